@@ -1,0 +1,91 @@
+stages:
+  ingest:
+    cmd: evoload stage ingest
+    deps:
+      - data/raw
+      - src/evoload/meter
+    params:
+      - data
+    outs:
+      - data/prepared
+  validate:
+    cmd: evoload stage validate
+    deps:
+      - data/prepared
+      - expectations
+      - src/evoload/meter/validation.py
+    outs:
+      - reports/validation.json
+  search:
+    cmd: evoload stage search
+    deps:
+      - data/prepared
+      - reports/validation.json
+      - flows/search.py
+      - src/evoload/config/presets.py
+      - src/evoload/features
+      - src/evoload/models
+      - src/evoload/search
+      - src/evoload/project/search_stage.py
+    params:
+      - forecast
+      - split
+      - search
+    outs:
+      - models/search.json
+  train:
+    cmd: evoload stage train
+    deps:
+      - data/prepared
+      - models/search.json
+      - flows/train.py
+      - src/evoload/config/presets.py
+      - src/evoload/features
+      - src/evoload/models
+      - src/evoload/evaluation
+      - src/evoload/forecasting
+      - src/evoload/operations
+      - src/evoload/project/train_stage.py
+    params:
+      - name
+      - forecast
+      - split
+      - train
+      - promotion
+    outs:
+      - models/champion
+      - models/summary.json
+      - models/backtest.parquet
+  report:
+    cmd: evoload stage report
+    deps:
+      - data/prepared
+      - models/search.json
+      - models/champion
+      - models/summary.json
+      - models/backtest.parquet
+      - src/evoload/report
+      - src/evoload/project/report_stage.py
+    outs:
+      - reports/forecast.csv
+      - reports/report.html
+      - reports/metrics.json
+      - reports/plots
+
+metrics:
+  - reports/metrics.json
+
+plots:
+  - backtest:
+      title: The end of the test period
+      x: timestamp
+      y:
+        reports/plots/backtest.csv: [actual, forecast]
+      y_label: kW
+  - search:
+      title: Validation error of each candidate
+      template: scatter
+      x: steps
+      y:
+        reports/plots/search.csv: rmse
+      y_label: RMSE, kW

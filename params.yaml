@@ -1,0 +1,69 @@
+# Settings of this evoload project. `null` means: take it from the file, or from the preset.
+version: 1
+name: evoload            # the MLflow experiment and registered model
+workers: 2               # one-thread training processes; never changes a result
+
+data:                    # how to read data/raw; each key is needed only where the files do not say
+  timezone: Europe/Paris
+  column: null
+  unit: null             # W, kW, MW, Wh, kWh or MWh
+  stamp: null            # start or end
+  date_order: null       # dmy or mdy
+  cumulative: null
+  meter: null
+  resolution: null       # a coarser step, such as 1h
+  known_ahead: []        # further columns known in advance, such as a schedule
+  sensors: []            # further columns known only afterwards
+  ignore: []             # weather columns to leave out
+
+forecast:
+  horizon: 24h           # from one step to 7d
+  country: FR
+  closures: []           # the site's own days off: 2024-08-15, or 2024-12-23..2025-01-03
+  preset: quick          # quick, standard or thorough
+  seed: 0
+
+split:
+  test: 0.2              # the last share of the history: reported, and used for nothing
+  promotion: 0.1         # the share before it: decides promotion
+  validation: spread     # every fifth week of the rest; or `last`, its last fifth
+
+search:
+  strategy: ga           # ga, optuna, random or sweep
+  compare: [optuna]
+  population: null
+  generations: null
+  survivors: null
+  short_steps: null
+  long_steps: null
+  rows: null
+  size_price: 0.004
+  trial_seconds: 600
+  max_seconds: null
+  space:
+    window: null         # each range is [smallest, largest]
+    units: null
+    layers: null
+    cells: [lstm, gru, conv_lstm]
+    inputs: true
+    training: true
+  ga:
+    encoding: integer    # or binary
+    selection: tournament  # or roulette
+    crossover: uniform   # or one_point, two_point
+    crossover_rate: 0.7
+    mutation_rate: 0.15
+    elites: 3
+    novel: true
+    staged: false
+
+train:
+  networks: null
+  max_steps: null
+  patience: 3
+  trees: null
+  rows: null
+  folds: 10
+
+promotion:
+  min_gain: 0.01

@@ -1,0 +1,1 @@
+"""Typed settings: what params.yaml, the flags and the keyword arguments may hold."""

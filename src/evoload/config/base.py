@@ -1,0 +1,58 @@
+"""The rules that all settings share: unknown keys are errors, and errors suggest the fix."""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+
+from evoload.durations import format_duration, parse_duration
+from evoload.errors import SettingsError
+
+
+class Section(BaseModel):
+    """A block of settings."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, values: Any) -> Any:
+        if values is None:
+            return {}
+        for key in values if isinstance(values, Mapping) else ():
+            if key not in cls.model_fields:
+                close = get_close_matches(str(key).lower(), cls.model_fields, n=1, cutoff=0.5)
+                hint = f"Did you mean {close[0]!r}?" if close else f"The keys are: {', '.join(cls.model_fields)}."
+                raise ValueError(f"unknown key {key!r}. {hint}")
+        return values
+
+    @classmethod
+    def parse(cls, values: object, source: str = "") -> Self:
+        """Check `values`, and raise a short error that names `source` and each bad key."""
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            raise SettingsError("\n".join(_describe(fault, source) for fault in error.errors()[:5])) from None
+
+
+def _describe(fault: Mapping[str, Any], source: str) -> str:
+    ours = fault["type"] == "value_error"
+    message = str(fault["ctx"]["error"]) if ours else f"{fault['msg']}, not {fault['input']!r}."
+    return ": ".join(filter(None, [source, ".".join(map(str, fault["loc"])), message]))
+
+
+def _duration_text(value: Any) -> str:
+    duration = parse_duration(value)
+    return value if isinstance(value, str) else format_duration(duration)
+
+
+def _names(value: Any) -> Any:
+    if isinstance(value, str):
+        return tuple(name.strip() for name in value.split(",") if name.strip())
+    return () if value is None else value
+
+
+Duration = Annotated[str, BeforeValidator(_duration_text)]
+Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
+"""A list, or one text with commas."""

@@ -1,0 +1,123 @@
+"""params.yaml as a whole."""
+
+import re
+from datetime import date, timedelta
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import yaml
+from pydantic import Field, PositiveInt, field_validator, model_validator
+
+from evoload.config.base import Duration, Section
+from evoload.config.presets import SEARCH_BUDGETS, TRAIN_BUDGETS, Preset, SearchBudget, TrainBudget, overridden
+from evoload.config.reading import ReadingOptions
+from evoload.config.search import SearchSettings
+from evoload.durations import WEEK, parse_duration
+from evoload.errors import SettingsError
+
+_LONGEST_CLOSURE_DAYS = 366
+
+
+class ForecastSettings(Section):
+    """What to forecast, and how hard to try."""
+
+    horizon: Duration = Field("24h", description="How far ahead, from one step to 7d.")
+    country: str | None = Field(None, description="ISO code for holidays, such as GB or DE-BY; 'none' for no holidays.")
+    closures: tuple[date, ...] = Field((), description="The site's own days off: dates, or ranges as FIRST..LAST.")
+    preset: Preset = Field("quick", description="The budget of the search and the training.")
+    seed: int = Field(0, ge=0, lt=2**31, description="The same data, settings and seed give the same model.")
+
+    @field_validator("horizon")
+    @classmethod
+    def _at_most_a_week(cls, value: str) -> str:
+        if parse_duration(value) > WEEK:
+            raise ValueError(f"{value} is longer than the limit of 7d. Use a shorter horizon.")
+        return value
+
+    @field_validator("country", mode="before")
+    @classmethod
+    def _norway(cls, value: Any) -> Any:
+        return "NO" if value is False else value  # YAML reads a bare NO as false
+
+    @field_validator("closures", mode="before")
+    @classmethod
+    def _expand_ranges(cls, value: Any) -> list[date]:
+        items = value if isinstance(value, list | tuple | set) else re.findall(r"[^,\s]+", str(value or ""))
+        return sorted({day for item in items for day in _days(item)})
+
+
+def _days(item: object) -> list[date]:
+    ends = str(item).split("..")
+    try:
+        first, last = (date.fromisoformat(end.strip()[:10]) for end in (ends[0], ends[-1]))
+    except ValueError:
+        raise ValueError(f"{item!r} is not a date. Write 2024-12-24, or 2024-12-24..2025-01-02.") from None
+    if not 0 <= (last - first).days <= _LONGEST_CLOSURE_DAYS:
+        raise ValueError(f"{item!r} must run forwards, for at most a year.")
+    return [first + timedelta(n) for n in range((last - first).days + 1)]
+
+
+class SplitSettings(Section):
+    """How the history is divided."""
+
+    test: float = Field(0.2, gt=0, lt=1, description="The last share of the history: reported, and used for nothing.")
+    promotion: float = Field(0.1, gt=0, lt=1, description="The share before it, which decides promotion.")
+    validation: Literal["spread", "last"] = Field("spread", description="Every fifth week, or the last fifth.")
+
+    @model_validator(mode="after")
+    def _leaves_room_to_fit(self) -> Self:
+        if self.test + self.promotion > 0.8:
+            raise ValueError("test and promotion together must leave at least 0.2 of the history to fit on.")
+        return self
+
+
+class TrainSettings(Section):
+    """The final fit. A value left empty comes from the preset."""
+
+    networks: PositiveInt | None = Field(None, description="How many of the best networks enter the blend.")
+    max_steps: PositiveInt | None = Field(None, description="Most training steps of each network.")
+    patience: PositiveInt = Field(3, description="Checks on validation without a gain before training stops.")
+    trees: int | None = Field(None, ge=0, description="Most boosted trees; 0 leaves them out of the blend.")
+    rows: int | None = Field(None, ge=200, description="Most origin-lead pairs sampled to train on.")
+    folds: int = Field(10, ge=2, le=100, description="Folds of the time-series cross-validation.")
+
+
+class PromotionSettings(Section):
+    """What a model must show to become the champion."""
+
+    min_gain: float = Field(0.01, ge=0, lt=1, description="The share by which its RMSE must be lower.")
+
+
+class Settings(Section):
+    """All of params.yaml."""
+
+    version: Literal[1] = Field(1, description="The version of the project's format.")
+    name: str = Field("evoload", pattern=r"^[\w.-]+$", description="The MLflow experiment and registered model.")
+    data: ReadingOptions = ReadingOptions()
+    forecast: ForecastSettings = ForecastSettings()
+    split: SplitSettings = SplitSettings()
+    search: SearchSettings = SearchSettings()
+    train: TrainSettings = TrainSettings()
+    promotion: PromotionSettings = PromotionSettings()
+    workers: int = Field(2, ge=1, le=64, description="One-thread processes that train. It never changes a result.")
+
+    @property
+    def search_budget(self) -> SearchBudget:
+        return overridden(SEARCH_BUDGETS[self.forecast.preset], self.search, self.search.space)
+
+    @property
+    def train_budget(self) -> TrainBudget:
+        return overridden(TRAIN_BUDGETS[self.forecast.preset], self.train)
+
+
+def load_settings(path: Path) -> Settings:
+    """Read and check a params.yaml."""
+    try:
+        values = yaml.safe_load(path.read_bytes())
+    except OSError as error:
+        raise SettingsError(f"Cannot read {path}: {error.strerror}.") from error
+    except (yaml.YAMLError, ValueError) as error:
+        mark = getattr(error, "problem_mark", None)
+        where = f" at line {mark.line + 1}" if mark else ""
+        raise SettingsError(f"{path.name} is not valid YAML{where}: {getattr(error, 'problem', error)}.") from error
+    return Settings.parse(values, path.name)

@@ -1,0 +1,33 @@
+"""Durations as users write them: `15min`, `1h`, `24h`, `7d`."""
+
+import re
+from datetime import timedelta
+
+from evoload.errors import SettingsError
+
+MINUTE = timedelta(minutes=1)
+HOUR = timedelta(hours=1)
+DAY = timedelta(days=1)
+WEEK = timedelta(days=7)
+
+_SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400, "w": 604800}
+
+
+def parse_duration(value: str | timedelta) -> timedelta:
+    """Read a positive duration."""
+    if isinstance(value, timedelta):
+        duration = value
+    elif match := re.fullmatch(r"(\d{1,7}(?:\.\d+)?)\s*(s|min|h|d|w)", str(value).strip().lower()):
+        duration = timedelta(seconds=float(match[1]) * _SECONDS[match[2]])
+    else:
+        raise SettingsError(f"{value!r} is not a duration. Write it like 15min, 1h, 24h or 7d.")
+    if duration < timedelta(seconds=1):
+        raise SettingsError(f"A duration must be longer than zero, not {value!r}.")
+    return duration
+
+
+def format_duration(duration: timedelta) -> str:
+    """Write a duration in the largest unit that divides it."""
+    seconds = round(duration.total_seconds())
+    unit = next(unit for unit in ("d", "h", "min", "s") if seconds % _SECONDS[unit] == 0)
+    return f"{seconds // _SECONDS[unit]}{unit}"

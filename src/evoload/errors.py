@@ -1,0 +1,37 @@
+"""Errors that the user can put right. Each message names the cause and the remedy."""
+
+
+class EvoloadError(ValueError):
+    """Bad input or settings. The command line prints the message and exits with status 2."""
+
+
+class SettingsError(EvoloadError):
+    """An option or a key of params.yaml is unknown or out of range."""
+
+
+class UnreadableFileError(EvoloadError):
+    """A file is missing, damaged, past a limit, or holds no readings."""
+
+
+class AmbiguousFileError(EvoloadError):
+    """A file can be read in more than one way, and an option must settle which."""
+
+
+class FailedValidationError(EvoloadError):
+    """The readings break an expectation."""
+
+
+class NotEnoughHistoryError(EvoloadError):
+    """There are too few readings for what was asked."""
+
+
+class IncompatibleModelError(EvoloadError):
+    """A saved model is damaged, too new, or was made for another kind of meter."""
+
+
+class ProjectError(EvoloadError):
+    """A folder is no project, or the project is not ready for the command."""
+
+
+class TrainingError(RuntimeError):
+    """No network could be trained. This is not the user's doing."""

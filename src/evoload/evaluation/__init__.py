@@ -1,0 +1,1 @@
+"""Metrics, backtests, cross-validation and intervals."""

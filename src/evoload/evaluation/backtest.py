@@ -1,0 +1,73 @@
+"""The one backtest: several forecasters on the same origins and the same readings."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from evoload.errors import NotEnoughHistoryError
+from evoload.evaluation.metrics import Scores, rmse, scores
+from evoload.features.history import History
+from evoload.features.windows import Windows, whole_horizon, within
+from evoload.models.baselines import BASELINES
+from evoload.models.protocol import Forecaster
+
+
+@dataclass(frozen=True)
+class Gain:
+    """How much better one forecaster did than another."""
+
+    share: float
+    """1 minus the ratio of their RMSEs."""
+    z: float
+    """The mean drop in squared error, in standard errors. Whole days are the samples, as load is autocorrelated."""
+
+
+@dataclass(frozen=True)
+class Backtest:
+    windows: Windows
+    actual: np.ndarray
+    """NaN at each target that is not scored."""
+    forecasts: dict[str, np.ndarray]
+
+    def rmse(self, name: str) -> float:
+        return rmse(self.actual, self.forecasts[name])
+
+    def scores(self) -> dict[str, Scores]:
+        return {name: scores(self.actual, forecast) for name, forecast in self.forecasts.items()}
+
+    @property
+    def best_baseline(self) -> str:
+        return min(BASELINES, key=self.rmse)
+
+    def gain(self, name: str, over: str) -> Gain:
+        used, frame = ~np.isnan(self.actual), self.windows.history.frame
+        drop = ((self.actual - self.forecasts[over]) ** 2 - (self.actual - self.forecasts[name]) ** 2)[used]
+        blocks = np.unique(self.windows.targets[used] // max(frame.day_steps, frame.horizon_steps), return_inverse=True)
+        sums = np.bincount(blocks[1], drop)
+        error = np.std(sums, ddof=1) / np.sqrt(len(sums)) if len(sums) > 1 else 0.0
+        share = 1 - self.rmse(name) / self.rmse(over) if self.rmse(over) > 0 else 0.0
+        return Gain(share, float(np.mean(sums) / error) if error > 0 else 0.0)
+
+
+def beside_baselines(windows: Windows, allowed: np.ndarray, forecasts: dict[str, np.ndarray]) -> Backtest:
+    """Add the baselines to `forecasts`, and score all of them on the `allowed` intervals."""
+    used = within(windows, allowed)
+    if not used.any():
+        raise NotEnoughHistoryError("A period that is to be scored holds no readings. Add data, or change `split`.")
+    naive = {name: baseline.predict(windows) for name, baseline in BASELINES.items()}
+    return Backtest(windows, np.where(used, windows.actual, np.nan), forecasts | naive)
+
+
+def run_backtest(
+    history: History, forecasters: Iterable[Forecaster], start: int, end: int, blind: bool = False
+) -> Backtest:
+    """Forecast positions `start` to `end`, with an origin every horizon or every day, whichever is shorter.
+
+    The first origin is at local midnight, where the period is long enough to wait for one.
+    """
+    frame = history.frame
+    if end - start >= 3 * frame.day_steps:
+        start += int(np.argmin(history.calendar.day_fraction[start : start + frame.day_steps]))
+    windows = whole_horizon(history, np.arange(start, end, min(frame.horizon_steps, frame.day_steps)), blind)
+    return beside_baselines(windows, np.arange(end) >= start, {f.name: f.predict(windows) for f in forecasters})

@@ -1,0 +1,36 @@
+"""Time-series cross-validation: each fold is forecast by a network fitted, scaler and all, on what came before it."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from evoload.evaluation.backtest import run_backtest
+from evoload.evaluation.metrics import Scores
+from evoload.models.blend import Blend, Learner
+from evoload.models.jobs import NetworkJob
+from evoload.progress import Progress
+from evoload.workers import run_all, succeeded
+
+
+@dataclass(frozen=True)
+class Fold:
+    start: int
+    end: int
+    scores: dict[str, Scores]
+
+
+def cross_validate(job: NetworkJob, folds: int, workers: int, progress: Progress) -> list[Fold]:
+    """Repeat `job` on a growing history. Folds hold equal numbers of readings; the first follows at least a fortnight."""
+    history = job.recipe.history
+    present = np.flatnonzero(~np.isnan(history.actual))
+    first = max(len(present) // (folds + 1), min(len(present) * 2 // 3, max(28 * history.frame.day_steps, 56)))
+    edges = np.unique(np.append(present[np.linspace(first, len(present), folds + 1)[:-1].astype(int)], len(history)))
+    spans = list(pairwise(edges.tolist()))
+    jobs = [replace(job, recipe=replace(job.recipe, validate=False, end=start), export=True) for start, _ in spans]
+    results = []
+    for (start, end), outcome in zip(spans, run_all(jobs, workers, "cross-validation", progress), strict=True):
+        fitted = succeeded(outcome)
+        network = Blend(fitted.scaler, [(1.0, Learner(fitted.onnx))], name="network")
+        results.append(Fold(start, end, run_backtest(history, [network], start, end).scores()))
+    return results

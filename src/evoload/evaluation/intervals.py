@@ -1,0 +1,112 @@
+"""Conformal intervals: quantiles of out-of-sample errors by lead time, moved by the errors of the last four weeks."""
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from evoload.features.history import History
+from evoload.features.scaling import lead_band
+from evoload.features.windows import Windows
+from evoload.models.protocol import Forecaster
+
+LEVELS = {"q05": 0.05, "q10": 0.10, "q90": 0.90, "q95": 0.95}
+
+_SLOTS = 48  # the hours of a working day, then those of a day off
+_PRIOR_ROWS = 30
+_RECENT_DAYS = 28
+_MOST_RECENT_ORIGINS = 112
+_MOST_RECENT_LEADS = 24
+_PRIOR_ORIGINS = 8
+_CHUNK = 2000
+
+
+class Calibration(BaseModel):
+    """The shape of a forecaster's errors on validation."""
+
+    model_config = ConfigDict(frozen=True)
+
+    by_band: tuple[float, ...]
+    """Mean absolute error in each band of leads, in kW."""
+    by_slot: tuple[float, ...]
+    """How much larger it is at each hour of working days and of days off."""
+    quantiles: tuple[tuple[float, ...], ...]
+    """For each band, the quantiles of the error divided by those two."""
+    pooled: tuple[float, ...]
+    optimism: float = 1.0
+    """How much larger errors are on new readings than on those that the model was fitted on."""
+    without_weather: float = 1.0
+    """How much larger they are when the inputs known ahead are missing for the horizon."""
+
+    def spread(self, windows: Windows) -> np.ndarray:
+        return np.array(self.by_band)[lead_band(windows.leads)] * np.array(self.by_slot)[_slots(windows)]
+
+
+def calibrate(windows: Windows, errors: np.ndarray) -> Calibration:
+    """Learn from reading minus forecast at each of the windows' targets; NaN where there is none."""
+    used = ~np.isnan(errors)
+    errors, bands, slots = errors[used], lead_band(windows.leads)[used], _slots(windows)[used]
+    n_bands = int(lead_band(np.array(windows.history.frame.horizon_steps - 1))) + 1
+    by_band = _group_means(np.abs(errors), bands, n_bands, prior_rows=1)
+    by_slot = _group_means(np.abs(errors) / by_band[bands], slots, _SLOTS, prior_rows=_PRIOR_ROWS)
+    scaled = errors / (by_band[bands] * by_slot[slots])
+    pooled = _conformal_quantiles(scaled)
+    quantiles = [
+        _conformal_quantiles(scaled[bands == b]) if np.sum(bands == b) >= 200 else pooled for b in range(n_bands)
+    ]
+    return Calibration(by_band=by_band.tolist(), by_slot=by_slot.tolist(), quantiles=tuple(quantiles), pooled=pooled)
+
+
+def interval_offsets(
+    calibration: Calibration, forecaster: Forecaster, windows: Windows, fitted_until: int
+) -> np.ndarray:
+    """What to add to the forecast for each of LEVELS: (origins, leads, levels)."""
+    pieces = np.array_split(windows.origins, 1 + len(windows.origins) // _CHUNK)
+    shift = np.concatenate([_recent_shift(calibration, forecaster, windows.history, p, fitted_until) for p in pieces])
+    quantiles = np.sort(np.array(calibration.quantiles)[lead_band(windows.leads)] + shift[:, None], axis=-1)
+    quantiles = np.where(np.array(list(LEVELS.values())) < 0.5, np.minimum(quantiles, 0), np.maximum(quantiles, 0))
+    unknown = np.isnan(windows.history.known_ahead[windows.targets]).any(axis=-1)
+    return (calibration.spread(windows) * np.where(unknown, calibration.without_weather, 1.0))[..., None] * quantiles
+
+
+def _recent_shift(
+    calibration: Calibration, forecaster: Forecaster, history: History, origins: np.ndarray, fitted_until: int
+) -> np.ndarray:
+    """How far the quantiles of the errors known at each origin lie from those on validation."""
+    frame = history.frame
+    stride = min(frame.horizon_steps, frame.day_steps)
+    count = min(_MOST_RECENT_ORIGINS, max(_RECENT_DAYS * frame.day_steps // stride, _RECENT_DAYS))
+    if count * stride < frame.day_steps:  # fine steps: reach back over days, at shifting times
+        stride = 2 * frame.day_steps // count + 1
+    earlier = origins[:, None] - stride * np.arange(1, count + 1)
+    unique, where = np.unique(np.maximum(earlier, 1), return_inverse=True)
+    leads = np.unique(np.linspace(0, frame.horizon_steps - 1, _MOST_RECENT_LEADS).astype(int))
+    past = Windows(history, unique, np.broadcast_to(leads, (len(unique), len(leads))))
+    scaled = (past.actual - forecaster.predict(past)) / calibration.spread(past)
+    scaled *= np.where(past.targets < fitted_until, calibration.optimism, 1.0)
+    seen = (past.targets[where] < origins[:, None, None]) & (earlier >= 7 * frame.day_steps)[..., None]
+    recent = np.where(seen, scaled[where], np.nan).reshape(len(origins), -1)
+    evidence = np.sum(~np.isnan(recent), axis=1) / len(leads) * min(1.0, max(stride / frame.day_steps, 0.25))
+    trust = (evidence / (evidence + _PRIOR_ORIGINS))[:, None]
+    return trust * np.nan_to_num(_row_quantiles(recent) - np.array(calibration.pooled))
+
+
+def _slots(windows: Windows) -> np.ndarray:
+    history, targets = windows.history, windows.targets
+    return (history.calendar.day_fraction[targets] * 24 + 1e-3).astype(int) % 24 + 24 * (history.off[targets] > 0.6)
+
+
+def _group_means(values: np.ndarray, groups: np.ndarray, count: int, prior_rows: int) -> np.ndarray:
+    overall = max(float(np.mean(values)), 1e-12)
+    sums, sizes = np.bincount(groups, values, count), np.bincount(groups, minlength=count)
+    return (sums + prior_rows * overall) / (sizes + prior_rows)
+
+
+def _conformal_quantiles(values: np.ndarray) -> tuple[float, ...]:
+    return tuple(_row_quantiles(values[None])[0].tolist())
+
+
+def _row_quantiles(rows: np.ndarray) -> np.ndarray:
+    """LEVELS of each row's values, each at rank level * (n + 1), as conformal prediction takes them."""
+    ordered, counts = np.sort(rows, axis=1), np.sum(~np.isnan(rows), axis=1, keepdims=True)
+    ranks = np.clip(np.array(list(LEVELS.values())) * (counts + 1) - 1, 0, np.maximum(counts - 1, 0))
+    low, high = (np.take_along_axis(ordered, edge(ranks).astype(int), axis=1) for edge in (np.floor, np.ceil))
+    return low + (high - low) * (ranks % 1)

@@ -1,0 +1,61 @@
+"""What a pipeline run measured. It is stored as reports/metrics.json."""
+
+from typing import Literal
+
+from pydantic import BaseModel
+
+from evoload.evaluation.metrics import Scores
+from evoload.evaluation.verdict import against_text
+from evoload.models.baselines import BASELINES
+from evoload.models.blend import NAME
+
+
+class Period(BaseModel):
+    start: str
+    end: str
+
+
+class FoldScores(Period):
+    scores: dict[str, Scores]
+
+
+class Outcome(BaseModel):
+    """What became of the run's model in the registry."""
+
+    version: int
+    promoted: bool
+    reason: str
+    champion_version: int
+    champion_model: str
+
+
+class RunSummary(BaseModel):
+    format_version: Literal[1] = 1
+    winner: str
+    test: dict[str, Scores]
+    test_period: Period
+    coverage_pct: dict[str, float]
+    """The share of the test period's readings inside the 80% and 90% intervals."""
+    promotion: dict[str, Scores]
+    promotion_period: Period
+    cross_validation: dict[str, FoldScores]
+    registry: Outcome
+    data_hash: str
+    git_commit: str
+    notes: tuple[str, ...]
+
+
+def against_best_baseline(scores: dict[str, Scores], name: str = NAME) -> str:
+    """For example 'RMSE 0.52 kW, 8.1% under the best baseline (week_mean, 0.57 kW)'."""
+    rmse = {model: float(each["rmse"] or 0.0) for model, each in scores.items()}
+    best = min(BASELINES, key=rmse.__getitem__)
+    gain = 1 - rmse[name] / rmse[best] if rmse[best] else 0.0
+    return f"RMSE {number(rmse[name])} kW, {against_text(gain)} the best baseline ({best}, {number(rmse[best])} kW)"
+
+
+def number(value: float | None) -> str:
+    """Three significant digits or more, and never an exponent."""
+    if value is None:
+        return "n/a"
+    decimals = next((n for n, least in enumerate((100, 10, 1, 0.1)) if abs(value) >= least), 4)
+    return f"{value:,.{decimals}f}" if value else "0"

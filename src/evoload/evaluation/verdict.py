@@ -1,0 +1,35 @@
+"""Whether one forecaster has earned another's place. Pure functions that give their reason."""
+
+from dataclasses import dataclass
+
+from evoload.evaluation.backtest import Backtest
+
+# A gain under _PLAIN_GAIN could be luck, so it must also be steady from day to day.
+_PLAIN_GAIN = 0.10
+_LEAST_Z = 1.5
+
+
+@dataclass(frozen=True)
+class Verdict:
+    passed: bool
+    reason: str
+
+
+def beats_baselines(backtest: Backtest, name: str, min_gain: float) -> Verdict:
+    best = backtest.best_baseline
+    gain = backtest.gain(name, over=best)
+    against = f"its RMSE is {against_text(gain.share)} that of {best}, the best baseline"
+    if gain.share <= 0:
+        return Verdict(False, against)
+    if gain.share < min_gain:
+        return Verdict(False, f"{against}, and {min_gain:.1%} is required")
+    if gain.share < _PLAIN_GAIN and gain.z < _LEAST_Z:
+        return Verdict(False, f"{against}, which could be chance")
+    return Verdict(True, against)
+
+
+def against_text(share: float) -> str:
+    """A gain in words: '3.1% under', '2.0% over' or 'the same as'."""
+    if abs(share) < 0.0005:
+        return "the same as"
+    return f"{abs(share):.1%} {'under' if share > 0 else 'over'}"

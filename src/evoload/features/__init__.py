@@ -1,0 +1,1 @@
+"""What a forecaster sees: calendar, lags, other inputs, windows and splits."""

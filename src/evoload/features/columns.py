@@ -1,0 +1,186 @@
+"""The inputs that a forecaster sees for each pair of an origin and a lead, in named groups."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from evoload.features.history import History, known, mean_before, running_sums, weighted_mean
+
+GROUPS = ("recent", "days", "weeks", "year", "calendar", "weather", "sensors")
+"""The groups of inputs that a search can switch off. The group `core` is always there."""
+
+_LOOKBACK_DAYS = 14
+
+
+@dataclass(frozen=True)
+class Column:
+    """One input, of a shape that broadcasts to (origins, leads)."""
+
+    group: str
+    name: str
+    values: np.ndarray
+    is_load: bool = False
+    """A guess at the target in kW. The seasonal baseline combines these; the learners see their distance from it."""
+
+
+def build_columns(history: History, origins: np.ndarray, leads: np.ndarray, blind: bool = False) -> list[Column]:
+    """All inputs for `origins` (n, 1) and `leads` (n, k). The first is the usual load for the target's time.
+
+    With `blind`, inputs known ahead are withheld for the horizon, as when no weather forecast is at hand.
+    """
+    targets = origins + leads
+    last = history.filled[origins - 1]
+    daily = _daily_positions(history, origins, targets)
+    usual = history.usual(targets, origins)
+    if np.isnan(usual).any():
+        fallback = weighted_mean(known(history.filled, daily, origins[..., None]), np.ones(_LOOKBACK_DAYS))
+        usual = np.where(np.isnan(usual), np.where(np.isnan(fallback), last, fallback), usual)
+    return [
+        Column("core", "usual", usual, is_load=True),
+        *_core(history, origins, leads),
+        *_recent(history, origins, usual),
+        *_days(history, origins, targets, daily, usual),
+        *_weeks(history, origins, targets, usual),
+        *_year(history, origins, targets, usual),
+        *_calendar(history, origins, targets),
+        *_weather(history, origins, targets, daily[..., 0] if blind else targets),
+        *_sensors(history, origins),
+    ]
+
+
+def _daily_positions(history: History, origins: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """The target's time of day on each of the last days that are known at the origin."""
+    first = (targets - origins) // history.frame.day_steps + 1
+    return history.days_before(targets[..., None], first[..., None] + np.arange(_LOOKBACK_DAYS))
+
+
+def _core(history: History, origins: np.ndarray, leads: np.ndarray) -> list[Column]:
+    targets = origins + leads
+    return [
+        Column("core", "lead", leads / history.frame.horizon_steps),
+        Column("core", "nearness", 1 / (1 + leads / 2)),
+        Column("core", "off", history.off[targets]),
+        Column("core", "holiday", history.calendar.holiday[targets] * (1 - history.calendar.weekend[targets])),
+    ]
+
+
+def _recent(history: History, origins: np.ndarray, usual: np.ndarray) -> list[Column]:
+    """The latest readings, and how far they ran from the usual."""
+    day = history.frame.day_steps
+    loads = {
+        "last": history.filled[origins - 1],
+        "second_last": history.filled[np.maximum(origins - 2, 0)],
+        "last_4": mean_before(history.filled_sums, origins, 4),
+        "last_day": mean_before(history.filled_sums, origins, max(day, 7 * (day == 1))),
+    }
+    spans = {"1": 1, "2": 2, "4": 4, "half_day": max(day // 2, 3), "day": max(day, 5), "week": 7 * day}
+    loads |= {f"anomaly_{name}": usual + mean_before(history.anomaly_sums, origins, n) for name, n in spans.items()}
+    return [Column("recent", name, values, is_load=True) for name, values in loads.items()]
+
+
+def _days(
+    history: History, origins: np.ndarray, targets: np.ndarray, daily: np.ndarray, usual: np.ndarray
+) -> list[Column]:
+    """The same time on recent days, above all on days of the target's kind: working or off."""
+    loads = known(history.filled, daily, origins[..., None])
+    anomalies = known(history.anomaly, daily, origins[..., None])
+    off = history.off.take(daily, mode="clip")
+    alike = (np.abs(off - history.off[targets][..., None]) < 0.45) & ~np.isnan(loads)
+    rank = np.cumsum(alike, axis=-1)
+    latest, several = alike * (rank == 1), alike * 0.7**rank
+    hour = max(1, history.frame.day_steps // 24)
+    around = np.minimum(daily + hour + 1, origins[..., None])
+    smooth = np.where(np.isnan(loads), np.nan, mean_before(history.filled_sums, around, 2 * hour + 1))
+    smooth_anomalies = mean_before(history.anomaly_sums, np.minimum(around + hour, origins[..., None]), 4 * hour + 1)
+    guesses = {
+        "yesterday": loads[..., 0],
+        "two_days_ago": loads[..., 1],
+        "week_mean": weighted_mean(loads[..., :7], np.ones(7)),
+        "fortnight_smooth": weighted_mean(smooth, np.ones(_LOOKBACK_DAYS)),
+        "like_day": weighted_mean(loads, latest),
+        "like_days": weighted_mean(loads, several),
+        "like_days_smooth": weighted_mean(smooth, alike * 0.9**rank),
+        "yesterday_anomaly": usual + anomalies[..., 0],
+        "like_day_anomaly": usual + weighted_mean(anomalies, latest),
+        "like_day_anomaly_smooth": usual + weighted_mean(smooth_anomalies, latest),
+        "like_days_anomaly": usual + weighted_mean(anomalies, several),
+        "days_off": weighted_mean(loads, (off > 0.9) * 0.9 ** np.arange(_LOOKBACK_DAYS)),
+    }
+    return [*_guesses("days", guesses, usual), Column("days", "yesterday_off", off[..., 0])]
+
+
+def _weeks(history: History, origins: np.ndarray, targets: np.ndarray, usual: np.ndarray) -> list[Column]:
+    """The same time of the week in recent weeks."""
+    weekly = history.days_before(targets[..., None], 7 * np.arange(1, 6))
+    loads = known(history.filled, weekly, origins[..., None])
+    holiday = history.calendar.holiday.take(weekly, mode="clip")
+    special = np.abs(holiday - history.calendar.holiday[targets][..., None]) > 0.45
+    loads = np.where(np.isnan(loads) | special, usual[..., None], loads)
+    ordered = np.sort(loads, axis=-1)
+    week = 7 * history.frame.day_steps
+    then = np.where(origins > week, history.filled.take(origins - 1 - week, mode="clip"), np.nan)
+    guesses = {
+        "last_week": loads[..., 0],
+        "two_weeks_ago": loads[..., 1],
+        "weeks_median": ordered[..., 2],
+        "weeks_low": ordered[..., 0],
+        "weeks_high": ordered[..., -1],
+        "last_week_shifted": loads[..., 0] + history.filled[origins - 1] - then,
+    }
+    return _guesses("weeks", guesses, usual)
+
+
+def _year(history: History, origins: np.ndarray, targets: np.ndarray, usual: np.ndarray) -> list[Column]:
+    """How this time departed from the usual 52 weeks ago: terms, closures and seasons recur."""
+    day = history.frame.day_steps
+    then = history.days_before(targets, 364)
+    seen = then >= 7 * day
+    hour = max(1, day // 24)
+    anomaly = mean_before(history.anomaly_sums, np.minimum(then + hour + 1, origins), 2 * hour + 1)
+    before = mean_before(history.anomaly_sums, origins - 364 * day, day)
+    guesses = {"last_year": usual + seen * anomaly, "last_year_before": usual + seen * before}
+    return _guesses("year", guesses, usual)
+
+
+def _calendar(history: History, origins: np.ndarray, targets: np.ndarray) -> list[Column]:
+    calendar = history.calendar
+    angle = 2 * np.pi * calendar.day_fraction[targets]
+    values = {f"{wave.__name__}_{n}": wave(n * angle) for n in (1, 2, 3) for wave in (np.sin, np.cos)}
+    values |= {f"weekday_{n}": calendar.weekday[targets] == n for n in range(7)}
+    values |= {"time_of_day": calendar.day_fraction[targets], "origin_off": history.off[origins - 1]}
+    return [Column("calendar", name, column) for name, column in values.items()]
+
+
+def _weather(history: History, origins: np.ndarray, targets: np.ndarray, source: np.ndarray) -> list[Column]:
+    """Each input known ahead: at the target, leading up to it, and against the times that the load lags come from."""
+    day = history.frame.day_steps
+    columns = []
+    for name, series in zip(history.frame.known_ahead, history.known_ahead_filled.T, strict=True):
+        now = series[source]
+        sums = running_sums(np.nan_to_num(series))
+        weeks = np.arange(1, 5)
+        usual = weighted_mean(series.take(history.days_before(targets[..., None], 7 * weeks), mode="clip"), 0.7**weeks)
+        values = {
+            "now": now,
+            "3h": mean_before(sums, source + 1, day // 8) + 0 * now,
+            "day": mean_before(sums, source + 1, max(day, 2)) + 0 * now,
+            "since_origin": now - series[origins - 1],
+            "since_last_day": now - series.take(targets - day * ((targets - origins) // day + 1), mode="clip"),
+            "against_usual": now - usual,
+        }
+        columns += [Column("weather", f"{name}:{key}", column) for key, column in values.items()]
+    return columns
+
+
+def _sensors(history: History, origins: np.ndarray) -> list[Column]:
+    """Each input known only afterwards: its last value, and its latest change."""
+    columns = []
+    for name, series in zip(history.frame.sensors, history.sensors_filled.T, strict=True):
+        last = series[origins - 1]
+        columns.append(Column("sensors", f"{name}:last", last))
+        columns.append(Column("sensors", f"{name}:change", last - series[np.maximum(origins - 2, 0)]))
+    return columns
+
+
+def _guesses(group: str, guesses: dict[str, np.ndarray], usual: np.ndarray) -> list[Column]:
+    return [Column(group, name, np.where(np.isnan(v), usual, v), is_load=True) for name, v in guesses.items()]

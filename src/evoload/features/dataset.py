@@ -1,0 +1,81 @@
+"""The rows that learners are fitted and validated on."""
+
+import hashlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from evoload.errors import NotEnoughHistoryError
+from evoload.features.columns import build_columns
+from evoload.features.history import History
+from evoload.features.scaling import fit_scaler
+from evoload.features.splits import validation_mask
+from evoload.features.windows import Batch, Windows, sample_windows, within
+
+_MOST_VALIDATION_ROWS = 60_000
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A batch, and the scaled target of each of its rows: NaN for a row that belongs to another period."""
+
+    batch: Batch
+    target: np.ndarray
+
+
+@dataclass(frozen=True)
+class Dataset:
+    fit: Rows
+    validation: Rows | None
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to draw a dataset. It is small, so it is what travels to a worker process."""
+
+    history: History
+    rows: int
+    seed: int
+    validate: bool = True
+    spread: bool = True
+    """Whether validation weeks are spread through the history, or all at its end."""
+    end: int | None = None
+    """No target lies at or after this position."""
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        return self.history.token, self.rows, self.seed, self.validate, self.spread, self.end
+
+    def fingerprint(self) -> str:
+        """The same in every process for the same data and choices."""
+        history = self.history
+        digest = hashlib.sha256(f"{history.frame.model_dump_json()} {self.key[1:]}".encode())
+        for values in (history.actual, history.known_ahead, history.sensors, *vars(history.calendar).values()):
+            digest.update(np.ascontiguousarray(values).tobytes())
+        return digest.hexdigest()
+
+    def build(self) -> Dataset:
+        history = self.history
+        actual = history.actual[: self.end]
+        held = validation_mask(actual, history.frame, self.spread) & self.validate
+        windows, used = self._draw(~held, self.rows)
+        columns = build_columns(history, windows.origins[:1, None], windows.leads[:1])
+        scaler = fit_scaler(
+            columns, windows.raw[used], windows.leads[used], windows.actual[used], history.frame.horizon_steps
+        )
+        fit = _rows(windows.scaled(scaler), used)
+        if not self.validate:
+            return Dataset(fit, None)
+        windows, used = self._draw(held, min(self.rows // 4, _MOST_VALIDATION_ROWS))
+        return Dataset(fit, _rows(windows.scaled(scaler), used))
+
+    def _draw(self, allowed: np.ndarray, rows: int) -> tuple[Windows, np.ndarray]:
+        windows = sample_windows(self.history, allowed, rows, self.seed)
+        used = within(windows, allowed)
+        if not used.any():
+            raise NotEnoughHistoryError("Too few readings lie close enough together to fit on. Add more history.")
+        return windows, used
+
+
+def _rows(batch: Batch, used: np.ndarray) -> Rows:
+    return Rows(batch, np.where(used, batch.residual, np.float32("nan")))

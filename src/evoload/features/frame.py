@@ -1,0 +1,66 @@
+"""The fixed facts of a forecasting task."""
+
+from datetime import date, timedelta
+
+from pydantic import BaseModel, ConfigDict
+
+from evoload.config.settings import ForecastSettings
+from evoload.durations import DAY, format_duration, parse_duration
+from evoload.errors import SettingsError
+from evoload.features.calendar import check_country
+from evoload.meter.meter import Meter
+
+
+class Frame(BaseModel):
+    """The step, horizon, calendar and inputs that a model is made for."""
+
+    model_config = ConfigDict(frozen=True)
+
+    step_seconds: int
+    horizon_steps: int
+    timezone: str
+    country: str | None = None
+    closures: tuple[date, ...] = ()
+    known_ahead: tuple[str, ...] = ()
+    sensors: tuple[str, ...] = ()
+
+    @property
+    def step(self) -> timedelta:
+        return timedelta(seconds=self.step_seconds)
+
+    @property
+    def horizon(self) -> timedelta:
+        return self.step * self.horizon_steps
+
+    @property
+    def day_steps(self) -> int:
+        return DAY // self.step
+
+    def steps_in(self, duration: str | timedelta, what: str) -> int:
+        """A duration as a whole number of steps."""
+        return _whole_steps(parse_duration(duration), self.step, what)
+
+
+def frame_for(meter: Meter, settings: ForecastSettings) -> Frame:
+    """Settle the task from the meter and the user's settings."""
+    country = settings.country
+    check_country(country)
+    return Frame(
+        step_seconds=round(meter.step.total_seconds()),
+        horizon_steps=_whole_steps(parse_duration(settings.horizon), meter.step, "horizon"),
+        timezone=meter.timezone,
+        country=country,
+        closures=settings.closures,
+        known_ahead=tuple(meter.known_ahead.columns),
+        sensors=tuple(meter.sensors.columns),
+    )
+
+
+def _whole_steps(duration: timedelta, step: timedelta, what: str) -> int:
+    if duration % step:
+        nearest = step * max(1, round(duration / step))
+        raise SettingsError(
+            f"The {what} {format_duration(duration)} is not a whole number of the meter's "
+            f"{format_duration(step)} steps. Use {format_duration(nearest)}, for example."
+        )
+    return duration // step

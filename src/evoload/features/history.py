@@ -1,0 +1,154 @@
+"""A meter as arrays that forecasters can look back through.
+
+Every value at position p is worked out from positions up to p alone (inputs known ahead excepted). That is what makes
+a backtest row equal to the forecast from data cut at its origin.
+"""
+
+import uuid
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from evoload.features.calendar import Calendar, build_calendar
+from evoload.features.frame import Frame
+from evoload.meter.meter import Meter
+
+_PROFILE_WEEKS = 8
+_WEEK_DECAY = 0.7
+_REST_DAYS = 21
+_CHUNK = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Positions count intervals from the meter's start. An origin is the first position to be forecast."""
+
+    frame: Frame
+    actual: np.ndarray
+    """kW; NaN where missing or faulty. Only these values are targets."""
+    calendar: Calendar
+    """Runs a horizon past the last reading, as `known_ahead` does."""
+    known_ahead: np.ndarray
+    sensors: np.ndarray
+    token: str = field(default_factory=lambda: uuid.uuid4().hex)
+    """Lets a worker process recognise a history that it has already prepared."""
+
+    def __len__(self) -> int:
+        return len(self.actual)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}  # the cached arrays stay behind
+
+    @cached_property
+    def filled(self) -> np.ndarray:
+        """The load with its gaps filled from the past, for use as an input."""
+        return np.nan_to_num(fill_from_past(self.actual, self.frame.day_steps, days=(7, 14, 1)))
+
+    @cached_property
+    def off(self) -> np.ndarray:
+        return self.calendar.off
+
+    @cached_property
+    def anomaly(self) -> np.ndarray:
+        """How far each reading lay from the usual load for its time; zero where either is unknown."""
+        chunks = np.array_split(np.arange(len(self)), 1 + len(self) // _CHUNK)
+        return np.nan_to_num(self.actual - np.concatenate([self.usual(chunk, chunk) for chunk in chunks]))
+
+    @cached_property
+    def filled_sums(self) -> np.ndarray:
+        return running_sums(self.filled)
+
+    @cached_property
+    def anomaly_sums(self) -> np.ndarray:
+        return running_sums(self.anomaly)
+
+    @cached_property
+    def known_ahead_filled(self) -> np.ndarray:
+        return fill_from_past(self.known_ahead, self.frame.day_steps, days=tuple(range(1, 9)))
+
+    @cached_property
+    def sensors_filled(self) -> np.ndarray:
+        return fill_from_past(self.sensors, self.frame.day_steps, days=(1,))
+
+    def days_before(self, positions: np.ndarray, days: np.ndarray | int) -> np.ndarray:
+        """The positions at the same local time, some days earlier. They may be negative."""
+        shift = self.calendar.clock_shift
+        earlier = positions - days * self.frame.day_steps
+        return earlier + shift[positions] - shift.take(earlier, mode="clip")
+
+    def usual(self, positions: np.ndarray, origins: np.ndarray) -> np.ndarray:
+        """The load at this time of the week in recent weeks, moved towards a day off on a holiday."""
+        weeks = np.arange(1, _PROFILE_WEEKS + 1)
+        earlier = self.days_before(positions[..., None], 7 * weeks)
+        ordinary = 1 - 0.98 * self.calendar.holiday.take(earlier, mode="clip")
+        usual = weighted_mean(known(self.actual, earlier, origins[..., None]), ordinary * _WEEK_DECAY**weeks)
+        share = self.calendar.holiday[positions] * (1 - self.calendar.weekend[positions])
+        special = share > 0
+        rest = self.at_rest(positions[special], np.broadcast_to(origins, positions.shape)[special])
+        usual[special] += share[special] * np.nan_to_num(rest - usual[special])
+        return usual
+
+    def at_rest(self, positions: np.ndarray, origins: np.ndarray) -> np.ndarray:
+        """The load at this time of day on recent days off."""
+        days = np.arange(1, _REST_DAYS + 1)
+        earlier = self.days_before(positions[..., None], days)
+        weights = (self.off.take(earlier, mode="clip") > 0.9) * 0.9**days
+        return weighted_mean(known(self.actual, earlier, origins[..., None]), weights)
+
+
+def build_history(meter: Meter, frame: Frame) -> History:
+    """Lay a meter out for a task. An input that the meter lacks is taken as missing."""
+    grid = meter.grid(frame.horizon_steps)
+    return History(
+        frame=frame,
+        actual=meter.load.to_numpy(np.float64),
+        calendar=build_calendar(grid, frame.step, frame.timezone, frame.country, frame.closures),
+        known_ahead=_columns(meter.known_ahead, frame.known_ahead, grid),
+        sensors=_columns(meter.sensors, frame.sensors, grid[: len(meter)]),
+    )
+
+
+def _columns(table: pd.DataFrame, names: tuple[str, ...], grid: pd.DatetimeIndex) -> np.ndarray:
+    if table.empty or not names:
+        return np.full((len(grid), len(names)), np.nan)
+    return table.reindex(index=grid, columns=list(names)).to_numpy(np.float64)
+
+
+def known(series: np.ndarray, positions: np.ndarray, origins: np.ndarray) -> np.ndarray:
+    """Values at `positions`; NaN for those before the start, or not yet known at the origin."""
+    return np.where((positions >= 0) & (positions < origins), series.take(positions, mode="clip"), np.nan)
+
+
+def weighted_mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The mean over the last axis of the values that are present; NaN where none is."""
+    present = ~np.isnan(values)
+    weights = np.where(present, weights, 0.0)
+    total = weights.sum(axis=-1)
+    return (np.where(present, values, 0.0) * weights).sum(axis=-1) / np.where(total > 0, total, np.nan)
+
+
+def running_sums(series: np.ndarray) -> np.ndarray:
+    """Element p is the sum of the first p values."""
+    return np.concatenate([[0.0], np.cumsum(series, dtype=np.float64)])
+
+
+def mean_before(sums: np.ndarray, ends: np.ndarray, steps: int) -> np.ndarray:
+    """The mean of the `steps` values before each of `ends`, from their running sums."""
+    ends = np.clip(ends, 1, len(sums) - 1)
+    starts = np.maximum(ends - max(steps, 1), 0)
+    return (sums[ends] - sums[starts]) / (ends - starts)
+
+
+def fill_from_past(values: np.ndarray, day_steps: int, days: tuple[int, ...]) -> np.ndarray:
+    """Hold the last value for up to two hours, then copy from the first of `days` earlier that has one."""
+    table = pd.DataFrame(values)
+    if not table.isna().any(axis=None):
+        return values
+    filled = table.ffill(limit=day_steps // 12) if day_steps >= 12 else table
+    for back in days:
+        filled = filled.fillna(table.shift(back * day_steps))
+    for _ in range(4):  # carries the weekly shape through holes of some weeks
+        filled = filled.fillna(filled.shift(7 * day_steps))
+    return filled.ffill().to_numpy().reshape(values.shape)

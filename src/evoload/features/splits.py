@@ -1,0 +1,39 @@
+"""Which intervals are fitted on, validated on, used for promotion, and kept for the test."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from evoload.config.settings import SplitSettings
+from evoload.features.frame import Frame
+
+_ONE_IN = 5
+_FEWEST_SPREAD_WEEKS = 10
+
+
+@dataclass(frozen=True)
+class Periods:
+    """Positions at which the held-out periods start. All before `promotion` is for fitting and validation."""
+
+    promotion: int
+    test: int
+
+
+def split_periods(intervals: int, settings: SplitSettings) -> Periods:
+    """Split a history in order of time. The cuts depend on its length alone, never on its values."""
+    test = intervals - round(intervals * settings.test)
+    return Periods(promotion=test - round(intervals * settings.promotion), test=test)
+
+
+def validation_mask(actual: np.ndarray, frame: Frame, spread: bool = True) -> np.ndarray:
+    """Mark a fifth of the intervals for validation.
+
+    Every fifth week is taken, counting back from the last, so that no one holiday or season decides anything. Under ten
+    weeks of readings, or without `spread`, the last fifth is taken instead.
+    """
+    present = ~np.isnan(actual)
+    age = np.cumsum(present[::-1])[::-1] - 1  # counted in readings, so that a long gap cannot empty either side
+    week = 7 * frame.day_steps
+    if spread and present.sum() >= _FEWEST_SPREAD_WEEKS * week:
+        return present & (age // week % _ONE_IN == 0)
+    return present & (age < present.sum() // _ONE_IN)

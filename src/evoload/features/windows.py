@@ -1,0 +1,122 @@
+"""The one window builder: origins and leads in, scaled inputs out."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from evoload.features.columns import build_columns
+from evoload.features.history import History, mean_before
+from evoload.features.scaling import Scaler
+
+_LEADS_PER_ORIGIN = 12
+_ROWS_PER_CHUNK = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """Forecasts to be made from `origins` (n) at `leads` (n, k), where lead 0 is the origin's own interval."""
+
+    history: History
+    origins: np.ndarray
+    leads: np.ndarray
+    blind: bool = False
+    """Withhold the inputs known ahead over the horizon."""
+
+    @property
+    def targets(self) -> np.ndarray:
+        return self.origins[:, None] + self.leads
+
+    @property
+    def actual(self) -> np.ndarray:
+        """The readings at the targets; NaN where there is none."""
+        inside = self.targets < len(self.history)
+        return np.where(inside, self.history.actual.take(self.targets, mode="clip"), np.nan)
+
+    def chunks(self) -> list["Windows"]:
+        """Pieces small enough to build at once."""
+        size = max(1, _ROWS_PER_CHUNK // self.leads.shape[1])
+        return [
+            Windows(self.history, self.origins[at : at + size], self.leads[at : at + size], self.blind)
+            for at in range(0, len(self.origins), size)
+        ]
+
+    @cached_property
+    def raw(self) -> np.ndarray:
+        """The unscaled inputs, (n, k, columns)."""
+        pieces = []
+        for chunk in self.chunks():
+            columns = build_columns(self.history, chunk.origins[:, None], chunk.leads, self.blind)
+            pieces.append(np.stack([np.broadcast_to(c.values, chunk.leads.shape) for c in columns], -1, dtype="f4"))
+        return np.concatenate(pieces)
+
+    def scaled(self, scaler: Scaler) -> "Batch":
+        baseline, features = scaler.transform(self.raw, self.leads)
+        return Batch(self, scaler, baseline, features)
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Windows as the learners see them. They predict the seasonal baseline's error, in units of its usual size."""
+
+    windows: Windows
+    scaler: Scaler
+    baseline: np.ndarray
+    features: np.ndarray
+
+    @property
+    def residual(self) -> np.ndarray:
+        """What a learner should predict; NaN where there is no reading."""
+        return ((self.windows.actual - self.baseline) / self.scaler.residual_scale).astype(np.float32)
+
+    def to_kw(self, residual: np.ndarray) -> np.ndarray:
+        return self.baseline + self.scaler.residual_scale * residual.astype(np.float64)
+
+    @property
+    def levels(self) -> np.ndarray:
+        """For each origin, what to take off each channel: the last day's mean load, from the first one only."""
+        history = self.windows.history
+        level = mean_before(history.filled_sums, self.windows.origins, history.frame.day_steps)
+        return np.outer(level / self.scaler.load_scale, [1, 0, 0]).astype(np.float32)
+
+    def channels(self, positions: np.ndarray) -> np.ndarray:
+        """What a recurrent layer reads at each position: load, anomaly, and day off."""
+        history = self.windows.history
+        load = history.filled[positions] / self.scaler.load_scale
+        anomaly = history.anomaly[positions] / self.scaler.anomaly_scale
+        return np.stack([load, anomaly, history.off[positions]], axis=-1, dtype=np.float32)
+
+    def sequences(self, window: int) -> np.ndarray:
+        """The last `window` steps before each origin, time first: (window, n, channels)."""
+        return self.channels(np.maximum(self.windows.origins + np.arange(-window, 0)[:, None], 0)) - self.levels
+
+
+CHANNELS = 3
+
+
+def whole_horizon(history: History, origins: np.ndarray, blind: bool = False) -> Windows:
+    """Every lead from each origin."""
+    steps = history.frame.horizon_steps
+    return Windows(history, origins, np.broadcast_to(np.arange(steps), (len(origins), steps)), blind)
+
+
+def sample_windows(history: History, allowed: np.ndarray, rows: int, seed: int) -> Windows:
+    """At most `rows` origin-lead pairs aimed at the `allowed` intervals, so that memory does not grow with history."""
+    frame = history.frame
+    horizon = frame.horizon_steps
+    counts = np.concatenate([[0], np.cumsum(allowed & ~np.isnan(history.actual[: len(allowed)]))])
+    first = int(np.argmax(~np.isnan(history.actual)))
+    origins = np.arange(first + min(7 * frame.day_steps, (len(allowed) - first) // 3) + 1, len(allowed))
+    origins = origins[counts[np.minimum(origins + horizon, len(allowed))] > counts[origins]]
+    random = np.random.default_rng(seed)
+    width = min(horizon, _LEADS_PER_ORIGIN)
+    if len(origins) * width > rows:
+        origins = np.sort(random.choice(origins, max(1, rows // width), replace=False))
+    edges = np.linspace(0, horizon, width + 1).astype(int)  # one lead from each stretch of the horizon
+    return Windows(history, origins, random.integers(edges[:-1], edges[1:], size=(len(origins), width)))
+
+
+def within(windows: Windows, allowed: np.ndarray) -> np.ndarray:
+    """Which targets are `allowed` intervals with a reading."""
+    targets = windows.targets
+    return (targets < len(allowed)) & allowed.take(targets, mode="clip") & ~np.isnan(windows.actual)

@@ -1,0 +1,1 @@
+"""The fitted Model that users hold: making, using and storing it."""

@@ -1,0 +1,70 @@
+"""manifest.json: everything about a model but its weights."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from evoload.evaluation.intervals import Calibration
+from evoload.evaluation.metrics import Scores
+from evoload.features.frame import Frame
+from evoload.features.scaling import Scaler
+from evoload.models.architecture import Architecture
+
+FORMAT_VERSION = 1
+
+
+class Part(BaseModel):
+    """One member of the blend."""
+
+    model_config = ConfigDict(frozen=True)
+
+    name: str = Field(pattern=r"^\w+$")
+    kind: Literal["network", "boosting", "seasonal"]
+    weight: float
+    validation_rmse: float
+    steps: int = 0
+    """Training steps, or trees, as early stopping chose them."""
+    seed: int = 0
+    architecture: Architecture | None = None
+
+    @property
+    def is_learner(self) -> bool:
+        """Whether it has a graph to run."""
+        return self.kind != "seasonal" and self.weight > 0
+
+    def describe(self) -> str:
+        if self.architecture is not None:
+            return self.architecture.describe()
+        return f"{self.steps} boosted trees" if self.kind == "boosting" else "seasonal baseline alone"
+
+
+class Manifest(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    format_version: int = FORMAT_VERSION
+    evoload_version: str
+    name: str
+    """`evoload`, or the name of the baseline that serves in its place."""
+    frame: Frame
+    fitted_until: datetime
+    data_hash: str
+    floor: float | None
+    """Zero where the load was never negative."""
+    calibration: Calibration
+    validation: dict[str, Scores]
+    scaler: Scaler | None = None
+    parts: tuple[Part, ...] = ()
+    notes: tuple[str, ...] = ()
+    files: dict[str, str] = {}
+    """The SHA-256 hash of each file beside the manifest."""
+
+    def describe(self) -> str:
+        """The winning network, and what it is blended with."""
+        if not self.parts:
+            return f"the {self.name} baseline"
+        learners = sorted((part for part in self.parts if part.kind != "seasonal"), key=lambda p: p.kind != "network")
+        others = sum(part.kind == "network" for part in learners[1:])
+        rest = [f"{others} more network{'s' * (others > 1)}"] if others else []
+        rest += ["boosted trees" for part in learners[1:] if part.kind == "boosting"]
+        return learners[0].describe() + (f", blended with {' and '.join(rest)}" if rest else "")

@@ -1,0 +1,127 @@
+"""The fitted model that users hold."""
+
+import os
+from dataclasses import replace
+from datetime import timedelta
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from evoload.durations import DAY, format_duration
+from evoload.errors import IncompatibleModelError, NotEnoughHistoryError
+from evoload.evaluation.intervals import LEVELS, interval_offsets
+from evoload.features.history import History, build_history
+from evoload.features.windows import Windows, whole_horizon
+from evoload.forecasting.manifest import Manifest
+from evoload.forecasting.storage import read_folder, write_folder
+from evoload.meter.grid import Moment, to_utc
+from evoload.meter.meter import Meter
+from evoload.models.baselines import BASELINES
+from evoload.models.blend import Blend, Learner
+from evoload.models.protocol import Forecaster
+from evoload.search.trials import SearchResult
+
+
+class Model:
+    """Forecasts, with intervals, a meter like the one that it was fitted on. It never imports TensorFlow."""
+
+    def __init__(self, manifest: Manifest, files: dict[str, bytes], search: SearchResult | None = None) -> None:
+        self.manifest = manifest
+        self.files = files
+        self.search = search
+        """The search that found it, on a model fresh from `fit`."""
+
+    def __repr__(self) -> str:
+        frame = self.manifest.frame
+        return f"Model({self.name!r}, horizon {format_duration(frame.horizon)}, step {format_duration(frame.step)})"
+
+    @property
+    def name(self) -> str:
+        """`evoload`, or the baseline that serves in its place."""
+        return self.manifest.name
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of its numbers should know."""
+        return self.manifest.notes
+
+    @cached_property
+    def forecaster(self) -> Forecaster:
+        manifest = self.manifest
+        if manifest.scaler is None:
+            return BASELINES[manifest.name]
+        learners = [(p.weight, Learner(self.files[f"{p.name}.onnx"])) for p in manifest.parts if p.is_learner]
+        return Blend(manifest.scaler, learners, manifest.floor)
+
+    def forecast(self, meter: Meter) -> pd.DataFrame:
+        """The horizon after the meter's last interval: `timestamp, forecast, q05, q10, q90, q95, model`, in kW."""
+        meter, history = self.prepare(meter)
+        table = self._table(meter, whole_horizon(history, np.array([len(meter)])))
+        return table.drop(columns=["origin", "actual"])
+
+    def backtest(self, meter: Meter, start: Moment, every: str | timedelta | None = None) -> pd.DataFrame:
+        """Forecast from `start`, and again after `every` (by default the horizon), with no refit.
+
+        The table is that of `forecast`, plus `origin` and `actual`. It ends with the meter's last interval.
+        """
+        meter, history = self.prepare(meter)
+        frame, first = history.frame, meter.position(start)
+        if not int(np.argmax(~np.isnan(history.actual))) < first < len(meter):
+            raise NotEnoughHistoryError(
+                f"A backtest needs readings before and after its start, {to_utc(start, meter.timezone).isoformat()}. "
+                f"Choose a start after {meter.start.isoformat()} and before {meter.end.isoformat()}."
+            )
+        stride = frame.horizon_steps if every is None else frame.steps_in(every, "backtest interval")
+        table = self._table(meter, whole_horizon(history, np.arange(first, len(meter), stride)))
+        table = table[table["timestamp"] < meter.end].reset_index(drop=True)
+        if meter.load.index[first] < self.manifest.fitted_until:
+            table.attrs["notes"].append(
+                f"The model was fitted on readings up to {self.manifest.fitted_until.isoformat()}; "
+                "rows before that are no fair test."
+            )
+        return table
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model as a folder."""
+        write_folder(Path(path), self.manifest, self.files)
+
+    def prepare(self, meter: Meter) -> tuple[Meter, History]:
+        """Check that the meter suits this model, and lay it out on the model's calendar."""
+        frame = self.manifest.frame
+        if meter.step != frame.step:
+            ours, theirs = format_duration(frame.step), format_duration(meter.step)
+            remedy = f"Read the file with resolution {ours}" if meter.step < frame.step else "Fit a model on this meter"
+            raise IncompatibleModelError(f"The model has {ours} steps and the meter has {theirs} steps. {remedy}.")
+        if not meter.load.notna().any():
+            raise NotEnoughHistoryError("The meter holds no readings to forecast from. Give it some history.")
+        if meter.step != DAY:  # a daily grid stays on the days that it was read with
+            meter = replace(meter, timezone=frame.timezone)
+        return meter, build_history(meter, frame)
+
+    def _table(self, meter: Meter, windows: Windows) -> pd.DataFrame:
+        manifest = self.manifest
+        forecast = self.forecaster.predict(windows)
+        offsets = interval_offsets(
+            manifest.calibration, self.forecaster, windows, meter.position(manifest.fitted_until)
+        )
+        bounds = np.clip(forecast[..., None] + offsets, manifest.floor, None).reshape(-1, len(LEVELS))
+        grid, targets = meter.grid(manifest.frame.horizon_steps), windows.targets.ravel()
+        table = pd.DataFrame(
+            {
+                "timestamp": grid[targets],
+                "forecast": np.clip(forecast.ravel(), manifest.floor, None),
+                **dict(zip(LEVELS, bounds.T, strict=True)),
+                "model": self.name,
+                "origin": grid[np.repeat(windows.origins, windows.leads.shape[1])],
+                "actual": np.append(meter.load.to_numpy(), np.nan).take(targets, mode="clip"),
+            }
+        )
+        table.attrs["notes"] = []
+        return table
+
+
+def load(path: str | os.PathLike[str]) -> Model:
+    """Open a folder that `Model.save` wrote."""
+    return Model(*read_folder(Path(path)))

@@ -1,0 +1,66 @@
+"""A model as a folder: manifest.json, an ONNX graph for each learner, and each network's weights. No pickles."""
+
+import hashlib
+import io
+import json
+from pathlib import Path
+
+import numpy as np
+
+from evoload.errors import EvoloadError, IncompatibleModelError
+from evoload.files import replacing
+from evoload.forecasting.manifest import FORMAT_VERSION, Manifest
+from evoload.models.architecture import Weights
+
+MANIFEST = "manifest.json"
+
+
+def weights_to_bytes(weights: Weights) -> bytes:
+    buffer = io.BytesIO()
+    np.savez(buffer, allow_pickle=False, **weights)
+    return buffer.getvalue()
+
+
+def write_folder(folder: Path, manifest: Manifest, files: dict[str, bytes]) -> None:
+    """Save in one step. A folder is replaced only if it holds a model and nothing else."""
+    if folder.exists() and not _holds_only_a_model(folder):
+        raise EvoloadError(f"{folder} holds other things than an evoload model. Choose a new or empty folder.")
+    hashes = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
+    with replacing(folder.resolve()) as draft:
+        draft.mkdir()
+        (draft / MANIFEST).write_text(manifest.model_copy(update={"files": hashes}).model_dump_json(indent=1), "utf-8")
+        for name, content in files.items():
+            (draft / name).write_bytes(content)
+
+
+def _holds_only_a_model(folder: Path) -> bool:
+    if not folder.is_dir():
+        return False
+    names = {path.name for path in folder.iterdir()}
+    try:
+        return not names or names <= {MANIFEST, *json.loads((folder / MANIFEST).read_bytes())["files"]}
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+
+
+def read_folder(folder: Path) -> tuple[Manifest, dict[str, bytes]]:
+    if not (folder / MANIFEST).is_file():
+        raise IncompatibleModelError(f"{folder} has no {MANIFEST}. Give the folder that `Model.save` wrote.")
+    damaged = "Restore it from a copy, or fit the model again."
+    try:
+        values = json.loads((folder / MANIFEST).read_bytes())
+        version = values["format_version"]
+        manifest = Manifest.model_validate(values) if version <= FORMAT_VERSION else None
+    except (ValueError, KeyError, TypeError) as error:
+        raise IncompatibleModelError(f"{folder / MANIFEST} is damaged. {damaged}") from error
+    if manifest is None:
+        raise IncompatibleModelError(
+            f"{folder} has format version {version}, and this evoload reads up to {FORMAT_VERSION}. Upgrade evoload."
+        )
+    files = {}
+    for name in sorted({*manifest.files, *(f"{part.name}.onnx" for part in manifest.parts if part.is_learner)}):
+        path = folder / Path(name).name
+        files[name] = path.read_bytes() if path.is_file() else b""
+        if hashlib.sha256(files[name]).hexdigest() != manifest.files.get(name):
+            raise IncompatibleModelError(f"{path} is missing or damaged. {damaged}")
+    return manifest, files

@@ -1,0 +1,153 @@
+"""From the search's best networks to a Model: stop early, weigh and calibrate on validation, then refit."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from evoload import __version__
+from evoload.config.settings import Settings
+from evoload.durations import DAY
+from evoload.errors import NotEnoughHistoryError
+from evoload.evaluation.backtest import Backtest, beside_baselines
+from evoload.evaluation.intervals import calibrate
+from evoload.evaluation.metrics import mae, rmse
+from evoload.evaluation.verdict import beats_baselines
+from evoload.features.dataset import Recipe, Rows
+from evoload.features.frame import frame_for
+from evoload.features.history import History, build_history
+from evoload.features.windows import sample_windows
+from evoload.forecasting.manifest import Manifest, Part
+from evoload.forecasting.model import Model
+from evoload.forecasting.storage import weights_to_bytes
+from evoload.meter.meter import Meter
+from evoload.models.architecture import Architecture
+from evoload.models.blend import NAME, blend_weights
+from evoload.models.jobs import BoostingJob, Fitted, NetworkJob
+from evoload.progress import Progress
+from evoload.workers import Failure, run_all, succeeded
+
+NETWORK_DAYS, NETWORK_READINGS = 21, 70
+"""The least history that networks are tried on. With less, the best baseline serves."""
+_BASELINE_DAYS, _BASELINE_READINGS = 2, 7
+_BASELINE_ROWS = 60_000
+_CHECKS = 10
+_TREES_PRIOR = 0.4
+
+
+def why_no_network(history: History) -> str | None:
+    """The reason that networks are pointless on this history, if there is one. Raises if a baseline is too."""
+    frame, readings = history.frame, history.actual[~np.isnan(history.actual)]
+    days = len(readings) / frame.day_steps
+    least = max(_BASELINE_DAYS, -(-_BASELINE_READINGS // frame.day_steps))
+    if days < least:
+        raise NotEnoughHistoryError(
+            f"There are {days:.1f} days of readings to fit on. A baseline needs {least} days, and a network "
+            f"{NETWORK_DAYS} or more. Add more history."
+        )
+    needed = max(NETWORK_DAYS, -(-NETWORK_READINGS // frame.day_steps), 6 * (frame.horizon // DAY))
+    if days < needed:
+        return f"there are {days:.1f} days of readings to fit on, and a network needs {needed}"
+    return "the load is constant" if np.ptp(readings) == 0 else None
+
+
+def baseline_model(meter: Meter, settings: Settings, reason: str, name: str | None = None) -> Model:
+    """A naive forecast under its own name, with intervals. By default, the best on the last four fifths of history."""
+    history = build_history(meter, frame_for(meter, settings.forecast))
+    allowed = np.cumsum(~np.isnan(history.actual)) > np.sum(~np.isnan(history.actual)) // 5
+    backtest = beside_baselines(sample_windows(history, allowed, _BASELINE_ROWS, seed=0), allowed, {})
+    name = name or backtest.best_baseline
+    note = f"The {name} baseline serves, because {reason}."
+    return Model(_manifest(meter, backtest, name).model_copy(update={"notes": (note,)}), {})
+
+
+def train_model(meter: Meter, networks: Sequence[Architecture], settings: Settings, progress: Progress) -> Model:
+    """The blend of the first `networks` with boosted trees, or the best baseline if validation shows no gain."""
+    budget, seed = settings.train_budget, settings.forecast.seed
+    history = build_history(meter, frame_for(meter, settings.forecast))
+    recipe = Recipe(history, budget.rows, seed, spread=settings.split.validation == "spread")
+    check_every = max(1, budget.max_steps // _CHECKS)
+    jobs: list[NetworkJob | BoostingJob] = [BoostingJob(recipe, budget.trees, seed)] if budget.trees else []
+    jobs += [
+        NetworkJob(recipe, network, budget.max_steps, seed + rank, check_every, settings.train.patience)
+        for rank, network in enumerate(networks[: budget.networks])
+    ]
+    outcomes = run_all(jobs, settings.workers, "training with early stopping", progress)
+    trained = [(job, out) for job, out in zip(jobs, outcomes, strict=True) if not isinstance(out, Failure)]
+    held = recipe.build().validation
+    assert held is not None
+    parts, forecast = _weigh(trained or [(jobs[0], succeeded(outcomes[0]))], held)
+    allowed = np.isin(np.arange(len(history)), held.batch.windows.targets[np.isfinite(held.target)])
+    backtest = beside_baselines(held.batch.windows, allowed, {NAME: forecast})
+    verdict = beats_baselines(backtest, NAME, settings.promotion.min_gain)
+    if not verdict.passed:
+        reason = f"the networks showed no skill on validation: {verdict.reason.replace('its', 'their', 1)}"
+        return baseline_model(meter, settings, reason, backtest.best_baseline)
+    manifest = _manifest(meter, backtest, NAME).model_copy(update={"parts": parts})
+    return _with_measured_optimism(refit(manifest, meter, settings, progress), backtest)
+
+
+def refit(manifest: Manifest, meter: Meter, settings: Settings, progress: Progress) -> Model:
+    """Fit the same parts on all of `meter`. Their steps, weights and interval widths stay as validation chose them."""
+    history = build_history(meter, manifest.frame)
+    recipe = Recipe(history, settings.train_budget.rows, settings.forecast.seed, validate=False)
+    learners = [part for part in manifest.parts if part.is_learner]
+    facts = _facts_of(meter, history)
+    if manifest.name != NAME:
+        return Model(manifest.model_copy(update=facts), {})
+    outcomes = run_all([job_for(part, recipe) for part in learners], settings.workers, "refitting", progress)
+    files, fitted = {}, [succeeded(outcome) for outcome in outcomes]
+    for part, each in zip(learners, fitted, strict=True):
+        files[f"{part.name}.onnx"] = each.onnx
+        if each.weights is not None:
+            files[f"{part.name}.npz"] = weights_to_bytes(each.weights)
+    scaler = fitted[0].scaler if fitted else recipe.build().fit.batch.scaler
+    return Model(manifest.model_copy(update=facts | {"scaler": scaler}), files)
+
+
+def job_for(part: Part, recipe: Recipe) -> NetworkJob | BoostingJob:
+    """The job that fits a part again, for the steps that validation chose."""
+    if part.architecture is None:
+        return BoostingJob(recipe, part.steps, part.seed)
+    return NetworkJob(recipe, part.architecture, part.steps, part.seed, check_every=min(part.steps, 250), export=True)
+
+
+def _weigh(trained: list[tuple[NetworkJob | BoostingJob, Fitted]], held: Rows) -> tuple[tuple[Part, ...], np.ndarray]:
+    """The parts with their weights, and the blend's forecast of the validation rows."""
+    used = np.isfinite(held.target)
+    corrections = np.stack([np.asarray(fitted.validation) for _, fitted in trained], axis=-1)
+    trees = np.array([isinstance(job, BoostingJob) for job, _ in trained])
+    prior = np.where(trees, _TREES_PRIOR, (1 - _TREES_PRIOR) / max(1, np.sum(~trees)))
+    weights = blend_weights(corrections[used], held.target[used], prior / prior.sum())
+    parts = []
+    for number, ((job, fitted), weight) in enumerate(zip(trained, weights.tolist(), strict=True), 1 - trees.sum()):
+        shared = {"weight": weight, "validation_rmse": fitted.rmse, "steps": max(fitted.steps, 1), "seed": job.seed}
+        if isinstance(job, NetworkJob):
+            shared |= {"name": f"network_{number}", "kind": "network", "architecture": job.architecture}
+        parts.append(Part.model_validate({"name": "boosting", "kind": "boosting"} | shared))
+    alone = rmse(np.where(used, held.batch.windows.actual, np.nan), held.batch.baseline)
+    parts.append(Part(name="seasonal", kind="seasonal", weight=max(0.0, 1 - weights.sum()), validation_rmse=alone))
+    return tuple(parts), held.batch.to_kw(corrections @ weights)
+
+
+def _facts_of(meter: Meter, history: History) -> dict[str, object]:
+    floor = 0.0 if np.nanmin(history.actual) >= 0 else None
+    return {"fitted_until": meter.end.to_pydatetime(), "data_hash": meter.fingerprint(), "floor": floor}
+
+
+def _manifest(meter: Meter, validation: Backtest, name: str) -> Manifest:
+    history = validation.windows.history
+    calibration = calibrate(validation.windows, validation.actual - validation.forecasts[name])
+    learned = {"name": name, "frame": history.frame, "calibration": calibration, "validation": validation.scores()}
+    return Manifest.model_validate({"evoload_version": __version__} | learned | _facts_of(meter, history))
+
+
+def _with_measured_optimism(model: Model, validation: Backtest) -> Model:
+    """Measure how much smaller the errors get once the validation weeks are fitted on, and larger without weather."""
+    seen = mae(validation.actual, model.forecaster.predict(validation.windows)) + 1e-12
+    factors = {"optimism": float(np.clip(mae(validation.actual, validation.forecasts[NAME]) / seen, 1, 2))}
+    if model.manifest.frame.known_ahead:
+        blind = model.forecaster.predict(replace(validation.windows, blind=True))
+        factors["without_weather"] = float(np.clip(mae(validation.actual, blind) / seen / factors["optimism"], 1, 10))
+    calibration = model.manifest.calibration.model_copy(update=factors)
+    return Model(model.manifest.model_copy(update={"calibration": calibration}), model.files)

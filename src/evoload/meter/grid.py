@@ -1,0 +1,44 @@
+"""The grid of intervals that readings and forecasts lie on.
+
+Steps under a day are even in UTC. A daily step follows the site's clock, so two days a year have 23 and 25 hours.
+"""
+
+from datetime import datetime, timedelta
+
+import numpy as np
+import pandas as pd
+
+from evoload.durations import DAY, HOUR
+from evoload.errors import SettingsError
+
+Moment = str | datetime | pd.Timestamp
+
+
+def make_grid(start: pd.Timestamp, periods: int, step: timedelta, timezone: str) -> pd.DatetimeIndex:
+    """The starts of `periods` intervals from `start`, in UTC."""
+    if step != DAY:
+        return pd.date_range(start.tz_convert("UTC"), periods=periods, freq=step, name="timestamp", unit="ns")
+    days = pd.date_range(start.tz_convert(timezone).tz_localize(None), periods=periods, freq="D", unit="ns")
+    local = days.tz_localize(timezone, ambiguous=np.ones(periods, dtype=bool), nonexistent="shift_forward")
+    return local.tz_convert("UTC").rename("timestamp")
+
+
+def interval_hours(index: pd.DatetimeIndex, step: timedelta, timezone: str) -> np.ndarray:
+    """The length of each interval of a grid, in hours."""
+    if step != DAY or index.empty:
+        return np.full(len(index), step / HOUR)
+    edges = make_grid(index[0], len(index) + 1, step, timezone)
+    return np.asarray((edges[1:] - edges[:-1]) / HOUR)
+
+
+def to_utc(moment: Moment, timezone: str) -> pd.Timestamp:
+    """Read a moment. One without an offset is on the site's clock."""
+    try:
+        stamp = pd.Timestamp(moment)
+        if pd.isna(stamp):
+            raise ValueError(moment)
+        if stamp.tzinfo is None:
+            stamp = stamp.tz_localize(timezone, ambiguous=True, nonexistent="shift_forward")
+        return stamp.tz_convert("UTC").as_unit("ns")
+    except (ValueError, TypeError) as error:
+        raise SettingsError(f"{moment!r} is not a time. Write it like 2024-06-01T00:00Z.") from error

@@ -1,0 +1,73 @@
+"""The one type that holds a site's readings."""
+
+import hashlib
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+
+from evoload.meter.grid import Moment, interval_hours, make_grid, to_utc
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Meter:
+    """Mean kW over each interval of a regular grid, stamped at the interval's start, in UTC."""
+
+    load: pd.Series
+    """kW as the file gave it; NaN where a reading is missing."""
+    step: timedelta
+    timezone: str = "UTC"
+    """The site's zone, for calendar features, day boundaries and display."""
+    name: str = "meter"
+    notes: tuple[str, ...] = ()
+    """What the reader decided."""
+    known_ahead: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Weather and schedules, on the same grid. They may run on past the last reading."""
+    sensors: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Inputs known only afterwards, on the same grid."""
+
+    def __len__(self) -> int:
+        return len(self.load)
+
+    def __repr__(self) -> str:
+        span = f"{self.start.isoformat()} to {self.end.isoformat()}" if len(self) else "no readings"
+        return f"Meter({self.name!r}, {len(self)} intervals, {span}, {self.timezone})"
+
+    @property
+    def start(self) -> pd.Timestamp:
+        """The start of the first interval."""
+        return self.load.index[0]
+
+    @property
+    def end(self) -> pd.Timestamp:
+        """The end of the last interval, which is the origin of the next forecast."""
+        return make_grid(self.load.index[-1], 2, self.step, self.timezone)[1]
+
+    @property
+    def energy_kwh(self) -> float:
+        """The energy of the readings that are present."""
+        return float(np.nansum(self.load.to_numpy() * interval_hours(self.load.index, self.step, self.timezone)))
+
+    def grid(self, ahead: int = 0) -> pd.DatetimeIndex:
+        """The meter's stamps, and `ahead` more."""
+        return make_grid(self.start, len(self) + ahead, self.step, self.timezone)
+
+    def position(self, moment: Moment) -> int:
+        """How many intervals start before `moment`."""
+        return int(self.load.index.searchsorted(to_utc(moment, self.timezone)))
+
+    def until(self, moment: Moment) -> "Meter":
+        """What was known at `moment`: the intervals that start before it, and all the inputs known ahead."""
+        return self.head(self.position(moment))
+
+    def head(self, intervals: int) -> "Meter":
+        """The first `intervals` intervals."""
+        return replace(self, load=self.load.iloc[:intervals], sensors=self.sensors.iloc[:intervals])
+
+    def fingerprint(self) -> str:
+        """A SHA-256 hash of the readings, the inputs beside them, and their grid."""
+        digest = hashlib.sha256(f"{self.start.isoformat()} {self.step.total_seconds()} {self.timezone}".encode())
+        for values in (self.load, self.known_ahead.iloc[: len(self)], self.sensors):
+            digest.update(np.nan_to_num(values.to_numpy(dtype="<f8"), nan=-np.inf).tobytes())
+        return digest.hexdigest()

@@ -1,0 +1,58 @@
+"""A Meter as Parquet: meter.parquet holds the series with its gaps marked, and inputs.parquet the other columns."""
+
+import json
+from datetime import timedelta
+from pathlib import Path
+
+import pandas as pd
+
+from evoload.errors import ProjectError
+from evoload.files import replacing
+from evoload.meter.meter import Meter
+
+FORMAT_VERSION = 1
+_SERIES, _INPUTS = "meter.parquet", "inputs.parquet"
+
+
+def meter_table(meter: Meter) -> pd.DataFrame:
+    """The table that is stored and that the expectations check."""
+    load = meter.load.to_numpy()
+    return pd.DataFrame({"timestamp": meter.load.index, "load_kw": load, "gap": pd.isna(load)})
+
+
+def save_meter(meter: Meter, folder: Path) -> None:
+    table = meter_table(meter)
+    facts = {
+        "format_version": FORMAT_VERSION,
+        "step_seconds": meter.step.total_seconds(),
+        "timezone": meter.timezone,
+        "name": meter.name,
+        "notes": meter.notes,
+        "known_ahead": list(meter.known_ahead.columns),
+        "sensors": list(meter.sensors.columns),
+    }
+    table.attrs["evoload"] = json.dumps(facts)
+    inputs = [part for part in (meter.known_ahead, meter.sensors) if len(part.columns)]
+    with replacing(folder) as draft:
+        draft.mkdir()
+        table.to_parquet(draft / _SERIES, index=False)
+        if inputs:
+            pd.concat(inputs, axis=1, sort=True).to_parquet(draft / _INPUTS)
+
+
+def load_table(folder: Path) -> pd.DataFrame:
+    if not (folder / _SERIES).is_file():
+        raise ProjectError(f"{folder / _SERIES} does not exist yet. Run `evoload run`.")
+    return pd.read_parquet(folder / _SERIES)
+
+
+def load_meter(folder: Path) -> Meter:
+    table = load_table(folder)
+    facts = json.loads(table.attrs.pop("evoload"))
+    if facts["format_version"] > FORMAT_VERSION:
+        raise ProjectError(f"{folder / _SERIES} was written by a newer evoload. Upgrade, or run `evoload run --force`.")
+    load = table.set_index("timestamp")["load_kw"]
+    inputs = pd.read_parquet(folder / _INPUTS) if (folder / _INPUTS).exists() else pd.DataFrame()
+    step = timedelta(seconds=facts["step_seconds"])
+    ahead, sensors = inputs[facts["known_ahead"]], inputs[facts["sensors"]].iloc[: len(load)]
+    return Meter(load, step, facts["timezone"], facts["name"], tuple(facts["notes"]), ahead, sensors)

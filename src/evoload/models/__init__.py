@@ -1,0 +1,1 @@
+"""Forecasters: baselines, networks, boosted trees and their blend."""

@@ -1,0 +1,83 @@
+"""A network as plain values: its description, the shapes of its weights, and its cost."""
+
+import math
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from evoload.config.search import Cell
+from evoload.features.columns import GROUPS
+from evoload.features.windows import CHANNELS
+
+KERNEL = 3
+"""The width of the convolution in front of a `conv_lstm`. It is also its stride, so the LSTM takes fewer steps."""
+FILTERS = 8
+
+Weights = dict[str, np.ndarray]
+
+
+class Architecture(BaseModel):
+    """A recurrent encoder over the last `window` steps, and a dense head that is applied to each lead."""
+
+    model_config = ConfigDict(frozen=True)
+
+    cell: Cell = "lstm"
+    window: int = 24
+    units: tuple[int, ...] = (32,)
+    """One number for each layer. With none, the head stands alone."""
+    head: int = 64
+    inputs: tuple[str, ...] = GROUPS
+    learning_rate: float = 0.003
+    weight_decay: float = 0.1
+    dropout: float = 0.1
+
+    @property
+    def steps_read(self) -> int:
+        """The window, rounded up to what the convolution divides."""
+        return KERNEL * math.ceil(self.window / KERNEL) if self.cell == "conv_lstm" else self.window
+
+    def describe(self) -> str:
+        cell = {"lstm": "LSTM", "gru": "GRU", "conv_lstm": "CNN-LSTM"}[self.cell]
+        return f"{cell} of {' + '.join(map(str, self.units))} units over {self.steps_read} steps"
+
+    def shapes(self, columns: int) -> dict[str, tuple[int, int]]:
+        """Each weight, in the order that the trainer packs them.
+
+        A recurrent kernel stacks the input rows on the state rows. LSTM gates run i, c, f, o; GRU gates r, u, c.
+        """
+        shapes = {}
+        width = CHANNELS
+        if self.cell == "conv_lstm" and self.units:
+            shapes |= {"conv": (KERNEL * width, FILTERS), "conv_bias": (1, FILTERS)}
+            width = FILTERS
+        gates = 3 if self.cell == "gru" else 4
+        for layer, units in enumerate(self.units):
+            shapes |= {f"cell{layer}": (width + units, gates * units), f"cell{layer}_bias": (1, gates * units)}
+            width = units
+        if self.units:
+            shapes["state"] = (width, self.head)
+        half = self.head // 2
+        shapes |= {"first": (columns, self.head), "first_bias": (1, self.head)}
+        return shapes | {"second": (self.head, half), "second_bias": (1, half), "out": (half, 1), "out_bias": (1, 1)}
+
+    def cost(self, columns: int, leads: int) -> int:
+        """Multiply-adds of one forward pass from one origin to `leads` targets."""
+        steps = self.steps_read // KERNEL if self.cell == "conv_lstm" else self.window
+        uses = {"conv": steps, "cell": steps, "stat": 1}
+        return sum(
+            rows * width * uses.get(name[:4], leads)
+            for name, (rows, width) in self.shapes(columns).items()
+            if not name.endswith("_bias")
+        )
+
+    def initial_weights(self, columns: int, seed: int) -> Weights:
+        """Glorot weights, an open forget gate, and a silent output, so that training starts from the baseline."""
+        random = np.random.default_rng(seed)
+        weights = {}
+        for name, shape in self.shapes(columns).items():
+            limit = 0.0 if name.endswith("_bias") or name == "out" else math.sqrt(6 / sum(shape))
+            weights[name] = (limit * random.uniform(-1, 1, shape)).astype(np.float32)
+        if self.cell != "gru":
+            for layer, units in enumerate(self.units):
+                weights[f"cell{layer}_bias"][0, 2 * units : 3 * units] = 1
+        return weights

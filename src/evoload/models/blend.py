@@ -1,0 +1,68 @@
+"""The forecaster that serves: the seasonal baseline plus a weighted sum of the learners' corrections, through ONNX."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from evoload.features.scaling import Scaler
+from evoload.features.windows import Batch, Windows
+from evoload.quiet import quiet_environment
+
+NAME = "evoload"
+
+
+class Learner:
+    """One ONNX graph, run on one thread."""
+
+    def __init__(self, graph: bytes) -> None:
+        quiet_environment()
+        import onnxruntime
+
+        onnxruntime.disable_telemetry_events()
+        options = onnxruntime.SessionOptions()
+        options.intra_op_num_threads = options.inter_op_num_threads = 1
+        options.log_severity_level = 4
+        self._graph = graph
+        self._session = onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
+        self._window = next((each.shape[0] for each in self._session.get_inputs() if each.name == "sequence"), 0)
+
+    def __reduce__(self) -> tuple[type["Learner"], tuple[bytes]]:
+        return Learner, (self._graph,)
+
+    def correction(self, batch: Batch) -> np.ndarray:
+        feeds = {"features": batch.features} | ({"sequence": batch.sequences(self._window)} if self._window else {})
+        return np.reshape(self._session.run(None, feeds)[0], batch.baseline.shape)
+
+
+@dataclass(frozen=True)
+class Blend:
+    """The weights may add up to less than 1; the rest is the share of the seasonal baseline alone."""
+
+    scaler: Scaler
+    learners: Sequence[tuple[float, Learner]]
+    floor: float | None = None
+    name: str = NAME
+
+    def predict(self, windows: Windows) -> np.ndarray:
+        return np.concatenate([self.predict_batch(chunk.scaled(self.scaler)) for chunk in windows.chunks()])
+
+    def predict_batch(self, batch: Batch) -> np.ndarray:
+        correction = np.zeros(batch.baseline.shape)
+        for weight, learner in self.learners:
+            correction += weight * learner.correction(batch)
+        return np.clip(batch.to_kw(correction), self.floor, None)
+
+
+def blend_weights(corrections: np.ndarray, target: np.ndarray, prior: np.ndarray) -> np.ndarray:
+    """Weights for `corrections` (rows, learners), none negative and together at most 1.
+
+    They lie halfway between `prior` and the least-squares weights: a few weeks of validation tell good learners from
+    useless ones, but not the best from the second best.
+    """
+    from scipy.optimize import nnls
+
+    pull = np.sqrt(0.01 * np.sum(target**2)) * np.eye(len(prior))
+    fitted = nnls(np.vstack([corrections, pull]), np.concatenate([target, pull @ prior]))[0]
+    total = min(float(fitted.sum()), 1.0)
+    return (prior + fitted / max(float(fitted.sum()), 1.0)) / 2 * (1.0 if total > 0.5 else 2 * total)

@@ -1,0 +1,111 @@
+"""Fitting one learner, as a job for a worker process."""
+
+from collections import OrderedDict
+from dataclasses import dataclass, replace
+from importlib import import_module
+
+import numpy as np
+
+from evoload.features.dataset import Dataset, Recipe, Rows
+from evoload.features.scaling import Scaler
+from evoload.models.architecture import Architecture, Weights
+
+_KEPT_DATASETS = 2
+_datasets: OrderedDict[tuple[object, ...], Dataset] = OrderedDict()
+
+
+def dataset_of(recipe: Recipe) -> Dataset:
+    """Build a dataset once for all the jobs that a process gets on it."""
+    if recipe.key not in _datasets:
+        while len(_datasets) >= _KEPT_DATASETS:
+            _datasets.popitem(last=False)
+        _datasets[recipe.key] = recipe.build()
+    return _datasets[recipe.key]
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A fitted learner. Where its recipe has no validation rows, `rmse` and `validation` are None."""
+
+    scaler: Scaler
+    steps: int
+    """Training steps, or trees, at the best validation error."""
+    rmse: float | None = None
+    validation: np.ndarray | None = None
+    """Its scaled correction for each validation row."""
+    onnx: bytes = b""
+    weights: Weights | None = None
+
+
+def _rmse(rows: Rows, prediction: np.ndarray) -> float:
+    used = np.isfinite(rows.target)
+    error = (prediction - rows.target)[used].astype(np.float64)
+    return float(np.sqrt(np.mean(error**2)) * rows.batch.scaler.residual_scale)
+
+
+@dataclass(frozen=True)
+class NetworkJob:
+    """Train for `steps`. With validation rows, check every `check_every` steps and stop early."""
+
+    recipe: Recipe
+    architecture: Architecture
+    steps: int
+    seed: int
+    check_every: int
+    patience: int = 2
+    export: bool = False
+
+    def prepare(self) -> None:
+        import_module("evoload.models.tf.trainer")
+        dataset_of(self.recipe)
+
+    def run(self) -> Fitted:
+        from evoload.models.onnx_export import network_to_onnx
+        from evoload.models.tf.trainer import Trainer, to_data
+
+        dataset = dataset_of(self.recipe)
+        scaler = dataset.fit.batch.scaler
+        trainer = Trainer(self.architecture, to_data(dataset.fit, self.architecture), self.seed)
+        held = dataset.validation and to_data(dataset.validation, self.architecture)
+        best: Fitted | None = None
+        for done in range(0, self.steps, self.check_every):
+            steps = min(done + self.check_every, self.steps)
+            trainer.advance(steps - done)
+            if dataset.validation is None or held is None:
+                best = Fitted(scaler, steps, weights=trainer.weights())
+                continue
+            prediction = trainer.predict(held)
+            rmse = _rmse(dataset.validation, prediction)
+            if best is None or best.rmse is None or rmse < best.rmse:
+                best = Fitted(scaler, steps, rmse, prediction, weights=trainer.weights())
+            elif steps - best.steps >= self.patience * self.check_every:
+                break
+        if best is None or best.weights is None or not all(np.isfinite(w).all() for w in best.weights.values()):
+            raise FloatingPointError("the weights are not finite")
+        if not self.export:
+            return best
+        return replace(best, onnx=network_to_onnx(self.architecture, best.weights, scaler))
+
+
+@dataclass(frozen=True)
+class BoostingJob:
+    """Grow up to `trees` boosted trees on the inputs of the networks' head. With validation rows, stop early."""
+
+    recipe: Recipe
+    trees: int
+    seed: int
+
+    def prepare(self) -> None:
+        dataset_of(self.recipe)
+
+    def run(self) -> Fitted:
+        from evoload.models.boosting import grow_trees
+        from evoload.models.onnx_export import trees_to_onnx
+
+        dataset = dataset_of(self.recipe)
+        booster, scaler = grow_trees(dataset, self.trees, self.seed), dataset.fit.batch.scaler
+        if dataset.validation is None:
+            return Fitted(scaler, self.trees, onnx=trees_to_onnx(booster.dump_model(), len(scaler.names)))
+        features = dataset.validation.batch.features
+        prediction = booster.predict(features.reshape(-1, features.shape[-1])).reshape(features.shape[:2])
+        return Fitted(scaler, booster.best_iteration, _rmse(dataset.validation, prediction), prediction)

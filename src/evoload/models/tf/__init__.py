@@ -1,0 +1,1 @@
+"""The only code that imports TensorFlow. It runs in worker processes."""

@@ -1,0 +1,159 @@
+"""Training: AdamW on a Huber loss, with the whole loop inside one graph that is traced once for all sizes."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import tensorflow as tf
+
+from evoload.features.dataset import Rows
+from evoload.features.windows import CHANNELS
+from evoload.models.architecture import Architecture, Weights
+from evoload.models.tf.layers import Tensors, forward
+
+HUBER_DELTA = 2.0
+_BETA_1, _BETA_2, _EPSILON = 0.9, 0.999, 1e-7
+_PREDICTION_BATCH = 512
+
+
+class State(NamedTuple):
+    """Flat vectors, so that the optimiser is a handful of ops whatever the network."""
+
+    weights: tf.Tensor
+    mean: tf.Tensor
+    variance: tf.Tensor
+    average: tf.Tensor
+    """A running average of the weights. It is what gets scored and saved, so training can stop at any step."""
+    step: tf.Tensor
+
+
+class Data(NamedTuple):
+    """Windows are gathered from `channels` a batch at a time; they never all exist."""
+
+    channels: tf.Tensor
+    offsets: tf.Tensor
+    origins: tf.Tensor
+    levels: tf.Tensor
+    features: tf.Tensor
+    target: tf.Tensor
+    used: tf.Tensor
+
+
+def _spec(*shape: int | None, dtype: tf.DType = tf.float32) -> tf.TensorSpec:
+    return tf.TensorSpec(shape, dtype)
+
+
+_VECTOR, _INDICES, _SHAPES = _spec(None), _spec(None, dtype=tf.int32), _spec(None, 2, dtype=tf.int32)
+_STATE = State(_VECTOR, _VECTOR, _VECTOR, _VECTOR, _spec())
+_DATA = Data(
+    _spec(None, CHANNELS), _INDICES, _INDICES, _spec(None, CHANNELS),
+    _spec(None, None, None), _spec(None, None), _spec(None, None),
+)  # fmt: skip
+
+
+class Graphs(NamedTuple):
+    train: Callable[..., State]
+    predict: Callable[..., tf.Tensor]
+
+
+@cache
+def graphs(cell: str, layers: int, names: tuple[str, ...]) -> Graphs:
+    """The two traced functions that serve every network with this cell and depth."""
+
+    def unpack(flat: tf.Tensor, shapes: tf.Tensor) -> Tensors:
+        pieces = tf.split(flat, tf.reduce_prod(shapes, axis=1), num=len(names))
+        each = zip(names, pieces, tf.unstack(shapes, num=len(names)), strict=True)
+        return {name: tf.reshape(piece, shape) for name, piece, shape in each}
+
+    def gather(data: Data, rows: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        positions = tf.maximum(data.offsets[:, None] + tf.gather(data.origins, rows), 0)
+        return tf.gather(data.channels, positions) - tf.gather(data.levels, rows), tf.gather(data.features, rows)
+
+    @tf.function(
+        input_signature=[_STATE, _SHAPES, _DATA, _spec(None, None, dtype=tf.int32), _spec(None, None, None), _VECTOR],
+        autograph=False,
+    )
+    def train(
+        state: State, shapes: tf.Tensor, data: Data, batches: tf.Tensor, noise: tf.Tensor, rates: tf.Tensor
+    ) -> State:
+        def step(index: tf.Tensor, state: State) -> tuple[tf.Tensor, State]:
+            rows = tf.gather(batches, index)
+            sequence, features = gather(data, rows)
+            features *= tf.gather(noise, index % tf.shape(noise)[0])[:, None]
+            weights = unpack(state.weights, shapes)
+            output = forward(cell, layers, weights, sequence, features)
+            used = tf.gather(data.used, rows)
+            slope = tf.clip_by_value(output - tf.gather(data.target, rows), -HUBER_DELTA, HUBER_DELTA)  # Huber's
+            found = tf.gradients(output, list(weights.values()), slope * used / tf.cast(tf.size(used), tf.float32))
+            gradient = tf.concat([tf.reshape(piece, [-1]) for piece in found], axis=0)
+            return index + 1, _adamw(state, gradient, rates[0], rates[1])
+
+        steps = tf.shape(batches)[0]
+        loop = tf.while_loop(
+            lambda index, _: index < steps, step, (0, state), (tf.TensorShape([]), _STATE), parallel_iterations=1
+        )
+        return State(*loop[1])
+
+    @tf.function(input_signature=[_VECTOR, _SHAPES, _DATA, _INDICES], autograph=False)
+    def predict(flat: tf.Tensor, shapes: tf.Tensor, data: Data, rows: tf.Tensor) -> tf.Tensor:
+        return forward(cell, layers, unpack(flat, shapes), *gather(data, rows))
+
+    return Graphs(train, predict)
+
+
+def _adamw(state: State, gradient: tf.Tensor, learning_rate: tf.Tensor, weight_decay: tf.Tensor) -> State:
+    step = state.step + 1
+    mean = _BETA_1 * state.mean + (1 - _BETA_1) * gradient
+    variance = _BETA_2 * state.variance + (1 - _BETA_2) * tf.square(gradient)
+    size = learning_rate * tf.sqrt(1 - _BETA_2**step) / (1 - _BETA_1**step)
+    weights = state.weights * (1 - learning_rate * weight_decay) - size * mean / (tf.sqrt(variance) + _EPSILON)
+    average = state.average + (weights - state.average) * (4 / (step + 3))  # centred on the last fifth of the steps
+    return State(weights, mean, variance, average, step)
+
+
+def to_data(rows: Rows, architecture: Architecture) -> Data:
+    """Hand rows to TensorFlow, with only the inputs that the network uses."""
+    batch = rows.batch
+    arrays = (
+        batch.channels(np.arange(batch.windows.origins.max())),
+        np.arange(-architecture.steps_read, 0, dtype=np.int32),
+        batch.windows.origins.astype(np.int32),
+        batch.levels,
+        batch.features.take(batch.scaler.columns_of(architecture.inputs), axis=-1),
+        np.nan_to_num(rows.target),
+        np.isfinite(rows.target).astype(np.float32),
+    )
+    return Data(*map(tf.constant, arrays))
+
+
+class Trainer:
+    """One network in training. All its randomness comes from its seed."""
+
+    def __init__(self, architecture: Architecture, data: Data, seed: int, batch_size: int = 64) -> None:
+        self._architecture, self._data, self._batch_size = architecture, data, batch_size
+        self._random = np.random.default_rng(seed)
+        initial = architecture.initial_weights(data.features.shape[-1], seed)
+        self._shapes = {name: values.shape for name, values in initial.items()}
+        self._shape_table = tf.constant(list(self._shapes.values()), tf.int32)
+        flat = np.concatenate([values.ravel() for values in initial.values()])
+        self._state = State(*map(tf.constant, (flat, 0 * flat, 0 * flat, flat, np.float32(0))))
+        self._graphs = graphs(architecture.cell, len(architecture.units), tuple(initial))
+
+    def advance(self, steps: int) -> None:
+        """Train on `steps` more batches of origins, drawn at random."""
+        architecture, (origins, _, columns) = self._architecture, self._data.features.shape
+        batches = self._random.integers(origins, size=(steps, self._batch_size), dtype=np.int32)
+        kept = self._random.random((min(steps, 32), self._batch_size, columns), np.float32) >= architecture.dropout
+        noise = kept / np.float32(1 - architecture.dropout)
+        rates = np.array([architecture.learning_rate, architecture.weight_decay], dtype=np.float32)
+        self._state = self._graphs.train(self._state, self._shape_table, self._data, batches, noise, rates)
+
+    def predict(self, data: Data) -> np.ndarray:
+        rows = np.arange(data.origins.shape[0], dtype=np.int32)
+        pieces = np.array_split(rows, 1 + len(rows) // _PREDICTION_BATCH)
+        return np.concatenate([self._graphs.predict(self._state.average, self._shape_table, data, p) for p in pieces])
+
+    def weights(self) -> Weights:
+        pieces = np.split(self._state.average.numpy(), np.cumsum([np.prod(s) for s in self._shapes.values()])[:-1])
+        return {name: piece.reshape(shape) for (name, shape), piece in zip(self._shapes.items(), pieces, strict=True)}

@@ -1,0 +1,45 @@
+"""How MLflow loads a saved model: readings in, the forecast table out."""
+
+from typing import Any
+
+import pandas as pd
+
+from evoload.errors import UnreadableFileError
+from evoload.forecasting.model import Model, load
+from evoload.meter.grid import make_grid
+from evoload.meter.meter import Meter
+
+_MOST_INTERVALS = 10_000_000
+
+
+class _Wrapper:
+    def __init__(self, model: Model) -> None:
+        self._model = model
+
+    def predict(self, model_input: pd.DataFrame, params: dict[str, Any] | None = None) -> pd.DataFrame:
+        """Takes `timestamp` (ISO 8601 with an offset), `load_kw`, and the model's other inputs.
+
+        Rows after the last reading carry the inputs known ahead.
+        """
+        table = self._model.forecast(self._meter(model_input))
+        return table.assign(timestamp=[stamp.isoformat() for stamp in table["timestamp"]])
+
+    def _meter(self, rows: pd.DataFrame) -> Meter:
+        frame = self._model.manifest.frame
+        stamps = pd.DatetimeIndex(pd.to_datetime(rows["timestamp"], utc=True, format="ISO8601")).as_unit("ns")
+        read = stamps[rows["load_kw"].notna().to_numpy()]
+        intervals = round((stamps.max() - stamps.min()) / frame.step) + 1 if len(read) else 0
+        if not 0 < intervals <= _MOST_INTERVALS:
+            raise UnreadableFileError("The rows hold no readings, or span too long a time. Send recent readings.")
+        grid = make_grid(stamps.min(), intervals, frame.step, frame.timezone)
+        if stamps.has_duplicates or not stamps.isin(grid).all():
+            raise UnreadableFileError(f"Send at most one row for each interval of {frame.step_seconds} seconds.")
+        table = rows.set_axis(stamps).reindex(index=grid, columns=["load_kw", *frame.known_ahead, *frame.sensors])
+        table = table.astype(float)
+        past = table.loc[: read.max()]
+        inputs = {"known_ahead": table[list(frame.known_ahead)], "sensors": past[list(frame.sensors)]}
+        return Meter(past["load_kw"], frame.step, frame.timezone, **inputs)
+
+
+def _load_pyfunc(path: str) -> _Wrapper:
+    return _Wrapper(load(path))

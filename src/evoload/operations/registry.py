@@ -1,0 +1,121 @@
+"""Model versions in MLflow's registry, and the `champion` alias."""
+
+import json
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from evoload import __version__
+from evoload.errors import ProjectError
+from evoload.evaluation.intervals import LEVELS
+from evoload.forecasting.model import Model, load
+from evoload.operations.tracking import Tracking
+
+CHAMPION = "champion"
+
+
+@dataclass(frozen=True)
+class Version:
+    version: int
+    model: str
+    aliases: list[str]
+    metrics: dict[str, float]
+    reason: str
+    """Why it was, or was not, promoted."""
+    fitted_until: str
+    data_hash: str
+    git_commit: str
+
+
+class Registry:
+    def __init__(self, tracking: Tracking) -> None:
+        self._tracking, self._client, self._name = tracking, tracking.client, tracking.name
+
+    def register(
+        self,
+        model: Model,
+        holdout: Model,
+        *,
+        params: Mapping[str, Any],
+        metrics: Mapping[str, Any],
+        git_commit: str,
+        reason: str,
+    ) -> int:
+        """Add a version. `holdout`, its twin that never saw the held-out periods, is kept for later comparisons."""
+        manifest = model.manifest
+        tags = {"model": model.name, "data_hash": manifest.data_hash, "git_commit": git_commit, "reason": reason}
+        tags["fitted_until"] = manifest.fitted_until.isoformat()
+        run_tags = tags | {"mlflow.source.git.commit": git_commit}
+        with self._tracking.run("train", params, run_tags) as run, tempfile.TemporaryDirectory() as scratch:
+            self._tracking.log_metrics(run, metrics)
+            holdout.save(Path(scratch, "artifacts", "holdout"))
+            model.save(Path(scratch, "evoload"))
+            self._tracking.mlflow.pyfunc.save_model(
+                str(Path(scratch, "artifacts", "model")),
+                loader_module="evoload.operations.pyfunc",
+                data_path=str(Path(scratch, "evoload")),
+                signature=self._signature(model),
+                pip_requirements=[f"evoload=={__version__}"],
+                metadata=tags,
+            )
+            self._client.log_artifacts(run, str(Path(scratch, "artifacts")))
+        if self._registered() is None:
+            self._client.create_registered_model(self._name)
+        source = f"{self._client.get_run(run).info.artifact_uri}/model"
+        return int(self._client.create_model_version(self._name, source, run, tags=tags).version)
+
+    def promote(self, version: int, reason: str) -> None:
+        """Move the alias, and keep the move and its reason on the version."""
+        move = json.dumps({"from": self.champion(), "reason": reason})
+        stamp = datetime.now(UTC).strftime("%Y%m%dT%H%M%S.%fZ")
+        self._client.set_model_version_tag(self._name, str(version), f"promoted.{stamp}", move)
+        self._client.set_registered_model_alias(self._name, CHAMPION, str(version))
+
+    def champion(self) -> int | None:
+        return self._aliases().get(CHAMPION)
+
+    def load(self, version: int, holdout: bool = False) -> Model:
+        run = self._client.get_model_version(self._name, str(version)).run_id
+        with tempfile.TemporaryDirectory() as scratch:
+            return load(self._client.download_artifacts(run, "holdout" if holdout else "model/data/evoload", scratch))
+
+    def load_champion(self) -> tuple[int, Model]:
+        version = self.champion()
+        if version is None:
+            raise ProjectError("No model is registered yet. Run `evoload run` (with --force if it has run before).")
+        return version, self.load(version)
+
+    def versions(self) -> list[Version]:
+        aliases, versions = self._aliases(), []
+        for each in self._client.search_model_versions(f"name = '{self._name}'"):
+            number, metrics = int(each.version), self._client.get_run(each.run_id).data.metrics
+            tags = {
+                key: each.tags.get(key, "") for key in ("model", "reason", "fitted_until", "data_hash", "git_commit")
+            }
+            named = sorted(alias for alias, target in aliases.items() if target == number)
+            versions.append(Version(version=number, aliases=named, metrics=metrics, **tags))
+        return sorted(versions, key=lambda each: each.version)
+
+    def _registered(self) -> Any:
+        try:
+            return self._client.get_registered_model(self._name)
+        except self._tracking.mlflow.MlflowException as error:
+            if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+                raise
+            return None
+
+    def _aliases(self) -> dict[str, int]:
+        registered = self._registered()
+        return {alias: int(version) for alias, version in registered.aliases.items()} if registered else {}
+
+    def _signature(self, model: Model) -> Any:
+        from mlflow.models import ModelSignature
+        from mlflow.types import ColSpec, Schema
+
+        frame, stamp = model.manifest.frame, ColSpec("string", "timestamp")
+        others = [ColSpec("double", name, required=False) for name in (*frame.known_ahead, *frame.sensors)]
+        outputs = [stamp, *(ColSpec("double", name) for name in ("forecast", *LEVELS)), ColSpec("string", "model")]
+        return ModelSignature(Schema([stamp, ColSpec("double", "load_kw"), *others]), Schema(outputs))

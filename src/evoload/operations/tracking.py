@@ -1,0 +1,93 @@
+"""MLflow: where it lives, and what a search logs to it."""
+
+import os
+import sqlite3
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from evoload.files import write_text
+from evoload.quiet import quiet_environment
+from evoload.search.trials import Trial
+
+# The columns in which MLflow's database keeps absolute paths.
+_PATH_COLUMNS = (
+    ("experiments", "artifact_location"),
+    ("runs", "artifact_uri"),
+    ("logged_models", "artifact_location"),
+    ("model_versions", "source"),
+    ("model_versions", "storage_location"),
+)
+
+
+class Tracking:
+    """An MLflow experiment: on SQLite under `home`, or wherever `MLFLOW_TRACKING_URI` points."""
+
+    def __init__(self, home: Path, name: str) -> None:
+        quiet_environment()
+        import mlflow
+
+        self.name, self.mlflow = name, mlflow
+        embedded = f"sqlite:///{(home / 'mlflow.db').resolve().as_posix()}"
+        self.uri = os.environ.get("MLFLOW_TRACKING_URI") or embedded
+        artifacts = None
+        if self.uri == embedded:
+            home.mkdir(parents=True, exist_ok=True)
+            artifacts = (home / "artifacts").resolve().as_uri()
+            _follow_move(home, artifacts)
+        self.client = mlflow.MlflowClient(self.uri, os.environ.get("MLFLOW_REGISTRY_URI") or self.uri)
+        experiment = self.client.get_experiment_by_name(name)
+        self._experiment = experiment.experiment_id if experiment else self.client.create_experiment(name, artifacts)
+
+    @contextmanager
+    def run(self, name: str, params: Mapping[str, Any], tags: Mapping[str, str] | None = None) -> Iterator[str]:
+        """Open a run, and yield its id."""
+        run = self.client.create_run(self._experiment, run_name=name, tags=dict(tags or {})).info.run_id
+        status = "FAILED"
+        try:
+            values = [self.mlflow.entities.Param(key, str(value)[:500]) for key, value in flatten(params).items()]
+            self.client.log_batch(run, params=values)
+            yield run
+            status = "FINISHED"
+        finally:
+            self.client.set_terminated(run, status)
+
+    def log_metrics(self, run: str, metrics: Mapping[str, Any]) -> None:
+        now = int(time.time() * 1000)
+        values = [(key, value) for key, value in flatten(metrics).items() if value is not None]
+        self.client.log_batch(run, metrics=[self.mlflow.entities.Metric(key, value, now, 0) for key, value in values])
+
+    def trial_logger(self, parent: str, strategy: str) -> Callable[[Trial], None]:
+        """Logs each candidate as a child of the search's run."""
+
+        def log(trial: Trial) -> None:
+            params = trial.architecture.model_dump() | {"generation": trial.generation, "steps": trial.steps}
+            tags = {"mlflow.parentRunId": parent, "strategy": strategy}
+            tags |= {"failure": trial.failure} if trial.failure else {}
+            with self.run(trial.architecture.describe(), params, tags) as run:
+                self.log_metrics(run, {"validation_rmse": trial.rmse, "fitness": trial.fitness, "cost": trial.cost})
+
+        return log
+
+
+def flatten(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Nested keys joined with dots."""
+    flat = {}
+    for key, value in values.items():
+        flat |= {f"{key}.{k}": v for k, v in flatten(value).items()} if isinstance(value, Mapping) else {key: value}
+    return flat
+
+
+def _follow_move(home: Path, artifacts: str) -> None:
+    """Point the database at this folder's artifacts, after the project has been moved or copied."""
+    marker = home / "artifacts.uri"
+    before = marker.read_text(encoding="utf-8") if marker.exists() else None
+    if before == artifacts:
+        return
+    if before and (home / "mlflow.db").exists():
+        with closing(sqlite3.connect(home / "mlflow.db")) as database, database:
+            for table, column in _PATH_COLUMNS:
+                database.execute(f"UPDATE {table} SET {column} = replace({column}, ?, ?)", (before, artifacts))
+    write_text(marker, artifacts)

@@ -1,0 +1,40 @@
+"""Running DVC, as a separate process, without its chatter."""
+
+import os
+import subprocess
+import sys
+import sysconfig
+
+from evoload.errors import ProjectError
+from evoload.project.layout import Project
+from evoload.quiet import verbose
+
+BAD_INPUT_MARKER = "bad-input"
+"""A stage leaves this file in the project's home, since DVC hides the stage's exit status."""
+_WORTH_SHOWING = ("Running stage", "Stage '", "Data and pipelines are up to date")
+
+
+def _environment() -> dict[str, str]:
+    """The stages call `evoload`, so this installation must come first, activated or not."""
+    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")])
+    return os.environ | {"PATH": path, "PYTHONUNBUFFERED": "1"}
+
+
+def dvc(project: Project, *arguments: str) -> None:
+    """Run a short DVC command."""
+    command = [sys.executable, "-m", "dvc", *arguments]
+    done = subprocess.run(command, cwd=project.root, env=_environment(), capture_output=True, text=True)
+    if done.returncode:
+        raise ProjectError(f"`dvc {arguments[0]}` failed: {done.stderr.strip()}")
+
+
+def reproduce(project: Project, force: bool = False) -> int:
+    """Run `dvc repro`, and return the exit status that evoload should end with."""
+    marker = project.home / BAD_INPUT_MARKER
+    marker.unlink(missing_ok=True)
+    command = [sys.executable, "-m", "dvc", "repro", *(["--force"] if force else [])]
+    with subprocess.Popen(command, cwd=project.root, env=_environment(), stdout=subprocess.PIPE, text=True) as process:
+        for line in process.stdout or ():
+            if verbose() or line.startswith(_WORTH_SHOWING):
+                print(line, end="", flush=True)
+    return 0 if process.returncode == 0 else 2 if marker.exists() else 1

@@ -1,0 +1,57 @@
+"""Where things are in a project folder."""
+
+import subprocess
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from evoload.config.settings import Settings, load_settings
+from evoload.errors import ProjectError
+
+
+@dataclass(frozen=True)
+class Project:
+    """The paths here and in dvc.yaml must agree."""
+
+    root: Path
+
+    @classmethod
+    def find(cls, start: Path) -> "Project":
+        """The project that `start` is in."""
+        for folder in (start.resolve(), *start.resolve().parents):
+            if (folder / "params.yaml").is_file() and (folder / "dvc.yaml").is_file():
+                return cls(folder)
+        raise ProjectError(
+            f"{start.resolve()} is not in an evoload project. Go to one, pass -C DIR, "
+            "or make one with `evoload init DIR --data FILE`."
+        )
+
+    @cached_property
+    def settings(self) -> Settings:
+        return load_settings(self.root / "params.yaml")
+
+    @property
+    def home(self) -> Path:
+        """MLflow's and Prefect's files, and the search's journal."""
+        return self.root / ".evoload"
+
+    @property
+    def raw(self) -> Path:
+        return self.root / "data" / "raw"
+
+    @property
+    def prepared(self) -> Path:
+        return self.root / "data" / "prepared"
+
+    @property
+    def models(self) -> Path:
+        return self.root / "models"
+
+    @property
+    def reports(self) -> Path:
+        return self.root / "reports"
+
+    def git_commit(self) -> str:
+        """The commit checked out, with `-dirty` if tracked files differ from it."""
+        command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
+        return subprocess.run(command, cwd=self.root, capture_output=True, text=True).stdout.strip() or "none"

@@ -1,0 +1,31 @@
+"""The report stage."""
+
+import pandas as pd
+
+from evoload.evaluation.summary import RunSummary
+from evoload.files import write_text
+from evoload.forecasting.model import load
+from evoload.meter.store import load_meter
+from evoload.project.layout import Project
+from evoload.project.search_stage import load_searches
+from evoload.report.page import render_report
+from evoload.report.tables import search_progress, to_csv
+
+_PLOTTED_ROWS = 500
+
+
+def write_reports(project: Project) -> None:
+    meter, model = load_meter(project.prepared), load(project.models / "champion")
+    summary = RunSummary.model_validate_json((project.models / "summary.json").read_bytes())
+    backtest, searches = pd.read_parquet(project.models / "backtest.parquet"), load_searches(project)
+    forecast = model.forecast(meter)
+    overlay = backtest.drop_duplicates("timestamp", keep="last").dropna(subset="actual").tail(_PLOTTED_ROWS)
+    files = {
+        "forecast.csv": to_csv(forecast, meter.timezone),
+        "metrics.json": summary.model_dump_json(indent=1),
+        "report.html": render_report(meter, model, forecast, searches, summary, overlay),
+        "plots/backtest.csv": to_csv(overlay[["timestamp", "actual", "forecast"]], meter.timezone),
+        "plots/search.csv": search_progress(searches).to_csv(index=False),
+    }
+    for name, text in files.items():
+        write_text(project.reports / name, text)

@@ -1,0 +1,64 @@
+"""The steps of the search flow."""
+
+from functools import cached_property
+from pathlib import Path
+
+from pydantic import TypeAdapter
+
+from evoload.config.search import Strategy
+from evoload.features.frame import frame_for
+from evoload.features.history import History, build_history
+from evoload.features.splits import split_periods
+from evoload.files import write_text
+from evoload.forecasting.training import why_no_network
+from evoload.meter.store import load_meter
+from evoload.operations.tracking import Tracking
+from evoload.progress import ConsoleProgress
+from evoload.project.layout import Project
+from evoload.search.journal import Journal
+from evoload.search.run import run_search
+from evoload.search.trials import SearchResult
+
+_RESULTS = TypeAdapter(list[SearchResult])
+
+
+def load_searches(project: Project) -> list[SearchResult]:
+    """The winner's strategy comes first. There is none where a baseline is all that the data allows."""
+    return _RESULTS.validate_json((project.models / "search.json").read_bytes())
+
+
+class SearchStage:
+    def __init__(self, root: str) -> None:
+        self._project = Project(Path(root))
+        self._settings = self._project.settings
+        self._results: list[SearchResult] = []
+
+    @cached_property
+    def _history(self) -> History:
+        meter = load_meter(self._project.prepared)
+        meter = meter.head(split_periods(len(meter), self._settings.split).promotion)
+        return build_history(meter, frame_for(meter, self._settings.forecast))
+
+    def preprocess(self) -> list[Strategy]:
+        """Cut off the held-out periods, and return the strategies to run."""
+        search = self._settings.search
+        return [] if why_no_network(self._history) else list(dict.fromkeys([search.strategy, *search.compare]))
+
+    def explore(self, strategy: Strategy) -> None:
+        """Run one strategy, and log each of its candidates to MLflow."""
+        tracking = Tracking(self._project.home, self._settings.name)
+        params = self._settings.model_dump(mode="json", include={"forecast", "split", "search"})
+        with tracking.run(f"search: {strategy}", params) as run:
+            result = run_search(
+                self._history,
+                self._settings,
+                strategy,
+                journal=Journal(self._project.home / "search.jsonl"),
+                progress=ConsoleProgress(),
+                on_trial=tracking.trial_logger(run, strategy),
+            )
+            tracking.log_metrics(run, {"best_validation_rmse": result.ranking[0].rmse})
+        self._results.append(result)
+
+    def save(self) -> None:
+        write_text(self._project.models / "search.json", _RESULTS.dump_json(self._results).decode())

@@ -1,0 +1,137 @@
+"""The steps of the train flow."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from evoload.evaluation.backtest import Backtest, run_backtest
+from evoload.evaluation.cross_validation import cross_validate
+from evoload.evaluation.metrics import coverage_pct
+from evoload.evaluation.summary import FoldScores, Outcome, Period, RunSummary
+from evoload.features.dataset import Recipe
+from evoload.features.frame import frame_for
+from evoload.features.history import build_history
+from evoload.features.splits import split_periods
+from evoload.files import write_text
+from evoload.forecasting.model import Model
+from evoload.forecasting.training import baseline_model, job_for, refit, train_model, why_no_network
+from evoload.meter.store import load_meter
+from evoload.models.blend import NAME
+from evoload.models.jobs import NetworkJob
+from evoload.operations.promotion import contest, judge
+from evoload.operations.registry import Registry
+from evoload.operations.tracking import Tracking
+from evoload.progress import ConsoleProgress
+from evoload.project.layout import Project
+from evoload.project.search_stage import load_searches
+
+
+class TrainStage:
+    """Call the steps in the order they are written. `holdout` never sees the promotion and test periods."""
+
+    _holdout: Model
+    _test: Backtest
+    _table: pd.DataFrame
+
+    def __init__(self, root: str) -> None:
+        self._project = Project(Path(root))
+        self._settings = self._project.settings
+        self._meter = load_meter(self._project.prepared)
+        self._periods = split_periods(len(self._meter), self._settings.split)
+        self._early = self._meter.head(self._periods.promotion)
+        self._progress = ConsoleProgress()
+        self._folds: dict[str, FoldScores] = {}
+
+    def fit(self) -> None:
+        """Train the search's best networks with early stopping, blend them, and calibrate the intervals."""
+        if reason := why_no_network(build_history(self._early, frame_for(self._early, self._settings.forecast))):
+            self._holdout = baseline_model(self._early, self._settings, reason)
+        else:
+            networks = load_searches(self._project)[0].population
+            self._holdout = train_model(self._early, networks, self._settings, self._progress)
+
+    def cross_validate(self) -> None:
+        """Refit the winning network on each fold of the history before the test period."""
+        winner = next((part for part in self._holdout.manifest.parts if part.kind == "network"), None)
+        if winner is None:
+            return
+        history = self._holdout.prepare(self._meter.head(self._periods.test))[1]
+        job = job_for(winner, Recipe(history, self._settings.train_budget.rows, self._settings.forecast.seed))
+        assert isinstance(job, NetworkJob)
+        folds = cross_validate(job, self._settings.train.folds, self._settings.workers, self._progress)
+        for number, fold in enumerate(folds, 1):
+            period = self._period(fold.start, fold.end)
+            self._folds[f"fold_{number:02}"] = FoldScores(scores=fold.scores, **period.model_dump())
+
+    def test(self) -> None:
+        """Score the test period. Nothing is decided by it."""
+        model = self._holdout
+        history = model.prepare(self._meter)[1]
+        self._test = run_backtest(history, [model.forecaster], self._periods.test, len(self._meter))
+        self._test.forecasts.setdefault(NAME, self._test.forecasts[model.name])
+        frame, first = history.frame, self._meter.load.index[self._test.windows.origins[0]]
+        table = model.backtest(self._meter, first, every=frame.step * min(frame.horizon_steps, frame.day_steps))
+        self._table = table.assign(actual=history.actual[self._meter.load.index.get_indexer(table["timestamp"])])
+
+    def register(self) -> None:
+        """Refit on all the data, register that, and move the alias if the promotion period says so."""
+        settings, periods, meter = self._settings, self._periods, self._meter
+        registry = Registry(Tracking(self._project.home, settings.name))
+        current = registry.champion()
+        rival = registry.load(current, holdout=True) if current else None
+        scored = contest(meter, self._holdout, rival, periods.promotion, periods.test)
+        newer = current is not None and registry.load(current).manifest.data_hash != meter.fingerprint()
+        decision = judge(scored, self._holdout.name, newer, settings.promotion)
+        version = self._add_version(registry, self._holdout, scored, decision.reason)
+        if decision.winner == "challenger":
+            registry.promote(version, decision.reason)
+        elif decision.winner == "baseline":
+            why = f"on the promotion period the trained model did not earn its place: {decision.reason}"
+            baseline = baseline_model(self._early, settings, why, scored.best_baseline)
+            registry.promote(self._add_version(registry, baseline, scored, why), why)
+        number, champion = registry.load_champion()
+        champion.save(self._project.models / "champion")
+        outcome = Outcome(
+            version=version,
+            promoted=number == version,
+            reason=decision.reason,
+            champion_version=number,
+            champion_model=champion.name,
+        )
+        self._save(scored, outcome, champion)
+
+    def _add_version(self, registry: Registry, holdout: Model, scored: Backtest, reason: str) -> int:
+        test = self._test.scores()
+        return registry.register(
+            refit(holdout.manifest, self._meter, self._settings, self._progress),
+            holdout,
+            params=self._settings.model_dump(mode="json") | {"winner": holdout.manifest.describe()},
+            metrics=test[holdout.name] | {"test": test, "promotion": scored.scores()},
+            git_commit=self._project.git_commit(),
+            reason=reason,
+        )
+
+    def _save(self, scored: Backtest, outcome: Outcome, champion: Model) -> None:
+        table, periods = self._table, self._periods
+        bands = {"80": ("q10", "q90"), "90": ("q05", "q95")}
+        summary = RunSummary(
+            winner=self._holdout.manifest.describe(),
+            test=self._test.scores(),
+            test_period=self._period(int(self._test.windows.origins[0]), len(self._meter)),
+            coverage_pct={
+                k: coverage_pct(table["actual"], table[low], table[high]) for k, (low, high) in bands.items()
+            },
+            promotion=scored.scores(),
+            promotion_period=self._period(int(scored.windows.origins[0]), periods.test),
+            cross_validation=self._folds,
+            registry=outcome,
+            data_hash=self._meter.fingerprint(),
+            git_commit=self._project.git_commit(),
+            notes=tuple(dict.fromkeys([*self._holdout.notes, *champion.notes, *table.attrs["notes"]])),
+        )
+        write_text(self._project.models / "summary.json", summary.model_dump_json(indent=1))
+        table.to_parquet(self._project.models / "backtest.parquet", index=False)
+
+    def _period(self, start: int, end: int) -> Period:
+        edges = self._meter.grid(ahead=1)[[start, end]].tz_convert(self._meter.timezone)
+        return Period(start=edges[0].isoformat(), end=edges[1].isoformat())

@@ -1,0 +1,45 @@
+"""Keeps the libraries from phoning home and from talking over evoload."""
+
+import logging
+import os
+import warnings
+
+_NO_TELEMETRY = {
+    "DO_NOT_TRACK": "1",
+    "DVC_NO_ANALYTICS": "1",
+    "GX_ANALYTICS_ENABLED": "false",
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "ORT_DISABLE_TELEMETRY": "1",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+}
+_NO_NOISE = {
+    "GIT_PYTHON_REFRESH": "quiet",
+    "MLFLOW_DISABLE_AGENT_HINT": "1",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    "MLFLOW_LOGGING_LEVEL": "ERROR",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "PREFECT_LOGGING_LEVEL": "CRITICAL",
+    "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL",
+    "PREFECT_SERVER_LOGGING_LEVEL": "CRITICAL",
+    "TF_CPP_MIN_LOG_LEVEL": "3",
+}
+
+
+def verbose() -> bool:
+    """Whether the user asked for the libraries' own output, with `EVOLOAD_VERBOSE=1`."""
+    return os.environ.get("EVOLOAD_VERBOSE", "") not in ("", "0")
+
+
+def quiet_environment() -> None:
+    """Set the libraries' switches, unless the user has. Call it before importing them."""
+    for name, value in (_NO_TELEMETRY if verbose() else _NO_TELEMETRY | _NO_NOISE).items():
+        os.environ.setdefault(name, value)
+
+
+def quiet_process() -> None:
+    """Also drop Python warnings and logs. Only for processes that evoload owns, never for a user's program."""
+    quiet_environment()
+    if not verbose():
+        warnings.simplefilter("ignore")
+        logging.disable(logging.CRITICAL)

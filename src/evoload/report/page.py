@@ -1,0 +1,69 @@
+"""The report: one HTML file that needs no network."""
+
+from collections.abc import Sequence
+
+import jinja2
+import pandas as pd
+from plotly.offline import get_plotlyjs
+
+from evoload import __version__
+from evoload.durations import format_duration
+from evoload.evaluation.summary import RunSummary, against_best_baseline, number
+from evoload.forecasting.model import Model
+from evoload.meter.grid import interval_hours
+from evoload.meter.meter import Meter
+from evoload.models.baselines import BASELINES
+from evoload.models.blend import NAME
+from evoload.report import charts
+from evoload.search.run import TITLES
+from evoload.search.trials import SearchResult
+
+_MEANINGS = {
+    NAME: "this model",
+    "persistence": "the last reading, held",
+    "yesterday": "the same time a day earlier",
+    "seasonal_naive": "the same time a week earlier",
+    "week_mean": "the same time's mean over seven days",
+}
+
+
+def render_report(
+    meter: Meter,
+    model: Model,
+    forecast: pd.DataFrame,
+    searches: Sequence[SearchResult],
+    summary: RunSummary | None = None,
+    backtest: pd.DataFrame | None = None,
+) -> str:
+    """Without a pipeline's `summary` there was no test period, and the validation scores stand in its place."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("evoload.report"), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters["number"] = number
+    stamps = pd.DatetimeIndex(forecast["timestamp"])
+    local = stamps.tz_convert(meter.timezone)
+    scores = summary.test if summary else model.manifest.validation
+    return environment.get_template("report.html").render(
+        meter=meter,
+        manifest=model.manifest,
+        summary=summary,
+        horizon=format_duration(model.manifest.frame.horizon),
+        step=format_duration(meter.step),
+        origin=local[0],
+        energy=float(forecast["forecast"] @ interval_hours(stamps, meter.step, meter.timezone)),
+        peak=forecast["forecast"].max(),
+        peak_time=local[forecast["forecast"].argmax()],
+        served_by=forecast["model"].iloc[0],
+        scores=scores,
+        meanings=_MEANINGS,
+        baselines=list(BASELINES),
+        comparison=against_best_baseline(scores, NAME if NAME in scores else model.name),
+        notes=list(dict.fromkeys([*(summary or model).notes, *forecast.attrs["notes"]])),
+        searches=searches,
+        titles=TITLES,
+        forecast_chart=charts.forecast_chart(meter, forecast),
+        backtest_chart=None if backtest is None else charts.backtest_chart(backtest, meter.timezone),
+        search_chart=charts.search_chart(searches),
+        plotly=get_plotlyjs(),
+        version=__version__,
+    )

@@ -1,0 +1,1 @@
+"""The space of networks, their fitness, and the strategies that explore it."""

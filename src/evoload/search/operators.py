@@ -1,0 +1,93 @@
+"""DEAP's operators behind one typed module, drawing from a random stream of their own."""
+
+import random
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from deap import base, tools
+
+from evoload.config.search import GeneticSettings
+from evoload.search.space import Genome
+
+_TOURNAMENT = 3
+_global_random = threading.Lock()
+
+
+class _Merit(base.Fitness):
+    weights = (1.0,)  # maximised, as DEAP's roulette needs
+
+
+class Individual(list[int]):
+    """A chromosome: an index for each gene, or the bits of those indices."""
+
+    def __init__(self, values: Sequence[int]) -> None:
+        super().__init__(values)
+        self.fitness = _Merit()
+
+    def set_score(self, score: float) -> None:
+        """Lower is better, and a failure is infinite."""
+        self.fitness.values = (1 / max(score, 1e-12) + 1e-300,)
+
+
+class Operators:
+    def __init__(self, settings: GeneticSettings, sizes: list[int], stream: random.Random) -> None:
+        self._settings, self._sizes, self._stream = settings, sizes, stream
+        self._binary = settings.encoding == "binary"
+        self._bits = [(size - 1).bit_length() for size in sizes]
+
+    def chromosome(self, genome: Genome) -> Individual:
+        if not self._binary:
+            return Individual(genome)
+        codes = [-(-index * 2**n // size) for index, size, n in zip(genome, self._sizes, self._bits, strict=True)]
+        return Individual([code >> at & 1 for code, n in zip(codes, self._bits, strict=True) for at in range(n)[::-1]])
+
+    def genome(self, individual: Individual) -> list[int]:
+        if not self._binary:
+            return list(individual)
+        bits = iter(individual)
+        codes = [sum(next(bits) << at for at in range(n)[::-1]) for n in self._bits]
+        return [code * size // 2**n for code, size, n in zip(codes, self._sizes, self._bits, strict=True)]
+
+    def elites(self, population: list[Individual], count: int) -> list[Individual]:
+        return list(tools.selBest(population, count))
+
+    def offspring(self, population: list[Individual], count: int) -> list[Individual]:
+        """Select parents, cross them in pairs, and mutate the children."""
+        with self._own_stream():
+            if self._settings.selection == "roulette":
+                parents = tools.selRoulette(population, count + count % 2)
+            else:
+                parents = tools.selTournament(population, count + count % 2, _TOURNAMENT)
+            children = [Individual(parent) for parent in parents]
+            for first, second in zip(children[::2], children[1::2], strict=False):
+                if len(first) > 1 and random.random() < self._settings.crossover_rate:
+                    self._cross(first, second)
+        for child in children[:count]:
+            self.mutate(child)
+        return children[:count]
+
+    def mutate(self, individual: Individual) -> None:
+        with self._own_stream():
+            if self._binary:
+                tools.mutFlipBit(individual, self._settings.mutation_rate)
+            else:
+                tools.mutUniformInt(individual, 0, [size - 1 for size in self._sizes], self._settings.mutation_rate)
+
+    def _cross(self, first: Individual, second: Individual) -> None:
+        if self._settings.crossover == "uniform":
+            tools.cxUniform(first, second, 0.5)
+        else:
+            (tools.cxOnePoint if self._settings.crossover == "one_point" else tools.cxTwoPoint)(first, second)
+
+    @contextmanager
+    def _own_stream(self) -> Iterator[None]:
+        """DEAP draws from Python's global generator, which other code (Keras, for one) reseeds. Lend it ours."""
+        with _global_random:
+            theirs = random.getstate()
+            random.setstate(self._stream.getstate())
+            try:
+                yield
+            finally:
+                self._stream.setstate(random.getstate())
+                random.setstate(theirs)

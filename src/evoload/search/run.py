@@ -1,0 +1,60 @@
+"""Running a search by the name of its strategy."""
+
+from collections.abc import Callable, Sequence
+from random import Random
+
+from evoload.config.search import Strategy
+from evoload.config.settings import Settings
+from evoload.errors import SettingsError, TrainingError
+from evoload.features.dataset import Recipe
+from evoload.features.history import History
+from evoload.models.architecture import Architecture
+from evoload.progress import Progress, silent
+from evoload.search.fitness import Fitness
+from evoload.search.genetic import genetic_search
+from evoload.search.journal import Journal
+from evoload.search.simple import random_search, window_sweep
+from evoload.search.space import Space, build_space
+from evoload.search.trials import SearchResult, Trial
+
+Searcher = Callable[[Space, Fitness, Sequence[Architecture], Random], None]
+
+TITLES = {"ga": "GA", "optuna": "Optuna", "random": "random search", "sweep": "window sweep"}
+
+
+def run_search(
+    history: History,
+    settings: Settings,
+    strategy: Strategy | None = None,
+    *,
+    starts: Sequence[Architecture] = (),
+    journal: Journal | None = None,
+    progress: Progress = silent,
+    on_trial: Callable[[Trial], None] | None = None,
+) -> SearchResult:
+    """Search on all of `history`, so cut the test period off first. It begins with `starts`, or a sound default."""
+    strategy = strategy or settings.search.strategy
+    budget, seed = settings.search_budget, settings.forecast.seed
+    recipe = Recipe(history, budget.rows, seed, spread=settings.split.validation == "spread")
+    space = build_space(settings.search.space, budget, history, every_size=settings.search.ga.encoding == "binary")
+    label = f"{TITLES[strategy]}, training steps"
+    fitness = Fitness(recipe, settings, journal or Journal(), label, progress, on_trial)
+    progress(label, 0, budget.steps)
+    _searcher(strategy)(space, fitness, list(starts) or [Architecture()], Random(seed))
+    progress(label, budget.steps, budget.steps)
+    result = SearchResult(strategy=strategy, trials=tuple(fitness.trials.values()))
+    if not result.ranking:
+        reason = result.trials[0].failure or ""
+        if reason.startswith("took longer"):
+            raise SettingsError(f"Every candidate {reason}. Raise search.trial_seconds, or allow smaller networks.")
+        raise TrainingError(f"Every candidate failed. The first: {reason}")
+    return result
+
+
+def _searcher(strategy: Strategy) -> Searcher:
+    if strategy == "optuna":
+        from evoload.search.tpe import optuna_search
+
+        return optuna_search
+    searchers: dict[str, Searcher] = {"ga": genetic_search, "random": random_search, "sweep": window_sweep}
+    return searchers[strategy]

@@ -1,0 +1,91 @@
+"""The one space that every strategy explores: genes, and the network that a choice of them describes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from random import Random
+from typing import Any
+
+import numpy as np
+
+from evoload.config.presets import SearchBudget
+from evoload.config.search import SpaceSettings
+from evoload.features.columns import GROUPS
+from evoload.features.history import History
+from evoload.models.architecture import Architecture
+
+Genome = Sequence[int]
+"""For each gene, the index of one of its options."""
+
+_TRAINING_GENES: dict[str, tuple[Any, ...]] = {
+    "head": (32, 48, 64, 96),
+    "learning_rate": (0.001, 0.002, 0.003, 0.005, 0.008),
+    "weight_decay": (0.0, 0.03, 0.1, 0.3, 1.0),
+    "dropout": (0.0, 0.05, 0.1, 0.2, 0.3),
+}
+_SWITCH = (False, True, True, True)  # a group of inputs more often helps than not
+_RUNGS = 8
+
+
+@dataclass(frozen=True)
+class Space:
+    genes: Mapping[str, tuple[Any, ...]]
+
+    @property
+    def sizes(self) -> list[int]:
+        return [len(options) for options in self.genes.values()]
+
+    def sample(self, random: Random) -> list[int]:
+        return [random.randrange(size) for size in self.sizes]
+
+    def decode(self, genome: Genome) -> Architecture:
+        values = {name: options[index] for (name, options), index in zip(self.genes.items(), genome, strict=True)}
+        return Architecture(
+            units=tuple(values[f"units_{layer}"] for layer in range(values["layers"])),
+            inputs=tuple(group for group in GROUPS if values.get(f"use_{group}", True)),
+            **{name: values[name] for name in ("cell", "window", *_TRAINING_GENES) if name in values},
+        )
+
+    def encode(self, architecture: Architecture) -> list[int]:
+        """The genome of the nearest network in this space."""
+        wanted = architecture.model_dump() | {"layers": len(architecture.units)}
+        wanted |= {f"use_{group}": group in architecture.inputs for group in GROUPS}
+        wanted |= {f"units_{layer}": units for layer, units in enumerate(architecture.units)}
+        return [_nearest(options, wanted.get(name, options[0])) for name, options in self.genes.items()]
+
+    def holding(self, genome: Genome, but: str) -> "Space":
+        """The space in which every gene except one is fixed as in `genome`."""
+        each = zip(self.genes.items(), genome, strict=True)
+        return Space({name: options if name == but else (options[index],) for (name, options), index in each})
+
+    def with_options(self, name: str, *options: Any) -> "Space":
+        return Space({**self.genes, name: options})
+
+
+def _nearest(options: tuple[Any, ...], value: Any) -> int:
+    if value in options:
+        return options.index(value)
+    return 0 if isinstance(value, str) else int(np.argmin([abs(option - value) for option in options]))
+
+
+def build_space(settings: SpaceSettings, budget: SearchBudget, history: History, every_size: bool = False) -> Space:
+    """Sizes climb a geometric ladder, unless `every_size` offers each whole number, as the papers' bit strings do."""
+
+    def sizes(bounds: tuple[int, int]) -> tuple[int, ...]:
+        if every_size:
+            return tuple(range(bounds[0], bounds[1] + 1))
+        return tuple(sorted(set(np.geomspace(*bounds, _RUNGS).round().astype(int).tolist())))
+
+    genes: dict[str, tuple[Any, ...]] = {
+        "cell": settings.cells,
+        "window": sizes(budget.window),
+        "layers": tuple(range(budget.layers[0], budget.layers[1] + 1)),
+    }
+    genes |= {f"units_{layer}": sizes(budget.units) for layer in range(budget.layers[1])}
+    if settings.training:
+        genes |= _TRAINING_GENES
+    if settings.inputs:
+        frame = history.frame
+        absent = {"weather": not frame.known_ahead, "sensors": not frame.sensors}
+        absent["year"] = len(history) < 378 * frame.day_steps
+        genes |= {f"use_{group}": _SWITCH for group in GROUPS if not absent.get(group)}
+    return Space(genes)

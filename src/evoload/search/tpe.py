@@ -1,0 +1,62 @@
+"""Optuna's TPE with a pruner, on the same space, fitness and budget as the GA."""
+
+from collections.abc import Sequence
+from random import Random
+
+import optuna
+
+from evoload.models.architecture import Architecture
+from evoload.search.fitness import Fitness
+from evoload.search.space import Space
+
+_BATCH = 4  # fixed, so that the number of workers cannot change what TPE has seen when it suggests
+
+
+def optuna_search(space: Space, fitness: Fitness, starts: Sequence[Architecture], random: Random) -> None:
+    """Every suggestion gets a short trial, and a long one unless the pruner stops it."""
+    verbosity = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    try:
+        _search(space, fitness, starts, random.randrange(2**31))
+    finally:
+        optuna.logging.set_verbosity(verbosity)
+
+
+def suggest(trial: optuna.Trial, space: Space) -> list[int]:
+    """Ask for a genome. Every gene but the cell has an order."""
+    return [
+        trial.suggest_categorical(name, list(range(size))) if name == "cell" else trial.suggest_int(name, 0, size - 1)
+        for name, size in zip(space.genes, space.sizes, strict=True)
+    ]
+
+
+def _search(space: Space, fitness: Fitness, starts: Sequence[Architecture], seed: int) -> None:
+    budget = fitness.budget
+    candidates = budget.population * budget.generations
+    study = optuna.create_study(
+        study_name="evoload",
+        sampler=optuna.samplers.TPESampler(seed=seed, n_startup_trials=budget.population),
+        # As many are expected to pass the pruner as the GA has survivors.
+        pruner=optuna.pruners.SuccessiveHalvingPruner(1, max(2, candidates // budget.survivors)),
+    )
+    for start in starts[: budget.population]:
+        study.enqueue_trial(dict(zip(space.genes, space.encode(start), strict=True)))
+    for batch in range(2 * candidates):  # bounded, for a space so small that all suggestions are repeats
+        count = min(_BATCH, (budget.steps - fitness.spent) // budget.short_steps)
+        if count < 1 or fitness.out_of_time:
+            return
+        asked = [study.ask() for _ in range(count)]
+        short = fitness.score([space.decode(suggest(trial, space)) for trial in asked], batch)
+        passed = []
+        for trial, result in sorted(zip(asked, short, strict=True), key=lambda pair: pair[1].score):
+            if result.failure is not None:
+                study.tell(trial, state=optuna.trial.TrialState.FAIL)
+                continue
+            trial.report(result.score, 1)
+            if trial.should_prune() or fitness.spent + (len(passed) + 1) * budget.long_steps > budget.steps:
+                study.tell(trial, state=optuna.trial.TrialState.PRUNED)
+            else:
+                passed.append((trial, result))
+        long = fitness.score([result.architecture for _, result in passed], batch, long=True)
+        for (trial, result), final in zip(passed, long, strict=True):
+            study.tell(trial, min(result.score, final.score))

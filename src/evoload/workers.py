@@ -1,0 +1,142 @@
+"""One-thread worker processes. A job that fails, hangs or crashes its process fails alone.
+
+Workers are started fresh, never forked, and do not import the user's script. They stay for a while after their last
+job, so that a second fit pays neither for importing TensorFlow nor for tracing.
+"""
+
+import os
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor, as_completed
+from dataclasses import dataclass
+from queue import Empty, LifoQueue
+from typing import Generic, Protocol, TypeVar
+
+from loky import ProcessPoolExecutor
+
+from evoload.errors import EvoloadError, TrainingError
+from evoload.progress import Progress
+from evoload.quiet import quiet_process, verbose
+
+Result = TypeVar("Result")
+Result_co = TypeVar("Result_co", covariant=True)
+
+ONE_THREAD = {
+    "MKL_NUM_THREADS": "1",
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "TF_NUM_INTEROP_THREADS": "1",
+    "TF_NUM_INTRAOP_THREADS": "1",
+    "CUDA_VISIBLE_DEVICES": "-1",
+}
+_IDLE_SECONDS = 60
+_START_SECONDS = 600
+
+
+class Job(Protocol, Generic[Result_co]):
+    """Plain values that say what to do."""
+
+    def prepare(self) -> None:
+        """Imports and other work that jobs share, and that therefore does not count against a time limit."""
+
+    def run(self) -> Result_co: ...
+
+
+@dataclass(frozen=True)
+class Failure:
+    reason: str
+
+
+class _Worker:
+    def __init__(self) -> None:
+        self._executor: ProcessPoolExecutor | None = None
+
+    def run(self, job: Job[Result], seconds: float | None) -> Result | Failure:
+        if self._executor is None:
+            self._executor = ProcessPoolExecutor(
+                1, timeout=_IDLE_SECONDS, initializer=_start, initargs=(os.getpid(),), env=ONE_THREAD
+            )
+        executor = self._executor
+        try:
+            if seconds is not None:
+                executor.submit(job.prepare).result(_START_SECONDS)
+            return executor.submit(job.run).result(seconds)
+        except EvoloadError:
+            raise
+        except TimeoutError:
+            self.kill()
+            return Failure(f"took longer than {seconds:g} s")
+        except Exception as error:
+            if isinstance(error, BrokenExecutor):
+                self.kill()
+            return Failure(f"{type(error).__name__}: {str(error).strip()[:200]}")
+
+    def kill(self) -> None:
+        executor, self._executor = self._executor, None
+        if executor is not None:
+            executor.shutdown(kill_workers=True)
+
+
+def _start(parent: int) -> None:
+    quiet_process()
+    if not verbose():
+        with open(os.devnull, "w") as nowhere:  # noqa: PTH123  (TensorFlow writes to the descriptors from C++)
+            os.dup2(nowhere.fileno(), 1)
+            os.dup2(nowhere.fileno(), 2)
+    threading.Thread(target=_leave_with, args=(parent,), daemon=True).start()
+
+
+def _leave_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(1)
+    os._exit(1)
+
+
+_idle: LifoQueue[_Worker] = LifoQueue()
+
+
+def run_jobs(
+    jobs: Sequence[Job[Result]], workers: int, seconds: float | None = None
+) -> Iterator[tuple[int, Result | Failure]]:
+    """Yield each job's index and outcome as it ends."""
+    busy: set[_Worker] = set()
+
+    def run(job: Job[Result]) -> Result | Failure:
+        try:
+            worker = _idle.get_nowait()
+        except Empty:
+            worker = _Worker()
+        busy.add(worker)
+        try:
+            return worker.run(job, seconds)
+        finally:
+            busy.discard(worker)
+            _idle.put(worker)
+
+    threads = ThreadPoolExecutor(workers)
+    try:
+        futures = {threads.submit(run, job): index for index, job in enumerate(jobs)}
+        for future in as_completed(futures):
+            yield futures[future], future.result()
+    finally:
+        threads.shutdown(wait=False, cancel_futures=True)
+        for worker in list(busy):
+            worker.kill()
+
+
+def run_all(jobs: Sequence[Job[Result]], workers: int, label: str, progress: Progress) -> list[Result | Failure]:
+    """The outcomes in the jobs' order, with progress shown."""
+    outcomes: dict[int, Result | Failure] = {}
+    progress(label, 0, len(jobs))
+    for index, outcome in run_jobs(jobs, workers):
+        outcomes[index] = outcome
+        progress(label, len(outcomes), len(jobs))
+    return [outcomes[index] for index in range(len(jobs))]
+
+
+def succeeded(outcome: Result | Failure) -> Result:
+    """The result of a job that the work cannot go on without."""
+    if isinstance(outcome, Failure):
+        raise TrainingError(f"Training failed ({outcome.reason}). Set EVOLOAD_VERBOSE=1 to see the libraries' output.")
+    return outcome
