@@ -16,17 +16,17 @@ class ReadingOptions(Section):
 
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
-    timezone: str | None = Field(None, description="The site's IANA zone, such as Europe/London.")
-    column: str | None = Field(None, description="The load column, or several with commas to add them up.")
-    unit: str | None = Field(None, description="W, kW, MW, Wh, kWh or MWh.")
-    stamp: Literal["start", "end"] | None = Field(None, description="Which end of its interval a stamp marks.")
-    date_order: Literal["dmy", "mdy"] | None = Field(None, description="How to read a date like 03/04/2024.")
-    cumulative: bool | None = Field(None, description="Whether the values are a register that counts up.")
-    meter: str | None = Field(None, description="Which meter to read, where the file holds several.")
-    resolution: Duration | None = Field(None, description="A coarser step to bring the readings to.")
-    known_ahead: Names = Field((), description="Columns known in advance, such as a schedule.")
-    sensors: Names = Field((), description="Columns known only afterwards, such as a room temperature.")
-    ignore: Names = Field((), description="Columns to leave out that would be used as weather.")
+    timezone: str | None = Field(default=None, description="The site's IANA zone, such as Europe/London.")
+    column: str | None = Field(default=None, description="The load column, or several with commas to add them up.")
+    unit: str | None = Field(default=None, description="W, kW, MW, Wh, kWh or MWh.")
+    stamp: Literal["start", "end"] | None = Field(default=None, description="Which end of its interval a stamp marks.")
+    date_order: Literal["dmy", "mdy"] | None = Field(default=None, description="How to read a date like 03/04/2024.")
+    cumulative: bool | None = Field(default=None, description="Whether the values are a register that counts up.")
+    meter: str | None = Field(default=None, description="Which meter to read, where the file holds several.")
+    resolution: Duration | None = Field(default=None, description="A coarser step to bring the readings to.")
+    known_ahead: Names = Field(default=(), description="Columns known in advance, such as a schedule.")
+    sensors: Names = Field(default=(), description="Columns known only afterwards, such as a room temperature.")
+    ignore: Names = Field(default=(), description="Columns to leave out that would be used as weather.")
 
     @field_validator("column", mode="before")
     @classmethod

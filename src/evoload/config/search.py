@@ -22,41 +22,51 @@ Bounds = Annotated[tuple[PositiveInt, PositiveInt], AfterValidator(_ordered)]
 class SpaceSettings(Section):
     """Which networks may be tried."""
 
-    window: Bounds | None = Field(None, description="Steps that the recurrent layers read.")
-    units: Bounds | None = Field(None, description="Units of each recurrent layer.")
-    layers: Bounds | None = Field(None, description="Number of recurrent layers.")
-    cells: tuple[Cell, ...] = Field(("lstm", "gru", "conv_lstm"), min_length=1, description="Kinds of encoder.")
-    inputs: bool = Field(True, description="Whether to choose the groups of inputs too.")
-    training: bool = Field(True, description="Whether to choose the head, learning rate and regularisation too.")
+    window: Bounds | None = Field(default=None, description="Steps that the recurrent layers read.")
+    units: Bounds | None = Field(default=None, description="Units of each recurrent layer.")
+    layers: Bounds | None = Field(default=None, description="Number of recurrent layers.")
+    cells: tuple[Cell, ...] = Field(default=("lstm", "gru", "conv_lstm"), min_length=1, description="Kinds of encoder.")
+    inputs: bool = Field(default=True, description="Whether to choose the groups of inputs too.")
+    training: bool = Field(
+        default=True, description="Whether to choose the head, learning rate and regularisation too."
+    )
 
 
 class GeneticSettings(Section):
     """The variants of the genetic algorithm."""
 
-    encoding: Literal["integer", "binary"] = Field("integer", description="An index a gene, or a string of bits.")
-    selection: Literal["tournament", "roulette"] = Field("tournament", description="How parents are drawn.")
-    crossover: Literal["uniform", "one_point", "two_point"] = Field("uniform", description="How parents are mixed.")
-    crossover_rate: float = Field(0.7, ge=0, le=1, description="The chance that a pair is crossed.")
-    mutation_rate: float = Field(0.15, ge=0, le=1, description="The chance that a gene, or a bit, changes.")
-    elites: int = Field(3, ge=0, description="How many of the best pass on unchanged.")
-    novel: bool = Field(True, description="Mutate a child again until it is one that has not been tried.")
-    staged: bool = Field(False, description="Search one layer at a time, and stop when a layer does not help.")
+    encoding: Literal["integer", "binary"] = Field(
+        default="integer", description="An index a gene, or a string of bits."
+    )
+    selection: Literal["tournament", "roulette"] = Field(default="tournament", description="How parents are drawn.")
+    crossover: Literal["uniform", "one_point", "two_point"] = Field(
+        default="uniform", description="How parents are mixed."
+    )
+    crossover_rate: float = Field(default=0.7, ge=0, le=1, description="The chance that a pair is crossed.")
+    mutation_rate: float = Field(default=0.15, ge=0, le=1, description="The chance that a gene, or a bit, changes.")
+    elites: int = Field(default=3, ge=0, description="How many of the best pass on unchanged.")
+    novel: bool = Field(default=True, description="Mutate a child again until it is one that has not been tried.")
+    staged: bool = Field(default=False, description="Search one layer at a time, and stop when a layer does not help.")
 
 
 class SearchSettings(Section):
     """The `search` block of params.yaml."""
 
-    strategy: Strategy = Field("ga", description="The strategy whose winner is trained.")
-    compare: tuple[Strategy, ...] = Field(("optuna",), description="Strategies that the pipeline runs beside it.")
-    population: int | None = Field(None, ge=2, le=1000, description="Candidates in a generation.")
-    generations: int | None = Field(None, ge=1, le=1000, description="Generations, the first included.")
-    survivors: PositiveInt | None = Field(None, description="Candidates that get a long trial.")
-    short_steps: PositiveInt | None = Field(None, description="Training steps of the trial that all get.")
-    long_steps: PositiveInt | None = Field(None, description="Most training steps of a survivor's trial.")
-    rows: int | None = Field(None, ge=200, description="Most origin-lead pairs sampled to train on.")
-    size_price: float = Field(0.004, ge=0, description="The share of error that a doubling of cost must save.")
-    trial_seconds: float = Field(600, gt=0, description="A candidate that takes longer fails.")
-    max_seconds: float | None = Field(None, gt=0, description="Stop breeding after this long; not reproducible.")
+    strategy: Strategy = Field(default="ga", description="The strategy whose winner is trained.")
+    compare: tuple[Strategy, ...] = Field(
+        default=("optuna",), description="Strategies that the pipeline runs beside it."
+    )
+    population: int | None = Field(default=None, ge=2, le=1000, description="Candidates in a generation.")
+    generations: int | None = Field(default=None, ge=1, le=1000, description="Generations, the first included.")
+    survivors: PositiveInt | None = Field(default=None, description="Candidates that get a long trial.")
+    short_steps: PositiveInt | None = Field(default=None, description="Training steps of the trial that all get.")
+    long_steps: PositiveInt | None = Field(default=None, description="Most training steps of a survivor's trial.")
+    rows: int | None = Field(default=None, ge=200, description="Most origin-lead pairs sampled to train on.")
+    size_price: float = Field(default=0.004, ge=0, description="The share of error that a doubling of cost must save.")
+    trial_seconds: float = Field(default=600, gt=0, description="A candidate that takes longer fails.")
+    max_seconds: float | None = Field(
+        default=None, gt=0, description="Stop breeding after this long; not reproducible."
+    )
     space: SpaceSettings = SpaceSettings()
     ga: GeneticSettings = GeneticSettings()
 

@@ -21,11 +21,15 @@ _LONGEST_CLOSURE_DAYS = 366
 class ForecastSettings(Section):
     """What to forecast, and how hard to try."""
 
-    horizon: Duration = Field("24h", description="How far ahead, from one step to 7d.")
-    country: str | None = Field(None, description="ISO code for holidays, such as GB or DE-BY; 'none' for no holidays.")
-    closures: tuple[date, ...] = Field((), description="The site's own days off: dates, or ranges as FIRST..LAST.")
-    preset: Preset = Field("quick", description="The budget of the search and the training.")
-    seed: int = Field(0, ge=0, lt=2**31, description="The same data, settings and seed give the same model.")
+    horizon: Duration = Field(default="24h", description="How far ahead, from one step to 7d.")
+    country: str | None = Field(
+        default=None, description="ISO code for holidays, such as GB or DE-BY; 'none' for no holidays."
+    )
+    closures: tuple[date, ...] = Field(
+        default=(), description="The site's own days off: dates, or ranges as FIRST..LAST."
+    )
+    preset: Preset = Field(default="quick", description="The budget of the search and the training.")
+    seed: int = Field(default=0, ge=0, lt=2**31, description="The same data, settings and seed give the same model.")
 
     @field_validator("horizon")
     @classmethod
@@ -60,9 +64,11 @@ def _days(item: object) -> list[date]:
 class SplitSettings(Section):
     """How the history is divided."""
 
-    test: float = Field(0.2, gt=0, lt=1, description="The last share of the history: reported, and used for nothing.")
-    promotion: float = Field(0.1, gt=0, lt=1, description="The share before it, which decides promotion.")
-    validation: Literal["spread", "last"] = Field("spread", description="Every fifth week, or the last fifth.")
+    test: float = Field(
+        default=0.2, gt=0, lt=1, description="The last share of the history: reported, and used for nothing."
+    )
+    promotion: float = Field(default=0.1, gt=0, lt=1, description="The share before it, which decides promotion.")
+    validation: Literal["spread", "last"] = Field(default="spread", description="Every fifth week, or the last fifth.")
 
     @model_validator(mode="after")
     def _leaves_room_to_fit(self) -> Self:
@@ -74,32 +80,36 @@ class SplitSettings(Section):
 class TrainSettings(Section):
     """The final fit. A value left empty comes from the preset."""
 
-    networks: PositiveInt | None = Field(None, description="How many of the best networks enter the blend.")
-    max_steps: PositiveInt | None = Field(None, description="Most training steps of each network.")
-    patience: PositiveInt = Field(3, description="Checks on validation without a gain before training stops.")
-    trees: int | None = Field(None, ge=0, description="Most boosted trees; 0 leaves them out of the blend.")
-    rows: int | None = Field(None, ge=200, description="Most origin-lead pairs sampled to train on.")
-    folds: int = Field(10, ge=2, le=100, description="Folds of the time-series cross-validation.")
+    networks: PositiveInt | None = Field(default=None, description="How many of the best networks enter the blend.")
+    max_steps: PositiveInt | None = Field(default=None, description="Most training steps of each network.")
+    patience: PositiveInt = Field(default=3, description="Checks on validation without a gain before training stops.")
+    trees: int | None = Field(default=None, ge=0, description="Most boosted trees; 0 leaves them out of the blend.")
+    rows: int | None = Field(default=None, ge=200, description="Most origin-lead pairs sampled to train on.")
+    folds: int = Field(default=10, ge=2, le=100, description="Folds of the time-series cross-validation.")
 
 
 class PromotionSettings(Section):
     """What a model must show to become the champion."""
 
-    min_gain: float = Field(0.01, ge=0, lt=1, description="The share by which its RMSE must be lower.")
+    min_gain: float = Field(default=0.01, ge=0, lt=1, description="The share by which its RMSE must be lower.")
 
 
 class Settings(Section):
     """All of params.yaml."""
 
-    version: Literal[1] = Field(1, description="The version of the project's format.")
-    name: str = Field("evoload", pattern=r"^[\w.-]+$", description="The MLflow experiment and registered model.")
+    version: Literal[1] = Field(default=1, description="The version of the project's format.")
+    name: str = Field(
+        default="evoload", pattern=r"^[\w.-]+$", description="The MLflow experiment and registered model."
+    )
     data: ReadingOptions = ReadingOptions()
     forecast: ForecastSettings = ForecastSettings()
     split: SplitSettings = SplitSettings()
     search: SearchSettings = SearchSettings()
     train: TrainSettings = TrainSettings()
     promotion: PromotionSettings = PromotionSettings()
-    workers: int = Field(2, ge=1, le=64, description="One-thread processes that train. It never changes a result.")
+    workers: int = Field(
+        default=2, ge=1, le=64, description="One-thread processes that train. It never changes a result."
+    )
 
     @property
     def search_budget(self) -> SearchBudget:

@@ -21,7 +21,7 @@ class Fold:
 
 
 def cross_validate(job: NetworkJob, folds: int, workers: int, progress: Progress) -> list[Fold]:
-    """Repeat `job` on a growing history. Folds hold equal numbers of readings; the first follows at least a fortnight."""
+    """Repeat `job` on a growing history. Folds hold equal numbers of readings, and start after a fortnight."""
     history = job.recipe.history
     present = np.flatnonzero(~np.isnan(history.actual))
     first = max(len(present) // (folds + 1), min(len(present) * 2 // 3, max(28 * history.frame.day_steps, 56)))

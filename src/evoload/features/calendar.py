@@ -24,7 +24,6 @@ class Calendar:
 
     day_fraction: np.ndarray
     weekday: np.ndarray
-    year_fraction: np.ndarray
     weekend: np.ndarray
     holiday: np.ndarray
     """1 on a public holiday or a closure, between 0 and 1 on a bridge day or between Christmas and New Year."""
@@ -51,9 +50,8 @@ def build_calendar(
     offset = seconds - grid.as_unit("s").asi8
     return Calendar(
         day_fraction=(seconds % 86400 / 86400).astype(np.float32),
-        weekday=days.dayofweek.to_numpy(np.int8)[day],
-        year_fraction=(days.dayofyear.to_numpy(np.float32) / np.float32(365.25))[day],
-        weekend=days.dayofweek.isin(weekend).astype(np.float32)[day],
+        weekday=days.day_of_week.to_numpy(np.int8)[day],
+        weekend=days.day_of_week.isin(weekend).astype(np.float32)[day],
         holiday=np.array([shares.get(each, 0.0) for each in days.date], dtype=np.float32)[day],
         clock_shift=np.trunc((offset - offset[0]) / step.total_seconds()).astype(np.int32),
     )

@@ -43,7 +43,8 @@ class Frame(BaseModel):
 
 def frame_for(meter: Meter, settings: ForecastSettings) -> Frame:
     """Settle the task from the meter and the user's settings."""
-    country = settings.country
+    country = settings.country and settings.country.upper()
+    country = None if country == "NONE" else country
     check_country(country)
     return Frame(
         step_seconds=round(meter.step.total_seconds()),

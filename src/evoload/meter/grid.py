@@ -11,7 +11,7 @@ import pandas as pd
 from evoload.durations import DAY, HOUR
 from evoload.errors import SettingsError
 
-Moment = str | datetime | pd.Timestamp
+Moment = str | datetime
 
 
 def make_grid(start: pd.Timestamp, periods: int, step: timedelta, timezone: str) -> pd.DatetimeIndex:

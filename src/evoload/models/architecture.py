@@ -45,7 +45,7 @@ class Architecture(BaseModel):
 
         A recurrent kernel stacks the input rows on the state rows. LSTM gates run i, c, f, o; GRU gates r, u, c.
         """
-        shapes = {}
+        shapes: dict[str, tuple[int, int]] = {}
         width = CHANNELS
         if self.cell == "conv_lstm" and self.units:
             shapes |= {"conv": (KERNEL * width, FILTERS), "conv_bias": (1, FILTERS)}

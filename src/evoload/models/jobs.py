@@ -66,7 +66,7 @@ class NetworkJob:
         dataset = dataset_of(self.recipe)
         scaler = dataset.fit.batch.scaler
         trainer = Trainer(self.architecture, to_data(dataset.fit, self.architecture), self.seed)
-        held = dataset.validation and to_data(dataset.validation, self.architecture)
+        held = to_data(dataset.validation, self.architecture) if dataset.validation else None
         best: Fitted | None = None
         for done in range(0, self.steps, self.check_every):
             steps = min(done + self.check_every, self.steps)

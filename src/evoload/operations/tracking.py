@@ -74,7 +74,7 @@ class Tracking:
 
 def flatten(values: Mapping[str, Any]) -> dict[str, Any]:
     """Nested keys joined with dots."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in values.items():
         flat |= {f"{key}.{k}": v for k, v in flatten(value).items()} if isinstance(value, Mapping) else {key: value}
     return flat

@@ -47,7 +47,7 @@ def render_report(
         meter=meter,
         manifest=model.manifest,
         summary=summary,
-        horizon=format_duration(model.manifest.frame.horizon),
+        horizon=format_duration(model.manifest.frame.horizon).replace("1d", "24h"),
         step=format_duration(meter.step),
         origin=local[0],
         energy=float(forecast["forecast"] @ interval_hours(stamps, meter.step, meter.timezone)),

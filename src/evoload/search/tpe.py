@@ -8,6 +8,7 @@ import optuna
 from evoload.models.architecture import Architecture
 from evoload.search.fitness import Fitness
 from evoload.search.space import Space
+from evoload.search.trials import Trial
 
 _BATCH = 4  # fixed, so that the number of workers cannot change what TPE has seen when it suggests
 
@@ -47,7 +48,7 @@ def _search(space: Space, fitness: Fitness, starts: Sequence[Architecture], seed
             return
         asked = [study.ask() for _ in range(count)]
         short = fitness.score([space.decode(suggest(trial, space)) for trial in asked], batch)
-        passed = []
+        passed: list[tuple[optuna.Trial, Trial]] = []
         for trial, result in sorted(zip(asked, short, strict=True), key=lambda pair: pair[1].score):
             if result.failure is not None:
                 study.tell(trial, state=optuna.trial.TrialState.FAIL)

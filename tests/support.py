@@ -1,0 +1,88 @@
+"""Made data, tiny budgets, and ways to call the command line."""
+
+import os
+import subprocess
+import sys
+from dataclasses import replace
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+
+from evoload.config.settings import ForecastSettings
+from evoload.features.frame import frame_for
+from evoload.features.history import build_history
+from evoload.meter.grid import make_grid
+from evoload.meter.meter import Meter
+
+ROOT = Path(__file__).parents[1]
+TINY = {
+    "search": {
+        "population": 3,
+        "generations": 2,
+        "survivors": 2,
+        "short_steps": 20,
+        "long_steps": 40,
+        "rows": 8000,
+        "space": {"window": [3, 12], "units": [4, 8], "layers": [1, 1], "cells": ["lstm"]},
+    },
+    "train": {"networks": 2, "max_steps": 100, "trees": 30, "rows": 8000, "folds": 2},
+}
+
+
+def made_meter(values, start="2023-01-02", step=timedelta(hours=1), timezone="UTC"):
+    grid = make_grid(pd.Timestamp(start, tz=timezone), len(values), step, timezone)
+    return Meter(pd.Series(np.asarray(values, float), grid, name="load_kw"), step, timezone)
+
+
+def office(days=70, step=timedelta(hours=1), timezone="Europe/London", start="2023-01-02", seed=0):
+    """20 kW, 30 more from 08:00 to 18:00 on weekdays, a slow drift, and noise."""
+    meter = made_meter(np.zeros(days * (timedelta(days=1) // step)), start, step, timezone)
+    local, random = meter.load.index.tz_convert(timezone), np.random.default_rng(seed)
+    hours = (local.hour >= 8) & (local.hour < 18) if step < timedelta(days=1) else 0.4
+    drift = 3 * np.sin(np.linspace(0, days / 4, len(meter)))
+    return with_load(meter, 20 + 30.0 * hours * (local.day_of_week < 5) + drift + random.normal(0, 2, len(meter)))
+
+
+def with_load(meter, values):
+    return replace(meter, load=pd.Series(np.asarray(values, float), meter.load.index, name="load_kw"))
+
+
+def history_of(meter, **settings):
+    return build_history(meter, frame_for(meter, ForecastSettings.parse(settings)))
+
+
+def write_meter(meter, path):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    meter.load.rename("load_kw").rename_axis("timestamp").to_csv(path)
+    return path
+
+
+def edit_params(project, **blocks):
+    path = project / "params.yaml"
+    params = yaml.safe_load(path.read_text())
+    for block, values in blocks.items():
+        params[block] |= values
+    path.write_text(yaml.safe_dump(params, sort_keys=False))
+
+
+def call(*command, cwd=None, status=0, env=None):
+    """Run a program from this environment, and check its exit status."""
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = os.environ | {"PATH": path} | (env or {})
+    done = subprocess.run(
+        list(map(str, command)), cwd=cwd, env=environment, capture_output=True, text=True, timeout=600
+    )
+    assert done.returncode == status, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def real_data(name):
+    path = Path(os.environ.get("EVOLOAD_DATA", ROOT.parent / "shared" / "data")) / name
+    if not path.exists():
+        pytest.skip(f"{name} is not under EVOLOAD_DATA")
+    return path

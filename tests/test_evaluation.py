@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+from support import history_of, made_meter, office
+
+from evoload.config.settings import PromotionSettings
+from evoload.evaluation.backtest import Backtest, run_backtest
+from evoload.evaluation.intervals import calibrate, interval_offsets
+from evoload.evaluation.metrics import coverage_pct, scores
+from evoload.features.windows import whole_horizon
+from evoload.models.baselines import BASELINES
+from evoload.models.blend import blend_weights
+from evoload.operations.promotion import judge
+
+
+def test_scores_leave_out_missing_readings():
+    found = scores(np.array([2.0, np.nan, 6.0]), np.array([5.0, 99.0, 2.0]))
+    assert found == pytest.approx({"rmse": 12.5**0.5, "mae": 3.5, "cv_pct": 25 * 12.5**0.5, "nmbe_pct": 12.5})
+
+
+def test_percentages_are_absent_at_zero_load():
+    assert scores(np.zeros(3), np.ones(3))["cv_pct"] is None
+
+
+def test_baselines_on_a_ramp():
+    windows = whole_horizon(history_of(made_meter(np.arange(400)), horizon="48h"), np.array([300]))
+    found = {name: baseline.predict(windows)[0, [0, 30]].tolist() for name, baseline in BASELINES.items()}
+    assert found == {
+        "persistence": [299, 299],
+        "yesterday": [276, 282],
+        "seasonal_naive": [132, 162],
+        "week_mean": [204, 210],
+    }
+
+
+def test_backtest_starts_at_local_midnight_and_scores_only_its_period():
+    meter = office(30, timezone="America/New_York")
+    backtest = run_backtest(history_of(meter), [], 250, 500)
+    assert meter.load.index[backtest.windows.origins[0]].tz_convert(meter.timezone).hour == 0
+    assert backtest.windows.targets[~np.isnan(backtest.actual)].tolist() == list(range(264, 500))
+
+
+def test_intervals_cover_and_follow_a_tripling_of_the_error():
+    noise = np.random.default_rng(0).normal(size=24 * 300) * np.repeat([1, 1, 3], 24 * 100)
+    history, forecaster = history_of(made_meter(100 + noise)), BASELINES["week_mean"]
+    early = whole_horizon(history, np.arange(240, 2400, 5))
+    calibration = calibrate(early, early.actual - forecaster.predict(early))
+    for first_day, least in ((100, 77), (230, 70)):
+        windows = whole_horizon(history, 24 * np.arange(first_day, first_day + 70))
+        bounds = forecaster.predict(windows)[..., None] + interval_offsets(calibration, forecaster, windows, 0)
+        assert least < coverage_pct(windows.actual, bounds[..., 1], bounds[..., 2]) < 83  # 33% if they did not follow
+
+
+def test_blend_prefers_the_useful_learner():
+    random = np.random.default_rng(0)
+    target, noise = random.normal(size=(2, 2000))
+    weights = blend_weights(np.column_stack([target, noise]), target, np.array([0.5, 0.5]))
+    assert weights[0] > 0.7 and weights.sum() <= 1 + 1e-9
+
+
+@pytest.mark.parametrize(
+    ("challenger", "champion", "newer", "winner"),
+    [
+        (0.5, None, False, "challenger"),
+        (0.5, 0.6, False, "challenger"),
+        (0.5, 0.5, False, "champion"),
+        (0.5, 0.5, True, "challenger"),
+        (0.6, 0.5, True, "champion"),
+        (1.1, 0.5, True, "champion"),
+        (1.1, 1.2, True, "baseline"),
+        (0.995, None, False, "baseline"),
+    ],
+)
+def test_who_serves(challenger, champion, newer, winner):
+    """The numbers are each model's error, where every baseline's is 1."""
+    windows = whole_horizon(history_of(office(20)), 24 * np.arange(5, 15))
+    errors = dict.fromkeys(BASELINES, 1.0) | {"evoload": challenger} | ({"champion": champion} if champion else {})
+    backtest = Backtest(windows, windows.actual, {name: windows.actual + error for name, error in errors.items()})
+    assert judge(backtest, "evoload", newer, PromotionSettings()).winner == winner
