@@ -16,6 +16,7 @@ stages:
       - src/evoload/meter/validation.py
     outs:
       - reports/validation.json
+      - reports/data_docs
   search:
     cmd: evoload stage search
     deps:

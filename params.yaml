@@ -12,6 +12,10 @@ data:                    # how to read data/raw; each key is needed only where t
   cumulative: null
   meter: null
   resolution: null       # a coarser step, such as 1h
+  decimal: null          # comma or point
+  keep_faults: false     # true takes dead, stuck, zero and spiking readings as real
+  weather_timezone: null
+  temperature_unit: null # C or F
   known_ahead: []        # further columns known in advance, such as a schedule
   sensors: []            # further columns known only afterwards
   ignore: []             # weather columns to leave out

@@ -71,3 +71,16 @@ def test_sampled_rows_do_not_grow_with_history():
     for days in (100, 1000):
         history = history_of(office(days))
         assert sample_windows(history, np.ones(len(history), bool), 6000, 0).leads.size == 6000
+
+
+@pytest.mark.parametrize(
+    ("zone", "asked", "country"),
+    [
+        ("Europe/Paris", None, "FR"),
+        ("Australia/Melbourne", None, "AU-VIC"),
+        ("UTC", None, None),
+        ("Europe/Paris", "none", None),
+    ],
+)
+def test_country_comes_from_the_zone(zone, asked, country):
+    assert history_of(office(7, timezone=zone), country=asked).frame.country == country

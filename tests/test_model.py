@@ -2,6 +2,7 @@
 
 import json
 import sys
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -153,3 +154,33 @@ def test_misuse_is_named(tmp_path):
     with pytest.raises(EvoloadError, match="other things"):
         model.save(tmp_path)
     assert (tmp_path / "thesis.txt").read_text() == "mine"
+
+
+@pytest.mark.slow
+def test_stuck_last_day_gets_a_labelled_fallback_from_good_readings(model, building):
+    meter = with_load(building, np.where(np.arange(len(building)) < len(building) - 24, building.load, 77.0))
+    table = model.forecast(meter)
+    assert_sound(table, 24)
+    assert set(table["model"]) == {"seasonal_naive (fallback)"}
+    np.testing.assert_allclose(table["forecast"], building.load.iloc[-168:-144])
+    assert "stuck" in table.attrs["notes"][0]
+
+
+@pytest.mark.slow
+def test_weather_is_used_and_its_absence_is_said():
+    meter = office(70)
+    grid = meter.grid(ahead=24)
+    daily = np.random.default_rng(0).normal(15, 6, 72)
+    weather = pd.DataFrame({"temperature": np.interp(np.arange(len(grid)) / 24, np.arange(72), daily)}, grid)
+    meter = replace(with_load(meter, meter.load + 2 * weather["temperature"].iloc[:-24]), known_ahead=weather)
+    model = evoload.fit(meter, country="none", **TINY)
+    assert "flatter" in model.notes[0]
+    table, warmer = (
+        model.forecast(replace(meter, known_ahead=weather + n * (grid >= meter.end)[:, None])) for n in (0, 4)
+    )
+    assert table.attrs["notes"] == [] and (warmer["forecast"] - table["forecast"]).mean() > 3
+    for known, note in ((weather.iloc[:-24], "missing for 100% of the horizon"), (pd.DataFrame(), "this meter lacks")):
+        without = model.forecast(replace(meter, known_ahead=known))
+        assert_sound(without, 24)
+        assert note in without.attrs["notes"][0]
+        assert (without["q90"] - without["q10"]).mean() > (table["q90"] - table["q10"]).mean()

@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT, TINY, call, edit_params, made_meter, office, with_load, write_meter
+from support import TINY, call, edit_params, made_meter, office, with_load, write_meter
 
 import evoload
 from evoload.operations.registry import Registry
@@ -19,24 +19,18 @@ from evoload.project.train_stage import TrainStage
 
 pytestmark = pytest.mark.slow
 METER = office(120)
+RAW = "data/raw/000001_meter.csv"
+GIT_NAME = {f"GIT_{role}_{field}": "t@t" for role in ("AUTHOR", "COMMITTER") for field in ("NAME", "EMAIL")}
 
 
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     root = tmp_path_factory.mktemp("pipeline")
-    for name in ("flows", "expectations", "src"):
-        shutil.copytree(ROOT / name, root / name)
-    for name in ("dvc.yaml", "params.yaml", ".gitignore", ".dvcignore"):
-        shutil.copy(ROOT / name, root)
-    write_meter(METER, root / "data/raw/meter.csv")
-    edit_params(root, data={"timezone": "Europe/London"}, forecast={"country": "none"}, **TINY)
-    for command in (
-        "git init -q",
-        "dvc init -q",
-        "git add -A",
-        "git -c user.name=t -c user.email=t@t commit -qm start",
-    ):
-        call(*command.split(), cwd=root)
+    file = write_meter(METER, root / "meter.csv")
+    root = root / "a site"
+    call("evoload", "init", root, "--data", file, "--timezone", "Europe/London", "--country", "none")
+    edit_params(root, **TINY)
+    call("git", "commit", "--quiet", "--all", "--message", "Tiny budgets", cwd=root, env=GIT_NAME)
     return root, call("evoload", "run", cwd=root)
 
 
@@ -104,9 +98,6 @@ def test_experiment_on_a_training_parameter_repeats_only_training_and_a_draw_kee
     assert versions[0]["metrics"]["rmse"] == pytest.approx(metrics(project)["test"]["evoload"]["rmse"])
 
 
-GIT_NAME = {f"GIT_{role}_{field}": "t@t" for role in ("AUTHOR", "COMMITTER") for field in ("NAME", "EMAIL")}
-
-
 def test_mlflow_holds_every_candidate_and_the_champion_loads_elsewhere(finished, tmp_path):
     root, _ = finished
     client = Tracking(root / ".evoload", "evoload").client
@@ -122,7 +113,7 @@ def test_mlflow_holds_every_candidate_and_the_champion_loads_elsewhere(finished,
         "assert model.metadata.signature; print(model.predict(pandas.read_csv(sys.argv[1])).to_csv())"
     )
     uri = {"MLFLOW_TRACKING_URI": f"sqlite:///{root}/.evoload/mlflow.db"}
-    served = call(sys.executable, "-c", script, root / "data/raw/meter.csv", cwd=tmp_path, env=uri).stdout
+    served = call(sys.executable, "-c", script, root / RAW, cwd=tmp_path, env=uri).stdout
     expected = pd.read_csv(root / "reports/forecast.csv")["forecast"]
     for text in (served, call("evoload", "-C", root, "forecast").stdout):
         np.testing.assert_allclose(pd.read_csv(io.StringIO(text))["forecast"], expected, rtol=1e-5)
@@ -131,7 +122,7 @@ def test_mlflow_holds_every_candidate_and_the_champion_loads_elsewhere(finished,
 def test_test_period_reaches_neither_scaler_nor_winner_nor_weights(finished, project):
     write_meter(
         with_load(METER, METER.load * np.where(np.arange(len(METER)) >= 96 * 24, 100, 1)),
-        project / "data/raw/meter.csv",
+        project / RAW,
     )
     (project / ".evoload/search.jsonl").unlink()
     registry = run_stages_here(project)
@@ -145,23 +136,21 @@ def test_test_period_reaches_neither_scaler_nor_winner_nor_weights(finished, pro
 def test_no_network_is_promoted_without_skill(project, scale):
     shutil.rmtree(project / ".evoload")
     walk = 500 + scale * np.random.default_rng(5).normal(size=len(METER)).cumsum()
-    write_meter(made_meter(walk), project / "data/raw/meter.csv")
+    write_meter(made_meter(walk), project / RAW)
     assert run_stages_here(project).load_champion()[1].name == "persistence"
     assert metrics(project)["test"]["evoload"] == metrics(project)["test"]["persistence"]
     assert "the same as the best baseline" in (project / "reports/report.html").read_text()
 
 
 def test_failed_validation_stops_the_pipeline(project):
-    write_meter(
-        with_load(METER, METER.load.mask(METER.load.index > "2023-01-20", 1e12)), project / "data/raw/meter.csv"
-    )
+    write_meter(with_load(METER, METER.load.mask(METER.load.index > "2023-01-20", 1e12)), project / RAW)
     done = call("evoload", "run", cwd=project, status=2)
     assert "column load_kw" in done.stderr and "434-2880" in done.stderr
     assert "'search'" not in done.stdout
 
 
 def test_empty_file_and_misspelt_key_are_short_errors(project):
-    (project / "data/raw/meter.csv").write_text("")
+    (project / RAW).write_text("")
     assert "no readings" in call("evoload", "run", cwd=project, status=2).stderr
     edit_params(project, train={"fold": 3})
     assert "Did you mean 'folds'?" in call("evoload", "run", cwd=project, status=2).stderr

@@ -1,6 +1,8 @@
+import re
+
 import numpy as np
 import pytest
-from support import ROOT, office
+from support import ROOT, office, with_load
 
 from evoload.errors import FailedValidationError, SettingsError
 from evoload.meter.store import meter_table
@@ -37,3 +39,15 @@ def test_broken_suite_is_named(tmp_path):
     (tmp_path / "mine.json").write_text('{"name": "mine", "expectations": [{"type": "expect_a_miracle"}]}')
     with pytest.raises(SettingsError, match=r"mine\.json is not a valid expectation suite"):
         validate(meter_table(office(7)), tmp_path)
+
+
+def test_faults_warn_and_show_in_offline_data_docs(tmp_path):
+    meter = office(14)
+    checks = validate(
+        meter_table(with_load(meter, meter.load.mask(meter.load.index >= "2023-01-14", 9.0))), SUITES, tmp_path
+    )
+    raise_on_failure(checks)
+    assert [check.column for check in checks if not check.passed] == ["stuck"]
+    pages = {page: page.read_text() for page in tmp_path.rglob("*.html")}
+    assert any("48 unexpected values" in text for text in pages.values())
+    assert not any(re.search(r"(src=|url\()\W*http|<link|<script", text) for text in pages.values())

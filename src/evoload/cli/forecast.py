@@ -1,28 +1,81 @@
-"""`evoload forecast`."""
+"""`evoload forecast`, from a file or in a project."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from evoload.cli.output import say
+from evoload.cli.data import describe_reading
+from evoload.cli.options import FORECASTING, READING, Weather, with_flags
+from evoload.cli.output import refuse_to_overwrite, say, say_notes
 from evoload.cli.pipeline import find_project, open_registry
+from evoload.errors import ProjectError, SettingsError
+
+if TYPE_CHECKING:
+    from evoload.forecasting.model import Model
+    from evoload.meter.meter import Meter
 
 
+@with_flags(forecasting=FORECASTING, reading=READING)
 def forecast(
-    context: typer.Context, out: Annotated[Path | None, typer.Option(help="Write the CSV here.")] = None
+    context: typer.Context,
+    forecasting: dict[str, Any],
+    reading: dict[str, Any],
+    file: Annotated[Path | None, typer.Argument(help="A meter file, or a folder of downloads.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="CSV", help="Write the forecast here, not to the screen.")] = None,
+    report: Annotated[Path | None, typer.Option(metavar="HTML", help="Also write a report.")] = None,
+    weather: Weather = None,
 ) -> None:
-    """Forecast from the project's latest reading with its champion."""
+    """Fit a model on FILE and forecast. Without FILE, forecast with the project's champion."""
     from evoload.files import write_text
-    from evoload.project.data_stages import read_raw
-    from evoload.report.tables import to_csv
+    from evoload.meter.text import to_csv
 
-    project = find_project(context)
-    version, model = open_registry(project).load_champion()
-    meter = read_raw(project)
-    text = to_csv(model.forecast(meter), meter.timezone)
-    say(f"Forecast by version {version} ({model.name}).")
-    if out is None:
-        print(text, end="")
+    refuse_to_overwrite([file, weather], [out, report])
+    if file is not None:
+        meter, model = _fit_on_file(file, weather, forecasting, reading)
+    elif flags := [f"--{name.replace('_', '-')}" for name in (*forecasting, *reading)]:
+        raise SettingsError(f"{', '.join(flags)} only goes with a FILE. In a project, edit params.yaml and run again.")
     else:
-        write_text(out, text)
+        meter, model = _champion(context, weather)
+    table = model.forecast(meter)
+    say_notes([*model.notes, *table.attrs["notes"]])
+    if out is None:
+        print(to_csv(table, meter.timezone), end="")
+    else:
+        write_text(out, to_csv(table, meter.timezone))
+        say(f"Forecast: {out}")
+    if report is not None:
+        from evoload.report.page import render_report
+
+        write_text(report, render_report(meter, model, table, [model.search] if model.search else []))
+        say(f"Report: {report}")
+
+
+def _fit_on_file(
+    file: Path, weather: Path | None, forecasting: dict[str, Any], reading: dict[str, Any]
+) -> tuple["Meter", "Model"]:
+    from evoload.config.settings import Settings
+    from evoload.evaluation.summary import against_best_baseline
+    from evoload.forecasting.fitting import fit_with
+    from evoload.meter.reader import read_meter
+    from evoload.progress import ConsoleProgress
+
+    settings = Settings.parse({"forecast": forecasting})
+    meter = read_meter(file, weather=weather, **reading)
+    describe_reading(meter)
+    model = fit_with(meter, settings, ConsoleProgress())
+    say(f"Model: {model.manifest.describe()}; holidays: {model.manifest.frame.country or 'none'}")
+    say(f"On validation: {against_best_baseline(model.manifest.validation, model.name)}")
+    return meter, model
+
+
+def _champion(context: typer.Context, weather: Path | None) -> tuple["Meter", "Model"]:
+    from evoload.project.data_stages import read_raw
+
+    try:
+        project = find_project(context)
+    except ProjectError as error:
+        raise ProjectError(f"{error} To forecast without one, give a file: `evoload forecast FILE`.") from None
+    version, model = open_registry(project).load_champion()
+    say(f"Model: version {version}, {model.manifest.describe()}")
+    return read_raw(project, weather=[weather] if weather else []), model

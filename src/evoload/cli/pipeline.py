@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from evoload.cli.options import AsJson
 from evoload.cli.output import print_json, say, say_notes
 from evoload.errors import EvoloadError
 
@@ -55,9 +56,7 @@ def run(
     print(f"Report:    {os.path.relpath(project.reports / 'report.html')}")
 
 
-def models(
-    context: typer.Context, as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False
-) -> None:
+def models(context: typer.Context, as_json: AsJson = False) -> None:
     """List the project's registered model versions."""
     from evoload.evaluation.summary import number
     from evoload.models.baselines import BASELINES

@@ -24,6 +24,10 @@ class ReadingOptions(Section):
     cumulative: bool | None = Field(default=None, description="Whether the values are a register that counts up.")
     meter: str | None = Field(default=None, description="Which meter to read, where the file holds several.")
     resolution: Duration | None = Field(default=None, description="A coarser step to bring the readings to.")
+    decimal: Literal["comma", "point"] | None = Field(default=None, description="The mark before a fraction.")
+    keep_faults: bool = Field(default=False, description="Take dead, stuck, zero and spiking readings as real.")
+    weather_timezone: str | None = Field(default=None, description="The weather file's zone, if not the meter's.")
+    temperature_unit: Literal["C", "F"] | None = Field(default=None, description="The scale of temperatures.")
     known_ahead: Names = Field(default=(), description="Columns known in advance, such as a schedule.")
     sensors: Names = Field(default=(), description="Columns known only afterwards, such as a room temperature.")
     ignore: Names = Field(default=(), description="Columns to leave out that would be used as weather.")
@@ -33,7 +37,7 @@ class ReadingOptions(Section):
     def _join_columns(cls, value: Any) -> Any:
         return ",".join(map(str, value)) if isinstance(value, list | tuple) else value
 
-    @field_validator("timezone")
+    @field_validator("timezone", "weather_timezone")
     @classmethod
     def _known_zone(cls, value: str | None) -> str | None:
         return None if value is None else _zone_name(value)

@@ -9,6 +9,9 @@ from evoload.evaluation.verdict import against_text
 from evoload.models.baselines import BASELINES
 from evoload.models.blend import NAME
 
+WITHOUT_WEATHER = "evoload_no_weather_forecast"
+"""The same model, when the inputs known ahead are missing for the horizon."""
+
 
 class Period(BaseModel):
     start: str

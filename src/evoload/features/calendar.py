@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import lru_cache
+from importlib import resources
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,14 @@ _MINOR = 0.25
 _MINOR_NAMES = {"US": ("Columbus", "Veterans", "Washington")}
 # Countries whose national list leaves out days that most of their people have off.
 _USUAL_REGION = {"GB": "ENG", "UK": "ENG", "CH": "ZH"}
+_STATES = {
+    f"Australia/{city}": f"AU-{state}"
+    for city, state in {
+        "Adelaide": "SA", "Brisbane": "QLD", "Darwin": "NT", "Hobart": "TAS", "Melbourne": "VIC", "Perth": "WA",
+        "Sydney": "NSW",
+    }.items()
+}  # fmt: skip
+_OLD_AREAS = {"US": "US", "Canada": "CA", "Australia": "AU", "GB": "GB"}
 
 
 @dataclass(frozen=True)
@@ -55,6 +64,16 @@ def build_calendar(
         holiday=np.array([shares.get(each, 0.0) for each in days.date], dtype=np.float32)[day],
         clock_shift=np.trunc((offset - offset[0]) / step.total_seconds()).astype(np.int32),
     )
+
+
+def country_of(timezone: str) -> str | None:
+    """The country that a zone lies in, with its state where that decides the holidays. None for zones like UTC."""
+    import holidays
+
+    lines = (resources.files("tzdata") / "zoneinfo" / "zone.tab").read_text(encoding="utf-8").splitlines()
+    countries = {fields[2]: fields[0] for line in lines if len(fields := line.split("\t")) > 2}
+    country = _STATES.get(timezone) or countries.get(timezone) or _OLD_AREAS.get(timezone.partition("/")[0])
+    return country if country and hasattr(holidays, country[:2]) else None
 
 
 def check_country(country: str | None) -> None:

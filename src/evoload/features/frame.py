@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict
 from evoload.config.settings import ForecastSettings
 from evoload.durations import DAY, format_duration, parse_duration
 from evoload.errors import SettingsError
-from evoload.features.calendar import check_country
+from evoload.features.calendar import check_country, country_of
 from evoload.meter.meter import Meter
 
 
@@ -43,8 +43,8 @@ class Frame(BaseModel):
 
 def frame_for(meter: Meter, settings: ForecastSettings) -> Frame:
     """Settle the task from the meter and the user's settings."""
-    country = settings.country and settings.country.upper()
-    country = None if country == "NONE" else country
+    code = (settings.country or country_of(meter.timezone) or "none").upper()
+    country = None if code == "NONE" else code
     check_country(country)
     return Frame(
         step_seconds=round(meter.step.total_seconds()),

@@ -11,9 +11,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from evoload.config.settings import ForecastSettings
 from evoload.features.calendar import Calendar, build_calendar
-from evoload.features.frame import Frame
+from evoload.features.frame import Frame, frame_for
 from evoload.meter.meter import Meter
+from evoload.meter.quality import GOOD, find_flags
 
 _PROFILE_WEEKS = 8
 _WEEK_DECAY = 0.7
@@ -32,6 +34,8 @@ class History:
     """Runs a horizon past the last reading, as `known_ahead` does."""
     known_ahead: np.ndarray
     sensors: np.ndarray
+    flags: np.ndarray
+    """What, if anything, is wrong with each reading: an index into `meter.quality.KINDS`."""
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
     """Lets a worker process recognise a history that it has already prepared."""
 
@@ -98,16 +102,24 @@ class History:
         return weighted_mean(known(self.actual, earlier, origins[..., None]), weights)
 
 
-def build_history(meter: Meter, frame: Frame) -> History:
-    """Lay a meter out for a task. An input that the meter lacks is taken as missing."""
-    grid = meter.grid(frame.horizon_steps)
+def build_history(meter: Meter, frame: Frame, hindsight: bool = False) -> History:
+    """Lay a meter out for a task. An input that the meter lacks is taken as missing.
+
+    `hindsight` masks a fault from its first reading, not from when it showed. It is for fitting, never for forecasting.
+    """
+    grid, flags = meter.grid(frame.horizon_steps), find_flags(meter, hindsight)
     return History(
         frame=frame,
-        actual=meter.load.to_numpy(np.float64),
+        actual=np.where(flags == GOOD, meter.load.to_numpy(np.float64), np.nan),
+        flags=flags,
         calendar=build_calendar(grid, frame.step, frame.timezone, frame.country, frame.closures),
         known_ahead=_columns(meter.known_ahead, frame.known_ahead, grid),
         sensors=_columns(meter.sensors, frame.sensors, grid[: len(meter)]),
     )
+
+
+def history_to_fit(meter: Meter, settings: ForecastSettings) -> History:
+    return build_history(meter, frame_for(meter, settings), hindsight=True)
 
 
 def _columns(table: pd.DataFrame, names: tuple[str, ...], grid: pd.DatetimeIndex) -> np.ndarray:

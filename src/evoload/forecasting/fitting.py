@@ -8,8 +8,7 @@ from typing import Any
 
 from evoload.config.settings import Settings
 from evoload.errors import NotEnoughHistoryError, SettingsError
-from evoload.features.frame import frame_for
-from evoload.features.history import build_history
+from evoload.features.history import history_to_fit
 from evoload.forecasting.model import Model
 from evoload.forecasting.training import baseline_model, train_model, why_no_network
 from evoload.meter.meter import Meter
@@ -59,7 +58,7 @@ def fit_with(
         raise SettingsError(f"fit takes a Meter, not a {type(meter).__name__}. Pass it through evoload.read_meter.")
     if not meter.load.notna().any():
         raise NotEnoughHistoryError("The meter holds no readings to fit on. If you cut it, choose a later time.")
-    history = build_history(meter, frame_for(meter, settings.forecast))
+    history = history_to_fit(meter, settings.forecast)
     if reason := why_no_network(history):
         return baseline_model(meter, settings, reason)
     result = run_search(history, settings, starts=population, journal=journal, progress=progress)

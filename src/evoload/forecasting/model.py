@@ -14,12 +14,13 @@ from evoload.errors import IncompatibleModelError, NotEnoughHistoryError
 from evoload.evaluation.intervals import LEVELS, interval_offsets
 from evoload.features.history import History, build_history
 from evoload.features.windows import Windows, whole_horizon
+from evoload.forecasting.fallback import FALLBACK, FALLBACK_LABEL, input_is_broken, input_notes
 from evoload.forecasting.manifest import Manifest
 from evoload.forecasting.storage import read_folder, write_folder
 from evoload.meter.grid import Moment, to_utc
 from evoload.meter.meter import Meter
 from evoload.models.baselines import BASELINES
-from evoload.models.blend import Blend, Learner
+from evoload.models.blend import NAME, Blend, Learner
 from evoload.models.protocol import Forecaster
 from evoload.search.trials import SearchResult
 
@@ -76,6 +77,8 @@ class Model:
         stride = frame.horizon_steps if every is None else frame.steps_in(every, "backtest interval")
         table = self._table(meter, whole_horizon(history, np.arange(first, len(meter), stride)))
         table = table[table["timestamp"] < meter.end].reset_index(drop=True)
+        if frame.known_ahead:
+            table.attrs["notes"] += self.notes
         if meter.load.index[first] < self.manifest.fitted_until:
             table.attrs["notes"].append(
                 f"The model was fitted on readings up to {self.manifest.fitted_until.isoformat()}; "
@@ -102,10 +105,12 @@ class Model:
 
     def _table(self, meter: Meter, windows: Windows) -> pd.DataFrame:
         manifest = self.manifest
-        forecast = self.forecaster.predict(windows)
+        broken = input_is_broken(windows)
+        forecast = np.where(broken[:, None], FALLBACK.predict(windows), self.forecaster.predict(windows))
         offsets = interval_offsets(
             manifest.calibration, self.forecaster, windows, meter.position(manifest.fitted_until)
         )
+        offsets[broken] *= self._fallback_widening()
         bounds = np.clip(forecast[..., None] + offsets, manifest.floor, None).reshape(-1, len(LEVELS))
         grid, targets = meter.grid(manifest.frame.horizon_steps), windows.targets.ravel()
         table = pd.DataFrame(
@@ -113,13 +118,18 @@ class Model:
                 "timestamp": grid[targets],
                 "forecast": np.clip(forecast.ravel(), manifest.floor, None),
                 **dict(zip(LEVELS, bounds.T, strict=True)),
-                "model": self.name,
+                "model": np.repeat(np.where(broken, FALLBACK_LABEL, self.name), windows.leads.shape[1]),
                 "origin": grid[np.repeat(windows.origins, windows.leads.shape[1])],
                 "actual": np.append(meter.load.to_numpy(), np.nan).take(targets, mode="clip"),
             }
         )
-        table.attrs["notes"] = []
+        table.attrs["notes"] = input_notes(windows, broken) if manifest.name == NAME or broken.any() else []
         return table
+
+    def _fallback_widening(self) -> float:
+        """How much larger the fallback's errors were than this model's, on validation."""
+        ours, theirs = (self.manifest.validation[name]["rmse"] or 0.0 for name in (self.name, FALLBACK.name))
+        return max(1.0, theirs / ours) if ours else 1.0
 
 
 def load(path: str | os.PathLike[str]) -> Model:

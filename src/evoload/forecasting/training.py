@@ -14,13 +14,13 @@ from evoload.evaluation.intervals import calibrate
 from evoload.evaluation.metrics import mae, rmse
 from evoload.evaluation.verdict import beats_baselines
 from evoload.features.dataset import Recipe, Rows
-from evoload.features.frame import frame_for
-from evoload.features.history import History, build_history
+from evoload.features.history import History, build_history, history_to_fit
 from evoload.features.windows import sample_windows
 from evoload.forecasting.manifest import Manifest, Part
 from evoload.forecasting.model import Model
 from evoload.forecasting.storage import weights_to_bytes
 from evoload.meter.meter import Meter
+from evoload.meter.reading.context import listed
 from evoload.models.architecture import Architecture
 from evoload.models.blend import NAME, blend_weights
 from evoload.models.jobs import BoostingJob, Fitted, NetworkJob
@@ -53,7 +53,7 @@ def why_no_network(history: History) -> str | None:
 
 def baseline_model(meter: Meter, settings: Settings, reason: str, name: str | None = None) -> Model:
     """A naive forecast under its own name, with intervals. By default, the best on the last four fifths of history."""
-    history = build_history(meter, frame_for(meter, settings.forecast))
+    history = history_to_fit(meter, settings.forecast)
     allowed = np.cumsum(~np.isnan(history.actual)) > np.sum(~np.isnan(history.actual)) // 5
     backtest = beside_baselines(sample_windows(history, allowed, _BASELINE_ROWS, seed=0), allowed, {})
     name = name or backtest.best_baseline
@@ -64,7 +64,7 @@ def baseline_model(meter: Meter, settings: Settings, reason: str, name: str | No
 def train_model(meter: Meter, networks: Sequence[Architecture], settings: Settings, progress: Progress) -> Model:
     """The blend of the first `networks` with boosted trees, or the best baseline if validation shows no gain."""
     budget, seed = settings.train_budget, settings.forecast.seed
-    history = build_history(meter, frame_for(meter, settings.forecast))
+    history = history_to_fit(meter, settings.forecast)
     recipe = Recipe(history, budget.rows, seed, spread=settings.split.validation == "spread")
     check_every = max(1, budget.max_steps // _CHECKS)
     jobs: list[NetworkJob | BoostingJob] = [BoostingJob(recipe, budget.trees, seed)] if budget.trees else []
@@ -83,13 +83,13 @@ def train_model(meter: Meter, networks: Sequence[Architecture], settings: Settin
     if not verdict.passed:
         reason = f"the networks showed no skill on validation: {verdict.reason.replace('its', 'their', 1)}"
         return baseline_model(meter, settings, reason, backtest.best_baseline)
-    manifest = _manifest(meter, backtest, NAME).model_copy(update={"parts": parts})
+    manifest = _manifest(meter, backtest, NAME).model_copy(update={"parts": parts, "notes": _weather_notes(history)})
     return _with_measured_optimism(refit(manifest, meter, settings, progress), backtest)
 
 
 def refit(manifest: Manifest, meter: Meter, settings: Settings, progress: Progress) -> Model:
     """Fit the same parts on all of `meter`. Their steps, weights and interval widths stay as validation chose them."""
-    history = build_history(meter, manifest.frame)
+    history = build_history(meter, manifest.frame, hindsight=True)
     recipe = Recipe(history, settings.train_budget.rows, settings.forecast.seed, validate=False)
     learners = [part for part in manifest.parts if part.is_learner]
     facts = _facts_of(meter, history)
@@ -128,6 +128,15 @@ def _weigh(trained: list[tuple[NetworkJob | BoostingJob, Fitted]], held: Rows) -
     alone = rmse(np.where(used, held.batch.windows.actual, np.nan), held.batch.baseline)
     parts.append(Part(name="seasonal", kind="seasonal", weight=max(0.0, 1 - weights.sum()), validation_rmse=alone))
     return tuple(parts), held.batch.to_kw(corrections @ weights)
+
+
+def _weather_notes(history: History) -> tuple[str, ...]:
+    if not history.frame.known_ahead:
+        return ()
+    return (
+        f"Scores take {listed(history.frame.known_ahead)} as known ahead. Where observed weather stands in for a "
+        "weather forecast, they flatter the model.",
+    )
 
 
 def _facts_of(meter: Meter, history: History) -> dict[str, object]:

@@ -26,6 +26,8 @@ class Meter:
     """Weather and schedules, on the same grid. They may run on past the last reading."""
     sensors: pd.DataFrame = field(default_factory=pd.DataFrame)
     """Inputs known only afterwards, on the same grid."""
+    keep_faults: bool = False
+    """Take every reading as real, even one that looks like a dead or stuck meter."""
 
     def __len__(self) -> int:
         return len(self.load)

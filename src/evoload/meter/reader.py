@@ -1,6 +1,8 @@
-"""Reading a plain CSV of stamps and kW, or the original household file."""
+"""`read_meter`: the reader's stages in order."""
 
 import os
+from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -8,32 +10,123 @@ import numpy as np
 import pandas as pd
 
 from evoload.config.reading import ReadingOptions
-from evoload.durations import parse_duration
-from evoload.errors import UnreadableFileError
+from evoload.meter.grid import make_grid
 from evoload.meter.meter import Meter
+from evoload.meter.reading.context import Context, listed
+from evoload.meter.reading.files import NUMBERED, Download, Location, read_load_files, read_weather_files
+from evoload.meter.reading.gridding import index_of, on_grid, plan_grid
+from evoload.meter.reading.inputs import Input, input_table
+from evoload.meter.reading.intervals import Intervals, Register, add_up, register_intervals
+
+_INPUTS_AHEAD = timedelta(days=16)
 
 
-def read_meter(source: str | os.PathLike[str], **keywords: Any) -> Meter:
-    """Read a meter file onto a regular UTC grid."""
-    options, path = ReadingOptions.parse(keywords), Path(source)
-    files = sorted(path.glob("[!.]*")) if path.is_dir() else [path]
-    try:
-        load = pd.concat([_read(file, options) for file in files])
-        load = load[load.index.notna() & ~load.index.duplicated(keep="last")].sort_index()
-        step = parse_duration(options.resolution or pd.Series(load.index).diff().mode()[0].to_pytimedelta())
-    except (OSError, ValueError, LookupError) as error:
-        raise UnreadableFileError(f"{path}: found no readings. Give a CSV with a time and a load column.") from error
-    load = load.resample(step).mean().rename("load_kw").rename_axis("timestamp")
-    return Meter(load, step, options.timezone or "UTC", path.stem)
+def read_meter(source: Location, *, weather: Location | None = None, **options: Any) -> Meter:
+    """Read a meter file, a folder of downloads or a DataFrame onto a regular UTC grid, in kW.
+
+    `options` are those of `ReadingOptions`: timezone, column, unit, stamp, date_order, cumulative, meter, resolution,
+    and more. Each is needed only where the file does not say. What the reader decided is in the meter's `notes`.
+    """
+    context = Context(ReadingOptions.parse(options))
+    downloads = read_load_files(source, context)
+    if len(downloads) > 1:
+        context.name = listed([download.name for download in downloads], 2)
+        context.note(f"Where the {len(downloads)} files overlap, the newer wins; the newest is {downloads[-1].name!r}.")
+    meter = _meter(downloads, context)
+    inputs = [each for download in downloads for each in download.inputs]
+    if weather is not None:
+        inputs += _weather(weather, meter, context)
+    found = {each.name for each in inputs}
+    if absent := [name for name in (*context.options.known_ahead, *context.options.sensors) if name not in found]:
+        headings = downloads[-1].series[0].timed.table.headings
+        context.fail(
+            f"there is no column of numbers {listed(absent)} beside the load. Choose from {listed(headings, 30)}."
+        )
+    meter = _with_inputs(meter, inputs, context)
+    return replace(meter, name=_name(source, downloads, context), notes=tuple(context.notes))
 
 
-def _read(file: Path, options: ReadingOptions) -> pd.Series:
-    table = pd.read_csv(file, sep=";" if pd.read_csv(file, nrows=0).shape[1] == 1 else ",", na_values="?")
-    if "Time" in table and "Date" in table:
-        stamps = pd.to_datetime(table.pop("Date") + table.pop("Time"), format="%d/%m/%Y%H:%M:%S")
-    else:
-        stamps = pd.to_datetime(table.pop(table.columns[0]), format="ISO8601")
-    index = pd.DatetimeIndex(stamps).as_unit("ns")
-    if index.tz is None:
-        index = index.tz_localize(options.timezone or "UTC", ambiguous=np.ones(len(index), bool), nonexistent="NaT")
-    return table[options.column or table.columns[0]].astype(float).set_axis(index.tz_convert("UTC"))
+def _meter(downloads: list[Download], context: Context) -> Meter:
+    layers = [layer for layer in _layers(downloads, context) if all(np.isfinite(part.kw).any() for _, part in layer)]
+    if not layers:
+        context.fail("found no readings: the load's cells are all empty. Check the export, or pass --column.")
+    grid = plan_grid([part for layer in layers for _, part in layer], context)
+    load = np.full(len(grid.edges) - 1, np.nan)
+    for layer in layers:
+        newer = np.sum([sign * on_grid(part, grid, context) for sign, part in layer], axis=0)
+        load = np.where(np.isnan(newer), load, newer)
+    present = np.flatnonzero(~np.isnan(load))
+    if not len(present):
+        context.fail(
+            "its readings do not fill one interval of the resolution. Export more, or pass a finer --resolution."
+        )
+    # The meter starts with the file's first row, even a blank one, and ends with its last reading.
+    first_row = min(part.starts[0] for layer in layers for _, part in layer)
+    first, zone = min(present[0], int(np.searchsorted(grid.edges, first_row))), context.zone or "UTC"
+    load = load[first : present[-1] + 1]
+    series = pd.Series(load, index_of(grid, first, len(load), zone), name="load_kw")
+    return Meter(series, timedelta(seconds=grid.step), zone, keep_faults=context.options.keep_faults)
+
+
+def _layers(downloads: list[Download], context: Context) -> list[list[tuple[int, Intervals]]]:
+    """For each file, oldest first, the signed parts that add up to its load.
+
+    A register goes on counting between two downloads, so its readings are joined across files before they are used.
+    """
+    registers: dict[str, list[Register]] = {}
+    newest: dict[str, Download] = {}
+    for download in downloads:
+        for series in download.series:
+            if isinstance(series.content, Register):
+                registers.setdefault(series.channel.label, []).append(series.content)
+                newest[series.channel.label] = download
+    layers = []
+    for download in downloads:
+        intervals = [series.content for series in download.series if isinstance(series.content, Intervals)]
+        counters = [series.channel for series in download.series if isinstance(series.content, Register)]
+        if all(newest[channel.label] is download for channel in counters):
+            parts = [(each.sign, register_intervals(_joined(registers[each.label]), context)) for each in counters]
+            layers.append(parts + ([(1, add_up(intervals))] if intervals else []))
+    return layers
+
+
+def _joined(registers: list[Register]) -> Register:
+    times, newest = np.unique(np.concatenate([each.times for each in registers[::-1]]), return_index=True)
+    return Register(times, np.concatenate([each.readings for each in registers[::-1]])[newest])
+
+
+def _weather(weather: Location, meter: Meter, context: Context) -> list[Input]:
+    """A weather file has its own clock and number formats; only where it does not say do the meter's stand in."""
+    options = context.options.model_copy(update={"date_order": None, "decimal": None})
+    zone, order = options.weather_timezone or context.zone, context.options.date_order or context.date_order
+    own = Context(options, zone=zone, date_order=order, notes=context.notes)
+    inputs = [each for download in read_weather_files(weather, own) for each in download.inputs]
+    start, end = meter.start.timestamp(), (meter.end + _INPUTS_AHEAD).timestamp()
+    if not any(np.any((each.times >= start) & (each.times < end)) for each in inputs):
+        own.fail(
+            f"it has no weather between {meter.start:%Y-%m-%d} and {meter.end:%Y-%m-%d}. Give weather for those days."
+        )
+    return inputs
+
+
+def _with_inputs(meter: Meter, inputs: list[Input], context: Context) -> Meter:
+    if not inputs:
+        return meter
+    grid = make_grid(meter.start, len(meter) + _INPUTS_AHEAD // meter.step + 1, meter.step, meter.timezone)
+    edges = grid.as_unit("s").asi8.astype(float)
+    ahead = input_table([each for each in inputs if each.known_ahead], edges, grid[:-1]).dropna(axis=1, how="all")
+    sensors = input_table([each for each in inputs if not each.known_ahead], edges, grid[:-1]).iloc[: len(meter)]
+    for name, share in ahead.iloc[: len(meter)].notna().mean().items():
+        if share < 0.9:
+            context.note(f"{name!r} covers only {share:.0%} of the readings' time.")
+    if len(ahead.columns):
+        ahead = ahead.loc[: max(ahead.last_valid_index(), meter.load.index[-1])]
+    return replace(meter, known_ahead=ahead if len(ahead.columns) else pd.DataFrame(), sensors=sensors)
+
+
+def _name(source: Location, downloads: list[Download], context: Context) -> str:
+    if context.options.meter or isinstance(source, pd.DataFrame | pd.Series):
+        return context.options.meter or "meter"
+    is_one_file = isinstance(source, str | os.PathLike) and not Path(source).is_dir()
+    name = Path(str(source) if is_one_file else downloads[0].name.partition("/")[0]).name
+    return (NUMBERED.sub("", name, count=1) if NUMBERED.match(name) and not is_one_file else name).partition(".")[0]

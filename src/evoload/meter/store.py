@@ -1,4 +1,4 @@
-"""A Meter as Parquet: meter.parquet holds the series with its gaps marked, and inputs.parquet the other columns."""
+"""A Meter as Parquet: meter.parquet holds the series with its flags, and inputs.parquet the other columns."""
 
 import json
 from datetime import timedelta
@@ -9,6 +9,7 @@ import pandas as pd
 from evoload.errors import ProjectError
 from evoload.files import replacing
 from evoload.meter.meter import Meter
+from evoload.meter.quality import GAP, KINDS, find_flags
 
 FORMAT_VERSION = 1
 _SERIES, _INPUTS = "meter.parquet", "inputs.parquet"
@@ -17,7 +18,9 @@ _SERIES, _INPUTS = "meter.parquet", "inputs.parquet"
 def meter_table(meter: Meter) -> pd.DataFrame:
     """The table that is stored and that the expectations check."""
     load = meter.load.to_numpy()
-    return pd.DataFrame({"timestamp": meter.load.index, "load_kw": load, "gap": pd.isna(load)})
+    flags = find_flags(meter)
+    faults = {KINDS[flag]: flags == flag for flag in range(GAP, len(KINDS))}
+    return pd.DataFrame({"timestamp": meter.load.index, "load_kw": load, **faults})
 
 
 def save_meter(meter: Meter, folder: Path) -> None:
@@ -28,6 +31,7 @@ def save_meter(meter: Meter, folder: Path) -> None:
         "timezone": meter.timezone,
         "name": meter.name,
         "notes": meter.notes,
+        "keep_faults": meter.keep_faults,
         "known_ahead": list(meter.known_ahead.columns),
         "sensors": list(meter.sensors.columns),
     }
@@ -55,4 +59,6 @@ def load_meter(folder: Path) -> Meter:
     inputs = pd.read_parquet(folder / _INPUTS) if (folder / _INPUTS).exists() else pd.DataFrame()
     step = timedelta(seconds=facts["step_seconds"])
     ahead, sensors = inputs[facts["known_ahead"]], inputs[facts["sensors"]].iloc[: len(load)]
-    return Meter(load, step, facts["timezone"], facts["name"], tuple(facts["notes"]), ahead, sensors)
+    return Meter(
+        load, step, facts["timezone"], facts["name"], tuple(facts["notes"]), ahead, sensors, facts["keep_faults"]
+    )

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from evoload.errors import FailedValidationError, SettingsError
+from evoload.meter.data_docs import build_data_docs
 from evoload.quiet import quiet_environment
 
 _RUNS_NAMED = 3
@@ -53,7 +54,7 @@ def validate(table: pd.DataFrame, suites: Path, docs: Path | None = None) -> lis
         for result in results:
             checks.append(_check(file.name, result, table, batch))
     if docs is not None:
-        _build_docs(context, docs)
+        build_data_docs(context, docs)
     return checks
 
 
@@ -88,16 +89,3 @@ def _what_failed(result: Any, table: pd.DataFrame, batch: Any) -> str:
     ]
     more = f" and {len(runs) - _RUNS_NAMED} more stretches" if len(runs) > _RUNS_NAMED else ""
     return f"Broken by {len(rows)} of {len(table)} rows: {', '.join(named)}{more}."
-
-
-def _build_docs(context: Any, folder: Path) -> None:
-    for name in context.get_site_names():
-        context.delete_data_docs_site(name)
-    site = {
-        "class_name": "SiteBuilder",
-        "show_how_to_buttons": False,
-        "store_backend": {"class_name": "TupleFilesystemStoreBackend", "base_directory": str(folder.resolve())},
-        "site_index_builder": {"class_name": "DefaultSiteIndexBuilder"},
-    }
-    context.add_data_docs_site("evoload", site)
-    context.build_data_docs()

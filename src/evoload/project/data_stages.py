@@ -1,19 +1,27 @@
 """The ingest and validate stages."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict
+from pathlib import Path
 
+from evoload.errors import ProjectError
 from evoload.files import write_text
 from evoload.meter.meter import Meter
+from evoload.meter.quality import find_flags, summarise_flags
 from evoload.meter.reader import read_meter
-from evoload.meter.store import load_table, save_meter
+from evoload.meter.store import load_meter, load_table, save_meter
 from evoload.meter.validation import Check, raise_on_failure, validate
 from evoload.project.layout import Project
 
 
-def read_raw(project: Project) -> Meter:
-    """The readings as they stand in data/raw now."""
-    return read_meter(project.raw, **project.settings.data.model_dump())
+def read_raw(project: Project, readings: Sequence[Path] = (), weather: Sequence[Path] = ()) -> Meter:
+    """The meter as it stands in data/raw now, with any newer files on top."""
+    if not project.raw.exists():
+        raise ProjectError(f"{project.raw} is missing. Restore it with `dvc pull` or `dvc checkout`.")
+    has_weather = project.weather.is_dir() and any(project.weather.glob("[!.]*"))
+    weather = [project.weather, *weather] if has_weather else list(weather)
+    return read_meter([project.raw, *readings], weather=weather or None, **project.settings.data.model_dump())
 
 
 def ingest(project: Project) -> Meter:
@@ -24,8 +32,10 @@ def ingest(project: Project) -> Meter:
 
 def check(project: Project) -> list[Check]:
     """The result is written even where it is a failure."""
-    checks = validate(load_table(project.prepared), project.root / "expectations")
+    checks = validate(load_table(project.prepared), project.root / "expectations", project.reports / "data_docs")
     result = {"success": all(c.passed or not c.critical for c in checks), "checks": [asdict(c) for c in checks]}
+    meter = load_meter(project.prepared)
+    result["quality"] = [asdict(finding) for finding in summarise_flags(meter, find_flags(meter))]
     write_text(project.reports / "validation.json", json.dumps(result, indent=1))
     raise_on_failure(checks)
     return checks

@@ -1,6 +1,5 @@
 """Where things are in a project folder."""
 
-import subprocess
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -40,6 +39,10 @@ class Project:
         return self.root / "data" / "raw"
 
     @property
+    def weather(self) -> Path:
+        return self.raw / "weather"
+
+    @property
     def prepared(self) -> Path:
         return self.root / "data" / "prepared"
 
@@ -50,8 +53,3 @@ class Project:
     @property
     def reports(self) -> Path:
         return self.root / "reports"
-
-    def git_commit(self) -> str:
-        """The commit checked out, with `-dirty` if tracked files differ from it."""
-        command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
-        return subprocess.run(command, cwd=self.root, capture_output=True, text=True).stdout.strip() or "none"

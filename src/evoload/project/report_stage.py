@@ -6,10 +6,11 @@ from evoload.evaluation.summary import RunSummary
 from evoload.files import write_text
 from evoload.forecasting.model import load
 from evoload.meter.store import load_meter
+from evoload.meter.text import to_csv
 from evoload.project.layout import Project
 from evoload.project.search_stage import load_searches
 from evoload.report.page import render_report
-from evoload.report.tables import search_progress, to_csv
+from evoload.report.tables import search_progress
 
 _PLOTTED_ROWS = 500
 

@@ -6,8 +6,7 @@ from pathlib import Path
 from pydantic import TypeAdapter
 
 from evoload.config.search import Strategy
-from evoload.features.frame import frame_for
-from evoload.features.history import History, build_history
+from evoload.features.history import History, history_to_fit
 from evoload.features.splits import split_periods
 from evoload.files import write_text
 from evoload.forecasting.training import why_no_network
@@ -37,7 +36,7 @@ class SearchStage:
     def _history(self) -> History:
         meter = load_meter(self._project.prepared)
         meter = meter.head(split_periods(len(meter), self._settings.split).promotion)
-        return build_history(meter, frame_for(meter, self._settings.forecast))
+        return history_to_fit(meter, self._settings.forecast)
 
     def preprocess(self) -> list[Strategy]:
         """Cut off the held-out periods, and return the strategies to run."""

@@ -1,5 +1,6 @@
 """The steps of the train flow."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -7,10 +8,9 @@ import pandas as pd
 from evoload.evaluation.backtest import Backtest, run_backtest
 from evoload.evaluation.cross_validation import cross_validate
 from evoload.evaluation.metrics import coverage_pct
-from evoload.evaluation.summary import FoldScores, Outcome, Period, RunSummary
+from evoload.evaluation.summary import WITHOUT_WEATHER, FoldScores, Outcome, Period, RunSummary
 from evoload.features.dataset import Recipe
-from evoload.features.frame import frame_for
-from evoload.features.history import build_history
+from evoload.features.history import history_to_fit
 from evoload.features.splits import split_periods
 from evoload.files import write_text
 from evoload.forecasting.model import Model
@@ -22,6 +22,7 @@ from evoload.operations.promotion import contest, judge
 from evoload.operations.registry import Registry
 from evoload.operations.tracking import Tracking
 from evoload.progress import ConsoleProgress
+from evoload.project.git import current_commit
 from evoload.project.layout import Project
 from evoload.project.search_stage import load_searches
 
@@ -44,7 +45,7 @@ class TrainStage:
 
     def fit(self) -> None:
         """Train the search's best networks with early stopping, blend them, and calibrate the intervals."""
-        if reason := why_no_network(build_history(self._early, frame_for(self._early, self._settings.forecast))):
+        if reason := why_no_network(history_to_fit(self._early, self._settings.forecast)):
             self._holdout = baseline_model(self._early, self._settings, reason)
         else:
             networks = load_searches(self._project)[0].population
@@ -69,6 +70,8 @@ class TrainStage:
         history = model.prepare(self._meter)[1]
         self._test = run_backtest(history, [model.forecaster], self._periods.test, len(self._meter))
         self._test.forecasts.setdefault(NAME, self._test.forecasts[model.name])
+        if history.frame.known_ahead and model.name == NAME:
+            self._test.forecasts[WITHOUT_WEATHER] = model.forecaster.predict(replace(self._test.windows, blind=True))
         frame, first = history.frame, self._meter.load.index[self._test.windows.origins[0]]
         table = model.backtest(self._meter, first, every=frame.step * min(frame.horizon_steps, frame.day_steps))
         self._table = table.assign(actual=history.actual[self._meter.load.index.get_indexer(table["timestamp"])])
@@ -107,7 +110,7 @@ class TrainStage:
             holdout,
             params=self._settings.model_dump(mode="json") | {"winner": holdout.manifest.describe()},
             metrics=test[holdout.name] | {"test": test, "promotion": scored.scores()},
-            git_commit=self._project.git_commit(),
+            git_commit=current_commit(self._project.root),
             reason=reason,
         )
 
@@ -126,7 +129,7 @@ class TrainStage:
             cross_validation=self._folds,
             registry=outcome,
             data_hash=self._meter.fingerprint(),
-            git_commit=self._project.git_commit(),
+            git_commit=current_commit(self._project.root),
             notes=tuple(dict.fromkeys([*self._holdout.notes, *champion.notes, *table.attrs["notes"]])),
         )
         write_text(self._project.models / "summary.json", summary.model_dump_json(indent=1))

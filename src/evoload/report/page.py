@@ -8,7 +8,7 @@ from plotly.offline import get_plotlyjs
 
 from evoload import __version__
 from evoload.durations import format_duration
-from evoload.evaluation.summary import RunSummary, against_best_baseline, number
+from evoload.evaluation.summary import WITHOUT_WEATHER, RunSummary, against_best_baseline, number
 from evoload.forecasting.model import Model
 from evoload.meter.grid import interval_hours
 from evoload.meter.meter import Meter
@@ -20,6 +20,7 @@ from evoload.search.trials import SearchResult
 
 _MEANINGS = {
     NAME: "this model",
+    WITHOUT_WEATHER: "the same, with the last day's weather for the horizon",
     "persistence": "the last reading, held",
     "yesterday": "the same time a day earlier",
     "seasonal_naive": "the same time a week earlier",

@@ -1,4 +1,4 @@
-"""Tables as text files."""
+"""Tables that both the report and DVC's plots show."""
 
 from collections.abc import Sequence
 from itertools import accumulate
@@ -7,20 +7,6 @@ import numpy as np
 import pandas as pd
 
 from evoload.search.trials import SearchResult
-
-
-def to_csv(table: pd.DataFrame, timezone: str) -> str:
-    """Times are written in ISO 8601 on the site's clock, with their offset."""
-    times = table.select_dtypes("datetimetz")
-    written = table.assign(**{name: iso_text(pd.DatetimeIndex(times[name]), timezone) for name in times})
-    return str(written.to_csv(index=False, lineterminator="\n", float_format="%.10g"))
-
-
-def iso_text(stamps: pd.DatetimeIndex, timezone: str) -> np.ndarray:
-    local = stamps.tz_convert(timezone).tz_localize(None).as_unit("s")
-    minutes, which = np.unique((local.asi8 - stamps.as_unit("s").asi8) // 60, return_inverse=True)
-    offsets = np.array([f"{'-' if m < 0 else '+'}{abs(m) // 60:02}:{abs(m) % 60:02}" for m in minutes], dtype=str)
-    return np.char.add(np.datetime_as_string(local.to_numpy()), offsets[which])
 
 
 def search_progress(searches: Sequence[SearchResult]) -> pd.DataFrame:

@@ -1,0 +1,127 @@
+"""Commands that take a meter file in: inspect, init and add."""
+
+import shlex
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from evoload.cli.options import FORECASTING, READING, AsJson, Weather, with_flags
+from evoload.cli.output import print_json, refuse_to_overwrite, say, say_notes
+from evoload.cli.pipeline import find_project
+from evoload.durations import format_duration
+from evoload.errors import SettingsError
+
+if TYPE_CHECKING:
+    from evoload.meter.meter import Meter
+
+_FILE_HELP = "A meter file, or a folder of downloads."
+
+
+def describe_reading(meter: "Meter") -> None:
+    """Tell the user what was read and decided, before any long work starts."""
+    from evoload.meter.quality import find_flags, summarise_flags
+
+    start, end = (f"{stamp.tz_convert(meter.timezone):%Y-%m-%d %H:%M}" for stamp in (meter.start, meter.end))
+    say(f"Read {meter.load.count():,} readings of {format_duration(meter.step)}, {start} to {end} ({meter.timezone}).")
+    say_notes(meter.notes)
+    say(*(f"  flagged: {finding.describe()}" for finding in summarise_flags(meter, find_flags(meter))))
+
+
+@with_flags(reading=READING)
+def inspect(
+    file: Annotated[Path, typer.Argument(help=_FILE_HELP)],
+    reading: dict[str, Any],
+    as_json: AsJson = False,
+    out: Annotated[Path | None, typer.Option(metavar="CSV", help="Write the series as timestamp,load_kw.")] = None,
+    weather: Weather = None,
+) -> None:
+    """Show how a meter file is read."""
+    from evoload.files import write_text
+    from evoload.meter.quality import find_flags, summarise_flags
+    from evoload.meter.reader import read_meter
+    from evoload.meter.text import to_csv
+
+    refuse_to_overwrite([file, weather], [out])
+    meter = read_meter(file, weather=weather, **reading)
+    findings, load = summarise_flags(meter, find_flags(meter)), meter.load
+    if out is not None:
+        write_text(out, to_csv(load.reset_index(), meter.timezone))
+    facts = {
+        "step_seconds": round(meter.step.total_seconds()),
+        "start": meter.start.tz_convert(meter.timezone).isoformat(),
+        "end": meter.end.tz_convert(meter.timezone).isoformat(),
+        "timezone": meter.timezone,
+        "readings": int(load.count()),
+        "missing": int(load.isna().sum()),
+        "energy_kwh": float(f"{meter.energy_kwh:.12g}"),
+        "known_ahead": list(meter.known_ahead.columns),
+        "sensors": list(meter.sensors.columns),
+    }
+    if as_json:
+        flagged = [f"Flagged: {finding.describe()}." for finding in findings]
+        print_json(facts | {"quality": [asdict(finding) for finding in findings], "notes": [*meter.notes, *flagged]})
+        return
+    print(f"Readings:  {facts['readings']:,} of {format_duration(meter.step)}, {facts['missing']:,} missing")
+    print(f"Period:    {facts['start']} to {facts['end']} ({meter.timezone})")
+    print(f"Load:      mean {load.mean():,.3f} kW, from {load.min():,.3f} to {load.max():,.3f}")
+    print(f"Energy:    {meter.energy_kwh:,.3f} kWh")
+    for title, lines in (("Flagged", [finding.describe() for finding in findings]), ("Notes", meter.notes)):
+        if lines:
+            print(f"{title}:", *lines, sep="\n  ")
+
+
+@with_flags(forecasting=FORECASTING, reading=READING)
+def init(
+    directory: Annotated[Path, typer.Argument(metavar="DIR", help="The project's folder.")],
+    data: Annotated[Path, typer.Option(metavar="FILE", help=_FILE_HELP)],
+    forecasting: dict[str, Any],
+    reading: dict[str, Any],
+    weather: Weather = None,
+) -> None:
+    """Make a project around a meter file, with git and DVC set up."""
+    from evoload.config.settings import Settings
+    from evoload.features.frame import frame_for
+    from evoload.meter.reader import read_meter
+    from evoload.project.create import check_room, create_project
+
+    settings = Settings.parse({"data": reading, "forecast": forecasting})
+    check_room(directory)
+    meter = read_meter(data, weather=weather, **reading)
+    frame_for(meter, settings.forecast)
+    describe_reading(meter)
+    create_project(directory, data, weather, settings)
+    print(f"Made the project. Its settings are in params.yaml. Next:\n  evoload -C {shlex.quote(str(directory))} run")
+
+
+@with_flags(reading=READING)
+def add(
+    context: typer.Context,
+    reading: dict[str, Any],
+    file: Annotated[Path | None, typer.Argument(help=_FILE_HELP)] = None,
+    weather: Weather = None,
+) -> None:
+    """Add new readings or weather to the project. Reading flags apply to this file alone."""
+    from evoload.config.reading import ReadingOptions
+    from evoload.project.raw import add_files
+
+    if file is None and weather is None:
+        raise SettingsError("There is nothing to add. Give a meter file, or --weather FILE.")
+    project = find_project(context)
+    asked, usual = ReadingOptions.parse(reading).model_dump(mode="json"), project.settings.data.model_dump(mode="json")
+    own = {key: asked[key] for key in reading if asked[key] != usual[key]}
+    if whole := own.keys() & {"resolution", "keep_faults", "weather_timezone"}:
+        raise SettingsError(
+            f"{', '.join(sorted(whole))} applies to the whole project. Set it under `data` in params.yaml."
+        )
+    added = add_files(project, file, weather, own)
+    if added is None:
+        print("The project already holds this. Nothing changed.")
+        return
+    before, after = added
+    say_notes(note for note in after.notes if note not in before.notes)
+    old = before.load.dropna()
+    corrected = int(((after.load.reindex(old.index) - old).abs() > 1e-9 * old.abs()).sum())
+    until = after.end.tz_convert(after.timezone).isoformat()
+    print(f"Added {after.load.count() - len(old):,} readings and corrected {corrected:,}. They now run until {until}.")

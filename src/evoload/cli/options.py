@@ -1,0 +1,66 @@
+"""Flags that several commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON value.")]
+Weather = Annotated[Path | None, typer.Option(metavar="FILE", help="Past weather, and its forecast if you have one.")]
+
+Flags = dict[str, tuple[Any, str | None, str]]
+"""For each flag: its type, what stands for its value, and its help."""
+
+READING: Flags = {
+    "timezone": (str, "ZONE", "The site's zone, such as Europe/London."),
+    "column": (str, "NAME", "The load column. Several with commas are added up; 'net' is import minus export."),
+    "unit": (str, "UNIT", "W, kW, MW, Wh, kWh or MWh."),
+    "stamp": (Literal["start", "end"], None, "Which end of its interval a time marks."),
+    "date_order": (Literal["dmy", "mdy"], None, "How to read a date like 03/04/2024."),
+    "cumulative": (bool, None, "Whether the values are a register that counts up."),
+    "meter": (str, "ID", "Which meter to read, where the file holds several."),
+    "resolution": (str, "STEP", "A coarser step to bring the readings to, such as 1h."),
+    "decimal": (Literal["comma", "point"], None, "How to read a number like 1,234."),
+    "keep_faults": (bool, None, "Take dead, stuck, zero and spiking readings as real."),
+    "weather_timezone": (str, "ZONE", "The weather file's zone, if it is not the meter's."),
+    "temperature_unit": (Literal["C", "F"], None, "The scale of temperatures, if their heading does not say."),
+    "known_ahead": (str, "A,B", "Further columns known in advance, such as a schedule."),
+    "sensors": (str, "A,B", "Further columns known only afterwards."),
+    "ignore": (str, "A,B", "Weather columns to leave out."),
+}
+FORECASTING: Flags = {
+    "horizon": (str, "DURATION", "How far ahead, from one step to 7d.  [default: 24h]"),
+    "country": (str, "CODE", "Whose holidays apply, such as GB or DE-BY, or 'none'.  [default: from the zone]"),
+    "closures": (str, "DATES", "The site's own days off, such as 2024-08-15,2024-12-23..2025-01-03."),
+    "preset": (Literal["quick", "standard", "thorough"], None, "How long to search and train.  [default: quick]"),
+    "seed": (int, "N", "The same data and seed give the same model.  [default: 0]"),
+}
+
+
+def with_flags(**groups: Flags) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command each group's flags. It receives those that were set as one dict, under the group's name."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def gathered(**arguments: Any) -> None:
+            for group, flags in groups.items():
+                values = {name: arguments.pop(name) for name in flags}
+                arguments[group] = {name: value for name, value in values.items() if value is not None}
+            command(**arguments)
+
+        parameters = [each for each in inspect.signature(command).parameters.values() if each.name not in groups]
+        for name, (kind, value, text) in (flag for flags in groups.values() for flag in flags.items()):
+            spelling = [] if kind is bool else [f"--{name.replace('_', '-')}"]
+            option = typer.Option(*spelling, metavar=value, help=text, show_default=False)
+            annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
+            parameters.append(
+                inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+            )
+        gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        gathered.__annotations__ = {each.name: each.annotation for each in parameters}
+        return gathered
+
+    return decorate

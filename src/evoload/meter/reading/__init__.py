@@ -1,0 +1,1 @@
+"""The stages of the reader: decode, find the table, find time and load, settle clock and unit, put on a grid."""

@@ -1,0 +1,150 @@
+"""Settle the clock: from the times that a file shows to UTC."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from evoload.meter.reading.context import Context, counted
+from evoload.meter.reading.dates import DAY, Times
+
+# Zones that stand for a pattern of offsets and for no country, so that no holidays are guessed from them.
+_PATTERNS = ("CET", "WET", "EET", "EST5EDT", "CST6CDT", "MST7MDT", "PST8PDT")
+_PLACES = (
+    "Australia/Sydney", "Australia/Adelaide", "Australia/Darwin", "Pacific/Auckland", "Asia/Kolkata", "Asia/Kathmandu",
+    "America/Halifax", "America/St_Johns", "America/Anchorage", "America/Santiago", "Asia/Jerusalem",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Placed:
+    utc: np.ndarray
+    """NaN for a row in the hour that the clock skips."""
+    lone: np.ndarray
+    """Rows in the hour that the clock repeats which have no twin."""
+
+
+def stamps_of(seconds: np.ndarray) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(np.round(seconds).astype("int64").astype("datetime64[s]"))
+
+
+def show(seconds: float) -> str:
+    return f"{stamps_of(np.array([seconds]))[0]:%Y-%m-%d %H:%M}"
+
+
+def settle_zone(times: Times, context: Context) -> None:
+    """Where the user gave no zone, take one that matches the file's offsets."""
+    aware = ~np.isnan(times.offset)
+    if context.zone is not None:
+        return
+    if not aware.any():
+        context.note("The times have no zone, so they are taken as UTC. Pass --timezone for the site's own clock.")
+    elif times.zone not in (None, "UTC"):
+        context.zone = times.zone
+    elif not times.offset[aware].any():
+        context.note("The times are in UTC. Pass --timezone so that hours, days and holidays are the site's own.")
+    else:
+        context.zone = _zone_with(
+            times.wall[aware][:: 1 + aware.sum() // 5000], times.offset[aware][:: 1 + aware.sum() // 5000]
+        )
+        context.note(f"The site's clock is taken as {context.zone}, from the offsets; --timezone changes that.")
+
+
+def _zone_with(wall: np.ndarray, offset: np.ndarray) -> str:
+    utc = stamps_of(wall - offset).tz_localize("UTC")
+    if np.ptp(offset) == 0 and offset[0] % 3600 == 0 and -12 <= offset[0] / 3600 <= 14:
+        return f"Etc/GMT{-int(offset[0] / 3600):+d}"
+    matching = (z for z in (*_PATTERNS, *_PLACES) if np.all(utc.tz_convert(z).tz_localize(None) == stamps_of(wall)))
+    return next(matching, "UTC")
+
+
+def to_utc(wall: np.ndarray, offset: np.ndarray, zone: str | None) -> Placed:
+    """Rows must run forwards. In the repeated hour a time is summer time when first seen, and winter time when next."""
+    naive = np.isnan(offset)
+    if zone in (None, "UTC") or not naive.any():
+        return Placed(wall - np.nan_to_num(offset), np.zeros(len(wall), bool))
+    # Clocks change on the quarter hour, so it is enough to look each quarter up once.
+    codes, quarters = pd.factorize(wall // 900 * 900)
+    index = stamps_of(quarters)
+    summer, winter = (
+        index.tz_localize(zone, ambiguous=np.full(len(index), first), nonexistent="NaT") for first in (True, False)
+    )
+    skipped = summer.isna()
+    early, late = np.sort(
+        [np.where(skipped, np.nan, each.as_unit("s").asi8 - quarters) for each in (summer, winter)], 0
+    )
+    utc = np.where(naive, wall + early[codes], wall - offset)
+    repeated = np.flatnonzero((late > early)[codes] & naive)
+    turn = pd.Series(wall[repeated]).groupby(wall[repeated])
+    twins = turn.transform("size").to_numpy()
+    second = turn.cumcount().to_numpy() % 2 == 1
+    went_back = (
+        pd.Series(np.diff(wall[repeated], prepend=-np.inf) < 0).groupby(wall[repeated] // DAY).cummax().to_numpy()
+    )
+    second |= (twins == 1) & went_back
+    utc[repeated[second]] += (late - early)[codes[repeated[second]]]
+    lone = np.zeros(len(wall), bool)
+    lone[repeated[(twins == 1) & ~second]] = True
+    return Placed(utc, lone)
+
+
+def note_clock_changes(placed: Placed, wall: np.ndarray, values: np.ndarray, context: Context) -> None:
+    skipped = np.isnan(placed.utc)
+    if np.any(real := skipped & (np.nan_to_num(values) != 0)):
+        context.note(
+            f"{counted(int(real.sum()), 'reading')} in hours that {context.zone} skips in spring (the first at "
+            f"{show(wall[real][0])}) left out. If the meter keeps standard time all year, pass a fixed zone such as "
+            "--timezone Etc/GMT-1, which is UTC+1."
+        )
+    elif skipped.any():
+        context.note(f"{counted(int(skipped.sum()), 'empty row')} that pad the hour skipped in spring left out.")
+    if placed.lone.any():
+        context.note(
+            f"Where the clock goes back, an hour comes only once (first at {show(wall[placed.lone][0])}). "
+            "It is taken as the earlier of the two, and the later is missing."
+        )
+
+
+def newest_of_repeats(utc: np.ndarray, values: np.ndarray, context: Context) -> np.ndarray:
+    """Indices of the rows to keep, in order of time. Of rows with one time, the last that has a value stays."""
+    rows = np.flatnonzero(~np.isnan(utc))
+    if np.all(np.diff(utc[rows]) > 0):
+        return rows
+    rows = rows[np.lexsort((~np.isnan(values[rows]), utc[rows]))]
+    replaced = np.append(np.diff(utc[rows]) == 0, False)
+    differs = replaced & np.append(np.abs(np.diff(values[rows])) > 0, False)
+    if differs.any():
+        _check_conflicts(utc[rows[differs]], len(rows), context)
+    if np.any(copies := replaced & ~differs):
+        context.note(f"{counted(int(copies.sum()), 'repeated row')} left out.")
+    return rows[~replaced]
+
+
+def _check_conflicts(when: np.ndarray, rows: int, context: Context) -> None:
+    stamps = stamps_of(when)
+    at_a_change = stamps.month.isin([3, 4, 9, 10, 11]) & (stamps.day_of_week == 6) & (stamps.hour <= 3)
+    if context.zone is None and at_a_change.all():
+        context.ask(f"{show(when[0])} comes twice, as when clocks go back. Pass --timezone, such as Europe/London.")
+    if len(when) > max(3, 0.3 * rows):
+        context.ask(
+            f"{len(when):,} times, like {show(when[0])}, have several different readings. If the file holds several "
+            "meters or channels, pass --meter or --column; if it uses a 12-hour clock, export it with AM and PM."
+        )
+    context.note(
+        f"{counted(len(when), 'time')} with differing readings (first {show(when[0])} UTC): the later row is kept."
+    )
+
+
+def without_strays(axis: np.ndarray, context: Context) -> np.ndarray:
+    """Mark the rows to keep: all but a handful that lie years from the rest."""
+    few = max(1, min(len(axis) // 20, 5 + len(axis) // 1000))
+    if len(axis) < 4:
+        return np.ones(len(axis), bool)
+    low, high = np.partition(axis, [few, len(axis) - 1 - few])[[few, len(axis) - 1 - few]]
+    reach = max(366 * DAY, high - low)
+    kept = (axis > low - reach) & (axis < high + reach)
+    if not kept.all():
+        context.note(
+            f"{counted(int((~kept).sum()), 'row')} dated years from the rest, like {show(axis[~kept][0])}, left out."
+        )
+    return kept

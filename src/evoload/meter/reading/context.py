@@ -1,0 +1,65 @@
+"""What the stages share while they read one meter."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, Literal, NoReturn
+
+from evoload.config.reading import ReadingOptions
+from evoload.errors import AmbiguousFileError, UnreadableFileError
+
+Stamp = Literal["start", "end"]
+
+
+@dataclass
+class Layout:
+    """What one file showed, for another with the same headings that is too short to show it."""
+
+    step: float | None = None
+    stamp: Stamp | None = None
+    cumulative: bool | None = None
+
+
+@dataclass
+class Context:
+    options: ReadingOptions
+    name: str = ""
+    """The file being read."""
+    zone: str | None = None
+    date_order: str | None = None
+    temperature_units: dict[str, str] = field(default_factory=dict)
+    layouts: dict[tuple[str, ...], Layout] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.zone = self.zone or self.options.timezone
+
+    @contextmanager
+    def overriding(self, changes: dict[str, Any]) -> Iterator[None]:
+        """Options for one file. Its zone is only that of its stamps, not the site's."""
+        options, zone = self.options, self.zone
+        self.options, self.zone = options.model_copy(update=changes), changes.get("timezone") or zone
+        try:
+            yield
+        finally:
+            self.options, self.zone = options, zone or self.zone
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def fail(self, message: str) -> NoReturn:
+        raise UnreadableFileError(f"{self.name}: {message}")
+
+    def ask(self, message: str) -> NoReturn:
+        raise AmbiguousFileError(f"{self.name}: {message}")
+
+
+def listed(names: Iterable[object], most: int = 12) -> str:
+    """The user's own names, quoted, so that they stay text in a terminal."""
+    quoted = [repr(str(name)[:60]) for name in names]
+    return ", ".join(quoted[:most]) + (f" and {len(quoted) - most} more" if len(quoted) > most else "")
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

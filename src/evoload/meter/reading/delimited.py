@@ -1,0 +1,91 @@
+"""Text with separators."""
+
+import csv
+import io
+import re
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+from evoload.meter.reading import limits
+from evoload.meter.reading.context import Context
+from evoload.meter.reading.outline import assemble, find_outline
+from evoload.meter.reading.table import Table, check_size
+
+_SEPARATORS = (";", "\t", "|", ",")
+_HEAD_BYTES = 2_000_000
+_HEAD_LINES = limits.LINES_BEFORE_DATA + 30
+
+
+def read_delimited(content: bytes, context: Context) -> Table:
+    if not content.strip():
+        context.fail("it is empty, so it holds no readings. Export them again.")
+    lines = content[:_HEAD_BYTES].split(b"\n", _HEAD_LINES)[:_HEAD_LINES]
+    text = [line.decode(errors="replace").rstrip("\r") for line in lines]
+    check_size(1, 1 + max(line.count(separator) for line in text for separator in _SEPARATORS) // 2, context)
+    outlines = {mark: find_outline([_split(line, mark) for line in text]) for mark in _SEPARATORS}
+    found = {mark: outline for mark, outline in outlines.items() if outline}
+    if not found:
+        return _second_chance(content, text, context)
+    separator = max(found, key=lambda mark: found[mark].strength)
+    outline = found[separator]
+    body = memoryview(content)[sum(len(line) + 1 for line in lines[: outline.start]) :]
+    width = len(_split(text[outline.start], separator))
+    check_size(content.count(b"\n"), width, context)
+    return assemble(outline, _cells(body, separator, width, context), separator)
+
+
+def _split(line: str, separator: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+
+
+def _second_chance(content: bytes, text: list[str], context: Context) -> Table:
+    """Lines that a spreadsheet has quoted whole, or columns set apart by spaces."""
+    filled = [line.strip() for line in text if line.strip()]
+    if filled and all(re.fullmatch(r'".*[,;\t].*"', line) for line in filled[-5:-1] or filled):
+        return read_delimited(re.sub(rb'(?m)^"|"(?=\r?$)', b"", content).replace(b'""', b'"'), context)
+    if b"\t" not in content and find_outline([line.split() for line in filled]):
+        joined = re.sub(rb"(?m)(?<=\d) (?=\d\d?:\d\d)", b"T", re.sub(rb"(?m)^ +| +(?=\r?$)", b"", content))
+        return read_delimited(re.sub(rb" +", b"\t", joined), context)
+    context.fail(
+        f"found no readings in its first {limits.LINES_BEFORE_DATA} lines. "
+        "Give a table with a date or time and a number in each row."
+    )
+
+
+def _cells(body: memoryview, separator: str, width: int, context: Context) -> pd.DataFrame:
+    names = [str(at) for at in range(width)]
+    try:
+        cells = pyarrow.csv.read_csv(
+            pa.BufferReader(body),
+            read_options=pyarrow.csv.ReadOptions(column_names=names),
+            parse_options=pyarrow.csv.ParseOptions(delimiter=separator),
+            convert_options=pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+        ).to_pandas()
+    except pa.ArrowInvalid:
+        return _ragged_cells(body, separator, context)
+    padded_quotes = b' "' in bytes(body[:2000])
+    return _ragged_cells(body, separator, context) if padded_quotes else cells
+
+
+def _ragged_cells(body: memoryview, separator: str, context: Context) -> pd.DataFrame:
+    """The slower way, for rows of different lengths: footers, notes, separators left off the end."""
+    codes = np.frombuffer(body, np.uint8)
+    marks = np.flatnonzero(codes == ord(separator))
+    ends = np.append(np.flatnonzero(codes == ord("\n")), len(codes))
+    width = 1 + int(np.diff(np.searchsorted(marks, ends), prepend=0).max())
+    del marks
+    check_size(len(ends), width, context)
+    options = {"sep": separator, "names": range(width), "dtype": str, "na_filter": False, "skipinitialspace": True}
+    try:
+        cells = pd.concat(pd.read_csv(io.BytesIO(body), chunksize=200_000, **options), ignore_index=True).fillna("")
+    except ValueError:
+        context.fail("its quotation marks do not pair up. Mend the line that has an odd one, or export it again.")
+    if any(cells[at].str.count("\n").max() > 2 for at in cells):
+        context.fail("a stray quotation mark swallows several rows. Remove it, or export the file again.")
+    return cells

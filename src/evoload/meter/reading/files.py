@@ -1,0 +1,146 @@
+"""Running the stages over each file of a meter, and putting the files in order of age."""
+
+import json
+import os
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from evoload.config.reading import ReadingOptions
+from evoload.errors import AmbiguousFileError, SettingsError
+from evoload.meter.reading.channels import find_channels
+from evoload.meter.reading.clock import settle_zone
+from evoload.meter.reading.context import Context
+from evoload.meter.reading.day_rows import unfold_days
+from evoload.meter.reading.delimited import read_delimited
+from evoload.meter.reading.inputs import Input, inputs_beside_load, weather_inputs
+from evoload.meter.reading.intervals import Intervals, Series, read_channel
+from evoload.meter.reading.sources import OPTIONS_SUFFIX, Source, Unpacker, list_files
+from evoload.meter.reading.standards import is_nem12, read_green_button, read_nem12
+from evoload.meter.reading.table import Table, table_from_frame
+from evoload.meter.reading.timing import Timed, find_times
+from evoload.meter.reading.workbooks import read_parquet, read_workbook
+
+Location = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+"""A file, a folder, or a list of them from oldest to newest. A DataFrame or Series may stand in its place."""
+NUMBERED = re.compile(r"(0\d{5})_")
+"""A project numbers its raw files, as their dates do not survive git or DVC."""
+
+_SAME_DOWNLOAD_SECONDS = 2
+# evoload's own layout says all there is to say, so options meant for a utility's files beside it do not apply to it.
+_PLAIN_HEADINGS = re.compile(rb"timestamp,load_kw\b")
+_PLAIN_OPTIONS: dict[str, object] = {
+    "column": "load_kw",
+    "unit": "kW",
+    "stamp": "start",
+    "cumulative": False,
+    "meter": None,
+    "decimal": "point",
+}
+
+
+@dataclass(frozen=True)
+class Download:
+    """What one file held."""
+
+    name: str
+    series: list[Series]
+    inputs: list[Input]
+
+    @property
+    def last(self) -> float:
+        times = [s.content.starts if isinstance(s.content, Intervals) else s.content.times for s in self.series]
+        return max((float(each[-1]) for each in times or [i.times for i in self.inputs] if len(each)), default=0.0)
+
+
+def read_load_files(location: Location, context: Context) -> list[Download]:
+    """Oldest first."""
+
+    def read(timed: Timed) -> Download:
+        settle_zone(timed.times, context)
+        channels = find_channels(unfold_days(timed, context), context)
+        series = [read_channel(channel, context) for channel in channels]
+        return Download(context.name, series, inputs_beside_load(series[0], {c.column for c in channels}, context))
+
+    return _read_each(location, read, context)
+
+
+def read_weather_files(location: Location, context: Context) -> list[Download]:
+    return _read_each(location, lambda timed: Download(context.name, [], weather_inputs(timed, context)), context)
+
+
+def _read_each(location: Location, read: Callable[[Timed], Download], context: Context) -> list[Download]:
+    if isinstance(location, pd.DataFrame | pd.Series):
+        context.name = "the DataFrame"
+        return [read(find_times(table_from_frame(location, context), context))]
+    unpacker = Unpacker()
+    sources = [(age, source, file) for age, file in _aged_files(location) for source in unpacker.open(file)]
+    all_plain = all(_PLAIN_HEADINGS.match(source.content) for _, source, _ in sources)
+
+    def attempt(source: Source, file: Path) -> Download:
+        context.name = source.name
+        own = _PLAIN_OPTIONS if _PLAIN_HEADINGS.match(source.content) and not all_plain else {}
+        with context.overriding(own | options_beside(file)):
+            return read(find_times(_table(source, context), context))
+
+    # The longest goes first, and an ambiguous one gets a second turn: a short file leans on what the others showed.
+    done: dict[int, Download] = {}
+    for at in sorted(range(len(sources)), key=lambda at: -len(sources[at][1].content)):
+        try:
+            done[at] = attempt(*sources[at][1:])
+        except AmbiguousFileError:
+            if len(sources) == 1:
+                raise
+    done |= {at: attempt(*sources[at][1:]) for at in range(len(sources)) if at not in done}
+    return [done[at] for at in sorted(done, key=lambda at: (sources[at][0], done[at].last, at))]
+
+
+def in_reading_order(path: Path, options: ReadingOptions) -> list[Path]:
+    """As `oldest_first`, but files of one age are put in the order of their last readings, as the reader does."""
+    files = oldest_first(path)
+    if len(files) == 1:
+        return files
+    places = {each.name.partition("/")[0]: at for at, each in enumerate(read_load_files(path, Context(options)))}
+    return sorted(files, key=lambda file: places[file.name])
+
+
+def oldest_first(path: Path) -> list[Path]:
+    """The file itself, or a folder's files, as far as their names and dates tell."""
+    return [file for _, file in _aged_files(path)]
+
+
+def options_beside(file: Path) -> dict[str, object]:
+    path = file.with_name(file.name + OPTIONS_SUFFIX)
+    try:
+        values = json.loads(path.read_bytes()) if path.is_file() else {}
+    except ValueError as error:
+        raise SettingsError(f"{path} is not valid JSON. Correct it, or delete it.") from error
+    return ReadingOptions.parse(values, path.name).model_dump(mode="json", exclude_unset=True)
+
+
+def _aged_files(location: Location) -> list[tuple[tuple[int, ...], Path]]:
+    """Each file with a key that sorts by age: its place in a list, its number in a project, or when it was saved."""
+    if isinstance(location, str | os.PathLike):
+        location = [location]
+    if not isinstance(location, list | tuple) or not location:
+        raise SettingsError(f"Cannot read a {type(location).__name__}. Give a path, a list of paths or a DataFrame.")
+    aged = []
+    for place, path in enumerate(location):
+        files = sorted(list_files(Path(path).expanduser()), key=lambda file: file.stat().st_mtime)
+        pauses = np.diff([file.stat().st_mtime for file in files], prepend=0) > _SAME_DOWNLOAD_SECONDS
+        for file, batch in zip(files, np.cumsum(pauses).tolist(), strict=True):
+            number = NUMBERED.match(file.name)
+            aged.append(((place, 1, int(number[1])) if number else (place, 0, batch), file))
+    return sorted(aged)
+
+
+def _table(source: Source, context: Context) -> Table:
+    if source.kind == "text":
+        return (read_nem12 if is_nem12(source.content) else read_delimited)(source.content, context)
+    return {"xml": read_green_button, "sheet": read_workbook, "parquet": read_parquet}[source.kind](
+        source.content, context
+    )

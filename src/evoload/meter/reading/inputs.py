@@ -1,0 +1,147 @@
+"""Weather and other inputs: which columns they are, in what unit, and their values on the meter's grid."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from evoload.meter.reading import limits
+from evoload.meter.reading import vocabulary as words
+from evoload.meter.reading.clock import to_utc
+from evoload.meter.reading.context import Context, listed
+from evoload.meter.reading.intervals import Intervals, Series, running_forwards
+from evoload.meter.reading.numbers import is_truth
+from evoload.meter.reading.table import Table
+from evoload.meter.reading.timing import Timed
+from evoload.meter.reading.units import unit_in
+
+_COLDEST, _HOTTEST = -70.0, 60.0
+_LONGEST_BRIDGE = 3 * 3600
+_RESERVED = {"timestamp", "load_kw"}
+
+
+@dataclass(frozen=True)
+class Input:
+    name: str
+    known_ahead: bool
+    times: np.ndarray
+    """Seconds in UTC."""
+    values: np.ndarray
+
+
+def inputs_beside_load(series: Series, load_columns: set[int], context: Context) -> list[Input]:
+    """Columns that the user names, outdoor weather, and whatever is filled in beyond the last reading."""
+    table, content = series.timed.table, series.content
+    times = content.starts if isinstance(content, Intervals) else content.times
+    columns = [at for at in _usable(series.timed) if at not in load_columns]
+    beyond = np.zeros(0, dtype=int)
+    if isinstance(content, Intervals) and not np.isnan(content.kw).all():
+        beyond = series.rows[np.flatnonzero(~np.isnan(content.kw))[-1] + 1 :]
+    quiet = Context(context.options, context.name)
+    ahead = [at for at in columns if len(beyond) > 1 and not _is_other_load(table.headings[at])]
+    ahead = [at for at in ahead if not np.isnan(table.rows(beyond).numbers(at, quiet)).all()]
+    chosen = _choose(table, columns, ahead, context)
+    if unused := [table.headings[at] for at in columns if at not in chosen and not words.METER(table.headings[at])]:
+        context.note(f"Not used: {listed(unused, 6)}. --sensors or --known-ahead makes a column an input.")
+    return [_input(table, at, name, times, series.rows, context) for at, name in chosen.items()]
+
+
+def weather_inputs(timed: Timed, context: Context) -> list[Input]:
+    """Every column of a weather file that is not itself a load."""
+    timed = running_forwards(timed, context)
+    table, columns = timed.table, _usable(timed)
+    wanted = [at for at in columns if not _is_other_load(table.headings[at]) and not words.METER(table.headings[at])]
+    chosen = _choose(table, columns, wanted, context)
+    if not chosen:
+        context.fail(f"found no weather among {listed(table.headings)}. Give a column of temperatures.")
+    if np.isnan(timed.times.offset).all():
+        context.note(f"The weather's times are taken as {context.zone or 'UTC'}; --weather-timezone changes that.")
+    utc = to_utc(timed.times.wall, timed.times.offset, context.zone).utc + (
+        0 if timed.elapsed is None else timed.elapsed
+    )
+    rows = np.flatnonzero(~np.isnan(utc))
+    rows = rows[np.argsort(utc[rows], kind="stable")]
+    return [_input(table, at, name, utc[rows], rows, context) for at, name in chosen.items()]
+
+
+def _usable(timed: Timed) -> list[int]:
+    return [at for at in timed.others if timed.table.is_numeric(at) or timed.table.mostly(at, is_truth)]
+
+
+def _is_other_load(heading: str) -> bool:
+    return unit_in(heading) is not None and "/" not in heading
+
+
+def _choose(table: Table, columns: list[int], also: list[int], context: Context) -> dict[int, str]:
+    """Each input's column and name. The first column of each kind of weather takes the kind's name in every file."""
+    options = context.options
+    ignored = {table.find(name) for name in options.ignore}
+    chosen = {at: name for name in (*options.known_ahead, *options.sensors) if (at := table.find(name)) in columns}
+    free = [at for at in columns if at not in ignored and at not in chosen]
+    for kind, test in words.WEATHER.items():
+        found = [at for at in free if test(table.headings[at]) and not words.INDOOR(table.headings[at])]
+        found = [at for at in found if not _is_other_load(table.headings[at]) and at not in chosen]
+        if found and kind not in (*options.ignore, *chosen.values()):
+            chosen[found[0]] = kind
+    chosen |= {at: table.headings[at] for at in also if at in free and at not in chosen}
+    if len(chosen) > limits.INPUTS:
+        context.fail(f"it has {len(chosen)} inputs, and the limit is {limits.INPUTS}. Remove some, or pass --ignore.")
+    return {at: f"{name} input" if name in _RESERVED else name for at, name in chosen.items() if at is not None}
+
+
+def _input(table: Table, at: int, name: str, times: np.ndarray, rows: np.ndarray, context: Context) -> Input:
+    values, heading = table.numbers(at, context)[rows], table.headings[at]
+    if (name == "temperature" or words.WEATHER["temperature"](heading)) and not np.isnan(values).all():
+        values = _celsius(values, heading, " ".join(table.samples[at][:1]), context)
+    known_ahead = name not in context.options.sensors
+    context.note(f"{heading!r} is an input known {'ahead' if known_ahead else 'only afterwards'}.")
+    present = ~np.isnan(values)
+    return Input(name, known_ahead, times[present], values[present])
+
+
+def _celsius(values: np.ndarray, heading: str, example: str, context: Context) -> np.ndarray:
+    values = np.where(np.abs(values) < 400, values, np.nan)  # -999 and the like
+    if np.isnan(values).all():
+        return values
+    stated = re.search(
+        r"\b(?:deg ?|degrees )?(c|f|celsius|fahrenheit)$", words.plain(f"{heading} {example.lstrip('-0123456789., ')}")
+    )
+    scale = context.options.temperature_unit or (stated[1][0].upper() if stated else None)
+    middle, high = np.nanquantile(values, [0.5, 0.98])
+    if scale is None:
+        scale = context.temperature_units.setdefault(
+            heading, "K" if middle > 200 else "F" if high > 48 or middle > 36 else "C"
+        )
+        context.note(
+            f"{heading!r} gives no unit, and is taken as °{scale} by its values; --temperature-unit changes that."
+        )
+    elif scale == "F":
+        context.note(f"{heading!r} is converted from °F to °C.")
+    celsius = {"C": values, "F": (values - 32) / 1.8, "K": values - 273.15}[scale]
+    return np.where((celsius > _COLDEST) & (celsius < _HOTTEST), celsius, np.nan)
+
+
+def input_table(inputs: list[Input], edges: np.ndarray, index: pd.DatetimeIndex) -> pd.DataFrame:
+    """The mean of each input in each interval. Later files overwrite earlier ones."""
+    columns: dict[str, np.ndarray] = {}
+    for each in inputs:
+        values = _aligned(each, edges)
+        columns[each.name] = np.where(np.isnan(values), columns.get(each.name, np.nan), values)
+    return pd.DataFrame(columns, index) if columns else pd.DataFrame()
+
+
+def _aligned(source: Input, edges: np.ndarray) -> np.ndarray:
+    """Inputs known ahead are interpolated over short gaps. Sensors are not: that would let the future in."""
+    times, count = source.times, len(edges) - 1
+    bins = np.searchsorted(edges, times, side="right") - 1
+    inside = (bins >= 0) & (bins < count)
+    sizes = np.bincount(bins[inside], minlength=count)
+    means = np.bincount(bins[inside], source.values[inside], count) / np.where(sizes > 0, sizes, np.nan)
+    if not source.known_ahead or len(times) < 2:
+        return means
+    spacing, starts = float(np.median(np.diff(times))), edges[:-1]
+    after = np.searchsorted(times, starts)
+    gap = np.where(after < len(times), times[np.minimum(after, len(times) - 1)] - times[after - 1], np.inf)
+    reached = (after > 0) & ((gap <= max(_LONGEST_BRIDGE, 1.5 * spacing)) | (starts - times[after - 1] < spacing))
+    return np.where(np.isnan(means) & reached, np.interp(starts, times, source.values), means)

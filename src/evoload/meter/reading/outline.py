@@ -1,0 +1,110 @@
+"""Find the table among a file's rows: what is title, what is heading, and where the data starts."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise, zip_longest
+
+import numpy as np
+import pandas as pd
+
+from evoload.meter.reading.dates import is_date
+from evoload.meter.reading.numbers import is_number
+from evoload.meter.reading.table import SECTION, Table
+from evoload.meter.reading.vocabulary import EXPORT, IMPORT
+
+_NO_DATE = -1
+_CELLS_LOOKED_AT = 16
+_MOST_SECTIONS = 200
+
+
+@dataclass(frozen=True)
+class Outline:
+    start: int
+    """The first row of data."""
+    headings: list[str]
+    title: tuple[str, ...]
+    strength: tuple[bool, int]
+    """Whether the rows have dates, and how many look like data. The right separator gives the greatest."""
+
+
+def _shape(row: list[str]) -> int | None:
+    """The position of a data row's first date; None if the row is no data."""
+    cells = row[:_CELLS_LOOKED_AT]
+    dated = next((at for at, cell in enumerate(cells) if is_date(cell)), None)
+    if dated is not None and len(row) > 1:
+        return dated
+    return _NO_DATE if sum(map(is_number, cells)) > 1 else None
+
+
+def find_outline(rows: list[list[str]]) -> Outline | None:
+    """From the first rows of a file. Data rows are those of the commonest shape."""
+    filled = [at for at, row in enumerate(rows) if any(cell.strip() for cell in row)]
+    shapes = {at: _shape(rows[at]) for at in filled}
+    counts = Counter(shape for shape in shapes.values() if shape is not None)
+    if not counts:
+        return None
+    shape = max(counts, key=lambda each: (counts[each] * (1 if each == _NO_DATE else 3), each))
+    paired = (at for at, following in pairwise(filled) if shapes[at] == shapes[following] == shape)
+    start = next(paired, max(at for at in filled if shapes[at] == shape))
+    above = [[cell.strip() for cell in rows[at]] for at in filled if at < start]
+    stray = 0  # data rows above the first pair, cut off from it by a damaged row
+    while len(above) > stray + 1 and _is_damaged(above[-1 - stray], above[-2 - stray], shape):
+        stray += 2
+    if stray:
+        start, above = filled[len(above) - stray], above[:-stray]
+    headings: list[str] = []
+    if above and sum(map(bool, above[-1])) >= min(2, len(rows[start]) - 1) and len(above[-1]) > 1:
+        headings = above.pop()
+        if above and _holds_units(headings) and sum(map(bool, above[-1])) > 1:
+            headings = [f"{a} {b}".strip() for a, b in zip_longest(above.pop(), headings, fillvalue="")]
+    title = tuple(cell for row in above for cell in row if cell)
+    return Outline(start, headings, title, (shape != _NO_DATE, counts[shape]))
+
+
+def _is_damaged(row: list[str], before: list[str], shape: int) -> bool:
+    return _shape(before) == shape and any(map(is_number, before)) and any(map(is_number, row)) and len(row) < 20
+
+
+def _holds_units(row: list[str]) -> bool:
+    """Whether this is a second row of headings, which gives the units of the first."""
+    units = [bool(re.fullmatch(r"(?i)[\[(]?([kmg]?wh?|°?[cf]|%)[\])]?", cell)) for cell in row]
+    formats = [bool(re.search(r"(?i)^-?$|^[\[(]|dd|yy|hh|jj|utc", cell)) for cell in row]
+    return any(units) and all(unit or form for unit, form in zip(units, formats, strict=True))
+
+
+def assemble(outline: Outline, cells: pd.DataFrame, separator: str = "") -> Table:
+    """The table, from all the rows from the outline's start on."""
+    named = len(outline.headings)
+    cells = cells.assign(**{f"absent {at}": "" for at in range(cells.shape[1], named)})
+    headings = [
+        name or f"column {at + 1}"
+        for at, name in zip_longest(range(cells.shape[1]), outline.headings)
+        if at is not None
+    ]
+    overflow = tuple(range(named, len(headings))) if named else ()
+    sections = _sections(cells, outline)
+    if sections is not None:
+        headings, cells = [*headings, SECTION], cells.assign(**{SECTION: sections})
+    return Table(headings, cells, outline.title, separator, overflow)
+
+
+def _sections(cells: pd.DataFrame, outline: Outline) -> pd.Series | None:
+    """Where blocks of import and export follow each other, the name of each row's block."""
+    first = cells.iloc[:, 0]
+    if len(first) > 3_000_000 or not re.search(r"\d", first.iloc[0]):
+        return None
+    wordy = np.flatnonzero(first.str.contains(r"^\W*\pL{2}", regex=True).to_numpy(bool))
+    if not 0 < len(wordy) <= _MOST_SECTIONS:
+        return None
+    rows = {int(at): cells.iloc[at].tolist() for at in wordy}
+    breaks = {
+        at: " ".join(row).strip() for at, row in rows.items() if _shape(row) is None and not any(map(is_number, row))
+    }
+    names = {at: "export" if EXPORT(text) else "import" for at, text in breaks.items() if EXPORT(text) != IMPORT(text)}
+    above = " ".join([*outline.title[-2:], *outline.headings])
+    opening = "export" if EXPORT(above) and not IMPORT(above) else "import"
+    if opening == "export" and "export" not in names.values():
+        names = dict.fromkeys(breaks, "import")
+    labels = pd.Series({0: opening} | names).reindex(range(len(cells))).ffill()
+    return labels.astype(str) if labels.value_counts().min() > 3 and labels.nunique() > 1 else None

@@ -1,0 +1,206 @@
+"""Find the time: which columns hold it, and what they say for each row."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from evoload.meter.reading import vocabulary as words
+from evoload.meter.reading.context import Context, counted, listed
+from evoload.meter.reading.dates import (
+    DAY,
+    Times,
+    from_numbers,
+    has_time,
+    is_clock,
+    is_date,
+    parse_clocks,
+    parse_stamps,
+)
+from evoload.meter.reading.numbers import is_number
+from evoload.meter.reading.table import Table
+
+SLOTS_IN_A_DAY = (24, 48, 96, 144, 288)
+
+
+@dataclass(frozen=True)
+class Timed:
+    """A table whose every row has a time."""
+
+    table: Table
+    times: Times
+    spent: frozenset[int]
+    """The columns that say when, and so hold neither load nor labels."""
+    elapsed: np.ndarray | None = None
+    """Seconds that have really passed since `times.wall`, where a file numbers the slots of 23- and 25-hour days."""
+    step: float | None = None
+
+    def rows(self, chosen: np.ndarray) -> "Timed":
+        times = replace(self.times, wall=self.times.wall[chosen], offset=self.times.offset[chosen])
+        elapsed = None if self.elapsed is None else self.elapsed[chosen]
+        return replace(self, table=self.table.rows(chosen), times=times, elapsed=elapsed)
+
+    @property
+    def axis(self) -> np.ndarray:
+        """Seconds in UTC where the file says how, and else on its own clock."""
+        return self.times.wall - np.nan_to_num(self.times.offset) + (0 if self.elapsed is None else self.elapsed)
+
+    @property
+    def others(self) -> list[int]:
+        return [at for at in self.table.columns if at not in self.spent and self.table.samples[at]]
+
+
+def find_times(table: Table, context: Context) -> Timed:
+    dated = [at for at in table.columns if table.mostly(at, is_date) and not _is_long_id(table, at)]
+    clocks = [at for at in table.columns if at not in dated and table.mostly(at, is_clock)]
+    if dated:
+        chosen = max(dated, key=lambda at: _merit(table, at, bool(clocks)))
+        times = parse_stamps(table.column(chosen), context)
+        spent = {*dated, *clocks}
+    else:
+        chosen, times, spent = _from_numbers(table, context)
+    timed = Timed(table, _with_heading(times, table.headings[chosen]), frozenset(spent | set(clocks)))
+    if not np.any(np.nan_to_num(times.wall) % DAY):
+        timed = _with_time_of_day(timed, chosen, clocks, context)
+    return _without_timeless_rows(timed, chosen, context)
+
+
+def _is_long_id(table: Table, at: int) -> bool:
+    """A column of plain digits counts as dates only where its heading allows."""
+    heading = table.headings[at]
+    return table.samples[at][0].isdigit() and at > 0 and not words.TIME(heading) and not heading.startswith("column ")
+
+
+def _merit(table: Table, at: int, has_clocks: bool) -> tuple[bool, ...]:
+    heading, sample = table.headings[at], table.samples[at]
+    timed = any(map(has_time, sample[:20])) and len({cell[-8:] for cell in sample}) > 1
+    certain = words.UTC(heading) or bool(re.search(r"(Z|[+-]\d\d:?\d\d)$", sample[0]) and ":" in sample[0])
+    return len(set(sample)) > 1, timed or has_clocks, not _marks_end(heading), certain
+
+
+def _marks_end(heading: str) -> bool:
+    return words.END(heading) and not re.search(r"(?i)start|begin|from|von", heading)
+
+
+def _with_heading(times: Times, heading: str) -> Times:
+    """Add what a heading like 'End (UTC+1)' says."""
+    if words.UTC(heading) and np.isnan(times.offset).all():
+        shift = re.search(r"(?i)(?:utc|gmt) ?([+-])(\d\d?):?(\d\d)?", heading)
+        seconds = int(f"{shift[1]}1") * (3600 * int(shift[2]) + 60 * int(shift[3] or 0)) if shift else 0
+        times = replace(times, offset=np.full(len(times.wall), float(seconds)))
+    marks = "end" if _marks_end(heading) else "start" if words.START(heading) else None
+    return replace(times, marks=times.marks or marks)
+
+
+def _from_numbers(table: Table, context: Context) -> tuple[int, Times, set[int]]:
+    """Unix time, Excel's day numbers, or a column each for year, month and day."""
+    numeric = [at for at in table.columns if table.is_numeric(at)]
+    parts = {
+        name: at for at in numeric[::-1] for name, test in words.CALENDAR_PARTS.items() if test(table.headings[at])
+    }
+    if parts.keys() >= {"year", "month", "day"}:
+        values = {name: table.numbers(at, context) for name, at in parts.items() if name != "minute"}
+        days = pd.to_datetime(pd.DataFrame(values).where(lambda part: part.abs() < 2200), errors="coerce")
+        return parts["day"], parse_stamps(days, context), {parts[name] for name in values}
+    named = [at for at in numeric if words.TIME(table.headings[at]) or words.END(table.headings[at])]
+    for at in sorted(named, key=lambda at: _marks_end(table.headings[at])) or numeric[:1]:
+        if times := from_numbers(table.numbers(at, Context(context.options, context.name))):
+            if np.isnan(times.offset).all():
+                context.note(f"{table.headings[at]!r} is read as Excel's day numbers.")
+            return at, times, {at, *named}
+    context.fail(f"found no column of dates among {listed(table.headings)}. Write them like 2024-06-01 13:00.")
+
+
+def _with_time_of_day(timed: Timed, chosen: int, clocks: list[int], context: Context) -> Timed:
+    """Dates alone are completed by a column of times, or of numbered hours or intervals."""
+    table, times = timed.table, timed.times
+    if clocks:
+        at = min(
+            clocks,
+            key=lambda at: (
+                _marks_end(table.headings[at]),
+                words.plain(table.headings[at]) == "duration",
+                abs(at - chosen),
+            ),
+        )
+        clock = _with_heading(parse_clocks(table.column(at)), table.headings[at])
+        offset = np.where(np.isnan(clock.offset), times.offset, clock.offset)
+        return replace(timed, times=Times(times.wall + clock.wall, offset, clock.marks or times.marks))
+    slots = [at for at in timed.others if table.is_numeric(at) and words.SLOT(table.headings[at])]
+    slots = [
+        at for at in slots if len(words.plain(table.headings[at]).split()) <= 2 and not words.ENERGY(table.headings[at])
+    ]
+    if not slots or len(timed.others) >= SLOTS_IN_A_DAY[0] or not pd.Series(times.wall).duplicated().any():
+        return timed
+    return _with_numbered_slots(timed, slots[0], context)
+
+
+def _with_numbered_slots(timed: Timed, at: int, context: Context) -> Timed:
+    table, times, spent = timed.table, timed.times, timed.spent | {at}
+    number, heading = table.numbers(at, context), table.headings[at]
+    low, high = np.nanmin(number), np.nanmax(number)
+    minutes = [each for each in timed.others if words.CALENDAR_PARTS["minute"](table.headings[each])]
+    seconds = None
+    if high <= 1 and np.nanmax(number % 1) > 0:
+        seconds = np.round(number * 1440) * 60  # a spreadsheet's fraction of a day
+    elif high > 300:
+        seconds = number // 100 * 3600 + number % 100 * 60  # 1330 for 13:30
+    elif low == 0 and high <= 24:
+        extra = 60 * table.numbers(minutes[0], context) if minutes else 0
+        seconds = (
+            3600 * number if not np.nanmax(number * 100 % 25) else number // 1 * 3600 + np.round(number % 1 * 100) * 60
+        ) + extra
+    if seconds is not None:
+        clock = _with_heading(
+            replace(times, wall=times.wall + seconds, marks="end" if DAY in seconds else None), heading
+        )
+        return replace(timed, times=clock, spent=spent | set(minutes))
+    count = next((count for count in SLOTS_IN_A_DAY if high <= count * 25 / 24), SLOTS_IN_A_DAY[-1])
+    step = DAY / count
+    context.note(f"{heading!r} numbers the {count} intervals of each day from {low:g}.")
+    last = pd.Series(number).groupby(times.wall).transform("max").to_numpy() + (low == 0)
+    wall, elapsed = place_slots(times.wall, (number - (low > 0)) * step, last * step, context)
+    return Timed(table, Times(wall, times.offset, "start"), spent, elapsed, step)
+
+
+def place_slots(
+    midnight: np.ndarray, since: np.ndarray, filled: np.ndarray, context: Context
+) -> tuple[np.ndarray, np.ndarray]:
+    """Wall time and elapsed time. Slots count real time on a day that is `filled` for just its 23 or 25 hours."""
+    days, where = np.unique(np.nan_to_num(midnight), return_inverse=True)
+    edges = pd.DatetimeIndex(np.concatenate([days, days + DAY]).astype("datetime64[s]"))
+    edges = edges.tz_localize(context.zone or "UTC", ambiguous=np.ones(len(edges), bool), nonexistent="shift_forward")
+    length = np.diff(edges.as_unit("s").asi8.reshape(2, -1), axis=0)[0][where]
+    if np.any(filled > np.maximum(length, DAY)):
+        context.ask(
+            "a day has more intervals than 24 hours hold. Pass the --timezone whose clocks go back on that day."
+        )
+    real = (length != DAY) & (filled == length)
+    return np.where(real, midnight, midnight + since), np.where(real, since, 0.0)
+
+
+def _without_timeless_rows(timed: Timed, chosen: int, context: Context) -> Timed:
+    """Footers and empty rows go quietly. Rows that hold a number are counted, and many of them are an error."""
+    timeless = np.isnan(timed.axis)
+    if not timeless.any():
+        return timed
+    if timeless.all():
+        context.fail(
+            f"none of the times in {timed.table.headings[chosen]!r} can be read. Write them like 2024-06-01 13:00."
+        )
+    dropped = timed.table.cells.iloc[np.flatnonzero(timeless)].astype(str).fillna("")
+    numeric = [at for at in timed.others if timed.table.is_numeric(at)]
+    lost = (
+        dropped[np.any([dropped.iloc[:, at].map(is_number).to_numpy(bool) for at in numeric], axis=0)]
+        if numeric
+        else dropped[:0]
+    )
+    examples = listed(lost.iloc[:, sorted(timed.spent)].head(2).agg(" ".join, axis=1)) if len(lost) else ""
+    if len(lost) > max(5, 0.05 * len(timeless)):
+        context.fail(
+            f"{counted(len(lost), 'row')} have a time that cannot be read, like {examples}. Write all times alike."
+        )
+    if len(lost):
+        context.note(f"{counted(len(lost), 'row')} without a readable time, like {examples}, left out.")
+    return timed.rows(np.flatnonzero(~timeless))

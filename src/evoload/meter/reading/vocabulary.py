@@ -1,0 +1,103 @@
+"""What headings mean, in English, German, French, Spanish, Italian, Dutch, Portuguese, Polish and the Nordic languages.
+
+Each pattern is searched in a heading's plain form: lower case, no accents, words apart.
+"""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+
+@lru_cache(maxsize=4096)
+def plain(text: str) -> str:
+    """'ZählerStand_[kWh]' becomes 'zahler stand kwh'."""
+    apart = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Za-z]{2})(?=\d)", " ", text[:200])
+    folded = unicodedata.normalize("NFKD", apart.casefold().translate({ord("ł"): "l", ord("ø"): "o", ord("æ"): "ae"}))
+    bare = "".join(character for character in folded if not unicodedata.combining(character))
+    return " ".join(re.findall(r"[^\W_]+|[€$£%°]|(?<=\b[ap])[+-](?!\w)", bare))
+
+
+class Words:
+    """Whole words, and stems that may stand inside a compound word."""
+
+    def __init__(self, words: str, stems: str = "", pattern: str = "") -> None:
+        whole = rf"(?<!\S)(?:{'|'.join(word.replace('_', ' ') for word in words.split())})(?!\S)"
+        self._pattern = re.compile("|".join(filter(None, [whole, *stems.split(), pattern])))
+
+    def __call__(self, text: str) -> bool:
+        return bool(self._pattern.search(plain(text)))
+
+
+START = Words("from von ab van vanaf desde da dal de fra fran od", "start begin debut inici inizio anfang")
+END = Words(
+    "end ended ending ende bis until to till til fin final fine fim hasta tot eind einde slut do he", "endtime enddate"
+)
+TIME = Words(
+    "ts dt t tag day dia jour data fecha dato", "time date datum zeit stamp epoch unix tijd horodat giorno start"
+)
+SLOT = Words(
+    r"hour hr he hh time stunde uhrzeit heure hora ora uur timme godzina period periode periodo interval slot",
+    "hourending",
+)
+CALENDAR_PARTS = {
+    "year": Words("year yr jahr annee ano anno jaar rok"),
+    "month": Words("month monat mois mes mese maand miesiac"),
+    "day": Words("day tag jour dia giorno dag dzien"),
+    "minute": Words("minute minuto minuut"),
+}
+UTC = Words("utc gmt")
+
+ENERGY = Words("use used volume menge ae", "energ usage consum consom conso verbrauch verbruik forbru zuzycie kulutus")
+POWER = Words("load last carga carico charge moc", "power demand leistung puissance poten[cz] vermogen effekt lastgang")
+VALUE = Words("value values wert valeur valor valore waarde state quantity", "messwert electric")
+IMPORT = Words(
+    r"delivered in afname levering a_\+ p_\+ e\d 1_8_\d 1_29_\d",
+    "import offtake bezug soutir prelev prelie pobran pobor",
+)
+EXPORT = Words(
+    r"received returned feed_in pv solar out a_- p_- as b\d 2_8_\d 2_29_\d",
+    "export inject einspeis terug immess immiss vertid excedent generat generac produ erzeug oddan feedin",
+)
+TARIFF = Words(
+    r"day night peak low high normal ht nt hp hc [tfp]\d e\d 1_8_[1-9] dag nacht tag dal piek "
+    "jour nuit punta llano valle",
+    "tari[fe] offpeak shoulder controlled creuse pleine",
+)
+TOTAL = Words("total totaal totale gesamt summe sum global")
+NET = Words("net netto")
+REGISTER = Words("index stand odometer", "reading register cumul kumul zahlerstand meterstand lectura lettura releve")
+FORECAST = Words("max min maximum minimum", "forecast predict prognos prevision")
+NOT_LOAD = Words(
+    r"€ \$ £ % ° eur usd gbp chf ct hz pf q\d k\d m3 therms? gas gaz water heat k?varh? k?vah? "
+    r"rate status flag code co_2 year month weekday unnamed duration pas length qualit\w* version",
+    "cost price preis prix precio prezzo prijs kosten importe importo betrag react reatt blind volt intensit ampere "
+    "frequen holiday carbon",
+)
+NOT_ELECTRICITY = Words(r"gas gaz water wasser m3 therms? ccf k?varh? k?vah? q\d k\d", "react reatt blind")
+UNIT = Words("unit units uom unite unita unidad unidade einheit eenheid enhet enhed jednostka")
+METER = Words(
+    "id meter site building mpan nmi ean prm pdl pod cups serial account household home "
+    "customer compteur contador zahler",
+    "meterid meternum eancode zahlernum zahlpunkt messlok lclid entity",
+)
+
+INDOOR = Words("indoor inside room zone supply return water set setpoint dew", "innen raum interi binnen dewpoint")
+WEATHER = {
+    "temperature": Words(r"oat temp t_out tout t_2_?m degc degf °_[cf] dry_?bulb t_weighted", "temperat"),
+    "humidity": Words("rh_out hum", "humid feucht umidit"),
+    "irradiance": Words("ghi irad", "irradia radiation strahlung"),
+    "wind": Words("windspeed wind_speed wind_kmh", "windgeschw"),
+}
+
+MONTHS = {
+    stem: number
+    for number, stems in enumerate(
+        (
+            "jan ene gen sty", "feb fev lut", "mar mrz mrt maa", "apr avr abr kwi",
+            "may mai mag mei maj", "jun juin giu cze", "jul juil lug lip", "aug aou ago sie",
+            "sep set wrz", "oct okt ott out paz", "nov lis", "dec dez dic des gru",
+        ),
+        start=1,
+    )
+    for stem in stems.split()
+}  # fmt: skip

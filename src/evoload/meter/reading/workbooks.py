@@ -1,0 +1,97 @@
+"""Spreadsheets and Parquet."""
+
+import io
+import json
+import re
+import zipfile
+from dataclasses import replace
+from datetime import date, datetime, time, timedelta
+
+import pandas as pd
+
+from evoload.meter.reading import limits
+from evoload.meter.reading.context import Context, listed
+from evoload.meter.reading.outline import assemble, find_outline
+from evoload.meter.reading.table import SECTION, Table, check_size, table_from_frame
+
+
+def read_parquet(content: bytes, context: Context) -> Table:
+    import pyarrow as pa
+    import pyarrow.parquet
+
+    try:
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
+        facts = file.metadata
+        check_size(facts.num_rows, facts.num_columns, context)
+        if sum(facts.row_group(at).total_byte_size for at in range(facts.num_row_groups)) > limits.UNPACKED_BYTES:
+            context.fail(f"it unpacks to more than the limit of {limits.UNPACKED_BYTES // 10**6:,} MB. Export less.")
+        frame = file.read().to_pandas()
+    except (pa.ArrowException, OSError, LookupError, TypeError, UnicodeError, json.JSONDecodeError):
+        context.fail("this Parquet file is damaged or cut short. Write it again.")
+    return table_from_frame(frame, context)
+
+
+def read_workbook(content: bytes, context: Context) -> Table:
+    """The longest table, together with those on other sheets that have the same headings."""
+    tables = {}
+    for name, rows in _sheets(content, context).items():
+        check_size(len(rows), len(rows[0]) if rows else 0, context)
+        text = [[_text(cell) for cell in row] for row in rows]
+        if outline := find_outline(text[: limits.LINES_BEFORE_DATA + 30]):
+            tables[name] = assemble(outline, pd.DataFrame(text[outline.start :], dtype=str))
+    if not tables:
+        context.fail("found no readings on any sheet. Give a table with a date or time and a number in each row.")
+    longest = max(tables.values(), key=lambda table: table.cells.size)
+    alike = {name: table for name, table in tables.items() if table.headings == longest.headings}
+    if len(tables) > 1:
+        context.note(f"Of the sheets {listed(tables)}, the readings are taken from {listed(alike)}.")
+    if len(alike) == 1:
+        return longest
+    cells = pd.concat([table.cells.assign(sheet=name) for name, table in alike.items()], ignore_index=True)
+    return replace(longest, headings=[*longest.headings, SECTION], cells=cells)
+
+
+def _sheets(content: bytes, context: Context) -> dict[str, list[list[object]]]:
+    from python_calamine import CalamineWorkbook
+
+    try:
+        too_wide = _cells_spanned(content) > limits.SHEET_CELLS
+        if not too_wide:
+            book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+            return {name: list(map(list, book.get_sheet_by_name(name).to_python())) for name in book.sheet_names}
+    except KeyboardInterrupt:
+        raise
+    except BaseException:  # a panic in the Rust parser is no Exception
+        context.fail("this workbook is damaged, or locked with a password. Save it again, or export it as CSV.")
+    context.fail(f"a sheet spans more than the limit of {limits.SHEET_CELLS:,} cells. Export it as CSV.")
+
+
+def _cells_spanned(content: bytes) -> int:
+    """A sheet is loaded as a full rectangle, so one far-off cell could ask for more memory than there is."""
+    if not content.startswith(b"PK"):
+        return 0
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        sheets = (archive.read(name) for name in archive.namelist() if re.match(r"xl/worksheets/[^/]+\.xml", name))
+        spans = [0]
+        for sheet in sheets:
+            columns = set(re.findall(rb' r="([A-Z]+)\d+"[^>]*[^/]>', sheet))
+            last = max(columns, key=lambda letters: (len(letters), letters), default=b"")
+            width = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(last)))
+            spans.append(width * max(map(int, re.findall(rb'<(?:\w+:)?row r="(\d+)"[^>]*[^/]?>', sheet)), default=0))
+    return max(spans)
+
+
+def _text(cell: object) -> str:
+    """A typed cell as text that reads back without doubt."""
+    if isinstance(cell, float):
+        return str(int(cell)) if cell.is_integer() else repr(cell)
+    if isinstance(cell, date) and cell.year <= 1900 and cell.timetuple().tm_yday in (1, 365):  # 24:00 in a time column
+        return "24:00"
+    if isinstance(cell, datetime):
+        return (cell + timedelta(milliseconds=500)).isoformat(" ", "seconds")
+    if isinstance(cell, time):
+        cell = timedelta(hours=cell.hour, minutes=cell.minute, seconds=cell.second, microseconds=cell.microsecond)
+    if isinstance(cell, timedelta):
+        seconds = round(cell.total_seconds())
+        return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+    return str(cell)

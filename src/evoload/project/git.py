@@ -1,0 +1,27 @@
+"""The little that a project asks of git."""
+
+import shutil
+import subprocess
+from pathlib import Path
+
+from evoload.errors import ProjectError
+
+
+def git(root: Path, *arguments: str) -> subprocess.CompletedProcess[str]:
+    if shutil.which("git") is None:
+        raise ProjectError("A project needs git. Install it, or use `evoload forecast FILE`, which needs no project.")
+    return subprocess.run(["git", *arguments], cwd=root, capture_output=True, text=True)
+
+
+def current_commit(root: Path) -> str:
+    """The commit checked out, with `-dirty` if tracked files differ from it."""
+    return git(root, "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*").stdout.strip() or "none"
+
+
+def commit(root: Path, paths: list[str], message: str) -> bool:
+    """Commit these paths and nothing else. Where git has no user, the commit alone gets a stand-in."""
+    stand_ins = {"user.name": "evoload", "user.email": "evoload@localhost"}
+    identity = [f"{key}={value}" for key, value in stand_ins.items() if not git(root, "config", key).stdout.strip()]
+    git(root, "add", "--", *paths)
+    settings = [word for setting in identity for word in ("-c", setting)]
+    return git(root, *settings, "commit", "--quiet", "--message", message, "--", *paths).returncode == 0

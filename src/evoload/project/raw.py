@@ -1,0 +1,105 @@
+"""A project's raw files. Each is kept byte for byte, under a number that gives its place in the order of age."""
+
+import hashlib
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+
+from evoload.durations import format_duration
+from evoload.errors import ProjectError
+from evoload.files import replacing, write_text
+from evoload.meter.meter import Meter
+from evoload.meter.reading.files import NUMBERED, oldest_first, options_beside
+from evoload.meter.reading.sources import OPTIONS_SUFFIX, list_files
+from evoload.project.data_stages import read_raw
+from evoload.project.dvc import dvc
+from evoload.project.git import commit
+from evoload.project.layout import Project
+
+
+def copy_numbered(files: Iterable[Path], folder: Path, options: Mapping[str, Any] | None = None) -> None:
+    """Copy files to the end of a folder's order, each with the reading options that are its alone."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for file in files:
+        target = _next_name(folder, file)
+        if own := options_beside(file) | dict(options or {}):
+            write_text(target.with_name(target.name + OPTIONS_SUFFIX), json.dumps(own))
+        with replacing(target) as draft:
+            shutil.copyfile(file, draft)
+            with draft.open("rb+") as copy:
+                os.fsync(copy.fileno())
+
+
+def _next_name(folder: Path, file: Path) -> Path:
+    numbers = [int(match[1]) for path in folder.iterdir() if (match := NUMBERED.match(path.name))]
+    name = NUMBERED.sub("", file.name, count=1) if NUMBERED.match(file.name) else file.name
+    return folder / f"{max(numbers, default=0) + 1:06}_{name}"
+
+
+def add_files(
+    project: Project, readings: Path | None, weather: Path | None, options: Mapping[str, Any]
+) -> tuple[Meter, Meter] | None:
+    """Add what is new, if the whole can still be read. Returns the meter before and after; None if nothing was new."""
+    project.home.mkdir(exist_ok=True)
+    with FileLock(project.home / "raw.lock"), tempfile.TemporaryDirectory(dir=project.home) as scratch:
+        before = read_raw(project)
+        staged = {project.raw: Path(scratch, "readings"), project.weather: Path(scratch, "weather")}
+        for source, folder in ((readings, project.raw), (weather, project.weather)):
+            if files := _not_yet_in(folder, source, options):
+                copy_numbered(files, staged[folder], options)
+        news = {folder: stage for folder, stage in staged.items() if stage.exists()}
+        if news:
+            after = read_raw(project, *([news[folder]] if folder in news else [] for folder in staged))
+            if after.step != before.step:
+                raise ProjectError(
+                    f"This would change the step from {format_duration(before.step)} to {format_duration(after.step)}, "
+                    "so nothing was added. To accept that, set data.resolution in params.yaml first."
+                )
+            for folder, stage in news.items():
+                _append(stage, folder)
+        _record(project)
+    return (before, after) if news else None
+
+
+def _not_yet_in(folder: Path, source: Path | None, options: Mapping[str, Any]) -> list[Path]:
+    held = list_files(folder) if folder.is_dir() and any(folder.glob("[!.]*")) else []
+    files = [] if source is None else oldest_first(source)
+    sizes = {file.stat().st_size for file in files}
+    known = {
+        (_digest(file), json.dumps(options_beside(file), sort_keys=True))
+        for file in held
+        if file.stat().st_size in sizes
+    }
+    return [
+        file
+        for file in files
+        if (_digest(file), json.dumps(options_beside(file) | dict(options), sort_keys=True)) not in known
+    ]
+
+
+def _append(stage: Path, folder: Path) -> None:
+    """Move staged files to the end of a folder's order. A file's options go first, so it is never read without them."""
+    folder.mkdir(exist_ok=True)
+    for file in list_files(stage):
+        name = _next_name(folder, file).name
+        for suffix in (OPTIONS_SUFFIX, ""):
+            if (part := file.with_name(file.name + suffix)).exists():
+                part.replace(folder / (name + suffix))
+
+
+def _record(project: Project) -> None:
+    """Version the raw folder, where DVC tracks it. This also completes an earlier `add` that was killed."""
+    if (project.root / "data" / "raw.dvc").exists():
+        dvc(project, "add", "--quiet", "data/raw")
+        commit(project.root, ["data/raw.dvc"], "Add raw data")
+
+
+def _digest(file: Path) -> str:
+    with file.open("rb") as content:
+        return hashlib.file_digest(content, "sha256").hexdigest()

@@ -1,0 +1,44 @@
+"""Real exports and data sets, where EVOLOAD_DATA has them."""
+
+import shlex
+
+import pandas as pd
+import pytest
+from support import real_data
+
+from evoload import read_meter
+from evoload.meter.quality import ZERO, find_flags
+
+
+def test_exports_read_as_expected():
+    folder = real_data("exports")
+    for row in pd.read_csv(folder / "expected.csv").fillna("").itertuples():
+        words = shlex.split(row.options)
+        meter = read_meter(
+            folder / row.file, **{flag[2:]: value for flag, value in zip(words[::2], words[1::2], strict=True)}
+        )
+        assert (meter.step.total_seconds(), meter.start) == (row.step_seconds, pd.Timestamp(row.start)), row.file
+        assert meter.energy_kwh == pytest.approx(row.energy_kwh, rel=0.005 if "cumulative" in row.trap else 1e-4), (
+            row.file
+        )
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "intervals"),
+    [
+        ("retrofit", {"timezone": "America/Los_Angeles"}, 26256),
+        ("school/enernoc_213_hourly.csv.gz", {"timezone": "America/Denver"}, 8784),
+        ("france/load_30min_2008-2013.csv.gz", {"timezone": "Europe/Paris"}, 88752),
+        ("victoria/vic_electricity.csv.gz", {"unit": "MW"}, 52608),
+        ("appliances/energydata_complete.csv.gz", {"column": "Appliances", "unit": "Wh"}, 19735),
+        ("prosumer/sydney_home.csv", {"column": "net_kw"}, 17568),
+        ("prosumer/california_homes.csv.gz", {"column": "load_1"}, 8760),
+        pytest.param("household/household_power_consumption.zip", {}, 2075259, marks=pytest.mark.slow),
+    ],
+)
+def test_data_set_has_an_interval_for_each_row(name, options, intervals):
+    assert len(read_meter(real_data(name), **options)) == intervals
+
+
+def test_zeros_of_the_fremont_store_are_flagged():
+    assert (find_flags(read_meter(real_data("retail/fremont.csv"))) == ZERO).sum() == 25

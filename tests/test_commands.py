@@ -1,0 +1,89 @@
+"""inspect, forecast FILE, init and add, as a user calls them."""
+
+import json
+import shutil
+import sys
+import zipfile
+
+import pandas as pd
+import pytest
+from support import ROOT, call, office, with_load, write_meter
+
+from evoload.project.data_stages import read_raw
+from evoload.project.layout import Project
+
+METER = office(12)
+
+
+def test_inspect(meter_file, tmp_path):
+    file = meter_file("Zeit;kWh", "20.07.2024 00:00;1,5", "20.07.2024 00:30;", "20.07.2024 01:00;2")
+    done = call("evoload", "inspect", file, "--timezone", "Europe/Berlin", "--json", "--out", tmp_path / "out.csv")
+    facts = json.loads(done.stdout)
+    assert [facts[key] for key in ("step_seconds", "readings", "missing", "energy_kwh")] == [1800, 2, 1, 3.5]
+    assert (facts["start"], facts["end"]) == ("2024-07-20T00:00:00+02:00", "2024-07-20T01:30:00+02:00")
+    assert (tmp_path / "out.csv").read_text().splitlines()[:2] == ["timestamp,load_kw", "2024-07-20T00:00:00+02:00,3"]
+    assert "Choose another name" in call("evoload", "inspect", file, "--out", file, status=2).stderr
+
+
+def test_forecast_from_a_file_needs_no_project_and_leaves_nothing_behind(tmp_path):
+    write_meter(METER, tmp_path / "<script>alert(1).csv")
+    done = call("evoload", "forecast", "<script>alert(1).csv", "--horizon", "6h", "--report", "r.html", cwd=tmp_path)
+    assert len(done.stdout.splitlines()) == 7 and "baseline serves" in done.stderr
+    assert {path.name for path in tmp_path.iterdir()} == {"<script>alert(1).csv", "r.html"}
+    assert "<script>alert(1)" not in (tmp_path / "r.html").read_text()
+    assert "evoload init" in call("evoload", "forecast", cwd=tmp_path, status=2).stderr
+
+
+def test_help_imports_nothing_heavy():
+    call(sys.executable, "-c", "import sys, evoload.cli.main; assert not {'pandas', 'pydantic'} & set(sys.modules)")
+
+
+def test_init_on_a_bad_file_makes_nothing(meter_file, tmp_path):
+    call("evoload", "init", tmp_path / "site", "--data", meter_file("nothing here"), status=2)
+    assert not (tmp_path / "site").exists()
+
+
+@pytest.mark.slow
+def test_add_is_idempotent_and_atomic_and_a_remote_restores_the_data(tmp_path, meter_file):
+    no_user = {"HOME": str(tmp_path), "GIT_CONFIG_GLOBAL": str(tmp_path / "none"), "GIT_CONFIG_NOSYSTEM": "1"}
+    root = tmp_path / "my site"
+
+    def evoload(*words, status=0):
+        return call("evoload", *words, env=no_user, status=status)
+
+    first = meter_file("time,Wh,other", *(f"{t:%d/%m/%Y %H:%M},{1000 * v},1" for t, v in METER.head(240).load.items()))
+    evoload("init", root, "--data", first, "--column", "Wh", "--date-order", "dmy", "--timezone", "Europe/London")
+    later = write_meter(with_load(METER, METER.load.mask(METER.load.index < "2023-01-11") + 1), tmp_path / "later.csv")
+    assert "Added 48 readings and corrected 24" in evoload("-C", root, "add", later).stdout
+    one = meter_file("when;W", "2023-01-13 23:00;7000", "2023-01-14 00:00;8000", name="one.csv")
+    assert "Added 1 readings and corrected 1" in evoload("-C", root, "add", one, "--column", "W").stdout
+    head, expected = call("git", "rev-parse", "HEAD", cwd=root).stdout, read_raw(Project(root)).load
+    assert expected.iloc[[0, 230, -1]].tolist() == pytest.approx([METER.load.iloc[0], METER.load.iloc[230] + 1, 8])
+
+    assert "Nothing changed" in evoload("-C", root, "add", later).stdout
+    evoload("-C", root, "add", meter_file("garbage", name="bad.csv"), status=2)
+    daily = meter_file("day,Wh", *(f"2023-01-{day},9" for day in range(15, 30)), name="daily.csv")
+    assert "from 1h to 1d" in evoload("-C", root, "add", daily, status=2).stderr
+    assert call("git", "rev-parse", "HEAD", cwd=root).stdout == head
+    assert call("git", "status", "--porcelain", cwd=root).stdout == ""
+
+    call("dvc", "remote", "add", "--default", "store", tmp_path / "store", cwd=root)
+    call("dvc", "push", cwd=root)
+    shutil.rmtree(root / "data/raw")
+    shutil.rmtree(root / ".dvc/cache")
+    call("dvc", "pull", "data/raw", cwd=root)
+    pd.testing.assert_series_equal(read_raw(Project(root)).load, expected)
+
+
+@pytest.mark.slow
+def test_wheel_carries_the_template(tmp_path):
+    call("uv", "build", "--quiet", "--wheel", "--no-build-isolation", "--python", sys.executable, "-o", tmp_path, ROOT)
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site-packages")
+    write_meter(METER, tmp_path / "meter.csv")
+    installed = {"PYTHONPATH": str(tmp_path / "site-packages")}
+    call(sys.executable, "-m", "evoload", "init", "site", "--data", "meter.csv", cwd=tmp_path, env=installed)
+    for folder in ("flows", "expectations"):
+        assert {p.name for p in (tmp_path / "site" / folder).glob("*.*")} == {
+            p.name for p in (ROOT / folder).glob("*.*")
+        }
+    assert (tmp_path / "site-packages/evoload/report/templates/report.html").exists()
