@@ -15,6 +15,7 @@ from evoload.meter.reading.outline import assemble, find_outline
 from evoload.meter.reading.table import Table, check_size
 
 _SEPARATORS = (";", "\t", "|", ",")
+_LINES_IN_A_CELL = 3
 _HEAD_BYTES = 2_000_000
 _HEAD_LINES = limits.LINES_BEFORE_DATA + 30
 
@@ -25,23 +26,32 @@ def read_delimited(content: bytes, context: Context) -> Table:
     lines = content[:_HEAD_BYTES].split(b"\n", _HEAD_LINES)[:_HEAD_LINES]
     text = [line.decode(errors="replace").rstrip("\r") for line in lines]
     check_size(1, 1 + max(line.count(separator) for line in text for separator in _SEPARATORS) // 2, context)
-    outlines = {mark: find_outline([_split(line, mark) for line in text]) for mark in _SEPARATORS}
+    outlines = {mark: find_outline(_records(text, mark)) for mark in _SEPARATORS}
     found = {mark: outline for mark, outline in outlines.items() if outline}
     if not found:
         return _second_chance(content, text, context)
     separator = max(found, key=lambda mark: found[mark].strength)
     outline = found[separator]
     body = memoryview(content)[sum(len(line) + 1 for line in lines[: outline.start]) :]
-    width = len(_split(text[outline.start], separator))
+    width = len(_records(text, separator)[outline.start])
     check_size(content.count(b"\n"), width, context)
     return assemble(outline, _cells(body, separator, width, context), separator)
 
 
-def _split(line: str, separator: str) -> list[str]:
-    try:
-        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    except csv.Error:
-        return []
+def _records(lines: list[str], separator: str) -> list[list[str]]:
+    """One row for each line. A quoted cell may run over a few lines, which then give empty rows."""
+    rows: list[list[str]] = []
+    while len(rows) < len(lines):
+        for reach in (_LINES_IN_A_CELL, 1):
+            reader = csv.reader(lines[len(rows) : len(rows) + reach + 1], delimiter=separator, skipinitialspace=True)
+            try:
+                row = next(reader, [])
+            except csv.Error:
+                row = []
+            if reader.line_num <= reach:
+                break
+        rows += [row, *([] for _ in range(min(reader.line_num, reach) - 1))]
+    return rows
 
 
 def _second_chance(content: bytes, text: list[str], context: Context) -> Table:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from evoload.durations import format_duration
 from evoload.meter.reading.channels import Channel
-from evoload.meter.reading.clock import newest_of_repeats, note_clock_changes, to_utc, without_strays
+from evoload.meter.reading.clock import Placed, newest_of_repeats, note_clock_changes, to_utc, without_strays
 from evoload.meter.reading.context import Context, Layout, counted
 from evoload.meter.reading.dates import DAY
 from evoload.meter.reading.registers import energy_between, is_cumulative
@@ -123,8 +123,8 @@ def _intervals(timed: Timed, values: np.ndarray, layout: Layout, context: Contex
     if marks_end and spacing.step < DAY:
         # An end stamp at a clock change may be on the old clock or the new one. Take the reading that loses less.
         other = to_utc(wall, offset, context.zone)
-        losses = [np.sum((np.isnan(each.utc) & (np.nan_to_num(values) != 0)) | each.lone) for each in (placed, other)]
-        placed = replace(other, utc=other.utc - lengths) if losses[1] < losses[0] else placed
+        if _misfits(other, values) < _misfits(placed, values):
+            placed = replace(other, utc=other.utc - lengths)
     if spacing.step == DAY and spacing.regular:  # a day that starts in a skipped hour starts an hour later
         placed = replace(
             placed, utc=np.where(np.isnan(placed.utc), to_utc(wall + 3600, offset, context.zone).utc, placed.utc)
@@ -134,6 +134,12 @@ def _intervals(timed: Timed, values: np.ndarray, layout: Layout, context: Contex
     utc = placed.utc if timed.elapsed is None else placed.utc + timed.elapsed
     rows = newest_of_repeats(utc, values, context)
     return Intervals(utc[rows], lengths[rows], values[rows], spacing.step, spacing.regular), rows
+
+
+def _misfits(placed: Placed, values: np.ndarray) -> int:
+    skipped = np.isnan(placed.utc)
+    repeated = pd.Series(placed.utc).duplicated().to_numpy() & ~skipped
+    return int(np.sum((skipped & (np.nan_to_num(values) != 0)) | placed.lone | repeated))
 
 
 def _day_lengths(starts: np.ndarray, zone: str | None) -> np.ndarray:

@@ -70,7 +70,7 @@ def _holds_units(row: list[str]) -> bool:
     """Whether this is a second row of headings, which gives the units of the first."""
     units = [bool(re.fullmatch(r"(?i)[\[(]?([kmg]?wh?|°?[cf]|%)[\])]?", cell)) for cell in row]
     formats = [bool(re.search(r"(?i)^-?$|^[\[(]|dd|yy|hh|jj|utc", cell)) for cell in row]
-    return any(units) and all(unit or form for unit, form in zip(units, formats, strict=True))
+    return all(unit or form for unit, form in zip(units, formats, strict=True))
 
 
 def assemble(outline: Outline, cells: pd.DataFrame, separator: str = "") -> Table:

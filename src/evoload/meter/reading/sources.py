@@ -6,6 +6,7 @@ import gzip
 import io
 import lzma
 import re
+import unicodedata
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -136,6 +137,8 @@ def _utf8(name: str, content: bytes) -> bytes:
     if encoding := _encoding(content):
         content = content.decode(encoding, errors="replace").encode()
     content = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\x1a")
+    if b"\xef\xbc" in content:  # full-width digits and letters
+        content = unicodedata.normalize("NFKC", content.decode()).encode()
     if b"\0" in content:
         raise UnreadableFileError(
             f"{name}: this is damaged, or is not text, a workbook, Parquet or XML. Export the readings again as CSV."

@@ -94,16 +94,17 @@ def _espi_zone(root: Any, context: Context) -> None:
 
 
 def is_nem12(content: bytes) -> bool:
-    return bool(re.match(rb'(?i)\s*("?100"?[,;\t]"?NEM12|200[,;\t].*\s+300[,;\t]\d{8})', content[:2000]))
+    return bool(re.search(rb"(?im)^\W*(100\W+NEM12|200[,;\t].*\s+300[,;\t]\d{8})", content[:2000]))
 
 
 def read_nem12(content: bytes, context: Context) -> Table:
     """A 200 record opens a channel, and each 300 record after it holds one day of that channel."""
     text = content.decode().strip()
-    separator = next(mark for mark in text[:8] if mark in ",;\t")
+    separator = max(",;\t|", key=text[:5000].count)
     channels: list[tuple[list[str], list[list[str]]]] = []
     try:
         for record in csv.reader(text.splitlines(), delimiter=separator):
+            record = [cell.strip() for cell in record]
             if record[:1] == ["200"]:
                 channels.append((record, []))
             elif record[:1] == ["300"]:
@@ -112,7 +113,7 @@ def read_nem12(content: bytes, context: Context) -> Table:
                 first, last = int(record[1]), int(record[2])
                 channels[-1][1][-1][first + 1 : last + 2] = [""] * min(last - first + 1, 1440)
         rows = pd.concat([_nem_rows(head, days) for head, days in channels if days], ignore_index=True)
-    except (LookupError, ValueError, ZeroDivisionError, csv.Error):
+    except (LookupError, ValueError, ArithmeticError, csv.Error):
         context.fail("this NEM12 file has no readings, or a record is damaged or cut short. Download it again.")
     if context.zone is None:
         context.zone = _NEM_ZONE
@@ -121,7 +122,7 @@ def read_nem12(content: bytes, context: Context) -> Table:
 
 
 def _nem_rows(head: list[str], days: list[list[str]]) -> pd.DataFrame:
-    minutes = int(head[8])
+    minutes = round(float(head[8]))
     count = 1440 // minutes
     if minutes < 1 or any(len(day) < count + 2 for day in days):
         raise ValueError("a day has too few values")

@@ -3,6 +3,7 @@
 import io
 import json
 import re
+import unicodedata
 import zipfile
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
@@ -94,4 +95,4 @@ def _text(cell: object) -> str:
     if isinstance(cell, timedelta):
         seconds = round(cell.total_seconds())
         return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
-    return str(cell)
+    return unicodedata.normalize("NFKC", str(cell))

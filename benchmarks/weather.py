@@ -1,0 +1,25 @@
+"""Day-ahead error on Victoria's demand with and without temperature. The first 70% is fitted on, the rest scored."""
+
+from dataclasses import replace
+
+import pandas as pd
+from common import data, finish
+
+import evoload
+from evoload.evaluation.backtest import run_backtest
+from evoload.evaluation.metrics import scores
+
+
+def main() -> None:
+    meter = evoload.read_meter(data("victoria/vic_electricity.csv.gz"), timezone="Australia/Melbourne", unit="MW")
+    cut, found = round(0.7 * len(meter)), {}
+    for name, each in (("no_temperature", replace(meter, known_ahead=pd.DataFrame())), ("observed_temperature", meter)):
+        model = evoload.fit(each.head(cut), progress=True)
+        test = run_backtest(model.prepare(each)[1], [model.forecaster], cut, len(meter))
+        found |= {name if key == "evoload" else key: value for key, value in test.scores().items()}
+    found["last_days_temperature"] = scores(test.actual, model.forecaster.predict(replace(test.windows, blind=True)))
+    finish({name: {"rmse_mw": (each["rmse"] or 0) / 1000, "cv_pct": each["cv_pct"]} for name, each in found.items()})
+
+
+if __name__ == "__main__":
+    main()
