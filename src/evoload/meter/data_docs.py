@@ -15,9 +15,10 @@ _HEAD = """<head>
 <style>
   body { font: 15px/1.5 system-ui, sans-serif; max-width: 70rem; margin: 1rem auto; padding: 0 1rem; }
   table { border-collapse: collapse; margin: .5rem 0; } th, td { border-bottom: 1px solid #ddd; padding: .3rem .7rem; text-align: left; vertical-align: top; }
+  h5, h6 { font-size: 1rem; margin: 1rem 0 0; }
   .badge { background: #eee; border-radius: 3px; padding: 0 .3em; }
   .fa-check-circle::before { content: "\\2713"; color: #0072B2; } .fa-times::before { content: "\\2717"; color: #D55E00; }
-  .modal, .d-none, .nav-tabs, .sticky, button, form, input { display: none; }
+  .modal, .d-none, [data-toggle="collapse"], .collapse:not(.show), .nav-tabs, .sticky, button, form, input { display: none; }
 </style>"""  # noqa: E501
 
 

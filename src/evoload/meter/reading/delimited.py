@@ -20,7 +20,7 @@ _HEAD_BYTES = 2_000_000
 _HEAD_LINES = limits.LINES_BEFORE_DATA + 30
 
 
-def read_delimited(content: bytes, context: Context) -> Table:
+def read_delimited(content: bytes, context: Context, mended: bool = False) -> Table:
     if not content.strip():
         context.fail("it is empty, so it holds no readings. Export them again.")
     lines = content[:_HEAD_BYTES].split(b"\n", _HEAD_LINES)[:_HEAD_LINES]
@@ -29,7 +29,12 @@ def read_delimited(content: bytes, context: Context) -> Table:
     outlines = {mark: find_outline(_records(text, mark)) for mark in _SEPARATORS}
     found = {mark: outline for mark, outline in outlines.items() if outline}
     if not found:
-        return _second_chance(content, text, context)
+        if not mended and (plainer := _mended(content, text)):
+            return read_delimited(plainer, context, mended=True)
+        context.fail(
+            f"found no readings in its first {limits.LINES_BEFORE_DATA} lines. "
+            "Give a table with a date or time and a number in each row."
+        )
     separator = max(found, key=lambda mark: found[mark].strength)
     outline = found[separator]
     body = memoryview(content)[sum(len(line) + 1 for line in lines[: outline.start]) :]
@@ -54,18 +59,15 @@ def _records(lines: list[str], separator: str) -> list[list[str]]:
     return rows
 
 
-def _second_chance(content: bytes, text: list[str], context: Context) -> Table:
-    """Lines that a spreadsheet has quoted whole, or columns set apart by spaces."""
+def _mended(content: bytes, text: list[str]) -> bytes | None:
+    """Unquote lines that a spreadsheet has quoted whole, or put tabs between columns set apart by spaces."""
     filled = [line.strip() for line in text if line.strip()]
-    if filled and all(re.fullmatch(r'".*[,;\t].*"', line) for line in filled[-5:-1] or filled):
-        return read_delimited(re.sub(rb'(?m)^"|"(?=\r?$)', b"", content).replace(b'""', b'"'), context)
+    if filled and all(re.fullmatch(r'"[^,;\t]*[,;\t].*"', line) for line in filled[-5:-1] or filled):
+        return re.sub(rb'(?m)^"|"(?=\r?$)', b"", content).replace(b'""', b'"')
     if b"\t" not in content and find_outline([line.split() for line in filled]):
         joined = re.sub(rb"(?m)(?<=\d) (?=\d\d?:\d\d)", b"T", re.sub(rb"(?m)^ +| +(?=\r?$)", b"", content))
-        return read_delimited(re.sub(rb" +", b"\t", joined), context)
-    context.fail(
-        f"found no readings in its first {limits.LINES_BEFORE_DATA} lines. "
-        "Give a table with a date or time and a number in each row."
-    )
+        return re.sub(rb" +", b"\t", joined)
+    return None
 
 
 def _cells(body: memoryview, separator: str, width: int, context: Context) -> pd.DataFrame:
