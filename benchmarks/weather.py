@@ -7,12 +7,13 @@ from common import data, finish
 
 import evoload
 from evoload.evaluation.backtest import run_backtest
-from evoload.evaluation.metrics import scores
+from evoload.evaluation.metrics import Scores, scores
 
 
 def main() -> None:
     meter = evoload.read_meter(data("victoria/vic_electricity.csv.gz"), timezone="Australia/Melbourne", unit="MW")
-    cut, found = round(0.7 * len(meter)), {}
+    cut = round(0.7 * len(meter))
+    found: dict[str, Scores] = {}
     for name, each in (("no_temperature", replace(meter, known_ahead=pd.DataFrame())), ("observed_temperature", meter)):
         model = evoload.fit(each.head(cut), progress=True)
         test = run_backtest(model.prepare(each)[1], [model.forecaster], cut, len(meter))

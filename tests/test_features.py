@@ -84,3 +84,13 @@ def test_sampled_rows_do_not_grow_with_history():
 )
 def test_country_comes_from_the_zone(zone, asked, country):
     assert history_of(office(7, timezone=zone), country=asked).frame.country == country
+
+
+@pytest.mark.parametrize(("keeps_them", "low", "high"), [(True, 0.85, 1), (False, 0, 0.3)])
+def test_site_is_learned_to_keep_holidays_or_not(keeps_them, low, high):
+    meter = office(260)
+    if keeps_them:
+        meter = with_load(meter, np.where(history_of(meter).calendar.holiday[:-24] == 1, 20, meter.load))
+    holiday = history_of(meter, closures="2023-09-05").holiday
+    assert low <= holiday[meter.position("2023-08-28T12:00")] <= high
+    assert holiday[meter.position("2023-09-05T12:00")] == 1

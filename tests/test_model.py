@@ -184,3 +184,16 @@ def test_weather_is_used_and_its_absence_is_said():
         assert_sound(without, 24)
         assert note in without.attrs["notes"][0]
         assert (without["q90"] - without["q10"]).mean() > (table["q90"] - table["q10"]).mean()
+
+
+@pytest.mark.slow
+def test_effects_add_up_and_a_jump_shows_in_the_latest_readings(model, building):
+    effects = {}
+    for jump in (0, 8):
+        meter = with_load(building, building.load + jump * (np.arange(len(building)) >= len(building) - 3))
+        table = model.explain(meter).set_index("timestamp")
+        np.testing.assert_allclose(
+            table.drop(columns="forecast").sum(axis=1), model.forecast(meter)["forecast"], rtol=1e-6
+        )
+        effects[jump] = table.drop(columns="forecast").iloc[0]
+    assert (effects[8] - effects[0]).idxmax() == "recent"

@@ -28,8 +28,11 @@ ONE_THREAD = {
     "OPENBLAS_NUM_THREADS": "1",
     "TF_NUM_INTEROP_THREADS": "1",
     "TF_NUM_INTRAOP_THREADS": "1",
+    "TF_ENABLE_ONEDNN_OPTS": "0",
     "CUDA_VISIBLE_DEVICES": "-1",
 }
+# Loky takes growth of 300 MB for a leak and restarts the worker, which importing TensorFlow alone would set off.
+_KEEP_ALIVE = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
 _IDLE_SECONDS = 60
 _START_SECONDS = 600
 
@@ -55,13 +58,12 @@ class _Worker:
     def run(self, job: Job[Result], seconds: float | None) -> Result | Failure:
         if self._executor is None:
             self._executor = ProcessPoolExecutor(
-                1, timeout=_IDLE_SECONDS, initializer=_start, initargs=(os.getpid(),), env=ONE_THREAD
+                1, timeout=_IDLE_SECONDS, initializer=_start, initargs=(os.getpid(),), env=ONE_THREAD | _KEEP_ALIVE
             )
         executor = self._executor
         try:
-            if seconds is not None:
-                executor.submit(job.prepare).result(_START_SECONDS)
-            return executor.submit(job.run).result(seconds)
+            executor.submit(_prepare, job).result(None if seconds is None else max(seconds, _START_SECONDS))
+            return executor.submit(_run_prepared).result(seconds)
         except EvoloadError:
             raise
         except TimeoutError:
@@ -76,6 +78,18 @@ class _Worker:
         executor, self._executor = self._executor, None
         if executor is not None:
             executor.shutdown(kill_workers=True)
+
+
+_prepared: list[Job[object]] = []
+
+
+def _prepare(job: Job[object]) -> None:
+    _prepared[:] = [job]
+    job.prepare()
+
+
+def _run_prepared() -> object:
+    return _prepared.pop().run()
 
 
 def _start(parent: int) -> None:

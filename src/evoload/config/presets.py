@@ -33,9 +33,14 @@ class TrainBudget:
     trees: int
     rows: int
 
+    @property
+    def check_every(self) -> int:
+        """Steps between two checks on validation."""
+        return max(1, self.max_steps // 10)
+
 
 SEARCH_BUDGETS = {
-    "quick": SearchBudget(10, 4, 4, 150, 600, 100_000, (4, 48), (8, 48), (1, 2)),
+    "quick": SearchBudget(10, 4, 4, 150, 600, 100_000, (3, 36), (8, 40), (1, 2)),
     "standard": SearchBudget(16, 8, 8, 300, 1500, 300_000, (4, 96), (8, 96), (1, 3)),
     "thorough": SearchBudget(24, 12, 12, 600, 4000, 600_000, (4, 168), (8, 192), (1, 3)),
 }

@@ -21,6 +21,8 @@ class Gain:
     """1 minus the ratio of their RMSEs."""
     z: float
     """The mean drop in squared error, in standard errors. Whole days are the samples, as load is autocorrelated."""
+    sign_z: float
+    """The same for the number of days on which it did better, which one odd day cannot sway."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,8 @@ class Backtest:
         sums = np.bincount(blocks[1], drop)
         error = np.std(sums, ddof=1) / np.sqrt(len(sums)) if len(sums) > 1 else 0.0
         share = 1 - self.rmse(name) / self.rmse(over) if self.rmse(over) > 0 else 0.0
-        return Gain(share, float(np.mean(sums) / error) if error > 0 else 0.0)
+        z = float(np.mean(sums) / error) if error > 0 else 0.0
+        return Gain(share, z, float(np.sum(np.sign(sums)) / np.sqrt(len(sums))))
 
 
 def beside_baselines(windows: Windows, allowed: np.ndarray, forecasts: dict[str, np.ndarray]) -> Backtest:

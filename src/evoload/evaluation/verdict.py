@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 
 from evoload.evaluation.backtest import Backtest
+from evoload.models.baselines import BASELINES
 
 # A gain under _PLAIN_GAIN could be luck, so it must also be steady from day to day.
 _PLAIN_GAIN = 0.10
 _LEAST_Z = 1.5
+_LEAST_SIGN_Z = 2.3
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,11 @@ def beats_baselines(backtest: Backtest, name: str, min_gain: float) -> Verdict:
     if gain.share < _PLAIN_GAIN and gain.z < _LEAST_Z:
         return Verdict(False, f"{against}, which could be chance")
     return Verdict(True, against)
+
+
+def wins_most_days(backtest: Backtest, name: str) -> bool:
+    """Whether it beats every baseline on clearly more days than chance would give, whatever a few odd days did."""
+    return all(backtest.gain(name, over=baseline).sign_z >= _LEAST_SIGN_Z for baseline in BASELINES)
 
 
 def against_text(share: float) -> str:

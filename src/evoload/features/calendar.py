@@ -36,6 +36,8 @@ class Calendar:
     weekend: np.ndarray
     holiday: np.ndarray
     """1 on a public holiday or a closure, between 0 and 1 on a bridge day or between Christmas and New Year."""
+    closed: np.ndarray
+    """The user's own closures."""
     clock_shift: np.ndarray
     """The zone's offset from UTC, in whole steps."""
 
@@ -62,6 +64,7 @@ def build_calendar(
         weekday=days.day_of_week.to_numpy(np.int8)[day],
         weekend=days.day_of_week.isin(weekend).astype(np.float32)[day],
         holiday=np.array([shares.get(each, 0.0) for each in days.date], dtype=np.float32)[day],
+        closed=days.isin(pd.DatetimeIndex(closures))[day],
         clock_shift=np.trunc((offset - offset[0]) / step.total_seconds()).astype(np.int32),
     )
 

@@ -6,7 +6,15 @@ import numpy as np
 
 from evoload.features.history import History, known, mean_before, running_sums, weighted_mean
 
-GROUPS = ("recent", "days", "weeks", "year", "calendar", "weather", "sensors")
+GROUPS = {
+    "recent": "the latest readings",
+    "days": "recent days",
+    "weeks": "recent weeks",
+    "year": "last year",
+    "calendar": "hour and weekday",
+    "weather": "weather and schedules",
+    "sensors": "sensors",
+}
 """The groups of inputs that a search can switch off. The group `core` is always there."""
 
 _LOOKBACK_DAYS = 14
@@ -60,7 +68,7 @@ def _core(history: History, origins: np.ndarray, leads: np.ndarray) -> list[Colu
         Column("core", "lead", leads / history.frame.horizon_steps),
         Column("core", "nearness", 1 / (1 + leads / 2)),
         Column("core", "off", history.off[targets]),
-        Column("core", "holiday", history.calendar.holiday[targets] * (1 - history.calendar.weekend[targets])),
+        Column("core", "holiday", history.holiday[targets] * (1 - history.calendar.weekend[targets])),
     ]
 
 
@@ -113,8 +121,8 @@ def _weeks(history: History, origins: np.ndarray, targets: np.ndarray, usual: np
     """The same time of the week in recent weeks."""
     weekly = history.days_before(targets[..., None], 7 * np.arange(1, 6))
     loads = known(history.filled, weekly, origins[..., None])
-    holiday = history.calendar.holiday.take(weekly, mode="clip")
-    special = np.abs(holiday - history.calendar.holiday[targets][..., None]) > 0.45
+    holiday = history.holiday.take(weekly, mode="clip")
+    special = np.abs(holiday - history.holiday[targets][..., None]) > 0.45
     loads = np.where(np.isnan(loads) | special, usual[..., None], loads)
     ordered = np.sort(loads, axis=-1)
     week = 7 * history.frame.day_steps

@@ -18,8 +18,10 @@ from evoload.meter.meter import Meter
 from evoload.meter.quality import GOOD, find_flags
 
 _PROFILE_WEEKS = 8
-_WEEK_DECAY = 0.7
+_WEEK_DECAY = 0.75
 _REST_DAYS = 21
+_HOLIDAY_PRIOR = 0.7
+"""A site is taken to keep holidays until more than this many have shown otherwise."""
 _CHUNK = 100_000
 
 
@@ -51,8 +53,28 @@ class History:
         return np.nan_to_num(fill_from_past(self.actual, self.frame.day_steps, days=(7, 14, 1)))
 
     @cached_property
+    def holiday(self) -> np.ndarray:
+        """The calendar's share of a holiday, scaled by how far this site has kept the holidays before it.
+
+        Only holidays over a week earlier count, so the value is known at any origin that can reach it.
+        """
+        calendar, day = self.calendar, self.frame.day_steps
+        share = (calendar.holiday * (1 - calendar.weekend) * ~calendar.closed)[: len(self)]
+        at = np.flatnonzero(share)
+        working = self._weekly(at, at, calendar.holiday)
+        expected, found = share[at] * (self._at_rest(at, at, calendar.weekend) - working), self.actual[at] - working
+        usable = ~np.isnan(expected + found)
+        at, expected, found = at[usable], expected[usable], found[usable]
+        seen = np.searchsorted(at, np.arange(len(calendar.holiday)) - 7 * day)
+        agreement, size, days = (running_sums(v)[seen] for v in (expected * found, expected**2, share[at] ** 2 / day))
+        kept = np.clip(agreement / np.where(size > 0, size, np.inf), 0, 1)
+        observance = (days * kept + _HOLIDAY_PRIOR) / (days + _HOLIDAY_PRIOR)
+        return (calendar.holiday * np.where(calendar.closed, 1, observance)).astype(np.float32)
+
+    @cached_property
     def off(self) -> np.ndarray:
-        return self.calendar.off
+        """How much of a day off each position's day is, from 0 to 1."""
+        return np.maximum(self.calendar.weekend, self.holiday)
 
     @cached_property
     def anomaly(self) -> np.ndarray:
@@ -84,21 +106,24 @@ class History:
 
     def usual(self, positions: np.ndarray, origins: np.ndarray) -> np.ndarray:
         """The load at this time of the week in recent weeks, moved towards a day off on a holiday."""
-        weeks = np.arange(1, _PROFILE_WEEKS + 1)
-        earlier = self.days_before(positions[..., None], 7 * weeks)
-        ordinary = 1 - 0.98 * self.calendar.holiday.take(earlier, mode="clip")
-        usual = weighted_mean(known(self.actual, earlier, origins[..., None]), ordinary * _WEEK_DECAY**weeks)
-        share = self.calendar.holiday[positions] * (1 - self.calendar.weekend[positions])
+        usual = self._weekly(positions, origins, self.holiday)
+        share = self.holiday[positions] * (1 - self.calendar.weekend[positions])
         special = share > 0
-        rest = self.at_rest(positions[special], np.broadcast_to(origins, positions.shape)[special])
+        rest = self._at_rest(positions[special], np.broadcast_to(origins, positions.shape)[special], self.off)
         usual[special] += share[special] * np.nan_to_num(rest - usual[special])
         return usual
 
-    def at_rest(self, positions: np.ndarray, origins: np.ndarray) -> np.ndarray:
+    def _weekly(self, positions: np.ndarray, origins: np.ndarray, holiday: np.ndarray) -> np.ndarray:
+        weeks = np.arange(1, _PROFILE_WEEKS + 1)
+        earlier = self.days_before(positions[..., None], 7 * weeks)
+        ordinary = 1 - 0.98 * holiday.take(earlier, mode="clip")
+        return weighted_mean(known(self.actual, earlier, origins[..., None]), ordinary * _WEEK_DECAY**weeks)
+
+    def _at_rest(self, positions: np.ndarray, origins: np.ndarray, off: np.ndarray) -> np.ndarray:
         """The load at this time of day on recent days off."""
         days = np.arange(1, _REST_DAYS + 1)
         earlier = self.days_before(positions[..., None], days)
-        weights = (self.off.take(earlier, mode="clip") > 0.9) * 0.9**days
+        weights = (off.take(earlier, mode="clip") > 0.9) * 0.9**days
         return weighted_mean(known(self.actual, earlier, origins[..., None]), weights)
 
 

@@ -5,7 +5,7 @@ from pydantic import BaseModel, ConfigDict
 
 from evoload.features.columns import Column
 
-_RIDGE = 0.002
+_RIDGE = 0.1
 _CLIP = 8.0
 _TINY = 1e-9
 

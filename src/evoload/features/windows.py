@@ -63,6 +63,8 @@ class Batch:
     scaler: Scaler
     baseline: np.ndarray
     features: np.ndarray
+    muted: bool = False
+    """Withhold the recurrent layers' sequence, to see what it adds."""
 
     @property
     def residual(self) -> np.ndarray:
@@ -88,7 +90,8 @@ class Batch:
 
     def sequences(self, window: int) -> np.ndarray:
         """The last `window` steps before each origin, time first: (window, n, channels)."""
-        return self.channels(np.maximum(self.windows.origins + np.arange(-window, 0)[:, None], 0)) - self.levels
+        positions = np.maximum(self.windows.origins + np.arange(-window, 0)[:, None], 0)
+        return (self.channels(positions) - self.levels) * np.float32(not self.muted)
 
 
 CHANNELS = 3

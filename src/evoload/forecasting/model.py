@@ -11,6 +11,7 @@ import pandas as pd
 
 from evoload.durations import DAY, format_duration
 from evoload.errors import IncompatibleModelError, NotEnoughHistoryError
+from evoload.evaluation.explanation import USUAL, explain
 from evoload.evaluation.intervals import LEVELS, interval_offsets
 from evoload.features.history import History, build_history
 from evoload.features.windows import Windows, whole_horizon
@@ -85,6 +86,15 @@ class Model:
                 "rows before that are no fair test."
             )
         return table
+
+    def explain(self, meter: Meter) -> pd.DataFrame:
+        """The forecast as `usual` plus the effect of each group of inputs, in kW. A baseline has no effects."""
+        meter, history = self.prepare(meter)
+        windows = whole_horizon(history, np.array([len(meter)]))
+        table = self._table(meter, windows)[["timestamp", "forecast"]]
+        if not isinstance(self.forecaster, Blend) or input_is_broken(windows).any():
+            return table.assign(**{USUAL: table["forecast"]})
+        return table.assign(**{name: effect[0] for name, effect in explain(self.forecaster, windows).items()})
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as a folder."""

@@ -12,7 +12,7 @@ from evoload.errors import NotEnoughHistoryError
 from evoload.evaluation.backtest import Backtest, beside_baselines
 from evoload.evaluation.intervals import calibrate
 from evoload.evaluation.metrics import mae, rmse
-from evoload.evaluation.verdict import beats_baselines
+from evoload.evaluation.verdict import beats_baselines, wins_most_days
 from evoload.features.dataset import Recipe, Rows
 from evoload.features.history import History, build_history, history_to_fit
 from evoload.features.windows import sample_windows
@@ -31,7 +31,6 @@ NETWORK_DAYS, NETWORK_READINGS = 21, 70
 """The least history that networks are tried on. With less, the best baseline serves."""
 _BASELINE_DAYS, _BASELINE_READINGS = 2, 7
 _BASELINE_ROWS = 60_000
-_CHECKS = 10
 _TREES_PRIOR = 0.4
 
 
@@ -66,10 +65,9 @@ def train_model(meter: Meter, networks: Sequence[Architecture], settings: Settin
     budget, seed = settings.train_budget, settings.forecast.seed
     history = history_to_fit(meter, settings.forecast)
     recipe = Recipe(history, budget.rows, seed, spread=settings.split.validation == "spread")
-    check_every = max(1, budget.max_steps // _CHECKS)
     jobs: list[NetworkJob | BoostingJob] = [BoostingJob(recipe, budget.trees, seed)] if budget.trees else []
     jobs += [
-        NetworkJob(recipe, network, budget.max_steps, seed + rank, check_every, settings.train.patience)
+        NetworkJob(recipe, network, budget.max_steps, seed + rank, budget.check_every, settings.train.patience)
         for rank, network in enumerate(networks[: budget.networks])
     ]
     outcomes = run_all(jobs, settings.workers, "training with early stopping", progress)
@@ -80,10 +78,13 @@ def train_model(meter: Meter, networks: Sequence[Architecture], settings: Settin
     allowed = np.isin(np.arange(len(history)), held.batch.windows.targets[np.isfinite(held.target)])
     backtest = beside_baselines(held.batch.windows, allowed, {NAME: forecast})
     verdict = beats_baselines(backtest, NAME, settings.promotion.min_gain)
-    if not verdict.passed:
+    notes = _weather_notes(history)
+    if not verdict.passed and wins_most_days(backtest, NAME):
+        notes += (f"On validation the model beat the baselines on most days, but {verdict.reason}.",)
+    elif not verdict.passed:
         reason = f"the networks showed no skill on validation: {verdict.reason.replace('its', 'their', 1)}"
         return baseline_model(meter, settings, reason, backtest.best_baseline)
-    manifest = _manifest(meter, backtest, NAME).model_copy(update={"parts": parts, "notes": _weather_notes(history)})
+    manifest = _manifest(meter, backtest, NAME).model_copy(update={"parts": parts, "notes": notes})
     return _with_measured_optimism(refit(manifest, meter, settings, progress), backtest)
 
 

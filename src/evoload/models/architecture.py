@@ -22,14 +22,14 @@ class Architecture(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     cell: Cell = "lstm"
-    window: int = 24
-    units: tuple[int, ...] = (32,)
+    window: int = 12
+    units: tuple[int, ...] = (16,)
     """One number for each layer. With none, the head stands alone."""
     head: int = 64
-    inputs: tuple[str, ...] = GROUPS
+    inputs: tuple[str, ...] = tuple(GROUPS)
     learning_rate: float = 0.003
-    weight_decay: float = 0.1
-    dropout: float = 0.1
+    weight_decay: float = 1.0
+    dropout: float = 0.3
 
     @property
     def steps_read(self) -> int:
@@ -39,6 +39,11 @@ class Architecture(BaseModel):
     def describe(self) -> str:
         cell = {"lstm": "LSTM", "gru": "GRU", "conv_lstm": "CNN-LSTM"}[self.cell]
         return f"{cell} of {' + '.join(map(str, self.units))} units over {self.steps_read} steps"
+
+    def describe_training(self) -> str:
+        left_out = [group for group in GROUPS if group not in self.inputs]
+        rates = f"learning rate {self.learning_rate:g}, weight decay {self.weight_decay:g}, dropout {self.dropout:g}"
+        return f"head of {self.head}, {rates}" + (f"; without the inputs {', '.join(left_out)}" if left_out else "")
 
     def shapes(self, columns: int) -> dict[str, tuple[int, int]]:
         """Each weight, in the order that the trainer packs them.

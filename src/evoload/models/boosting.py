@@ -12,7 +12,7 @@ _PARAMETERS = {
     "learning_rate": 0.06,
     "num_leaves": 31,
     "min_data_in_leaf": 100,
-    "feature_fraction": 0.4,
+    "feature_fraction": 0.25,
     "max_bin": 63,
     "use_missing": False,
     "deterministic": True,

@@ -5,10 +5,11 @@ from typing import Any
 
 import pandas as pd
 
+from evoload.features.columns import GROUPS
 from evoload.meter.meter import Meter
 from evoload.report.tables import search_progress
 from evoload.search.run import TITLES
-from evoload.search.trials import SearchResult
+from evoload.search.trials import SearchResult, Trial
 
 Chart = dict[str, Any]
 
@@ -43,6 +44,32 @@ def search_chart(searches: Sequence[SearchResult]) -> Chart:
             shared | {"y": _values(rows["best_rmse"]), "mode": "lines", "line": {"color": colour, "shape": "hv"}}
         )
     return _chart(traces, "training steps spent", "validation RMSE, kW")
+
+
+def front_chart(search: SearchResult) -> Chart:
+    """Error against cost after the short trials, with the networks that no cheaper one matched."""
+
+    def points(trials: Sequence[Trial], name: str) -> Chart:
+        texts = [trial.architecture.describe() for trial in trials]
+        return {"x": [t.cost for t in trials], "y": [t.rmse for t in trials], "text": texts, "name": name}
+
+    tried = points([trial for trial in search.trials if not trial.long], "candidates")
+    tried |= {"mode": "markers", "marker": {"color": _SERIES[-1]}}
+    front = points(search.front, "front") | {"mode": "lines+markers", "line": {"color": _BLUE, "shape": "hv"}}
+    return _chart([tried, front], "multiply-adds for one origin", "validation RMSE, kW", type="log", dtick="D2")
+
+
+def effects_chart(explanation: pd.DataFrame, timezone: str) -> Chart | None:
+    """None where a baseline served."""
+    x = _times(explanation["timestamp"], timezone)
+    traces = [
+        {"x": x, "y": _values(explanation[group]), "name": title, "type": "bar", "marker": {"color": colour}}
+        for colour, (group, title) in zip(_SERIES, GROUPS.items(), strict=True)
+        if group in explanation and explanation[group].abs().max() > 1e-6 * explanation["forecast"].abs().max()
+    ]
+    chart = _chart(traces, timezone, "kW above or below the usual load")
+    chart["layout"] |= {"barmode": "relative", "bargap": 0.15 if len(x) < 200 else 0}
+    return chart if traces else None
 
 
 def _forecast_traces(table: pd.DataFrame, timezone: str) -> list[Chart]:

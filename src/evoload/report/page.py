@@ -64,6 +64,8 @@ def render_report(
         titles=TITLES,
         forecast_chart=charts.forecast_chart(meter, forecast),
         backtest_chart=None if backtest is None else charts.backtest_chart(backtest, meter.timezone),
+        effects_chart=charts.effects_chart(model.explain(meter), meter.timezone),
+        front_chart=charts.front_chart(searches[0]) if searches else None,
         search_chart=charts.search_chart(searches),
         plotly=get_plotlyjs(),
         version=__version__,

@@ -18,9 +18,9 @@ Genome = Sequence[int]
 
 _TRAINING_GENES: dict[str, tuple[Any, ...]] = {
     "head": (32, 48, 64, 96),
-    "learning_rate": (0.001, 0.002, 0.003, 0.005, 0.008),
-    "weight_decay": (0.0, 0.03, 0.1, 0.3, 1.0),
-    "dropout": (0.0, 0.05, 0.1, 0.2, 0.3),
+    "learning_rate": (0.0015, 0.003, 0.005, 0.008),
+    "weight_decay": (0.0, 0.1, 0.3, 1.0, 3.0),
+    "dropout": (0.0, 0.1, 0.2, 0.3, 0.5),
 }
 _SWITCH = (False, True, True, True)  # a group of inputs more often helps than not
 _RUNGS = 8

@@ -12,6 +12,7 @@ from evoload.features.windows import CHANNELS
 from evoload.models.architecture import Architecture, Weights
 from evoload.models.tf.layers import Tensors, forward
 
+BATCH_SIZE = 64
 HUBER_DELTA = 2.0
 _BETA_1, _BETA_2, _EPSILON = 0.9, 0.999, 1e-7
 _PREDICTION_BATCH = 512
@@ -130,7 +131,7 @@ def to_data(rows: Rows, architecture: Architecture) -> Data:
 class Trainer:
     """One network in training. All its randomness comes from its seed."""
 
-    def __init__(self, architecture: Architecture, data: Data, seed: int, batch_size: int = 64) -> None:
+    def __init__(self, architecture: Architecture, data: Data, seed: int, batch_size: int = BATCH_SIZE) -> None:
         self._architecture, self._data, self._batch_size = architecture, data, batch_size
         self._random = np.random.default_rng(seed)
         initial = architecture.initial_weights(data.features.shape[-1], seed)

@@ -1,0 +1,69 @@
+"""The peers' errors on the buildings. They run in an environment of their own, and their forecasts are kept."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from common import RESULTS, ROOT, finish, log
+from sites import Site, load_sites
+
+from evoload.config.settings import ForecastSettings
+from evoload.features.frame import frame_for
+from evoload.features.history import build_history
+from evoload.workers import ONE_THREAD
+
+PEERS = ROOT / "benchmarks" / "peers"
+ENVIRONMENT = ROOT / ".venv-peers"
+ON_EVERY_THIRD = ("nhits", "lstm", "mstl")
+
+
+def peers_python() -> Path:
+    python, installed = ENVIRONMENT / "bin" / "python", ENVIRONMENT / "installed"
+    if not installed.exists():
+        log("Installing the peers into .venv-peers")
+        subprocess.run([sys.executable, "-m", "venv", ENVIRONMENT], check=True)
+        subprocess.run([python, "-m", "pip", "install", "--quiet", "-r", PEERS / "requirements.txt"], check=True)
+        installed.touch()
+    return python
+
+
+def prepared(site: Site) -> pd.DataFrame:
+    """The same filled load, calendar and shares of a holiday that evoload works from."""
+    history = build_history(site.meter, frame_for(site.meter, ForecastSettings(country=site.country)))
+    calendar, rows = history.calendar, np.arange(len(history))
+    angle = 2 * np.pi * calendar.day_fraction
+    columns = {"hour": 24 * calendar.day_fraction, "hour_sin": np.sin(angle), "hour_cos": np.cos(angle)}
+    columns |= {"weekday": calendar.weekday, "off": calendar.off, "holiday": calendar.holiday}
+    marks = {"is_test": rows >= site.origins[0], "is_origin": np.isin(rows, site.origins)}
+    return pd.DataFrame(
+        {"ds": rows, "y": history.filled} | {name: each[rows] for name, each in columns.items()} | marks
+    )
+
+
+def peer_nrmse(peer: str, site: Site) -> float:
+    kept = RESULTS / "peers" / f"{site.name}.{peer}.npy"
+    if not kept.exists():
+        kept.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory() as scratch:
+            prepared(site).to_parquet(source := Path(scratch, "site.parquet"))
+            command = [peers_python(), PEERS / "run_peer.py", peer, source, kept]
+            subprocess.run(list(map(str, command)), check=True, cwd=scratch, env=os.environ | ONE_THREAD)
+        log(f"{site.name}: {peer} {site.nrmse(np.load(kept)):.2f}")
+    return site.nrmse(np.load(kept))
+
+
+def peer_scores(sites: list[Site]) -> pd.DataFrame:
+    """NRMSE by building: mlforecast on all, and the slow peers on every third."""
+    rows = {
+        site.name: {peer: peer_nrmse(peer, site) for peer in ("mlforecast", *ON_EVERY_THIRD * (site.number % 3 == 0))}
+        for site in sites
+    }
+    return pd.DataFrame(rows).T
+
+
+if __name__ == "__main__":
+    finish({"median_nrmse": peer_scores(load_sites()).median().to_dict()})

@@ -1,0 +1,36 @@
+"""A forecast as the usual load plus the effect of each group of inputs."""
+
+from math import comb
+
+import numpy as np
+
+from evoload.features.columns import GROUPS
+from evoload.features.windows import Batch, Windows
+from evoload.models.blend import Blend
+
+USUAL = "usual"
+
+
+def explain(blend: Blend, windows: Windows) -> dict[str, np.ndarray]:
+    """Exact Shapley values in kW, so that `usual` and the effects add up to the forecast.
+
+    A group is withheld by giving its guesses the usual load and its other inputs their mean. The sequence that the
+    recurrent layers read belongs to the group `recent`.
+    """
+    scaler, raw = blend.scaler, windows.raw
+    groups = [group for group in GROUPS if group in scaler.groups]
+    neutral = np.where(scaler.is_load, raw[..., :1], np.float32("nan"))
+
+    def forecast(members: int) -> np.ndarray:
+        shown = tuple(group for bit, group in enumerate(groups) if members >> bit & 1)
+        inputs = np.where(np.isin(np.arange(raw.shape[-1]), scaler.columns_of(shown)), raw, neutral)
+        baseline, features = scaler.transform(inputs, windows.leads)
+        return blend.predict_batch(Batch(windows, scaler, baseline, features, muted="recent" not in shown))
+
+    forecasts = [forecast(members) for members in range(2 ** len(groups))]
+    effects = {USUAL: forecasts[0]}
+    for bit, group in enumerate(groups):
+        others = [members for members in range(len(forecasts)) if not members >> bit & 1]
+        weights = [1 / (len(groups) * comb(len(groups) - 1, members.bit_count())) for members in others]
+        effects[group] = np.tensordot(weights, [forecasts[each | 1 << bit] - forecasts[each] for each in others], 1)
+    return effects
