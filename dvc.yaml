@@ -55,7 +55,8 @@ stages:
       - promotion
     outs:
       - models/champion
-      - models/summary.json
+      - models/summary.json:
+          persist: true  # keeps DVC from restoring this stage from its run cache, which would skip the registry
       - models/backtest.parquet
   report:
     cmd: evoload stage report

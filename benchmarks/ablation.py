@@ -3,7 +3,6 @@
 It uses the 18 buildings that no default was chosen on. Each figure is a geometric mean of NRMSE over the full model's.
 """
 
-import sys
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,7 +25,7 @@ from evoload.workers import run_all, succeeded
 
 @dataclass(frozen=True, eq=False)
 class NoSeasons(History):
-    """No lag by days or weeks finds a reading. The latest readings and the calendar are left."""
+    """No lag of the target finds a reading. The calendar, the latest readings and their change in a week are left."""
 
     def days_before(self, positions: np.ndarray, days: np.ndarray | int) -> np.ndarray:
         return np.full(np.broadcast(positions, days).shape, -1)
@@ -45,13 +44,13 @@ def single_networks(
         NetworkJob(Recipe(as_kind(past, kind), budget.rows, 0), network, budget.max_steps, 0, budget.check_every, 3)
         for network, kind in variants.values()
     ]
-    steps = [succeeded(outcome).steps for outcome in run_all(jobs, 2, "", silent)]
+    steps = [succeeded(outcome).steps for outcome in run_all(jobs, 2, 600, "", silent)]
     jobs = [
         replace(job, recipe=replace(job.recipe, validate=False), steps=count, export=True)
         for job, count in zip(jobs, steps, strict=True)
     ]
     found, whole = {}, build_history(site.meter, past.frame)
-    for (name, (_, kind)), outcome in zip(variants.items(), run_all(jobs, 2, "", silent), strict=True):
+    for (name, (_, kind)), outcome in zip(variants.items(), run_all(jobs, 2, 600, "", silent), strict=True):
         fitted = succeeded(outcome)
         network = Blend(fitted.scaler, [(1.0, Learner(fitted.onnx))], floor=0.0)
         found[name] = site.nrmse(network.predict(whole_horizon(as_kind(whole, kind), site.origins)))
@@ -63,7 +62,8 @@ def score(site: Site) -> dict[str, float]:
     settings, manifest = Settings.parse({"forecast": {"country": site.country}}), model.manifest
     winner = next((part.architecture for part in manifest.parts if part.architecture), None)
     if winner is None or manifest.scaler is None:
-        sys.exit(f"A baseline serves {site.name}, so there is nothing to take apart.")
+        log(f"{site.name} is left out: a baseline serves it.")
+        return {}
     windows = whole_horizon(model.prepare(site.meter)[1], site.origins)
     unsearched = train_model(site.past, [Architecture()] * settings.train_budget.networks, settings, silent)
     trees = [(1.0, Learner(model.files["boosting.onnx"]))]
@@ -84,8 +84,7 @@ def score(site: Site) -> dict[str, float]:
 
 
 def main() -> None:
-    tuning = "--tuning-half" in sys.argv
-    table = pd.DataFrame({site.name: score(site) for site in load_sites() if site.tuned_on == tuning}).T
+    table = pd.DataFrame({site.name: score(site) for site in load_sites() if not site.tuned_on}).T.dropna()
     table.to_csv(RESULTS / "ablation.csv")
     ratios = table.div(table["full"], axis=0)
     finish(

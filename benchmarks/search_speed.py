@@ -74,9 +74,9 @@ def matrix_product_gflops() -> float:
     return 2 * 1536**3 / least_seconds(lambda: tf.matmul(matrix, matrix), repeats=10) / 1e9
 
 
-def search(name: str) -> tuple[float, list[tuple[float, float]]]:
+def search(name: str, workers: int = 2) -> tuple[float, list[tuple[float, float]]]:
     """The seconds that it took, and for each candidate the seconds until its end and its validation RMSE."""
-    settings = Settings()
+    settings = Settings(workers=workers)
     history = history_to_fit(tasks.building(), settings.forecast)
     start = time.time()
     if name == "evoload":
@@ -103,6 +103,7 @@ def main() -> None:
     log(str(result))
     seconds, ours = alone(search, "evoload")
     result["evoload"] = {"seconds": seconds, "best_rmse": min(rmse for _, rmse in ours)}
+    result["evoload"]["seconds_on_one_worker"] = alone(search, "evoload", 1)[0]
     for name in ("textbook_ga", "optuna_keras"):
         log(f"{name} ...")
         their_seconds, theirs = alone(search, name)

@@ -69,6 +69,8 @@ def test_add_is_idempotent_and_atomic_and_a_remote_restores_the_data(tmp_path, m
 
     call("dvc", "remote", "add", "--default", "store", tmp_path / "store", cwd=root)
     call("dvc", "push", cwd=root)
+    next((root / "data/raw").glob("*later.csv")).unlink()
+    assert "dvc pull" in evoload("-C", root, "add", later, status=2).stderr
     shutil.rmtree(root / "data/raw")
     shutil.rmtree(root / ".dvc/cache")
     call("dvc", "pull", "data/raw", cwd=root)

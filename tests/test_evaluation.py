@@ -75,4 +75,8 @@ def test_who_serves(challenger, champion, newer, winner):
     windows = whole_horizon(history_of(office(20)), 24 * np.arange(5, 15))
     errors = dict.fromkeys(BASELINES, 1.0) | {"evoload": challenger} | ({"champion": champion} if champion else {})
     backtest = Backtest(windows, windows.actual, {name: windows.actual + error for name, error in errors.items()})
-    assert judge(backtest, "evoload", newer, PromotionSettings()).winner == winner
+    assert (
+        judge(backtest, "evoload", PromotionSettings(), has_champion=bool(champion), newer_data=newer).winner == winner
+    )
+    if champion is None:  # there is one, but it has seen the period
+        assert judge(backtest, "evoload", PromotionSettings(), has_champion=True, newer_data=False).winner == "champion"

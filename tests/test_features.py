@@ -6,9 +6,10 @@ import pandas as pd
 import pytest
 from support import history_of, made_meter, office, with_load
 
+from evoload.config.settings import SplitSettings
 from evoload.errors import SettingsError
 from evoload.features.dataset import Recipe
-from evoload.features.splits import validation_mask
+from evoload.features.splits import Periods, split_periods, validation_mask
 from evoload.features.windows import sample_windows, whole_horizon
 
 
@@ -94,3 +95,8 @@ def test_site_is_learned_to_keep_holidays_or_not(keeps_them, low, high):
     holiday = history_of(meter, closures="2023-09-05").holiday
     assert low <= holiday[meter.position("2023-08-28T12:00")] <= high
     assert holiday[meter.position("2023-09-05T12:00")] == 1
+
+
+def test_gap_cannot_empty_a_held_out_period():
+    load = np.where((np.arange(110) >= 75) & (np.arange(110) < 85), np.nan, 1)
+    assert split_periods(made_meter(load), SplitSettings()) == Periods(promotion=70, test=90)

@@ -197,3 +197,20 @@ def test_effects_add_up_and_a_jump_shows_in_the_latest_readings(model, building)
         )
         effects[jump] = table.drop(columns="forecast").iloc[0]
     assert (effects[8] - effects[0]).idxmax() == "recent"
+
+
+@pytest.mark.parametrize("dead_days", [2, 7, 30])
+def test_fallback_repeats_the_week_before_the_fault_began(dead_days):
+    meter = office(14 + dead_days)
+    jitter = np.random.default_rng(0).normal(0, 0.01, len(meter))
+    meter = with_load(meter, np.where(np.arange(len(meter)) < 14 * 24, meter.load, jitter))
+    table = evoload.fit(meter.head(14 * 24), horizon="7d").forecast(meter)
+    np.testing.assert_allclose(table["forecast"], np.roll(meter.load.iloc[168:336], -24 * dead_days))
+
+
+def test_blank_rows_before_the_first_reading_are_not_zeros():
+    meter = made_meter([*[np.nan] * 480, *(20 + np.sin(np.arange(72)))])
+    model = evoload.fit(meter)
+    assert all(scores["rmse"] < 2 for scores in model.manifest.validation.values())
+    with pytest.raises(NotEnoughHistoryError, match="under a day"):
+        model.forecast(meter.head(485))

@@ -124,7 +124,6 @@ def test_test_period_reaches_neither_scaler_nor_winner_nor_weights(finished, pro
         with_load(METER, METER.load * np.where(np.arange(len(METER)) >= 96 * 24, 100, 1)),
         project / RAW,
     )
-    (project / ".evoload/search.jsonl").unlink()
     registry = run_stages_here(project)
     assert (project / "models/search.json").read_text() == (finished[0] / "models/search.json").read_text()
     before, after = registry.load(1, holdout=True), registry.load(2, holdout=True)
@@ -140,6 +139,12 @@ def test_no_network_is_promoted_without_skill(project, scale):
     assert run_stages_here(project).load_champion()[1].name == "persistence"
     assert metrics(project)["test"]["evoload"] == metrics(project)["test"]["persistence"]
     assert "the same as the best baseline" in (project / "reports/report.html").read_text()
+
+
+def test_new_closure_reaches_the_forecast(project):
+    edit_params(project, forecast={"closures": ["2023-05-02"]})
+    assert run_stages_here(project).champion() == 2
+    assert pd.read_csv(project / "reports/forecast.csv")["forecast"].max() < 35  # 50 on a working day
 
 
 def test_failed_validation_stops_the_pipeline(project):

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 import pytest
@@ -47,13 +48,29 @@ def test_fault_is_flagged_and_the_reading_kept(where, values, kind):
         made_meter(np.where(HOURS // 24 % 7 < 5, 50 + np.sin(HOURS), 8)),
         made_meter(np.round(3 * np.sin(HOURS / 4))),
         made_meter(np.full(len(HOURS), 5)),
+        made_meter(np.full(60, 5), step=timedelta(days=1)),
         changed([300], 200),
         changed(slice(500, None), office(28).load[500:] * 100),
     ],
-    ids=["solar", "shut at weekends", "flat at weekends", "net load", "constant", "real peak", "new level"],
+    ids=[
+        "solar",
+        "shut at weekends",
+        "flat at weekends",
+        "net load",
+        "constant",
+        "constant days",
+        "real peak",
+        "new level",
+    ],
 )
 def test_sound_readings_are_left_alone(meter):
     assert flagged(meter) == {}
+
+
+def test_long_outage_stays_dead():
+    meter = office(100)
+    meter = with_load(meter, meter.load * (np.arange(len(meter)) < 24 * 15))
+    assert flagged(meter) == {"dead": list(range(24 * 15, 24 * 100))}
 
 
 def test_without_hindsight_a_flag_depends_only_on_the_past():

@@ -55,14 +55,14 @@ class _Worker:
     def __init__(self) -> None:
         self._executor: ProcessPoolExecutor | None = None
 
-    def run(self, job: Job[Result], seconds: float | None) -> Result | Failure:
+    def run(self, job: Job[Result], seconds: float) -> Result | Failure:
         if self._executor is None:
             self._executor = ProcessPoolExecutor(
                 1, timeout=_IDLE_SECONDS, initializer=_start, initargs=(os.getpid(),), env=ONE_THREAD | _KEEP_ALIVE
             )
         executor = self._executor
         try:
-            executor.submit(_prepare, job).result(None if seconds is None else max(seconds, _START_SECONDS))
+            executor.submit(_prepare, job).result(max(seconds, _START_SECONDS))
             return executor.submit(_run_prepared).result(seconds)
         except EvoloadError:
             raise
@@ -110,9 +110,7 @@ def _leave_with(parent: int) -> None:
 _idle: LifoQueue[_Worker] = LifoQueue()
 
 
-def run_jobs(
-    jobs: Sequence[Job[Result]], workers: int, seconds: float | None = None
-) -> Iterator[tuple[int, Result | Failure]]:
+def run_jobs(jobs: Sequence[Job[Result]], workers: int, seconds: float) -> Iterator[tuple[int, Result | Failure]]:
     """Yield each job's index and outcome as it ends."""
     busy: set[_Worker] = set()
 
@@ -139,11 +137,13 @@ def run_jobs(
             worker.kill()
 
 
-def run_all(jobs: Sequence[Job[Result]], workers: int, label: str, progress: Progress) -> list[Result | Failure]:
+def run_all(
+    jobs: Sequence[Job[Result]], workers: int, seconds: float, label: str, progress: Progress
+) -> list[Result | Failure]:
     """The outcomes in the jobs' order, with progress shown."""
     outcomes: dict[int, Result | Failure] = {}
     progress(label, 0, len(jobs))
-    for index, outcome in run_jobs(jobs, workers):
+    for index, outcome in run_jobs(jobs, workers, seconds):
         outcomes[index] = outcome
         progress(label, len(outcomes), len(jobs))
     return [outcomes[index] for index in range(len(jobs))]

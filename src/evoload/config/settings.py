@@ -116,6 +116,11 @@ class Settings(Section):
         return overridden(SEARCH_BUDGETS[self.forecast.preset], self.search, self.search.space)
 
     @property
+    def fit_seconds(self) -> float:
+        """The time after which one learner's final fit is taken to hang."""
+        return max(3600, 10 * self.search.trial_seconds)
+
+    @property
     def train_budget(self) -> TrainBudget:
         return overridden(TRAIN_BUDGETS[self.forecast.preset], self.train)
 

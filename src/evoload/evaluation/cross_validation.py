@@ -20,7 +20,7 @@ class Fold:
     scores: dict[str, Scores]
 
 
-def cross_validate(job: NetworkJob, folds: int, workers: int, progress: Progress) -> list[Fold]:
+def cross_validate(job: NetworkJob, folds: int, workers: int, seconds: float, progress: Progress) -> list[Fold]:
     """Repeat `job` on a growing history. Folds hold equal numbers of readings, and start after a fortnight."""
     history = job.recipe.history
     present = np.flatnonzero(~np.isnan(history.actual))
@@ -29,7 +29,7 @@ def cross_validate(job: NetworkJob, folds: int, workers: int, progress: Progress
     spans = list(pairwise(edges.tolist()))
     jobs = [replace(job, recipe=replace(job.recipe, validate=False, end=start), export=True) for start, _ in spans]
     results = []
-    for (start, end), outcome in zip(spans, run_all(jobs, workers, "cross-validation", progress), strict=True):
+    for (start, end), outcome in zip(spans, run_all(jobs, workers, seconds, "cross-validation", progress), strict=True):
         fitted = succeeded(outcome)
         network = Blend(fitted.scaler, [(1.0, Learner(fitted.onnx))], name="network")
         results.append(Fold(start, end, run_backtest(history, [network], start, end).scores()))

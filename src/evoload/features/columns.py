@@ -41,7 +41,7 @@ def build_columns(history: History, origins: np.ndarray, leads: np.ndarray, blin
     daily = _daily_positions(history, origins, targets)
     usual = history.usual(targets, origins)
     if np.isnan(usual).any():
-        fallback = weighted_mean(known(history.filled, daily, origins[..., None]), np.ones(_LOOKBACK_DAYS))
+        fallback = weighted_mean(known(history.lagged, daily, origins[..., None]), np.ones(_LOOKBACK_DAYS))
         usual = np.where(np.isnan(usual), np.where(np.isnan(fallback), last, fallback), usual)
     return [
         Column("core", "usual", usual, is_load=True),
@@ -90,7 +90,7 @@ def _days(
     history: History, origins: np.ndarray, targets: np.ndarray, daily: np.ndarray, usual: np.ndarray
 ) -> list[Column]:
     """The same time on recent days, above all on days of the target's kind: working or off."""
-    loads = known(history.filled, daily, origins[..., None])
+    loads = known(history.lagged, daily, origins[..., None])
     anomalies = known(history.anomaly, daily, origins[..., None])
     off = history.off.take(daily, mode="clip")
     alike = (np.abs(off - history.off[targets][..., None]) < 0.45) & ~np.isnan(loads)
@@ -120,13 +120,13 @@ def _days(
 def _weeks(history: History, origins: np.ndarray, targets: np.ndarray, usual: np.ndarray) -> list[Column]:
     """The same time of the week in recent weeks."""
     weekly = history.days_before(targets[..., None], 7 * np.arange(1, 6))
-    loads = known(history.filled, weekly, origins[..., None])
+    loads = known(history.lagged, weekly, origins[..., None])
     holiday = history.holiday.take(weekly, mode="clip")
     special = np.abs(holiday - history.holiday[targets][..., None]) > 0.45
     loads = np.where(np.isnan(loads) | special, usual[..., None], loads)
     ordered = np.sort(loads, axis=-1)
     week = 7 * history.frame.day_steps
-    then = np.where(origins > week, history.filled.take(origins - 1 - week, mode="clip"), np.nan)
+    then = np.where(origins > week, history.lagged.take(origins - 1 - week, mode="clip"), np.nan)
     guesses = {
         "last_week": loads[..., 0],
         "two_weeks_ago": loads[..., 1],

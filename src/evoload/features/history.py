@@ -48,9 +48,19 @@ class History:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}  # the cached arrays stay behind
 
     @cached_property
+    def lagged(self) -> np.ndarray:
+        """The load with its gaps filled from the past, for use as an input. NaN before the first reading."""
+        return fill_from_past(self.actual, self.frame.day_steps, days=(7, 14, 1))
+
+    @cached_property
     def filled(self) -> np.ndarray:
-        """The load with its gaps filled from the past, for use as an input."""
-        return np.nan_to_num(fill_from_past(self.actual, self.frame.day_steps, days=(7, 14, 1)))
+        """The same where a number is needed: the first reading stands for all that came before it."""
+        unknown = np.isnan(self.lagged)
+        return (
+            np.where(unknown, np.nan_to_num(self.lagged[np.argmin(unknown)]), self.lagged)
+            if unknown.any()
+            else self.lagged
+        )
 
     @cached_property
     def holiday(self) -> np.ndarray:

@@ -6,6 +6,7 @@ import numpy as np
 
 from evoload.config.settings import SplitSettings
 from evoload.features.frame import Frame
+from evoload.meter.meter import Meter
 
 _ONE_IN = 5
 _FEWEST_SPREAD_WEEKS = 10
@@ -19,10 +20,12 @@ class Periods:
     test: int
 
 
-def split_periods(intervals: int, settings: SplitSettings) -> Periods:
-    """Split a history in order of time. The cuts depend on its length alone, never on its values."""
-    test = intervals - round(intervals * settings.test)
-    return Periods(promotion=test - round(intervals * settings.promotion), test=test)
+def split_periods(meter: Meter, settings: SplitSettings) -> Periods:
+    """Split the readings in order of time. The cuts depend on where there are readings, never on their values."""
+    present = np.append(np.flatnonzero(meter.load.notna()), len(meter))
+    count = len(present) - 1
+    test = count - round(count * settings.test)
+    return Periods(promotion=int(present[test - round(count * settings.promotion)]), test=int(present[test]))
 
 
 def validation_mask(actual: np.ndarray, frame: Frame, spread: bool = True) -> np.ndarray:

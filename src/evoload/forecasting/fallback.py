@@ -4,13 +4,12 @@ import numpy as np
 
 from evoload.features.history import mean_before, running_sums
 from evoload.features.windows import Windows
-from evoload.meter.quality import DEAD, GOOD, STUCK
+from evoload.meter.meter import Meter
+from evoload.meter.quality import DEAD, GOOD, STUCK, find_flags
 from evoload.meter.reading.context import listed
-from evoload.models.baselines import BASELINES
 
-FALLBACK = BASELINES["seasonal_naive"]
-"""It looks a week back, past the first hours of a fault, which cannot yet be told from real readings."""
-FALLBACK_LABEL = f"{FALLBACK.name} (fallback)"
+FALLBACK = "seasonal_naive"
+FALLBACK_LABEL = f"{FALLBACK} (fallback)"
 
 
 def input_is_broken(windows: Windows) -> np.ndarray:
@@ -20,11 +19,42 @@ def input_is_broken(windows: Windows) -> np.ndarray:
     return np.isin(history.flags[windows.origins - 1], (DEAD, STUCK)) | (good == 0)
 
 
-def input_notes(windows: Windows, broken: np.ndarray) -> list[str]:
+def input_is_short(windows: Windows) -> np.ndarray:
+    """For each origin, whether under a week of readings lies before it."""
+    return running_sums(windows.history.flags == GOOD)[windows.origins] < 7 * windows.history.frame.day_steps
+
+
+def last_good_week(meter: Meter, windows: Windows) -> np.ndarray:
+    """Repeat the week before the fault began, or the day before it where there is no such week."""
+    history, day = windows.history, windows.history.frame.day_steps
+    good = np.flatnonzero(history.flags == GOOD)
+    noticed = good[np.searchsorted(good, windows.origins) - 1] + 1
+    began = {at: _fault_start(meter, at) for at in np.unique(noticed).tolist()}
+    end = np.array([began[at] for at in noticed.tolist()])[:, None]
+    forecast = np.broadcast_to(history.filled[end - 1], windows.leads.shape)
+    for days in (1, 7):
+        earlier = history.days_before(windows.targets, days * ((windows.targets - end) // (days * day) + 1))
+        values = history.lagged.take(np.minimum(earlier, end - 1), mode="clip")
+        forecast = np.where((earlier >= 0) & ~np.isnan(values), values, forecast)
+    return forecast
+
+
+def _fault_start(meter: Meter, noticed: int) -> int:
+    """A fault's first hours look like real readings. They can be told apart from the moment that it is noticed."""
+    good = np.flatnonzero(find_flags(meter.head(noticed + 1))[:noticed] == GOOD)
+    return int(good[-1]) + 1 if len(good) else noticed
+
+
+def input_notes(windows: Windows, broken: np.ndarray, learned: bool) -> list[str]:
+    """A baseline, which is not `learned`, uses no inputs but the load."""
     history, notes = windows.history, []
     if broken.any():
         which = "this forecast" if len(broken) == 1 else f"{broken.sum()} of {len(broken)} forecasts"
         notes.append(f"The meter was dead, stuck or silent before {which}, so earlier good readings are served.")
+    if not learned:
+        return notes
+    if input_is_short(windows).any():
+        notes.append("There is under a week of readings to forecast from. Expect errors beyond the intervals.")
     scored = windows.targets[windows.targets < len(history)] if len(broken) > 1 else windows.targets.ravel()
     missing = np.isnan(history.known_ahead[scored]).mean(axis=0)
     never = np.isnan(history.known_ahead).all(axis=0)

@@ -15,7 +15,14 @@ from evoload.evaluation.explanation import USUAL, explain
 from evoload.evaluation.intervals import LEVELS, interval_offsets
 from evoload.features.history import History, build_history
 from evoload.features.windows import Windows, whole_horizon
-from evoload.forecasting.fallback import FALLBACK, FALLBACK_LABEL, input_is_broken, input_notes
+from evoload.forecasting.fallback import (
+    FALLBACK,
+    FALLBACK_LABEL,
+    input_is_broken,
+    input_is_short,
+    input_notes,
+    last_good_week,
+)
 from evoload.forecasting.manifest import Manifest
 from evoload.forecasting.storage import read_folder, write_folder
 from evoload.meter.grid import Moment, to_utc
@@ -70,9 +77,9 @@ class Model:
         """
         meter, history = self.prepare(meter)
         frame, first = history.frame, meter.position(start)
-        if not int(np.argmax(~np.isnan(history.actual))) < first < len(meter):
+        if meter.load.iloc[:first].count() < frame.day_steps or first >= len(meter):
             raise NotEnoughHistoryError(
-                f"A backtest needs readings before and after its start, {to_utc(start, meter.timezone).isoformat()}. "
+                f"A backtest from {to_utc(start, meter.timezone).isoformat()} needs a day of readings before it. "
                 f"Choose a start after {meter.start.isoformat()} and before {meter.end.isoformat()}."
             )
         stride = frame.horizon_steps if every is None else frame.steps_in(every, "backtest interval")
@@ -107,8 +114,8 @@ class Model:
             ours, theirs = format_duration(frame.step), format_duration(meter.step)
             remedy = f"Read the file with resolution {ours}" if meter.step < frame.step else "Fit a model on this meter"
             raise IncompatibleModelError(f"The model has {ours} steps and the meter has {theirs} steps. {remedy}.")
-        if not meter.load.notna().any():
-            raise NotEnoughHistoryError("The meter holds no readings to forecast from. Give it some history.")
+        if meter.load.count() < frame.day_steps:
+            raise NotEnoughHistoryError("The meter holds under a day of readings to forecast from. Give it some weeks.")
         if meter.step != DAY:  # a daily grid stays on the days that it was read with
             meter = replace(meter, timezone=frame.timezone)
         return meter, build_history(meter, frame)
@@ -116,11 +123,15 @@ class Model:
     def _table(self, meter: Meter, windows: Windows) -> pd.DataFrame:
         manifest = self.manifest
         broken = input_is_broken(windows)
-        forecast = np.where(broken[:, None], FALLBACK.predict(windows), self.forecaster.predict(windows))
+        forecast = np.array(self.forecaster.predict(windows))
+        if broken.any():
+            forecast[broken] = last_good_week(
+                meter, Windows(windows.history, windows.origins[broken], windows.leads[broken])
+            )
         offsets = interval_offsets(
             manifest.calibration, self.forecaster, windows, meter.position(manifest.fitted_until)
         )
-        offsets[broken] *= self._fallback_widening()
+        offsets[broken | input_is_short(windows)] *= self._fallback_widening()
         bounds = np.clip(forecast[..., None] + offsets, manifest.floor, None).reshape(-1, len(LEVELS))
         grid, targets = meter.grid(manifest.frame.horizon_steps), windows.targets.ravel()
         table = pd.DataFrame(
@@ -133,12 +144,12 @@ class Model:
                 "actual": np.append(meter.load.to_numpy(), np.nan).take(targets, mode="clip"),
             }
         )
-        table.attrs["notes"] = input_notes(windows, broken) if manifest.name == NAME or broken.any() else []
+        table.attrs["notes"] = input_notes(windows, broken, learned=self.name == NAME)
         return table
 
     def _fallback_widening(self) -> float:
         """How much larger the fallback's errors were than this model's, on validation."""
-        ours, theirs = (self.manifest.validation[name]["rmse"] or 0.0 for name in (self.name, FALLBACK.name))
+        ours, theirs = (self.manifest.validation[name]["rmse"] or 0.0 for name in (self.name, FALLBACK))
         return max(1.0, theirs / ours) if ours else 1.0
 
 

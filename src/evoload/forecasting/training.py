@@ -70,7 +70,7 @@ def train_model(meter: Meter, networks: Sequence[Architecture], settings: Settin
         NetworkJob(recipe, network, budget.max_steps, seed + rank, budget.check_every, settings.train.patience)
         for rank, network in enumerate(networks[: budget.networks])
     ]
-    outcomes = run_all(jobs, settings.workers, "training with early stopping", progress)
+    outcomes = run_all(jobs, settings.workers, settings.fit_seconds, "training with early stopping", progress)
     trained = [(job, out) for job, out in zip(jobs, outcomes, strict=True) if not isinstance(out, Failure)]
     held = recipe.build().validation
     assert held is not None
@@ -78,7 +78,8 @@ def train_model(meter: Meter, networks: Sequence[Architecture], settings: Settin
     allowed = np.isin(np.arange(len(history)), held.batch.windows.targets[np.isfinite(held.target)])
     backtest = beside_baselines(held.batch.windows, allowed, {NAME: forecast})
     verdict = beats_baselines(backtest, NAME, settings.promotion.min_gain)
-    notes = _weather_notes(history)
+    failures = [outcome.reason for outcome in outcomes if isinstance(outcome, Failure)]
+    notes = (*_weather_notes(history), *(f"A learner failed, and is left out of the blend: {why}" for why in failures))
     if not verdict.passed and wins_most_days(backtest, NAME):
         notes += (f"On validation the model beat the baselines on most days, but {verdict.reason}.",)
     elif not verdict.passed:
@@ -96,7 +97,9 @@ def refit(manifest: Manifest, meter: Meter, settings: Settings, progress: Progre
     facts = _facts_of(meter, history)
     if manifest.name != NAME:
         return Model(manifest.model_copy(update=facts), {})
-    outcomes = run_all([job_for(part, recipe) for part in learners], settings.workers, "refitting", progress)
+    outcomes = run_all(
+        [job_for(part, recipe) for part in learners], settings.workers, settings.fit_seconds, "refitting", progress
+    )
     files, fitted = {}, [succeeded(outcome) for outcome in outcomes]
     for part, each in zip(learners, fitted, strict=True):
         files[f"{part.name}.onnx"] = each.onnx

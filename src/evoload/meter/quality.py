@@ -41,14 +41,17 @@ def find_flags(meter: Meter, hindsight: bool = True) -> np.ndarray:
         )
 
     level = typical(size, "mean", 0.75)
-    near_zero = size < _DEAD_SHARE * level
+    # The busiest week so far is remembered, so that a long outage does not become the usual level.
+    weekly = pd.Series(size).groupby(np.arange(len(load)) // day).mean().rolling(7, min_periods=4).median()
+    near_zero = size < _DEAD_SHARE * np.fmax(
+        level, np.repeat(weekly.cummax().ffill().shift().to_numpy(), day)[: len(load)]
+    )
     dead = _unusual_runs(_run_ids(load, near_zero, merge=True), max(_DEAD_DAYS * day, _FEWEST_STEPS), day, hindsight)
+    varied = np.fmax.accumulate(load) > np.fmin.accumulate(load)
     repeats = _run_ids(
-        load, (load != 0) & ~near_zero & (typical(load, "std", 0.5) > 0 if day > 1 else level > 0), merge=False
+        load, (load != 0) & ~near_zero & (typical(load, "std", 0.5) > 0 if day > 1 else varied), merge=False
     )
     stuck = _unusual_runs(repeats, max(_STUCK_DAYS * day, _FEWEST_STEPS), day, hindsight)
-    if hindsight and np.nanmin(load) == np.nanmax(load):
-        stuck[:] = False
 
     sound = np.where(dead | np.isnan(load), np.nan, load)
     never_low = typical(np.where(load == 0, np.nan, sound), "min", 0.1) > 0.05 * level

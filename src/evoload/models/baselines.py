@@ -37,7 +37,7 @@ class SameTime:
         earlier = history.days_before(
             windows.targets[..., None], self.days * (first[..., None] + np.arange(self.count))
         )
-        guess = weighted_mean(known(history.filled, earlier, origins), np.ones(self.count))
+        guess = weighted_mean(known(history.lagged, earlier, origins), np.ones(self.count))
         return np.where(np.isnan(guess), self.short_of_history.predict(windows), guess)
 
 

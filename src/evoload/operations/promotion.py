@@ -21,37 +21,47 @@ class Decision:
     reason: str
 
 
+def same_task(one: Model, other: Model) -> bool:
+    """A champion made for another step, horizon or calendar cannot give the forecast that is now asked for."""
+    inputs = {"known_ahead", "sensors"}
+    return one.manifest.frame.model_dump(exclude=inputs) == other.manifest.frame.model_dump(exclude=inputs)
+
+
 def contest(meter: Meter, challenger: Model, champion: Model | None, start: int, end: int) -> Backtest:
     """Score the models and the baselines between two positions, on readings that neither model was fitted on.
 
-    The champion is left out if it was made for another step or horizon, or was fitted on the whole period.
+    The champion is left out if it was fitted on the whole period.
     """
     history = challenger.prepare(meter)[1]
     frame = history.frame
     if champion is not None:
-        theirs, unseen = champion.manifest.frame, max(start, meter.position(champion.manifest.fitted_until))
-        alike = (theirs.step, theirs.horizon, theirs.timezone) == (frame.step, frame.horizon, frame.timezone)
-        if alike and np.sum(~np.isnan(history.actual[unseen:end])) >= min(frame.day_steps, (end - start) // 2):
+        unseen = max(start, meter.position(champion.manifest.fitted_until))
+        if np.sum(~np.isnan(history.actual[unseen:end])) >= min(frame.day_steps, (end - start) // 2):
             backtest = run_backtest(history, [challenger.forecaster], unseen, end)
             windows = replace(backtest.windows, history=champion.prepare(meter)[1])
             return replace(backtest, forecasts=backtest.forecasts | {_CHAMPION: champion.forecaster.predict(windows)})
     return run_backtest(history, [challenger.forecaster], start, end)
 
 
-def judge(backtest: Backtest, challenger: str, newer_data: bool, rule: PromotionSettings) -> Decision:
+def judge(
+    backtest: Backtest, challenger: str, rule: PromotionSettings, *, has_champion: bool, newer_data: bool
+) -> Decision:
     """A challenger must beat the baselines, then the champion. With newer data behind it, a draw is enough."""
-    has_champion = _CHAMPION in backtest.forecasts
+    compared = _CHAMPION in backtest.forecasts
+    if has_champion and not compared and not newer_data:
+        return Decision("champion", "the champion was fitted on the promotion period, so the two cannot be compared")
     if challenger in BASELINES:
         skill = f"it is the {challenger} baseline"
     else:
         verdict = beats_baselines(backtest, challenger, rule.min_gain)
         skill = verdict.reason
         if not verdict.passed:
-            if has_champion and backtest.rmse(_CHAMPION) <= backtest.rmse(backtest.best_baseline):
+            if compared and backtest.rmse(_CHAMPION) <= backtest.rmse(backtest.best_baseline):
                 return Decision("champion", skill)
             return Decision("baseline", skill)
-    if not has_champion:
-        return Decision("challenger", f"{skill}, and there is no champion to compare it with")
+    if not compared:
+        why = "the champion was fitted on other data" if has_champion else "there is no champion for this task"
+        return Decision("challenger", f"{skill}, and {why}")
     gain = backtest.gain(challenger, over=_CHAMPION).share
     against = f"its RMSE is {against_text(gain)} the champion's"
     if gain > 0 and gain >= rule.min_gain:

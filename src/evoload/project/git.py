@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 from evoload.errors import ProjectError
@@ -18,10 +19,13 @@ def current_commit(root: Path) -> str:
     return git(root, "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*").stdout.strip() or "none"
 
 
-def commit(root: Path, paths: list[str], message: str) -> bool:
+def commit(root: Path, paths: list[str], message: str) -> None:
     """Commit these paths and nothing else. Where git has no user, the commit alone gets a stand-in."""
     stand_ins = {"user.name": "evoload", "user.email": "evoload@localhost"}
     identity = [f"{key}={value}" for key, value in stand_ins.items() if not git(root, "config", key).stdout.strip()]
     git(root, "add", "--", *paths)
     settings = [word for setting in identity for word in ("-c", setting)]
-    return git(root, *settings, "commit", "--quiet", "--message", message, "--", *paths).returncode == 0
+    if git(root, "diff", "--cached", "--quiet", "--", *paths).returncode:
+        done = git(root, *settings, "commit", "--quiet", "--message", message, "--", *paths)
+        if done.returncode:  # a hook or a signing key; the project works all the same
+            print(f"  warning: git did not commit {', '.join(paths)}: {done.stderr.strip()}", file=sys.stderr)

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Iterable, Mapping
@@ -49,6 +50,7 @@ def add_files(
     project.home.mkdir(exist_ok=True)
     with FileLock(project.home / "raw.lock"), tempfile.TemporaryDirectory(dir=project.home) as scratch:
         before = read_raw(project)
+        _check_complete(project)
         staged = {project.raw: Path(scratch, "readings"), project.weather: Path(scratch, "weather")}
         for source, folder in ((readings, project.raw), (weather, project.weather)):
             if files := _not_yet_in(folder, source, options):
@@ -93,10 +95,26 @@ def _append(stage: Path, folder: Path) -> None:
                 part.replace(folder / (name + suffix))
 
 
+def _check_complete(project: Project) -> None:
+    """Versioning a folder that has lost files would drop them from the project."""
+    pointer = project.root / "data" / "raw.dvc"
+    tracked = re.search(r"nfiles: (\d+)", pointer.read_text()) if pointer.exists() else None
+    if tracked and sum(path.is_file() for path in project.raw.rglob("*")) < int(tracked[1]):
+        raise ProjectError(
+            f"{project.raw} lacks files that DVC tracks, so nothing was added. Restore them with `dvc pull` or "
+            "`dvc checkout`; or, if you removed them on purpose, run `dvc add data/raw`."
+        )
+
+
 def _record(project: Project) -> None:
     """Version the raw folder, where DVC tracks it. This also completes an earlier `add` that was killed."""
     if (project.root / "data" / "raw.dvc").exists():
-        dvc(project, "add", "--quiet", "data/raw")
+        try:
+            dvc(project, "add", "--quiet", "data/raw")
+        except ProjectError as error:
+            raise ProjectError(
+                f"The data is in {project.raw}, but not yet versioned. Repeat this command. {error}"
+            ) from error
         commit(project.root, ["data/raw.dvc"], "Add raw data")
 
 

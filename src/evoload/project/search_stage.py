@@ -30,12 +30,13 @@ class SearchStage:
     def __init__(self, root: str) -> None:
         self._project = Project(Path(root))
         self._settings = self._project.settings
+        self._journal = self._project.home / "search.jsonl"
         self._results: list[SearchResult] = []
 
     @cached_property
     def _history(self) -> History:
         meter = load_meter(self._project.prepared)
-        meter = meter.head(split_periods(len(meter), self._settings.split).promotion)
+        meter = meter.head(split_periods(meter, self._settings.split).promotion)
         return history_to_fit(meter, self._settings.forecast)
 
     def preprocess(self) -> list[Strategy]:
@@ -52,7 +53,7 @@ class SearchStage:
                 self._history,
                 self._settings,
                 strategy,
-                journal=Journal(self._project.home / "search.jsonl"),
+                journal=Journal(self._journal),
                 progress=ConsoleProgress(),
                 on_trial=tracking.trial_logger(run, strategy),
             )
@@ -61,3 +62,4 @@ class SearchStage:
 
     def save(self) -> None:
         write_text(self._project.models / "search.json", _RESULTS.dump_json(self._results).decode())
+        self._journal.unlink(missing_ok=True)  # it is for resuming; a later search may run other code

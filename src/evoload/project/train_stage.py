@@ -18,7 +18,7 @@ from evoload.forecasting.training import baseline_model, job_for, refit, train_m
 from evoload.meter.store import load_meter
 from evoload.models.blend import NAME
 from evoload.models.jobs import NetworkJob
-from evoload.operations.promotion import contest, judge
+from evoload.operations.promotion import contest, judge, same_task
 from evoload.operations.registry import Registry
 from evoload.operations.tracking import Tracking
 from evoload.progress import ConsoleProgress
@@ -38,7 +38,7 @@ class TrainStage:
         self._project = Project(Path(root))
         self._settings = self._project.settings
         self._meter = load_meter(self._project.prepared)
-        self._periods = split_periods(len(self._meter), self._settings.split)
+        self._periods = split_periods(self._meter, self._settings.split)
         self._early = self._meter.head(self._periods.promotion)
         self._progress = ConsoleProgress()
         self._folds: dict[str, FoldScores] = {}
@@ -59,7 +59,9 @@ class TrainStage:
         history = self._holdout.prepare(self._meter.head(self._periods.test))[1]
         job = job_for(winner, Recipe(history, self._settings.train_budget.rows, self._settings.forecast.seed))
         assert isinstance(job, NetworkJob)
-        folds = cross_validate(job, self._settings.train.folds, self._settings.workers, self._progress)
+        folds = cross_validate(
+            job, self._settings.train.folds, self._settings.workers, self._settings.fit_seconds, self._progress
+        )
         for number, fold in enumerate(folds, 1):
             period = self._period(fold.start, fold.end)
             self._folds[f"fold_{number:02}"] = FoldScores(scores=fold.scores, **period.model_dump())
@@ -82,9 +84,13 @@ class TrainStage:
         registry = Registry(Tracking(self._project.home, settings.name))
         current = registry.champion()
         rival = registry.load(current, holdout=True) if current else None
+        if rival is not None and not same_task(rival, self._holdout):
+            rival = None
         scored = contest(meter, self._holdout, rival, periods.promotion, periods.test)
         newer = current is not None and registry.load(current).manifest.data_hash != meter.fingerprint()
-        decision = judge(scored, self._holdout.name, newer, settings.promotion)
+        decision = judge(
+            scored, self._holdout.name, settings.promotion, has_champion=rival is not None, newer_data=newer
+        )
         version = self._add_version(registry, self._holdout, scored, decision.reason)
         if decision.winner == "challenger":
             registry.promote(version, decision.reason)
