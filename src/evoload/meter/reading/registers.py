@@ -7,6 +7,23 @@ from evoload.meter.reading.context import Context, counted
 from evoload.meter.reading.vocabulary import REGISTER, TOTAL
 
 _LOOK_AHEAD = 50
+"""The readings within which a dip must come back."""
+_FEW_RISES, _MANY_RISES = 8, 20
+"""The rises that it takes to tell a register with a further sign of one, and without."""
+_MOST_FALLS, _RARE_FALLS, _VERY_RARE_FALLS = 0.15, 0.02, 0.01
+"""Falls for each rise: the most in any register, in one known by its heading, and in one with no other sign."""
+_FAR_FROM_ZERO = 20
+"""A first reading of so many typical rises has been counting for a while."""
+_NET_FALLS = 0.2
+"""A register that falls at this share of its readings runs backwards on export."""
+_HEADROOM = 3
+"""The fastest believable rise, as a multiple of the register's usual fastest."""
+_LEAP = 300
+"""A rise of so many times the fastest believable one is another meter."""
+_LEAST_TOP, _NEAR_THE_TOP = 900, 0.01
+"""A roll-over is likelier than a reset from this reading up, and within this share of a power of ten."""
+_SMALL_DIP, _TINY_DIP = 0.1, 0.001
+"""Shares of the reading. A small dip is a glitch if it comes back soon, and a tiny one in any case."""
 
 
 def is_cumulative(values: np.ndarray, heading: str, context: Context) -> bool:
@@ -14,17 +31,18 @@ def is_cumulative(values: np.ndarray, heading: str, context: Context) -> bool:
     values = values[~np.isnan(values)]
     changes = np.diff(values)
     rises, falls = changes[changes > 0], int(np.sum(changes < 0))
-    named = REGISTER(heading) or TOTAL(heading)
-    if not len(rises) or falls > 0.15 * len(rises) + (len(rises) > 4):
+    one_reset = len(rises) > 4
+    if not len(rises) or falls > _MOST_FALLS * len(rises) + one_reset:
         return False
-    far_from_zero = values[0] > 20 * np.median(rises)
-    uneven = np.ptp(rises) > 0.1 * np.median(rises)  # an even ramp is more likely a made series
-    if (named and (far_from_zero or (len(rises) >= 8 and falls <= 0.02 * len(rises)))) or (
-        len(rises) >= 8 and far_from_zero and falls <= 1 + len(rises) // 20
-    ):
+    named = REGISTER(heading) or TOTAL(heading)
+    far_from_zero = values[0] > _FAR_FROM_ZERO * np.median(rises)
+    rarely_falls = len(rises) >= _FEW_RISES and falls <= _RARE_FALLS * len(rises)
+    seldom_falls = len(rises) >= _FEW_RISES and falls <= 1 + len(rises) // _MANY_RISES
+    if (named and (far_from_zero or rarely_falls)) or (far_from_zero and seldom_falls):
         return True
-    if len(rises) >= 20 and uneven:
-        if falls <= 0.01 * len(rises):
+    uneven = np.ptp(rises) > 0.1 * np.median(rises)  # an even ramp is more likely a made series
+    if len(rises) >= _MANY_RISES and uneven:
+        if falls <= _VERY_RARE_FALLS * len(rises):
             return True
         context.ask(
             f"{heading!r} nearly always rises, like a counter that is reset from time to time. "
@@ -35,11 +53,11 @@ def is_cumulative(values: np.ndarray, heading: str, context: Context) -> bool:
 
 def energy_between(times: np.ndarray, readings: np.ndarray, context: Context) -> tuple[np.ndarray, np.ndarray]:
     """The times of the readings that can be trusted, and the energy between each and the next; NaN if unknown."""
-    if np.mean(np.diff(readings) < 0) > 0.2 and len(readings) > 20:
+    if np.mean(np.diff(readings) < 0) > _NET_FALLS and len(readings) > _MANY_RISES:
         context.note("The register often runs backwards, so it is read as net load.")
         return times, np.diff(readings)
     rates = np.diff(readings) / np.diff(times)
-    fastest = 3 * np.quantile(rates[rates > 0], 0.95, method="lower") if np.any(rates > 0) else 0.0
+    fastest = _HEADROOM * np.quantile(rates[rates > 0], 0.95, method="lower") if np.any(rates > 0) else 0.0
     trusted = _without_glitches(times, readings, fastest)
     if not trusted.all():
         first = show(times[~trusted][0])
@@ -50,20 +68,24 @@ def energy_between(times: np.ndarray, readings: np.ndarray, context: Context) ->
     energy, seconds = np.diff(readings), np.diff(times)
     resets = np.flatnonzero(energy < 0)
     for at in resets:
-        before, after = readings[at], readings[at + 1]
-        rolled_over = 10 ** np.ceil(np.log10(max(before, 1))) - before + after
-        plausible = [used for used in (rolled_over, after) if 0 <= used <= fastest * seconds[at]]
-        near_the_top = before > 900 and rolled_over - after < 0.01 * before
-        energy[at] = (plausible[0] if near_the_top else plausible[-1]) if plausible else np.nan
+        energy[at] = _across_restart(readings[at], readings[at + 1], most=fastest * seconds[at])
     if len(resets):
         context.note(f"The register restarts {counted(len(resets), 'time')} (first {show(times[resets[0] + 1])} UTC).")
-    leaps = energy > 300 * fastest * np.maximum(seconds, np.median(seconds))
+    leaps = energy > _LEAP * fastest * np.maximum(seconds, np.median(seconds))
     if fastest and leaps.any():
         context.note(
             f"The register leaps at {show(times[1:][leaps][0])} UTC, as in a meter swap; that interval is missing."
         )
         energy[leaps] = np.nan
     return times, energy
+
+
+def _across_restart(before: float, after: float, most: float) -> float:
+    """The energy used while a register rolled over or was reset to zero; NaN if neither is believable."""
+    to_the_top = 10 ** np.ceil(np.log10(max(before, 1))) - before
+    near_the_top = before > _LEAST_TOP and to_the_top < _NEAR_THE_TOP * before
+    likeliest_first = (to_the_top + after, after) if near_the_top else (after, to_the_top + after)
+    return next((used for used in likeliest_first if 0 <= used <= most), np.nan)
 
 
 def _without_glitches(times: np.ndarray, readings: np.ndarray, fastest: float) -> np.ndarray:
@@ -77,11 +99,12 @@ def _without_glitches(times: np.ndarray, readings: np.ndarray, fastest: float) -
             continue
         ahead = readings[at + 1 : at + 1 + _LOOK_AHEAD]
         back = int(np.argmax(ahead >= before)) if np.any(ahead >= before) else None
-        if after > 0.9 * before and (back is not None or before - after < 0.001 * before):  # a small dip
+        is_small, is_tiny = before - after < _SMALL_DIP * before, before - after < _TINY_DIP * before
+        if is_small and (back is not None or is_tiny):
             recovered = np.flatnonzero(readings[at + 1 :] >= before) if back is None else [back]
             trusted[at + 1 : at + 1 + recovered[0] if len(recovered) else None] = False
-        elif back and ahead[back] - ahead[back - 1] > max(
-            0.5 * before, fastest * (times[at + 1 + back] - times[at + back])
-        ):
-            trusted[at + 1 : at + 1 + back] = False  # it fell away, and leapt back
+        elif back:
+            leap, seconds = ahead[back] - ahead[back - 1], times[at + 1 + back] - times[at + back]
+            if leap > max(before / 2, fastest * seconds):
+                trusted[at + 1 : at + 1 + back] = False  # it fell away, and leapt back
     return trusted

@@ -9,7 +9,21 @@ from evoload.meter.reading.dates import DAY
 STEPS = np.array([step for step in range(1, DAY + 1) if DAY % step == 0 and (step < 60 or step % 60 == 0)], dtype=float)
 """Every step that a day divides into."""
 _USUAL_STEPS = np.array([60, 300, 900, 1800, 3600, DAY], dtype=float)
+_SNAPPED_STEPS = (*_USUAL_STEPS, 120, 600)
+_SNAP = 0.05
+"""A gap this share off a step is that step: loggers are late, and days have 23 or 25 hours."""
+_COMMON = 0.25
+"""A gap is common if it comes this often, as a share of the commonest."""
+_SLACK = 0.2
+"""A gap within this share of a step from a whole number of steps is on the grid."""
+_LEAST_ON_GRID = 0.9
+"""The share of gaps on the grid that makes times regular."""
 _LONG_RUN = 12
+"""So many equal gaps in a row show a step."""
+_SHORT_RUN, _SHORT_RUN_SHARE = 3, 0.25
+"""Fewer show one too, if they take up this share of the file's time."""
+_HELD_GAPS, _HELD_SECONDS = 20, 3600
+"""An irregular reading stands until the next, for so many typical gaps or so many seconds, whichever is longer."""
 
 
 @dataclass(frozen=True)
@@ -30,19 +44,14 @@ def measure_spacing(times: np.ndarray, marks_end: bool, known: float | None) -> 
     snapped = _snapped(gaps)
     values, counts = np.unique(snapped, return_counts=True)
     # Rows left out make gaps of several steps, so the step is the shortest that is at all common.
-    base = float(values[counts >= 0.25 * counts.max()].min())
+    base = float(values[counts >= _COMMON * counts.max()].min())
     regime = _regimes(snapped, base)
-    multiples = gaps / regime
-    if (base in STEPS or base > DAY) and np.mean(
-        np.abs(multiples - np.round(multiples)) + (multiples < 0.5) < 0.2
-    ) > 0.9:
+    if (base in STEPS or base > DAY) and _are_whole(gaps / regime):
         lengths, regular, step = np.append(regime, regime[-1]), True, float(regime.max())
     else:
         typical = float(np.median(gaps))
         step = usual_step(max(typical, np.quantile(gaps, 0.75)))
-        held = np.where(
-            gaps > max(20 * typical, 3600), typical, gaps
-        )  # a value stands until the next, but not for ever
+        held = np.where(gaps > max(_HELD_GAPS * typical, _HELD_SECONDS), typical, gaps)
         lengths, regular = np.append(held, typical), False
     return Spacing(step, float(regime.min()) if regular else 0.0, lengths[::-1] if marks_end else lengths, regular)
 
@@ -52,12 +61,17 @@ def usual_step(seconds: float) -> float:
     return float(_USUAL_STEPS[np.searchsorted(_USUAL_STEPS, seconds)]) if seconds <= DAY else seconds
 
 
+def _are_whole(multiples: np.ndarray) -> bool:
+    whole = np.round(multiples)
+    return bool(np.mean((whole >= 1) & (np.abs(multiples - whole) < _SLACK)) > _LEAST_ON_GRID)
+
+
 def _snapped(gaps: np.ndarray) -> np.ndarray:
-    """Gaps within a twentieth of a usual step are that step: loggers are late, and days have 23 or 25 hours."""
+    """Each gap as the step that it is near, or else in whole seconds."""
     values, where = np.unique(gaps, return_inverse=True)
     snapped = np.maximum(np.round(values), 1)
-    for step in (*_USUAL_STEPS, 120, 600):
-        snapped[np.abs(values - step) <= 0.05 * step] = step
+    for step in _SNAPPED_STEPS:
+        snapped[np.abs(values - step) <= _SNAP * step] = step
     return snapped[where]
 
 
@@ -65,13 +79,11 @@ def _regimes(gaps: np.ndarray, base: float) -> np.ndarray:
     """The step in force at each gap. It changes only with a long run of equal gaps."""
     starts = np.flatnonzero(np.diff(gaps, prepend=-1) != 0)
     sizes, steps = np.diff(starts, append=len(gaps)), gaps[starts]
-    weighty = (sizes >= _LONG_RUN) | ((sizes >= 3) & (sizes * steps >= 0.25 * gaps.sum()))
+    weighty = (sizes >= _LONG_RUN) | ((sizes >= _SHORT_RUN) & (sizes * steps >= _SHORT_RUN_SHARE * gaps.sum()))
     firm = np.flatnonzero(weighty & np.isin(steps, STEPS))
-    if (
-        len(set(steps[firm])) < 2
-        and base <= steps[firm].min(initial=np.inf)
-        and base in steps[firm].tolist() + [base] * (not len(firm))
-    ):
+    if set(steps[firm]) <= {base}:
         return np.full(len(gaps), base)
-    own = np.repeat(steps[firm[np.maximum(np.searchsorted(firm, np.arange(len(starts)), side="right") - 1, 0)]], sizes)
-    return np.where((gaps < own) & (gaps >= base) & (gaps % base == 0), base, own)
+    latest_firm = np.maximum(np.searchsorted(firm, np.arange(len(starts)), side="right") - 1, 0)
+    in_force = np.repeat(steps[firm[latest_firm]], sizes)
+    is_finer = (gaps < in_force) & (gaps >= base) & (gaps % base == 0)
+    return np.where(is_finer, base, in_force)

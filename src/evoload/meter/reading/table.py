@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
@@ -79,8 +80,11 @@ class Table:
     def require(self, name: str, context: Context) -> int:
         index = self.find(name)
         if index is None:
-            context.fail(f"there is no column {name!r}. Choose from {listed(self.headings, 30)}.")
+            self.fail_for_lack_of(name, context)
         return index
+
+    def fail_for_lack_of(self, name: str, context: Context) -> NoReturn:
+        context.fail(f"there is no column {name!r}. Choose from {listed(self.headings, 30)}.")
 
 
 def check_size(rows: int, columns: int, context: Context) -> None:

@@ -22,6 +22,11 @@ from evoload.meter.reading.numbers import is_number
 from evoload.meter.reading.table import Table
 
 SLOTS_IN_A_DAY = (24, 48, 96, 144, 288)
+_LATEST_SLOT = 300
+"""The last five minutes of a 25-hour day. A greater number is a time like 1330."""
+_LATEST_YEAR = 2200
+_FEW_ROWS, _FEW_ROWS_SHARE = 5, 0.05
+"""Readings without a time are left out up to this number or this share, whichever is more."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +78,7 @@ def _is_long_id(table: Table, at: int) -> bool:
 
 
 def _merit(table: Table, at: int, has_clocks: bool) -> tuple[bool, ...]:
+    """Highest for the best column of dates: it varies, has times of day, marks starts, and says its offset."""
     heading, sample = table.headings[at], table.samples[at]
     timed = any(map(has_time, sample[:20])) and len({cell[-8:] for cell in sample}) > 1
     certain = words.UTC(heading) or bool(re.search(r"(Z|[+-]\d\d:?\d\d)$", sample[0]) and ":" in sample[0])
@@ -101,7 +107,7 @@ def _from_numbers(table: Table, context: Context) -> tuple[int, Times, set[int]]
     }
     if parts.keys() >= {"year", "month", "day"}:
         values = {name: table.numbers(at, context) for name, at in parts.items() if name != "minute"}
-        days = pd.to_datetime(pd.DataFrame(values).where(lambda part: part.abs() < 2200), errors="coerce")
+        days = pd.to_datetime(pd.DataFrame(values).where(lambda part: part.abs() < _LATEST_YEAR), errors="coerce")
         return parts["day"], parse_stamps(days, context), {parts[name] for name in values}
     named = [at for at in numeric if words.TIME(table.headings[at]) or words.END(table.headings[at])]
     for at in sorted(named, key=lambda at: _marks_end(table.headings[at])) or numeric[:1]:
@@ -116,24 +122,37 @@ def _with_time_of_day(timed: Timed, chosen: int, clocks: list[int], context: Con
     """Dates alone are completed by a column of times, or of numbered hours or intervals."""
     table, times = timed.table, timed.times
     if clocks:
-        at = min(
-            clocks,
-            key=lambda at: (
-                _marks_end(table.headings[at]),
-                words.plain(table.headings[at]) == "duration",
-                abs(at - chosen),
-            ),
-        )
+        at = min(clocks, key=lambda at: _clock_rank(table.headings[at], distance=abs(at - chosen)))
         clock = _with_heading(parse_clocks(table.column(at)), table.headings[at])
         offset = np.where(np.isnan(clock.offset), times.offset, clock.offset)
         return replace(timed, times=Times(times.wall + clock.wall, offset, clock.marks or times.marks))
-    slots = [at for at in timed.others if table.is_numeric(at) and words.SLOT(table.headings[at])]
-    slots = [
-        at for at in slots if len(words.plain(table.headings[at]).split()) <= 2 and not words.ENERGY(table.headings[at])
-    ]
+    slots = [at for at in timed.others if table.is_numeric(at) and _names_slots(table.headings[at])]
     if not slots or len(timed.others) >= SLOTS_IN_A_DAY[0] or not pd.Series(times.wall).duplicated().any():
         return timed
     return _with_numbered_slots(timed, slots[0], context)
+
+
+def _clock_rank(heading: str, distance: int) -> tuple[bool, bool, int]:
+    """Lowest for the best column of times: a start, no duration, and near the date."""
+    return _marks_end(heading), words.plain(heading) == "duration", distance
+
+
+def _names_slots(heading: str) -> bool:
+    return words.SLOT(heading) and len(words.plain(heading).split()) <= 2 and not words.ENERGY(heading)
+
+
+def _seconds_into_day(number: np.ndarray, minutes: np.ndarray | float) -> np.ndarray | None:
+    """Where numbers are times of day; None where they count the day's intervals."""
+    low, high = np.nanmin(number), np.nanmax(number)
+    if high <= 1 and np.nanmax(number % 1) > 0:
+        return np.round(number * 1440) * 60  # a spreadsheet's fraction of a day
+    if high > _LATEST_SLOT:
+        return number // 100 * 3600 + number % 100 * 60  # 1330 for 13:30
+    if low != 0 or high > 24:
+        return None
+    if np.nanmax(number * 100 % 25):
+        return number // 1 * 3600 + np.round(number % 1 * 100) * 60 + minutes * 60  # 13.30 for 13:30
+    return number * 3600 + minutes * 60  # 13 or 13.5
 
 
 def _with_numbered_slots(timed: Timed, at: int, context: Context) -> Timed:
@@ -141,16 +160,7 @@ def _with_numbered_slots(timed: Timed, at: int, context: Context) -> Timed:
     number, heading = table.numbers(at, context), table.headings[at]
     low, high = np.nanmin(number), np.nanmax(number)
     minutes = [each for each in timed.others if words.CALENDAR_PARTS["minute"](table.headings[each])]
-    seconds = None
-    if high <= 1 and np.nanmax(number % 1) > 0:
-        seconds = np.round(number * 1440) * 60  # a spreadsheet's fraction of a day
-    elif high > 300:
-        seconds = number // 100 * 3600 + number % 100 * 60  # 1330 for 13:30
-    elif low == 0 and high <= 24:
-        extra = 60 * table.numbers(minutes[0], context) if minutes else 0
-        seconds = (
-            3600 * number if not np.nanmax(number * 100 % 25) else number // 1 * 3600 + np.round(number % 1 * 100) * 60
-        ) + extra
+    seconds = _seconds_into_day(number, table.numbers(minutes[0], context) if minutes else 0)
     if seconds is not None:
         clock = _with_heading(
             replace(times, wall=times.wall + seconds, marks="end" if DAY in seconds else None), heading
@@ -191,13 +201,12 @@ def _without_timeless_rows(timed: Timed, chosen: int, context: Context) -> Timed
         )
     dropped = timed.table.cells.iloc[np.flatnonzero(timeless)].astype(str).fillna("")
     numeric = [at for at in timed.others if timed.table.is_numeric(at)]
-    lost = (
-        dropped[np.any([dropped.iloc[:, at].map(is_number).to_numpy(bool) for at in numeric], axis=0)]
-        if numeric
-        else dropped[:0]
-    )
+    holds_number = np.zeros(len(dropped), bool)
+    for at in numeric:
+        holds_number |= dropped.iloc[:, at].map(is_number).to_numpy(bool)
+    lost = dropped[holds_number]
     examples = listed(lost.iloc[:, sorted(timed.spent)].head(2).agg(" ".join, axis=1)) if len(lost) else ""
-    if len(lost) > max(5, 0.05 * len(timeless)):
+    if len(lost) > max(_FEW_ROWS, _FEW_ROWS_SHARE * len(timeless)):
         context.fail(
             f"{counted(len(lost), 'row')} have a time that cannot be read, like {examples}. Write all times alike."
         )

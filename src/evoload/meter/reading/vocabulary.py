@@ -89,6 +89,12 @@ WEATHER = {
     "wind": Words("windspeed wind_speed wind_kmh", "windgeschw"),
 }
 
+
+def is_export(name: str) -> bool:
+    """'Feed in' is export, although 'in' is a word for import."""
+    return EXPORT(name) and not (IMPORT(name) and "feed" not in name.lower())
+
+
 MONTHS = {
     stem: number
     for number, stems in enumerate(

@@ -1,0 +1,87 @@
+"""Choose the columns that hold the load."""
+
+import re
+
+import pandas as pd
+
+from evoload.meter.reading import vocabulary as words
+from evoload.meter.reading.context import Context, listed
+from evoload.meter.reading.table import SECTION, Table
+from evoload.meter.reading.timing import Timed
+from evoload.meter.reading.units import is_energy, unit_in
+from evoload.meter.reading.vocabulary import is_export
+
+_CHANNEL_HEADINGS = ("channel", "register", "tariff", "kanal", "canal", "obis", SECTION)
+_NOT_LOAD = -20
+"""The merit of a column that cannot be the load."""
+_SAME_SHAPE = 0.999
+"""The correlation above which two columns are one load."""
+
+
+def is_id(table: Table, at: int) -> bool:
+    """Whether a column names meters or channels, even if it does so in digits."""
+    heading, sample, is_text = table.headings[at], table.samples[at], not table.is_numeric(at)
+    if not is_text and any(cell.count(".") + cell.count(",") == 1 for cell in sample):
+        return False  # ids have no fractions
+    if words.plain(heading) in _CHANNEL_HEADINGS:
+        return True
+    measures = unit_in(heading) or words.REGISTER(heading) or words.ENERGY(heading) or words.POWER(heading)
+    repeats = len(set(sample)) <= max(1, len(sample) / 2)
+    return words.METER(heading) and not measures and (is_text or repeats or "id" in heading.lower())
+
+
+def load_columns(timed: Timed, wants_net: bool, context: Context) -> dict[int, int]:
+    """The sign of each column that makes up the load."""
+    table, options = timed.table, context.options
+    inputs = {table.find(name) for name in (*options.known_ahead, *options.sensors, *options.ignore)}
+    numeric = [at for at in timed.others if table.is_numeric(at) and at not in inputs]
+    numeric = [at for at in numeric if not is_id(table, at)] or numeric
+    if not numeric:
+        context.fail(f"found no readings: none of {listed(table.headings)} holds numbers. Check the export.")
+    merits = {at: _merit(table, at) for at in numeric}
+    best = [at for at in numeric if merits[at] == max(merits.values())]
+    if max(merits.values()) <= _NOT_LOAD:
+        context.ask(f"none of {listed(table.headings[at] for at in numeric)} looks like electric load. Pass --column.")
+    if len(best) > 1 and not all(words.TARIFF(table.headings[at]) for at in best):
+        best = [at for at in best if words.TOTAL(table.headings[at])] or _one_of_equals(table, best, context)
+        if len(best) > 1:
+            context.ask(
+                f"the load could be any of {listed(table.headings[at] for at in best)}. "
+                "Pass --column (or --meter) with one, or --column with several and commas to add them up."
+            )
+    exports = [at for at in numeric if at not in best and is_export(table.headings[at]) and merits[at] > _NOT_LOAD]
+    if exports and not wants_net:
+        context.note(
+            f"{listed(table.headings[at] for at in exports)} left out; --column net takes export off the load."
+        )
+    return dict.fromkeys(best, 1) | dict.fromkeys(exports if wants_net else [], -1)
+
+
+def _merit(table: Table, at: int) -> int:
+    """How much a heading sounds like the load."""
+    heading = table.headings[at]
+    has_unit = unit_in(heading) is not None and not re.search(r"/ ?(m|k?Wh)", heading, re.IGNORECASE)
+    is_weather = any(test(heading) for test in words.WEATHER.values())
+    if (is_weather and not has_unit) or words.NOT_ELECTRICITY(heading) or (words.NOT_LOAD(heading) and not has_unit):
+        return _NOT_LOAD
+    named = words.ENERGY(heading) or words.POWER(heading) or words.IMPORT(heading)
+    counts_rows = at == 0 and table.samples[at][:2] in (["0", "1"], ["1", "2"])
+    points = (
+        (4, has_unit),
+        (3, named),
+        (1, not named and (words.VALUE(heading) or words.REGISTER(heading))),
+        (-2, counts_rows),
+        (-5, words.FORECAST(heading)),
+        (-8, words.NOT_LOAD(heading)),
+        (-9, is_export(heading)),
+    )
+    return sum(worth for worth, applies in points if applies)
+
+
+def _one_of_equals(table: Table, columns: list[int], context: Context) -> list[int]:
+    """The same load given as power and as energy is no ambiguity."""
+    if len(columns) == 2 and len({unit_in(table.headings[at]) for at in columns}) == 2:
+        values = pd.DataFrame({at: table.numbers(at, context) for at in columns})
+        if values.corr().iloc[0, 1] > _SAME_SHAPE:
+            return [max(columns, key=lambda at: is_energy(unit_in(table.headings[at]) or ""))]
+    return columns

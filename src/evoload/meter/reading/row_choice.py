@@ -1,0 +1,134 @@
+"""Choose the rows that hold the load: one meter's, of electricity, and of each tariff register."""
+
+import numpy as np
+import pandas as pd
+
+from evoload.meter.reading import vocabulary as words
+from evoload.meter.reading.column_choice import is_id
+from evoload.meter.reading.context import Context, listed
+from evoload.meter.reading.timing import Timed
+from evoload.meter.reading.units import is_energy, unit_column, unit_in
+from evoload.meter.reading.vocabulary import is_export
+
+_MOST_CHANNELS = 24
+_MOST_LABELS_SEARCHED = 1000
+_LEAST_SHARED = 0.26
+"""The share of a label's rows that must have another label's times for the two to be series side by side."""
+
+
+def _labels(timed: Timed) -> list[int]:
+    """Columns that name things."""
+    table = timed.table
+    return [at for at in timed.others if not table.is_numeric(at) or is_id(table, at)]
+
+
+def _repeats(timed: Timed, by: pd.Series | None = None) -> int:
+    """How many rows repeat an earlier row's time, or its time and label."""
+    keys = pd.DataFrame({"time": timed.axis} | ({} if by is None else {"label": by.to_numpy()}))
+    return int(keys.duplicated().sum())
+
+
+def _splits_time(timed: Timed, labels: pd.Series) -> bool:
+    """Whether several of these labels share the same times, beyond what a clock change explains."""
+    if not 1 < labels.nunique() < len(labels):
+        return False
+    shared = _repeats(timed) - _repeats(timed, labels)
+    second_commonest = int(labels.value_counts().iloc[1])
+    return shared > _LEAST_SHARED * second_commonest
+
+
+def one_meter(timed: Timed, context: Context) -> tuple[Timed, list[int]]:
+    """The rows of the meter asked for, or the column, where each meter has one."""
+    table, wanted = timed.table, context.options.meter
+    labels = sorted(_labels(timed), key=lambda at: (not is_id(table, at), "meter" not in table.headings[at].lower()))
+    if wanted is not None:
+        for at in labels:
+            matches = (table.text(at).str.casefold() == wanted.strip().casefold()).to_numpy()
+            if matches.any():
+                return timed.rows(np.flatnonzero(matches)), []
+        if (column := table.find(wanted)) is not None:
+            return timed, [column]
+        if not any(wanted in cell for cell in table.title):
+            known = table.text(labels[0]).unique() if labels else [table.headings[at] for at in timed.others]
+            context.fail(f"there is no meter {wanted!r}. Choose from {listed(known)}.")
+    for at in (at for at in labels if is_id(table, at) and words.METER(table.headings[at])):
+        ids = table.text(at)
+        if 1 < ids.nunique() <= len(ids) / 2:
+            spans = pd.Series(timed.axis).groupby(ids.to_numpy()).agg(["min", "max"]).sort_values("min").to_numpy()
+            overlap = np.any(spans[1:, 0] < spans[:-1, 1])
+            if overlap and not context.options.column:
+                _ask_for_meter(table.headings[at], ids, context)
+            if not overlap:
+                context.note(f"The meters {listed(ids.unique())} follow one another, and are read as one.")
+    return timed, []
+
+
+def _ask_for_meter(heading: str, ids: pd.Series, context: Context) -> None:
+    context.ask(
+        f"it holds {ids.nunique():,} meters in {heading!r}: {listed(ids.unique())}. Pass --meter with one of them."
+    )
+
+
+def row_groups(timed: Timed, asked: list[str], wants_net: bool, context: Context) -> list[tuple[Timed, str, int]]:
+    """Rows, label and sign of each channel, where channels take turns in rows or blocks."""
+    if asked:
+        return [(_rows_labelled(timed, name, context), name, 1) for name in asked]
+    groups = [(_electricity_only(timed, context), "", 1)]
+    for at in _labels(timed):
+        rows, labels = groups[0][0], groups[0][0].table.text(at)
+        names = labels.unique()
+        exports = [name for name in names if is_export(name)] if len(names) <= _MOST_CHANNELS else []
+        if 0 < len(exports) < len(names):
+            leaves = labels.isin(exports).to_numpy()
+            groups = [(rows.rows(np.flatnonzero(~leaves)), "", 1)]
+            if wants_net:
+                groups.append((rows.rows(np.flatnonzero(leaves)), "export", -1))
+            else:
+                context.note(f"The export rows ({listed(exports)}) are left out; --column net takes them off the load.")
+            break
+    return [
+        (part, f"{label} {name}".strip(), sign)
+        for rows, label, sign in groups
+        for part, name in _registers(rows, context)
+    ]
+
+
+def _rows_labelled(timed: Timed, name: str, context: Context) -> Timed:
+    for at in _labels(timed):
+        labels = timed.table.text(at)
+        wanted = f" {words.plain(name)} "
+        matching = [label for label in labels.unique()[:_MOST_LABELS_SEARCHED] if wanted in f" {words.plain(label)} "]
+        if matching:
+            return timed.rows(np.flatnonzero(labels.isin(matching).to_numpy()))
+    timed.table.fail_for_lack_of(name, context)
+
+
+def _electricity_only(timed: Timed, context: Context) -> Timed:
+    """Drop rows of gas or reactive power, and rows of power where the same times have rows of energy."""
+    for at in _labels(timed):
+        labels = timed.table.text(at)
+        names = labels.unique()
+        if not 1 < len(names) <= _MOST_CHANNELS:
+            continue
+        unwanted = [name for name in names if words.NOT_ELECTRICITY(name)]
+        units = {name: unit_in(name) or "" for name in names if name not in unwanted}
+        if at == unit_column(timed.table, [at]) and any(map(is_energy, units.values())) and _splits_time(timed, labels):
+            unwanted += [name for name, unit in units.items() if not is_energy(unit)]
+        if 0 < len(unwanted) < len(names):
+            context.note(f"The rows of {listed(unwanted)} are left out.")
+            timed = timed.rows(np.flatnonzero(~labels.isin(unwanted).to_numpy()))
+    return timed
+
+
+def _registers(timed: Timed, context: Context) -> list[tuple[Timed, str]]:
+    """Rows that share their times are tariff registers, to be added up, or else meters, to be chosen from."""
+    table = timed.table
+    splitting = [at for at in _labels(timed) if _splits_time(timed, table.text(at))]
+    if not splitting:
+        return [(timed, "")]
+    at = min(splitting, key=lambda at: (_repeats(timed, table.text(at)), not is_id(table, at)))
+    labels = table.text(at)
+    names = labels.unique()
+    if len(names) > _MOST_CHANNELS or not (words.TARIFF(table.headings[at]) or all(map(words.TARIFF, names))):
+        _ask_for_meter(table.headings[at], labels, context)
+    return [(timed.rows(np.flatnonzero((labels == name).to_numpy())), name) for name in names]
