@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 from evoload.evaluation.backtest import Backtest
-from evoload.models.baselines import BASELINES
+from evoload.models.baselines import BASELINES, Persistence
 
-# A gain under _PLAIN_GAIN could be luck, so it must also be steady from day to day.
+# Where persistence is the best baseline, the load may be a random walk, on which any small gain is luck. There a gain
+# under _PLAIN_GAIN must also be steady from day to day. Elsewhere that test rejects good models, at a high cost.
 _PLAIN_GAIN = 0.10
 _LEAST_Z = 1.5
 _LEAST_SIGN_Z = 2.3
@@ -25,7 +26,7 @@ def beats_baselines(backtest: Backtest, name: str, min_gain: float) -> Verdict:
         return Verdict(False, against)
     if gain.share < min_gain:
         return Verdict(False, f"{against}, and {min_gain:.1%} is required")
-    if gain.share < _PLAIN_GAIN and gain.z < _LEAST_Z:
+    if best == Persistence.name and gain.share < _PLAIN_GAIN and gain.z < _LEAST_Z:
         return Verdict(False, f"{against}, which could be chance")
     return Verdict(True, against)
 

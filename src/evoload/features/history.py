@@ -22,6 +22,7 @@ _WEEK_DECAY = 0.75
 _REST_DAYS = 21
 _HOLIDAY_PRIOR = 0.7
 """A site is taken to keep holidays until more than this many have shown otherwise."""
+_LATEST_WEIGHT = 5
 _CHUNK = 100_000
 
 
@@ -66,7 +67,8 @@ class History:
     def holiday(self) -> np.ndarray:
         """The calendar's share of a holiday, scaled by how far this site has kept the holidays before it.
 
-        Only holidays over a week earlier count, so the value is known at any origin that can reach it.
+        Only readings over a horizon earlier count, so the value is known at any origin that can reach it. The last
+        two days of those count most: they show whether the site is working through the present run of days off.
         """
         calendar, day = self.calendar, self.frame.day_steps
         share = (calendar.holiday * (1 - calendar.weekend) * ~calendar.closed)[: len(self)]
@@ -75,8 +77,10 @@ class History:
         expected, found = share[at] * (self._at_rest(at, at, calendar.weekend) - working), self.actual[at] - working
         usable = ~np.isnan(expected + found)
         at, expected, found = at[usable], expected[usable], found[usable]
-        seen = np.searchsorted(at, np.arange(len(calendar.holiday)) - 7 * day)
-        agreement, size, days = (running_sums(v)[seen] for v in (expected * found, expected**2, share[at] ** 2 / day))
+        origins = np.arange(len(calendar.holiday)) - self.frame.horizon_steps + 1
+        seen, older = np.searchsorted(at, origins), np.searchsorted(at, origins - 2 * day)
+        sums = map(running_sums, (expected * found, expected**2, share[at] ** 2 / day))
+        agreement, size, days = (each[older] + _LATEST_WEIGHT * (each[seen] - each[older]) for each in sums)
         kept = np.clip(agreement / np.where(size > 0, size, np.inf), 0, 1)
         observance = (days * kept + _HOLIDAY_PRIOR) / (days + _HOLIDAY_PRIOR)
         return (calendar.holiday * np.where(calendar.closed, 1, observance)).astype(np.float32)

@@ -84,7 +84,7 @@ def train_model(meter: Meter, networks: Sequence[Architecture], settings: Settin
         notes += (f"On validation the model beat the baselines on most days, but {verdict.reason}.",)
     elif not verdict.passed:
         reason = f"the networks showed no skill on validation: {verdict.reason.replace('its', 'their', 1)}"
-        return baseline_model(meter, settings, reason, backtest.best_baseline)
+        return baseline_model(meter, settings, reason)
     manifest = _manifest(meter, backtest, NAME).model_copy(update={"parts": parts, "notes": notes})
     return _with_measured_optimism(refit(manifest, meter, settings, progress), backtest)
 
