@@ -16,7 +16,7 @@ from evoload.meter.reading.context import Context, listed
 from evoload.meter.reading.files import NUMBERED, Download, Location, read_load_files, read_weather_files
 from evoload.meter.reading.gridding import index_of, on_grid, plan_grid
 from evoload.meter.reading.inputs import Input, input_table
-from evoload.meter.reading.intervals import Intervals, Register, add_up, register_intervals
+from evoload.meter.reading.intervals import Intervals, Register, add_up, in_turns, register_intervals
 
 _INPUTS_AHEAD = timedelta(days=16)
 
@@ -85,7 +85,10 @@ def _layers(downloads: list[Download], context: Context) -> list[list[tuple[int,
         intervals = [series.content for series in download.series if isinstance(series.content, Intervals)]
         counters = [series.channel for series in download.series if isinstance(series.content, Register)]
         if all(newest[channel.label] is download for channel in counters):
-            parts = [(each.sign, register_intervals(_joined(registers[each.label]), context)) for each in counters]
+            signed = [(each.sign, _joined(registers[each.label])) for each in counters]
+            if total := in_turns([register for sign, register in signed if sign > 0], context):
+                signed = [(1, total), *(each for each in signed if each[0] < 0)]
+            parts = [(sign, register_intervals(register, context)) for sign, register in signed]
             layers.append(parts + ([(1, add_up(intervals))] if intervals else []))
     return layers
 

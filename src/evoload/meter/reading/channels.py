@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from evoload.meter.reading import vocabulary as words
 from evoload.meter.reading.column_choice import load_columns
 from evoload.meter.reading.context import Context
-from evoload.meter.reading.row_choice import one_meter, row_groups
+from evoload.meter.reading.row_choice import counters_in_turn, one_meter, refuse_gas_and_water, row_groups
 from evoload.meter.reading.table import Table
 from evoload.meter.reading.timing import Timed
 
@@ -22,13 +22,19 @@ class Channel:
 
 def find_channels(timed: Timed, context: Context) -> list[Channel]:
     _refuse_split_decimals(timed.table, context)
+    refuse_gas_and_water(timed, context)
     asked = _asked_names(timed.table, context.options.column)
-    wants_net = asked == ["net"] and timed.table.find("net") is None and not any(map(words.NET, timed.table.headings))
+    wants_net = asked == ["net"] and not any(map(words.NET, timed.table.headings))
     timed, meter_column = one_meter(timed, context)
     in_rows = [] if wants_net else [name for name in asked if timed.table.find(name) is None]
     groups = row_groups(timed, in_rows, wants_net, context)
     named = [timed.table.require(name, context) for name in asked if name not in in_rows and not wants_net]
     columns = dict.fromkeys(named or meter_column, 1) or load_columns(groups[0][0], wants_net, context)
+    if len(groups) == len(columns) == 1:
+        rows, label, sign = groups[0]
+        groups = [
+            (part, f"{label} {name}".strip(), sign) for part, name in counters_in_turn(rows, min(columns), context)
+        ]
     channels = [
         Channel(rows, at, f"{timed.table.headings[at]} {label}".strip(), sign * row_sign)
         for rows, label, row_sign in groups
@@ -44,6 +50,9 @@ def find_channels(timed: Timed, context: Context) -> list[Channel]:
 def _asked_names(table: Table, column: str | None) -> list[str]:
     if column is None:
         return []
+    nets = [heading for heading in table.headings if words.NET(heading)]
+    if column == "net" and len(nets) == 1:
+        return nets
     return [column] if table.find(column) is not None else [name.strip() for name in column.split(",") if name.strip()]
 
 

@@ -120,10 +120,14 @@ def newest_of_repeats(utc: np.ndarray, values: np.ndarray, context: Context) -> 
     return rows[~replaced]
 
 
-def _check_conflicts(when: np.ndarray, rows: int, context: Context) -> None:
+def could_be_clock_changes(when: np.ndarray) -> bool:
+    """Whether all these times are in the small hours of a Sunday in spring or autumn."""
     stamps = stamps_of(when)
-    at_a_change = stamps.month.isin([3, 4, 9, 10, 11]) & (stamps.day_of_week == 6) & (stamps.hour <= 3)
-    if context.zone is None and at_a_change.all():
+    return bool(np.all(stamps.month.isin([3, 4, 9, 10, 11]) & (stamps.day_of_week == 6) & (stamps.hour <= 3)))
+
+
+def _check_conflicts(when: np.ndarray, rows: int, context: Context) -> None:
+    if context.zone is None and could_be_clock_changes(when):
         context.ask(f"{show(when[0])} comes twice, as when clocks go back. Pass --timezone, such as Europe/London.")
     if len(when) > max(3, 0.3 * rows):
         context.ask(

@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from evoload.meter.reading import vocabulary as words
@@ -14,6 +15,8 @@ from evoload.meter.reading.vocabulary import is_export
 _CHANNEL_HEADINGS = ("channel", "register", "tariff", "kanal", "canal", "obis", SECTION)
 _NOT_LOAD = -20
 """The merit of a column that cannot be the load."""
+_HAS_UNIT = 4
+"""The merit of a heading with a unit, and nothing else for or against it."""
 _SAME_SHAPE = 0.999
 """The correlation above which two columns are one load."""
 
@@ -42,19 +45,48 @@ def load_columns(timed: Timed, wants_net: bool, context: Context) -> dict[int, i
     best = [at for at in numeric if merits[at] == max(merits.values())]
     if max(merits.values()) <= _NOT_LOAD:
         context.ask(f"none of {listed(table.headings[at] for at in numeric)} looks like electric load. Pass --column.")
-    if len(best) > 1 and not all(words.TARIFF(table.headings[at]) for at in best):
+    if len(best) > 1 and not _are_tariffs(table, best):
+        best = _likeliest(table, best, context)
+    if len(best) > 1 and not _are_tariffs(table, best):
         best = [at for at in best if words.TOTAL(table.headings[at])] or _one_of_equals(table, best, context)
         if len(best) > 1:
             context.ask(
                 f"the load could be any of {listed(table.headings[at] for at in best)}. "
                 "Pass --column (or --meter) with one, or --column with several and commas to add them up."
             )
+    unit = unit_in(table.headings[best[0]])
+    if unit and is_energy(unit) and _are_tariffs(table, best) and not words.TOTAL(table.headings[best[0]]):
+        # 'Off-peak kWh' belongs with 'Peak usage kWh', although it sounds less like load.
+        alike = [at for at in numeric if unit_in(table.headings[at]) == unit and merits[at] >= _HAS_UNIT]
+        best += [
+            at
+            for at in alike
+            if at not in best and words.TARIFF(table.headings[at]) and not words.REGISTER(table.headings[at])
+        ]
     exports = [at for at in numeric if at not in best and is_export(table.headings[at]) and merits[at] > _NOT_LOAD]
     if exports and not wants_net:
         context.note(
             f"{listed(table.headings[at] for at in exports)} left out; --column net takes export off the load."
         )
     return dict.fromkeys(best, 1) | dict.fromkeys(exports if wants_net else [], -1)
+
+
+def _are_tariffs(table: Table, columns: list[int]) -> bool:
+    """Whether columns are registers to add up. Power and energy never are."""
+    headings = [table.headings[at] for at in columns]
+    return all(map(words.TARIFF, headings)) and len({is_energy(unit) for unit in map(unit_in, headings) if unit}) < 2
+
+
+def _likeliest(table: Table, columns: list[int], context: Context) -> list[int]:
+    """Of columns that sound alike, not those that hold only zeros, nor the net load beside an import."""
+    empty = [
+        at for at in columns if len(set(table.samples[at])) == 1 and not np.nansum(np.abs(table.numbers(at, context)))
+    ]
+    if 0 < len(empty) < len(columns):
+        context.note(f"{listed(table.headings[at] for at in empty)} left out, for holding only zeros.")
+        columns = [at for at in columns if at not in empty]
+    gross = [at for at in columns if not words.NET(table.headings[at])]
+    return gross if any(words.IMPORT(table.headings[at]) for at in gross) else columns
 
 
 def _merit(table: Table, at: int) -> int:
@@ -64,13 +96,16 @@ def _merit(table: Table, at: int) -> int:
     is_weather = any(test(heading) for test in words.WEATHER.values())
     if (is_weather and not has_unit) or words.NOT_ELECTRICITY(heading) or (words.NOT_LOAD(heading) and not has_unit):
         return _NOT_LOAD
-    named = words.ENERGY(heading) or words.POWER(heading) or words.IMPORT(heading)
+    named = (
+        words.ENERGY(heading) or words.POWER(heading) or words.IMPORT(heading) or (has_unit and words.PREMISES(heading))
+    )
     counts_rows = at == 0 and table.samples[at][:2] in (["0", "1"], ["1", "2"])
     points = (
-        (4, has_unit),
+        (_HAS_UNIT, has_unit),
         (3, named),
         (1, not named and (words.VALUE(heading) or words.REGISTER(heading))),
         (-2, counts_rows),
+        (-4, words.BEHIND_THE_METER(heading)),
         (-5, words.FORECAST(heading)),
         (-8, words.NOT_LOAD(heading)),
         (-9, is_export(heading)),

@@ -11,6 +11,10 @@ from evoload.errors import AmbiguousFileError, UnreadableFileError
 Stamp = Literal["start", "end"]
 
 
+class OtherSupplyError(UnreadableFileError):
+    """A file of gas, or of another meter than was asked for. Among other files, it is passed over."""
+
+
 @dataclass
 class Layout:
     """What one file showed, for another with the same headings that is too short to show it."""
@@ -50,6 +54,9 @@ class Context:
 
     def fail(self, message: str) -> NoReturn:
         raise UnreadableFileError(f"{self.name}: {message}")
+
+    def pass_over(self, message: str) -> NoReturn:
+        raise OtherSupplyError(f"{self.name}: {message}")
 
     def ask(self, message: str) -> NoReturn:
         raise AmbiguousFileError(f"{self.name}: {message}")

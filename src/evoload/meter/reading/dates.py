@@ -25,12 +25,15 @@ _CLOCK = re.compile(
     r"\[?(\d{1,2})(?:[:.h](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?|(?=\s*[ap]\.?m))\]?\s*(?:([ap])\.?m\b\.?|uhr|h\b)?\s*"
     r"\(?([a-z]{1,4})?(?:([+-])(\d\d?):?(\d\d)?)?\)?(?:\[[\w/]+\]|\(.*\))?"
 )
+# Some files mark the hour that comes twice in autumn. Its place among the rows says which of the two it is.
+_REPEAT_MARK = re.compile(r"\s*(?:\*|\(?dst\)?)$|(?<=:\d\d) ?[bx]$")
 # Where the time of day starts in a cell. Python's `re` and Arrow's RE2 must both take it.
 _SPLIT = r"^(?P<date>.*?)(?:[T\s,;_@-]+(?P<time>\d{1,2}(?:[:h]\d\d.*|\.\d\d(?:\.\d\d)?|\s*[AaPp]\.?[Mm].*)))?$"
 _REWRITES = (
     (r'^="?(.*?)"?$', r"\1"),
     (r"^(\d{8})[T _]?(\d\d)(\d\d)(\d\d)(Z?)$", r"\1 \2:\3:\4\5"),
     (r"^(\d{8})[T _]?(\d\d)(\d\d)(Z?)$", r"\1 \2:\3\4"),
+    (r"^(20\d\d[01]\d[0-3]\d)([012]\d)$", r"\1 \2:00"),
     (r"^(\d{1,2}:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?),? +(\d+[-/.]\d+[-/.]\d+)$", r"\2 \1"),
     (r"^(\d+[A-Za-z]{3}\d+):(.*)$", r"\1 \2"),
 )
@@ -85,7 +88,7 @@ def _day_number(year: str, month: str, day: str) -> int | None:
 @lru_cache(maxsize=100_000)
 def _clock(text: str) -> tuple[float, float]:
     """Seconds into the day, and the offset from UTC. Either may be NaN."""
-    match = _CLOCK.fullmatch(text.strip().lower())
+    match = _CLOCK.fullmatch(_REPEAT_MARK.sub("", text.strip().lower()))
     if not match or (match[5] and match[5] not in _ABBREVIATIONS):
         return np.nan, np.nan
     hour, minute, second = int(match[1]), int(match[2] or 0), float((match[3] or "0").replace(",", "."))
@@ -129,8 +132,7 @@ def parse_stamps(cells: pd.Series, context: Context) -> Times:
     """A column of dates, each with or without a time."""
     if pd.api.types.is_datetime64_any_dtype(cells):
         return _native(pd.DatetimeIndex(cells))
-    codes, distinct = pd.factorize(cells.astype(str), use_na_sentinel=False)
-    text = pc.fill_null(pc.utf8_trim_whitespace(pa.array(distinct, pa.large_string())), "")
+    codes, text = _distinct(cells)
     sample = [text[int(index)].as_py()[:90] for index in np.linspace(0, len(text) - 1, 50)]
     text, is_range = _range_starts(text, sample)
     for pattern, replacement in _REWRITES:
@@ -148,11 +150,19 @@ def parse_stamps(cells: pd.Series, context: Context) -> Times:
 
 def parse_clocks(cells: pd.Series) -> Times:
     """A column of times of day."""
-    codes, distinct = pd.factorize(cells.astype(str), use_na_sentinel=False)
-    text = pc.fill_null(pc.utf8_trim_whitespace(pa.array(distinct, pa.large_string())), "")
+    codes, text = _distinct(cells)
     text, is_range = _range_starts(text, [cell[:90] for cell in text[:50].to_pylist()])
     seconds, offset = _clocks(text, blank=np.nan)
     return Times(seconds[codes], offset[codes], "start" if is_range else "end" if DAY in seconds else None)
+
+
+def _distinct(cells: pd.Series) -> tuple[np.ndarray, pa.Array]:
+    """Each cell's place among the distinct cells, and those with plain spaces: Arrow's patterns know no others."""
+    codes, distinct = pd.factorize(cells.astype(str), use_na_sentinel=False)
+    text = pc.fill_null(pc.utf8_trim_whitespace(pa.array(distinct, pa.large_string())), "")
+    if not pc.all(pc.string_is_ascii(text)).as_py():
+        text = pc.replace_substring_regex(text, r"\p{Zs}", " ")
+    return codes, text
 
 
 def from_numbers(values: np.ndarray) -> Times | None:

@@ -1,4 +1,4 @@
-"""Tables with a row for each day and a column for each interval."""
+"""Tables with a row for each day and a column for each interval, or the other way round."""
 
 import re
 from dataclasses import replace
@@ -7,13 +7,33 @@ import numpy as np
 import pandas as pd
 
 from evoload.meter.reading.context import Context
-from evoload.meter.reading.dates import DAY, Times
+from evoload.meter.reading.dates import DAY, Times, is_clock, is_date
 from evoload.meter.reading.table import Table
 from evoload.meter.reading.timing import SLOTS_IN_A_DAY, Timed, place_slots
 from evoload.meter.reading.units import unit_in
 from evoload.meter.reading.vocabulary import METER, TARIFF
 
 _COUNTS = (*SLOTS_IN_A_DAY, 1440)
+
+
+def stack_date_columns(table: Table, context: Context) -> Table:
+    """A row for each interval, from a column of times and a column for each day. Any other table is left as it is."""
+    days = [at for at in table.columns if is_date(table.headings[at])]
+    if len(days) < 2 or any(table.mostly(at, is_date) for at in table.columns):
+        return table
+    clock = next((at for at in table.columns if table.mostly(at, is_clock)), None)
+    if clock is None:
+        return table
+    context.note("Each column is a day.")
+    timed = np.flatnonzero(table.text(clock).map(is_clock).to_numpy(bool))
+    cells = pd.concat(
+        [
+            table.cells.iloc[timed, [clock, at]].set_axis(["time", "value"], axis=1).assign(date=table.headings[at])
+            for at in days
+        ],
+        ignore_index=True,
+    )
+    return replace(table, headings=[table.headings[clock], "value", "date"], cells=cells, overflow=())
 
 
 def unfold_days(timed: Timed, context: Context) -> Timed:

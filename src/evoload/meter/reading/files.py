@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -14,11 +15,12 @@ from evoload.config.reading import ReadingOptions
 from evoload.errors import AmbiguousFileError, SettingsError
 from evoload.meter.reading.channels import find_channels
 from evoload.meter.reading.clock import settle_zone
-from evoload.meter.reading.context import Context
-from evoload.meter.reading.day_rows import unfold_days
+from evoload.meter.reading.context import Context, OtherSupplyError, listed
+from evoload.meter.reading.day_rows import stack_date_columns, unfold_days
 from evoload.meter.reading.delimited import read_delimited
 from evoload.meter.reading.inputs import Input, inputs_beside_load, weather_inputs
 from evoload.meter.reading.intervals import Intervals, Series, read_channel
+from evoload.meter.reading.row_choice import meter_ids
 from evoload.meter.reading.sources import OPTIONS_SUFFIX, Source, Unpacker, list_files
 from evoload.meter.reading.standards import is_nem12, read_green_button, read_nem12
 from evoload.meter.reading.table import Table, table_from_frame
@@ -66,7 +68,25 @@ def read_load_files(location: Location, context: Context) -> list[Download]:
         series = [read_channel(channel, context) for channel in channels]
         return Download(context.name, series, inputs_beside_load(series[0], {c.column for c in channels}, context))
 
-    return _read_each(location, read, context)
+    downloads = _read_each(location, read, context)
+    if context.options.meter is None and len(downloads) > 1:
+        _refuse_several_meters(downloads, context)
+    return downloads
+
+
+def _refuse_several_meters(downloads: list[Download], context: Context) -> None:
+    """Files with different ids may follow one another, as after a swap, but not cover the same time."""
+    rows = sorted((download.series[0].timed for download in downloads), key=lambda timed: timed.axis.min())
+    for one, other in pairwise(rows):
+        overlap = min(one.axis.max(), other.axis.max()) - other.axis.min()
+        if overlap > min(np.ptp(one.axis), np.ptp(other.axis)) / 2:
+            ids, other_ids = meter_ids(one), meter_ids(other)
+            for heading in (each for each in ids if other_ids.get(each, ids[each]) != ids[each]):
+                context.name = listed([download.name for download in downloads], 2)
+                context.ask(
+                    f"they hold different meters in {heading!r}, like {listed([ids[heading], other_ids[heading]])}. "
+                    "Pass --meter with one of them."
+                )
 
 
 def read_weather_files(location: Location, context: Context) -> list[Download]:
@@ -81,21 +101,35 @@ def _read_each(location: Location, read: Callable[[Timed], Download], context: C
     sources = [(age, source, file) for age, file in _aged_files(location) for source in unpacker.open(file)]
     all_plain = all(_PLAIN_HEADINGS.match(source.content) for _, source, _ in sources)
 
-    def attempt(source: Source, file: Path) -> Download:
-        context.name = source.name
+    done: dict[int, Download] = {}
+    passed_over: dict[int, OtherSupplyError] = {}
+
+    def attempt(at: int) -> None:
+        _, source, file = sources[at]
+        context.name, notes_before = source.name, len(context.notes)
         own = _PLAIN_OPTIONS if _PLAIN_HEADINGS.match(source.content) and not all_plain else {}
-        with context.overriding(own | options_beside(file)):
-            return read(find_times(_table(source, context), context))
+        try:
+            with context.overriding(own | options_beside(file)):
+                done[at] = read(find_times(stack_date_columns(_table(source, context), context), context))
+        except OtherSupplyError as error:
+            del context.notes[notes_before:]
+            context.note(f"{source.name!r} is left out: it is of gas, water or another meter.")
+            passed_over[at] = error
 
     # The longest goes first, and an ambiguous one gets a second turn: a short file leans on what the others showed.
-    done: dict[int, Download] = {}
     for at in sorted(range(len(sources)), key=lambda at: -len(sources[at][1].content)):
         try:
-            done[at] = attempt(*sources[at][1:])
+            attempt(at)
         except AmbiguousFileError:
             if len(sources) == 1:
                 raise
-    done |= {at: attempt(*sources[at][1:]) for at in range(len(sources)) if at not in done}
+    for at in range(len(sources)):
+        if at not in done and at not in passed_over:
+            attempt(at)
+    if passed_over and not done:
+        raise passed_over[0]
+    if passed_over:
+        context.name = done[max(done)].name
     return [done[at] for at in sorted(done, key=lambda at: (sources[at][0], done[at].last, at))]
 
 
@@ -105,7 +139,7 @@ def in_reading_order(path: Path, options: ReadingOptions) -> list[Path]:
     if len(files) == 1:
         return files
     places = {each.name.partition("/")[0]: at for at, each in enumerate(read_load_files(path, Context(options)))}
-    return sorted(files, key=lambda file: places[file.name])
+    return sorted(files, key=lambda file: places.get(file.name, -1))
 
 
 def oldest_first(path: Path) -> list[Path]:

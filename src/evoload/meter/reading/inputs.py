@@ -9,6 +9,7 @@ import pandas as pd
 from evoload.meter.reading import limits
 from evoload.meter.reading import vocabulary as words
 from evoload.meter.reading.clock import to_utc
+from evoload.meter.reading.column_choice import is_id
 from evoload.meter.reading.context import Context, listed
 from evoload.meter.reading.intervals import Intervals, Series, running_forwards
 from evoload.meter.reading.numbers import is_truth
@@ -42,7 +43,7 @@ def inputs_beside_load(series: Series, load_columns: set[int], context: Context)
     ahead = [at for at in columns if len(beyond) > 1 and not _is_other_load(table.headings[at])]
     ahead = [at for at in ahead if not np.isnan(table.rows(beyond).numbers(at, quiet)).all()]
     chosen = _choose(table, columns, ahead, context)
-    if unused := [table.headings[at] for at in columns if at not in chosen and not words.METER(table.headings[at])]:
+    if unused := [table.headings[at] for at in columns if at not in chosen and not is_id(table, at)]:
         context.note(f"Not used: {listed(unused, 6)}. --sensors or --known-ahead makes a column an input.")
     return [_input(table, at, name, times, series.rows, context) for at, name in chosen.items()]
 

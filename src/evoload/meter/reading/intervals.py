@@ -15,6 +15,7 @@ from evoload.meter.reading.registers import energy_between, is_cumulative
 from evoload.meter.reading.steps import Spacing, measure_spacing
 from evoload.meter.reading.timing import Timed
 from evoload.meter.reading.units import in_kilos, is_energy, settle_unit, stated_unit, unit_column, unit_in
+from evoload.meter.reading.vocabulary import UTC
 
 _ROWS_TO_SHOW_A_STEP = 12
 
@@ -158,6 +159,7 @@ def _stamp(timed: Timed, distinct: np.ndarray, layout: Layout, context: Context)
     wall = timed.times.wall
     first, last = wall.min() % DAY, wall.max() % DAY
     in_utc = not np.isnan(timed.times.offset).any() and not timed.times.offset.any()
+    in_utc &= not any(UTC(timed.table.headings[at]) for at in timed.spent)  # a utility's days, not a machine's stamps
     whole_days = len(distinct) > 2 and last == 0 and 0 < first == np.median(np.diff(distinct)) and not in_utc
     if timed.times.marks is None and layout.stamp is None:
         context.note(
@@ -201,14 +203,28 @@ def register_intervals(register: Register, context: Context) -> Intervals:
     return Intervals(times[:-1], lengths, energy * (3600 / lengths), spacing.step, spacing.regular)
 
 
+def in_turns(registers: list[Register], context: Context) -> Register | None:
+    """The sum of tariff counters that are each read only while they count; None if they are read together."""
+    if len(registers) < 2:
+        return None
+    readings = pd.concat([pd.Series(each.readings, each.times) for each in registers], axis=1, sort=True)
+    if readings.empty or not _take_turns(readings):
+        return None
+    context.note("The registers take turns, and each is taken to stand still until it is next read.")
+    return Register(readings.index.to_numpy(), readings.ffill().bfill().sum(axis=1).to_numpy())
+
+
+def _take_turns(channels: pd.DataFrame) -> bool:
+    return bool(channels.notna().all(axis=1).sum() < 0.5 * channels.notna().any(axis=1).sum())
+
+
 def add_up(parts: list[Intervals]) -> Intervals:
     """The sum of channels with the same times. Tariff registers take turns, so there a blank counts as nothing."""
     if len(parts) == 1:
         return parts[0]
     kw = pd.concat([pd.Series(part.kw, part.starts) for part in parts], axis=1, sort=True)
     lengths = pd.concat([pd.Series(part.lengths, part.starts) for part in parts], axis=1, sort=True).min(axis=1)
-    take_turns = kw.notna().all(axis=1).sum() < 0.5 * kw.notna().any(axis=1).sum()
-    total = kw.sum(axis=1, min_count=1 if take_turns else len(parts))
+    total = kw.sum(axis=1, min_count=1 if _take_turns(kw) else len(parts))
     return replace(
         max(parts, key=lambda part: part.step),
         starts=kw.index.to_numpy(),

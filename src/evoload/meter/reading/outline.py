@@ -3,12 +3,12 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import pairwise, zip_longest
+from itertools import groupby, pairwise, zip_longest
 
 import numpy as np
 import pandas as pd
 
-from evoload.meter.reading.dates import is_date
+from evoload.meter.reading.dates import is_clock, is_date
 from evoload.meter.reading.numbers import is_number
 from evoload.meter.reading.table import SECTION, Table
 from evoload.meter.reading.vocabulary import EXPORT, IMPORT
@@ -16,6 +16,7 @@ from evoload.meter.reading.vocabulary import EXPORT, IMPORT
 _NO_DATE = -1
 _CELLS_LOOKED_AT = 16
 _MOST_SECTIONS = 200
+_MOST_DATED_TITLES = 5
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,17 @@ def find_outline(rows: list[list[str]]) -> Outline | None:
     """From the first rows of a file. Data rows are those of the commonest shape."""
     filled = [at for at, row in enumerate(rows) if any(cell.strip() for cell in row)]
     shapes = {at: _shape(rows[at]) for at in filled}
+    for above_at, at in pairwise(filled):  # some files give the date only in a day's first row
+        if _carries_on(rows[at], shapes[above_at]):
+            shapes[at] = shapes[above_at]
     counts = Counter(shape for shape in shapes.values() if shape is not None)
     if not counts:
         return None
     shape = max(counts, key=lambda each: (counts[each] * (1 if each == _NO_DATE else 3), each))
-    paired = (at for at, following in pairwise(filled) if shapes[at] == shapes[following] == shape)
-    start = next(paired, max(at for at in filled if shapes[at] == shape))
+    runs = [list(run) for each, run in groupby(filled, shapes.get) if each == shape]
+    # Where other rows come between all the readings there is no run of them, and they start with the first.
+    lone = runs[0][0] if len(runs) > _MOST_DATED_TITLES else runs[-1][-1]
+    start = next((run[0] for run in runs if _is_data([rows[at] for at in run], run is runs[-1])), lone)
     above = [[cell.strip() for cell in rows[at]] for at in filled if at < start]
     stray = 0  # data rows above the first pair, cut off from it by a damaged row
     while len(above) > stray + 1 and _is_damaged(above[-1 - stray], above[-2 - stray], shape):
@@ -60,6 +66,19 @@ def find_outline(rows: list[list[str]]) -> Outline | None:
             headings = [f"{a} {b}".strip() for a, b in zip_longest(above.pop(), headings, fillvalue="")]
     title = tuple(cell for row in above for cell in row if cell)
     return Outline(start, headings, title, (shape != _NO_DATE, counts[shape]))
+
+
+def _carries_on(row: list[str], date_at: int | None) -> bool:
+    """Whether a row has a blank under the date of the row above, and then a time."""
+    if date_at is None or not 0 <= date_at < len(row) - 1:
+        return False
+    return not row[date_at].strip() and is_clock(row[date_at + 1])
+
+
+def _is_data(run: list[list[str]], is_last: bool) -> bool:
+    """Whether dated rows in a row are readings. A few without a number are a title, like 'From' and 'To'."""
+    has_number = any(is_number(cell) for row in run for cell in row[:_CELLS_LOOKED_AT])
+    return len(run) > 1 and (has_number or is_last or len(run) > _MOST_DATED_TITLES)
 
 
 def _is_damaged(row: list[str], before: list[str], shape: int) -> bool:

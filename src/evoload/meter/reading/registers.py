@@ -53,7 +53,7 @@ def is_cumulative(values: np.ndarray, heading: str, context: Context) -> bool:
 
 def energy_between(times: np.ndarray, readings: np.ndarray, context: Context) -> tuple[np.ndarray, np.ndarray]:
     """The times of the readings that can be trusted, and the energy between each and the next; NaN if unknown."""
-    if np.mean(np.diff(readings) < 0) > _NET_FALLS and len(readings) > _MANY_RISES:
+    if _runs_backwards(readings):
         context.note("The register often runs backwards, so it is read as net load.")
         return times, np.diff(readings)
     rates = np.diff(readings) / np.diff(times)
@@ -80,10 +80,20 @@ def energy_between(times: np.ndarray, readings: np.ndarray, context: Context) ->
     return times, energy
 
 
+def _runs_backwards(readings: np.ndarray) -> bool:
+    """Whether it falls often, and not by starting again from nothing."""
+    changes = np.diff(readings)
+    if len(readings) <= _MANY_RISES or np.mean(changes < 0) <= _NET_FALLS:
+        return False
+    return not (readings.min() >= 0 and np.all(readings[1:][changes < 0] <= 1.5 * changes.max()))
+
+
 def _across_restart(before: float, after: float, most: float) -> float:
     """The energy used while a register rolled over or was reset to zero; NaN if neither is believable."""
     to_the_top = 10 ** np.ceil(np.log10(max(before, 1))) - before
     near_the_top = before > _LEAST_TOP and to_the_top < _NEAR_THE_TOP * before
+    if after == 0 and not near_the_top:
+        return np.nan  # read as it was reset, so what it had counted by then is lost
     likeliest_first = (to_the_top + after, after) if near_the_top else (after, to_the_top + after)
     return next((used for used in likeliest_first if 0 <= used <= most), np.nan)
 

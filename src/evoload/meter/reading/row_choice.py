@@ -1,9 +1,12 @@
 """Choose the rows that hold the load: one meter's, of electricity, and of each tariff register."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
 from evoload.meter.reading import vocabulary as words
+from evoload.meter.reading.clock import could_be_clock_changes
 from evoload.meter.reading.column_choice import is_id
 from evoload.meter.reading.context import Context, listed
 from evoload.meter.reading.timing import Timed
@@ -12,6 +15,10 @@ from evoload.meter.reading.vocabulary import is_export
 
 _MOST_CHANNELS = 24
 _MOST_LABELS_SEARCHED = 1000
+_RARE = 0.1
+"""The share of rows under which a label may be a flag."""
+_RARE_FALLS = 0.02
+"""Falls for each rise, in a counter."""
 _LEAST_SHARED = 0.26
 """The share of a label's rows that must have another label's times for the two to be series side by side."""
 
@@ -34,7 +41,11 @@ def _splits_time(timed: Timed, labels: pd.Series) -> bool:
         return False
     shared = _repeats(timed) - _repeats(timed, labels)
     second_commonest = int(labels.value_counts().iloc[1])
-    return shared > _LEAST_SHARED * second_commonest
+    if shared <= _LEAST_SHARED * second_commonest:
+        return False
+    # A flag that marks only the hour repeated in autumn names no second series.
+    rarer = (labels != labels.mode()[0]).to_numpy()
+    return not (rarer.mean() < _RARE and could_be_clock_changes(timed.axis[rarer]))
 
 
 def one_meter(timed: Timed, context: Context) -> tuple[Timed, list[int]]:
@@ -50,7 +61,8 @@ def one_meter(timed: Timed, context: Context) -> tuple[Timed, list[int]]:
             return timed, [column]
         if not any(wanted in cell for cell in table.title):
             known = table.text(labels[0]).unique() if labels else [table.headings[at] for at in timed.others]
-            context.fail(f"there is no meter {wanted!r}. Choose from {listed(known)}.")
+            refuse = context.pass_over if meter_ids(timed) else context.fail
+            refuse(f"there is no meter {wanted!r}. Choose from {listed(known)}.")
     for at in (at for at in labels if is_id(table, at) and words.METER(table.headings[at])):
         ids = table.text(at)
         if 1 < ids.nunique() <= len(ids) / 2:
@@ -61,6 +73,23 @@ def one_meter(timed: Timed, context: Context) -> tuple[Timed, list[int]]:
             if not overlap:
                 context.note(f"The meters {listed(ids.unique())} follow one another, and are read as one.")
     return timed, []
+
+
+def meter_ids(timed: Timed) -> dict[str, str]:
+    """By heading, the ids that all the rows share."""
+    table = timed.table
+    shared = [at for at in timed.others if len(set(table.samples[at])) == 1 and words.METER(table.headings[at])]
+    return {table.headings[at]: table.samples[at][0].strip('="') for at in shared if is_id(table, at)}
+
+
+def refuse_gas_and_water(timed: Timed, context: Context) -> None:
+    """By the unit, in a column of its own or in the heading of every amount."""
+    table = timed.table
+    units = [cell for at in timed.others if words.UNIT(table.headings[at]) for cell in table.samples[at]]
+    amounts = [each for each in table.headings if words.ENERGY(each) or words.POWER(each) or unit_in(each)]
+    for names in (units, [] if context.options.column else amounts):
+        if names and all(words.GAS_OR_WATER_UNIT(name) and not unit_in(name) for name in names):
+            context.pass_over(f"it measures gas or water ({listed(names[:1])}). Give the electricity export.")
 
 
 def _ask_for_meter(heading: str, ids: pd.Series, context: Context) -> None:
@@ -129,6 +158,31 @@ def _registers(timed: Timed, context: Context) -> list[tuple[Timed, str]]:
     at = min(splitting, key=lambda at: (_repeats(timed, table.text(at)), not is_id(table, at)))
     labels = table.text(at)
     names = labels.unique()
+    totals = [name for name in names if words.TOTAL(name) and not words.TARIFF(name)]
+    if len(totals) == 1 and (words.TARIFF(table.headings[at]) or sum(map(words.TARIFF, names)) == len(names) - 1):
+        return _rows_of_each(timed, labels, totals)
     if len(names) > _MOST_CHANNELS or not (words.TARIFF(table.headings[at]) or all(map(words.TARIFF, names))):
         _ask_for_meter(table.headings[at], labels, context)
+    return _rows_of_each(timed, labels, names)
+
+
+def _rows_of_each(timed: Timed, labels: pd.Series, names: Iterable[str]) -> list[tuple[Timed, str]]:
     return [(timed.rows(np.flatnonzero((labels == name).to_numpy())), name) for name in names]
+
+
+def counters_in_turn(timed: Timed, column: int, context: Context) -> list[tuple[Timed, str]]:
+    """Where each row shows the counter of the tariff then in force, each counter's rows. Else all the rows."""
+    table = timed.table
+    for at in _labels(timed) if context.options.cumulative is not False else []:
+        seen = set(table.samples[at])
+        if not 1 < len(seen) <= _MOST_CHANNELS or not (
+            words.TARIFF(table.headings[at]) or all(map(words.TARIFF, seen))
+        ):
+            continue
+        order = np.argsort(timed.axis, kind="stable")
+        labels, values = table.text(at), pd.Series(table.numbers(column, context)[order])
+        own_changes = values.groupby(labels.to_numpy()[order]).diff()
+        each_rises = (own_changes < 0).sum() < _RARE_FALLS * (own_changes > 0).sum()
+        if each_rises and (values.diff() < 0).sum() > (own_changes < 0).sum():
+            return _rows_of_each(timed, labels, labels.unique())
+    return [(timed, "")]

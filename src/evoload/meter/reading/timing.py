@@ -124,12 +124,39 @@ def _with_time_of_day(timed: Timed, chosen: int, clocks: list[int], context: Con
     if clocks:
         at = min(clocks, key=lambda at: _clock_rank(table.headings[at], distance=abs(at - chosen)))
         clock = _with_heading(parse_clocks(table.column(at)), table.headings[at])
+        if counted_hours := _with_counted_hours(timed, at, context):
+            return counted_hours
+        times = _dates_carried_down(times, table, chosen)
         offset = np.where(np.isnan(clock.offset), times.offset, clock.offset)
         return replace(timed, times=Times(times.wall + clock.wall, offset, clock.marks or times.marks))
     slots = [at for at in timed.others if table.is_numeric(at) and _names_slots(table.headings[at])]
     if not slots or len(timed.others) >= SLOTS_IN_A_DAY[0] or not pd.Series(times.wall).duplicated().any():
         return timed
-    return _with_numbered_slots(timed, slots[0], context)
+    return _with_numbered_slots(timed, slots, context)
+
+
+def _dates_carried_down(times: Times, table: Table, at: int) -> Times:
+    """Where only a day's first row gives the date, the rows below it are of that day."""
+    if np.isnan(times.wall).mean() <= 0.5:
+        return times
+    blank = (table.text(at) == "").to_numpy()
+    last_dated = np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))
+    return replace(times, wall=times.wall[last_dated], offset=times.offset[last_dated])
+
+
+def _with_counted_hours(timed: Timed, at: int, context: Context) -> Timed | None:
+    """Where 01:00 to 24:00 count the day's hours, and so run to 23:00 in spring and to 25:00 in autumn."""
+    if not all(re.fullmatch(r"\d\d?:00(:00)?", cell) for cell in timed.table.samples[at] if is_clock(cell)):
+        return None
+    hour = pd.to_numeric(timed.table.text(at).str.extract(r"^(\d\d?):00(?::00)?$")[0]).to_numpy(float, na_value=np.nan)
+    if 0 in hour or not 24 <= np.nan_to_num(hour).max() <= 25:
+        return None
+    last = pd.Series(hour).groupby(timed.times.wall).transform("max").to_numpy()
+    wall, elapsed = place_slots(timed.times.wall, (hour - 1) * 3600, last * 3600, context)
+    if not np.any(elapsed > 0):
+        return None
+    context.note(f"{timed.table.headings[at]!r} numbers the hours of each day from 1.")
+    return Timed(timed.table, Times(wall, timed.times.offset, "start"), timed.spent, elapsed, 3600.0)
 
 
 def _clock_rank(heading: str, distance: int) -> tuple[bool, bool, int]:
@@ -155,9 +182,28 @@ def _seconds_into_day(number: np.ndarray, minutes: np.ndarray | float) -> np.nda
     return number * 3600 + minutes * 60  # 13 or 13.5
 
 
-def _with_numbered_slots(timed: Timed, at: int, context: Context) -> Timed:
-    table, times, spent = timed.table, timed.times, timed.spent | {at}
-    number, heading = table.numbers(at, context), table.headings[at]
+def _slot_numbers(table: Table, slots: list[int], context: Context) -> tuple[np.ndarray, list[int]]:
+    """Each row's number in its day, and the columns that give it: one, or an hour and an interval within the hour."""
+
+    def numbers(at: int) -> np.ndarray:
+        if pd.api.types.is_numeric_dtype(table.column(at)):
+            return table.numbers(at, context)
+        unmarked = table.text(at).str.replace(r"^(\d\d?) ?[*A-Za-z]$", r"\1", regex=True)  # 02X, the repeated hour
+        return Table([table.headings[at]], unmarked.to_frame(), separator=table.separator).numbers(0, context)
+
+    first = numbers(slots[0])
+    if len(slots) > 1 and np.nanmax(first) <= 25:
+        part = numbers(slots[1])
+        parts = set(part[~np.isnan(part)])
+        if len(parts) * 24 in SLOTS_IN_A_DAY[1:] and parts == set(range(1, len(parts) + 1)):
+            return (first - (np.nanmin(first) > 0)) * len(parts) + part, slots[:2]
+    return first, slots[:1]
+
+
+def _with_numbered_slots(timed: Timed, slots: list[int], context: Context) -> Timed:
+    table, times = timed.table, timed.times
+    number, used = _slot_numbers(table, slots, context)
+    heading, spent = " and ".join(table.headings[at] for at in used), timed.spent | set(used)
     low, high = np.nanmin(number), np.nanmax(number)
     minutes = [each for each in timed.others if words.CALENDAR_PARTS["minute"](table.headings[each])]
     seconds = _seconds_into_day(number, table.numbers(minutes[0], context) if minutes else 0)

@@ -10,7 +10,9 @@ from evoload.meter.reading.table import Table
 
 _KILOS = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "GW": 1e6}
 _SPELLED = {"watt": "W", "kilowatt": "kW", "megawatt": "MW", "gigawatt": "GW"}
-_UNIT = re.compile(r"(?<![a-z])(?:([kmg]?w) ?(h)?|((?:kilo|mega|giga)?watt)s? ?(hour|stunde|heure|uur)?[sn]?)(?![a-z])")
+_UNIT = re.compile(
+    r"(?<![a-z])(?:([kmg]?w) ?(?:(h)(?:r?s?))?|((?:kilo|mega|giga)?watt)s? ?(hour|stunde|heure|uur)?[sn]?)(?![a-z])"
+)
 
 
 def unit_in(text: str) -> str | None:
@@ -32,12 +34,17 @@ def is_energy(unit: str) -> bool:
 def unit_column(table: Table, among: list[int]) -> int | None:
     """A status column full of 'W' is no unit column, so without a heading to say so it takes a longer unit."""
     for at in among:
-        named = [
-            cell for cell in set(table.samples[at]) if len(cell) < 16 and not re.search(r"\d", cell) and unit_in(cell)
-        ]
+        named = [cell for cell in set(table.samples[at]) if _gives_unit(cell)]
         if named and (words.UNIT(table.headings[at]) or any(len(cell) > 1 for cell in named)):
             return at
     return None
+
+
+def _gives_unit(cell: str) -> bool:
+    """A unit by itself, or in brackets after a name. In 'Tariff 6 kW' it is not the unit of the readings."""
+    if bracketed := re.search(r"[\[(](\w{1,3})[\])]$", cell):
+        return unit_in(bracketed[1]) is not None
+    return len(cell) < 16 and not re.search(r"\d", cell) and unit_in(cell) is not None
 
 
 def stated_unit(table: Table, column: int, unit_at: int | None, context: Context) -> tuple[str | None, str]:
@@ -62,7 +69,8 @@ def settle_unit(stated: str | None, place: str, heading: str, cumulative: bool, 
     elif stated and not asked:
         context.note(f"Values are in {stated}, by {place}.")
     elif not asked:
-        stated = "kWh" if cumulative or (words.ENERGY(heading) and not words.POWER(heading)) else "kW"
+        is_amount = (words.ENERGY(heading) or words.IMPORT(heading)) and not words.POWER(heading)
+        stated = "kWh" if cumulative or is_amount else "kW"
         context.note(f"The file gives no unit, so {stated} is assumed. Pass --unit if that is wrong.")
     unit = asked or stated
     assert unit is not None

@@ -41,39 +41,49 @@ SLOT = Words(
 )
 CALENDAR_PARTS = {
     "year": Words("year yr jahr annee ano anno jaar rok"),
-    "month": Words("month monat mois mes mese maand miesiac"),
-    "day": Words("day tag jour dia giorno dag dzien"),
+    "month": Words("month mo monat mois mes mese maand miesiac"),
+    "day": Words("day dy tag jour dia giorno dag dzien"),
     "minute": Words("minute minuto minuut"),
 }
 UTC = Words("utc gmt")
 
-ENERGY = Words("use used volume menge ae", "energ usage consum consom conso verbrauch verbruik forbru zuzycie kulutus")
-POWER = Words("load last carga carico charge moc", "power demand leistung puissance poten[cz] vermogen effekt lastgang")
+ENERGY = Words(
+    "use used volume menge maengde maara ae",
+    "energ usage consum consom conso verbrauch verbruik forbru zuzycie kulutus",
+)
+POWER = Words(
+    r"load last carga carico charge moc p_\+",
+    "power(?!wall) demand leistung puissance poten[cz] vermogen effekt lastgang",
+)
 VALUE = Words("value values wert valeur valor valore waarde state quantity", "messwert electric")
 IMPORT = Words(
     r"delivered in afname levering a_\+ p_\+ e\d 1_8_\d 1_29_\d",
-    "import offtake bezug soutir prelev prelie pobran pobor",
+    "import inflow offtake bezug soutir prelev prelie pobran pobor",
 )
 EXPORT = Words(
     r"received returned feed_in pv solar out a_- p_- as b\d 2_8_\d 2_29_\d",
-    "export inject einspeis terug immess immiss vertid excedent generat generac produ erzeug oddan feedin",
+    "export outflow surplus inject einspeis terug immess immiss vertid excedent generat generac produ erzeug oddan "
+    "feedin",
 )
 TARIFF = Words(
     r"day night peak low high normal ht nt hp hc [tfp]\d e\d 1_8_[1-9] dag nacht tag dal piek "
     "jour nuit punta llano valle",
     "tari[fe] offpeak shoulder controlled creuse pleine",
 )
-TOTAL = Words("total totaal totale gesamt summe sum global")
+TOTAL = Words("total totaal totale gesamt summe sum global 1_8_0")
+PREMISES = Words("mains", pattern=r"^(?:home|house|site|building|grid) [km]?wh?$")
+BEHIND_THE_METER = Words("selfuse", "self.?consum autocons eigenverbrauch batter powerwall storage speicher")
 NET = Words("net netto")
 REGISTER = Words("index stand odometer", "reading register cumul kumul zahlerstand meterstand lectura lettura releve")
-FORECAST = Words("max min maximum minimum", "forecast predict prognos prevision")
+FORECAST = Words("max min maximum minimum peak_demand", "forecast predict prognos prevision")
 NOT_LOAD = Words(
     r"€ \$ £ % ° eur usd gbp chf ct hz pf q\d k\d m3 therms? gas gaz water heat k?varh? k?vah? "
     r"rate status flag code co_2 year month weekday unnamed duration pas length qualit\w* version",
     "cost price preis prix precio prezzo prijs kosten importe importo betrag react reatt blind volt intensit ampere "
-    "frequen holiday carbon",
+    "frequen holiday carbon power.factor",
 )
 NOT_ELECTRICITY = Words(r"gas gaz water wasser m3 therms? ccf k?varh? k?vah? q\d k\d", "react reatt blind")
+GAS_OR_WATER_UNIT = Words("m3 therms? ccf hcf gal gallons")
 UNIT = Words("unit units uom unite unita unidad unidade einheit eenheid enhet enhed jednostka")
 METER = Words(
     "id meter site building mpan nmi ean prm pdl pod cups serial account household home "
@@ -83,7 +93,7 @@ METER = Words(
 
 INDOOR = Words("indoor inside room zone supply return water set setpoint dew", "innen raum interi binnen dewpoint")
 WEATHER = {
-    "temperature": Words(r"oat temp t_out tout t_2_?m degc degf °_[cf] dry_?bulb t_weighted", "temperat"),
+    "temperature": Words(r"oat temp tavg tt_tu t_out tout t_?2_?m degc degf °_[cf] dry_?bulb t_weighted", "temperat"),
     "humidity": Words("rh_out hum", "humid feucht umidit"),
     "irradiance": Words("ghi irad", "irradia radiation strahlung"),
     "wind": Words("windspeed wind_speed wind_kmh", "windgeschw"),
