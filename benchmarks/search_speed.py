@@ -21,15 +21,16 @@ from evoload.features.history import history_to_fit
 from evoload.models.architecture import Architecture
 from evoload.quiet import quiet_process
 from evoload.search.run import run_search
-from evoload.workers import ONE_THREAD
+from evoload.workers import ONE_THREAD, REUSE_MEMORY
 
 SIZES = ((16, 12), (64, 24), (139, 23), (300, 42))
 BATCH = 128
+CORE_COLUMNS = 5
 CLOSE = 1.01
 
 
-def alone(function: Callable[..., Any], *arguments: Any, one_thread: bool = False) -> Any:
-    environment = {"PYTHONPATH": os.pathsep.join(sys.path)} | (ONE_THREAD if one_thread else {})
+def alone(function: Callable[..., Any], *arguments: Any, settings: dict[str, str] | None = None) -> Any:
+    environment = {"PYTHONPATH": os.pathsep.join(sys.path)} | (settings or {})
     with ProcessPoolExecutor(1, initializer=quiet_process, env=environment) as pool:
         return pool.submit(function, *arguments).result()
 
@@ -44,27 +45,32 @@ def least_seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return min(spent)
 
 
-def training_speed(units: int, window: int) -> dict[str, float]:
-    """Windows a second, one step ahead, with a small head so that the LSTM is the work."""
+def training_speeds(fused: bool) -> list[float]:
+    return [training_speed(units, window, fused) for units, window in SIZES]
+
+
+def lstm_of(units: int, window: int) -> Architecture:
+    """With a small head and only the core inputs, so that the LSTM is the work."""
+    return Architecture(window=window, units=(units,), head=16, inputs=())
+
+
+def training_speed(units: int, window: int, fused: bool) -> float:
+    """Windows a second, one step ahead."""
     from keras_searches import arrays, compiled
 
     from evoload.models.tf.trainer import Trainer, to_data
 
     history = history_to_fit(tasks.household(), Settings.parse({"forecast": {"horizon": "1h"}}).forecast)
     rows = Recipe(history, 10_000, 0, validate=False).build().fit
-    network = Architecture(window=window, units=(units,), head=16, inputs=())
+    network = lstm_of(units, window)
     inputs, target = arrays(rows, network)
-    cost = network.cost(inputs[1].shape[-1], leads=1)
-    steps = int(np.clip(1e8 / cost, 12, 500))
+    steps = int(np.clip(1e8 / network.cost(CORE_COLUMNS, leads=1), 8, 500))
+    if fused:
+        trainer = Trainer(network, to_data(rows, network), 0, BATCH)
+        return steps * BATCH / least_seconds(lambda: trainer.advance(steps))
     drawn = np.arange(steps * BATCH) % len(target)
-    inputs, target = [each[drawn] for each in inputs], target[drawn]
-    model, trainer = (
-        compiled(network, inputs[1].shape[-1], average=False),
-        Trainer(network, to_data(rows, network), 0, BATCH),
-    )
-    theirs = steps * BATCH / least_seconds(lambda: model.fit(inputs, target, BATCH, verbose=0))
-    ours = steps * BATCH / least_seconds(lambda: trainer.advance(steps))
-    return {"keras": theirs, "evoload": ours, "speedup": ours / theirs, "gflops": 6 * cost * ours / 1e9}
+    inputs, target, model = [each[drawn] for each in inputs], target[drawn], compiled(network, CORE_COLUMNS, False)
+    return steps * BATCH / least_seconds(lambda: model.fit(inputs, target, BATCH, verbose=0))
 
 
 def matrix_product_gflops() -> float:
@@ -94,11 +100,21 @@ def seconds_to(trace: list[tuple[float, float]], rmse: float) -> float:
 
 
 def main() -> None:
+    keras = alone(training_speeds, False, settings=ONE_THREAD)
+    fused = alone(training_speeds, True, settings=ONE_THREAD | REUSE_MEMORY)  # as in evoload's workers
     sizes = {
-        f"{units} units, window {window}": alone(training_speed, units, window, one_thread=True)
-        for units, window in SIZES
+        f"{units} units, window {window}": {
+            "keras": slow,
+            "evoload": fast,
+            "speedup": fast / slow,
+            "gflops": 6 * lstm_of(units, window).cost(CORE_COLUMNS, leads=1) * fast / 1e9,
+        }
+        for (units, window), slow, fast in zip(SIZES, keras, fused, strict=True)
     }
-    result: dict[str, Any] = {"training": sizes, "matrix_product_gflops": alone(matrix_product_gflops, one_thread=True)}
+    result: dict[str, Any] = {
+        "training": sizes,
+        "matrix_product_gflops": alone(matrix_product_gflops, settings=ONE_THREAD),
+    }
     result["train_speedup"] = geometric_mean(each["speedup"] for each in sizes.values())
     log(str(result))
     seconds, ours = alone(search, "evoload")

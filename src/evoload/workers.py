@@ -28,9 +28,10 @@ ONE_THREAD = {
     "OPENBLAS_NUM_THREADS": "1",
     "TF_NUM_INTEROP_THREADS": "1",
     "TF_NUM_INTRAOP_THREADS": "1",
-    "TF_ENABLE_ONEDNN_OPTS": "0",
     "CUDA_VISIBLE_DEVICES": "-1",
 }
+# Left to itself, glibc hands each training step's buffers back to the system and faults them in again.
+REUSE_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(256 << 20)}
 # Loky takes growth of 300 MB for a leak and restarts the worker, which importing TensorFlow alone would set off.
 _KEEP_ALIVE = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
 _IDLE_SECONDS = 60
@@ -58,7 +59,11 @@ class _Worker:
     def run(self, job: Job[Result], seconds: float) -> Result | Failure:
         if self._executor is None:
             self._executor = ProcessPoolExecutor(
-                1, timeout=_IDLE_SECONDS, initializer=_start, initargs=(os.getpid(),), env=ONE_THREAD | _KEEP_ALIVE
+                1,
+                timeout=_IDLE_SECONDS,
+                initializer=_start,
+                initargs=(os.getpid(),),
+                env=ONE_THREAD | REUSE_MEMORY | _KEEP_ALIVE,
             )
         executor = self._executor
         try:
