@@ -25,21 +25,26 @@ def fit(case: str, folder: str) -> None:
         evoload.fit(meter, search={"generations": 20} if case == "200 candidates" else None).forecast(meter)
 
 
+def watch_command(command: list[str]) -> dict[str, float]:
+    """Resident memory is summed, so libraries that processes share are counted once for each."""
+    start, samples = time.perf_counter(), []
+    with subprocess.Popen(command, stdout=sys.stderr) as child:
+        while child.poll() is None:
+            with suppress(psutil.Error):
+                family = [psutil.Process(child.pid), *psutil.Process(child.pid).children(recursive=True)]
+                samples.append(sum(member.memory_info().rss for member in family) / 1e6)
+            time.sleep(0.1)
+    if child.returncode:
+        sys.exit(f"{command} failed.")
+    return {"seconds": time.perf_counter() - start, "peak_mb": max(samples)}
+
+
 def watch(case: str, meter: evoload.Meter) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as scratch:
         save_meter(meter, folder := Path(scratch, "meter"))
-        start, samples = time.perf_counter(), []
-        with subprocess.Popen([sys.executable, __file__, "--fit", case, folder]) as child:
-            while child.poll() is None:
-                with suppress(psutil.Error):
-                    family = [psutil.Process(child.pid), *psutil.Process(child.pid).children(recursive=True)]
-                    samples.append(sum(member.memory_info().rss for member in family) / 1e6)
-                time.sleep(0.1)
-    if child.returncode:
-        sys.exit(f"The case {case!r} failed.")
-    found = {"seconds": time.perf_counter() - start, "peak_mb": max(samples)}
+        found = watch_command([sys.executable, __file__, "--fit", case, str(folder)])
     log(f"{case}: {found}")
-    return found | {"peak_mb_by_half_time": max(samples[: len(samples) // 2])}
+    return found
 
 
 def main() -> None:

@@ -31,7 +31,7 @@ ONE_THREAD = {
     "CUDA_VISIBLE_DEVICES": "-1",
 }
 # Left to itself, glibc hands each training step's buffers back to the system and faults them in again.
-REUSE_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(256 << 20)}
+REUSE_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(128 << 20)}
 # Loky takes growth of 300 MB for a leak and restarts the worker, which importing TensorFlow alone would set off.
 _KEEP_ALIVE = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
 _IDLE_SECONDS = 60

@@ -56,15 +56,13 @@ def fit_scaler(
     n_bands = int(lead_band(np.array(horizon_steps - 1))) + 1
     weights = np.array([_robust_ridge(distances[bands == b], anomaly[bands == b], pooled) for b in range(n_bands)])
     baseline = _baseline(raw, leads, is_load, weights)
-    relative = np.ma.masked_invalid(_relative(raw, baseline, is_load))
-    center = np.where(is_load, 0.0, relative.mean(axis=0, dtype=np.float64).filled(0.0))
-    spread = np.sqrt(((relative - center) ** 2).mean(axis=0).filled(0.0))
+    center, spread = np.array(list(map(_center_and_spread, _relative(raw, baseline, is_load).T, is_load))).T
     floor = 1e-6 * np.abs(actual).mean() + _TINY
     residual_scale = max(float(np.std(actual - baseline)), floor)
     # An input that hardly varied while fitting must not become huge when it does.
     scale = np.where(is_load, np.maximum(spread, 0.3 * residual_scale), np.where(spread > 1e-6, spread, 1.0))
-    scale = np.where([column.group in ("core", "calendar") for column in columns], np.maximum(scale, 0.4), scale)
-    scale[0] = max(spread[0], 0.3 * residual_scale)
+    is_switch = np.array([column.group in ("core", "calendar") for column in columns]) & ~is_load
+    scale = np.where(is_switch, np.maximum(scale, 0.4), scale)
     return Scaler(
         names=tuple(column.name for column in columns),
         groups=tuple(column.group for column in columns),
@@ -76,6 +74,15 @@ def fit_scaler(
         load_scale=max(float(np.std(actual)), floor),
         anomaly_scale=max(float(np.std(anomaly)), floor),
     )
+
+
+def _center_and_spread(values: np.ndarray, is_load: bool) -> tuple[float, float]:
+    """A guess's distance from the baseline keeps its zero."""
+    present = values[np.isfinite(values)].astype(np.float64)
+    if not len(present):
+        return 0.0, 0.0
+    center = 0.0 if is_load else float(present.mean())
+    return center, float(np.sqrt(np.mean((present - center) ** 2)))
 
 
 def _baseline(raw: np.ndarray, leads: np.ndarray, is_load: np.ndarray, weights: np.ndarray) -> np.ndarray:

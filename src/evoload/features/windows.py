@@ -1,6 +1,6 @@
 """The one window builder: origins and leads in, scaled inputs out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -52,7 +52,7 @@ class Windows:
 
     def scaled(self, scaler: Scaler) -> "Batch":
         baseline, features = scaler.transform(self.raw, self.leads)
-        return Batch(self, scaler, baseline, features)
+        return Batch(replace(self), scaler, baseline, features)  # a copy, so that `raw` can be freed
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,5 @@
 """Fitting one learner, as a job for a worker process."""
 
-from collections import OrderedDict
 from dataclasses import dataclass, replace
 from importlib import import_module
 
@@ -10,15 +9,13 @@ from evoload.features.dataset import Dataset, Recipe, Rows
 from evoload.features.scaling import Scaler
 from evoload.models.architecture import Architecture, Weights
 
-_KEPT_DATASETS = 2
-_datasets: OrderedDict[tuple[object, ...], Dataset] = OrderedDict()
+_datasets: dict[tuple[object, ...], Dataset] = {}
 
 
 def dataset_of(recipe: Recipe) -> Dataset:
-    """Build a dataset once for all the jobs that a process gets on it."""
+    """Build a dataset once for all the jobs that a process gets on it in a row."""
     if recipe.key not in _datasets:
-        while len(_datasets) >= _KEPT_DATASETS:
-            _datasets.popitem(last=False)
+        _datasets.clear()
         _datasets[recipe.key] = recipe.build()
     return _datasets[recipe.key]
 
