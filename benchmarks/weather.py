@@ -18,7 +18,7 @@ def main() -> None:
         model = evoload.fit(each.head(cut), progress=True)
         test = run_backtest(model.prepare(each)[1], [model.forecaster], cut, len(meter))
         found |= {name if key == "evoload" else key: value for key, value in test.scores().items()}
-    found["last_days_temperature"] = scores(test.actual, model.forecaster.predict(replace(test.windows, blind=True)))
+    found["temperature_missing"] = scores(test.actual, model.forecaster.predict(replace(test.windows, blind=True)))
     finish({name: {"rmse_mw": (each["rmse"] or 0) / 1000, "cv_pct": each["cv_pct"]} for name, each in found.items()})
 
 

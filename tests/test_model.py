@@ -182,6 +182,8 @@ def test_weather_is_used_and_its_absence_is_said():
     for known, note in ((weather.iloc[:-24], "missing for 100% of the horizon"), (pd.DataFrame(), "this meter lacks")):
         without = model.forecast(replace(meter, known_ahead=known))
         assert_sound(without, 24)
+        changed = replace(meter, known_ahead=known + 10)  # stale weather must play no part
+        np.testing.assert_array_equal(model.forecast(changed)["forecast"], without["forecast"])
         assert note in without.attrs["notes"][0]
         assert (without["q90"] - without["q10"]).mean() > (table["q90"] - table["q10"]).mean()
 

@@ -37,7 +37,8 @@ class Calibration(BaseModel):
     """How much larger they are when the inputs known ahead are missing for the horizon."""
 
     def spread(self, windows: Windows) -> np.ndarray:
-        return np.array(self.by_band)[lead_band(windows.leads)] * np.array(self.by_slot)[_slots(windows)]
+        usual = np.array(self.by_band)[lead_band(windows.leads)] * np.array(self.by_slot)[_slots(windows)]
+        return usual * np.where(windows.without_weather, self.without_weather, 1.0)
 
 
 def calibrate(windows: Windows, errors: np.ndarray) -> Calibration:
@@ -63,8 +64,7 @@ def interval_offsets(
     shift = np.concatenate([_recent_shift(calibration, forecaster, windows.history, p, fitted_until) for p in pieces])
     quantiles = np.sort(np.array(calibration.quantiles)[lead_band(windows.leads)] + shift[:, None], axis=-1)
     quantiles = np.where(np.array(list(LEVELS.values())) < 0.5, np.minimum(quantiles, 0), np.maximum(quantiles, 0))
-    unknown = np.isnan(windows.history.known_ahead[windows.targets]).any(axis=-1)
-    return (calibration.spread(windows) * np.where(unknown, calibration.without_weather, 1.0))[..., None] * quantiles
+    return calibration.spread(windows)[..., None] * quantiles
 
 
 def _recent_shift(

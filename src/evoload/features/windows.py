@@ -33,6 +33,12 @@ class Windows:
         inside = self.targets < len(self.history)
         return np.where(inside, self.history.actual.take(self.targets, mode="clip"), np.nan)
 
+    @property
+    def without_weather(self) -> np.ndarray:
+        """Which targets lack the first of the inputs known ahead: the temperature, where there is one."""
+        first = self.history.known_ahead[:, :1]
+        return (np.isnan(first[self.targets]) | self.blind).any(axis=-1)
+
     def chunks(self) -> list["Windows"]:
         """Pieces small enough to build at once."""
         size = max(1, _ROWS_PER_CHUNK // self.leads.shape[1])

@@ -61,10 +61,10 @@ def input_notes(windows: Windows, broken: np.ndarray, learned: bool) -> list[str
     names = np.array(history.frame.known_ahead, dtype=object)
     if np.any(late := (missing > 0.05) & ~never):
         notes.append(
-            f"{listed(names[late])}: missing for {missing[late].max():.0%} of the horizon, so the last known day's "
-            "values stand in and the intervals are wider. Give a weather forecast with --weather."
+            f"{listed(names[late])}: missing for {missing[late].max():.0%} of the horizon, so the forecast does "
+            "without it, and is less accurate than its scores say. Give a weather forecast with --weather."
         )
     absent = [*names[never], *np.array(history.frame.sensors, dtype=object)[np.isnan(history.sensors).all(axis=0)]]
     if absent:
-        notes.append(f"The model uses {listed(absent)}, which this meter lacks; the mean from training stands in.")
+        notes.append(f"The model uses {listed(absent)}, which this meter lacks, so it forecasts without.")
     return notes

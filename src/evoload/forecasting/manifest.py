@@ -27,6 +27,7 @@ class Part(BaseModel):
     """Training steps, or trees, as early stopping chose them."""
     seed: int = 0
     architecture: Architecture | None = None
+    weather: bool = True
 
     @property
     def is_learner(self) -> bool:
@@ -55,9 +56,16 @@ class Manifest(BaseModel):
     validation: dict[str, Scores]
     scaler: Scaler | None = None
     parts: tuple[Part, ...] = ()
+    spare: Part | None = None
+    """Boosted trees fitted without weather, for when it is missing."""
     notes: tuple[str, ...] = ()
     files: dict[str, str] = {}
     """The SHA-256 hash of each file beside the manifest."""
+
+    @property
+    def learners(self) -> list[Part]:
+        """The parts that have a file."""
+        return [part for part in (*self.parts, self.spare) if part is not None and part.is_learner]
 
     def describe(self) -> str:
         """The winning network, and what it is blended with."""

@@ -62,7 +62,8 @@ class Model:
         if manifest.scaler is None:
             return BASELINES[manifest.name]
         learners = [(p.weight, Learner(self.files[f"{p.name}.onnx"])) for p in manifest.parts if p.is_learner]
-        return Blend(manifest.scaler, learners, manifest.floor)
+        spare = Learner(self.files[f"{manifest.spare.name}.onnx"]) if manifest.spare else None
+        return Blend(manifest.scaler, learners, manifest.floor, spare=spare)
 
     def forecast(self, meter: Meter) -> pd.DataFrame:
         """The horizon after the meter's last interval: `timestamp, forecast, q05, q10, q90, q95, model`, in kW."""

@@ -70,7 +70,11 @@ def train_model(meter: Meter, networks: Sequence[Architecture], settings: Settin
         NetworkJob(recipe, network, budget.max_steps, seed + rank, budget.check_every, settings.train.patience)
         for rank, network in enumerate(networks[: budget.networks])
     ]
-    outcomes = run_all(jobs, settings.workers, settings.fit_seconds, "training with early stopping", progress)
+    spares = [BoostingJob(recipe, budget.trees, seed, weather=False)] * bool(budget.trees and history.frame.known_ahead)
+    outcomes = run_all(
+        [*jobs, *spares], settings.workers, settings.fit_seconds, "training with early stopping", progress
+    )
+    spare = _spare_part(succeeded(outcomes.pop()), seed) if spares else None
     trained = [(job, out) for job, out in zip(jobs, outcomes, strict=True) if not isinstance(out, Failure)]
     held = recipe.build().validation
     assert held is not None
@@ -85,7 +89,7 @@ def train_model(meter: Meter, networks: Sequence[Architecture], settings: Settin
     elif not verdict.passed:
         reason = f"the networks showed no skill on validation: {verdict.reason.replace('its', 'their', 1)}"
         return baseline_model(meter, settings, reason)
-    manifest = _manifest(meter, backtest, NAME).model_copy(update={"parts": parts, "notes": notes})
+    manifest = _manifest(meter, backtest, NAME).model_copy(update={"parts": parts, "spare": spare, "notes": notes})
     return _with_measured_optimism(refit(manifest, meter, settings, progress), backtest)
 
 
@@ -93,7 +97,7 @@ def refit(manifest: Manifest, meter: Meter, settings: Settings, progress: Progre
     """Fit the same parts on all of `meter`. Their steps, weights and interval widths stay as validation chose them."""
     history = build_history(meter, manifest.frame, hindsight=True)
     recipe = Recipe(history, settings.train_budget.rows, settings.forecast.seed, validate=False)
-    learners = [part for part in manifest.parts if part.is_learner]
+    learners = manifest.learners
     facts = _facts_of(meter, history)
     if manifest.name != NAME:
         return Model(manifest.model_copy(update=facts), {})
@@ -112,7 +116,7 @@ def refit(manifest: Manifest, meter: Meter, settings: Settings, progress: Progre
 def job_for(part: Part, recipe: Recipe) -> NetworkJob | BoostingJob:
     """The job that fits a part again, for the steps that validation chose."""
     if part.architecture is None:
-        return BoostingJob(recipe, part.steps, part.seed)
+        return BoostingJob(recipe, part.steps, part.seed, part.weather)
     return NetworkJob(recipe, part.architecture, part.steps, part.seed, check_every=min(part.steps, 250), export=True)
 
 
@@ -132,6 +136,11 @@ def _weigh(trained: list[tuple[NetworkJob | BoostingJob, Fitted]], held: Rows) -
     alone = rmse(np.where(used, held.batch.windows.actual, np.nan), held.batch.baseline)
     parts.append(Part(name="seasonal", kind="seasonal", weight=max(0.0, 1 - weights.sum()), validation_rmse=alone))
     return tuple(parts), held.batch.to_kw(corrections @ weights)
+
+
+def _spare_part(fitted: Fitted, seed: int) -> Part:
+    facts = {"weight": 1, "validation_rmse": fitted.rmse, "steps": max(fitted.steps, 1), "seed": seed}
+    return Part.model_validate({"name": "no_weather", "kind": "boosting", "weather": False} | facts)
 
 
 def _weather_notes(history: History) -> tuple[str, ...]:

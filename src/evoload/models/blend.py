@@ -43,6 +43,8 @@ class Blend:
     learners: Sequence[tuple[float, Learner]]
     floor: float | None = None
     name: str = NAME
+    spare: Learner | None = None
+    """Fitted without weather. It takes over where the weather is missing, as stale weather is worse than none."""
 
     def predict(self, windows: Windows) -> np.ndarray:
         return np.concatenate([self.predict_batch(chunk.scaled(self.scaler)) for chunk in windows.chunks()])
@@ -51,6 +53,8 @@ class Blend:
         correction = np.zeros(batch.baseline.shape)
         for weight, learner in self.learners:
             correction += weight * learner.correction(batch)
+        if self.spare is not None and (missing := batch.windows.without_weather).any():
+            correction = np.where(missing, self.spare.correction(batch), correction)
         return np.clip(batch.to_kw(correction), self.floor, None)
 
 

@@ -23,9 +23,11 @@ _PARAMETERS = {
 _PATIENCE = 30
 
 
-def grow_trees(dataset: Dataset, trees: int, seed: int) -> lightgbm.Booster:
-    """Fit the seasonal baseline's error."""
+def grow_trees(dataset: Dataset, trees: int, seed: int, weather: bool = True) -> lightgbm.Booster:
+    """Fit the seasonal baseline's error, with or without the inputs known ahead."""
     features, target = _table(dataset.fit)
+    if not weather:  # a constant column is never split on
+        features[:, np.array(dataset.fit.batch.scaler.groups) == "weather"] = 0
     parameters = _PARAMETERS | {"seed": seed, "min_data_in_leaf": int(np.clip(len(target) // 100, 10, 100))}
     fit = lightgbm.Dataset(features, target)
     if dataset.validation is None:

@@ -91,6 +91,7 @@ class BoostingJob:
     recipe: Recipe
     trees: int
     seed: int
+    weather: bool = True
 
     def prepare(self) -> None:
         dataset_of(self.recipe)
@@ -100,7 +101,7 @@ class BoostingJob:
         from evoload.models.onnx_export import trees_to_onnx
 
         dataset = dataset_of(self.recipe)
-        booster, scaler = grow_trees(dataset, self.trees, self.seed), dataset.fit.batch.scaler
+        booster, scaler = grow_trees(dataset, self.trees, self.seed, self.weather), dataset.fit.batch.scaler
         if dataset.validation is None:
             return Fitted(scaler, self.trees, onnx=trees_to_onnx(booster.dump_model(), len(scaler.names)))
         features = dataset.validation.batch.features

@@ -20,7 +20,7 @@ from evoload.search.trials import SearchResult
 
 _MEANINGS = {
     NAME: "this model",
-    WITHOUT_WEATHER: "the same, with the last day's weather for the horizon",
+    WITHOUT_WEATHER: "the same, with no weather for the horizon",
     "persistence": "the last reading, held",
     "yesterday": "the same time a day earlier",
     "seasonal_naive": "the same time a week earlier",
