@@ -49,7 +49,7 @@ def input_notes(windows: Windows, broken: np.ndarray, learned: bool) -> list[str
     """A baseline, which is not `learned`, uses no inputs but the load."""
     history, notes = windows.history, []
     if broken.any():
-        which = "this forecast" if len(broken) == 1 else f"{broken.sum()} of {len(broken)} forecasts"
+        which = "this forecast" if len(broken) == 1 else f"{broken.sum()} of {len(broken)} backtest forecasts"
         notes.append(f"The meter was dead, stuck or silent before {which}, so earlier good readings are served.")
     if not learned:
         return notes
