@@ -56,7 +56,14 @@ def front_chart(search: SearchResult) -> Chart:
     tried = points([trial for trial in search.trials if not trial.long], "candidates")
     tried |= {"mode": "markers", "marker": {"color": _SERIES[-1]}}
     front = points(search.front, "front") | {"mode": "lines+markers", "line": {"color": _BLUE, "shape": "hv"}}
-    return _chart([tried, front], "multiply-adds for one origin", "validation RMSE, kW", type="log", tickformat="~s", minorloglabels="complete")
+    return _chart(
+        [tried, front],
+        "multiply-adds for one origin",
+        "validation RMSE, kW",
+        type="log",
+        tickformat="~s",
+        minorloglabels="complete",
+    )
 
 
 def effects_chart(explanation: pd.DataFrame, timezone: str) -> Chart | None:
