@@ -2,6 +2,7 @@
 # `null` means: take it from the meter file, or from the preset.
 version: 1
 name: evoload            # the MLflow experiment and registered model
+site_id: null            # set by `evoload init`; on a shared MLflow, it tells this site's models from others
 workers: 2               # one-thread training processes; never changes a result
 scheduler: null          # a Dask scheduler's address, to train the search's candidates on its workers
 
@@ -92,11 +93,13 @@ train:
 promotion:
   min_gain: 0.01         # the share by which a model must beat the baselines and the champion
   approval: auto         # with `manual`, a winner waits as the challenger for `evoload promote`
+  experiments: false     # true lets the model of `dvc exp run` become the champion unasked
 
 live:
   forecast_schedule: "5 * * * *"    # cron on the site's clock, or a duration such as 15min
   monitor_schedule: "35 */6 * * *"
   stale_after: 24h
+  overdue_after: 1h      # a scheduled run this late is an alert; null for never
   webhook: null          # each decision is posted here; EVOLOAD_WEBHOOK keeps the URL out of git
   port: 8000
   prefect_port: 4200

@@ -21,6 +21,7 @@ from prefect.states import Crashed
 from evoload.durations import parse_duration
 from evoload.errors import SettingsError
 from evoload.project.flows import LIVE_FLOWS, deployment_name, flow_file
+from evoload.project.good_settings import with_good_settings
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 
@@ -29,7 +30,7 @@ TAG = "evoload"
 
 def deployments(project: str, embedded: bool, ready: Callable[[], None]) -> None:
     """Serve until stopped. `embedded` says that the Prefect server belongs to this project alone."""
-    site = Project(Path(project).resolve())
+    site = with_good_settings(Project(Path(project).resolve()))[0]
     live, zone = site.settings.live, LiveSite(site).meter().timezone
     schedules = {"forecast": live.forecast_schedule, "monitor": live.monitor_schedule}
     runner = Runner(deployment_name(site), query_seconds=3, prefetch_seconds=0, pause_on_shutdown=False)

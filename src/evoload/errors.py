@@ -46,6 +46,16 @@ class NoChampionError(ProjectError):
         super().__init__(message)
 
 
+class UnfitVersionError(ProjectError):
+    """The registry's champion cannot serve this project."""
+
+    def __init__(self, version: int, why: str) -> None:
+        super().__init__(
+            f"Version {version}, the registry's champion, is not served: {why}. Choose another with `evoload promote`, "
+            "or train one with `evoload retrain`."
+        )
+
+
 class RegistryUnreachableError(ProjectError):
     """MLflow's server or database does not answer."""
 

@@ -41,8 +41,13 @@ def write_text(target: Path, text: str) -> None:
     if target.exists() and not target.is_file() and not target.is_dir():  # a pipe or a device cannot be replaced
         target.write_text(text, encoding="utf-8")
         return
-    with replacing(target) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        file.write(text)
+    write_bytes(target, text.encode())
+
+
+def write_bytes(target: Path, content: bytes) -> None:
+    """Write a file in one step."""
+    with replacing(target) as draft, draft.open("wb") as file:
+        file.write(content)
         file.flush()
         os.fsync(file.fileno())
 

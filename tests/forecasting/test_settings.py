@@ -35,7 +35,8 @@ def test_params_file_lists_every_setting_at_its_default():
     written = flatten(yaml.safe_load((ROOT / "params.yaml").read_text()))
     defaults = flatten(Settings().model_dump(mode="json"))
     assert written.keys() == defaults.keys()
-    assert {key for key in written if written[key] != defaults[key]} == {"data.timezone", "forecast.country"}
+    differing = {key for key in written if written[key] != defaults[key]}
+    assert differing == {"data.timezone", "forecast.country", "promotion.experiments"}
 
 
 def test_a_set_value_overrides_the_preset():

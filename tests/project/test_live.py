@@ -3,14 +3,11 @@
 import io
 import json
 import shutil
-import socket
 import sqlite3
 import sys
-import threading
 from contextlib import closing
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import numpy as np
 import pandas as pd
@@ -30,40 +27,6 @@ from evoload.project.train_stage import TrainStage
 
 pytestmark = pytest.mark.slow
 HOUR = timedelta(hours=1)
-
-
-@pytest.fixture
-def site(project):
-    return LiveSite(Project(project))
-
-
-@pytest.fixture
-def closed_port():
-    """A port that this test holds, and does not listen on."""
-    with socket.socket() as held:
-        held.bind(("127.0.0.1", 0))
-        yield held.getsockname()[1]
-
-
-@pytest.fixture
-def webhook(monkeypatch):
-    class Receiver(BaseHTTPRequestHandler):
-        def do_POST(self):
-            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            if server.working:
-                server.received.append(body)
-            self.send_response(200 if server.working else 500)
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    with HTTPServer(("127.0.0.1", 0), Receiver) as server:
-        server.received, server.working = [], True
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        monkeypatch.setenv("EVOLOAD_WEBHOOK", f"http://127.0.0.1:{server.server_port}/secret")
-        yield server
-        server.shutdown()
 
 
 def add_version(project):
@@ -161,7 +124,8 @@ def test_unreadable_raw_file_is_an_alert_and_forecasts_go_on(site):
     (site.project.raw / "notes.txt").write_text("ring the supplier")
     assert LiveSite(site.project).forecast().model == "evoload (stale input)"
     monitor(site.project)
-    assert site.ledger.events()[0].kind == "unreadable" and "notes.txt" in site.ledger.events()[0].reason
+    (alert,) = [each for each in site.ledger.events() if each.kind == "unreadable"]
+    assert "notes.txt" in alert.reason
 
 
 def test_stuck_meter_alerts_once_gets_a_fallback_and_no_retrain(site, webhook):

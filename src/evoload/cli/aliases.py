@@ -1,10 +1,13 @@
 """Commands that move the `champion` alias."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from evoload.cli.pipeline import find_project, open_registry
+
+if TYPE_CHECKING:
+    from evoload.project.layout import Project
 
 Reason = Annotated[str | None, typer.Option(metavar="TEXT", help="Why; it is kept with the move.")]
 
@@ -21,7 +24,7 @@ def promote(
     """
     from evoload.project import aliases
 
-    project = find_project(context)
+    project = _own_project(context)
     moved = aliases.promote(project, open_registry(project), version, reason or "promoted by hand")
     print(f"Version {version} is {'now' if moved else 'already'} the champion.")
 
@@ -34,6 +37,15 @@ def rollback(context: typer.Context, reason: Reason = None) -> None:
     """
     from evoload.project.aliases import roll_back
 
-    project = find_project(context)
+    project = _own_project(context)
     version = roll_back(project, open_registry(project), reason or "rolled back by hand")
     print(f"Version {version} is the champion again.")
+
+
+def _own_project(context: typer.Context) -> "Project":
+    """On a shared registry, the alias of another site's model is never moved."""
+    from evoload.project.ownership import claim_name, is_shared
+    from evoload.project.snapshot import best_reading
+
+    project = find_project(context)
+    return claim_name(project, best_reading(project).meter) if is_shared(project) else project

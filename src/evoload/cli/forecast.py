@@ -114,7 +114,7 @@ def live_site(context: typer.Context, command: str) -> "LiveSite":
     from evoload.project.live import LiveSite
 
     try:
-        return LiveSite(find_project(context))
+        return LiveSite(find_project(context, unwatched=command == "forecast"))
     except ProjectError as error:
         raise ProjectError(f"{error} To forecast without one, give a file: `evoload {command} FILE`.") from None
 

@@ -32,7 +32,7 @@ def monitor(context: typer.Context, as_json: AsJson = False) -> None:
     if holds_fleet(context.obj):
         update_fleet(context.obj, as_json, retrain=False)
         return
-    project = find_project(context)
+    project = find_project(context, unwatched=True)
     found = monitoring.monitor(project)
     facts = Ledger(project.ledger).last_assessment() or {}
     if as_json:
@@ -58,15 +58,15 @@ def retrain(context: typer.Context, as_json: AsJson = False) -> None:
     Examples:
       evoload -C site retrain
     """
-    from evoload.project.champion import follow_alias
     from evoload.project.flows import run_flow
+    from evoload.project.live import LiveSite
     from evoload.project.locks import training_lock
 
     if holds_fleet(context.obj):
         return update_fleet(context.obj, as_json)
-    project = find_project(context)
+    project = find_project(context, unwatched=True)
     with training_lock(project):
-        follow_alias(project)
+        LiveSite(project).champion()
         say("  starting the Prefect flow")
         outcome = run_flow(project, "retrain")
     if as_json:
@@ -81,34 +81,44 @@ def retrain(context: typer.Context, as_json: AsJson = False) -> None:
 def ledger(
     context: typer.Context,
     out: Annotated[Path | None, typer.Option(metavar="CSV", help="Write the forecasts beside their readings.")] = None,
-    since: Annotated[str | None, typer.Option(metavar="TIME", help="With --out: leave out earlier times.")] = None,
+    since: Annotated[str | None, typer.Option(metavar="TIME", help="Leave earlier times out of an export.")] = None,
     as_json: AsJson = False,
+    arrivals: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="Write each posted reading and weather value, and when it came.")
+    ] = None,
 ) -> None:
     """Show the latest decisions, or export every forecast made.
 
     Examples:
       evoload -C site ledger
       evoload -C site ledger --out forecasts.csv --since 2024-03-01
+      evoload -C site ledger --arrivals arrivals.csv
     """
     from evoload.files import write_text
     from evoload.meter.grid import to_utc
     from evoload.meter.text import to_csv
+    from evoload.operations.arrivals import Arrivals
     from evoload.operations.ledger import Ledger
     from evoload.project.monitoring import joined
-    from evoload.project.snapshot import current_meter
+    from evoload.project.snapshot import best_reading
 
-    if since is not None and out is None:
-        raise SettingsError("--since only goes with --out CSV, which exports the forecasts.")
+    if since is not None and out is None and arrivals is None:
+        raise SettingsError("--since only goes with --out CSV, which exports the forecasts, or with --arrivals.")
     project = find_project(context)
-    refuse_to_overwrite([project.ledger, *project.raw.rglob("*")], [out])
+    refuse_to_overwrite([project.ledger, project.arrivals, *project.raw.rglob("*")], [out, arrivals])
+    if arrivals is not None:
+        zone = best_reading(project).meter.timezone
+        table = Arrivals(project.arrivals).table(to_utc(since, zone) if since else None)
+        write_text(arrivals, to_csv(table, zone, digits=15))
+        say(f"Wrote {len(table):,} rows to {arrivals}.")
     if out is not None:
-        zone = current_meter(project).timezone
+        zone = best_reading(project).meter.timezone
         table = joined(project, to_utc(since, zone) if since else None)
         write_text(out, to_csv(table, zone))
         say(f"Wrote {len(table):,} rows to {out}.")
     events = Ledger(project.ledger).events(_EVENTS)[::-1]
     if as_json:
         print_json([asdict(event) for event in events])
-    elif out is None:
+    elif out is None and arrivals is None:
         lines = [f"{event.time}  {event.kind:<11}{event.reason}" for event in events]
         print(*lines or ["No decision is on record yet. Run `evoload monitor`."], sep="\n")

@@ -10,15 +10,19 @@ import typer
 from evoload.cli.fleet import holds_fleet
 from evoload.cli.options import AsJson
 from evoload.cli.output import print_json, say, say_notes
-from evoload.errors import EvoloadError, NoChampionError, ProjectError
+from evoload.errors import EvoloadError, NoChampionError, ProjectError, SettingsError
 
 if TYPE_CHECKING:
     from evoload.operations.registry import Move, Registry, Version
     from evoload.project.layout import Project
 
 
-def find_project(context: typer.Context) -> "Project":
-    """The project to work on, with its settings checked."""
+def find_project(context: typer.Context, unwatched: bool = False) -> "Project":
+    """The project to work on, with its settings checked.
+
+    For a command that runs `unwatched`, a mistake in them is an alert too.
+    """
+    from evoload.project.good_settings import with_good_settings
     from evoload.project.layout import Project
 
     try:
@@ -30,7 +34,15 @@ def find_project(context: typer.Context) -> "Project":
                 "Its forecasts are in forecasts.csv, and its page is fleet.html."
             ) from None
         raise
-    _ = project.settings
+    try:
+        _ = project.settings
+    except SettingsError as error:
+        if unwatched and project.home.is_dir():
+            from evoload.project.decisions import alert
+
+            alert(project, "settings", str(error))
+        raise
+    with_good_settings(project)
     return project
 
 
@@ -59,9 +71,12 @@ def run(
     from evoload.evaluation.summary import RunSummary, against_best_baseline
     from evoload.project.dvc import reproduce
     from evoload.project.locks import training_lock
+    from evoload.project.mirror import catch_up
 
     project = find_project(context)
     with training_lock(project):
+        if catch_up(project):
+            say("  note: data/raw lacked readings or weather that had arrived, and has them again.")
         try:
             status = reproduce(project, force)
         except KeyboardInterrupt:
@@ -77,7 +92,8 @@ def run(
     if outcome.promoted:
         print(f"Champion:  version {outcome.version}, promoted")
     else:
-        print(f"Champion:  version {outcome.champion_version} ({outcome.champion_model})")
+        champion = outcome.champion_version and f"version {outcome.champion_version} ({outcome.champion_model})"
+        print(f"Champion:  {champion or 'none that suits these settings'}")
         print(f"           version {outcome.version} was not promoted: {outcome.reason}")
     print(f"Forecast:  {os.path.relpath(project.reports / 'forecast.csv')}")
     print(f"Report:    {os.path.relpath(project.reports / 'report.html')}")

@@ -8,6 +8,7 @@ import typer
 from evoload.cli.options import AsJson
 from evoload.cli.output import print_json, say, say_notes
 from evoload.cli.pipeline import find_project
+from evoload.errors import SettingsError
 
 
 def _port(meaning: str, key: str, usual: int) -> typer.models.OptionInfo:
@@ -33,9 +34,17 @@ def serve(
     Examples:
       evoload -C site serve --port 8080
     """
+    from evoload.project.good_settings import with_good_settings
+    from evoload.project.layout import Project
+    from evoload.project.prefect_server import announced
     from evoload.server import listening
 
-    project = find_project(context)
+    try:
+        project = find_project(context, unwatched=True)
+    except SettingsError:
+        if announced(project := Project.find(context.obj)) is None:
+            raise
+        project = with_good_settings(project)[0]  # `evoload up` has started it again, and it must not stay down
     listening.serve(project, host, port or project.settings.live.port, lambda url: _show({"Forecast": url}))
 
 
@@ -55,7 +64,7 @@ def up(
     """
     from evoload.server import stack
 
-    project = find_project(context)
+    project = find_project(context, unwatched=True)
     ports = {"port": port, "prefect_port": prefect_port, "mlflow_port": mlflow_port}
     live = project.settings.live.model_copy(update={key: value for key, value in ports.items() if value})
     stack.up(project, live, _show, say)
@@ -73,7 +82,7 @@ def flow(
     """
     from evoload.project.flows import run_flow
 
-    project = find_project(context)
+    project = find_project(context, unwatched=True)
     say("  starting the Prefect flow")
     result = run_flow(project, name)
     if as_json:

@@ -28,6 +28,7 @@ class LiveSettings(Section):
     forecast_schedule: Schedule = Field(default="5 * * * *", description="Cron on the site's clock, or a duration.")
     monitor_schedule: Schedule = Field(default="35 */6 * * *", description="Cron on the site's clock, or a duration.")
     stale_after: Duration = Field(default="24h", description="Readings that end longer ago than this are stale.")
+    overdue_after: Duration | None = Field(default="1h", description="A scheduled run this late is an alert.")
     webhook: str | None = Field(default=None, description="A URL that each decision is posted to, as JSON.")
     port: Port = Field(default=8000, description="The HTTP service's port.")
     prefect_port: Port = Field(default=4200, description="The port of the Prefect server that `evoload up` starts.")

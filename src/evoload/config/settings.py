@@ -101,6 +101,7 @@ class PromotionSettings(Section):
     approval: Literal["auto", "manual"] = Field(
         default="auto", description="With `manual`, a winner waits as the challenger for `evoload promote`."
     )
+    experiments: bool = Field(default=True, description="Whether the model of `dvc exp run` can be promoted unasked.")
 
 
 class Settings(Section):
@@ -110,6 +111,7 @@ class Settings(Section):
     name: str = Field(
         default="evoload", pattern=r"^[\w.-]+$", description="The MLflow experiment and registered model."
     )
+    site_id: str | None = Field(default=None, description="Tells this project's models from another site's.")
     data: ReadingOptions = ReadingOptions()
     forecast: ForecastSettings = ForecastSettings()
     model: ModelSpec = ModelSpec()

@@ -32,7 +32,8 @@ class Outcome(BaseModel):
     version: int
     promoted: bool
     reason: str
-    champion_version: int
+    champion_version: int | None
+    """None where the run was an experiment, and no champion suits it."""
     champion_model: str
 
 

@@ -55,9 +55,7 @@ class Frame(BaseModel, frozen=True):
 
 def frame_for(meter: Meter, settings: ForecastSettings) -> Frame:
     """Settle the task from the meter and the user's settings."""
-    code = (settings.country or country_of(meter.timezone) or "none").upper()
-    country = None if code == "NONE" else code
-    check_country(country)
+    country = holidays_for(settings.country, meter.timezone)
     steps = _whole_steps(parse_duration(settings.horizon), meter.step, "horizon")
     return Frame(
         step_seconds=round(meter.step.total_seconds()),
@@ -69,6 +67,13 @@ def frame_for(meter: Meter, settings: ForecastSettings) -> Frame:
         sensors=tuple(meter.sensors.columns),
         close_up=steps <= _CLOSE_UP_STEPS and steps * meter.step <= DAY / 4,
     )
+
+
+def holidays_for(country: str | None, timezone: str) -> str | None:
+    """The code of the calendar that a setting asks for, or that the zone implies; None for no holidays."""
+    code = (country or country_of(timezone) or "none").upper()
+    check_country(None if code == "NONE" else code)
+    return None if code == "NONE" else code
 
 
 def _whole_steps(duration: timedelta, step: timedelta, what: str) -> int:

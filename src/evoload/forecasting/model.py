@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import replace
-from datetime import timedelta
+from datetime import date, timedelta
 from functools import cached_property
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from evoload.durations import DAY, format_duration
 from evoload.errors import IncompatibleModelError, NotEnoughHistoryError
 from evoload.evaluation.explanation import USUAL, explain
 from evoload.evaluation.intervals import LEVELS, interval_offsets
+from evoload.features.frame import holidays_for
 from evoload.features.history import History, build_history
 from evoload.features.windows import Windows, whole_horizon
 from evoload.forecasting.fallback import (
@@ -116,6 +117,20 @@ class Model:
         if not isinstance(self.forecaster, Blend) or input_is_broken(windows).any():
             return table.assign(**{USUAL: table["forecast"]})
         return table.assign(**{name: effect[0] for name, effect in explain(self.forecaster, windows).items()})
+
+    def with_calendar(self, country: str | None = None, closures: tuple[date, ...] = ()) -> "Model":
+        """The same model under another calendar. Days off are known ahead, so this needs no new fit.
+
+        Args:
+            country: Whose holidays the site keeps; by default those of its zone, and none with 'none'.
+            closures: The site's own days off, in place of those that the model has.
+
+        Raises:
+            SettingsError: If no holidays are known for `country`.
+        """
+        frame = self.manifest.frame
+        new = frame.model_copy(update={"country": holidays_for(country, frame.timezone), "closures": closures})
+        return self if new == frame else Model(self.manifest.model_copy(update={"frame": new}), self.files, self.search)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as a folder."""

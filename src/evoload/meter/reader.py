@@ -10,16 +10,14 @@ import numpy as np
 import pandas as pd
 
 from evoload.config.reading import ReadingOptions
-from evoload.meter.grid import make_grid
+from evoload.meter.layers import INPUTS_AHEAD, split_inputs, with_inputs
 from evoload.meter.meter import Meter
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.files import Download, Location, read_load_files, read_weather_files, unnumbered
 from evoload.meter.reading.gridding import index_of, on_grid, plan_grid
-from evoload.meter.reading.inputs import Input, input_table
+from evoload.meter.reading.inputs import Input
 from evoload.meter.reading.intervals import Intervals, Register, add_up, in_turns, register_intervals
 from evoload.wording import listed
-
-_INPUTS_AHEAD = timedelta(days=16)
 
 
 def read_meter(source: Location, *, weather: Location | None = None, **options: Any) -> Meter:
@@ -29,6 +27,11 @@ def read_meter(source: Location, *, weather: Location | None = None, **options: 
     and more. Each is needed only where the file does not say. What the reader decided is in the meter's `notes`.
     """
     context = Context(ReadingOptions.parse(options))
+    return split_inputs(read_layer(source, weather, context, INPUTS_AHEAD), context.options.sensors)
+
+
+def read_layer(source: Location, weather: Location | None, context: Context, reach: timedelta | None = None) -> Meter:
+    """`read_meter`, for a meter that is to grow: see `layers`. Its inputs end `reach` past it, if that is given."""
     downloads = read_load_files(source, context)
     if len(downloads) > 1:
         context.name = listed([download.name for download in downloads], 2)
@@ -36,15 +39,20 @@ def read_meter(source: Location, *, weather: Location | None = None, **options: 
         context.note(f"{len(downloads)} files are joined. In any overlap the newer wins; the newest is {newest!r}.")
     meter = _meter(downloads, context)
     inputs = [each for download in downloads for each in download.inputs]
+    context.precedents.weather_date_order = context.date_order
     if weather is not None:
-        inputs += _weather(weather, meter, context)
+        inputs += read_weather(weather, context, meter)
     found = {each.name for each in inputs}
     if absent := [name for name in (*context.options.known_ahead, *context.options.sensors) if name not in found]:
         headings = downloads[-1].series[0].timed.table.headings
         context.fail(
             f"there is no column of numbers {listed(absent)} beside the load. Choose from {listed(headings, 30)}."
         )
-    meter = _with_inputs(meter, inputs, context)
+    meter = with_inputs(meter, inputs, reach)
+    for name, values in meter.known_ahead.items():
+        share = values.iloc[: len(meter)].notna().mean()
+        if share < 0.9 and name not in context.options.sensors and values.notna().any():
+            context.note(f"{name!r} covers only {share:.0%} of the readings' time.")
     return replace(meter, name=_name(source, downloads, context), notes=tuple(context.notes))
 
 
@@ -54,6 +62,7 @@ def _meter(downloads: list[Download], context: Context) -> Meter:
     if not layers:
         context.fail("found no readings: the load's cells are all empty. Check the export, or pass --column.")
     grid = plan_grid([part for layer in layers for _, part in layer], context)
+    context.precedents.finest_step = min(part.step for layer in layers for _, part in layer)
     load = np.full(len(grid.edges) - 1, np.nan)
     ranks = np.full(len(load), -1)
     for at, layer in placed.items():
@@ -121,33 +130,23 @@ def _joined(registers: list[Register]) -> Register:
     return Register(times, np.concatenate([each.readings for each in registers[::-1]])[newest])
 
 
-def _weather(weather: Location, meter: Meter, context: Context) -> list[Input]:
-    """A weather file has its own clock and number formats; only where it does not say do the meter's stand in."""
-    options = context.options.model_copy(update={"date_order": None, "decimal": None})
-    zone, order = options.weather_timezone or context.zone, context.options.date_order or context.date_order
-    own = Context(options, zone=zone, date_order=order, notes=context.notes)
+def read_weather(weather: Location, context: Context, meter: Meter | None = None) -> list[Input]:
+    """A weather file has its own clock and number formats; only where it does not say do the meter's stand in.
+
+    Raises:
+        EvoloadError: If it cannot be read, or if a `meter` is given and it has nothing for that meter's time.
+    """
+    options, shown = context.options.model_copy(update={"date_order": None, "decimal": None}), context.precedents
+    zone, order = options.weather_timezone or context.zone, context.options.date_order or shown.weather_date_order
+    own = Context(options, "", zone, order, shown.temperature_units, notes=context.notes, left_out=context.left_out)
     inputs = [each for download in read_weather_files(weather, own) for each in download.inputs]
-    start, end = meter.start.timestamp(), (meter.end + _INPUTS_AHEAD).timestamp()
-    if not any(np.any((each.times >= start) & (each.times < end)) for each in inputs):
-        own.fail(
-            f"it has no weather between {meter.start:%Y-%m-%d} and {meter.end:%Y-%m-%d}. Give weather for those days."
-        )
+    shown.weather_date_order = own.date_order
+    if meter is not None:
+        start, end = meter.start.timestamp(), (meter.end + INPUTS_AHEAD).timestamp()
+        if not any(np.any((each.times >= start) & (each.times < end)) for each in inputs):
+            days = f"between {meter.start:%Y-%m-%d} and {meter.end:%Y-%m-%d}"
+            own.fail(f"it has no weather {days}. Give weather for those days.")
     return inputs
-
-
-def _with_inputs(meter: Meter, inputs: list[Input], context: Context) -> Meter:
-    if not inputs:
-        return meter
-    grid = make_grid(meter.start, len(meter) + _INPUTS_AHEAD // meter.step + 1, meter.step, meter.timezone)
-    edges = grid.as_unit("s").asi8.astype(float)
-    ahead = input_table([each for each in inputs if each.known_ahead], edges, grid[:-1]).dropna(axis=1, how="all")
-    sensors = input_table([each for each in inputs if not each.known_ahead], edges, grid[:-1]).iloc[: len(meter)]
-    for name, share in ahead.iloc[: len(meter)].notna().mean().items():
-        if share < 0.9:
-            context.note(f"{name!r} covers only {share:.0%} of the readings' time.")
-    if len(ahead.columns):
-        ahead = ahead.loc[: max(ahead.last_valid_index(), meter.load.index[-1])]
-    return replace(meter, known_ahead=ahead if len(ahead.columns) else pd.DataFrame(), sensors=sensors)
 
 
 def _name(source: Location, downloads: list[Download], context: Context) -> str:

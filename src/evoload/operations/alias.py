@@ -21,7 +21,7 @@ from evoload.errors import RegistryUnreachableError
 CHAMPION, CHALLENGER = "champion", "challenger"
 
 _SECONDS = 3
-_DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
+DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
 _QUERY = """
     SELECT v.version, v.run_id FROM registered_model_aliases a
     JOIN model_versions v ON v.workspace = a.workspace AND v.name = a.name AND v.version = a.version
@@ -58,7 +58,7 @@ def find_champion(uri: str, name: str) -> Target | None:
         raise NeedsMlflowError
     if uri.startswith(("http://", "https://")):
         return _ask_server(uri, name)
-    if uri.startswith(_DATABASES):
+    if uri.startswith(DATABASES):
         return _ask_database(uri, name)
     raise NeedsMlflowError
 

@@ -9,7 +9,7 @@ import sqlite3
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +17,14 @@ import pandas as pd
 
 from evoload.errors import LedgerError
 from evoload.evaluation.intervals import LEVELS
+from evoload.operations.archive import add_to_archive, read_archive
 from evoload.operations.database import transaction
 
 FORMAT_VERSION = 1
 ISSUED, RECONSTRUCTED = "issued", "reconstructed"
+KEPT_IN_DATABASE = timedelta(days=90)
 
+_ALERT = "alert "
 _VALUES = ["forecast", *LEVELS]
 _SCHEMA = f"""
     CREATE TABLE IF NOT EXISTS issues (
@@ -49,7 +52,7 @@ class Ledger:
     """Each call is one transaction on a connection of its own, so threads and processes may share the file."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path
+        self._path, self._archive = path, path.with_name(f"{path.stem}-archive")
 
     def issue(self, table: pd.DataFrame, version: int | None, without_weather: bool = False) -> None:
         """Store a forecast. The same figures from the same origin and version are stored once."""
@@ -59,6 +62,10 @@ class Ledger:
         with self._open() as database:
             if not database.execute("SELECT 1 FROM issues WHERE key = ?", (key,)).fetchone():
                 _insert(database, key, stamps[0], version, ISSUED, table, without_weather)
+            # To the minute, so that a forecast that is asked for again and again seldom has to write.
+            now = json.dumps({"time": datetime.now(UTC).isoformat(timespec="minutes")})
+            if not database.execute("SELECT 1 FROM state WHERE key = 'issued' AND value = ?", (now,)).fetchone():
+                database.execute("INSERT OR REPLACE INTO state VALUES ('issued', ?)", (now,))
 
     def reconstruct(self, table: pd.DataFrame, version: int | None, since: datetime) -> None:
         """Store what a version would have said from `since` on, in place of what was worked out for it before."""
@@ -72,21 +79,57 @@ class Ledger:
 
     def forecasts(self, since: datetime | None = None) -> pd.DataFrame:
         """The forecast table's columns and the facts of each issue, for times from `since`."""
-        query = f"""
-            SELECT origin, timestamp, {", ".join(_VALUES)}, model, version, source, issued_at, without_weather
-            FROM issues JOIN points ON issue = id WHERE last >= :since AND timestamp >= :since
-            ORDER BY origin, id, timestamp"""
         with self._open() as database:
-            table = pd.read_sql_query(query, database, params={"since": since.timestamp() if since else -(2**62)})
-        for name in ("origin", "timestamp", "issued_at"):
-            table[name] = pd.to_datetime(table[name].astype("int64"), unit="s", utc=True).dt.as_unit("ns")
-        return table.astype({"version": "Int64", "without_weather": bool} | dict.fromkeys(_VALUES, float))
+            seconds = since.timestamp() if since else -(2**62)
+            table = _select(database, "last >= ? AND timestamp >= ?", seconds, seconds)
+        if old := [each for each in read_archive(self._archive, since) if len(each)]:
+            table = pd.concat([*old, table], ignore_index=True).drop_duplicates()  # a kill may leave rows in both
+            table = table.astype({"model": "str", "source": "str"}).sort_values(
+                "origin", kind="stable", ignore_index=True
+            )
+        return table
+
+    def compact(self, until: datetime) -> None:
+        """Move whole months that ended over 90 days before `until` into the archive. Nothing is dropped."""
+        cut = (until.astimezone(UTC) - KEPT_IN_DATABASE).replace(day=1, hour=0, minute=0, second=0, microsecond=0)
+        while True:
+            with self._open() as database:
+                oldest = database.execute("SELECT min(last) FROM issues").fetchone()[0]
+                if oldest is None or oldest >= cut.timestamp():
+                    return
+                end = min(cut.timestamp(), oldest + timedelta(days=31).total_seconds())
+                database.execute("BEGIN IMMEDIATE")
+                add_to_archive(self._archive, _select(database, "last < ?", end))
+                database.execute("DELETE FROM points WHERE issue IN (SELECT id FROM issues WHERE last < ?)", (end,))
+                database.execute("DELETE FROM issues WHERE last < ?", (end,))
+
+    def last_issued_at(self) -> datetime | None:
+        """When a forecast was last asked for and given."""
+        issued = self.recall("issued")
+        return datetime.fromisoformat(issued["time"]) if issued else None
+
+    def alerts(self) -> dict[str, str]:
+        """The troubles that have begun and not ended: the reason of each, by its name."""
+        with self._open() as database:
+            rows = database.execute("SELECT key, value FROM state WHERE key GLOB ?", (f"{_ALERT}*",)).fetchall()
+        return {key.removeprefix(_ALERT): json.loads(value)["reason"] for key, value in rows}
+
+    def set_alert(self, name: str, reason: str | None, cleared: str, details: Mapping[str, Any], pending: bool) -> None:
+        """Begin a trouble, or with no `reason` end it, and add the event. Of several processes, one does so."""
+        key, details = _ALERT + name, {"alert": name, **details}
+        with self._open() as database:
+            if reason is None:
+                if database.execute("DELETE FROM state WHERE key = ?", (key,)).rowcount:
+                    _add_event(database, "cleared", cleared, details, pending)
+            elif database.execute(
+                "INSERT OR IGNORE INTO state VALUES (?, ?)", (key, json.dumps({"reason": reason}))
+            ).rowcount:
+                _add_event(database, name.split()[0], reason, details, pending)
 
     def add_event(self, kind: str, reason: str, details: Mapping[str, Any], pending: bool = False) -> None:
         """A `pending` event is yet to be sent to the webhook."""
-        row = (datetime.now(UTC).isoformat(timespec="seconds"), kind, reason, json.dumps(dict(details)), pending)
         with self._open() as database:
-            database.execute("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?)", row)
+            _add_event(database, kind, reason, details, pending)
 
     def events(self, limit: int = 50, pending: bool = False) -> list[Event]:
         """Newest first."""
@@ -125,6 +168,22 @@ class Ledger:
                 f"Cannot use the ledger {self._path}: {error}. Check its permissions and free space; "
                 "if it is damaged, move it aside."
             ) from error
+
+
+def _select(database: sqlite3.Connection, where: str, *values: float) -> pd.DataFrame:
+    query = f"""
+        SELECT origin, timestamp, {", ".join(_VALUES)}, model, version, source, issued_at, without_weather
+        FROM issues INDEXED BY issues_by_end CROSS JOIN points ON issue = id WHERE {where}
+        ORDER BY origin, id, timestamp"""
+    table = pd.read_sql_query(query, database, params=values)
+    for name in ("origin", "timestamp", "issued_at"):
+        table[name] = pd.to_datetime(table[name].astype("int64"), unit="s", utc=True).dt.as_unit("ns")
+    return table.astype({"version": "Int64", "without_weather": bool} | dict.fromkeys(_VALUES, float))
+
+
+def _add_event(database: sqlite3.Connection, kind: str, reason: str, details: Mapping[str, Any], pending: bool) -> None:
+    row = (datetime.now(UTC).isoformat(timespec="seconds"), kind, reason, json.dumps(dict(details)), pending)
+    database.execute("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?)", row)
 
 
 def _seconds(stamps: pd.Series) -> list[int]:

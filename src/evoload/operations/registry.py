@@ -8,12 +8,13 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from evoload import __version__
 from evoload.errors import NoChampionError, ProjectError
 from evoload.evaluation.intervals import LEVELS
 from evoload.files import write_text
 from evoload.forecasting.model import Model, load
+from evoload.operations import packaging
 from evoload.operations.alias import CHALLENGER, CHAMPION, Target
+from evoload.operations.provenance import SAMPLE, Provenance
 from evoload.operations.tracking import Tracking
 
 RECORD = "errors.json"
@@ -62,10 +63,12 @@ class Registry:
         record: str | None = None,
         marks: Mapping[str, str] | None = None,
         run_name: str | None = None,
+        site: str | None = None,
     ) -> int:
         """Add a version. `holdout`, its twin that never saw the held-out periods, is kept for later comparisons.
 
-        A retrained version brings its `record` of errors as JSON, and `marks`, which become tags.
+        A retrained version brings its `record` of errors as JSON, and `marks`, which become tags. `site` names
+        the meter in its description.
         """
         manifest = model.manifest
         tags = {"model": model.name, "data_hash": manifest.data_hash, "git_commit": git_commit, "reason": reason}
@@ -82,17 +85,46 @@ class Registry:
             model.save(Path(scratch, "evoload"))
             self._tracking.mlflow.pyfunc.save_model(
                 str(Path(scratch, "artifacts", "model")),
-                loader_module="evoload.operations.pyfunc",
+                loader_module=packaging.LOADER,
+                code_paths=packaging.write_code(Path(scratch)),
                 data_path=str(Path(scratch, "evoload")),
                 signature=self._signature(model),
-                pip_requirements=[f"evoload=={__version__}"],
+                pip_requirements=packaging.requirements(),
                 metadata=tags,
             )
             self._client.log_artifacts(run, str(Path(scratch, "artifacts")))
-        if self._registered() is None:
-            self._client.create_registered_model(self._name)
+        self.reserve({})
         source = f"{self._client.get_run(run).info.artifact_uri}/model"
-        return int(self._client.create_model_version(self._name, source, run, tags=tags).version)
+        description = packaging.describe(model, site or run_name or self._name, metrics)
+        if not self._registered().description:
+            self._client.update_registered_model(self._name, description.partition("\n")[0])
+        return int(self._client.create_model_version(self._name, source, run, tags, description=description).version)
+
+    def reserve(self, tags: Mapping[str, str]) -> Provenance | None:
+        """Create the registered model with these tags. If it is there already, returns the marks of its maker."""
+        if (registered := self._registered()) is None:
+            try:
+                self._client.create_registered_model(self._name, dict(tags))
+                return None
+            except self._tracking.mlflow.MlflowException:
+                if (registered := self._registered()) is None:  # otherwise another project was quicker
+                    raise
+        if not tags or SAMPLE in registered.tags or not (versions := self._search()):
+            return Provenance(tags=registered.tags)
+        return Provenance(tags=min(versions, key=lambda each: int(each.version)).tags)
+
+    def tag(self, tags: Mapping[str, str]) -> None:
+        """Set tags of the registered model."""
+        for key, value in tags.items() - self._registered().tags.items():
+            self._client.set_registered_model_tag(self._name, key, value)
+
+    def provenance(self, run: str) -> Provenance:
+        """A run's tags are taken, since a version that is added by hand has none of its own."""
+        data = self._client.get_run(run).data
+        return Provenance(tags=data.tags, params=data.params)
+
+    def is_empty(self) -> bool:
+        return not self._search()
 
     def promote(self, version: int, reason: str, rollback: bool = False) -> None:
         """Move the alias, and keep the move and its reason on the version."""

@@ -11,6 +11,8 @@ from evoload.config.settings import ForecastSettings, Settings
 from evoload.durations import DAY, parse_duration
 from evoload.evaluation.backtest import Backtest
 from evoload.evaluation.metrics import Scores
+from evoload.evaluation.verdict import beats_baselines
+from evoload.features.frame import frame_for
 from evoload.forecasting.fitting import fit_with
 from evoload.forecasting.model import Model
 from evoload.forecasting.named import refit_named
@@ -50,12 +52,18 @@ class Challenge:
 
 
 def challenge(
-    standing: Standing, meter: Meter, settings: Settings, progress: Progress, population: Sequence[Architecture] = ()
+    standing: Standing,
+    meter: Meter,
+    settings: Settings,
+    progress: Progress,
+    population: Sequence[Architecture] = (),
+    edited: bool = False,
 ) -> Challenge:
     """Fit a challenger on all but the latest readings, and judge it on those.
 
     A warm start comes first. A search follows only if that loses while the champion is failing. If that loses too, a
     baseline that has clearly beaten the champion for weeks takes over. A named model is refitted, and has no search.
+    Where the settings have been `edited`, a model fitted anew with them comes before all that.
     """
     champion, population = standing.model, tuple(population)
     if fault := meter_fault(meter):
@@ -74,7 +82,7 @@ def challenge(
     fresh = np.sum(new >= meter.position(changed)) if changed else len(new)
     most = max(parse_duration(settings.retrain.holdout) // frame.step, 1)
     start = int(new[-min(max(fresh // 2, least), most)])
-    past, settings = meter.head(start), _for_the_task_of(champion, settings)
+    past, spec, settings = meter.head(start), settings.model, _for_the_task_of(champion, settings)
 
     def contest(model: Model, method: str) -> Challenge:
         backtest = recent_contest(meter, model, champion, start)
@@ -84,6 +92,13 @@ def challenge(
         record = errors.before(past.end).followed_by(record_of(model, meter, past.end, meter.end))
         return Challenge(model, verdict.passed, reason, _finite_scores(backtest), record, tuple(population), method)
 
+    if edited:
+        anew = fit_with(past, settings.model_copy(update={"model": spec}), progress)
+        found_anew = tuple(anew.search.population) if anew.search else population
+        if (tried := contest(anew, "model with the edited settings")).won:
+            return replace(tried, population=found_anew, method="search" if anew.search else "refit")
+        rest = challenge(standing, meter, settings, progress, population)
+        return replace(rest, reason=f"{tried.reason} {rest.reason}")
     outcome, named = None, champion.manifest.named is not None
     if named:
         outcome = contest(refit_named(champion.manifest, past, settings, progress), "refit")
@@ -117,6 +132,31 @@ def challenge(
     return replace(
         outcome, model=model, won=True, reason=reason, scores=weeks.scores(), record=record, method="baseline"
     )
+
+
+def replacement(meter: Meter, settings: Settings, progress: Progress) -> Challenge:
+    """A model for a task that no champion does. It must beat the baselines on the latest readings, or one serves."""
+    if fault := meter_fault(meter):
+        return Challenge(None, False, fault)
+    frame = frame_for(meter, settings.forecast)
+    held_out = max(parse_duration(settings.retrain.holdout) // frame.step, 2 * frame.horizon_steps)
+    start = len(meter) - min(held_out, len(meter) // 4)
+    past = meter.head(start)
+    model = fit_with(past, settings, progress)
+    population = tuple(model.search.population) if model.search else ()
+    backtest = recent_contest(meter, model, model, start)
+    del backtest.forecasts[CHAMPION]
+    why = f"it is the {model.name} baseline"
+    if model.name not in BASELINES:
+        verdict = beats_baselines(backtest, model.name, settings.promotion.min_gain)
+        why = f"on the last {(len(meter) - start) / frame.day_steps:.3g} days {verdict.reason}"
+        if not verdict.passed:
+            why = f"the model fitted anew did not earn its place: {why}"
+            model = baseline_model(past, settings, why, backtest.best_baseline)
+    record = record_of(model, meter, past.end, meter.end)
+    method = "baseline" if model.name in BASELINES else "search" if population else "refit"
+    reason = f"No champion suits the readings and the task as they are now, and {why}."
+    return Challenge(model, True, reason, _finite_scores(backtest), record, population, method)
 
 
 def _study(

@@ -6,13 +6,15 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from evoload.errors import ProjectError
 from evoload.files import write_text
-from evoload.operations.alias import embedded_uri, registry_uri, tracking_uri
+from evoload.operations.alias import DATABASES, embedded_uri, registry_uri, tracking_uri
 from evoload.quiet import quiet_environment
-from evoload.search.trials import Trial
+
+if TYPE_CHECKING:
+    from evoload.search.trials import Trial
 
 # The columns in which MLflow's database keeps absolute paths.
 _PATH_COLUMNS = (
@@ -34,11 +36,10 @@ class Tracking:
 
         self.name, self.mlflow = name, mlflow
         self.uri = tracking_uri(home)
-        artifacts, embedded = None, self.uri == embedded_uri(home)
+        artifacts, embedded = _artifact_root(home, self.uri), self.uri == embedded_uri(home)
         self._uri_in_shell = shlex.quote(self.uri) if embedded else '"$MLFLOW_TRACKING_URI"'  # it may hold a password
-        if embedded:
+        if embedded and artifacts:
             home.mkdir(parents=True, exist_ok=True)
-            artifacts = (home / "artifacts").resolve().as_uri()
             _follow_move(home, artifacts)
         try:
             self.client = mlflow.MlflowClient(self.uri, registry_uri(home))
@@ -64,7 +65,7 @@ class Tracking:
         run = self.client.create_run(self._experiment, run_name=name, tags=dict(tags or {})).info.run_id
         status = "FAILED"
         try:
-            values = [self.mlflow.entities.Param(key, str(value)[:500]) for key, value in flatten(params).items()]
+            values = [self.mlflow.entities.Param(key, value) for key, value in as_params(params).items()]
             self.client.log_batch(run, params=values)
             yield run
             status = "FINISHED"
@@ -76,10 +77,10 @@ class Tracking:
         values = [(key, value) for key, value in flatten(metrics).items() if value is not None]
         self.client.log_batch(run, metrics=[self.mlflow.entities.Metric(key, value, now, 0) for key, value in values])
 
-    def trial_logger(self, parent: str, strategy: str) -> Callable[[Trial], None]:
+    def trial_logger(self, parent: str, strategy: str) -> "Callable[[Trial], None]":
         """Logs each candidate as a child of the search's run."""
 
-        def log(trial: Trial) -> None:
+        def log(trial: "Trial") -> None:
             params = trial.architecture.model_dump() | {"generation": trial.generation, "steps": trial.steps}
             tags = {"mlflow.parentRunId": parent, "strategy": strategy}
             tags |= {"failure": trial.failure} if trial.failure else {}
@@ -89,12 +90,25 @@ class Tracking:
         return log
 
 
+def as_params(values: Mapping[str, Any]) -> dict[str, str]:
+    """Nested values as a run's parameters."""
+    return {key: str(value)[:500] for key, value in flatten(values).items()}
+
+
 def flatten(values: Mapping[str, Any]) -> dict[str, Any]:
     """Nested keys joined with dots."""
     flat: dict[str, Any] = {}
     for key, value in values.items():
         flat |= {f"{key}.{k}": v for k, v in flatten(value).items()} if isinstance(value, Mapping) else {key: value}
     return flat
+
+
+def _artifact_root(home: Path, uri: str) -> str | None:
+    """A server has its own. For a bare database MLflow would take ./mlruns, in whatever folder it was started."""
+    if not uri.startswith(DATABASES):
+        return None
+    beside = Path(uri.partition(":///")[2].partition("?")[0]).parent if uri.startswith("sqlite") else home
+    return (beside / "artifacts").resolve().as_uri()
 
 
 def _follow_move(home: Path, artifacts: str) -> None:

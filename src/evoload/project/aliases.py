@@ -1,27 +1,31 @@
 """Moving the `champion` alias, by hand or on a verdict."""
 
-import numpy as np
+import sys
 
 from evoload.errors import IncompatibleModelError, ProjectError
 from evoload.operations.registry import Move, Registry
-from evoload.project.champion import follow_alias, local_copy
+from evoload.project.champion import take_up, why_broken, why_refused
 from evoload.project.decisions import announce
 from evoload.project.layout import Project
 from evoload.project.locks import alias_lock
-from evoload.project.snapshot import current_meter
+from evoload.project.snapshot import best_reading
+from evoload.project.versions import keep_provenance, local_copy
 
 
 def promote(project: Project, registry: Registry, version: int, reason: str, rollback: bool = False) -> bool:
     """Make a version the champion, once it is on local disk and has given a forecast. False if it is already."""
     with alias_lock(project):
-        target, previous = registry.target(version), registry.champion()
+        target, previous, meter = registry.target(version), registry.champion(), best_reading(project).meter
+        copy = local_copy(project, target, registry)
+        if broken := why_broken(copy, meter):
+            raise IncompatibleModelError(f"Version {version} cannot serve: {broken}. Choose another.")
+        if (doubt := why_refused(project, copy, meter)) and copy.folder:
+            keep_provenance(copy.folder, copy.provenance.model_copy(update={"asked": True}))
+            print(f"  warning: version {version} serves as you ask, although {doubt}.", file=sys.stderr)
         if previous == version:
             return False
-        table = local_copy(project, target, registry).model.forecast(current_meter(project))
-        if not np.isfinite(table.select_dtypes("number")).all(axis=None):
-            raise IncompatibleModelError(f"Version {version} gives forecasts that are not numbers. Choose another.")
         registry.promote(version, reason, rollback)
-        follow_alias(project)
+        take_up(project, target)
     sentence = f"Version {version} is the champion{' again' * rollback}: {reason.rstrip('.')}."
     announce(project, "rollback" if rollback else "promotion", sentence, version=version, previous=previous)
     return True

@@ -2,6 +2,7 @@
 
 import json
 import re
+import secrets
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,6 +14,7 @@ from evoload.meter.reading.files import in_reading_order, oldest_first
 from evoload.project.dvc import dvc
 from evoload.project.git import commit, git
 from evoload.project.layout import Project, template_folder
+from evoload.project.mirror import Note, write_note
 from evoload.project.raw import copy_numbered
 
 _TEMPLATE = ("dvc.yaml", "params.yaml", "flows", "expectations")
@@ -57,11 +59,14 @@ def _fill(project: Project, data: Path, weather: Path | None, settings: Settings
     copy_numbered(in_reading_order(data, settings.data), project.raw)
     if weather is not None:
         copy_numbered(oldest_first(weather), project.weather)
+    if len(list(project.raw.iterdir())) > 1:  # these did not arrive later, so the store need not take them in
+        write_note(project, Note())
     for name in ("flows", "expectations"):
         shutil.copytree(template / name, root / name, ignore=shutil.ignore_patterns("__pycache__"))
     stages = (template / "dvc.yaml").read_text(encoding="utf-8")
     (root / "dvc.yaml").write_text(re.sub(r"(?m)^ +- src/.*\n", "", stages), encoding="utf-8")  # evoload is installed
     params = (template / "params.yaml").read_text(encoding="utf-8")
+    params = params.replace("site_id: null          ", f'site_id: "{secrets.token_hex(6)}"')
     chosen = settings.model_dump(mode="json")
     for block in ("data", "forecast", "model"):
         params = with_values(params, block, chosen[block])

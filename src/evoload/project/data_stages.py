@@ -5,26 +5,32 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
-from evoload.errors import ProjectError
 from evoload.files import write_text
 from evoload.meter.meter import Meter
 from evoload.meter.quality import find_flags, summarise_flags
 from evoload.meter.reader import read_meter
 from evoload.meter.store import load_meter, load_table, save_meter
 from evoload.meter.validation import Check, raise_on_failure, validate
-from evoload.project.layout import Project, holds_files
+from evoload.project.layout import Project, check_raw, holds_files
+from evoload.project.mirror import missing_files
 
 
 def read_raw(project: Project, readings: Sequence[Path] = (), weather: Sequence[Path] = ()) -> Meter:
-    """The meter as it stands in data/raw now, with any newer files on top."""
-    if not project.raw.exists():
-        raise ProjectError(f"{project.raw} is missing. Restore it with `dvc pull` or `dvc checkout`.")
+    """The meter as it stands now: data/raw, the arrivals that it lacks, and any newer files on top."""
+    with missing_files(project) as missing:
+        return read_with(project, [*missing.readings, *readings], [*missing.weather, *weather])
+
+
+def read_with(project: Project, readings: Sequence[Path] = (), weather: Sequence[Path] = ()) -> Meter:
+    """The meter of data/raw alone, with these files on top."""
+    check_raw(project)
     weather = [project.weather, *weather] if holds_files(project.weather) else list(weather)
     return read_meter([project.raw, *readings], weather=weather or None, **project.settings.data.model_dump())
 
 
 def ingest(project: Project) -> Meter:
-    meter = read_raw(project)
+    """Only data/raw is read, since DVC takes the result to follow from that folder."""
+    meter = read_with(project)
     save_meter(meter, project.prepared)
     return meter
 

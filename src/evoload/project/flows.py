@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from evoload.errors import ProjectError
+from evoload.project.good_settings import with_good_settings
 from evoload.project.layout import Project, template_folder
 from evoload.project.prefect_server import connecting
 
@@ -39,4 +40,5 @@ def run_flow(project: Project, name: str) -> Any:
 def deployment_name(project: Project) -> str:
     """Projects that share a server, and even a `name`, never take each other's runs."""
     place = f"{socket.gethostname()}:{project.root.resolve()}"
-    return f"{project.settings.name}-{hashlib.sha256(place.encode(errors='replace')).hexdigest()[:8]}"
+    name = with_good_settings(project)[0].settings.name
+    return f"{name}-{hashlib.sha256(place.encode(errors='replace')).hexdigest()[:8]}"

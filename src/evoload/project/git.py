@@ -1,5 +1,6 @@
 """The little that a project asks of git."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -17,6 +18,14 @@ def git(root: Path, *arguments: str) -> subprocess.CompletedProcess[str]:
 def current_commit(root: Path) -> str:
     """The commit checked out, with `-dirty` if tracked files differ from it."""
     return git(root, "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*").stdout.strip() or "none"
+
+
+def lacks_commit(root: Path, described: str) -> bool:
+    """Whether a commit that `current_commit` once gave is surely not of this repository."""
+    if not (found := re.match("[0-9a-f]{40}", described)) or shutil.which("git") is None:
+        return False
+    is_whole = git(root, "rev-parse", "--is-shallow-repository").stdout.strip() == "false"
+    return is_whole and git(root, "cat-file", "-e", found[0]).returncode != 0
 
 
 def commit(root: Path, paths: list[str], message: str) -> None:

@@ -1,5 +1,6 @@
 """Where things are in a project folder."""
 
+import os
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -23,6 +24,8 @@ class Project:
     """The paths here and in dvc.yaml must agree."""
 
     root: Path
+    params: Path | None = None
+    """A file to take the settings from, in place of params.yaml."""
 
     @classmethod
     def find(cls, start: Path) -> "Project":
@@ -37,16 +40,29 @@ class Project:
 
     @cached_property
     def settings(self) -> Settings:
-        return load_settings(self.root / "params.yaml")
+        return load_settings(self.params or self.root / "params.yaml")
 
     @property
     def home(self) -> Path:
-        """MLflow's and Prefect's files, the ledger, and caches."""
-        return self.root / ".evoload"
+        """MLflow's and Prefect's files, the arrivals store, the ledger, and caches.
+
+        DVC runs a queued or temporary experiment in a copy under .dvc/tmp/exps, which shares those of the project.
+        """
+        exps = next((each for each in self.root.parents if each.parts[-3:] == (".dvc", "tmp", "exps")), None)
+        return (exps.parents[2] if exps else self.root) / ".evoload"
+
+    @property
+    def experiment(self) -> str | None:
+        """The name of the DVC experiment that this process is a stage of."""
+        return os.environ.get("DVC_EXP_NAME") or ("unnamed" if os.environ.get("DVC_EXP_BASELINE_REV") else None)
 
     @property
     def ledger(self) -> Path:
         return self.home / "ledger.db"
+
+    @property
+    def arrivals(self) -> Path:
+        return self.home / "arrivals.db"
 
     @property
     def raw(self) -> Path:
@@ -67,3 +83,8 @@ class Project:
     @property
     def reports(self) -> Path:
         return self.root / "reports"
+
+
+def check_raw(project: Project) -> None:
+    if not project.raw.exists():
+        raise ProjectError(f"{project.raw} is missing. Restore it with `dvc pull` or `dvc checkout`.")

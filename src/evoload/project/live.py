@@ -1,7 +1,6 @@
 """A project as it serves: the latest readings and the champion, kept in memory and kept current."""
 
 import threading
-import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -11,23 +10,27 @@ from typing import Any
 
 import pandas as pd
 
+from evoload.config.settings import Settings
 from evoload.durations import DAY, HOUR, parse_duration
-from evoload.errors import EvoloadError, LedgerError, NoChampionError, SettingsError
+from evoload.errors import LedgerError, ProjectError, SettingsError
 from evoload.features.history import History
 from evoload.forecasting.model import Model
 from evoload.meter.grid import make_grid
 from evoload.meter.meter import Meter
 from evoload.models.baselines import BASELINES
-from evoload.operations.alias import registry_uri
 from evoload.operations.ledger import Ledger
-from evoload.project.champion import Champion, follow_alias, last_good
+from evoload.project.decisions import alert
+from evoload.project.edits import Edits, pending_edits
+from evoload.project.follower import Cause, Follower, Serving
+from evoload.project.good_settings import with_good_settings
 from evoload.project.layout import Project
-from evoload.project.snapshot import current_meter, last_snapshot, raw_state
+from evoload.project.snapshot import best_reading, raw_state
+from evoload.project.versions import Champion
+from evoload.project.watchdog import overdue_jobs
 
 LAST_GOOD = " (last good)"
 ARCHIVE_AGE = timedelta(days=90)
 """Readings older than this are an archive and not a feed that has stopped, so they are forecast from their end."""
-_REMOTE_SECONDS, _RETRY_SECONDS = 1.0, 10.0
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,8 @@ class Status:
     stale: bool
     reasons: tuple[str, ...] = ()
     """What is amiss, if anything is."""
+    alerts: tuple[str, ...] = ()
+    """The kinds of those troubles that the other fields do not show."""
 
 
 @dataclass(frozen=True)
@@ -85,10 +90,16 @@ class LiveSite:
     def __init__(self, project: Project) -> None:
         self.project, self.ledger = project, Ledger(project.ledger)
         self._meter: tuple[str, Meter, str | None] | None = None
-        self._params = b""
-        self._champion: Champion | None = None
+        self._params: bytes | None = None
+        self._mistake: str | None = None
+        self._follower = Follower()
         self._prepared: tuple[tuple[Model, Meter, int], tuple[Meter, History]] | None = None
-        self._reading, self._asking, self._ask_again = threading.Lock(), threading.Lock(), 0.0
+        self._reading = threading.Lock()
+
+    def settings(self) -> Settings:
+        """Those of params.yaml, or the last that had no mistake."""
+        self._follow_settings()
+        return self.project.settings
 
     def meter(self) -> Meter:
         return self.readings()[0]
@@ -99,28 +110,39 @@ class LiveSite:
             self._follow_settings()
             state = raw_state(self.project)
             if self._meter is None or self._meter[0] != state:
-                try:
-                    self._meter = state, current_meter(self.project), None
-                except EvoloadError as error:
-                    earlier = self._meter[1] if self._meter else last_snapshot(self.project)
-                    if earlier is None:
-                        raise
-                    self._meter = state, earlier, f"Earlier readings are used, as data/raw cannot be read. {error}"
+                found = best_reading(self.project)
+                self._meter = state, found.meter, found.trouble
             return self._meter[1:]
 
     def champion(self) -> Champion:
-        """One thread at a time asks the registry; the others go on with the model that they have."""
-        if self._asking.acquire(blocking=self._champion is None):
-            try:
-                if self._champion is None or time.monotonic() >= self._ask_again:
-                    self._champion = self._best_at_hand()
-                    remote = not registry_uri(self.project.home).startswith("sqlite")
-                    pause = _RETRY_SECONDS if self._champion.trouble else _REMOTE_SECONDS
-                    self._ask_again = time.monotonic() + pause * remote
-            finally:
-                self._asking.release()
-        assert self._champion is not None
-        return self._champion
+        """The model that serves, under the calendar of params.yaml. A baseline stands in where none suits the meter."""
+        return self._serving().champion
+
+    def edits(self) -> Edits:
+        """The settings that wait for the next retrain."""
+        champion = self.champion()
+        return pending_edits(self.project, champion, self.meter())
+
+    def needs_a_champion(self) -> bool:
+        """Whether only a retrain can end the trouble: no model suits the readings, or the registry has none."""
+        return self._serving().needs_retrain
+
+    def troubles(self) -> dict[str, str | None]:
+        """For each kind of trouble that shows in serving, a sentence; None where all is well."""
+        serving, unreadable = self._serving(), self.readings()[1]
+        champion, is_refused = serving.champion, serving.cause in (Cause.REFUSED, Cause.OUTDATED)
+        return {
+            "settings": self._mistake or self.edits().mistake,
+            "unreadable": unreadable,
+            "champion": champion.trouble if is_refused else None,
+            "registry": None if is_refused else champion.trouble,
+        }
+
+    def tell_troubles(self) -> None:
+        """Raise and clear alerts. A registry that does not answer is left to the monitor, as that often soon passes."""
+        for kind, reason in self.troubles().items():
+            if kind != "registry":
+                alert(self.project, kind, reason)
 
     def forecast(self, from_now: bool = False, meter: Meter | None = None) -> Served:
         """Forecast from the latest reading, and record it. With `from_now`, a feed that has stopped is bridged."""
@@ -132,6 +154,8 @@ class LiveSite:
         laid_out, history = self._prepare(model, meter, silent)
         table = model.forecast_prepared(laid_out, history)
         notes = [*model.notes, *table.attrs["notes"], *filter(None, [stale, unreadable, champion.trouble])]
+        edits = self.edits()
+        notes += filter(None, [self._mistake or edits.mistake, edits.describe()])
         if from_now and age >= ARCHIVE_AGE:
             notes.append(f"The forecast is not from now: a gap of over {ARCHIVE_AGE.days} days is not bridged.")
         if table["model"].iloc[0] == model.name and (champion.trouble or silent or unreadable):
@@ -139,6 +163,7 @@ class LiveSite:
             table["model"] += " (fallback)" if champion.version is None else cause
         try:
             self.ledger.issue(table, champion.version, lacks_weather(model, laid_out))
+            self.tell_troubles()
         except LedgerError as error:
             notes.append(f"This forecast is not recorded. {error}")
         label, origin = table["model"].iloc[0], table["timestamp"].iloc[0]
@@ -151,8 +176,17 @@ class LiveSite:
         meter, champion = self.meter(), self.champion()
         until, stale = meter.end.tz_convert(meter.timezone), self.staleness(meter)
         remedy = stale and f"{stale} Add newer ones with `evoload add` or POST /readings."
-        reasons = tuple(filter(None, [champion.trouble, remedy]))
-        return Status(champion.version, champion.model.name, not champion.trouble, until, bool(stale), reasons)
+        troubles = self.troubles()
+        try:
+            troubles |= {f"overdue {job}": why for job, why in overdue_jobs(self.project, meter.timezone).items()}
+            troubles |= {name: why for name, why in self.ledger.alerts().items() if name.startswith("failure")}
+        except LedgerError as error:
+            troubles["ledger"] = str(error)
+        reasons = tuple(filter(None, [*troubles.values(), remedy]))
+        kinds = tuple(dict.fromkeys(name.split()[0] for name, why in troubles.items() if why and name != "registry"))
+        return Status(
+            champion.version, champion.model.name, not troubles["registry"], until, bool(stale), reasons, kinds
+        )
 
     def assessment(self) -> dict[str, Any] | None:
         """What the monitor last found, unless that was about an earlier champion."""
@@ -171,38 +205,40 @@ class LiveSite:
         """Mean kW over the intervals that start at these times. A reading that is there already is corrected."""
         from evoload.project.posted import add_rows
 
+        self._follow_settings()
         return Added.between(*add_rows(self.project, rows))
+
+    def add_weather(self, path: Path) -> None:
+        """Keep the weather, or the forecast of it, that a file holds, with the time at which it came."""
+        from evoload.project.posted import add_weather
+
+        self._follow_settings()
+        add_weather(self.project, path)
 
     def add_file(self, path: Path) -> Added:
         from evoload.project.raw import add_files
 
+        self._follow_settings()
         return Added.between(*(add_files(self.project, path, None, {}) or (self.meter(), self.meter())))
 
     def _follow_settings(self) -> None:
         """While params.yaml is missing or wrong, as in the middle of an edit, the settings before it stand."""
-        with suppress(OSError, SettingsError):
-            if (params := (self.project.root / "params.yaml").read_bytes()) != self._params:
-                self._params, fresh = params, Project(self.project.root)
-                _ = fresh.settings
-                self.project = fresh
+        params = b""
+        with suppress(OSError):
+            params = (self.project.root / "params.yaml").read_bytes()
+        if params != self._params:
+            try:
+                self.project, self._mistake = with_good_settings(self.project)
+            except SettingsError as error:
+                if self._params is None:
+                    alert(self.project, "settings", str(error))
+                    raise ProjectError(str(error)) from error
+                self._mistake = f"The settings from before the last edit stay in use. {error}"
+            self._params = params
 
-    def _best_at_hand(self) -> Champion:
-        try:
-            return follow_alias(self.project, self._champion)
-        except EvoloadError as error:
-            is_empty = isinstance(error, NoChampionError)
-            cause = "The registry has no champion. Run `evoload run --force`." if is_empty else str(error)
-            kept = self._champion if self._champion and self._champion.version else last_good(self.project)
-            if kept is not None:
-                return replace(kept, trouble=f"Version {kept.version} serves as the last good model. {cause}")
-            if is_empty:
-                raise
-            if self._champion is not None:
-                return self._champion
-            from evoload.forecasting.training import baseline_model
-
-            baseline = baseline_model(self.meter(), self.project.settings, "no trained model is at hand")
-            return Champion(baseline, None, trouble=cause)
+    def _serving(self) -> Serving:
+        meter = self.meter()
+        return self._follower.serving(self.project, meter)
 
     def _prepare(self, model: Model, meter: Meter, silent: int) -> tuple[Meter, History]:
         """The meter laid out for the model, with `silent` missing intervals after it. It lasts until either changes."""

@@ -15,9 +15,11 @@ from evoload.operations.ledger import ISSUED, RECONSTRUCTED, Ledger
 from evoload.operations.registry import RECORD
 from evoload.operations.thresholds import SHORT_DAYS
 from evoload.project.champion import Champion
-from evoload.project.decisions import announce, deliver
+from evoload.project.decisions import alert, announce, deliver
+from evoload.project.edits import settings_digest
 from evoload.project.layout import Project
 from evoload.project.live import ARCHIVE_AGE, LAST_GOOD, LiveSite, lacks_weather
+from evoload.project.watchdog import watch
 
 LAST_RETRAIN = "retrain"
 _NO_WEATHER = "There is no weather for the horizon, so forecasts do without. Add some: `evoload add --weather FILE`."
@@ -40,19 +42,21 @@ def standing_of(project: Project, champion: Champion, meter: Meter) -> Standing:
 def monitor(project: Project) -> Assessment:
     """Score the champion's live error. A change of verdict goes to the ledger and the webhook."""
     site = LiveSite(project)
-    (meter, unreadable), champion, before = site.readings(), site.champion(), site.ledger.last_assessment() or {}
+    meter, champion, before = site.meter(), site.champion(), site.ledger.last_assessment() or {}
+    project, troubles = site.project, site.troubles()
     standing = standing_of(project, champion, meter)
     start = watched_from(standing, meter)
-    if before.get("version") == champion.version:
+    if before and before["version"] == champion.version:
         unscored = min(start, datetime.fromisoformat(before["until"]))
     else:
         unscored = standing.since
     forecasts = _complete_forecasts(site.ledger, champion, meter, standing.since, unscored)
     forecasts = forecasts[forecasts["timestamp"] >= start]
     found = assess(standing, meter, forecasts, project.settings.drift)
+    found = _with_retrain_settled(found, site)
     stopped = site.staleness(meter) if datetime.now(UTC) - meter.end < ARCHIVE_AGE else None
     blind = _NO_WEATHER if lacks_weather(champion.model, meter) else None
-    troubles = {"stale": stopped, "unreadable": unreadable, "registry": champion.trouble, "weather": blind}
+    troubles |= {"edit": site.edits().describe(), "stale": stopped, "weather": blind}
     troubles["worse"] = _lasting_loss(standing, found, project.settings.drift)
     alerts = {kind: why for kind, why in troubles.items() if why}
     sources = forecasts[forecasts["timestamp"].isin(meter.load.dropna().index)].groupby("source")["timestamp"].nunique()
@@ -61,10 +65,25 @@ def monitor(project: Project) -> Assessment:
     if any(now[key] != before.get(key) for key in ("status", "retrain")):
         details = {key: now[key] for key in ("version", "retrain", "live_rmse", "expected_rmse")}
         announce(project, found.status, found.reason, **details)
-    for kind in alerts.keys() - before.get("alerts", {}).keys():
-        announce(project, kind, alerts[kind], version=champion.version)
+    for kind, why in troubles.items():
+        alert(project, kind, why, version=champion.version)
+    watch(project, meter.timezone, running="monitor")
     site.ledger.remember({"assessment": now})
+    site.ledger.compact(meter.end)
     deliver(project)
+    return found
+
+
+def _with_retrain_settled(found: Assessment, site: LiveSite) -> Assessment:
+    """A retrain cannot run on a params.yaml with a mistake, and is due at once where no champion is left."""
+    if site.project.params is not None:
+        held = " No retrain starts until params.yaml is corrected." * found.retrain
+        return found.model_copy(update={"retrain": False, "reason": found.reason + held})
+    last = site.ledger.recall(LAST_RETRAIN) or {}
+    is_waiting = site.project.settings.promotion.approval == "manual" and site.champion().version is None
+    is_waiting &= last.get("settings") == settings_digest(site.project.settings)
+    if site.needs_a_champion() and not is_waiting and found.status != "data_fault":
+        return found.model_copy(update={"retrain": True, "reason": f"A retrain is due. {site.champion().trouble}"})
     return found
 
 

@@ -1,6 +1,5 @@
 """A project's raw files. Each is kept byte for byte, under a number that gives its place in the order of age."""
 
-import hashlib
 import json
 import os
 import re
@@ -14,23 +13,24 @@ from typing import Any
 
 from evoload.durations import DAY, format_duration
 from evoload.errors import EvoloadError, ProjectError
-from evoload.files import move_durably, replacing, write_text
+from evoload.files import replacing, write_text
 from evoload.meter.meter import Meter
-from evoload.meter.reading.files import NUMBERED, oldest_first, options_beside, unnumbered
+from evoload.meter.reading.files import oldest_first, options_beside, unnumbered
 from evoload.meter.reading.sources import OPTIONS_SUFFIX, list_files
+from evoload.operations.arrivals import Arrivals
 from evoload.project.data_stages import read_raw
 from evoload.project.dvc import dvc
 from evoload.project.git import commit, git
 from evoload.project.layout import Project, holds_files
-from evoload.project.locks import raw_lock
+from evoload.project.mirror import Draft, append_staged, as_delivery, changing, identity, is_behind, next_name
 from evoload.project.mix_ups import refuse_readings_as_weather, refuse_weather_as_readings
-from evoload.project.snapshot import current_meter, keep_snapshot, raw_state
+from evoload.project.snapshot import current_meter
 
 
 def copy_numbered(files: Iterable[Path], folder: Path, options: Mapping[str, Any] | None = None) -> None:
     """Copy files to the end of a folder's order, each with the reading options that are its alone."""
     for file in files:
-        target = _next_name(folder, file)
+        target = next_name(folder, file.name)
         if own := options_beside(file) | dict(options or {}):
             write_text(target.with_name(target.name + OPTIONS_SUFFIX), json.dumps(own))
         with replacing(target) as draft:
@@ -39,22 +39,14 @@ def copy_numbered(files: Iterable[Path], folder: Path, options: Mapping[str, Any
                 os.fsync(copy.fileno())
 
 
-def _next_name(folder: Path, file: Path) -> Path:
-    numbers = [int(match[1]) for path in folder.glob("*") if (match := NUMBERED.match(path.name))]
-    return folder / f"{max(numbers, default=0) + 1:06}_{unnumbered(file.name)}"
-
-
 @contextmanager
 def staging(project: Project) -> Iterator[Path]:
-    """Lock the raw folder, and yield a place for files on their way in. It does not exist yet."""
-    stage = project.home / "staging"
-    with raw_lock(project):
+    """Lock the raw folder, make it whole, and yield a place for files on their way in. It does not exist yet."""
+    with changing(project) as scratch:
         _check_complete(project)
-        shutil.rmtree(stage, ignore_errors=True)
-        try:
-            yield stage
-        finally:
-            shutil.rmtree(stage, ignore_errors=True)
+        if project.raw.exists() and is_behind(project):
+            Draft.of_missing(project, scratch / "missing").publish()
+        yield scratch / "new"
 
 
 def add_files(
@@ -62,7 +54,10 @@ def add_files(
 ) -> tuple[Meter, Meter] | None:
     """Add what is new, if the whole can still be read. Returns the meter before and after; None if nothing was new."""
     with staging(project) as scratch:
-        before = current_meter(project)
+        try:
+            before = current_meter(project)
+        except EvoloadError as error:
+            raise ProjectError(f"data/raw cannot be read, so nothing was added. {error}") from error
         staged = {project.raw: Path(scratch, "readings"), project.weather: Path(scratch, "weather")}
         for source, folder in ((readings, project.raw), (weather, project.weather)):
             if files := _not_yet_in(folder, source, options):
@@ -85,11 +80,12 @@ def add_files(
                     f"The readings run until {after.end.tz_convert(after.timezone).isoformat()}, which is in the "
                     "future, so nothing was added. Check the file's dates, or pass --date-order."
                 )
+            kept = [(file, folder == project.weather) for folder, stage in news.items() for file in list_files(stage)]
+            Arrivals(project.arrivals).append(as_delivery(*each) for each in kept)
             for folder, stage in news.items():
                 append_staged(stage, folder)
+            Draft.of_missing(project, scratch / "none").publish()
         record(project)
-        if news:
-            keep_snapshot(project, after, raw_state(project))
     return (before, after) if news else None
 
 
@@ -121,29 +117,8 @@ def _not_yet_in(folder: Path, source: Path | None, options: Mapping[str, Any]) -
     held = list_files(folder) if holds_files(folder) else []
     files = [] if source is None else oldest_first(source)
     sizes = {file.stat().st_size for file in files}
-    known = {
-        (_digest(file), json.dumps(options_beside(file), sort_keys=True))
-        for file in held
-        if file.stat().st_size in sizes
-    }
-    return [
-        file
-        for file in files
-        if (_digest(file), json.dumps(options_beside(file) | dict(options), sort_keys=True)) not in known
-    ]
-
-
-def append_staged(stage: Path, folder: Path) -> None:
-    """Move staged files to the end of a folder's order. A file's options go first, so it is never read without them."""
-    folder.mkdir(exist_ok=True)
-    for options in folder.glob(f"*{OPTIONS_SUFFIX}"):  # left by a kill between the two moves
-        if not options.with_name(options.name.removesuffix(OPTIONS_SUFFIX)).exists():
-            options.unlink()
-    for file in list_files(stage):
-        name = _next_name(folder, file).name
-        for suffix in (OPTIONS_SUFFIX, ""):
-            if (part := file.with_name(file.name + suffix)).exists():
-                move_durably(part, folder / (name + suffix))
+    known = {identity(file.read_bytes(), options_beside(file)) for file in held if file.stat().st_size in sizes}
+    return [file for file in files if identity(file.read_bytes(), options_beside(file) | dict(options)) not in known]
 
 
 def _check_complete(project: Project) -> None:
@@ -170,8 +145,3 @@ def record(project: Project) -> None:
                 f"The data is in {project.raw}, but not yet versioned. Repeat this command. {error}"
             ) from error
         commit(project.root, ["data/raw.dvc"], "Add raw data")
-
-
-def _digest(file: Path) -> str:
-    with file.open("rb") as content:
-        return hashlib.file_digest(content, "sha256").hexdigest()

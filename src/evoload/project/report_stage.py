@@ -7,6 +7,7 @@ from evoload.files import write_text
 from evoload.forecasting.model import load
 from evoload.meter.store import load_meter
 from evoload.meter.text import to_csv
+from evoload.project.edits import with_calendar
 from evoload.project.layout import Project
 from evoload.project.search_stage import load_searches
 from evoload.report.page import render_report
@@ -22,7 +23,7 @@ def load_test(project: Project) -> tuple[RunSummary, pd.DataFrame]:
 
 
 def write_reports(project: Project) -> None:
-    meter, model = load_meter(project.prepared), load(project.models / "champion")
+    meter, model = load_meter(project.prepared), with_calendar(load(project.models / "champion"), project.settings)
     (summary, backtest), searches = load_test(project), load_searches(project)
     forecast = model.forecast(meter)
     overlay = backtest.drop_duplicates("timestamp", keep="last").dropna(subset="actual").tail(_PLOTTED_ROWS)

@@ -5,25 +5,28 @@ from pathlib import Path
 from typing import Any, Self
 
 from evoload.errors import FailedValidationError, ProjectError
-from evoload.features.frame import frame_for
+from evoload.forecasting.model import load
 from evoload.meter.meter import Meter
 from evoload.meter.store import load_meter
 from evoload.models.architecture import Architecture
 from evoload.operations.drift import meter_fault
 from evoload.operations.ledger import Ledger
-from evoload.operations.retraining import Challenge, challenge
+from evoload.operations.retraining import Challenge, challenge, replacement
 from evoload.progress import ConsoleProgress
-from evoload.project.aliases import reward
-from evoload.project.champion import Champion, follow_alias, open_registry
-from evoload.project.decisions import announce
+from evoload.project.aliases import promote, reward
+from evoload.project.data_stages import read_raw
+from evoload.project.decisions import alerting, announce
 from evoload.project.dvc import BAD_INPUT_MARKER, reproduce
+from evoload.project.edits import Edits, note_trained, pending_edits, settings_digest
 from evoload.project.git import current_commit
 from evoload.project.layout import Project
+from evoload.project.live import LiveSite
 from evoload.project.locks import alias_lock, training_lock
 from evoload.project.monitoring import LAST_RETRAIN, standing_of
+from evoload.project.ownership import claim_name, site_tags
 from evoload.project.raw import record, staging
 from evoload.project.search_stage import load_searches
-from evoload.project.snapshot import current_meter
+from evoload.project.versions import Champion, open_registry
 
 _DATA, _RIVAL, _WON = "retrain.data_hash", "retrain.rival", "retrain.won"
 
@@ -36,7 +39,10 @@ class RetrainStage:
 
     _champion: Champion
     _meter: Meter
-    _data_hash: str
+    _edits: Edits
+    _key: str
+    """The readings, and any edited settings. Each key has one retrain."""
+    _alias: int | None
 
     def __init__(self, root: str) -> None:
         self._project = Project(Path(root))
@@ -46,19 +52,21 @@ class RetrainStage:
 
     def __enter__(self) -> Self:
         self._locks.enter_context(training_lock(self._project))
+        self._locks.enter_context(alerting(self._project, "retrain"))
         return self
 
-    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
-        with self._locks:
-            if isinstance(error, Exception):
-                announce(self._project, "failure", f"The retrain failed, and the champion stays. {error}")
+    def __exit__(self, kind: Any, error: BaseException | None, trace: Any) -> None:
+        self._locks.__exit__(kind, error, trace)
 
     def prepare(self) -> None:
         """Version the new readings, and take them through the ingest and validate stages."""
-        project = self._project
-        self._champion = follow_alias(project)
-        with staging(project):
-            self._take(current_meter(project))
+        LiveSite(self._project).champion()  # a project that has never run is told so before MLflow is started
+        with staging(self._project):
+            meter = read_raw(self._project)
+            project = self._project = claim_name(self._project, meter)
+            self._carry_over(meter)
+            self._champion, self._alias = LiveSite(project).champion(), open_registry(project).champion()
+            self._take(meter)
             self._skipped = self._reason_to_skip()
             if self._skipped:
                 return
@@ -72,10 +80,14 @@ class RetrainStage:
     def challenge(self) -> None:
         """Train a challenger, and hold it against the champion and the baselines."""
         project = self._project
-        if self._skipped or open_registry(project).marked(_DATA, self._data_hash):
+        if self._skipped or open_registry(project).marked(_DATA, self._key):
             return
-        standing = standing_of(project, self._champion, self._meter)
-        self._challenge = challenge(standing, self._meter, project.settings, ConsoleProgress(), self._population())
+        if self._needs_replacing():
+            self._challenge = replacement(self._meter, project.settings, ConsoleProgress())
+        else:
+            standing, starts = standing_of(project, self._champion, self._meter), self._population()
+            edited = bool(self._edits)
+            self._challenge = challenge(standing, self._meter, project.settings, ConsoleProgress(), starts, edited)
         if self._challenge.model is None:
             self._skipped = self._outcome(self._champion.version, False, self._challenge.reason)
 
@@ -83,7 +95,7 @@ class RetrainStage:
         """Register the challenger, and promote it if it won. Returns `version`, `promoted`, `reason` and `trained`."""
         if self._skipped:
             return self._skipped
-        project, data_hash = self._project, self._data_hash
+        project, key = self._project, self._key
         registry = open_registry(project)
         if (made := self._challenge) is not None and made.model is not None:
             registry.register(
@@ -94,15 +106,16 @@ class RetrainStage:
                 git_commit=current_commit(project.root),
                 reason=made.reason,
                 record=made.record.model_dump_json(),
-                marks={_DATA: data_hash, _RIVAL: str(self._champion.version), _WON: str(made.won)},
+                marks={_DATA: key, _RIVAL: str(self._alias), _WON: str(made.won)} | site_tags(project, self._meter),
+                site=self._meter.name,
             )
-        version, tags = registry.marked(_DATA, data_hash) or (0, {})
+        version, tags = registry.marked(_DATA, key) or (0, {})
         promoted, reason = False, tags["reason"]
         with alias_lock(project):
             current = registry.champion()
             if current != version:
                 registry.nominate(version)
-            if tags[_WON] == "True" and current in (version, int(tags[_RIVAL])):
+            if tags[_WON] == "True" and (current == version or str(current) == tags[_RIVAL]):
                 promoted, reason = reward(project, registry, version, reason)
             else:
                 if tags[_WON] == "True":
@@ -111,21 +124,47 @@ class RetrainStage:
         outcome = self._outcome(version, promoted, reason, trained=True)
         population = [each.model_dump(mode="json") for each in (made.population if made else self._population())]
         last = {"until": self._meter.end.isoformat(), "population": population}
-        self._ledger.remember({f"{LAST_RETRAIN} {data_hash}": outcome, LAST_RETRAIN: last})
+        keys = {f"{LAST_RETRAIN} {each}": outcome for each in (key, self._meter.fingerprint())}
+        self._ledger.remember(keys | {LAST_RETRAIN: last | {"settings": settings_digest(project.settings)}})
+        note_trained(project)
         return outcome
 
+    def _carry_over(self, meter: Meter) -> None:
+        """Under a new name, or in a new registry, the model that serves becomes the first version."""
+        project, registry = self._project, open_registry(self._project)
+        if not registry.is_empty() or (kept := LiveSite(project).champion()).version is None:
+            return
+        reason = f"it is carried over from another name or registry, where it was version {kept.version}"
+        version = registry.register(
+            kept.model,
+            load(kept.folder / "holdout") if kept.folder and (kept.folder / "holdout").exists() else kept.model,
+            params=kept.provenance.params,
+            metrics={},
+            git_commit=current_commit(project.root),
+            reason=reason,
+            record=standing_of(project, kept, meter).record.model_dump_json(),
+            marks=site_tags(project, meter),
+            site=meter.name,
+        )
+        promote(project, registry, version, reason)
+
     def _take(self, meter: Meter) -> None:
-        self._meter, self._data_hash = meter, meter.fingerprint()
+        self._meter, self._edits = meter, pending_edits(self._project, self._champion, meter)
+        edited = f" {settings_digest(self._project.settings)}" if self._edits or self._needs_replacing() else ""
+        self._key = meter.fingerprint() + edited
+
+    def _needs_replacing(self) -> bool:
+        return self._champion.version is None or self._edits.changes_task
 
     def _reason_to_skip(self) -> dict[str, Any] | None:
-        manifest, data_hash = self._champion.model.manifest, self._data_hash
-        if not manifest.frame.same_task(frame_for(self._meter, self._project.settings.forecast)):
-            raise ProjectError("The champion was made for another step, horizon or calendar. Run `evoload run`.")
-        if done := self._ledger.recall(f"{LAST_RETRAIN} {data_hash}"):
+        if done := self._ledger.recall(f"{LAST_RETRAIN} {self._key}"):
             reason = f"These readings have had their retrain, which made version {done['version']}. Add newer ones."
             return self._outcome(done["version"], False, reason)
-        if data_hash == manifest.data_hash:
-            return self._outcome(self._champion.version, False, "The champion was fitted on these very readings.")
+        if self._meter.fingerprint() == self._champion.model.manifest.data_hash and not self._needs_replacing():
+            remedy = " Add newer ones, or try the edited settings on these with `evoload run`." * bool(self._edits)
+            return self._outcome(
+                self._champion.version, False, f"The champion was fitted on these very readings.{remedy}"
+            )
         fault = meter_fault(self._meter)
         return self._outcome(self._champion.version, False, fault) if fault else None
 

@@ -14,6 +14,7 @@ from evoload.meter.store import load_meter
 from evoload.operations.tracking import Tracking
 from evoload.progress import ConsoleProgress
 from evoload.project.layout import Project
+from evoload.project.ownership import claim_name
 from evoload.search.journal import Journal
 from evoload.search.run import run_search
 from evoload.search.trials import SearchResult
@@ -28,9 +29,10 @@ def load_searches(project: Project) -> list[SearchResult]:
 
 class SearchStage:
     def __init__(self, root: str) -> None:
-        self._project = Project(Path(root))
+        project = Project(Path(root))
+        self._project = claim_name(project, load_meter(project.prepared))
         self._settings = self._project.settings
-        self._journal = self._project.home / "search.jsonl"
+        self._journal = project.root / ".evoload" / "search.jsonl"  # an experiment's copy has its own
         self._results: list[SearchResult] = []
 
     @cached_property

@@ -1,10 +1,12 @@
 """The steps of the train flow."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
+from evoload.errors import EvoloadError
 from evoload.evaluation.backtest import Backtest, run_backtest
 from evoload.evaluation.cross_validation import Fold, cross_validate
 from evoload.evaluation.intervals import LEVELS
@@ -27,10 +29,13 @@ from evoload.operations.promotion import CHAMPION, Decision, contest, judge, sam
 from evoload.operations.registry import Registry
 from evoload.progress import ConsoleProgress
 from evoload.project.aliases import reward
-from evoload.project.champion import open_registry
+from evoload.project.champion import why_outdated, why_refused
+from evoload.project.edits import note_trained
 from evoload.project.git import current_commit
 from evoload.project.layout import Project
+from evoload.project.ownership import claim_name, site_tags
 from evoload.project.search_stage import load_searches
+from evoload.project.versions import Champion, local_copy, open_registry
 
 
 class TrainStage:
@@ -41,9 +46,10 @@ class TrainStage:
     _table: pd.DataFrame
 
     def __init__(self, root: str) -> None:
-        self._project = Project(Path(root))
+        project = Project(Path(root))
+        self._meter = load_meter(project.prepared)
+        self._project = claim_name(project, self._meter)
         self._settings = self._project.settings
-        self._meter = load_meter(self._project.prepared)
         self._periods = split_periods(self._meter, self._settings.split)
         self._early = self._meter.head(self._periods.promotion)
         self._progress = ConsoleProgress()
@@ -94,12 +100,13 @@ class TrainStage:
         """Refit on all the data, register that, and move the alias if the promotion period says so."""
         settings, periods, meter = self._settings, self._periods, self._meter
         registry = open_registry(self._project)
-        current = registry.champion()
+        before = self._usable_champion(registry)
+        current = before.version if before else None
         rival = registry.load(current, holdout=True) if current else None
         if rival is not None and not same_task(rival, self._holdout):
             rival = None
         scored = contest(meter, self._holdout, rival, periods.promotion, periods.test)
-        serving = registry.load(current).manifest if current else None
+        serving = before.model.manifest if before else None
         newer = serving is not None and serving.data_hash != meter.fingerprint()
         decision = judge(
             scored, self._holdout.name, settings.promotion, has_champion=rival is not None, newer_data=newer
@@ -110,35 +117,51 @@ class TrainStage:
             why = f"version {current} was retrained on the promotion period, so `evoload promote` must choose"
             decision = Decision("champion", why)
         version = self._add_version(registry, self._holdout, scored, decision.reason)
-        if undecided:
-            registry.nominate(version)
-        reason = decision.reason
-        if decision.winner == "challenger":
-            reason = reward(self._project, registry, version, reason)[1]
-        elif decision.winner == "baseline":
-            why = f"on the promotion period the trained model did not earn its place: {decision.reason}"
-            baseline = baseline_model(self._early, settings, why, scored.best_baseline)
-            reward(self._project, registry, self._add_version(registry, baseline, scored, why), why)
-        number, champion = registry.load_champion()
-        champion.save(self._project.models / "champion")
+        reason, experiment = decision.reason, self._project.experiment
+        if experiment and not settings.promotion.experiments:
+            reason = f"it is the experiment {experiment}, which only `evoload promote {version}` promotes; {reason}"
+        else:
+            if undecided:
+                registry.nominate(version)
+            if decision.winner == "challenger":
+                reason = reward(self._project, registry, version, reason)[1]
+            elif decision.winner == "baseline":
+                why = f"on the promotion period the trained model did not earn its place: {decision.reason}"
+                baseline = baseline_model(self._early, settings, why, scored.best_baseline)
+                reward(self._project, registry, self._add_version(registry, baseline, scored, why), why)
+            note_trained(self._project)
+        champion = self._usable_champion(registry) or Champion(registry.load(version), None)
+        champion.model.save(self._project.models / "champion")
         outcome = Outcome(
             version=version,
-            promoted=number == version,
+            promoted=champion.version == version,
             reason=reason,
-            champion_version=number,
-            champion_model=champion.name,
+            champion_version=champion.version,
+            champion_model=champion.model.name,
         )
-        self._save(scored, outcome, champion)
+        self._save(scored, outcome, champion.model)
+
+    def _usable_champion(self, registry: Registry) -> Champion | None:
+        """None if the alias names no version, or one that is damaged, another site's, or for other readings."""
+        project, meter = self._project, self._meter
+        with suppress(EvoloadError):
+            if version := registry.champion():
+                found = local_copy(project, registry.target(version), registry)
+                if not (why_refused(project, found, meter, is_new=False) or why_outdated(project, found, meter)):
+                    return found
+        return None
 
     def _add_version(self, registry: Registry, holdout: Model, scored: Backtest, reason: str) -> int:
-        test = self._test.scores()
+        test, experiment = self._test.scores(), self._project.experiment
         return registry.register(
             fit_again(holdout.manifest, self._meter, self._settings, self._progress),
             holdout,
             params=self._settings.model_dump(mode="json", exclude={"live"}) | {"winner": holdout.manifest.describe()},
             metrics=test[holdout.name] | {"test": test, "promotion": scored.scores()},
             git_commit=current_commit(self._project.root),
-            reason=reason,
+            reason=f"It is the experiment {experiment}: {reason}" if experiment else reason,
+            marks=site_tags(self._project, self._meter) | ({"experiment": experiment} if experiment else {}),
+            site=self._meter.name,
         )
 
     def _save(self, scored: Backtest, outcome: Outcome, champion: Model) -> None:

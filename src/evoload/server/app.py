@@ -51,11 +51,15 @@ def create_app(project: Project, token: str | None = None) -> FastAPI:
     )
     app.state.site = site
 
+    async def body_of(request: Request) -> bytes:
+        return await read_body(request, (await run_in_threadpool(site.settings)).live.max_body_mb)
+
     @app.get("/health")
-    def health() -> schemas.Health:
-        """What serves, and how fresh the readings are. A degraded service still forecasts, and answers 200."""
+    def health(response: Response, strict: bool = False) -> schemas.Health:
+        """What serves, and what is amiss. A degraded service still forecasts, and answers 200, or 503 if `strict`."""
         status = site.status()
-        well = status.version is not None and status.registry_reachable and not status.stale
+        well = status.version is not None and not status.reasons
+        response.status_code = 503 if strict and not well else 200
         until = _local(status.readings_until, site.meter().timezone)
         facts = asdict(status) | {"status": "ok" if well else "degraded", "readings_until": until}
         return schemas.Health.model_validate(facts)
@@ -81,12 +85,12 @@ def create_app(project: Project, token: str | None = None) -> FastAPI:
             until = _local(done.until, site.meter().timezone)
             return schemas.Stored(added=done.added, corrected=done.corrected, until=until)
 
-        return await run_in_threadpool(keep, await read_body(request, project.settings.live.max_body_mb))
+        return await run_in_threadpool(keep, await body_of(request))
 
     @app.post("/weather", status_code=204, openapi_extra={"requestBody": {"content": {"text/csv": _TEXT}}})
     async def weather(request: Request) -> None:
         """Add a weather file, or a forecast of the weather. Newer values replace older ones."""
-        await run_in_threadpool(store_weather, site, await read_body(request, project.settings.live.max_body_mb))
+        await run_in_threadpool(store_weather, site, await body_of(request))
 
     @app.get("/metrics", response_class=PlainTextResponse)
     def prometheus() -> Response:

@@ -5,14 +5,23 @@ import gc
 import os
 import signal
 import socket
+import sys
+import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import count
+from typing import TYPE_CHECKING
 
 from evoload.errors import EvoloadError, SettingsError
 from evoload.project.layout import Project
 from evoload.server.guard import is_loopback
 
+if TYPE_CHECKING:
+    from evoload.project.live import LiveSite
+
 _SHORTEST_TOKEN = 16
+_WATCH_SECONDS, _LOOKS_BETWEEN_RETRIES = 10, 30
 
 
 def read_token(host: str) -> str | None:
@@ -48,7 +57,26 @@ def serve(project: Project, host: str, port: int, ready: Callable[[str], None]) 
         app = create_app(project, token)
         with suppress(EvoloadError):  # a project that is not ready says so in each answer
             app.state.site.status()
+        threading.Thread(target=_keep_watch, args=(app.state.site,), daemon=True).start()
         gc.freeze()  # a full collection over the libraries' objects would stall a request
         ready(f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}")
         config = uvicorn.Config(app, log_config=None, access_log=False, ws="none", timeout_graceful_shutdown=10)
         uvicorn.Server(config).run([listener])
+
+
+def _keep_watch(site: "LiveSite") -> None:
+    """Raise the alerts that no scheduled run can, because it has died or never started."""
+    from evoload.project.decisions import deliver
+    from evoload.project.watchdog import watch
+
+    for look in count(1):
+        time.sleep(_WATCH_SECONDS)
+        try:
+            with suppress(EvoloadError):  # a project that is not ready says so in each answer
+                zone = site.meter().timezone
+                watch(site.project, zone)
+                site.tell_troubles()
+                if look % _LOOKS_BETWEEN_RETRIES == 0:
+                    deliver(site.project)
+        except Exception as error:
+            print(f"  warning: the watch over the schedules failed: {error!r}", file=sys.stderr, flush=True)

@@ -14,7 +14,6 @@ from pydantic import ValidationError
 
 from evoload.errors import EvoloadError
 from evoload.project.live import Added, LiveSite
-from evoload.project.raw import add_files
 from evoload.server.schemas import Readings
 
 Rows = list[tuple[datetime, float]]
@@ -51,7 +50,7 @@ def store(site: LiveSite, body: bytes, content_type: str) -> Added:
 
 def store_weather(site: LiveSite, body: bytes) -> None:
     with _as_file(body) as file:
-        add_files(site.project, None, file, {})
+        site.add_weather(file)
 
 
 @contextmanager

@@ -67,6 +67,11 @@ class Health(BaseModel):
     readings_until: Timestamp
     stale: bool
     reasons: list[str] = Field(description="Why it is degraded; empty when it is ok.")
+    alerts: list[str] = Field(
+        default=[],
+        exclude_if=lambda kinds: not kinds,
+        description="The kinds of trouble that no other field shows, such as `overdue`. Absent when there is none.",
+    )
 
 
 class Problem(BaseModel):

@@ -8,7 +8,9 @@ from contextlib import ExitStack, suppress
 from functools import partial
 
 from evoload.config.live import LiveSettings
+from evoload.errors import EvoloadError, SettingsError
 from evoload.project.children import Child
+from evoload.project.good_settings import with_good_settings
 from evoload.project.layout import Project
 from evoload.project.prefect_server import (
     LOOPBACK,
@@ -18,6 +20,7 @@ from evoload.project.prefect_server import (
     prefect_defaults,
     without_password,
 )
+from evoload.project.watchdog import expect_runs
 from evoload.quiet import with_library_logs
 from evoload.server.listening import listen
 from evoload.server.supervisor import Service, start_all, stop_all, tend_all
@@ -61,6 +64,8 @@ def up(
                 tell("  note: there is no model to serve until `evoload run` has run.")
             start_all(services, lambda: bool(signals), tell)
             if not signals:
+                with suppress(EvoloadError):
+                    expect_runs(project)
                 ready(addresses)
             tend_all(services, lambda: bool(signals), tell)
             tell("Stopping ...")
@@ -72,10 +77,22 @@ def _address(port: int) -> str:
     return f"http://{LOOPBACK}:{port}"
 
 
+def _deployed_settings(project: Project) -> list[str | None]:
+    with suppress(SettingsError):
+        settings = with_good_settings(project)[0].settings
+        return [settings.name, settings.data.timezone, settings.live.forecast_schedule, settings.live.monitor_schedule]
+    return []
+
+
 def _services(project: Project, live: LiveSettings, api: str, with_prefect: bool, with_mlflow: bool) -> list[Service]:
     """The MLflow UI only shows the embedded database. Flows and the HTTP service open that themselves."""
     environment = prefect_defaults(project) | with_library_logs() | {"PREFECT_API_URL": api}
     marker = project.home / "deployments.ready"
+    deployed: list[str | None] = []
+
+    def schedules_changed() -> bool:
+        """A run that is under way is left to end first."""
+        return _deployed_settings(project) != deployed and not any((project.home / "running").glob("*.json"))
 
     def launch(log: str, module: str, *arguments: object, **more: str) -> Child:
         command = [sys.executable, "-P", "-m", module, *map(str, arguments)]
@@ -83,6 +100,7 @@ def _services(project: Project, live: LiveSettings, api: str, with_prefect: bool
 
     def launch_deployments() -> Child:
         marker.unlink(missing_ok=True)
+        deployed[:] = _deployed_settings(project)
         return launch("flows", "evoload.server.parts", "deployments", "embedded" if with_prefect else "own", marker)
 
     prefect = Service(
@@ -104,4 +122,5 @@ def _services(project: Project, live: LiveSettings, api: str, with_prefect: bool
         partial(answers, f"{_address(live.mlflow_port)}/health"),
     )
     runner = Service("The flow runner", launch_deployments, marker.exists, needs=prefect if with_prefect else None)
+    runner.is_outdated = schedules_changed
     return [*[prefect] * with_prefect, http, *[mlflow] * with_mlflow, runner]

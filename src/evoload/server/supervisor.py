@@ -9,7 +9,7 @@ from evoload.errors import EvoloadError
 from evoload.project.children import Child
 from evoload.project.prefect_server import START_SECONDS
 
-_LOOK_SECONDS = 30
+_LOOK_SECONDS = 10
 _LONGEST_PAUSE = 300
 
 
@@ -20,6 +20,8 @@ class Service:
     is_well: Callable[[], bool]
     needs: "Service | None" = None
     child: Child | None = None
+    is_outdated: Callable[[], bool] = lambda: False
+    """Whether it must be started again to take up an edit."""
     _well_at: float = 0
     _next_look: float = 0
     _pause: float = 1
@@ -39,6 +41,10 @@ class Service:
             return None
         if self.child.status is None and now >= self._next_look:
             self._next_look = now + _LOOK_SECONDS
+            if self.is_outdated():
+                self.child.stop()
+                self.start()
+                return f"{self.title} starts anew, to take up an edit of params.yaml."
             if self.is_well():
                 self._well_at, self._pause = now, 1
             elif now - self._well_at > START_SECONDS:

@@ -3,7 +3,10 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Literal, NoReturn
+
+from pydantic import BaseModel
 
 from evoload.config.reading import ReadingOptions
 from evoload.errors import AmbiguousFileError, UnreadableFileError
@@ -25,6 +28,15 @@ class Layout:
     cumulative: bool | None = None
 
 
+class Precedents(BaseModel):
+    """What a meter's files showed, for a later post that is too short to show it."""
+
+    finest_step: float | None = None
+    """In seconds, before any `resolution`."""
+    weather_date_order: str | None = None
+    temperature_units: dict[str, str] = {}
+
+
 @dataclass
 class Context:
     options: ReadingOptions
@@ -35,6 +47,9 @@ class Context:
     temperature_units: dict[str, str] = field(default_factory=dict)
     layouts: dict[tuple[str, ...], Layout] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    precedents: Precedents = field(default_factory=Precedents)
+    left_out: set[Path] = field(default_factory=set)
+    """Files of a folder that are not to be read."""
 
     def __post_init__(self) -> None:
         self.zone = self.zone or self.options.timezone

@@ -111,7 +111,8 @@ def _read_each(location: Location, read: Callable[[Timed], Download], context: C
         context.name = "the DataFrame"
         return [read(find_times(table_from_frame(location, context), context))]
     unpacker = Unpacker()
-    sources = [(age, source, file) for age, file in _aged_files(location) for source in unpacker.open(file)]
+    files = [(age, file) for age, file in _aged_files(location) if file not in context.left_out]
+    sources = [(age, source, file) for age, file in files for source in unpacker.open(file)]
     all_plain = all(_PLAIN_HEADINGS.match(source.content) for _, source, _ in sources)
 
     done: dict[int, Download] = {}

@@ -124,9 +124,11 @@ def _celsius(values: np.ndarray, heading: str, example: str, context: Context) -
     return np.where((celsius > _COLDEST) & (celsius < _HOTTEST), celsius, np.nan)
 
 
-def input_table(inputs: list[Input], edges: np.ndarray, index: pd.DatetimeIndex) -> pd.DataFrame:
-    """The mean of each input in each interval. Later files overwrite earlier ones."""
-    columns: dict[str, np.ndarray] = {}
+def input_table(
+    inputs: list[Input], edges: np.ndarray, index: pd.DatetimeIndex, under: pd.DataFrame | None = None
+) -> pd.DataFrame:
+    """The mean of each input in each interval. Later files overwrite earlier ones, and all overwrite `under`."""
+    columns = {} if under is None else {name: values.reindex(index).to_numpy() for name, values in under.items()}
     for each in inputs:
         values = _aligned(each, edges)
         columns[each.name] = np.where(np.isnan(values), columns.get(each.name, np.nan), values)

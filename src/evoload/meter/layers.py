@@ -1,0 +1,61 @@
+"""Putting newer readings and inputs on top of a meter, without reading its files again.
+
+A meter that is to grow keeps all its inputs in `known_ahead`, as far as they reach. `split_inputs` finishes it.
+"""
+
+from collections.abc import Collection
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+
+from evoload.errors import UnreadableFileError
+from evoload.meter.meter import Meter
+from evoload.meter.reading import limits
+from evoload.meter.reading.inputs import Input, input_table
+
+INPUTS_AHEAD = timedelta(days=16)
+"""How far past its last reading a finished meter has inputs."""
+_LONGEST_REACH = timedelta(days=3660)
+
+
+def with_readings(meter: Meter, newer: Meter) -> Meter:
+    """The meter with the readings of `newer` wherever that has one.
+
+    Raises:
+        UnreadableFileError: If the two are on different grids.
+    """
+    new = newer.load.dropna()
+    ahead = max(0, round((newer.end - meter.end) / meter.step))
+    grid = meter.grid(min(ahead, limits.INTERVALS))
+    places = grid.searchsorted(new.index).clip(max=len(grid) - 1)
+    if newer.step != meter.step or (grid[places] != new.index).any():
+        raise UnreadableFileError("The readings do not fit the project's files. Add them with `evoload add FILE`.")
+    load = np.append(meter.load.to_numpy(), np.full(len(grid) - len(meter), np.nan))
+    load[places] = new.to_numpy()
+    return replace(meter, load=pd.Series(load, grid, name="load_kw"))
+
+
+def with_inputs(meter: Meter, inputs: list[Input], reach: timedelta | None = None) -> Meter:
+    """The meter with these inputs over its own, on its grid, up to `reach` past its end."""
+    if not inputs:
+        return meter
+    latest = max((each.times.max() for each in inputs if len(each.times)), default=0.0)
+    beyond = min(timedelta(seconds=max(latest - meter.end.timestamp(), 0)) + INPUTS_AHEAD, reach or _LONGEST_REACH)
+    grid = meter.grid(max(beyond // meter.step, len(meter.known_ahead) - len(meter)) + 1)
+    table = input_table(inputs, grid.as_unit("s").asi8.astype(float), grid[:-1], under=meter.known_ahead)
+    return replace(meter, known_ahead=table)
+
+
+def split_inputs(meter: Meter, sensors: Collection[str]) -> Meter:
+    """Part the inputs known only afterwards from those known ahead, and end each where it must."""
+    if not len(meter.known_ahead.columns):
+        return meter
+    table = meter.known_ahead.reindex(meter.grid(INPUTS_AHEAD // meter.step))
+    is_sensor = table.columns.isin(sensors)
+    ahead = table.loc[:, ~is_sensor].dropna(axis=1, how="all")
+    if len(ahead.columns):
+        ahead = ahead.loc[: max(ahead.last_valid_index(), meter.load.index[-1])]
+    measured = table.loc[:, is_sensor].iloc[: len(meter)] if is_sensor.any() else meter.sensors
+    return replace(meter, known_ahead=ahead if len(ahead.columns) else pd.DataFrame(), sensors=measured)
