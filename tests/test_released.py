@@ -1,75 +1,188 @@
-"""The released interface, as stored/released.yaml lists it, is all still there."""
+"""The interface of each release, as its released.yaml in stored/ lists it, is all still there.
 
-import ast
+Names are imported and resolved as a user's program would, so it does not matter which file holds them.
+"""
+
 import inspect
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+from importlib import import_module
+from multiprocessing import get_context
 from pkgutil import resolve_name
 
-import typer
+import list_interface as present
+import pytest
 import yaml
-from support import SOURCE, STORED
+from support import STORED
 
-from evoload.cli.main import app
-from evoload.config.settings import Settings
-
-RELEASED = yaml.safe_load((STORED / "released.yaml").read_text())
+LISTINGS = {"8807c3c": STORED / "released.yaml"} | {f.parent.name: f for f in sorted(STORED.glob("*/released.yaml"))}
 
 
-def missing(section, names_of):
-    return [(key, name) for key, names in RELEASED[section].items() for name in {*names.split()} - {*names_of(key)}]
+def words(text):
+    """The spellings of each word, and its default as `=value`. Without one, it may be required."""
+    return [(names.split("/"), mark + value) for names, mark, value in (each.partition("=") for each in text.split())]
 
 
-def test_commands_keep_their_flags_and_arguments():
-    for words, released in RELEASED["commands"].items():
-        command = typer.main.get_command(app)
-        for word in words.split()[1:]:
-            command = command.commands[word]
-        flags = {flag for each in command.params for flag in each.opts + each.secondary_opts}
-        assert {word for word in released.split() if word.startswith("-")} <= flags, words
-        arguments = [word for word in released.split() if not word.startswith("-")]
-        found = [each.name.upper() for each in command.params if each.param_type_name == "argument"]
-        assert found[: len(arguments)] == arguments, words
-        required = [each for each in command.params if each.required]
-        assert all({each.name.upper(), *each.opts} & {*released.split()} for each in required), words
+def word_faults(released, now, is_input=True):
+    before, after = ({name: value for names, value in words(text) for name in names} for text in (released, now))
+    for name, default in before.items():
+        if name not in after:
+            yield f"{name} is gone"
+        elif default and after[name] != default:
+            yield f"{name}{default} is now {name}{after[name]}"
+    for names, default in words(now):
+        parent = names[0].rpartition(".")[0]  # a new optional object may have fields that it requires
+        if is_input and not default and not before.keys() & names and (not parent or parent in before):
+            yield f"{names[0]} is new and required"
 
 
-def test_settings_keep_their_keys():
-    def keys(path):
-        block = Settings
-        for key in filter(None, path.split(".")):
-            block = block.model_fields[key].annotation
-        return block.model_fields
-
-    assert missing("settings", keys) == []
+def command_faults(released, now):
+    yield from word_faults(released, now)
+    before, after = ([names[0] for names, _ in words(text) if names[0][0] != "-"] for text in (released, now))
+    if after[: len(before)] != before:
+        yield f"the arguments are now {after}"
 
 
-def test_calls_keep_their_parameters_and_defaults():
-    for name, released in RELEASED["calls"].items():
-        before = inspect.signature(eval(f"lambda {released[1:-1]}: None")).parameters
-        now = inspect.signature(resolve_name(name)).parameters
-        for place, each in enumerate(before.values()):
-            assert (now[each.name].kind, now[each.name].default) == (each.kind, each.default), (name, each)
-            assert each.kind != each.POSITIONAL_OR_KEYWORD or list(now)[place] == each.name, (name, each)
-        assert all(each.default is not each.empty for each in now.values() if each.name not in before), name
+def setting_faults(released, now):
+    before = dict.fromkeys(released.split(), "...") if isinstance(released, str) else released
+    for key, default in before.items():
+        if key not in now:
+            yield f"{key} is gone"
+        elif default not in ("...", now[key]):
+            yield f"the default of {key} is now {now[key]!r}"
 
 
-def test_types_keep_their_attributes():
-    def attributes(name):
-        return [*dir(resolve_name(name)), *inspect.get_annotations(resolve_name(name))]
-
-    assert missing("attributes", attributes) == []
+def route_faults(released, now):
+    for part, fields in released.items():
+        yield from word_faults(fields, now[part], not part[0].isdigit()) if part in now else [f"{part} is gone"]
 
 
-def test_modules_keep_their_public_names():
-    def names(module):
-        """Read from the source, as importing every module would load TensorFlow."""
-        path = SOURCE.joinpath(*module.split("."))
-        for node in ast.parse((path / "__init__.py" if path.is_dir() else path.with_suffix(".py")).read_text()).body:
-            if isinstance(node, ast.FunctionDef | ast.ClassDef):
-                yield node.name
-            elif isinstance(node, ast.ImportFrom):
-                yield from (each.asname or each.name for each in node.names)
-            else:
-                stored = [each for each in ast.walk(node) if isinstance(getattr(each, "ctx", None), ast.Store)]
-                yield from (each.id for each in stored if isinstance(each, ast.Name))
+def module_faults(released, module):
+    return [f"{name} is gone" for name in released.split() if not hasattr(module, name)]
 
-    assert missing("modules", names) == []
+
+def call_faults(released, function):
+    """Keyword-only parameters have no order that a caller could rely on."""
+    before = inspect.signature(eval(f"lambda {released[1:-1]}: None")).parameters
+    now = inspect.signature(function).parameters
+    for place, (name, old) in enumerate(before.items()):
+        if (new := now.get(name)) is None:
+            yield f"{name} is gone"
+        elif new.kind != old.kind or (old.kind < old.KEYWORD_ONLY and list(now).index(name) != place):
+            yield f"{name} has moved"
+        elif old.default is not old.empty and (new.default is new.empty or old.default not in (..., new.default)):
+            yield f"the default of {name} has changed"
+    for name, new in now.items():
+        if name not in before and new.default is new.empty and new.kind not in (new.VAR_POSITIONAL, new.VAR_KEYWORD):
+            yield f"{name} is new and required"
+
+
+def attribute_faults(released, kind):
+    methods, attributes = present.members(kind)
+    now = {*attributes, *dir(kind)} - {*methods}
+    return [f"{name} is gone" for name in released.split() if name not in now]
+
+
+def looked_up_in(describe):
+    described = cache(describe)
+    return lambda key: described()[key]
+
+
+SECTIONS = {
+    "commands": (looked_up_in(present.commands), command_faults),
+    "settings": (looked_up_in(present.settings), setting_faults),
+    "routes": (looked_up_in(present.routes), route_faults),
+    "modules": (lambda name: import_module(f"evoload.{name}".rstrip(".")), module_faults),
+    "calls": (resolve_name, call_faults),
+    "attributes": (resolve_name, attribute_faults),
+}
+IMPORTING = ("modules", "calls", "attributes")
+
+
+def faults(section, entries):
+    find, compare = SECTIONS[section]
+    found = []
+    for key, released in entries.items():
+        if section in IMPORTING and isinstance(released, dict):  # the entries of one module
+            found += faults(section, {f"{key}:{name}": each for name, each in released.items()})
+            continue
+        try:
+            now = find(key)
+        except (ImportError, AttributeError, KeyError) as error:
+            found.append(f"{key}: not found: {error!r}")
+        else:
+            found += [f"{key}: {fault}" for fault in compare(released, now)]
+    return found
+
+
+@pytest.fixture(scope="module")
+def elsewhere():
+    """Another process, as importing every module loads TensorFlow."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        yield lambda *arguments: pool.submit(faults, *arguments).result()
+
+
+@pytest.mark.parametrize(
+    ("section", "entries"),
+    [
+        pytest.param(section, entries, id=f"{release}-{section}", marks=[pytest.mark.slow] * (section in IMPORTING))
+        for release, file in LISTINGS.items()
+        for section, entries in yaml.safe_load(file.read_text()).items()
+    ],
+)
+def test_the_released_interface_is_kept(section, entries, elsewhere):
+    found = (elsewhere if section in IMPORTING else faults)(section, entries)
+    assert not found, "\n".join(found)
+
+
+@pytest.mark.parametrize(
+    ("now", "fault"),
+    [
+        (lambda a, b=1, new=0, *more, newer=0, c=print, **rest: 0, None),
+        (lambda a=0, b=1, *, c=2: 0, None),
+        (lambda a, *, c=2: 0, "b is gone"),
+        (lambda a, new=0, b=1, *, c=2: 0, "b has moved"),
+        (lambda a, *, b=1, c=2: 0, "b has moved"),
+        (lambda a, b=2, *, c=2: 0, "the default of b has changed"),
+        (lambda a, b=1, *, c: 0, "the default of c has changed"),
+        (lambda a, b=1, *, c=2, new: 0, "new is new and required"),
+    ],
+)
+def test_a_call_may_only_grow(now, fault):
+    assert list(call_faults("(a, b=1, *, c=...)", now)) == ([fault] if fault else [])
+
+
+@pytest.mark.parametrize(
+    ("now", "fault"),
+    [
+        ("A B= C= --new=1 --seed=0 --out/-o", None),
+        ("B= A --out --seed=0", "the arguments are now ['B', 'A']"),
+        ("A B= --out", "--seed is gone"),
+        ("A B= --out --seed=1", "--seed=0 is now --seed=1"),
+        ("A B --out --seed=0", "B= is now B"),
+        ("A B= --out --seed=0 --new", "--new is new and required"),
+    ],
+)
+def test_a_command_may_only_grow(now, fault):
+    assert list(command_faults("A B= --out --seed=0", now)) == ([fault] if fault else [])
+
+
+@pytest.mark.parametrize(
+    ("section", "entries", "fault"),
+    [
+        ("commands", {"evoload lost": ""}, "not found"),
+        ("settings", {"live": {"lost": 1}}, "lost is gone"),
+        ("settings", {"live": {"port": 1}}, "the default of port is now 8000"),
+        ("routes", {"GET /lost": {}}, "not found"),
+        ("routes", {"GET /health": {"200 text/lost": ""}}, "200 text/lost is gone"),
+        ("routes", {"GET /forecast": {"200 application/json": "forecast.q05 forecast.lost"}}, "forecast.lost is gone"),
+        ("modules", {"lost": ""}, "not found"),
+        ("modules", {"errors": "EvoloadError lost"}, "lost is gone"),
+        ("calls", {"evoload": {"Meter.lost": "(self)"}}, "not found"),
+        ("attributes", {"evoload": {"Meter": "load end lost"}}, "lost is gone"),
+        ("attributes", {"evoload": {"Meter": "until"}}, "until is gone"),
+    ],
+)
+def test_what_a_listing_has_and_the_code_lacks_is_a_fault(section, entries, fault):
+    (found,) = faults(section, entries)
+    assert fault in found

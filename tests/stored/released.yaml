@@ -1,4 +1,4 @@
-# What has been released, and must keep working. test_released.py checks it. Add to it; never take from it.
+# The interface of release 8807c3c, which must keep working. test_released.py checks it. Never take from it.
 
 # Each command's arguments in order, and its flags.
 commands:
