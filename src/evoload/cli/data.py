@@ -97,6 +97,7 @@ def init(
       evoload -C site run
     """
     from evoload.config.settings import Settings
+    from evoload.features.calendar import describe_calendar
     from evoload.features.frame import frame_for
     from evoload.meter.reader import read_meter
     from evoload.project.create import check_room, create_project
@@ -106,6 +107,7 @@ def init(
     meter = read_meter(data, weather=weather, **reading)
     frame_for(meter, settings.forecast)
     describe_reading(meter)
+    say(describe_calendar(settings.forecast.country, meter.timezone))
     create_project(directory, data, weather, settings)
     print(f"Made the project. Its settings are in params.yaml. Next:\n  evoload -C {shlex.quote(str(directory))} run")
 

@@ -92,11 +92,13 @@ def read_and_describe(file: Path, weather: Path | None, reading: dict[str, Any])
 
 def fit_and_describe(meter: "Meter", settings: "Settings") -> "Model":
     from evoload.evaluation.summary import against_best_baseline
+    from evoload.features.calendar import describe_calendar
     from evoload.forecasting.fitting import fit_with
     from evoload.progress import ConsoleProgress
 
+    say(describe_calendar(settings.forecast.country, meter.timezone))
     model = fit_with(meter, settings, ConsoleProgress())
-    say(f"Model: {model.manifest.describe()}; holidays: {model.manifest.frame.country or 'none'}")
+    say(f"Model: {model.manifest.describe()}")
     say(f"On validation: {against_best_baseline(model.manifest.validation, model.name)}")
     return model
 

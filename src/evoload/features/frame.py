@@ -7,7 +7,7 @@ from pydantic import BaseModel
 from evoload.config.settings import ForecastSettings
 from evoload.durations import DAY, format_duration, parse_duration
 from evoload.errors import SettingsError
-from evoload.features.calendar import check_country, country_of
+from evoload.features.regions import choose_country, plain_country_of, standard_code
 from evoload.meter.meter import Meter
 
 _CLOSE_UP_STEPS = 12
@@ -45,8 +45,29 @@ class Frame(BaseModel, frozen=True):
 
     def same_task(self, other: "Frame") -> bool:
         """Whether models of the two give the same kind of forecast, from whatever inputs."""
-        inputs = {"known_ahead", "sensors", "close_up"}
-        return self.model_dump(exclude=inputs) == other.model_dump(exclude=inputs)
+        apart = {"known_ahead", "sensors", "close_up", "country"}
+        same_calendar = self.country == other.country or standard_code(self.country) == standard_code(other.country)
+        return same_calendar and self.model_dump(exclude=apart) == other.model_dump(exclude=apart)
+
+    def suits(self, meter: Meter, settings: ForecastSettings) -> bool:
+        """Tell whether a stored model of this task still gives the forecast that is asked for.
+
+        One that took its country from the zone keeps it, even where the zone now gives a more exact one.
+
+        Args:
+            meter: The readings as they are now.
+            settings: The user's settings as they are now.
+
+        Returns:
+            False if the step, horizon, zone or closures have changed, or the user has asked for other holidays.
+
+        Raises:
+            SettingsError: If the settings do not fit the meter.
+        """
+        asked = frame_for(meter, settings)
+        if not settings.country and self.country == plain_country_of(meter.timezone):
+            asked = asked.model_copy(update={"country": self.country})
+        return self.same_task(asked)
 
     def steps_in(self, duration: str | timedelta, what: str) -> int:
         """A duration as a whole number of steps."""
@@ -55,7 +76,7 @@ class Frame(BaseModel, frozen=True):
 
 def frame_for(meter: Meter, settings: ForecastSettings) -> Frame:
     """Settle the task from the meter and the user's settings."""
-    country = holidays_for(settings.country, meter.timezone)
+    country = choose_country(settings.country, meter.timezone)
     steps = _whole_steps(parse_duration(settings.horizon), meter.step, "horizon")
     return Frame(
         step_seconds=round(meter.step.total_seconds()),
@@ -67,13 +88,6 @@ def frame_for(meter: Meter, settings: ForecastSettings) -> Frame:
         sensors=tuple(meter.sensors.columns),
         close_up=steps <= _CLOSE_UP_STEPS and steps * meter.step <= DAY / 4,
     )
-
-
-def holidays_for(country: str | None, timezone: str) -> str | None:
-    """The code of the calendar that a setting asks for, or that the zone implies; None for no holidays."""
-    code = (country or country_of(timezone) or "none").upper()
-    check_country(None if code == "NONE" else code)
-    return None if code == "NONE" else code
 
 
 def _whole_steps(duration: timedelta, step: timedelta, what: str) -> int:

@@ -10,6 +10,7 @@ from evoload.config.reading import ReadingOptions
 from evoload.config.settings import Settings
 from evoload.errors import EvoloadError, SettingsError, UnreadableFileError
 from evoload.features.calendar import check_country
+from evoload.features.regions import UnknownSubdivisionError
 from evoload.fleet.sites import UNLISTED, Site, tidy
 from evoload.meter.meter import Meter
 from evoload.meter.reader import read_meter
@@ -54,9 +55,11 @@ class Parcel:
     def _options(self) -> ReadingOptions:
         if self.site.problem:
             raise UnreadableFileError(self.site.problem)
-        if (country := self.site.country) and country.lower() != "none":
+        if country := self.site.country:
             try:
                 check_country(country)
+            except UnknownSubdivisionError as error:
+                raise SettingsError(f"The list of sites: {error}") from None
             except SettingsError:
                 raise SettingsError(
                     f"The list of sites: no holidays are known for {country!r}. "

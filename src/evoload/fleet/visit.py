@@ -8,7 +8,6 @@ import pandas as pd
 
 from evoload.config.settings import Settings
 from evoload.errors import IncompatibleModelError
-from evoload.features.frame import frame_for
 from evoload.fleet.landmarks import Landmarks, landmarks_of, were_replaced
 from evoload.fleet.member import Member, fit_member, has_come_of_age
 from evoload.fleet.outcome import Outcome
@@ -96,7 +95,7 @@ def still_suits(serving: Serving, meter: Meter, settings: Settings) -> bool:
     manifest = serving.standing.model.manifest
     if has_come_of_age(meter, serving.standing.model, settings):
         return False
-    if not manifest.frame.same_task(frame_for(meter, settings.forecast)):
+    if not manifest.frame.suits(meter, settings.forecast):
         return False
     if meter.fingerprint() == manifest.data_hash:
         return True

@@ -13,7 +13,7 @@ from evoload.durations import DAY, format_duration
 from evoload.errors import IncompatibleModelError, NotEnoughHistoryError
 from evoload.evaluation.explanation import USUAL, explain
 from evoload.evaluation.intervals import LEVELS, interval_offsets
-from evoload.features.frame import holidays_for
+from evoload.features.calendar import choose_country
 from evoload.features.history import History, build_history
 from evoload.features.windows import Windows, whole_horizon
 from evoload.forecasting.fallback import (
@@ -129,7 +129,7 @@ class Model:
             SettingsError: If no holidays are known for `country`.
         """
         frame = self.manifest.frame
-        new = frame.model_copy(update={"country": holidays_for(country, frame.timezone), "closures": closures})
+        new = frame.model_copy(update={"country": choose_country(country, frame.timezone), "closures": closures})
         return self if new == frame else Model(self.manifest.model_copy(update={"frame": new}), self.files, self.search)
 
     def save(self, path: str | os.PathLike[str]) -> None:

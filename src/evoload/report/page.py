@@ -1,14 +1,19 @@
 """The report: one HTML file that needs no network."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from evoload.config.settings import Settings
+from evoload.errors import SettingsError
 from evoload.evaluation.summary import WITHOUT_WEATHER, RunSummary
 from evoload.evaluation.verdict import against_text
+from evoload.features.calendar import describe_calendar
+from evoload.features.frame import Frame
+from evoload.features.regions import choose_country, name_code, standard_code
 from evoload.features.windows import whole_horizon
 from evoload.forecasting.model import Model
 from evoload.forecasting.training import weather_notes
@@ -80,6 +85,7 @@ class Report:
             "meter": meter,
             "unit": self.unit,
             "manifest": model.manifest,
+            "holidays": _holidays(model.manifest.frame, settings),
             "summary": summary,
             "champion": version,
             "passed_over": summary is not None and summary.registry.version != version,
@@ -111,6 +117,15 @@ class Report:
             "forecast_chart": charts.forecast_chart(meter, forecast, self.unit),
         }
         return render(page, **self._sections, **opening, **more)
+
+
+def _holidays(frame: Frame, settings: Settings | None) -> str:
+    """The model's own calendar. The settings give the reason only while they still lead to it."""
+    code = standard_code(frame.country)
+    with suppress(SettingsError):
+        if settings and choose_country(settings.forecast.country, frame.timezone) == code:
+            return describe_calendar(settings.forecast.country, frame.timezone).removeprefix("Holidays: ")
+    return f"{name_code(code)}, as when the model was fitted."
 
 
 def _search(searches: Sequence[SearchResult], meter: Meter, unit: Unit) -> dict[str, Any]:
