@@ -8,11 +8,15 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 import pytest
-from support import TINY, call, made_meter, office, with_load, write_meter
+from support import TINY, call, history_of, made_meter, office, with_load, write_meter
 
 import evoload
 from evoload.errors import EvoloadError, IncompatibleModelError, NotEnoughHistoryError
 from evoload.evaluation.backtest import run_backtest
+from evoload.features.columns import build_columns
+from evoload.features.dataset import Recipe
+from evoload.models.architecture import Architecture
+from evoload.models.jobs import BoostingJob, NetworkJob
 
 NUMBERS = ["q05", "q10", "forecast", "q90", "q95"]
 
@@ -87,12 +91,46 @@ def test_any_step_and_horizon(step, days, horizon, rows):
     assert set(table["model"]) == {"evoload"}
 
 
-@pytest.mark.slow
-def test_gaps_do_not_reach_the_loss(building):
+@pytest.fixture
+def gappy(building):
     load = building.load.to_numpy().copy()
-    load[::500], load[1000:1072] = np.nan, np.nan
-    meter = with_load(building, load)
-    assert_sound(evoload.fit(meter, **TINY).forecast(meter), 24)
+    load[::50], load[1000:1072] = np.nan, np.nan
+    return with_load(building, load)
+
+
+def learned(learner, recipe):
+    if learner == "seasonal regression":
+        return recipe.build().fit.batch.scaler
+    if learner == "trees":
+        fitted = BoostingJob(recipe, trees=10, seed=0, export=True).run()
+    else:
+        fitted = NetworkJob(recipe, Architecture(), steps=20, seed=0, check_every=10, export=True).run()
+    return fitted.onnx, fitted.steps, fitted.rmse
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("validate", [True, False], ids=["early stopping", "refit"])
+@pytest.mark.parametrize("learner", ["seasonal regression", "trees", "network"])
+def test_gaps_do_not_reach_the_loss(gappy, learner, validate, monkeypatch):
+    """A row that is outside the loss can be given any inputs, and what is learned stays the same to the last bit."""
+
+    def with_spoiled_rows(targets):
+        def columns(history, origins, leads, blind):
+            spoil = 100 * np.isin(origins + leads, targets)
+            built = build_columns(history, origins, leads, blind)
+            return [replace(column, values=column.values + spoil) for column in built]
+
+        monkeypatch.setattr("evoload.features.windows.build_columns", columns)
+        return learned(learner, Recipe(history_of(gappy), rows=8000, seed=0, validate=validate))
+
+    gaps, untouched = np.flatnonzero(gappy.load.isna()), with_spoiled_rows([])
+    assert with_spoiled_rows(gaps) == untouched
+    assert with_spoiled_rows(gaps + 1) != untouched
+
+
+@pytest.mark.slow
+def test_a_meter_with_gaps_gets_a_sound_forecast(gappy):
+    assert_sound(evoload.fit(gappy, **TINY).forecast(gappy), 24)
 
 
 @pytest.mark.slow
