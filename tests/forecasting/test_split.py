@@ -222,7 +222,9 @@ def test_fit_beats_the_baselines_and_the_command_applies_it_without_tensorflow(t
     assert "tensorflow" not in done.stderr
     table = pd.read_csv(tmp_path / "parts.csv")
     assert list(table) == ["timestamp", "pv_kw", "car_kw", "remainder"]
-    np.testing.assert_allclose(table.pv_kw + table.car_kw + table.remainder, winter.net_kw, atol=1e-9)
+    parts = table.drop(columns="timestamp")
+    rounding = 5e-6 * parts.abs().sum(axis=1).to_numpy() + 1e-9  # each has six digits
+    np.testing.assert_array_less(np.abs(parts.sum(axis=1).to_numpy() - winter.net_kw.to_numpy()), rounding)
     assert table.pv_kw.max() == 0 == table.car_kw.min()
     assert not table.pv_kw[(winter.index.hour < 6) | (winter.index.hour > 17)].any()
     assert error(table.car_kw, winter.car_kw) < 0.5 * winter.car_kw.std()

@@ -192,8 +192,9 @@ def test_the_command_on_a_file_with_a_saved_model(trees, site, tmp_path):
     found = json.loads(call(*command, *settings, "--model-dir", tmp_path / "model", "--json", "--out", out).stdout)
     table = pd.read_csv(out)
     assert found["energy_kwh"]["difference"] == pytest.approx(24 * 13, rel=0.3)
-    assert found["energy_kwh"]["difference"] == pytest.approx((table["forecast"] - table["unchanged"]).sum() / 2)
-    assert found["peak_kw"]["whatif"] == pytest.approx(table["forecast"].max())
+    difference, size = (table["forecast"] - table["unchanged"]).sum(), (table["forecast"] + table["unchanged"]).sum()
+    assert found["energy_kwh"]["difference"] == pytest.approx(difference / 2, abs=5e-6 * size / 2)  # six digits each
+    assert found["peak_kw"]["whatif"] == pytest.approx(table["forecast"].max(), rel=5e-6)
     assert table["timestamp"][0] == found["origin"] == f"{TUESDAY}T00:00:00+00:00"
     refused = call(*command, "--set", "wind=3", status=2).stderr
     assert "no input 'wind'" in refused

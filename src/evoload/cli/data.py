@@ -53,7 +53,7 @@ def inspect(
     meter = read_meter(file, weather=weather, **reading)
     findings, load = summarise_flags(meter, find_flags(meter)), meter.load
     if out is not None:
-        write_text(out, to_csv(load.reset_index(), meter.timezone))
+        write_text(out, to_csv(load.reset_index(), meter.timezone, readings=["load_kw"]))
     facts = {
         "step_seconds": round(meter.step.total_seconds()),
         "start": meter.start.tz_convert(meter.timezone).isoformat(),

@@ -114,7 +114,7 @@ def ledger(
     if out is not None:
         zone = best_reading(project).meter.timezone
         table = joined(project, to_utc(since, zone) if since else None)
-        write_text(out, to_csv(table, zone))
+        write_text(out, to_csv(table, zone, readings=["actual"]))
         say(f"Wrote {len(table):,} rows to {out}.")
     events = Ledger(project.ledger).events(_EVENTS)[::-1]
     if as_json:

@@ -1,23 +1,75 @@
 """Tables as CSV."""
 
+from collections.abc import Collection
+from decimal import Decimal
+
 import numpy as np
 import pandas as pd
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\n")
+_DIGITS = 6
+_SMALLEST, _LARGEST = 1e-12, 1e16
+"""Numbers between these are written without an exponent. A computed figure below the first is rounding error."""
 
 
-def to_csv(table: pd.DataFrame, timezone: str = "UTC", digits: int = 12) -> str:
-    """Every CSV file is written through this. Times are in ISO 8601 on the site's clock, with their offset.
+def to_csv(
+    table: pd.DataFrame, timezone: str = "UTC", digits: int | None = None, *, readings: Collection[str] = ()
+) -> str:
+    """Write a table as CSV. Every CSV file is written through this.
 
-    Text that a spreadsheet would run as a formula gets an apostrophe before it. Numbers stay as they are.
+    Args:
+        table: Text that a spreadsheet would run as a formula gets an apostrophe before it.
+        timezone: Times are in ISO 8601 on this zone's clock, with their offset.
+        digits: Significant digits, up to 17. By default six, and a column of whole numbers keeps all of its own.
+        readings: The columns that hold the user's own readings, which keep every digit that was read.
+
+    Returns:
+        The text, with a line of headings.
     """
-    texts = [name for name, kind in table.dtypes.items() if kind.kind == "O"]
-    table = table.copy(deep=False)
-    for name in texts:
-        table[name] = pd.Series([_as_text(cell) for cell in table[name]], table.index, object)
-    times = table.select_dtypes("datetimetz")
-    written = table.assign(**{name: iso_text(pd.DatetimeIndex(times[name]), timezone) for name in times})
-    return str(written.rename(columns=_as_text).to_csv(index=False, lineterminator="\n", float_format=f"%.{digits}g"))
+    written = table.copy(deep=False)
+    for at, (name, column) in enumerate(table.items()):
+        if isinstance(column.dtype, pd.DatetimeTZDtype):
+            cells = list(iso_text(pd.DatetimeIndex(column), timezone))
+        elif column.dtype.kind == "f":
+            values = column.to_numpy(np.float64, na_value=np.nan)
+            counts = column.dtype.itemsize == 8 and digits is None and not np.nan_to_num(np.modf(values)[0]).any()
+            cells = (
+                _in_full(values) if name in readings or counts else [_number(each, digits) for each in values.tolist()]
+            )
+        elif column.dtype.kind == "O":
+            cells = [
+                _number(float(each), digits) if isinstance(each, float | np.floating) else _as_text(each)
+                for each in column
+            ]
+        else:
+            continue
+        written.isetitem(at, pd.Series(cells, table.index, object))
+    return str(written.rename(columns=_as_text).to_csv(index=False, lineterminator="\n"))
+
+
+def _number(value: float, digits: int | None) -> str:
+    if value != value:
+        return ""
+    if value == 0 or (digits is None and abs(value) < _SMALLEST):
+        return "0"
+    text = f"{value:.{digits or _DIGITS}g}"
+    return f"{Decimal(text):f}" if "e" in text and _SMALLEST <= abs(value) < _LARGEST else text
+
+
+def _in_full(values: np.ndarray) -> list[str]:
+    """Each value's own digits, less the error that a change of unit or a register's differences left in the last."""
+
+    def near(some: np.ndarray, digits: int, tolerance: float) -> np.ndarray:
+        rounded = np.array([float(f"{each:.{digits}g}") for each in some.tolist()])
+        return np.isclose(some, rounded, rtol=tolerance, atol=0, equal_nan=True)
+
+    digits = np.where(near(values, 12, 1e-15), 12, 17)
+    long = np.flatnonzero(digits > 12)
+    if near(values[long], _DIGITS, 1e-7).all():  # readings that really are this long would not all be so round
+        digits[long] = _DIGITS
+    else:
+        digits[long] = np.select([near(values[long], 15, 0), near(values[long], 16, 0)], [15, 16], 17)
+    return list(map(_number, values.tolist(), digits.tolist()))
 
 
 def _as_text(cell: object) -> object:

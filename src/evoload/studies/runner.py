@@ -155,7 +155,7 @@ class Run:
 
     def _write(self, finished: list[Finished]) -> pd.DataFrame:
         results = pd.concat([each.results for each in finished], ignore_index=True)
-        write_text(self.out / RESULTS, to_csv(results, digits=6))
+        write_text(self.out / RESULTS, to_csv(results))
         cuts, notes = self.fitter.cuts.table(), list(self.notes)
         write_text(self.out / PAGE, page_of(self.study, self.sites, finished, self.preset, self.seed, cuts, notes))
         return results
