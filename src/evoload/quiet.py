@@ -2,7 +2,9 @@
 
 import logging
 import os
+import sys
 import warnings
+from contextlib import suppress
 
 _NO_TELEMETRY = {
     "DO_NOT_TRACK": "1",
@@ -50,3 +52,16 @@ def quiet_process() -> None:
     if not verbose():
         warnings.simplefilter("ignore")
         logging.disable(logging.CRITICAL)
+
+
+def mute_children() -> None:
+    """Keep standard error for `sys.stderr` alone, and leave the null device for child processes to inherit.
+
+    A worker cannot silence itself until it has started, and would print a traceback if interrupted before then.
+    """
+    if verbose() or sys.stderr is None or sys.stderr is not sys.__stderr__:
+        return
+    encoding = sys.stdout.encoding if sys.stdout else None
+    with suppress(OSError), open(os.devnull, "w") as nowhere:  # noqa: PTH123
+        sys.stderr = os.fdopen(os.dup(2), "w", buffering=1, encoding=encoding, errors="backslashreplace")
+        os.dup2(nowhere.fileno(), 2)

@@ -1,19 +1,35 @@
 """The `evoload` command. Commands import what they need when they run, so that `--help` is quick."""
 
-import os
-import re
-import sys
-from collections.abc import Callable
-from pathlib import Path
-from typing import Annotated
+from evoload.cli.interrupts import ending_on_ctrl_c, leave_ctrl_c_to_the_command
 
-import typer
+with ending_on_ctrl_c():  # these imports take long enough to be interrupted
+    import os
+    import re
+    import sys
+    from collections.abc import Callable
+    from pathlib import Path
+    from typing import Annotated
 
-from evoload import __version__
-from evoload.cli import aliases, analyse, data, fleet, forecast, live, pipeline, replay, serving, split, study, whatif
-from evoload.cli.help import Command, Group
-from evoload.errors import EvoloadError
-from evoload.quiet import quiet_process, verbose
+    import typer
+
+    from evoload import __version__
+    from evoload.cli import (
+        aliases,
+        analyse,
+        data,
+        fleet,
+        forecast,
+        live,
+        pipeline,
+        replay,
+        serving,
+        split,
+        study,
+        whatif,
+    )
+    from evoload.cli.help import Command, Group
+    from evoload.errors import EvoloadError
+    from evoload.quiet import mute_children, quiet_process, verbose
 
 _SECTIONS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start with a file": (forecast.forecast, data.inspect),
@@ -60,12 +76,20 @@ def _options(
       evoload -C site run
     """
     context.obj = directory or Path()
+    if context.invoked_subcommand == "serve":
+        leave_ctrl_c_to_the_command()
     if directory is not None and not directory.is_dir():
         raise EvoloadError(f"-C {directory}: there is no such folder. Give a project's folder.")
 
 
 def main() -> None:
-    quiet_process()
+    with ending_on_ctrl_c(until_exit=True):
+        quiet_process()
+        mute_children()
+        _run_app()
+
+
+def _run_app() -> None:
     try:
         app(prog_name="evoload")
     except EvoloadError as error:

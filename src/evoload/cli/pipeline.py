@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from evoload.cli.fleet import holds_fleet
+from evoload.cli.interrupts import say_stopped
 from evoload.cli.options import AsJson
 from evoload.cli.output import print_json, say, say_notes
 from evoload.errors import EvoloadError, NoChampionError, ProjectError, SettingsError
@@ -80,7 +81,7 @@ def run(
         try:
             status = reproduce(project, force)
         except KeyboardInterrupt:
-            say("", "Stopped. `evoload run` goes on at the stage that it was in.")
+            say_stopped("`evoload run` goes on at the stage that it was in.")
             raise
     if status:
         raise typer.Exit(status)

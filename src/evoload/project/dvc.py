@@ -2,10 +2,15 @@
 
 import os
 import re
+import signal
 import subprocess
 import sys
 import sysconfig
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
+import psutil
 import yaml
 
 from evoload.errors import ProjectError
@@ -16,6 +21,17 @@ from evoload.quiet import verbose
 BAD_INPUT_MARKER = "bad-input"
 """A stage leaves its error in this file in the project's home, since DVC hides the stage's exit status."""
 _WORTH_SHOWING = ("Running stage", "Stage '", "Data and pipelines are up to date")
+_GRACE_SECONDS = 4
+# DVC and its stages ignore Ctrl-C, which each would report in its own way. On SIGTERM, DVC frees its locks in silence.
+_LAUNCHER = """
+import os, runpy, signal
+def stop(*_):
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+    raise KeyboardInterrupt
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+signal.signal(signal.SIGTERM, stop)
+runpy.run_module("dvc", run_name="__main__", alter_sys=True)
+"""
 
 
 def _environment() -> dict[str, str]:
@@ -57,9 +73,67 @@ def reproduce(project: Project, force: bool = False, stage: str | None = None) -
     track_model(project)
     marker = project.home / BAD_INPUT_MARKER
     marker.unlink(missing_ok=True)
-    command = [sys.executable, "-m", "dvc", "repro", *(["--force"] if force else []), *([stage] if stage else [])]
-    with subprocess.Popen(command, cwd=project.root, env=_environment(), stdout=subprocess.PIPE, text=True) as process:
+    with _running(project, "repro", *(["--force"] if force else []), *([stage] if stage else [])) as process:
         for line in process.stdout or ():
             if verbose() or line.startswith(_WORTH_SHOWING):
                 print(f"  {line}" if stage else line, end="", flush=True, file=sys.stderr if stage else None)
     return 0 if process.returncode == 0 else 2 if marker.exists() else 1
+
+
+@contextmanager
+def _running(project: Project, *arguments: str) -> Iterator[subprocess.Popen[str]]:
+    """DVC, which has ended when the block has. If the block is interrupted, so are DVC and its stage."""
+    try:
+        errors = sys.stderr.fileno()
+    except (AttributeError, OSError):  # a notebook's or a test's stream
+        errors = None
+    command, process = [sys.executable, "-c", _LAUNCHER, *arguments], None
+    try:
+        with _ctrl_c_held_back():
+            process = subprocess.Popen(
+                command, cwd=project.root, env=_environment(), stdout=subprocess.PIPE, stderr=errors, text=True
+            )
+        yield process
+        process.communicate()
+    finally:
+        if process is not None and process.poll() is None:
+            _stop(process)
+
+
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """A process that starts in this block inherits that, and so is not interrupted before it can ignore the signal."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _stop(process: subprocess.Popen[str]) -> None:
+    """DVC first, so that it reports no failed stage. A stage's Prefect server stays, to record that the flow ended."""
+    family = [psutil.Process(process.pid)]
+    family += family[0].children(recursive=True)
+    for each in family:
+        with suppress(psutil.Error, OSError):
+            if not hasattr(os, "getpgid") or os.getpgid(each.pid) == os.getpgrp():
+                each.terminate()
+    deadline = time.monotonic() + _GRACE_SECONDS
+    while any(map(_is_alive, family)) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    for each in filter(_is_alive, family):
+        with suppress(psutil.Error):
+            for straggler in (*each.children(recursive=True), each):
+                straggler.kill()
+    process.wait()
+    if process.stdout:
+        process.stdout.close()
+
+
+def _is_alive(process: psutil.Process) -> bool:
+    with suppress(psutil.Error):
+        return bool(process.is_running() and process.status() != psutil.STATUS_ZOMBIE)
+    return False
