@@ -31,8 +31,9 @@ def _swap_folder(draft: Path, target: Path, aside: Path) -> None:
     target.replace(aside)
     try:
         draft.replace(target)
-    except OSError:
-        shutil.move(aside, target)
+    except BaseException:  # Ctrl-C too
+        if not target.exists():
+            shutil.move(aside, target)
         raise
 
 

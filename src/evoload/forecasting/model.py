@@ -13,8 +13,8 @@ from evoload.durations import DAY, format_duration
 from evoload.errors import IncompatibleModelError, NotEnoughHistoryError
 from evoload.evaluation.explanation import USUAL, explain
 from evoload.evaluation.intervals import LEVELS, interval_offsets
-from evoload.features.calendar import choose_country
 from evoload.features.history import History, build_history
+from evoload.features.regions import choose_country
 from evoload.features.windows import Windows, whole_horizon
 from evoload.forecasting.fallback import (
     FALLBACK,
