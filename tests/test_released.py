@@ -16,6 +16,8 @@ import yaml
 from support import STORED
 
 LISTINGS = {"8807c3c": STORED / "released.yaml"} | {f.parent.name: f for f in sorted(STORED.glob("*/released.yaml"))}
+CORRECTED = {"evoload.meter.text:to_csv: the default of digits has changed"}
+"""Wrong results that have been put right. Twelve digits wrote a float's noise as if it were a forecast's precision."""
 
 
 def words(text):
@@ -132,6 +134,7 @@ def elsewhere():
 )
 def test_the_released_interface_is_kept(section, entries, elsewhere):
     found = (elsewhere if section in IMPORTING else faults)(section, entries)
+    found = [fault for fault in found if fault not in CORRECTED]
     assert not found, "\n".join(found)
 
 

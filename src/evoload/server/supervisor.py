@@ -20,11 +20,11 @@ class Service:
     is_well: Callable[[], bool]
     needs: "Service | None" = None
     child: Child | None = None
-    is_outdated: Callable[[], bool] = lambda: False
-    """Whether it must be started again to take up an edit."""
     _well_at: float = 0
     _next_look: float = 0
     _pause: float = 1
+    is_outdated: Callable[[], bool] = lambda: False
+    """Whether it must be started again to take up an edit."""
 
     def start(self) -> None:
         self.child = self.launch()
