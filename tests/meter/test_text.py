@@ -1,10 +1,9 @@
 """The digits of CSV output."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
 import pytest
+from support import office, write_meter
 from typer.testing import CliRunner
 
 from evoload.cli.main import app
@@ -60,10 +59,10 @@ def test_inspect_exports_no_noise_from_a_register(meter_file):
 
 @pytest.mark.parametrize("reading", ["45123456.789", "1234567.8901234"])
 def test_the_ledger_exports_readings_whole_beside_rounded_forecasts(reading, tmp_path, monkeypatch):
-    site = SimpleNamespace(ledger=tmp_path / "ledger.db", raw=tmp_path / "raw", timezone="UTC")
-    monkeypatch.setattr("evoload.cli.live.find_project", lambda _: site)
-    monkeypatch.setattr("evoload.project.snapshot.current_meter", lambda _: site)
+    write_meter(office(2), tmp_path / "data/raw/meter.csv")
+    for name in ("params.yaml", "dvc.yaml"):
+        (tmp_path / name).write_text("{}")
     table = pd.DataFrame({"forecast": [1 / 3], "actual": [float(reading)]})
     monkeypatch.setattr("evoload.project.monitoring.joined", lambda *_: table)
-    CliRunner().invoke(app, ["ledger", "--out", str(tmp_path / "out.csv")], catch_exceptions=False)
+    CliRunner().invoke(app, ["-C", str(tmp_path), "ledger", "--out", str(tmp_path / "out.csv")], catch_exceptions=False)
     assert (tmp_path / "out.csv").read_text() == f"forecast,actual\n0.333333,{reading}\n"
