@@ -58,8 +58,10 @@ def mute_children() -> None:
     """Keep standard error for `sys.stderr` alone, and leave the null device for child processes to inherit.
 
     A worker cannot silence itself until it has started, and would print a traceback if interrupted before then.
+    Python's own diagnostics, such as `-X importtime`, write there too, so nothing is muted when one is asked for.
     """
-    if verbose() or sys.stderr is None or sys.stderr is not sys.__stderr__:
+    diagnosed = bool(sys._xoptions) or any(map(os.environ.get, ("PYTHONPROFILEIMPORTTIME", "PYTHONFAULTHANDLER")))
+    if verbose() or diagnosed or sys.stderr is None or sys.stderr is not sys.__stderr__:
         return
     encoding = sys.stdout.encoding if sys.stdout else None
     with suppress(OSError), open(os.devnull, "w") as nowhere:  # noqa: PTH123
