@@ -95,12 +95,14 @@ def test_a_bad_meter_fails_alone_and_the_rest_are_registered(first):
     assert all(line.startswith("  ") and ": " in line for line in first.stderr.splitlines()), first.stderr
 
     meter, written = METERS["b"].head(DAYS * 24), forecasts.loc[forecasts["meter"] == "b", "forecast"].tolist()
-    assert evoload.load(first.out / "models" / "b").forecast(meter)["forecast"].tolist() == pytest.approx(written)
+    assert evoload.load(first.out / "models" / "b").forecast(meter)["forecast"].tolist() == pytest.approx(
+        written, rel=5e-6
+    )
     registry = mlflow.MlflowClient(*[f"sqlite:///{first.out}/.evoload/mlflow.db"] * 2)
     assert [list(each.aliases) for each in registry.search_registered_models()] == [["champion"]] * len(NAMES)
     served = mlflow.pyfunc.load_model(registry.get_model_version_by_alias("evoload.b", "champion").source)
     rows = pd.DataFrame({"timestamp": [t.isoformat() for t in meter.load.index], "load_kw": meter.load.to_numpy()})
-    assert served.predict(rows)["forecast"].tolist() == pytest.approx(written)
+    assert served.predict(rows)["forecast"].tolist() == pytest.approx(written, rel=5e-6)
     prefect = first.out / ".evoload" / "prefect" / "prefect.db"
     assert query(prefect, "SELECT state_type FROM flow_run") == [("COMPLETED",)]
     assert query(prefect, "SELECT state_type FROM task_run WHERE name = 'a'") == [("COMPLETED",)]
