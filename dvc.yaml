@@ -28,7 +28,7 @@ stages:
       - src/evoload/features
       - src/evoload/models
       - src/evoload/search
-      - src/evoload/project/search_stage.py
+      - src/evoload/pipeline/search.py
     params:
       - forecast
       - model
@@ -48,8 +48,9 @@ stages:
       - src/evoload/models
       - src/evoload/evaluation
       - src/evoload/forecasting
-      - src/evoload/operations
-      - src/evoload/project/train_stage.py
+      - src/evoload/registry
+      - src/evoload/site
+      - src/evoload/pipeline/train.py
     params:
       - name
       - forecast
@@ -71,7 +72,7 @@ stages:
       - models/summary.json
       - models/backtest.parquet
       - src/evoload/report
-      - src/evoload/project/report_stage.py
+      - src/evoload/pipeline/report.py
       - src/evoload/wording.py
     outs:
       - reports/forecast.csv

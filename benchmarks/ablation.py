@@ -12,13 +12,14 @@ from sites import Site, geometric_mean, load_sites
 
 import evoload
 from evoload.config.settings import Settings
-from evoload.features.dataset import Recipe
+from evoload.features.dataset import DatasetSpec
 from evoload.features.history import History, build_history, history_to_fit
 from evoload.features.windows import whole_horizon
 from evoload.forecasting.training import train_model
 from evoload.models.architecture import Architecture
-from evoload.models.blend import Blend, Learner
-from evoload.models.jobs import NetworkJob
+from evoload.models.blend import Blend
+from evoload.models.learners.graph import OnnxGraph
+from evoload.models.learners.network import NetworkLearner
 from evoload.progress import silent
 from evoload.workers import run_all, succeeded
 
@@ -41,7 +42,9 @@ def single_networks(
     """Each network alone: stopped early on validation, then refitted, as `fit` does."""
     budget, past = settings.train_budget, history_to_fit(site.past, settings.forecast)
     jobs = [
-        NetworkJob(Recipe(as_kind(past, kind), budget.rows, 0), network, budget.max_steps, 0, budget.check_every, 3)
+        NetworkLearner(
+            DatasetSpec(as_kind(past, kind), budget.rows, 0), network, budget.max_steps, 0, budget.check_every, 3
+        )
         for network, kind in variants.values()
     ]
     steps = [succeeded(outcome).steps for outcome in run_all(jobs, 2, 600, "", silent)]
@@ -52,7 +55,7 @@ def single_networks(
     found, whole = {}, build_history(site.meter, past.frame)
     for (name, (_, kind)), outcome in zip(variants.items(), run_all(jobs, 2, 600, "", silent), strict=True):
         fitted = succeeded(outcome)
-        network = Blend(fitted.scaler, [(1.0, Learner(fitted.onnx))], floor=0.0)
+        network = Blend(fitted.scaler, [(1.0, OnnxGraph(fitted.onnx))], floor=0.0)
         found[name] = site.nrmse(network.predict(whole_horizon(as_kind(whole, kind), site.origins)))
     return found
 
@@ -66,7 +69,7 @@ def score(site: Site) -> dict[str, float]:
         return {}
     windows = whole_horizon(model.prepare(site.meter)[1], site.origins)
     unsearched = train_model(site.past, [Architecture()] * settings.train_budget.networks, settings, silent)
-    trees = [(1.0, Learner(model.files["boosting.onnx"]))]
+    trees = [(1.0, OnnxGraph(model.files["boosting.onnx"]))]
     found = {
         "full": site.nrmse(model.forecaster.predict(windows)),
         "blend_without_search": site.nrmse(unsearched.forecaster.predict(windows)),

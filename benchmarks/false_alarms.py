@@ -17,11 +17,11 @@ from evoload.config.settings import Settings
 from evoload.durations import DAY, HOUR
 from evoload.evaluation.metrics import rmse
 from evoload.meter.meter import Meter
-from evoload.operations.drift import Standing, assess
-from evoload.operations.error_record import would_have_said
-from evoload.operations.replay import first_champion, play
-from evoload.operations.retraining import challenge
+from evoload.monitoring.drift import MonitoredModel, assess
+from evoload.monitoring.error_record import reconstruct_forecasts
 from evoload.progress import silent
+from evoload.site.replay import first_champion, play
+from evoload.site.retraining import challenge
 
 SEEDS, CORRELATIONS = range(3), (0.0, 0.8, 0.95)
 FIT_DAYS, PLAYED_DAYS = 140, 365
@@ -49,15 +49,15 @@ def meter_of(load: np.ndarray) -> Meter:
     return Meter(pd.Series(load, GRID.rename("timestamp"), name="load_kw"), HOUR)
 
 
-def caught(standing: Standing, noise: np.ndarray, day: int) -> bool:
+def caught(standing: MonitoredModel, noise: np.ndarray, day: int) -> bool:
     """Whether noise that doubles on `day` is called drift three days later."""
     meter = meter_of(WEEK + noise * np.where(day <= DAY_NUMBER, 2, 1)).head(24 * (day + 3))
     standing = replace(standing, since=GRID[24 * day - 24 * 7])
-    forecasts = would_have_said(standing.model, meter, standing.since, meter.end)
+    forecasts = reconstruct_forecasts(standing.model, meter, standing.since, meter.end)
     return assess(standing, meter, forecasts, SETTINGS.drift).drift
 
 
-def after_corruption(standing: Standing, load: np.ndarray, days_later: int) -> tuple[bool, float, float]:
+def after_corruption(standing: MonitoredModel, load: np.ndarray, days_later: int) -> tuple[bool, float, float]:
     """Triple one day and force a retrain. Whether it alarmed, and the next four weeks' RMSE over the old champion's.
 
     That ratio is given twice: with the corrupted day among the forecasts' inputs, and with the true one.
@@ -65,12 +65,14 @@ def after_corruption(standing: Standing, load: np.ndarray, days_later: int) -> t
     day = FIT_DAYS + 16
     meter = meter_of(load * np.where(day == DAY_NUMBER, 3, 1))
     known = meter.head(24 * (day + days_later))
-    forecasts = would_have_said(standing.model, known, standing.since, known.end)
+    forecasts = reconstruct_forecasts(standing.model, known, standing.since, known.end)
     result = challenge(standing, known, SETTINGS, silent)
     serving = result.model if result.model is not None and result.won else standing.model
 
     def ratio(inputs: Meter) -> float:
-        tables = [would_have_said(each, inputs, known.end, known.end + 28 * DAY) for each in (serving, standing.model)]
+        tables = [
+            reconstruct_forecasts(each, inputs, known.end, known.end + 28 * DAY) for each in (serving, standing.model)
+        ]
         new, old = (rmse(table["actual"].to_numpy(), table["forecast"].to_numpy()) for table in tables)
         return new / old
 

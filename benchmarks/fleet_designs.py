@@ -15,10 +15,10 @@ from evoload import Meter, Model
 from evoload.config.settings import Settings
 from evoload.evaluation.metrics import coverage_pct, rmse
 from evoload.features.windows import whole_horizon
-from evoload.fleet.adapting import borrow
+from evoload.fleet.adapting import cold_start
+from evoload.fleet.global_model import GlobalModels
 from evoload.fleet.member import fit_member
-from evoload.fleet.pretraining import choose_donors, learn_priors, search_on
-from evoload.fleet.prior import Priors
+from evoload.fleet.pretraining import choose_training_meters, fit_global_models, search_on
 from evoload.forecasting.training import train_model
 from evoload.models.baselines import BASELINES
 from evoload.progress import silent
@@ -44,7 +44,7 @@ def newcomer(site: Site) -> Meter:
     return replace(site.meter, load=site.meter.load.iloc[len(site.past) - TWO_WEEKS :])
 
 
-def young_scores(site: Site, priors: Priors) -> dict[str, float]:
+def young_scores(site: Site, priors: GlobalModels) -> dict[str, float]:
     """The next two weeks, a day ahead, against whichever naive forecast turned out best on them."""
     meter = newcomer(site).head(2 * TWO_WEEKS)
     model = fit_member(meter.head(TWO_WEEKS), priors, Building(site, meter).settings()).model
@@ -55,7 +55,7 @@ def young_scores(site: Site, priors: Priors) -> dict[str, float]:
     return {"ratio": rmse(actual, forecast) / best, "covered": coverage_pct(actual, low, high) or 0.0}
 
 
-def young(sites: list[Site], priors: Callable[[Site], Priors]) -> dict[str, Any]:
+def young(sites: list[Site], priors: Callable[[Site], GlobalModels]) -> dict[str, Any]:
     table = pd.DataFrame([young_scores(site, priors(site)) for site in sites])
     better = table["ratio"] < 1
     return {
@@ -67,12 +67,12 @@ def young(sites: list[Site], priors: Callable[[Site], Priors]) -> dict[str, Any]
     }
 
 
-def designs(buildings: list[Building], priors: Priors) -> dict[str, Any]:
+def designs(buildings: list[Building], priors: GlobalModels) -> dict[str, Any]:
     """Error and processor time for each meter, as ratios to seeding a new fit with the searched networks."""
     population = search_on(buildings, Settings(), silent)
     ways: dict[str, Callable[[Meter, Settings], Model]] = {
         "seeded": lambda meter, settings: train_model(meter, population, settings, silent),
-        "pre-trained": lambda meter, settings: borrow(meter, priors, priors.priors[0], settings),
+        "pre-trained": lambda meter, settings: cold_start(meter, priors, priors.priors[0], settings),
         "fine-tuned": lambda meter, settings: fit_member(meter, priors, settings).model,
     }
     errors, seconds = {}, {}
@@ -90,11 +90,11 @@ def designs(buildings: list[Building], priors: Priors) -> dict[str, Any]:
 
 
 def main() -> None:
-    sites, learn = load_sites(), partial(learn_priors, settings=Settings(), progress=silent)
+    sites, learn = load_sites(), partial(fit_global_models, settings=Settings(), progress=silent)
     with in_this_process():
         halves = {half: [Building(s, s.past) for s in sites if s.tuned_on == half] for half in (True, False)}
         priors = {half: learn(buildings) for half, buildings in halves.items()}
-        donors = choose_donors([site.name for site in sites])
+        donors = choose_training_meters([site.name for site in sites])
         all_new = learn([Building(site, newcomer(site).head(TWO_WEEKS)) for site in sites if site.name in donors])
         result = {
             "two_weeks_among_old_meters": young(sites, lambda site: priors[not site.tuned_on]),

@@ -11,10 +11,10 @@ import optuna
 
 from evoload.config.search import GeneticSettings
 from evoload.config.settings import Settings
-from evoload.features.dataset import Recipe, Rows
+from evoload.features.dataset import DatasetSpec, Rows
 from evoload.features.history import History
 from evoload.models.architecture import Architecture
-from evoload.models.tf.keras_twin import to_keras
+from evoload.models.tf.keras_export import to_keras
 from evoload.models.tf.trainer import BATCH_SIZE, HUBER_DELTA
 from evoload.search.operators import Operators
 from evoload.search.space import build_space
@@ -45,7 +45,7 @@ class KerasTrainer:
     def __init__(self, history: History, settings: Settings) -> None:
         self.budget = settings.search_budget
         self.space = build_space(settings.search.space, self.budget, history)
-        self.dataset = Recipe(history, self.budget.rows, 0).build()
+        self.dataset = DatasetSpec(history, self.budget.rows, 0).build()
         self.trace: Trace = []
 
     def score(self, network: Architecture, stop: Callable[[int, float], bool] = lambda check, rmse: False) -> float:

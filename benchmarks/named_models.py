@@ -11,7 +11,7 @@ from evoload.config.models import MODEL_NAMES, ModelSpec
 from evoload.config.settings import ForecastSettings
 from evoload.evaluation.backtest import run_backtest
 from evoload.features.history import history_to_fit
-from evoload.models.named.job import NamedJob
+from evoload.models.named.job import NamedLearner
 
 
 def main(file: str, timezone: str, horizon: str, *names: str) -> None:
@@ -19,7 +19,7 @@ def main(file: str, timezone: str, horizon: str, *names: str) -> None:
     end = round(0.7 * len(history))
     print(f"{'model':<20}{'RMSE, kW':>10}{'over best baseline':>20}{'fit, s':>8}{'backtest, s':>13}")
     for name in names or [name for name in MODEL_NAMES if name not in ("evoload", "ga_ann")]:
-        job = NamedJob(history, ModelSpec(name=name), end=end)
+        job = NamedLearner(history, ModelSpec(name=name), end=end)
         job.prepare()
         start = time.process_time()
         forecaster = job.run().forecaster

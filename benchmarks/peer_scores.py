@@ -12,8 +12,8 @@ from common import RESULTS, ROOT, finish, log
 from sites import Site, load_sites
 
 from evoload.config.settings import ForecastSettings
-from evoload.features.frame import frame_for
 from evoload.features.history import build_history
+from evoload.features.task import task_for
 from evoload.workers import ONE_THREAD
 
 PEERS = ROOT / "benchmarks" / "peers"
@@ -33,7 +33,7 @@ def peers_python() -> Path:
 
 def prepared(site: Site) -> pd.DataFrame:
     """The same filled load, calendar and shares of a holiday that evoload works from."""
-    history = build_history(site.meter, frame_for(site.meter, ForecastSettings(country=site.country)))
+    history = build_history(site.meter, task_for(site.meter, ForecastSettings(country=site.country)))
     calendar, rows = history.calendar, np.arange(len(history))
     angle = 2 * np.pi * calendar.day_fraction
     columns = {"hour": 24 * calendar.day_fraction, "hour_sin": np.sin(angle), "hour_cos": np.cos(angle)}

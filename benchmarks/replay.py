@@ -11,7 +11,7 @@ from sites import load_sites
 
 import evoload
 from evoload.config.settings import Settings
-from evoload.operations.replay import POLICIES, replay
+from evoload.site.replay import POLICIES, replay
 
 
 def score(name: str, meter: evoload.Meter, start: str, country: str) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from common import finish, log
 from loky import ProcessPoolExecutor
 
 from evoload.config.settings import Settings
-from evoload.features.dataset import Recipe
+from evoload.features.dataset import DatasetSpec
 from evoload.features.history import history_to_fit
 from evoload.models.architecture import Architecture
 from evoload.quiet import quiet_process
@@ -61,7 +61,7 @@ def training_speed(units: int, window: int, fused: bool) -> float:
     from evoload.models.tf.trainer import Trainer, to_data
 
     history = history_to_fit(tasks.household(), Settings.parse({"forecast": {"horizon": "1h"}}).forecast)
-    rows = Recipe(history, 10_000, 0, validate=False).build().fit
+    rows = DatasetSpec(history, 10_000, 0, validate=False).build().fit
     network = lstm_of(units, window)
     inputs, target = arrays(rows, network)
     steps = int(np.clip(1e8 / network.cost(CORE_COLUMNS, leads=1), 8, 500))

@@ -20,7 +20,7 @@ from prefect.states import Crashed
 
 from evoload.durations import parse_duration
 from evoload.errors import SettingsError
-from evoload.project.flows import LIVE_FLOWS, deployment_name, flow_file
+from evoload.orchestration.flows import LIVE_FLOWS, deployment_name, flow_file
 from evoload.project.good_settings import with_good_settings
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite

@@ -4,23 +4,36 @@ from pathlib import Path
 from typing import Any
 
 from prefect import flow, task
-from prefect.cache_policies import NO_CACHE
+from prefect.artifacts import create_markdown_artifact
 
 from evoload.files import write_text
 from evoload.meter.text import to_csv
-from evoload.project.decisions import alerting
+from evoload.orchestration.tasks import LOCAL, summary
+from evoload.project.alerts.events import alerting
 from evoload.project.layout import Project
-from evoload.project.live import LiveSite
+from evoload.project.live import LiveSite, Served
+
+
+@task(name="forecast", **LOCAL)  # no retries: where the registry does not answer, the last good model serves
+def issue(site: Project) -> Served:
+    return LiveSite(site).forecast(from_now=True)
+
+
+@task(**LOCAL)
+def write(site: Project, served: Served) -> Path:
+    file = site.reports / "live" / "forecast.csv"
+    write_text(file, to_csv(served.table, served.timezone))
+    return file
 
 
 @flow(name="evoload-forecast", timeout_seconds=1800)
 def forecast(project: str = ".") -> dict[str, Any]:
-    return task(issue, cache_policy=NO_CACHE)(Project(Path(project).resolve()))
+    site = Project(Path(project).resolve())
+    with alerting(site, "scheduled forecast"):
+        served = issue(site)
+        file = write(site, served)
 
-
-def issue(project: Project) -> dict[str, Any]:
-    file = project.reports / "live" / "forecast.csv"
-    with alerting(project, "scheduled forecast"):
-        served = LiveSite(project).forecast(from_now=True)
-        write_text(file, to_csv(served.table, served.timezone))
+    start = served.origin.tz_convert(served.timezone).isoformat()
+    lines = [f"By {served.model}, from {start}. Its peak is {served.table['forecast'].max():,.6g} kW.", *served.notes]
+    create_markdown_artifact(summary("Forecast", lines), "forecast")
     return {"version": served.version, "model": served.model, "file": str(file), "notes": list(served.notes)}

@@ -3,14 +3,31 @@
 from typing import Any
 
 from prefect import flow, task
-from prefect.cache_policies import NO_CACHE
+from prefect.artifacts import create_markdown_artifact
 
-from evoload.project.retrain_stage import RetrainStage
+from evoload.orchestration.tasks import LOCAL, NETWORK, summary
+from evoload.pipeline import retrain as steps
+from evoload.pipeline.report import follow_champion
+
+preprocess = task(steps.preprocess, **NETWORK)
+validate = task(steps.validate, **NETWORK)
+train = task(steps.train, name="train and compare", **NETWORK)
+register = task(steps.register, **NETWORK)
+promote = task(steps.promote, **NETWORK)
+report = task(follow_champion, name="report", **LOCAL)
 
 
 @flow(name="evoload-retrain")
 def retrain(project: str = ".") -> dict[str, Any]:
-    with RetrainStage(project) as stage:
-        for step in (stage.prepare, stage.challenge):
-            task(step, cache_policy=NO_CACHE)()
-        return task(stage.settle, cache_policy=NO_CACHE)()
+    with steps.retraining(project) as site:
+        challenger, outcome = None, preprocess(site)
+        if isinstance(outcome, steps.RetrainInput):
+            data = validate(outcome)
+            challenger = train(data)
+            outcome = register(data, challenger)
+            if isinstance(outcome, steps.Registered):
+                outcome = promote(data, challenger, outcome)
+        report(site, wait_for=[outcome])
+
+    create_markdown_artifact(summary("Retrain", [outcome.describe()], challenger and challenger.scores), "retrain")
+    return dict(outcome.as_json())

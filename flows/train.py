@@ -1,13 +1,34 @@
 """Train the search's winner, prove it against the baselines, register it, and promote it if it earns that."""
 
 from prefect import flow, task
-from prefect.cache_policies import NO_CACHE
+from prefect.artifacts import create_markdown_artifact
 
-from evoload.project.train_stage import TrainStage
+from evoload.orchestration.tasks import LOCAL, NETWORK, summary
+from evoload.pipeline import search
+from evoload.pipeline import train as steps
+
+open_project = task(search.open_project, name="open project", **NETWORK)
+preprocess = task(steps.preprocess, **LOCAL)
+fit = task(steps.train, **LOCAL)
+cross_validate = task(steps.cross_validate, name="cross-validate", **LOCAL)
+test = task(steps.test, **LOCAL)
+compare = task(steps.compare, name="compare with champion", **NETWORK)
+refit = task(steps.refit, name="refit on all readings", **LOCAL)
+register = task(steps.register, **NETWORK)
+promote = task(steps.promote, **NETWORK)
+save = task(steps.save, **NETWORK)
 
 
 @flow(name="evoload-train")
 def train(project: str = ".") -> None:
-    stage = TrainStage(project)
-    for step in (stage.fit, stage.cross_validate, stage.test, stage.register):
-        task(step, cache_policy=NO_CACHE)()
+    data = preprocess(open_project(project))
+    model = fit(data)
+    folds = cross_validate(data, model)
+    tested = test(data, model)
+    comparison = compare(data, model)
+    version = register(data, refit(data, model), model, tested, comparison)
+    outcome = promote(data, version, tested, comparison)
+    run = save(data, model, folds, tested, comparison, outcome)
+
+    lines = [f"{run.winner}.", outcome.describe(), "On the test period:"]
+    create_markdown_artifact(summary("Training", lines, run.test), "training")

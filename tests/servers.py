@@ -15,7 +15,7 @@ import httpx
 import psutil
 import pytest
 
-from evoload.project.children import Child
+from evoload.orchestration.children import Child
 
 PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 

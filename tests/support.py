@@ -13,8 +13,8 @@ import pytest
 import yaml
 
 from evoload.config.settings import ForecastSettings
-from evoload.features.frame import frame_for
 from evoload.features.history import build_history
+from evoload.features.task import task_for
 from evoload.meter.grid import make_grid
 from evoload.meter.meter import Meter
 
@@ -55,7 +55,7 @@ def with_load(meter, values):
 
 
 def history_of(meter, **settings):
-    return build_history(meter, frame_for(meter, ForecastSettings.parse(settings)))
+    return build_history(meter, task_for(meter, ForecastSettings.parse(settings)))
 
 
 def write_meter(meter, path):
@@ -104,9 +104,13 @@ def later_readings(days, changed=False):
 
 def retrain_here(root):
     """The same steps as the flow's, without waiting for Prefect to start."""
-    from evoload.project.retrain_stage import RetrainStage
+    from evoload.pipeline import retrain
+    from evoload.pipeline.report import follow_champion
 
-    with RetrainStage(str(root)) as stage:
-        stage.prepare()
-        stage.challenge()
-        return stage.settle()
+    with retrain.retraining(str(root)) as project:
+        if isinstance(outcome := retrain.preprocess(project), retrain.RetrainInput):
+            made = retrain.train(work := retrain.validate(outcome))
+            if isinstance(outcome := retrain.register(work, made), retrain.Registered):
+                outcome = retrain.promote(work, made, outcome)
+        follow_champion(project)
+    return outcome.as_json()

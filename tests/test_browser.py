@@ -16,21 +16,21 @@ from support import later_readings, office
 from evoload.analysis.survey import survey_meter
 from evoload.config.models import ModelSpec
 from evoload.config.settings import Settings
-from evoload.fleet.outcome import Outcome
+from evoload.fleet.meter_summary import MeterSummary
 from evoload.fleet.summary import write_outputs
 from evoload.forecasting.training import baseline_model
 from evoload.meter.store import load_meter, save_meter
 from evoload.models.baselines import BASELINES
+from evoload.pipeline.report import write_reports
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 from evoload.project.monitoring import monitor
-from evoload.project.report_stage import write_reports
 from evoload.report.analysis_page import csv_files, render_analysis
 from evoload.report.page import render_report
 from evoload.studies.figures import FIGURES
 from evoload.studies.runner import Run
 from evoload.studies.schema import Study
-from evoload.studies.sources import Source
+from evoload.studies.sources import StudySource
 
 pytestmark = pytest.mark.slow
 
@@ -135,7 +135,7 @@ def test_a_studys_page_and_results(browser, tmp_path):
     models = {"ridge": {"model": {"name": "ridge"}, "search": {"genes": {"window": [1, 6]}}}}
     task = {"step": "1h", "figures": list(FIGURES), "models": models}
     study = Study.parse({"version": 1, "title": NAME, "paper": NAME, "tasks": [task]})
-    source = Source(file, {"timezone": "Europe/London", "known_ahead": [COLUMN]}, "none")
+    source = StudySource(file, {"timezone": "Europe/London", "known_ahead": [COLUMN]}, "none")
     Run(study, source, tmp_path / "out", models=["ridge"], workers=1).run()
     assert f"'{FILE}" in cells(tmp_path / "out")
     with visit(browser, (tmp_path / "out" / "report.html").as_uri()) as seen:
@@ -165,13 +165,13 @@ def member(name, error):
     actual = np.random.default_rng(0).normal(100, error, 480)
     tested = {"origin": stamps[:-24].floor("D"), "timestamp": stamps[:-24], "forecast": 100.0, "actual": actual}
     facts = {"timezone": "Asia/Tokyo", "step_seconds": 3600, "end": stamps[-24], "notes": [NAME]}
-    outcome = Outcome(meter=name, status="ok", nrmse_pct=error, baseline_nrmse_pct=9, **facts)
+    outcome = MeterSummary(meter=name, status="ok", nrmse_pct=error, baseline_nrmse_pct=9, **facts)
     return outcome, (forecast, pd.DataFrame(tested | dict.fromkeys(BASELINES, 90.0)))
 
 
 def test_a_fleets_page_and_tables(browser, tmp_path):
     members = {name: member(name, error) for name, error in ((NAME, 5), ("north", 2), ("south", 8))}
-    outcomes = [*(outcome for outcome, _ in members.values()), Outcome.failed(FILE, NAME)]
+    outcomes = [*(outcome for outcome, _ in members.values()), MeterSummary.failed(FILE, NAME)]
     write_outputs(tmp_path, outcomes, lambda name: members[name][1], [NAME])
     assert {f"'{NAME}", f"'{FILE}"} <= cells(tmp_path)
     with visit(browser, (tmp_path / "fleet.html").as_uri()) as seen:

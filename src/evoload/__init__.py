@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from evoload.compat.aliases import keep_released_names
+
 if TYPE_CHECKING:
     from evoload.errors import EvoloadError
     from evoload.forecasting.fitting import fit
@@ -43,6 +45,8 @@ _HOMES = {
     "load_split": "evoload.netload.model",
     "read_submeters": "evoload.netload.reading",
 }
+
+keep_released_names()
 
 
 def __getattr__(name: str) -> Any:

@@ -9,15 +9,16 @@ from evoload.evaluation.backtest import Backtest, run_backtest
 from evoload.evaluation.cross_validation import cross_validate
 from evoload.evaluation.intervals import calibrate, interval_offsets
 from evoload.evaluation.metrics import coverage_pct, scores
-from evoload.features.dataset import Recipe
+from evoload.features.dataset import DatasetSpec
 from evoload.features.windows import whole_horizon
 from evoload.forecasting.named import cross_validate_named
 from evoload.models.architecture import Architecture
 from evoload.models.baselines import BASELINES
 from evoload.models.blend import blend_weights
-from evoload.models.jobs import NetworkJob
-from evoload.operations.promotion import judge
+from evoload.models.learners.network import NetworkLearner
 from evoload.progress import silent
+from evoload.site.outcomes import Keep, Promote, UseBaseline
+from evoload.site.promotion import decide
 from evoload.workers import Failure
 
 
@@ -71,7 +72,7 @@ def test_cross_validation_of_a_long_history_takes_one_worker(monkeypatch, limit,
     monkeypatch.setattr("evoload.features.history.LONG_HISTORY", limit)
     history = history_of(office(40))
     with pytest.raises(TrainingError):
-        cross_validate(NetworkJob(Recipe(history, 1000, 0), Architecture(), 10, 0, 10), 2, 4, 60, silent)
+        cross_validate(NetworkLearner(DatasetSpec(history, 1000, 0), Architecture(), 10, 0, 10), 2, 4, 60, silent)
     with pytest.raises(TrainingError):
         cross_validate_named(history, ModelSpec(name="ridge"), Settings(workers=4), silent)
     assert asked == [workers, workers]
@@ -87,14 +88,14 @@ def test_blend_prefers_the_useful_learner():
 @pytest.mark.parametrize(
     ("challenger", "champion", "newer", "winner"),
     [
-        (0.5, None, False, "challenger"),
-        (0.5, 0.6, False, "challenger"),
-        (0.5, 0.5, False, "champion"),
-        (0.5, 0.5, True, "challenger"),
-        (0.6, 0.5, True, "champion"),
-        (1.1, 0.5, True, "champion"),
-        (1.1, 1.2, True, "baseline"),
-        (0.995, None, False, "baseline"),
+        (0.5, None, False, Promote),
+        (0.5, 0.6, False, Promote),
+        (0.5, 0.5, False, Keep),
+        (0.5, 0.5, True, Promote),
+        (0.6, 0.5, True, Keep),
+        (1.1, 0.5, True, Keep),
+        (1.1, 1.2, True, UseBaseline),
+        (0.995, None, False, UseBaseline),
     ],
 )
 def test_who_serves(challenger, champion, newer, winner):
@@ -103,7 +104,7 @@ def test_who_serves(challenger, champion, newer, winner):
     errors = dict.fromkeys(BASELINES, 1.0) | {"evoload": challenger} | ({"champion": champion} if champion else {})
     backtest = Backtest(windows, windows.actual, {name: windows.actual + error for name, error in errors.items()})
     assert (
-        judge(backtest, "evoload", PromotionSettings(), has_champion=bool(champion), newer_data=newer).winner == winner
+        type(decide(backtest, "evoload", PromotionSettings(), has_champion=bool(champion), newer_data=newer)) is winner
     )
     if champion is None:  # there is one, but it has seen the period
-        assert judge(backtest, "evoload", PromotionSettings(), has_champion=True, newer_data=False).winner == "champion"
+        assert type(decide(backtest, "evoload", PromotionSettings(), has_champion=True, newer_data=False)) is Keep

@@ -23,10 +23,10 @@ import evoload
 from evoload.cluster import connect
 from evoload.config.settings import Settings
 from evoload.errors import ProjectError
-from evoload.fleet.dispatch import Channel, Setback, carry_out, dispatch
+from evoload.fleet.dispatch import MeterFailure, Submitter, dispatch, run_on_worker
 from evoload.fleet.request import Request, last_request
 from evoload.fleet.store import Store, safe_names
-from evoload.operations.ledger import Ledger
+from evoload.stores.ledger import Ledger
 
 DAYS, LATER = 84, 14
 NAMES = ["a", "b", "c", "o'd d"]
@@ -181,11 +181,11 @@ def test_only_the_meter_that_drifted_is_retrained(first, cluster, tmp_path):
 def test_a_meter_that_crashes_or_hangs_its_worker_fails_alone(cluster):
     jobs = {"crash": partial(os._exit, 1), "fine": partial(abs, -1), "hang": partial(time.sleep, 600)}
     jobs |= {"error": partial(int, "x"), "last": partial(abs, -2)}
-    submit = partial(cluster.client.submit, carry_out, pure=False)
-    found = dict(dispatch(cluster.client, Channel(submit, bytes), jobs, lambda n: SimpleNamespace(run=jobs[n]), 3))
+    submit = partial(cluster.client.submit, run_on_worker, pure=False)
+    found = dict(dispatch(cluster.client, Submitter(submit, bytes), jobs, lambda n: SimpleNamespace(run=jobs[n]), 3))
     assert (found["fine"], found["last"]) == (1, 2)
     for name, reason in (("crash", "crashed each worker"), ("hang", "longer than 3 s"), ("error", "ValueError")):
-        assert isinstance(found[name], Setback) and reason in found[name].reason and not found[name].lasting
+        assert isinstance(found[name], MeterFailure) and reason in found[name].reason and not found[name].lasting
 
 
 def test_names_are_kept_only_where_they_are_safe():

@@ -10,9 +10,9 @@ from support import TINY, office, with_load
 import evoload
 from evoload.config.settings import Settings
 from evoload.errors import IncompatibleModelError, UnreadableFileError
+from evoload.fleet.global_model import GlobalModels
 from evoload.fleet.member import fit_member, has_come_of_age
-from evoload.fleet.pretraining import choose_donors, learn_priors
-from evoload.fleet.prior import Priors
+from evoload.fleet.pretraining import choose_training_meters, fit_global_models
 from evoload.forecasting.warm_start import warm_start
 from evoload.progress import silent
 from evoload.workers import run_here, running_with
@@ -48,12 +48,12 @@ def offices(test_period_times=1):
 
 @pytest.fixture(scope="module")
 def priors():
-    return learn_priors([*map(Donor, offices()), Donor(None), Donor(office(2))], SETTINGS, silent)
+    return fit_global_models([*map(Donor, offices()), Donor(None), Donor(office(2))], SETTINGS, silent)
 
 
 def test_unreadable_and_brief_meters_give_nothing_and_no_test_period_is_used(priors):
     assert priors.priors[0].donors == 3
-    other = learn_priors([*map(Donor, offices(100)), Donor(None), Donor(office(2))], SETTINGS, silent)
+    other = fit_global_models([*map(Donor, offices(100)), Donor(None), Donor(office(2))], SETTINGS, silent)
     assert other.token == priors.token
     first, second = (fit_member(meters[0], priors, SETTINGS) for meters in (offices(), offices(100)))
     assert first.model.manifest.parts == second.model.manifest.parts
@@ -79,7 +79,7 @@ def test_two_weeks_are_enough_to_borrow_whatever_the_meters_size(priors):
     assert small.method == "borrowed" and "borrows" in small.model.notes[0]
     assert small.scores["evoload"]["rmse"] < small.scores["week_mean"]["rmse"]
     np.testing.assert_allclose(large.tested["forecast"], 1000 * small.tested["forecast"], rtol=0.01)
-    assert fit_member(meter, Priors(), SETTINGS).method == "baseline"
+    assert fit_member(meter, GlobalModels(), SETTINGS).method == "baseline"
     assert [has_come_of_age(office(days, seed=8), small.model, SETTINGS) for days in (20, 30)] == [False, True]
 
 
@@ -108,14 +108,14 @@ def test_meter_learns_its_own_weather_although_the_fleet_has_none(priors):
 
 def test_priors_are_kept_whole_or_refused(priors, tmp_path):
     priors.save(tmp_path / "priors")
-    assert Priors.load(tmp_path / "priors") == priors
+    assert GlobalModels.load(tmp_path / "priors") == priors
     (tmp_path / "priors/3600s_24.onnx").write_bytes(b"")
     with pytest.raises(IncompatibleModelError, match="damaged"):
-        Priors.load(tmp_path / "priors")
+        GlobalModels.load(tmp_path / "priors")
     assert not priors.outgrown(9) and priors.outgrown(10)
 
 
 def test_donors_hardly_change_when_a_meter_joins():
     names = [f"meter {number}" for number in range(500)]
-    assert len(choose_donors(names)) == 32
-    assert len(set(choose_donors(names)) - set(choose_donors(["a new one", *names[::-1]]))) <= 1
+    assert len(choose_training_meters(names)) == 32
+    assert len(set(choose_training_meters(names)) - set(choose_training_meters(["a new one", *names[::-1]]))) <= 1

@@ -12,26 +12,26 @@ import pytest
 from support import office, with_load
 
 from evoload.config.settings import Settings
-from evoload.fleet.landmarks import landmarks_of
-from evoload.fleet.outcome import Outcome
+from evoload.fleet.global_model import GlobalModels
+from evoload.fleet.meter_summary import MeterSummary
+from evoload.fleet.meter_task import MeterChampion, MeterTask, still_suits
 from evoload.fleet.page import render_fleet
-from evoload.fleet.prior import Priors
 from evoload.fleet.summary import write_outputs
 from evoload.fleet.tested import extended
 from evoload.fleet.total import RunningTotal
 from evoload.fleet.total_plan import plan_total
-from evoload.fleet.visit import Serving, Visit, still_suits
 from evoload.forecasting.training import baseline_model
+from evoload.meter.fingerprint import fingerprint_of
 from evoload.models.baselines import BASELINES
-from evoload.operations.drift import Standing
-from evoload.operations.error_record import ErrorRecord, would_have_said
+from evoload.monitoring.drift import MonitoredModel
+from evoload.monitoring.error_record import ErrorRecord, reconstruct_forecasts
 
 END, HOUR, DAY = pd.Timestamp("2024-06-03", tz="UTC"), timedelta(hours=1), timedelta(days=1)
 
 
 def made(name, errors, level=100.0, end=END, step=HOUR):
     """A meter that is always forecast at `level`, with a day's errors in each row, and baselines twice as far off."""
-    outcome = Outcome(meter=name, status="ok", timezone="UTC", step_seconds=step.total_seconds(), end=end)
+    outcome = MeterSummary(meter=name, status="ok", timezone="UTC", step_seconds=step.total_seconds(), end=end)
     leads = DAY // step
     bands = {"q05": level - 4, "q10": level - 3, "q90": level + 3, "q95": level + 4, "model": "evoload"}
     forecast = pd.DataFrame({"timestamp": pd.date_range(end, periods=leads, freq=step), "forecast": level, **bands})
@@ -112,7 +112,7 @@ def test_the_total_joins_steps_and_ends_and_says_what_it_leaves_out(tmp_path):
     ]
     meters[1][1]["forecast"] = np.tile([0.0, 10, 20, 50], 24)
     meters[3][1]["forecast"] = meters[3][1]["timestamp"].dt.hour.astype(float)
-    text, forecasts, summary, total = written(tmp_path, meters, [Outcome.failed("=cmd()", "it is\nempty")])
+    text, forecasts, summary, total = written(tmp_path, meters, [MeterSummary.failed("=cmd()", "it is\nempty")])
     assert total["timestamp"][0] == "2024-06-03T00:00:00+00:00"
     assert total["forecast"].tolist() == [100 + 20 + 100 + hour for hour in range(24)]
     assert "covers 4 of 6 meters" in text
@@ -138,11 +138,11 @@ def test_a_short_horizon_leaves_out_a_meter_with_no_forecast_for_that_time_of_da
 def renewal(meter, first, settings, outcome=None):
     """A visit to `meter`, whose champion is a baseline fitted on `first`."""
     model = baseline_model(first, settings, "of this test")
-    outcome = outcome or Outcome(meter="a", status="ok", tested_until=first.end)
-    issued = would_have_said(model, first, first.end, first.end)
-    serving = Serving(Standing(model, ErrorRecord(), first.end), outcome, issued, (), landmarks_of(first))
+    outcome = outcome or MeterSummary(meter="a", status="ok", tested_until=first.end)
+    issued = reconstruct_forecasts(model, first, first.end, first.end)
+    serving = MeterChampion(MonitoredModel(model, ErrorRecord(), first.end), outcome, issued, (), fingerprint_of(first))
     parcel = SimpleNamespace(name="a", read=lambda: meter, settings=lambda fleet: fleet)
-    return Visit(parcel, settings, Priors(), serving, False)
+    return MeterTask(parcel, settings, GlobalModels(), serving, False)
 
 
 def test_only_readings_that_clearly_changed_need_a_new_fit():
@@ -179,7 +179,7 @@ def test_an_untested_fleet_has_no_interval_and_a_failed_one_no_total(tmp_path):
     assert total["forecast"].eq(100).all()
     assert total["q05"].isna().all()
     assert "too short a test period" in (tmp_path / "fleet.html").read_text()
-    text, forecasts, summary, total = written(tmp_path, [], [Outcome.failed("a", "it is empty")])
+    text, forecasts, summary, total = written(tmp_path, [], [MeterSummary.failed("a", "it is empty")])
     assert (len(forecasts), len(summary), len(total)) == (0, 1, 0)
     assert "it is empty" in text
 
@@ -190,24 +190,26 @@ def test_an_outcome_gives_the_score_beside_the_best_baselines():
     errors = dict.fromkeys(BASELINES, 8.0) | {"evoload": 3.0, "yesterday": 4.0}
     scores = {name: {"rmse": rmse, "cv_pct": 2 * rmse} for name, rmse in errors.items()}
     model = baseline_model(meter, Settings(), "of this test")
-    outcome = Outcome.of("a", meter, SimpleNamespace(model=model, scores=scores, tested_name="evoload", method="alone"))
+    outcome = MeterSummary.of(
+        "a", meter, SimpleNamespace(model=model, scores=scores, tested_name="evoload", method="alone")
+    )
     assert (outcome.nrmse_pct, outcome.best_baseline, outcome.baseline_nrmse_pct) == (6, "yesterday", 8)
     assert (outcome.skill_pct, outcome.missing_pct) == (25, 5)
-    assert Outcome.model_validate_json(outcome.model_dump_json()) == outcome
+    assert MeterSummary.model_validate_json(outcome.model_dump_json()) == outcome
 
 
 def test_a_name_stays_text_on_the_page(tmp_path):
     name = "</script><script>alert(1)</script>"
     meters = [made(name, np.ones((5, 24)), end=END - 9 * DAY), made("b", np.ones((5, 24)))]
-    written(tmp_path, meters, [Outcome.failed(name, name)])
+    written(tmp_path, meters, [MeterSummary.failed(name, name)])
     page = (tmp_path / "fleet.html").read_text()
     assert "<script>alert" not in page
     assert json.loads(re.search(r'id="meters">(.*?)</script>', page)[1])[0][0] == name
 
 
 def test_the_page_of_a_very_large_fleet_keeps_the_ends_of_the_rankings():
-    outcomes = [Outcome(meter=f"m{at}", status="ok", nrmse_pct=at, baseline_nrmse_pct=9) for at in range(10_000)]
-    page = render_fleet([*outcomes, *[Outcome.failed("x", "it is empty")] * 5000], None, None, [])
+    outcomes = [MeterSummary(meter=f"m{at}", status="ok", nrmse_pct=at, baseline_nrmse_pct=9) for at in range(10_000)]
+    page = render_fleet([*outcomes, *[MeterSummary.failed("x", "it is empty")] * 5000], None, None, [])
     assert '"m9999"' in page
     assert '"m5000"' not in page
     assert len(page) < 200_000

@@ -14,9 +14,10 @@ import evoload
 from evoload.errors import EvoloadError, IncompatibleModelError, NotEnoughHistoryError
 from evoload.evaluation.backtest import run_backtest
 from evoload.features.columns import build_columns
-from evoload.features.dataset import Recipe
+from evoload.features.dataset import DatasetSpec
 from evoload.models.architecture import Architecture
-from evoload.models.jobs import BoostingJob, NetworkJob
+from evoload.models.learners.network import NetworkLearner
+from evoload.models.learners.trees import TreesLearner
 
 NUMBERS = ["q05", "q10", "forecast", "q90", "q95"]
 
@@ -102,9 +103,9 @@ def learned(learner, recipe):
     if learner == "seasonal regression":
         return recipe.build().fit.batch.scaler
     if learner == "trees":
-        fitted = BoostingJob(recipe, trees=10, seed=0, export=True).run()
+        fitted = TreesLearner(recipe, trees=10, seed=0, export=True).run()
     else:
-        fitted = NetworkJob(recipe, Architecture(), steps=20, seed=0, check_every=10, export=True).run()
+        fitted = NetworkLearner(recipe, Architecture(), steps=20, seed=0, check_every=10, export=True).run()
     return fitted.onnx, fitted.steps, fitted.rmse
 
 
@@ -121,7 +122,7 @@ def test_gaps_do_not_reach_the_loss(gappy, learner, validate, monkeypatch):
             return [replace(column, values=column.values + spoil) for column in built]
 
         monkeypatch.setattr("evoload.features.windows.build_columns", columns)
-        return learned(learner, Recipe(history_of(gappy), rows=8000, seed=0, validate=validate))
+        return learned(learner, DatasetSpec(history_of(gappy), rows=8000, seed=0, validate=validate))
 
     gaps, untouched = np.flatnonzero(gappy.load.isna()), with_spoiled_rows([])
     assert with_spoiled_rows(gaps) == untouched

@@ -14,10 +14,10 @@ from evoload.config.settings import Settings
 from evoload.errors import EvoloadError
 from evoload.forecasting.changes import read_settings
 from evoload.forecasting.training import baseline_model, train_model
-from evoload.operations.ledger import Ledger
 from evoload.progress import resolve_progress
 from evoload.project.layout import Project
 from evoload.project.live import lacks_weather
+from evoload.stores.ledger import Ledger
 
 STEP = timedelta(minutes=30)
 FITTED, TUESDAY = "2023-05-15", "2023-05-16"

@@ -18,7 +18,7 @@ from evoload.models.named.arima import Arima, fit_arima
 from evoload.models.named.autoencoder import gradients, pretrain
 from evoload.models.named.classical import fit_estimator, to_regressor
 from evoload.models.named.graphs import layers_to_onnx
-from evoload.models.named.job import NamedJob
+from evoload.models.named.job import NamedLearner
 from evoload.models.named.network import Network
 from evoload.models.named.regressors import Regressor, runner, sigmoid
 from evoload.models.named.table import table_for
@@ -70,7 +70,7 @@ def test_nothing_after_the_end_reaches_a_fit(name):
     meter = with_inputs(METER)
     factor = np.where(np.arange(len(meter)) < END, 1, -100)
     other = replace(with_load(meter, meter.load * factor), sensors=meter.sensors.mul(factor, axis=0))
-    one, two = (NamedJob(history_of(each), tiny(name), end=END, refit=True).run() for each in (meter, other))
+    one, two = (NamedLearner(history_of(each), tiny(name), end=END, refit=True).run() for each in (meter, other))
     assert (one.validation_rmse, one.record) == (two.validation_rmse, two.record)
     windows = whole_horizon(history_of(meter), np.array([END]))
     changed = replace(windows, history=history_of(other))
@@ -79,7 +79,7 @@ def test_nothing_after_the_end_reaches_a_fit(name):
 
 def test_one_step_sees_the_lag_window_alone_and_scales_it_on_fit_rows():
     history = history_of(with_inputs(made_meter(np.arange(1000.0))), horizon="1h")
-    fit = NamedJob(history, ModelSpec(name="linear", window=3)).run()
+    fit = NamedLearner(history, ModelSpec(name="linear", window=3)).run()
     table = fit.forecaster.table
     assert fit.columns == ("lag_3", "lag_2", "lag_1")
     rows = table.build(whole_horizon(history, np.array([900])))
@@ -90,7 +90,7 @@ def test_one_step_sees_the_lag_window_alone_and_scales_it_on_fit_rows():
 def test_inputs_are_chosen_and_dropped_by_name():
     history = history_of(with_inputs(METER), horizon="1h")
     spec = tiny("extra_trees", window=2, inputs=["sensors", "temperature", "weekday"], without=["room:lag_2"])
-    fit = NamedJob(history, spec).run()
+    fit = NamedLearner(history, spec).run()
     assert fit.columns == ("lag_2", "lag_1", "room:lag_1", "weekday", "temperature")
     assert fit.importances["temperature"] > fit.importances["lag_2"] / 10 and "random 600 of" in fit.notes[0]
 
@@ -98,7 +98,9 @@ def test_inputs_are_chosen_and_dropped_by_name():
 @pytest.mark.parametrize("name", ["ridge", "random_forest", "arima"])
 def test_a_day_ahead_beats_the_baselines(name):
     history = history_of(METER)
-    test = run_backtest(history, [NamedJob(history, tiny(name, rows=5000), end=END).run().forecaster], END, len(METER))
+    test = run_backtest(
+        history, [NamedLearner(history, tiny(name, rows=5000), end=END).run().forecaster], END, len(METER)
+    )
     assert test.rmse(name) < test.rmse(test.best_baseline)
 
 
@@ -192,14 +194,14 @@ def test_an_autoencoder_follows_its_loss_and_becomes_sparse():
 )
 def test_bad_settings_are_named(values, words):
     with pytest.raises(EvoloadError, match=words):
-        NamedJob(history_of(METER), ModelSpec.parse(values)).run()
+        NamedLearner(history_of(METER), ModelSpec.parse(values)).run()
 
 
 @slow
 @pytest.mark.parametrize("level", [0, 5])
 def test_arima_forecasts_a_constant(level):
     history = history_of(made_meter(np.full(500, level)), horizon="3h")
-    fitted = NamedJob(history, ModelSpec(name="arima")).run()
+    fitted = NamedLearner(history, ModelSpec(name="arima")).run()
     assert fitted.forecaster.predict(whole_horizon(history, np.array([500]))) == pytest.approx(level, abs=1e-3)
 
 
@@ -220,8 +222,8 @@ def test_the_command_line_takes_a_model(tmp_path):
 @slow
 def test_only_networks_import_tensorflow_and_no_forecast_needs_a_fitting_library(tmp_path):
     history = history_of(METER)
-    job = NamedJob(history, tiny("extreme_sae"))
-    (tmp_path / "job").write_bytes(pickle.dumps((job, NamedJob(history, tiny("extra_trees")).run())))
+    job = NamedLearner(history, tiny("extreme_sae"))
+    (tmp_path / "job").write_bytes(pickle.dumps((job, NamedLearner(history, tiny("extra_trees")).run())))
     code = (
         "import pickle, sys; job, fit = pickle.load(open(sys.argv[1], 'rb')); job.prepare(); job.run(); "
         "fit.forecaster.predict(job.validation_windows()[0]); "

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from support import history_of, office
 
-from evoload.features.dataset import Recipe
+from evoload.features.dataset import DatasetSpec
 from evoload.models.architecture import Architecture
-from evoload.models.blend import Learner
+from evoload.models.learners.graph import OnnxGraph
 
 pytestmark = pytest.mark.slow
 CELLS = ["lstm", "gru", "conv_lstm"]
@@ -14,14 +14,14 @@ CELLS = ["lstm", "gru", "conv_lstm"]
 
 @pytest.fixture(scope="module")
 def dataset():
-    return Recipe(history_of(office(42)), 6000, 0).build()
+    return DatasetSpec(history_of(office(42)), 6000, 0).build()
 
 
 @pytest.mark.parametrize("cell", CELLS)
 def test_output_and_gradients_equal_those_of_keras(cell):
     import tensorflow as tf
 
-    from evoload.models.tf.keras_twin import keras_layout, to_keras
+    from evoload.models.tf.keras_export import keras_layout, to_keras
     from evoload.models.tf.layers import forward
 
     architecture, random = Architecture(cell=cell, window=9, units=(5, 4), head=8), np.random.default_rng(0)
@@ -53,7 +53,7 @@ def test_training_learns_and_onnx_gives_the_same(dataset, cell, units):
     trainer.advance(200)
     prediction = trainer.predict(data)
     assert np.nanmean((prediction - dataset.fit.target) ** 2) < 0.95 * np.nanmean(dataset.fit.target**2)
-    learner = Learner(network_to_onnx(architecture, trainer.weights(), dataset.fit.batch.scaler))
+    learner = OnnxGraph(network_to_onnx(architecture, trainer.weights(), dataset.fit.batch.scaler))
     np.testing.assert_allclose(learner.correction(dataset.fit.batch), prediction, atol=1e-4)
 
 
@@ -71,7 +71,7 @@ def test_trees_give_the_same_through_onnx(dataset):
     from evoload.models.onnx_export import trees_to_onnx
 
     booster, features = grow_trees(dataset, 40, seed=0), dataset.fit.batch.features
-    found = Learner(trees_to_onnx(booster.dump_model(), features.shape[-1])).correction(dataset.fit.batch)
+    found = OnnxGraph(trees_to_onnx(booster.dump_model(), features.shape[-1])).correction(dataset.fit.batch)
     assert found.std() > 0.01
     np.testing.assert_allclose(found.ravel(), booster.predict(features.reshape(-1, features.shape[-1])), atol=1e-5)
 

@@ -17,12 +17,12 @@ import sqlalchemy
 from support import METER, later_readings, write_meter
 
 from evoload.meter.meter import Meter
-from evoload.project import aliases
-from evoload.project.champion import open_registry
-from evoload.project.data_stages import read_raw
+from evoload.pipeline import retrain as steps
+from evoload.project.data.reading import read_raw
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
-from evoload.project.retrain_stage import RetrainStage
+from evoload.project.models import promoting
+from evoload.project.models.champion import open_registry
 from evoload.quiet import quiet_process
 
 ROWS = later_readings(2)
@@ -98,7 +98,7 @@ def promote(project):
     disconnect(registry)
 
     def move():
-        aliases.promote(project, open_registry(project), 2, "a trial")
+        promoting.promote(project, open_registry(project), 2, "a trial")
 
     def check():
         move()
@@ -109,18 +109,19 @@ def promote(project):
 
 def retrain(project):
     LiveSite(project).add_readings(later_readings(21, changed=True))
-    stage = RetrainStage(str(project.root))
-    stage.prepare()
-    stage.challenge()
+    work = steps.validate(steps.preprocess(project))
+    made = steps.train(work)
     disconnect(open_registry(project))
 
+    def finish(challenger=made):
+        steps.promote(work, challenger, steps.register(work, challenger))
+
     def check():
-        if open_registry(project).marked("retrain.won", "True"):  # the next retrain finds it, and trains nothing
-            stage._challenge = None
-        stage.settle()
+        is_registered = open_registry(project).marked("retrain.won", "True")  # the next retrain then trains nothing
+        finish(None if is_registered else made)
         assert [each.aliases for each in open_registry(project).versions()] == [[], ["champion"]]
 
-    return kill_everywhere(project.root, stage.settle, check)
+    return kill_everywhere(project.root, finish, check)
 
 
 def disconnect(registry):

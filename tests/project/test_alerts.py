@@ -10,12 +10,12 @@ from fastapi.testclient import TestClient
 from servers import client, free_ports, running, wait_for
 from support import call, edit_params
 
-from evoload.operations.schedules import overdue_since
-from evoload.project.decisions import alerting
+from evoload.config.schedules import overdue_since
+from evoload.project.alerts.events import alerting
+from evoload.project.alerts.watchdog import watch
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 from evoload.project.monitoring import monitor
-from evoload.project.watchdog import watch
 from evoload.server.app import create_app
 
 HOUR = timedelta(hours=1)
@@ -67,7 +67,7 @@ def test_flow_that_times_out_alerts(project, webhook):
 @pytest.mark.slow
 def test_service_notices_a_run_that_was_killed(project, webhook):
     script = (
-        "import os, sys, pathlib; from evoload.project.decisions import alerting, Project\n"
+        "import os, sys, pathlib; from evoload.project.alerts.events import alerting, Project\n"
         "with alerting(Project(pathlib.Path(sys.argv[1])), 'scheduled forecast'): os.kill(os.getpid(), 9)"
     )
     (port,) = free_ports(1)

@@ -17,8 +17,8 @@ from evoload.config.settings import Settings
 from evoload.meter.meter import Meter
 from evoload.meter.reader import read_meter
 from evoload.meter.reading.sources import Unpacker
-from evoload.project.create import create_project
-from evoload.project.data_stages import read_raw
+from evoload.pipeline.create import create_project
+from evoload.project.data.reading import read_raw
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 from evoload.server.app import create_app
@@ -112,7 +112,7 @@ def test_clone_keeps_its_own_arrivals_under_a_newer_snapshot_from_elsewhere(hall
 
 
 def test_corrections_and_weather_forecasts_keep_their_arrival_times(hall):
-    from evoload.operations.arrivals import Arrivals
+    from evoload.stores.arrivals import Arrivals
 
     http, store, times = service(hall), Arrivals(hall.arrivals), []
     for value in (5.0, 7.0):

@@ -12,10 +12,10 @@ import pytest
 from support import METER, ROOT, call, later_readings, write_meter
 
 from evoload.meter.meter import Meter
-from evoload.project.champion import open_registry
-from evoload.project.data_stages import read_raw
+from evoload.project.data.reading import read_raw
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
+from evoload.project.models.champion import open_registry
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")]
 

@@ -7,9 +7,9 @@ import pytest
 from support import METER, ROOT, edit_params, later_readings, retrain_here
 
 from evoload.config.settings import Settings
-from evoload.operations.tracking import flatten
-from evoload.project.champion import open_registry
+from evoload.project.models.champion import open_registry
 from evoload.project.monitoring import monitor
+from evoload.registry.tracking import flatten
 
 pytestmark = pytest.mark.slow
 

@@ -12,18 +12,19 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pandas as pd
 import pytest
+from stages import train_here
 from support import METER, call, edit_params, later_readings, made_meter, retrain_here, with_load, write_meter
 
+import evoload
 from evoload.errors import EvoloadError, FailedValidationError, LedgerError, ProjectError
-from evoload.operations.ledger import Ledger
-from evoload.project import aliases
-from evoload.project.champion import open_registry
-from evoload.project.data_stages import read_raw
-from evoload.project.decisions import alerting
+from evoload.project.alerts.events import alerting
+from evoload.project.data.reading import read_raw
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
+from evoload.project.models import promoting
+from evoload.project.models.champion import open_registry
 from evoload.project.monitoring import joined, monitor
-from evoload.project.train_stage import TrainStage
+from evoload.stores.ledger import Ledger
 
 pytestmark = pytest.mark.slow
 HOUR = timedelta(hours=1)
@@ -192,25 +193,45 @@ def test_ledger_of_a_newer_format_is_refused(tmp_path):
 def test_promote_and_roll_back_keep_one_champion_and_its_history(site, project):
     registry = open_registry(site.project)
     for _ in range(2):
-        aliases.promote(site.project, registry, add_version(site.project), "a trial")
+        promoting.promote(site.project, registry, add_version(site.project), "a trial")
     assert site.forecast().version == 3
     assert "Version 2 is the champion again" in call("evoload", "rollback", "--reason", "worse", cwd=project).stdout
-    assert site.forecast().version == 2 and aliases.roll_back(site.project, registry, "worse still") == 1
+    assert site.forecast().version == 2 and promoting.roll_back(site.project, registry, "worse still") == 1
     assert [each.aliases for each in registry.versions()] == [["champion"], [], []]
     history = json.loads(call("evoload", "models", "--history", "--json", cwd=project).stdout)
     assert [(move["previous"], move["version"]) for move in history] == [(None, 1), (1, 2), (2, 3), (3, 2), (2, 1)]
     assert history[3]["reason"] == "worse"
     with pytest.raises(ProjectError, match="No champion is on record before"):
-        aliases.roll_back(site.project, registry, "")
+        promoting.roll_back(site.project, registry, "")
     with pytest.raises(ProjectError, match="no version 9"):
-        aliases.promote(site.project, registry, 9, "")
+        promoting.promote(site.project, registry, 9, "")
+
+
+def test_reports_describe_the_champion_after_a_retrain_and_a_rollback(site, project):
+    def described():
+        version = json.loads((project / "reports/metrics.json").read_text())["registry"]["champion_version"]
+        saved, serving = evoload.load(project / "models/champion"), site.champion().model
+        assert saved.manifest == serving.manifest
+        page = (project / "reports/report.html").read_text()
+        assert saved.manifest.data_hash in page
+        np.testing.assert_allclose(
+            pd.read_csv(project / "reports/forecast.csv")["forecast"], site.forecast().table["forecast"], 1e-5
+        )
+        return version, "<b>test period</b>" in page
+
+    call("evoload", "promote", add_version(site.project), cwd=project)
+    assert described() == (2, False) and "up to date" in call("dvc", "status", cwd=project).stdout
+    call("evoload", "rollback", cwd=project)
+    assert described() == (1, True)
+    site.add_readings(later_readings(21, changed=True))
+    assert retrain_here(project)["promoted"] and described() == (3, False)
 
 
 def test_alias_moved_in_mlflow_is_followed(site):
     assert site.forecast().version == 1
     open_registry(site.project)._client.set_registered_model_alias("evoload", "champion", add_version(site.project))
     assert site.forecast().version == 2
-    assert aliases.roll_back(site.project, open_registry(site.project), "a mistake") == 1
+    assert promoting.roll_back(site.project, open_registry(site.project), "a mistake") == 1
 
 
 def test_with_manual_approval_a_winner_waits_and_the_data_is_retrained_on_once(project):
@@ -229,9 +250,7 @@ def test_with_manual_approval_a_winner_waits_and_the_data_is_retrained_on_once(p
     assert registry.load(2).manifest.fitted_until <= site.meter().end - 48 * HOUR  # the contest's days stay unseen
     call("evoload", "promote", 2, cwd=project)
     assert [each.aliases for each in registry.versions()] == [[], ["champion"]]
-    train = TrainStage(str(project))
-    for step in (train.fit, train.test, train.register):
-        step()
+    train_here(project)
     assert [each.aliases for each in registry.versions()] == [[], ["champion"], ["challenger"]]
     assert "was retrained on the promotion period" in registry.versions()[2].reason
 

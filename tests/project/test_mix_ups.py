@@ -8,8 +8,8 @@ import pytest
 from support import ROOT
 
 from evoload.errors import ProjectError
+from evoload.project.data.raw import add_files
 from evoload.project.layout import Project
-from evoload.project.raw import add_files
 
 
 def table(path, start, *columns):

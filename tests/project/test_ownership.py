@@ -19,10 +19,10 @@ from support import GIT_NAME, METER, STORED, call, later_readings, office, retra
 import evoload
 from evoload.config.settings import Settings
 from evoload.forecasting.training import baseline_model
-from evoload.project import aliases
-from evoload.project.champion import open_registry
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
+from evoload.project.models import promoting
+from evoload.project.models.champion import open_registry
 
 pytestmark = pytest.mark.slow
 RAW = "data/raw/000001_meter.csv"
@@ -61,7 +61,7 @@ def test_second_site_on_a_registry_takes_its_own_name_and_is_never_served_the_fi
     theirs = first._client.get_model_version_by_alias(name, "champion")
     set_alias(first, first._client.create_model_version("evoload", theirs.source, theirs.run_id).version)
     assert LiveSite(Project(project)).forecast().version == 1
-    aliases.promote(Project(project), first, 2, "its twin building")
+    promoting.promote(Project(project), first, 2, "its twin building")
     assert LiveSite(Project(project)).forecast().version == 2
 
 

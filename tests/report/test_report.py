@@ -14,8 +14,8 @@ from support import made_meter, office, with_load
 from evoload.config.settings import Settings
 from evoload.forecasting.training import baseline_model
 from evoload.models.baselines import BASELINES
+from evoload.pipeline.report import load_test
 from evoload.project.layout import Project
-from evoload.project.report_stage import load_test
 from evoload.report import plots
 from evoload.report.answer import Answer
 from evoload.report.evidence import Evidence

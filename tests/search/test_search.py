@@ -12,7 +12,7 @@ from support import ROOT, TINY, history_of, office
 
 from evoload.config.search import GeneticSettings
 from evoload.config.settings import Settings
-from evoload.features.dataset import Recipe
+from evoload.features.dataset import DatasetSpec
 from evoload.models.architecture import Architecture
 from evoload.search.fitness import Fitness
 from evoload.search.genetic import genetic_search
@@ -53,7 +53,7 @@ def explore(strategy, seed=0, **ga):
         "training": False,
     }
     settings = tiny(population=20, generations=12, survivors=12, size_price=0, space=space, ga=ga)
-    fitness = Landscape(Recipe(HISTORY, 1000, 0), settings)
+    fitness = Landscape(DatasetSpec(HISTORY, 1000, 0), settings)
     strategy(
         build_space(settings.search.space, settings.search_budget, HISTORY, True), fitness, [], random.Random(seed)
     )
@@ -154,7 +154,7 @@ def test_killed_search_resumes_with_the_same_result_and_leaves_no_worker(tmp_pat
 
 @pytest.mark.slow
 def test_diverging_candidate_fails_alone():
-    fitness = Fitness(Recipe(HISTORY, 2000, 0), tiny())
+    fitness = Fitness(DatasetSpec(HISTORY, 2000, 0), tiny())
     bad, good = fitness.score([Architecture(learning_rate=1e30), Architecture()], generation=0)
     assert "not finite" in bad.failure and good.rmse > 0
 

@@ -23,7 +23,7 @@ from evoload.studies.estimate import estimate, in_words
 from evoload.studies.months import monthly_means
 from evoload.studies.runner import Run
 from evoload.studies.schema import Study
-from evoload.studies.sources import Site, Source, find_sources, read_site
+from evoload.studies.sources import StudySite, StudySource, find_sources, read_site
 
 METER = office(days=50, timezone="UTC")
 SPLIT = 840
@@ -68,7 +68,7 @@ STUDY = {
 
 
 def run(folder, meter=METER, models=RIVALS, study=STUDY, **options):
-    source = Source(write_meter(meter, folder / "meter.csv"), {"keep_faults": True})
+    source = StudySource(write_meter(meter, folder / "meter.csv"), {"keep_faults": True})
     return Run(Study.parse(study), source, folder / "out", models=models, workers=1, **options)
 
 
@@ -144,7 +144,7 @@ def test_months_are_calendar_months_with_enough_days():
 
 
 def test_a_task_finer_than_the_file_takes_its_step_or_is_skipped():
-    planned, notes = plan_tasks(load_study("campus").tasks, Site(METER))
+    planned, notes = plan_tasks(load_study("campus").tasks, StudySite(METER))
     assert list(planned) == ["60min", "6h", "1d"]
     assert "arima" in planned["60min"][0].models
     assert [re.search("runs at 60min|is skipped", note)[0] for note in notes] == ["runs at 60min", "is skipped"]
@@ -154,9 +154,11 @@ def test_a_folder_of_buildings_takes_its_zones_from_sites_csv(tmp_path):
     for name in "abc":
         write_meter(METER, tmp_path / "meters" / f"{name}.csv")
     (tmp_path / "sites.csv").write_text("site,timezone,country\na,Europe/Paris,FR\nb,,\nc,Asia/Tokyo,JP\n")
-    found = [(each.path.name, each.reading["timezone"], each.country) for each in find_sources(Source(tmp_path), 2)]
+    found = [
+        (each.path.name, each.reading["timezone"], each.country) for each in find_sources(StudySource(tmp_path), 2)
+    ]
     assert found == [("a.csv", "Europe/Paris", "FR"), ("c.csv", "Asia/Tokyo", "JP")]
-    assert [each.path.name for each in find_sources(Source(tmp_path, {"meter": "b"}), 2)] == ["b.csv"]
+    assert [each.path.name for each in find_sources(StudySource(tmp_path, {"meter": "b"}), 2)] == ["b.csv"]
 
 
 @pytest.mark.parametrize(
@@ -170,7 +172,7 @@ def test_a_folder_of_buildings_takes_its_zones_from_sites_csv(tmp_path):
 )
 def test_persistence_on_the_public_data_under_any_file_name(tmp_path, name, file, task, expected):
     study = load_study(name)
-    site = read_site(Source(shutil.copy(real_data(file), tmp_path / "renamed")), study)
+    site = read_site(StudySource(shutil.copy(real_data(file), tmp_path / "renamed")), study)
     case = prepare(task, *plan_tasks(study.tasks, site)[0][task], site, 0, study.budget("quick"), Cuts())
     assert site.dataset is not None
     assert "rte_forecast_d1_mw" not in (*case.meter.sensors, *case.meter.known_ahead)
@@ -179,7 +181,7 @@ def test_persistence_on_the_public_data_under_any_file_name(tmp_path, name, file
 
 def test_one_heading_of_a_public_data_set_does_not_choose_a_users_column(tmp_path):
     METER.load.to_frame().assign(Appliances=7.0).to_csv(tmp_path / "mine.csv")
-    site = read_site(Source(tmp_path / "mine.csv", {}), load_study("sensors"))
+    site = read_site(StudySource(tmp_path / "mine.csv", {}), load_study("sensors"))
     np.testing.assert_allclose(site.meter.load, METER.load)
     assert not site.meter.keep_faults and site.unit(METER.step) == ("kW", 1)
 

@@ -9,9 +9,9 @@ import pandas as pd
 from evoload.analysis.fitting import Validation, changed, in_workers
 from evoload.config.models import ModelSpec
 from evoload.errors import SettingsError
-from evoload.features.frame import Frame
 from evoload.features.history import History
-from evoload.models.named.job import FitAll, NamedJob
+from evoload.features.task import ForecastTask
+from evoload.models.named.job import FitAll, NamedLearner
 from evoload.workers import Failure, succeeded
 
 NOTHING, EVERYTHING = "(nothing)", "(all groups)"
@@ -53,7 +53,7 @@ def sensor_ablation(
     own = [name for name in given if name not in ("weather", "sensors", *present)]
     specs = [changed(spec, inputs=(*own, *(name for name in present if name not in out))) for _, out in cases]
     validation = Validation.before(history, end)
-    outcomes = (fit_all or in_workers())([NamedJob(history, each, seed, end) for each in specs])
+    outcomes = (fit_all or in_workers())([NamedLearner(history, each, seed, end) for each in specs])
     whole = succeeded(outcomes[0]).validation
     table = pd.DataFrame(cases, columns=["left_out", "columns"]).join(validation.table(outcomes))
     p_values = [None if isinstance(fit, Failure) else validation.p_value(fit.validation, whole) for fit in outcomes[1:]]
@@ -62,7 +62,7 @@ def sensor_ablation(
     return table.assign(change_pct=change, p_value=np.array([None, *p_values], float))
 
 
-def checked_groups(frame: Frame, groups: Mapping[str, Sequence[str]] | None) -> Mapping[str, Sequence[str]]:
+def checked_groups(frame: ForecastTask, groups: Mapping[str, Sequence[str]] | None) -> Mapping[str, Sequence[str]]:
     """The given groups if the meter has their columns, or else those that the names suggest."""
     present = (*frame.known_ahead, *frame.sensors)
     if not present:

@@ -9,7 +9,7 @@ from evoload.analysis.fitting import Validation, in_workers, validation_start
 from evoload.config.models import ModelSpec
 from evoload.errors import SettingsError
 from evoload.features.history import History
-from evoload.models.named.job import FitAll, NamedJob
+from evoload.models.named.job import FitAll, NamedLearner
 from evoload.workers import Failure
 
 _FEWEST_READINGS = 60
@@ -34,7 +34,9 @@ def learning_curve(
     present = np.flatnonzero(~np.isnan(history.actual[:cut]))
     counts = np.unique([min(len(present), max(_FEWEST_READINGS, round(share * len(present)))) for share in shares])
     positions = np.arange(len(history))
-    jobs = [NamedJob(history, spec, seed, cut, allowed=positions >= present[-count], refit=True) for count in counts]
+    jobs = [
+        NamedLearner(history, spec, seed, cut, allowed=positions >= present[-count], refit=True) for count in counts
+    ]
     outcomes = (fit_all or in_workers())(jobs)
     sizes = {"share": counts / len(present), "readings": counts, "days": counts / history.frame.day_steps}
     rows = [0 if isinstance(outcome, Failure) else outcome.rows_used for outcome in outcomes]

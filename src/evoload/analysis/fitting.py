@@ -11,7 +11,7 @@ from evoload.errors import NotEnoughHistoryError
 from evoload.evaluation.backtest import Backtest, beside_baselines
 from evoload.evaluation.metrics import rmse
 from evoload.features.history import History
-from evoload.models.named.job import FitAll, NamedFit, NamedJob
+from evoload.models.named.job import FitAll, NamedFit, NamedLearner
 from evoload.progress import Progress, silent
 from evoload.workers import Failure, run_all, succeeded
 
@@ -47,7 +47,7 @@ class Validation:
     def before(cls, history: History, end: int | None) -> "Validation":
         """Those on which every job that ends at `end` validates."""
         allowed = np.arange(len(history.actual[:end])) >= validation_start(history, end)
-        return cls(beside_baselines(NamedJob(history, ModelSpec(), end=end).validation_windows()[0], allowed, {}))
+        return cls(beside_baselines(NamedLearner(history, ModelSpec(), end=end).validation_windows()[0], allowed, {}))
 
     def p_value(self, one: np.ndarray, other: np.ndarray) -> float | None:
         return replace(self.naive, forecasts={"one": one, "other": other}).significance("one", "other").p_value

@@ -6,7 +6,7 @@ from evoload.analysis.fitting import Validation, changed, in_workers, mark_best
 from evoload.config.models import ModelSpec
 from evoload.errors import SettingsError
 from evoload.features.history import History
-from evoload.models.named.job import FitAll, NamedFit, NamedJob
+from evoload.models.named.job import FitAll, NamedFit, NamedLearner
 from evoload.progress import Progress, silent
 from evoload.workers import Failure, succeeded
 
@@ -26,7 +26,7 @@ def tree_importances(
     if spec.name not in _TREES:
         table = spec.with_defaults(history.frame.horizon_steps).model_dump(include=_TABLE_FIELDS)
         spec = ModelSpec.parse(table | {"name": "extra_trees", "rows": spec.rows, "options": _RANKING_TREES})
-    return _ranked(succeeded((fit_all or in_workers())([NamedJob(history, spec, seed, end)])[0]))
+    return _ranked(succeeded((fit_all or in_workers())([NamedLearner(history, spec, seed, end)])[0]))
 
 
 def eliminate_features(
@@ -49,7 +49,7 @@ def eliminate_features(
     fit_all, validation = fit_all or in_workers(), Validation.before(history, end)
     rows: list[pd.DataFrame] = []
     while True:
-        outcome = fit_all([NamedJob(history, spec, seed, end)])[0]
+        outcome = fit_all([NamedLearner(history, spec, seed, end)])[0]
         if isinstance(outcome, Failure) and rows:
             break
         fit = succeeded(outcome)

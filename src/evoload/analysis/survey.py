@@ -19,11 +19,11 @@ from evoload.config.presets import Preset
 from evoload.config.settings import Settings
 from evoload.errors import SettingsError
 from evoload.evaluation.breakdown import By, scores_by
-from evoload.features.frame import Frame
 from evoload.features.history import History, build_history, history_to_fit
 from evoload.features.splits import split_periods
+from evoload.features.task import ForecastTask
 from evoload.meter.meter import Meter
-from evoload.models.named.job import FitAll, NamedFit, NamedJob
+from evoload.models.named.job import FitAll, NamedFit, NamedLearner
 from evoload.progress import Progress, silent
 from evoload.workers import Failure, succeeded
 
@@ -44,7 +44,7 @@ _MOST_LAG_COLUMNS = 100
 
 @dataclass(frozen=True)
 class Survey:
-    frame: Frame
+    frame: ForecastTask
     spec: ModelSpec
     validation: int
     """The position at which validation starts. It runs to `test`."""
@@ -145,7 +145,7 @@ def _score(survey: Survey, meter: Meter, early: History, fit_all: FitAll, seed: 
         window = int(tables["windows"].query("best")["window"].iloc[0])
         if window != spec.window:
             specs[f"{spec.name}, window {window}"] = changed(spec, window=window, lags=None)
-    outcomes = fit_all([NamedJob(early, each, seed, survey.test, refit=True) for each in specs.values()])
+    outcomes = fit_all([NamedLearner(early, each, seed, survey.test, refit=True) for each in specs.values()])
     fits = dict(zip(specs, map(succeeded, outcomes), strict=True))
     backtest = backtest_fits(build_history(meter, early.frame), fits, survey.test)
     tables["scores"] = score_table(backtest)
@@ -163,7 +163,7 @@ class _Fits:
     done: dict[object, NamedFit | Failure] = field(default_factory=dict)
 
     def shown_as(self, label: str, quietly: bool = False) -> FitAll:
-        def fit_all(jobs: list[NamedJob]) -> list[NamedFit | Failure]:
+        def fit_all(jobs: list[NamedLearner]) -> list[NamedFit | Failure]:
             keys = [(j.spec, j.end, j.refit, None if j.allowed is None else int(np.sum(j.allowed))) for j in jobs]
             new = {key: job for key, job in zip(keys, jobs, strict=True) if key not in self.done}
             run = in_workers(

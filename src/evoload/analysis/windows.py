@@ -8,7 +8,7 @@ from evoload.analysis.fitting import Validation, changed, in_workers, mark_best,
 from evoload.config.models import ModelSpec
 from evoload.errors import SettingsError
 from evoload.features.history import History
-from evoload.models.named.job import FitAll, NamedJob
+from evoload.models.named.job import FitAll, NamedLearner
 
 _LONGEST, _MOST_LAG_COLUMNS = 192, 400
 
@@ -26,7 +26,7 @@ def window_sweep(
     if not sizes:
         raise SettingsError("There are no windows to try. Give at least one.")
     validation = Validation.before(history, end)
-    jobs = [NamedJob(history, changed(spec, window=size, lags=None), seed, end) for size in sizes]
+    jobs = [NamedLearner(history, changed(spec, window=size, lags=None), seed, end) for size in sizes]
     return mark_best(pd.DataFrame({"window": sizes}).join(validation.table((fit_all or in_workers())(jobs))))
 
 

@@ -22,10 +22,11 @@ def promote(
     Examples:
       evoload -C site promote 3 --reason 'fitted after the refit'
     """
-    from evoload.project import aliases
+    from evoload.project.models import promoting
 
     project = _own_project(context)
-    moved = aliases.promote(project, open_registry(project), version, reason or "promoted by hand")
+    moved = promoting.promote(project, open_registry(project), version, reason or "promoted by hand")
+    _follow(project)
     print(f"Version {version} is {'now' if moved else 'already'} the champion.")
 
 
@@ -35,17 +36,24 @@ def rollback(context: typer.Context, reason: Reason = None) -> None:
     Examples:
       evoload -C site rollback
     """
-    from evoload.project.aliases import roll_back
+    from evoload.project.models.promoting import roll_back
 
     project = _own_project(context)
     version = roll_back(project, open_registry(project), reason or "rolled back by hand")
+    _follow(project)
     print(f"Version {version} is the champion again.")
+
+
+def _follow(project: "Project") -> None:
+    from evoload.pipeline.report import follow_champion
+
+    follow_champion(project)
 
 
 def _own_project(context: typer.Context) -> "Project":
     """On a shared registry, the alias of another site's model is never moved."""
-    from evoload.project.ownership import claim_name, is_shared
-    from evoload.project.snapshot import best_reading
+    from evoload.project.data.checkpoint import best_reading
+    from evoload.project.models.ownership import claim_name, is_shared
 
     project = find_project(context)
     return claim_name(project, best_reading(project).meter) if is_shared(project) else project

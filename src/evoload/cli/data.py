@@ -98,14 +98,14 @@ def init(
     """
     from evoload.config.settings import Settings
     from evoload.features.calendar import describe_calendar
-    from evoload.features.frame import frame_for
+    from evoload.features.task import task_for
     from evoload.meter.reader import read_meter
-    from evoload.project.create import check_room, create_project
+    from evoload.pipeline.create import check_room, create_project
 
     settings = Settings.parse({"data": reading, "forecast": forecasting} | choice)
     check_room(directory)
     meter = read_meter(data, weather=weather, **reading)
-    frame_for(meter, settings.forecast)
+    task_for(meter, settings.forecast)
     describe_reading(meter)
     say(describe_calendar(settings.forecast.country, meter.timezone))
     create_project(directory, data, weather, settings)
@@ -129,8 +129,8 @@ def add(
       evoload -C site add --weather tomorrow.csv
     """
     from evoload.config.reading import ReadingOptions
+    from evoload.project.data.raw import add_files
     from evoload.project.live import Added
-    from evoload.project.raw import add_files
 
     if file is None and weather is None:
         raise SettingsError("There is nothing to add. Give a meter file, or --weather FILE.")

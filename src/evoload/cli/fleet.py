@@ -70,7 +70,7 @@ def holds_fleet(folder: Path) -> bool:
 def update_fleet(folder: Path, as_json: bool, retrain: bool = True, request: "Request | None" = None) -> None:
     if not all(map(find_spec, ("distributed", "prefect_dask"))):
         raise MissingExtraError.of("fleet", "A fleet needs Dask.")
-    from evoload.project.fleet import run_fleet
+    from evoload.orchestration.fleet import run_fleet
 
     result = run_fleet(folder, request, retrain)
     text = result.pop("text")
@@ -101,7 +101,7 @@ def _settings(params: Path | None, flags: dict[str, dict[str, Any]], workers: in
 
 
 def _check_places(path: Path, out: Path, others: list[Path | None]) -> None:
-    from evoload.project.fleet import OUTPUTS
+    from evoload.orchestration.fleet import OUTPUTS
 
     if not path.exists():
         raise EvoloadError(f"There is no {path}. Give a folder of meter files, or one table.")

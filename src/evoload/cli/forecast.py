@@ -69,7 +69,7 @@ def forecast(
     if report is None:
         return
     if file is None:
-        from evoload.project.pages import champion_report
+        from evoload.server.dashboard import champion_report
 
         write_text(report, champion_report(site.project, served).render(table))
     else:
@@ -123,7 +123,7 @@ def live_site(context: typer.Context, command: str) -> "LiveSite":
 
 def with_weather(site: "LiveSite", weather: Path) -> "Meter":
     """The project's readings, with one more weather file on top. The project does not keep it."""
-    from evoload.project.data_stages import read_raw
+    from evoload.project.data.reading import read_raw
 
     return read_raw(site.project, weather=[weather])
 

@@ -25,8 +25,9 @@ def monitor(context: typer.Context, as_json: AsJson = False) -> None:
       evoload -C site add march.csv
       evoload -C site monitor
     """
-    from evoload.operations.ledger import Ledger
+    from evoload.pipeline.report import follow_champion
     from evoload.project import monitoring
+    from evoload.stores.ledger import Ledger
     from evoload.wording import number
 
     if holds_fleet(context.obj):
@@ -34,6 +35,7 @@ def monitor(context: typer.Context, as_json: AsJson = False) -> None:
         return
     project = find_project(context, unwatched=True)
     found = monitoring.monitor(project)
+    follow_champion(project)
     facts = Ledger(project.ledger).last_assessment() or {}
     if as_json:
         print_json(facts)
@@ -58,7 +60,7 @@ def retrain(context: typer.Context, as_json: AsJson = False) -> None:
     Examples:
       evoload -C site retrain
     """
-    from evoload.project.flows import run_flow
+    from evoload.orchestration.flows import run_flow
     from evoload.project.live import LiveSite
     from evoload.project.locks import training_lock
 
@@ -97,10 +99,10 @@ def ledger(
     from evoload.files import write_text
     from evoload.meter.grid import to_utc
     from evoload.meter.text import to_csv
-    from evoload.operations.arrivals import Arrivals
-    from evoload.operations.ledger import Ledger
+    from evoload.project.data.checkpoint import best_reading
     from evoload.project.monitoring import joined
-    from evoload.project.snapshot import best_reading
+    from evoload.stores.arrivals import Arrivals
+    from evoload.stores.ledger import Ledger
 
     if since is not None and out is None and arrivals is None:
         raise SettingsError("--since only goes with --out CSV, which exports the forecasts, or with --arrivals.")

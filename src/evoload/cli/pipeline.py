@@ -14,8 +14,8 @@ from evoload.cli.output import print_json, say, say_notes
 from evoload.errors import EvoloadError, NoChampionError, ProjectError, SettingsError
 
 if TYPE_CHECKING:
-    from evoload.operations.registry import Move, Registry, Version
     from evoload.project.layout import Project
+    from evoload.registry.registry import Move, Registry, Version
 
 
 def find_project(context: typer.Context, unwatched: bool = False) -> "Project":
@@ -39,7 +39,7 @@ def find_project(context: typer.Context, unwatched: bool = False) -> "Project":
         _ = project.settings
     except SettingsError as error:
         if unwatched and project.home.is_dir():
-            from evoload.project.decisions import alert
+            from evoload.project.alerts.events import alert
 
             alert(project, "settings", str(error))
         raise
@@ -49,8 +49,8 @@ def find_project(context: typer.Context, unwatched: bool = False) -> "Project":
 
 def open_registry(project: "Project") -> "Registry":
     """A project that has never run is told so at once: MLflow would take seconds to build an empty database."""
-    from evoload.operations.alias import embedded_uri, registry_uri
-    from evoload.project import champion
+    from evoload.project.models import champion
+    from evoload.registry.lookup import embedded_uri, registry_uri
 
     if registry_uri(project.home) == embedded_uri(project.home) and not (project.home / "mlflow.db").exists():
         raise NoChampionError
@@ -70,9 +70,9 @@ def run(
       evoload -C site run
     """
     from evoload.evaluation.summary import RunSummary, against_best_baseline
+    from evoload.project.data.mirror import catch_up
     from evoload.project.dvc import reproduce
     from evoload.project.locks import training_lock
-    from evoload.project.mirror import catch_up
 
     project = find_project(context)
     with training_lock(project):
@@ -90,7 +90,9 @@ def run(
     say_notes(summary.notes)
     print(f"\nWinner:    {summary.winner}")
     print(f"Test:      {against_best_baseline(summary.test)}")
-    if outcome.promoted:
+    if outcome.superseded:
+        print(f"Champion:  version {outcome.champion_version} ({outcome.champion_model}), promoted since that run")
+    elif outcome.version == outcome.champion_version:
         print(f"Champion:  version {outcome.version}, promoted")
     else:
         champion = outcome.champion_version and f"version {outcome.champion_version} ({outcome.champion_model})"
@@ -156,23 +158,23 @@ def stage(context: typer.Context, name: Literal["ingest", "validate", "search", 
 
 def _run_stage(project: "Project", name: str) -> None:
     if name == "ingest":
-        from evoload.project.data_stages import ingest
+        from evoload.pipeline.data import ingest
 
         meter = ingest(project)
         say(f"  {meter.load.count():,} readings, {meter.load.isna().sum():,} missing")
         say_notes(meter.notes)
     elif name == "validate":
-        from evoload.project.data_stages import check
+        from evoload.pipeline.data import check
 
         checks = check(project)
         say(f"  {sum(each.passed for each in checks)} of {len(checks)} expectations met")
         say(*(f"  warning: {each.message}" for each in checks if not each.passed))
     elif name == "report":
-        from evoload.project.report_stage import write_reports
+        from evoload.pipeline.report import write_reports
 
         write_reports(project)
     else:
-        from evoload.project.flows import run_flow
+        from evoload.orchestration.flows import run_flow
 
         say("  starting the Prefect flow")
         run_flow(project, name)

@@ -11,7 +11,7 @@ from evoload.cli.output import print_json, say_notes
 from evoload.errors import SettingsError
 
 if TYPE_CHECKING:
-    from evoload.operations.replay import Replay
+    from evoload.site.replay import Replay
 
 
 @with_flags(forecasting=FORECASTING, choice=MODEL, reading=READING)
@@ -37,8 +37,8 @@ def replay(
     from evoload.config.settings import Settings, load_settings
     from evoload.meter.grid import to_utc
     from evoload.meter.reader import read_meter
-    from evoload.operations import replay as replaying
     from evoload.progress import ConsoleProgress
+    from evoload.site import replay as replaying
 
     values = load_settings(params).model_dump(exclude_unset=True) if params else {}
     settings = Settings.parse(values | {"forecast": values.get("forecast", {}) | forecasting} | choice)

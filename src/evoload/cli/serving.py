@@ -16,14 +16,14 @@ def _port(meaning: str, key: str, usual: int) -> typer.models.OptionInfo:
     return typer.Option(min=1, max=65535, metavar="N", help=text)
 
 
-Port = Annotated[int | None, _port("the HTTP service", "port", 8000)]
+PortFlag = Annotated[int | None, _port("the HTTP service", "port", 8000)]
 _FLOW = typer.Argument(metavar="NAME", help="forecast, monitor or retrain.")
 _HOST = "The address to listen on. If other machines can reach it, set EVOLOAD_TOKEN to a secret."
 
 
 def serve(
     context: typer.Context,
-    port: Port = None,
+    port: PortFlag = None,
     host: Annotated[str, typer.Option(metavar="ADDRESS", help=_HOST)] = "127.0.0.1",
 ) -> None:
     """Serve the dashboard and forecasts over HTTP.
@@ -34,9 +34,9 @@ def serve(
     Examples:
       evoload -C site serve --port 8080
     """
+    from evoload.orchestration.prefect_server import announced
     from evoload.project.good_settings import with_good_settings
     from evoload.project.layout import Project
-    from evoload.project.prefect_server import announced
     from evoload.server import listening
 
     try:
@@ -50,7 +50,7 @@ def serve(
 
 def up(
     context: typer.Context,
-    port: Port = None,
+    port: PortFlag = None,
     prefect_port: Annotated[int | None, _port("the Prefect server", "prefect_port", 4200)] = None,
     mlflow_port: Annotated[int | None, _port("the MLflow UI", "mlflow_port", 5000)] = None,
 ) -> None:
@@ -80,7 +80,7 @@ def flow(
     Examples:
       evoload -C site flow monitor
     """
-    from evoload.project.flows import run_flow
+    from evoload.orchestration.flows import run_flow
 
     project = find_project(context, unwatched=True)
     say("  starting the Prefect flow")

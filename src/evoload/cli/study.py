@@ -12,7 +12,7 @@ from evoload.errors import SettingsError
 if TYPE_CHECKING:
     from evoload.studies.runner import Run
 
-Preset = Literal["quick", "standard", "thorough", "paper"]
+StudyPreset = Literal["quick", "standard", "thorough", "paper"]
 
 
 @with_flags(reading=READING)
@@ -21,7 +21,9 @@ def study(
     name: Annotated[str | None, typer.Argument(metavar="NAME", help="One of --list, or your own YAML file.")] = None,
     data: Annotated[Path | None, typer.Option(metavar="FILE", help="A meter file, or a folder.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="For results.csv, report.html and a cache.")] = None,
-    preset: Annotated[Preset, typer.Option(help="How much work to do; paper is the published settings.")] = "quick",
+    preset: Annotated[
+        StudyPreset, typer.Option(help="How much work to do; paper is the published settings.")
+    ] = "quick",
     task: Annotated[str | None, typer.Option(metavar="A,B", help="Only these tasks, such as 30min.")] = None,
     models: Annotated[str | None, typer.Option(metavar="A,B", help="Only these rows, and the baselines.")] = None,
     parts: Annotated[str | None, typer.Option(metavar="A,B", help="For prosumer: the sub-meters' columns.")] = None,
@@ -55,11 +57,11 @@ def study(
 
     from evoload.progress import ConsoleProgress
     from evoload.studies.runner import PAGE, RESULTS, Run
-    from evoload.studies.sources import Source
+    from evoload.studies.sources import StudySource
 
     out = out or Path()
     refuse_to_overwrite([data, weather], [] if estimate else [out / RESULTS, out / PAGE])
-    source = Source(data, reading, country, weather, parts)
+    source = StudySource(data, reading, country, weather, parts)
     run = Run(chosen, source, out, preset, seed, _names(task), _names(models), workers, ConsoleProgress(), say)
     if estimate or preset == "paper":
         _estimate(run, estimate)

@@ -48,7 +48,7 @@ def whatif(
       evoload whatif meter.csv --known-ahead setpoint --set setpoint=24
     """
     from evoload.config.settings import Settings
-    from evoload.features.frame import frame_for
+    from evoload.features.task import task_for
     from evoload.files import write_text
     from evoload.forecasting.model import load
     from evoload.forecasting.whatif import check_question, what_if
@@ -72,7 +72,7 @@ def whatif(
         fitting = Settings.parse({"forecast": forecasting} | choice)
         meter = read_and_describe(file, weather, reading)
     if model is None:
-        check_question(meter, frame_for(meter, fitting.forecast), settings, at)
+        check_question(meter, task_for(meter, fitting.forecast), settings, at)
         model = fit_and_describe(meter, fitting)
     else:
         describe_model(model, version)

@@ -8,8 +8,9 @@ import numpy as np
 from evoload.evaluation.backtest import run_backtest
 from evoload.evaluation.metrics import Scores
 from evoload.features.history import History
-from evoload.models.blend import Blend, Learner
-from evoload.models.jobs import NetworkJob
+from evoload.models.blend import Blend
+from evoload.models.learners.graph import OnnxGraph
+from evoload.models.learners.network import NetworkLearner
 from evoload.models.running import run_on
 from evoload.progress import Progress
 from evoload.workers import succeeded
@@ -30,7 +31,7 @@ def fold_spans(history: History, folds: int) -> list[tuple[int, int]]:
     return list(pairwise(edges.tolist()))
 
 
-def cross_validate(job: NetworkJob, folds: int, workers: int, seconds: float, progress: Progress) -> list[Fold]:
+def cross_validate(job: NetworkLearner, folds: int, workers: int, seconds: float, progress: Progress) -> list[Fold]:
     """Repeat `job` on a growing history."""
     history = job.recipe.history
     spans = fold_spans(history, folds)
@@ -39,6 +40,6 @@ def cross_validate(job: NetworkJob, folds: int, workers: int, seconds: float, pr
     results = []
     for (start, end), outcome in zip(spans, outcomes, strict=True):
         fitted = succeeded(outcome)
-        network = Blend(fitted.scaler, [(1.0, Learner(fitted.onnx))], name="network")
+        network = Blend(fitted.scaler, [(1.0, OnnxGraph(fitted.onnx))], name="network")
         results.append(Fold(start, end, run_backtest(history, [network], start, end).scores()))
     return results

@@ -3,12 +3,11 @@
 import numpy as np
 from pydantic import BaseModel
 
+from evoload.evaluation.quantiles import LEVELS
 from evoload.features.history import History
-from evoload.features.scaling import lead_band
+from evoload.features.seasonal import lead_band
 from evoload.features.windows import Windows
 from evoload.models.protocol import Forecaster
-
-LEVELS = {"q05": 0.05, "q10": 0.10, "q90": 0.90, "q95": 0.95}
 
 _SLOTS = 48  # the hours of a working day, then those of a day off
 _PRIOR_ROWS = 30

@@ -26,7 +26,7 @@ class FoldScores(Period):
     scores: dict[str, Scores]
 
 
-class Outcome(BaseModel):
+class Registration(BaseModel):
     """What became of the run's model in the registry."""
 
     version: int
@@ -35,6 +35,8 @@ class Outcome(BaseModel):
     champion_version: int | None
     """None where the run was an experiment, and no champion suits it."""
     champion_model: str
+    superseded: bool = False
+    """Whether that champion came after the run, so that the run's scores are not of it."""
 
 
 class Significance(BaseModel):
@@ -55,7 +57,7 @@ class RunSummary(BaseModel):
     promotion: dict[str, Scores]
     promotion_period: Period
     cross_validation: dict[str, FoldScores]
-    registry: Outcome
+    registry: Registration
     data_hash: str
     git_commit: str
     notes: tuple[str, ...]

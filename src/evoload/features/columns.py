@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from evoload.features.close_up import close_up_columns
 from evoload.features.column import Column
 from evoload.features.history import History, known, mean_before, running_sums, weighted_mean
+from evoload.features.short_horizon import short_horizon_columns
 
 GROUPS = {
     "recent": "the latest readings",
@@ -42,7 +42,7 @@ def build_columns(history: History, origins: np.ndarray, leads: np.ndarray, blin
         *_calendar(history, origins, targets),
         *_weather(history, origins, targets, daily[..., 0] if blind else targets),
         *_sensors(history, origins),
-        *(close_up_columns(history, origins, targets, daily, usual) if history.frame.close_up else ()),
+        *(short_horizon_columns(history, origins, targets, daily, usual) if history.frame.close_up else ()),
     ]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from evoload.errors import NotEnoughHistoryError
 from evoload.features.columns import build_columns
 from evoload.features.history import History
-from evoload.features.scaling import Scaler, fit_scaler
+from evoload.features.seasonal import SeasonalRegression, fit_regression
 from evoload.features.splits import validation_mask
 from evoload.features.windows import Batch, Windows, sample_windows, within
 
@@ -40,7 +40,7 @@ class Emphasis:
 
 
 @dataclass(frozen=True)
-class Recipe:
+class DatasetSpec:
     """How to draw a dataset. It is small, so it is what travels to a worker process."""
 
     history: History
@@ -52,7 +52,7 @@ class Recipe:
     end: int | None = None
     """No target lies at or after this position."""
     emphasis: Emphasis | None = None
-    scaler: Scaler | None = None
+    scaler: SeasonalRegression | None = None
     """A scaler to use, in place of one fitted on the rows."""
 
     @property
@@ -84,7 +84,7 @@ class Recipe:
         fit = _rows(windows.scaled(scaler), used)
         return Dataset(fit, self.validation_rows(scaler) if self.validate else None)
 
-    def validation_rows(self, scaler: Scaler) -> Rows:
+    def validation_rows(self, scaler: SeasonalRegression) -> Rows:
         held = validation_mask(self.history.actual[: self.end], self.history.frame, self.spread)
         windows, used = self._draw(held, min(self.rows // 4, _MOST_VALIDATION_ROWS))
         return _rows(windows.scaled(scaler), used)
@@ -108,14 +108,14 @@ class Recipe:
         return Windows(self.history, np.concatenate(origins), np.concatenate(leads))
 
 
-def _scaler_of(windows: Windows, used: np.ndarray) -> Scaler:
+def _scaler_of(windows: Windows, used: np.ndarray) -> SeasonalRegression:
     """Of very many rows, an even sample is enough."""
     history = windows.history
     columns = build_columns(history, windows.origins[:1, None], windows.leads[:1])
     every = 1 + used.size // _MOST_SCALER_ROWS
     some = windows if every == 1 else Windows(history, windows.origins[::every], windows.leads[::every])
     seen = used[::every]
-    return fit_scaler(columns, some.raw[seen], some.leads[seen], some.actual[seen], history.frame.horizon_steps)
+    return fit_regression(columns, some.raw[seen], some.leads[seen], some.actual[seen], history.frame.horizon_steps)
 
 
 def _rows(batch: Batch, used: np.ndarray) -> Rows:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from evoload.config.settings import ForecastSettings
 from evoload.features.calendar import Calendar, build_calendar
-from evoload.features.frame import Frame, frame_for
+from evoload.features.task import ForecastTask, task_for
 from evoload.meter.meter import Meter
 from evoload.meter.quality import GOOD, find_flags
 
@@ -32,7 +32,7 @@ LONG_HISTORY = 1_000_000
 class History:
     """Positions count intervals from the meter's start. An origin is the first position to be forecast."""
 
-    frame: Frame
+    frame: ForecastTask
     actual: np.ndarray
     """kW; NaN where missing or faulty. Only these values are targets."""
     calendar: Calendar
@@ -147,7 +147,7 @@ class History:
         return weighted_mean(known(self.actual, earlier, origins[..., None]), weights)
 
 
-def build_history(meter: Meter, frame: Frame, hindsight: bool = False) -> History:
+def build_history(meter: Meter, frame: ForecastTask, hindsight: bool = False) -> History:
     """Lay a meter out for a task. An input that the meter lacks is taken as missing.
 
     `hindsight` masks a fault from its first reading, not from when it showed. It is for fitting, never for forecasting.
@@ -164,7 +164,7 @@ def build_history(meter: Meter, frame: Frame, hindsight: bool = False) -> Histor
 
 
 def history_to_fit(meter: Meter, settings: ForecastSettings) -> History:
-    return build_history(meter, frame_for(meter, settings), hindsight=True)
+    return build_history(meter, task_for(meter, settings), hindsight=True)
 
 
 def _columns(table: pd.DataFrame, names: tuple[str, ...], grid: pd.DatetimeIndex) -> np.ndarray:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from evoload.config.settings import SplitSettings
-from evoload.features.frame import Frame
+from evoload.features.task import ForecastTask
 from evoload.meter.meter import Meter
 
 _ONE_IN = 5
@@ -28,7 +28,7 @@ def split_periods(meter: Meter, settings: SplitSettings) -> Periods:
     return Periods(promotion=int(present[test - round(count * settings.promotion)]), test=int(present[test]))
 
 
-def validation_mask(actual: np.ndarray, frame: Frame, spread: bool = True) -> np.ndarray:
+def validation_mask(actual: np.ndarray, frame: ForecastTask, spread: bool = True) -> np.ndarray:
     """Mark a fifth of the intervals for validation.
 
     Every fifth week is taken, counting back from the last, so that no one holiday or season decides anything. Under ten

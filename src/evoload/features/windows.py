@@ -7,7 +7,7 @@ import numpy as np
 
 from evoload.features.columns import build_columns
 from evoload.features.history import History, mean_before
-from evoload.features.scaling import Scaler
+from evoload.features.seasonal import SeasonalRegression
 
 _LEADS_PER_ORIGIN = 12
 _ROWS_PER_CHUNK = 20_000
@@ -56,7 +56,7 @@ class Windows:
             pieces.append(np.stack([np.broadcast_to(c.values, chunk.leads.shape) for c in columns], -1, dtype="f4"))
         return np.concatenate(pieces)
 
-    def scaled(self, scaler: Scaler) -> "Batch":
+    def scaled(self, scaler: SeasonalRegression) -> "Batch":
         if "raw" in vars(self) or len(chunks := self.chunks()) == 1:
             baseline, features = scaler.transform(self.raw, self.leads)
         else:  # a piece at a time, so that the unscaled inputs never all exist
@@ -73,7 +73,7 @@ class Batch:
     """Windows as the learners see them. They predict the seasonal baseline's error, in units of its usual size."""
 
     windows: Windows
-    scaler: Scaler
+    scaler: SeasonalRegression
     baseline: np.ndarray
     features: np.ndarray
     muted: bool = False

@@ -1,4 +1,4 @@
-"""One meter's model from the fleet's: fine-tuned where it has the history for that, and borrowed where it has not."""
+"""One meter's model from the fleet's: fine-tuned where it has the history for that, and else taken as it is."""
 
 from dataclasses import replace
 
@@ -7,25 +7,21 @@ import numpy as np
 from evoload.config.settings import Settings
 from evoload.evaluation.backtest import beside_baselines
 from evoload.evaluation.metrics import rmse
-from evoload.features.dataset import Recipe
+from evoload.features.dataset import DatasetSpec
 from evoload.features.history import History, history_to_fit
-from evoload.features.scaling import Scaler
+from evoload.features.seasonal import SeasonalRegression
 from evoload.features.windows import Batch, within
-from evoload.fleet.prior import Prior, Priors, sized
+from evoload.fleet.global_model import GlobalModel, GlobalModels, sized
+from evoload.forecasting.calibrating import facts_of, manifest_of, with_error_ratios
 from evoload.forecasting.model import Model
-from evoload.forecasting.training import (
-    baseline_model,
-    facts_of,
-    files_of,
-    job_for,
-    judge_blend,
-    manifest_of,
-    with_measured_optimism,
-)
-from evoload.forecasting.weighing import part_of, weigh
+from evoload.forecasting.training import NoSkill, baseline_model, check_skill, files_of, learner_for
+from evoload.forecasting.weighing import weigh
 from evoload.meter.meter import Meter
-from evoload.models.blend import NAME, Learner
-from evoload.models.jobs import BoostingJob, Fitted, GivenJob, LearnerJob, NetworkJob, dataset_of
+from evoload.models.blend import NAME
+from evoload.models.learners.base import BlendLearner, Fitted, dataset_of
+from evoload.models.learners.graph import GivenLearner, OnnxGraph
+from evoload.models.learners.network import NetworkLearner
+from evoload.models.learners.trees import TreesLearner
 from evoload.models.onnx_export import network_to_onnx
 from evoload.workers import run_here, succeeded
 
@@ -38,7 +34,9 @@ _BORROWED_STEPS = 100
 """What a later warm start may spend on a borrowed network."""
 
 
-def fine_tune(past: Meter, meter: Meter, priors: Priors, prior: Prior, settings: Settings) -> tuple[Model, Model]:
+def fine_tune(
+    past: Meter, meter: Meter, priors: GlobalModels, prior: GlobalModel, settings: Settings
+) -> tuple[Model, Model]:
     """A model of `past`, chosen on its validation weeks, and the same parts fitted on all of `meter`.
 
     The parts are the fleet's network trained on, the fleet's trees as they are, and trees of the meter's own.
@@ -48,40 +46,44 @@ def fine_tune(past: Meter, meter: Meter, priors: Priors, prior: Prior, settings:
     scaler, network = dataset_of(recipe).fit.batch.scaler, prior.architecture.model_copy(update=_TUNING)
     start, trees = priors.network_for(prior, scaler), priors.trees_for(prior, scaler)
     steps = max(1, round(_STEP_SHARE * budget.max_steps))
-    jobs: list[LearnerJob] = [
-        NetworkJob(recipe, network, steps, seed, max(1, steps // 8), patience=1, export=True, start=start)
+    jobs: list[BlendLearner] = [
+        NetworkLearner(recipe, network, steps, seed, max(1, steps // 8), patience=1, export=True, start=start)
     ]
-    own = BoostingJob(recipe, budget.trees, seed, export=True, bin_rows=_BIN_ROWS)
-    jobs += [own, GivenJob(recipe, trees, prior.trees, seed)] if budget.trees else []
+    own = TreesLearner(recipe, budget.trees, seed, export=True, bin_rows=_BIN_ROWS)
+    jobs += [own, GivenLearner(recipe, trees, prior.trees, seed)] if budget.trees else []
     fitted, has_weather = _run(jobs), bool(recipe.history.frame.known_ahead)
     odds = np.array([1, 1, not has_weather])  # blind to the weather, the fleet's trees must earn their weight
     parts, validation = weigh(list(zip(jobs, fitted, strict=True)), recipe, odds[: len(jobs)])
-    manifest = judge_blend(past, parts, validation, settings)
-    if isinstance(manifest, str):
-        tested = baseline_model(past, settings, manifest)
-        return tested, baseline_model(meter, settings, manifest, tested.name)
+    manifest = check_skill(past, parts, validation, settings)
+    if isinstance(manifest, NoSkill):
+        tested = baseline_model(past, settings, manifest.reason)
+        return tested, baseline_model(meter, settings, manifest.reason, tested.name)
     manifest, files = manifest.model_copy(update={"scaler": scaler}), files_of(parts[:-1], fitted)
     if has_weather and budget.trees:
         (blind,) = _run([replace(own, weather=False)])
-        spare = part_of(replace(own, weather=False), blind, weight=1)
-        manifest, files = manifest.model_copy(update={"spare": spare}), files | files_of([spare], [blind])
+        no_weather = replace(own, weather=False).member(blind, weight=1)
+        manifest, files = manifest.model_copy(update={"spare": no_weather}), files | files_of([no_weather], [blind])
 
     recipe = replace(_recipe(history_to_fit(meter, settings.forecast), settings), validate=False)
     again = [part for part in manifest.learners if not part.shared]
-    plain = [job_for(part, recipe) for part in again]
+    plain = [learner_for(part, recipe) for part in again]
     refitted = _run(
         [
-            replace(job, start=start) if isinstance(job, NetworkJob) else replace(job, bin_rows=_BIN_ROWS)
+            replace(job, start=start)
+            if isinstance(job, NetworkLearner)
+            else replace(job, bin_rows=_BIN_ROWS)
+            if isinstance(job, TreesLearner)
+            else job
             for job in plain
         ]
     )
     facts = facts_of(meter, recipe.history) | {"scaler": dataset_of(recipe).fit.batch.scaler}
     kept = {f"{part.name}.onnx": trees for part in manifest.learners if part.shared}
     served = Model(manifest.model_copy(update=facts), kept | files_of(again, refitted))
-    return Model(manifest, files), with_measured_optimism(served, validation)
+    return Model(manifest, files), with_error_ratios(served, validation)
 
 
-def borrow(meter: Meter, priors: Priors, prior: Prior, settings: Settings) -> Model:
+def cold_start(meter: Meter, priors: GlobalModels, prior: GlobalModel, settings: Settings) -> Model:
     """The fleet's network, trees and scaler as they are. The meter gives its size, and the widths of its intervals.
 
     A few days cannot show a small gain, so a baseline serves only if it has done far better since the first week.
@@ -91,15 +93,15 @@ def borrow(meter: Meter, priors: Priors, prior: Prior, settings: Settings) -> Mo
     batch = _scaled_as_the_fleet(recipe.build().fit.batch, prior.scaler)
     windows, scaler = batch.windows, batch.scaler
     network, weights = prior.architecture.model_copy(update=_TUNING), priors.network_for(prior, scaler)
-    jobs = [GivenJob(recipe, network_to_onnx(network, weights, scaler), _BORROWED_STEPS, seed, network, weights)]
+    jobs = [GivenLearner(recipe, network_to_onnx(network, weights, scaler), _BORROWED_STEPS, seed, network, weights)]
     if settings.train_budget.trees:
-        jobs.append(GivenJob(recipe, priors.trees_for(prior, scaler), prior.trees, seed))
-    forecasts = [batch.to_kw(Learner(job.graph).correction(batch)) for job in jobs]
+        jobs.append(GivenLearner(recipe, priors.trees_for(prior, scaler), prior.trees, seed))
+    forecasts = [batch.to_kw(OnnxGraph(job.graph).correction(batch)) for job in jobs]
     fitted = [
         Fitted(scaler, job.steps, rmse(windows.actual, forecast), onnx=job.graph, weights=job.weights)
         for job, forecast in zip(jobs, forecasts, strict=True)
     ]
-    parts = tuple(part_of(job, each, 1 / len(jobs)) for job, each in zip(jobs, fitted, strict=True))
+    parts = tuple(job.member(each, 1 / len(jobs)) for job, each in zip(jobs, fitted, strict=True))
     present, blend, day = ~np.isnan(history.actual), {NAME: np.mean(forecasts, axis=0)}, history.frame.day_steps
     lately = present & (np.cumsum(present) > 7 * day)
     if within(windows, lately).any() and lately.sum() >= _DAYS_TO_JUDGE * day:
@@ -114,7 +116,7 @@ def borrow(meter: Meter, priors: Priors, prior: Prior, settings: Settings) -> Mo
     )
 
 
-def _scaled_as_the_fleet(own: Batch, typical: Scaler) -> Batch:
+def _scaled_as_the_fleet(own: Batch, typical: SeasonalRegression) -> Batch:
     """The fleet's scaler at this meter's size. What describes the latest readings has a unit, and keeps its own."""
     error = own.windows.actual - own.windows.scaled(typical).baseline
     scaler = sized(typical, max(float(np.nanstd(error)), own.scaler.residual_scale))
@@ -126,11 +128,11 @@ def _scaled_as_the_fleet(own: Batch, typical: Scaler) -> Batch:
     return own.windows.scaled(scaler.model_copy(update=mixed | {"load_scale": own.scaler.load_scale}))
 
 
-def _recipe(history: History, settings: Settings) -> Recipe:
+def _recipe(history: History, settings: Settings) -> DatasetSpec:
     rows = settings.train_budget.rows
     rows = max(round(_ROW_SHARE * rows), min(rows, _FEWEST_ROWS))
-    return Recipe(history, rows, settings.forecast.seed, spread=settings.split.spread)
+    return DatasetSpec(history, rows, settings.forecast.seed, spread=settings.split.spread)
 
 
-def _run(jobs: list[LearnerJob]) -> list[Fitted]:
+def _run(jobs: list[BlendLearner]) -> list[Fitted]:
     return [succeeded(run_here(job)) for job in jobs]

@@ -12,12 +12,28 @@ from evoload.errors import IncompatibleModelError
 from evoload.files import replacing
 from evoload.fleet.request import Request
 from evoload.forecasting.model import Model, load
-from evoload.operations.alias import NeedsMlflowError, Target, embedded_uri, find_champion, registry_uri
-from evoload.operations.error_record import ErrorRecord
-from evoload.operations.registry import RECORD, Registry
-from evoload.operations.tracking import Tracking
+from evoload.monitoring.error_record import ErrorRecord
+from evoload.registry.lookup import RECORD, NeedsMlflowError, Target, embedded_uri, find_champion, registry_uri
+from evoload.registry.registry import Registry
+from evoload.registry.tracking import Tracking
 
 _MARK = "fleet.model"
+
+
+class MeterAliases:
+    """The aliases of one meter's model, for `settle`. `model` is the version that is being settled."""
+
+    def __init__(self, champions: "Champions", safe: str, model: Model) -> None:
+        self._champions, self._safe, self._model = champions, safe, model
+
+    def alias(self) -> int | None:
+        return target.version if (target := self._champions.target(self._safe)) else None
+
+    def promote(self, version: int, reason: str) -> None:
+        self._champions.promote(self._safe, version, self._model, reason)
+
+    def set_challenger(self, version: int) -> None:
+        self._champions.set_challenger(self._safe, version)
 
 
 class Champions:
@@ -63,16 +79,16 @@ class Champions:
             run_name=safe,
         )
 
-    def crown(self, safe: str, version: int, model: Model, reason: str) -> Target:
+    def promote(self, safe: str, version: int, model: Model, reason: str) -> Target:
         if (current := self.target(safe)) is None:
-            self._registry(safe).appoint(version)
+            self._registry(safe).set_champion(version)
         elif current.version != version:
             self._registry(safe).promote(version, reason)
         self._save(safe, model)
         return self.target(safe) or self._registry(safe).target(version)
 
-    def nominate(self, safe: str, version: int) -> None:
-        self._registry(safe).nominate(version)
+    def set_challenger(self, safe: str, version: int) -> None:
+        self._registry(safe).set_challenger(version)
 
     def has_copy(self, safe: str) -> bool:
         return (self._models / safe).is_dir()

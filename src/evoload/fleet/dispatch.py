@@ -22,16 +22,16 @@ _one_at_a_time = threading.Lock()
 
 
 @dataclass(frozen=True)
-class Channel:
-    """How a flow has `carry_out` called on a worker."""
+class Submitter:
+    """How a flow has `run_on_worker` called on a worker."""
 
     submit: Callable[[str, bytes, float], "distributed.Future"]
     unwrap: Callable[[Any], bytes]
-    """From the future's value to what `carry_out` returned or raised."""
+    """From the future's value to what `run_on_worker` returned or raised."""
 
 
 @dataclass(frozen=True)
-class Setback:
+class MeterFailure:
     reason: str
     lasting: bool = False
     """Whether the same readings and settings would fail in the same way."""
@@ -41,7 +41,7 @@ class HungError(RuntimeError):
     """Its argument is the worker's address."""
 
 
-def carry_out(meter: str, job: bytes, seconds: float) -> bytes:
+def run_on_worker(meter: str, job: bytes, seconds: float) -> bytes:
     """On a worker. Job and result travel as bytes, which neither Prefect nor Dask walks through.
 
     The threads of one worker take turns, as they would share TensorFlow's single thread.
@@ -66,12 +66,12 @@ def carry_out(meter: str, job: bytes, seconds: float) -> bytes:
 
 
 def dispatch(
-    client: "distributed.Client", channel: Channel, names: Iterable[str], job: Callable[[str], object], seconds: float
+    client: "distributed.Client", channel: Submitter, names: Iterable[str], job: Callable[[str], object], seconds: float
 ) -> Iterator[tuple[str, Any]]:
-    """Yield each name with its job's result or a `Setback`. A job is made only when there is room for it."""
+    """Yield each name with its job's result or a `MeterFailure`. A job is made only when there is room for it."""
     crashed = []
     for name, result in _stream(client, channel, iter(names), job, seconds):
-        if result == Setback(_CRASHED):
+        if result == MeterFailure(_CRASHED):
             crashed.append(name)
         else:
             yield name, result
@@ -80,7 +80,7 @@ def dispatch(
 
 
 def _stream(
-    client: "distributed.Client", channel: Channel, names: Iterator[str], job: Callable[[str], object], seconds: float
+    client: "distributed.Client", channel: Submitter, names: Iterator[str], job: Callable[[str], object], seconds: float
 ) -> Iterator[tuple[str, Any]]:
     flying: dict[str, distributed.Future] = {}
     census = _Census(client)
@@ -90,7 +90,7 @@ def _stream(
             try:
                 flying[name] = channel.submit(name, pickle.dumps(job(name)), seconds)
             except EvoloadError as error:
-                yield name, Setback(str(error))
+                yield name, MeterFailure(str(error))
         if not flying:
             return
         if (name := next((name for name, future in flying.items() if future.done()), None)) is None:
@@ -100,7 +100,7 @@ def _stream(
             yield name, result
 
 
-def _collect(client: "distributed.Client", channel: Channel, future: "distributed.Future", seconds: float) -> Any:
+def _collect(client: "distributed.Client", channel: Submitter, future: "distributed.Future", seconds: float) -> Any:
     """None if the worker was lost with the result, which is then worked out again."""
     from distributed import KilledWorker
 
@@ -109,17 +109,19 @@ def _collect(client: "distributed.Client", channel: Channel, future: "distribute
     except TimeoutError:
         return None
     except EvoloadError as error:
-        return Setback(str(error), lasting=True)
+        return MeterFailure(str(error), lasting=True)
     except KilledWorker:
-        return Setback(_CRASHED)
+        return MeterFailure(_CRASHED)
     except HungError as error:
         with suppress(ValueError, OSError):  # a worker without a nanny cannot be restarted, and goes on as it is
             client.restart_workers([error.args[0]], timeout=60, raise_for_error=False)
-        return Setback(f"It {Failure.after(seconds).reason}. Raise --time-limit, or try it with `evoload forecast`.")
+        return MeterFailure(
+            f"It {Failure.after(seconds).reason}. Raise --time-limit, or try it with `evoload forecast`."
+        )
     except Exception as error:
         if future.cancelled() or client.status != "running":
             raise _lost("The Dask scheduler was lost") from error
-        return Setback(str(error) or type(error).__name__)
+        return MeterFailure(str(error) or type(error).__name__)
 
 
 class _Census:

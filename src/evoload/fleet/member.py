@@ -12,7 +12,7 @@ from evoload.evaluation.metrics import Scores, scores
 from evoload.features.enough import why_no_network
 from evoload.features.history import history_to_fit
 from evoload.features.windows import whole_horizon
-from evoload.fleet.prior import LEAST_DAYS, Priors, before_test
+from evoload.fleet.global_model import LEAST_DAYS, GlobalModels, before_test
 from evoload.fleet.tested import COLUMNS, MOST_ORIGINS, tested_forecasts
 from evoload.forecasting.fitting import fit_again, fit_with
 from evoload.forecasting.model import Model
@@ -20,7 +20,7 @@ from evoload.forecasting.training import baseline_model, train_model
 from evoload.meter.meter import Meter
 from evoload.models.architecture import Architecture
 from evoload.models.baselines import BASELINES
-from evoload.operations.error_record import RECORD_DAYS, ErrorRecord, record_from, scored_rows
+from evoload.monitoring.error_record import RECORD_DAYS, ErrorRecord, record_from, scored_rows
 from evoload.progress import silent
 
 
@@ -38,7 +38,8 @@ class Member:
     """`fine-tuned`, `borrowed`, `alone` or `baseline`."""
 
 
-def fit_member(meter: Meter, priors: Priors, settings: Settings) -> Member:
+def fit_and_test(meter: Meter, priors: GlobalModels, settings: Settings) -> tuple[Member, Model | None]:
+    """The member, and its evaluation model, unless the meter is too short for a test period."""
     if not meter.load.notna().any():
         raise NotEnoughHistoryError("The meter holds no readings to fit on.")
     past = before_test(meter, settings.split)
@@ -47,10 +48,15 @@ def fit_member(meter: Meter, priors: Priors, settings: Settings) -> Member:
         table, record = _test(tested, meter, len(past))
         forecasts = {tested.name: table["forecast"]} | {name: table[name] for name in BASELINES}
         found = {name: scores(table["actual"].to_numpy(), each.to_numpy()) for name, each in forecasts.items()}
-        return Member(served, found, tested.name, table, record, "baseline" if served.name in BASELINES else method)
+        method = "baseline" if served.name in BASELINES else method
+        return Member(served, found, tested.name, table, record, method), tested
     reason = why_no_network(history_to_fit(meter, settings.forecast)) or "too few readings are left to test a model on"
     served = baseline_model(meter, settings, reason)
-    return Member(served, {}, served.name, pd.DataFrame(columns=COLUMNS), ErrorRecord(), "baseline")
+    return Member(served, {}, served.name, pd.DataFrame(columns=COLUMNS), ErrorRecord(), "baseline"), None
+
+
+def fit_member(meter: Meter, priors: GlobalModels, settings: Settings) -> Member:
+    return fit_and_test(meter, priors, settings)[0]
 
 
 def has_come_of_age(meter: Meter, model: Model, settings: Settings) -> bool:
@@ -66,9 +72,9 @@ def has_come_of_age(meter: Meter, model: Model, settings: Settings) -> bool:
     return bool(then.load.count()) and is_short(then) and not is_short(meter)
 
 
-def _fit(past: Meter, meter: Meter, priors: Priors, settings: Settings) -> tuple[Model, Model, str]:
+def _fit(past: Meter, meter: Meter, priors: GlobalModels, settings: Settings) -> tuple[Model, Model, str]:
     """A model of `past`, the same kind of model of `meter`, and how they were made."""
-    from evoload.fleet.adapting import borrow, fine_tune
+    from evoload.fleet.adapting import cold_start, fine_tune
 
     history = history_to_fit(past, settings.forecast)
     prior, short = priors.for_task(history.frame), why_no_network(history)
@@ -80,7 +86,7 @@ def _fit(past: Meter, meter: Meter, priors: Priors, settings: Settings) -> tuple
     elif not short:
         tested = train_model(past, [Architecture()], settings, silent)
     elif prior and prior.donors > 1 and len(readings) >= LEAST_DAYS * history.frame.day_steps and np.ptp(readings):
-        return borrow(past, priors, prior, settings), borrow(meter, priors, prior, settings), "borrowed"
+        return cold_start(past, priors, prior, settings), cold_start(meter, priors, prior, settings), "borrowed"
     else:
         tested = baseline_model(past, settings, f"before the test period, {short}")
     return tested, fit_again(tested.manifest, meter, settings, silent), "alone"

@@ -7,7 +7,7 @@ from typing import Any
 
 from evoload.durations import DAY, format_duration, format_horizon
 from evoload.evaluation.summary import against_best_baseline
-from evoload.fleet.outcome import Outcome
+from evoload.fleet.meter_summary import MeterSummary
 from evoload.fleet.total import NAME, Total
 from evoload.fleet.total_plan import Plan
 from evoload.report.answer import Answer
@@ -25,7 +25,7 @@ _MOST_FAILURES_TOLD = 3
 _RANKED_BY = (2, 4, 5)
 
 
-def headlines(outcomes: Sequence[Outcome], plan: Plan | None, total: Total | None) -> list[str]:
+def headlines(outcomes: Sequence[MeterSummary], plan: Plan | None, total: Total | None) -> list[str]:
     failed = [each for each in outcomes if each.status != "ok"]
     lines = [f"Forecast {len(outcomes) - len(failed):,} of {counted(len(outcomes), 'meter')}.", _scored(outcomes)]
     lines += [f"Failed, {listed([each.meter])}: {each.message}" for each in failed[:_MOST_FAILURES_TOLD]]
@@ -42,7 +42,7 @@ def headlines(outcomes: Sequence[Outcome], plan: Plan | None, total: Total | Non
     return ["".join(c if c.isprintable() else " " for c in line) for line in lines if line]
 
 
-def render_fleet(outcomes: Sequence[Outcome], plan: Plan | None, total: Total | None, notes: Sequence[str]) -> str:
+def render_fleet(outcomes: Sequence[MeterSummary], plan: Plan | None, total: Total | None, notes: Sequence[str]) -> str:
     ok = [each for each in outcomes if each.status == "ok"]
     failed = [each for each in outcomes if each.status != "ok"]
     left_out = [each for each in ok if plan and each.meter not in plan.covered]
@@ -63,11 +63,11 @@ def render_fleet(outcomes: Sequence[Outcome], plan: Plan | None, total: Total | 
     )
 
 
-def _reading_notes(outcomes: Sequence[Outcome]) -> list[tuple[str, int]]:
+def _reading_notes(outcomes: Sequence[MeterSummary]) -> list[tuple[str, int]]:
     return Counter(note for each in outcomes for note in each.notes).most_common(_MOST_NOTES)
 
 
-def _of_total(outcomes: Sequence[Outcome], plan: Plan, total: Total) -> dict[str, Any]:
+def _of_total(outcomes: Sequence[MeterSummary], plan: Plan, total: Total) -> dict[str, Any]:
     unit = Unit.fitting(total.forecast["forecast"])
     return {
         "answer": Answer.of(total.forecast, plan.step, plan.timezone),
@@ -79,7 +79,7 @@ def _of_total(outcomes: Sequence[Outcome], plan: Plan, total: Total) -> dict[str
     }
 
 
-def _covers(outcomes: Sequence[Outcome], plan: Plan) -> str:
+def _covers(outcomes: Sequence[MeterSummary], plan: Plan) -> str:
     failed = sum(each.status != "ok" for each in outcomes)
     apart = len(outcomes) - failed - len(plan.covered)
     if not failed and not apart:
@@ -90,7 +90,7 @@ def _covers(outcomes: Sequence[Outcome], plan: Plan) -> str:
     return f"The total covers {len(plan.covered):,} of {counted(len(outcomes), 'meter')}, and leaves out {left}."
 
 
-def _scored(outcomes: Sequence[Outcome]) -> str:
+def _scored(outcomes: Sequence[MeterSummary]) -> str:
     pairs = [(ours, theirs) for each in outcomes
              if (ours := each.nrmse_pct) is not None and (theirs := each.baseline_nrmse_pct) is not None]  # fmt: skip
     if not pairs:
@@ -102,7 +102,7 @@ def _scored(outcomes: Sequence[Outcome]) -> str:
     )
 
 
-def _row(each: Outcome) -> list[Any]:
+def _row(each: MeterSummary) -> list[Any]:
     """In the order that the template's script takes."""
     faulty = (each.missing_pct or 0) + (each.flagged_pct or 0)
     figures = (each.nrmse_pct, each.baseline_nrmse_pct, each.skill_pct, faulty, each.mean_kw)

@@ -10,7 +10,7 @@ from importlib import import_module
 import numpy as np
 
 from evoload.features.dataset import Rows
-from evoload.fleet.prior import shared_columns
+from evoload.fleet.global_model import shared_columns
 from evoload.models.architecture import Architecture, Weights
 
 _BIN_ROWS = 20_000

@@ -11,13 +11,13 @@ import numpy as np
 
 from evoload.config.settings import Settings
 from evoload.errors import EvoloadError, TrainingError
-from evoload.features.dataset import Recipe
+from evoload.features.dataset import DatasetSpec
 from evoload.features.enough import why_no_network
-from evoload.features.frame import Frame
 from evoload.features.history import History, history_to_fit
-from evoload.features.scaling import Scaler
+from evoload.features.seasonal import SeasonalRegression
+from evoload.features.task import ForecastTask
+from evoload.fleet.global_model import LEAST_DAYS, MOST_DONORS, GlobalModel, GlobalModels, before_test, typical_scaler
 from evoload.fleet.pool import Pool, PoolNetworkJob, PoolTreesJob, Sample
-from evoload.fleet.prior import LEAST_DAYS, MOST_DONORS, Prior, Priors, before_test, typical_scaler
 from evoload.meter.meter import Meter
 from evoload.models.architecture import KERNEL, Architecture
 from evoload.progress import Progress
@@ -30,33 +30,33 @@ _POOL_ROWS, _POOL_STEPS = 2, 3
 _HEAD = 96
 
 
-class Donor(Protocol):
+class TrainingMeter(Protocol):
     def read(self) -> Meter: ...
 
     def settings(self, fleet: Settings) -> Settings: ...
 
 
 @dataclass(frozen=True)
-class Gift:
+class TrainingRows:
     """What one meter gives to the pool."""
 
-    frame: Frame
-    scaler: Scaler
+    frame: ForecastTask
+    scaler: SeasonalRegression
     fit: Sample
     validation: Sample | None
     """None from a meter too short for a network of its own, which has no days to spare."""
 
 
 @dataclass(frozen=True)
-class GiftJob:
-    donor: Donor
+class TrainingRowsJob:
+    donor: TrainingMeter
     settings: Settings
     rows: int
 
     def prepare(self) -> None:
         pass
 
-    def run(self) -> Gift | None:
+    def run(self) -> TrainingRows | None:
         """Nothing from a meter that is unreadable, brief or constant. Its own turn gives the reason."""
         try:
             history = _history_of(self.donor, self.settings)
@@ -64,33 +64,33 @@ class GiftJob:
             if len(readings) < LEAST_DAYS * history.frame.day_steps or np.ptp(readings) == 0:
                 return None
             validate = why_no_network(history) is None
-            dataset = Recipe(
+            dataset = DatasetSpec(
                 history, self.rows, self.settings.forecast.seed, validate, self.settings.split.spread
             ).build()
         except EvoloadError:
             return None
         steps = max(self.settings.search_budget.window[1], Architecture().window) + KERNEL
         validation = Sample.of(dataset.validation, steps) if dataset.validation else None
-        return Gift(history.frame, dataset.fit.batch.scaler, Sample.of(dataset.fit, steps), validation)
+        return TrainingRows(history.frame, dataset.fit.batch.scaler, Sample.of(dataset.fit, steps), validation)
 
 
-def choose_donors(names: Sequence[str]) -> list[str]:
+def choose_training_meters(names: Sequence[str]) -> list[str]:
     """A fixed draw by name, so that it hardly changes as meters come and go."""
     return sorted(names, key=lambda name: hashlib.sha256(name.encode(errors="replace")).digest())[:MOST_DONORS]
 
 
-def learn_priors(donors: Sequence[Donor], settings: Settings, progress: Progress) -> Priors:
+def fit_global_models(donors: Sequence[TrainingMeter], settings: Settings, progress: Progress) -> GlobalModels:
     """A prior for each step that the donors have. No donor's test period is used."""
-    priors = Priors(offered=len(donors))
+    priors = GlobalModels(offered=len(donors))
     if settings.model.is_named or not donors:
         return priors
     budget = settings.train_budget.rows
     rows = max(200, min(budget, _POOL_ROWS * budget // len(donors)))
-    jobs = [GiftJob(donor, settings, rows) for donor in donors]
+    jobs = [TrainingRowsJob(donor, settings, rows) for donor in donors]
     gifts = run_all(jobs, settings.workers, settings.fit_seconds, "sampling the fleet", progress)
-    groups: dict[int, list[tuple[Donor, Gift]]] = defaultdict(list)
+    groups: dict[int, list[tuple[TrainingMeter, TrainingRows]]] = defaultdict(list)
     for donor, gift in zip(donors, gifts, strict=True):
-        if isinstance(gift, Gift):
+        if isinstance(gift, TrainingRows):
             groups[gift.frame.step_seconds].append((donor, gift))
     for _, group in sorted(groups.items()):
         long = [donor for donor, gift in group if gift.validation]
@@ -100,7 +100,7 @@ def learn_priors(donors: Sequence[Donor], settings: Settings, progress: Progress
     return priors
 
 
-def search_on(donors: Sequence[Donor], settings: Settings, progress: Progress) -> Sequence[Architecture]:
+def search_on(donors: Sequence[TrainingMeter], settings: Settings, progress: Progress) -> Sequence[Architecture]:
     """Evolve the recurrent encoder on the first few. Each half-length search goes on from the population before it."""
     budget = settings.search_budget
     space = settings.search.space.model_copy(update={"inputs": False, "training": False})
@@ -122,15 +122,15 @@ def _on_meter(number: int, progress: Progress) -> Progress:
     return lambda label, done, total: progress(f"meter {number}, {label}", done, total)
 
 
-def _history_of(donor: Donor, settings: Settings) -> History:
+def _history_of(donor: TrainingMeter, settings: Settings) -> History:
     """The readings before the test period, without the inputs that only this meter has."""
     past = before_test(donor.read(), settings.split)
     return history_to_fit(past.load_only(), donor.settings(settings).forecast)
 
 
 def _pretrain(
-    priors: Priors, encoder: Architecture, gifts: Sequence[Gift], settings: Settings, progress: Progress
-) -> Priors:
+    priors: GlobalModels, encoder: Architecture, gifts: Sequence[TrainingRows], settings: Settings, progress: Progress
+) -> GlobalModels:
     budget, frame = settings.train_budget, gifts[0].frame
     fit, held = [gift.fit for gift in gifts], [gift.validation for gift in gifts if gift.validation]
     if not held:  # where all are short, every fifth meter is the validation
@@ -151,7 +151,7 @@ def _pretrain(
     ]
     outcomes = run_all(jobs, settings.workers, settings.fit_seconds, "pre-training on the fleet", progress)
     weights, (graph, trees) = map(succeeded, outcomes)
-    prior = Prior(
+    prior = GlobalModel(
         step_seconds=frame.step_seconds,
         horizon_steps=frame.horizon_steps,
         donors=len(gifts),

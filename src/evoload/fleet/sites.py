@@ -25,14 +25,14 @@ _SUFFIXES = re.compile(r"(?i)(\.[a-z][a-z0-9]{1,6})??(\.(gz|bz2|xz|zip))?$")
 
 
 @dataclass(frozen=True, slots=True)
-class Site:
+class SiteListing:
     timezone: str | None = None
     country: str | None = None
     problem: str | None = None
     """Why this meter cannot be read."""
 
 
-UNLISTED = Site()
+UNLISTED = SiteListing()
 
 
 def stem(filename: str) -> str:
@@ -50,7 +50,7 @@ def is_site_list(path: Path) -> bool:
     return stem(path.name).casefold() == "sites" and path.is_file()
 
 
-def read_sites(path: Path, names: Iterable[str]) -> dict[str, Site]:
+def read_sites(path: Path, names: Iterable[str]) -> dict[str, SiteListing]:
     """The site of each of `names` that the file lists. Of several columns of names, the one that lists most counts."""
     headings, rows = _table(path)
     wanted = list(names)
@@ -63,8 +63,8 @@ def read_sites(path: Path, names: Iterable[str]) -> dict[str, Site]:
     )
     sites = {}
     for name, places in max(matches, key=len).items():
-        found = {Site(_cell(rows[at], zone), _cell(rows[at], country)) for at in places}
-        twice = Site(problem=f"{path.name} lists {name!r} more than once, with different values. Keep one row.")
+        found = {SiteListing(_cell(rows[at], zone), _cell(rows[at], country)) for at in places}
+        twice = SiteListing(problem=f"{path.name} lists {name!r} more than once, with different values. Keep one row.")
         sites[name] = found.pop() if len(found) == 1 else twice
     return sites
 

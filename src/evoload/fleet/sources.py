@@ -9,9 +9,9 @@ from pathlib import Path
 from evoload.config.reading import ReadingOptions
 from evoload.errors import EvoloadError, SettingsError, UnreadableFileError, WriteError
 from evoload.fleet.folder_tables import cut_tables, options_for
-from evoload.fleet.parcel import Files, Parcel
+from evoload.fleet.meter_files import Files, MeterFiles
 from evoload.fleet.pieces import NO_ID, Piece
-from evoload.fleet.sites import UNLISTED, Site, is_site_list, read_sites, stem, tidy
+from evoload.fleet.sites import UNLISTED, SiteListing, is_site_list, read_sites, stem, tidy
 from evoload.fleet.tables import Cut, cut_table
 from evoload.meter.reading.files import oldest_first, options_beside
 from evoload.meter.reading.sources import Unpacker, is_data, list_files
@@ -23,7 +23,7 @@ _NOT_METERS = {".yaml", ".yml", ".toml", ".py", ".ipynb", ".sh", ".log", ".lock"
 
 
 @dataclass(frozen=True, slots=True)
-class Source:
+class MeterSource:
     """Where a meter's readings lie. It holds none of them."""
 
     name: str
@@ -32,20 +32,20 @@ class Source:
     """It changes when the readings, or this site's options, do."""
     pieces: tuple[Piece, ...]
     options: ReadingOptions
-    site: Site = UNLISTED
+    site: SiteListing = UNLISTED
     weather: Files = ()
     notes: tuple[str, ...] = ()
 
-    def parcel(self) -> Parcel:
+    def parcel(self) -> MeterFiles:
         """It never fails: what is wrong with a meter comes out when its parcel is read."""
         if self.site.problem:
-            return Parcel(self.name, site=self.site)
+            return MeterFiles(self.name, site=self.site)
         try:
             files = tuple((piece.name, piece.content()) for piece in self.pieces)
         except OSError as error:
-            return Parcel(self.name, site=Site(problem=_cannot_read(self.pieces[0].name, error)))
+            return MeterFiles(self.name, site=SiteListing(problem=_cannot_read(self.pieces[0].name, error)))
         options = dict(self.pieces[-1].options) | self.options.model_dump(exclude_none=True)
-        return Parcel(self.name, files, options, self.site, self.weather, self.notes)
+        return MeterFiles(self.name, files, options, self.site, self.weather, self.notes)
 
 
 def find_sources(
@@ -56,7 +56,7 @@ def find_sources(
     progress: Progress,
     weather: Path | None = None,
     ignore: Path | None = None,
-) -> list[Source]:
+) -> list[MeterSource]:
     """The meters at `path`, by name. Tables are cut into `scratch`, and `ignore` is the folder of the outputs."""
     if not path.exists():
         raise UnreadableFileError(f"{path}: there is no such file or folder. Check the path.")
@@ -127,7 +127,7 @@ def _contents(folder: Path, others: set[Path]) -> tuple[list[Path], list[Path]]:
 
 def _in_folder(
     folder: Path, others: set[Path], options: ReadingOptions, scratch: Path, progress: Progress
-) -> tuple[list[Source], list[str]]:
+) -> tuple[list[MeterSource], list[str]]:
     """A meter for each file, and for each folder of downloads; and notes of what is left out.
 
     A few folders among many meters are more likely archives, which would count twice in the total.
@@ -159,32 +159,32 @@ def _in_folder(
     return found, notes
 
 
-def _of_files(name: str, paths: list[Path], options: ReadingOptions) -> Source:
+def _of_files(name: str, paths: list[Path], options: ReadingOptions) -> MeterSource:
     try:
         files = [file for path in paths for file in (oldest_first(path) if path.is_dir() else list_files(path))]
         own = options_beside(files[-1])
     except EvoloadError as error:
-        return Source(name, "", (), options, Site(problem=str(error)))
+        return MeterSource(name, "", (), options, SiteListing(problem=str(error)))
     pieces = tuple(Piece(file.name, file) for file in files)
-    return Source(name, "", pieces, options.model_copy(update=own) if own else options)
+    return MeterSource(name, "", pieces, options.model_copy(update=own) if own else options)
 
 
-def _in_table(file: Path, options: ReadingOptions, scratch: Path, progress: Progress) -> list[Source]:
+def _in_table(file: Path, options: ReadingOptions, scratch: Path, progress: Progress) -> list[MeterSource]:
     options = options_for(file, options)
     return [] if options.meter else _of_cut(file, cut_table(file, options, scratch, progress), options)
 
 
-def _of_cut(file: Path, cut: Cut, options: ReadingOptions) -> list[Source]:
-    no_id = Site(problem=f"{file.name}: some rows name no meter. Fill in their ids, or remove them.")
+def _of_cut(file: Path, cut: Cut, options: ReadingOptions) -> list[MeterSource]:
+    no_id = SiteListing(problem=f"{file.name}: some rows name no meter. Fill in their ids, or remove them.")
     return [
-        Source(name, "", (piece,), options, no_id if name == NO_ID else UNLISTED, notes=cut.notes)
+        MeterSource(name, "", (piece,), options, no_id if name == NO_ID else UNLISTED, notes=cut.notes)
         for name, piece in cut.pieces
     ]
 
 
-def _merged(found: list[Source]) -> list[Source]:
+def _merged(found: list[MeterSource]) -> list[MeterSource]:
     """An id in several tables is one meter, as with monthly exports. Two files or columns of one name are a fault."""
-    by_name: dict[str, list[Source]] = {}
+    by_name: dict[str, list[MeterSource]] = {}
     for source in found:
         by_name.setdefault(tidy(source.name), []).append(source)
     merged = []
@@ -193,12 +193,14 @@ def _merged(found: list[Source]) -> list[Source]:
         source, files = replace(alike[0], name=name, pieces=pieces), [piece.name for piece in pieces]
         if len(alike) > 1 and not (all(piece.head for piece in pieces) and len(set(files)) == len(files)):
             where = f"{len(files)} columns of {files[0]}" if len(set(files)) == 1 else listed(sorted(files))
-            source = replace(source, site=Site(problem=f"{where} give the same name, {name!r}. Rename or remove one."))
+            source = replace(
+                source, site=SiteListing(problem=f"{where} give the same name, {name!r}. Rename or remove one.")
+            )
         merged.append(source)
     return merged
 
 
-def _sites(given: Path | None, place: Path, names: list[str]) -> tuple[dict[str, Site], list[str]]:
+def _sites(given: Path | None, place: Path, names: list[str]) -> tuple[dict[str, SiteListing], list[str]]:
     """From the list that was given, or the one among the meters, or one a level up. Only the first must be of use."""
     inside = _site_list(place) if place.is_dir() else None
     if (file := given or inside or _site_list(place.absolute().parent)) is None:
@@ -219,7 +221,7 @@ def _site_list(folder: Path) -> Path | None:
     return min(lists, default=None)
 
 
-def _digest(source: Source, seed: str) -> str:
+def _digest(source: MeterSource, seed: str) -> str:
     options = source.options.model_dump_json(exclude_defaults=True)
     digest = hashlib.sha256(f"{seed} {options} {source.site} {[piece.options for piece in source.pieces]}".encode())
     for piece in source.pieces:

@@ -14,11 +14,11 @@ import pandas as pd
 from pydantic import BaseModel
 
 from evoload.errors import ProjectError, WriteError
-from evoload.fleet.landmarks import Landmarks
-from evoload.fleet.outcome import Outcome
+from evoload.fleet.meter_summary import MeterSummary
+from evoload.meter.fingerprint import Fingerprint
 from evoload.models.architecture import Architecture
-from evoload.operations.database import transaction
-from evoload.operations.error_record import ErrorRecord
+from evoload.monitoring.error_record import ErrorRecord
+from evoload.stores.database import transaction
 
 FORMAT_VERSION = 1
 _SCHEMA = """
@@ -31,7 +31,7 @@ _UPSERT = """
 _PLAIN = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)(\.|$))\w[\w.-]{0,79}(?<!\.)", re.ASCII | re.IGNORECASE)
 
 
-class Entry(BaseModel):
+class MeterState(BaseModel):
     """One meter's state."""
 
     seen: str = ""
@@ -39,7 +39,7 @@ class Entry(BaseModel):
     failure: str | None = None
     key: str = ""
     """The settings that the champion was fitted with. The fields below outlast a failure."""
-    outcome: Outcome | None = None
+    outcome: MeterSummary | None = None
     version: int | None = None
     run: str | None = None
     since: datetime | None = None
@@ -50,8 +50,10 @@ class Entry(BaseModel):
     reason: str = ""
     due: bool = False
     """Whether the monitor has asked for a retrain that has not been made."""
-    landmarks: Landmarks = ()
+    landmarks: Fingerprint = ()
     """Of the readings that were last forecast from."""
+    refit_after: datetime | None = None
+    """Where a new fit was not promoted: the end of its cool-down."""
 
 
 def safe_names(names: Sequence[str]) -> dict[str, str]:
@@ -69,9 +71,9 @@ class Store:
     def __init__(self, path: Path) -> None:
         self._path = path
 
-    def entry(self, name: str) -> Entry:
+    def entry(self, name: str) -> MeterState:
         row = self._ask("SELECT entry FROM meters WHERE name = ?", name)
-        return Entry.model_validate_json(row[0]) if row else Entry()
+        return MeterState.model_validate_json(row[0]) if row else MeterState()
 
     def record(self, name: str) -> ErrorRecord:
         return ErrorRecord.model_validate_json(self._ask("SELECT record FROM meters WHERE name = ?", name)[0])
@@ -84,7 +86,7 @@ class Store:
     def put(
         self,
         name: str,
-        entry: Entry,
+        entry: MeterState,
         record: ErrorRecord | None = None,
         forecast: pd.DataFrame | None = None,
         tested: pd.DataFrame | None = None,

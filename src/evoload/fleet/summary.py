@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 
 from evoload.durations import DAY
-from evoload.evaluation.intervals import LEVELS
+from evoload.evaluation.quantiles import LEVELS
 from evoload.files import replacing, write_text
-from evoload.fleet.outcome import Outcome
+from evoload.fleet.meter_summary import MeterSummary
 from evoload.fleet.page import headlines, render_fleet
 from evoload.fleet.total import RunningTotal, Total
 from evoload.fleet.total_plan import Plan, plan_total
@@ -20,11 +20,11 @@ Tables = Callable[[str], tuple[pd.DataFrame, pd.DataFrame]]
 """From a meter's name to its forecast table and the forecasts of its test period."""
 
 _FORECAST_COLUMNS = ["timestamp", "forecast", *LEVELS, "model"]
-_SUMMARY_COLUMNS = [name for name in Outcome.model_fields if name not in ("tested_until", "notes")]
+_SUMMARY_COLUMNS = [name for name in MeterSummary.model_fields if name not in ("tested_until", "notes")]
 _ROWS_AT_ONCE = 2000
 
 
-def write_outputs(out: Path, outcomes: Sequence[Outcome], tables: Tables, notes: Sequence[str]) -> str:
+def write_outputs(out: Path, outcomes: Sequence[MeterSummary], tables: Tables, notes: Sequence[str]) -> str:
     """Write each file in one step, holding one meter's tables at a time. Returns a few lines for the terminal."""
     plan = plan_total(outcomes, _horizon(outcomes, tables))
     total = _write_forecasts(out / "forecasts.csv", outcomes, tables, plan)
@@ -36,13 +36,13 @@ def write_outputs(out: Path, outcomes: Sequence[Outcome], tables: Tables, notes:
     return "\n".join(headlines(outcomes, plan, total))
 
 
-def _horizon(outcomes: Sequence[Outcome], tables: Tables) -> timedelta:
+def _horizon(outcomes: Sequence[MeterSummary], tables: Tables) -> timedelta:
     """That of the meter with the finest step, as a coarse one's is rounded."""
     finest = min((each for each in outcomes if each.status == "ok"), key=lambda o: o.step_seconds or 0, default=None)
     return timedelta(seconds=len(tables(finest.meter)[0]) * (finest.step_seconds or 0)) if finest else DAY
 
 
-def _write_forecasts(path: Path, outcomes: Sequence[Outcome], tables: Tables, plan: Plan | None) -> Total | None:
+def _write_forecasts(path: Path, outcomes: Sequence[MeterSummary], tables: Tables, plan: Plan | None) -> Total | None:
     """Each meter's times are on its own clock."""
     running = None
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
@@ -57,7 +57,7 @@ def _write_forecasts(path: Path, outcomes: Sequence[Outcome], tables: Tables, pl
     return running.result() if running else None
 
 
-def _write_summary(path: Path, outcomes: Sequence[Outcome], plan: Plan | None) -> None:
+def _write_summary(path: Path, outcomes: Sequence[MeterSummary], plan: Plan | None) -> None:
     columns = [*_SUMMARY_COLUMNS, "in_total", "notes"]
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         file.write(",".join(columns) + "\n")
@@ -66,7 +66,7 @@ def _write_summary(path: Path, outcomes: Sequence[Outcome], plan: Plan | None) -
             file.write(to_csv(pd.DataFrame(rows, columns=columns), "UTC").partition("\n")[2])
 
 
-def _line(outcome: Outcome, plan: Plan | None) -> dict[str, object]:
+def _line(outcome: MeterSummary, plan: Plan | None) -> dict[str, object]:
     cells = {name: float(f"{value:.6g}") if isinstance(value, float) else value for name, value in outcome}
     why_not = plan.why_not(outcome) if plan else "it failed"
     return cells | {

@@ -1,18 +1,20 @@
 """A meter's tested forecasts. Its champion's carry them on, so that the total's interval follows live errors."""
 
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
 import pandas as pd
 
 from evoload.durations import DAY
+from evoload.evaluation.backtest import Backtest, beside_baselines
 from evoload.features.windows import Windows, whole_horizon
 from evoload.forecasting.model import Model
 from evoload.meter.meter import Meter
 from evoload.meter.quality import GOOD
 from evoload.models.baselines import BASELINES
-from evoload.operations.drift import WATCHED_DAYS
-from evoload.operations.error_record import after_a_day
+from evoload.monitoring.drift import WATCHED_DAYS
+from evoload.monitoring.error_record import after_a_day
 
 COLUMNS = ["origin", "timestamp", "forecast", "actual", *BASELINES]
 MOST_ORIGINS = 2000
@@ -44,6 +46,22 @@ def forecasts_since(model: Model, meter: Meter, until: datetime) -> tuple[pd.Dat
         return None, until
     known, history = model.prepare(meter.head(end))
     return tested_forecasts(model, known, whole_horizon(history, origins))[COLUMNS], known.end.to_pydatetime()
+
+
+def beside_tested(model: Model, meter: Meter, tested: pd.DataFrame, name: str) -> Backtest | None:
+    """The model's forecasts from the origins of `tested`, whose own go by `name`. None if under a day is scored."""
+    meter, history = model.prepare(meter)
+    origins, targets = (meter.load.index.get_indexer(tested[column]) for column in ("origin", "timestamp"))
+    kept = (origins > 0) & (targets >= origins) & (targets - origins < history.frame.horizon_steps)
+    if np.sum(history.flags[targets[kept]] == GOOD) < history.frame.day_steps:
+        return None
+    starts, rows = np.unique(origins[kept], return_inverse=True)
+    windows = whole_horizon(history, starts)
+    theirs = np.full(windows.leads.shape, np.nan)
+    theirs[rows, (targets - origins)[kept]] = tested["forecast"].to_numpy()[kept]
+    forecasts = {model.name: model.forecaster.predict(windows), name: np.nan_to_num(theirs)}
+    backtest = beside_baselines(windows, history.flags == GOOD, forecasts)
+    return replace(backtest, actual=np.where(np.isnan(theirs), np.nan, backtest.actual))
 
 
 def extended(tested: pd.DataFrame, later: pd.DataFrame) -> pd.DataFrame:

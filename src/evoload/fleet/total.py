@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from evoload.durations import DAY, WEEK
-from evoload.evaluation.intervals import LEVELS
 from evoload.evaluation.metrics import Scores, scores
-from evoload.fleet.outcome import Outcome
+from evoload.evaluation.quantiles import BANDS, LEVELS
+from evoload.fleet.meter_summary import MeterSummary
 from evoload.fleet.total_intervals import absent_factors, calibrated, held_pct
 from evoload.fleet.total_plan import Plan
 from evoload.meter.grid import make_grid
@@ -51,14 +51,15 @@ class RunningTotal:
         self._all = np.zeros(3)
         self._never_negative = True
 
-    def add(self, outcome: Outcome, forecast: pd.DataFrame, tested: pd.DataFrame) -> None:
+    def add(self, outcome: MeterSummary, forecast: pd.DataFrame, tested: pd.DataFrame) -> None:
         step = timedelta(seconds=outcome.step_seconds or 0)
         lag = forecast["timestamp"].iloc[0] - self._plan.start
         leads, edges = self._cells(step, lag)
         live = forecast["forecast"].to_numpy()
         self._forecast += _means(live[None, _within(leads, len(live), step)], edges)[0]
-        self._never_negative &= bool(forecast["q05"].min() >= 0)
-        size = float(np.mean(forecast["q90"] - forecast["q10"])) / _DEVIATIONS_IN_80
+        self._never_negative &= bool(forecast[list(LEVELS)].min(axis=None) >= 0)
+        low, high = BANDS["80"]
+        size = float(np.mean(forecast[high] - forecast[low])) / _DEVIATIONS_IN_80
         if len(tested):
             laid = self._laid_out(tested, step, lag, len(live))
             present = ~np.isnan(sum(laid.values()))

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from evoload.evaluation.intervals import LEVELS, error_sizes
+from evoload.evaluation.intervals import error_sizes
 from evoload.evaluation.metrics import coverage_pct
-from evoload.features.scaling import lead_band
+from evoload.evaluation.quantiles import BANDS, LEVELS
+from evoload.features.seasonal import lead_band
 
 _TINY = 1e-12
 _LEVELS = np.array(list(LEVELS.values()))
@@ -52,8 +53,9 @@ def held_pct(errors: np.ndarray, slots: np.ndarray, wait: int) -> tuple[float, f
     """
     rows = np.unique(np.linspace(0, len(errors) // 2 - 1, _MOST_CHECKS).astype(int))
     bounds = np.array([calibrated(errors[row + wait :], slots[row + wait :], slots[row]) for row in rows])
-    q05, q10, q90, q95 = np.moveaxis(bounds, -1, 0)
-    return coverage_pct(errors[rows], q10, q90), coverage_pct(errors[rows], q05, q95)
+    columns = dict(zip(LEVELS, np.moveaxis(bounds, -1, 0), strict=True))
+    narrow, wide = (coverage_pct(errors[rows], columns[low], columns[high]) for low, high in BANDS.values())
+    return narrow, wide
 
 
 def _quantiles(errors: np.ndarray) -> np.ndarray:

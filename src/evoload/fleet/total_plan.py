@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from evoload.durations import DAY, HOUR, format_duration
-from evoload.fleet.outcome import Outcome
+from evoload.fleet.meter_summary import MeterSummary
 from evoload.wording import counted
 
 _REACH = (DAY + HOUR).total_seconds()
@@ -31,7 +31,7 @@ class Plan:
     reach: timedelta = DAY
     """About how far from the start a covered meter's readings may end."""
 
-    def why_not(self, outcome: Outcome) -> str:
+    def why_not(self, outcome: MeterSummary) -> str:
         """Why a meter is not in the total; nothing if it is."""
         if outcome.meter in self.covered:
             return ""
@@ -42,7 +42,7 @@ class Plan:
         return f"its readings end {gap} {'after' if lag > timedelta(0) else 'before'} the total starts"
 
 
-def plan_total(outcomes: Sequence[Outcome], horizon: timedelta = DAY) -> Plan | None:
+def plan_total(outcomes: Sequence[MeterSummary], horizon: timedelta = DAY) -> Plan | None:
     """The largest group of meters whose readings end within reach of one time; of equal groups, the latest."""
     ended = [(each, each.end.timestamp()) for each in outcomes if each.status == "ok" and each.end]
     if not ended:
@@ -83,7 +83,7 @@ def _on_grid(time: pd.Timestamp, edge: pd.Timestamp, step: int) -> pd.Timestamp:
     return edge + timedelta(seconds=step * round((time - edge).total_seconds() / step))
 
 
-def _remarks(group: list[Outcome], start: pd.Timestamp, step: int) -> tuple[str, ...]:
+def _remarks(group: list[MeterSummary], start: pd.Timestamp, step: int) -> tuple[str, ...]:
     gaps = [abs(each.end - start) for each in group if each.end and each.end != start]
     finer, coarser = (sum(sign * ((each.step_seconds or 0) - step) > 0 for each in group) for sign in (-1, 1))
     length = format_duration(timedelta(seconds=step))

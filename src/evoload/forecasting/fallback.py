@@ -4,12 +4,13 @@ import numpy as np
 
 from evoload.features.history import mean_before, running_sums
 from evoload.features.windows import Windows
+from evoload.forecasting.forecast import Caveat
 from evoload.meter.meter import Meter
 from evoload.meter.quality import DEAD, GOOD, STUCK, find_flags
 from evoload.wording import listed
 
 FALLBACK = "seasonal_naive"
-FALLBACK_LABEL = f"{FALLBACK} (fallback)"
+FALLBACK_LABEL = FALLBACK + Caveat.FALLBACK.value
 
 
 def input_is_broken(windows: Windows) -> np.ndarray:

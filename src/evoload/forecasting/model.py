@@ -12,7 +12,8 @@ import pandas as pd
 from evoload.durations import DAY, format_duration
 from evoload.errors import IncompatibleModelError, NotEnoughHistoryError
 from evoload.evaluation.explanation import USUAL, explain
-from evoload.evaluation.intervals import LEVELS, interval_offsets
+from evoload.evaluation.intervals import interval_offsets
+from evoload.evaluation.quantiles import LEVELS
 from evoload.features.history import History, build_history
 from evoload.features.regions import choose_country
 from evoload.features.windows import Windows, whole_horizon
@@ -24,14 +25,15 @@ from evoload.forecasting.fallback import (
     input_notes,
     last_good_week,
 )
+from evoload.forecasting.forecast import Caveat, Forecast
 from evoload.forecasting.manifest import Manifest
-from evoload.forecasting.storage import read_folder, weights_from_bytes, write_folder
+from evoload.forecasting.storage import read_folder, write_folder
 from evoload.meter.grid import Moment, to_utc
 from evoload.meter.meter import Meter
 from evoload.models.baselines import BASELINES
-from evoload.models.blend import Blend, Learner
+from evoload.models.blend import Blend
+from evoload.models.learners import learner_of
 from evoload.models.named.forecaster import NamedForecaster
-from evoload.models.named.regressors import Regressor
 from evoload.models.protocol import Forecaster
 from evoload.search.trials import SearchResult
 
@@ -63,26 +65,50 @@ class Model:
     def forecaster(self) -> Forecaster:
         manifest = self.manifest
         if (named := manifest.named) is not None:
-            content = self.files[named.file]
-            is_graph = named.kind == "graph"
-            regressor = (
-                Regressor("graph", graph=content) if is_graph else Regressor(named.kind, weights_from_bytes(content))
-            )
+            regressor = learner_of("named").load(named, self.files)
             return NamedForecaster(manifest.name, regressor, named.table, manifest.floor)
         if manifest.scaler is None:
             return BASELINES[manifest.name]
-        learners = [(p.weight, Learner(self.files[f"{p.name}.onnx"])) for p in manifest.parts if p.is_learner]
-        spare = Learner(self.files[f"{manifest.spare.name}.onnx"]) if manifest.spare else None
-        return Blend(manifest.scaler, learners, manifest.floor, spare=spare)
+        loaded = {member.name: learner_of(member.kind).load(member, self.files) for member in manifest.learners}
+        weighted = [(member.weight, loaded[member.name]) for member in manifest.parts if member.is_learner]
+        no_weather = loaded[manifest.spare.name] if manifest.spare else None
+        return Blend(manifest.scaler, weighted, manifest.floor, spare=no_weather)
+
+    def predict(self, meter: Meter, history: History | None = None) -> Forecast:
+        """Forecast the horizon that follows the meter's last interval.
+
+        Args:
+            meter: The readings so far.
+            history: What `prepare` returned along with this meter, to save laying it out again.
+
+        Returns:
+            The forecast, with its quantiles and notes.
+
+        Raises:
+            IncompatibleModelError: If the meter's step is not the one that the model was fitted on.
+            NotEnoughHistoryError: If the meter holds under a day of readings.
+        """
+        meter, history = self.prepare(meter) if history is None else (meter, history)
+        windows = whole_horizon(history, np.array([len(meter)]))
+        table, is_broken = self._table(meter, windows), bool(input_is_broken(windows).any())
+        last = meter.load.last_valid_index()
+        return Forecast(
+            pd.DatetimeIndex(table["timestamp"]),
+            table["forecast"].to_numpy(),
+            {level: table[column].to_numpy() for column, level in LEVELS.items()},
+            FALLBACK if is_broken else self.name,
+            readings_until=meter.head(meter.position(last) + 1).end,
+            caveat=Caveat.FALLBACK if is_broken else Caveat.NONE,
+            notes=tuple(table.attrs["notes"]),
+        )
 
     def forecast(self, meter: Meter) -> pd.DataFrame:
-        """The horizon after the meter's last interval: `timestamp, forecast, q05, q10, q90, q95, model`, in kW."""
-        return self.forecast_prepared(*self.prepare(meter))
+        """`predict`, as a table: `timestamp`, `forecast`, the quantiles and `model`, in kW."""
+        return self.predict(meter).table()
 
     def forecast_prepared(self, meter: Meter, history: History) -> pd.DataFrame:
         """`forecast`, from what `prepare` returned."""
-        table = self._table(meter, whole_horizon(history, np.array([len(meter)])))
-        return table.drop(columns=["origin", "actual"])
+        return self.predict(meter, history).table()
 
     def backtest(self, meter: Meter, start: Moment, every: str | timedelta | None = None) -> pd.DataFrame:
         """Forecast from `start`, and again after `every` (by default the horizon), with no refit.

@@ -15,14 +15,13 @@ from evoload.evaluation.backtest import beside_baselines, run_backtest
 from evoload.evaluation.cross_validation import Fold, fold_spans
 from evoload.evaluation.verdict import beats_baselines
 from evoload.features.enough import why_no_network
-from evoload.features.frame import frame_for
 from evoload.features.history import History, build_history
+from evoload.features.task import task_for
+from evoload.forecasting.calibrating import facts_of, manifest_of, weather_notes, with_error_ratios
 from evoload.forecasting.manifest import Manifest
 from evoload.forecasting.model import Model
-from evoload.forecasting.storage import weights_to_bytes
-from evoload.forecasting.training import facts_of, manifest_of, weather_notes, with_measured_optimism
 from evoload.meter.meter import Meter
-from evoload.models.named.job import FitAll, NamedFit, NamedJob
+from evoload.models.named.job import FitAll, NamedFit, NamedLearner
 from evoload.models.named.table import choose_inputs
 from evoload.models.running import run_on
 from evoload.progress import Progress
@@ -38,7 +37,7 @@ _ANN_GENES = {
 
 def fit_named(meter: Meter, settings: Settings, progress: Progress) -> Model:
     """The model that the settings name, whether or not it beats the baselines. A note says so if it does not."""
-    spec, seed, frame = settings.model, settings.forecast.seed, frame_for(meter, settings.forecast)
+    spec, seed, frame = settings.model, settings.forecast.seed, task_for(meter, settings.forecast)
     full = spec.with_defaults(frame.horizon_steps)
     used = choose_inputs(full.inputs or (), frame)
     frame = frame.model_copy(update={"known_ahead": used.weather, "sensors": used.sensors})
@@ -47,7 +46,7 @@ def fit_named(meter: Meter, settings: Settings, progress: Progress) -> Model:
     if spec.name == "ga_ann" and spec.layers is None:
         fit_all = partial(_run, settings=settings, label="evolving ga_ann", progress=progress)
         spec = tune_ann(history, spec, None, fit_all, full.options["population"], full.options["generations"], seed)
-    job = NamedJob(history, spec, seed, refit=True)
+    job = NamedLearner(history, spec, seed, refit=True)
     fit = succeeded(_run([job], settings, f"fitting {spec.name}", progress)[0])
     backtest = beside_baselines(job.validation_windows()[0], job.masks()[1], {spec.name: fit.validation})
     verdict = beats_baselines(backtest, spec.name, settings.promotion.min_gain)
@@ -55,14 +54,14 @@ def fit_named(meter: Meter, settings: Settings, progress: Progress) -> Model:
     if not verdict.passed:
         notes += (f"On validation {spec.name} did not beat the baselines: {verdict.reason}.",)
     manifest = manifest_of(meter, backtest, spec.name).model_copy(update={"notes": notes})
-    return with_measured_optimism(_with_fit(manifest, fit), backtest)
+    return with_error_ratios(_with_fit(manifest, fit), backtest)
 
 
 def refit_named(manifest: Manifest, meter: Meter, settings: Settings, progress: Progress) -> Model:
     """Fit the same model on all of `meter`. Its interval widths stay as validation chose them."""
     assert manifest.named is not None
     history = build_history(meter, manifest.frame, hindsight=True)
-    job = NamedJob(history, manifest.named.spec, settings.forecast.seed, refit=True)
+    job = NamedLearner(history, manifest.named.spec, settings.forecast.seed, refit=True)
     fit = succeeded(_run([job], settings, f"refitting {manifest.name}", progress)[0])
     notes = tuple(note for note in manifest.notes if note not in manifest.named.notes)
     facts = facts_of(meter, history) | {"evoload_version": __version__, "files": {}, "notes": notes}
@@ -71,7 +70,7 @@ def refit_named(manifest: Manifest, meter: Meter, settings: Settings, progress: 
 
 def cross_validate_named(history: History, spec: ModelSpec, settings: Settings, progress: Progress) -> list[Fold]:
     """Forecast each fold by the model as fitted on what precedes it. A network keeps a fifth of that to stop early."""
-    spans, job = fold_spans(history, settings.train.folds), NamedJob(history, spec, settings.forecast.seed)
+    spans, job = fold_spans(history, settings.train.folds), NamedLearner(history, spec, settings.forecast.seed)
     jobs = [replace(job, end=start, refit=not spec.is_network) for start, _ in spans]
     return [
         Fold(start, end, run_backtest(history, [succeeded(outcome).forecaster], start, end).scores())
@@ -95,18 +94,17 @@ def tune_ann(
         return spec.model_copy(update={"layers": layers, "window": values.get("window", spec.window)})
 
     def score(batch: list[dict[str, Any]]) -> list[float]:
-        outcomes = fit_all([NamedJob(history, candidate(values), seed, end) for values in batch])
+        outcomes = fit_all([NamedLearner(history, candidate(values), seed, end) for values in batch])
         return [np.inf if isinstance(outcome, Failure) else outcome.validation_rmse for outcome in outcomes]
 
     tried = evolve(genes, score, GeneticSettings(elites=1), population, generations, seed)
     return candidate(min(tried, key=lambda each: each.score).values)
 
 
-def _run(jobs: list[NamedJob], settings: Settings, label: str, progress: Progress) -> list[NamedFit | Failure]:
+def _run(jobs: list[NamedLearner], settings: Settings, label: str, progress: Progress) -> list[NamedFit | Failure]:
     return run_on(jobs[0].history, jobs, settings.workers, settings.fit_seconds, label, progress)
 
 
 def _with_fit(manifest: Manifest, fit: NamedFit) -> Model:
-    regressor, record = fit.forecaster.regressor, fit.record
-    manifest = manifest.model_copy(update={"named": record, "notes": (*fit.notes, *manifest.notes)})
-    return Model(manifest, {record.file: regressor.graph or weights_to_bytes(regressor.arrays)})
+    manifest = manifest.model_copy(update={"named": fit.record, "notes": (*fit.notes, *manifest.notes)})
+    return Model(manifest, NamedLearner.save(fit.record, fit))

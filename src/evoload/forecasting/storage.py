@@ -1,35 +1,22 @@
 """A model as a folder: manifest.json, an ONNX graph for each learner, and each network's weights. No pickles."""
 
 import hashlib
-import io
 import json
 from pathlib import Path
 from typing import TypeVar
 
-import numpy as np
 from pydantic import BaseModel
 
 from evoload.errors import EvoloadError, IncompatibleModelError
 from evoload.files import replacing
 from evoload.forecasting.manifest import FORMAT_VERSION, Manifest
-from evoload.models.architecture import Weights
+from evoload.models.learners import learner_of
 
 MANIFEST = "manifest.json"
 Form = TypeVar("Form", bound=BaseModel)
 
 _DAMAGED = "Restore it from a copy, or fit the model again."
 _WRITERS = {None: "`Model.save`", "split": "`evoload split fit`"}
-
-
-def weights_to_bytes(weights: Weights) -> bytes:
-    buffer = io.BytesIO()
-    np.savez(buffer, allow_pickle=False, **weights)
-    return buffer.getvalue()
-
-
-def weights_from_bytes(content: bytes) -> Weights:
-    with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
-        return dict(arrays)
 
 
 def write_folder(folder: Path, manifest: BaseModel, files: dict[str, bytes]) -> None:
@@ -68,7 +55,7 @@ def _holds_only_a_model(folder: Path) -> bool:
 
 def read_folder(folder: Path) -> tuple[Manifest, dict[str, bytes]]:
     manifest = read_manifest(folder, Manifest, FORMAT_VERSION)
-    needed = [manifest.named.file] if manifest.named else [f"{part.name}.onnx" for part in manifest.learners]
+    needed = [manifest.named.file] if manifest.named else [learner_of(m.kind).file_of(m) for m in manifest.learners]
     return manifest, read_files(folder, manifest.files, needed)
 
 

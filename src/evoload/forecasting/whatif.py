@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from evoload.errors import IncompatibleModelError, NotEnoughHistoryError, SettingsError
-from evoload.evaluation.intervals import LEVELS
-from evoload.features.frame import Frame
+from evoload.evaluation.quantiles import LEVELS
 from evoload.features.history import History
+from evoload.features.task import ForecastTask
 from evoload.features.windows import whole_horizon
 from evoload.forecasting.changes import Change, Closure, read_settings
 from evoload.forecasting.comparison import WhatIf
@@ -68,7 +68,7 @@ def what_if(model: Model, meter: Meter, *settings: str, at: Moment | None = None
     )
 
 
-def check_question(meter: Meter, frame: Frame, settings: Sequence[str], at: Moment | None) -> None:
+def check_question(meter: Meter, frame: ForecastTask, settings: Sequence[str], at: Moment | None) -> None:
     """Raise what can be raised without a model, so that a slip of the hand does not cost a fit."""
     stamps = _horizon(_known_at(meter, frame, at), frame)
     for each in read_settings(settings, meter, frame.known_ahead + frame.sensors):
@@ -91,7 +91,7 @@ def _open_to_change(model: Model) -> tuple[tuple[str, ...], bool]:
     )
 
 
-def _known_at(meter: Meter, frame: Frame, at: Moment | None) -> Meter:
+def _known_at(meter: Meter, frame: ForecastTask, at: Moment | None) -> Meter:
     if at is None:
         return meter
     moment = to_utc(at, frame.timezone)
@@ -104,11 +104,11 @@ def _known_at(meter: Meter, frame: Frame, at: Moment | None) -> Meter:
     return known
 
 
-def _horizon(known: Meter, frame: Frame) -> pd.DatetimeIndex:
+def _horizon(known: Meter, frame: ForecastTask) -> pd.DatetimeIndex:
     return known.grid(frame.horizon_steps)[len(known) :]
 
 
-def _local(moment: Moment, frame: Frame) -> str:
+def _local(moment: Moment, frame: ForecastTask) -> str:
     return str(pd.Timestamp(moment).tz_convert(frame.timezone).isoformat())
 
 
@@ -135,7 +135,7 @@ def _with_inputs_ahead(model: Model, history: History, changes: list[Change]) ->
     return replace(history, known_ahead=values), tuple(np.array(frame.known_ahead)[filled.any(axis=0)].tolist())
 
 
-def _assumption_notes(known: Meter, frame: Frame, assumed: tuple[str, ...]) -> list[str]:
+def _assumption_notes(known: Meter, frame: ForecastTask, assumed: tuple[str, ...]) -> list[str]:
     if not assumed:
         return []
     last = min(known.known_ahead[name].loc[: _horizon(known, frame)[-1]].last_valid_index() for name in assumed)
@@ -165,7 +165,7 @@ def _applied(change: Change | Closure, history: History, stamps: pd.DatetimeInde
     return replace(history, sensors=values), f"{change.describe()}, in the readings up to the start"
 
 
-def _closed_rows(closure: Closure, stamps: pd.DatetimeIndex, frame: Frame) -> np.ndarray:
+def _closed_rows(closure: Closure, stamps: pd.DatetimeIndex, frame: ForecastTask) -> np.ndarray:
     days = pd.Index(stamps.tz_convert(frame.timezone).date)
     if not (rows := np.asarray(days.isin(closure.days))).any():
         span = " to ".join(dict.fromkeys([str(days[0]), str(days[-1])]))

@@ -1,52 +1,26 @@
-"""The forecaster that serves: the seasonal baseline plus a weighted sum of the learners' corrections, through ONNX."""
+"""The forecaster that serves: the seasonal baseline plus a weighted sum of the learners' corrections."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from evoload.features.scaling import Scaler
+from evoload.features.seasonal import SeasonalRegression
 from evoload.features.windows import Batch, Windows
-from evoload.quiet import quiet_environment
+from evoload.models.learners.base import Corrector
 
 NAME = "evoload"
-
-
-class Learner:
-    """One ONNX graph, run on one thread."""
-
-    def __init__(self, graph: bytes) -> None:
-        quiet_environment()
-        import onnxruntime
-
-        onnxruntime.disable_telemetry_events()
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = options.inter_op_num_threads = 1
-        options.log_severity_level = 4
-        self._graph = graph
-        self._session = onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
-        self._window = next((each.shape[0] for each in self._session.get_inputs() if each.name == "sequence"), 0)
-
-    def __reduce__(self) -> tuple[type["Learner"], tuple[bytes]]:
-        return Learner, (self._graph,)
-
-    def correction(self, batch: Batch) -> np.ndarray:
-        feeds = {"features": batch.features} | ({"sequence": batch.sequences(self._window)} if self._window else {})
-        return self.run(feeds).reshape(batch.baseline.shape)
-
-    def run(self, feeds: dict[str, np.ndarray]) -> np.ndarray:
-        return np.asarray(self._session.run(None, feeds)[0])
 
 
 @dataclass(frozen=True)
 class Blend:
     """The weights may add up to less than 1; the rest is the share of the seasonal baseline alone."""
 
-    scaler: Scaler
-    learners: Sequence[tuple[float, Learner]]
+    scaler: SeasonalRegression
+    learners: Sequence[tuple[float, Corrector]]
     floor: float | None = None
     name: str = NAME
-    spare: Learner | None = None
+    spare: Corrector | None = None
     """Fitted without weather. It takes over where the weather is missing, as stale weather is worse than none."""
 
     def predict(self, windows: Windows) -> np.ndarray:

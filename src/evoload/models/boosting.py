@@ -27,7 +27,7 @@ _PARAMETERS = COMMON | {
 _PATIENCE = 30
 _ROWS_PER_LEAF = 1500
 
-Table = tuple[np.ndarray, np.ndarray]
+LabelledRows = tuple[np.ndarray, np.ndarray]
 
 
 def grow_trees(
@@ -43,7 +43,7 @@ def grow_trees(
 
 
 def grow_on(
-    rows: Table, held: Table | None, trees: int, seed: int, close_up: bool, bin_rows: int | None = None
+    rows: LabelledRows, held: LabelledRows | None, trees: int, seed: int, close_up: bool, bin_rows: int | None = None
 ) -> lightgbm.Booster:
     """With `held` rows, stop early."""
     features, target = rows
@@ -60,11 +60,11 @@ def grow_on(
     return lightgbm.train(parameters, fit, trees, [lightgbm.Dataset(*held, reference=fit)], callbacks=[stop])
 
 
-def scored_table(features: np.ndarray, target: np.ndarray) -> Table:
+def scored_table(features: np.ndarray, target: np.ndarray) -> LabelledRows:
     """One row for each origin and lead that has a target."""
     used = np.isfinite(target)
     return features.reshape(used.size, -1) if used.all() else features[used], target[used]
 
 
-def _table(rows: Rows) -> Table:
+def _table(rows: Rows) -> LabelledRows:
     return scored_table(rows.batch.features, rows.target)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from onnx import TensorProto, helper, load_from_string, numpy_helper
 
-from evoload.features.scaling import Scaler
+from evoload.features.seasonal import SeasonalRegression
 from evoload.features.windows import CHANNELS
 from evoload.models.architecture import FILTERS, KERNEL, Architecture, Weights
 
@@ -62,7 +62,7 @@ def ints(*values: int) -> np.ndarray:
     return np.array(values, dtype=np.int64)
 
 
-def network_to_onnx(architecture: Architecture, weights: Weights, scaler: Scaler) -> bytes:
+def network_to_onnx(architecture: Architecture, weights: Weights, scaler: SeasonalRegression) -> bytes:
     graph = Graph()
     inputs: dict[str, list[int | str]] = {"features": ["batch", "leads", len(scaler.names)]}
     chosen = graph.op("Gather", "features", scaler.columns_of(architecture.inputs).astype(np.int64), axis=2)

@@ -13,7 +13,7 @@ from evoload.netload.learners import EFFORTS, Effort
 from evoload.netload.model import Splitter, checked_latitude
 from evoload.netload.parts import Submetered, find_parts
 from evoload.netload.scoring import held_out_scores
-from evoload.netload.training import MOST_READINGS, Recipe, own_learners, train
+from evoload.netload.training import MOST_READINGS, SplitTraining, own_learners, train
 from evoload.progress import Progress, resolve_progress
 
 _HELD_OUT = 0.2
@@ -42,7 +42,7 @@ def fit_split(
     span, step = parse_duration(horizon) if horizon else None, data.meter.step
     if span and (span % step or span > DAY):
         raise SettingsError(f"--horizon must be a whole number of steps of {format_duration(step)}, and at most 24h.")
-    recipe = Recipe(effort, own_learners(effort), span, True, latitude and checked_latitude(latitude), seed)
+    recipe = SplitTraining(effort, own_learners(effort), span, True, latitude and checked_latitude(latitude), seed)
     data, notes = usable(data)
     if len(data.meter) > MOST_READINGS:
         notes.append(f"Only the latest {MOST_READINGS:,} intervals are learnt from; --resolution makes them longer.")

@@ -47,7 +47,7 @@ class _Columns:
 
 
 @dataclass(frozen=True)
-class LearnerJob:
+class SplitJob:
     """A named model, or so many boosted trees."""
 
     learner: ModelSpec | int

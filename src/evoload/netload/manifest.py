@@ -9,7 +9,7 @@ from pydantic import BaseModel, PositiveFloat
 
 from evoload.durations import DAY
 from evoload.meter.meter import Meter
-from evoload.netload.parts import Part, Rest
+from evoload.netload.parts import LoadPart, Rest
 from evoload.netload.sun import Sun
 
 FORMAT_VERSION = 1
@@ -56,7 +56,7 @@ class Ahead(BaseModel, frozen=True):
     """The mean and the standard deviation of each input known ahead."""
 
 
-class Score(BaseModel, frozen=True):
+class PartScore(BaseModel, frozen=True):
     """One method's error for one part, in kW."""
 
     task: str
@@ -67,7 +67,7 @@ class Score(BaseModel, frozen=True):
     cv_pct: float | None
 
 
-class Manifest(BaseModel, frozen=True):
+class SplitManifest(BaseModel, frozen=True):
     kind: Literal["split"] = "split"
     format_version: int = FORMAT_VERSION
     step: timedelta
@@ -77,7 +77,7 @@ class Manifest(BaseModel, frozen=True):
     column: str | None
     reading: dict[str, Any]
     """The reading options of the fit, which stand in where a later file does not say."""
-    parts: tuple[Part, ...]
+    parts: tuple[LoadPart, ...]
     rest: Rest
     sun: Sun | None
     size: Size
@@ -85,7 +85,7 @@ class Manifest(BaseModel, frozen=True):
     learners: dict[str, tuple[tuple[str, float], ...]] = {}
     """For `split:PART` and `ahead:PART`, each learner's file and its weight."""
     held_out: tuple[str, str] | None = None
-    scores: tuple[Score, ...] = ()
+    scores: tuple[PartScore, ...] = ()
     notes: tuple[str, ...] = ()
     files: dict[str, str] = {}
     """The SHA-256 hash of each other file."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from evoload.netload.parts import Part
+from evoload.netload.parts import LoadPart
 
 _REAL_EVERY = 4
 _SPREAD = 0.35
@@ -12,7 +12,7 @@ _SOLAR_DAYS, _LOAD_WEEKS = 6, 3
 
 
 def mixed_homes(
-    net: np.ndarray, values: np.ndarray, parts: Sequence[Part], days: np.ndarray, count: int, seed: int
+    net: np.ndarray, values: np.ndarray, parts: Sequence[LoadPart], days: np.ndarray, count: int, seed: int
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """Each home's net load, its parts, and the position that its sunshine came from. The first is the real one.
 

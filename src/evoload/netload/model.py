@@ -18,8 +18,8 @@ from evoload.meter.meter import Meter
 from evoload.meter.reading.files import Location
 from evoload.models.named.regressors import Regressor, runner
 from evoload.netload.inputs import ahead_inputs, calendar, split_inputs, weather_table
-from evoload.netload.manifest import FORMAT_VERSION, Ahead, Manifest
-from evoload.netload.parts import REMAINDER, Part, reconcile
+from evoload.netload.manifest import FORMAT_VERSION, Ahead, SplitManifest
+from evoload.netload.parts import REMAINDER, LoadPart, reconcile
 from evoload.netload.reading import read_net
 from evoload.netload.sun import Clock
 from evoload.progress import Progress, silent
@@ -34,14 +34,14 @@ _ENOUGH_DAYS = 7
 class Splitter:
     """Tables are in kW. Their `attrs["notes"]` say what was assumed."""
 
-    manifest: Manifest
+    manifest: SplitManifest
     regressors: dict[str, Regressor]
 
     def __repr__(self) -> str:
         return f"Splitter({listed(part.name for part in self.parts)}, steps of {format_duration(self.manifest.step)})"
 
     @property
-    def parts(self) -> tuple[Part, ...]:
+    def parts(self) -> tuple[LoadPart, ...]:
         return self.manifest.parts
 
     @property
@@ -186,7 +186,7 @@ class Splitter:
 
 def load_split(folder: str | os.PathLike[str]) -> Splitter:
     """Open a folder that `Splitter.save` wrote. Neither TensorFlow nor LightGBM is imported."""
-    manifest = read_manifest(Path(folder), Manifest, FORMAT_VERSION, "split")
+    manifest = read_manifest(Path(folder), SplitManifest, FORMAT_VERSION, "split")
     files = read_files(Path(folder), manifest.files, [name for each in manifest.learners.values() for name, _ in each])
     return Splitter(manifest, {name: Regressor("graph", graph=content) for name, content in files.items()})
 

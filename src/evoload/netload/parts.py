@@ -45,7 +45,7 @@ class Submetered:
         return self.between(0, self.meter.position(moment))
 
 
-class Part(BaseModel, frozen=True):
+class LoadPart(BaseModel, frozen=True):
     name: str
     sign: Literal[-1, 1]
     """The net load is the remainder plus each part times its sign."""
@@ -77,7 +77,7 @@ def slopes(net: np.ndarray, parts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return found, np.abs(found) > _CLEAR_ERRORS * errors
 
 
-def find_parts(data: Submetered) -> tuple[Part, ...]:
+def find_parts(data: Submetered) -> tuple[LoadPart, ...]:
     found, clear = slopes(data.meter.load.to_numpy(), data.parts.to_numpy())
     parts, clock = [], data.clock
     for name, slope, sure in zip(data.parts, found, clear & (np.abs(found) > 0.25), strict=True):
@@ -88,7 +88,7 @@ def find_parts(data: Submetered) -> tuple[Part, ...]:
         solar = bool(side and (sign * side < 0 or SOLAR(name)) and has_nights(values, clock))
         size = float(np.sqrt(np.nanmean(values**2)))
         described = {"name": name, "sign": int(sign), "side": side, "solar": solar, "size": size, "clear": bool(sure)}
-        parts.append(Part.model_validate(described))
+        parts.append(LoadPart.model_validate(described))
     return tuple(parts)
 
 
@@ -96,7 +96,7 @@ Rest = Literal["none", "load", "any"]
 """What the parts leave of the net load: nothing, a load that is never negative, or anything."""
 
 
-def find_rest(data: Submetered, parts: Sequence[Part]) -> Rest:
+def find_rest(data: Submetered, parts: Sequence[LoadPart]) -> Rest:
     net = data.meter.load.to_numpy()
     rest, size = net - data.parts.to_numpy() @ [part.sign for part in parts], np.nanmean(np.abs(net))
     if np.nanmean(np.abs(rest)) < 0.005 * size and not all(part.solar for part in parts):
@@ -104,13 +104,13 @@ def find_rest(data: Submetered, parts: Sequence[Part]) -> Rest:
     return "load" if np.nanmean(np.maximum(-rest, 0)) < 0.005 * size else "any"
 
 
-def balancing(parts: Sequence[Part], rest: Rest) -> int | None:
+def balancing(parts: Sequence[LoadPart], rest: Rest) -> int | None:
     """Where the parts leave nothing, the largest that is not solar needs no learner: it is what the others leave."""
     others = [at for at, part in enumerate(parts) if not part.solar]
     return max(others, key=lambda at: parts[at].size) if rest == "none" else None
 
 
-def reconcile(net: np.ndarray, raw: np.ndarray, parts: Sequence[Part], rest: Rest, day: np.ndarray) -> np.ndarray:
+def reconcile(net: np.ndarray, raw: np.ndarray, parts: Sequence[LoadPart], rest: Rest, day: np.ndarray) -> np.ndarray:
     """Estimates that keep their signs and their nights, with the remainder as a last column."""
     signs, sides = np.array([part.sign for part in parts]), np.array([part.side for part in parts])
     solar, last = np.array([part.solar for part in parts]), balancing(parts, rest)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from evoload.durations import DAY, HOUR, format_duration
 from evoload.evaluation.metrics import cv_pct, mae, rmse
-from evoload.netload.manifest import Score
+from evoload.netload.manifest import PartScore
 from evoload.netload.model import Splitter
 from evoload.netload.parts import Submetered
 
@@ -43,7 +43,7 @@ def ahead_baselines(data: Submetered, start: int, name: str, lead: int) -> Estim
     return {"daily_profile": profile} | {key: np.where(np.isnan(each), profile, each) for key, each in found.items()}
 
 
-def held_out_scores(model: Splitter, data: Submetered, start: int) -> list[Score]:
+def held_out_scores(model: Splitter, data: Submetered, start: int) -> list[PartScore]:
     """`model` was fitted on what precedes `start`. To split, it gets nothing of that time."""
     known, wanted, scores = data.between(0, start), data.between(start), []
     estimates = model.apply(wanted.meter)
@@ -64,11 +64,11 @@ def actual(data: Submetered, name: str) -> np.ndarray:
     return np.asarray(data.parts[name].where(data.meter.load.notna()))
 
 
-def score(task: str, name: str, readings: np.ndarray, methods: Estimates) -> list[Score]:
+def score(task: str, name: str, readings: np.ndarray, methods: Estimates) -> list[PartScore]:
     if np.isnan(readings).all():
         return []
     errors = {method: {m.__name__: m(readings, each) for m in (rmse, mae, cv_pct)} for method, each in methods.items()}
-    return [Score.model_validate({"task": task, "part": name, "model": key} | each) for key, each in errors.items()]
+    return [PartScore.model_validate({"task": task, "part": name, "model": key} | each) for key, each in errors.items()]
 
 
 def _spans(horizon: timedelta, step: timedelta) -> list[timedelta]:

@@ -12,8 +12,8 @@ from evoload.durations import DAY
 from evoload.errors import NotEnoughHistoryError, SettingsError
 from evoload.models.named.regressors import Regressor
 from evoload.netload import inputs
-from evoload.netload.learners import Effort, LearnerJob, cnn_lstm
-from evoload.netload.manifest import Ahead, Manifest, Size
+from evoload.netload.learners import Effort, SplitJob, cnn_lstm
+from evoload.netload.manifest import Ahead, Size, SplitManifest
 from evoload.netload.mixing import mixed_homes
 from evoload.netload.model import Splitter
 from evoload.netload.parts import Submetered, balancing, find_parts, find_rest
@@ -38,7 +38,7 @@ def own_learners(effort: Effort) -> Learners:
 
 
 @dataclass(frozen=True)
-class Recipe:
+class SplitTraining:
     effort: Effort
     learners: Learners
     horizon: timedelta | None = None
@@ -48,7 +48,7 @@ class Recipe:
     seed: int = 0
 
 
-def train(data: Submetered, recipe: Recipe, workers: int = 1, progress: Progress = silent) -> Splitter:
+def train(data: Submetered, recipe: SplitTraining, workers: int = 1, progress: Progress = silent) -> Splitter:
     data = data.between(max(0, len(data.meter) - MOST_READINGS))
     manifest = _describe(data, recipe)
     skipped = balancing(manifest.parts, manifest.rest)
@@ -69,7 +69,7 @@ def train(data: Submetered, recipe: Recipe, workers: int = 1, progress: Progress
             if used.sum() < _FEWEST_ROWS:
                 raise NotEnoughHistoryError(f"{part.name!r} has too few readings to learn from. Add more history.")
             x, y = rows if used.all() else rows[used], values[used, at] / part.size
-            jobs = [LearnerJob(each, x, y, channels, recipe.seed + n) for n, (each, _) in enumerate(recipe.learners)]
+            jobs = [SplitJob(each, x, y, channels, recipe.seed + n) for n, (each, _) in enumerate(recipe.learners)]
             names = [
                 f"{task}_{at + 1}_{'trees' if isinstance(j.learner, int) else n + 1}.onnx" for n, j in enumerate(jobs)
             ]
@@ -79,7 +79,7 @@ def train(data: Submetered, recipe: Recipe, workers: int = 1, progress: Progress
     return Splitter(manifest.model_copy(update={"learners": learners}), regressors)
 
 
-def _describe(data: Submetered, recipe: Recipe) -> Manifest:
+def _describe(data: Submetered, recipe: SplitTraining) -> SplitManifest:
     meter, parts, sun, ahead = data.meter, find_parts(data), None, None
     if not meter.load.abs().mean() > 0:
         raise NotEnoughHistoryError("The net load is zero throughout. Check the column that --net names.")
@@ -92,7 +92,7 @@ def _describe(data: Submetered, recipe: Recipe) -> Manifest:
         weather = meter.known_ahead.reindex(meter.load.index)
         spreads = {name: (weather[name].mean(), weather[name].std()) for name in weather}
         ahead = Ahead(horizon=recipe.horizon, weather={name: pair for name, pair in spreads.items() if pair[1] > 0})
-    return Manifest(
+    return SplitManifest(
         step=meter.step,
         timezone=meter.timezone,
         zoned=not any(note.startswith("The times have no zone") for note in meter.notes),
@@ -107,7 +107,12 @@ def _describe(data: Submetered, recipe: Recipe) -> Manifest:
 
 
 def _rows(
-    data: Submetered, manifest: Manifest, recipe: Recipe, ahead: bool, only_daylight: bool, progress: Progress
+    data: Submetered,
+    manifest: SplitManifest,
+    recipe: SplitTraining,
+    ahead: bool,
+    only_daylight: bool,
+    progress: Progress,
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """For each mixed home: some rows, the parts at their targets, and whether it is day there."""
     step, clock, length = manifest.step, data.clock, len(data.meter)

@@ -1,1 +1,1 @@
-"""A project folder and the work of its pipeline stages."""
+"""One site in a folder with git and DVC."""

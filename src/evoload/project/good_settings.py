@@ -2,11 +2,11 @@
 
 from contextlib import suppress
 
+from evoload.config.schedules import check_schedule
 from evoload.config.settings import Settings
 from evoload.errors import EvoloadError, SettingsError
 from evoload.features.calendar import check_country
 from evoload.files import write_bytes
-from evoload.operations.schedules import check_schedule
 from evoload.project.layout import Project
 
 

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -11,26 +11,21 @@ from typing import Any
 import pandas as pd
 
 from evoload.config.settings import Settings
-from evoload.durations import DAY, HOUR, parse_duration
 from evoload.errors import LedgerError, ProjectError, SettingsError
-from evoload.features.history import History
+from evoload.forecasting.forecast import Caveat
 from evoload.forecasting.model import Model
-from evoload.meter.grid import make_grid
 from evoload.meter.meter import Meter
-from evoload.models.baselines import BASELINES
-from evoload.operations.ledger import Ledger
-from evoload.project.decisions import alert
-from evoload.project.edits import Edits, pending_edits
-from evoload.project.follower import Cause, Follower, Serving
+from evoload.project.alerts.events import ProjectLedger, alert
+from evoload.project.alerts.watchdog import overdue_jobs
+from evoload.project.data.checkpoint import best_reading, raw_state
 from evoload.project.good_settings import with_good_settings
 from evoload.project.layout import Project
-from evoload.project.snapshot import best_reading, raw_state
-from evoload.project.versions import Champion
-from evoload.project.watchdog import overdue_jobs
-
-LAST_GOOD = " (last good)"
-ARCHIVE_AGE = timedelta(days=90)
-"""Readings older than this are an archive and not a feed that has stopped, so they are forecast from their end."""
+from evoload.project.models.edits import Edits, pending_edits
+from evoload.project.models.follower import Cause, Follower, ServingModel
+from evoload.project.models.project_registry import ProjectRegistry
+from evoload.project.models.versions import Champion
+from evoload.site.lifecycle import ARCHIVE_AGE, Site, staleness
+from evoload.stores.ledger import Ledger
 
 
 @dataclass(frozen=True)
@@ -74,16 +69,6 @@ class Added:
         return cls(int(after.load.count()) - len(old), corrected, after.end.tz_convert(after.timezone))
 
 
-def lacks_weather(model: Model, meter: Meter) -> bool:
-    """Whether a model that uses weather has none for most of the horizon."""
-    frame = model.manifest.frame
-    if model.name in BASELINES or not frame.known_ahead:
-        return False
-    ahead = meter.known_ahead.get(frame.known_ahead[0])
-    horizon = make_grid(meter.end, frame.horizon_steps, meter.step, meter.timezone)
-    return ahead is None or bool(ahead.reindex(horizon).isna().mean() > 0.5)
-
-
 class LiveSite:
     """Threads may share one."""
 
@@ -93,7 +78,6 @@ class LiveSite:
         self._params: bytes | None = None
         self._mistake: str | None = None
         self._follower = Follower()
-        self._prepared: tuple[tuple[Model, Meter, int], tuple[Meter, History]] | None = None
         self._reading = threading.Lock()
 
     def settings(self) -> Settings:
@@ -144,33 +128,26 @@ class LiveSite:
             if kind != "registry":
                 alert(self.project, kind, reason)
 
+    def site(self, meter: Meter | None = None) -> Site:
+        """The project at this moment, with its own readings or with `meter`."""
+        champion, meter = self.champion(), self.meter() if meter is None else meter
+        return Site(
+            meter, self.project.settings, ProjectLedger(self.project), ProjectRegistry(self.project, meter, champion)
+        )
+
     def forecast(self, from_now: bool = False, meter: Meter | None = None) -> Served:
         """Forecast from the latest reading, and record it. With `from_now`, a feed that has stopped is bridged."""
         meter, unreadable = self.readings() if meter is None else (meter, None)
-        champion, age = self.champion(), datetime.now(UTC) - meter.end
-        model = champion.model
-        stale = self.staleness(meter, model.manifest.frame.horizon / 2)
-        silent = age // meter.step if from_now and stale and age < ARCHIVE_AGE else 0
-        laid_out, history = self._prepare(model, meter, silent)
-        table = model.forecast_prepared(laid_out, history)
-        notes = [*model.notes, *table.attrs["notes"], *filter(None, [stale, unreadable, champion.trouble])]
-        edits = self.edits()
-        notes += filter(None, [self._mistake or edits.mistake, edits.describe()])
-        if from_now and age >= ARCHIVE_AGE:
-            notes.append(f"The forecast is not from now: a gap of over {ARCHIVE_AGE.days} days is not bridged.")
-        if table["model"].iloc[0] == model.name and (champion.trouble or silent or unreadable):
-            cause = " (stale input)" if silent or unreadable else LAST_GOOD
-            table["model"] += " (fallback)" if champion.version is None else cause
-        try:
-            self.ledger.issue(table, champion.version, lacks_weather(model, laid_out))
-            self.tell_troubles()
-        except LedgerError as error:
-            notes.append(f"This forecast is not recorded. {error}")
-        label, origin = table["model"].iloc[0], table["timestamp"].iloc[0]
-        degraded = label != model.name
-        return Served(
-            table, champion.version, label, origin, meter.timezone, bool(stale), degraded, tuple(notes), (meter, model)
+        site, trouble, edits = self.site(meter), self.champion().trouble, self.edits()
+        model = site.registry.serving()[0]
+        made = site.forecast(
+            from_now, Caveat.STALE_INPUT if unreadable else Caveat.LAST_GOOD if trouble else Caveat.NONE
         )
+        self.tell_troubles()
+        notes = (*made.notes, *filter(None, [unreadable, trouble, self._mistake or edits.mistake, edits.describe()]))
+        stale, degraded = bool(site.staleness(model.manifest.frame.horizon / 2)), made.caveat is not Caveat.NONE
+        facts = made.version, made.label, made.origin, meter.timezone, stale, degraded, notes
+        return Served(made.table(), *facts, source=(meter, model))
 
     def status(self) -> Status:
         meter, champion = self.meter(), self.champion()
@@ -195,28 +172,24 @@ class LiveSite:
 
     def staleness(self, meter: Meter, patience: timedelta = ARCHIVE_AGE) -> str | None:
         """A sentence, if the next reading is overdue by `live.stale_after`, or by `patience` if that is less."""
-        age = datetime.now(UTC) - meter.end
-        if age <= min(parse_duration(self.project.settings.live.stale_after), patience) + meter.step:
-            return None
-        ago = f"{age // DAY:,} days" if age >= 2 * DAY else f"{age / HOUR:.1f} hours"
-        return f"The readings are stale: they end at {meter.end.tz_convert(meter.timezone).isoformat()}, {ago} ago."
+        return staleness(meter, self.project.settings, datetime.now(UTC), patience)
 
     def add_readings(self, rows: Sequence[tuple[datetime, float]]) -> Added:
         """Mean kW over the intervals that start at these times. A reading that is there already is corrected."""
-        from evoload.project.posted import add_rows
+        from evoload.project.data.posted import add_rows
 
         self._follow_settings()
         return Added.between(*add_rows(self.project, rows))
 
     def add_weather(self, path: Path) -> None:
         """Keep the weather, or the forecast of it, that a file holds, with the time at which it came."""
-        from evoload.project.posted import add_weather
+        from evoload.project.data.posted import add_weather
 
         self._follow_settings()
         add_weather(self.project, path)
 
     def add_file(self, path: Path) -> Added:
-        from evoload.project.raw import add_files
+        from evoload.project.data.raw import add_files
 
         self._follow_settings()
         return Added.between(*(add_files(self.project, path, None, {}) or (self.meter(), self.meter())))
@@ -236,14 +209,6 @@ class LiveSite:
                 self._mistake = f"The settings from before the last edit stay in use. {error}"
             self._params = params
 
-    def _serving(self) -> Serving:
+    def _serving(self) -> ServingModel:
         meter = self.meter()
         return self._follower.serving(self.project, meter)
-
-    def _prepare(self, model: Model, meter: Meter, silent: int) -> tuple[Meter, History]:
-        """The meter laid out for the model, with `silent` missing intervals after it. It lasts until either changes."""
-        prepared = self._prepared
-        if prepared is None or prepared[0] != (model, meter, silent):
-            longer = replace(meter, load=meter.load.reindex(meter.grid(silent))) if silent else meter
-            prepared = self._prepared = (model, meter, silent), model.prepare(longer)
-        return prepared[1]

@@ -10,9 +10,12 @@ from evoload.errors import WriteError
 from evoload.project.layout import Project
 
 
-def training_lock(project: Project) -> AbstractContextManager[None]:
-    """Held by `evoload run` and by a retrain. A process that holds it may take it again."""
-    return _held(project, "training", "another run or retrain of this project", shared_by_threads=True)
+def training_lock(project: Project, wait: bool = True) -> AbstractContextManager[None]:
+    """Held by `evoload run` and by a retrain. A process that holds it may take it again.
+
+    Unless it is to `wait`, it raises `TimeoutError` where another holds it.
+    """
+    return _held(project, "training", "another run or retrain of this project", shared_by_threads=True, wait=wait)
 
 
 def raw_lock(project: Project) -> AbstractContextManager[None]:
@@ -24,15 +27,21 @@ def alias_lock(project: Project) -> AbstractContextManager[None]:
 
 
 @contextmanager
-def _held(project: Project, name: str, holder: str, shared_by_threads: bool = False) -> Iterator[None]:
+def _held(
+    project: Project, name: str, holder: str, shared_by_threads: bool = False, wait: bool = True
+) -> Iterator[None]:
     lock = FileLock(project.home / f"{name}.lock", thread_local=not shared_by_threads, is_singleton=True)
     try:
         project.home.mkdir(parents=True, exist_ok=True)
         try:
             lock.acquire(timeout=2)
         except Timeout:
+            if not wait:
+                raise
             print(f"  waiting for {holder} to end", file=sys.stderr, flush=True)
             lock.acquire()
+    except Timeout:
+        raise
     except OSError as error:
         raise WriteError(
             f"Cannot write in {project.home}: {error.strerror}. Check its permissions and free space."

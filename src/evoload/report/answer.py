@@ -6,6 +6,7 @@ from datetime import timedelta
 import pandas as pd
 
 from evoload.durations import DAY, HOUR, MINUTE
+from evoload.evaluation.quantiles import BANDS, WIDEST
 from evoload.meter.grid import interval_hours, make_grid
 from evoload.wording import counted
 
@@ -30,6 +31,7 @@ class Answer:
     def of(cls, forecast: pd.DataFrame, step: timedelta, timezone: str) -> "Answer":
         stamps = pd.DatetimeIndex(forecast["timestamp"])
         top, day_steps = forecast.iloc[forecast["forecast"].argmax()], DAY // step
+        low, high = top[list(BANDS[WIDEST])]
         return cls(
             origin=stamps[0].tz_convert(timezone),
             end=make_grid(stamps[-1], 2, step, timezone)[1].tz_convert(timezone),
@@ -38,7 +40,7 @@ class Answer:
             energy=float(forecast["forecast"] @ interval_hours(stamps, step, timezone)),
             peak=float(top["forecast"]),
             peak_time=top["timestamp"].tz_convert(timezone),
-            peak_range=None if pd.isna(top["q05"]) else (float(top["q05"]), float(top["q95"])),
+            peak_range=None if pd.isna(low) else (float(low), float(high)),
             first_day=cls.of(forecast.head(day_steps), step, timezone) if len(stamps) > day_steps else None,
         )
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from evoload.evaluation.quantiles import BANDS, LEVELS, NARROWEST, WIDEST
 from evoload.features.columns import GROUPS
 from evoload.meter.meter import Meter
 from evoload.report.plots import BLUE, GREY, INK, READINGS, RED, SERIES, Chart, band, chart, line, times, values
@@ -111,16 +112,20 @@ def _marks(at: int) -> Chart:
 
 
 def _forecast_traces(table: pd.DataFrame, timezone: str, unit: Unit) -> list[Chart]:
-    x, scaled = times(table["timestamp"], timezone), table[["forecast", "q05", "q10", "q90", "q95"]] / unit.kilowatts
+    x, scaled = times(table["timestamp"], timezone), table[["forecast", *LEVELS]] / unit.kilowatts
     middle = line(x, scaled["forecast"], "forecast", BLUE, width=2.5 if len(x) < 100 else 1.6)
-    if scaled["q05"].isna().all():
+    low, high = BANDS[WIDEST]
+    if scaled[low].isna().all():
         return [middle]
     if len(table) == 1:  # a band needs two points
         point = scaled.iloc[0]
-        bar = {"array": [point["q95"] - point["forecast"]], "arrayminus": [point["forecast"] - point["q05"]]}
-        return [middle | {"name": "forecast, 90% band", "error_y": bar, "marker": {"size": 10}}]
-    wide = band(x, scaled["q05"], scaled["q95"], "90% band", 0.13)
-    return [*wide, *band(x, scaled["q10"], scaled["q90"], "80% band", 0.2), middle]
+        bar = {"array": [point[high] - point["forecast"]], "arrayminus": [point["forecast"] - point[low]]}
+        return [middle | {"name": f"forecast, {WIDEST}% band", "error_y": bar, "marker": {"size": 10}}]
+    shades = {WIDEST: 0.13, NARROWEST: 0.2}
+    bands = [
+        band(x, scaled[BANDS[pct][0]], scaled[BANDS[pct][1]], f"{pct}% band", shade) for pct, shade in shades.items()
+    ]
+    return [*(trace for each in bands for trace in each), middle]
 
 
 def _readings(table: pd.DataFrame, timezone: str, unit: Unit) -> Chart:

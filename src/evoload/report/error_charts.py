@@ -7,13 +7,14 @@ import pandas as pd
 
 from evoload.durations import DAY, HOUR, MINUTE
 from evoload.evaluation.breakdown import By, scores_by
+from evoload.evaluation.quantiles import BANDS
 from evoload.evaluation.summary import RunSummary
-from evoload.features.frame import Frame
+from evoload.features.task import ForecastTask
 from evoload.meter.meter import Meter
 from evoload.models.baselines import BASELINES
 from evoload.report import plots
 from evoload.report.charts import backtest_chart, over_time
-from evoload.report.evidence import BANDS, Evidence, coverage_of
+from evoload.report.evidence import Evidence, coverage_of
 from evoload.report.plots import Chart
 from evoload.report.units import Unit
 
@@ -67,7 +68,7 @@ class Folds:
         return plots.chart(traces, "fold, in order of time", f"RMSE, {unit.name}", type="category")
 
 
-def error_charts(evidence: Evidence, meter: Meter, frame: Frame, unit: Unit) -> ErrorCharts:
+def error_charts(evidence: Evidence, meter: Meter, frame: ForecastTask, unit: Unit) -> ErrorCharts:
     scored = evidence.table.dropna(subset="actual")
     if scored.empty:
         return ErrorCharts()

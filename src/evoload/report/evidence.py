@@ -9,6 +9,7 @@ import pandas as pd
 from evoload.durations import DAY
 from evoload.evaluation.backtest import Backtest, beside_baselines
 from evoload.evaluation.metrics import Scores, coverage_pct
+from evoload.evaluation.quantiles import BANDS
 from evoload.evaluation.summary import WITHOUT_WEATHER, RunSummary
 from evoload.features.history import History
 from evoload.features.windows import Windows
@@ -16,9 +17,7 @@ from evoload.forecasting.model import Model
 from evoload.meter.meter import Meter
 from evoload.models.baselines import BASELINES
 from evoload.models.blend import NAME
-from evoload.operations.error_record import would_have_said
-
-BANDS = {"80": ("q10", "q90"), "90": ("q05", "q95")}
+from evoload.monitoring.error_record import reconstruct_forecasts
 
 _REPLAYED_DAYS, _REPLAYED_DAILY_STEPS, _MOST_ORIGINS = 28, 120, 1500
 _LEAST_UNSEEN_DAYS = 14
@@ -61,7 +60,7 @@ def gather(
 ) -> Evidence:
     """The pipeline's test, if there is a `summary`. Otherwise `table`, or the model's forecasts of the last weeks."""
     if table is None:
-        table = _replay(meter, model) if summary is None else would_have_said(model, meter, meter.end, meter.end)
+        table = _replay(meter, model) if summary is None else reconstruct_forecasts(model, meter, meter.end, meter.end)
     targets = meter.load.index.get_indexer(table["timestamp"])
     table = table.assign(actual=history.actual[targets])[targets >= 0]
     if summary is not None:
@@ -96,7 +95,7 @@ def _replay(meter: Meter, model: Model) -> pd.DataFrame:
     first, unseen = max(len(meter) - steps, 0), meter.position(model.manifest.fitted_until)
     if len(meter) - unseen >= _LEAST_UNSEEN_DAYS * frame.day_steps:
         first = max(first, unseen)
-    return would_have_said(model, meter, meter.load.index[first], meter.end)
+    return reconstruct_forecasts(model, meter, meter.load.index[first], meter.end)
 
 
 def _beside_baselines(meter: Meter, history: History, table: pd.DataFrame, name: str) -> Backtest | None:

@@ -12,11 +12,11 @@ from evoload.errors import SettingsError
 from evoload.evaluation.summary import WITHOUT_WEATHER, RunSummary
 from evoload.evaluation.verdict import against_text
 from evoload.features.calendar import describe_calendar
-from evoload.features.frame import Frame
 from evoload.features.regions import choose_country, name_code, standard_code
+from evoload.features.task import ForecastTask
 from evoload.features.windows import whole_horizon
+from evoload.forecasting.calibrating import weather_notes
 from evoload.forecasting.model import Model
-from evoload.forecasting.training import weather_notes
 from evoload.meter.meter import Meter
 from evoload.models.baselines import BASELINES
 from evoload.models.blend import NAME
@@ -119,7 +119,7 @@ class Report:
         return render(page, **self._sections, **opening, **more)
 
 
-def _holidays(frame: Frame, settings: Settings | None) -> str:
+def _holidays(frame: ForecastTask, settings: Settings | None) -> str:
     """The model's own calendar. The settings give the reason only while they still lead to it."""
     code = standard_code(frame.country)
     with suppress(SettingsError):

@@ -13,7 +13,7 @@ _LONG_TEXT = 24
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     title: str
     table: pd.DataFrame
     caption: str = ""
@@ -41,7 +41,7 @@ class Remark:
     text: str
 
 
-Block = Table | Figure | Remark
+Block = PageTable | Figure | Remark
 
 
 def cell(value: object) -> str:

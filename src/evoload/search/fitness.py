@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 
 from evoload import __version__
 from evoload.config.settings import Settings
-from evoload.features.dataset import Recipe
+from evoload.features.dataset import DatasetSpec
 from evoload.models.architecture import Architecture
-from evoload.models.jobs import NetworkJob
+from evoload.models.learners.network import NetworkLearner
 from evoload.progress import Progress, silent
 from evoload.search.journal import Journal
 from evoload.search.trials import Trial
@@ -24,7 +24,7 @@ _REFERENCE_COST = 100_000
 class Fitness:
     """Scores networks for one strategy, never the same one twice, and keeps account of the work."""
 
-    recipe: Recipe
+    recipe: DatasetSpec
     settings: Settings
     journal: Journal = field(default_factory=Journal)
     label: str = "search"
@@ -69,7 +69,9 @@ class Fitness:
         waiting = [(key, each) for key, each in zip(keys, architectures, strict=True) if key not in found]
         waiting.sort(key=lambda item: -self._cost(item[1]))  # the slowest first, so that the workers end together
         # One seed for all: candidates see the same batches, so their scores differ by design and not by luck.
-        jobs = [NetworkJob(self.recipe, each, steps, self.recipe.seed, self.budget.short_steps) for _, each in waiting]
+        jobs = [
+            NetworkLearner(self.recipe, each, steps, self.recipe.seed, self.budget.short_steps) for _, each in waiting
+        ]
         workers = self.recipe.workers(self.settings.workers)
         for index, outcome in run_jobs(jobs, workers, self.settings.search.trial_seconds):
             key = waiting[index][0]

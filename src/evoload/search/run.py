@@ -7,7 +7,7 @@ from evoload.cluster import spread_over
 from evoload.config.search import Strategy
 from evoload.config.settings import Settings
 from evoload.errors import SettingsError, TrainingError
-from evoload.features.dataset import Recipe
+from evoload.features.dataset import DatasetSpec
 from evoload.features.history import History
 from evoload.models.architecture import Architecture
 from evoload.progress import Progress, silent
@@ -36,7 +36,7 @@ def run_search(
     """Search on all of `history`, so cut the test period off first. It begins with `starts`, or a sound default."""
     strategy = strategy or settings.search.strategy
     budget, seed = settings.search_budget, settings.forecast.seed
-    recipe = Recipe(history, budget.rows, seed, spread=settings.split.spread)
+    recipe = DatasetSpec(history, budget.rows, seed, spread=settings.split.spread)
     space = build_space(settings.search.space, budget, history, every_size=settings.search.ga.encoding == "binary")
     label = f"{TITLES[strategy]}, training steps"
     fitness = Fitness(recipe, settings, journal or Journal(), label, progress, on_trial)

@@ -24,7 +24,7 @@ from evoload.server.metrics import Measure, Metrics
 from evoload.server.readings import read_body, store, store_weather
 
 if TYPE_CHECKING:
-    from evoload.project.pages import Dashboard
+    from evoload.server.dashboard import Dashboard
 
 _TEXT = {"schema": {"type": "string"}}
 _LIST = {"type": "array", "minItems": 1, "items": schemas.Reading.model_json_schema()}
@@ -64,7 +64,7 @@ def create_app(project: Project, token: str | None = None) -> FastAPI:
         facts = asdict(status) | {"status": "ok" if well else "degraded", "readings_until": until}
         return schemas.Health.model_validate(facts)
 
-    @app.get("/forecast", response_model=schemas.Forecast, responses={200: {"content": {"text/csv": _TEXT}}})
+    @app.get("/forecast", response_model=schemas.ForecastAnswer, responses={200: {"content": {"text/csv": _TEXT}}})
     def forecast(format: Literal["json", "csv"] = "json") -> Response:
         """Compute a forecast, and record it in the ledger."""
         served = site.forecast(from_now=True)
@@ -100,7 +100,7 @@ def create_app(project: Project, token: str | None = None) -> FastAPI:
     @cache
     def dashboard() -> "Dashboard":
         """Made at the first visit, so that a service that only forecasts never imports the pages."""
-        from evoload.project.pages import Dashboard
+        from evoload.server.dashboard import Dashboard
 
         return Dashboard(site)
 
@@ -123,7 +123,7 @@ def _local(time: datetime, timezone: str) -> str:
 def _as_json(served: Served) -> str:
     columns = {name: served.table[name].tolist() for name in schemas.Row.model_fields if name != "timestamp"}
     columns["timestamp"] = iso_text(pd.DatetimeIndex(served.table["timestamp"]), served.timezone).tolist()
-    return schemas.Forecast(
+    return schemas.ForecastAnswer(
         version=served.version,
         model=served.model,
         origin=_local(served.origin, served.timezone),

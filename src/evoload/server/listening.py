@@ -66,8 +66,8 @@ def serve(project: Project, host: str, port: int, ready: Callable[[str], None]) 
 
 def _keep_watch(site: "LiveSite") -> None:
     """Raise the alerts that no scheduled run can, because it has died or never started."""
-    from evoload.project.decisions import deliver
-    from evoload.project.watchdog import watch
+    from evoload.project.alerts.events import deliver
+    from evoload.project.alerts.watchdog import watch
 
     for look in count(1):
         time.sleep(_WATCH_SECONDS)

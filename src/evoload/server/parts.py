@@ -4,9 +4,9 @@ import sys
 from pathlib import Path
 
 from evoload.errors import EvoloadError
-from evoload.project.flows import load_flow
+from evoload.orchestration.flows import load_flow
+from evoload.orchestration.prefect_server import APP, LOOPBACK
 from evoload.project.layout import Project
-from evoload.project.prefect_server import APP, LOOPBACK
 
 
 def _prefect(port: str) -> None:

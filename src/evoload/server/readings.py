@@ -16,7 +16,7 @@ from evoload.errors import EvoloadError
 from evoload.project.live import Added, LiveSite
 from evoload.server.schemas import Readings
 
-Rows = list[tuple[datetime, float]]
+PostedRows = list[tuple[datetime, float]]
 _BEFORE_TEXT = b" \t\r\n\0\xef\xbb\xbf\xfe\xff"  # blanks, and byte-order marks
 _SHAPE = 'Send {"readings": [{"timestamp": "2024-01-31T08:00:00+01:00", "load_kw": 1.5}]}.'
 
@@ -61,7 +61,7 @@ def _as_file(body: bytes) -> Iterator[Path]:
         yield file
 
 
-def _json_rows(body: bytes) -> Rows:
+def _json_rows(body: bytes) -> PostedRows:
     try:
         value = json.loads(body)
     except (ValueError, RecursionError):
@@ -75,7 +75,7 @@ def _json_rows(body: bytes) -> Rows:
     return [(each.timestamp, each.load_kw) for each in readings]
 
 
-def _plain_rows(body: bytes) -> Rows | None:
+def _plain_rows(body: bytes) -> PostedRows | None:
     """The rows of a `timestamp,load_kw` table with offsets. Anything else is for the reader of meter files."""
     try:
         heading, *lines = filter(None, csv.reader(body.decode("utf-8-sig").splitlines()))

@@ -2,7 +2,9 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AwareDatetime, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AwareDatetime, BaseModel, BeforeValidator, ConfigDict, Field, create_model
+
+from evoload.evaluation.quantiles import LEVELS
 
 Timestamp = Annotated[
     str, Field(description="ISO 8601 on the site's clock.", json_schema_extra={"format": "date-time"})
@@ -37,26 +39,23 @@ class Stored(BaseModel):
     until: Timestamp
 
 
-class Row(BaseModel):
-    """One interval, in kW."""
-
-    timestamp: Timestamp
-    forecast: float
-    q05: float
-    q10: float
-    q90: float
-    q95: float
-    model: str
+Row = create_model(
+    "Row",
+    __doc__="One interval, in kW.",
+    **({"timestamp": Timestamp, "forecast": float} | dict.fromkeys(LEVELS, float) | {"model": str}),  # type: ignore[call-overload]
+)
 
 
-class Forecast(BaseModel):
+class ForecastAnswer(BaseModel):
+    model_config = ConfigDict(title="Forecast")
+
     version: int | None = Field(description="The champion's version in the registry.")
     model: str = Field(description="What made this forecast: the champion, or a fallback.")
     origin: Timestamp
     stale: bool = Field(description="Whether the readings end longer ago than `live.stale_after`.")
     degraded: bool = Field(description="Whether this is less than the champion's usual forecast. `notes` says why.")
     notes: list[str]
-    forecast: list[Row]
+    forecast: list[Row]  # type: ignore[valid-type]
 
 
 class Health(BaseModel):

@@ -9,10 +9,8 @@ from functools import partial
 
 from evoload.config.live import LiveSettings
 from evoload.errors import EvoloadError, SettingsError
-from evoload.project.children import Child
-from evoload.project.good_settings import with_good_settings
-from evoload.project.layout import Project
-from evoload.project.prefect_server import (
+from evoload.orchestration.children import Child
+from evoload.orchestration.prefect_server import (
     LOOPBACK,
     announcing,
     answers,
@@ -20,7 +18,9 @@ from evoload.project.prefect_server import (
     prefect_defaults,
     without_password,
 )
-from evoload.project.watchdog import expect_runs
+from evoload.project.alerts.watchdog import expect_runs
+from evoload.project.good_settings import with_good_settings
+from evoload.project.layout import Project
 from evoload.quiet import with_library_logs
 from evoload.server.listening import listen
 from evoload.server.supervisor import Service, start_all, stop_all, tend_all

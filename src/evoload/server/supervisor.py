@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from evoload.errors import EvoloadError
-from evoload.project.children import Child
-from evoload.project.prefect_server import START_SECONDS
+from evoload.orchestration.children import Child
+from evoload.orchestration.prefect_server import START_SECONDS
 
 _LOOK_SECONDS = 10
 _LONGEST_PAUSE = 300

@@ -17,7 +17,7 @@ from evoload.features.windows import whole_horizon
 from evoload.models.baselines import BASELINES
 from evoload.report.analysis_charts import ablation_chart, importances_chart, learning_chart
 from evoload.report.plots import box_chart
-from evoload.report.study_page import Block, Figure, Remark, Table
+from evoload.report.study_page import Block, Figure, PageTable, Remark
 from evoload.studies.blocks import in_unit
 from evoload.studies.case import Case
 from evoload.studies.fitting import Fitter
@@ -57,7 +57,7 @@ def _ablation(case: Case, label: str, spec: ModelSpec, fitter: Fitter) -> list[B
         "one fit, so a change also holds the chance of training, which p does not allow for."
     )
     return [
-        Table(f"{label}: each group of sensors left out", table, caption),
+        PageTable(f"{label}: each group of sensors left out", table, caption),
         Figure("The same", ablation_chart(found)),
     ]
 
@@ -105,7 +105,7 @@ def _folds(case: Case, label: str, spec: ModelSpec, fitter: Fitter) -> list[Bloc
     )
     spread = {label: scores["CV %"].to_numpy(), "persistence": scores["persistence CV %"].to_numpy()}
     return [
-        Table(f"{label}: time-series cross-validation", table, caption),
+        PageTable(f"{label}: time-series cross-validation", table, caption),
         Figure("The folds' errors", box_chart(spread, "", "CV(RMSE), %")),
     ]
 
@@ -125,7 +125,9 @@ def _subsets(case: Case, title: str, spec: ModelSpec, fitter: Fitter, masks: dic
         for name, own, whole in zip(tests, found[::2], found[1::2], strict=True)
     ]
     caption = f"CV(RMSE) in percent, on the last {case.task.test:.0%} of each row's readings."
-    return [Table(title, pd.DataFrame(rows), caption)] if rows else [Remark(f"{title}: there are too few readings.")]
+    return (
+        [PageTable(title, pd.DataFrame(rows), caption)] if rows else [Remark(f"{title}: there are too few readings.")]
+    )
 
 
 def _seasons(case: Case, label: str, spec: ModelSpec, fitter: Fitter) -> list[Block]:

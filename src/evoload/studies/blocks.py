@@ -5,9 +5,9 @@ import pandas as pd
 
 from evoload.report.analysis_charts import errors_times, window_chart
 from evoload.report.plots import scatter_chart
-from evoload.report.study_page import Block, Figure, Remark, Table
+from evoload.report.study_page import Block, Figure, PageTable, Remark
 from evoload.studies.case import Case
-from evoload.studies.schema import Measure, Published, Search
+from evoload.studies.schema import MeasureName, Published, Search
 
 TITLES = {
     "rmse": "RMSE", "mae": "MAE", "cv_pct": "CV %", "mape_pct": "MAPE %", "mse": "MSE", "r2": "R²",
@@ -32,7 +32,7 @@ def search_blocks(label: str, search: Search, tried: pd.DataFrame, unit: str) ->
     if search.strategy == "grid" and len(genes) == 2:
         cells = tried.pivot_table("validation_rmse", genes[0], genes[1], dropna=False)
         cells = cells.rename(columns=lambda value: f"{genes[1]} {value:g}").reset_index()
-        return [Table(f"{label}: the grid", cells, caption)]
+        return [PageTable(f"{label}: the grid", cells, caption)]
     varied = [name for name in genes if tried[name].nunique() > 1] or genes[:1]
     y = tried["validation_rmse"]
     return [
@@ -43,7 +43,9 @@ def search_blocks(label: str, search: Search, tried: pd.DataFrame, unit: str) ->
     ]
 
 
-def score_blocks(case: Case, results: pd.DataFrame, measures: tuple[Measure, ...], published: Published) -> list[Block]:
+def score_blocks(
+    case: Case, results: pd.DataFrame, measures: tuple[MeasureName, ...], published: Published
+) -> list[Block]:
     """The scores beside the published ones, then what each row was."""
     table = results[["model"]].copy()
     for measure in dict.fromkeys((*measures, *(["mape_pct"] if case.task.horizon else []))):
@@ -57,7 +59,7 @@ def score_blocks(case: Case, results: pd.DataFrame, measures: tuple[Measure, ...
         f"Errors are in {case.unit}, on the same {int(np.isfinite(case.naive.actual).sum()):,} values from "
         f"{first:%Y-%m-%d} to {last:%Y-%m-%d}. The last column is the Diebold-Mariano test of squared errors."
     )
-    blocks: list[Block] = [Table(f"{case.name}: the test period", table, caption)]
+    blocks: list[Block] = [PageTable(f"{case.name}: the test period", table, caption)]
     blocks += [Remark(published.note)] if published.note else []
     failed = results[results["failure"] != ""]
     return blocks + [Remark(f"{row.model} failed: {row.failure}") for row in failed.itertuples()]
@@ -77,8 +79,8 @@ def model_blocks(case: Case, results: pd.DataFrame, published: Published) -> lis
     columns = {"validation_rmse": "validation RMSE", "rows_fitted": "rows", "note": "notes"}
     table = fitted[["model", "settings", *columns]].rename(columns=columns)
     table.insert(3, "rank", fitted["validation_rmse"].astype(float).rank(method="min").astype("Int64"))
-    blocks: list[Block] = [Table("What was fitted, and its rank on validation", table)] if len(table) else []
+    blocks: list[Block] = [PageTable("What was fitted, and its rank on validation", table)] if len(table) else []
     for each in published.tables:
         rows = [[f"{value:g}" if isinstance(value, float) else value for value in row] for row in each.rows]
-        blocks.append(Table(f"Published: {each.title}", pd.DataFrame(rows, columns=each.columns, dtype=object)))
+        blocks.append(PageTable(f"Published: {each.title}", pd.DataFrame(rows, columns=each.columns, dtype=object)))
     return blocks

@@ -10,7 +10,7 @@ from evoload.config.settings import Settings
 StudyPreset = Literal["quick", "standard", "thorough", "paper"]
 
 
-class Budget(Section):
+class StudyBudget(Section):
     """An empty limit is no limit."""
 
     readings: PositiveInt | None = Field(default=None, description="The latest readings that a task uses.")
@@ -65,5 +65,5 @@ _LIMITS: dict[str, dict[str, Any]] = {
 }  # fmt: skip
 
 
-def budget_for(preset: StudyPreset, changes: Budget | None) -> Budget:
-    return Budget.parse(_LIMITS[preset] | (changes.model_dump(exclude_unset=True) if changes else {}))
+def budget_for(preset: StudyPreset, changes: StudyBudget | None) -> StudyBudget:
+    return StudyBudget.parse(_LIMITS[preset] | (changes.model_dump(exclude_unset=True) if changes else {}))

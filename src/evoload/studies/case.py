@@ -10,16 +10,16 @@ from evoload.config.settings import ForecastSettings
 from evoload.durations import DAY, format_duration, parse_duration
 from evoload.errors import NotEnoughHistoryError
 from evoload.evaluation.backtest import Backtest, beside_baselines, run_backtest
-from evoload.features.frame import frame_for
 from evoload.features.history import History, build_history
+from evoload.features.task import task_for
 from evoload.features.windows import whole_horizon
 from evoload.meter.coarser import coarser
 from evoload.meter.meter import Meter
-from evoload.studies.budget import Budget
+from evoload.studies.budget import StudyBudget
 from evoload.studies.cuts import Cuts
 from evoload.studies.months import monthly_means
 from evoload.studies.schema import Task, step_name
-from evoload.studies.sources import Site
+from evoload.studies.sources import StudySite
 
 _FEWEST_TO_FIT = 6
 
@@ -28,7 +28,7 @@ _FEWEST_TO_FIT = 6
 class Case:
     name: str
     task: Task
-    site: Site
+    site: StudySite
     meter: Meter
     """What the paper's models see. In a monthly task each of its steps is a month."""
     stamps: pd.DatetimeIndex
@@ -51,7 +51,7 @@ class Case:
         """A stretch of the meter, laid out. Each value in it depends only on what came before."""
         if self._last is None or self._last[0] != (start, end, inputs):
             meter = (self.meter if inputs else self.meter.load_only()).between(start, end)
-            self._last = (start, end, inputs), build_history(meter, frame_for(meter, self.forecast))
+            self._last = (start, end, inputs), build_history(meter, task_for(meter, self.forecast))
         return self._last[1]
 
     def forget(self) -> None:
@@ -61,7 +61,7 @@ class Case:
         self.naive = replace(self.naive, windows=replace(windows, history=replace(windows.history)))
 
 
-def plan_tasks(tasks: tuple[Task, ...], site: Site) -> tuple[dict[str, tuple[Task, timedelta]], list[str]]:
+def plan_tasks(tasks: tuple[Task, ...], site: StudySite) -> tuple[dict[str, tuple[Task, timedelta]], list[str]]:
     """The tasks that this meter allows, by name and with their steps, and why the others are skipped."""
     planned: dict[str, tuple[Task, timedelta]] = {}
     own, notes = site.meter.step, []
@@ -84,7 +84,9 @@ def plan_tasks(tasks: tuple[Task, ...], site: Site) -> tuple[dict[str, tuple[Tas
     return planned, notes
 
 
-def prepare(name: str, task: Task, step: timedelta, site: Site, seed: int, budget: Budget, cuts: Cuts) -> Case:
+def prepare(
+    name: str, task: Task, step: timedelta, site: StudySite, seed: int, budget: StudyBudget, cuts: Cuts
+) -> Case:
     meter, dataset = site.meter, site.dataset
     if dataset and dataset.zeros_missing and not task.keep_zeros:
         meter = replace(meter, load=meter.load.where(meter.load != 0))
@@ -102,7 +104,7 @@ def prepare(name: str, task: Task, step: timedelta, site: Site, seed: int, budge
         raise NotEnoughHistoryError("too few readings lie before or in the test period. Add more history.")
     settings = ForecastSettings.parse({"horizon": task.horizon or step, "country": country, "seed": seed})
     bare = meter.load_only()
-    history, positions = build_history(bare, frame_for(bare, settings)), np.arange(len(meter))
+    history, positions = build_history(bare, task_for(bare, settings)), np.arange(len(meter))
     if task.horizon:
         naive = run_backtest(history, [], split, len(meter))
     else:  # from the split itself, where run_backtest would wait for midnight

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from evoload.config.settings import read_yaml
 from evoload.errors import SettingsError
-from evoload.studies.schema import VERSION, Dataset, Study
+from evoload.studies.schema import VERSION, Study, StudyData
 
 _HERE = Path(__file__).parent
 
@@ -24,9 +24,9 @@ def load_study(name: str) -> Study:
     return Study.parse(values, path.name)
 
 
-def known_datasets(study: Study) -> dict[str, Dataset]:
+def known_datasets(study: Study) -> dict[str, StudyData]:
     """The study's own data sets, then the public ones."""
-    public = {name: Dataset.parse(values) for name, values in read_yaml(_HERE / "datasets.yaml").items()}
+    public = {name: StudyData.parse(values) for name, values in read_yaml(_HERE / "datasets.yaml").items()}
     known = study.datasets | {name: dataset for name, dataset in public.items() if name not in study.datasets}
     if unknown := [name for name in study.published if name not in known]:
         raise SettingsError(f"published: there is no data set {unknown[0]!r}. Describe it under `datasets`.")

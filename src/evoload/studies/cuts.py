@@ -9,7 +9,7 @@ import pandas as pd
 
 from evoload.config.models import ModelSpec
 from evoload.models.named.network import step_count
-from evoload.studies.budget import Budget
+from evoload.studies.budget import StudyBudget
 
 SLOW = ("arima", "knn", "svr", "grbf")
 _ENDLESS = 10**9
@@ -38,7 +38,9 @@ class Cuts:
         return pd.DataFrame(rows, columns=["what", "in full", "this run", "where"])
 
 
-def limited(spec: ModelSpec, readings: int, budget: Budget, cuts: Cuts, label: str, trial: bool = False) -> ModelSpec:
+def limited(
+    spec: ModelSpec, readings: int, budget: StudyBudget, cuts: Cuts, label: str, trial: bool = False
+) -> ModelSpec:
     """The model within the budget, where there are so many `readings` to fit and validate on."""
     found, during = spec.model_dump(), " in a search or analysis" if trial else ""
     limits = [spec.rows, budget.rows, budget.slow_rows if spec.name in SLOW else None, trial and budget.trial_rows]
@@ -68,7 +70,7 @@ def limited(spec: ModelSpec, readings: int, budget: Budget, cuts: Cuts, label: s
 
 
 def limited_genes(
-    genes: Mapping[str, Sequence[Any]], network: bool, budget: Budget, cuts: Cuts, label: str
+    genes: Mapping[str, Sequence[Any]], network: bool, budget: StudyBudget, cuts: Cuts, label: str
 ) -> dict[str, Sequence[Any]]:
     limits = {"window": budget.window, "n_estimators": budget.trees}
     limits |= {"units": budget.units, "depth": budget.depth} if network else {}

@@ -12,7 +12,7 @@ from evoload.evaluation.breakdown import By, scores_by
 from evoload.evaluation.metrics import rmse
 from evoload.report.analysis_charts import breakdown_chart, pacf_chart
 from evoload.report.plots import READINGS, box_chart, heat_map_chart, lines_chart, scatter_chart
-from evoload.report.study_page import Block, Figure, Remark, Table
+from evoload.report.study_page import Block, Figure, PageTable, Remark
 from evoload.studies.blocks import in_unit
 from evoload.studies.case import Case
 
@@ -38,8 +38,8 @@ def _summary(case: Case, _: Forecasts) -> list[Block]:
     row |= {"p": f"{test['p_value']:.2g}", "unit root": outcome}
     rule = "An outlier lies over 1.5 interquartile ranges outside the quartiles. None is removed."
     return [
-        Table(f"The load, in {case.unit}", pd.DataFrame([facts]), rule),
-        Table("Augmented Dickey-Fuller test, before the test period", pd.DataFrame([row]), test["note"]),
+        PageTable(f"The load, in {case.unit}", pd.DataFrame([facts]), rule),
+        PageTable("Augmented Dickey-Fuller test, before the test period", pd.DataFrame([row]), test["note"]),
     ]
 
 
@@ -123,7 +123,7 @@ def _periods(case: Case, forecasts: Forecasts) -> list[Block]:
         {"model": model} | {name: case.scale * rmse(actual[rows], each[rows]) for name, rows in spans.items()}
         for model, each in forecasts.items()
     ]
-    return [Table(f"RMSE in {case.unit} over short and medium stretches of the test period", pd.DataFrame(table))]
+    return [PageTable(f"RMSE in {case.unit} over short and medium stretches of the test period", pd.DataFrame(table))]
 
 
 def _by(by: By) -> Callable[[Case, Forecasts], list[Block]]:

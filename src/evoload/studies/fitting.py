@@ -12,9 +12,9 @@ from evoload.config.models import ModelSpec
 from evoload.errors import EvoloadError
 from evoload.features.windows import Windows, whole_horizon
 from evoload.models.named.forecaster import NamedForecaster
-from evoload.models.named.job import FitAll, NamedFit, NamedJob
+from evoload.models.named.job import FitAll, NamedFit, NamedLearner
 from evoload.progress import Progress
-from evoload.studies.budget import Budget
+from evoload.studies.budget import StudyBudget
 from evoload.studies.cache import Cache, Record, key_of
 from evoload.studies.case import Case
 from evoload.studies.cuts import Cuts, limited
@@ -28,7 +28,7 @@ _FACTS = ("validation_rmse", "fit_rmse", "rows_used", "notes", "columns", "impor
 class ForecastJob:
     """Fit, and forecast in the worker, so that only numbers come back."""
 
-    job: NamedJob
+    job: NamedLearner
     windows: Windows | None
     """None stands for the job's own validation."""
 
@@ -73,7 +73,7 @@ class _Recorded:
 @dataclass(frozen=True)
 class Fitter:
     cache: Cache
-    budget: Budget
+    budget: StudyBudget
     seed: int
     workers: int
     progress: Progress
@@ -101,21 +101,21 @@ class Fitter:
         stop = min(len(case.meter), int(origins[-1]) + ahead)
         history = case.history(start, stop, inputs=uses_inputs(spec))
         mask = None if allowed is None else allowed[start:stop]
-        job = NamedJob(history, spec, self.seed, end - start, mask, refit=not spec.is_network)
+        job = NamedLearner(history, spec, self.seed, end - start, mask, refit=not spec.is_network)
         return ForecastJob(job, whole_horizon(history, origins - start))
 
-    def before_test(self, case: Case, spec: ModelSpec, label: str) -> tuple[NamedJob, Validation, FitAll]:
+    def before_test(self, case: Case, spec: ModelSpec, label: str) -> tuple[NamedLearner, Validation, FitAll]:
         """What a choice is made with. The history ends where the test period starts."""
         history = case.history(self.stretch_start(case.split), case.split, inputs=uses_inputs(spec))
         validation = Validation.before(history, None)
         windows = validation.naive.windows
 
-        def fit_all(jobs: list[NamedJob]) -> list[NamedFit | Failure]:
+        def fit_all(jobs: list[NamedLearner]) -> list[NamedFit | Failure]:
             outcomes = self.run([ForecastJob(job, None if job.end is None else windows) for job in jobs], label)
             pairs = zip(jobs, outcomes, strict=True)
             return [out if isinstance(out, Failure) else _as_fit(out, job.spec, windows) for job, out in pairs]
 
-        return NamedJob(history, spec, self.seed), validation, fit_all
+        return NamedLearner(history, spec, self.seed), validation, fit_all
 
     def limited(self, case: Case, spec: ModelSpec, label: str, trial: bool = False) -> ModelSpec:
         pairs = (case.split - self.stretch_start(case.split)) * case.naive.windows.leads.shape[1]

@@ -15,19 +15,19 @@ from evoload.netload.fitting import usable
 from evoload.netload.learners import EFFORTS
 from evoload.netload.parts import Submetered, find_parts
 from evoload.netload.scoring import actual, ahead_baselines, split_baselines
-from evoload.netload.training import Recipe, own_learners, train
+from evoload.netload.training import SplitTraining, own_learners, train
 from evoload.report.plots import READINGS, lines_chart
-from evoload.report.study_page import Block, Figure, Remark, Table
+from evoload.report.study_page import Block, Figure, PageTable, Remark
 from evoload.studies.blocks import TITLES, verdict
 from evoload.studies.budget import StudyPreset
 from evoload.studies.cache import Record, key_of
 from evoload.studies.cuts import limited
 from evoload.studies.fitting import Fitter
 from evoload.studies.page import Finished
-from evoload.studies.results import Row, Truth, scored_rows
+from evoload.studies.results import ResultRow, Truth, scored_rows
 from evoload.studies.rivals import describe
 from evoload.studies.schema import Published, Study, Task
-from evoload.studies.sources import Source
+from evoload.studies.sources import StudySource
 from evoload.studies.submeters import at_step, read_submetered
 
 _SHOWN_DAYS = 5
@@ -39,7 +39,7 @@ class NetLoadTasks:
     def __init__(
         self,
         study: Study,
-        source: Source,
+        source: StudySource,
         preset: StudyPreset,
         fitter: Fitter,
         models: Sequence[str],
@@ -95,7 +95,7 @@ class NetLoadTasks:
     def _labels(self, task: Task) -> list[str]:
         return [label for label in ("evoload", *task.models) if not self.models or label in self.models]
 
-    def _recipe(self, label: str, task: Task, data: Submetered) -> Recipe:
+    def _recipe(self, label: str, task: Task, data: Submetered) -> SplitTraining:
         """All solar tasks of one step share a fit, which reaches as far as the furthest of them."""
         learners, fitter, step = own_learners(self.effort), self.fitter, data.meter.step
         if label != "evoload":
@@ -105,7 +105,7 @@ class NetLoadTasks:
             learners = [(spec.model_copy(update=steps | {"window": None, "inputs": None}), 1.0)]
         alike = [each for each in self.study.tasks if each.net_load == "solar" and each.step == task.step]
         horizon = max(parse_duration(each.horizon or step) for each in alike) if task in alike else None
-        return Recipe(self.effort, learners, horizon, split=horizon is None, seed=fitter.seed)
+        return SplitTraining(self.effort, learners, horizon, split=horizon is None, seed=fitter.seed)
 
     def _outcome(self, label: str, task: Task, data: Submetered, start: int) -> Record | str:
         """Estimates by lead, interval and part, or why there are none."""
@@ -142,12 +142,12 @@ class NetLoadTasks:
             lead, naive = 1, split_baselines(data.between(0, start), wanted, name)
         for label, outcome in outcomes.items():
             if isinstance(outcome, str):
-                rows.append(Row(label, failure=outcome))
+                rows.append(ResultRow(label, failure=outcome))
                 continue
             facts = outcome.facts
             values = outcome.forecast[lead - 1][:, [facts["parts"].index(name)]]
-            rows.append(Row(label, values, settings=facts["settings"], note=facts["note"]))
-        rows += [Row(label, values[:, None]) for label, values in naive.items()]
+            rows.append(ResultRow(label, values, settings=facts["settings"], note=facts["note"]))
+        rows += [ResultRow(label, values[:, None]) for label, values in naive.items()]
         readings, past = actual(wanted, name), data.parts[name].to_numpy()[:start]
         truth = Truth(readings[:, None], naive["persistence"][:, None], past, DAY // meter.step, lead)
         results = scored_rows(rows, truth, {"task": title, "unit": "kW", "site": meter.name}, Published())
@@ -159,9 +159,11 @@ class NetLoadTasks:
             f"Errors of {name} are in kW, on the same {int(np.isfinite(readings).sum()):,} values from "
             f"{stamps[0]:%Y-%m-%d} to {stamps[-1]:%Y-%m-%d}. {' '.join({row.note for row in rows} - {''})}"
         )
-        scores: list[Block] = [Table(f"{title}: the test period", table, caption.strip())]
+        scores: list[Block] = [PageTable(f"{title}: the test period", table, caption.strip())]
         scores += [Remark(f"{row.label} failed: {row.failure}") for row in rows if row.failure]
-        details: list[Block] = [Table("What was fitted", results.loc[results["settings"] != "", ["model", "settings"]])]
+        details: list[Block] = [
+            PageTable("What was fitted", results.loc[results["settings"] != "", ["model", "settings"]])
+        ]
         if task.figures:
             lines = {
                 row.label: row.forecast[:, 0] for row in rows if row.label in outcomes and row.forecast is not None
@@ -172,7 +174,7 @@ class NetLoadTasks:
         return Finished(meter.name, title, results, scores, [], details)
 
 
-def _seconds(data: Submetered, recipe: Recipe, share: float) -> float:
+def _seconds(data: Submetered, recipe: SplitTraining, share: float) -> float:
     """A fit with a share of its steps, trees or rows."""
 
     def smaller(learner: ModelSpec | int) -> ModelSpec | int:

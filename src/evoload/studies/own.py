@@ -16,7 +16,7 @@ from evoload.studies.cache import Record, key_of
 from evoload.studies.case import Case
 from evoload.studies.fitting import Fitter
 from evoload.studies.months import month_ahead
-from evoload.studies.results import Row
+from evoload.studies.results import ResultRow
 from evoload.studies.schema import OWN_ROWS
 from evoload.workers import release_memory, stop_idle_workers
 
@@ -34,7 +34,7 @@ def own_settings(case: Case, preset: StudyPreset, fitter: Fitter) -> Settings:
     return Settings.parse(fitter.budget.evoload | {"forecast": forecast, "workers": fitter.workers})
 
 
-def own_row(label: str, case: Case, preset: StudyPreset, fitter: Fitter) -> Row:
+def own_row(label: str, case: Case, preset: StudyPreset, fitter: Fitter) -> ResultRow:
     meter, settings = case.days or case.meter, own_settings(case, preset, fitter)
     meter = meter if label == OWN_ROWS[0] else meter.load_only()
     for block, values in fitter.budget.evoload.items():
@@ -47,9 +47,9 @@ def own_row(label: str, case: Case, preset: StudyPreset, fitter: Fitter) -> Row:
         try:
             record = _fit_and_forecast(f"{case.name}, {label}", meter, case, settings, fitter)
         except (EvoloadError, TrainingError) as error:
-            return Row(label, failure=str(error))
+            return ResultRow(label, failure=str(error))
         fitter.cache.put(key, record)
-    return Row(label, record.forecast, settings=record.facts["settings"], note=record.facts["note"])
+    return ResultRow(label, record.forecast, settings=record.facts["settings"], note=record.facts["note"])
 
 
 def _fit_and_forecast(label: str, meter: Meter, case: Case, settings: Settings, fitter: Fitter) -> Record:
@@ -74,11 +74,11 @@ def _fit_and_forecast(label: str, meter: Meter, case: Case, settings: Settings, 
     return Record({"settings": described, "note": " ".join(notes), "seconds": time.perf_counter() - began}, forecast)
 
 
-def naive_rows(case: Case) -> list[Row]:
-    return [Row(name, forecast) for name, forecast in case.naive.forecasts.items()]
+def naive_rows(case: Case) -> list[ResultRow]:
+    return [ResultRow(name, forecast) for name, forecast in case.naive.forecasts.items()]
 
 
-def supplied_row(case: Case) -> Row | None:
+def supplied_row(case: Case) -> ResultRow | None:
     """The data's own day-ahead forecast, in a task with a horizon. No row is then scored where it has no value."""
     theirs = case.site.own_forecast
     if theirs is None or not case.task.horizon or case.meter.step != case.site.meter.step:
@@ -91,4 +91,4 @@ def supplied_row(case: Case) -> Row | None:
     note = "It came with the data. It was issued the day before, whereas the other rows start from midnight."
     if case.meter.known_ahead.empty:
         note += " They have no weather."
-    return Row(str(theirs.name), np.nan_to_num(forecast), note=note)
+    return ResultRow(str(theirs.name), np.nan_to_num(forecast), note=note)

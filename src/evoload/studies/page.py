@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from evoload.report.study_page import Block, Figure, Remark, Table, render_study
+from evoload.report.study_page import Block, Figure, PageTable, Remark, render_study
 from evoload.studies.schema import Study
-from evoload.studies.sources import Site, describe
+from evoload.studies.sources import StudySite, describe
 
 _PROTOCOL = (
     "Time is split in order. Nothing of the test period reaches a scaler, a search or a stopping rule: every choice is "
@@ -40,7 +40,7 @@ class Finished:
 
 def page_of(
     study: Study,
-    sites: Sequence[Site],
+    sites: Sequence[StudySite],
     finished: Sequence[Finished],
     preset: str,
     seed: int,
@@ -58,17 +58,17 @@ def page_of(
     )
     sections: list[tuple[str, Sequence[Block]]] = [("Results", [*first, *scores])]
     apart = "The paper's data is not public, so these figures cannot be compared with those above."
-    tables = [Table(each.title, pd.DataFrame(each.rows, columns=each.columns), apart) for each in study.elsewhere]
+    tables = [PageTable(each.title, pd.DataFrame(each.rows, columns=each.columns), apart) for each in study.elsewhere]
     sections.append(("Published on other data", tables))
-    sections.append((f"What {preset} cut", [Table("Limits that were reached", cuts)] if len(cuts) else []))
+    sections.append((f"What {preset} cut", [PageTable("Limits that were reached", cuts)] if len(cuts) else []))
     sections.append(("The data", _merged(finished, "data", several)))
     for name, parts in tasks.items():
         sections.append((f"Task {name}", _merged(parts, "scores", True) * several + _merged(parts, "details", several)))
     read = [(site.meter.name, " ".join(site.meter.notes)) for site in sites]
     how = [
-        Table("The protocol", pd.DataFrame({"in this study": _NET_LOAD if study.of_net_load else _PROTOCOL})),
-        Table("Departures from the paper", pd.DataFrame({"under every preset": study.departures})),
-        Table("How the data was read", pd.DataFrame(read, columns=["meter", "notes"])),
+        PageTable("The protocol", pd.DataFrame({"in this study": _NET_LOAD if study.of_net_load else _PROTOCOL})),
+        PageTable("Departures from the paper", pd.DataFrame({"under every preset": study.departures})),
+        PageTable("How the data was read", pd.DataFrame(read, columns=["meter", "notes"])),
     ]
     sections.append(("Method", [table for table in how if len(table.table)]))
     data = "; ".join(f"{describe(site)} ({site.meter.timezone})" for site in sites)
@@ -76,7 +76,7 @@ def page_of(
     return render_study(study.title, lines, sections)
 
 
-def _about_data(study: Study, sites: Sequence[Site]) -> list[str]:
+def _about_data(study: Study, sites: Sequence[StudySite]) -> list[str]:
     known = [site.dataset for site in sites if site.dataset and site.name in study.published]
     if not known:
         return ["This is not the paper's own data, so no published figure stands beside these scores."] * bool(
@@ -85,27 +85,29 @@ def _about_data(study: Study, sites: Sequence[Site]) -> list[str]:
     return [dataset.caveat for dataset in known if dataset.caveat]
 
 
-def _overview(task: str, parts: Sequence[Finished]) -> Table:
+def _overview(task: str, parts: Sequence[Finished]) -> PageTable:
     columns = {part.site: part.results.set_index("model")["cv_pct"].astype(float) for part in parts}
     table = pd.concat(columns, axis=1, sort=False)
     table = table.assign(**{"mean of all": table.mean(axis=1, skipna=False)}).reset_index()
-    return Table(f"{task}: CV(RMSE) in percent, also called NRMSE, in the test period", table)
+    return PageTable(f"{task}: CV(RMSE) in percent, also called NRMSE, in the test period", table)
 
 
 def _merged(parts: Sequence[Finished], kind: str, several: bool) -> list[Block]:
     """The parts' blocks. Across several meters, tables of one title become one, and the rest name their meter."""
     if not several:
         return [block for part in parts for block in getattr(part, kind)]
-    tables: dict[str, Table] = {}
+    tables: dict[str, PageTable] = {}
     others: list[Block] = []
     for part in parts:
         for block in getattr(part, kind):
-            if isinstance(block, Table):
+            if isinstance(block, PageTable):
                 rows = block.table.copy()
                 rows.insert(0, "meter", part.site)
                 before = tables.get(block.title)
                 caption = block.caption if before is None or before.caption == block.caption else ""
-                tables[block.title] = Table(block.title, pd.concat([before.table, rows]) if before else rows, caption)
+                tables[block.title] = PageTable(
+                    block.title, pd.concat([before.table, rows]) if before else rows, caption
+                )
             elif isinstance(block, Figure):
                 others.append(replace(block, title=f"{part.site}: {block.title}"))
             else:

@@ -20,7 +20,7 @@ COLUMNS = (
 
 
 @dataclass(frozen=True)
-class Row:
+class ResultRow:
     """One model's forecasts of a task's test period, in kW, or why there are none."""
 
     label: str
@@ -44,7 +44,7 @@ class Truth(NamedTuple):
     lead: int
 
 
-def results_table(case: Case, rows: list[Row], published: Published) -> pd.DataFrame:
+def results_table(case: Case, rows: list[ResultRow], published: Published) -> pd.DataFrame:
     """Every row is scored on the same readings, in the case's unit, and tested against persistence."""
     scale, naive = case.scale, case.naive
     actual, held = scale * naive.actual, scale * naive.forecasts["persistence"]
@@ -55,7 +55,7 @@ def results_table(case: Case, rows: list[Row], published: Published) -> pd.DataF
 
 
 def scored_rows(
-    rows: list[Row], truth: Truth, shared: dict[str, str], published: Published, scale: float = 1.0
+    rows: list[ResultRow], truth: Truth, shared: dict[str, str], published: Published, scale: float = 1.0
 ) -> pd.DataFrame:
     actual, held, past, day_steps, lead = truth
     span = float(np.nanmax(past) - np.nanmin(past)) if np.isfinite(past).any() else 0.0

@@ -20,8 +20,8 @@ from evoload.studies.cache import Record
 from evoload.studies.case import Case
 from evoload.studies.cuts import limited_genes, thinned
 from evoload.studies.fitting import Fitter
-from evoload.studies.results import Row
-from evoload.studies.schema import Entry, Search
+from evoload.studies.results import ResultRow
+from evoload.studies.schema import Search, StudyEntry
 from evoload.wording import counted
 from evoload.workers import Failure, succeeded
 
@@ -34,10 +34,10 @@ class Rivals:
     """What each row settled on, in this task and the site's earlier ones."""
     blocks: list[Block] = field(default_factory=list)
 
-    def rows(self, labels: Iterable[str]) -> list[Row]:
+    def rows(self, labels: Iterable[str]) -> list[ResultRow]:
         case, fitter = self.case, self.fitter
         entries = {label: case.task.models[label] for label in labels}
-        rows: dict[str, Row] = {}
+        rows: dict[str, ResultRow] = {}
         for label, entry in entries.items():
             try:
                 if absent := [name for name in entry.needs if name not in self.chosen]:
@@ -45,7 +45,7 @@ class Rivals:
                 self.chosen[label] = self._settle(label, entry)
             except (EvoloadError, TrainingError) as error:
                 self.chosen.pop(label, None)
-                rows[label] = Row(label, failure=str(error))
+                rows[label] = ResultRow(label, failure=str(error))
         fitted = [label for label, entry in entries.items() if label not in rows and not entry.staged]
         specs = [fitter.limited(case, self.chosen[label], label) for label in fitted]
         if specs:
@@ -54,10 +54,10 @@ class Rivals:
         for label, spec, outcome in zip(fitted, specs, fitter.run(jobs, f"{case.name}: final fits"), strict=True):
             rows[label] = self._row(label, spec, outcome)
         for label in (label for label in entries if label not in rows):
-            rows[label] = self._staged(label, [rows.get(name, Row(name)) for name in entries[label].staged])
+            rows[label] = self._staged(label, [rows.get(name, ResultRow(name)) for name in entries[label].staged])
         return [rows[label] for label in entries]
 
-    def _settle(self, label: str, entry: Entry) -> ModelSpec:
+    def _settle(self, label: str, entry: StudyEntry) -> ModelSpec:
         spec = entry.spec(self.chosen)
         if entry.eliminate:
             job, _, fit_all = self.fitter.before_test(self.case, spec, f"{self.case.name}, {label}: elimination")
@@ -97,24 +97,24 @@ class Rivals:
         self.blocks += search_blocks(label, search, in_unit(table, self.case), self.case.unit)
         return search.applied(spec, best.values)
 
-    def _row(self, label: str, spec: ModelSpec, outcome: Record | Failure) -> Row:
+    def _row(self, label: str, spec: ModelSpec, outcome: Record | Failure) -> ResultRow:
         meter = self.case.meter
         absent = {name for name, table in (("sensors", meter.sensors), ("weather", meter.known_ahead)) if table.empty}
         spec = spec.model_copy(update={"inputs": tuple(name for name in spec.inputs or () if name not in absent)})
         if isinstance(outcome, Failure):
-            return Row(label, failure=outcome.reason, settings=describe(spec))
+            return ResultRow(label, failure=outcome.reason, settings=describe(spec))
         facts = outcome.facts
         note = " ".join(facts["notes"]).replace(" `model.rows` sets how many.", "")
         fit = {"validation_rmse": facts["validation_rmse"], "rows": facts["rows_used"], "note": note}
-        return Row(label, outcome.forecast, spec=self.chosen[label], settings=describe(spec), **fit)
+        return ResultRow(label, outcome.forecast, spec=self.chosen[label], settings=describe(spec), **fit)
 
-    def _staged(self, label: str, stages: Sequence[Row]) -> Row:
+    def _staged(self, label: str, stages: Sequence[ResultRow]) -> ResultRow:
         """The last stage before the first that did no better on validation."""
         errors = [math.inf if stage.validation_rmse is None else stage.validation_rmse for stage in stages]
         at = next((at for at, (one, other) in enumerate(pairwise(errors)) if other >= one), len(stages) - 1)
         if (spec := stages[at].spec) is None:
             self.chosen.pop(label)
-            return Row(label, failure=f"its first stage, {stages[0].label}, failed or did not run")
+            return ResultRow(label, failure=f"its first stage, {stages[0].label}, failed or did not run")
         self.chosen[label] = spec
         return replace(stages[at], label=label, note=f"On validation the stages stop at {stages[at].label}.")
 

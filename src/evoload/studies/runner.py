@@ -26,7 +26,7 @@ from evoload.studies.page import Finished, page_of
 from evoload.studies.results import results_table
 from evoload.studies.rivals import Rivals
 from evoload.studies.schema import OWN_ROWS, Published, Study, step_name
-from evoload.studies.sources import Site, Source, describe, find_sources, read_site
+from evoload.studies.sources import StudySite, StudySource, describe, find_sources, read_site
 from evoload.workers import release_memory
 
 RESULTS, PAGE, CACHE = "results.csv", "report.html", "cache"
@@ -37,7 +37,7 @@ class Run:
     """One study on one file or folder. `tasks` and `models` pick some; empty is all."""
 
     study: Study
-    source: Source
+    source: StudySource
     out: Path
     preset: StudyPreset = "quick"
     seed: int = 0
@@ -59,7 +59,7 @@ class Run:
         self.net_load = None
         if self.study.of_net_load:
             self.net_load = NetLoadTasks(self.study, self.source, self.preset, self.fitter, self.models, self._note)
-            self.sites = [Site(self.net_load.data.meter)]
+            self.sites = [StudySite(self.net_load.data.meter)]
         elif self.source.parts:
             raise SettingsError("--parts is for a study of net load, such as prosumer. Leave it out.")
         else:
@@ -74,7 +74,7 @@ class Run:
             if self.study.sensors and site.meter.sensors.empty:
                 self._note("The study can use further columns, and none is read. Name them with --sensors A,B.")
 
-    def cases(self, site: Site) -> Iterator[Case]:
+    def cases(self, site: StudySite) -> Iterator[Case]:
         planned, notes = plan_tasks(self.study.tasks, site)
         for note in notes:
             self._note(note)

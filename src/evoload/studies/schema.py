@@ -10,15 +10,15 @@ from evoload.config.base import Duration, Section
 from evoload.config.models import ModelSpec
 from evoload.config.search import GeneticSettings
 from evoload.durations import DAY, HOUR, MINUTE, WEEK, format_duration, parse_duration
-from evoload.studies.budget import Budget, StudyPreset, budget_for
+from evoload.studies.budget import StudyBudget, StudyPreset, budget_for
 
 VERSION = 1
 OWN_ROWS = ("evoload", "evoload_load_only")
 _NEED_A_LOAD = ("arima", "rbf", "grbf", "extreme_sae")
 _TAKEN = (*OWN_ROWS, "persistence", "yesterday", "seasonal_naive", "week_mean")
 
-Measure = Literal["rmse", "mae", "cv_pct", "mape_pct", "mse", "r2", "nmbe_pct", "rmse_0_to_1"]
-Figure = Literal[
+MeasureName = Literal["rmse", "mae", "cv_pct", "mape_pct", "mse", "r2", "nmbe_pct", "rmse_0_to_1"]
+FigureName = Literal[
     "summary", "daily", "heat_map", "boxes", "weather", "pacf", "overlay", "residuals", "periods", "season", "weekday",
     "lead",
 ]  # fmt: skip
@@ -45,7 +45,7 @@ def step_name(step: timedelta) -> str:
     return "60min" if step == HOUR else format_duration(step)
 
 
-class Dataset(Section):
+class StudyData(Section):
     """A paper's data: how to know it, and how to read it."""
 
     title: str
@@ -94,7 +94,7 @@ class Search(Section):
         return ModelSpec.parse(found)
 
 
-class Entry(Section):
+class StudyEntry(Section):
     """One row of the results."""
 
     model: dict[str, Any] = Field(default={}, description="As the `model` block of params.yaml.")
@@ -123,8 +123,8 @@ class Task(Section):
     test_days: PositiveInt | None = Field(default=None, description="A shorter test period, where that share allows.")
     keep_zeros: bool = Field(default=False, description="Only for data whose zeros mean missing: take them as read.")
     load_only: bool = Field(default=False, description="Add evoload without its weather and sensors.")
-    models: dict[Annotated[str, Field(pattern=r"^[\w.-]+$")], Entry] = Field(default={}, description="By label.")
-    figures: tuple[Figure, ...] = ("overlay",)
+    models: dict[Annotated[str, Field(pattern=r"^[\w.-]+$")], StudyEntry] = Field(default={}, description="By label.")
+    figures: tuple[FigureName, ...] = ("overlay",)
     pacf_lags: PositiveInt = Field(default=48, le=2000, description="How far the `pacf` figure reaches.")
     analyses: dict[Analysis, str] = Field(default={}, description="For each analysis, the row whose model it uses.")
     folds: int = Field(default=10, ge=2, le=100)
@@ -171,7 +171,7 @@ class PublishedTable(Section):
 class Published(Section):
     """What the paper reports for one task on one data set."""
 
-    scores: dict[str, dict[Measure, float]] = Field(default={}, description="By model, then by measure.")
+    scores: dict[str, dict[MeasureName, float]] = Field(default={}, description="By model, then by measure.")
     tables: tuple[PublishedTable, ...] = ()
     note: str = ""
 
@@ -184,14 +184,14 @@ class Study(Section):
     departures: tuple[str, ...] = Field(default=(), description="Where every preset differs from the paper.")
     sensors: bool = Field(default=False, description="Whether a known data set's other columns are read.")
     buildings: PositiveInt = Field(default=1, description="Above 1, a folder holds a file for each building.")
-    measures: tuple[Measure, ...] = Field(default=("rmse", "mae", "cv_pct"), description="Those on the page.")
+    measures: tuple[MeasureName, ...] = Field(default=("rmse", "mae", "cv_pct"), description="Those on the page.")
     tasks: tuple[Task, ...] = Field(min_length=1)
-    presets: dict[StudyPreset, Budget] = Field(default={}, description="Changes to each preset's limits.")
-    datasets: dict[str, Dataset] = Field(default={}, description="Known data sets, beside the public ones.")
+    presets: dict[StudyPreset, StudyBudget] = Field(default={}, description="Changes to each preset's limits.")
+    datasets: dict[str, StudyData] = Field(default={}, description="Known data sets, beside the public ones.")
     published: dict[str, dict[str, Published]] = Field(default={}, description="By data set, then by task.")
     elsewhere: tuple[PublishedTable, ...] = Field(default=(), description="Figures on data that is not public.")
 
-    def budget(self, preset: StudyPreset) -> Budget:
+    def budget(self, preset: StudyPreset) -> StudyBudget:
         return budget_for(preset, self.presets.get(preset))
 
     @property

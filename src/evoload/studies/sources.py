@@ -16,7 +16,7 @@ from evoload.meter.meter import Meter
 from evoload.meter.reader import read_meter
 from evoload.meter.reading.sources import Unpacker, list_files
 from evoload.studies.catalogue import known_datasets
-from evoload.studies.schema import Dataset, Study
+from evoload.studies.schema import Study, StudyData
 from evoload.wording import listed
 
 _SITES = "sites.csv"
@@ -25,7 +25,7 @@ _KILOS = {"W": 1000.0, "kW": 1.0, "MW": 0.001}
 
 
 @dataclass(frozen=True)
-class Source:
+class StudySource:
     """A meter file, and what the user or sites.csv said about it."""
 
     path: Path
@@ -37,13 +37,13 @@ class Source:
 
 
 @dataclass(frozen=True)
-class Site:
+class StudySite:
     meter: Meter
     country: str | None = None
     name: str | None = None
     """The data set that it is. Only then do published figures apply."""
-    dataset: Dataset | None = None
-    layout: Dataset | None = None
+    dataset: StudyData | None = None
+    layout: StudyData | None = None
     """The data set whose columns it has, as a part of that set would."""
     own_forecast: pd.Series | None = None
     """In kW."""
@@ -57,7 +57,7 @@ class Site:
         return (unit, size) if summed == 1 else (f"{summed:g} x {unit}", size * summed)
 
 
-def find_sources(given: Source, buildings: int) -> list[Source]:
+def find_sources(given: StudySource, buildings: int) -> list[StudySource]:
     """One meter, or for a study of several buildings, that many of a folder's, evenly spaced through its list."""
     if buildings == 1 or not given.path.is_dir():
         return [given]
@@ -74,7 +74,7 @@ def find_sources(given: Source, buildings: int) -> list[Source]:
     return [sources[at] for at in np.unique(np.linspace(0, len(sources) - 1, buildings).round().astype(int))]
 
 
-def _listed_sites(given: Source) -> dict[str, Source]:
+def _listed_sites(given: StudySource) -> dict[str, StudySource]:
     path = given.path / _SITES
     rows = list(csv.DictReader(path.read_text("utf-8-sig", errors="replace").splitlines()))
     files = {_stem(file): file for file in sorted([*given.path.glob("*/*"), *given.path.glob("*")]) if file.is_file()}
@@ -97,7 +97,7 @@ def _stem(file: Path) -> str:
     return file.name.partition(".")[0]
 
 
-def read_site(source: Source, study: Study) -> Site:
+def read_site(source: StudySource, study: Study) -> StudySite:
     """Headings only suggest how to read a file. It is a known data set if it has that set's span and mean load."""
     known, headings = known_datasets(study), _first_line(source.path)
     layout = next((each for each in known.values() if _has_layout(headings, each)), None)
@@ -105,7 +105,7 @@ def read_site(source: Source, study: Study) -> Site:
         layout = None
     columns = _columns(layout, headings, study.sensors) if layout else {}
 
-    def read(dataset: Dataset | None) -> Meter:
+    def read(dataset: StudyData | None) -> Meter:
         clock = {"timezone": dataset.timezone, "stamp": dataset.stamp} if dataset else {}
         options = columns | clock | source.reading
         if extra := columns.get("sensors"):
@@ -120,7 +120,7 @@ def read_site(source: Source, study: Study) -> Site:
         meter = read(dataset)
     if dataset and "keep_faults" not in source.reading:  # the published figures count every reading
         meter = replace(meter, keep_faults=True)
-    site = Site(meter, source.country or (dataset.country if dataset else None), name, dataset, layout)
+    site = StudySite(meter, source.country or (dataset.country if dataset else None), name, dataset, layout)
     if layout is None or layout.forecast_column not in meter.sensors:
         return site
     theirs = meter.sensors[layout.forecast_column] / site.unit(meter.step)[1]
@@ -130,7 +130,7 @@ def read_site(source: Source, study: Study) -> Site:
     return replace(site, meter=meter, own_forecast=theirs)
 
 
-def _has_layout(headings: list[str], dataset: Dataset) -> bool:
+def _has_layout(headings: list[str], dataset: StudyData) -> bool:
     """Whether the file has all of the set's columns. One heading in common may be chance."""
     names = [dataset.column, dataset.forecast_column, *(name for group in dataset.sensors.values() for name in group)]
     return dataset.column is not None and all(name in headings for name in names if name)
@@ -144,20 +144,20 @@ def _first_line(path: Path) -> list[str]:
     return []
 
 
-def _columns(layout: Dataset, headings: list[str], sensors: bool) -> dict[str, Any]:
+def _columns(layout: StudyData, headings: list[str], sensors: bool) -> dict[str, Any]:
     names = [name for group in layout.sensors.values() for name in group if name in headings]
     theirs = [name for name in headings if name == layout.forecast_column]
     used = {"sensors": names + theirs} if sensors else {"sensors": theirs, "ignore": names}
     return {"column": layout.column, "unit": layout.unit} | used
 
 
-def _is(meter: Meter, dataset: Dataset) -> bool:
+def _is(meter: Meter, dataset: StudyData) -> bool:
     first, last = (stamp.tz_convert(meter.timezone).date() for stamp in meter.load.index[[0, -1]])
     same_span = abs((first - dataset.first).days) <= 1 and abs((last - dataset.last).days) <= 1
     return same_span and abs(meter.load.mean() - dataset.mean_kw) <= _MEAN_WITHIN * abs(dataset.mean_kw)
 
 
-def describe(site: Site) -> str:
+def describe(site: StudySite) -> str:
     meter = site.meter
     first, last = meter.load.index[[0, -1]].tz_convert(meter.timezone)
     what = site.dataset.title if site.dataset else meter.name

@@ -12,11 +12,11 @@ from evoload.netload.parts import SOLAR, Submetered
 from evoload.netload.reading import Headings, read_submeters
 from evoload.studies.catalogue import known_datasets
 from evoload.studies.schema import Study
-from evoload.studies.sources import Source
+from evoload.studies.sources import StudySource
 from evoload.wording import listed
 
 
-def read_submetered(source: Source, study: Study) -> Submetered:
+def read_submetered(source: StudySource, study: Study) -> Submetered:
     """`--column` and `--parts` say which they are. Otherwise the headings do, and the first home is taken."""
     headings, reading = Headings(source.path, source.reading), dict(source.reading)
     net, notes = reading.pop("column", None), []

@@ -11,7 +11,7 @@ from evoload.config.models import ModelSpec
 from evoload.features.windows import Windows
 from evoload.models.named.arima import Arima
 from evoload.models.named.regressors import Kind, Regressor, runner
-from evoload.models.named.table import Table
+from evoload.models.named.table import InputTable
 from evoload.wording import counted
 
 
@@ -21,7 +21,7 @@ class NamedRecord(BaseModel, frozen=True):
     spec: ModelSpec
     """With its defaults filled in, so that a retrain fits the same model."""
     kind: Kind
-    table: Table | None
+    table: InputTable | None
     notes: tuple[str, ...] = ()
     """Those of the manifest's notes that a refit replaces."""
 
@@ -42,7 +42,7 @@ class NamedRecord(BaseModel, frozen=True):
 class NamedForecaster:
     name: str
     regressor: Regressor
-    table: Table | None
+    table: InputTable | None
     """None for ARIMA, which filters the whole history."""
     floor: float | None = None
 

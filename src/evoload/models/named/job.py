@@ -1,4 +1,4 @@
-"""Fitting one named model, as a job for a worker process."""
+"""The papers' models as one kind of learner. Each forecasts alone, and is no member of the blend."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -11,11 +11,12 @@ from evoload.errors import NotEnoughHistoryError, SettingsError
 from evoload.features.history import History
 from evoload.features.splits import validation_mask
 from evoload.features.windows import Windows, sample_windows, within
+from evoload.models.learners.base import Files, Learner, weights_from_bytes, weights_to_bytes
 from evoload.models.named.arima import fit_arima
 from evoload.models.named.forecaster import NamedForecaster, NamedRecord
 from evoload.models.named.network import Network
 from evoload.models.named.regressors import Regressor
-from evoload.models.named.table import Table, table_for
+from evoload.models.named.table import InputTable, table_for
 from evoload.workers import Failure
 
 _MOST_VALIDATION_ROWS, _MOST_SCORED_FIT_ROWS = 30_000, 10_000
@@ -48,7 +49,7 @@ class NamedFit:
 
 
 @dataclass(frozen=True, eq=False)
-class NamedJob:
+class NamedLearner(Learner[NamedRecord, NamedFit, Regressor]):
     """Fit on the targets before `end` that are `allowed`, but for their last fifth, which is the validation."""
 
     history: History
@@ -76,7 +77,7 @@ class NamedJob:
         """The same for every model and seed, with the pairs among them that count."""
         return self._draw(self.masks()[1], _MOST_VALIDATION_ROWS, seed=0)
 
-    def run(self) -> NamedFit:
+    def fit(self) -> NamedFit:
         if not self.spec.is_named:
             raise SettingsError("This needs a named model, such as ridge or lstm, and not evoload's own.")
         spec, (fit, held) = self.spec.with_defaults(self.history.frame.horizon_steps), self.masks()
@@ -103,6 +104,24 @@ class NamedJob:
             validation=forecast,
         )
 
+    @classmethod
+    def save(cls, record: NamedRecord, fitted: NamedFit) -> dict[str, bytes]:
+        regressor = fitted.forecaster.regressor
+        return {record.file: regressor.graph or weights_to_bytes(regressor.arrays)}
+
+    @classmethod
+    def load(cls, record: NamedRecord, files: Files) -> Regressor:
+        content = files[record.file]
+        return (
+            Regressor("graph", graph=content)
+            if record.kind == "graph"
+            else Regressor(record.kind, weights_from_bytes(content))
+        )
+
+    @classmethod
+    def file_of(cls, record: NamedRecord) -> str:
+        return record.file
+
     def _fit(
         self, spec: ModelSpec, allowed: np.ndarray, validation: tuple[Windows, np.ndarray] | None
     ) -> tuple[NamedForecaster, int]:
@@ -125,7 +144,7 @@ class NamedJob:
         floor = 0.0 if history.actual[: len(allowed)][allowed].min() >= 0 else None
         return NamedForecaster(spec.name, regressor, table, floor), count
 
-    def _rows(self, spec: ModelSpec, table: Table) -> int:
+    def _rows(self, spec: ModelSpec, table: InputTable) -> int:
         return self.spec.rows or min(spec.rows or 0, _MOST_CELLS // len(table.columns))
 
     def _lags(self, spec: ModelSpec, allowed: np.ndarray) -> tuple[int, ...]:
@@ -148,13 +167,13 @@ class NamedJob:
         raise NotEnoughHistoryError(f"There are too few readings to fit {self.spec.name} on. Add more history.")
 
 
-FitAll = Callable[[list[NamedJob]], list[NamedFit | Failure]]
+FitAll = Callable[[list[NamedLearner]], list[NamedFit | Failure]]
 """Runs jobs and gives their outcomes in order. A caller may put a cache in it."""
 
 
 def _regress(
     spec: ModelSpec,
-    table: Table,
+    table: InputTable,
     fit: tuple[np.ndarray, np.ndarray],
     held: tuple[np.ndarray, np.ndarray] | None,
     seed: int,

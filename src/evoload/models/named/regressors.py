@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from evoload.models.architecture import Weights
-from evoload.models.blend import Learner
+from evoload.models.learners.graph import OnnxGraph
 
 Kind = Literal["graph", "stack", "radial", "neighbours", "arima"]
 _FEW_NEIGHBOURS = 16
@@ -73,7 +73,7 @@ def runner(regressor: Regressor) -> Callable[[np.ndarray], np.ndarray]:
     """A function of any number of rows. It works through them in blocks that stay in the processor's cache."""
     arrays = regressor.arrays
     if regressor.kind == "graph":
-        learner, size = Learner(regressor.graph), 512
+        learner, size = OnnxGraph(regressor.graph), 512
 
         def block(rows: np.ndarray) -> np.ndarray:
             return learner.run({"rows": rows}).ravel()

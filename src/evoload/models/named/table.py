@@ -10,8 +10,8 @@ from pydantic import BaseModel
 
 from evoload.config.models import INPUT_GROUPS, ModelSpec
 from evoload.errors import SettingsError
-from evoload.features.frame import Frame
 from evoload.features.history import History, mean_before
+from evoload.features.task import ForecastTask
 from evoload.features.windows import Windows
 from evoload.models.baselines import BASELINES
 
@@ -61,7 +61,7 @@ class Choice:
     weather: tuple[str, ...]
 
 
-def choose_inputs(inputs: tuple[str, ...], frame: Frame) -> Choice:
+def choose_inputs(inputs: tuple[str, ...], frame: ForecastTask) -> Choice:
     groups = {group: tuple(names) for group, names in _AT_TARGET.items()}
     groups |= {"weather": frame.known_ahead, "sensors": frame.sensors}
     _refuse_unknown("inputs", inputs, [*INPUT_GROUPS, *(name for names in groups.values() for name in names)])
@@ -78,7 +78,7 @@ def _refuse_unknown(key: str, names: tuple[str, ...], known: list[str]) -> None:
             raise SettingsError(f"model.{key}: there is no input {name!r}. {hint}")
 
 
-class Table(BaseModel, frozen=True):
+class InputTable(BaseModel, frozen=True):
     """The columns, and their scaling. All lags of one series share a scale, and the target has that of the load."""
 
     lags: tuple[int, ...]
@@ -144,7 +144,7 @@ class Table(BaseModel, frozen=True):
             read, written = read + piece.leads.size, written + len(rows)
         return inputs, self.from_kw(windows.actual[used])
 
-    def scaled_on(self, windows: Windows, used: np.ndarray, scaling: str) -> "Table":
+    def scaled_on(self, windows: Windows, used: np.ndarray, scaling: str) -> "InputTable":
         """Learn the scales from the `used` pairs alone."""
         every = 1 + used.size // _MOST_SCALING_ROWS
         some = Windows(windows.history, windows.origins[::every], windows.leads[::every])
@@ -164,13 +164,13 @@ class Table(BaseModel, frozen=True):
         return [*(_BUILDERS[name](windows) for name in self.derived), *weather]
 
 
-def table_for(spec: ModelSpec, frame: Frame, lags: tuple[int, ...]) -> Table:
+def table_for(spec: ModelSpec, frame: ForecastTask, lags: tuple[int, ...]) -> InputTable:
     """The columns that a spec asks for, not yet scaled."""
     choice, without = choose_inputs(spec.inputs or (), frame), spec.without or ()
-    whole = Table(lags=tuple(sorted(set(lags), reverse=True)), **vars(choice))
+    whole = InputTable(lags=tuple(sorted(set(lags), reverse=True)), **vars(choice))
     _refuse_unknown("without", without, [*choice.sensors, *reversed(whole.columns)])
     kept = {key: tuple(name for name in names if name not in without) for key, names in vars(choice).items()}
-    table = Table(lags=whole.lags, dropped=tuple(name for name in whole.lag_names if name in without), **kept)
+    table = InputTable(lags=whole.lags, dropped=tuple(name for name in whole.lag_names if name in without), **kept)
     if not table.columns:
         raise SettingsError("model.without leaves no input. Keep at least one.")
     return table

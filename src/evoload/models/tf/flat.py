@@ -9,7 +9,7 @@ import tensorflow as tf
 from evoload.models.architecture import Weights
 from evoload.models.tf.layers import Tensors
 
-State = TypeVar("State")
+AnyState = TypeVar("AnyState")
 
 BETA_1, BETA_2, EPSILON = 0.9, 0.999, 1e-7
 """Adam's constants, as Keras has them."""
@@ -36,7 +36,9 @@ def unpack(flat: tf.Tensor, names: tuple[str, ...], shapes: tf.Tensor) -> Tensor
     return {name: tf.reshape(piece, shape) for name, piece, shape in each}
 
 
-def repeat(step: Callable[[tf.Tensor, State], State], times: tf.Tensor, state: State, spec: State) -> State:
+def repeat(
+    step: Callable[[tf.Tensor, AnyState], AnyState], times: tf.Tensor, state: AnyState, spec: AnyState
+) -> AnyState:
     """Apply `step` to the index and the state, so many `times`. `spec` gives the shapes of the state."""
     return tf.while_loop(
         lambda index, _: index < times,

@@ -13,7 +13,7 @@ from evoload.models.tf.layers import Tensors, gru, lstm
 _ACTIVATIONS = {"relu": tf.nn.relu, "sigmoid": tf.sigmoid, "tanh": tf.tanh, "linear": tf.identity}
 
 
-class State(NamedTuple):
+class StackState(NamedTuple):
     weights: tf.Tensor
     mean: tf.Tensor
     variance: tf.Tensor
@@ -29,14 +29,14 @@ class Sizes(NamedTuple):
     dropout: tf.Tensor
 
 
-class Graphs(NamedTuple):
-    train: Callable[..., State]
+class StackGraphs(NamedTuple):
+    train: Callable[..., StackState]
     predict: Callable[..., tf.Tensor]
 
 
 _VECTOR, _MATRIX, _NUMBER = tf.TensorSpec([None]), tf.TensorSpec([None, None]), tf.TensorSpec([])
 _INDICES = tf.TensorSpec([None, None], tf.int32)
-_STATE = State(_VECTOR, _VECTOR, _VECTOR, _NUMBER)
+_STATE = StackState(_VECTOR, _VECTOR, _VECTOR, _NUMBER)
 _SIZES = Sizes(tf.TensorSpec([None, 2], tf.int32), _INDICES, tf.TensorSpec([None], tf.int32), _VECTOR)
 
 
@@ -75,38 +75,38 @@ def _apply(layer: Layer, x: tf.Tensor, kernel: tf.Tensor, bias: tf.Tensor) -> tf
     return tf.reshape(_ACTIVATIONS[layer.activation](filtered), [steps, batch, -1])
 
 
-def update(optimizer: str, state: State, gradient: tf.Tensor, rate: tf.Tensor) -> State:
+def update(optimizer: str, state: StackState, gradient: tf.Tensor, rate: tf.Tensor) -> StackState:
     step = state.step + 1
     if optimizer == "sgd":
-        return State(state.weights - rate * gradient, state.mean, state.variance, step)
+        return StackState(state.weights - rate * gradient, state.mean, state.variance, step)
     mean = BETA_1 * state.mean + (1 - BETA_1) * gradient
     if optimizer == "adamax":
         variance = size = tf.maximum(BETA_2 * state.variance, tf.abs(gradient))
     else:
         variance = BETA_2 * state.variance + (1 - BETA_2) * tf.square(gradient)
         size, rate = tf.sqrt(variance), rate * tf.sqrt(1 - BETA_2**step)
-    return State(state.weights - rate / (1 - BETA_1**step) * mean / (size + EPSILON), mean, variance, step)
+    return StackState(state.weights - rate / (1 - BETA_1**step) * mean / (size + EPSILON), mean, variance, step)
 
 
-def graphs(layers: tuple[Layer, ...], names: tuple[str, ...], optimizer: str) -> Graphs:
+def graphs(layers: tuple[Layer, ...], names: tuple[str, ...], optimizer: str) -> StackGraphs:
     return _traced(tuple(layer._replace(units=0, rate=0.0) for layer in layers), names, optimizer)
 
 
 @cache
-def _traced(layers: tuple[Layer, ...], names: tuple[str, ...], optimizer: str) -> Graphs:
+def _traced(layers: tuple[Layer, ...], names: tuple[str, ...], optimizer: str) -> StackGraphs:
     signature = [_STATE, _SIZES, _MATRIX, _VECTOR, _INDICES, _NUMBER, tf.TensorSpec([], tf.int32)]
 
     @tf.function(input_signature=signature, autograph=False)
     def train(
-        state: State,
+        state: StackState,
         sizes: Sizes,
         rows: tf.Tensor,
         target: tf.Tensor,
         batches: tf.Tensor,
         rate: tf.Tensor,
         seed: tf.Tensor,
-    ) -> State:
-        def step(index: tf.Tensor, state: State) -> State:
+    ) -> StackState:
+        def step(index: tf.Tensor, state: StackState) -> StackState:
             chosen, weights = tf.gather(batches, index), unpack(state.weights, names, sizes.shapes)
             output = forward(layers, weights, sizes, tf.gather(rows, chosen), tf.stack([seed, index]))
             slope = 2 * (output - tf.gather(target, chosen)) / tf.cast(tf.size(chosen), tf.float32)
@@ -119,4 +119,4 @@ def _traced(layers: tuple[Layer, ...], names: tuple[str, ...], optimizer: str) -
     def predict(flat: tf.Tensor, sizes: Sizes, rows: tf.Tensor) -> tf.Tensor:
         return forward(layers, unpack(flat, names, sizes.shapes), sizes, rows)
 
-    return Graphs(train, predict)
+    return StackGraphs(train, predict)

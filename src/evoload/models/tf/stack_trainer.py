@@ -11,9 +11,9 @@ from evoload.models.named.graphs import layers_to_onnx
 from evoload.models.named.network import Network, batches, epoch_steps, step_count
 from evoload.models.named.regressors import Regressor
 from evoload.models.tf.flat import flatten, unflatten
-from evoload.models.tf.stack import Sizes, State, graphs
+from evoload.models.tf.stack import Sizes, StackState, graphs
 
-Rows = tuple[np.ndarray, np.ndarray]
+StackRows = tuple[np.ndarray, np.ndarray]
 
 _CHECKS, _FEWEST_CHECK_STEPS = 20, 200
 _CHECKED_FIT_ROWS, _CHECKED_VALIDATION_ROWS = 1000, 5000
@@ -23,7 +23,7 @@ _PREDICTION_BATCH = 512
 class StackTrainer:
     """One network in training. All its randomness comes from its seed."""
 
-    def __init__(self, network: Network, spec: ModelSpec, fit: Rows, seed: int) -> None:
+    def __init__(self, network: Network, spec: ModelSpec, fit: StackRows, seed: int) -> None:
         self._random = np.random.default_rng(seed)
         self._batches = batches(len(fit[1]), spec.batch_size or 1, self._random)
         self._data = tf.constant(fit[0]), tf.constant(fit[1], tf.float32)
@@ -34,7 +34,7 @@ class StackTrainer:
         shapes, layout, at_target = (tf.constant(each, tf.int32) for each in indices)
         self._sizes = Sizes(shapes, layout, at_target, tf.constant([layer.rate for layer in network.layers], "float32"))
         flat = flatten(initial)
-        self._state = State(*map(tf.constant, (flat, 0 * flat, 0 * flat, np.float32(0))))
+        self._state = StackState(*map(tf.constant, (flat, 0 * flat, 0 * flat, np.float32(0))))
         self._graphs = graphs(network.layers, tuple(initial), spec.optimizer or "adam")
 
     def advance(self, steps: int, pace: float = 1.0) -> None:
@@ -47,7 +47,7 @@ class StackTrainer:
         pieces = np.array_split(rows, 1 + len(rows) // _PREDICTION_BATCH)
         return np.concatenate([self._graphs.predict(self._state.weights, self._sizes, piece) for piece in pieces])
 
-    def rmse(self, rows: Rows, most: int) -> float:
+    def rmse(self, rows: StackRows, most: int) -> float:
         some = np.random.default_rng(0).choice(len(rows[1]), min(most, len(rows[1])), replace=False)
         return float(np.sqrt(np.mean((self.predict(rows[0][some]) - rows[1][some]) ** 2)))
 
@@ -55,7 +55,7 @@ class StackTrainer:
         return unflatten(self._state.weights, self._shapes)
 
 
-def fit_network(network: Network, spec: ModelSpec, fit: Rows, held: Rows | None, seed: int) -> Regressor:
+def fit_network(network: Network, spec: ModelSpec, fit: StackRows, held: StackRows | None, seed: int) -> Regressor:
     """Keep the weights of the best check on `held`; without it, those of the last step."""
     trainer, total = StackTrainer(network, spec, fit, seed), step_count(spec, len(fit[1]))
     every = max(min(10, total), min(total // _CHECKS, max(epoch_steps(spec, len(fit[1])), _FEWEST_CHECK_STEPS)))

@@ -1,0 +1,49 @@
+"""Starting the retrain deployment from the monitor flow: once for each version of the data."""
+
+from prefect import get_client
+from prefect.client.schemas.filters import FlowRunFilter
+from prefect.exceptions import ObjectNotFound
+
+from evoload.orchestration.flows import deployment_name
+from evoload.orchestration.prefect_server import announced
+from evoload.project.layout import Project
+from evoload.project.live import LiveSite
+
+ATTEMPTS = 3
+"""How often a retrain that crashed or failed is started on the same data."""
+
+
+def start_retrain(project: Project) -> str | None:
+    """The id of the flow run; None where there is no `evoload up` to run it."""
+    deployment = _deployment(project)
+    return deployment and _start(project, deployment)
+
+
+def _deployment(project: Project) -> str | None:
+    """The id of the retrain deployment, if `evoload up` is there to run it."""
+    if announced(project) is None:
+        return None
+    with get_client(sync_client=True) as client:
+        try:
+            return str(client.read_deployment_by_name(f"evoload-retrain/{deployment_name(project)}").id)
+        except ObjectNotFound:
+            return None
+
+
+def _start(project: Project, deployment: str) -> str:
+    """The id of the run: one under way, or else the one for this version of the data."""
+    under_way = {"deployment_id": {"any_": [deployment]}, "state": {"type": {"any_": ["PENDING", "RUNNING"]}}}
+    waiting = under_way | {"state": {"type": {"any_": ["SCHEDULED"]}}, "tags": {"all_": ["monitor"]}}
+    with get_client(sync_client=True) as client:
+        # A run whose end the server missed stays RUNNING for ever, but its hold on the deployment's slot expires.
+        busy = client.read_deployment(deployment).global_concurrency_limit.active_slots > 0
+        for condition in (waiting, under_way) if busy else (waiting,):
+            for run in client.read_flow_runs(flow_run_filter=FlowRunFilter(**condition)):
+                return str(run.id)
+        data = LiveSite(project).meter().fingerprint()
+        for attempt in range(ATTEMPTS):
+            key = f"{deployment} {data} {attempt}"
+            run = client.create_flow_run_from_deployment(deployment, idempotency_key=key, tags=["monitor"])
+            if run.state.is_completed() or not run.state.is_final():
+                break
+    return str(run.id)

@@ -1,0 +1,1 @@
+"""What keeps programs and projects that were written against a release working. Nothing else imports from here."""

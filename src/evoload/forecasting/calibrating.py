@@ -1,0 +1,48 @@
+"""What validation tells of a model of any kind: its scores, the widths of its intervals, and its caveats."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from evoload import __version__
+from evoload.evaluation.backtest import Backtest
+from evoload.evaluation.intervals import calibrate
+from evoload.evaluation.metrics import mae
+from evoload.features.history import History
+from evoload.features.task import ForecastTask
+from evoload.forecasting.manifest import Manifest
+from evoload.forecasting.model import Model
+from evoload.meter.meter import Meter
+from evoload.wording import listed
+
+
+def weather_notes(frame: ForecastTask) -> tuple[str, ...]:
+    if not frame.known_ahead:
+        return ()
+    return (
+        f"Scores take {listed(frame.known_ahead)} as known ahead. Where observed weather stands in for a "
+        "weather forecast, they flatter the model.",
+    )
+
+
+def facts_of(meter: Meter, history: History) -> dict[str, object]:
+    floor = 0.0 if np.nanmin(history.actual) >= 0 else None
+    return {"fitted_until": meter.end.to_pydatetime(), "data_hash": meter.fingerprint(), "floor": floor}
+
+
+def manifest_of(meter: Meter, validation: Backtest, name: str) -> Manifest:
+    history = validation.windows.history
+    calibration = calibrate(validation.windows, validation.actual - validation.forecasts[name])
+    learned = {"name": name, "frame": history.frame, "calibration": calibration, "validation": validation.scores()}
+    return Manifest.model_validate({"evoload_version": __version__} | learned | facts_of(meter, history))
+
+
+def with_error_ratios(model: Model, validation: Backtest) -> Model:
+    """Measure how much smaller the errors get once the validation weeks are fitted on, and larger without weather."""
+    seen = mae(validation.actual, model.forecaster.predict(validation.windows)) + 1e-12
+    factors = {"optimism": float(np.clip(mae(validation.actual, validation.forecasts[model.name]) / seen, 1, 2))}
+    if model.manifest.frame.known_ahead:
+        blind = model.forecaster.predict(replace(validation.windows, blind=True))
+        factors["without_weather"] = float(np.clip(mae(validation.actual, blind) / seen / factors["optimism"], 1, 10))
+    calibration = model.manifest.calibration.model_copy(update=factors)
+    return Model(model.manifest.model_copy(update={"calibration": calibration}), model.files)

@@ -1,0 +1,38 @@
+"""A few of a meter's readings, kept to tell readings that were added to from others put in their place."""
+
+import numpy as np
+import pandas as pd
+
+from evoload.durations import WEEK
+from evoload.meter.meter import Meter
+
+Fingerprint = tuple[tuple[int, float], ...]
+"""Unix times and kW, in order of time."""
+
+_KEPT, _FEWEST = 200, 8
+_SAME_WITHIN, _MOST_MOVED, _LEAST_CHANGE = 0.01, 0.75, 0.05
+
+
+def fingerprint_of(meter: Meter, size: int = _KEPT) -> Fingerprint:
+    """Spread evenly from the first reading to the last."""
+    load = meter.load.dropna()
+    kept = load.iloc[np.linspace(0, len(load) - 1, min(size, len(load))).astype(int)]
+    return tuple((int(time.timestamp()), float(f"{kw:.6g}")) for time, kw in zip(kept.index, kept, strict=True))
+
+
+def were_replaced(landmarks: Fingerprint, meter: Meter) -> bool | None:
+    """Whether most of the earlier readings now differ, and by much. None where too few can be compared.
+
+    The last week does not count, as suppliers revise it. Nor do readings that are gone, or that were and are zero.
+    """
+    if not landmarks:
+        return None
+    times, then = np.array(landmarks).T
+    now = meter.load.reindex(pd.to_datetime(times.astype(np.int64), unit="s", utc=True)).to_numpy()
+    settled = times <= times[-1] - min(WEEK.total_seconds(), np.ptp(times) / 2)
+    size = np.maximum(np.abs(then), np.abs(now))
+    used = settled & (size > 0)
+    if used.sum() < _FEWEST:
+        return None
+    change, size = np.abs(now - then)[used], size[used]
+    return bool(np.mean(change > _SAME_WITHIN * size) > _MOST_MOVED and change.sum() > _LEAST_CHANGE * size.sum())

@@ -1,0 +1,40 @@
+"""The seasonal regression as a member of the blend: it has the weight that the others leave."""
+
+from collections.abc import Sequence
+from types import SimpleNamespace
+
+import numpy as np
+
+from evoload.config.settings import Settings
+from evoload.features.dataset import DatasetSpec
+from evoload.models.architecture import Architecture
+from evoload.models.learners.base import BlendLearner, BlendMember, Corrector, Files, Fitted
+
+
+class SeasonalLearner(BlendLearner):
+    """Building a dataset fits the regression, and the manifest holds it. So it has no file, and corrects nothing."""
+
+    kind = "seasonal"
+
+    @classmethod
+    def propose(cls, recipe: DatasetSpec, networks: Sequence[Architecture], settings: Settings) -> list[BlendLearner]:
+        return []  # it comes with every other learner's fit
+
+    def fit(self) -> Fitted:
+        dataset = self.recipe.build()
+        return Fitted.on(dataset, 0, np.zeros_like(dataset.validation.target) if dataset.validation else None)
+
+    @classmethod
+    def save(cls, record: BlendMember, fitted: Fitted) -> dict[str, bytes]:
+        return {}
+
+    @classmethod
+    def load(cls, record: BlendMember, files: Files) -> Corrector:
+        return SimpleNamespace(correction=lambda batch: np.zeros(batch.baseline.shape))
+
+    @classmethod
+    def file_of(cls, record: BlendMember) -> None:
+        return None
+
+    def _facts(self, number: int) -> dict[str, object]:
+        return {"name": self.kind, "steps": 0}

@@ -1,0 +1,60 @@
+"""Boosted trees, grown by LightGBM."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from evoload.config.settings import Settings
+from evoload.features.dataset import DatasetSpec
+from evoload.models.architecture import Architecture
+from evoload.models.learners.base import BlendLearner, BlendMember, Files, Fitted, dataset_of
+from evoload.models.learners.graph import GivenLearner, GraphLearner
+from evoload.workers import release_memory
+
+
+@dataclass(frozen=True)
+class TreesLearner(GraphLearner):
+    """Grow up to `trees` boosted trees on the inputs of the networks' head. With validation rows, stop early."""
+
+    trees: int
+    seed: int
+    weather: bool = True
+    export: bool = False
+    """Give the graph even where there are validation rows."""
+    bin_rows: int | None = None
+    """Choose the inputs' bins from a sample of this many rows, which is quicker."""
+    kind, share = "boosting", 0.4
+
+    @classmethod
+    def propose(cls, recipe: DatasetSpec, networks: Sequence[Architecture], settings: Settings) -> list[BlendLearner]:
+        """Where there is weather, also the no-weather model."""
+        trees, choices = settings.train_budget.trees, (True, False) if recipe.history.frame.known_ahead else (True,)
+        return [cls(recipe, trees, settings.forecast.seed, weather) for weather in choices if trees]
+
+    @classmethod
+    def again(cls, member: BlendMember, recipe: DatasetSpec, files: Files | None = None) -> BlendLearner:
+        """Trees start anew, unless they are a fleet's."""
+        if member.shared and files is not None:
+            return GivenLearner(recipe, files[cls.file_of(member)], member.steps, member.seed)
+        return cls(recipe, member.steps, member.seed, member.weather)
+
+    @property
+    def stands_in(self) -> bool:
+        return not self.weather
+
+    def fit(self) -> Fitted:
+        from evoload.models.boosting import grow_trees
+        from evoload.models.onnx_export import trees_to_onnx
+
+        dataset = dataset_of(self.recipe)
+        release_memory()
+        booster = grow_trees(dataset, self.trees, self.seed, self.weather, self.bin_rows)
+        wanted = self.export or dataset.validation is None
+        graph = trees_to_onnx(booster.dump_model(), len(dataset.fit.batch.scaler.names)) if wanted else b""
+        if dataset.validation is None:
+            return Fitted.on(dataset, self.trees, None, graph)
+        features = dataset.validation.batch.features
+        prediction = booster.predict(features.reshape(-1, features.shape[-1])).reshape(features.shape[:2])
+        return Fitted.on(dataset, booster.best_iteration, prediction, graph)
+
+    def _facts(self, number: int) -> dict[str, object]:
+        return {"name": "boosting" if self.weather else "no_weather", "weather": self.weather, "seed": self.seed}

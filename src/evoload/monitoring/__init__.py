@@ -1,0 +1,1 @@
+"""Judging live errors for drift. Pure functions that give their reason."""

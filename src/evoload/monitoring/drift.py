@@ -1,0 +1,200 @@
+"""Whether the champion still forecasts as well as it did, and whether a retrain is due. Pure, with its reason."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from evoload.config.live import DriftSettings
+from evoload.durations import DAY, format_duration, parse_duration
+from evoload.evaluation.metrics import rmse
+from evoload.forecasting.model import Model
+from evoload.meter.meter import Meter
+from evoload.meter.quality import DEAD, GAP, GOOD, KINDS, STUCK, find_flags
+from evoload.models.baselines import BASELINES
+from evoload.monitoring.error_record import ErrorDay, ErrorRecord, baseline_rmse, record_from, record_of, scored_rows
+from evoload.monitoring.outliers import find_outlier_day
+from evoload.monitoring.thresholds import SHORT_DAYS, Breach, Thresholds, learn_thresholds
+
+WATCHED_DAYS = 28
+_SECOND_LOOK = timedelta(days=14)
+_UNSETTLED_DAYS = 7
+
+
+@dataclass(frozen=True)
+class MonitoredModel:
+    """A champion, and what is known of it."""
+
+    model: Model
+    record: ErrorRecord
+    """Out-of-sample errors from before it served."""
+    since: datetime
+    """The end of the readings at the last attempt to retrain; without one, the end of those it was fitted on."""
+
+    def reference(self, meter: Meter) -> ErrorRecord:
+        """The record, and the model's own errors from there to `since`: what a retrain has seen is not news."""
+        start = max([self.model.manifest.fitted_until, *(day.end for day in self.record.days[-1:])])
+        return self.record.followed_by(record_of(self.model, meter, start, self.since))
+
+    def thresholds(self, reference: Sequence[ErrorDay], rule: DriftSettings) -> Thresholds:
+        validation = self.model.manifest.validation[self.model.name]["rmse"] or 0.0
+        return learn_thresholds(reference, validation, rule.min_rise)
+
+
+class Assessment(BaseModel, frozen=True):
+    """Errors are in kW. The live ones cover the window that shows drift, or else the whole watched stretch."""
+
+    status: Literal["ok", "waiting", "drift", "data_fault"]
+    drift: bool
+    retrain: bool
+    reason: str
+    live_rmse: float | None = None
+    expected_rmse: float | None = None
+    threshold_rmse: float | None = None
+    live_bias: float | None = None
+    baseline_rmse: dict[str, float] = {}
+    days: list[ErrorDay] = []
+
+
+def watched_from(standing: MonitoredModel, meter: Meter) -> pd.Timestamp:
+    """The start of the stretch whose forecasts `assess` needs."""
+    earliest = meter.load.index[max(len(meter) - WATCHED_DAYS * (DAY // meter.step), 0)]
+    return max(earliest, pd.Timestamp(standing.since).tz_convert("UTC"))
+
+
+def meter_fault(meter: Meter) -> str | None:
+    """A sentence, if the meter is dead or stuck at its end, or has given no sound reading for a day."""
+    return _fault(meter, find_flags(meter))
+
+
+def assess(standing: MonitoredModel, meter: Meter, forecasts: pd.DataFrame, rule: DriftSettings) -> Assessment:
+    """Judge `forecasts` (`origin, timestamp, forecast, model`) against the readings that have come for them."""
+    flags = find_flags(meter)
+    rows = scored_rows(meter, forecasts, flags)
+    rows = rows[rows["target"] >= meter.position(watched_from(standing, meter))]
+    days = record_from(rows, meter).days
+    reference = standing.reference(meter).days
+    limits = standing.thresholds(reference, rule)
+    fault = _fault(meter, flags)
+    breaches = [] if fault else limits.breaches(days)
+    wild = find_outlier_day(standing.model, meter, rows, limits.wild) if breaches else None
+    if wild:
+        breaches = [breach for breach in breaches if _holds(breach, _within(breach, wild.rows, meter))]
+    if breach := max(breaches, key=lambda b: (b.measure != "jitter", abs(b.value) / b.limit), default=None):
+        rows = _within(breach, rows, meter)
+    live = rmse(rows["actual"].to_numpy(), rows["forecast"].to_numpy()) if len(rows) else None
+    threshold = breach.limit if breach and breach.measure == "RMSE" else limits.rmse[SHORT_DAYS]
+
+    status: Literal["ok", "waiting", "drift", "data_fault"]
+    if fault:
+        status, retrain, reason = "data_fault", False, fault
+    elif breach:
+        wait = _cool_down_left(standing, meter, rule)
+        status, retrain, reason = "drift", not wait, _describe(breach, limits, meter)
+        reason += f"; a retrain waits {wait / DAY:.1f} more days for the cool-down." if wait else "."
+    else:
+        if live is None or len(days) < SHORT_DAYS:
+            status, reason = (
+                "waiting",
+                f"Drift is judged on {SHORT_DAYS} days of new readings, and there are {len(days)}",
+            )
+        else:
+            status = "ok"
+            reason = f"No drift: RMSE is {live:.4g} kW over {len(days)} days, and {limits.expected:.4g} kW is expected"
+        if wild:
+            reason += f"; the 24 hours from {_local(wild.start, meter)} were far off, but one day is not drift"
+        due = _why_due(standing, meter, reference, rule)
+        retrain, reason = bool(due), reason + (f"; a retrain is due, as {due}." if due else ".")
+    return Assessment(
+        status=status,
+        drift=breach is not None,
+        retrain=retrain,
+        reason=reason,
+        live_rmse=live,
+        expected_rmse=limits.expected,
+        threshold_rmse=threshold,
+        live_bias=float((rows["actual"] - rows["forecast"]).mean()) if len(rows) else None,
+        baseline_rmse=baseline_rmse(standing.model, meter, rows),
+        days=list(days),
+    )
+
+
+def lasting_loss(standing: MonitoredModel, found: Assessment, rule: DriftSettings) -> str | None:
+    """The limits widen once a retrain has seen a rise in error. That ends the retrains, and must not hide the rise."""
+    if found.status != "ok" or found.live_rmse is None:
+        return None
+    first = standing.thresholds(standing.record.days, rule)
+    if found.live_rmse <= first.rmse[SHORT_DAYS]:
+        return None
+    return (
+        f"Live RMSE is {found.live_rmse:.4g} kW, against {first.expected:.4g} kW when this champion was made, and "
+        "retraining has not brought it back. Look at the meter and the site, or approve a waiting challenger."
+    )
+
+
+def _fault(meter: Meter, flags: np.ndarray) -> str | None:
+    good = np.flatnonzero(flags == GOOD)
+    began = int(good[-1]) + 1 if len(good) else 0
+    faulty = flags[began:][flags[began:] != GAP]
+    if np.isin(faulty, (DEAD, STUCK)).any():
+        what = f"has been {KINDS[faulty[np.isin(faulty, (DEAD, STUCK))][-1]]}"
+    elif len(meter) - began >= max(DAY // meter.step, 2):
+        what = "has given no sound reading"
+    else:
+        return None
+    since = _local(meter.load.index[began], meter)
+    return f"The meter {what} since {since}, so nothing is retrained until its readings are sound again."
+
+
+def _within(breach: Breach, rows: pd.DataFrame, meter: Meter) -> pd.DataFrame:
+    first, last = (meter.position(breach.days[at].end) for at in (0, -1))
+    return rows[rows["target"].between(first - DAY // meter.step, last - 1)]
+
+
+def _holds(breach: Breach, rows: pd.DataFrame) -> bool:
+    """Whether other forecasts of the same days are beyond the limit too. Jitter is for rises too small to be wild."""
+    if breach.measure == "jitter":
+        return False
+    errors = rows["actual"] - rows["forecast"]
+    return bool((abs(errors.mean()) if breach.measure == "bias" else (errors**2).mean() ** 0.5) > breach.limit)
+
+
+def _describe(breach: Breach, limits: Thresholds, meter: Meter) -> str:
+    measure = "the error's change from step to step" if breach.measure == "jitter" else breach.measure
+    return (
+        f"Drift: {measure} was {breach.value:.4g} kW over the {len(breach.days)} days to "
+        f"{_local(breach.days[-1].end, meter)}, beyond the limit of {breach.limit:.4g} kW, where an RMSE of "
+        f"{limits.expected:.4g} kW is expected"
+    )
+
+
+def _cool_down_left(standing: MonitoredModel, meter: Meter, rule: DriftSettings) -> timedelta:
+    if standing.since <= standing.model.manifest.fitted_until:  # there has been no retrain to cool down from
+        return timedelta(0)
+    return max(standing.since + parse_duration(rule.cool_down) - meter.end, timedelta(0))
+
+
+def _why_due(standing: MonitoredModel, meter: Meter, reference: Sequence[ErrorDay], rule: DriftSettings) -> str | None:
+    """The reason to retrain without drift, if there is one."""
+    if rule.max_age is None or _cool_down_left(standing, meter, rule):
+        return None
+    age = meter.end - standing.since
+    passed = f"{age / DAY:.0f} days of readings have come since the last training"
+    if age >= parse_duration(rule.max_age):
+        return f"{passed}, and the maximum age is {rule.max_age}"
+    if age < _SECOND_LOOK:
+        return None
+    if standing.model.name in BASELINES:
+        return f"{passed}, and a baseline is challenged every {format_duration(_SECOND_LOOK)}"
+    # A retrain that answers drift has only the first days of the change to learn from.
+    if standing.thresholds(reference[:-_UNSETTLED_DAYS], rule).breaches(reference[-_UNSETTLED_DAYS:]):
+        return f"{passed}, which saw only the start of a change"
+    return None
+
+
+def _local(moment: datetime, meter: Meter) -> str:
+    return f"{pd.Timestamp(moment).tz_convert(meter.timezone):%Y-%m-%d %H:%M}"

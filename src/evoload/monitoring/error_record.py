@@ -1,0 +1,126 @@
+"""A model's out-of-sample errors, day by day: what live errors are compared with."""
+
+from datetime import datetime
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from evoload.durations import DAY
+from evoload.evaluation.metrics import rmse
+from evoload.evaluation.quantiles import LEVELS
+from evoload.features.windows import Windows
+from evoload.forecasting.fallback import FALLBACK_LABEL
+from evoload.forecasting.model import Model
+from evoload.meter.meter import Meter
+from evoload.meter.quality import GOOD, find_flags
+from evoload.models.baselines import BASELINES
+
+RECORD_DAYS = 120
+"""A record keeps this many of its latest days."""
+_LEAST_COVER = 0.25
+_JITTER_STEPS = 12
+_COLUMNS = {
+    "timestamp": "datetime64[ns, UTC]",
+    **dict.fromkeys(("forecast", *LEVELS), "float64"),
+    "model": "str",
+    "origin": "datetime64[ns, UTC]",
+    "actual": "float64",
+}
+
+
+class ErrorDay(BaseModel, frozen=True):
+    """The errors of the 24 hours before `end`, in kW."""
+
+    end: datetime
+    rmse: float
+    bias: float
+    """The mean of reading minus forecast."""
+    jitter: float | None = None
+    """The root mean square of the error's change from one step to the next, where a day has enough steps."""
+
+
+class ErrorRecord(BaseModel, frozen=True):
+    """Days in order of time. One with under a quarter of its readings scored is left out."""
+
+    format_version: Literal[1] = 1
+    days: tuple[ErrorDay, ...] = ()
+
+    def before(self, moment: datetime) -> "ErrorRecord":
+        return ErrorRecord(days=tuple(day for day in self.days if day.end <= moment))
+
+    def followed_by(self, later: "ErrorRecord") -> "ErrorRecord":
+        """The two as one. Where they overlap, `later` counts."""
+        kept = tuple(day for day in self.days if not later.days or day.end < later.days[0].end)
+        return ErrorRecord(days=(*kept, *later.days)[-RECORD_DAYS:])
+
+
+def reconstruct_forecasts(model: Model, meter: Meter, start: datetime, end: datetime) -> pd.DataFrame:
+    """`Model.backtest` between two moments, with an origin every horizon or every day, whichever is shorter.
+
+    Origins with under a day of readings before them are skipped. The table is empty if none is left.
+    """
+    frame, known = model.manifest.frame, meter.until(end)
+    origins = after_a_day(np.arange(known.position(start), len(known), frame.stride), known)
+    if not len(origins):
+        return no_forecasts()
+    return model.backtest(known, known.load.index[origins[0]], every=frame.stride * frame.step)
+
+
+def no_forecasts() -> pd.DataFrame:
+    return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in _COLUMNS.items()})
+
+
+def after_a_day(origins: np.ndarray, meter: Meter) -> np.ndarray:
+    """The origins that have a day of readings before them, which is the least that a model forecasts from."""
+    return origins[np.append(0, np.cumsum(meter.load.notna()))[origins] >= DAY // meter.step]
+
+
+def record_of(model: Model, meter: Meter, start: datetime, end: datetime) -> ErrorRecord:
+    """The errors of what `model` would have served between two moments."""
+    known = meter.until(end)
+    first = max(known.position(start), len(known) - RECORD_DAYS * (DAY // meter.step))
+    if first >= len(known):
+        return ErrorRecord()
+    forecasts = reconstruct_forecasts(model, known, known.load.index[first], end)
+    return record_from(scored_rows(known, forecasts, find_flags(meter)), known)
+
+
+def scored_rows(meter: Meter, forecasts: pd.DataFrame, flags: np.ndarray) -> pd.DataFrame:
+    """The forecasts that say something about the model: `origin` and `target` as positions, `actual`, `forecast`.
+
+    Left out are fallback forecasts, and those for a reading that is missing or flagged.
+    """
+    origins, targets = (
+        meter.load.index.get_indexer(pd.to_datetime(forecasts[name], utc=True)) for name in ("origin", "timestamp")
+    )
+    forecast = forecasts["forecast"].to_numpy(np.float64)
+    used = (origins > 0) & (targets >= origins) & (flags[targets] == GOOD) & np.isfinite(forecast)
+    used &= (forecasts["model"] != FALLBACK_LABEL).to_numpy(bool)
+    rows = {"origin": origins, "target": targets, "actual": meter.load.to_numpy()[targets], "forecast": forecast}
+    return pd.DataFrame(rows)[used]
+
+
+def record_from(rows: pd.DataFrame, meter: Meter) -> ErrorRecord:
+    """Group scored rows into blocks of 24 hours, counted back from the meter's end."""
+    day, error = DAY // meter.step, rows["actual"] - rows["forecast"]
+    table = pd.DataFrame({"target": rows["target"], "error": error, "square": error**2})
+    table["jump"] = error.diff().where(rows["target"].diff() == 1) ** 2 if day >= _JITTER_STEPS else np.nan
+    days = table.groupby(len(meter) - (len(meter) - 1 - rows["target"]) // day * day).agg(
+        readings=("target", "nunique"), bias=("error", "mean"), square=("square", "mean"), jump=("jump", "mean")
+    )
+    days = days[days["readings"] >= _LEAST_COVER * day]
+    ends = meter.grid(1)[days.index.to_numpy(int)].to_pydatetime()
+    jitters = [None if np.isnan(jump) else np.sqrt(jump) for jump in days["jump"]]
+    each = zip(ends, np.sqrt(days["square"]), days["bias"], jitters, strict=True)
+    return ErrorRecord(days=tuple(ErrorDay(end=end, rmse=size, bias=b, jitter=j) for end, size, b, j in each))
+
+
+def baseline_rmse(model: Model, meter: Meter, rows: pd.DataFrame) -> dict[str, float]:
+    """The RMSE of each naive forecast on the same scored rows."""
+    if rows.empty:
+        return {}
+    origins, targets = rows["origin"].to_numpy(), rows["target"].to_numpy()
+    windows = Windows(model.prepare(meter)[1], origins, (targets - origins)[:, None])
+    return {name: rmse(rows["actual"].to_numpy(), each.predict(windows)[:, 0]) for name, each in BASELINES.items()}

@@ -1,1 +1,0 @@
-"""Keeping a forecast good: registry, promotion, ledger, drift, retraining and replay."""

@@ -1,0 +1,1 @@
+"""Starting Prefect, and running flows under it."""

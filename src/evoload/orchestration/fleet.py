@@ -1,0 +1,186 @@
+"""A run of a fleet: the steps of its flow, and what is started for them."""
+
+import gc
+import hashlib
+import json
+import os
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
+from functools import cached_property, partial
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from urllib.parse import urlsplit
+
+from evoload.cluster import connect, on_cluster
+from evoload.errors import EvoloadError, ProjectError, TrainingError
+from evoload.fleet.dispatch import Submitter, dispatch
+from evoload.fleet.global_model import GlobalModels
+from evoload.fleet.pretraining import choose_training_meters, fit_global_models
+from evoload.fleet.request import Request, last_request
+from evoload.fleet.sources import find_sources
+from evoload.fleet.state import FleetState
+from evoload.fleet.summary import write_outputs
+from evoload.orchestration.flows import load_flow
+from evoload.orchestration.prefect_server import LOOPBACK, answers, connecting
+from evoload.progress import ConsoleProgress
+from evoload.project.layout import Project, template_folder
+from evoload.project.locks import training_lock
+from evoload.workers import release_memory
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+OUTPUTS = ("forecasts.csv", "summary.csv", "total.csv", "fleet.html")
+_UNUSED_BY_THE_FLOW = ("PREFECT_SERVER_REGISTER_BLOCKS_ON_START", "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED")
+_TIDY_EVERY = 16
+_open: ContextVar["FleetRun | None"] = ContextVar("fleet", default=None)
+
+
+class FleetRun:
+    """Call `learn`, `visit_meters` and `write`, in that order."""
+
+    def __init__(self, out: Path, request: Request, retrain: bool, resources: ExitStack) -> None:
+        self._out, self._request, self._resources, self._progress = out, request, resources, ConsoleProgress()
+        scratch = out / ".evoload" / "scratch"
+        shutil.rmtree(scratch, ignore_errors=True)
+        scratch.mkdir(exist_ok=True)
+        resources.callback(shutil.rmtree, scratch, ignore_errors=True)
+        sources = find_sources(
+            request.path, request.settings.data, request.sites, scratch, self._progress, request.weather, out
+        )
+        self.roster = FleetState(out, request, sources, retrain)
+        self.pending = [name for name in self.roster.sources if self.roster.needs_work(name)]
+
+    @cached_property
+    def client(self) -> "Client":
+        return self._resources.enter_context(connect(self._request.scheduler, self._request.settings.workers))
+
+    @property
+    def address(self) -> str:
+        """The scheduler's, as this machine reaches it."""
+        return str(self._request.scheduler or self.client.scheduler_info()["address"])
+
+    def workers_reach(self, api: str) -> bool:
+        """Whether the workers can report to this Prefect server. Other machines cannot reach one on loopback."""
+        if self._request.scheduler is None:
+            return True
+        if urlsplit(api).hostname in (LOOPBACK, "localhost", "::1", None):
+            return False
+        found = self.client.run(answers, f"{api.rstrip('/')}/health", on_error="return")
+        return all(each is True for each in found.values())
+
+    def warm_up(self) -> None:
+        """Have local workers import their libraries while Prefect's server starts."""
+        from distributed import fire_and_forget
+
+        client = self.client
+        if self._request.scheduler is None:
+            for worker in client.nthreads():
+                fire_and_forget(client.submit(_import, workers=[worker], allow_other_workers=True, pure=False))
+        if any(map(self.roster.needs_fit, self.pending)):
+            _ = self.roster.champions.tracking
+
+    def learn(self) -> None:
+        """Learn from a few meters what the others start from, unless that has been done with these settings."""
+        folder, store, sources = self._out / ".evoload" / "priors", self.roster.store, self.roster.sources
+        if store.recall("priors") == self._request.key:
+            with suppress(EvoloadError):
+                self._priors = GlobalModels.load(folder)
+                if not (self._priors.outgrown(len(sources)) and any(map(self.roster.needs_fit, self.pending))):
+                    return
+        donors = [sources[name].parcel() for name in choose_training_meters(list(sources))]
+        try:
+            with on_cluster(self.client):
+                self._priors = fit_global_models(donors, self._request.settings, self._progress)
+        except (TrainingError, EvoloadError) as error:  # one odd donor must not stop the fleet
+            self._priors, note = GlobalModels(), f"Meters were fitted alone, as learning from the fleet failed. {error}"
+            print(f"  note: {note}", file=sys.stderr, flush=True)
+            store.remember("learned", note)
+            return
+        store.remember("priors", "")
+        self._priors.save(folder)
+        store.remember("priors", self._request.key)
+        store.remember("learned", f"The meters start from what the fleet has learned: {self._priors.describe()}.")
+
+    def visit_meters(self, channel: Submitter) -> None:
+        """Fit, monitor, retrain and forecast the meters that need it, and keep each one's results as they come."""
+        job = partial(self.roster.visit, priors=self._priors)
+        self._progress("meters", 0, len(self.pending))
+        results = dispatch(self.client, channel, self.pending, job, self._request.seconds)
+        for done, (name, result) in enumerate(results, 1):
+            self.roster.accept(name, result)
+            self._progress("meters", done, len(self.pending))
+            if done % _TIDY_EVERY == 0:  # few objects hold megabytes, so Python would not collect them in time
+                gc.collect()
+                release_memory()
+
+    def write(self) -> dict[str, Any]:
+        """Write the tables and the page, unless they are up to date. Returns the run in figures."""
+        roster, outcomes, digest = self.roster, [], hashlib.sha256()
+        named: dict[str, list[str]] = {"drifted": [], "data_faults": [], "retrain_due": []}
+        for name in roster.sources:
+            entry = roster.store.entry(name)
+            outcomes.append(roster.outcome(name, entry))
+            digest.update(f"{name!r} {entry.model_dump_json()}".encode())
+            if entry.failure:
+                continue
+            if entry.status == "drift" or name in roster.drifted:
+                named["drifted"].append(name)
+            if entry.status == "data_fault":
+                named["data_faults"].append(name)
+            if entry.due:
+                named["retrain_due"].append(name)
+        token, text = json.loads(roster.store.recall("written") or '["", ""]')
+        if token != digest.hexdigest() or not all((self._out / file).is_file() for file in OUTPUTS):
+            notes = list(filter(None, [roster.store.recall("learned")]))
+            text = write_outputs(self._out, outcomes, roster.store.tables, notes)
+            roster.store.remember("written", json.dumps([digest.hexdigest(), text]))
+        failed = {each.meter: each.message for each in outcomes if each.status != "ok"}
+        counts = {key: roster.done[key] for key in ("fitted", "renewed", "retrained", "promoted")}
+        return (
+            {"meters": len(outcomes), "ok": len(outcomes) - len(failed), "failed": failed, "text": text}
+            | counts
+            | named
+        )
+
+
+@contextmanager
+def opened(folder: Path, retrain: bool, request: Request | None = None) -> Iterator[FleetRun]:
+    """The one run on a folder; another waits for it. Without a request, the folder's last one is carried out again."""
+    if (run := _open.get()) is not None:
+        yield run
+        return
+    with training_lock(Project(folder)), ExitStack() as resources:
+        last = last_request(folder)
+        if request is not None and last is not None:
+            request = request.model_copy(update={"fleet_id": last.fleet_id})
+        if (request := request or last) is None:
+            raise ProjectError(f"{folder} holds no fleet. Make one with `evoload fleet PATH --out {folder}`.")
+        run = FleetRun(folder, request, retrain, resources)
+        request.save(folder)
+        resources.callback(_open.reset, _open.set(run))
+        yield run
+
+
+def run_fleet(folder: Path, request: Request | None = None, retrain: bool = True) -> dict[str, Any]:
+    """Bring a fleet's folder up to date. Prefect and Dask are started only if a meter needs work."""
+    folder = folder.resolve()
+    with opened(folder, retrain, request) as run:
+        if not run.pending:
+            return run.write()
+        print("  starting: Prefect and Dask", file=sys.stderr, flush=True)
+        for unused in _UNUSED_BY_THE_FLOW:
+            os.environ.setdefault(unused, "false")
+        with connecting(Project(folder)):
+            run.warm_up()
+            flow = load_flow(Project(template_folder()), "fleet")
+        return dict(flow(str(folder), retrain))
+
+
+def _import() -> None:
+    for module in ("evoload.fleet.meter_task", "prefect.task_engine"):
+        import_module(module)

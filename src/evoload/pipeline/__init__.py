@@ -1,0 +1,1 @@
+"""The steps of a project's DVC stages and Prefect flows."""

@@ -1,0 +1,155 @@
+"""The steps of the retrain flow, in their order. Each takes what the ones before it returned."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from evoload.errors import FailedValidationError, ProjectError
+from evoload.forecasting.model import load
+from evoload.meter.meter import Meter
+from evoload.meter.store import load_meter
+from evoload.models.architecture import Architecture
+from evoload.monitoring.drift import meter_fault
+from evoload.pipeline.search import load_searches
+from evoload.progress import ConsoleProgress
+from evoload.project.alerts.events import alerting
+from evoload.project.data.raw import record, staging
+from evoload.project.data.reading import read_raw
+from evoload.project.dvc import BAD_INPUT_MARKER, reproduce
+from evoload.project.layout import Project
+from evoload.project.live import LiveSite
+from evoload.project.locks import alias_lock, training_lock
+from evoload.project.models.edits import note_trained, pending_edits, settings_digest
+from evoload.project.models.ownership import claim_name
+from evoload.project.models.project_registry import ProjectRegistry
+from evoload.project.models.promoting import promote as promote_by_hand
+from evoload.project.models.versions import open_registry
+from evoload.site.lifecycle import LAST_RETRAIN, Site
+from evoload.site.outcomes import Keep, NotTrained, Outcome, Promote, PromotionVerdict
+from evoload.site.retraining import Challenge, replacement
+
+_DATA, _RIVAL, _WON = "retrain.data_hash", "retrain.rival", "retrain.won"
+
+
+@dataclass(frozen=True)
+class RetrainInput:
+    """What a retrain works on."""
+
+    project: Project
+    site: Site
+    key: str
+    """The readings, and any edited settings. Each key has one retrain."""
+    rival: int | None
+    """The version that the alias named at the start."""
+    edited: bool
+    replaces: bool
+    """Whether no champion does the task that is now asked for."""
+
+
+@dataclass(frozen=True)
+class Registered:
+    version: int
+
+
+@contextmanager
+def retraining(root: str) -> Iterator[Project]:
+    """Hold the project's training lock, and alert if the steps inside fail."""
+    project = Project(Path(root))
+    with training_lock(project), alerting(project, "retrain"):
+        yield project
+
+
+def preprocess(project: Project) -> RetrainInput | NotTrained:
+    """Read all that has arrived, find the champion, and see whether there is anything to train on."""
+    LiveSite(project).champion()  # a project that has never run is told so before MLflow is started
+    with staging(project):
+        meter = read_raw(project)
+    project = claim_name(project, meter)
+    _carry_over(project, meter)
+    work = _input(project, meter)
+    model, version = work.site.registry.serving()
+    if done := work.site.ledger.recall(f"{LAST_RETRAIN} {work.key}"):
+        reason = f"These readings have had their retrain, which made version {done['version']}. Add newer ones."
+        return NotTrained(done["version"], reason)
+    if meter.fingerprint() == model.manifest.data_hash and not work.replaces:
+        remedy = " Add newer ones, or try the edited settings on these with `evoload run`." * work.edited
+        return NotTrained(version, f"The champion was fitted on these very readings.{remedy}")
+    return NotTrained(version, fault) if (fault := meter_fault(meter)) else work
+
+
+def validate(work: RetrainInput) -> RetrainInput:
+    """Version the readings, and take them through DVC's ingest and validate stages."""
+    project = work.project
+    with staging(project):
+        record(project)
+        if (status := reproduce(project, stage="validate")) == 2:
+            raise FailedValidationError((project.home / BAD_INPUT_MARKER).read_text(encoding="utf-8"))
+        if status:
+            raise ProjectError("The data stages failed. Run `dvc repro validate` to see why.")
+        return _input(project, load_meter(project.prepared))
+
+
+def train(work: RetrainInput) -> Challenge | None:
+    """Train a challenger, and compare it with the champion and the baselines on the latest readings.
+
+    Returns None where a retrain that was killed has registered one already.
+    """
+    if open_registry(work.project).marked(_DATA, work.key):
+        return None
+    if work.replaces:
+        return replacement(work.site.meter, work.site.settings, ConsoleProgress())
+    return work.site.challenge(ConsoleProgress(), work.edited, _searched(work.project))
+
+
+def register(work: RetrainInput, made: Challenge | None) -> Registered | NotTrained:
+    """Add the challenger as a version, with its verdict, unless that has been done."""
+    if made is not None and made.model is None:
+        return NotTrained(work.site.registry.serving()[1], made.reason)
+    registry = ProjectRegistry(work.project, work.site.meter)
+    if found := registry.mlflow.marked(_DATA, work.key):
+        return Registered(found[0])
+    assert made is not None
+    return Registered(registry.register(made, {_DATA: work.key, _RIVAL: str(work.rival), _WON: str(made.won)}))
+
+
+def promote(work: RetrainInput, made: Challenge | None, registered: Registered) -> Outcome:
+    """Act on the verdict that was registered with the version."""
+    project, site, version = work.project, work.site, registered.version
+    tags = (open_registry(project).marked(_DATA, work.key) or (0, {}))[1]
+    with alias_lock(project):
+        verdict: PromotionVerdict = Promote(tags["reason"]) if tags[_WON] == "True" else Keep(tags["reason"])
+        if isinstance(verdict, Promote) and str(current := site.registry.alias()) not in (str(version), tags[_RIVAL]):
+            verdict = Keep(f"it beat version {tags[_RIVAL]}, but version {current} became the champion meanwhile")
+        outcome = site.conclude(version, verdict, made.population if made else ())
+    site.ledger.remember({f"{LAST_RETRAIN} {key}": outcome.as_json() for key in (work.key, site.meter.fingerprint())})
+    note_trained(project)
+    return outcome
+
+
+def _input(project: Project, meter: Meter) -> RetrainInput:
+    live = LiveSite(project)
+    champion = live.champion()
+    edits = pending_edits(project, champion, meter)
+    replaces = champion.version is None or edits.changes_task
+    key = meter.fingerprint() + (f" {settings_digest(project.settings)}" if edits or replaces else "")
+    return RetrainInput(project, live.site(meter), key, open_registry(project).champion(), bool(edits), replaces)
+
+
+def _carry_over(project: Project, meter: Meter) -> None:
+    """Under a new name, or in a new registry, the model that serves becomes the first version."""
+    kept = LiveSite(project).champion()
+    registry = ProjectRegistry(project, meter, kept)
+    if kept.version is None or not registry.mlflow.is_empty():
+        return
+    reason = f"it is carried over from another name or registry, where it was version {kept.version}"
+    evaluated = load(kept.folder / "holdout") if kept.folder and (kept.folder / "holdout").exists() else kept.model
+    version = registry.add(kept.model, evaluated, reason, {}, kept.provenance.params, record=registry.errors(meter))
+    promote_by_hand(project, registry.mlflow, version, reason)
+
+
+def _searched(project: Project) -> list[Architecture]:
+    """The population that the pipeline's search ended with."""
+    with suppress(OSError, ValueError, IndexError):
+        return list(load_searches(project)[0].population)
+    return []

@@ -1,0 +1,1 @@
+"""Telling people of decisions and of trouble."""

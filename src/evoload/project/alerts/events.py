@@ -1,0 +1,159 @@
+"""Making a decision or a trouble known: in the ledger, and at the webhook."""
+
+import json
+import os
+import re
+import sys
+import time
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from datetime import UTC, datetime
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from evoload.errors import EvoloadError, LedgerError, SettingsError
+from evoload.files import write_text
+from evoload.project.alerts.webhook import send_pending
+from evoload.project.good_settings import with_good_settings
+from evoload.project.layout import Project
+from evoload.stores.ledger import Ledger
+
+LAST_SUCCESS = "last success"
+_LONGEST_RUN_HOURS = 24
+CLEARED = {
+    "champion": "The registry's champion serves again.",
+    "edit": "No edit of params.yaml waits for a retrain any more.",
+    "overdue forecast": "Forecasts are being made again.",
+    "overdue monitor": "The monitor runs on time again.",
+    "registry": "The registry answers with a champion again.",
+    "settings": "params.yaml is right again, and is in use.",
+    "stale": "Readings are arriving again.",
+    "unreadable": "data/raw can be read again.",
+    "weather": "There is weather for the horizon again.",
+    "worse": "The live error is back within its first limit, or a new champion serves.",
+}
+"""What is said when each trouble ends. docs/contributing.md shows how to add a kind."""
+
+
+class ProjectLedger(Ledger):
+    """A project's ledger, whose events also go to its webhook."""
+
+    def __init__(self, project: Project) -> None:
+        super().__init__(project.ledger)
+        self._project = project
+
+    def add_event(self, kind: str, reason: str, details: Mapping[str, Any], pending: bool = False) -> None:
+        announce(self._project, kind, reason, **details)
+
+
+def announce(project: Project, kind: str, reason: str, **details: Any) -> None:
+    """What has been decided stands even if it cannot be told, so a failure here is a warning."""
+    with _warning():
+        Ledger(project.ledger).add_event(kind, reason, details, pending=bool(_webhook(project)))
+        deliver(project)
+
+
+def alert(project: Project, name: str, reason: str | None, **details: Any) -> None:
+    """Announce a trouble once when it begins, and once when it ends.
+
+    Args:
+        project: The project.
+        name: What the trouble goes by. Its first word is the event's kind.
+        reason: What is wrong and what to do about it; None when all is well.
+        details: Further facts for the event.
+    """
+    ledger = Ledger(project.ledger)
+    with _warning():
+        if (name in ledger.alerts()) != (reason is not None):
+            cleared = CLEARED.get(name, f"The {name.partition(' ')[2] or name} works again.")
+            ledger.set_alert(name, reason, cleared, details, pending=bool(_webhook(project)))
+            deliver(project)
+
+
+@contextmanager
+def alerting(project: Project, work: str) -> Iterator[None]:
+    """Watch over work that nobody else does: alert if it fails, times out or is killed, and when it works again."""
+    job = work.split()[-1]
+    find_dead_runs(project)
+    try:
+        with _running(project, work):
+            yield
+    except KeyboardInterrupt:
+        raise
+    except Exception as error:
+        alert(project, f"failure {job}", f"The {work} failed. {str(error) or type(error).__name__}")
+        raise
+    except BaseException:  # how Prefect ends a run at its time limit, or on a signal
+        alert(project, f"failure {job}", f"The {work} timed out, or was stopped before its end.")
+        raise
+    with _warning():
+        Ledger(project.ledger).remember({f"{LAST_SUCCESS} {job}": {"time": datetime.now(UTC).isoformat()}})
+    alert(project, f"failure {job}", None)
+    alert(project, f"overdue {job}", None)
+
+
+def find_dead_runs(project: Project) -> None:
+    """Alert about work that was killed, or hangs. A run's lock dies with its process, and its note does not."""
+    for note in (project.home / "running").glob("*.json"):
+        with suppress(OSError, ValueError, KeyError):
+            work, hours = json.loads(note.read_bytes())["work"], (time.time() - note.stat().st_mtime) / 3600
+            try:
+                with FileLock(note.with_suffix(".lock"), timeout=0):
+                    note.unlink()
+                note.with_suffix(".lock").unlink(missing_ok=True)
+                reason = f"The {work} was killed before its end, perhaps for want of memory."
+            except Timeout:
+                if hours < _LONGEST_RUN_HOURS:
+                    continue
+                reason = f"The {work} has been running for {hours:.0f} hours, and may hang. Stop it."
+            alert(project, f"failure {work.split()[-1]}", reason)
+
+
+def deliver(project: Project) -> None:
+    """Send what the webhook has not had yet. One process sends at a time, so that nothing is sent twice."""
+    if not (url := _webhook(project)):
+        return
+    name = project.root.name
+    with suppress(SettingsError):
+        name = with_good_settings(project)[0].settings.name
+    with suppress(OSError), FileLock(project.home / "webhook.lock", timeout=15):
+        if failure := send_pending(Ledger(project.ledger), url, name):
+            print(f"  warning: {failure}", file=sys.stderr)
+
+
+@contextmanager
+def _running(project: Project, work: str) -> Iterator[None]:
+    note = project.home / "running" / f"{uuid.uuid4().hex}.json"
+    with ExitStack() as held:
+        with suppress(EvoloadError, OSError):  # on a full disk the work goes on unwatched
+            note.parent.mkdir(parents=True, exist_ok=True)
+            held.callback(note.with_suffix(".lock").unlink, missing_ok=True)
+            held.enter_context(FileLock(note.with_suffix(".lock"), thread_local=False))
+            write_text(note, json.dumps({"work": work}))
+            held.callback(note.unlink, missing_ok=True)
+        yield
+
+
+@contextmanager
+def _warning() -> Iterator[None]:
+    try:
+        yield
+    except LedgerError as error:
+        print(f"  warning: {error}", file=sys.stderr)
+
+
+def _webhook(project: Project) -> str | None:
+    """A mistake elsewhere in params.yaml must not hide where to report it."""
+    if url := os.environ.get("EVOLOAD_WEBHOOK"):
+        return url
+    with suppress(SettingsError):
+        return Project(project.root).settings.live.webhook
+    with suppress(OSError):
+        text = (project.root / "params.yaml").read_text(encoding="utf-8", errors="replace")
+        if found := re.search(r"""(?m)^[^#\n]*\bwebhook: *["']?(https?://[^\s"'}]+)""", text):
+            return found[1]
+    with suppress(SettingsError):
+        return with_good_settings(project)[0].settings.live.webhook
+    return None

@@ -1,0 +1,1 @@
+"""A project's readings: taking them in, keeping data/raw, and reading it."""

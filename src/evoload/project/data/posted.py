@@ -1,0 +1,142 @@
+"""Readings and weather that arrive a few at a time: checked, stored, and then copied to data/raw."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from evoload.durations import DAY, format_duration
+from evoload.errors import EvoloadError, UnreadableFileError
+from evoload.meter.layers import with_inputs
+from evoload.meter.meter import Meter
+from evoload.meter.reader import read_weather
+from evoload.meter.reading.context import Context
+from evoload.meter.reading.inputs import Input
+from evoload.meter.reading.limits import INTERVALS
+from evoload.project.data.checkpoint import ProjectReadings, best_reading
+from evoload.project.data.mirror import Draft, changing
+from evoload.project.data.mix_ups import refuse_readings_as_weather
+from evoload.project.data.raw import latest_allowed
+from evoload.project.data.reading import read_with
+from evoload.project.layout import Project
+from evoload.stores.arrivals import LOAD, Arrivals, PostedReadings, PostedWeather
+
+_LARGEST_KW = 2e9
+"""As in the default expectations, which a larger reading would fail at every retrain."""
+
+
+def add_rows(project: Project, rows: Sequence[tuple[datetime, float]]) -> tuple[Meter, Meter]:
+    """Store readings, all or none.
+
+    Args:
+        project: The project.
+        rows: The start of each interval, with an offset, and its mean kW.
+
+    Returns:
+        The meter before and after.
+
+    Raises:
+        UnreadableFileError: If the readings do not fit the meter.
+        ProjectError: If data/raw has never been readable, so that there is nothing to check them against.
+    """
+    with changing(project) as scratch:
+        before = best_reading(project)
+        meter, new = before.meter, _on_the_grid(_checked(rows, before.meter), before, project)
+        if new.step == meter.step:
+            load = new.table[LOAD]
+            if np.allclose(meter.load.reindex(load.index), load, rtol=1e-9, atol=0):
+                return meter, meter
+        _store(project, scratch, before, new)
+        return meter, best_reading(project).meter
+
+
+def add_weather(project: Project, file: Path) -> None:
+    """Store the weather, or the forecast of it, that a file holds. The file itself is not kept.
+
+    Raises:
+        EvoloadError: If the file cannot be read, or holds the project's load.
+        ProjectError: If data/raw has never been readable.
+    """
+    with changing(project) as scratch:
+        before = best_reading(project)
+        meter, shown = before.meter, before.precedents
+        units = Arrivals(project.arrivals).guessed_units() | shown.temperature_units
+        precedents = shown.model_copy(update={"temperature_units": units})
+        context = Context(project.settings.data, zone=meter.timezone, precedents=precedents)
+        inputs = read_weather(file, context, None if len(meter.known_ahead.columns) else meter)
+        refuse_readings_as_weather(meter, with_inputs(meter.head(1).load_only(), inputs, DAY))
+        if (table := _as_table(inputs)).empty:
+            raise UnreadableFileError(f"{file.name}: its weather cells are all empty. Send some values.")
+        _store(project, scratch, before, PostedWeather(table, units))
+
+
+def _store(project: Project, scratch: Path, before: ProjectReadings, new: PostedReadings | PostedWeather) -> None:
+    """The file is drafted first, so that a full disk or a file that would not read back stores nothing."""
+    draft = Draft.of_missing(project, scratch)
+    draft.add([new])
+    if draft.begins_a_file and before.trouble is None:
+        after = read_with(project, draft.readings, draft.weather)
+        is_whole = not isinstance(new, PostedReadings) or new.step != after.step
+        if after.step != before.meter.step or not (
+            is_whole or np.allclose(after.load.reindex(new.table.index), new.table[LOAD], rtol=1e-9)
+        ):
+            raise UnreadableFileError("The readings do not fit the project's files. Add them with `evoload add FILE`.")
+    Arrivals(project.arrivals).append([new])
+    with suppress(EvoloadError, OSError):  # it is safe in the store, and the next change copies it
+        if project.raw.exists():
+            draft.publish()
+
+
+def _as_table(inputs: list[Input]) -> pd.DataFrame:
+    columns: dict[str, pd.Series] = {}
+    for each in inputs:
+        values = pd.Series(each.values, pd.to_datetime(np.round(each.times), unit="s", utc=True).as_unit("ns"))
+        values = values[np.isfinite(each.values)].groupby(level=0).mean()
+        columns[each.name] = values.combine_first(columns[each.name]) if each.name in columns else values
+    return pd.DataFrame(columns).dropna(axis=1, how="all").sort_index()
+
+
+def _on_the_grid(new: pd.Series, before: ProjectReadings, project: Project) -> PostedReadings:
+    """With a `resolution`, readings are kept at the files' own step, so that a feed may send either."""
+    meter, step = before.meter, before.meter.step
+    grid = meter.grid(max(0, (new.index[-1] - meter.end) // step) + 3)
+    finest = timedelta(seconds=before.precedents.finest_step or step.total_seconds())
+    is_on_grid = new.index.isin(grid)
+    if project.settings.data.resolution and timedelta(minutes=1) <= finest < step and not step % finest:
+        if is_on_grid.all():
+            ends = grid[grid.searchsorted(new.index) + 1]
+            spans = (pd.date_range(a, b, freq=finest, inclusive="left") for a, b in zip(new.index, ends, strict=True))
+            new = pd.concat(pd.Series(value, span) for span, value in zip(spans, new, strict=True))
+        is_on_grid, step = (new.index - meter.start) % finest == timedelta(0), finest
+    if len(astray := new.index[~is_on_grid]):
+        raise UnreadableFileError(
+            f"{astray[0].isoformat()} starts none of the project's {format_duration(step)} intervals. "
+            "Send the mean kW of each interval, or add finer readings with `evoload add FILE`."
+        )
+    whole_days = step == DAY and "00:00" in grid[-3:].tz_convert(meter.timezone).strftime("%H:%M")
+    return PostedReadings(new.to_frame(LOAD), step, meter.timezone, whole_days)
+
+
+def _checked(rows: Sequence[tuple[datetime, float]], meter: Meter) -> pd.Series:
+    """The readings in order of time."""
+    if not rows:
+        raise UnreadableFileError("There are no readings. Send at least one.")
+    latest = min(latest_allowed(meter) - meter.step, meter.start + min(meter.step * INTERVALS, 36_500 * DAY))
+    for stamp, value in rows:
+        if stamp.tzinfo is None:
+            raise UnreadableFileError(f"{stamp.isoformat()} has no offset. Write it like 2024-06-01T00:00+01:00.")
+        if not meter.start <= stamp <= latest:
+            raise UnreadableFileError(
+                f"{stamp.isoformat()} lies before the project's first reading, or in the future. Check the clock; "
+                "add older history with `evoload add FILE`."
+            )
+        if not abs(value) < _LARGEST_KW:
+            raise UnreadableFileError(f"{value} at {stamp.isoformat()} is no load in kW. Leave a missing reading out.")
+    stamps = pd.DatetimeIndex([stamp.astimezone(UTC) for stamp, _ in rows]).as_unit("ns")
+    new = pd.Series([value for _, value in rows], stamps, dtype=float)
+    if (clashes := new.groupby(level=0).nunique() > 1).any():
+        raise UnreadableFileError(f"{clashes.idxmax().isoformat()} has two different readings. Send one.")
+    return new.groupby(level=0).last()

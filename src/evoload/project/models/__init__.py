@@ -1,0 +1,1 @@
+"""Which version serves a project, and moving its alias."""

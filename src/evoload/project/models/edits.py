@@ -1,0 +1,86 @@
+"""What an edit of params.yaml does to a project that is running. docs/settings.md has the same table."""
+
+import hashlib
+import json
+from contextlib import suppress
+from dataclasses import dataclass
+
+from evoload.config.settings import Settings
+from evoload.errors import LedgerError, SettingsError
+from evoload.features.task import task_for
+from evoload.forecasting.model import Model
+from evoload.meter.meter import Meter
+from evoload.project.layout import Project
+from evoload.project.models.versions import Champion
+from evoload.registry.tracking import as_params
+from evoload.stores.ledger import Ledger
+
+_TRAINED_WITH, _DIGEST = "trained with", "digest"
+_SHAPE_THE_MODEL = ("data.", "model.", "search.", "train.", "split.validation", "forecast.preset", "forecast.seed")
+_ONLY_FOR_THE_REPORT = ("search.compare", "train.folds")
+_TASK = {"step_seconds": "data.resolution", "horizon_steps": "forecast.horizon", "timezone": "data.timezone"}
+
+
+@dataclass(frozen=True)
+class Edits:
+    """Settings that differ from those of the last training."""
+
+    keys: tuple[str, ...] = ()
+    changes_task: bool = False
+    """Whether the step, the horizon or the zone differs from the champion's."""
+    mistake: str | None = None
+    """Why the task that params.yaml asks for cannot be forecast. The champion's then stands."""
+
+    def __bool__(self) -> bool:
+        return bool(self.keys)
+
+    def describe(self) -> str | None:
+        if not self.keys:
+            return None
+        now = " `evoload retrain` starts one now." * self.changes_task
+        return f"params.yaml has changed: {', '.join(self.keys)}. The model follows at the next retrain.{now}"
+
+
+def pending_edits(project: Project, champion: Champion, meter: Meter) -> Edits:
+    """The edits that the next retrain applies, by fitting a model anew."""
+    before = champion.provenance.params
+    with suppress(LedgerError):
+        before = Ledger(project.ledger).recall(_TRAINED_WITH) or before
+    keys = [key for key, value in _shaping(project.settings).items() if before.get(key, value) != value]
+    try:
+        wanted, frame = task_for(meter, project.settings.forecast), champion.model.manifest.frame
+    except SettingsError as error:
+        return Edits(tuple(keys), mistake=f"params.yaml: {error}")
+    task = [key for name, key in _TASK.items() if getattr(wanted, name) != getattr(frame, name)]
+    if wanted.horizon == frame.horizon and _TASK["horizon_steps"] in task:
+        task.remove(_TASK["horizon_steps"])
+    return Edits(tuple(sorted({*keys, *task})), bool(task))
+
+
+def note_trained(project: Project) -> None:
+    """These settings have had their training, whether or not its model won."""
+    Ledger(project.ledger).remember(
+        {_TRAINED_WITH: _shaping(project.settings) | {_DIGEST: settings_digest(project.settings)}}
+    )
+
+
+def has_been_trained(project: Project) -> bool:
+    """Whether the last training had the settings as they are now."""
+    return (Ledger(project.ledger).recall(_TRAINED_WITH) or {}).get(_DIGEST) == settings_digest(project.settings)
+
+
+def settings_digest(settings: Settings) -> str:
+    """Changes with any setting that a retrain applies."""
+    return hashlib.sha256(json.dumps([_shaping(settings), settings.forecast.horizon]).encode()).hexdigest()[:12]
+
+
+def with_calendar(model: Model, settings: Settings) -> Model:
+    """The model with the holidays and closures of the settings. They are known ahead, so they need no new fit."""
+    with suppress(SettingsError):  # an unknown country is an alert, and the model keeps its own
+        return model.with_calendar(settings.forecast.country, settings.forecast.closures)
+    return model.with_calendar(model.manifest.frame.country or "none", settings.forecast.closures)
+
+
+def _shaping(settings: Settings) -> dict[str, str]:
+    params = as_params(settings.model_dump(mode="json"))
+    return {k: v for k, v in params.items() if k.startswith(_SHAPE_THE_MODEL) and k not in _ONLY_FOR_THE_REPORT}

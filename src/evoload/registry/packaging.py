@@ -1,0 +1,85 @@
+"""What a registered version needs to be used without evoload: its code, its requirements and a description."""
+
+import io
+import zipfile
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from evoload.durations import format_duration
+from evoload.forecasting.model import Model
+from evoload.wording import number
+
+LOADER = "evoload_loader"
+
+_LOADER_SOURCE = '''"""Loads an evoload model: with evoload if it is installed, or else with the copy here."""
+
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+
+def _load_pyfunc(path):
+    if find_spec("evoload") is None:
+        sys.path.append(str(Path(__file__).with_name("evoload.zip")))
+    from evoload.registry.pyfunc import _load_pyfunc
+
+    return _load_pyfunc(path)
+'''
+_LIBRARIES = ("holidays", "numpy", "onnxruntime", "pandas", "pydantic", "pyyaml", "scipy", "tzdata")
+_NOT_FOR_FORECASTS = {"analysis", "cli", "fleet", "netload", "project", "report", "server", "studies"}
+_PERIODS = {"test": "the test period", "promotion": "the held-out readings"}
+
+
+def requirements() -> list[str]:
+    """The libraries that a forecast needs, at the versions in use. evoload is not among them: it is carried."""
+    return [f"{name}=={version(name)}" for name in _LIBRARIES]
+
+
+def write_code(folder: Path) -> list[str]:
+    """Write the loader and evoload's own code into a folder, and return their paths."""
+    files = {f"{LOADER}.py": _LOADER_SOURCE.encode(), "evoload.zip": _archive()}
+    for name, content in files.items():
+        (folder / name).write_bytes(content)
+    return [str(folder / name) for name in files]
+
+
+def describe(model: Model, site: str, metrics: Mapping[str, Any]) -> str:
+    """A model's site, task and scores, in Markdown.
+
+    Args:
+        model: The model.
+        site: The name of its meter.
+        metrics: What is logged with it. Under `test` or `promotion` are the scores of each model there, by name.
+    """
+    manifest, frame = model.manifest, model.manifest.frame
+    inputs = ", ".join(map(_literal, ["load_kw", *frame.known_ahead, *frame.sensors]))
+    lines = [
+        f"Forecasts the load of {_literal(site)} ({frame.timezone}) in kW, {format_duration(frame.horizon)} ahead in "
+        f"steps of {format_duration(frame.step)}.",
+        "",
+        f"- Model: {manifest.describe()}",
+        f"- Inputs: {inputs}; holidays: {frame.country or 'none'}",
+        f"- Fitted on readings until {manifest.fitted_until.isoformat()}",
+    ]
+    periods = {words: metrics[key] for key, words in _PERIODS.items() if isinstance(metrics.get(key), Mapping)}
+    for words, scores in (periods or {"validation": manifest.validation}).items():
+        errors = [f"{name} {number(each.get('rmse'))}" for name, each in scores.items() if isinstance(each, Mapping)]
+        lines.append(f"- RMSE in kW on {words}: {', '.join(errors)}")
+    return "\n".join(lines)
+
+
+def _literal(text: str) -> str:
+    return "`" + " ".join(text.replace("`", "'").split())[:100] + "`"
+
+
+@cache
+def _archive() -> bytes:
+    package, buffer = Path(__file__).parents[1], io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        for file in sorted(package.rglob("*.py")):
+            if file.relative_to(package).parts[0] not in _NOT_FOR_FORECASTS:
+                archive.writestr(file.relative_to(package.parent).as_posix(), file.read_bytes())
+    return buffer.getvalue()

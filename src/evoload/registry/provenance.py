@@ -1,0 +1,31 @@
+"""Which site a registered version was made for, on which readings, and with which settings."""
+
+import json
+
+from pydantic import BaseModel
+
+from evoload.meter.fingerprint import fingerprint_of, were_replaced
+from evoload.meter.meter import Meter
+
+SITE, PLACE, SAMPLE = "site.id", "site.place", "site.fingerprint"
+
+_READINGS_IN_A_TAG = 100
+
+
+class Provenance(BaseModel):
+    """The tags and parameters of a version's MLflow run. Versions of earlier releases lack the tags above."""
+
+    tags: dict[str, str] = {}
+    params: dict[str, str] = {}
+    asked: bool = False
+    """Whether a person promoted it here, although it would not have been taken unasked."""
+
+    def has_readings_of(self, meter: Meter) -> bool | None:
+        """Whether it was fitted on this meter's readings, corrections aside. None if too few can be compared."""
+        replaced = were_replaced(json.loads(self.tags.get(SAMPLE, "[]")), meter)
+        return None if replaced is None else not replaced
+
+
+def sample_of(meter: Meter) -> str:
+    """The meter's fingerprint, as the value of a tag."""
+    return json.dumps(fingerprint_of(meter, _READINGS_IN_A_TAG))

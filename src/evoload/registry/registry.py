@@ -1,0 +1,240 @@
+"""Model versions in MLflow's registry, their aliases, and the history of the `champion` alias."""
+
+import json
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from evoload.errors import NoChampionError, ProjectError
+from evoload.evaluation.quantiles import LEVELS
+from evoload.files import write_text
+from evoload.forecasting.model import Model, load
+from evoload.registry import packaging
+from evoload.registry.lookup import CHALLENGER, CHAMPION, RECORD, Target
+from evoload.registry.provenance import SAMPLE, Provenance
+from evoload.registry.tracking import Tracking
+
+_MOVE = "promoted."
+
+
+@dataclass(frozen=True)
+class Version:
+    version: int
+    model: str
+    aliases: list[str]
+    metrics: dict[str, float]
+    reason: str
+    """Why it was, or was not, promoted."""
+    fitted_until: str
+    data_hash: str
+    git_commit: str
+
+
+@dataclass(frozen=True)
+class Move:
+    """One move of the `champion` alias."""
+
+    time: str
+    version: int
+    previous: int | None
+    reason: str
+    rollback: bool
+
+
+class Registry:
+    def __init__(self, tracking: Tracking, name: str | None = None) -> None:
+        """One registered model, by default named after the experiment."""
+        self._tracking, self._client, self._name = tracking, tracking.client, name or tracking.name
+
+    def register(
+        self,
+        model: Model,
+        holdout: Model | None,
+        *,
+        params: Mapping[str, Any],
+        metrics: Mapping[str, Any],
+        git_commit: str,
+        reason: str,
+        record: str | None = None,
+        marks: Mapping[str, str] | None = None,
+        run_name: str | None = None,
+        site: str | None = None,
+    ) -> int:
+        """Add a version. `holdout`, the evaluation model, is kept for later comparisons.
+
+        A retrained version brings its `record` of errors as JSON, and `marks`, which become tags. `site` names
+        the meter in its description.
+        """
+        manifest = model.manifest
+        tags = {"model": model.name, "data_hash": manifest.data_hash, "git_commit": git_commit, "reason": reason}
+        tags["fitted_until"] = manifest.fitted_until.isoformat()
+        tags |= marks or {}
+        run_tags = tags | {"mlflow.source.git.commit": git_commit}
+        kind = run_name or ("train" if record is None else "retrain")
+        with self._tracking.run(kind, params, run_tags) as run, tempfile.TemporaryDirectory() as scratch:
+            self._tracking.log_metrics(run, metrics)
+            if holdout is not None:
+                holdout.save(Path(scratch, "artifacts", "holdout"))
+            if record is not None:
+                write_text(Path(scratch, "artifacts", RECORD), record)
+            model.save(Path(scratch, "evoload"))
+            self._tracking.mlflow.pyfunc.save_model(
+                str(Path(scratch, "artifacts", "model")),
+                loader_module=packaging.LOADER,
+                code_paths=packaging.write_code(Path(scratch)),
+                data_path=str(Path(scratch, "evoload")),
+                signature=self._signature(model),
+                pip_requirements=packaging.requirements(),
+                metadata=tags,
+            )
+            self._client.log_artifacts(run, str(Path(scratch, "artifacts")))
+        self.reserve({})
+        source = f"{self._client.get_run(run).info.artifact_uri}/model"
+        description = packaging.describe(model, site or run_name or self._name, metrics)
+        if not self._registered().description:
+            self._client.update_registered_model(self._name, description.partition("\n")[0])
+        return int(self._client.create_model_version(self._name, source, run, tags, description=description).version)
+
+    def reserve(self, tags: Mapping[str, str]) -> Provenance | None:
+        """Create the registered model with these tags. If it is there already, returns the marks of its maker."""
+        if (registered := self._registered()) is None:
+            try:
+                self._client.create_registered_model(self._name, dict(tags))
+                return None
+            except self._tracking.mlflow.MlflowException:
+                if (registered := self._registered()) is None:  # otherwise another project was quicker
+                    raise
+        if not tags or SAMPLE in registered.tags or not (versions := self._search()):
+            return Provenance(tags=registered.tags)
+        return Provenance(tags=min(versions, key=lambda each: int(each.version)).tags)
+
+    def tag(self, tags: Mapping[str, str]) -> None:
+        """Set tags of the registered model."""
+        for key, value in tags.items() - self._registered().tags.items():
+            self._client.set_registered_model_tag(self._name, key, value)
+
+    def provenance(self, run: str) -> Provenance:
+        """A run's tags are taken, since a version that is added by hand has none of its own."""
+        data = self._client.get_run(run).data
+        return Provenance(tags=data.tags, params=data.params)
+
+    def is_empty(self) -> bool:
+        return not self._search()
+
+    def promote(self, version: int, reason: str, rollback: bool = False) -> None:
+        """Move the alias, and keep the move and its reason on the version."""
+        aliases = self._aliases()
+        move = json.dumps({"from": aliases.get(CHAMPION), "reason": reason, "rollback": rollback})
+        stamp = datetime.now(UTC).strftime("%Y%m%dT%H%M%S.%fZ")
+        self._client.set_model_version_tag(self._name, str(version), _MOVE + stamp, move)
+        if aliases.get(CHALLENGER) == version:
+            self._client.delete_registered_model_alias(self._name, CHALLENGER)
+        self.set_champion(version)
+
+    def set_champion(self, version: int) -> None:
+        """Only set the alias. That is enough for a first champion, which has nothing to roll back to."""
+        self._client.set_registered_model_alias(self._name, CHAMPION, str(version))
+
+    def set_challenger(self, version: int) -> None:
+        self._client.set_registered_model_alias(self._name, CHALLENGER, str(version))
+
+    def champion(self) -> int | None:
+        return self._aliases().get(CHAMPION)
+
+    def challenger(self) -> int | None:
+        return self._aliases().get(CHALLENGER)
+
+    def moves(self) -> list[Move]:
+        """Oldest first. A move is written down before it is made, so one that a crash cut short is left out here."""
+        written = []
+        for each in self._search():
+            for key, text in each.tags.items():
+                if key.startswith(_MOVE):
+                    time = datetime.fromisoformat(key.removeprefix(_MOVE)).isoformat(timespec="microseconds")
+                    move = {"rollback": False} | json.loads(text)
+                    written.append(Move(time, int(each.version), move["from"], move["reason"], move["rollback"]))
+        written.sort(key=lambda move: move.time)
+        next_found = [*(move.previous for move in written[1:]), self.champion()]
+        return [move for move, found in zip(written, next_found, strict=False) if found != move.previous]
+
+    def target(self, version: int) -> Target:
+        runs = {int(each.version): each.run_id for each in self._search()}
+        if version not in runs:
+            raise ProjectError(f"There is no version {version}. `evoload models` lists those that there are.")
+        return Target(version, runs[version])
+
+    def marked(self, key: str, value: str) -> tuple[int, dict[str, str]] | None:
+        """The newest version with this tag, and all its tags."""
+        found = {int(each.version): dict(each.tags) for each in self._search() if each.tags.get(key) == value}
+        return max(found.items()) if found else None
+
+    def download(self, version: int, folder: Path) -> None:
+        """Fill a new folder with the version's `model`, and its record of errors or else its `holdout`."""
+        run = self.target(version).run
+        has_record = any(each.path == RECORD for each in self._client.list_artifacts(run))
+        other = RECORD if has_record else "holdout"
+        folder.mkdir()
+        with tempfile.TemporaryDirectory(dir=folder) as scratch:
+            for path, name in (("model/data/evoload", "model"), (other, other)):
+                try:
+                    Path(self._client.download_artifacts(run, path, scratch)).replace(folder / name)
+                except self._tracking.mlflow.MlflowException as error:  # MLflow does not say which it was
+                    raise ProjectError(
+                        f"Cannot copy version {version} from the registry. Check the free space here, and that "
+                        "MLflow still has its artifacts."
+                    ) from error
+
+    def load(self, version: int, holdout: bool = False) -> Model:
+        run = self._client.get_model_version(self._name, str(version)).run_id
+        with tempfile.TemporaryDirectory() as scratch:
+            return load(self._client.download_artifacts(run, "holdout" if holdout else "model/data/evoload", scratch))
+
+    def load_champion(self) -> tuple[int, Model]:
+        version = self.champion()
+        if version is None:
+            raise NoChampionError
+        return version, self.load(version)
+
+    def versions(self) -> list[Version]:
+        aliases, versions = self._aliases(), []
+        for each in self._search():
+            number, metrics = int(each.version), self._client.get_run(each.run_id).data.metrics
+            tags = {
+                key: each.tags.get(key, "") for key in ("model", "reason", "fitted_until", "data_hash", "git_commit")
+            }
+            named = sorted(alias for alias, target in aliases.items() if target == number)
+            versions.append(Version(version=number, aliases=named, metrics=metrics, **tags))
+        return sorted(versions, key=lambda each: each.version)
+
+    def _search(self) -> list[Any]:
+        found: list[Any] = []
+        token = None
+        while True:
+            page = self._client.search_model_versions(f"name = '{self._name}'", page_token=token)
+            found += page
+            if not (token := page.token):
+                return found
+
+    def _registered(self) -> Any:
+        try:
+            return self._client.get_registered_model(self._name)
+        except self._tracking.mlflow.MlflowException as error:
+            if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+                raise
+            return None
+
+    def _aliases(self) -> dict[str, int]:
+        registered = self._registered()
+        return {alias: int(version) for alias, version in registered.aliases.items()} if registered else {}
+
+    def _signature(self, model: Model) -> Any:
+        from mlflow.models import ModelSignature
+        from mlflow.types import ColSpec, Schema
+
+        frame, stamp = model.manifest.frame, ColSpec("string", "timestamp")
+        others = [ColSpec("double", name, required=False) for name in (*frame.known_ahead, *frame.sensors)]
+        outputs = [stamp, *(ColSpec("double", name) for name in ("forecast", *LEVELS)), ColSpec("string", "model")]
+        return ModelSignature(Schema([stamp, ColSpec("double", "load_kw"), *others]), Schema(outputs))

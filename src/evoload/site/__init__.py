@@ -1,0 +1,1 @@
+"""One meter's lifecycle: forecast, monitor, retrain and promote. A project, a fleet and a replay all run it."""

@@ -1,0 +1,79 @@
+"""A ledger and a registry that live in memory: for a replay, and for a fleet's meter on a worker without its files."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+import pandas as pd
+
+from evoload.forecasting.model import Model
+from evoload.meter.meter import Meter
+from evoload.monitoring.drift import MonitoredModel
+from evoload.monitoring.error_record import ErrorRecord, no_forecasts
+from evoload.site.retraining import Challenge
+from evoload.stores.ledger import ISSUED
+
+
+@dataclass
+class MemoryLedger:
+    """See `Ledger` for its methods. It keeps no reconstructed forecasts."""
+
+    issued: list[pd.DataFrame] = field(default_factory=list)
+    events: list[tuple[str, str, Mapping[str, Any]]] = field(default_factory=list)
+    state: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    def issue(self, table: pd.DataFrame, version: int | None, without_weather: bool = False) -> None:
+        """Where the table has a column `origin`, it may hold many forecasts."""
+        if len(table):
+            facts = {"origin": table["timestamp"].iloc[0], "without_weather": without_weather}
+            lacking = {name: value for name, value in facts.items() if name not in table}
+            self.issued.append(table.assign(version=version, source=ISSUED, **lacking))
+
+    def reconstruct(self, table: pd.DataFrame, version: int | None, since: datetime) -> None:
+        pass
+
+    def forecasts(self, since: datetime | None = None) -> pd.DataFrame:
+        tables = [each for each in self.issued if len(each) and (since is None or each["timestamp"].max() >= since)]
+        table = pd.concat(
+            tables or [no_forecasts().assign(version=0, source="", without_weather=False)], ignore_index=True
+        )
+        return table if since is None else table[table["timestamp"] >= since]
+
+    def add_event(self, kind: str, reason: str, details: Mapping[str, Any]) -> None:
+        self.events.append((kind, reason, details))
+
+    def remember(self, values: Mapping[str, Mapping[str, Any]]) -> None:
+        self.state |= {key: dict(value) for key, value in values.items()}
+
+    def recall(self, key: str) -> dict[str, Any] | None:
+        return self.state.get(key)
+
+
+class MemoryRegistry:
+    """See `SiteRegistry` for its methods. It holds the champion, and the latest challenger."""
+
+    def __init__(self, champion: MonitoredModel, version: int = 1) -> None:
+        self.model, self.record, self.version = champion.model, champion.record, version
+        self.latest: Challenge | None = None
+        self._newest = version
+
+    def serving(self) -> tuple[Model, int]:
+        return self.model, self.version
+
+    def errors(self, meter: Meter) -> ErrorRecord:
+        return self.record
+
+    def alias(self) -> int:
+        return self.version
+
+    def register(self, made: Challenge) -> int:
+        self.latest, self._newest = made, self._newest + 1
+        return self._newest
+
+    def promote(self, version: int, reason: str) -> None:
+        assert self.latest and self.latest.model and version == self._newest
+        self.model, self.record, self.version = self.latest.model, self.latest.record, version
+
+    def set_challenger(self, version: int) -> None:
+        pass

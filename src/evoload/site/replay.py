@@ -1,0 +1,176 @@
+"""History played day by day through a site's lifecycle, on a simulated clock, under three policies of retraining."""
+
+import time
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
+
+import pandas as pd
+from pydantic import BaseModel
+
+from evoload.config.settings import Settings
+from evoload.durations import DAY
+from evoload.errors import NotEnoughHistoryError
+from evoload.evaluation.metrics import rmse
+from evoload.forecasting.calibrating import weather_notes
+from evoload.forecasting.fitting import fit_again, fit_with
+from evoload.forecasting.model import Model
+from evoload.meter.grid import Moment
+from evoload.meter.meter import Meter
+from evoload.meter.quality import find_flags
+from evoload.models.architecture import Architecture
+from evoload.monitoring.drift import MonitoredModel
+from evoload.monitoring.error_record import ErrorRecord, baseline_rmse, reconstruct_forecasts, record_of, scored_rows
+from evoload.progress import Progress, silent
+from evoload.site.lifecycle import LAST_RETRAIN, Site, retrain_record
+from evoload.site.memory import MemoryLedger, MemoryRegistry
+
+Policy = Literal["never", "weekly", "drift"]
+POLICIES: tuple[Policy, ...] = ("never", "weekly", "drift")
+
+_HELD_SHARE, _HELD_MOST_DAYS, _HELD_FIT_DAYS = 0.25, 56, 42
+_QUIET_SECONDS = 10
+_STRETCH_DAYS = 28
+
+
+class RetrainAttempt(BaseModel):
+    """One retrain."""
+
+    at: datetime
+    trigger: str
+    method: str
+    promoted: bool
+    reason: str
+
+
+class PolicyResult(BaseModel):
+    """What one policy did. `rmse` is in kW."""
+
+    rmse: float
+    retrains: int
+    promotions: int
+    alarms: int
+    decisions: list[RetrainAttempt]
+
+
+class Replay(BaseModel):
+    """The policies and the baselines are scored on the same forecasts of the same sound readings."""
+
+    start: datetime
+    end: datetime
+    model: str
+    never: PolicyResult
+    weekly: PolicyResult
+    drift: PolicyResult
+    baselines: dict[str, float]
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class FirstChampion:
+    """The champion that every policy begins with."""
+
+    standing: MonitoredModel
+    population: tuple[Architecture, ...] = ()
+
+
+def replay(meter: Meter, start: Moment, settings: Settings, progress: Progress = silent) -> Replay:
+    """Fit once on the readings before `start`, and play the rest."""
+    past = meter.until(start)
+    if past.load.count() == 0 or meter.load.iloc[len(past) :].count() < DAY // meter.step:
+        raise NotEnoughHistoryError(
+            "A replay needs readings before its start to fit on, and at least a day of them after it. "
+            f"Choose a start well inside {meter.start.isoformat()} to {meter.end.isoformat()}."
+        )
+    opening = first_champion(past, settings, progress)
+    model, flags, outcomes = opening.standing.model, find_flags(meter), {}
+    for policy in POLICIES:
+        forecasts, attempts, alarms = play(policy, opening, meter, settings, progress)
+        rows = scored_rows(meter, forecasts, flags)
+        if rows.empty:
+            raise NotEnoughHistoryError("No sound reading follows the replay's start. Choose an earlier start.")
+        outcomes[policy] = PolicyResult(
+            rmse=rmse(rows["actual"].to_numpy(), rows["forecast"].to_numpy()),
+            retrains=len(attempts),
+            promotions=sum(attempt.promoted for attempt in attempts),
+            alarms=alarms,
+            decisions=attempts,
+        )
+    return Replay(
+        start=past.end.to_pydatetime(),
+        end=meter.end.to_pydatetime(),
+        model=model.manifest.describe(),
+        baselines=baseline_rmse(model, meter, rows),
+        notes=list(dict.fromkeys([*model.notes, *weather_notes(model.manifest.frame)])),
+        **outcomes,
+    )
+
+
+def first_champion(past: Meter, settings: Settings, progress: Progress) -> FirstChampion:
+    """Search and train without the last weeks, take the errors on those as the record, then refit on everything."""
+    day = DAY // past.step
+    held = min(round(len(past) * _HELD_SHARE), _HELD_MOST_DAYS * day, past.load.count() - _HELD_FIT_DAYS * day)
+    evaluated = fit_with(past.head(len(past) - max(held, 0)), settings, progress)
+    model, record = evaluated, ErrorRecord()
+    if held > 0:
+        model = fit_again(evaluated.manifest, past, settings, progress)
+        record = record_of(evaluated, past, evaluated.manifest.fitted_until, past.end)
+    population = tuple(evaluated.search.population) if evaluated.search else ()
+    return FirstChampion(MonitoredModel(model, record, model.manifest.fitted_until), population)
+
+
+def play(
+    policy: Policy, opening: FirstChampion, meter: Meter, settings: Settings, progress: Progress = silent
+) -> tuple[pd.DataFrame, list[RetrainAttempt], int]:
+    """The forecasts that a policy serves, its retrains, and its number of alarms.
+
+    Forecasts are worked out some weeks ahead, which is safe as each depends only on the readings before its origin.
+    Decisions get the meter cut at their moment.
+    """
+    rules = settings.model_copy(update={"promotion": settings.promotion.model_copy(update={"approval": "auto"})})
+    ledger, registry = MemoryLedger(), MemoryRegistry(opening.standing)
+    ledger.remember({LAST_RETRAIN: retrain_record(opening.standing.since, opening.population)})
+    first, day = meter.position(opening.standing.since), DAY // meter.step
+    mornings = range(first, len(meter), day)
+    attempts: list[RetrainAttempt] = []
+    alarms, drifting, ready = 0, False, first
+    for number, now in enumerate(mornings):
+        progress(f"replaying days, {policy}", number, len(mornings))
+        known, trigger = meter.head(now), None
+        site = Site(known, rules, ledger, registry, now=known.end)
+        if number and policy == "weekly" and number % 7 == 0:
+            trigger = "A week has passed."
+        elif number and policy == "drift":
+            assessment = site.monitor()
+            alarms += assessment.drift and not drifting
+            drifting, trigger = assessment.drift, assessment.reason if assessment.retrain else None
+        if trigger and (outcome := site.retrain(_if_slow(progress))).trained and registry.latest:
+            facts = {"method": registry.latest.method, "promoted": outcome.promoted, "reason": outcome.reason}
+            attempts.append(
+                RetrainAttempt.model_validate({"at": known.end.to_pydatetime(), "trigger": trigger} | facts)
+            )
+            drifting = False
+            if outcome.promoted:
+                ledger.issued[-1], ready = ledger.issued[-1][ledger.issued[-1]["origin"] < known.end], now
+            else:
+                registry.record = site.monitored().reference(known)  # saves each later day that work
+        if now >= ready:
+            ready = now + _STRETCH_DAYS * day
+            ledger.issue(_forecasts(registry.model, meter, first, now, ready), registry.version)
+    progress(f"replaying days, {policy}", len(mornings), len(mornings))
+    return ledger.forecasts()[["origin", "timestamp", "forecast", "model"]], attempts, alarms
+
+
+def _if_slow(progress: Progress) -> Progress:
+    """Most retrains take a moment, and would flood the screen. One that searches must not look like a stall."""
+    shown_from = time.monotonic() + _QUIET_SECONDS
+    return lambda *state: progress(*state) if time.monotonic() >= shown_from else None
+
+
+def _forecasts(model: Model, meter: Meter, first: int, start: int, end: int) -> pd.DataFrame:
+    """Whole horizons from the origins between two positions. Those lie on one grid, which begins at `first`."""
+    frame = model.manifest.frame
+    stride = frame.stride
+    grid = meter.grid(end - start + frame.horizon_steps + stride)
+    table = reconstruct_forecasts(model, meter, grid[start + (first - start) % stride], grid[end + frame.horizon_steps])
+    return table.loc[table["origin"] < grid[end], ["origin", "timestamp", "forecast", "model"]]

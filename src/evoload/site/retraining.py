@@ -1,0 +1,201 @@
+"""Making a challenger from new readings, and holding its contest with the champion and the baselines."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+
+import numpy as np
+
+from evoload.config.models import ModelSpec
+from evoload.config.settings import ForecastSettings, Settings
+from evoload.durations import DAY, parse_duration
+from evoload.evaluation.backtest import Backtest
+from evoload.evaluation.metrics import Scores
+from evoload.evaluation.verdict import beats_baselines
+from evoload.features.task import task_for
+from evoload.forecasting.fitting import fit_with
+from evoload.forecasting.model import Model
+from evoload.forecasting.named import refit_named
+from evoload.forecasting.training import baseline_model
+from evoload.forecasting.warm_start import warm_start
+from evoload.meter.meter import Meter
+from evoload.meter.quality import GOOD, find_flags
+from evoload.models.architecture import Architecture
+from evoload.models.baselines import BASELINES
+from evoload.monitoring.drift import WATCHED_DAYS, MonitoredModel, meter_fault
+from evoload.monitoring.error_record import ErrorRecord, record_of
+from evoload.monitoring.outliers import without_outlier_day
+from evoload.monitoring.thresholds import SHORT_DAYS, Thresholds
+from evoload.progress import Progress
+from evoload.site.outcomes import Promote
+from evoload.site.promotion import CHAMPION, baseline_takes_over, decide_retrained, recent_contest
+
+_LEAST_HOLDOUT_DAYS = 2
+_CHANGE_DAYS, _LEAST_EARLIER_DAYS = 42, 21
+_SEARCH_AFTER_DAYS = 7
+"""A change must have lasted this long before a search can learn anything about it."""
+
+
+@dataclass(frozen=True)
+class Challenge:
+    model: Model | None
+    """The challenger, exactly as it was scored. None if nothing was trained."""
+    won: bool
+    reason: str
+    scores: dict[str, Scores] = field(default_factory=dict)
+    """On the holdout: the challenger under its name, `champion`, and the baselines."""
+    record: ErrorRecord = field(default_factory=ErrorRecord)
+    """The challenger's errors on the holdout, after those of the champions before it."""
+    population: tuple[Architecture, ...] = ()
+    """What the next search starts from."""
+    method: str = "none"
+    """`warm start`, `refit`, `search`, `baseline` or `none`."""
+
+
+def challenge(
+    standing: MonitoredModel,
+    meter: Meter,
+    settings: Settings,
+    progress: Progress,
+    population: Sequence[Architecture] = (),
+    edited: bool = False,
+) -> Challenge:
+    """Fit a challenger on all but the latest readings, and judge it on those.
+
+    A warm start comes first. A search follows only if that loses while the champion is failing. If that loses too, a
+    baseline that has clearly beaten the champion for weeks takes over. A named model is refitted, and has no search.
+    Where the settings have been `edited`, a model fitted anew with them comes before all that.
+    """
+    champion, population = standing.model, tuple(population)
+    if fault := meter_fault(meter):
+        return Challenge(None, False, fault, population=population)
+    meter, changed, errors, limits = _study(standing, champion.prepare(meter)[0], settings)
+    frame, unseen = champion.manifest.frame, meter.position(champion.manifest.fitted_until)
+    sound = np.flatnonzero(find_flags(meter) == GOOD)
+    new, least = sound[sound >= unseen], _LEAST_HOLDOUT_DAYS * frame.day_steps
+    if len(new) < least + frame.day_steps // 2:
+        needed = (least + frame.day_steps // 2) / frame.day_steps
+        reason = (
+            f"There are {len(new) / frame.day_steps:.1f} days of sound new readings, and a retrain needs {needed:g}."
+        )
+        return Challenge(None, False, reason, population=population)
+
+    fresh = np.sum(new >= meter.position(changed)) if changed else len(new)
+    most = max(parse_duration(settings.retrain.holdout) // frame.step, 1)
+    start = int(new[-min(max(fresh // 2, least), most)])
+    past, spec, settings = meter.head(start), settings.model, _for_the_task_of(champion, settings)
+
+    def contest(model: Model, method: str) -> Challenge:
+        backtest = recent_contest(meter, model, champion, start)
+        verdict = decide_retrained(backtest, model.name, settings.promotion)
+        won = isinstance(verdict, Promote)
+        days = f"the last {(len(meter) - start) / frame.day_steps:.3g} days"
+        reason = f"The {method} {'won' if won else 'lost'} on {days}: {verdict.reason}."
+        record = errors.before(past.end).followed_by(record_of(model, meter, past.end, meter.end))
+        return Challenge(model, won, reason, _finite_scores(backtest), record, tuple(population), method)
+
+    if edited:
+        anew = fit_with(past, settings.model_copy(update={"model": spec}), progress)
+        found_anew = tuple(anew.search.population) if anew.search else population
+        if (tried := contest(anew, "model with the edited settings")).won:
+            return replace(tried, population=found_anew, method="search" if anew.search else "refit")
+        rest = challenge(standing, meter, settings, progress, population)
+        return replace(rest, reason=f"{tried.reason} {rest.reason}")
+    outcome, named = None, champion.manifest.named is not None
+    if named:
+        outcome = contest(refit_named(champion.manifest, past, settings, progress), "refit")
+        if outcome.won:
+            return outcome
+    elif champion.name not in BASELINES:
+        outcome = contest(warm_start(champion, past, settings, progress, changed), "warm start")
+        if not outcome.won and changed is not None and past.end - changed > DAY:  # the change may have passed
+            outcome = contest(warm_start(champion, past, settings, progress), "warm start")
+        if outcome.won:
+            return outcome
+    weeks = recent_contest(meter, None, champion, max(unseen, len(meter) - WATCHED_DAYS * frame.day_steps))
+    latest = recent_contest(meter, None, champion, start)
+    takeover = baseline_takes_over(weeks, latest, settings.promotion)
+    lasting = changed is not None and meter.end - changed >= _SEARCH_AFTER_DAYS * DAY
+    drifted = lasting and latest.rmse(CHAMPION) > limits.rmse[SHORT_DAYS]
+    failing = drifted or all(each.rmse(CHAMPION) > each.rmse(weeks.best_baseline) for each in (weeks, latest))
+    if outcome is None or (failing and settings.retrain.search_again and not named):
+        found = fit_with(
+            past, _shorter(settings) if population else settings, progress, population or _networks_of(champion)
+        )
+        population = tuple(found.search.population) if found.search else population
+        if changed is not None and found.manifest.parts:
+            found = warm_start(found, past, settings, progress, changed)
+        outcome = contest(found, "refit" if found.manifest.named else "search")
+    if outcome.won or not takeover.passed:
+        return outcome
+    model = baseline_model(past, settings, takeover.reason, weeks.best_baseline)
+    record = record_of(model, meter, meter.end - 2 * WATCHED_DAYS * DAY, meter.end)
+    reason = f"The {model.name} baseline takes over, because {takeover.reason}, and no challenger won."
+    return replace(
+        outcome, model=model, won=True, reason=reason, scores=weeks.scores(), record=record, method="baseline"
+    )
+
+
+def replacement(meter: Meter, settings: Settings, progress: Progress) -> Challenge:
+    """A model for a task that no champion does. It must beat the baselines on the latest readings, or one serves."""
+    if fault := meter_fault(meter):
+        return Challenge(None, False, fault)
+    frame = task_for(meter, settings.forecast)
+    held_out = max(parse_duration(settings.retrain.holdout) // frame.step, 2 * frame.horizon_steps)
+    start = len(meter) - min(held_out, len(meter) // 4)
+    past = meter.head(start)
+    model = fit_with(past, settings, progress)
+    population = tuple(model.search.population) if model.search else ()
+    backtest = recent_contest(meter, model, model, start)
+    del backtest.forecasts[CHAMPION]
+    why = f"it is the {model.name} baseline"
+    if model.name not in BASELINES:
+        verdict = beats_baselines(backtest, model.name, settings.promotion.min_gain)
+        why = f"on the last {(len(meter) - start) / frame.day_steps:.3g} days {verdict.reason}"
+        if not verdict.passed:
+            why = f"the model fitted anew did not earn its place: {why}"
+            model = baseline_model(past, settings, why, backtest.best_baseline)
+    record = record_of(model, meter, past.end, meter.end)
+    method = "baseline" if model.name in BASELINES else "search" if population else "refit"
+    reason = f"No champion suits the readings and the task as they are now, and {why}."
+    return Challenge(model, True, reason, _finite_scores(backtest), record, population, method)
+
+
+def _study(
+    standing: MonitoredModel, meter: Meter, settings: Settings
+) -> tuple[Meter, datetime | None, ErrorRecord, Thresholds]:
+    """The meter without a corrupted day, when the site changed, the champion's errors, and their earlier limits."""
+    champion, lately = standing.model, meter.end - _CHANGE_DAYS * DAY
+    unseen = champion.manifest.fitted_until
+    errors = standing.record.followed_by(record_of(champion, meter, unseen, meter.end))
+    count = max(len(errors.before(lately).days), min(_LEAST_EARLIER_DAYS, len(errors.before(standing.since).days)))
+    limits = standing.thresholds(errors.days[:count], settings.drift)
+    if (cleaned := without_outlier_day(champion, meter, max(unseen, lately), limits)) is not meter:
+        errors = errors.before(unseen).followed_by(record_of(champion, cleaned, unseen, meter.end))
+    return cleaned, limits.start_of_change(errors.days[count:]), errors, limits
+
+
+def _for_the_task_of(champion: Model, settings: Settings) -> Settings:
+    """A challenger must forecast what the champion does, whatever params.yaml has come to say."""
+    frame = champion.manifest.frame
+    task = {"horizon": frame.horizon, "country": frame.country or "none", "closures": frame.closures}
+    forecast = ForecastSettings.parse(settings.forecast.model_dump() | task)
+    model = ModelSpec() if champion.manifest.parts else settings.model
+    return settings.model_copy(update={"forecast": forecast, "model": model})
+
+
+def _shorter(settings: Settings) -> Settings:
+    """A search that begins with an evolved population gets half the generations."""
+    search = settings.search.model_copy(update={"generations": -(-settings.search_budget.generations // 2)})
+    return settings.model_copy(update={"search": search})
+
+
+def _networks_of(model: Model) -> list[Architecture]:
+    return [part.architecture for part in model.manifest.parts if part.architecture is not None]
+
+
+def _finite_scores(backtest: Backtest) -> dict[str, Scores]:
+    return {
+        name: {key: value if value is not None and np.isfinite(value) else None for key, value in scores.items()}
+        for name, scores in backtest.scores().items()
+    }

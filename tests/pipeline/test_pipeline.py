@@ -1,0 +1,151 @@
+"""The whole pipeline on real DVC, Prefect, MLflow and TensorFlow. Each test works on a copy of one finished project."""
+
+import io
+import json
+import shutil
+import sqlite3
+import sys
+from contextlib import closing
+
+import numpy as np
+import pandas as pd
+import pytest
+from stages import metrics, run_stages_here
+from support import GIT_NAME, METER, call, edit_params, made_meter, with_load, write_meter
+
+import evoload
+from evoload.registry.tracking import Tracking
+
+pytestmark = pytest.mark.slow
+RAW = "data/raw/000001_meter.csv"
+
+
+def test_run_ends_with_a_summary_and_no_library_noise(finished):
+    _, done = finished
+    assert "under the best baseline" in done.stdout and "reports/report.html" in done.stdout
+    assert all(line.startswith("  ") for line in done.stderr.splitlines())
+    assert "training steps" in done.stderr
+
+
+def test_flows_show_their_steps_and_leave_a_summary(finished):
+    with closing(sqlite3.connect(finished[0] / ".evoload/prefect/prefect.db")) as database:
+        tasks = {
+            name.rpartition("-")[0] or name: json.loads(inputs)
+            for name, inputs in database.execute("SELECT name, task_inputs FROM task_run")
+        }
+        artifacts = dict(database.execute("SELECT key, data FROM artifact"))
+    assert tasks.keys() >= {
+        "preprocess",
+        "search: ga",
+        "compare: optuna",
+        "train",
+        "cross-validate",
+        "register",
+        "promote",
+    }
+    assert all(tasks["register"][name] for name in ("final", "tested", "comparison"))  # the graph's edges
+    assert "Version 1 is the new champion" in artifacts["training"] and "seasonal" in artifacts["training"]
+
+
+def test_metrics_say_whether_the_gain_is_real(finished):
+    found = metrics(finished[0])
+    assert found["test_measures"]["evoload"]["mse"] == pytest.approx(found["test"]["evoload"]["rmse"] ** 2)
+    assert found["significance"]["statistic"] < 0
+    assert 0 < found["pinball"]["q90"] < found["test"]["evoload"]["mae"]
+
+
+def test_reports(finished):
+    root, _ = finished
+    found = metrics(root)
+    assert found["test"].keys() >= {"evoload", "persistence", "seasonal_naive", "week_mean"}
+    assert found["test"]["evoload"]["rmse"] < found["test"]["seasonal_naive"]["rmse"]
+    assert found["promotion_period"]["end"] <= found["test_period"]["start"]
+    assert len(found["cross_validation"]) == 2
+    assert found["cross_validation"]["fold_02"]["end"] <= found["test_period"]["start"]
+    lines = (root / "reports/forecast.csv").read_text().splitlines()
+    assert lines[0] == "timestamp,forecast,q05,q10,q90,q95,model" and len(lines) == 25
+    assert lines[1].startswith("2023-05-02T01:00:00+01:00,")
+    assert evoload.load(root / "models/champion").manifest.fitted_until == METER.end
+
+
+def test_dvc_reruns_nothing_and_shows_metrics_and_plots(finished):
+    root, _ = finished
+    assert "Running stage" not in call("dvc", "repro", cwd=root).stdout
+    assert "test.evoload.rmse" in call("dvc", "metrics", "show", cwd=root).stdout
+    call("dvc", "plots", "show", cwd=root)
+    assert "Validation error of each candidate" in (root / "dvc_plots/index.html").read_text()
+
+
+def test_experiment_on_a_training_parameter_repeats_only_training_and_a_draw_keeps_the_champion(project):
+    out = call("dvc", "exp", "run", "-S", "train.folds=3", cwd=project, env=GIT_NAME).stdout
+    assert [line for line in out.splitlines() if line.startswith("Running")] == [
+        "Running stage 'train':",
+        "Running stage 'report':",
+    ]
+    assert len(metrics(project)["cross_validation"]) == 3
+    versions = json.loads(call("evoload", "-C", project, "models", "--json").stdout)
+    assert [(each["version"], each["aliases"]) for each in versions] == [(1, ["champion"]), (2, [])]
+    assert versions[0]["metrics"]["rmse"] == pytest.approx(metrics(project)["test"]["evoload"]["rmse"])
+
+
+def test_mlflow_holds_every_candidate_and_the_champion_loads_elsewhere(project, tmp_path):
+    root = project
+    client = Tracking(root / ".evoload", "evoload").client
+    experiment = client.get_experiment_by_name("evoload").experiment_id
+    for search in json.loads((root / "models/search.json").read_text()):
+        assert len(client.search_runs(experiment, f"tags.strategy = '{search['strategy']}'")) == len(search["trials"])
+    version = client.get_model_version_by_alias("evoload", "champion")
+    assert version.tags["data_hash"] == metrics(root)["data_hash"]
+    assert version.tags["git_commit"] == call("git", "rev-parse", "HEAD", cwd=root).stdout.strip()
+    assert client.get_run(version.run_id).data.params["train.folds"] == "2"
+    script = (
+        "import sys, mlflow, pandas; model = mlflow.pyfunc.load_model('models:/evoload@champion');"
+        "assert model.metadata.signature; print(model.predict(pandas.read_csv(sys.argv[1])).to_csv())"
+    )
+    uri = {"MLFLOW_TRACKING_URI": f"sqlite:///{root}/.evoload/mlflow.db"}
+    served = call(sys.executable, "-c", script, root / RAW, cwd=tmp_path, env=uri).stdout
+    expected = pd.read_csv(root / "reports/forecast.csv")["forecast"]
+    for text in (served, call("evoload", "-C", root, "forecast").stdout):
+        np.testing.assert_allclose(pd.read_csv(io.StringIO(text))["forecast"], expected, rtol=1e-5)
+
+
+def test_test_period_reaches_neither_scaler_nor_winner_nor_weights(finished, project):
+    write_meter(
+        with_load(METER, METER.load * np.where(np.arange(len(METER)) >= 96 * 24, 100, 1)),
+        project / RAW,
+    )
+    registry = run_stages_here(project)
+    assert (project / "models/search.json").read_text() == (finished[0] / "models/search.json").read_text()
+    before, after = registry.load(1, holdout=True), registry.load(2, holdout=True)
+    assert after.manifest == before.manifest and after.files == before.files
+    assert metrics(project)["test"]["evoload"]["rmse"] > 10 * metrics(finished[0])["test"]["evoload"]["rmse"]
+
+
+@pytest.mark.parametrize("scale", [1, 0], ids=["random walk", "constant"])
+def test_no_network_is_promoted_without_skill(project, scale):
+    shutil.rmtree(project / ".evoload")
+    walk = 500 + scale * np.random.default_rng(5).normal(size=len(METER)).cumsum()
+    write_meter(made_meter(walk), project / RAW)
+    assert run_stages_here(project).load_champion()[1].name == "persistence"
+    assert metrics(project)["test"]["evoload"] == metrics(project)["test"]["persistence"]
+    assert "the same as the best baseline" in (project / "reports/report.html").read_text()
+
+
+def test_new_closure_reaches_the_forecast(project):
+    edit_params(project, forecast={"closures": ["2023-05-02"]})
+    assert run_stages_here(project).champion() == 2
+    assert pd.read_csv(project / "reports/forecast.csv")["forecast"].max() < 35  # 50 on a working day
+
+
+def test_failed_validation_stops_the_pipeline(project):
+    write_meter(with_load(METER, METER.load.mask(METER.load.index > "2023-01-20", 1e12)), project / RAW)
+    done = call("evoload", "run", cwd=project, status=2)
+    assert "column load_kw" in done.stderr and "434-2880" in done.stderr
+    assert "'search'" not in done.stdout
+
+
+def test_empty_file_and_misspelt_key_are_short_errors(project):
+    (project / RAW).write_text("")
+    assert "no readings" in call("evoload", "run", cwd=project, status=2).stderr
+    edit_params(project, train={"fold": 3})
+    assert "Did you mean 'folds'?" in call("evoload", "run", cwd=project, status=2).stderr
