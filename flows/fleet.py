@@ -28,10 +28,10 @@ def fleet(folder: str, retrain: bool = True) -> dict[str, Any]:
 
 
 def as_prefect_tasks(runner: DaskTaskRunner) -> Submitter:
-    visit = task(run_on_worker, name="meter", task_run_name="{meter}", **LOCAL)
+    meter_task = task(run_on_worker, name="meter", task_run_name="{meter}", **LOCAL)
 
     def submit(meter: str, job: bytes, seconds: float) -> Any:
-        return runner.submit(visit, {"meter": meter, "job": job, "seconds": seconds}).wrapped_future
+        return runner.submit(meter_task, {"meter": meter, "job": job, "seconds": seconds}).wrapped_future
 
     return Submitter(submit, lambda state: state.result())
 

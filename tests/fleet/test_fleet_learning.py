@@ -76,7 +76,7 @@ def test_fine_tuned_meter_beats_the_baselines_and_is_an_ordinary_model(priors, t
 def test_two_weeks_are_enough_to_borrow_whatever_the_meters_size(priors):
     meter = office(14, seed=8)
     small, large = (fit_member(with_load(meter, meter.load * size), priors, SETTINGS) for size in (1, 1000))
-    assert small.method == "borrowed" and "borrows" in small.model.notes[0]
+    assert small.method == "borrowed" and "global model" in small.model.notes[0]
     assert small.scores["evoload"]["rmse"] < small.scores["week_mean"]["rmse"]
     np.testing.assert_allclose(large.tested["forecast"], 1000 * small.tested["forecast"], rtol=0.01)
     assert fit_member(meter, GlobalModels(), SETTINGS).method == "baseline"

@@ -40,16 +40,30 @@ def sensor_ablation(
 ) -> pd.DataFrame:
     """Fit with all the weather and sensor columns, then without each group, then without any group.
 
-    A row for each: `left_out`, its `columns`, the scores, `change_pct` of the validation RMSE against the first row,
-    and the Diebold-Mariano `p_value` of that change. Without `groups`, the columns are grouped by their names.
+    Args:
+        history: What `history_to_fit` returned.
+        spec: The named model to fit.
+        end: The position at which the test period starts, or None if there is none.
+        groups: The columns of each group; by default they are grouped by their names.
+        fit_all: What runs the fits; by default two worker processes.
+        seed: The seed of each fit.
+
+    Returns:
+        A row for each: `left_out`, its `columns`, the scores, `change_pct` of the validation RMSE against the first
+        row, and the Diebold-Mariano `p_value` of that change.
+
+    Raises:
+        SettingsError: If there are no such columns, or a group is empty or names an unknown one.
+        NotEnoughHistoryError: If there are under 30 readings before `end`.
+        TrainingError: If the fit with all the columns fails.
     """
-    frame = history.frame
-    present = (*frame.known_ahead, *frame.sensors)
-    groups = checked_groups(frame, groups)
+    task = history.frame
+    present = (*task.known_ahead, *task.sensors)
+    groups = checked_groups(task, groups)
     cases = [(NOTHING, ()), *((name, tuple(members)) for name, members in groups.items())]
     if len(groups) > 1:
         cases.append((EVERYTHING, tuple(name for name in present if any(name in each for each in groups.values()))))
-    given = spec.with_defaults(frame.horizon_steps).inputs or ()
+    given = spec.with_defaults(task.horizon_steps).inputs or ()
     own = [name for name in given if name not in ("weather", "sensors", *present)]
     specs = [changed(spec, inputs=(*own, *(name for name in present if name not in out))) for _, out in cases]
     validation = Validation.before(history, end)

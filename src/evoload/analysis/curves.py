@@ -25,7 +25,21 @@ def learning_curve(
 ) -> pd.DataFrame:
     """Fit on the latest share of the readings before validation, and score every fit on that same validation.
 
-    A row for each: `share`, `readings`, `days`, the `rows` fitted on, and the scores. No share is under 60 readings.
+    Args:
+        history: What `history_to_fit` returned.
+        spec: The named model to fit.
+        end: The position at which the test period starts, or None if there is none.
+        shares: The shares to try. Each is raised to at least 60 readings.
+        fit_all: What runs the fits; by default two worker processes.
+        seed: The seed of each fit.
+
+    Returns:
+        A row for each: `share`, `readings`, `days`, the `rows` fitted on, and the scores.
+
+    Raises:
+        SettingsError: If there is no share, or one is not above 0 and at most 1.
+        NotEnoughHistoryError: If there are under 30 readings before `end`.
+        TrainingError: If every fit fails.
     """
     shares = list(shares)
     if not shares or not all(0 < share <= 1 for share in shares):

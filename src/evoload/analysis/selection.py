@@ -19,9 +19,20 @@ _TABLE_FIELDS = {"window", "lags", "max_lag", "inputs", "without"}
 def tree_importances(
     history: History, spec: ModelSpec, end: int | None, fit_all: FitAll | None = None, seed: int = 0
 ) -> pd.DataFrame:
-    """`column` and `importance`, largest first: each column's share of the error that the trees' splits remove.
+    """Rank a model's columns. For a model that is no tree, extra trees are fitted on the same lags and inputs.
 
-    For a model that is no tree, extra trees are fitted on the same lags and inputs.
+    Args:
+        history: What `history_to_fit` returned.
+        spec: The named model to fit.
+        end: The position at which the test period starts, or None if there is none.
+        fit_all: What runs the fits; by default two worker processes.
+        seed: The seed of each fit.
+
+    Returns:
+        `column` and `importance`, largest first: each column's share of the error that the trees' splits remove.
+
+    Raises:
+        TrainingError: If the fit fails.
     """
     if spec.name not in _TREES:
         table = spec.with_defaults(history.frame.horizon_steps).model_dump(include=_TABLE_FIELDS)
@@ -39,10 +50,26 @@ def eliminate_features(
     fewest: int = 1,
     progress: Progress = silent,
 ) -> pd.DataFrame:
-    """Drop the least important `share` of the columns, fit again, rank again, and so on down to `fewest`.
+    """Drop the least important columns, fit again, rank again, and so on. See `tree_importances` for the ranking.
 
-    A row for each fit, smallest table first: `columns` (how many), the scores, `best`, and the names `kept` and left
-    out (`without`, as ModelSpec takes it). A model that is no tree has its columns ranked by `tree_importances`.
+    Args:
+        history: What `history_to_fit` returned.
+        spec: The named model to fit.
+        end: The position at which the test period starts, or None if there is none.
+        fit_all: What runs the fits; by default two worker processes.
+        seed: The seed of each fit.
+        share: The share of the columns to drop each time.
+        fewest: How many columns to stop at.
+        progress: Is told how the work goes.
+
+    Returns:
+        A row for each fit, smallest table first: `columns` (how many), the scores, `best`, and the names `kept` and
+        left out (`without`, as ModelSpec takes it).
+
+    Raises:
+        SettingsError: If `share` is not between 0 and 1, or `fewest` is under 1.
+        NotEnoughHistoryError: If there are under 30 readings before `end`.
+        TrainingError: If the first fit, or a ranking, fails.
     """
     if not 0 < share < 1 or fewest < 1:
         raise SettingsError("Elimination needs a share between 0 and 1, and must keep at least one column.")

@@ -12,10 +12,15 @@ _FEWEST_READINGS = 20
 
 
 def adf(values: np.ndarray, most: int = _MOST_READINGS) -> pd.DataFrame:
-    """One row: statistic, p_value, lags, readings, critical_1pct, critical_5pct, critical_10pct, stationary, note.
+    """Run the augmented Dickey-Fuller test, with a constant and lags chosen by AIC.
 
-    The regression has a constant, and AIC chooses its lags. It takes the last `most` readings, with gaps closed up.
-    `stationary` says that a unit root is rejected at 5%; it does not say that there are no seasons.
+    Args:
+        values: The series. Gaps are closed up.
+        most: How many of its last readings to use.
+
+    Returns:
+        One row: statistic, p_value, lags, readings, critical_1pct, critical_5pct, critical_10pct, stationary, note.
+        `stationary` says that a unit root is rejected at 5%; it does not say that there are no seasons.
     """
     from statsmodels.tsa.stattools import adfuller
 
@@ -38,6 +43,15 @@ def adf(values: np.ndarray, most: int = _MOST_READINGS) -> pd.DataFrame:
 
 
 def pacf_table(values: np.ndarray, max_lag: int, threshold: float = 0.1) -> pd.DataFrame:
-    """`lag` from 1, its `pacf`, and whether it is `chosen`: at least `threshold` in size."""
+    """Tabulate partial autocorrelations.
+
+    Args:
+        values: The series, with NaN for gaps.
+        max_lag: The furthest lag.
+        threshold: The size from which a lag is chosen.
+
+    Returns:
+        `lag` from 1, its `pacf`, and whether it is `chosen`.
+    """
     found = partial_autocorrelation(values, max_lag)[1:]
     return pd.DataFrame({"lag": np.arange(1, len(found) + 1), "pacf": found, "chosen": np.abs(found) >= threshold})

@@ -10,7 +10,6 @@ import pandas as pd
 from evoload.analysis.ablation import checked_groups, sensor_ablation
 from evoload.analysis.curves import learning_curve
 from evoload.analysis.fitting import changed, in_workers, validation_start
-from evoload.analysis.held_out import backtest_fits, score_table
 from evoload.analysis.selection import eliminate_features, tree_importances
 from evoload.analysis.stationarity import adf, pacf_table
 from evoload.analysis.windows import window_sweep
@@ -18,6 +17,7 @@ from evoload.config.models import INPUT_GROUPS, ModelSpec
 from evoload.config.presets import Preset
 from evoload.config.settings import Settings
 from evoload.errors import SettingsError
+from evoload.evaluation.backtest import Backtest, run_backtest
 from evoload.evaluation.breakdown import By, scores_by
 from evoload.features.history import History, build_history, history_to_fit
 from evoload.features.splits import split_periods
@@ -45,6 +45,7 @@ _MOST_LAG_COLUMNS = 100
 @dataclass(frozen=True)
 class Survey:
     frame: ForecastTask
+    """The forecasting task: step, horizon, calendar and inputs."""
     spec: ModelSpec
     validation: int
     """The position at which validation starts. It runs to `test`."""
@@ -115,8 +116,35 @@ def check_choice(spec: ModelSpec, only: Collection[str]) -> None:
         )
 
 
+def backtest_fits(history: History, fits: Mapping[str, NamedFit], start: int) -> Backtest:
+    """Forecast from `start` to the last reading with each fit, under the given names."""
+    naive = run_backtest(history, [], start, len(history))
+    forecasts: dict[str, np.ndarray] = {name: fit.forecaster.predict(naive.windows) for name, fit in fits.items()}
+    return Backtest(naive.windows, naive.actual, forecasts | naive.forecasts)
+
+
+def score_table(backtest: Backtest) -> pd.DataFrame:
+    """Score each model of a backtest.
+
+    Args:
+        backtest: The models' forecasts, beside the baselines'.
+
+    Returns:
+        A row for each: every measure, and its Diebold-Mariano test against the best baseline, which `against` names.
+    """
+    best, rows = backtest.best_baseline, []
+    for name, measures in backtest.all_scores().items():
+        row = {"model": name, **measures}
+        if name != best:
+            test = backtest.significance(name, over=best)
+            row |= {"against": best, "dm_statistic": test.statistic, "dm_p_value": test.p_value}
+        rows.append(row)
+    table = pd.DataFrame(rows)
+    return table.astype(dict.fromkeys(table.columns.drop(["model", "against"]), float))
+
+
 def _applicable(survey: Survey, only: Collection[str], groups: Mapping[str, Sequence[str]] | None) -> set[str]:
-    wanted, frame = set(only or ANALYSES), survey.frame
+    wanted, task = set(only or ANALYSES), survey.frame
     if survey.spec.name == "arima" and wanted.intersection(_NEED_A_TABLE):
         reason = f"ARIMA has no window or inputs to choose, so it has no {', '.join(_NEED_A_TABLE)}."
         if only:
@@ -124,11 +152,11 @@ def _applicable(survey: Survey, only: Collection[str], groups: Mapping[str, Sequ
         survey.notes.append(reason)
         wanted -= set(_NEED_A_TABLE)
     if groups or "ablation" in only:
-        checked_groups(frame, groups)
-    elif "ablation" in wanted and not (frame.known_ahead or frame.sensors):
+        checked_groups(task, groups)
+    elif "ablation" in wanted and not (task.known_ahead or task.sensors):
         survey.notes.append("There is no ablation, as there is no weather or sensor column. See --weather, --sensors.")
         wanted.remove("ablation")
-    if frame.known_ahead and wanted - {"stationarity", "lags"}:
+    if task.known_ahead and wanted - {"stationarity", "lags"}:
         survey.notes.append("Recorded weather or schedules stand in for their forecasts, which flatters the scores.")
     return wanted
 

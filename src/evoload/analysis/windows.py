@@ -21,7 +21,24 @@ def window_sweep(
     fit_all: FitAll | None = None,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """Fit the model on the last N steps, for each N. A row for each: `window`, the scores, and `best`."""
+    """Fit the model on the last N steps, for each N.
+
+    Args:
+        history: What `history_to_fit` returned.
+        spec: The named model to fit.
+        end: The position at which the test period starts, or None if there is none.
+        windows: The values of N; by default from one step to a week.
+        fit_all: What runs the fits; by default two worker processes.
+        seed: The seed of each fit.
+
+    Returns:
+        A row for each: `window`, the validation scores, and `best`.
+
+    Raises:
+        SettingsError: If there are no windows to try.
+        NotEnoughHistoryError: If there are under 30 readings before `end`.
+        TrainingError: If every fit fails.
+    """
     sizes = sorted(set(usual_windows(history, end) if windows is None else windows))
     if not sizes:
         raise SettingsError("There are no windows to try. Give at least one.")

@@ -1,1 +1,4 @@
-"""The command line."""
+"""The command line.
+
+Internal: its interface is the commands. Read main.py first.
+"""

@@ -12,6 +12,7 @@ from types import ModuleType
 from typing import Any
 
 MODULES: dict[str, str | None] = {
+    "analysis.held_out": "analysis.survey",
     "features.close_up": "features.short_horizon",
     "features.frame": "features.task",
     "features.scaling": "features.seasonal",

@@ -1,1 +1,4 @@
-"""Typed settings: what params.yaml, the flags and the keyword arguments may hold."""
+"""Typed settings: what params.yaml, the flags and the keyword arguments may hold.
+
+Public: `Settings`, `ForecastSettings` and `ModelSpec`. Read settings.py first.
+"""

@@ -29,7 +29,18 @@ class Section(BaseModel):
 
     @classmethod
     def parse(cls, values: object, source: str = "") -> Self:
-        """Check `values`, and raise a short error that names `source` and each bad key."""
+        """Check settings.
+
+        Args:
+            values: A mapping of keys to values, or None for the defaults.
+            source: Where they came from, for the error's message.
+
+        Returns:
+            The settings, with defaults for the keys left out.
+
+        Raises:
+            SettingsError: If a key is unknown or a value is out of range. It names up to five.
+        """
         try:
             return cls.model_validate(values)
         except ValidationError as error:

@@ -83,10 +83,18 @@ class ModelSpec(Section):
 
     @property
     def is_network(self) -> bool:
+        """Whether it is one of the named neural networks."""
         return self.name in NETWORKS
 
     def with_defaults(self, horizon_steps: int) -> "ModelSpec":
-        """Every setting that the model uses, and no other. Lags win over a window."""
+        """Fill in the model's defaults. Lags win over a window.
+
+        Args:
+            horizon_steps: The horizon, on which the default inputs and layers depend.
+
+        Returns:
+            A spec with every setting that the model uses, and no other.
+        """
         defaults = DEFAULTS[self.name]
         given = {key: value for key in defaults if (value := getattr(self, key)) is not None}
         values: dict[str, Any] = defaults | given | {"name": self.name, "options": defaults["options"] | self.options}

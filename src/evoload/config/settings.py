@@ -105,7 +105,20 @@ class PromotionSettings(Section):
 
 
 class Settings(Section):
-    """All of params.yaml."""
+    """All of params.yaml. `Settings()` has the defaults, and docs/settings.md lists every key.
+
+    Attributes:
+        data: How the readings are read.
+        forecast: What to forecast, and how hard to try.
+        model: Which model to fit.
+        split: How the history is divided.
+        search: The search for networks.
+        train: The final fit.
+        promotion: What a model must show to become the champion.
+        live: The live service.
+        drift: When errors count as drift.
+        retrain: How a challenger is trained and judged.
+    """
 
     version: Literal[1] = Field(default=1, description="The version of the project's format.")
     name: str = Field(
@@ -131,6 +144,7 @@ class Settings(Section):
 
     @property
     def search_budget(self) -> SearchBudget:
+        """The preset's budget for the search, with what `search` overrides."""
         return overridden(SEARCH_BUDGETS[self.forecast.preset], self.search, self.search.space)
 
     @property
@@ -140,6 +154,7 @@ class Settings(Section):
 
     @property
     def train_budget(self) -> TrainBudget:
+        """The preset's budget for the final fit, with what `train` overrides."""
         return overridden(TRAIN_BUDGETS[self.forecast.preset], self.train)
 
 

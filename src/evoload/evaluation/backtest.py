@@ -50,9 +50,9 @@ class Backtest:
         return min(BASELINES, key=self.rmse)
 
     def gain(self, name: str, over: str) -> Gain:
-        used, frame = ~np.isnan(self.actual), self.windows.history.frame
+        used, task = ~np.isnan(self.actual), self.windows.history.frame
         drop = ((self.actual - self.forecasts[over]) ** 2 - (self.actual - self.forecasts[name]) ** 2)[used]
-        blocks = np.unique(self.windows.targets[used] // max(frame.day_steps, frame.horizon_steps), return_inverse=True)
+        blocks = np.unique(self.windows.targets[used] // max(task.day_steps, task.horizon_steps), return_inverse=True)
         sums = np.bincount(blocks[1], drop)
         error = np.std(sums, ddof=1) / np.sqrt(len(sums)) if len(sums) > 1 else 0.0
         share = 1 - self.rmse(name) / self.rmse(over) if self.rmse(over) > 0 else 0.0
@@ -61,9 +61,9 @@ class Backtest:
 
     def significance(self, name: str, over: str) -> DieboldMariano:
         """The Diebold-Mariano test. Errors are allowed to be correlated for two days, or two horizons, at the least."""
-        frame, origins = self.windows.history.frame, self.windows.origins
-        pairs_a_step = self.actual.size / (np.ptp(origins) + frame.stride)
-        reach = int(np.ceil(pairs_a_step * max(frame.horizon_steps, frame.day_steps)))
+        task, origins = self.windows.history.frame, self.windows.origins
+        pairs_a_step = self.actual.size / (np.ptp(origins) + task.stride)
+        reach = int(np.ceil(pairs_a_step * max(task.horizon_steps, task.day_steps)))
         return diebold_mariano(self.actual, self.forecasts[name], self.forecasts[over], reach)
 
 
@@ -83,8 +83,8 @@ def run_backtest(
 
     The first origin is at local midnight, where the period is long enough to wait for one.
     """
-    frame = history.frame
-    if end - start >= 3 * frame.day_steps:
-        start += int(np.argmin(history.calendar.day_fraction[start : start + frame.day_steps]))
-    windows = whole_horizon(history, np.arange(start, end, frame.stride), blind)
+    task = history.frame
+    if end - start >= 3 * task.day_steps:
+        start += int(np.argmin(history.calendar.day_fraction[start : start + task.day_steps]))
+    windows = whole_horizon(history, np.arange(start, end, task.stride), blind)
     return beside_baselines(windows, np.arange(end) >= start, {f.name: f.predict(windows) for f in forecasters})

@@ -19,9 +19,18 @@ _MEASURES = ("rmse", "mae", "cv_pct", "mape_pct", "nmbe_pct")
 
 
 def scores_by(backtest: Backtest, by: By, index: pd.DatetimeIndex) -> pd.DataFrame:
-    """A row for each group and model: `by`, model, readings, rmse, mae, cv_pct, mape_pct, nmbe_pct.
+    """Score a backtest by group. Groups follow the site's clock, and lead 1 is the first step of a forecast.
 
-    `index` holds the meter's stamps. Groups follow the site's clock, and lead 1 is the first step of a forecast.
+    Args:
+        backtest: The forecasts and their readings.
+        by: `season`, `weekday`, `hour` or `lead`.
+        index: The meter's stamps.
+
+    Returns:
+        A row for each group and model: `by`, model, readings, rmse, mae, cv_pct, mape_pct, nmbe_pct.
+
+    Raises:
+        SettingsError: If `by` is none of those.
     """
     if by not in get_args(By):
         raise SettingsError(f"Scores cannot be split by {by!r}. Choose from: {', '.join(get_args(By))}.")

@@ -1,4 +1,4 @@
-"""Time-series cross-validation: each fold is forecast by a network fitted, scaler and all, on what came before it."""
+"""Time-series cross-validation: each fold is forecast by a network and a regression fitted on what came before it."""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise

@@ -17,15 +17,15 @@ def explain(blend: Blend, windows: Windows) -> dict[str, np.ndarray]:
     A group is withheld by giving its guesses the usual load and its other inputs their mean. The sequence that the
     recurrent layers read belongs to the group `recent`.
     """
-    scaler, raw = blend.scaler, windows.raw
-    groups = [group for group in GROUPS if group in scaler.groups]
-    neutral = np.where(scaler.is_load, raw[..., :1], np.float32("nan"))
+    regression, raw = blend.scaler, windows.raw
+    groups = [group for group in GROUPS if group in regression.groups]
+    neutral = np.where(regression.is_load, raw[..., :1], np.float32("nan"))
 
     def forecast(members: int) -> np.ndarray:
         shown = tuple(group for bit, group in enumerate(groups) if members >> bit & 1)
-        inputs = np.where(np.isin(np.arange(raw.shape[-1]), scaler.columns_of(shown)), raw, neutral)
-        baseline, features = scaler.transform(inputs, windows.leads)
-        return blend.predict_batch(Batch(windows, scaler, baseline, features, muted="recent" not in shown))
+        inputs = np.where(np.isin(np.arange(raw.shape[-1]), regression.columns_of(shown)), raw, neutral)
+        baseline, features = regression.transform(inputs, windows.leads)
+        return blend.predict_batch(Batch(windows, regression, baseline, features, muted="recent" not in shown))
 
     forecasts = [forecast(members) for members in range(2 ** len(groups))]
     effects = {USUAL: forecasts[0]}

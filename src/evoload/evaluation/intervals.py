@@ -75,20 +75,20 @@ def _recent_shift(
     calibration: Calibration, forecaster: Forecaster, history: History, origins: np.ndarray, fitted_until: int
 ) -> np.ndarray:
     """How far the quantiles of the errors known at each origin lie from those on validation."""
-    frame = history.frame
-    stride = frame.stride
-    count = min(_MOST_RECENT_ORIGINS, max(_RECENT_DAYS * frame.day_steps // stride, _RECENT_DAYS))
-    if count * stride < frame.day_steps:  # fine steps: reach back over days, at shifting times
-        stride = 2 * frame.day_steps // count + 1
+    task = history.frame
+    stride = task.stride
+    count = min(_MOST_RECENT_ORIGINS, max(_RECENT_DAYS * task.day_steps // stride, _RECENT_DAYS))
+    if count * stride < task.day_steps:  # fine steps: reach back over days, at shifting times
+        stride = 2 * task.day_steps // count + 1
     earlier = origins[:, None] - stride * np.arange(1, count + 1)
     unique, where = np.unique(np.maximum(earlier, 1), return_inverse=True)
-    leads = np.unique(np.linspace(0, frame.horizon_steps - 1, _MOST_RECENT_LEADS).astype(int))
+    leads = np.unique(np.linspace(0, task.horizon_steps - 1, _MOST_RECENT_LEADS).astype(int))
     past = Windows(history, unique, np.broadcast_to(leads, (len(unique), len(leads))))
     scaled = (past.actual - forecaster.predict(past)) / calibration.spread(past)
     scaled *= np.where(past.targets < fitted_until, calibration.optimism, 1.0)
-    seen = (past.targets[where] < origins[:, None, None]) & (earlier >= 7 * frame.day_steps)[..., None]
+    seen = (past.targets[where] < origins[:, None, None]) & (earlier >= 7 * task.day_steps)[..., None]
     recent = np.where(seen, scaled[where], np.nan).reshape(len(origins), -1)
-    evidence = np.sum(~np.isnan(recent), axis=1) / len(leads) * min(1.0, max(stride / frame.day_steps, 0.25))
+    evidence = np.sum(~np.isnan(recent), axis=1) / len(leads) * min(1.0, max(stride / task.day_steps, 0.25))
     trust = (evidence / (evidence + _PRIOR_ORIGINS))[:, None]
     return trust * np.nan_to_num(_row_quantiles(recent) - np.array(calibration.pooled))
 

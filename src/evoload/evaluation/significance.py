@@ -24,6 +24,15 @@ def diebold_mariano(actual: np.ndarray, one: np.ndarray, other: np.ndarray, hori
     Load errors stay correlated far beyond the horizon, so the variance is Newey and West's over a wide band. Its bias
     gets the correction of Harvey, Leybourne and Newbold, and its noise is allowed for in the degrees of freedom.
     Identical forecasts give 0 and a p-value of 1. Under 8 pairs, or a difference that never varies, give None.
+
+    Args:
+        actual: The readings.
+        one: The first forecast, of the same shape.
+        other: The second.
+        horizon_steps: The horizon. The band is widened to cover two.
+
+    Returns:
+        The statistic, which is negative where `one` is better, and its two-sided p-value.
     """
     from scipy import fft, special
 

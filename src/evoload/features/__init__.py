@@ -1,1 +1,4 @@
-"""What a forecaster sees: calendar, lags, other inputs, windows and splits."""
+"""What a forecaster sees: calendar, lags, other inputs, windows and splits.
+
+Public: `history_to_fit`. Read history.py first.
+"""

@@ -13,7 +13,7 @@ from evoload.features.splits import validation_mask
 from evoload.features.windows import Batch, Windows, sample_windows, within
 
 _MOST_VALIDATION_ROWS = 60_000
-_MOST_SCALER_ROWS = 160_000
+_MOST_REGRESSION_ROWS = 160_000
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class DatasetSpec:
     """No target lies at or after this position."""
     emphasis: Emphasis | None = None
     scaler: SeasonalRegression | None = None
-    """A scaler to use, in place of one fitted on the rows."""
+    """A seasonal regression to use, in place of one fitted on the rows."""
 
     @property
     def key(self) -> tuple[object, ...]:
@@ -80,9 +80,9 @@ class DatasetSpec:
         if self.emphasis is not None:
             windows = self._emphasised(windows, ~held, self.emphasis)
             used = within(windows, ~held)
-        scaler = self.scaler or _scaler_of(windows, used)
-        fit = _rows(windows.scaled(scaler), used)
-        return Dataset(fit, self.validation_rows(scaler) if self.validate else None)
+        regression = self.scaler or _regression_of(windows, used)
+        fit = _rows(windows.scaled(regression), used)
+        return Dataset(fit, self.validation_rows(regression) if self.validate else None)
 
     def validation_rows(self, scaler: SeasonalRegression) -> Rows:
         held = validation_mask(self.history.actual[: self.end], self.history.frame, self.spread)
@@ -108,11 +108,11 @@ class DatasetSpec:
         return Windows(self.history, np.concatenate(origins), np.concatenate(leads))
 
 
-def _scaler_of(windows: Windows, used: np.ndarray) -> SeasonalRegression:
+def _regression_of(windows: Windows, used: np.ndarray) -> SeasonalRegression:
     """Of very many rows, an even sample is enough."""
     history = windows.history
     columns = build_columns(history, windows.origins[:1, None], windows.leads[:1])
-    every = 1 + used.size // _MOST_SCALER_ROWS
+    every = 1 + used.size // _MOST_REGRESSION_ROWS
     some = windows if every == 1 else Windows(history, windows.origins[::every], windows.leads[::every])
     seen = used[::every]
     return fit_regression(columns, some.raw[seen], some.leads[seen], some.actual[seen], history.frame.horizon_steps)

@@ -33,6 +33,7 @@ class History:
     """Positions count intervals from the meter's start. An origin is the first position to be forecast."""
 
     frame: ForecastTask
+    """The forecasting task: step, horizon, calendar and inputs."""
     actual: np.ndarray
     """kW; NaN where missing or faulty. Only these values are targets."""
     calendar: Calendar
@@ -164,6 +165,18 @@ def build_history(meter: Meter, frame: ForecastTask, hindsight: bool = False) ->
 
 
 def history_to_fit(meter: Meter, settings: ForecastSettings) -> History:
+    """Lay a meter out for fitting or analysis. Faults are flagged with hindsight.
+
+    Args:
+        meter: The readings.
+        settings: The horizon and the calendar.
+
+    Returns:
+        The load, calendar and other inputs as arrays on one grid.
+
+    Raises:
+        SettingsError: If the horizon is not a whole number of steps, or no holidays are known for the country.
+    """
     return build_history(meter, task_for(meter, settings), hindsight=True)
 
 

@@ -10,7 +10,7 @@ from evoload.errors import SettingsError
 from evoload.features.regions import choose_country, plain_country_of, standard_code
 from evoload.meter.meter import Meter
 
-_CLOSE_UP_STEPS = 12
+_SHORT_HORIZON_STEPS = 12
 
 
 class ForecastTask(BaseModel, frozen=True):
@@ -86,7 +86,7 @@ def task_for(meter: Meter, settings: ForecastSettings) -> ForecastTask:
         closures=settings.closures,
         known_ahead=tuple(meter.known_ahead.columns),
         sensors=tuple(meter.sensors.columns),
-        close_up=steps <= _CLOSE_UP_STEPS and steps * meter.step <= DAY / 4,
+        close_up=steps <= _SHORT_HORIZON_STEPS and steps * meter.step <= DAY / 4,
     )
 
 

@@ -74,6 +74,7 @@ class Batch:
 
     windows: Windows
     scaler: SeasonalRegression
+    """The seasonal regression, with the scales of the inputs."""
     baseline: np.ndarray
     features: np.ndarray
     muted: bool = False
@@ -118,11 +119,11 @@ def whole_horizon(history: History, origins: np.ndarray, blind: bool = False) ->
 
 def sample_windows(history: History, allowed: np.ndarray, rows: int, seed: int) -> Windows:
     """At most `rows` origin-lead pairs aimed at the `allowed` intervals, so that memory does not grow with history."""
-    frame = history.frame
-    horizon = frame.horizon_steps
+    task = history.frame
+    horizon = task.horizon_steps
     counts = np.concatenate([[0], np.cumsum(allowed & ~np.isnan(history.actual[: len(allowed)]))])
     first = int(np.argmax(~np.isnan(history.actual)))
-    origins = np.arange(first + min(7 * frame.day_steps, (len(allowed) - first) // 3) + 1, len(allowed))
+    origins = np.arange(first + min(7 * task.day_steps, (len(allowed) - first) // 3) + 1, len(allowed))
     origins = origins[counts[np.minimum(origins + horizon, len(allowed))] > counts[origins]]
     random = np.random.default_rng(seed)
     width = min(horizon, _LEADS_PER_ORIGIN)

@@ -30,43 +30,43 @@ _STEP_SHARE = 0.5
 _BIN_ROWS = 4000
 _TUNING = {"learning_rate": 0.001, "dropout": 0.2}
 _DAYS_TO_JUDGE, _FAR_BETTER = 3, 0.8
-_BORROWED_STEPS = 100
-"""What a later warm start may spend on a borrowed network."""
+_COLD_START_STEPS = 100
+"""What a later warm start may spend on the network of a cold start."""
 
 
 def fine_tune(
     past: Meter, meter: Meter, priors: GlobalModels, prior: GlobalModel, settings: Settings
 ) -> tuple[Model, Model]:
-    """A model of `past`, chosen on its validation weeks, and the same parts fitted on all of `meter`.
+    """A model of `past`, chosen on its validation weeks, and the same members fitted on all of `meter`.
 
-    The parts are the fleet's network trained on, the fleet's trees as they are, and trees of the meter's own.
+    The members are the fleet's network trained on, the fleet's trees as they are, and trees of the meter's own.
     """
     budget, seed = settings.train_budget, settings.forecast.seed
-    recipe = _recipe(history_to_fit(past, settings.forecast), settings)
-    scaler, network = dataset_of(recipe).fit.batch.scaler, prior.architecture.model_copy(update=_TUNING)
-    start, trees = priors.network_for(prior, scaler), priors.trees_for(prior, scaler)
+    spec = _dataset_spec(history_to_fit(past, settings.forecast), settings)
+    regression, network = dataset_of(spec).fit.batch.scaler, prior.architecture.model_copy(update=_TUNING)
+    start, trees = priors.network_for(prior, regression), priors.trees_for(prior, regression)
     steps = max(1, round(_STEP_SHARE * budget.max_steps))
     jobs: list[BlendLearner] = [
-        NetworkLearner(recipe, network, steps, seed, max(1, steps // 8), patience=1, export=True, start=start)
+        NetworkLearner(spec, network, steps, seed, max(1, steps // 8), patience=1, export=True, start=start)
     ]
-    own = TreesLearner(recipe, budget.trees, seed, export=True, bin_rows=_BIN_ROWS)
-    jobs += [own, GivenLearner(recipe, trees, prior.trees, seed)] if budget.trees else []
-    fitted, has_weather = _run(jobs), bool(recipe.history.frame.known_ahead)
+    own = TreesLearner(spec, budget.trees, seed, export=True, bin_rows=_BIN_ROWS)
+    jobs += [own, GivenLearner(spec, trees, prior.trees, seed)] if budget.trees else []
+    fitted, has_weather = _run(jobs), bool(spec.history.frame.known_ahead)
     odds = np.array([1, 1, not has_weather])  # blind to the weather, the fleet's trees must earn their weight
-    parts, validation = weigh(list(zip(jobs, fitted, strict=True)), recipe, odds[: len(jobs)])
-    manifest = check_skill(past, parts, validation, settings)
+    members, validation = weigh(list(zip(jobs, fitted, strict=True)), spec, odds[: len(jobs)])
+    manifest = check_skill(past, members, validation, settings)
     if isinstance(manifest, NoSkill):
         tested = baseline_model(past, settings, manifest.reason)
         return tested, baseline_model(meter, settings, manifest.reason, tested.name)
-    manifest, files = manifest.model_copy(update={"scaler": scaler}), files_of(parts[:-1], fitted)
+    manifest, files = manifest.model_copy(update={"scaler": regression}), files_of(members[:-1], fitted)
     if has_weather and budget.trees:
         (blind,) = _run([replace(own, weather=False)])
         no_weather = replace(own, weather=False).member(blind, weight=1)
         manifest, files = manifest.model_copy(update={"spare": no_weather}), files | files_of([no_weather], [blind])
 
-    recipe = replace(_recipe(history_to_fit(meter, settings.forecast), settings), validate=False)
-    again = [part for part in manifest.learners if not part.shared]
-    plain = [learner_for(part, recipe) for part in again]
+    spec = replace(_dataset_spec(history_to_fit(meter, settings.forecast), settings), validate=False)
+    again = [member for member in manifest.learners if not member.shared]
+    plain = [learner_for(member, spec) for member in again]
     refitted = _run(
         [
             replace(job, start=start)
@@ -77,31 +77,33 @@ def fine_tune(
             for job in plain
         ]
     )
-    facts = facts_of(meter, recipe.history) | {"scaler": dataset_of(recipe).fit.batch.scaler}
-    kept = {f"{part.name}.onnx": trees for part in manifest.learners if part.shared}
+    facts = facts_of(meter, spec.history) | {"scaler": dataset_of(spec).fit.batch.scaler}
+    kept = {f"{member.name}.onnx": trees for member in manifest.learners if member.shared}
     served = Model(manifest.model_copy(update=facts), kept | files_of(again, refitted))
     return Model(manifest, files), with_error_ratios(served, validation)
 
 
 def cold_start(meter: Meter, priors: GlobalModels, prior: GlobalModel, settings: Settings) -> Model:
-    """The fleet's network, trees and scaler as they are. The meter gives its size, and the widths of its intervals.
+    """The fleet's network, trees and regression as they are. The meter gives its size and its intervals' widths.
 
     A few days cannot show a small gain, so a baseline serves only if it has done far better since the first week.
     """
     history, seed = history_to_fit(meter.load_only(), settings.forecast), settings.forecast.seed
-    recipe = replace(_recipe(history, settings), validate=False)
-    batch = _scaled_as_the_fleet(recipe.build().fit.batch, prior.scaler)
-    windows, scaler = batch.windows, batch.scaler
-    network, weights = prior.architecture.model_copy(update=_TUNING), priors.network_for(prior, scaler)
-    jobs = [GivenLearner(recipe, network_to_onnx(network, weights, scaler), _BORROWED_STEPS, seed, network, weights)]
+    spec = replace(_dataset_spec(history, settings), validate=False)
+    batch = _scaled_as_the_fleet(spec.build().fit.batch, prior.scaler)
+    windows, regression = batch.windows, batch.scaler
+    network, weights = prior.architecture.model_copy(update=_TUNING), priors.network_for(prior, regression)
+    jobs = [
+        GivenLearner(spec, network_to_onnx(network, weights, regression), _COLD_START_STEPS, seed, network, weights)
+    ]
     if settings.train_budget.trees:
-        jobs.append(GivenLearner(recipe, priors.trees_for(prior, scaler), prior.trees, seed))
+        jobs.append(GivenLearner(spec, priors.trees_for(prior, regression), prior.trees, seed))
     forecasts = [batch.to_kw(OnnxGraph(job.graph).correction(batch)) for job in jobs]
     fitted = [
-        Fitted(scaler, job.steps, rmse(windows.actual, forecast), onnx=job.graph, weights=job.weights)
+        Fitted(regression, job.steps, rmse(windows.actual, forecast), onnx=job.graph, weights=job.weights)
         for job, forecast in zip(jobs, forecasts, strict=True)
     ]
-    parts = tuple(job.member(each, 1 / len(jobs)) for job, each in zip(jobs, fitted, strict=True))
+    members = tuple(job.member(each, 1 / len(jobs)) for job, each in zip(jobs, fitted, strict=True))
     present, blend, day = ~np.isnan(history.actual), {NAME: np.mean(forecasts, axis=0)}, history.frame.day_steps
     lately = present & (np.cumsum(present) > 7 * day)
     if within(windows, lately).any() and lately.sum() >= _DAYS_TO_JUDGE * day:
@@ -109,26 +111,27 @@ def cold_start(meter: Meter, priors: GlobalModels, prior: GlobalModel, settings:
         if since.rmse(since.best_baseline) < _FAR_BETTER * since.rmse(NAME):
             reason = "it has done far better on this meter's few readings than the model of its fleet"
             return baseline_model(meter, settings, reason, since.best_baseline)
-    note = f"With {present.sum() / day:.0f} days of readings, this meter borrows the model of its fleet."
+    note = f"With {present.sum() / day:.0f} days of readings, this meter uses the global model of its fleet."
     manifest = manifest_of(meter, beside_baselines(windows, present, blend), NAME)
     return Model(
-        manifest.model_copy(update={"parts": parts, "scaler": scaler, "notes": (note,)}), files_of(parts, fitted)
+        manifest.model_copy(update={"parts": members, "scaler": regression, "notes": (note,)}),
+        files_of(members, fitted),
     )
 
 
 def _scaled_as_the_fleet(own: Batch, typical: SeasonalRegression) -> Batch:
-    """The fleet's scaler at this meter's size. What describes the latest readings has a unit, and keeps its own."""
+    """The fleet's regression at this meter's size. What describes the latest readings has a unit, and keeps its own."""
     error = own.windows.actual - own.windows.scaled(typical).baseline
-    scaler = sized(typical, max(float(np.nanstd(error)), own.scaler.residual_scale))
-    kept = (np.array(scaler.groups) == "recent") & ~np.array(scaler.is_load)
+    regression = sized(typical, max(float(np.nanstd(error)), own.scaler.residual_scale))
+    kept = (np.array(regression.groups) == "recent") & ~np.array(regression.is_load)
     mixed = {
-        name: tuple(np.where(kept, getattr(own.scaler, name), getattr(scaler, name)).tolist())
+        name: tuple(np.where(kept, getattr(own.scaler, name), getattr(regression, name)).tolist())
         for name in ("center", "scale")
     }
-    return own.windows.scaled(scaler.model_copy(update=mixed | {"load_scale": own.scaler.load_scale}))
+    return own.windows.scaled(regression.model_copy(update=mixed | {"load_scale": own.scaler.load_scale}))
 
 
-def _recipe(history: History, settings: Settings) -> DatasetSpec:
+def _dataset_spec(history: History, settings: Settings) -> DatasetSpec:
     rows = settings.train_budget.rows
     rows = max(round(_ROW_SHARE * rows), min(rows, _FEWEST_ROWS))
     return DatasetSpec(history, rows, settings.forecast.seed, spread=settings.split.spread)

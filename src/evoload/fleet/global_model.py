@@ -25,8 +25,9 @@ from evoload.models.learners.base import weights_from_bytes, weights_to_bytes
 from evoload.wording import counted
 
 MOST_DONORS = 32
+"""The most meters that a global model is trained on."""
 LEAST_DAYS = 5
-"""The least history with which a meter gives to the fleet, or borrows from it."""
+"""The least history with which a meter helps to train the global model, or gets a cold start from it."""
 OWN_GROUPS = ("weather", "sensors")
 """The inputs that differ from meter to meter, and that only a meter's own fit can use."""
 _INDEX = "priors.json"
@@ -38,10 +39,11 @@ class GlobalModel(BaseModel, frozen=True):
     step_seconds: int
     horizon_steps: int
     donors: int
+    """How many meters it was trained on."""
     architecture: Architecture
     trees: int
     scaler: SeasonalRegression
-    """The median of the donors' scalers, with load in units of each one's residual."""
+    """The median of the training meters' seasonal regressions, with load in units of each one's residual."""
 
     @property
     def name(self) -> str:
@@ -52,16 +54,18 @@ class _Index(BaseModel):
     format_version: Literal[1] = 1
     offered: int
     priors: tuple[GlobalModel, ...]
+    """The fleet's global models."""
     files: dict[str, str]
 
 
 @dataclass(frozen=True)
 class GlobalModels:
     priors: tuple[GlobalModel, ...] = ()
+    """The fleet's global models."""
     files: dict[str, bytes] = field(default_factory=dict)
-    """For each prior, the network's weights and the trees' graph."""
+    """For each global model, the network's weights and the trees' graph."""
     offered: int = 0
-    """How many meters were tried as donors."""
+    """How many meters were tried as training meters."""
 
     @cached_property
     def token(self) -> str:
@@ -88,14 +92,14 @@ class GlobalModels:
         return GlobalModels((*self.priors, prior), self.files | files, self.offered)
 
     def outgrown(self, meters: int) -> bool:
-        """Whether twice as many donors could now be had, or any where there were none."""
+        """Whether twice as many training meters could now be had, or any where there were none."""
         return min(meters, MOST_DONORS) >= 2 * self.offered or (not self.priors and meters > self.offered)
 
     def describe(self) -> str:
         each = [
-            f"{prior.architecture.describe()} and {prior.trees} boosted trees, learned from "
-            f"{counted(prior.donors, 'meter')} with {format_duration(timedelta(seconds=prior.step_seconds))} steps"
-            for prior in self.priors
+            f"{each.architecture.describe()} and {each.trees} boosted trees, learned from "
+            f"{counted(each.donors, 'meter')} with {format_duration(timedelta(seconds=each.step_seconds))} steps"
+            for each in self.priors
         ]
         return "; ".join(each) or "nothing that its meters could share"
 
@@ -133,14 +137,14 @@ def shared_columns(scaler: SeasonalRegression) -> np.ndarray:
 
 
 def typical_scaler(scalers: Sequence[SeasonalRegression]) -> SeasonalRegression:
-    """The median of several scalers with the same inputs, for a meter whose residual has a size of 1."""
-    unitless = [sized(scaler, 1.0).model_dump(exclude={"names", "groups", "is_load"}) for scaler in scalers]
+    """The median of several regressions with the same inputs, for a meter whose residual has a size of 1."""
+    unitless = [sized(regression, 1.0).model_dump(exclude={"names", "groups", "is_load"}) for regression in scalers]
     medians = {key: np.median([each[key] for each in unitless], axis=0).tolist() for key in unitless[0]}
     return SeasonalRegression.model_validate(scalers[0].model_dump() | medians)
 
 
 def sized(scaler: SeasonalRegression, residual_scale: float) -> SeasonalRegression:
-    """The same scaler for a larger or smaller meter."""
+    """The same regression for a larger or smaller meter."""
     factor = residual_scale / scaler.residual_scale
     scale = tuple((np.array(scaler.scale) * np.where(scaler.is_load, factor, 1)).tolist())
     sizes = {name: factor * getattr(scaler, name) for name in ("residual_scale", "load_scale", "anomaly_scale")}

@@ -35,7 +35,7 @@ class Member:
     """The forecasts behind `scores`. Origins count back from the end, so meters that end together share them."""
     record: ErrorRecord
     method: str
-    """`fine-tuned`, `borrowed`, `alone` or `baseline`."""
+    """`fine-tuned`, `borrowed` (a cold start from the global model), `alone` or `baseline`."""
 
 
 def fit_and_test(meter: Meter, priors: GlobalModels, settings: Settings) -> tuple[Member, Model | None]:
@@ -72,21 +72,25 @@ def has_come_of_age(meter: Meter, model: Model, settings: Settings) -> bool:
     return bool(then.load.count()) and is_short(then) and not is_short(meter)
 
 
-def _fit(past: Meter, meter: Meter, priors: GlobalModels, settings: Settings) -> tuple[Model, Model, str]:
+def _fit(past: Meter, meter: Meter, global_models: GlobalModels, settings: Settings) -> tuple[Model, Model, str]:
     """A model of `past`, the same kind of model of `meter`, and how they were made."""
     from evoload.fleet.adapting import cold_start, fine_tune
 
     history = history_to_fit(past, settings.forecast)
-    prior, short = priors.for_task(history.frame), why_no_network(history)
+    shared, short = global_models.for_task(history.frame), why_no_network(history)
     readings = history.actual[~np.isnan(history.actual)]
     if settings.model.is_named:
         tested = fit_with(past, settings, silent)
-    elif not short and prior:
-        return *fine_tune(past, meter, priors, prior, settings), "fine-tuned"
+    elif not short and shared:
+        return *fine_tune(past, meter, global_models, shared, settings), "fine-tuned"
     elif not short:
         tested = train_model(past, [Architecture()], settings, silent)
-    elif prior and prior.donors > 1 and len(readings) >= LEAST_DAYS * history.frame.day_steps and np.ptp(readings):
-        return cold_start(past, priors, prior, settings), cold_start(meter, priors, prior, settings), "borrowed"
+    elif shared and shared.donors > 1 and len(readings) >= LEAST_DAYS * history.frame.day_steps and np.ptp(readings):
+        return (
+            cold_start(past, global_models, shared, settings),
+            cold_start(meter, global_models, shared, settings),
+            "borrowed",
+        )
     else:
         tested = baseline_model(past, settings, f"before the test period, {short}")
     return tested, fit_again(tested.manifest, meter, settings, silent), "alone"

@@ -32,11 +32,13 @@ class MeterChampion:
     """A meter's champion, and what the coordinator knows of it."""
 
     standing: MonitoredModel
+    """The champion, with the errors to expect of it."""
     outcome: MeterSummary
     issued: pd.DataFrame
     """The forecasts that it has given."""
     population: tuple[Architecture, ...]
     landmarks: Fingerprint = ()
+    """A fingerprint of the readings, which tells if they are replaced."""
     version: int = 1
     assessed: Mapping[str, Any] = field(default_factory=dict)
     """The monitor's last `status`, and whether it asked for a `retrain`."""
@@ -61,6 +63,7 @@ class MeterResult:
     promote: bool = False
     """Whether the member or the challenger gave the forecast, and is to be the champion."""
     landmarks: Fingerprint = ()
+    """A fingerprint of the readings, which tells if they are replaced."""
     tested: pd.DataFrame | None = None
     """The champion's forecasts of readings that have come since the meter's tested forecasts ended."""
     verdict: PromotionVerdict | None = None
@@ -75,8 +78,10 @@ class MeterTask:
     """It holds all that the work needs, so a worker reads no file."""
 
     parcel: MeterFiles
+    """The meter's files."""
     settings: Settings
     priors: GlobalModels
+    """The fleet's global models."""
     serving: MeterChampion | None
     retrain: bool
 

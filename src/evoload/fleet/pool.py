@@ -1,6 +1,6 @@
 """Rows from many meters as one dataset, and the jobs that fit on it.
 
-Each meter's rows are scaled by its own scaler, so they have no unit, and a large meter weighs no more than a small one.
+Each meter's rows are scaled by its own regression, so they have no unit, and a large meter counts as a small one does.
 """
 
 from collections.abc import Sequence
@@ -46,6 +46,7 @@ class Pool:
     fit: Sample
     validation: Sample
     close_up: bool
+    """Whether the task has short-horizon features."""
     seed: int
 
 

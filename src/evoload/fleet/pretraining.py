@@ -41,7 +41,9 @@ class TrainingRows:
     """What one meter gives to the pool."""
 
     frame: ForecastTask
+    """The forecasting task: step, horizon, calendar and inputs."""
     scaler: SeasonalRegression
+    """The seasonal regression, with the scales of the inputs."""
     fit: Sample
     validation: Sample | None
     """None from a meter too short for a network of its own, which has no days to spare."""
@@ -50,6 +52,7 @@ class TrainingRows:
 @dataclass(frozen=True)
 class TrainingRowsJob:
     donor: TrainingMeter
+    """The training meter."""
     settings: Settings
     rows: int
 
@@ -80,24 +83,24 @@ def choose_training_meters(names: Sequence[str]) -> list[str]:
 
 
 def fit_global_models(donors: Sequence[TrainingMeter], settings: Settings, progress: Progress) -> GlobalModels:
-    """A prior for each step that the donors have. No donor's test period is used."""
-    priors = GlobalModels(offered=len(donors))
+    """A global model for each step that the training meters have. None of their test periods is used."""
+    global_models = GlobalModels(offered=len(donors))
     if settings.model.is_named or not donors:
-        return priors
+        return global_models
     budget = settings.train_budget.rows
     rows = max(200, min(budget, _POOL_ROWS * budget // len(donors)))
-    jobs = [TrainingRowsJob(donor, settings, rows) for donor in donors]
-    gifts = run_all(jobs, settings.workers, settings.fit_seconds, "sampling the fleet", progress)
+    jobs = [TrainingRowsJob(source, settings, rows) for source in donors]
+    samples = run_all(jobs, settings.workers, settings.fit_seconds, "sampling the fleet", progress)
     groups: dict[int, list[tuple[TrainingMeter, TrainingRows]]] = defaultdict(list)
-    for donor, gift in zip(donors, gifts, strict=True):
-        if isinstance(gift, TrainingRows):
-            groups[gift.frame.step_seconds].append((donor, gift))
+    for source, sample in zip(donors, samples, strict=True):
+        if isinstance(sample, TrainingRows):
+            groups[sample.frame.step_seconds].append((source, sample))
     for _, group in sorted(groups.items()):
-        long = [donor for donor, gift in group if gift.validation]
+        long = [source for source, sample in group if sample.validation]
         if long or len(group) > 1:
             encoder = search_on(long, settings, progress)[0]
-            priors = _pretrain(priors, encoder, [gift for _, gift in group], settings, progress)
-    return priors
+            global_models = _pretrain(global_models, encoder, [sample for _, sample in group], settings, progress)
+    return global_models
 
 
 def search_on(donors: Sequence[TrainingMeter], settings: Settings, progress: Progress) -> Sequence[Architecture]:
@@ -108,9 +111,9 @@ def search_on(donors: Sequence[TrainingMeter], settings: Settings, progress: Pro
     shorter["rows"] = max(200, budget.rows // 2)
     settings = settings.model_copy(update={"search": settings.search.model_copy(update=shorter)})
     population: Sequence[Architecture] = [Architecture()]
-    for number, donor in enumerate(donors[: _SEARCHED[settings.forecast.preset]], 1):
-        with suppress(EvoloadError, TrainingError):  # one donor's trouble is not the fleet's
-            history = _history_of(donor, settings)
+    for number, source in enumerate(donors[: _SEARCHED[settings.forecast.preset]], 1):
+        with suppress(EvoloadError, TrainingError):  # one meter's trouble is not the fleet's
+            history = _history_of(source, settings)
             population = run_search(
                 history, settings, starts=population, progress=_on_meter(number, progress)
             ).population
@@ -122,22 +125,26 @@ def _on_meter(number: int, progress: Progress) -> Progress:
     return lambda label, done, total: progress(f"meter {number}, {label}", done, total)
 
 
-def _history_of(donor: TrainingMeter, settings: Settings) -> History:
+def _history_of(source: TrainingMeter, settings: Settings) -> History:
     """The readings before the test period, without the inputs that only this meter has."""
-    past = before_test(donor.read(), settings.split)
-    return history_to_fit(past.load_only(), donor.settings(settings).forecast)
+    past = before_test(source.read(), settings.split)
+    return history_to_fit(past.load_only(), source.settings(settings).forecast)
 
 
 def _pretrain(
-    priors: GlobalModels, encoder: Architecture, gifts: Sequence[TrainingRows], settings: Settings, progress: Progress
+    global_models: GlobalModels,
+    encoder: Architecture,
+    samples: Sequence[TrainingRows],
+    settings: Settings,
+    progress: Progress,
 ) -> GlobalModels:
-    budget, frame = settings.train_budget, gifts[0].frame
-    fit, held = [gift.fit for gift in gifts], [gift.validation for gift in gifts if gift.validation]
+    budget, task = settings.train_budget, samples[0].frame
+    fit, held = [sample.fit for sample in samples], [sample.validation for sample in samples if sample.validation]
     if not held:  # where all are short, every fifth meter is the validation
         held = fit[::5]
         del fit[::5]
-    pool = Pool(Sample.joined(fit), Sample.joined(held), frame.close_up, settings.forecast.seed)
-    rein = len(gifts) ** -0.5  # more meters need less regularisation
+    pool = Pool(Sample.joined(fit), Sample.joined(held), task.close_up, settings.forecast.seed)
+    rein = len(samples) ** -0.5  # more meters need less regularisation
     own = Architecture()
     network = Architecture(
         **encoder.model_dump(include={"cell", "window", "units"}),
@@ -151,12 +158,12 @@ def _pretrain(
     ]
     outcomes = run_all(jobs, settings.workers, settings.fit_seconds, "pre-training on the fleet", progress)
     weights, (graph, trees) = map(succeeded, outcomes)
-    prior = GlobalModel(
-        step_seconds=frame.step_seconds,
-        horizon_steps=frame.horizon_steps,
-        donors=len(gifts),
+    global_model = GlobalModel(
+        step_seconds=task.step_seconds,
+        horizon_steps=task.horizon_steps,
+        donors=len(samples),
         architecture=network,
         trees=trees,
-        scaler=typical_scaler([gift.scaler for gift in gifts]),
+        scaler=typical_scaler([sample.scaler for sample in samples]),
     )
-    return priors.including(prior, weights, graph)
+    return global_models.including(global_model, weights, graph)

@@ -37,7 +37,7 @@ class MeterSource:
     notes: tuple[str, ...] = ()
 
     def parcel(self) -> MeterFiles:
-        """It never fails: what is wrong with a meter comes out when its parcel is read."""
+        """The meter's files. It never fails: what is wrong with a meter comes out when they are read."""
         if self.site.problem:
             return MeterFiles(self.name, site=self.site)
         try:

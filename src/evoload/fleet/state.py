@@ -48,6 +48,7 @@ class FleetState:
         return self.store.entry(name).key != self._key
 
     def visit(self, name: str, priors: GlobalModels) -> MeterTask:
+        """A meter's task, with the global models that it may start from."""
         return MeterTask(self.sources[name].parcel(), self._settings, priors, self._serving(name), self._retrain)
 
     def accept(self, name: str, result: MeterResult | MeterFailure) -> None:
@@ -138,9 +139,9 @@ class FleetState:
             entry.version, entry.run, entry.seen = target.version, target.run, ""
             self.store.put(name, entry, record)
         until = model.manifest.fitted_until
-        standing = MonitoredModel(model, self.store.record(name), max(until, entry.since or until))
+        monitored = MonitoredModel(model, self.store.record(name), max(until, entry.since or until))
         forecast, tested = self.store.tables(name)
-        issued = self._ledger(name).forecasts(max(standing.since, forecast["timestamp"].iloc[0] - WATCHED_DAYS * DAY))
+        issued = self._ledger(name).forecasts(max(monitored.since, forecast["timestamp"].iloc[0] - WATCHED_DAYS * DAY))
         issued = issued[(issued["version"] == target.version).fillna(False)]
         facts = (
             target.version,
@@ -149,7 +150,7 @@ class FleetState:
             entry.key != self._key,
             entry.refit_after,
         )
-        return MeterChampion(standing, entry.outcome, issued, entry.population, entry.landmarks, *facts)
+        return MeterChampion(monitored, entry.outcome, issued, entry.population, entry.landmarks, *facts)
 
     def _state(self, name: str) -> str:
         return f"{self._key} {self.sources[name].digest}"

@@ -51,7 +51,7 @@ class MeterState(BaseModel):
     due: bool = False
     """Whether the monitor has asked for a retrain that has not been made."""
     landmarks: Fingerprint = ()
-    """Of the readings that were last forecast from."""
+    """A fingerprint of the readings that were last forecast from."""
     refit_after: datetime | None = None
     """Where a new fit was not promoted: the end of its cool-down."""
 

@@ -35,12 +35,12 @@ def forecasts_since(model: Model, meter: Meter, until: datetime) -> tuple[pd.Dat
     Origins keep the test's rhythm, so meters that shared them still do, whenever each is renewed. Those whose
     horizon ran past `until` are made again, in full.
     """
-    frame = model.manifest.frame
-    stride = frame.stride
+    task = model.manifest.frame
+    stride = task.stride
     old_end = len(meter) - round((meter.end - until) / meter.step)
     end = len(meter) - (len(meter) - old_end) % stride
-    watched = end - WATCHED_DAYS * frame.day_steps
-    first = max(max(old_end, watched) - frame.horizon_steps + 1, meter.position(model.manifest.fitted_until))
+    watched = end - WATCHED_DAYS * task.day_steps
+    first = max(max(old_end, watched) - task.horizon_steps + 1, meter.position(model.manifest.fitted_until))
     origins = after_a_day(np.arange(end - stride, first - 1, -stride)[::-1], meter)
     if end <= old_end or not len(origins):
         return None, until

@@ -16,17 +16,24 @@ CAVEAT = (
 
 @dataclass(frozen=True, eq=False)
 class WhatIf:
+    """What `what_if` returns. Print it for a summary.
+
+    Attributes:
+        table: The forecast table under the settings, plus `unchanged` and `difference`, in kW.
+        hours: The length of each row's interval.
+        timezone: The site's zone.
+        settings: Each setting, and how it was read.
+        assumed: The inputs that had no values for some of the horizon, and were given earlier ones on both sides.
+        warnings: Where a setting takes the model outside what it has seen.
+        notes: What else a reader of the figures should know.
+    """
+
     table: pd.DataFrame
-    """The forecast table under the settings, plus `unchanged` and `difference`, in kW."""
     hours: np.ndarray
-    """The length of each row's interval."""
     timezone: str
     settings: dict[str, str]
-    """Each setting, and how it was read."""
     assumed: tuple[str, ...]
-    """The inputs that had no values for some of the horizon, and were given earlier ones on both sides."""
     warnings: tuple[str, ...]
-    """Where a setting takes the model outside what it has seen."""
     notes: tuple[str, ...]
 
     @property
@@ -36,11 +43,15 @@ class WhatIf:
 
     @property
     def peak_kw(self) -> dict[str, float]:
-        """The same for each side's highest interval. The two need not be at the same time."""
+        """`unchanged`, `whatif` and `difference` of each side's highest interval. Their times may differ."""
         return _sides(*(float(self.table[side].max()) for side in ("unchanged", "forecast")))
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values for JSON, with times on the site's clock."""
+        """Convert the answer for JSON.
+
+        Returns:
+            Plain values, with times on the site's clock.
+        """
         stamps = pd.DatetimeIndex(self.table["timestamp"])
         times = iso_text(stamps, self.timezone).tolist()
         peaks = {"unchanged": self.table["unchanged"].argmax(), "whatif": self.table["forecast"].argmax()}

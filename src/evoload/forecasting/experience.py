@@ -13,11 +13,11 @@ _ENOUGH_DAYS_OFF = 5
 
 def out_of_range(change: Change, model: Model, meter: Meter, changed: History) -> str | None:
     """A sentence, if the changed input leaves the range that it had beside the readings that were fitted on."""
-    frame, until = changed.frame, model.manifest.fitted_until
-    if change.name in frame.known_ahead:
-        past, values = meter.known_ahead, changed.known_ahead[len(changed) :, frame.known_ahead.index(change.name)]
+    task, until = changed.frame, model.manifest.fitted_until
+    if change.name in task.known_ahead:
+        past, values = meter.known_ahead, changed.known_ahead[len(changed) :, task.known_ahead.index(change.name)]
     else:
-        past, values = meter.sensors, changed.sensors_filled[-1:, frame.sensors.index(change.name)]
+        past, values = meter.sensors, changed.sensors_filled[-1:, task.sensors.index(change.name)]
     seen = past[change.name].reindex(meter.until(until).load.dropna().index).dropna()
     if seen.empty:
         return (
@@ -37,12 +37,12 @@ def out_of_range(change: Change, model: Model, meter: Meter, changed: History) -
 
 def few_days_off(model: Model, meter: Meter) -> str | None:
     """A sentence, if the site has seldom been shut on a working day. The learners then undo much of a closure."""
-    frame, fitted = model.manifest.frame, meter.until(model.manifest.fitted_until)
+    task, fitted = model.manifest.frame, meter.until(model.manifest.fitted_until)
     days = 0
-    if fitted.load.count() >= frame.day_steps:
-        history = build_history(fitted, frame)
+    if fitted.load.count() >= task.day_steps:
+        history = build_history(fitted, task)
         shut = ((history.holiday > 0.5) & (history.calendar.weekend == 0))[: len(history)]
-        days = round(np.sum(shut & ~np.isnan(history.actual)) / frame.day_steps)
+        days = round(np.sum(shut & ~np.isnan(history.actual)) / task.day_steps)
     if days >= _ENOUGH_DAYS_OFF:
         return None
     return (

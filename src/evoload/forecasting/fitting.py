@@ -39,12 +39,40 @@ def fit(
     journal: str | os.PathLike[str] | None = None,
     progress: Progress | bool | None = None,
 ) -> Model:
-    """Evolve and train a forecaster on all of `meter`. To keep a test period, pass `meter.until(...)`.
+    """Evolve and train a forecaster.
 
-    `model` is the name of another model to fit, such as `svr`, or the keys of that block of params.yaml.
-    `search` and `train` take the keys of those blocks of params.yaml. `population` starts the search from an earlier
-    one (`model.search.population`). With a `journal` file, a fit that was killed resumes its search where it stopped.
-    `scheduler` is the address of a Dask cluster that trains the search's candidates.
+    Args:
+        meter: The readings, all of which are used. To keep a test period, pass `meter.until(...)`.
+        horizon: How far ahead to forecast: a whole number of steps, up to `7d`.
+        country: Whose holidays the site keeps, such as `GB`; by default those of its zone, and none with 'none'.
+        preset: The budget: `quick`, `standard` or `thorough`.
+        seed: The same data, settings and seed give the same model.
+        model: Another model's name, such as `svr`, or the keys of that block of params.yaml.
+        closures: The site's own days off: dates, or ranges as `FIRST..LAST`.
+        workers: How many processes train. It never changes a result.
+        scheduler: The address of a Dask cluster that trains the search's candidates.
+        search: The keys of that block of params.yaml.
+        train: The keys of that block of params.yaml.
+        population: Networks to start the search from, such as `model.search.population`.
+        journal: A file from which a fit that was killed resumes its search.
+        progress: Whether to show progress, or a function of `(label, done, total)`. By default it is shown on a
+            terminal or in a notebook.
+
+    Returns:
+        The model. A baseline takes the place of `evoload` if the history is too short for a network, or if the blend
+        shows no skill on validation.
+
+    Raises:
+        SettingsError: If an argument is out of range, or does not suit the meter.
+        NotEnoughHistoryError: If there are too few readings to fit on.
+        TrainingError: If training fails. It is a `RuntimeError`, and no `EvoloadError`.
+
+    Example:
+        >>> import evoload, pandas as pd
+        >>> times = pd.date_range("2024-01-01", periods=28 * 24, freq="h", tz="UTC")
+        >>> meter = evoload.read_meter(pd.DataFrame({"time": times, "kW": 10 + times.hour}))
+        >>> evoload.fit(meter, horizon="6h", model="ridge", workers=1)
+        Model('ridge', horizon 6h, step 1h)
     """
     days_off = closures if isinstance(closures, str) else list(closures)
     forecast = {"horizon": horizon, "country": country, "closures": days_off, "preset": preset, "seed": seed}

@@ -21,6 +21,7 @@ class Manifest(BaseModel, frozen=True):
     name: str
     """`evoload`, a named model, or the baseline that serves in the place of either."""
     frame: ForecastTask
+    """The forecasting task: step, horizon, calendar and inputs."""
     fitted_until: datetime
     data_hash: str
     floor: float | None
@@ -28,11 +29,13 @@ class Manifest(BaseModel, frozen=True):
     calibration: Calibration
     validation: dict[str, Scores]
     scaler: SeasonalRegression | None = None
+    """The seasonal regression, with the scales of the inputs."""
     parts: tuple[BlendMember, ...] = ()
+    """The members of the blend."""
     spare: BlendMember | None = None
     """The no-weather model: boosted trees fitted without weather, for when it is missing."""
     named: NamedRecord | None = None
-    """What a named model has in place of a scaler and parts."""
+    """What a named model has in place of a seasonal regression and blend members."""
     notes: tuple[str, ...] = ()
     files: dict[str, str] = {}
     """The SHA-256 hash of each file beside the manifest."""
@@ -40,7 +43,7 @@ class Manifest(BaseModel, frozen=True):
     @property
     def learners(self) -> list[BlendMember]:
         """The members that have a file."""
-        return [part for part in (*self.parts, self.spare) if part is not None and part.is_learner]
+        return [member for member in (*self.parts, self.spare) if member is not None and member.is_learner]
 
     def describe(self) -> str:
         """The winning network, and what it is blended with."""
@@ -48,10 +51,12 @@ class Manifest(BaseModel, frozen=True):
             return self.named.describe()
         if not self.parts:
             return f"the {self.name} baseline"
-        learners = sorted((part for part in self.parts if part.kind != "seasonal"), key=lambda p: p.kind != "network")
-        others = sum(part.kind == "network" for part in learners[1:])
+        learners = sorted(
+            (member for member in self.parts if member.kind != "seasonal"), key=lambda p: p.kind != "network"
+        )
+        others = sum(member.kind == "network" for member in learners[1:])
         rest = [counted(others, "more network")] if others else []
-        if any(part.kind == "boosting" for part in learners[1:]):
+        if any(member.kind == "boosting" for member in learners[1:]):
             rest.append("boosted trees")
-        rest += dict.fromkeys(part.kind for part in learners[1:] if part.kind not in ("network", "boosting"))
+        rest += dict.fromkeys(member.kind for member in learners[1:] if member.kind not in ("network", "boosting"))
         return learners[0].describe() + (f", blended with {' and '.join(rest)}" if rest else "")

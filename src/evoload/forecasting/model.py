@@ -39,17 +39,24 @@ from evoload.search.trials import SearchResult
 
 
 class Model:
-    """Forecasts, with intervals, a meter like the one that it was fitted on. It never imports TensorFlow."""
+    """Forecasts, with intervals, a meter like the one that it was fitted on. It never imports TensorFlow.
+
+    `fit` and `load` return one. It keeps its arguments as attributes.
+
+    Args:
+        manifest: Everything about the model but its weights.
+        files: The weights and graphs, by file name.
+        search: The search that found it, on a model fresh from `fit`.
+    """
 
     def __init__(self, manifest: Manifest, files: dict[str, bytes], search: SearchResult | None = None) -> None:
         self.manifest = manifest
         self.files = files
         self.search = search
-        """The search that found it, on a model fresh from `fit`."""
 
     def __repr__(self) -> str:
-        frame = self.manifest.frame
-        return f"Model({self.name!r}, horizon {format_duration(frame.horizon)}, step {format_duration(frame.step)})"
+        task = self.manifest.frame
+        return f"Model({self.name!r}, horizon {format_duration(task.horizon)}, step {format_duration(task.step)})"
 
     @property
     def name(self) -> str:
@@ -63,6 +70,7 @@ class Model:
 
     @cached_property
     def forecaster(self) -> Forecaster:
+        """What makes the point forecasts: the blend, a named model or a baseline. It is loaded on first use."""
         manifest = self.manifest
         if (named := manifest.named) is not None:
             regressor = learner_of("named").load(named, self.files)
@@ -87,6 +95,15 @@ class Model:
         Raises:
             IncompatibleModelError: If the meter's step is not the one that the model was fitted on.
             NotEnoughHistoryError: If the meter holds under a day of readings.
+
+        Example:
+            >>> import evoload, pandas as pd
+            >>> times = pd.date_range("2024-01-01", periods=28 * 24, freq="h", tz="UTC")
+            >>> meter = evoload.read_meter(pd.DataFrame({"time": times, "kW": 10 + times.hour}))
+            >>> model = evoload.fit(meter, model="ridge", workers=1)
+            >>> forecast = model.predict(meter)
+            >>> forecast.origin == meter.end, len(forecast.mean), sorted(forecast.quantiles)
+            (True, 24, [0.05, 0.1, 0.9, 0.95])
         """
         meter, history = self.prepare(meter) if history is None else (meter, history)
         windows = whole_horizon(history, np.array([len(meter)]))
@@ -103,29 +120,76 @@ class Model:
         )
 
     def forecast(self, meter: Meter) -> pd.DataFrame:
-        """`predict`, as a table: `timestamp`, `forecast`, the quantiles and `model`, in kW."""
+        """Forecast as `predict` does, and give a table.
+
+        Args:
+            meter: The readings so far.
+
+        Returns:
+            A row for each interval: `timestamp`, `forecast`, the quantiles and `model`, in kW.
+
+        Raises:
+            IncompatibleModelError: If the meter's step is not the one that the model was fitted on.
+            NotEnoughHistoryError: If the meter holds under a day of readings.
+
+        Example:
+            >>> import evoload, pandas as pd
+            >>> times = pd.date_range("2024-01-01", periods=28 * 24, freq="h", tz="UTC")
+            >>> meter = evoload.read_meter(pd.DataFrame({"time": times, "kW": 10 + times.hour}))
+            >>> model = evoload.fit(meter, model="ridge", workers=1)
+            >>> model.forecast(meter)["forecast"].round().tolist()[:3]
+            [10.0, 11.0, 12.0]
+        """
         return self.predict(meter).table()
 
     def forecast_prepared(self, meter: Meter, history: History) -> pd.DataFrame:
-        """`forecast`, from what `prepare` returned."""
+        """Forecast from what `prepare` returned.
+
+        Args:
+            meter: The prepared meter.
+            history: Its history.
+
+        Returns:
+            The table of `forecast`.
+        """
         return self.predict(meter, history).table()
 
     def backtest(self, meter: Meter, start: Moment, every: str | timedelta | None = None) -> pd.DataFrame:
-        """Forecast from `start`, and again after `every` (by default the horizon), with no refit.
+        """Forecast from a series of past origins, with no refit.
 
-        The table is that of `forecast`, plus `origin` and `actual`. It ends with the meter's last interval.
+        Args:
+            meter: The readings, before and after `start`.
+            start: The first origin. Without an offset, it is on the site's clock.
+            every: The time between origins; by default the horizon.
+
+        Returns:
+            The table of `forecast`, plus `origin` and `actual`. It ends with the meter's last interval.
+
+        Raises:
+            IncompatibleModelError: If the meter's step is not the one that the model was fitted on.
+            NotEnoughHistoryError: If `start` has under a day of readings before it, or no interval after it.
+            SettingsError: If `start` is not a time, or `every` is not a whole number of steps.
+
+        Example:
+            >>> import evoload, pandas as pd
+            >>> times = pd.date_range("2024-01-01", periods=28 * 24, freq="h", tz="UTC")
+            >>> meter = evoload.read_meter(pd.DataFrame({"time": times, "kW": 10 + times.hour}))
+            >>> model = evoload.fit(meter.until("2024-01-26"), model="ridge", workers=1)
+            >>> table = model.backtest(meter, start="2024-01-26")
+            >>> len(table), table["origin"].nunique()
+            (72, 3)
         """
         meter, history = self.prepare(meter)
-        frame, first = history.frame, meter.position(start)
-        if meter.load.iloc[:first].count() < frame.day_steps or first >= len(meter):
+        task, first = history.frame, meter.position(start)
+        if meter.load.iloc[:first].count() < task.day_steps or first >= len(meter):
             raise NotEnoughHistoryError(
                 f"A backtest from {to_utc(start, meter.timezone).isoformat()} needs a day of readings before it. "
                 f"Choose a start after {meter.start.isoformat()} and before {meter.end.isoformat()}."
             )
-        stride = frame.horizon_steps if every is None else frame.steps_in(every, "backtest interval")
+        stride = task.horizon_steps if every is None else task.steps_in(every, "backtest interval")
         table = self._table(meter, whole_horizon(history, np.arange(first, len(meter), stride)))
         table = table[table["timestamp"] < meter.end].reset_index(drop=True)
-        if frame.known_ahead:
+        if task.known_ahead:
             table.attrs["notes"] += self.notes
         if meter.load.index[first] < self.manifest.fitted_until:
             table.attrs["notes"].append(
@@ -135,7 +199,18 @@ class Model:
         return table
 
     def explain(self, meter: Meter) -> pd.DataFrame:
-        """The forecast as `usual` plus the effect of each group of inputs, in kW. Only `evoload` has effects."""
+        """Divide the forecast among the groups of inputs. Only the model `evoload` has effects.
+
+        Args:
+            meter: The readings so far.
+
+        Returns:
+            `timestamp`, `forecast`, `usual` and each group's effect, in kW. `usual` and the effects sum to `forecast`.
+
+        Raises:
+            IncompatibleModelError: If the meter's step is not the one that the model was fitted on.
+            NotEnoughHistoryError: If the meter holds under a day of readings.
+        """
         meter, history = self.prepare(meter)
         windows = whole_horizon(history, np.array([len(meter)]))
         stamps = meter.grid(history.frame.horizon_steps)[len(meter) :]
@@ -151,29 +226,50 @@ class Model:
             country: Whose holidays the site keeps; by default those of its zone, and none with 'none'.
             closures: The site's own days off, in place of those that the model has.
 
+        Returns:
+            A model with that calendar. This one is unchanged.
+
         Raises:
             SettingsError: If no holidays are known for `country`.
         """
-        frame = self.manifest.frame
-        new = frame.model_copy(update={"country": choose_country(country, frame.timezone), "closures": closures})
-        return self if new == frame else Model(self.manifest.model_copy(update={"frame": new}), self.files, self.search)
+        task = self.manifest.frame
+        new = task.model_copy(update={"country": choose_country(country, task.timezone), "closures": closures})
+        return self if new == task else Model(self.manifest.model_copy(update={"frame": new}), self.files, self.search)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model as a folder."""
+        """Write the model as a folder, which `load` opens.
+
+        Args:
+            path: A new or empty folder, or that of a model to replace.
+
+        Raises:
+            EvoloadError: If the folder holds anything but a model, or cannot be written.
+        """
         write_folder(Path(path), self.manifest, self.files)
 
     def prepare(self, meter: Meter) -> tuple[Meter, History]:
-        """Check that the meter suits this model, and lay it out on the model's calendar."""
-        frame = self.manifest.frame
-        if meter.step != frame.step:
-            ours, theirs = format_duration(frame.step), format_duration(meter.step)
-            remedy = f"Read the file with resolution {ours}" if meter.step < frame.step else "Fit a model on this meter"
+        """Check that the meter suits this model, and lay it out on the model's calendar.
+
+        Args:
+            meter: The readings so far.
+
+        Returns:
+            The meter in the model's zone (a daily meter keeps its own), and the history that `predict` takes.
+
+        Raises:
+            IncompatibleModelError: If the meter's step is not the one that the model was fitted on.
+            NotEnoughHistoryError: If the meter holds under a day of readings.
+        """
+        task = self.manifest.frame
+        if meter.step != task.step:
+            ours, theirs = format_duration(task.step), format_duration(meter.step)
+            remedy = f"Read the file with resolution {ours}" if meter.step < task.step else "Fit a model on this meter"
             raise IncompatibleModelError(f"The model has {ours} steps and the meter has {theirs} steps. {remedy}.")
-        if meter.load.count() < frame.day_steps:
+        if meter.load.count() < task.day_steps:
             raise NotEnoughHistoryError("The meter holds under a day of readings to forecast from. Give it some weeks.")
         if meter.step != DAY:  # a daily grid stays on the days that it was read with
-            meter = replace(meter, timezone=frame.timezone)
-        return meter, build_history(meter, frame)
+            meter = replace(meter, timezone=task.timezone)
+        return meter, build_history(meter, task)
 
     def _served(self, meter: Meter, windows: Windows) -> np.ndarray:
         """The forecaster's figures, or the fallback's at origins where the meter is broken."""
@@ -186,7 +282,15 @@ class Model:
         return np.clip(forecast, self.manifest.floor, None)
 
     def point_forecasts(self, meter: Meter, windows: Windows) -> pd.DataFrame:
-        """The table of `backtest` for any windows, without the intervals."""
+        """Forecast any origins and leads, without intervals.
+
+        Args:
+            meter: What `prepare` returned.
+            windows: The origins and leads, on that meter's history.
+
+        Returns:
+            The table of `backtest`, without the quantiles.
+        """
         grid, targets, leads = (
             meter.grid(self.manifest.frame.horizon_steps),
             windows.targets.ravel(),
@@ -221,5 +325,23 @@ class Model:
 
 
 def load(path: str | os.PathLike[str]) -> Model:
-    """Open a folder that `Model.save` wrote."""
+    """Open a saved model.
+
+    Args:
+        path: A folder that `Model.save` wrote.
+
+    Returns:
+        The model.
+
+    Raises:
+        IncompatibleModelError: If the folder is missing, damaged, of a newer format, or holds another kind of model.
+
+    Example:
+        >>> import evoload, pandas as pd
+        >>> times = pd.date_range("2024-01-01", periods=28 * 24, freq="h", tz="UTC")
+        >>> meter = evoload.read_meter(pd.DataFrame({"time": times, "kW": 10 + times.hour}))
+        >>> evoload.fit(meter, model="ridge", workers=1).save("model")
+        >>> evoload.load("model").name
+        'ridge'
+    """
     return Model(*read_folder(Path(path)))

@@ -37,11 +37,11 @@ _ANN_GENES = {
 
 def fit_named(meter: Meter, settings: Settings, progress: Progress) -> Model:
     """The model that the settings name, whether or not it beats the baselines. A note says so if it does not."""
-    spec, seed, frame = settings.model, settings.forecast.seed, task_for(meter, settings.forecast)
-    full = spec.with_defaults(frame.horizon_steps)
-    used = choose_inputs(full.inputs or (), frame)
-    frame = frame.model_copy(update={"known_ahead": used.weather, "sensors": used.sensors})
-    history = build_history(meter, frame, hindsight=True)
+    spec, seed, task = settings.model, settings.forecast.seed, task_for(meter, settings.forecast)
+    full = spec.with_defaults(task.horizon_steps)
+    used = choose_inputs(full.inputs or (), task)
+    task = task.model_copy(update={"known_ahead": used.weather, "sensors": used.sensors})
+    history = build_history(meter, task, hindsight=True)
     doubt = why_no_network(history)
     if spec.name == "ga_ann" and spec.layers is None:
         fit_all = partial(_run, settings=settings, label="evolving ga_ann", progress=progress)
@@ -50,7 +50,7 @@ def fit_named(meter: Meter, settings: Settings, progress: Progress) -> Model:
     fit = succeeded(_run([job], settings, f"fitting {spec.name}", progress)[0])
     backtest = beside_baselines(job.validation_windows()[0], job.masks()[1], {spec.name: fit.validation})
     verdict = beats_baselines(backtest, spec.name, settings.promotion.min_gain)
-    notes = weather_notes(frame) + ((f"Expect little of {spec.name}: {doubt}.",) if doubt else ())
+    notes = weather_notes(task) + ((f"Expect little of {spec.name}: {doubt}.",) if doubt else ())
     if not verdict.passed:
         notes += (f"On validation {spec.name} did not beat the baselines: {verdict.reason}.",)
     manifest = manifest_of(meter, backtest, spec.name).model_copy(update={"notes": notes})

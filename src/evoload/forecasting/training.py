@@ -48,10 +48,10 @@ class NoSkill:
 def train_model(meter: Meter, networks: Sequence[Architecture], settings: Settings, progress: Progress) -> Model:
     """The blend of every kind of learner, with the search's best `networks`; or a baseline, if it has no skill."""
     history = history_to_fit(meter, settings.forecast)
-    recipe = DatasetSpec(history, settings.train_budget.rows, settings.forecast.seed, spread=settings.split.spread)
-    learners = [each for kind in blend_learners() for each in kind.propose(recipe, networks, settings)]
+    spec = DatasetSpec(history, settings.train_budget.rows, settings.forecast.seed, spread=settings.split.spread)
+    learners = [each for kind in blend_learners() for each in kind.propose(spec, networks, settings)]
     trained, no_weather, failures = _fit_with_early_stopping(learners, settings, progress)
-    members, validation = weigh(trained, recipe)
+    members, validation = weigh(trained, spec)
     manifest = check_skill(meter, members, validation, settings)
     if isinstance(manifest, NoSkill):
         return baseline_model(meter, settings, manifest.reason)
@@ -92,9 +92,9 @@ def refit(
     """Fit the same members on all of `meter`. Steps, weights and interval widths stay as validation chose them."""
     if history is None:  # a caller that has laid the meter out already saves a copy
         history = build_history(meter, manifest.frame, hindsight=True)
-    recipe = DatasetSpec(history, settings.train_budget.rows, settings.forecast.seed, validate=False)
-    learners = [learner_for(member, recipe) for member in manifest.learners]
-    return fit_members(manifest, meter, recipe, learners, settings, "refitting", progress)
+    spec = DatasetSpec(history, settings.train_budget.rows, settings.forecast.seed, validate=False)
+    learners = [learner_for(member, spec) for member in manifest.learners]
+    return fit_members(manifest, meter, spec, learners, settings, "refitting", progress)
 
 
 def fit_members(

@@ -38,7 +38,7 @@ def warm_start(
         emphasis = Emphasis(len(meter) - _RECENT_DAYS * day, _RECENT_SHARE, _RECENT_TIMES)
     budget = settings.train_budget.rows
     rows = max(round(budget * _ROW_SHARE), min(budget, _FEWEST_ROWS))
-    recipe = DatasetSpec(history, rows, settings.forecast.seed, validate=False, emphasis=emphasis)
-    jobs = [learner_for(member, recipe, model.files) for member in model.manifest.learners]
+    spec = DatasetSpec(history, rows, settings.forecast.seed, validate=False, emphasis=emphasis)
+    jobs = [learner_for(member, spec, model.files) for member in model.manifest.learners]
     manifest = model.manifest.model_copy(update={"evoload_version": __version__, "files": {}})
-    return fit_members(manifest, meter, recipe, jobs, settings, "warm start", progress)
+    return fit_members(manifest, meter, spec, jobs, settings, "warm start", progress)

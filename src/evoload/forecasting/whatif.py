@@ -22,29 +22,50 @@ from evoload.wording import listed
 
 
 def what_if(model: Model, meter: Meter, *settings: str, at: Moment | None = None) -> WhatIf:
-    """Forecast under settings such as `temperature+=5`, `setpoint=21` or `closed=2024-08-15`.
+    """Forecast with inputs changed, beside the forecast with nothing changed.
 
-    It starts at the meter's end, or at `at` from the readings before that.
+    Args:
+        model: A model that uses the inputs to be changed.
+        meter: The readings so far.
+        *settings: The changes, such as `temperature+=5`, `setpoint=21` or `closed=2024-08-15`.
+        at: Start then, from the readings before it; by default at the meter's end.
+
+    Returns:
+        Both forecasts, and how they differ in energy and in peak.
+
+    Raises:
+        SettingsError: If a setting is malformed, or names an unknown input or a day outside the horizon.
+        IncompatibleModelError: If the model uses past load alone, or the meter lacks the input or has another step.
+        NotEnoughHistoryError: If the start has under a day of readings before it, or follows a dead or stuck meter.
+
+    Example:
+        >>> import evoload, pandas as pd
+        >>> times = pd.date_range("2024-01-01", periods=28 * 24, freq="h", tz="UTC")
+        >>> heat = times.day * 7 % 11
+        >>> meter = evoload.read_meter(pd.DataFrame({"time": times, "kW": 10 + 2 * heat, "temperature": heat}))
+        >>> model = evoload.fit(meter.until("2024-01-28"), model="ridge", workers=1)
+        >>> evoload.what_if(model, meter, "temperature+=1", at="2024-01-28").peak_kw["difference"] > 0
+        True
     """
-    frame = model.manifest.frame
+    task = model.manifest.frame
     changes = read_settings(settings, meter, *_open_to_change(model))
-    known, history = model.prepare(_known_at(meter, frame, at))
-    stamps, windows = _horizon(known, frame), whole_horizon(history, np.array([len(known)]))
+    known, history = model.prepare(_known_at(meter, task, at))
+    stamps, windows = _horizon(known, task), whole_horizon(history, np.array([len(known)]))
     if input_is_broken(windows).any():
         raise NotEnoughHistoryError(
-            f"The meter was dead, stuck or silent before {_local(stamps[0], frame)}, so the forecast repeats earlier "
+            f"The meter was dead, stuck or silent before {_local(stamps[0], task)}, so the forecast repeats earlier "
             "readings whatever the inputs are. Start from a time when it worked, with --at."
         )
     inputs = [each for each in changes if isinstance(each, Change)]
     history, assumed = _with_inputs_ahead(model, history, inputs)
-    changed, meanings, notes = history, {}, _assumption_notes(known, frame, assumed)
+    changed, meanings, notes = history, {}, _assumption_notes(known, task, assumed)
     for each in changes:
         changed, meanings[each.setting] = _applied(each, changed, stamps)
     table = model.forecast_prepared(known, history)
     unchanged = table["forecast"].to_numpy()
     difference = model.forecaster.predict(replace(windows, history=changed))[0] - unchanged
     moved = table[["forecast", *LEVELS]].add(difference, axis=0).clip(lower=model.manifest.floor)
-    if sensors := [each.name for each in inputs if each.name in frame.sensors]:
+    if sensors := [each.name for each in inputs if each.name in task.sensors]:
         notes.append(
             f"{listed(sensors)}: known only afterwards, so it is the readings up to the start that are changed, while "
             "the load beside them stays. That can hide most of an effect. For a value that you plan, such as a set "
@@ -53,14 +74,14 @@ def what_if(model: Model, meter: Meter, *settings: str, at: Moment | None = None
     if not difference.any():
         notes.append("The model's forecast does not move with these settings. That does not show that the load won't.")
     if stamps[0] < model.manifest.fitted_until:
-        notes.append(f"The model was fitted on readings up to {_local(model.manifest.fitted_until, frame)}, these too.")
+        notes.append(f"The model was fitted on readings up to {_local(model.manifest.fitted_until, task)}, these too.")
     warnings = [out_of_range(each, model, meter, changed) for each in inputs]
     if len(inputs) < len(changes):
         warnings.append(few_days_off(model, meter))
     return WhatIf(
         table=table.assign(**moved, unchanged=unchanged, difference=difference),
         hours=interval_hours(stamps, known.step, known.timezone),
-        timezone=frame.timezone,
+        timezone=task.timezone,
         settings=meanings,
         assumed=assumed,
         warnings=tuple(filter(None, warnings)),
@@ -91,25 +112,25 @@ def _open_to_change(model: Model) -> tuple[tuple[str, ...], bool]:
     )
 
 
-def _known_at(meter: Meter, frame: ForecastTask, at: Moment | None) -> Meter:
+def _known_at(meter: Meter, task: ForecastTask, at: Moment | None) -> Meter:
     if at is None:
         return meter
-    moment = to_utc(at, frame.timezone)
+    moment = to_utc(at, task.timezone)
     known = meter.until(moment)
-    if moment > meter.end or known.load.count() * meter.step < frame.day_steps * frame.step:
+    if moment > meter.end or known.load.count() * meter.step < task.day_steps * task.step:
         raise NotEnoughHistoryError(
-            f"A what-if from {_local(moment, frame)} needs a day of readings just before it. They run from "
-            f"{_local(meter.start, frame)} to {_local(meter.end, frame)}: choose a time in there."
+            f"A what-if from {_local(moment, task)} needs a day of readings just before it. They run from "
+            f"{_local(meter.start, task)} to {_local(meter.end, task)}: choose a time in there."
         )
     return known
 
 
-def _horizon(known: Meter, frame: ForecastTask) -> pd.DatetimeIndex:
-    return known.grid(frame.horizon_steps)[len(known) :]
+def _horizon(known: Meter, task: ForecastTask) -> pd.DatetimeIndex:
+    return known.grid(task.horizon_steps)[len(known) :]
 
 
-def _local(moment: Moment, frame: ForecastTask) -> str:
-    return str(pd.Timestamp(moment).tz_convert(frame.timezone).isoformat())
+def _local(moment: Moment, task: ForecastTask) -> str:
+    return str(pd.Timestamp(moment).tz_convert(task.timezone).isoformat())
 
 
 def _with_inputs_ahead(model: Model, history: History, changes: list[Change]) -> tuple[History, tuple[str, ...]]:
@@ -117,12 +138,12 @@ def _with_inputs_ahead(model: Model, history: History, changes: list[Change]) ->
 
     Otherwise the learner that knows no weather would serve one side or both.
     """
-    frame, names = history.frame, [each.name for each in changes]
-    ahead = not set(names).isdisjoint(frame.known_ahead)
+    task, names = history.frame, [each.name for each in changes]
+    ahead = not set(names).isdisjoint(task.known_ahead)
     needed = set(names)
-    if ahead and model.manifest.spare is not None:  # the first input decides whether the spare serves
-        needed.update(frame.known_ahead[:1])
-    columns = zip(frame.known_ahead + frame.sensors, [*history.known_ahead.T, *history.sensors.T], strict=True)
+    if ahead and model.manifest.spare is not None:  # the first input decides if the no-weather model serves
+        needed.update(task.known_ahead[:1])
+    columns = zip(task.known_ahead + task.sensors, [*history.known_ahead.T, *history.sensors.T], strict=True)
     if absent := [name for name, values in columns if name in needed and np.isnan(values[: len(history)]).all()]:
         raise IncompatibleModelError(
             f"The readings have no {listed(absent)} to start from. Give it with --weather, --known-ahead or --sensors."
@@ -132,15 +153,15 @@ def _with_inputs_ahead(model: Model, history: History, changes: list[Change]) ->
     values, origin = history.known_ahead.copy(), len(history)
     filled = np.isnan(values[origin:]) & ~np.isnan(history.known_ahead_filled[origin:])
     values[origin:] = history.known_ahead_filled[origin:]
-    return replace(history, known_ahead=values), tuple(np.array(frame.known_ahead)[filled.any(axis=0)].tolist())
+    return replace(history, known_ahead=values), tuple(np.array(task.known_ahead)[filled.any(axis=0)].tolist())
 
 
-def _assumption_notes(known: Meter, frame: ForecastTask, assumed: tuple[str, ...]) -> list[str]:
+def _assumption_notes(known: Meter, task: ForecastTask, assumed: tuple[str, ...]) -> list[str]:
     if not assumed:
         return []
-    last = min(known.known_ahead[name].loc[: _horizon(known, frame)[-1]].last_valid_index() for name in assumed)
+    last = min(known.known_ahead[name].loc[: _horizon(known, task)[-1]].last_valid_index() for name in assumed)
     return [
-        f"{listed(assumed)}: missing for some or all of the horizon (the last value is at {_local(last, frame)}), so "
+        f"{listed(assumed)}: missing for some or all of the horizon (the last value is at {_local(last, task)}), so "
         "both sides repeat the days before, and `unchanged` is not what `evoload forecast` gives. The intervals take "
         "those values as true. Give a forecast of them with --weather."
     ]
@@ -148,25 +169,25 @@ def _assumption_notes(known: Meter, frame: ForecastTask, assumed: tuple[str, ...
 
 def _applied(change: Change | Closure, history: History, stamps: pd.DatetimeIndex) -> tuple[History, str]:
     """The history under one more setting, and what that setting was taken to mean."""
-    frame, origin = history.frame, len(history)
+    task, origin = history.frame, len(history)
     if isinstance(change, Closure):  # the hours before the start stay open: their readings are those of an open site
-        rows, calendar = _closed_rows(change, stamps, frame), history.calendar
+        rows, calendar = _closed_rows(change, stamps, task), history.calendar
         closing = np.concatenate([np.zeros(origin, bool), rows])
-        days = ", ".join(dict.fromkeys(stamps[rows].tz_convert(frame.timezone).strftime("%a %Y-%m-%d")))
+        days = ", ".join(dict.fromkeys(stamps[rows].tz_convert(task.timezone).strftime("%a %Y-%m-%d")))
         meaning = f"the site is closed on {days}" + (" (off already)" if (history.off[closing] == 1).all() else "")
         calendar = replace(calendar, holiday=np.maximum(calendar.holiday, closing), closed=calendar.closed | closing)
         return replace(history, calendar=calendar), meaning
-    if change.name in frame.known_ahead:
-        values, column = history.known_ahead.copy(), frame.known_ahead.index(change.name)
+    if change.name in task.known_ahead:
+        values, column = history.known_ahead.copy(), task.known_ahead.index(change.name)
         values[origin:, column] = change.apply(values[origin:, column])
         return replace(history, known_ahead=values), change.describe()
-    values, column = history.sensors.copy(), frame.sensors.index(change.name)
+    values, column = history.sensors.copy(), task.sensors.index(change.name)
     values[:, column] = change.apply(values[:, column])  # all of them, so that the model sees no sudden jump
     return replace(history, sensors=values), f"{change.describe()}, in the readings up to the start"
 
 
-def _closed_rows(closure: Closure, stamps: pd.DatetimeIndex, frame: ForecastTask) -> np.ndarray:
-    days = pd.Index(stamps.tz_convert(frame.timezone).date)
+def _closed_rows(closure: Closure, stamps: pd.DatetimeIndex, task: ForecastTask) -> np.ndarray:
+    days = pd.Index(stamps.tz_convert(task.timezone).date)
     if not (rows := np.asarray(days.isin(closure.days))).any():
         span = " to ".join(dict.fromkeys([str(days[0]), str(days[-1])]))
         raise SettingsError(

@@ -1,1 +1,4 @@
-"""Files in, a checked Meter out."""
+"""Files in, a checked Meter out.
+
+Public: `read_meter` and `Meter`. Read meter.py first.
+"""

@@ -12,22 +12,27 @@ from evoload.meter.grid import Moment, interval_hours, make_grid, to_utc
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Meter:
-    """Mean kW over each interval of a regular grid, stamped at the interval's start, in UTC."""
+    """Mean kW over each interval of a regular grid, stamped at the interval's start, in UTC.
+
+    Attributes:
+        load: kW as the file gave it; NaN where a reading is missing.
+        step: The length of an interval.
+        timezone: The site's zone, for calendar features, day boundaries and display.
+        name: Its name in reports.
+        notes: What the reader decided.
+        known_ahead: Weather and schedules, on the same grid. They may run on past the last reading.
+        sensors: Inputs known only afterwards, on the same grid.
+        keep_faults: Take every reading as real, even one that looks like a dead or stuck meter.
+    """
 
     load: pd.Series
-    """kW as the file gave it; NaN where a reading is missing."""
     step: timedelta
     timezone: str = "UTC"
-    """The site's zone, for calendar features, day boundaries and display."""
     name: str = "meter"
     notes: tuple[str, ...] = ()
-    """What the reader decided."""
     known_ahead: pd.DataFrame = field(default_factory=pd.DataFrame)
-    """Weather and schedules, on the same grid. They may run on past the last reading."""
     sensors: pd.DataFrame = field(default_factory=pd.DataFrame)
-    """Inputs known only afterwards, on the same grid."""
     keep_faults: bool = False
-    """Take every reading as real, even one that looks like a dead or stuck meter."""
 
     def __len__(self) -> int:
         return len(self.load)
@@ -52,32 +57,82 @@ class Meter:
         return float(np.nansum(self.load.to_numpy() * interval_hours(self.load.index, self.step, self.timezone)))
 
     def grid(self, ahead: int = 0) -> pd.DatetimeIndex:
-        """The meter's stamps, and `ahead` more."""
+        """List the start of each interval.
+
+        Args:
+            ahead: How many intervals to add after the last.
+
+        Returns:
+            The times, in UTC.
+        """
         return make_grid(self.start, len(self) + ahead, self.step, self.timezone)
 
     def position(self, moment: Moment) -> int:
-        """How many intervals start before `moment`."""
+        """Find a time on the grid.
+
+        Args:
+            moment: A time. Without an offset, it is on the site's clock.
+
+        Returns:
+            How many intervals start before it.
+
+        Raises:
+            SettingsError: If `moment` is not a time.
+        """
         return int(self.load.index.searchsorted(to_utc(moment, self.timezone)))
 
     def until(self, moment: Moment) -> "Meter":
-        """What was known at `moment`: the intervals that start before it, and all the inputs known ahead."""
+        """Cut the meter to what was known at a time.
+
+        Args:
+            moment: A time. Without an offset, it is on the site's clock.
+
+        Returns:
+            The intervals that start before it, with all the inputs known ahead.
+
+        Raises:
+            SettingsError: If `moment` is not a time.
+        """
         return self.head(self.position(moment))
 
     def head(self, intervals: int) -> "Meter":
-        """The first `intervals` intervals."""
+        """Keep the first intervals.
+
+        Args:
+            intervals: How many.
+
+        Returns:
+            A meter of those, with all the inputs known ahead.
+        """
         return replace(self, load=self.load.iloc[:intervals], sensors=self.sensors.iloc[:intervals])
 
     def between(self, start: int, end: int | None = None) -> "Meter":
-        """The intervals from position `start` up to `end`."""
+        """Cut the meter by position.
+
+        Args:
+            start: The first interval to keep.
+            end: The first to leave out; by default none is.
+
+        Returns:
+            A meter of those intervals, with the inputs known ahead from `start` on.
+        """
         inputs = {"known_ahead": self.known_ahead.iloc[start:], "sensors": self.sensors.iloc[start:end]}
         return replace(self, load=self.load.iloc[start:end], **inputs)
 
     def load_only(self) -> "Meter":
-        """Without the weather, schedules and sensors."""
+        """Drop the weather, schedules and sensors.
+
+        Returns:
+            A meter with the same load.
+        """
         return replace(self, known_ahead=pd.DataFrame(), sensors=pd.DataFrame())
 
     def fingerprint(self) -> str:
-        """A SHA-256 hash of the readings, the inputs beside them, and their grid."""
+        """Hash the readings, the inputs beside them, and their grid.
+
+        Returns:
+            A SHA-256 digest, in hexadecimal.
+        """
         digest = hashlib.sha256(f"{self.start.isoformat()} {self.step.total_seconds()} {self.timezone}".encode())
         for values in (self.load, self.known_ahead.iloc[: len(self)], self.sensors):
             digest.update(np.nan_to_num(values.to_numpy(dtype="<f8"), nan=-np.inf).tobytes())

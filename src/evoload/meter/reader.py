@@ -21,10 +21,27 @@ from evoload.wording import listed
 
 
 def read_meter(source: Location, *, weather: Location | None = None, **options: Any) -> Meter:
-    """Read a meter file, a folder of downloads or a DataFrame onto a regular UTC grid, in kW.
+    """Read a meter's readings onto a regular UTC grid, in kW.
 
-    `options` are those of `ReadingOptions`: timezone, column, unit, stamp, date_order, cumulative, meter, resolution,
-    and more. Each is needed only where the file does not say. What the reader decided is in the meter's `notes`.
+    Args:
+        source: A file, a folder of downloads, a list of those from oldest to newest, or a DataFrame.
+        weather: Inputs that are known ahead, in any of the same forms.
+        **options: The keys of `ReadingOptions`, such as `timezone`, `column`, `unit` and `resolution`. Each is needed
+            only where the file does not say.
+
+    Returns:
+        The meter. Its `notes` say what the reader decided.
+
+    Raises:
+        UnreadableFileError: If a file is missing, damaged, past a limit, or holds no readings.
+        AmbiguousFileError: If it can be read in several ways. The message names the option that settles it.
+        SettingsError: If an option is unknown or out of range.
+
+    Example:
+        >>> import evoload, pandas as pd
+        >>> times = pd.date_range("2024-01-01", periods=4, freq="30min", tz="UTC")
+        >>> evoload.read_meter(pd.DataFrame({"time": times, "kWh": [1, 3, 2, 1]})).load.tolist()
+        [2.0, 6.0, 4.0, 2.0]
     """
     context = Context(ReadingOptions.parse(options))
     return split_inputs(read_layer(source, weather, context, INPUTS_AHEAD), context.options.sensors)

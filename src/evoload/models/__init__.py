@@ -1,1 +1,4 @@
-"""Forecasters: baselines, networks, boosted trees and their blend."""
+"""Forecasters: baselines, networks, boosted trees and their blend.
+
+Internal, but for the base classes in `learners`. Read blend.py first.
+"""

@@ -17,11 +17,12 @@ class Blend:
     """The weights may add up to less than 1; the rest is the share of the seasonal baseline alone."""
 
     scaler: SeasonalRegression
+    """The seasonal regression, with the scales of the inputs."""
     learners: Sequence[tuple[float, Corrector]]
     floor: float | None = None
     name: str = NAME
     spare: Corrector | None = None
-    """Fitted without weather. It takes over where the weather is missing, as stale weather is worse than none."""
+    """The no-weather model. It takes over where the weather is missing, as stale weather is worse than none."""
 
     def predict(self, windows: Windows) -> np.ndarray:
         return np.concatenate([self.predict_batch(chunk.scaled(self.scaler)) for chunk in windows.chunks()])

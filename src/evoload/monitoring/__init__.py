@@ -1,1 +1,4 @@
-"""Judging live errors for drift. Pure functions that give their reason."""
+"""Judging live errors for drift. Pure functions that give their reason.
+
+Public: `MonitoredModel` and `ErrorRecord`. Read drift.py first.
+"""

@@ -27,20 +27,40 @@ _UNSETTLED_DAYS = 7
 
 @dataclass(frozen=True)
 class MonitoredModel:
-    """A champion, and what is known of it."""
+    """A champion, and what is known of it.
+
+    Attributes:
+        model: The champion.
+        record: Out-of-sample errors from before it served.
+        since: The end of the readings at the last attempt to retrain; without one, the end of those it was fitted on.
+    """
 
     model: Model
     record: ErrorRecord
-    """Out-of-sample errors from before it served."""
     since: datetime
-    """The end of the readings at the last attempt to retrain; without one, the end of those it was fitted on."""
 
     def reference(self, meter: Meter) -> ErrorRecord:
-        """The record, and the model's own errors from there to `since`: what a retrain has seen is not news."""
+        """Gather the errors that live ones are compared with. What a retrain has seen is not news.
+
+        Args:
+            meter: The readings so far.
+
+        Returns:
+            The record, and the model's own errors from there to `since`.
+        """
         start = max([self.model.manifest.fitted_until, *(day.end for day in self.record.days[-1:])])
         return self.record.followed_by(record_of(self.model, meter, start, self.since))
 
     def thresholds(self, reference: Sequence[ErrorDay], rule: DriftSettings) -> Thresholds:
+        """Work out how large a live error counts as drift.
+
+        Args:
+            reference: The days of errors to compare with.
+            rule: The drift settings.
+
+        Returns:
+            The limits.
+        """
         validation = self.model.manifest.validation[self.model.name]["rmse"] or 0.0
         return learn_thresholds(reference, validation, rule.min_rise)
 
@@ -81,9 +101,9 @@ def assess(standing: MonitoredModel, meter: Meter, forecasts: pd.DataFrame, rule
     limits = standing.thresholds(reference, rule)
     fault = _fault(meter, flags)
     breaches = [] if fault else limits.breaches(days)
-    wild = find_outlier_day(standing.model, meter, rows, limits.wild) if breaches else None
-    if wild:
-        breaches = [breach for breach in breaches if _holds(breach, _within(breach, wild.rows, meter))]
+    outlier = find_outlier_day(standing.model, meter, rows, limits.wild) if breaches else None
+    if outlier:
+        breaches = [breach for breach in breaches if _holds(breach, _within(breach, outlier.rows, meter))]
     if breach := max(breaches, key=lambda b: (b.measure != "jitter", abs(b.value) / b.limit), default=None):
         rows = _within(breach, rows, meter)
     live = rmse(rows["actual"].to_numpy(), rows["forecast"].to_numpy()) if len(rows) else None
@@ -105,8 +125,8 @@ def assess(standing: MonitoredModel, meter: Meter, forecasts: pd.DataFrame, rule
         else:
             status = "ok"
             reason = f"No drift: RMSE is {live:.4g} kW over {len(days)} days, and {limits.expected:.4g} kW is expected"
-        if wild:
-            reason += f"; the 24 hours from {_local(wild.start, meter)} were far off, but one day is not drift"
+        if outlier:
+            reason += f"; the 24 hours from {_local(outlier.start, meter)} were far off, but one day is not drift"
         due = _why_due(standing, meter, reference, rule)
         retrain, reason = bool(due), reason + (f"; a retrain is due, as {due}." if due else ".")
     return Assessment(
@@ -156,7 +176,7 @@ def _within(breach: Breach, rows: pd.DataFrame, meter: Meter) -> pd.DataFrame:
 
 
 def _holds(breach: Breach, rows: pd.DataFrame) -> bool:
-    """Whether other forecasts of the same days are beyond the limit too. Jitter is for rises too small to be wild."""
+    """Whether other forecasts of the same days are beyond the limit too. Jitter catches rises below an outlier's."""
     if breach.measure == "jitter":
         return False
     errors = rows["actual"] - rows["forecast"]
@@ -172,26 +192,26 @@ def _describe(breach: Breach, limits: Thresholds, meter: Meter) -> str:
     )
 
 
-def _cool_down_left(standing: MonitoredModel, meter: Meter, rule: DriftSettings) -> timedelta:
-    if standing.since <= standing.model.manifest.fitted_until:  # there has been no retrain to cool down from
+def _cool_down_left(monitored: MonitoredModel, meter: Meter, rule: DriftSettings) -> timedelta:
+    if monitored.since <= monitored.model.manifest.fitted_until:  # there has been no retrain to cool down from
         return timedelta(0)
-    return max(standing.since + parse_duration(rule.cool_down) - meter.end, timedelta(0))
+    return max(monitored.since + parse_duration(rule.cool_down) - meter.end, timedelta(0))
 
 
-def _why_due(standing: MonitoredModel, meter: Meter, reference: Sequence[ErrorDay], rule: DriftSettings) -> str | None:
+def _why_due(monitored: MonitoredModel, meter: Meter, reference: Sequence[ErrorDay], rule: DriftSettings) -> str | None:
     """The reason to retrain without drift, if there is one."""
-    if rule.max_age is None or _cool_down_left(standing, meter, rule):
+    if rule.max_age is None or _cool_down_left(monitored, meter, rule):
         return None
-    age = meter.end - standing.since
+    age = meter.end - monitored.since
     passed = f"{age / DAY:.0f} days of readings have come since the last training"
     if age >= parse_duration(rule.max_age):
         return f"{passed}, and the maximum age is {rule.max_age}"
     if age < _SECOND_LOOK:
         return None
-    if standing.model.name in BASELINES:
+    if monitored.model.name in BASELINES:
         return f"{passed}, and a baseline is challenged every {format_duration(_SECOND_LOOK)}"
     # A retrain that answers drift has only the first days of the change to learn from.
-    if standing.thresholds(reference[:-_UNSETTLED_DAYS], rule).breaches(reference[-_UNSETTLED_DAYS:]):
+    if monitored.thresholds(reference[:-_UNSETTLED_DAYS], rule).breaches(reference[-_UNSETTLED_DAYS:]):
         return f"{passed}, which saw only the start of a change"
     return None
 

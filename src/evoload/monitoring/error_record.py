@@ -42,16 +42,36 @@ class ErrorDay(BaseModel, frozen=True):
 
 
 class ErrorRecord(BaseModel, frozen=True):
-    """Days in order of time. One with under a quarter of its readings scored is left out."""
+    """A model's daily errors. A day with under a quarter of its readings scored is left out.
+
+    Attributes:
+        format_version: The version of its stored form.
+        days: In order of time.
+    """
 
     format_version: Literal[1] = 1
     days: tuple[ErrorDay, ...] = ()
 
     def before(self, moment: datetime) -> "ErrorRecord":
+        """Cut the record at a time.
+
+        Args:
+            moment: The time, with its offset.
+
+        Returns:
+            The days that had ended by then.
+        """
         return ErrorRecord(days=tuple(day for day in self.days if day.end <= moment))
 
     def followed_by(self, later: "ErrorRecord") -> "ErrorRecord":
-        """The two as one. Where they overlap, `later` counts."""
+        """Join two records.
+
+        Args:
+            later: The newer one, which counts where they overlap.
+
+        Returns:
+            The latest `RECORD_DAYS` days of the two.
+        """
         kept = tuple(day for day in self.days if not later.days or day.end < later.days[0].end)
         return ErrorRecord(days=(*kept, *later.days)[-RECORD_DAYS:])
 
@@ -61,11 +81,11 @@ def reconstruct_forecasts(model: Model, meter: Meter, start: datetime, end: date
 
     Origins with under a day of readings before them are skipped. The table is empty if none is left.
     """
-    frame, known = model.manifest.frame, meter.until(end)
-    origins = after_a_day(np.arange(known.position(start), len(known), frame.stride), known)
+    task, known = model.manifest.frame, meter.until(end)
+    origins = after_a_day(np.arange(known.position(start), len(known), task.stride), known)
     if not len(origins):
         return no_forecasts()
-    return model.backtest(known, known.load.index[origins[0]], every=frame.stride * frame.step)
+    return model.backtest(known, known.load.index[origins[0]], every=task.stride * task.step)
 
 
 def no_forecasts() -> pd.DataFrame:

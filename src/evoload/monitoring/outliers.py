@@ -52,10 +52,10 @@ def find_outlier_day(model: Model, meter: Meter, rows: pd.DataFrame, least_rmse:
 def without_outlier_day(model: Model, meter: Meter, start: datetime, limits: Thresholds) -> Meter:
     """The meter with its wildest day since `start` blanked, if the errors of the days after show it to stand alone."""
     rows = scored_rows(meter, reconstruct_forecasts(model, meter, start, meter.end), find_flags(meter))
-    wild = find_outlier_day(model, meter, rows, limits.wild)
-    if wild is None:
+    outlier = find_outlier_day(model, meter, rows, limits.wild)
+    if outlier is None:
         return meter
-    first = meter.position(wild.start)
-    after = wild.rows[wild.rows["target"].between(first, first + SHORT_DAYS * (DAY // meter.step))]
+    first = meter.position(outlier.start)
+    after = outlier.rows[outlier.rows["target"].between(first, first + SHORT_DAYS * (DAY // meter.step))]
     calm = after.empty or rmse(after["actual"].to_numpy(), after["forecast"].to_numpy()) <= limits.rmse[SHORT_DAYS]
-    return wild.blanked if calm else meter
+    return outlier.blanked if calm else meter

@@ -15,8 +15,8 @@ SHORT_DAYS, BIAS_DAYS, LONG_DAYS = 3, 7, 14
 
 _DEVIATIONS = 3.6
 _JITTER_DEVIATIONS, _JITTER_RISE, _JITTER_DAYS = 3.8, 0.4, 14
-_WILD = 3.0
-"""A reference day counts for at most this many times the median day, so that one accident does not blind the test."""
+_OUTLIER_RATIO = 3.0
+"""A reference day counts for at most this many times the median day, so that one outlier does not blind the test."""
 _PRIOR_DAYS, _PRIOR_SPREAD = 3, 0.5
 """A short reference is filled up with this many days whose RMSE varies by this share."""
 _LATEST_DAYS = 7
@@ -48,7 +48,7 @@ class Thresholds:
 
     @property
     def wild(self) -> float:
-        """A single day's RMSE beyond this may come from corrupted readings."""
+        """The limit of an outlier day: a single day's RMSE beyond this may come from corrupted readings."""
         return 2 * self.rmse[SHORT_DAYS]
 
     def breaches(self, days: Sequence[ErrorDay]) -> list[Breach]:
@@ -92,7 +92,7 @@ def learn_thresholds(reference: Sequence[ErrorDay], validation_rmse: float, min_
     count = len(rmse)
     latest = float(np.median(rmse[-_LATEST_DAYS:])) if count else 0.0
     if count:
-        shrink = np.minimum(1, _WILD * max(float(np.median(rmse)), latest) / np.maximum(rmse, _TINY))
+        shrink = np.minimum(1, _OUTLIER_RATIO * max(float(np.median(rmse)), latest) / np.maximum(rmse, _TINY))
         rmse, bias = rmse * shrink, bias * shrink
     missing = max(_LATEST_DAYS - count, 0)
     usual = max(_rms(np.append(rmse, np.full(missing, validation_rmse))), _TINY)

@@ -32,9 +32,25 @@ def fit_split(
     score: bool = True,
     progress: Progress | bool | None = None,
 ) -> Splitter:
-    """Learn the parts of a net load. With a `horizon`, also learn to forecast the solar ones up to that far ahead.
+    """Learn to divide a net load into its parts.
 
-    With `score`, a first model is fitted without the last fifth of the readings, and its errors there are kept.
+    Args:
+        data: What `read_submeters` returned.
+        horizon: Also learn to forecast the solar parts this far ahead, up to `24h`.
+        preset: The budget: `quick`, `standard` or `thorough`.
+        latitude: The site's, in degrees north; by default it is estimated from the solar output.
+        seed: The same data, arguments and seed give the same model.
+        workers: How many processes train.
+        score: First fit a model without the last fifth of the readings, and keep its errors there as `scores`.
+        progress: Whether to show progress, or a function of `(label, done, total)`. By default it is shown on a
+            terminal or in a notebook.
+
+    Returns:
+        The model, fitted with the last fifth too.
+
+    Raises:
+        SettingsError: If the preset, horizon or latitude is not allowed, or the step is over 6h.
+        NotEnoughHistoryError: If the net load and its parts have under 7 days of readings in common.
     """
     if isinstance(preset, str) and preset not in EFFORTS:
         raise SettingsError(f"There is no preset {preset!r}. Choose from {', '.join(EFFORTS)}.")
@@ -42,7 +58,7 @@ def fit_split(
     span, step = parse_duration(horizon) if horizon else None, data.meter.step
     if span and (span % step or span > DAY):
         raise SettingsError(f"--horizon must be a whole number of steps of {format_duration(step)}, and at most 24h.")
-    recipe = SplitTraining(effort, own_learners(effort), span, True, latitude and checked_latitude(latitude), seed)
+    training = SplitTraining(effort, own_learners(effort), span, True, latitude and checked_latitude(latitude), seed)
     data, notes = usable(data)
     if len(data.meter) > MOST_READINGS:
         notes.append(f"Only the latest {MOST_READINGS:,} intervals are learnt from; --resolution makes them longer.")
@@ -50,11 +66,11 @@ def fit_split(
     if score:
         present = _complete(data)
         start = int(present[int(len(present) * (1 - _HELD_OUT))])
-        trial = train(data.between(0, start), recipe, workers, lambda what, *done: show(f"trial: {what}", *done))
+        trial = train(data.between(0, start), training, workers, lambda what, *done: show(f"trial: {what}", *done))
         period = (data.meter.load.index[start], data.meter.end)
         found["held_out"] = tuple(each.tz_convert(data.meter.timezone).isoformat() for each in period)
         found["scores"] = tuple(held_out_scores(trial, data, start))
-    model = train(data, recipe, workers, show)
+    model = train(data, training, workers, show)
     return replace(model, manifest=model.manifest.model_copy(update=found))
 
 

@@ -32,7 +32,14 @@ _ENOUGH_DAYS = 7
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Splitter:
-    """Tables are in kW. Their `attrs["notes"]` say what was assumed."""
+    """Divides a net load, and forecasts the solar output in it. `fit_split` and `load_split` return one.
+
+    Tables are in kW. Their `attrs["notes"]` say what was assumed.
+
+    Attributes:
+        manifest: Everything about the model but its weights.
+        regressors: The fitted graphs, by file name.
+    """
 
     manifest: SplitManifest
     regressors: dict[str, Regressor]
@@ -42,6 +49,7 @@ class Splitter:
 
     @property
     def parts(self) -> tuple[LoadPart, ...]:
+        """The sub-metered loads and generators that it estimates."""
         return self.manifest.parts
 
     @property
@@ -51,22 +59,54 @@ class Splitter:
         return pd.DataFrame([score.model_dump() for score in self.manifest.scores], columns=columns)
 
     def read(self, source: Location, **options: Any) -> Meter:
-        """Read a file's net load. Where `options` and the file do not say, those of the fit stand in."""
+        """Read a file's net load.
+
+        Args:
+            source: What `read_meter` takes.
+            **options: Those of `read_meter`. Where they and the file do not say, those of the fit stand in.
+
+        Returns:
+            The net load.
+
+        Raises:
+            EvoloadError: If it cannot be read, as in `read_meter`.
+        """
         known = self.manifest
         given = known.reading | ({"timezone": known.timezone} if known.timezone != "UTC" else {})
         return read_net(source, known.column, [part.name for part in self.parts], given, options)
 
     def at_latitude(self, latitude: float) -> "Splitter":
-        """The same model for a site with other nights."""
+        """Move the model to a site with other nights.
+
+        Args:
+            latitude: Degrees north; negative in the south.
+
+        Returns:
+            The model for that site; this one if it has no solar part.
+
+        Raises:
+            SettingsError: If it has a solar part and the latitude is outside -90 to 90.
+        """
         if self.manifest.sun is None:
             return self
         sun = self.manifest.sun.model_copy(update={"latitude": checked_latitude(latitude)})
         return replace(self, manifest=self.manifest.model_copy(update={"sun": sun}))
 
     def apply(self, meter: Meter, scale: float | None = None, progress: Progress = silent) -> pd.DataFrame:
-        """`timestamp`, each part and `remainder`; NaN where the net load is missing. Only `meter.load` is read.
+        """Divide a net load into its parts.
 
-        `scale` is how many times as large the site is as the fitted one. By default it is measured.
+        Args:
+            meter: The net load. Its other inputs are not read.
+            scale: How many times as large the site is as the fitted one. By default it is measured.
+            progress: Is told how the work goes.
+
+        Returns:
+            `timestamp`, each part and `remainder`; NaN where the net load is missing.
+
+        Raises:
+            IncompatibleModelError: If the meter's step cannot be brought to the model's.
+            NotEnoughHistoryError: If the net load fills no interval.
+            SettingsError: If `scale` is not above zero.
         """
         known, notes = self.manifest, list[str]()
         meter, fine = self._on_step(meter, notes)
@@ -88,7 +128,20 @@ class Splitter:
         return _table(meter.load.index, values, [*(part.name for part in self.parts), REMAINDER], notes)
 
     def forecast(self, meter: Meter, scale: float | None = None) -> pd.DataFrame:
-        """`timestamp` and each solar part, from the end of the readings. It reads the net load and the weather."""
+        """Forecast solar output from the end of the readings.
+
+        Args:
+            meter: The net load, with any weather.
+            scale: How many times as large the site is as the fitted one. By default it is measured.
+
+        Returns:
+            `timestamp` and each solar part.
+
+        Raises:
+            IncompatibleModelError: If it was fitted with no horizon, or the meter's step does not divide its own.
+            NotEnoughHistoryError: If the net load fills no interval.
+            SettingsError: If `scale` is not above zero.
+        """
         ahead, step, notes = self._ahead(), self.manifest.step, list[str]()
         if meter.step > step:
             raise self._other_step(meter)
@@ -103,7 +156,20 @@ class Splitter:
         return _table(stamps, values, [part.name for part in self.parts if part.solar], notes)
 
     def ahead_of(self, meter: Meter, targets: np.ndarray, leads: np.ndarray, scale: float = 1.0) -> np.ndarray:
-        """Each solar part at the positions `targets`, from the net load up to `leads` steps before each."""
+        """Forecast solar output at chosen positions and leads.
+
+        Args:
+            meter: The net load on the model's step, with any weather.
+            targets: Positions on the meter's grid.
+            leads: For each target, how many steps before it the net load is last read.
+            scale: How many times as large the site is as the fitted one.
+
+        Returns:
+            A row for each target, and a column for each solar part.
+
+        Raises:
+            IncompatibleModelError: If it was fitted with no horizon.
+        """
         known = self.manifest
         grid = meter.grid(max(0, targets.max() + 1 - len(meter)))
         clock, net = self._clock(grid, meter), meter.load.reindex(grid).to_numpy() / (scale * known.size.overall)
@@ -115,6 +181,14 @@ class Splitter:
         return (scale * np.where(raw * sides < 0, 0, raw))[:, [part.solar for part in self.parts]].round(6) + 0.0
 
     def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the model as a folder, which `load_split` opens.
+
+        Args:
+            folder: A new or empty folder, or that of a model to replace.
+
+        Raises:
+            EvoloadError: If the folder holds anything but a model, or cannot be written.
+        """
         write_folder(Path(folder), self.manifest, {name: each.graph for name, each in self.regressors.items()})
 
     @cached_property
@@ -185,7 +259,17 @@ class Splitter:
 
 
 def load_split(folder: str | os.PathLike[str]) -> Splitter:
-    """Open a folder that `Splitter.save` wrote. Neither TensorFlow nor LightGBM is imported."""
+    """Open a saved `Splitter`. Neither TensorFlow nor LightGBM is imported.
+
+    Args:
+        folder: A folder that `Splitter.save` wrote.
+
+    Returns:
+        The model.
+
+    Raises:
+        IncompatibleModelError: If the folder is missing, damaged, of a newer format, or holds another kind of model.
+    """
     manifest = read_manifest(Path(folder), SplitManifest, FORMAT_VERSION, "split")
     files = read_files(Path(folder), manifest.files, [name for each in manifest.learners.values() for name, _ in each])
     return Splitter(manifest, {name: Regressor("graph", graph=content) for name, content in files.items()})

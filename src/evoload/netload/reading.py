@@ -68,10 +68,24 @@ def read_submeters(
     weather: Location | None = None,
     **options: Any,
 ) -> Submetered:
-    """Read the column `net` and the columns `parts`, in kW. `options` are those of `read_meter`.
+    """Read a net load and its sub-meters from one source.
 
-    `net` may be a difference, such as 'load - pv'. A part is in the unit that the file states for it, or in the net
-    load's, unless the readings show another. `part_unit` settles it.
+    Args:
+        source: What `read_meter` takes.
+        net: The net load's column, or a difference such as 'load - pv'.
+        parts: The sub-meters' columns: a list, or one text with commas.
+        part_unit: Their unit. By default each is in the unit that the file states for it, or in the net load's, unless
+            the readings show another.
+        weather: As in `read_meter`.
+        **options: Those of `read_meter`.
+
+    Returns:
+        The net load as `meter` and the sub-meters as `parts`, in kW on one grid, for `fit_split`.
+
+    Raises:
+        SettingsError: If no part is named, a column is named twice, or `column` contradicts `net`.
+        UnreadableFileError: If a column cannot be read, or has another step than the net load.
+        AmbiguousFileError: As in `read_meter`.
     """
     names = [name.strip() for name in (parts.split(",") if isinstance(parts, str) else parts) if name.strip()]
     options = {key: value for key, value in options.items() if value is not None}

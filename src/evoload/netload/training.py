@@ -79,19 +79,19 @@ def train(data: Submetered, recipe: SplitTraining, workers: int = 1, progress: P
     return Splitter(manifest.model_copy(update={"learners": learners}), regressors)
 
 
-def _describe(data: Submetered, recipe: SplitTraining) -> SplitManifest:
+def _describe(data: Submetered, training: SplitTraining) -> SplitManifest:
     meter, parts, sun, ahead = data.meter, find_parts(data), None, None
     if not meter.load.abs().mean() > 0:
         raise NotEnoughHistoryError("The net load is zero throughout. Check the column that --net names.")
     if any(part.solar for part in parts):
         output = data.parts.fillna(0).to_numpy() @ [part.side * part.solar for part in parts]
-        sun = find_sun(output, data.clock, recipe.latitude)
-    if recipe.horizon:
+        sun = find_sun(output, data.clock, training.latitude)
+    if training.horizon:
         if sun is None:
             raise SettingsError("--horizon forecasts solar output, and none of the parts is that. Leave it out.")
         weather = meter.known_ahead.reindex(meter.load.index)
         spreads = {name: (weather[name].mean(), weather[name].std()) for name in weather}
-        ahead = Ahead(horizon=recipe.horizon, weather={name: pair for name, pair in spreads.items() if pair[1] > 0})
+        ahead = Ahead(horizon=training.horizon, weather={name: pair for name, pair in spreads.items() if pair[1] > 0})
     return SplitManifest(
         step=meter.step,
         timezone=meter.timezone,
@@ -109,26 +109,26 @@ def _describe(data: Submetered, recipe: SplitTraining) -> SplitManifest:
 def _rows(
     data: Submetered,
     manifest: SplitManifest,
-    recipe: SplitTraining,
+    training: SplitTraining,
     ahead: bool,
     only_daylight: bool,
     progress: Progress,
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """For each mixed home: some rows, the parts at their targets, and whether it is day there."""
     step, clock, length = manifest.step, data.clock, len(data.meter)
-    random, times = np.random.default_rng(recipe.seed), inputs.calendar(clock, manifest.sun)
+    random, times = np.random.default_rng(training.seed), inputs.calendar(clock, manifest.sun)
     day = manifest.sun.is_up(clock) if manifest.sun else np.ones(length, bool)
-    count = min(recipe.effort.homes, max(1, _MOST_MIXED_READINGS // length))
+    count = min(training.effort.homes, max(1, _MOST_MIXED_READINGS // length))
     if manifest.sun is None:
         count = min(count, math.ceil(_DAYS_OF_HABITS * DAY / (length * step)))
     midnight = manifest.sun.noon + 12 if manifest.sun else _QUIET_HOUR
     days = ((clock.standard_hours - midnight) // 24).astype(int)
     load, metered = data.meter.load.to_numpy(), data.parts.to_numpy()
-    homes = mixed_homes(load, metered, manifest.parts, days - days[0], count, recipe.seed)
+    homes = mixed_homes(load, metered, manifest.parts, days - days[0], count, training.seed)
     for number, (net, values, sky) in enumerate(homes):
         progress("mixing homes", number, count)
         usable = np.flatnonzero(np.isfinite(net) & (day | (not only_daylight)))
-        targets, net = random.permutation(usable)[: -(-recipe.effort.rows // count)], net / manifest.size.overall
+        targets, net = random.permutation(usable)[: -(-training.effort.rows // count)], net / manifest.size.overall
         if ahead and manifest.ahead:
             weather = inputs.weather_table(data.meter.known_ahead, clock.index, manifest.ahead.weather)[sky]
             if number % _WITHOUT_WEATHER_EVERY == _WITHOUT_WEATHER_EVERY - 1:

@@ -1,1 +1,4 @@
-"""Starting Prefect, and running flows under it."""
+"""Starting Prefect, and running flows under it.
+
+Internal. Read flows.py first.
+"""

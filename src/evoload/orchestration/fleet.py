@@ -53,6 +53,7 @@ class FleetRun:
             request.path, request.settings.data, request.sites, scratch, self._progress, request.weather, out
         )
         self.roster = FleetState(out, request, sources, retrain)
+        """The fleet's state."""
         self.pending = [name for name in self.roster.sources if self.roster.needs_work(name)]
 
     @cached_property
@@ -89,26 +90,29 @@ class FleetRun:
         folder, store, sources = self._out / ".evoload" / "priors", self.roster.store, self.roster.sources
         if store.recall("priors") == self._request.key:
             with suppress(EvoloadError):
-                self._priors = GlobalModels.load(folder)
-                if not (self._priors.outgrown(len(sources)) and any(map(self.roster.needs_fit, self.pending))):
+                self._global_models = GlobalModels.load(folder)
+                if not (self._global_models.outgrown(len(sources)) and any(map(self.roster.needs_fit, self.pending))):
                     return
-        donors = [sources[name].parcel() for name in choose_training_meters(list(sources))]
+        meters = [sources[name].parcel() for name in choose_training_meters(list(sources))]
         try:
             with on_cluster(self.client):
-                self._priors = fit_global_models(donors, self._request.settings, self._progress)
-        except (TrainingError, EvoloadError) as error:  # one odd donor must not stop the fleet
-            self._priors, note = GlobalModels(), f"Meters were fitted alone, as learning from the fleet failed. {error}"
+                self._global_models = fit_global_models(meters, self._request.settings, self._progress)
+        except (TrainingError, EvoloadError) as error:  # one odd training meter must not stop the fleet
+            self._global_models = GlobalModels()
+            note = f"Meters were fitted alone, as learning from the fleet failed. {error}"
             print(f"  note: {note}", file=sys.stderr, flush=True)
             store.remember("learned", note)
             return
         store.remember("priors", "")
-        self._priors.save(folder)
+        self._global_models.save(folder)
         store.remember("priors", self._request.key)
-        store.remember("learned", f"The meters start from what the fleet has learned: {self._priors.describe()}.")
+        store.remember(
+            "learned", f"The meters start from what the fleet has learned: {self._global_models.describe()}."
+        )
 
     def visit_meters(self, channel: Submitter) -> None:
         """Fit, monitor, retrain and forecast the meters that need it, and keep each one's results as they come."""
-        job = partial(self.roster.visit, priors=self._priors)
+        job = partial(self.roster.visit, priors=self._global_models)
         self._progress("meters", 0, len(self.pending))
         results = dispatch(self.client, channel, self.pending, job, self._request.seconds)
         for done, (name, result) in enumerate(results, 1):
@@ -120,27 +124,27 @@ class FleetRun:
 
     def write(self) -> dict[str, Any]:
         """Write the tables and the page, unless they are up to date. Returns the run in figures."""
-        roster, outcomes, digest = self.roster, [], hashlib.sha256()
+        state, outcomes, digest = self.roster, [], hashlib.sha256()
         named: dict[str, list[str]] = {"drifted": [], "data_faults": [], "retrain_due": []}
-        for name in roster.sources:
-            entry = roster.store.entry(name)
-            outcomes.append(roster.outcome(name, entry))
+        for name in state.sources:
+            entry = state.store.entry(name)
+            outcomes.append(state.outcome(name, entry))
             digest.update(f"{name!r} {entry.model_dump_json()}".encode())
             if entry.failure:
                 continue
-            if entry.status == "drift" or name in roster.drifted:
+            if entry.status == "drift" or name in state.drifted:
                 named["drifted"].append(name)
             if entry.status == "data_fault":
                 named["data_faults"].append(name)
             if entry.due:
                 named["retrain_due"].append(name)
-        token, text = json.loads(roster.store.recall("written") or '["", ""]')
+        token, text = json.loads(state.store.recall("written") or '["", ""]')
         if token != digest.hexdigest() or not all((self._out / file).is_file() for file in OUTPUTS):
-            notes = list(filter(None, [roster.store.recall("learned")]))
-            text = write_outputs(self._out, outcomes, roster.store.tables, notes)
-            roster.store.remember("written", json.dumps([digest.hexdigest(), text]))
+            notes = list(filter(None, [state.store.recall("learned")]))
+            text = write_outputs(self._out, outcomes, state.store.tables, notes)
+            state.store.remember("written", json.dumps([digest.hexdigest(), text]))
         failed = {each.meter: each.message for each in outcomes if each.status != "ok"}
-        counts = {key: roster.done[key] for key in ("fitted", "renewed", "retrained", "promoted")}
+        counts = {key: state.done[key] for key in ("fitted", "renewed", "retrained", "promoted")}
         return (
             {"meters": len(outcomes), "ok": len(outcomes) - len(failed), "failed": failed, "text": text}
             | counts

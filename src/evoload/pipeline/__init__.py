@@ -1,1 +1,4 @@
-"""The steps of a project's DVC stages and Prefect flows."""
+"""The steps of a project's DVC stages and Prefect flows.
+
+Internal. Read train.py first.
+"""

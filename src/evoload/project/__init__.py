@@ -1,1 +1,4 @@
-"""One site in a folder with git and DVC."""
+"""One site in a folder with git and DVC.
+
+Internal. Read layout.py first.
+"""

@@ -54,14 +54,14 @@ def describe(model: Model, site: str, metrics: Mapping[str, Any]) -> str:
         site: The name of its meter.
         metrics: What is logged with it. Under `test` or `promotion` are the scores of each model there, by name.
     """
-    manifest, frame = model.manifest, model.manifest.frame
-    inputs = ", ".join(map(_literal, ["load_kw", *frame.known_ahead, *frame.sensors]))
+    manifest, task = model.manifest, model.manifest.frame
+    inputs = ", ".join(map(_literal, ["load_kw", *task.known_ahead, *task.sensors]))
     lines = [
-        f"Forecasts the load of {_literal(site)} ({frame.timezone}) in kW, {format_duration(frame.horizon)} ahead in "
-        f"steps of {format_duration(frame.step)}.",
+        f"Forecasts the load of {_literal(site)} ({task.timezone}) in kW, {format_duration(task.horizon)} ahead in "
+        f"steps of {format_duration(task.step)}.",
         "",
         f"- Model: {manifest.describe()}",
-        f"- Inputs: {inputs}; holidays: {frame.country or 'none'}",
+        f"- Inputs: {inputs}; holidays: {task.country or 'none'}",
         f"- Fitted on readings until {manifest.fitted_until.isoformat()}",
     ]
     periods = {words: metrics[key] for key, words in _PERIODS.items() if isinstance(metrics.get(key), Mapping)}

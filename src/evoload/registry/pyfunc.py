@@ -25,20 +25,20 @@ class _Wrapper:
         return table.assign(timestamp=[stamp.isoformat() for stamp in table["timestamp"]])
 
     def _meter(self, rows: pd.DataFrame) -> Meter:
-        frame = self._model.manifest.frame
+        task = self._model.manifest.frame
         stamps = pd.DatetimeIndex(pd.to_datetime(rows["timestamp"], utc=True, format="ISO8601")).as_unit("ns")
         read = stamps[rows["load_kw"].notna().to_numpy()]
-        intervals = round((stamps.max() - stamps.min()) / frame.step) + 1 if len(read) else 0
+        intervals = round((stamps.max() - stamps.min()) / task.step) + 1 if len(read) else 0
         if not 0 < intervals <= _MOST_INTERVALS:
             raise UnreadableFileError("The rows hold no readings, or span too long a time. Send recent readings.")
-        grid = make_grid(stamps.min(), intervals, frame.step, frame.timezone)
+        grid = make_grid(stamps.min(), intervals, task.step, task.timezone)
         if stamps.has_duplicates or not stamps.isin(grid).all():
-            raise UnreadableFileError(f"Send at most one row for each interval of {frame.step_seconds} seconds.")
-        table = rows.set_axis(stamps).reindex(index=grid, columns=["load_kw", *frame.known_ahead, *frame.sensors])
+            raise UnreadableFileError(f"Send at most one row for each interval of {task.step_seconds} seconds.")
+        table = rows.set_axis(stamps).reindex(index=grid, columns=["load_kw", *task.known_ahead, *task.sensors])
         table = table.astype(float)
         past = table.loc[: read.max()]
-        inputs = {"known_ahead": table[list(frame.known_ahead)], "sensors": past[list(frame.sensors)]}
-        return Meter(past["load_kw"], frame.step, frame.timezone, **inputs)
+        inputs = {"known_ahead": table[list(task.known_ahead)], "sensors": past[list(task.sensors)]}
+        return Meter(past["load_kw"], task.step, task.timezone, **inputs)
 
 
 def _load_pyfunc(path: str) -> _Wrapper:

@@ -234,7 +234,7 @@ class Registry:
         from mlflow.models import ModelSignature
         from mlflow.types import ColSpec, Schema
 
-        frame, stamp = model.manifest.frame, ColSpec("string", "timestamp")
-        others = [ColSpec("double", name, required=False) for name in (*frame.known_ahead, *frame.sensors)]
+        task, stamp = model.manifest.frame, ColSpec("string", "timestamp")
+        others = [ColSpec("double", name, required=False) for name in (*task.known_ahead, *task.sensors)]
         outputs = [stamp, *(ColSpec("double", name) for name in ("forecast", *LEVELS)), ColSpec("string", "model")]
         return ModelSignature(Schema([stamp, ColSpec("double", "load_kw"), *others]), Schema(outputs))

@@ -1,1 +1,4 @@
-"""The offline HTML report."""
+"""The offline HTML report.
+
+Internal. Read page.py first.
+"""

@@ -89,11 +89,11 @@ def _tested_name(summary: RunSummary) -> str:
 
 def _replay(meter: Meter, model: Model) -> pd.DataFrame:
     """The last four weeks, but none that was fitted on if two or more have come since."""
-    frame = model.manifest.frame
-    steps = _REPLAYED_DAILY_STEPS if meter.step == DAY else _REPLAYED_DAYS * frame.day_steps
-    steps = min(steps, _MOST_ORIGINS * frame.horizon_steps)
+    task = model.manifest.frame
+    steps = _REPLAYED_DAILY_STEPS if meter.step == DAY else _REPLAYED_DAYS * task.day_steps
+    steps = min(steps, _MOST_ORIGINS * task.horizon_steps)
     first, unseen = max(len(meter) - steps, 0), meter.position(model.manifest.fitted_until)
-    if len(meter) - unseen >= _LEAST_UNSEEN_DAYS * frame.day_steps:
+    if len(meter) - unseen >= _LEAST_UNSEEN_DAYS * task.day_steps:
         first = max(first, unseen)
     return reconstruct_forecasts(model, meter, meter.load.index[first], meter.end)
 

@@ -119,12 +119,12 @@ class Report:
         return render(page, **self._sections, **opening, **more)
 
 
-def _holidays(frame: ForecastTask, settings: Settings | None) -> str:
+def _holidays(task: ForecastTask, settings: Settings | None) -> str:
     """The model's own calendar. The settings give the reason only while they still lead to it."""
-    code = standard_code(frame.country)
+    code = standard_code(task.country)
     with suppress(SettingsError):
-        if settings and choose_country(settings.forecast.country, frame.timezone) == code:
-            return describe_calendar(settings.forecast.country, frame.timezone).removeprefix("Holidays: ")
+        if settings and choose_country(settings.forecast.country, task.timezone) == code:
+            return describe_calendar(settings.forecast.country, task.timezone).removeprefix("Holidays: ")
     return f"{name_code(code)}, as when the model was fitted."
 
 

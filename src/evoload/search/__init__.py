@@ -1,1 +1,4 @@
-"""The space of networks, their fitness, and the strategies that explore it."""
+"""The space of networks, their fitness, and the strategies that explore it.
+
+Internal. Read run.py first.
+"""

@@ -25,6 +25,7 @@ class Fitness:
     """Scores networks for one strategy, never the same one twice, and keeps account of the work."""
 
     recipe: DatasetSpec
+    """How the data set is built."""
     settings: Settings
     journal: Journal = field(default_factory=Journal)
     label: str = "search"

@@ -36,10 +36,10 @@ def run_search(
     """Search on all of `history`, so cut the test period off first. It begins with `starts`, or a sound default."""
     strategy = strategy or settings.search.strategy
     budget, seed = settings.search_budget, settings.forecast.seed
-    recipe = DatasetSpec(history, budget.rows, seed, spread=settings.split.spread)
+    spec = DatasetSpec(history, budget.rows, seed, spread=settings.split.spread)
     space = build_space(settings.search.space, budget, history, every_size=settings.search.ga.encoding == "binary")
     label = f"{TITLES[strategy]}, training steps"
-    fitness = Fitness(recipe, settings, journal or Journal(), label, progress, on_trial)
+    fitness = Fitness(spec, settings, journal or Journal(), label, progress, on_trial)
     progress(label, 0, budget.steps)
     with spread_over(settings.scheduler):
         _searcher(strategy)(space, fitness, list(starts) or [Architecture()], Random(seed))

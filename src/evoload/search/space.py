@@ -84,8 +84,8 @@ def build_space(settings: SpaceSettings, budget: SearchBudget, history: History,
     if settings.training:
         genes |= _TRAINING_GENES
     if settings.inputs:
-        frame = history.frame
-        absent = {"weather": not frame.known_ahead, "sensors": not frame.sensors}
-        absent["year"] = len(history) < 378 * frame.day_steps
+        task = history.frame
+        absent = {"weather": not task.known_ahead, "sensors": not task.sensors}
+        absent["year"] = len(history) < 378 * task.day_steps
         genes |= {f"use_{group}": _SWITCH for group in GROUPS if not absent.get(group)}
     return Space(genes)

@@ -1,1 +1,4 @@
-"""The HTTP service, and the servers that `evoload up` runs beside it."""
+"""The HTTP service, and the servers that `evoload up` runs beside it.
+
+Internal: its interface is the HTTP routes. Read app.py first.
+"""

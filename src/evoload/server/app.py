@@ -99,7 +99,7 @@ def create_app(project: Project, token: str | None = None) -> FastAPI:
 
     @cache
     def dashboard() -> "Dashboard":
-        """Made at the first visit, so that a service that only forecasts never imports the pages."""
+        """Made at the first request, so that a service that only forecasts never imports the pages."""
         from evoload.server.dashboard import Dashboard
 
         return Dashboard(site)

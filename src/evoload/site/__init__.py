@@ -1,1 +1,5 @@
-"""One meter's lifecycle: forecast, monitor, retrain and promote. A project, a fleet and a replay all run it."""
+"""One meter's lifecycle: forecast, monitor, retrain and promote. A project, a fleet and a replay all run it.
+
+Public: `Site`, `MemoryLedger`, `MemoryRegistry`, and the protocols `SiteLedger`, `SiteRegistry` and `Registrar`.
+Read lifecycle.py first.
+"""

@@ -33,27 +33,95 @@ _NO_WEATHER = "There is no weather for the horizon, so forecasts do without. Add
 
 
 class SiteLedger(Protocol):
-    """What a site needs of a ledger. `Ledger` keeps it in a file, and `MemoryLedger` in memory."""
+    """What a site needs of a ledger. `Ledger` keeps it in a file, and `MemoryLedger` in memory.
 
-    def issue(self, table: pd.DataFrame, version: int | None, without_weather: bool = False) -> None: ...
-    def reconstruct(self, table: pd.DataFrame, version: int | None, since: datetime) -> None: ...
-    def forecasts(self, since: datetime | None = None) -> pd.DataFrame: ...
-    def add_event(self, kind: str, reason: str, details: Mapping[str, Any]) -> None: ...
-    def remember(self, values: Mapping[str, Mapping[str, Any]]) -> None: ...
-    def recall(self, key: str) -> dict[str, Any] | None: ...
+    Any method raises `LedgerError` if the store cannot be read or written.
+    """
+
+    def issue(self, table: pd.DataFrame, version: int | None, without_weather: bool = False) -> None:
+        """Record a forecast that was given to a user.
+
+        Args:
+            table: What `Forecast.table` returned.
+            version: The version that made it, if the model has one.
+            without_weather: Whether the model uses weather, and had none.
+        """
+
+    def reconstruct(self, table: pd.DataFrame, version: int | None, since: datetime) -> None:
+        """Record forecasts that were worked out afterwards. A ledger need not keep them.
+
+        Args:
+            table: Rows as `Model.backtest` gives them.
+            version: The version that made them, if the model has one.
+            since: They replace that version's reconstructed forecasts with origins from this time on.
+        """
+
+    def forecasts(self, since: datetime | None = None) -> pd.DataFrame:
+        """Read the recorded forecasts.
+
+        Args:
+            since: Leave out intervals that start before this.
+
+        Returns:
+            The forecast table's columns, plus `origin`, `version`, `source` and `without_weather`.
+        """
+
+    def add_event(self, kind: str, reason: str, details: Mapping[str, Any]) -> None:
+        """Record a decision, or a change of the monitor's verdict.
+
+        Args:
+            kind: Such as `drift` or `promotion`.
+            reason: A sentence for people.
+            details: Values that JSON can hold.
+        """
+
+    def remember(self, values: Mapping[str, Mapping[str, Any]]) -> None:
+        """Keep state between runs.
+
+        Args:
+            values: JSON objects by key. Each replaces what its key held.
+        """
+
+    def recall(self, key: str) -> dict[str, Any] | None:
+        """Read what `remember` kept.
+
+        Args:
+            key: Its key.
+
+        Returns:
+            The object, or None if there is none.
+        """
 
 
 class SiteRegistry(Registrar, Protocol):
     """What a site needs of its model versions."""
 
     def serving(self) -> tuple[Model, int | None]:
-        """The model that serves, and its version if it has one."""
+        """Find the model that serves.
+
+        Returns:
+            The model, and its version if it has one.
+        """
 
     def errors(self, meter: Meter) -> ErrorRecord:
-        """That model's out-of-sample errors from before it served."""
+        """Find what errors to expect of the model that serves.
+
+        Args:
+            meter: The readings so far.
+
+        Returns:
+            Its out-of-sample errors from before it served.
+        """
 
     def register(self, made: Challenge) -> int:
-        """Add a challenger as a new version."""
+        """Add a challenger as a new version.
+
+        Args:
+            made: The challenger, with its scores.
+
+        Returns:
+            The version's number.
+        """
 
 
 @dataclass(frozen=True)
@@ -77,6 +145,16 @@ class Site:
         ledger: Where forecasts and decisions are recorded.
         registry: Where the champion comes from, and challengers go.
         now: The time on the site's clock, which a replay sets.
+
+    Example:
+        >>> import evoload, pandas as pd
+        >>> times = pd.date_range("2024-01-01", periods=28 * 24, freq="h", tz="UTC")
+        >>> meter = evoload.read_meter(pd.DataFrame({"time": times, "kW": 10 + times.hour}))
+        >>> model = evoload.fit(meter, model="ridge", workers=1)
+        >>> registry = evoload.MemoryRegistry(evoload.MonitoredModel(model, evoload.ErrorRecord(), since=meter.end))
+        >>> site = evoload.Site(meter, evoload.Settings(), evoload.MemoryLedger(), registry, now=meter.end)
+        >>> site.forecast().version, site.monitor().status, site.retrain().trained
+        (1, 'waiting', False)
     """
 
     meter: Meter
@@ -120,6 +198,9 @@ class Site:
 
         Returns:
             Whether it has drifted, whether a retrain is due, and why.
+
+        Raises:
+            LedgerError: If the ledger cannot be read or written.
         """
         findings = self.assess()
         self.record(findings)
@@ -133,6 +214,10 @@ class Site:
 
         Returns:
             What became of it. `NotTrained` if there are too few sound new readings.
+
+        Raises:
+            LedgerError: If the ledger cannot be read or written.
+            TrainingError: If training fails.
         """
         made = self.challenge(progress)
         if made.model is None:
@@ -140,7 +225,14 @@ class Site:
         return self.conclude(self.registry.register(made), verdict_on(made), made.population)
 
     def assess(self) -> Findings:
-        """The first half of `monitor`. It records only the forecasts that it had to reconstruct."""
+        """The first half of `monitor`. It records only the forecasts that it had to reconstruct.
+
+        Returns:
+            The assessment, how many intervals were scored, and any troubles.
+
+        Raises:
+            LedgerError: If the ledger cannot be read or written.
+        """
         meter, monitored, before = self.meter, self.monitored(), self.ledger.recall(ASSESSMENT)
         start, unscored = watched_from(monitored, meter), monitored.since
         if before and before["version"] == self.registry.serving()[1]:
@@ -158,7 +250,14 @@ class Site:
         return Findings(found, scored, troubles)
 
     def record(self, findings: Findings) -> None:
-        """The second half of `monitor`."""
+        """The second half of `monitor`: keep the assessment, and add an event if the verdict has changed.
+
+        Args:
+            findings: What `assess` returned.
+
+        Raises:
+            LedgerError: If the ledger cannot be read or written.
+        """
         found, before = findings.assessment, self.ledger.recall(ASSESSMENT) or {}
         facts = {"version": self.registry.serving()[1], "until": self.meter.end.isoformat(), "scored": findings.scored}
         now = (
@@ -172,7 +271,20 @@ class Site:
     def challenge(
         self, progress: Progress = silent, edited: bool = False, starts: Sequence[Architecture] = ()
     ) -> Challenge:
-        """The first half of `retrain`. A search begins with the last retrain's population, or else with `starts`."""
+        """The first half of `retrain`: train a challenger and judge it. Nothing is recorded.
+
+        Args:
+            progress: Is told how the training goes.
+            edited: Whether the settings have changed, so that a model fitted anew with them is tried first.
+            starts: Where a search begins, unless the last retrain left a population.
+
+        Returns:
+            The challenger, whether it won, and why. Its `model` is None if nothing was trained.
+
+        Raises:
+            LedgerError: If the ledger cannot be read or written.
+            TrainingError: If training fails.
+        """
         monitored, last = self.monitored(), self.ledger.recall(LAST_RETRAIN)
         if (
             last
@@ -183,7 +295,19 @@ class Site:
         return challenge(monitored, self.meter, self.settings, progress, starts, edited)
 
     def conclude(self, version: int, verdict: PromotionVerdict, population: Sequence[Architecture] = ()) -> Outcome:
-        """The second half of `retrain`, for a challenger that has been registered."""
+        """The second half of `retrain`: act on the verdict, and record it.
+
+        Args:
+            version: The challenger, which has been registered.
+            verdict: What its contest decided.
+            population: Where the next search begins.
+
+        Returns:
+            `Promoted`, `AwaitsApproval` or `NotPromoted`, with the reason.
+
+        Raises:
+            LedgerError: If the ledger cannot be read or written.
+        """
         if self.registry.alias() != version:
             self.registry.set_challenger(version)
         outcome = settle(self.registry, self.ledger.add_event, self.settings.promotion, version, verdict)
@@ -191,7 +315,14 @@ class Site:
         return outcome
 
     def monitored(self) -> MonitoredModel:
-        """The champion, with the errors to expect of it and the time from which its live errors count."""
+        """Gather what the monitor knows of the champion.
+
+        Returns:
+            The model, the errors to expect of it, and the time from which its live errors count.
+
+        Raises:
+            LedgerError: If the ledger cannot be read or written.
+        """
         model, last = self.registry.serving()[0], self.ledger.recall(LAST_RETRAIN)
         until = model.manifest.fitted_until
         tried = datetime.fromisoformat(last["until"]) if last else until
@@ -200,7 +331,14 @@ class Site:
         )
 
     def staleness(self, patience: timedelta = ARCHIVE_AGE) -> str | None:
-        """A sentence, if the next reading is overdue by `live.stale_after`, or by `patience` if that is less."""
+        """Say whether the next reading is overdue.
+
+        Args:
+            patience: How late it may be, if that is less than `live.stale_after`.
+
+        Returns:
+            A sentence if it is, and otherwise None.
+        """
         return staleness(self.meter, self.settings, self.now, patience)
 
     def _forecasts_from(self, start: datetime, since: datetime) -> pd.DataFrame:

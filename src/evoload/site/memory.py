@@ -17,15 +17,20 @@ from evoload.stores.ledger import ISSUED
 
 @dataclass
 class MemoryLedger:
-    """See `Ledger` for its methods. It keeps no reconstructed forecasts."""
+    """A `SiteLedger` in memory: see that for its methods. It keeps no reconstructed forecasts.
+
+    Attributes:
+        issued: The table of each call of `issue`.
+        events: The kind, reason and details of each event, oldest first.
+        state: What `remember` keeps.
+    """
 
     issued: list[pd.DataFrame] = field(default_factory=list)
     events: list[tuple[str, str, Mapping[str, Any]]] = field(default_factory=list)
     state: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def issue(self, table: pd.DataFrame, version: int | None, without_weather: bool = False) -> None:
-        """Where the table has a column `origin`, it may hold many forecasts."""
-        if len(table):
+        if len(table):  # with a column `origin`, it may hold many forecasts
             facts = {"origin": table["timestamp"].iloc[0], "without_weather": without_weather}
             lacking = {name: value for name, value in facts.items() if name not in table}
             self.issued.append(table.assign(version=version, source=ISSUED, **lacking))
@@ -51,7 +56,12 @@ class MemoryLedger:
 
 
 class MemoryRegistry:
-    """See `SiteRegistry` for its methods. It holds the champion, and the latest challenger."""
+    """A `SiteRegistry` in memory: see that for its methods. It holds the champion, and the latest challenger.
+
+    Args:
+        champion: The model that serves at first, with its errors.
+        version: Its number.
+    """
 
     def __init__(self, champion: MonitoredModel, version: int = 1) -> None:
         self.model, self.record, self.version = champion.model, champion.record, version

@@ -72,10 +72,26 @@ class Registrar(Protocol):
     """The aliases of a site's model."""
 
     def alias(self) -> int | None:
-        """The version that `champion` names."""
+        """Look up the alias `champion`.
 
-    def promote(self, version: int, reason: str) -> None: ...
-    def set_challenger(self, version: int) -> None: ...
+        Returns:
+            The version that it names, or None if there is no champion.
+        """
+
+    def promote(self, version: int, reason: str) -> None:
+        """Make a version the champion.
+
+        Args:
+            version: A registered version.
+            reason: Why, for the record.
+        """
+
+    def set_challenger(self, version: int) -> None:
+        """Give a version the alias `challenger`.
+
+        Args:
+            version: A registered version.
+        """
 
 
 def settle(

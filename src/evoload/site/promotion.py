@@ -32,10 +32,10 @@ def contest(meter: Meter, challenger: Model, champion: Model | None, start: int,
     The champion is left out if it was fitted on the whole period.
     """
     history = challenger.prepare(meter)[1]
-    frame = history.frame
+    task = history.frame
     if champion is not None:
         unseen = max(start, meter.position(champion.manifest.fitted_until))
-        if np.sum(~np.isnan(history.actual[unseen:end])) >= min(frame.day_steps, (end - start) // 2):
+        if np.sum(~np.isnan(history.actual[unseen:end])) >= min(task.day_steps, (end - start) // 2):
             backtest = run_backtest(history, [challenger.forecaster], unseen, end)
             windows = replace(backtest.windows, history=champion.prepare(meter)[1])
             return replace(backtest, forecasts=backtest.forecasts | {CHAMPION: champion.forecaster.predict(windows)})
@@ -109,8 +109,8 @@ def decide_retrained(backtest: Backtest, challenger: str, rule: PromotionSetting
 
 def baseline_takes_over(weeks: Backtest, latest: Backtest, rule: PromotionSettings) -> Verdict:
     """Whether the best baseline has beaten the champion clearly, on most days of some weeks, and still does."""
-    best, frame = weeks.best_baseline, weeks.windows.history.frame
-    days = len(np.unique(weeks.windows.targets[~np.isnan(weeks.actual)])) / frame.day_steps
+    best, task = weeks.best_baseline, weeks.windows.history.frame
+    days = len(np.unique(weeks.windows.targets[~np.isnan(weeks.actual)])) / task.day_steps
     gain = weeks.gain(best, over=CHAMPION)
     clear = gain.share >= max(_TAKEOVER_GAIN, rule.min_gain) and gain.sign_z >= _TAKEOVER_SIGN_Z
     passed = days >= _TAKEOVER_DAYS and clear and latest.gain(best, over=CHAMPION).share > rule.min_gain

@@ -71,6 +71,7 @@ class FirstChampion:
     """The champion that every policy begins with."""
 
     standing: MonitoredModel
+    """The champion, with the errors to expect of it."""
     population: tuple[Architecture, ...] = ()
 
 
@@ -169,8 +170,8 @@ def _if_slow(progress: Progress) -> Progress:
 
 def _forecasts(model: Model, meter: Meter, first: int, start: int, end: int) -> pd.DataFrame:
     """Whole horizons from the origins between two positions. Those lie on one grid, which begins at `first`."""
-    frame = model.manifest.frame
-    stride = frame.stride
-    grid = meter.grid(end - start + frame.horizon_steps + stride)
-    table = reconstruct_forecasts(model, meter, grid[start + (first - start) % stride], grid[end + frame.horizon_steps])
+    task = model.manifest.frame
+    stride = task.stride
+    grid = meter.grid(end - start + task.horizon_steps + stride)
+    table = reconstruct_forecasts(model, meter, grid[start + (first - start) % stride], grid[end + task.horizon_steps])
     return table.loc[table["origin"] < grid[end], ["origin", "timestamp", "forecast", "model"]]

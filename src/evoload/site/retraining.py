@@ -70,18 +70,18 @@ def challenge(
     if fault := meter_fault(meter):
         return Challenge(None, False, fault, population=population)
     meter, changed, errors, limits = _study(standing, champion.prepare(meter)[0], settings)
-    frame, unseen = champion.manifest.frame, meter.position(champion.manifest.fitted_until)
+    task, unseen = champion.manifest.frame, meter.position(champion.manifest.fitted_until)
     sound = np.flatnonzero(find_flags(meter) == GOOD)
-    new, least = sound[sound >= unseen], _LEAST_HOLDOUT_DAYS * frame.day_steps
-    if len(new) < least + frame.day_steps // 2:
-        needed = (least + frame.day_steps // 2) / frame.day_steps
+    new, least = sound[sound >= unseen], _LEAST_HOLDOUT_DAYS * task.day_steps
+    if len(new) < least + task.day_steps // 2:
+        needed = (least + task.day_steps // 2) / task.day_steps
         reason = (
-            f"There are {len(new) / frame.day_steps:.1f} days of sound new readings, and a retrain needs {needed:g}."
+            f"There are {len(new) / task.day_steps:.1f} days of sound new readings, and a retrain needs {needed:g}."
         )
         return Challenge(None, False, reason, population=population)
 
     fresh = np.sum(new >= meter.position(changed)) if changed else len(new)
-    most = max(parse_duration(settings.retrain.holdout) // frame.step, 1)
+    most = max(parse_duration(settings.retrain.holdout) // task.step, 1)
     start = int(new[-min(max(fresh // 2, least), most)])
     past, spec, settings = meter.head(start), settings.model, _for_the_task_of(champion, settings)
 
@@ -89,7 +89,7 @@ def challenge(
         backtest = recent_contest(meter, model, champion, start)
         verdict = decide_retrained(backtest, model.name, settings.promotion)
         won = isinstance(verdict, Promote)
-        days = f"the last {(len(meter) - start) / frame.day_steps:.3g} days"
+        days = f"the last {(len(meter) - start) / task.day_steps:.3g} days"
         reason = f"The {method} {'won' if won else 'lost'} on {days}: {verdict.reason}."
         record = errors.before(past.end).followed_by(record_of(model, meter, past.end, meter.end))
         return Challenge(model, won, reason, _finite_scores(backtest), record, tuple(population), method)
@@ -112,7 +112,7 @@ def challenge(
             outcome = contest(warm_start(champion, past, settings, progress), "warm start")
         if outcome.won:
             return outcome
-    weeks = recent_contest(meter, None, champion, max(unseen, len(meter) - WATCHED_DAYS * frame.day_steps))
+    weeks = recent_contest(meter, None, champion, max(unseen, len(meter) - WATCHED_DAYS * task.day_steps))
     latest = recent_contest(meter, None, champion, start)
     takeover = baseline_takes_over(weeks, latest, settings.promotion)
     lasting = changed is not None and meter.end - changed >= _SEARCH_AFTER_DAYS * DAY
@@ -140,8 +140,8 @@ def replacement(meter: Meter, settings: Settings, progress: Progress) -> Challen
     """A model for a task that no champion does. It must beat the baselines on the latest readings, or one serves."""
     if fault := meter_fault(meter):
         return Challenge(None, False, fault)
-    frame = task_for(meter, settings.forecast)
-    held_out = max(parse_duration(settings.retrain.holdout) // frame.step, 2 * frame.horizon_steps)
+    task = task_for(meter, settings.forecast)
+    held_out = max(parse_duration(settings.retrain.holdout) // task.step, 2 * task.horizon_steps)
     start = len(meter) - min(held_out, len(meter) // 4)
     past = meter.head(start)
     model = fit_with(past, settings, progress)
@@ -151,7 +151,7 @@ def replacement(meter: Meter, settings: Settings, progress: Progress) -> Challen
     why = f"it is the {model.name} baseline"
     if model.name not in BASELINES:
         verdict = beats_baselines(backtest, model.name, settings.promotion.min_gain)
-        why = f"on the last {(len(meter) - start) / frame.day_steps:.3g} days {verdict.reason}"
+        why = f"on the last {(len(meter) - start) / task.day_steps:.3g} days {verdict.reason}"
         if not verdict.passed:
             why = f"the model fitted anew did not earn its place: {why}"
             model = baseline_model(past, settings, why, backtest.best_baseline)
@@ -162,14 +162,14 @@ def replacement(meter: Meter, settings: Settings, progress: Progress) -> Challen
 
 
 def _study(
-    standing: MonitoredModel, meter: Meter, settings: Settings
+    monitored: MonitoredModel, meter: Meter, settings: Settings
 ) -> tuple[Meter, datetime | None, ErrorRecord, Thresholds]:
     """The meter without a corrupted day, when the site changed, the champion's errors, and their earlier limits."""
-    champion, lately = standing.model, meter.end - _CHANGE_DAYS * DAY
+    champion, lately = monitored.model, meter.end - _CHANGE_DAYS * DAY
     unseen = champion.manifest.fitted_until
-    errors = standing.record.followed_by(record_of(champion, meter, unseen, meter.end))
-    count = max(len(errors.before(lately).days), min(_LEAST_EARLIER_DAYS, len(errors.before(standing.since).days)))
-    limits = standing.thresholds(errors.days[:count], settings.drift)
+    errors = monitored.record.followed_by(record_of(champion, meter, unseen, meter.end))
+    count = max(len(errors.before(lately).days), min(_LEAST_EARLIER_DAYS, len(errors.before(monitored.since).days)))
+    limits = monitored.thresholds(errors.days[:count], settings.drift)
     if (cleaned := without_outlier_day(champion, meter, max(unseen, lately), limits)) is not meter:
         errors = errors.before(unseen).followed_by(record_of(champion, cleaned, unseen, meter.end))
     return cleaned, limits.start_of_change(errors.days[count:]), errors, limits
@@ -177,8 +177,8 @@ def _study(
 
 def _for_the_task_of(champion: Model, settings: Settings) -> Settings:
     """A challenger must forecast what the champion does, whatever params.yaml has come to say."""
-    frame = champion.manifest.frame
-    task = {"horizon": frame.horizon, "country": frame.country or "none", "closures": frame.closures}
+    own = champion.manifest.frame
+    task = {"horizon": own.horizon, "country": own.country or "none", "closures": own.closures}
     forecast = ForecastSettings.parse(settings.forecast.model_dump() | task)
     model = ModelSpec() if champion.manifest.parts else settings.model
     return settings.model_copy(update={"forecast": forecast, "model": model})
@@ -191,7 +191,7 @@ def _shorter(settings: Settings) -> Settings:
 
 
 def _networks_of(model: Model) -> list[Architecture]:
-    return [part.architecture for part in model.manifest.parts if part.architecture is not None]
+    return [member.architecture for member in model.manifest.parts if member.architecture is not None]
 
 
 def _finite_scores(backtest: Backtest) -> dict[str, Scores]:

@@ -1,1 +1,4 @@
-"""What a site keeps on disk: its arrivals, and its ledger of forecasts and events."""
+"""What a site keeps on disk: its arrivals, and its ledger of forecasts and events.
+
+Internal. Read ledger.py first.
+"""

@@ -1,1 +1,4 @@
-"""The papers' experiments: a YAML file each, and one runner."""
+"""The papers' experiments: a YAML file each, and one runner.
+
+Internal: its interface is `evoload study`. Read runner.py first.
+"""

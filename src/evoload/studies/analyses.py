@@ -41,11 +41,11 @@ def _learning_curve(case: Case, label: str, spec: ModelSpec, fitter: Fitter) -> 
 
 def _ablation(case: Case, label: str, spec: ModelSpec, fitter: Fitter) -> list[Block]:
     job, _, fit_all = fitter.before_test(case, changed(spec, inputs=None), f"{case.name}: sensor groups")
-    frame, layout = job.history.frame, case.site.layout
+    task, layout = job.history.frame, case.site.layout
     named = {
-        name: [n for n in group if n in frame.sensors] for name, group in (layout.sensors if layout else {}).items()
+        name: [n for n in group if n in task.sensors] for name, group in (layout.sensors if layout else {}).items()
     }
-    groups = list(checked_groups(frame, {name: group for name, group in named.items() if group} or None).items())
+    groups = list(checked_groups(task, {name: group for name, group in named.items() if group} or None).items())
     groups = groups[: fitter.cuts.limit("groups left out in turn", len(groups), fitter.budget.grid, label)]
     spec = changed(spec, inputs=spec.inputs or ())
     found = in_unit(sensor_ablation(job.history, spec, None, dict(groups), fit_all, job.seed), case)

@@ -68,8 +68,8 @@ class NetLoadTasks:
                     continue
                 ahead |= {(label, task.step)} if task.net_load == "solar" else set()
                 self.fitter.progress(f"timing {task.title}, {label}", 0, 1)
-                recipe = self._recipe(label, task, data)
-                _, one, two = (_seconds(data.between(0, start), recipe, part / _PROBE_SHARE) for part in (0, 1, 2))
+                training = self._training(label, task, data)
+                _, one, two = (_seconds(data.between(0, start), training, part / _PROBE_SHARE) for part in (0, 1, 2))
                 rows.append((task.title, label, len(names), one + max(two - one, 0.05 * two) * (_PROBE_SHARE - 1)))
         return rows
 
@@ -95,7 +95,7 @@ class NetLoadTasks:
     def _labels(self, task: Task) -> list[str]:
         return [label for label in ("evoload", *task.models) if not self.models or label in self.models]
 
-    def _recipe(self, label: str, task: Task, data: Submetered) -> SplitTraining:
+    def _training(self, label: str, task: Task, data: Submetered) -> SplitTraining:
         """All solar tasks of one step share a fit, which reaches as far as the furthest of them."""
         learners, fitter, step = own_learners(self.effort), self.fitter, data.meter.step
         if label != "evoload":
@@ -109,23 +109,23 @@ class NetLoadTasks:
 
     def _outcome(self, label: str, task: Task, data: Submetered, start: int) -> Record | str:
         """Estimates by lead, interval and part, or why there are none."""
-        fitter, recipe = self.fitter, self._recipe(label, task, data)
-        key = key_of(label, data.meter.fingerprint(), list(data.parts), data.parts.to_numpy(), start, repr(recipe))
+        fitter, training = self.fitter, self._training(label, task, data)
+        key = key_of(label, data.meter.fingerprint(), list(data.parts), data.parts.to_numpy(), start, repr(training))
         if (record := fitter.cache.get(key)) is not None:
             return record
         try:
             fitter.progress(f"{task.title}, {label}", 0, 1)
-            model = train(data.between(0, start), recipe, fitter.workers)
-            names = [part.name for part in model.parts if part.solar or recipe.split]
-            if recipe.horizon is None:
+            model = train(data.between(0, start), training, fitter.workers)
+            names = [part.name for part in model.parts if part.solar or training.split]
+            if training.horizon is None:
                 values = model.apply(data.between(start).meter)[names].to_numpy()[None]
             else:
-                targets, leads = np.arange(start, len(data.meter)), range(1, recipe.horizon // data.meter.step + 1)
+                targets, leads = np.arange(start, len(data.meter)), range(1, training.horizon // data.meter.step + 1)
                 values = np.stack([model.ahead_of(data.meter, targets, np.full(len(targets), n)) for n in leads])
             fitter.progress(f"{task.title}, {label}", 1, 1)
         except (EvoloadError, TrainingError) as error:
             return str(error)
-        parts = (describe(each) if isinstance(each, ModelSpec) else f"{each} trees" for each, _ in recipe.learners)
+        parts = (describe(each) if isinstance(each, ModelSpec) else f"{each} trees" for each, _ in training.learners)
         note = _WEATHER if model.manifest.ahead and model.manifest.ahead.weather else ""
         record = Record({"parts": names, "settings": "; ".join(dict.fromkeys(parts)), "note": note}, values)
         fitter.cache.put(key, record)
@@ -174,7 +174,7 @@ class NetLoadTasks:
         return Finished(meter.name, title, results, scores, [], details)
 
 
-def _seconds(data: Submetered, recipe: SplitTraining, share: float) -> float:
+def _seconds(data: Submetered, training: SplitTraining, share: float) -> float:
     """A fit with a share of its steps, trees or rows."""
 
     def smaller(learner: ModelSpec | int) -> ModelSpec | int:
@@ -184,5 +184,5 @@ def _seconds(data: Submetered, recipe: SplitTraining, share: float) -> float:
         return learner.model_copy(update={key: 20 + int(share * getattr(learner, key))})
 
     began = time.perf_counter()
-    train(data, replace(recipe, learners=[(smaller(each), weight) for each, weight in recipe.learners]))
+    train(data, replace(training, learners=[(smaller(each), weight) for each, weight in training.learners]))
     return time.perf_counter() - began

@@ -10,7 +10,7 @@ from evoload.studies.schema import Study
 from evoload.studies.sources import StudySite, describe
 
 _PROTOCOL = (
-    "Time is split in order. Nothing of the test period reaches a scaler, a search or a stopping rule: every choice is "
+    "Time is split in order. Nothing of the test period reaches scaling, a search or a stopping rule: every choice is "
     "made on a fifth of the time before it, which for the paper's models is the last fifth.",
     "A missing reading is filled from the past where it is an input, and is never a target or scored.",
     "A paper's network keeps the weights that did best on that fifth. Its other models are then fitted again with it.",

@@ -1,4 +1,7 @@
-"""Jobs, and the worker processes that run them."""
+"""Jobs, and the worker processes that run them.
+
+Internal. Read job.py first.
+"""
 
 from evoload.workers.job import Failure, Job, Result, Result_co, run_here, succeeded
 from evoload.workers.memory import release_memory

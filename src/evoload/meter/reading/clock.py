@@ -22,7 +22,7 @@ class Placed:
     utc: np.ndarray
     """NaN for a row in the hour that the clock skips."""
     lone: np.ndarray
-    """Rows in the hour that the clock repeats which have no twin."""
+    """Rows in the hour that the clock repeats whose time comes only once."""
 
 
 def stamps_of(seconds: np.ndarray) -> pd.DatetimeIndex:
@@ -77,15 +77,15 @@ def to_utc(wall: np.ndarray, offset: np.ndarray, zone: str | None) -> Placed:
     utc = np.where(naive, wall + early[codes], wall - offset)
     repeated = np.flatnonzero((late > early)[codes] & naive)
     turn = pd.Series(wall[repeated]).groupby(wall[repeated])
-    twins = turn.transform("size").to_numpy()
+    repeats = turn.transform("size").to_numpy()
     second = turn.cumcount().to_numpy() % 2 == 1
     went_back = (
         pd.Series(np.diff(wall[repeated], prepend=-np.inf) < 0).groupby(wall[repeated] // DAY).cummax().to_numpy()
     )
-    second |= (twins == 1) & went_back
+    second |= (repeats == 1) & went_back
     utc[repeated[second]] += (late - early)[codes[repeated[second]]]
     lone = np.zeros(len(wall), bool)
-    lone[repeated[(twins == 1) & ~second]] = True
+    lone[repeated[(repeats == 1) & ~second]] = True
     return Placed(utc, lone)
 
 

@@ -59,9 +59,9 @@ def unfold_days(timed: Timed, context: Context) -> Timed:
     present = ~np.isnan(long.numbers(len(labels), context)).reshape(len(table), -1)
     filled = (len(slots) - np.argmax(present[:, ::-1], axis=1)) * present.any(axis=1)
     slot = np.tile(np.arange(len(slots)), len(table))
-    if len(slots) > count:  # spare columns for the 25-hour day may be padded with zeros
-        spare = np.nan_to_num(long.numbers(len(labels), context)).reshape(len(table), -1)[:, count:]
-        filled = np.where(spare.any(axis=1), filled, np.minimum(filled, count))
+    if len(slots) > count:  # extra columns for the 25-hour day may be padded with zeros
+        extra = np.nan_to_num(long.numbers(len(labels), context)).reshape(len(table), -1)[:, count:]
+        filled = np.where(extra.any(axis=1), filled, np.minimum(filled, count))
     wall, elapsed = place_slots(timed.times.wall[rows], slot * step, filled[rows] * step, context)
     starts_at_zero = re.search(r"(?<![\d:])0?0:00", table.headings[slots[0]]) is not None
     if context.options.stamp == "end" and starts_at_zero and "-" not in table.headings[slots[0]]:

@@ -28,10 +28,10 @@ def read_parquet(content: bytes, context: Context) -> Table:
         check_size(facts.num_rows, facts.num_columns, context)
         if sum(facts.row_group(at).total_byte_size for at in range(facts.num_row_groups)) > limits.UNPACKED_BYTES:
             context.fail(f"it unpacks to more than the limit of {limits.UNPACKED_BYTES // 10**6:,} MB. Export less.")
-        frame = file.read().to_pandas()
+        task = file.read().to_pandas()
     except (pa.ArrowException, OSError, LookupError, TypeError, UnicodeError, json.JSONDecodeError):
         context.fail("this Parquet file is damaged or cut short. Write it again.")
-    return table_from_frame(frame, context)
+    return table_from_frame(task, context)
 
 
 def read_workbook(content: bytes, context: Context) -> Table:

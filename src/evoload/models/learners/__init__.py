@@ -1,4 +1,7 @@
-"""Every kind of model that evoload fits. docs/contributing.md shows how to add one."""
+"""Every kind of model that evoload fits. docs/contributing.md shows how to add one.
+
+Public, to subclass: `Learner`, `BlendLearner` and `ArrayLearner`. Read base.py first.
+"""
 
 from importlib import import_module
 from typing import Any

@@ -38,26 +38,58 @@ class Learner(ABC, Generic[RecordT, FitT, LoadedT]):
         """Do what a worker should not be timed for, such as importing TensorFlow."""
 
     def run(self) -> FitT:
+        """Fit, as a worker's job.
+
+        Returns:
+            What `fit` returns.
+        """
         return self.fit()
 
     @abstractmethod
     def fit(self) -> FitT:
-        """Fit, in whatever process this is called."""
+        """Fit, in whatever process this is called.
+
+        Returns:
+            What was fitted, as values that can travel back from a worker.
+        """
 
     @classmethod
     @abstractmethod
     def save(cls, record: RecordT, fitted: FitT) -> dict[str, bytes]:
-        """The files that hold what was fitted."""
+        """Turn a fit into files.
+
+        Args:
+            record: What the manifest says of it.
+            fitted: What `fit` returned.
+
+        Returns:
+            The content of each file, by its name.
+        """
 
     @classmethod
     @abstractmethod
     def load(cls, record: RecordT, files: Files) -> LoadedT:
-        """What predicts, from those files."""
+        """Open what `save` made.
+
+        Args:
+            record: What the manifest says of it.
+            files: All the model's files, by name.
+
+        Returns:
+            What predicts.
+        """
 
     @classmethod
     @abstractmethod
     def file_of(cls, record: RecordT) -> str | None:
-        """The file without which it cannot be loaded."""
+        """Name the file without which it cannot be loaded.
+
+        Args:
+            record: What the manifest says of it.
+
+        Returns:
+            The name, or None if it needs no file.
+        """
 
 
 class BlendMember(BaseModel, frozen=True):
@@ -93,6 +125,7 @@ class Fitted:
     """A fitted member of the blend. Where its dataset has no validation rows, `rmse` and `validation` are None."""
 
     scaler: SeasonalRegression
+    """The seasonal regression, with the scales of the inputs."""
     steps: int
     """Training steps, or trees, at the best validation error."""
     rmse: float | None = None
@@ -111,11 +144,11 @@ class Fitted:
         weights: Weights | None = None,
     ) -> "Fitted":
         """With the error, in kW, of its predictions of the dataset's validation rows."""
-        scaler, rows, rmse = dataset.fit.batch.scaler, dataset.validation, None
+        regression, rows, rmse = dataset.fit.batch.scaler, dataset.validation, None
         if rows is not None and validation is not None:
             error = (validation - rows.target)[np.isfinite(rows.target)].astype(np.float64)
             rmse = float(np.sqrt(np.mean(error**2)) * rows.batch.scaler.residual_scale)
-        return cls(scaler, steps, rmse, validation, onnx, weights)
+        return cls(regression, steps, rmse, validation, onnx, weights)
 
 
 class Corrector(Protocol):
@@ -125,21 +158,44 @@ class Corrector(Protocol):
 
 @dataclass(frozen=True)
 class BlendLearner(Learner[BlendMember, Fitted, Corrector]):
-    """A learner that corrects the seasonal regression. Validation gives it a weight in the blend."""
+    """A learner that corrects the seasonal regression. Validation gives it a weight in the blend.
+
+    Attributes:
+        recipe: How its data set is built.
+        kind: Its key in `LEARNERS`, which each subclass sets.
+        share: Its kind's expected weight in the blend, before validation. The trees have 0.4, the networks 0.6.
+    """
 
     recipe: DatasetSpec
     kind: ClassVar[str]
     share: ClassVar[float] = 0.2
-    """How much of the blend its kind is expected to earn, before validation. The trees have 0.4, the networks 0.6."""
 
     @classmethod
     def propose(cls, recipe: DatasetSpec, networks: Sequence[Architecture], settings: Settings) -> list["BlendLearner"]:
-        """The learners of this kind that a new fit tries. `networks` are the search's best."""
+        """Choose the learners of this kind that a new fit tries.
+
+        Args:
+            recipe: How the data set is built.
+            networks: The search's best architectures.
+            settings: Those of the fit.
+
+        Returns:
+            Any number of learners; by default one.
+        """
         return [cls(recipe)]
 
     @classmethod
     def again(cls, member: BlendMember, recipe: DatasetSpec, files: Files | None = None) -> "BlendLearner":
-        """The learner that fits a member on other rows. Given the member's `files`, it may go on from them."""
+        """Make the learner that fits a member on other rows.
+
+        Args:
+            member: The member, as the manifest has it.
+            recipe: How the new data set is built.
+            files: The model's files, if the learner may go on from them.
+
+        Returns:
+            The learner; by default one that starts afresh.
+        """
         return cls(recipe)
 
     @property
@@ -151,7 +207,16 @@ class BlendLearner(Learner[BlendMember, Fitted, Corrector]):
         dataset_of(self.recipe)
 
     def member(self, fitted: Fitted, weight: float, number: int = 1) -> BlendMember:
-        """Its record for the manifest. `number` counts the learners of its kind."""
+        """Describe a fit for the manifest.
+
+        Args:
+            fitted: What `fit` returned.
+            weight: Its weight in the blend.
+            number: Its place among the learners of its kind, from 1.
+
+        Returns:
+            Its record.
+        """
         facts = {"name": f"{self.kind}_{number}", "kind": self.kind, "steps": max(fitted.steps, 1)}
         return BlendMember.model_validate(
             facts | {"weight": weight, "validation_rmse": fitted.rmse} | self._facts(number)
@@ -166,12 +231,27 @@ class ArrayLearner(BlendLearner):
 
     @abstractmethod
     def learn(self, rows: Rows) -> Weights:
-        """Fit `rows.target` from `rows.batch.features`. The target is NaN in rows that must not be used."""
+        """Fit `rows.target` from `rows.batch.features`.
+
+        Args:
+            rows: The training rows. The target is NaN in those that must not be used.
+
+        Returns:
+            The fitted arrays, by name.
+        """
 
     @staticmethod
     @abstractmethod
     def predict(weights: Weights, batch: Batch) -> np.ndarray:
-        """The target for each origin and lead of the batch."""
+        """Predict the target: the seasonal regression's error, in units of its residual.
+
+        Args:
+            weights: What `learn` returned.
+            batch: The inputs.
+
+        Returns:
+            An array of shape (origins, leads).
+        """
 
     def fit(self) -> Fitted:
         dataset = dataset_of(self.recipe)

@@ -1,1 +1,4 @@
-"""The models that are chosen by name."""
+"""The models that are chosen by name.
+
+Internal: choose one with `fit(model=...)`. Read job.py first.
+"""

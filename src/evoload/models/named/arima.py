@@ -25,9 +25,9 @@ def fit_arima(spec: ModelSpec, history: History, allowed: np.ndarray) -> tuple[R
     """
     from statsmodels.tsa.arima.model import ARIMA
 
-    frame, weekly, at = history.frame, spec.options["weekly"], np.flatnonzero(allowed)
-    week = 7 * frame.day_steps
-    season = week * bool(frame.horizon_steps > 1 and np.ptp(at) > 2 * week if weekly is None else weekly)
+    task, weekly, at = history.frame, spec.options["weekly"], np.flatnonzero(allowed)
+    week = 7 * task.day_steps
+    season = week * bool(task.horizon_steps > 1 and np.ptp(at) > 2 * week if weekly is None else weekly)
     order = spec.options["order"] or ((2, 0, 1) if season else (2, 1, 2))
     if np.shape(order) != (3,) or not all(isinstance(n, int) and 0 <= n <= 100 for n in order):
         raise SettingsError(f"model.options: order must be three whole numbers [p, d, q], not {order!r}.")

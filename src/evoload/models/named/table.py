@@ -54,7 +54,7 @@ _BUILDERS = {name: build for group in _AT_TARGET.values() for name, build in gro
 
 @dataclass(frozen=True)
 class Choice:
-    """The inputs that a spec asks for, among those that a frame has."""
+    """The inputs that a spec asks for, among those that the task has."""
 
     sensors: tuple[str, ...]
     derived: tuple[str, ...]

@@ -8,7 +8,15 @@ from evoload.models.architecture import FILTERS, KERNEL, Architecture, Weights
 
 
 def to_keras(architecture: Architecture, weights: Weights) -> keras.Model:
-    """A model from `[sequence (batch, time, channels), features (batch, leads, columns)]` to (batch, leads)."""
+    """Build a Keras model of a trained network.
+
+    Args:
+        architecture: The network's, as the manifest has it.
+        weights: The arrays of its `.npz` file.
+
+    Returns:
+        A model from `[sequence (batch, time, channels), features (batch, leads, columns)]` to (batch, leads).
+    """
     sequence = keras.Input((architecture.steps_read, CHANNELS))
     features = keras.Input((None, len(weights["first"])))
     layers = keras.layers

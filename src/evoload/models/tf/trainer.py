@@ -15,7 +15,7 @@ from evoload.models.tf.layers import forward
 
 BATCH_SIZE = 64
 HUBER_DELTA = 2.0
-_CLOSE_UP_ROWS = 256
+_SHORT_HORIZON_ROWS = 256
 _PREDICTION_BATCH = 512
 _ALIGNMENT, _LARGE = 64, 20_000_000
 
@@ -143,9 +143,9 @@ def chosen_columns(features: np.ndarray, columns: np.ndarray) -> tf.Tensor:
     size = features[..., 0].size * len(columns)
     if size < _LARGE:
         return tf.constant(features.take(columns, axis=-1))
-    spare = np.empty(size + _ALIGNMENT // 4, np.float32)
-    start = -spare.ctypes.data % _ALIGNMENT // 4
-    chosen = spare[start : start + size].reshape(*features.shape[:-1], len(columns))
+    extra = np.empty(size + _ALIGNMENT // 4, np.float32)
+    start = -extra.ctypes.data % _ALIGNMENT // 4
+    chosen = extra[start : start + size].reshape(*features.shape[:-1], len(columns))
     features.take(columns, axis=-1, out=chosen, mode="clip")  # the default mode would buffer
     return tf.experimental.dlpack.from_dlpack(chosen.__dlpack__())
 
@@ -185,7 +185,7 @@ class Trainer:
         """A short horizon has few leads from each origin, so its batches take more origins."""
         if not close_up:
             return cls(architecture, data, seed, start=start)
-        origins = max(BATCH_SIZE, _CLOSE_UP_ROWS // data.target.shape[1])
+        origins = max(BATCH_SIZE, _SHORT_HORIZON_ROWS // data.target.shape[1])
         return cls(architecture, data, seed, origins, start, CLOSE_UP_DELTA)
 
     def fit(

@@ -1,1 +1,4 @@
-"""Telling people of decisions and of trouble."""
+"""Telling people of decisions and of trouble.
+
+Internal. Read events.py first.
+"""

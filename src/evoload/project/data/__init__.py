@@ -1,1 +1,4 @@
-"""A project's readings: taking them in, keeping data/raw, and reading it."""
+"""A project's readings: taking them in, keeping data/raw, and reading it.
+
+Internal. Read raw.py first.
+"""

@@ -1,1 +1,4 @@
-"""Which version serves a project, and moving its alias."""
+"""Which version serves a project, and moving its alias.
+
+Internal. Read champion.py first.
+"""

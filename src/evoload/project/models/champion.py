@@ -87,8 +87,8 @@ def why_refused(project: Project, champion: Champion, meter: Meter, is_new: bool
         return "it was fitted on another site's meter"
     if not is_new:
         return None
-    frame = champion.model.manifest.frame
-    if lacking := [name for name in (*frame.known_ahead, *frame.sensors) if name not in _inputs(meter)]:
+    task = champion.model.manifest.frame
+    if lacking := [name for name in (*task.known_ahead, *task.sensors) if name not in _inputs(meter)]:
         return f"it needs inputs that the project lacks: {listed(lacking)}"
     return why_outdated(project, champion, meter) or why_broken(champion, meter)
 

@@ -48,11 +48,11 @@ def pending_edits(project: Project, champion: Champion, meter: Meter) -> Edits:
         before = Ledger(project.ledger).recall(_TRAINED_WITH) or before
     keys = [key for key, value in _shaping(project.settings).items() if before.get(key, value) != value]
     try:
-        wanted, frame = task_for(meter, project.settings.forecast), champion.model.manifest.frame
+        wanted, forecast_task = task_for(meter, project.settings.forecast), champion.model.manifest.frame
     except SettingsError as error:
         return Edits(tuple(keys), mistake=f"params.yaml: {error}")
-    task = [key for name, key in _TASK.items() if getattr(wanted, name) != getattr(frame, name)]
-    if wanted.horizon == frame.horizon and _TASK["horizon_steps"] in task:
+    task = [key for name, key in _TASK.items() if getattr(wanted, name) != getattr(forecast_task, name)]
+    if wanted.horizon == forecast_task.horizon and _TASK["horizon_steps"] in task:
         task.remove(_TASK["horizon_steps"])
     return Edits(tuple(sorted({*keys, *task})), bool(task))
 

@@ -1,4 +1,7 @@
-"""Green Button XML and NEM12, each turned into a plain table with a row for each reading."""
+"""Green Button XML and NEM12, each turned into a plain table with a row for each reading.
+
+Internal. Read streams.py first.
+"""
 
 from evoload.meter.reading.standards.green_button import read_green_button
 from evoload.meter.reading.standards.nem12 import is_nem12, read_nem12
