@@ -29,12 +29,13 @@ def monitor(project: str = ".") -> dict[str, Any]:
     with alerting(site, "monitor"):
         assessment = assess(site)
         report(site, wait_for=[assessment])
+        run = start_retrain(site, wait_for=[assessment]) if assessment.retrain else None
     errors = {"champion": assessment.live_rmse, **assessment.baseline_rmse} if assessment.baseline_rmse else {}
     scores = {name: {"rmse": rmse} for name, rmse in errors.items()}
     create_markdown_artifact(summary("Monitor", [assessment.reason], scores), "monitor")
 
     result = assessment.model_dump(mode="json")
-    if assessment.retrain and (run := start_retrain(site, wait_for=[assessment])):
+    if run:
         result["retrain_run"] = run
     elif assessment.retrain:
         result["retrained"] = load_flow(site, "retrain")(project)

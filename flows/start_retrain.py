@@ -1,5 +1,7 @@
 """Starting the retrain deployment from the monitor flow: once for each version of the data."""
 
+from datetime import date
+
 from prefect import get_client
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.exceptions import ObjectNotFound
@@ -8,9 +10,10 @@ from evoload.orchestration.flows import deployment_name
 from evoload.orchestration.prefect_server import announced
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
+from evoload.project.models.edits import settings_digest
 
 ATTEMPTS = 3
-"""How often a retrain that crashed or failed is started on the same data."""
+"""How often a retrain that crashed or failed is started in a day, on the same data and settings."""
 
 
 def start_retrain(project: Project) -> str | None:
@@ -40,7 +43,8 @@ def _start(project: Project, deployment: str) -> str:
         for condition in (waiting, under_way) if busy else (waiting,):
             for run in client.read_flow_runs(flow_run_filter=FlowRunFilter(**condition)):
                 return str(run.id)
-        data = LiveSite(project).meter().fingerprint()
+        live = LiveSite(project)
+        data = f"{live.meter().fingerprint()} {settings_digest(live.settings())} {date.today()}"
         for attempt in range(ATTEMPTS):
             key = f"{deployment} {data} {attempt}"
             run = client.create_flow_run_from_deployment(deployment, idempotency_key=key, tags=["monitor"])

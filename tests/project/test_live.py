@@ -17,7 +17,8 @@ from support import METER, call, edit_params, later_readings, made_meter, retrai
 
 import evoload
 from evoload.errors import EvoloadError, FailedValidationError, LedgerError, ProjectError
-from evoload.project.alerts.events import alerting
+from evoload.pipeline import train
+from evoload.project.alerts.events import alert, alerting
 from evoload.project.data.reading import read_raw
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
@@ -225,6 +226,30 @@ def test_reports_describe_the_champion_after_a_retrain_and_a_rollback(site, proj
     assert described() == (1, True)
     site.add_readings(later_readings(21, changed=True))
     assert retrain_here(project)["promoted"] and described() == (3, False)
+
+
+def test_lost_alias_is_restored_by_the_retrain_that_the_monitor_asks_for(site, project):
+    open_registry(site.project)._client.delete_registered_model_alias("evoload", "champion")
+    assert monitor(site.project).retrain and not retrain_here(project)["trained"]
+    assert [each.aliases for each in open_registry(site.project).versions()] == [["champion"]]
+
+
+def test_promotion_by_hand_during_a_run_stands(site, project):
+    edit_params(project, model={"name": "ridge"}, forecast={"horizon": "12h"})
+    model = train.train(work := train.preprocess(Project(project)))
+    tested, comparison = train.test(work, model), train.compare(work, model)
+    promoting.promote(site.project, open_registry(site.project), add_version(site.project), "by hand")
+    outcome = train.promote(work, train.register(work, model, model, tested, comparison), tested, comparison)
+    assert "meanwhile" in outcome.reason and open_registry(site.project).champion() == 2
+
+
+def test_no_all_clear_is_given_for_what_cannot_be_seen(site, closed_port, monkeypatch):
+    """The readings are over 90 days old, and the registry is down."""
+    for name in ("stale", "champion"):
+        alert(site.project, name, "It began earlier.")
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{closed_port}")
+    monitor(site.project)
+    assert site.ledger.alerts().keys() == {"stale", "champion", "registry"}
 
 
 def test_alias_moved_in_mlflow_is_followed(site):

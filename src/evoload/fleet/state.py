@@ -115,7 +115,7 @@ class FleetState:
                 safe, version, model, verdict.reason
             )  # also where a killed run set the alias
             entry.version, entry.run = target.version, target.run
-        else:
+        elif rule.approval == "auto":  # otherwise the alias is kept for a winner that waits
             aliases.set_challenger(version)
         return outcome
 

@@ -24,9 +24,9 @@ from evoload.project.models.edits import note_trained, pending_edits, settings_d
 from evoload.project.models.ownership import claim_name
 from evoload.project.models.project_registry import ProjectRegistry
 from evoload.project.models.promoting import promote as promote_by_hand
-from evoload.project.models.versions import open_registry
+from evoload.project.models.versions import last_served, open_registry
 from evoload.site.lifecycle import LAST_RETRAIN, Site
-from evoload.site.outcomes import Keep, NotTrained, Outcome, Promote, PromotionVerdict
+from evoload.site.outcomes import Keep, NotTrained, Outcome, Promote, PromotionVerdict, unless_overtaken
 from evoload.site.retraining import Challenge, replacement
 
 _DATA, _RIVAL, _WON = "retrain.data_hash", "retrain.rival", "retrain.won"
@@ -119,8 +119,8 @@ def promote(work: RetrainInput, made: Challenge | None, registered: Registered) 
     tags = (open_registry(project).marked(_DATA, work.key) or (0, {}))[1]
     with alias_lock(project):
         verdict: PromotionVerdict = Promote(tags["reason"]) if tags[_WON] == "True" else Keep(tags["reason"])
-        if isinstance(verdict, Promote) and str(current := site.registry.alias()) not in (str(version), tags[_RIVAL]):
-            verdict = Keep(f"it beat version {tags[_RIVAL]}, but version {current} became the champion meanwhile")
+        rival = int(tags[_RIVAL]) if tags[_RIVAL].isdigit() else None
+        verdict = unless_overtaken(verdict, version, rival, site.registry.alias())
         outcome = site.conclude(version, verdict, made.population if made else ())
     site.ledger.remember({f"{LAST_RETRAIN} {key}": outcome.as_json() for key in (work.key, site.meter.fingerprint())})
     note_trained(project)
@@ -137,11 +137,15 @@ def _input(project: Project, meter: Meter) -> RetrainInput:
 
 
 def _carry_over(project: Project, meter: Meter) -> None:
-    """Under a new name, or in a new registry, the model that serves becomes the first version."""
+    """Where the registry has no champion, as under a new name, the model that serves becomes it."""
     kept = LiveSite(project).champion()
     registry = ProjectRegistry(project, meter, kept)
-    if kept.version is None or not registry.mlflow.is_empty():
+    if kept.version is None or registry.alias() is not None:
         return
+    with suppress(ProjectError):  # this registry may have no such version
+        if registry.mlflow.target(kept.version) == last_served(project):
+            promote_by_hand(project, registry.mlflow, kept.version, "it served on when the alias was lost")
+            return
     reason = f"it is carried over from another name or registry, where it was version {kept.version}"
     evaluated = load(kept.folder / "holdout") if kept.folder and (kept.folder / "holdout").exists() else kept.model
     version = registry.add(kept.model, evaluated, reason, {}, kept.provenance.params, record=registry.errors(meter))

@@ -39,7 +39,16 @@ from evoload.project.models.champion import why_outdated, why_refused
 from evoload.project.models.edits import note_trained
 from evoload.project.models.project_registry import ProjectRegistry
 from evoload.project.models.versions import Champion, local_copy, open_registry
-from evoload.site.outcomes import Keep, NotPromoted, Outcome, Promote, PromotionVerdict, UseBaseline, settle
+from evoload.site.outcomes import (
+    Keep,
+    NotPromoted,
+    Outcome,
+    Promote,
+    PromotionVerdict,
+    UseBaseline,
+    settle,
+    unless_overtaken,
+)
 from evoload.site.promotion import CHAMPION, contest, decide, same_task
 
 
@@ -73,6 +82,8 @@ class Comparison:
 
     backtest: Backtest
     verdict: PromotionVerdict
+    alias: int | None
+    """The version that `champion` named at the time."""
     is_undecided: bool = False
     """Whether the champion has been retrained on that period, so that only a person can choose."""
 
@@ -126,7 +137,7 @@ def test(work: TrainInput, model: Model) -> Tested:
 
 def compare(work: TrainInput, model: Model) -> Comparison:
     """Hold the evaluation model against the champion's and the baselines, on the promotion period."""
-    champion, rival = _usable_champion(work), None
+    alias, champion, rival = open_registry(work.project).champion(), _usable_champion(work), None
     if champion and champion.version:
         rival = open_registry(work.project).load(champion.version, holdout=True)
         rival = rival if same_task(rival, model) else None
@@ -134,10 +145,11 @@ def compare(work: TrainInput, model: Model) -> Comparison:
     # A retrained champion has no evaluation model. It won on later readings than any that could judge this one.
     if champion and rival and rival.manifest == champion.model.manifest and CHAMPION not in backtest.forecasts:
         why = f"version {champion.version} was retrained on the promotion period, so `evoload promote` must choose"
-        return Comparison(backtest, Keep(why), is_undecided=True)
+        return Comparison(backtest, Keep(why), alias, is_undecided=True)
     newer = champion is not None and champion.model.manifest.data_hash != work.meter.fingerprint()
     rule = work.project.settings.promotion
-    return Comparison(backtest, decide(backtest, model.name, rule, has_champion=rival is not None, newer_data=newer))
+    verdict = decide(backtest, model.name, rule, has_champion=rival is not None, newer_data=newer)
+    return Comparison(backtest, verdict, alias)
 
 
 def refit(work: TrainInput, model: Model) -> Model:
@@ -166,6 +178,7 @@ def promote(work: TrainInput, version: int, tested: Tested, comparison: Comparis
         return NotPromoted(version, f"{only}; {verdict.reason}")
     registry, add_event = ProjectRegistry(project, work.meter), ProjectLedger(project).add_event
     with alias_lock(project):
+        verdict = unless_overtaken(verdict, version, comparison.alias, registry.alias())
         if comparison.is_undecided:
             registry.set_challenger(version)
         outcome = settle(registry, add_event, settings.promotion, version, verdict)

@@ -115,12 +115,15 @@ class LiveSite:
         """For each kind of trouble that shows in serving, a sentence; None where all is well."""
         serving, unreadable = self._serving(), self.readings()[1]
         champion, is_refused = serving.champion, serving.cause in (Cause.REFUSED, Cause.OUTDATED)
-        return {
+        troubles = {
             "settings": self._mistake or self.edits().mistake,
             "unreadable": unreadable,
             "champion": champion.trouble if is_refused else None,
             "registry": None if is_refused else champion.trouble,
         }
+        if serving.cause is Cause.UNREACHABLE:  # so there is no telling whether its champion can serve
+            del troubles["champion"]
+        return troubles
 
     def tell_troubles(self) -> None:
         """Raise and clear alerts. A registry that does not answer is left to the monitor, as that often soon passes."""

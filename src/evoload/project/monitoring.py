@@ -20,6 +20,8 @@ def monitor(project: Project) -> Assessment:
     site = live.site()
     findings, project = site.assess(), live.project
     troubles = live.troubles() | {"edit": live.edits().describe()} | findings.troubles
+    if not troubles["stale"] and site.staleness():  # an archive raises no alert, and clears none
+        del troubles["stale"]
     found = _with_retrain_settled(findings.assessment, live)
     site.record(replace(findings, assessment=found, troubles=troubles))
     for kind, why in troubles.items():

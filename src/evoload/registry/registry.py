@@ -121,9 +121,6 @@ class Registry:
         data = self._client.get_run(run).data
         return Provenance(tags=data.tags, params=data.params)
 
-    def is_empty(self) -> bool:
-        return not self._search()
-
     def promote(self, version: int, reason: str, rollback: bool = False) -> None:
         """Move the alias, and keep the move and its reason on the version."""
         aliases = self._aliases()

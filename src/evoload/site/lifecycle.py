@@ -308,7 +308,8 @@ class Site:
         Raises:
             LedgerError: If the ledger cannot be read or written.
         """
-        if self.registry.alias() != version:
+        is_auto = self.settings.promotion.approval == "auto"  # otherwise the alias is kept for a winner that waits
+        if is_auto and self.registry.alias() != version:
             self.registry.set_challenger(version)
         outcome = settle(self.registry, self.ledger.add_event, self.settings.promotion, version, verdict)
         self.ledger.remember({LAST_RETRAIN: retrain_record(self.meter.end, population)})

@@ -94,6 +94,13 @@ class Registrar(Protocol):
         """
 
 
+def unless_overtaken(verdict: PromotionVerdict, version: int, rival: int | None, now: int | None) -> PromotionVerdict:
+    """A verdict lapses if the alias has moved, from `rival` to `now`, since the contest."""
+    if isinstance(verdict, Keep) or now in (rival, version):
+        return verdict
+    return Keep(f"its contest was with version {rival}, but version {now} became the champion meanwhile")
+
+
 def settle(
     registry: Registrar,
     add_event: Callable[[str, str, Mapping[str, Any]], None],
@@ -115,9 +122,7 @@ def settle(
     """
     previous, reason = registry.alias(), verdict.reason.rstrip(".")
     match verdict:
-        case Promote() if previous == version:  # a run that was killed got this far
-            return Promoted(version, verdict.reason)
-        case Promote() if rule.approval == "auto" or previous is None:
+        case Promote() if rule.approval == "auto" or previous in (None, version):  # a killed run may have got this far
             registry.promote(version, verdict.reason)
             add_event(
                 "promotion", f"Version {version} is the champion: {reason}.", {"version": version, "previous": previous}
