@@ -145,7 +145,7 @@ def test_a_worker_killed_midway_changes_no_result(first, cluster, tmp_path):
 
         def at_work():
             assert process.poll() is None
-            return any("carry_out" in str(key) for key in cluster.client.processing()[doomed])
+            return any("run_on_worker" in str(key) for key in cluster.client.processing()[doomed])
 
         wait_for(at_work, pause=0.1)
         victim.kill()
