@@ -1,11 +1,17 @@
 """A model saved in each released format must open, and give the forecast that it gave when it was saved."""
 
+import shutil
+
+import numpy as np
 import pandas as pd
 import pytest
-from support import STORED
+from support import STORED, made_meter, write_meter
 
 import evoload
 from evoload.forecasting.manifest import FORMAT_VERSION
+from evoload.project.data.mirror import Note, catch_up, read_note
+from evoload.project.layout import Project
+from evoload.stores.ledger import Ledger
 from evoload.studies.catalogue import load_study
 
 
@@ -34,3 +40,24 @@ def test_a_stored_study_means_what_it_meant():
     spec = trees.spec({"ridge": chosen})
     assert (task.title, task.test, study.budget("quick").units) == ("hourly", 0.25, 8)
     assert (spec.name, spec.window, spec.inputs) == ("extra_trees", 3, ("calendar",))
+
+
+def test_a_stored_arrivals_store_restores_its_file_its_readings_and_its_weather(tmp_path):
+    project, folder = Project(tmp_path), STORED / "arrivals_v1"
+    write_meter(made_meter(20 + np.arange(48) % 24), project.raw / "000001_meter.csv")
+    (tmp_path / "params.yaml").write_text("data: {timezone: UTC}")
+    project.home.mkdir()
+    shutil.copy(folder / "arrivals.db", project.arrivals)
+    assert (
+        catch_up(project)
+        and read_note(project).newest == Note.model_validate_json((folder / "note.json").read_text()).newest
+    )
+    meter = evoload.read_meter(project.raw, weather=project.weather)
+    assert meter.load.tolist() == [*(20 + np.arange(95) % 24), 7.5]
+    assert meter.known_ahead["temperature"].dropna().tolist() == [0, 5, 10, 15]
+
+
+def test_a_stored_archive_gives_its_forecasts(tmp_path):
+    shutil.copytree(STORED / "archive_v1", tmp_path, dirs_exist_ok=True)
+    table = Ledger(tmp_path / "ledger.db").forecasts()
+    assert table["forecast"].tolist() == list(range(20, 44)) and set(table["version"]) == {3}
