@@ -223,7 +223,8 @@ def _site_list(folder: Path) -> Path | None:
 
 def _digest(source: MeterSource, seed: str) -> str:
     options = source.options.model_dump_json(exclude_defaults=True)
-    digest = hashlib.sha256(f"{seed} {options} {source.site} {[piece.options for piece in source.pieces]}".encode())
+    site = repr(source.site).replace(type(source.site).__name__, "Site", 1)  # as in the digests that fleets have stored
+    digest = hashlib.sha256(f"{seed} {options} {site} {[piece.options for piece in source.pieces]}".encode())
     for piece in source.pieces:
         try:
             digest.update(hashlib.sha256(piece.content()).digest())
