@@ -26,7 +26,9 @@ def data(name: str) -> Path:
 
 
 def peak_megabytes() -> float:
-    """The most memory that this process has held."""
+    """The most memory that this process has held. On Linux, `ru_maxrss` starts at that of the parent."""
+    with suppress(OSError):
+        return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 2**10
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
