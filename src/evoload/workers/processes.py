@@ -11,12 +11,14 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor, as_completed
 from contextlib import suppress
 from queue import Empty, LifoQueue
-
-from loky import ProcessPoolExecutor
+from typing import TYPE_CHECKING
 
 from evoload.errors import EvoloadError
 from evoload.quiet import quiet_process, verbose
 from evoload.workers.job import Failure, Job, Result
+
+if TYPE_CHECKING:
+    from loky import ProcessPoolExecutor
 
 ONE_THREAD = {
     "MKL_NUM_THREADS": "1",
@@ -40,6 +42,8 @@ class _Worker:
 
     def run(self, job: Job[Result], seconds: float) -> Result | Failure:
         if self._executor is None:
+            from loky import ProcessPoolExecutor  # a logged model forecasts where this is not installed
+
             self._executor = ProcessPoolExecutor(
                 1,
                 timeout=_IDLE_SECONDS,
