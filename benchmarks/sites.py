@@ -45,8 +45,8 @@ class Site:
         """Every reading as the file gives it, flagged or not: (origins, leads)."""
         return self.meter.load.to_numpy()[self.origins[:, None] + np.arange(HORIZON)]
 
-    def backtest(self, model: evoload.Model) -> dict[str, np.ndarray]:
-        table = model.backtest(self.meter, self.test_start, every="24h").head(self.actual.size)
+    def backtest(self, model: evoload.Model, gap: str | None = None) -> dict[str, np.ndarray]:
+        table = model.backtest(self.meter, self.test_start, every="24h", gap=gap).head(self.actual.size)
         return {name: table[name].to_numpy().reshape(-1, HORIZON) for name in table.select_dtypes("number")}
 
     def nrmse(self, forecast: np.ndarray) -> float:

@@ -9,6 +9,8 @@ MINUTE = timedelta(minutes=1)
 HOUR = timedelta(hours=1)
 DAY = timedelta(days=1)
 WEEK = timedelta(days=7)
+LONGEST_GAP = WEEK + DAY
+"""From the end of the readings to the start of a forecast: readings a week old, and a start a day ahead."""
 
 _SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400, "w": 604800}
 
@@ -26,6 +28,18 @@ def parse_duration(value: str | timedelta) -> timedelta:
     return duration
 
 
+def parse_gap(value: str | timedelta | int) -> timedelta:
+    """Read a gap: a duration that may be zero, and is at most `LONGEST_GAP`."""
+    if value == timedelta(0) or re.fullmatch(r"0+(\.0+)?\s*(s|min|h|d|w)?", str(value).strip().lower()):
+        return timedelta(0)
+    if (gap := parse_duration(value if isinstance(value, timedelta) else str(value))) > LONGEST_GAP:
+        raise SettingsError(
+            f"A gap of {format_duration(gap)} is over the limit of {LONGEST_GAP.days} days: readings up to 7 days "
+            "old, for a start up to a day ahead. Use a shorter gap, or get the readings sooner."
+        )
+    return gap
+
+
 def format_duration(duration: timedelta) -> str:
     """Write a duration in the largest unit that divides it."""
     seconds = round(duration.total_seconds())
@@ -36,3 +50,8 @@ def format_duration(duration: timedelta) -> str:
 def format_horizon(horizon: timedelta) -> str:
     """As `format_duration`, but a day ahead is `24h`."""
     return "24h" if horizon == DAY else format_duration(horizon)
+
+
+def format_gap(gap: timedelta) -> str:
+    """As `format_duration`, but in hours up to three days."""
+    return f"{gap // HOUR}h" if gap <= 3 * DAY and not gap % HOUR else format_duration(gap)

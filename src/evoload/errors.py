@@ -29,6 +29,10 @@ class NotEnoughHistoryError(EvoloadError):
     """There are too few readings for what was asked."""
 
 
+class GapError(EvoloadError):
+    """A forecast is asked to start at a time that cannot be reached from the readings."""
+
+
 class IncompatibleModelError(EvoloadError):
     """A saved model is damaged, too new, or was made for another kind of meter."""
 

@@ -1,12 +1,14 @@
 """The rules that all settings share: unknown keys are errors, and errors suggest the fix."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from datetime import date, datetime
 from difflib import get_close_matches
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
-from evoload.durations import format_duration, parse_duration
+from evoload.durations import format_duration, format_gap, parse_duration, parse_gap
 from evoload.errors import SettingsError
 
 
@@ -58,6 +60,21 @@ def _duration_text(value: Any) -> str:
     return value if isinstance(value, str) else format_duration(duration)
 
 
+def _gap_text(value: Any) -> str:
+    return format_gap(parse_gap(0 if value is None else value))
+
+
+def day_text(value: Any) -> str:
+    """`today`, `tomorrow`, or a date as 2024-06-01."""
+    text = str(value).strip().lower()
+    if text in ("today", "tomorrow"):
+        return text
+    with suppress(ValueError):
+        if not isinstance(value, datetime) and 1900 <= (day := date.fromisoformat(text)).year <= 2200:
+            return day.isoformat()
+    raise SettingsError(f"{str(value)!r} is not a day. Write today, tomorrow, or a date such as 2024-06-01.")
+
+
 def _names(value: Any) -> Any:
     if isinstance(value, str):
         return tuple(name.strip() for name in value.split(",") if name.strip())
@@ -65,5 +82,7 @@ def _names(value: Any) -> Any:
 
 
 Duration = Annotated[str, BeforeValidator(_duration_text)]
+Gap = Annotated[str, BeforeValidator(_gap_text)]
+DayText = Annotated[str, BeforeValidator(day_text)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
 """A list, or one text with commas."""

@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 import yaml
 from pydantic import Field, PositiveInt, field_validator, model_validator
 
-from evoload.config.base import Duration, Section
+from evoload.config.base import Duration, Gap, Section
 from evoload.config.live import DriftSettings, LiveSettings, RetrainSettings
 from evoload.config.models import ModelSpec
 from evoload.config.presets import SEARCH_BUDGETS, TRAIN_BUDGETS, Preset, SearchBudget, TrainBudget, overridden
@@ -32,6 +32,11 @@ class ForecastSettings(Section):
     )
     preset: Preset = Field(default="quick", description="The budget of the search and the training.")
     seed: int = Field(default=0, ge=0, lt=2**31, description="The same data, settings and seed give the same model.")
+    gap: Gap = Field(
+        default="0h",
+        description="The usual time from the end of the readings to the start of a forecast, up to 8d.",
+        exclude_if=lambda gap: gap == "0h",  # so that digests of settings without a gap stay as they were stored
+    )
 
     @field_validator("horizon")
     @classmethod

@@ -42,7 +42,7 @@ class Backtest:
     def all_scores(self) -> dict[str, Scores]:
         """Every measure. MASE is against repeating the day before, over the readings before the first origin."""
         history = self.windows.history
-        past, day = history.actual[: self.windows.origins[0]], history.frame.day_steps
+        past, day = history.actual[: self.windows.starts[0]], history.frame.day_steps
         return {name: all_scores(self.actual, forecast, past, day) for name, forecast in self.forecasts.items()}
 
     @property
@@ -63,7 +63,7 @@ class Backtest:
         """The Diebold-Mariano test. Errors are allowed to be correlated for two days, or two horizons, at the least."""
         task, origins = self.windows.history.frame, self.windows.origins
         pairs_a_step = self.actual.size / (np.ptp(origins) + task.stride)
-        reach = int(np.ceil(pairs_a_step * max(task.horizon_steps, task.day_steps)))
+        reach = int(np.ceil(pairs_a_step * max(task.gap_steps + task.horizon_steps, task.day_steps)))
         return diebold_mariano(self.actual, self.forecasts[name], self.forecasts[over], reach)
 
 
@@ -84,6 +84,7 @@ def run_backtest(
     The first origin is at local midnight, where the period is long enough to wait for one.
     """
     task = history.frame
+    start = max(start, task.gap_steps + 1)
     if end - start >= 3 * task.day_steps:
         start += int(np.argmin(history.calendar.day_fraction[start : start + task.day_steps]))
     windows = whole_horizon(history, np.arange(start, end, task.stride), blind)

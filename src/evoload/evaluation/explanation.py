@@ -11,6 +11,11 @@ from evoload.models.blend import Blend
 USUAL = "usual"
 
 
+def effect_names(blend: Blend) -> list[str]:
+    """The keys of `explain`."""
+    return [USUAL, *(group for group in GROUPS if group in blend.scaler.groups)]
+
+
 def explain(blend: Blend, windows: Windows) -> dict[str, np.ndarray]:
     """Exact Shapley values in kW, so that `usual` and the effects add up to the forecast.
 
@@ -18,7 +23,7 @@ def explain(blend: Blend, windows: Windows) -> dict[str, np.ndarray]:
     recurrent layers read belongs to the group `recent`.
     """
     regression, raw = blend.scaler, windows.raw
-    groups = [group for group in GROUPS if group in regression.groups]
+    groups = effect_names(blend)[1:]
     neutral = np.where(regression.is_load, raw[..., :1], np.float32("nan"))
 
     def forecast(members: int) -> np.ndarray:

@@ -4,7 +4,6 @@ import numpy as np
 from pydantic import BaseModel
 
 from evoload.evaluation.quantiles import LEVELS
-from evoload.features.history import History
 from evoload.features.seasonal import lead_band
 from evoload.features.windows import Windows
 from evoload.models.protocol import Forecaster
@@ -33,16 +32,23 @@ class Calibration(BaseModel, frozen=True):
     without_weather: float = 1.0
     """How much larger they are when the inputs known ahead are missing for the horizon."""
 
+    def at_leads(self, leads: np.ndarray) -> np.ndarray:
+        """The mean absolute error at each lead. Past the last band, it is that band's."""
+        return np.array(self.by_band).take(lead_band(leads), mode="clip")
+
     def spread(self, windows: Windows) -> np.ndarray:
-        usual = np.array(self.by_band)[lead_band(windows.leads)] * np.array(self.by_slot)[_slots(windows)]
+        usual = self.at_leads(windows.leads) * np.array(self.by_slot)[_slots(windows)]
         return usual * np.where(windows.without_weather, self.without_weather, 1.0)
 
 
-def calibrate(windows: Windows, errors: np.ndarray) -> Calibration:
-    """Learn from reading minus forecast at each of the windows' targets; NaN where there is none."""
+def calibrate(windows: Windows, errors: np.ndarray, reach: int | None = None) -> Calibration:
+    """Learn from reading minus forecast at each of the windows' targets; NaN where there is none.
+
+    It covers the leads below `reach`: by default, up to the end of the horizon at the usual gap.
+    """
     used = ~np.isnan(errors)
     errors, bands, slots = errors[used], lead_band(windows.leads)[used], _slots(windows)[used]
-    n_bands = int(lead_band(np.array(windows.history.frame.horizon_steps - 1))) + 1
+    n_bands = int(lead_band(np.array(reach - 1 if reach else windows.history.frame.leads[-1]))) + 1
     by_band, by_slot = error_sizes(errors, bands, slots, n_bands)
     scaled = errors / (by_band[bands] * by_slot[slots])
     pooled = _conformal_quantiles(scaled)
@@ -64,25 +70,27 @@ def interval_offsets(
     calibration: Calibration, forecaster: Forecaster, windows: Windows, fitted_until: int
 ) -> np.ndarray:
     """What to add to the forecast for each of LEVELS: (origins, leads, levels)."""
-    pieces = np.array_split(windows.origins, 1 + len(windows.origins) // _CHUNK)
-    shift = np.concatenate([_recent_shift(calibration, forecaster, windows.history, p, fitted_until) for p in pieces])
-    quantiles = np.sort(np.array(calibration.quantiles)[lead_band(windows.leads)] + shift[:, None], axis=-1)
+    shift, gaps = np.empty((len(windows.origins), len(LEVELS))), windows.leads[:, 0]
+    for gap in np.unique(gaps):
+        rows = np.flatnonzero(gaps == gap)
+        for piece in np.array_split(rows, 1 + len(rows) // _CHUNK):
+            shift[piece] = _recent_shift(calibration, forecaster, windows.rows(piece), fitted_until)
+    quantiles = np.array(calibration.quantiles).take(lead_band(windows.leads), axis=0, mode="clip")
+    quantiles = np.sort(quantiles + shift[:, None], axis=-1)
     quantiles = np.where(np.array(list(LEVELS.values())) < 0.5, np.minimum(quantiles, 0), np.maximum(quantiles, 0))
     return calibration.spread(windows)[..., None] * quantiles
 
 
-def _recent_shift(
-    calibration: Calibration, forecaster: Forecaster, history: History, origins: np.ndarray, fitted_until: int
-) -> np.ndarray:
-    """How far the quantiles of the errors known at each origin lie from those on validation."""
-    task = history.frame
-    stride = task.stride
+def _recent_shift(calibration: Calibration, forecaster: Forecaster, windows: Windows, fitted_until: int) -> np.ndarray:
+    """How far the quantiles of the errors known at each origin, at these leads, lie from those on validation."""
+    history, origins, task = windows.history, windows.origins, windows.history.frame
+    stride, gap = task.stride, int(windows.leads.min())
     count = min(_MOST_RECENT_ORIGINS, max(_RECENT_DAYS * task.day_steps // stride, _RECENT_DAYS))
     if count * stride < task.day_steps:  # fine steps: reach back over days, at shifting times
         stride = 2 * task.day_steps // count + 1
-    earlier = origins[:, None] - stride * np.arange(1, count + 1)
+    earlier = origins[:, None] - stride * (gap // stride + np.arange(1, count + 1))
     unique, where = np.unique(np.maximum(earlier, 1), return_inverse=True)
-    leads = np.unique(np.linspace(0, task.horizon_steps - 1, _MOST_RECENT_LEADS).astype(int))
+    leads = np.unique(np.linspace(gap, windows.leads.max(), _MOST_RECENT_LEADS).astype(int))
     past = Windows(history, unique, np.broadcast_to(leads, (len(unique), len(leads))))
     scaled = (past.actual - forecaster.predict(past)) / calibration.spread(past)
     scaled *= np.where(past.targets < fitted_until, calibration.optimism, 1.0)
@@ -95,7 +103,7 @@ def _recent_shift(
 
 def _slots(windows: Windows) -> np.ndarray:
     history, targets = windows.history, windows.targets
-    return (history.calendar.day_fraction[targets] * 24 + 1e-3).astype(int) % 24 + 24 * (history.off[targets] > 0.6)
+    return (history.calendar.day_fraction[targets] * 24 + 1e-3).astype(int) % 24 + 24 * (windows.off > 0.6)
 
 
 def _group_means(values: np.ndarray, groups: np.ndarray, count: int, prior_rows: int) -> np.ndarray:

@@ -57,8 +57,8 @@ def _core(history: History, origins: np.ndarray, leads: np.ndarray) -> list[Colu
     return [
         Column("core", "lead", leads / history.frame.horizon_steps),
         Column("core", "nearness", 1 / (1 + leads / 2)),
-        Column("core", "off", history.off[targets]),
-        Column("core", "holiday", history.holiday[targets] * (1 - history.calendar.weekend[targets])),
+        Column("core", "off", history.off_at(targets, origins)),
+        Column("core", "holiday", history.holiday_at(targets, origins) * (1 - history.calendar.weekend[targets])),
     ]
 
 
@@ -83,7 +83,7 @@ def _days(
     loads = known(history.lagged, daily, origins[..., None])
     anomalies = known(history.anomaly, daily, origins[..., None])
     off = history.off.take(daily, mode="clip")
-    alike = (np.abs(off - history.off[targets][..., None]) < 0.45) & ~np.isnan(loads)
+    alike = (np.abs(off - history.off_at(targets, origins)[..., None]) < 0.45) & ~np.isnan(loads)
     rank = np.cumsum(alike, axis=-1)
     latest, several = alike * (rank == 1), alike * 0.7**rank
     hour = max(1, history.frame.day_steps // 24)
@@ -112,7 +112,7 @@ def _weeks(history: History, origins: np.ndarray, targets: np.ndarray, usual: np
     weekly = history.days_before(targets[..., None], 7 * np.arange(1, 6))
     loads = known(history.lagged, weekly, origins[..., None])
     holiday = history.holiday.take(weekly, mode="clip")
-    special = np.abs(holiday - history.holiday[targets][..., None]) > 0.45
+    special = np.abs(holiday - history.holiday_at(targets, origins)[..., None]) > 0.45
     loads = np.where(np.isnan(loads) | special, usual[..., None], loads)
     ordered = np.sort(loads, axis=-1)
     week = 7 * history.frame.day_steps

@@ -54,11 +54,13 @@ class DatasetSpec:
     emphasis: Emphasis | None = None
     scaler: SeasonalRegression | None = None
     """A seasonal regression to use, in place of one fitted on the rows."""
+    late: bool = False
+    """Draw leads at every gap, not only at the usual one."""
 
     @property
     def key(self) -> tuple[object, ...]:
         key = self.history.token, self.rows, self.seed, self.validate, self.spread, self.end
-        return (*key, *filter(None, (self.emphasis, self.scaler)))
+        return (*key, *filter(None, (self.emphasis, self.scaler, self.late)))
 
     def workers(self, allowed: int) -> int:
         """Each worker holds a copy of the history, so a very long one gets a single worker."""
@@ -69,7 +71,7 @@ class DatasetSpec:
         history = self.history
         digest = hashlib.sha256(f"{history.frame.model_dump_json()} {self.key[1:]}".encode())
         for values in (history.actual, history.known_ahead, history.sensors, *vars(history.calendar).values()):
-            digest.update(np.ascontiguousarray(values).tobytes())
+            digest.update(np.ascontiguousarray(values[: history.horizon_end]).tobytes())
         return digest.hexdigest()
 
     def build(self) -> Dataset:
@@ -80,7 +82,7 @@ class DatasetSpec:
         if self.emphasis is not None:
             windows = self._emphasised(windows, ~held, self.emphasis)
             used = within(windows, ~held)
-        regression = self.scaler or _regression_of(windows, used)
+        regression = self.scaler or _regression_of(windows, used, self.late)
         fit = _rows(windows.scaled(regression), used)
         return Dataset(fit, self.validation_rows(regression) if self.validate else None)
 
@@ -90,32 +92,33 @@ class DatasetSpec:
         return _rows(windows.scaled(scaler), used)
 
     def _draw(self, allowed: np.ndarray, rows: int) -> tuple[Windows, np.ndarray]:
-        windows = sample_windows(self.history, allowed, rows, self.seed)
+        windows = sample_windows(self.history, allowed, rows, self.seed, self.late)
         used = within(windows, allowed)
         if not used.any():
             raise NotEnoughHistoryError("Too few readings lie close enough together to fit on. Add more history.")
         return windows, used
 
     def _emphasised(self, windows: Windows, allowed: np.ndarray, emphasis: Emphasis) -> Windows:
-        recent = allowed & (np.arange(len(allowed)) >= emphasis.start + self.history.frame.horizon_steps - 1)
+        recent = allowed & (np.arange(len(allowed)) >= emphasis.start + self.history.frame.leads[-1])
         have = int(np.sum(windows.origins >= emphasis.start))
         wanted = min((emphasis.share * len(windows.origins) - have) / (1 - emphasis.share), have * (emphasis.times - 1))
         draws, missing = [windows], int(wanted)
         while missing > 0:
-            draws.append(sample_windows(self.history, recent, missing * windows.leads.shape[1], self.seed + len(draws)))
+            rows, seed = missing * windows.leads.shape[1], self.seed + len(draws)
+            draws.append(sample_windows(self.history, recent, rows, seed, self.late))
             missing -= len(draws[-1].origins) or missing
         origins, leads = zip(*((draw.origins, draw.leads) for draw in draws), strict=True)
         return Windows(self.history, np.concatenate(origins), np.concatenate(leads))
 
 
-def _regression_of(windows: Windows, used: np.ndarray) -> SeasonalRegression:
+def _regression_of(windows: Windows, used: np.ndarray, late: bool) -> SeasonalRegression:
     """Of very many rows, an even sample is enough."""
     history = windows.history
     columns = build_columns(history, windows.origins[:1, None], windows.leads[:1])
     every = 1 + used.size // _MOST_REGRESSION_ROWS
-    some = windows if every == 1 else Windows(history, windows.origins[::every], windows.leads[::every])
-    seen = used[::every]
-    return fit_regression(columns, some.raw[seen], some.leads[seen], some.actual[seen], history.frame.horizon_steps)
+    some = windows if every == 1 else windows.rows(slice(None, None, every))
+    seen, reach = used[::every], history.frame.reach_steps if late else history.frame.leads[-1] + 1
+    return fit_regression(columns, some.raw[seen], some.leads[seen], some.actual[seen], reach)
 
 
 def _rows(batch: Batch, used: np.ndarray) -> Rows:

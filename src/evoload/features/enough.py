@@ -18,12 +18,14 @@ def why_no_network(history: History) -> str | None:
     task, readings = history.frame, history.actual[~np.isnan(history.actual)]
     days = len(readings) / task.day_steps
     least = max(_BASELINE_DAYS, math.ceil(_BASELINE_READINGS / task.day_steps))
+    least += math.ceil(1.5 * task.gap / DAY)
     if days < least:
         raise NotEnoughHistoryError(
             f"There are {days:.1f} days of readings to fit on. A baseline needs {least} days, and a network "
             f"{NETWORK_DAYS} or more. Add more history."
         )
     needed = max(NETWORK_DAYS, math.ceil(NETWORK_READINGS / task.day_steps), 6 * (task.horizon // DAY))
+    needed += 2 * (task.gap // DAY)
     if days < needed:
         return f"there are {days:.1f} days of readings to fit on, and a network needs {needed}"
     return "the load is constant" if np.ptp(readings) == 0 else None

@@ -30,14 +30,14 @@ LONG_HISTORY = 1_000_000
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """Positions count intervals from the meter's start. An origin is the first position to be forecast."""
+    """Positions count intervals from the meter's start. An origin is the first whose reading is not known."""
 
     frame: ForecastTask
     """The forecasting task: step, horizon, calendar and inputs."""
     actual: np.ndarray
     """kW; NaN where missing or faulty. Only these values are targets."""
     calendar: Calendar
-    """Runs a horizon past the last reading, as `known_ahead` does."""
+    """Runs as far past the last reading as a forecast can, as `known_ahead` does."""
     known_ahead: np.ndarray
     sensors: np.ndarray
     flags: np.ndarray
@@ -51,6 +51,11 @@ class History:
     @property
     def is_long(self) -> bool:
         return len(self) > LONG_HISTORY
+
+    @property
+    def horizon_end(self) -> int:
+        """The position after the horizon that follows the readings at the usual gap."""
+        return len(self) + self.frame.gap_steps + self.frame.horizon_steps
 
     def __getstate__(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}  # the cached arrays stay behind
@@ -72,10 +77,25 @@ class History:
 
     @cached_property
     def holiday(self) -> np.ndarray:
-        """The calendar's share of a holiday, scaled by how far this site has kept the holidays before it.
+        """The calendar's share of a holiday, scaled by how far this site had kept the holidays a horizon before."""
+        positions = np.arange(len(self.calendar.holiday))
+        return self.holiday_at(positions, positions)
 
-        Only readings over a horizon earlier count, so the value is known at any origin that can reach it. The last
-        two days of those count most: they show whether the site is working through the present run of days off.
+    def holiday_at(self, positions: np.ndarray, origins: np.ndarray) -> np.ndarray:
+        """`holiday` as it was known at `origins`. That differs only for positions over a horizon after them."""
+        known_at = np.clip(np.minimum(positions - self.frame.horizon_steps + 1, origins), 0, len(self))
+        kept = np.where(self.calendar.closed[positions], 1, self._observance[known_at])
+        return (self.calendar.holiday[positions] * kept).astype(np.float32)
+
+    def off_at(self, positions: np.ndarray, origins: np.ndarray) -> np.ndarray:
+        """`off` as it was known at `origins`."""
+        return np.maximum(self.calendar.weekend[positions], self.holiday_at(positions, origins))
+
+    @cached_property
+    def _observance(self) -> np.ndarray:
+        """At each origin, how far the site has kept its holidays, from 0 to 1.
+
+        The last two days count most: they show whether it is working through the present run of days off.
         """
         calendar, day = self.calendar, self.frame.day_steps
         share = (calendar.holiday * (1 - calendar.weekend) * ~calendar.closed)[: len(self)]
@@ -84,13 +104,12 @@ class History:
         expected, found = share[at] * (self._at_rest(at, at, calendar.weekend) - working), self.actual[at] - working
         usable = ~np.isnan(expected + found)
         at, expected, found = at[usable], expected[usable], found[usable]
-        origins = np.arange(len(calendar.holiday)) - self.frame.horizon_steps + 1
+        origins = np.arange(len(self) + 1)
         seen, older = np.searchsorted(at, origins), np.searchsorted(at, origins - 2 * day)
         sums = map(running_sums, (expected * found, expected**2, share[at] ** 2 / day))
         agreement, size, days = (each[older] + _LATEST_WEIGHT * (each[seen] - each[older]) for each in sums)
         kept = np.clip(agreement / np.where(size > 0, size, np.inf), 0, 1)
-        observance = (days * kept + _HOLIDAY_PRIOR) / (days + _HOLIDAY_PRIOR)
-        return (calendar.holiday * np.where(calendar.closed, 1, observance)).astype(np.float32)
+        return (days * kept + _HOLIDAY_PRIOR) / (days + _HOLIDAY_PRIOR)
 
     @cached_property
     def off(self) -> np.ndarray:
@@ -128,7 +147,7 @@ class History:
     def usual(self, positions: np.ndarray, origins: np.ndarray) -> np.ndarray:
         """The load at this time of the week in recent weeks, moved towards a day off on a holiday."""
         usual = self._weekly(positions, origins, self.holiday)
-        share = self.holiday[positions] * (1 - self.calendar.weekend[positions])
+        share = self.holiday_at(positions, origins) * (1 - self.calendar.weekend[positions])
         special = share > 0
         rest = self._at_rest(positions[special], np.broadcast_to(origins, positions.shape)[special], self.off)
         usual[special] += share[special] * np.nan_to_num(rest - usual[special])
@@ -153,7 +172,7 @@ def build_history(meter: Meter, frame: ForecastTask, hindsight: bool = False) ->
 
     `hindsight` masks a fault from its first reading, not from when it showed. It is for fitting, never for forecasting.
     """
-    grid, flags = meter.grid(frame.horizon_steps), find_flags(meter, hindsight)
+    grid, flags = meter.grid(frame.reach_steps), find_flags(meter, hindsight)
     return History(
         frame=frame,
         actual=np.where(flags == GOOD, meter.load.to_numpy(np.float64), np.nan),

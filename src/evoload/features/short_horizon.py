@@ -64,7 +64,8 @@ def _ramps(
         known(history.actual, each, origins[..., None]) for each in (earlier, start, start - 1)
     )
     ago = np.arange(earlier.shape[-1])
-    alike = (np.abs(history.off.take(earlier, mode="clip") - history.off[targets][..., None]) < 0.45) & (ago < ago[-1])
+    off = history.off_at(targets, origins)[..., None]
+    alike = (np.abs(history.off.take(earlier, mode="clip") - off) < 0.45) & (ago < ago[-1])
     rank = np.cumsum(alike, axis=-1)
     days = {
         ("days", "yesterday"): ago == 0,

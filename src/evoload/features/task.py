@@ -1,11 +1,13 @@
 """The fixed facts of a forecasting task."""
 
+import math
 from datetime import date, timedelta
 
-from pydantic import BaseModel
+import numpy as np
+from pydantic import BaseModel, Field
 
 from evoload.config.settings import ForecastSettings
-from evoload.durations import DAY, format_duration, parse_duration
+from evoload.durations import DAY, HOUR, LONGEST_GAP, format_duration, parse_duration, parse_gap
 from evoload.errors import SettingsError
 from evoload.features.regions import choose_country, plain_country_of, standard_code
 from evoload.meter.meter import Meter
@@ -25,6 +27,8 @@ class ForecastTask(BaseModel, frozen=True):
     sensors: tuple[str, ...] = ()
     close_up: bool = False
     """Whether the inputs for short horizons are used. Models of format 1 have none."""
+    gap_steps: int = Field(default=0, exclude_if=lambda steps: steps == 0)
+    """The usual gap. It is left out where there is none, so that stored digests of a task still match."""
 
     @property
     def step(self) -> timedelta:
@@ -33,6 +37,20 @@ class ForecastTask(BaseModel, frozen=True):
     @property
     def horizon(self) -> timedelta:
         return self.step * self.horizon_steps
+
+    @property
+    def gap(self) -> timedelta:
+        return self.step * self.gap_steps
+
+    @property
+    def leads(self) -> np.ndarray:
+        """The horizon at the usual gap, in steps from the end of the readings."""
+        return self.gap_steps + np.arange(self.horizon_steps)
+
+    @property
+    def reach_steps(self) -> int:
+        """How far past the readings any forecast can run: the longest gap, then a horizon or the longest day."""
+        return LONGEST_GAP // self.step + max(self.horizon_steps, math.ceil((DAY + HOUR) / self.step))
 
     @property
     def day_steps(self) -> int:
@@ -59,7 +77,7 @@ class ForecastTask(BaseModel, frozen=True):
             settings: The user's settings as they are now.
 
         Returns:
-            False if the step, horizon, zone or closures have changed, or the user has asked for other holidays.
+            False if the step, horizon, gap, zone or closures have changed, or the user has asked for other holidays.
 
         Raises:
             SettingsError: If the settings do not fit the meter.
@@ -73,11 +91,16 @@ class ForecastTask(BaseModel, frozen=True):
         """A duration as a whole number of steps."""
         return _whole_steps(parse_duration(duration), self.step, what)
 
+    def gap_in_steps(self, gap: str | timedelta | None) -> int:
+        """A gap as a whole number of steps; the usual one for None."""
+        return self.gap_steps if gap is None else _whole_steps(parse_gap(gap), self.step, "gap")
+
 
 def task_for(meter: Meter, settings: ForecastSettings) -> ForecastTask:
     """Settle the task from the meter and the user's settings."""
     country = choose_country(settings.country, meter.timezone)
     steps = _whole_steps(parse_duration(settings.horizon), meter.step, "horizon")
+    gap = _whole_steps(parse_gap(settings.gap), meter.step, "gap")
     return ForecastTask(
         step_seconds=round(meter.step.total_seconds()),
         horizon_steps=steps,
@@ -86,7 +109,8 @@ def task_for(meter: Meter, settings: ForecastSettings) -> ForecastTask:
         closures=settings.closures,
         known_ahead=tuple(meter.known_ahead.columns),
         sensors=tuple(meter.sensors.columns),
-        close_up=steps <= _SHORT_HORIZON_STEPS and steps * meter.step <= DAY / 4,
+        close_up=gap + steps <= _SHORT_HORIZON_STEPS and (gap + steps) * meter.step <= DAY / 4,
+        gap_steps=gap,
     )
 
 

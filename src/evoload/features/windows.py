@@ -11,11 +11,15 @@ from evoload.features.seasonal import SeasonalRegression
 
 _LEADS_PER_ORIGIN = 12
 _ROWS_PER_CHUNK = 20_000
+_LATE_SKEW = 3.0
 
 
 @dataclass(frozen=True, eq=False)
 class Windows:
-    """Forecasts to be made from `origins` (n) at `leads` (n, k), where lead 0 is the origin's own interval."""
+    """Forecasts to be made from `origins` (n) at `leads` (n, k), where lead 0 is the origin's own interval.
+
+    An origin is where the readings end. A forecast that starts after a gap has no lead below that gap.
+    """
 
     history: History
     origins: np.ndarray
@@ -26,6 +30,16 @@ class Windows:
     @property
     def targets(self) -> np.ndarray:
         return self.origins[:, None] + self.leads
+
+    @property
+    def starts(self) -> np.ndarray:
+        """The first target of each origin."""
+        return self.origins + self.leads[:, 0]
+
+    @property
+    def off(self) -> np.ndarray:
+        """How much of a day off each target's day was expected to be."""
+        return self.history.off_at(self.targets, self.origins[:, None])
 
     @property
     def actual(self) -> np.ndarray:
@@ -39,13 +53,14 @@ class Windows:
         first = self.history.known_ahead[:, :1]
         return (np.isnan(first[self.targets]) | self.blind).any(axis=-1)
 
+    def rows(self, which: np.ndarray | slice) -> "Windows":
+        """Some of the origins."""
+        return replace(self, origins=self.origins[which], leads=self.leads[which])
+
     def chunks(self) -> list["Windows"]:
         """Pieces small enough to build at once."""
         size = max(1, _ROWS_PER_CHUNK // self.leads.shape[1])
-        return [
-            Windows(self.history, self.origins[at : at + size], self.leads[at : at + size], self.blind)
-            for at in range(0, len(self.origins), size)
-        ]
+        return [self.rows(slice(at, at + size)) for at in range(0, len(self.origins), size)]
 
     @cached_property
     def raw(self) -> np.ndarray:
@@ -111,25 +126,34 @@ class Batch:
 CHANNELS = 3
 
 
-def whole_horizon(history: History, origins: np.ndarray, blind: bool = False) -> Windows:
-    """Every lead from each origin."""
-    steps = history.frame.horizon_steps
-    return Windows(history, origins, np.broadcast_to(np.arange(steps), (len(origins), steps)), blind)
-
-
-def sample_windows(history: History, allowed: np.ndarray, rows: int, seed: int) -> Windows:
-    """At most `rows` origin-lead pairs aimed at the `allowed` intervals, so that memory does not grow with history."""
+def whole_horizon(history: History, origins: np.ndarray, blind: bool = False, gap: int | None = None) -> Windows:
+    """The horizon that starts at each of `origins`, from readings that end the usual gap, or `gap` steps, earlier."""
     task = history.frame
-    horizon = task.horizon_steps
+    gap = task.gap_steps if gap is None else gap
+    leads = np.broadcast_to(gap + np.arange(task.horizon_steps), (len(origins), task.horizon_steps))
+    return Windows(history, origins - gap, leads, blind)
+
+
+def sample_windows(history: History, allowed: np.ndarray, rows: int, seed: int, late: bool = False) -> Windows:
+    """At most `rows` origin-lead pairs aimed at the `allowed` intervals, so that memory does not grow with history.
+
+    The leads are those of the horizon at the usual gap, or with `late` any that a forecast can have.
+    """
+    task = history.frame
+    gap, horizon = (0, task.reach_steps) if late else (task.gap_steps, task.horizon_steps)
     counts = np.concatenate([[0], np.cumsum(allowed & ~np.isnan(history.actual[: len(allowed)]))])
     first = int(np.argmax(~np.isnan(history.actual)))
     origins = np.arange(first + min(7 * task.day_steps, (len(allowed) - first) // 3) + 1, len(allowed))
-    origins = origins[counts[np.minimum(origins + horizon, len(allowed))] > counts[origins]]
+    before, after = (counts[np.minimum(origins + lead, len(allowed))] for lead in (gap, gap + horizon))
+    origins = origins[after > before]
     random = np.random.default_rng(seed)
     width = min(horizon, _LEADS_PER_ORIGIN)
     if len(origins) * width > rows:
         origins = np.sort(random.choice(origins, max(1, rows // width), replace=False))
-    edges = np.linspace(0, horizon, width + 1).astype(int)  # one lead from each stretch of the horizon
+    if late:  # errors change fastest over the first leads, so those are drawn most
+        shares = (np.arange(width) + random.random((len(origins), width))) / width
+        return Windows(history, origins, (horizon * shares ** max(1.0, np.log(horizon) / _LATE_SKEW)).astype(int))
+    edges = gap + np.linspace(0, horizon, width + 1).astype(int)  # one lead from each stretch of the horizon
     return Windows(history, origins, random.integers(edges[:-1], edges[1:], size=(len(origins), width)))
 
 

@@ -13,8 +13,9 @@ from evoload.features.seasonal import SeasonalRegression
 from evoload.features.windows import Batch, within
 from evoload.fleet.global_model import GlobalModel, GlobalModels, sized
 from evoload.forecasting.calibrating import facts_of, manifest_of, with_error_ratios
+from evoload.forecasting.late import LateJob
 from evoload.forecasting.model import Model
-from evoload.forecasting.training import NoSkill, baseline_model, check_skill, files_of, learner_for
+from evoload.forecasting.training import NoSkill, baseline_model, check_skill, files_of, learner_for, with_late_model
 from evoload.forecasting.weighing import weigh
 from evoload.meter.meter import Meter
 from evoload.models.blend import NAME
@@ -79,7 +80,8 @@ def fine_tune(
     )
     facts = facts_of(meter, spec.history) | {"scaler": dataset_of(spec).fit.batch.scaler}
     kept = {f"{member.name}.onnx": trees for member in manifest.learners if member.shared}
-    served = Model(manifest.model_copy(update=facts), kept | files_of(again, refitted))
+    late, late_files = succeeded(run_here(LateJob.of(manifest, spec, settings)))
+    served = Model(manifest.model_copy(update=facts | {"late": late}), kept | files_of(again, refitted) | late_files)
     return Model(manifest, files), with_error_ratios(served, validation)
 
 
@@ -113,10 +115,8 @@ def cold_start(meter: Meter, priors: GlobalModels, prior: GlobalModel, settings:
             return baseline_model(meter, settings, reason, since.best_baseline)
     note = f"With {present.sum() / day:.0f} days of readings, this meter uses the global model of its fleet."
     manifest = manifest_of(meter, beside_baselines(windows, present, blend), NAME)
-    return Model(
-        manifest.model_copy(update={"parts": members, "scaler": regression, "notes": (note,)}),
-        files_of(members, fitted),
-    )
+    manifest = manifest.model_copy(update={"parts": members, "scaler": regression, "notes": (note,)})
+    return with_late_model(manifest, files_of(members, fitted), history, settings)
 
 
 def _scaled_as_the_fleet(own: Batch, typical: SeasonalRegression) -> Batch:

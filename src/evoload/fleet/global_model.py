@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import cached_property
+from operator import attrgetter
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from evoload.config.settings import SplitSettings
 from evoload.durations import format_duration
@@ -38,6 +39,7 @@ class GlobalModel(BaseModel, frozen=True):
 
     step_seconds: int
     horizon_steps: int
+    gap_steps: int = Field(default=0, exclude_if=lambda steps: steps == 0)
     donors: int
     """How many meters it was trained on."""
     architecture: Architecture
@@ -47,11 +49,12 @@ class GlobalModel(BaseModel, frozen=True):
 
     @property
     def name(self) -> str:
-        return f"{self.step_seconds}s_{self.horizon_steps}"
+        return f"{self.step_seconds}s_{self.horizon_steps}" + (f"_after_{self.gap_steps}" if self.gap_steps else "")
 
 
 class _Index(BaseModel):
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 1
+    """2 where a global model is for a gap."""
     offered: int
     priors: tuple[GlobalModel, ...]
     """The fleet's global models."""
@@ -72,8 +75,8 @@ class GlobalModels:
         return hashlib.sha256(self._index().model_dump_json().encode()).hexdigest()[:16]
 
     def for_task(self, frame: ForecastTask) -> GlobalModel | None:
-        task = frame.step_seconds, frame.horizon_steps
-        return next((each for each in self.priors if (each.step_seconds, each.horizon_steps) == task), None)
+        key = attrgetter("step_seconds", "horizon_steps", "gap_steps")
+        return next((each for each in self.priors if key(each) == key(frame)), None)
 
     def network_for(self, prior: GlobalModel, scaler: SeasonalRegression) -> Weights:
         """The network's weights for a meter's inputs. Those that the fleet does not have start with no effect."""

@@ -161,6 +161,7 @@ def _pretrain(
     global_model = GlobalModel(
         step_seconds=task.step_seconds,
         horizon_steps=task.horizon_steps,
+        gap_steps=task.gap_steps,
         donors=len(samples),
         architecture=network,
         trees=trees,

@@ -10,7 +10,7 @@ from evoload.evaluation.intervals import calibrate
 from evoload.evaluation.metrics import mae
 from evoload.features.history import History
 from evoload.features.task import ForecastTask
-from evoload.forecasting.manifest import Manifest
+from evoload.forecasting.manifest import FORMAT_VERSION, Manifest
 from evoload.forecasting.model import Model
 from evoload.meter.meter import Meter
 from evoload.wording import listed
@@ -27,7 +27,8 @@ def weather_notes(frame: ForecastTask) -> tuple[str, ...]:
 
 def facts_of(meter: Meter, history: History) -> dict[str, object]:
     floor = 0.0 if np.nanmin(history.actual) >= 0 else None
-    return {"fitted_until": meter.end.to_pydatetime(), "data_hash": meter.fingerprint(), "floor": floor}
+    readings = {"fitted_until": meter.end.to_pydatetime(), "data_hash": meter.fingerprint(), "floor": floor}
+    return readings | {"format_version": FORMAT_VERSION}
 
 
 def manifest_of(meter: Meter, validation: Backtest, name: str) -> Manifest:

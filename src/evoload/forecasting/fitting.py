@@ -38,6 +38,7 @@ def fit(
     population: Sequence[Architecture] = (),
     journal: str | os.PathLike[str] | None = None,
     progress: Progress | bool | None = None,
+    gap: str | timedelta = "0h",
 ) -> Model:
     """Evolve and train a forecaster.
 
@@ -57,6 +58,8 @@ def fit(
         journal: A file from which a fit that was killed resumes its search.
         progress: Whether to show progress, or a function of `(label, done, total)`. By default it is shown on a
             terminal or in a notebook.
+        gap: The usual time from the end of the readings to the start of a forecast, up to `8d`. The model is tuned
+            and calibrated at that gap, and still forecasts at any other.
 
     Returns:
         The model. A baseline takes the place of `evoload` if the history is too short for a network, or if the blend
@@ -76,7 +79,7 @@ def fit(
     """
     days_off = closures if isinstance(closures, str) else list(closures)
     forecast = {"horizon": horizon, "country": country, "closures": days_off, "preset": preset, "seed": seed}
-    blocks = {"forecast": forecast, "model": model, "search": search, "train": train}
+    blocks = {"forecast": forecast | {"gap": gap}, "model": model, "search": search, "train": train}
     settings = Settings.parse(blocks | {"workers": workers, "scheduler": scheduler})
     return fit_with(
         meter, settings, resolve_progress(progress), population, Journal(Path(journal) if journal else None)

@@ -12,7 +12,18 @@ from evoload.models.learners.base import BlendMember
 from evoload.models.named.forecaster import NamedRecord
 from evoload.wording import counted
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+
+
+class LateModel(BaseModel, frozen=True):
+    """What forecasts the leads outside the horizon at the usual gap."""
+
+    name: str
+    """`evoload`, or a baseline."""
+    calibration: Calibration
+    scaler: SeasonalRegression | None = None
+    members: tuple[BlendMember, ...] = ()
+    """Boosted trees that correct that regression; then, where there is weather, those that do without it."""
 
 
 class Manifest(BaseModel, frozen=True):
@@ -36,6 +47,8 @@ class Manifest(BaseModel, frozen=True):
     """The no-weather model: boosted trees fitted without weather, for when it is missing."""
     named: NamedRecord | None = None
     """What a named model has in place of a seasonal regression and blend members."""
+    late: LateModel | None = None
+    """Models of formats 1 and 2 have none."""
     notes: tuple[str, ...] = ()
     files: dict[str, str] = {}
     """The SHA-256 hash of each file beside the manifest."""

@@ -3,30 +3,24 @@
 import os
 from dataclasses import replace
 from datetime import date, timedelta
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from evoload.durations import DAY, format_duration
-from evoload.errors import IncompatibleModelError, NotEnoughHistoryError
-from evoload.evaluation.explanation import USUAL, explain
-from evoload.evaluation.intervals import interval_offsets
+from evoload.errors import GapError, IncompatibleModelError, NotEnoughHistoryError
+from evoload.evaluation.explanation import USUAL, effect_names, explain
 from evoload.evaluation.quantiles import LEVELS
 from evoload.features.history import History, build_history
 from evoload.features.regions import choose_country
 from evoload.features.windows import Windows, whole_horizon
-from evoload.forecasting.fallback import (
-    FALLBACK,
-    FALLBACK_LABEL,
-    input_is_broken,
-    input_is_short,
-    input_notes,
-    last_good_week,
-)
+from evoload.forecasting.fallback import FALLBACK, FALLBACK_LABEL, input_is_broken
 from evoload.forecasting.forecast import Caveat, Forecast
 from evoload.forecasting.manifest import Manifest
+from evoload.forecasting.period import Day, check_reach, local, padded, period_of
+from evoload.forecasting.serving import Serving, by_lead
 from evoload.forecasting.storage import read_folder, write_folder
 from evoload.meter.grid import Moment, to_utc
 from evoload.meter.meter import Meter
@@ -82,17 +76,28 @@ class Model:
         no_weather = loaded[manifest.spare.name] if manifest.spare else None
         return Blend(manifest.scaler, weighted, manifest.floor, spare=no_weather)
 
-    def predict(self, meter: Meter, history: History | None = None) -> Forecast:
-        """Forecast the horizon that follows the meter's last interval.
+    @cached_property
+    def serving(self) -> Serving:
+        """`forecaster` together with what serves at other gaps, and where the meter is broken."""
+        return Serving(self.manifest, self.files, self.forecaster)
+
+    def predict(
+        self, meter: Meter, history: History | None = None, *, start: Moment | None = None, day: Day | None = None
+    ) -> Forecast:
+        """Forecast the horizon that follows the meter's last interval, after the usual gap if the model has one.
 
         Args:
             meter: The readings so far.
             history: What `prepare` returned along with this meter, to save laying it out again.
+            start: Forecast the horizon from this time. Without an offset, it is on the site's clock.
+            day: Forecast every interval of this day on the site's clock: `today`, `tomorrow` or a date.
 
         Returns:
             The forecast, with its quantiles and notes.
 
         Raises:
+            GapError: If the start is over 8 days after the readings, or has under a day of them before it.
+            SettingsError: If `start` or `day` is malformed, or both are given.
             IncompatibleModelError: If the meter's step is not the one that the model was fitted on.
             NotEnoughHistoryError: If the meter holds under a day of readings.
 
@@ -105,30 +110,33 @@ class Model:
             >>> forecast.origin == meter.end, len(forecast.mean), sorted(forecast.quantiles)
             (True, 24, [0.05, 0.1, 0.9, 0.95])
         """
-        meter, history = self.prepare(meter) if history is None else (meter, history)
-        windows = whole_horizon(history, np.array([len(meter)]))
-        table, is_broken = self._table(meter, windows), bool(input_is_broken(windows).any())
-        last = meter.load.last_valid_index()
+        meter, windows = self.windows_for(meter, history, start, day)
+        table, known = self.serving.table(meter, windows), meter.head(int(windows.origins[0]))
+        name = table["model"].iloc[0]
         return Forecast(
             pd.DatetimeIndex(table["timestamp"]),
             table["forecast"].to_numpy(),
             {level: table[column].to_numpy() for column, level in LEVELS.items()},
-            FALLBACK if is_broken else self.name,
-            readings_until=meter.head(meter.position(last) + 1).end,
-            caveat=Caveat.FALLBACK if is_broken else Caveat.NONE,
-            notes=tuple(table.attrs["notes"]),
+            FALLBACK if name == FALLBACK_LABEL else str(name),
+            readings_until=known.head(known.position(known.load.last_valid_index()) + 1).end,
+            caveat=Caveat.FALLBACK if name == FALLBACK_LABEL else Caveat.NONE,
+            notes=(*table.attrs["notes"], *_past_notes(meter, known, self.manifest)),
         )
 
-    def forecast(self, meter: Meter) -> pd.DataFrame:
+    def forecast(self, meter: Meter, start: Moment | None = None, day: Day | None = None) -> pd.DataFrame:
         """Forecast as `predict` does, and give a table.
 
         Args:
             meter: The readings so far.
+            start: Forecast the horizon from this time. Without an offset, it is on the site's clock.
+            day: Forecast every interval of this day on the site's clock: `today`, `tomorrow` or a date.
 
         Returns:
             A row for each interval: `timestamp`, `forecast`, the quantiles and `model`, in kW.
 
         Raises:
+            GapError: If the start is over 8 days after the readings, or has under a day of them before it.
+            SettingsError: If `start` or `day` is malformed, or both are given.
             IncompatibleModelError: If the meter's step is not the one that the model was fitted on.
             NotEnoughHistoryError: If the meter holds under a day of readings.
 
@@ -139,8 +147,10 @@ class Model:
             >>> model = evoload.fit(meter, model="ridge", workers=1)
             >>> model.forecast(meter)["forecast"].round().tolist()[:3]
             [10.0, 11.0, 12.0]
+            >>> model.forecast(meter, start="2024-01-31 06:00")["forecast"].round().tolist()[:3]
+            [16.0, 17.0, 18.0]
         """
-        return self.predict(meter).table()
+        return self.predict(meter, start=start, day=day).table()
 
     def forecast_prepared(self, meter: Meter, history: History) -> pd.DataFrame:
         """Forecast from what `prepare` returned.
@@ -154,13 +164,17 @@ class Model:
         """
         return self.predict(meter, history).table()
 
-    def backtest(self, meter: Meter, start: Moment, every: str | timedelta | None = None) -> pd.DataFrame:
+    def backtest(
+        self, meter: Meter, start: Moment, every: str | timedelta | None = None, gap: str | timedelta | None = None
+    ) -> pd.DataFrame:
         """Forecast from a series of past origins, with no refit.
 
         Args:
             meter: The readings, before and after `start`.
             start: The first origin. Without an offset, it is on the site's clock.
             every: The time between origins; by default the horizon.
+            gap: Each forecast sees only the readings that ended this long before its origin, which is its first
+                timestamp. By default, the gap that the model was fitted for.
 
         Returns:
             The table of `forecast`, plus `origin` and `actual`. It ends with the meter's last interval.
@@ -168,7 +182,8 @@ class Model:
         Raises:
             IncompatibleModelError: If the meter's step is not the one that the model was fitted on.
             NotEnoughHistoryError: If `start` has under a day of readings before it, or no interval after it.
-            SettingsError: If `start` is not a time, or `every` is not a whole number of steps.
+            SettingsError: If `start` is not a time, or `every` or `gap` is not a whole number of steps.
+            GapError: If the model is from before there were gaps, and one is asked for.
 
         Example:
             >>> import evoload, pandas as pd
@@ -181,13 +196,18 @@ class Model:
         """
         meter, history = self.prepare(meter)
         task, first = history.frame, meter.position(start)
-        if meter.load.iloc[:first].count() < task.day_steps or first >= len(meter):
+        hidden = task.gap_in_steps(gap)
+        if hidden and self.manifest.late is None:
+            raise GapError("This model was saved before evoload could forecast across a gap. Fit it again.")
+        if meter.load.iloc[: max(first - hidden, 0)].count() < task.day_steps or first >= len(meter):
             raise NotEnoughHistoryError(
-                f"A backtest from {to_utc(start, meter.timezone).isoformat()} needs a day of readings before it. "
+                f"A backtest from {to_utc(start, meter.timezone).isoformat()} needs a day of readings before it"
+                f"{' and its gap' if hidden else ''}. "
                 f"Choose a start after {meter.start.isoformat()} and before {meter.end.isoformat()}."
             )
         stride = task.horizon_steps if every is None else task.steps_in(every, "backtest interval")
-        table = self._table(meter, whole_horizon(history, np.arange(first, len(meter), stride)))
+        windows = whole_horizon(history, np.arange(first, len(meter), stride), gap=hidden)
+        table = self.serving.table(meter, self.serving.anchored(meter, windows))
         table = table[table["timestamp"] < meter.end].reset_index(drop=True)
         if task.known_ahead:
             table.attrs["notes"] += self.notes
@@ -198,11 +218,13 @@ class Model:
             )
         return table
 
-    def explain(self, meter: Meter) -> pd.DataFrame:
+    def explain(self, meter: Meter, start: Moment | None = None, day: Day | None = None) -> pd.DataFrame:
         """Divide the forecast among the groups of inputs. Only the model `evoload` has effects.
 
         Args:
             meter: The readings so far.
+            start: As for `forecast`.
+            day: As for `forecast`.
 
         Returns:
             `timestamp`, `forecast`, `usual` and each group's effect, in kW. `usual` and the effects sum to `forecast`.
@@ -211,13 +233,19 @@ class Model:
             IncompatibleModelError: If the meter's step is not the one that the model was fitted on.
             NotEnoughHistoryError: If the meter holds under a day of readings.
         """
-        meter, history = self.prepare(meter)
-        windows = whole_horizon(history, np.array([len(meter)]))
-        stamps = meter.grid(history.frame.horizon_steps)[len(meter) :]
-        table = pd.DataFrame({"timestamp": stamps, "forecast": self._served(meter, windows)[0]})
-        if not isinstance(self.forecaster, Blend) or input_is_broken(windows).any():
+        meter, windows = self.windows_for(meter, start=start, day=day)
+        table = self.serving.points(meter, windows)[["timestamp", "forecast"]]
+        usual, late = self.serving.usual, self.serving.late
+        if not isinstance(usual, Blend) or input_is_broken(windows).any():
             return table.assign(**{USUAL: table["forecast"]})
-        return table.assign(**{name: effect[0] for name, effect in explain(self.forecaster, windows).items()})
+        names = effect_names(usual)
+
+        def effects(forecaster: Forecaster, some: Windows) -> np.ndarray:
+            found = explain(forecaster, some) if isinstance(forecaster, Blend) else {USUAL: forecaster.predict(some)}
+            return np.stack([found.get(name, np.zeros(some.leads.shape)) for name in names], axis=-1)
+
+        values = by_lead(windows, partial(effects, usual), partial(effects, late))[0]
+        return table.assign(**dict(zip(names, values.T, strict=True)))
 
     def with_calendar(self, country: str | None = None, closures: tuple[date, ...] = ()) -> "Model":
         """The same model under another calendar. Days off are known ahead, so this needs no new fit.
@@ -271,15 +299,31 @@ class Model:
             meter = replace(meter, timezone=task.timezone)
         return meter, build_history(meter, task)
 
-    def _served(self, meter: Meter, windows: Windows) -> np.ndarray:
-        """The forecaster's figures, or the fallback's at origins where the meter is broken."""
-        broken = input_is_broken(windows)
-        forecast = np.array(self.forecaster.predict(windows))
-        if broken.any():
-            forecast[broken] = last_good_week(
-                meter, Windows(windows.history, windows.origins[broken], windows.leads[broken])
-            )
-        return np.clip(forecast, self.manifest.floor, None)
+    def windows_for(
+        self, meter: Meter, history: History | None = None, start: Moment | None = None, day: Day | None = None
+    ) -> tuple[Meter, Windows]:
+        """Settle what `predict` forecasts, and from which readings.
+
+        Args:
+            meter: The readings so far.
+            history: As for `predict`.
+            start: As for `predict`.
+            day: As for `predict`.
+
+        Returns:
+            The prepared meter, and one origin with its leads.
+
+        Raises:
+            EvoloadError: As `predict` does.
+        """
+        meter, history = self.prepare(meter) if history is None else (meter, history)
+        period = period_of(meter, history.frame, start, day)
+        check_reach(meter, history.frame, period)
+        if self.manifest.late is None and period.first > len(meter):  # it takes late readings as missing ones
+            meter, history = self.prepare(padded(meter, period.first))
+        origin = min(period.first, len(meter))
+        windows = Windows(history, np.array([origin]), period.first - origin + np.arange(period.steps)[None])
+        return meter, self.serving.anchored(meter, windows)
 
     def point_forecasts(self, meter: Meter, windows: Windows) -> pd.DataFrame:
         """Forecast any origins and leads, without intervals.
@@ -291,37 +335,7 @@ class Model:
         Returns:
             The table of `backtest`, without the quantiles.
         """
-        grid, targets, leads = (
-            meter.grid(self.manifest.frame.horizon_steps),
-            windows.targets.ravel(),
-            windows.leads.shape[1],
-        )
-        return pd.DataFrame(
-            {
-                "timestamp": grid[targets],
-                "forecast": self._served(meter, windows).ravel(),
-                "model": np.repeat(np.where(input_is_broken(windows), FALLBACK_LABEL, self.name), leads),
-                "origin": grid[np.repeat(windows.origins, leads)],
-                "actual": np.append(meter.load.to_numpy(), np.nan).take(targets, mode="clip"),
-            }
-        )
-
-    def _table(self, meter: Meter, windows: Windows) -> pd.DataFrame:
-        manifest, broken, table = self.manifest, input_is_broken(windows), self.point_forecasts(meter, windows)
-        offsets = interval_offsets(
-            manifest.calibration, self.forecaster, windows, meter.position(manifest.fitted_until)
-        )
-        offsets[broken | input_is_short(windows)] *= self._fallback_widening()
-        bounds = np.clip(table[["forecast"]].to_numpy() + offsets.reshape(-1, len(LEVELS)), manifest.floor, None)
-        for place, (level, values) in enumerate(zip(LEVELS, bounds.T, strict=True), 2):
-            table.insert(place, level, values)
-        table.attrs["notes"] = input_notes(windows, broken, learned=self.name not in BASELINES)
-        return table
-
-    def _fallback_widening(self) -> float:
-        """How much larger the fallback's errors were than this model's, on validation."""
-        ours, theirs = (self.manifest.validation[name]["rmse"] or 0.0 for name in (self.name, FALLBACK))
-        return max(1.0, theirs / ours) if ours else 1.0
+        return self.serving.points(meter, self.serving.anchored(meter, windows))
 
 
 def load(path: str | os.PathLike[str]) -> Model:
@@ -345,3 +359,11 @@ def load(path: str | os.PathLike[str]) -> Model:
         'ridge'
     """
     return Model(*read_folder(Path(path)))
+
+
+def _past_notes(meter: Meter, known: Meter, manifest: Manifest) -> list[str]:
+    """What to say of a forecast of intervals that have been read already."""
+    if not meter.load.iloc[len(known) :].count():
+        return []
+    fitted = " The model was fitted on some of them, so this is no fair test." * (known.end < manifest.fitted_until)
+    return [f"The readings from {local(known.end, meter)} on are not inputs: the forecast starts there.{fitted}"]

@@ -20,6 +20,7 @@ from evoload.features.task import task_for
 from evoload.forecasting.calibrating import facts_of, manifest_of, weather_notes, with_error_ratios
 from evoload.forecasting.manifest import Manifest
 from evoload.forecasting.model import Model
+from evoload.forecasting.training import with_late_model
 from evoload.meter.meter import Meter
 from evoload.models.named.job import FitAll, NamedFit, NamedLearner
 from evoload.models.named.table import choose_inputs
@@ -54,7 +55,7 @@ def fit_named(meter: Meter, settings: Settings, progress: Progress) -> Model:
     if not verdict.passed:
         notes += (f"On validation {spec.name} did not beat the baselines: {verdict.reason}.",)
     manifest = manifest_of(meter, backtest, spec.name).model_copy(update={"notes": notes})
-    return with_error_ratios(_with_fit(manifest, fit), backtest)
+    return with_error_ratios(_with_fit(manifest, fit, history, settings), backtest)
 
 
 def refit_named(manifest: Manifest, meter: Meter, settings: Settings, progress: Progress) -> Model:
@@ -65,7 +66,7 @@ def refit_named(manifest: Manifest, meter: Meter, settings: Settings, progress: 
     fit = succeeded(_run([job], settings, f"refitting {manifest.name}", progress)[0])
     notes = tuple(note for note in manifest.notes if note not in manifest.named.notes)
     facts = facts_of(meter, history) | {"evoload_version": __version__, "files": {}, "notes": notes}
-    return _with_fit(manifest.model_copy(update=facts), fit)
+    return _with_fit(manifest.model_copy(update=facts), fit, history, settings)
 
 
 def cross_validate_named(history: History, spec: ModelSpec, settings: Settings, progress: Progress) -> list[Fold]:
@@ -105,6 +106,6 @@ def _run(jobs: list[NamedLearner], settings: Settings, label: str, progress: Pro
     return run_on(jobs[0].history, jobs, settings.workers, settings.fit_seconds, label, progress)
 
 
-def _with_fit(manifest: Manifest, fit: NamedFit) -> Model:
+def _with_fit(manifest: Manifest, fit: NamedFit, history: History, settings: Settings) -> Model:
     manifest = manifest.model_copy(update={"named": fit.record, "notes": (*fit.notes, *manifest.notes)})
-    return Model(manifest, NamedLearner.save(fit.record, fit))
+    return with_late_model(manifest, NamedLearner.save(fit.record, fit), history, settings)

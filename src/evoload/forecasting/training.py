@@ -1,7 +1,8 @@
 """From the search's best networks to a Model: stop early, weigh and calibrate on validation, then refit."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from evoload.features.dataset import DatasetSpec
 from evoload.features.history import History, build_history, history_to_fit
 from evoload.features.windows import sample_windows
 from evoload.forecasting.calibrating import facts_of, manifest_of, weather_notes, with_error_ratios
+from evoload.forecasting.late import LateJob
 from evoload.forecasting.manifest import Manifest
 from evoload.forecasting.model import Model
 from evoload.forecasting.weighing import weigh
@@ -23,7 +25,7 @@ from evoload.models.learners.base import BlendLearner, BlendMember, Files, Fitte
 from evoload.models.learners.seasonal import SeasonalLearner
 from evoload.models.running import run_on
 from evoload.progress import Progress
-from evoload.workers import Failure, succeeded
+from evoload.workers import Failure, Job, succeeded
 
 _BASELINE_ROWS = 60_000
 
@@ -35,7 +37,9 @@ def baseline_model(meter: Meter, settings: Settings, reason: str, name: str | No
     backtest = beside_baselines(sample_windows(history, allowed, _BASELINE_ROWS, seed=0), allowed, {})
     name = name or backtest.best_baseline
     note = f"The {name} baseline serves, because {reason}."
-    return Model(manifest_of(meter, backtest, name).model_copy(update={"notes": (note,)}), {})
+    return with_late_model(
+        manifest_of(meter, backtest, name).model_copy(update={"notes": (note,)}), {}, history, settings
+    )
 
 
 @dataclass(frozen=True)
@@ -109,11 +113,20 @@ def fit_members(
     """Fit one learner for each of the manifest's members, and put the results together."""
     facts = facts_of(meter, recipe.history)
     if manifest.name != NAME:
-        return Model(manifest.model_copy(update=facts), {})
-    outcomes = run_on(recipe.history, jobs, settings.workers, settings.fit_seconds, label, progress)
-    fitted = [succeeded(outcome) for outcome in outcomes]
+        return with_late_model(manifest.model_copy(update=facts), {}, recipe.history, settings)
+    every: list[Job[Any]] = [LateJob.of(manifest, recipe, settings), *jobs]
+    outcomes = run_on(recipe.history, every, settings.workers, settings.fit_seconds, label, progress)
+    (late, late_files), *fitted = [succeeded(outcome) for outcome in outcomes]
     regression = (fitted[0] if fitted else SeasonalLearner(recipe).fit()).scaler
-    return Model(manifest.model_copy(update=facts | {"scaler": regression}), files_of(manifest.learners, fitted))
+    manifest = manifest.model_copy(update=facts | {"scaler": regression, "late": late})
+    return Model(manifest, files_of(manifest.learners, fitted) | late_files)
+
+
+def with_late_model(manifest: Manifest, files: dict[str, bytes], history: History, settings: Settings) -> Model:
+    """A model that also forecasts at other gaps, by a regression or a baseline, which need no worker."""
+    spec = DatasetSpec(history, settings.train_budget.rows, settings.forecast.seed)
+    late, _ = replace(LateJob.of(manifest, spec, settings), trees=0).run()
+    return Model(manifest.model_copy(update={"late": late}), files)
 
 
 def files_of(parts: Sequence[BlendMember], fitted: Sequence[Fitted]) -> dict[str, bytes]:

@@ -28,7 +28,7 @@ def what_if(model: Model, meter: Meter, *settings: str, at: Moment | None = None
         model: A model that uses the inputs to be changed.
         meter: The readings so far.
         *settings: The changes, such as `temperature+=5`, `setpoint=21` or `closed=2024-08-15`.
-        at: Start then, from the readings before it; by default at the meter's end.
+        at: Start then, from the readings before it; by default at the meter's end. The model's usual gap lies between.
 
     Returns:
         Both forecasts, and how they differ in energy and in peak.
@@ -50,7 +50,7 @@ def what_if(model: Model, meter: Meter, *settings: str, at: Moment | None = None
     task = model.manifest.frame
     changes = read_settings(settings, meter, *_open_to_change(model))
     known, history = model.prepare(_known_at(meter, task, at))
-    stamps, windows = _horizon(known, task), whole_horizon(history, np.array([len(known)]))
+    stamps, windows = _horizon(known, task), whole_horizon(history, np.array([len(known) + task.gap_steps]))
     if input_is_broken(windows).any():
         raise NotEnoughHistoryError(
             f"The meter was dead, stuck or silent before {_local(stamps[0], task)}, so the forecast repeats earlier "
@@ -116,8 +116,8 @@ def _known_at(meter: Meter, task: ForecastTask, at: Moment | None) -> Meter:
     if at is None:
         return meter
     moment = to_utc(at, task.timezone)
-    known = meter.until(moment)
-    if moment > meter.end or known.load.count() * meter.step < task.day_steps * task.step:
+    known = meter.until(moment - task.gap)
+    if moment - task.gap > meter.end or known.load.count() * meter.step < task.day_steps * task.step:
         raise NotEnoughHistoryError(
             f"A what-if from {_local(moment, task)} needs a day of readings just before it. They run from "
             f"{_local(meter.start, task)} to {_local(meter.end, task)}: choose a time in there."
@@ -126,7 +126,7 @@ def _known_at(meter: Meter, task: ForecastTask, at: Moment | None) -> Meter:
 
 
 def _horizon(known: Meter, task: ForecastTask) -> pd.DatetimeIndex:
-    return known.grid(task.horizon_steps)[len(known) :]
+    return known.grid(task.gap_steps + task.horizon_steps)[-task.horizon_steps :]
 
 
 def _local(moment: Moment, task: ForecastTask) -> str:
@@ -151,7 +151,8 @@ def _with_inputs_ahead(model: Model, history: History, changes: list[Change]) ->
     if not ahead:
         return history, ()
     values, origin = history.known_ahead.copy(), len(history)
-    filled = np.isnan(values[origin:]) & ~np.isnan(history.known_ahead_filled[origin:])
+    horizon = slice(origin + task.gap_steps, history.horizon_end)
+    filled = np.isnan(values[horizon]) & ~np.isnan(history.known_ahead_filled[horizon])
     values[origin:] = history.known_ahead_filled[origin:]
     return replace(history, known_ahead=values), tuple(np.array(task.known_ahead)[filled.any(axis=0)].tolist())
 
@@ -169,17 +170,19 @@ def _assumption_notes(known: Meter, task: ForecastTask, assumed: tuple[str, ...]
 
 def _applied(change: Change | Closure, history: History, stamps: pd.DatetimeIndex) -> tuple[History, str]:
     """The history under one more setting, and what that setting was taken to mean."""
-    task, origin = history.frame, len(history)
+    task = history.frame
+    horizon = slice(len(history) + task.gap_steps, history.horizon_end)
     if isinstance(change, Closure):  # the hours before the start stay open: their readings are those of an open site
         rows, calendar = _closed_rows(change, stamps, task), history.calendar
-        closing = np.concatenate([np.zeros(origin, bool), rows])
+        closing = np.zeros(len(calendar.closed), bool)
+        closing[horizon] = rows
         days = ", ".join(dict.fromkeys(stamps[rows].tz_convert(task.timezone).strftime("%a %Y-%m-%d")))
         meaning = f"the site is closed on {days}" + (" (off already)" if (history.off[closing] == 1).all() else "")
         calendar = replace(calendar, holiday=np.maximum(calendar.holiday, closing), closed=calendar.closed | closing)
         return replace(history, calendar=calendar), meaning
     if change.name in task.known_ahead:
         values, column = history.known_ahead.copy(), task.known_ahead.index(change.name)
-        values[origin:, column] = change.apply(values[origin:, column])
+        values[horizon, column] = change.apply(values[horizon, column])
         return replace(history, known_ahead=values), change.describe()
     values, column = history.sensors.copy(), task.sensors.index(change.name)
     values[:, column] = change.apply(values[:, column])  # all of them, so that the model sees no sudden jump

@@ -50,8 +50,9 @@ class ForecastJob:
 
     def key(self) -> str:
         job, history = self.job, self.job.history
-        data = history.frame.model_dump_json(), history.actual, history.known_ahead, history.sensors
-        dates = history.calendar.holiday, history.calendar.weekday, history.calendar.day_fraction
+        calendar, end = history.calendar, history.horizon_end
+        data = history.frame.model_dump_json(), history.actual, history.known_ahead[:end], history.sensors
+        dates = calendar.holiday[:end], calendar.weekday[:end], calendar.day_fraction[:end]
         asked = job.seed, job.end, job.allowed, job.refit, self.windows and self.windows.origins
         return key_of(job.spec.name, job.spec.model_dump_json(), *data, *dates, *asked)
 

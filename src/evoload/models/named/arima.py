@@ -113,4 +113,6 @@ class Arima:
             for level in reversed(filtered.levels):
                 path = level[origins - 1, None] + np.cumsum(path, axis=1)
             forecast[at : at + size] = np.take_along_axis(path, leads, axis=1)
-        return forecast + history.filled[np.maximum(windows.targets - season, 0)] if season else forecast
+        if not season:
+            return forecast
+        return forecast + history.filled[np.maximum(windows.targets - season * (1 + windows.leads // season), 0)]

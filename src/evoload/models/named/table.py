@@ -38,7 +38,7 @@ _AT_TARGET: dict[str, dict[str, Callable[[Windows], np.ndarray]]] = {
         "half_day_sin": _wave(np.sin, 2),
         "half_day_cos": _wave(np.cos, 2),
         "weekday": lambda w: w.history.calendar.weekday[w.targets],
-        "day_off": lambda w: w.history.off[w.targets],
+        "day_off": lambda w: w.off,
     },
     "seasonal": {
         "yesterday": BASELINES["yesterday"].predict,
@@ -113,10 +113,7 @@ class InputTable(BaseModel, frozen=True):
     def pieces(self, windows: Windows) -> list[Windows]:
         """Parts small enough to build at once."""
         size = max(1, min(_CHUNK_ROWS, _CHUNK_CELLS // len(self.columns)) // windows.leads.shape[1])
-        return [
-            Windows(windows.history, windows.origins[at : at + size], windows.leads[at : at + size], windows.blind)
-            for at in range(0, len(windows.origins), size)
-        ]
+        return [windows.rows(slice(at, at + size)) for at in range(0, len(windows.origins), size)]
 
     def build(self, windows: Windows) -> np.ndarray:
         """The scaled rows of one piece: (origins * leads, columns)."""
@@ -147,7 +144,7 @@ class InputTable(BaseModel, frozen=True):
     def scaled_on(self, windows: Windows, used: np.ndarray, scaling: str) -> "InputTable":
         """Learn the scales from the `used` pairs alone."""
         every = 1 + used.size // _MOST_SCALING_ROWS
-        some = Windows(windows.history, windows.origins[::every], windows.leads[::every])
+        some = windows.rows(slice(None, None, every))
         values = [series[windows.targets[used]] for series in self._series(windows.history)]
         values += [np.broadcast_to(each, some.leads.shape)[used[::every]] for each in self._at_target(some)]
         return self.model_copy(update={"scales": tuple(_scale(each, scaling) for each in values)})

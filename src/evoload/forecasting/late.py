@@ -1,0 +1,91 @@
+"""The late model, which forecasts at every gap up to the limit: a seasonal regression and boosted trees.
+
+A model is tuned at its usual gap. Spreading its training rows over eight days of leads would cost accuracy there, so
+the leads outside that range have a model of their own.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from evoload.config.settings import Settings
+from evoload.evaluation.backtest import beside_baselines
+from evoload.evaluation.intervals import Calibration, calibrate
+from evoload.features.dataset import DatasetSpec
+from evoload.features.seasonal import lead_band
+from evoload.features.windows import sample_windows
+from evoload.forecasting.manifest import LateModel, Manifest
+from evoload.models.baselines import BASELINES
+from evoload.models.blend import NAME
+from evoload.models.learners.base import BlendMember, dataset_of
+from evoload.models.learners.trees import TreesLearner
+
+_ROWS, _TREES, _BIN_ROWS = 60_000, 120, 10_000
+_LEAST_DAYS_FOR_TREES = 42
+
+
+@dataclass(frozen=True)
+class LateJob:
+    """Fit the late model of a manifest. A named model gets the regression alone, and a baseline a baseline."""
+
+    manifest: Manifest
+    spec: DatasetSpec
+    trees: int
+
+    @classmethod
+    def of(cls, manifest: Manifest, spec: DatasetSpec, settings: Settings) -> "LateJob":
+        """On the readings of `spec`, with the same emphasis."""
+        days = np.sum(~np.isnan(spec.history.actual)) / manifest.frame.day_steps
+        wanted = manifest.name == NAME and days >= _LEAST_DAYS_FOR_TREES
+        spec = replace(spec, rows=min(spec.rows, _ROWS), validate=False, scaler=None, late=True)
+        return cls(manifest, spec, min(settings.train_budget.trees, _TREES) * wanted)
+
+    def prepare(self) -> None:
+        """It imports nothing slow."""
+
+    def run(self) -> tuple[LateModel, dict[str, bytes]]:
+        """Its record, and its files."""
+        if self.manifest.name in BASELINES:
+            return self._best_baseline(), {}
+        rows = (dataset_of(self.spec) if self.trees else self.spec.build()).fit
+        regression, members = rows.batch.scaler, []
+        files: dict[str, bytes] = {}
+        calibration = calibrate(rows.batch.windows, rows.target * regression.residual_scale, self._leads)
+        for weather in (True, False)[: bool(self.trees) * (1 + bool(self.manifest.frame.known_ahead))]:
+            name = "late" if weather else "late_no_weather"
+            member = BlendMember(
+                name=name, kind=TreesLearner.kind, weight=1, validation_rmse=0, steps=self.trees, weather=weather
+            )
+            learner = TreesLearner(self.spec, self.trees, self.spec.seed, weather, bin_rows=_BIN_ROWS)
+            files |= TreesLearner.save(member, learner.fit())
+            members.append(member)
+        calibration = _widening(calibration, self._gain_of_trees(calibration) if members else 1.0)
+        return LateModel(name=NAME, calibration=calibration, scaler=regression, members=tuple(members)), files
+
+    @property
+    def _leads(self) -> int:
+        return self.manifest.frame.reach_steps
+
+    def _best_baseline(self) -> LateModel:
+        history = self.spec.history
+        allowed = ~np.isnan(history.actual)
+        windows = sample_windows(history, allowed, self.spec.rows, self.spec.seed, late=True)
+        backtest = beside_baselines(windows, allowed, {})
+        name = backtest.best_baseline
+        calibration = calibrate(windows, backtest.actual - backtest.forecasts[name], self._leads)
+        return LateModel(name=name, calibration=_widening(calibration, 1.0))
+
+    def _gain_of_trees(self, regression: Calibration) -> float:
+        """The trees' errors on their own rows are too small to go by. The regression's are not, as it has few weights.
+
+        So the trees are taken to improve on it as much as the whole blend did on validation, at the usual gap.
+        """
+        bands = lead_band(self.manifest.frame.leads)
+        blend, alone = (np.array(each.by_band)[bands].mean() for each in (self.manifest.calibration, regression))
+        return float(np.clip(blend / alone, 0.5, 1.2))
+
+
+def _widening(calibration: Calibration, factor: float) -> Calibration:
+    """Errors never shrink with the lead, whatever a sample says."""
+    by_band = factor * np.maximum.accumulate(calibration.by_band)
+    return calibration.model_copy(update={"by_band": tuple(by_band.tolist())})

@@ -1,0 +1,156 @@
+"""From origins and leads to a table of forecasts: by the model at its usual gap, the late model, or the fallback."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from evoload.durations import LONGEST_GAP, format_gap
+from evoload.evaluation.intervals import Calibration, interval_offsets
+from evoload.evaluation.quantiles import LEVELS
+from evoload.features.windows import Windows
+from evoload.forecasting.fallback import (
+    FALLBACK,
+    FALLBACK_LABEL,
+    input_is_broken,
+    input_is_short,
+    input_notes,
+    last_good_week,
+)
+from evoload.forecasting.manifest import Manifest
+from evoload.meter.meter import Meter
+from evoload.models.baselines import BASELINES
+from evoload.models.blend import Blend
+from evoload.models.learners import learner_of
+from evoload.models.learners.base import Files
+from evoload.models.protocol import Forecaster
+
+
+@dataclass(frozen=True, eq=False)
+class Serving:
+    """A model's forecasters, and the rules for which of them serves a row."""
+
+    manifest: Manifest
+    files: Files
+    usual: Forecaster
+    """For the horizon at the usual gap."""
+
+    @cached_property
+    def late(self) -> Forecaster:
+        """For every other lead. A model that has no late model repeats last week."""
+        late = self.manifest.late
+        if late is None or late.scaler is None:
+            return BASELINES[late.name if late else FALLBACK]
+        trees = {member.weather: learner_of(member.kind).load(member, self.files) for member in late.members}
+        return Blend(late.scaler, [(1, trees[True])] if trees else [], self.manifest.floor, spare=trees.get(False))
+
+    @cached_property
+    def late_calibration(self) -> Calibration:
+        own, late = self.manifest.calibration, self.manifest.late
+        if late is None:
+            return own.model_copy(update={"by_band": (own.by_band[-1] * self._fallback_widening,)})
+        shared = {"optimism": own.optimism, "without_weather": own.without_weather} if late.members else {}
+        return late.calibration.model_copy(update=shared)
+
+    def anchored(self, meter: Meter, windows: Windows) -> Windows:
+        """The same targets. An origin that follows a day of silence moves back to the last reading, if within reach."""
+        task, present = self.manifest.frame, np.flatnonzero(meter.load.notna().to_numpy())
+        ends = np.append(0, present + 1)[np.searchsorted(present, windows.origins)]
+        silent = windows.origins - ends
+        moves = (silent >= max(task.day_steps, 2)) & (ends >= task.day_steps)
+        moves &= windows.leads[:, 0] + silent <= LONGEST_GAP // task.step
+        if self.manifest.late is None or not moves.any():
+            return windows
+        back = silent * moves
+        return replace(windows, origins=windows.origins - back, leads=windows.leads + back[:, None])
+
+    def predict(self, windows: Windows) -> np.ndarray:
+        """The forecasters' own figures, whatever the state of the meter."""
+        return by_lead(windows, self.usual.predict, self.late.predict)
+
+    def served(self, meter: Meter, windows: Windows) -> np.ndarray:
+        """The forecasters' figures, or the fallback's at origins where the meter is broken."""
+        broken, forecast = input_is_broken(windows), self.predict(windows)
+        if broken.any():
+            forecast[broken] = last_good_week(meter, windows.rows(broken))
+        return np.clip(forecast, self.manifest.floor, None)
+
+    def spread(self, windows: Windows) -> np.ndarray:
+        """The mean absolute error that validation leads one to expect at each origin and lead, in kW."""
+        return by_lead(windows, self.manifest.calibration.spread, self.late_calibration.spread)
+
+    def names(self, windows: Windows) -> np.ndarray:
+        """What the forecast from each origin goes by."""
+        names = np.where(is_usual(windows).any(axis=1), self.manifest.name, self.late.name)
+        return np.where(input_is_broken(windows), FALLBACK_LABEL, names)
+
+    def points(self, meter: Meter, windows: Windows) -> pd.DataFrame:
+        """A row for each origin and lead, without quantiles. Its `origin` is the forecast's first timestamp."""
+        targets, leads = windows.targets.ravel(), windows.leads.shape[1]
+        grid = meter.grid(max(0, int(targets.max(initial=0)) + 1 - len(meter)))
+        return pd.DataFrame(
+            {
+                "timestamp": grid[targets],
+                "forecast": self.served(meter, windows).ravel(),
+                "model": np.repeat(self.names(windows), leads),
+                "origin": grid[np.repeat(windows.starts, leads)],
+                "actual": np.append(meter.load.to_numpy(), np.nan).take(targets, mode="clip"),
+            }
+        )
+
+    def table(self, meter: Meter, windows: Windows) -> pd.DataFrame:
+        """`points` with the quantiles, and with notes in `attrs`."""
+        manifest, broken, table = self.manifest, input_is_broken(windows), self.points(meter, windows)
+        fitted_until = meter.position(manifest.fitted_until)
+        offsets = by_lead(
+            windows,
+            lambda some: interval_offsets(manifest.calibration, self.usual, some, fitted_until),
+            lambda some: interval_offsets(self.late_calibration, self.late, some, fitted_until),
+        )
+        offsets[broken | input_is_short(windows)] *= self._fallback_widening
+        bounds = np.clip(table[["forecast"]].to_numpy() + offsets.reshape(-1, len(LEVELS)), manifest.floor, None)
+        for place, (level, values) in enumerate(zip(LEVELS, bounds.T, strict=True), 2):
+            table.insert(place, level, values)
+        learned = manifest.name not in BASELINES
+        table.attrs["notes"] = input_notes(windows, broken, learned) + self._gap_notes(windows.rows(~broken))
+        return table
+
+    def _gap_notes(self, windows: Windows) -> list[str]:
+        """Say so where another kind of model than the one that was asked for did the work."""
+        manifest, late = self.manifest, ~is_usual(windows)
+        if not late.any() or self.late.name == manifest.name:
+            return []
+        stand_in = f"the {self.late.name} baseline" if self.late.name in BASELINES else "evoload's seasonal regression"
+        return [
+            f"{manifest.name} was fitted for the horizon after a gap of {format_gap(manifest.frame.gap)}. The "
+            f"{late.sum():,} of {late.size:,} intervals outside that come from {stand_in}."
+        ]
+
+    @property
+    def _fallback_widening(self) -> float:
+        """How much larger the fallback's errors were than this model's, on validation."""
+        ours, theirs = (self.manifest.validation[name]["rmse"] or 0.0 for name in (self.manifest.name, FALLBACK))
+        return max(1.0, theirs / ours) if ours else 1.0
+
+
+def is_usual(windows: Windows) -> np.ndarray:
+    """Which leads lie in the horizon at the usual gap."""
+    leads = windows.history.frame.leads
+    return (windows.leads >= leads[0]) & (windows.leads <= leads[-1])
+
+
+def by_lead(
+    windows: Windows, usual: Callable[[Windows], np.ndarray], late: Callable[[Windows], np.ndarray]
+) -> np.ndarray:
+    """Values of shape (origins, leads, ...): from `usual` in the horizon at the usual gap, and else from `late`."""
+    own, leads = is_usual(windows), windows.history.frame.leads
+    if own.all() or not own.any():
+        return np.array((usual if own.all() else late)(windows))
+    some, others = np.flatnonzero(own.any(axis=1)), np.flatnonzero(~own.all(axis=1))
+    near = windows.rows(some)
+    first, second = usual(replace(near, leads=np.clip(near.leads, leads[0], leads[-1]))), late(windows.rows(others))
+    values = np.empty((*own.shape, *first.shape[2:]))
+    values[own], values[~own] = first[own[some]], second[~own[others]]
+    return values
