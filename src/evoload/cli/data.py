@@ -2,6 +2,7 @@
 
 import shlex
 from dataclasses import asdict
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -101,6 +102,9 @@ def init(
     from evoload.features.task import task_for
     from evoload.meter.reader import read_meter
     from evoload.pipeline.create import check_room, create_project
+    from evoload.project.layout import Project
+    from evoload.site.delays import gap_advice, note_delivery
+    from evoload.stores.ledger import Ledger
 
     settings = Settings.parse({"data": reading, "forecast": forecasting} | choice)
     check_room(directory)
@@ -109,6 +113,8 @@ def init(
     describe_reading(meter)
     say(describe_calendar(settings.forecast.country, meter.timezone))
     create_project(directory, data, weather, settings)
+    note_delivery(Ledger(Project(directory).ledger), meter, now := datetime.now(UTC))
+    say_notes(filter(None, [gap_advice(meter, settings, now)]))
     print(f"Made the project. Its settings are in params.yaml. Next:\n  evoload -C {shlex.quote(str(directory))} run")
 
 
@@ -131,6 +137,8 @@ def add(
     from evoload.config.reading import ReadingOptions
     from evoload.project.data.raw import add_files
     from evoload.project.live import Added
+    from evoload.site.delays import note_delivery
+    from evoload.stores.ledger import Ledger
 
     if file is None and weather is None:
         raise SettingsError("There is nothing to add. Give a meter file, or --weather FILE.")
@@ -147,6 +155,7 @@ def add(
         return
     before, after = added
     say_notes(note for note in after.notes if note not in before.notes)
+    note_delivery(Ledger(project.ledger), after, datetime.now(UTC))
     change = Added.between(before, after)
     until = change.until.isoformat()
     print(f"Added {change.added:,} readings and corrected {change.corrected:,}. They now run until {until}.")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from evoload.cli.options import FORECASTING, READING, AsJson, Weather, with_flags
+from evoload.cli.options import FORECASTING, READING, AsJson, Day, Start, Weather, asked_period, with_flags
 from evoload.cli.output import print_json, refuse_to_overwrite, say
 from evoload.errors import EvoloadError, MissingExtraError, ProjectError
 
@@ -38,6 +38,8 @@ def fleet(
         str | None, typer.Option(metavar="DURATION", help="A meter that takes longer fails.  [default: 1h]")
     ] = None,
     as_json: AsJson = False,
+    day: Day = None,
+    start: Start = None,
 ) -> None:
     """Forecast many meters at once.
 
@@ -47,12 +49,13 @@ def fleet(
 
     Examples:
       evoload fleet meters/ --out campus --timezone Europe/London
+      evoload fleet meters/ --out campus --day tomorrow --gap 72h
       evoload -C campus monitor
     """
     from evoload.durations import parse_duration
     from evoload.fleet.request import Request
 
-    settings = _settings(params, {"forecast": forecasting, "data": reading}, workers)
+    settings = _settings(params, {"forecast": forecasting, "data": reading, "live": asked_period(day, start)}, workers)
     if time_limit is not None:
         parse_duration(time_limit)
     _check_places(path, out, [sites, weather, params])

@@ -1,12 +1,25 @@
 """`evoload forecast`, from a file or in a project."""
 
+from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from evoload.cli.data import describe_reading
-from evoload.cli.options import FORECASTING, MODEL, READING, SCHEDULER, MaybeFile, Weather, flag, with_flags
+from evoload.cli.options import (
+    FORECASTING,
+    MODEL,
+    READING,
+    SCHEDULER,
+    Day,
+    MaybeFile,
+    Start,
+    Weather,
+    asked_period,
+    flag,
+    with_flags,
+)
 from evoload.cli.output import refuse_to_overwrite, say, say_notes
 from evoload.cli.pipeline import find_project
 from evoload.errors import ProjectError, SettingsError
@@ -16,6 +29,8 @@ if TYPE_CHECKING:
     from evoload.forecasting.model import Model
     from evoload.meter.meter import Meter
     from evoload.project.live import LiveSite, Served
+
+_WEEKS_FOR_A_GAP = 6
 
 
 @with_flags(forecasting=FORECASTING, choice=MODEL | SCHEDULER, reading=READING)
@@ -31,34 +46,40 @@ def forecast(
     from_now: Annotated[
         bool, typer.Option("--from-now", help="In a project whose readings have stopped, forecast from the present.")
     ] = False,
+    day: Day = None,
+    start: Start = None,
 ) -> None:
     """Forecast the load, from a meter file or in a project.
 
     With FILE, it fits a model, which takes a minute or two, and keeps nothing but what you ask for. Without FILE, it
     uses the project's champion, the model in service, and records the forecast in the ledger. The forecast starts after
-    the last reading. It is in kW; q10 to q90 is the 80% band, and q05 to q95 the 90% band.
+    the last reading, or where --day or --start says: up to 8 days later. It is in kW; q10 to q90 is the 80% band, and
+    q05 to q95 the 90% band.
 
     Examples:
       evoload forecast meter.csv --timezone Europe/London --report report.html
       evoload forecast meter.csv --weather weather.csv --horizon 7d --out week.csv
-      evoload -C site forecast --out tomorrow.csv
+      evoload -C site forecast --day tomorrow --out tomorrow.csv
     """
     from evoload.config.settings import Settings
     from evoload.files import write_text
     from evoload.meter.text import to_csv
 
     refuse_to_overwrite([file, weather], [out, report])
+    asked = asked_period(day, start)
     if file is not None and from_now:
-        raise SettingsError("--from-now is for a project. A FILE is forecast from its last reading.")
+        raise SettingsError("--from-now is for a project. For a FILE, say when to start with --day or --start.")
     if file is not None:
         settings = Settings.parse({"forecast": forecasting} | choice)
         meter = read_and_describe(file, weather, reading)
+        if asked:
+            meter, settings, asked = _aimed_at(meter, settings, asked, is_stated="gap" in forecasting)
         model = fit_and_describe(meter, settings)
-        table = model.forecast(meter)
+        table = model.forecast(meter, **asked)
     else:
         refuse_without_file(forecasting, choice, reading)
         site = live_site(context, "forecast")
-        served = _serve(site, weather, from_now)
+        served = _serve(site, weather, from_now, asked)
         (meter, model), table = served.source, served.table
     say_notes([*model.notes, *table.attrs["notes"]])
     if out is None:
@@ -128,8 +149,29 @@ def with_weather(site: "LiveSite", weather: Path) -> "Meter":
     return read_raw(site.project, weather=[weather])
 
 
-def _serve(site: "LiveSite", weather: Path | None, from_now: bool) -> "Served":
-    served = site.forecast(from_now, None if weather is None else with_weather(site, weather))
+def _aimed_at(
+    meter: "Meter", settings: "Settings", asked: dict[str, str | None], is_stated: bool
+) -> tuple["Meter", "Settings", dict[str, str | None]]:
+    """Check the period before the fit. Fit on the readings before it, and for its gap if there are enough of them."""
+    from evoload.durations import WEEK, format_gap
+    from evoload.features.task import task_for
+    from evoload.forecasting.period import check_reach, date_of, local, period_of
+
+    asked = asked | {"day": asked["day"] and str(date_of(asked["day"], meter.timezone))}  # the fit may pass midnight
+    task = task_for(meter, settings.forecast)
+    check_reach(meter, task, period := period_of(meter, task, **asked))
+    if (gap := (period.first - len(meter)) * meter.step) < timedelta(0):
+        meter = meter.head(period.first)
+        say_notes([f"The readings from {local(meter.end, meter)} on are left out, as the forecast starts there."])
+    elif gap and not is_stated and meter.load.count() * meter.step >= _WEEKS_FOR_A_GAP * WEEK:
+        say(f"Gap: {format_gap(gap)} from the end of the readings to the start. The model is fitted and tested for it.")
+        forecast = settings.forecast.model_copy(update={"gap": format_gap(gap)})
+        settings = settings.model_copy(update={"forecast": forecast})
+    return meter, settings, asked
+
+
+def _serve(site: "LiveSite", weather: Path | None, from_now: bool, asked: dict[str, str | None]) -> "Served":
+    served = site.forecast(from_now, None if weather is None else with_weather(site, weather), **asked)
     describe_model(served.source[1], served.version)
     served.table.attrs["notes"] = list(served.notes)
     return served

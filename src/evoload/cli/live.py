@@ -47,6 +47,8 @@ def monitor(context: typer.Context, as_json: AsJson = False) -> None:
         print("Forecasts: ", ", ".join(f"{count:,} intervals {source}" for source, count in facts["scored"].items()))
     for alert in facts["alerts"].values():
         print(f"Alert:      {alert}")
+    if found.advice:
+        print(f"Advice:     {found.advice}")
     if found.retrain:
         print("A retrain is due: run `evoload retrain`.")
 

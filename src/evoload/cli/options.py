@@ -20,6 +20,12 @@ Weather = Annotated[
     typer.Option(metavar="FILE", help="A table of times and temperatures: the past, and the forecast if you have one."),
 ]
 
+Day = Annotated[
+    str | None,
+    typer.Option("--day", metavar="DAY", help="Forecast this day on the site's clock: today, tomorrow or a date."),
+]
+Start = Annotated[str | None, typer.Option("--start", metavar="TIME", help="Forecast the horizon from this time.")]
+
 Flags = dict[str, tuple[Any, str | None, str]]
 """For each flag: its type, what stands for its value, and its help."""
 
@@ -42,6 +48,7 @@ READING: Flags = {
 }
 FORECASTING: Flags = {
     "horizon": (str, "DURATION", "How far ahead, from one step to 7d.  [default: 24h]"),
+    "gap": (str, "DURATION", "The usual time from the last reading to the forecast's start, up to 8d.  [default: 0h]"),
     "country": (str, "CODE", "Whose holidays apply, such as GB or DE-BY, or 'none'.  [default: from the zone]"),
     "closures": (str, "DATES", "The site's own days off, such as 2024-08-15,2024-12-23..2025-01-03."),
     "preset": (Literal["quick", "standard", "thorough"], None, "How long to search and train.  [default: quick]"),
@@ -74,6 +81,17 @@ def with_flags(**groups: Flags) -> Callable[[Callable[..., None]], Callable[...,
         return gathered
 
     return decorate
+
+
+def asked_period(day: str | None, start: str | None) -> dict[str, str | None]:
+    """`--day` and `--start`, checked, as keys of the `live` block. Either one replaces both of a file's."""
+    from evoload.config.base import day_text, time_text
+
+    if day is not None and start is not None:
+        raise SettingsError("--day and --start both say when the forecast starts. Give only one of the two.")
+    if day is None and start is None:
+        return {}
+    return {"day": None if day is None else day_text(day), "start": None if start is None else time_text(start)}
 
 
 def flag(name: str) -> str:

@@ -133,7 +133,7 @@ NAMES: dict[str, dict[str, str]] = {
     "operations.replay": {"Attempt": "RetrainAttempt", "Opening": "FirstChampion", "Outcome": "PolicyResult"},
     "project.aliases": {"reward": "compat.adapters:reward"},
     "project.data_stages": {"check": "pipeline.data:check", "ingest": "pipeline.data:ingest"},
-    "project.live": {"LAST_GOOD": "compat.adapters:LAST_GOOD", "lacks_weather": "site.lifecycle:lacks_weather"},
+    "project.live": {"LAST_GOOD": "compat.adapters:LAST_GOOD", "lacks_weather": "site.issuing:lacks_weather"},
     "project.monitoring": {"LAST_RETRAIN": "site.lifecycle:LAST_RETRAIN", "standing_of": "compat.adapters:standing_of"},
     "project.retrain_stage": {"RetrainStage": "compat.adapters:RetrainStage"},
     "project.search_stage": {"SearchStage": "compat.adapters:SearchStage"},

@@ -1,5 +1,6 @@
 """The rules that all settings share: unknown keys are errors, and errors suggest the fix."""
 
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date, datetime
@@ -75,6 +76,15 @@ def day_text(value: Any) -> str:
     raise SettingsError(f"{str(value)!r} is not a day. Write today, tomorrow, or a date such as 2024-06-01.")
 
 
+def time_text(value: Any) -> str:
+    """A time in ISO 8601, with or without an offset. A URL turns the plus of an offset into a space."""
+    text = re.sub(r"([T ]\d\d:\d\d(?::\d\d)?) (\d\d:?\d\d)$", r"\1+\2", str(value).strip())
+    with suppress(ValueError):
+        if 1900 <= (time := datetime.fromisoformat(text.upper())).year <= 2200:
+            return time.isoformat()
+    raise SettingsError(f"{str(value)!r} is not a time. Write it like 2024-06-01T06:00, with or without an offset.")
+
+
 def _names(value: Any) -> Any:
     if isinstance(value, str):
         return tuple(name.strip() for name in value.split(",") if name.strip())
@@ -84,5 +94,6 @@ def _names(value: Any) -> Any:
 Duration = Annotated[str, BeforeValidator(_duration_text)]
 Gap = Annotated[str, BeforeValidator(_gap_text)]
 DayText = Annotated[str, BeforeValidator(day_text)]
+TimeText = Annotated[str, BeforeValidator(time_text)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
 """A list, or one text with commas."""

@@ -1,11 +1,11 @@
 """Settings of the live loop: schedules, servers, and when to retrain."""
 
 import re
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field, field_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from evoload.config.base import Duration, Section
+from evoload.config.base import DayText, Duration, Section, TimeText
 from evoload.durations import parse_duration
 
 Port = Annotated[int, Field(ge=1, le=65535)]
@@ -27,13 +27,21 @@ class LiveSettings(Section):
 
     forecast_schedule: Schedule = Field(default="5 * * * *", description="Cron on the site's clock, or a duration.")
     monitor_schedule: Schedule = Field(default="35 */6 * * *", description="Cron on the site's clock, or a duration.")
-    stale_after: Duration = Field(default="24h", description="Readings that end longer ago than this are stale.")
+    stale_after: Duration = Field(default="24h", description="Older readings are stale, unless that is usual.")
     overdue_after: Duration | None = Field(default="1h", description="A scheduled run this late is an alert.")
     webhook: str | None = Field(default=None, description="A URL that each decision is posted to, as JSON.")
     port: Port = Field(default=8000, description="The HTTP service's port.")
     prefect_port: Port = Field(default=4200, description="The port of the Prefect server that `evoload up` starts.")
     mlflow_port: Port = Field(default=5000, description="The port of the MLflow UI that `evoload up` starts.")
     max_body_mb: float = Field(default=10, gt=0, le=1000, description="The largest request body, in megabytes.")
+    day: DayText | None = Field(default=None, description="The day to forecast: today, tomorrow or a date.")
+    start: TimeText | None = Field(default=None, description="Forecast the horizon from this time instead.")
+
+    @model_validator(mode="after")
+    def _day_or_start(self) -> Self:
+        if self.day and self.start:
+            raise ValueError("a forecast covers a day, or the horizon from a start. Give only one of the two.")
+        return self
 
     @field_validator("webhook")
     @classmethod

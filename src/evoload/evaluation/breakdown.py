@@ -40,7 +40,7 @@ def scores_by(backtest: Backtest, by: By, index: pd.DatetimeIndex) -> pd.DataFra
     if by == "season":
         groups = season_of(local, zone)
     elif by == "lead":
-        groups = windows.leads[used] + 1
+        groups = windows.leads[used] - windows.history.frame.gap_steps + 1
     else:
         groups = np.asarray(local.hour if by == "hour" else local.day_of_week)
     labels = {"season": SEASONS, "weekday": WEEKDAYS}.get(by)

@@ -97,6 +97,7 @@ def _recent_shift(calibration: Calibration, forecaster: Forecaster, windows: Win
     seen = (past.targets[where] < origins[:, None, None]) & (earlier >= 7 * task.day_steps)[..., None]
     recent = np.where(seen, scaled[where], np.nan).reshape(len(origins), -1)
     evidence = np.sum(~np.isnan(recent), axis=1) / len(leads) * min(1.0, max(stride / task.day_steps, 0.25))
+    evidence /= 1 + gap / task.day_steps  # errors across a gap share its days, so each tells less
     trust = (evidence / (evidence + _PRIOR_ORIGINS))[:, None]
     return trust * np.nan_to_num(_row_quantiles(recent) - np.array(calibration.pooled))
 

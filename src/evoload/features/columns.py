@@ -3,7 +3,7 @@
 import numpy as np
 
 from evoload.features.column import Column
-from evoload.features.history import History, known, mean_before, running_sums, weighted_mean
+from evoload.features.history import History, known, mean_before, weighted_mean
 from evoload.features.short_horizon import short_horizon_columns
 
 GROUPS = {
@@ -20,12 +20,16 @@ GROUPS = {
 _LOOKBACK_DAYS = 14
 
 
-def build_columns(history: History, origins: np.ndarray, leads: np.ndarray, blind: bool = False) -> list[Column]:
+def build_columns(
+    history: History, origins: np.ndarray, leads: np.ndarray, blind: bool = False, as_of: np.ndarray | None = None
+) -> list[Column]:
     """All inputs for `origins` (n, 1) and `leads` (n, k). The first is the usual load for the target's time.
 
-    With `blind`, inputs known ahead are withheld for the horizon, as when no weather forecast is at hand.
+    With `blind`, inputs known ahead are withheld for the horizon, as when no weather forecast is at hand. With
+    `as_of` (n), they are as they were known at those positions, where that was kept.
     """
     targets = origins + leads
+    as_of = np.full(len(origins), len(history)) if as_of is None else as_of
     last = history.filled[origins - 1]
     daily = _daily_positions(history, origins, targets)
     usual = history.usual(targets, origins)
@@ -40,7 +44,7 @@ def build_columns(history: History, origins: np.ndarray, leads: np.ndarray, blin
         *_weeks(history, origins, targets, usual),
         *_year(history, origins, targets, usual),
         *_calendar(history, origins, targets),
-        *_weather(history, origins, targets, daily[..., 0] if blind else targets),
+        *_weather(history, origins, targets, daily[..., 0] if blind else targets, as_of),
         *_sensors(history, origins),
         *(short_horizon_columns(history, origins, targets, daily, usual) if history.frame.close_up else ()),
     ]
@@ -149,21 +153,22 @@ def _calendar(history: History, origins: np.ndarray, targets: np.ndarray) -> lis
     return [Column("calendar", name, column) for name, column in values.items()]
 
 
-def _weather(history: History, origins: np.ndarray, targets: np.ndarray, source: np.ndarray) -> list[Column]:
+def _weather(
+    history: History, origins: np.ndarray, targets: np.ndarray, source: np.ndarray, as_of: np.ndarray
+) -> list[Column]:
     """Each input known ahead: at the target, leading up to it, and against the times that the load lags come from."""
     day = history.frame.day_steps
     columns = []
-    for name, series in zip(history.frame.known_ahead, history.known_ahead_filled.T, strict=True):
-        now = series[source]
-        sums = running_sums(np.nan_to_num(series))
-        weeks = np.arange(1, 5)
-        usual = weighted_mean(series.take(history.days_before(targets[..., None], 7 * weeks), mode="clip"), 0.7**weeks)
+    for number, name in enumerate(history.frame.known_ahead):
+        series, weeks = history.input_series(number, origins, as_of), np.arange(1, 5)
+        now = series.at(source)
+        usual = weighted_mean(series.at(history.days_before(targets[..., None], 7 * weeks)), 0.7**weeks)
         values = {
             "now": now,
-            "3h": mean_before(sums, source + 1, day // 8) + 0 * now,
-            "day": mean_before(sums, source + 1, max(day, 2)) + 0 * now,
-            "since_origin": now - series[origins - 1],
-            "since_last_day": now - series.take(targets - day * ((targets - origins) // day + 1), mode="clip"),
+            "3h": series.mean_before(source + 1, day // 8) + 0 * now,
+            "day": series.mean_before(source + 1, max(day, 2)) + 0 * now,
+            "since_origin": now - series.at(origins - 1),
+            "since_last_day": now - series.at(targets - day * ((targets - origins) // day + 1)),
             "against_usual": now - usual,
         }
         columns += [Column("weather", f"{name}:{key}", column) for key, column in values.items()]

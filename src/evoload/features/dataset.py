@@ -82,6 +82,7 @@ class DatasetSpec:
         if self.emphasis is not None:
             windows = self._emphasised(windows, ~held, self.emphasis)
             used = within(windows, ~held)
+        windows = windows.with_recorded_weather()
         regression = self.scaler or _regression_of(windows, used, self.late)
         fit = _rows(windows.scaled(regression), used)
         return Dataset(fit, self.validation_rows(regression) if self.validate else None)

@@ -14,6 +14,7 @@ import pandas as pd
 from evoload.config.settings import ForecastSettings
 from evoload.features.calendar import Calendar, build_calendar
 from evoload.features.task import ForecastTask, task_for
+from evoload.features.weather import AsKnown, InputSeries, KeptForecasts
 from evoload.meter.meter import Meter
 from evoload.meter.quality import GOOD, find_flags
 
@@ -44,6 +45,8 @@ class History:
     """What, if anything, is wrong with each reading: an index into `meter.quality.KINDS`."""
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
     """Lets a worker process recognise a history that it has already prepared."""
+    kept: tuple[KeptForecasts | None, ...] = ()
+    """For each input known ahead, the forecasts of it that were kept with their times of arrival."""
 
     def __len__(self) -> int:
         return len(self.actual)
@@ -138,6 +141,21 @@ class History:
     def sensors_filled(self) -> np.ndarray:
         return fill_from_past(self.sensors, self.frame.day_steps, days=(1,))
 
+    def uses_kept(self, column: int, as_of: np.ndarray) -> np.ndarray:
+        """Which forecasts, made at these positions, take an input as it was known. A live one has the latest."""
+        kept = self.kept[column] if column < len(self.kept) else None
+        return (as_of < len(self)) & (kept is not None and kept.covers(as_of, self.frame.day_steps))
+
+    def as_known(self, column: int, origins: np.ndarray, as_of: np.ndarray) -> AsKnown | None:
+        """An input known ahead, as it was known to the forecasts made at `as_of`. None if all take it as recorded."""
+        if not (uses := self.uses_kept(column, as_of)).any() or (kept := self.kept[column]) is None:
+            return None
+        recorded = self.known_ahead[:, column]
+        return AsKnown(kept, recorded, origins, np.where(uses, as_of, len(recorded)), self.frame.day_steps)
+
+    def input_series(self, column: int, origins: np.ndarray, as_of: np.ndarray) -> InputSeries:
+        return self.as_known(column, origins, as_of) or _Recorded(self.known_ahead_filled[:, column])
+
     def days_before(self, positions: np.ndarray, days: np.ndarray | int) -> np.ndarray:
         """The positions at the same local time, some days earlier. They may be negative."""
         shift = self.calendar.clock_shift
@@ -167,6 +185,21 @@ class History:
         return weighted_mean(known(self.actual, earlier, origins[..., None]), weights)
 
 
+@dataclass(frozen=True)
+class _Recorded:
+    filled: np.ndarray
+
+    def at(self, positions: np.ndarray) -> np.ndarray:
+        return self.filled.take(positions, mode="clip")
+
+    def mean_before(self, ends: np.ndarray, steps: int) -> np.ndarray:
+        return mean_before(self._sums, ends, steps)
+
+    @cached_property
+    def _sums(self) -> np.ndarray:
+        return running_sums(np.nan_to_num(self.filled))
+
+
 def build_history(meter: Meter, frame: ForecastTask, hindsight: bool = False) -> History:
     """Lay a meter out for a task. An input that the meter lacks is taken as missing.
 
@@ -180,6 +213,7 @@ def build_history(meter: Meter, frame: ForecastTask, hindsight: bool = False) ->
         calendar=build_calendar(grid, frame.step, frame.timezone, frame.country, frame.closures),
         known_ahead=_columns(meter.known_ahead, frame.known_ahead, grid),
         sensors=_columns(meter.sensors, frame.sensors, grid[: len(meter)]),
+        kept=tuple(KeptForecasts.of(meter, name, grid) for name in frame.known_ahead),
     )
 
 

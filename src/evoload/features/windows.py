@@ -26,6 +26,8 @@ class Windows:
     leads: np.ndarray
     blind: bool = False
     """Withhold the inputs known ahead over the horizon."""
+    made_at: np.ndarray | None = None
+    """The position at which each forecast is made, which settles what weather it knows. By default, its start."""
 
     @property
     def targets(self) -> np.ndarray:
@@ -35,6 +37,10 @@ class Windows:
     def starts(self) -> np.ndarray:
         """The first target of each origin."""
         return self.origins + self.leads[:, 0]
+
+    @property
+    def as_of(self) -> np.ndarray:
+        return self.starts if self.made_at is None else self.made_at
 
     @property
     def off(self) -> np.ndarray:
@@ -50,12 +56,24 @@ class Windows:
     @property
     def without_weather(self) -> np.ndarray:
         """Which targets lack the first of the inputs known ahead: the temperature, where there is one."""
+        if known := self.history.as_known(0, self.origins, self.as_of):
+            return np.isnan(known.unfilled(self.targets)) | self.blind
         first = self.history.known_ahead[:, :1]
         return (np.isnan(first[self.targets]) | self.blind).any(axis=-1)
 
+    @property
+    def kept_share(self) -> float:
+        """The share of the forecasts that take the weather as it was known, and not as it was recorded."""
+        return float(self.history.uses_kept(0, self.as_of).mean())
+
     def rows(self, which: np.ndarray | slice) -> "Windows":
         """Some of the origins."""
-        return replace(self, origins=self.origins[which], leads=self.leads[which])
+        made_at = None if self.made_at is None else self.made_at[which]
+        return replace(self, origins=self.origins[which], leads=self.leads[which], made_at=made_at)
+
+    def with_recorded_weather(self) -> "Windows":
+        """For rows to learn from: the load answers to the weather that came, not to the forecast of it."""
+        return replace(self, made_at=np.full(len(self.origins), len(self.history)))
 
     def chunks(self) -> list["Windows"]:
         """Pieces small enough to build at once."""
@@ -67,7 +85,7 @@ class Windows:
         """The unscaled inputs, (n, k, columns)."""
         pieces = []
         for chunk in self.chunks():
-            columns = build_columns(self.history, chunk.origins[:, None], chunk.leads, self.blind)
+            columns = build_columns(self.history, chunk.origins[:, None], chunk.leads, self.blind, chunk.as_of)
             pieces.append(np.stack([np.broadcast_to(c.values, chunk.leads.shape) for c in columns], -1, dtype="f4"))
         return np.concatenate(pieces)
 

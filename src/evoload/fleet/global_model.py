@@ -125,7 +125,8 @@ class GlobalModels:
         return found
 
     def _index(self) -> _Index:
-        return _Index(offered=self.offered, priors=self.priors, files=hashes_of(self.files))
+        version: Literal[1, 2] = 2 if any(each.gap_steps for each in self.priors) else 1
+        return _Index(format_version=version, offered=self.offered, priors=self.priors, files=hashes_of(self.files))
 
 
 def before_test(meter: Meter, split: SplitSettings) -> Meter:

@@ -99,7 +99,7 @@ def _fit(past: Meter, meter: Meter, global_models: GlobalModels, settings: Setti
 def _test(model: Model, meter: Meter, start: int) -> tuple[pd.DataFrame, ErrorRecord]:
     meter, history = model.prepare(meter)
     stride = history.frame.stride * (1 + (len(meter) - start) // history.frame.stride // MOST_ORIGINS)
-    origins = np.arange(len(meter) - stride, start - 1, -stride)[::-1]
+    origins = np.arange(len(meter) - stride, max(start - 1, history.frame.gap_steps), -stride)[::-1]
     table = tested_forecasts(model, meter, whole_horizon(history, origins)) if len(origins) else None
     if table is None or table["actual"].isna().all():
         raise NotEnoughHistoryError("The test period holds no readings.")

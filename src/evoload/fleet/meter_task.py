@@ -20,7 +20,8 @@ from evoload.meter.fingerprint import Fingerprint, fingerprint_of, were_replaced
 from evoload.meter.meter import Meter
 from evoload.models.architecture import Architecture
 from evoload.monitoring.drift import Assessment, MonitoredModel
-from evoload.site.lifecycle import ASSESSMENT, LAST_RETRAIN, Site, lacks_weather, retrain_record, verdict_on
+from evoload.site.issuing import lacks_weather, to_record
+from evoload.site.lifecycle import ASSESSMENT, LAST_RETRAIN, Site, retrain_record, verdict_on
 from evoload.site.memory import MemoryLedger, MemoryRegistry
 from evoload.site.outcomes import Promote, PromotionVerdict
 from evoload.site.promotion import CHAMPION, decide, same_task
@@ -71,6 +72,8 @@ class MeterResult:
     events: tuple[tuple[str, str, Mapping[str, Any]], ...] = ()
     """What the monitor recorded."""
     without_weather: bool = False
+    recorded: pd.DataFrame | None = None
+    """What the meter's ledger keeps of the forecast."""
 
 
 @dataclass(frozen=True)
@@ -164,8 +167,10 @@ def still_suits(serving: MeterChampion, meter: Meter, settings: Settings) -> boo
 
 
 def _forecast(site: Site, summary: MeterSummary) -> MeterResult:
-    meter, table = site.meter, site.forecast().table()
+    meter, made = site.meter, site.forecast(start=site.settings.live.start, day=site.settings.live.day)
+    table = made.table()
     if not np.isfinite(table.select_dtypes("number")).all(axis=None):
         raise IncompatibleModelError("Its model gives forecasts that are not numbers. Check it with `evoload inspect`.")
-    blind = lacks_weather(site.registry.serving()[0], meter)
-    return MeterResult(summary, table, meter.end, landmarks=fingerprint_of(meter), without_weather=blind)
+    blind = lacks_weather(site.registry.serving()[0], meter, made.timestamps)
+    facts: dict[str, Any] = {"without_weather": blind, "recorded": to_record(made, meter)}
+    return MeterResult(summary, table, meter.end, landmarks=fingerprint_of(meter), **facts)

@@ -8,12 +8,13 @@ from pathlib import Path
 from pydantic import BaseModel, Field
 
 from evoload.config.base import Duration
+from evoload.config.live import LiveSettings
 from evoload.config.settings import Settings
 from evoload.durations import parse_duration
 from evoload.errors import ProjectError
 from evoload.files import write_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _FITTING = {"data", "forecast", "model", "split", "search", "train"}
 
 
@@ -40,7 +41,10 @@ class Request(BaseModel, frozen=True):
         return hashlib.sha256(json.dumps([chosen, bool(self.weather)], sort_keys=True).encode()).hexdigest()[:16]
 
     def save(self, out: Path) -> None:
-        write_text(_file(out), self.model_dump_json(indent=1, exclude={"settings": {"live"}}))
+        """Of the `live` block, a fleet uses only which day to forecast. The rest may hold a secret."""
+        unused = set(LiveSettings.model_fields) - {"day", "start"}
+        current = self.model_copy(update={"format_version": FORMAT_VERSION})
+        write_text(_file(out), current.model_dump_json(indent=1, exclude={"settings": {"live": unused}}))
 
 
 def last_request(out: Path) -> Request | None:

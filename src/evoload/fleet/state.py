@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from datetime import UTC, datetime
 from pathlib import Path
 
 from evoload.config.settings import PromotionSettings
@@ -16,6 +17,7 @@ from evoload.fleet.sources import MeterSource
 from evoload.fleet.store import MeterState, Store, safe_names
 from evoload.fleet.tested import extended
 from evoload.forecasting.model import Model
+from evoload.forecasting.period import date_of
 from evoload.monitoring.drift import WATCHED_DAYS, MonitoredModel
 from evoload.registry.lookup import Target
 from evoload.site.lifecycle import verdict_on
@@ -33,10 +35,11 @@ class FleetState:
         """Those that this run found to have drifted, even if it has put that right."""
         self._ledgers, self._settings, self._retrain = out / ".evoload" / "ledgers", request.settings, retrain
         self._key, self._safe = request.key, safe_names(list(self.sources))
+        self._began = datetime.now(UTC)
 
     def needs_work(self, name: str) -> bool:
         entry = self.store.entry(name)
-        if entry.seen != self._state(name):
+        if entry.seen != self._state(name, entry):
             return True
         if entry.failure:
             return False
@@ -55,7 +58,7 @@ class FleetState:
         """Register, save and record. The meter's row comes last, so a run that is killed before it does this again."""
         entry, safe, ledger = self.store.entry(name), self._safe[name], self._ledger(name)
         if isinstance(result, MeterFailure):
-            entry.seen, entry.failure = self._state(name) if result.lasting else "", result.reason
+            entry.seen, entry.failure = self._state(name, entry) if result.lasting else "", result.reason
             self.store.put(name, entry)
             return
         record, tested, member, made = None, None, result.member, result.challenge
@@ -91,9 +94,10 @@ class FleetState:
                 case AwaitsApproval():
                     entry.reason += f" Version {version} waits for approval."
             self.done.update(retrained=1, promoted=int(result.promote))
-        ledger.issue(result.forecast, entry.version, result.without_weather)
-        entry.seen, entry.failure, entry.outcome = self._state(name), None, result.outcome
-        entry.landmarks = result.landmarks
+        if result.recorded is not None and len(result.recorded):
+            ledger.issue(result.recorded, entry.version, result.without_weather)
+        entry.failure, entry.outcome, entry.landmarks = None, result.outcome, result.landmarks
+        entry.seen = self._state(name, entry)
         self.store.put(name, entry, record, result.forecast, tested)
         self.done["renewed" if member is None else "fitted"] += 1
 
@@ -123,7 +127,11 @@ class FleetState:
         """The meter's line in the summary."""
         if entry.failure or entry.outcome is None:
             return MeterSummary.failed(name, entry.failure or "It has not been fitted yet.")
-        alert = entry.reason if entry.due or entry.status in ("drift", "data_fault", "retrained", "refitted") else ""
+        alert = (
+            entry.reason
+            if entry.due or entry.status in ("drift", "data_fault", "degraded", "retrained", "refitted")
+            else ""
+        )
         message = " ".join(filter(None, [alert, entry.outcome.message]))
         live = {"version": entry.version, "drift": entry.status or "", "message": message}
         return entry.outcome.model_copy(update=live)
@@ -140,8 +148,8 @@ class FleetState:
             self.store.put(name, entry, record)
         until = model.manifest.fitted_until
         monitored = MonitoredModel(model, self.store.record(name), max(until, entry.since or until))
-        forecast, tested = self.store.tables(name)
-        issued = self._ledger(name).forecasts(max(monitored.since, forecast["timestamp"].iloc[0] - WATCHED_DAYS * DAY))
+        tested, read_until = self.store.tables(name)[1], entry.outcome.end or until
+        issued = self._ledger(name).forecasts(max(monitored.since, read_until - WATCHED_DAYS * DAY))
         issued = issued[(issued["version"] == target.version).fillna(False)]
         facts = (
             target.version,
@@ -152,8 +160,11 @@ class FleetState:
         )
         return MeterChampion(monitored, entry.outcome, issued, entry.population, entry.landmarks, *facts)
 
-    def _state(self, name: str) -> str:
-        return f"{self._key} {self.sources[name].digest}"
+    def _state(self, name: str, entry: MeterState) -> str:
+        """It changes with the settings, the meter's files, and the day or start that is asked for."""
+        live, zone = self._settings.live, entry.outcome.timezone if entry.outcome else "UTC"
+        asked = str(date_of(live.day, zone, self._began)) if live.day else live.start
+        return " ".join(filter(None, [self._key, self.sources[name].digest, asked]))
 
     def _ledger(self, name: str) -> Ledger:
         return Ledger(self._ledgers / f"{self._safe[name]}.db")

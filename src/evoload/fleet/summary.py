@@ -1,19 +1,23 @@
 """A fleet's outputs: forecasts.csv, summary.csv, total.csv and fleet.html."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
+from statistics import median_low
 from zoneinfo import ZoneInfo
 
 import pandas as pd
 
-from evoload.durations import DAY
+from evoload.config.settings import Settings
+from evoload.durations import DAY, LONGEST_GAP, format_gap, parse_duration, parse_gap
 from evoload.evaluation.quantiles import LEVELS
 from evoload.files import replacing, write_text
 from evoload.fleet.meter_summary import MeterSummary
 from evoload.fleet.page import headlines, render_fleet
 from evoload.fleet.total import RunningTotal, Total
 from evoload.fleet.total_plan import Plan, plan_total
+from evoload.forecasting.period import spoken
 from evoload.meter.text import to_csv
 
 Tables = Callable[[str], tuple[pd.DataFrame, pd.DataFrame]]
@@ -24,10 +28,17 @@ _SUMMARY_COLUMNS = [name for name in MeterSummary.model_fields if name not in ("
 _ROWS_AT_ONCE = 2000
 
 
-def write_outputs(out: Path, outcomes: Sequence[MeterSummary], tables: Tables, notes: Sequence[str]) -> str:
+def write_outputs(
+    out: Path, outcomes: Sequence[MeterSummary], tables: Tables, notes: Sequence[str], settings: Settings | None = None
+) -> str:
     """Write each file in one step, holding one meter's tables at a time. Returns a few lines for the terminal."""
-    plan = plan_total(outcomes, _horizon(outcomes, tables))
-    total = _write_forecasts(out / "forecasts.csv", outcomes, tables, plan)
+    moved = settings and (settings.live.day or settings.live.start or parse_gap(settings.forecast.gap))
+    starts = {
+        each.meter: tables(each.meter)[0]["timestamp"].iloc[0] for each in outcomes if moved and each.status == "ok"
+    }
+    plan = plan_total(outcomes, _horizon(outcomes, tables), starts)
+    plan = plan and replace(plan, remarks=(*plan.remarks, *_gap_remarks(outcomes, plan, settings)))
+    total = _write_forecasts(out / "forecasts.csv", outcomes, tables, plan, settings)
     _write_summary(out / "summary.csv", outcomes, plan)
     summed = total.forecast if total else pd.DataFrame(columns=_FORECAST_COLUMNS)
     summed = summed.assign(meters=len(plan.covered) if plan else 0)
@@ -36,13 +47,28 @@ def write_outputs(out: Path, outcomes: Sequence[MeterSummary], tables: Tables, n
     return "\n".join(headlines(outcomes, plan, total))
 
 
+def _gap_remarks(outcomes: Sequence[MeterSummary], plan: Plan, settings: Settings | None) -> list[str]:
+    """A meter's intervals widen with the gap. The total's come from its test, which has only the usual one."""
+    usual = parse_gap(settings.forecast.gap) if settings else timedelta(0)
+    gap = median_low(plan.start - each.end for each in outcomes if each.end and each.meter in plan.covered)
+    if gap <= usual + DAY / 2:
+        return []
+    return [
+        f"The forecasts start {spoken(gap)} after the readings, and were tested at a gap of {format_gap(usual)}. So "
+        "the total's intervals are too narrow, and its scores too good. "
+        f"Give --gap {format_gap(min(gap, LONGEST_GAP))}."
+    ]
+
+
 def _horizon(outcomes: Sequence[MeterSummary], tables: Tables) -> timedelta:
     """That of the meter with the finest step, as a coarse one's is rounded."""
     finest = min((each for each in outcomes if each.status == "ok"), key=lambda o: o.step_seconds or 0, default=None)
     return timedelta(seconds=len(tables(finest.meter)[0]) * (finest.step_seconds or 0)) if finest else DAY
 
 
-def _write_forecasts(path: Path, outcomes: Sequence[MeterSummary], tables: Tables, plan: Plan | None) -> Total | None:
+def _write_forecasts(
+    path: Path, outcomes: Sequence[MeterSummary], tables: Tables, plan: Plan | None, settings: Settings | None
+) -> Total | None:
     """Each meter's times are on its own clock."""
     running = None
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
@@ -53,7 +79,8 @@ def _write_forecasts(path: Path, outcomes: Sequence[MeterSummary], tables: Table
             file.write(to_csv(rows, outcome.timezone).partition("\n")[2])
             if plan and outcome.meter in plan.covered:
                 running = running or RunningTotal(plan, timedelta(seconds=len(forecast) * (outcome.step_seconds or 0)))
-                running.add(outcome, forecast, tested)
+                horizon = parse_duration(settings.forecast.horizon) if settings and settings.live.day else None
+                running.add(outcome, forecast, tested, horizon)
     return running.result() if running else None
 
 

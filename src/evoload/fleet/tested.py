@@ -41,7 +41,7 @@ def forecasts_since(model: Model, meter: Meter, until: datetime) -> tuple[pd.Dat
     end = len(meter) - (len(meter) - old_end) % stride
     watched = end - WATCHED_DAYS * task.day_steps
     first = max(max(old_end, watched) - task.horizon_steps + 1, meter.position(model.manifest.fitted_until))
-    origins = after_a_day(np.arange(end - stride, first - 1, -stride)[::-1], meter)
+    origins = after_a_day(np.arange(end - stride, first - 1, -stride)[::-1], meter, task.gap_steps)
     if end <= old_end or not len(origins):
         return None, until
     known, history = model.prepare(meter.head(end))
@@ -52,7 +52,9 @@ def beside_tested(model: Model, meter: Meter, tested: pd.DataFrame, name: str) -
     """The model's forecasts from the origins of `tested`, whose own go by `name`. None if under a day is scored."""
     meter, history = model.prepare(meter)
     origins, targets = (meter.load.index.get_indexer(tested[column]) for column in ("origin", "timestamp"))
-    kept = (origins > 0) & (targets >= origins) & (targets - origins < history.frame.horizon_steps)
+    kept = (
+        (origins > history.frame.gap_steps) & (targets >= origins) & (targets - origins < history.frame.horizon_steps)
+    )
     if np.sum(history.flags[targets[kept]] == GOOD) < history.frame.day_steps:
         return None
     starts, rows = np.unique(origins[kept], return_inverse=True)

@@ -51,7 +51,10 @@ class RunningTotal:
         self._all = np.zeros(3)
         self._never_negative = True
 
-    def add(self, outcome: MeterSummary, forecast: pd.DataFrame, tested: pd.DataFrame) -> None:
+    def add(
+        self, outcome: MeterSummary, forecast: pd.DataFrame, tested: pd.DataFrame, horizon: timedelta | None = None
+    ) -> None:
+        """`horizon` is that of the tested forecasts, where the live one is of another length."""
         step = timedelta(seconds=outcome.step_seconds or 0)
         lag = forecast["timestamp"].iloc[0] - self._plan.start
         leads, edges = self._cells(step, lag)
@@ -61,7 +64,7 @@ class RunningTotal:
         low, high = BANDS["80"]
         size = float(np.mean(forecast[high] - forecast[low])) / _DEVIATIONS_IN_80
         if len(tested):
-            laid = self._laid_out(tested, step, lag, len(live))
+            laid = self._laid_out(tested, step, lag, max(1, horizon // step) if horizon else len(live))
             present = ~np.isnan(sum(laid.values()))
             if present.any():
                 size = float(np.sqrt(np.mean((laid["actual"] - laid["forecast"])[present] ** 2)))

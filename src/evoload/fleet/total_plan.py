@@ -1,8 +1,8 @@
 """Which meters the total covers, from when, and in what steps."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from statistics import median_high
 
@@ -30,6 +30,8 @@ class Plan:
     remarks: tuple[str, ...]
     reach: timedelta = DAY
     """About how far from the start a covered meter's readings may end."""
+    starts: Mapping[str, datetime] = field(default_factory=dict)
+    """Where forecasts do not start at the end of the readings, each meter's start."""
 
     def why_not(self, outcome: MeterSummary) -> str:
         """Why a meter is not in the total; nothing if it is."""
@@ -37,13 +39,24 @@ class Plan:
             return ""
         if outcome.end is None:
             return "it failed"
-        lag = outcome.end - self.start
+        lag = self.starts.get(outcome.meter, outcome.end) - self.start
         gap = counted(round(abs(lag) / DAY), "day") if abs(lag) >= DAY else format_duration(abs(lag))
-        return f"its readings end {gap} {'after' if lag > timedelta(0) else 'before'} the total starts"
+        subject = "its forecast starts" if self.starts else "its readings end"
+        return f"{subject} {gap} {'after' if lag > timedelta(0) else 'before'} the total starts"
 
 
-def plan_total(outcomes: Sequence[MeterSummary], horizon: timedelta = DAY) -> Plan | None:
-    """The largest group of meters whose readings end within reach of one time; of equal groups, the latest."""
+def plan_total(
+    outcomes: Sequence[MeterSummary], horizon: timedelta = DAY, starts: Mapping[str, datetime] | None = None
+) -> Plan | None:
+    """The largest group of meters whose forecasts start within reach of one time; of equal groups, the latest.
+
+    A forecast starts where the meter's readings end, unless `starts` has another time for it.
+    """
+    starts = starts or {}
+    outcomes = [
+        each.model_copy(update={"end": starts.get(each.meter, each.end), "tested_until": each.tested_until or each.end})
+        for each in outcomes
+    ]
     ended = [(each, each.end.timestamp()) for each in outcomes if each.status == "ok" and each.end]
     if not ended:
         return None
@@ -69,8 +82,9 @@ def plan_total(outcomes: Sequence[MeterSummary], horizon: timedelta = DAY) -> Pl
         timedelta(seconds=step),
         zone if 2 * sharing > len(group) else pacers[0].timezone if step == DAY.total_seconds() else "UTC",
         frozenset(each.meter for each in group),
-        _remarks(group, start, step),
+        _remarks(group, start, step, "forecasts of {} start" if starts else "readings of {} end"),
         short or DAY,
+        starts,
     )
 
 
@@ -83,12 +97,12 @@ def _on_grid(time: pd.Timestamp, edge: pd.Timestamp, step: int) -> pd.Timestamp:
     return edge + timedelta(seconds=step * round((time - edge).total_seconds() / step))
 
 
-def _remarks(group: list[MeterSummary], start: pd.Timestamp, step: int) -> tuple[str, ...]:
+def _remarks(group: list[MeterSummary], start: pd.Timestamp, step: int, subject: str) -> tuple[str, ...]:
     gaps = [abs(each.end - start) for each in group if each.end and each.end != start]
     finer, coarser = (sum(sign * ((each.step_seconds or 0) - step) > 0 for each in group) for sign in (-1, 1))
     length = format_duration(timedelta(seconds=step))
     remarks = {
-        f"The readings of {counted(len(gaps), 'meter')} end up to {max(gaps, default=DAY) / HOUR:.3g} hours from the "
+        f"The {subject.format(counted(len(gaps), 'meter'))} up to {max(gaps, default=DAY) / HOUR:.3g} hours from the "
         "total's start. Where such a forecast does not reach, its value at that time on another day stands in, or "
         "else its nearest value. The test does the same.": gaps,
         f"{counted(finer, 'meter')} with finer steps: averaged to {length}.": finer,

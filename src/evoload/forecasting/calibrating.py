@@ -9,20 +9,9 @@ from evoload.evaluation.backtest import Backtest
 from evoload.evaluation.intervals import calibrate
 from evoload.evaluation.metrics import mae
 from evoload.features.history import History
-from evoload.features.task import ForecastTask
 from evoload.forecasting.manifest import FORMAT_VERSION, Manifest
 from evoload.forecasting.model import Model
 from evoload.meter.meter import Meter
-from evoload.wording import listed
-
-
-def weather_notes(frame: ForecastTask) -> tuple[str, ...]:
-    if not frame.known_ahead:
-        return ()
-    return (
-        f"Scores take {listed(frame.known_ahead)} as known ahead. Where observed weather stands in for a "
-        "weather forecast, they flatter the model.",
-    )
 
 
 def facts_of(meter: Meter, history: History) -> dict[str, object]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from evoload.features.history import mean_before, running_sums
+from evoload.features.task import ForecastTask
 from evoload.features.windows import Windows
 from evoload.forecasting.forecast import Caveat
 from evoload.meter.meter import Meter
@@ -44,6 +45,26 @@ def _fault_start(meter: Meter, noticed: int) -> int:
     """A fault's first hours look like real readings. They can be told apart from the moment that it is noticed."""
     good = np.flatnonzero(find_flags(meter.head(noticed + 1))[:noticed] == GOOD)
     return int(good[-1]) + 1 if len(good) else noticed
+
+
+def weather_notes(frame: ForecastTask, kept_share: float = 0.0) -> tuple[str, ...]:
+    """What weather some scores rest on. `kept_share` of their forecasts had it as it was known at their start."""
+    if not frame.known_ahead:
+        return ()
+    names, flatters = listed(frame.known_ahead), "stands in for a weather forecast, they flatter the model."
+    if not kept_share:
+        return (f"Scores take {names} as known ahead. Where observed weather {flatters}",)
+    kept = f"Scores take {names} from the forecasts that had arrived by each start"
+    return (
+        f"{kept}."
+        if kept_share == 1
+        else f"{kept}, for {kept_share:.0%} of the starts. Where observed weather {flatters}",
+    )
+
+
+def is_of_weather(note: str) -> bool:
+    """Whether `weather_notes` gave it."""
+    return note.startswith("Scores take ")
 
 
 def input_notes(windows: Windows, broken: np.ndarray, learned: bool) -> list[str]:

@@ -1,4 +1,4 @@
-"""The late model, which forecasts at every gap up to the limit: a seasonal regression and boosted trees.
+"""The late model, which forecasts at every gap up to the limit: a seasonal regression, and trees for weather.
 
 A model is tuned at its usual gap. Spreading its training rows over eight days of leads would cost accuracy there, so
 the leads outside that range have a model of their own.
@@ -26,7 +26,10 @@ _LEAST_DAYS_FOR_TREES = 42
 
 @dataclass(frozen=True)
 class LateJob:
-    """Fit the late model of a manifest. A named model gets the regression alone, and a baseline a baseline."""
+    """Fit the late model of a manifest. A baseline's is a baseline.
+
+    Trees add nothing to the regression at these leads but the effect of weather, so only a blend with weather has them.
+    """
 
     manifest: Manifest
     spec: DatasetSpec
@@ -36,7 +39,7 @@ class LateJob:
     def of(cls, manifest: Manifest, spec: DatasetSpec, settings: Settings) -> "LateJob":
         """On the readings of `spec`, with the same emphasis."""
         days = np.sum(~np.isnan(spec.history.actual)) / manifest.frame.day_steps
-        wanted = manifest.name == NAME and days >= _LEAST_DAYS_FOR_TREES
+        wanted = manifest.name == NAME and bool(manifest.frame.known_ahead) and days >= _LEAST_DAYS_FOR_TREES
         spec = replace(spec, rows=min(spec.rows, _ROWS), validate=False, scaler=None, late=True)
         return cls(manifest, spec, min(settings.train_budget.trees, _TREES) * wanted)
 
@@ -48,19 +51,14 @@ class LateJob:
         if self.manifest.name in BASELINES:
             return self._best_baseline(), {}
         rows = (dataset_of(self.spec) if self.trees else self.spec.build()).fit
-        regression, members = rows.batch.scaler, []
-        files: dict[str, bytes] = {}
+        regression = rows.batch.scaler
         calibration = calibrate(rows.batch.windows, rows.target * regression.residual_scale, self._leads)
-        for weather in (True, False)[: bool(self.trees) * (1 + bool(self.manifest.frame.known_ahead))]:
-            name = "late" if weather else "late_no_weather"
-            member = BlendMember(
-                name=name, kind=TreesLearner.kind, weight=1, validation_rmse=0, steps=self.trees, weather=weather
-            )
-            learner = TreesLearner(self.spec, self.trees, self.spec.seed, weather, bin_rows=_BIN_ROWS)
-            files |= TreesLearner.save(member, learner.fit())
-            members.append(member)
-        calibration = _widening(calibration, self._gain_of_trees(calibration) if members else 1.0)
-        return LateModel(name=NAME, calibration=calibration, scaler=regression, members=tuple(members)), files
+        late = LateModel(name=NAME, calibration=_widening(calibration), scaler=regression)
+        if not self.trees:
+            return late, {}
+        member = BlendMember(name="late", kind=TreesLearner.kind, weight=1, validation_rmse=0, steps=self.trees)
+        files = TreesLearner.save(member, TreesLearner(self.spec, self.trees, self.spec.seed, bin_rows=_BIN_ROWS).fit())
+        return late.model_copy(update={"trees": member, "gain": self._gain_of_trees(calibration)}), files
 
     @property
     def _leads(self) -> int:
@@ -73,7 +71,7 @@ class LateJob:
         backtest = beside_baselines(windows, allowed, {})
         name = backtest.best_baseline
         calibration = calibrate(windows, backtest.actual - backtest.forecasts[name], self._leads)
-        return LateModel(name=name, calibration=_widening(calibration, 1.0))
+        return LateModel(name=name, calibration=_widening(calibration))
 
     def _gain_of_trees(self, regression: Calibration) -> float:
         """The trees' errors on their own rows are too small to go by. The regression's are not, as it has few weights.
@@ -82,10 +80,10 @@ class LateJob:
         """
         bands = lead_band(self.manifest.frame.leads)
         blend, alone = (np.array(each.by_band)[bands].mean() for each in (self.manifest.calibration, regression))
-        return float(np.clip(blend / alone, 0.5, 1.2))
+        return float(np.clip(blend / alone, 0.3, 1.0))
 
 
-def _widening(calibration: Calibration, factor: float) -> Calibration:
+def _widening(calibration: Calibration) -> Calibration:
     """Errors never shrink with the lead, whatever a sample says."""
-    by_band = factor * np.maximum.accumulate(calibration.by_band)
+    by_band = np.maximum.accumulate(calibration.by_band)
     return calibration.model_copy(update={"by_band": tuple(by_band.tolist())})

@@ -22,8 +22,10 @@ class LateModel(BaseModel, frozen=True):
     """`evoload`, or a baseline."""
     calibration: Calibration
     scaler: SeasonalRegression | None = None
-    members: tuple[BlendMember, ...] = ()
-    """Boosted trees that correct that regression; then, where there is weather, those that do without it."""
+    trees: BlendMember | None = None
+    """Boosted trees that correct that regression where the weather is known."""
+    gain: float = 1.0
+    """The share of the regression's error, as `calibration` has it, that they leave."""
 
 
 class Manifest(BaseModel, frozen=True):

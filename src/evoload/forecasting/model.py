@@ -16,7 +16,7 @@ from evoload.evaluation.quantiles import LEVELS
 from evoload.features.history import History, build_history
 from evoload.features.regions import choose_country
 from evoload.features.windows import Windows, whole_horizon
-from evoload.forecasting.fallback import FALLBACK, FALLBACK_LABEL, input_is_broken
+from evoload.forecasting.fallback import FALLBACK, FALLBACK_LABEL, input_is_broken, is_of_weather, weather_notes
 from evoload.forecasting.forecast import Caveat, Forecast
 from evoload.forecasting.manifest import Manifest
 from evoload.forecasting.period import Day, check_reach, local, padded, period_of
@@ -210,7 +210,8 @@ class Model:
         table = self.serving.table(meter, self.serving.anchored(meter, windows))
         table = table[table["timestamp"] < meter.end].reset_index(drop=True)
         if task.known_ahead:
-            table.attrs["notes"] += self.notes
+            of_weather = weather_notes(task, windows.kept_share) if self.name not in BASELINES else ()
+            table.attrs["notes"] += [*of_weather, *(note for note in self.notes if not is_of_weather(note))]
         if meter.load.index[first] < self.manifest.fitted_until:
             table.attrs["notes"].append(
                 f"The model was fitted on readings up to {self.manifest.fitted_until.isoformat()}; "

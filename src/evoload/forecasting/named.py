@@ -17,7 +17,8 @@ from evoload.evaluation.verdict import beats_baselines
 from evoload.features.enough import why_no_network
 from evoload.features.history import History, build_history
 from evoload.features.task import task_for
-from evoload.forecasting.calibrating import facts_of, manifest_of, weather_notes, with_error_ratios
+from evoload.forecasting.calibrating import facts_of, manifest_of, with_error_ratios
+from evoload.forecasting.fallback import weather_notes
 from evoload.forecasting.manifest import Manifest
 from evoload.forecasting.model import Model
 from evoload.forecasting.training import with_late_model
@@ -51,7 +52,9 @@ def fit_named(meter: Meter, settings: Settings, progress: Progress) -> Model:
     fit = succeeded(_run([job], settings, f"fitting {spec.name}", progress)[0])
     backtest = beside_baselines(job.validation_windows()[0], job.masks()[1], {spec.name: fit.validation})
     verdict = beats_baselines(backtest, spec.name, settings.promotion.min_gain)
-    notes = weather_notes(task) + ((f"Expect little of {spec.name}: {doubt}.",) if doubt else ())
+    notes = weather_notes(task, backtest.windows.kept_share) + (
+        (f"Expect little of {spec.name}: {doubt}.",) if doubt else ()
+    )
     if not verdict.passed:
         notes += (f"On validation {spec.name} did not beat the baselines: {verdict.reason}.",)
     manifest = manifest_of(meter, backtest, spec.name).model_copy(update={"notes": notes})

@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime, timedelta
 
 import pandas as pd
 
-from evoload.config.base import day_text
+from evoload.config.base import day_text, time_text
 from evoload.durations import DAY, HOUR, LONGEST_GAP, format_duration
 from evoload.errors import GapError, SettingsError
 from evoload.features.task import ForecastTask
@@ -34,7 +34,7 @@ def period_of(meter: Meter, task: ForecastTask, start: Moment | None = None, day
         return Period(first, end - first)
     if start is None:
         return Period(len(meter) + task.gap_steps, task.horizon_steps)
-    moment = to_utc(start, meter.timezone)
+    moment = to_utc(time_text(start), meter.timezone)
     first = _position(meter, moment)
     if (stamp := time_at(meter, first)) != moment:
         raise SettingsError(

@@ -25,6 +25,7 @@ from evoload.models.baselines import BASELINES
 from evoload.models.blend import Blend
 from evoload.models.learners import learner_of
 from evoload.models.learners.base import Files
+from evoload.models.learners.seasonal import NO_CORRECTION
 from evoload.models.protocol import Forecaster
 
 
@@ -43,16 +44,19 @@ class Serving:
         late = self.manifest.late
         if late is None or late.scaler is None:
             return BASELINES[late.name if late else FALLBACK]
-        trees = {member.weather: learner_of(member.kind).load(member, self.files) for member in late.members}
-        return Blend(late.scaler, [(1, trees[True])] if trees else [], self.manifest.floor, spare=trees.get(False))
+        trees = [(1.0, learner_of(late.trees.kind).load(late.trees, self.files))] if late.trees else []
+        return Blend(late.scaler, trees, self.manifest.floor, spare=NO_CORRECTION)
 
     @cached_property
     def late_calibration(self) -> Calibration:
         own, late = self.manifest.calibration, self.manifest.late
         if late is None:
             return own.model_copy(update={"by_band": (own.by_band[-1] * self._fallback_widening,)})
-        shared = {"optimism": own.optimism, "without_weather": own.without_weather} if late.members else {}
-        return late.calibration.model_copy(update=shared)
+        if late.trees is None:
+            return late.calibration
+        by_band = tuple(late.gain * size for size in late.calibration.by_band)
+        factors = {"optimism": own.optimism, "without_weather": 1 / late.gain}
+        return late.calibration.model_copy(update={"by_band": by_band} | factors)
 
     def anchored(self, meter: Meter, windows: Windows) -> Windows:
         """The same targets. An origin that follows a day of silence moves back to the last reading, if within reach."""
@@ -76,10 +80,6 @@ class Serving:
         if broken.any():
             forecast[broken] = last_good_week(meter, windows.rows(broken))
         return np.clip(forecast, self.manifest.floor, None)
-
-    def spread(self, windows: Windows) -> np.ndarray:
-        """The mean absolute error that validation leads one to expect at each origin and lead, in kW."""
-        return by_lead(windows, self.manifest.calibration.spread, self.late_calibration.spread)
 
     def names(self, windows: Windows) -> np.ndarray:
         """What the forecast from each origin goes by."""
@@ -150,7 +150,10 @@ def by_lead(
         return np.array((usual if own.all() else late)(windows))
     some, others = np.flatnonzero(own.any(axis=1)), np.flatnonzero(~own.all(axis=1))
     near = windows.rows(some)
-    first, second = usual(replace(near, leads=np.clip(near.leads, leads[0], leads[-1]))), late(windows.rows(others))
+    first, second = (
+        usual(replace(near, leads=np.clip(near.leads, leads[0], leads[-1]), made_at=near.as_of)),
+        late(windows.rows(others)),
+    )
     values = np.empty((*own.shape, *first.shape[2:]))
     values[own], values[~own] = first[own[some]], second[~own[others]]
     return values

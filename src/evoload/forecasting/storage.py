@@ -55,7 +55,7 @@ def _holds_only_a_model(folder: Path) -> bool:
 
 def read_folder(folder: Path) -> tuple[Manifest, dict[str, bytes]]:
     manifest = read_manifest(folder, Manifest, FORMAT_VERSION)
-    members = [*manifest.learners, *(manifest.late.members if manifest.late else ())]
+    members = [*manifest.learners, *([manifest.late.trees] if manifest.late and manifest.late.trees else [])]
     needed = [learner_of(m.kind).file_of(m) for m in members] + ([manifest.named.file] if manifest.named else [])
     return manifest, read_files(folder, manifest.files, needed)
 

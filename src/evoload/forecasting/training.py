@@ -12,7 +12,8 @@ from evoload.evaluation.verdict import beats_baselines, wins_most_days
 from evoload.features.dataset import DatasetSpec
 from evoload.features.history import History, build_history, history_to_fit
 from evoload.features.windows import sample_windows
-from evoload.forecasting.calibrating import facts_of, manifest_of, weather_notes, with_error_ratios
+from evoload.forecasting.calibrating import facts_of, manifest_of, with_error_ratios
+from evoload.forecasting.fallback import weather_notes
 from evoload.forecasting.late import LateJob
 from evoload.forecasting.manifest import Manifest
 from evoload.forecasting.model import Model
@@ -82,7 +83,7 @@ def check_skill(
 ) -> Manifest | NoSkill:
     """The manifest of a blend that beats the baselines on validation."""
     verdict = beats_baselines(validation, NAME, settings.promotion.min_gain)
-    notes = weather_notes(validation.windows.history.frame)
+    notes = weather_notes(validation.windows.history.frame, validation.windows.kept_share)
     if not verdict.passed and wins_most_days(validation, NAME):
         notes += (f"On validation the model beat the baselines on most days, but {verdict.reason}.",)
     elif not verdict.passed:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from evoload.meter.grid import Moment, interval_hours, make_grid, to_utc
+from evoload.meter.weather_forecast import WeatherForecast
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,6 +24,8 @@ class Meter:
         known_ahead: Weather and schedules, on the same grid. They may run on past the last reading.
         sensors: Inputs known only afterwards, on the same grid.
         keep_faults: Take every reading as real, even one that looks like a dead or stuck meter.
+        weather_forecasts: Deliveries of weather with their times of arrival. Backtests, contests and intervals then use
+            what had arrived when each forecast started, in place of `known_ahead`.
     """
 
     load: pd.Series
@@ -33,6 +36,7 @@ class Meter:
     known_ahead: pd.DataFrame = field(default_factory=pd.DataFrame)
     sensors: pd.DataFrame = field(default_factory=pd.DataFrame)
     keep_faults: bool = False
+    weather_forecasts: tuple[WeatherForecast, ...] = ()
 
     def __len__(self) -> int:
         return len(self.load)
@@ -125,7 +129,7 @@ class Meter:
         Returns:
             A meter with the same load.
         """
-        return replace(self, known_ahead=pd.DataFrame(), sensors=pd.DataFrame())
+        return replace(self, known_ahead=pd.DataFrame(), sensors=pd.DataFrame(), weather_forecasts=())
 
     def fingerprint(self) -> str:
         """Hash the readings, the inputs beside them, and their grid.

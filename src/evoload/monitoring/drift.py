@@ -17,12 +17,16 @@ from evoload.meter.meter import Meter
 from evoload.meter.quality import DEAD, GAP, GOOD, KINDS, STUCK, find_flags
 from evoload.models.baselines import BASELINES
 from evoload.monitoring.error_record import ErrorDay, ErrorRecord, baseline_rmse, record_from, record_of, scored_rows
+from evoload.monitoring.expectation import as_at_usual_gap, gap_factor, with_sizes
 from evoload.monitoring.outliers import find_outlier_day
 from evoload.monitoring.thresholds import SHORT_DAYS, Breach, Thresholds, learn_thresholds
 
 WATCHED_DAYS = 28
 _SECOND_LOOK = timedelta(days=14)
 _UNSETTLED_DAYS = 7
+_MUCH_FALLBACK, _NOTABLE = 0.25, 0.02
+
+Status = Literal["ok", "waiting", "drift", "data_fault", "degraded"]
 
 
 @dataclass(frozen=True)
@@ -68,7 +72,7 @@ class MonitoredModel:
 class Assessment(BaseModel, frozen=True):
     """Errors are in kW. The live ones cover the window that shows drift, or else the whole watched stretch."""
 
-    status: Literal["ok", "waiting", "drift", "data_fault"]
+    status: Status
     drift: bool
     retrain: bool
     reason: str
@@ -78,6 +82,12 @@ class Assessment(BaseModel, frozen=True):
     live_bias: float | None = None
     baseline_rmse: dict[str, float] = {}
     days: list[ErrorDay] = []
+    gap_factor: float = 1.0
+    """By how much the expected error and the threshold were raised for the forecasts' gaps and missing weather."""
+    fallback_share: float = 0.0
+    """Of the issued forecasts that were scored."""
+    advice: str | None = None
+    """A setting that would suit the feed better."""
 
 
 def watched_from(standing: MonitoredModel, meter: Meter) -> pd.Timestamp:
@@ -92,39 +102,36 @@ def meter_fault(meter: Meter) -> str | None:
 
 
 def assess(standing: MonitoredModel, meter: Meter, forecasts: pd.DataFrame, rule: DriftSettings) -> Assessment:
-    """Judge `forecasts` (`origin, timestamp, forecast, model`) against the readings that have come for them."""
-    flags = find_flags(meter)
-    rows = scored_rows(meter, forecasts, flags)
+    """Judge `forecasts` (`origin, timestamp, forecast, model`) against the readings that have come for them.
+
+    Each is held to what is expected at its own gap and leads. Drift is sought in the model's own forecasts, issued or
+    reconstructed. Only issued ones, the fallback's among them, can show that all is well.
+    """
+    flags, model = find_flags(meter), standing.model
+    rows = with_sizes(model, scored_rows(meter, forecasts, flags, fallbacks=True))
     rows = rows[rows["target"] >= meter.position(watched_from(standing, meter))]
-    days = record_from(rows, meter).days
+    own, given = _Scored.of(rows[~rows["fallback"]], meter), _Scored.of(rows[rows["issued"]], meter)
     reference = standing.reference(meter).days
-    limits = standing.thresholds(reference, rule)
-    fault = _fault(meter, flags)
-    breaches = [] if fault else limits.breaches(days)
-    outlier = find_outlier_day(standing.model, meter, rows, limits.wild) if breaches else None
+    limits, fault = standing.thresholds(reference, rule), _fault(meter, flags)
+    breaches = [] if fault else limits.breaches(own.shrunk)
+    outlier = find_outlier_day(model, meter, own.rows, limits.wild * own.factor()) if breaches else None
     if outlier:
         breaches = [breach for breach in breaches if _holds(breach, _within(breach, outlier.rows, meter))]
-    if breach := max(breaches, key=lambda b: (b.measure != "jitter", abs(b.value) / b.limit), default=None):
-        rows = _within(breach, rows, meter)
+    breach = max(breaches, key=lambda b: (b.measure != "jitter", abs(b.value) / b.limit), default=None)
+    shown = given if not breach and (len(given.days) >= SHORT_DAYS or given.fallback_share()) else own
+    rows, factor = _within(breach, own.rows, meter) if breach else shown.rows, shown.factor(breach)
     live = rmse(rows["actual"].to_numpy(), rows["forecast"].to_numpy()) if len(rows) else None
     threshold = breach.limit if breach and breach.measure == "RMSE" else limits.rmse[SHORT_DAYS]
 
-    status: Literal["ok", "waiting", "drift", "data_fault"]
+    status: Status
     if fault:
         status, retrain, reason = "data_fault", False, fault
     elif breach:
         wait = _cool_down_left(standing, meter, rule)
-        status, retrain, reason = "drift", not wait, _describe(breach, limits, meter)
+        status, retrain, reason = "drift", not wait, _describe(breach, limits, meter, factor)
         reason += f"; a retrain waits {wait / DAY:.1f} more days for the cool-down." if wait else "."
     else:
-        if live is None or len(days) < SHORT_DAYS:
-            status, reason = (
-                "waiting",
-                f"Drift is judged on {SHORT_DAYS} days of new readings, and there are {len(days)}",
-            )
-        else:
-            status = "ok"
-            reason = f"No drift: RMSE is {live:.4g} kW over {len(days)} days, and {limits.expected:.4g} kW is expected"
+        status, reason = _without_drift(given, shown, live or 0.0, limits.expected * factor)
         if outlier:
             reason += f"; the 24 hours from {_local(outlier.start, meter)} were far off, but one day is not drift"
         due = _why_due(standing, meter, reference, rule)
@@ -135,24 +142,68 @@ def assess(standing: MonitoredModel, meter: Meter, forecasts: pd.DataFrame, rule
         retrain=retrain,
         reason=reason,
         live_rmse=live,
-        expected_rmse=limits.expected,
-        threshold_rmse=threshold,
+        expected_rmse=limits.expected * factor,
+        threshold_rmse=threshold * factor,
         live_bias=float((rows["actual"] - rows["forecast"]).mean()) if len(rows) else None,
-        baseline_rmse=baseline_rmse(standing.model, meter, rows),
-        days=list(days),
+        baseline_rmse=baseline_rmse(model, meter, rows),
+        days=list(shown.days),
+        gap_factor=factor,
+        fallback_share=given.fallback_share(),
+    )
+
+
+@dataclass(frozen=True)
+class _Scored:
+    """Scored rows, their errors by day, and those errors as they would be at the usual gap."""
+
+    rows: pd.DataFrame
+    days: Sequence[ErrorDay]
+    shrunk: Sequence[ErrorDay]
+    lately: pd.DataFrame
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame, meter: Meter) -> "_Scored":
+        days = record_from(rows, meter).days
+        lately = rows[rows["target"] > rows["target"].max() - SHORT_DAYS * (DAY // meter.step)]
+        return cls(rows, days, as_at_usual_gap(days, rows, meter), lately)
+
+    def factor(self, breach: Breach | None = None) -> float:
+        return gap_factor(self.days, breach.days if breach else self.shrunk)
+
+    def fallback_share(self, lately: bool = False) -> float:
+        rows = self.lately if lately else self.rows
+        return float(rows["fallback"].mean()) if len(rows) else 0.0
+
+
+def _without_drift(given: _Scored, shown: _Scored, live: float, expected: float) -> tuple[Status, str]:
+    figures = f"RMSE is {live:.4g} kW over {len(shown.days)} days, and {expected:.4g} kW is expected"
+    if abs(shown.factor() - 1) >= _NOTABLE:
+        figures += " at those forecasts' gaps and with their weather"
+    if given.fallback_share(lately=True) >= _MUCH_FALLBACK:
+        share = f"{given.fallback_share():.0%}"
+        return "degraded", f"The fallback, and not the champion, gave {share} of the forecasts issued: {figures}"
+    if len(given.days) >= SHORT_DAYS:
+        return "ok", f"No drift: {figures}"
+    if len(shown.days) < SHORT_DAYS:
+        return "waiting", f"Drift is judged on {SHORT_DAYS} days of new readings, and there are {len(shown.days)}"
+    return "waiting", (
+        f"No drift in reconstructed forecasts: {figures}. That does not vouch for the service, which takes "
+        f"{SHORT_DAYS} days of issued forecasts, and there are {len(given.days)}"
     )
 
 
 def lasting_loss(standing: MonitoredModel, found: Assessment, rule: DriftSettings) -> str | None:
     """The limits widen once a retrain has seen a rise in error. That ends the retrains, and must not hide the rise."""
-    if found.status != "ok" or found.live_rmse is None:
+    is_judged = found.status in ("ok", "waiting") and len(found.days) >= SHORT_DAYS and not found.fallback_share
+    if not is_judged or found.live_rmse is None:
         return None
     first = standing.thresholds(standing.record.days, rule)
-    if found.live_rmse <= first.rmse[SHORT_DAYS]:
+    if found.live_rmse <= first.rmse[SHORT_DAYS] * found.gap_factor:
         return None
     return (
-        f"Live RMSE is {found.live_rmse:.4g} kW, against {first.expected:.4g} kW when this champion was made, and "
-        "retraining has not brought it back. Look at the meter and the site, or approve a waiting challenger."
+        f"Live RMSE is {found.live_rmse:.4g} kW, against {first.expected * found.gap_factor:.4g} kW when this champion "
+        "was made, and retraining has not brought it back. Look at the meter and the site, or approve a waiting "
+        "challenger."
     )
 
 
@@ -183,12 +234,12 @@ def _holds(breach: Breach, rows: pd.DataFrame) -> bool:
     return bool((abs(errors.mean()) if breach.measure == "bias" else (errors**2).mean() ** 0.5) > breach.limit)
 
 
-def _describe(breach: Breach, limits: Thresholds, meter: Meter) -> str:
+def _describe(breach: Breach, limits: Thresholds, meter: Meter, factor: float) -> str:
     measure = "the error's change from step to step" if breach.measure == "jitter" else breach.measure
     return (
-        f"Drift: {measure} was {breach.value:.4g} kW over the {len(breach.days)} days to "
-        f"{_local(breach.days[-1].end, meter)}, beyond the limit of {breach.limit:.4g} kW, where an RMSE of "
-        f"{limits.expected:.4g} kW is expected"
+        f"Drift: {measure} was {breach.value * factor:.4g} kW over the {len(breach.days)} days to "
+        f"{_local(breach.days[-1].end, meter)}, beyond the limit of {breach.limit * factor:.4g} kW, where an RMSE of "
+        f"{limits.expected * factor:.4g} kW is expected"
     )
 
 

@@ -12,10 +12,12 @@ from evoload.evaluation.metrics import rmse
 from evoload.evaluation.quantiles import LEVELS
 from evoload.features.windows import Windows
 from evoload.forecasting.fallback import FALLBACK_LABEL
+from evoload.forecasting.forecast import Caveat
 from evoload.forecasting.model import Model
 from evoload.meter.meter import Meter
 from evoload.meter.quality import GOOD, find_flags
 from evoload.models.baselines import BASELINES
+from evoload.stores.ledger import ISSUED
 
 RECORD_DAYS = 120
 """A record keeps this many of its latest days."""
@@ -82,7 +84,7 @@ def reconstruct_forecasts(model: Model, meter: Meter, start: datetime, end: date
     Origins with under a day of readings before them are skipped. The table is empty if none is left.
     """
     task, known = model.manifest.frame, meter.until(end)
-    origins = after_a_day(np.arange(known.position(start), len(known), task.stride), known)
+    origins = after_a_day(np.arange(known.position(start), len(known), task.stride), known, task.gap_steps)
     if not len(origins):
         return no_forecasts()
     return model.backtest(known, known.load.index[origins[0]], every=task.stride * task.step)
@@ -92,9 +94,9 @@ def no_forecasts() -> pd.DataFrame:
     return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in _COLUMNS.items()})
 
 
-def after_a_day(origins: np.ndarray, meter: Meter) -> np.ndarray:
-    """The origins that have a day of readings before them, which is the least that a model forecasts from."""
-    return origins[np.append(0, np.cumsum(meter.load.notna()))[origins] >= DAY // meter.step]
+def after_a_day(origins: np.ndarray, meter: Meter, gap: int = 0) -> np.ndarray:
+    """The origins that have a day of readings before their gap, which is the least that a model forecasts from."""
+    return origins[np.append(0, np.cumsum(meter.load.notna()))[np.maximum(origins - gap, 0)] >= DAY // meter.step]
 
 
 def record_of(model: Model, meter: Meter, start: datetime, end: datetime) -> ErrorRecord:
@@ -107,19 +109,35 @@ def record_of(model: Model, meter: Meter, start: datetime, end: datetime) -> Err
     return record_from(scored_rows(known, forecasts, find_flags(meter)), known)
 
 
-def scored_rows(meter: Meter, forecasts: pd.DataFrame, flags: np.ndarray) -> pd.DataFrame:
+def scored_rows(meter: Meter, forecasts: pd.DataFrame, flags: np.ndarray, fallbacks: bool = False) -> pd.DataFrame:
     """The forecasts that say something about the model: `origin` and `target` as positions, `actual`, `forecast`.
 
-    Left out are fallback forecasts, and those for a reading that is missing or flagged.
+    Left out are those for a reading that is missing or flagged, and the fallback's unless `fallbacks` are asked for.
+    What a ledger knows comes along: `gap` in steps (NaN for the usual one), `without_weather`, `issued`, `fallback`.
     """
     origins, targets = (
         meter.load.index.get_indexer(pd.to_datetime(forecasts[name], utc=True)) for name in ("origin", "timestamp")
     )
     forecast = forecasts["forecast"].to_numpy(np.float64)
     used = (origins > 0) & (targets >= origins) & (flags[targets] == GOOD) & np.isfinite(forecast)
-    used &= (forecasts["model"] != FALLBACK_LABEL).to_numpy(bool)
+    used &= (forecasts["model"] != FALLBACK_LABEL).to_numpy(bool) | fallbacks
+    known = {"readings_until": pd.NaT, "without_weather": False, "source": ISSUED}
+    facts = forecasts.assign(**{name: value for name, value in known.items() if name not in forecasts})
+    gaps = (pd.to_datetime(facts["origin"], utc=True) - pd.to_datetime(facts["readings_until"], utc=True)) / meter.step
     rows = {"origin": origins, "target": targets, "actual": meter.load.to_numpy()[targets], "forecast": forecast}
+    rows |= {
+        "gap": gaps.round().to_numpy(float),
+        "without_weather": facts["without_weather"].eq(True).to_numpy(bool),
+        "issued": facts["source"].eq(ISSUED).to_numpy(bool),
+        "fallback": facts["model"].astype("str").str.endswith(Caveat.FALLBACK.value).to_numpy(bool),
+    }
     return pd.DataFrame(rows)[used]
+
+
+def day_ends(rows: pd.DataFrame, meter: Meter) -> pd.Series:
+    """For each scored row, the position at which its block of 24 hours ends. Blocks count back from the meter's end."""
+    day = DAY // meter.step
+    return len(meter) - (len(meter) - 1 - rows["target"]) // day * day
 
 
 def record_from(rows: pd.DataFrame, meter: Meter) -> ErrorRecord:
@@ -127,7 +145,7 @@ def record_from(rows: pd.DataFrame, meter: Meter) -> ErrorRecord:
     day, error = DAY // meter.step, rows["actual"] - rows["forecast"]
     table = pd.DataFrame({"target": rows["target"], "error": error, "square": error**2})
     table["jump"] = error.diff().where(rows["target"].diff() == 1) ** 2 if day >= _JITTER_STEPS else np.nan
-    days = table.groupby(len(meter) - (len(meter) - 1 - rows["target"]) // day * day).agg(
+    days = table.groupby(day_ends(rows, meter)).agg(
         readings=("target", "nunique"), bias=("error", "mean"), square=("square", "mean"), jump=("jump", "mean")
     )
     days = days[days["readings"] >= _LEAST_COVER * day]
@@ -138,9 +156,10 @@ def record_from(rows: pd.DataFrame, meter: Meter) -> ErrorRecord:
 
 
 def baseline_rmse(model: Model, meter: Meter, rows: pd.DataFrame) -> dict[str, float]:
-    """The RMSE of each naive forecast on the same scored rows."""
+    """The RMSE of each naive forecast on the same scored rows, from the same readings."""
     if rows.empty:
         return {}
-    origins, targets = rows["origin"].to_numpy(), rows["target"].to_numpy()
+    gaps = rows.get("gap", pd.Series(np.nan, rows.index)).fillna(model.manifest.frame.gap_steps).to_numpy(int)
+    origins, targets = np.maximum(rows["origin"].to_numpy() - gaps, 1), rows["target"].to_numpy()
     windows = Windows(model.prepare(meter)[1], origins, (targets - origins)[:, None])
     return {name: rmse(rows["actual"].to_numpy(), each.predict(windows)[:, 0]) for name, each in BASELINES.items()}

@@ -141,7 +141,7 @@ class FleetRun:
         token, text = json.loads(state.store.recall("written") or '["", ""]')
         if token != digest.hexdigest() or not all((self._out / file).is_file() for file in OUTPUTS):
             notes = list(filter(None, [state.store.recall("learned")]))
-            text = write_outputs(self._out, outcomes, state.store.tables, notes)
+            text = write_outputs(self._out, outcomes, state.store.tables, notes, self._request.settings)
             state.store.remember("written", json.dumps([digest.hexdigest(), text]))
         failed = {each.meter: each.message for each in outcomes if each.status != "ok"}
         counts = {key: state.done[key] for key in ("fitted", "renewed", "retrained", "promoted")}

@@ -12,6 +12,7 @@ from evoload.forecasting.model import load
 from evoload.meter.store import load_meter
 from evoload.meter.text import to_csv
 from evoload.pipeline.search import load_searches
+from evoload.project.data.weather_forecasts import with_weather_forecasts
 from evoload.project.dvc import dvc
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
@@ -30,7 +31,10 @@ def load_test(project: Project) -> tuple[RunSummary, pd.DataFrame]:
 
 
 def write_reports(project: Project) -> None:
-    meter, model = load_meter(project.prepared), with_calendar(load(project.models / "champion"), project.settings)
+    meter, model = (
+        with_weather_forecasts(project, load_meter(project.prepared)),
+        with_calendar(load(project.models / "champion"), project.settings),
+    )
     (summary, backtest), searches = load_test(project), load_searches(project)
     forecast = model.forecast(meter)
     overlay = backtest.drop_duplicates("timestamp", keep="last").dropna(subset="actual").tail(_PLOTTED_ROWS)

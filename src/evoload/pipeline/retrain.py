@@ -16,6 +16,7 @@ from evoload.progress import ConsoleProgress
 from evoload.project.alerts.events import alerting
 from evoload.project.data.raw import record, staging
 from evoload.project.data.reading import read_raw
+from evoload.project.data.weather_forecasts import with_weather_forecasts
 from evoload.project.dvc import BAD_INPUT_MARKER, reproduce
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
@@ -87,7 +88,7 @@ def validate(work: RetrainInput) -> RetrainInput:
             raise FailedValidationError((project.home / BAD_INPUT_MARKER).read_text(encoding="utf-8"))
         if status:
             raise ProjectError("The data stages failed. Run `dvc repro validate` to see why.")
-        return _input(project, load_meter(project.prepared))
+        return _input(project, with_weather_forecasts(project, load_meter(project.prepared)))
 
 
 def train(work: RetrainInput) -> Challenge | None:

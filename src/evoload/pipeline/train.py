@@ -32,6 +32,7 @@ from evoload.models.learners.network import NetworkLearner
 from evoload.pipeline.search import load_searches
 from evoload.progress import ConsoleProgress
 from evoload.project.alerts.events import ProjectLedger
+from evoload.project.data.weather_forecasts import with_weather_forecasts
 from evoload.project.git import current_commit
 from evoload.project.layout import Project
 from evoload.project.locks import alias_lock
@@ -90,7 +91,7 @@ class Comparison:
 
 def preprocess(project: Project) -> TrainInput:
     """Divide the prepared readings into the periods for fitting, promotion and test."""
-    meter = load_meter(project.prepared)
+    meter = with_weather_forecasts(project, load_meter(project.prepared))
     return TrainInput(project, meter, split_periods(meter, project.settings.split))
 
 
@@ -131,7 +132,7 @@ def test(work: TrainInput, model: Model) -> Tested:
     backtest.forecasts.setdefault(NAME, backtest.forecasts[model.name])
     if task.known_ahead and model.name not in BASELINES:
         backtest.forecasts[WITHOUT_WEATHER] = model.forecaster.predict(replace(backtest.windows, blind=True))
-    table = model.backtest(meter, meter.load.index[backtest.windows.origins[0]], every=task.step * task.stride)
+    table = model.backtest(meter, meter.load.index[backtest.windows.starts[0]], every=task.step * task.stride)
     return Tested(backtest, table.assign(actual=history.actual[meter.load.index.get_indexer(table["timestamp"])]))
 
 
@@ -207,12 +208,12 @@ def save(
     summary = RunSummary(
         winner=model.manifest.describe(),
         test=backtest.scores(),
-        test_period=work.period(int(backtest.windows.origins[0]), len(work.meter)),
+        test_period=work.period(int(backtest.windows.starts[0]), len(work.meter)),
         coverage_pct={
             pct: coverage_pct(table["actual"], table[low], table[high]) for pct, (low, high) in BANDS.items()
         },
         promotion=scored.scores(),
-        promotion_period=work.period(int(scored.windows.origins[0]), work.periods.test),
+        promotion_period=work.period(int(scored.windows.starts[0]), work.periods.test),
         cross_validation=folds,
         registry=Registration(
             version=outcome.version,

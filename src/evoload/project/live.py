@@ -14,17 +14,22 @@ from evoload.config.settings import Settings
 from evoload.errors import LedgerError, ProjectError, SettingsError
 from evoload.forecasting.forecast import Caveat
 from evoload.forecasting.model import Model
+from evoload.forecasting.period import Day
+from evoload.meter.grid import Moment
 from evoload.meter.meter import Meter
 from evoload.project.alerts.events import ProjectLedger, alert
 from evoload.project.alerts.watchdog import overdue_jobs
 from evoload.project.data.checkpoint import best_reading, raw_state
+from evoload.project.data.weather_forecasts import LIVE_SPAN, with_weather_forecasts
 from evoload.project.good_settings import with_good_settings
 from evoload.project.layout import Project
 from evoload.project.models.edits import Edits, pending_edits
 from evoload.project.models.follower import Cause, Follower, ServingModel
 from evoload.project.models.project_registry import ProjectRegistry
 from evoload.project.models.versions import Champion
-from evoload.site.lifecycle import ARCHIVE_AGE, Site, staleness
+from evoload.site.delays import ARCHIVE_AGE, deliveries_in, note_delivery, staleness
+from evoload.site.issuing import When, fallback_trouble, is_current
+from evoload.site.lifecycle import Site, patience_of
 from evoload.stores.ledger import Ledger
 
 
@@ -41,6 +46,8 @@ class Served:
     notes: tuple[str, ...]
     source: tuple[Meter, Model] = field(repr=False)
     """What the figures came from. The site's own may have moved on since."""
+    when: When = field(default_factory=When)
+    readings_until: pd.Timestamp | None = None
 
 
 @dataclass(frozen=True)
@@ -95,7 +102,7 @@ class LiveSite:
             state = raw_state(self.project)
             if self._meter is None or self._meter[0] != state:
                 found = best_reading(self.project)
-                self._meter = state, found.meter, found.trouble
+                self._meter = state, with_weather_forecasts(self.project, found.meter, LIVE_SPAN), found.trouble
             return self._meter[1:]
 
     def champion(self) -> Champion:
@@ -138,19 +145,22 @@ class LiveSite:
             meter, self.project.settings, ProjectLedger(self.project), ProjectRegistry(self.project, meter, champion)
         )
 
-    def forecast(self, from_now: bool = False, meter: Meter | None = None) -> Served:
-        """Forecast from the latest reading, and record it. With `from_now`, a feed that has stopped is bridged."""
+    def forecast(
+        self, from_now: bool = False, meter: Meter | None = None, start: Moment | None = None, day: Day | None = None
+    ) -> Served:
+        """Forecast as `Site.forecast` does, record it, and raise or clear alerts."""
         meter, unreadable = self.readings() if meter is None else (meter, None)
         site, trouble, edits = self.site(meter), self.champion().trouble, self.edits()
         model = site.registry.serving()[0]
-        made = site.forecast(
-            from_now, Caveat.STALE_INPUT if unreadable else Caveat.LAST_GOOD if trouble else Caveat.NONE
-        )
+        caveat = Caveat.STALE_INPUT if unreadable else Caveat.LAST_GOOD if trouble else Caveat.NONE
+        made, when = site.forecast(from_now, caveat, start=start, day=day), site.when(from_now, start, day)
         self.tell_troubles()
+        if is_current(made, meter, site.now):
+            alert(self.project, "fallback", fallback_trouble(made.label, made.readings_until, made.origin, meter))
         notes = (*made.notes, *filter(None, [unreadable, trouble, self._mistake or edits.mistake, edits.describe()]))
-        stale, degraded = bool(site.staleness(model.manifest.frame.horizon / 2)), made.caveat is not Caveat.NONE
+        stale, degraded = bool(site.staleness(patience_of(model))), made.caveat is not Caveat.NONE
         facts = made.version, made.label, made.origin, meter.timezone, stale, degraded, notes
-        return Served(made.table(), *facts, source=(meter, model))
+        return Served(made.table(), *facts, source=(meter, model), when=when, readings_until=made.readings_until)
 
     def status(self) -> Status:
         meter, champion = self.meter(), self.champion()
@@ -159,7 +169,8 @@ class LiveSite:
         troubles = self.troubles()
         try:
             troubles |= {f"overdue {job}": why for job, why in overdue_jobs(self.project, meter.timezone).items()}
-            troubles |= {name: why for name, why in self.ledger.alerts().items() if name.startswith("failure")}
+            standing = self.ledger.alerts().items()
+            troubles |= {name: why for name, why in standing if name.startswith(("failure", "fallback"))}
         except LedgerError as error:
             troubles["ledger"] = str(error)
         reasons = tuple(filter(None, [*troubles.values(), remedy]))
@@ -174,15 +185,15 @@ class LiveSite:
         return found if found and found["version"] == self.champion().version else None
 
     def staleness(self, meter: Meter, patience: timedelta = ARCHIVE_AGE) -> str | None:
-        """A sentence, if the next reading is overdue by `live.stale_after`, or by `patience` if that is less."""
-        return staleness(meter, self.project.settings, datetime.now(UTC), patience)
+        """A sentence, if the readings are later than `live.stale_after` and than is usual, or than `patience`."""
+        return staleness(meter, self.project.settings, datetime.now(UTC), patience, deliveries_in(self.ledger))
 
     def add_readings(self, rows: Sequence[tuple[datetime, float]]) -> Added:
         """Mean kW over the intervals that start at these times. A reading that is there already is corrected."""
         from evoload.project.data.posted import add_rows
 
         self._follow_settings()
-        return Added.between(*add_rows(self.project, rows))
+        return self._delivered(*add_rows(self.project, rows))
 
     def add_weather(self, path: Path) -> None:
         """Keep the weather, or the forecast of it, that a file holds, with the time at which it came."""
@@ -195,7 +206,11 @@ class LiveSite:
         from evoload.project.data.raw import add_files
 
         self._follow_settings()
-        return Added.between(*(add_files(self.project, path, None, {}) or (self.meter(), self.meter())))
+        return self._delivered(*(add_files(self.project, path, None, {}) or (self.meter(), self.meter())))
+
+    def _delivered(self, before: Meter, after: Meter) -> Added:
+        note_delivery(self.ledger, after, datetime.now(UTC))
+        return Added.between(before, after)
 
     def _follow_settings(self) -> None:
         """While params.yaml is missing or wrong, as in the middle of an edit, the settings before it stand."""

@@ -50,4 +50,6 @@ def joined(project: Project, since: datetime | None = None) -> pd.DataFrame:
     meter, table = site.meter(), site.ledger.forecasts(since)
     flags = pd.Series(find_flags(meter), meter.load.index).map(dict(enumerate(KINDS)))
     stamps = pd.DatetimeIndex(table["timestamp"])
-    return table.assign(actual=meter.load.reindex(stamps).to_numpy(), flag=flags.reindex(stamps).fillna("").to_numpy())
+    until = table.pop("readings_until")
+    actual, flag = meter.load.reindex(stamps).to_numpy(), flags.reindex(stamps).fillna("").to_numpy()
+    return table.assign(actual=actual, flag=flag, readings_until=until)

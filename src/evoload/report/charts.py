@@ -25,8 +25,9 @@ def forecast_chart(meter: Meter, forecast: pd.DataFrame, unit: Unit = KW) -> Cha
         top = forecast.iloc[[forecast["forecast"].argmax()]]
         peak = line(times(top["timestamp"], meter.timezone), top["forecast"] / unit.kilowatts, "peak", RED)
         traces.append(peak | {"marker": {"size": 10, "symbol": "diamond"}, "hoverinfo": "skip"})
-    if forecast["timestamp"].iloc[0] - meter.end <= 4 * max(len(forecast), 7) * meter.step:
-        recent = meter.load.tail(max(2 * len(forecast), 28)).rename("actual").rename_axis("timestamp").reset_index()
+    if forecast["timestamp"].iloc[0] - meter.end <= 8 * max(len(forecast), 7) * meter.step:
+        known = meter.load.loc[: forecast["timestamp"].iloc[-1]]
+        recent = known.tail(max(2 * len(forecast), 28)).rename("actual").rename_axis("timestamp").reset_index()
         traces.insert(0, _readings(_coarser(recent, 2 * _MOST_STEPS), meter.timezone, unit))
     return over_time(traces, meter.timezone, unit.name)
 

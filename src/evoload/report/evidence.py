@@ -37,6 +37,8 @@ class Evidence:
     """The same beside the baselines."""
     coverage: dict[str, float] | None = None
     p_value: float | None = None
+    kept_share: float = 0.0
+    """Of the forecasts, the share that had the weather as it was known at their start."""
 
     @property
     def held_out(self) -> bool:
@@ -63,16 +65,18 @@ def gather(
         table = _replay(meter, model) if summary is None else reconstruct_forecasts(model, meter, meter.end, meter.end)
     targets = meter.load.index.get_indexer(table["timestamp"])
     table = table.assign(actual=history.actual[targets])[targets >= 0]
+    starts = meter.load.index.get_indexer(table["origin"].unique()) if "origin" in table else np.zeros(0, int)
+    kept = float(history.uses_kept(0, starts).mean()) if len(starts) else 0.0
     if summary is not None:
         name = _tested_name(summary)
         scores = {each: found for each, found in summary.test.items() if each != NAME or name == NAME}
         p_value = summary.significance.p_value if summary.significance else None
         backtest = _beside_baselines(meter, history, table, name)
-        return Evidence("test", name, scores, table, backtest, summary.coverage_pct, p_value)
+        return Evidence("test", name, scores, table, backtest, summary.coverage_pct, p_value, kept)
     backtest = _beside_baselines(meter, history, table, model.name)
     if backtest is None or table["timestamp"].min() < model.manifest.fitted_until:
         return Evidence("fitted", model.name, model.manifest.validation, table, backtest)
-    return Evidence("unseen", model.name, backtest.scores(), table, backtest, coverage_of(table))
+    return Evidence("unseen", model.name, backtest.scores(), table, backtest, coverage_of(table), kept_share=kept)
 
 
 def coverage_of(table: pd.DataFrame) -> dict[str, float]:
@@ -102,6 +106,7 @@ def _beside_baselines(meter: Meter, history: History, table: pd.DataFrame, name:
     if "origin" not in table or table["actual"].isna().all():
         return None
     origins, targets = (meter.load.index.get_indexer(table[column]) for column in ("origin", "timestamp"))
+    origins = origins - history.frame.gap_steps
     known = origins > 0
     windows = Windows(history, origins[known], (targets - origins)[known, None])
     return beside_baselines(windows, np.ones(len(meter), bool), {name: table["forecast"].to_numpy()[known, None]})

@@ -4,18 +4,17 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from evoload.config.settings import Settings
-from evoload.errors import SettingsError
+from evoload.errors import GapError, SettingsError
 from evoload.evaluation.summary import WITHOUT_WEATHER, RunSummary
 from evoload.evaluation.verdict import against_text
 from evoload.features.calendar import describe_calendar
 from evoload.features.regions import choose_country, name_code, standard_code
 from evoload.features.task import ForecastTask
-from evoload.features.windows import whole_horizon
-from evoload.forecasting.calibrating import weather_notes
+from evoload.forecasting.fallback import is_of_weather
+from evoload.forecasting.forecast import Caveat
 from evoload.forecasting.model import Model
 from evoload.meter.meter import Meter
 from evoload.models.baselines import BASELINES
@@ -27,10 +26,11 @@ from evoload.report.error_charts import Folds, error_charts
 from evoload.report.evidence import gather
 from evoload.report.search_words import contest_text, winner_text
 from evoload.report.templating import render
-from evoload.report.trust import CHANCE, RULES, judge
+from evoload.report.trust import CHANCE, RULES, judge, with_gap
 from evoload.report.units import Unit
 from evoload.search.run import TITLES
 from evoload.search.trials import SearchResult
+from evoload.site.issuing import When, lacks_weather
 
 MEANINGS = {NAME: "this model", WITHOUT_WEATHER: "the same, with no weather for the horizon", **RULES}
 
@@ -77,7 +77,7 @@ class Report:
         laid_out, history = model.prepare(meter)
         self._evidence = evidence = gather(laid_out, history, model, summary, backtest)
         self._weather = bool(history.frame.known_ahead) and model.name not in BASELINES
-        self._blind = self._weather and whole_horizon(history, np.array([len(meter)])).without_weather.mean() > 0.5
+        self._effects: dict[When, charts.Chart | None] = {}
         self._notes = [*model.notes, *(summary.notes if summary else ())]
         version = version or (summary.registry.champion_version if summary else None)
         folds, meanings = Folds.of(summary), {evidence.name: MEANINGS[NAME]} | MEANINGS
@@ -98,7 +98,6 @@ class Report:
             "errors": error_charts(evidence, meter, history.frame, self.unit),
             "folds": folds,
             "folds_chart": folds and folds.chart(self.unit),
-            "effects_chart": charts.effects_chart(model.explain(meter), meter.timezone, self.unit),
             "search": _search(searches, meter, self.unit) if searches else None,
             "parameters": _parameters(settings, in_project=version is not None) if settings else {},
         }
@@ -106,17 +105,33 @@ class Report:
     def render(self, forecast: pd.DataFrame, page: str = "report.html", **more: Any) -> str:
         meter, model = self.meter, self._model
         answer, served_by = Answer.of(forecast, meter.step, meter.timezone), forecast["model"].iloc[0]
-        in_verdict = weather_notes(model.manifest.frame) if self._weather else ()
         notes = dict.fromkeys([*self._notes, *forecast.attrs.get("notes", ())])
+        blind = lacks_weather(model, meter, pd.DatetimeIndex(forecast["timestamp"]))
+        trust = judge(self._evidence, model.name, meter, answer, self.unit, self._weather, blind)
+        is_own = served_by.startswith(model.name) and answer.origin == meter.end + model.manifest.frame.gap
+        stand_in = served_by.endswith((Caveat.FALLBACK.value, Caveat.STALE_INPUT.value)) and not is_own
         opening = {
             "answer": answer,
             "served_by": served_by,
-            "stand_in": not served_by.startswith(model.name) or answer.origin != meter.end,
-            "trust": judge(self._evidence, model.name, meter, answer, self.unit, self._weather, bool(self._blind)),
-            "notes": [note for note in notes if note not in in_verdict],
+            "stand_in": stand_in,
+            "trust": trust if stand_in else with_gap(trust, model.manifest.frame.gap, answer.origin - meter.end),
+            "effects_chart": None if stand_in else self._effects_chart(answer),
+            "notes": [note for note in notes if not (self._weather and is_of_weather(note))],
             "forecast_chart": charts.forecast_chart(meter, forecast, self.unit),
         }
         return render(page, **self._sections, **opening, **more)
+
+    def _effects_chart(self, answer: Answer) -> charts.Chart | None:
+        """Of the intervals that were forecast. The latest is kept, as a dashboard asks again and again."""
+        is_horizon = answer.steps == self._model.manifest.frame.horizon_steps
+        when = When(start=answer.origin) if is_horizon else When(day=answer.origin.date())
+        if when not in (kept := self._effects):
+            kept = {when: None}
+            with suppress(GapError, SettingsError):  # a table that is not this model's has no effects
+                effects = self._model.explain(self.meter, when.start, when.day)
+                kept[when] = charts.effects_chart(effects, self.meter.timezone, self.unit)
+            self._effects = kept
+        return kept[when]
 
 
 def _holidays(task: ForecastTask, settings: Settings | None) -> str:

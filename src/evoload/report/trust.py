@@ -1,12 +1,14 @@
 """How far to trust a forecast, in words that need no statistics."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
 
 from evoload.durations import HOUR
 from evoload.evaluation.summary import WITHOUT_WEATHER
+from evoload.forecasting.period import spoken
 from evoload.meter.meter import Meter
 from evoload.models.baselines import BASELINES
 from evoload.report.answer import Answer
@@ -72,6 +74,17 @@ def judge(
     return Trust(f"Better than simple rules{untested}", paragraphs, good=True)
 
 
+def with_gap(trust: Trust, tested_at: timedelta, gap: timedelta) -> Trust:
+    """Say at what gap the figures were measured, where there is one or this forecast has another."""
+    said = [f"Each of the tested forecasts started {spoken(tested_at)} after the end of its readings."] * bool(
+        tested_at
+    )
+    if gap > tested_at + HOUR:
+        first = said or ["The tested forecasts started where their readings ended."]
+        said = [*first, f"This one starts {spoken(gap)} after, so expect a larger error. Its bands allow for that."]
+    return replace(trust, paragraphs=[*trust.paragraphs, " ".join(said)]) if said else trust
+
+
 def _of_rule(evidence: Evidence, rule: str, meter: Meter, answer: Answer, unit: Unit) -> Trust:
     where = _where(evidence, meter) if evidence.held_out else "On the past readings that it was picked on"
     said = f"The forecast is “{RULES[rule]}”. {where}, its typical error was {_error(evidence, rule, unit)}."
@@ -119,6 +132,10 @@ def _whole_forecasts(table: pd.DataFrame, steps: int) -> pd.DataFrame:
 
 def _of_weather(evidence: Evidence, unit: Unit, blind: bool) -> str:
     measured = WITHOUT_WEATHER in evidence.scores
+    if evidence.kept_share:
+        said = f"{evidence.kept_share:.0%} of these forecasts had only the weather forecast that had arrived by then."
+        said += " For the rest it is as recorded, which flatters the model." * (evidence.kept_share < 1)
+        return f"{said} This forecast had none, so its error will be larger." if blind else said
     if blind and measured:
         return (
             f"Given the weather as it was recorded, the error was {unit.text(evidence.rmse(evidence.name))}. Observed "

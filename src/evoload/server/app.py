@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any, Literal
 from zoneinfo import ZoneInfo
 
 import pandas as pd
-from fastapi import FastAPI, Request, Response
+from fastapi import FastAPI, HTTPException, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from evoload import __version__
+from evoload.errors import GapError, SettingsError
 from evoload.meter.text import iso_text, to_csv
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite, Served
@@ -65,9 +66,18 @@ def create_app(project: Project, token: str | None = None) -> FastAPI:
         return schemas.Health.model_validate(facts)
 
     @app.get("/forecast", response_model=schemas.ForecastAnswer, responses={200: {"content": {"text/csv": _TEXT}}})
-    def forecast(format: Literal["json", "csv"] = "json") -> Response:
-        """Compute a forecast, and record it in the ledger."""
-        served = site.forecast(from_now=True)
+    def forecast(format: Literal["json", "csv"] = "json", day: str | None = None, start: str | None = None) -> Response:
+        """Compute a forecast, and record it in the ledger.
+
+        It covers `day` (`today`, `tomorrow` or a date, on the site's clock) or the horizon from `start`. With neither,
+        it covers `live.day`, or else the horizon from the present.
+        """
+        try:
+            served = site.forecast(from_now=True, start=start, day=day)
+        except (GapError, SettingsError) as error:
+            if day is None and start is None:
+                raise
+            raise HTTPException(422, str(error)[:1000]) from error
         metrics.fallbacks.inc(served.degraded)
         headers = {"Cache-Control": "no-store", "X-Evoload-Version": str(served.version or "none")}
         if format == "csv":
@@ -127,6 +137,7 @@ def _as_json(served: Served) -> str:
         version=served.version,
         model=served.model,
         origin=_local(served.origin, served.timezone),
+        readings_until=_local(served.readings_until or served.origin, served.timezone),
         stale=served.stale,
         degraded=served.degraded,
         notes=list(served.notes),

@@ -52,7 +52,8 @@ class ForecastAnswer(BaseModel):
     version: int | None = Field(description="The champion's version in the registry.")
     model: str = Field(description="What made this forecast: the champion, or a fallback.")
     origin: Timestamp
-    stale: bool = Field(description="Whether the readings end longer ago than `live.stale_after`.")
+    readings_until: Timestamp | None = Field(default=None, description="The end of the readings that it was made from.")
+    stale: bool = Field(description="Whether the readings are older than `live.stale_after`, and than is usual.")
     degraded: bool = Field(description="Whether this is less than the champion's usual forecast. `notes` says why.")
     notes: list[str]
     forecast: list[Row]  # type: ignore[valid-type]

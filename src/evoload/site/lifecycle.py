@@ -3,32 +3,38 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
-from functools import lru_cache
 from typing import Any, Protocol
 
 import pandas as pd
 
 from evoload.config.settings import Settings
-from evoload.durations import DAY, HOUR, parse_duration
+from evoload.durations import DAY
 from evoload.errors import LedgerError
-from evoload.features.history import History
 from evoload.forecasting.forecast import Caveat, Forecast
 from evoload.forecasting.model import Model
-from evoload.meter.grid import make_grid
+from evoload.forecasting.period import Day
+from evoload.meter.grid import Moment
 from evoload.meter.meter import Meter
 from evoload.models.architecture import Architecture
-from evoload.models.baselines import BASELINES
 from evoload.monitoring.drift import Assessment, MonitoredModel, assess, lasting_loss, watched_from
 from evoload.monitoring.error_record import ErrorRecord, reconstruct_forecasts
 from evoload.progress import Progress, silent
+from evoload.site.delays import ARCHIVE_AGE, deliveries_in, gap_advice, note_delivery, staleness
+from evoload.site.issuing import (
+    When,
+    bridged,
+    fallback_trouble,
+    from_the_present,
+    lacks_weather,
+    latest_issued,
+    to_record,
+)
 from evoload.site.outcomes import Keep, NotTrained, Outcome, Promote, PromotionVerdict, Registrar, settle
 from evoload.site.retraining import Challenge, challenge
 from evoload.stores.ledger import ISSUED, RECONSTRUCTED
 
 ASSESSMENT, LAST_RETRAIN = "assessment", "retrain"
 """Keys of what a site remembers in its ledger."""
-ARCHIVE_AGE = timedelta(days=90)
-"""Readings older than this are an archive and not a feed that has stopped, so they are forecast from their end."""
 _NO_WEATHER = "There is no weather for the horizon, so forecasts do without. Add some: `evoload add --weather FILE`."
 
 
@@ -42,7 +48,7 @@ class SiteLedger(Protocol):
         """Record a forecast that was given to a user.
 
         Args:
-            table: What `Forecast.table` returned.
+            table: What `Forecast.table` returned, with a column `readings_until`.
             version: The version that made it, if the model has one.
             without_weather: Whether the model uses weather, and had none.
         """
@@ -63,7 +69,8 @@ class SiteLedger(Protocol):
             since: Leave out intervals that start before this.
 
         Returns:
-            The forecast table's columns, plus `origin`, `version`, `source` and `without_weather`.
+            The forecast table's columns, plus `origin`, `version`, `source`, `without_weather` and
+            `readings_until`.
         """
 
     def add_event(self, kind: str, reason: str, details: Mapping[str, Any]) -> None:
@@ -163,35 +170,70 @@ class Site:
     registry: SiteRegistry
     now: datetime = field(default_factory=lambda: datetime.now(UTC))
 
-    def forecast(self, from_now: bool = False, caveat: Caveat = Caveat.NONE) -> Forecast:
+    def forecast(
+        self,
+        from_now: bool = False,
+        caveat: Caveat = Caveat.NONE,
+        *,
+        start: Moment | None = None,
+        day: Day | None = None,
+    ) -> Forecast:
         """Forecast with the champion, and record that in the ledger.
 
+        Without `start` or `day`, `live.start` or `live.day` applies, if one is set.
+
         Args:
-            from_now: Where the feed has stopped, start from the present and not from the last reading.
+            from_now: Failing all those, start from the present and not from the last reading.
             caveat: What the caller knows to be amiss with the model or the readings.
+            start: Forecast the horizon from this time.
+            day: Forecast every interval of this day on the site's clock: `today`, `tomorrow` or a date.
 
         Returns:
             The forecast. If the ledger cannot be written, a note says so.
 
         Raises:
-            EvoloadError: If the champion cannot forecast this meter.
+            EvoloadError: If the champion cannot forecast this meter, or not from that far before the start.
         """
-        meter, (model, version), age = self.meter, self.registry.serving(), self.now - self.meter.end
-        stale = self.staleness(model.manifest.frame.horizon / 2)
-        missed = age // meter.step if from_now and stale and age < ARCHIVE_AGE else 0
-        laid_out, history = _prepared(model, meter, missed)
-        made = model.predict(laid_out, history)
-        notes = [*model.notes, *made.notes, *filter(None, [stale])]
-        if from_now and age >= ARCHIVE_AGE:
+        meter, (model, version), when = self.meter, self.registry.serving(), self.when(from_now, start, day)
+        laid_out, history = bridged(model, meter, when, self.now)
+        made = model.predict(laid_out, history, start=when.start, day=when.day)
+        note_delivery(self.ledger, meter, self.now)
+        notes = [*model.notes, *made.notes, *filter(None, [self.staleness(patience_of(model))])]
+        if not when and (from_now or self.settings.live.day) and self.now - meter.end >= ARCHIVE_AGE:
             notes.append(f"The forecast is not from now: a gap of over {ARCHIVE_AGE.days} days is not bridged.")
-        caveat = Caveat.STALE_INPUT if missed else caveat
+        if model.manifest.late is None and made.origin > meter.end:
+            caveat = Caveat.STALE_INPUT
+            notes.append("This model takes late readings as missing. One from `evoload retrain` forecasts from them.")
         if made.caveat is Caveat.NONE and caveat is not Caveat.NONE:
             made = replace(made, caveat=Caveat.FALLBACK if version is None else caveat)
         try:
-            self.ledger.issue(made.table(), version, lacks_weather(model, laid_out))
+            if len(table := to_record(made, meter)):
+                self.ledger.issue(table, version, lacks_weather(model, meter, made.timestamps))
         except LedgerError as error:
             notes.append(f"This forecast is not recorded. {error}")
         return replace(made, version=version, notes=tuple(notes))
+
+    def when(self, from_now: bool = False, start: Moment | None = None, day: Day | None = None) -> When:
+        """Settle which intervals `forecast` covers.
+
+        Args:
+            from_now: As for `forecast`.
+            start: As for `forecast`.
+            day: As for `forecast`.
+
+        Returns:
+            A start or a date; neither, for the horizon that follows the readings.
+
+        Raises:
+            SettingsError: If `day` is not a day.
+        """
+        meter, model, live = self.meter, self.registry.serving()[0], self.settings.live
+        is_feed = self.now - meter.end < ARCHIVE_AGE
+        usual = When(live.start, live.day if is_feed or live.day not in ("today", "tomorrow") else None)
+        if asked := When(start, day) or usual:
+            return asked.at(self.now, meter.timezone)
+        is_due = model.manifest.late is not None or self.staleness(patience_of(model))
+        return from_the_present(model, meter, self.now) if from_now and is_feed and is_due else When()
 
     def monitor(self) -> Assessment:
         """Score the champion's forecasts on the readings that have come, and record any change of verdict.
@@ -225,7 +267,7 @@ class Site:
         return self.conclude(self.registry.register(made), verdict_on(made), made.population)
 
     def assess(self) -> Findings:
-        """The first half of `monitor`. It records only the forecasts that it had to reconstruct.
+        """The first half of `monitor`. It records only reconstructed forecasts, and when readings came.
 
         Returns:
             The assessment, how many intervals were scored, and any troubles.
@@ -237,14 +279,23 @@ class Site:
         start, unscored = watched_from(monitored, meter), monitored.since
         if before and before["version"] == self.registry.serving()[1]:
             unscored = min(start, datetime.fromisoformat(before["until"]))
-        forecasts = self._forecasts_from(unscored, monitored.since)
+        stride = min(monitored.model.manifest.frame.horizon, DAY)
+        unscored = monitored.since + max(0, (unscored - monitored.since) // stride) * stride
+        recorded = self.ledger.forecasts(unscored).reset_index(drop=True)
+        forecasts = self._forecasts_from(recorded, unscored)
         forecasts = forecasts[forecasts["timestamp"] >= start]
         found = assess(monitored, meter, forecasts, self.settings.drift)
+        note_delivery(self.ledger, meter, self.now)
         troubles = {
             "stale": self.staleness() if self.now - meter.end < ARCHIVE_AGE else None,
-            "weather": _NO_WEATHER if lacks_weather(monitored.model, meter) else None,
+            **self._serving_troubles(recorded),
             "worse": lasting_loss(monitored, found, self.settings.drift),
         }
+        if troubles["fallback"] and found.status in ("ok", "waiting"):
+            found = found.model_copy(update={"status": "degraded", "reason": f"{troubles['fallback']} {found.reason}"})
+        found = found.model_copy(
+            update={"advice": gap_advice(meter, self.settings, self.now, deliveries_in(self.ledger))}
+        )
         read = forecasts[meter.load.reindex(forecasts["timestamp"]).notna().to_numpy()]
         scored = {source: int(count) for source, count in read.groupby("source")["timestamp"].nunique().items()}
         return Findings(found, scored, troubles)
@@ -266,6 +317,8 @@ class Site:
         if any(now[key] != before.get(key) for key in ("status", "retrain")):
             details = {key: now[key] for key in ("version", "retrain", "live_rmse", "expected_rmse")}
             self.ledger.add_event(found.status, found.reason, details)
+        if found.advice and found.advice != before.get("advice") and deliveries_in(self.ledger).usual_delay:
+            self.ledger.add_event("advice", found.advice, {})
         self.ledger.remember({ASSESSMENT: now})
 
     def challenge(
@@ -332,33 +385,43 @@ class Site:
         )
 
     def staleness(self, patience: timedelta = ARCHIVE_AGE) -> str | None:
-        """Say whether the next reading is overdue.
+        """Say whether the readings are later than `live.stale_after` allows, and than is usual for this feed.
 
         Args:
-            patience: How late it may be, if that is less than `live.stale_after`.
+            patience: How late they may be, at the most.
 
         Returns:
             A sentence if it is, and otherwise None.
         """
-        return staleness(self.meter, self.settings, self.now, patience)
+        return staleness(self.meter, self.settings, self.now, patience, deliveries_in(self.ledger))
 
-    def _forecasts_from(self, start: datetime, since: datetime) -> pd.DataFrame:
-        """The champion's forecasts: those it issued, and elsewhere reconstructed ones, with origins from `since`.
-
-        One issued without its weather is reconstructed too, as the expected error was measured with weather.
-        """
+    def _forecasts_from(self, recorded: pd.DataFrame, start: datetime) -> pd.DataFrame:
+        """What users were given while this champion served, and reconstructed forecasts where it gave none itself."""
         meter, (model, version) = self.meter, self.registry.serving()
-        stride = min(model.manifest.frame.horizon, DAY)
-        start = since + max(0, (start - since) // stride) * stride
-        table = self.ledger.forecasts(start)
-        labels = [model.name + caveat.value for caveat in (Caveat.NONE, Caveat.LAST_GOOD)]
-        own = (table["version"] == version).fillna(False) & table["model"].isin(labels)
-        issued = table[own & (table["source"] == ISSUED) & ~table["without_weather"]].assign(model=model.name)
-        lacking = meter.load.loc[start:].dropna().index.difference(pd.DatetimeIndex(issued["timestamp"]))
+        is_fallback = recorded["model"].astype("str").str.endswith(Caveat.FALLBACK.value)
+        served = (recorded["version"] == version).fillna(False) | (recorded["version"].isna() & is_fallback)
+        issued = recorded[served & (recorded["source"] == ISSUED)]
+        own = pd.DatetimeIndex(issued.loc[~is_fallback[issued.index], "timestamp"])
+        lacking = meter.load.loc[start:].dropna().index.difference(own)
         made = reconstruct_forecasts(model, meter, start if len(lacking) else meter.end, meter.end)
         made = made[made["timestamp"].isin(lacking)]
         self.ledger.reconstruct(made, version, start)
         return pd.concat([issued, made.assign(source=RECONSTRUCTED)], ignore_index=True) if len(made) else issued
+
+    def _serving_troubles(self, recorded: pd.DataFrame) -> dict[str, str | None]:
+        """Of the forecast that users have now; without one, of the horizon that follows the readings."""
+        meter, model, latest = self.meter, self.registry.serving()[0], latest_issued(recorded, self.meter, self.now)
+        stamps, fallback = None, None
+        if len(latest):
+            row, stamps = latest.iloc[-1], pd.DatetimeIndex(latest["timestamp"])
+            until = meter.end if pd.isna(row.get("readings_until")) else row["readings_until"]
+            fallback = fallback_trouble(row["model"], until, row["origin"], meter)
+        return {"weather": _NO_WEATHER if lacks_weather(model, meter, stamps) else None, "fallback": fallback}
+
+
+def patience_of(model: Model) -> timedelta:
+    """A model without a late model takes late readings as missing, so for it half a horizon is stale already."""
+    return model.manifest.frame.horizon / 2 if model.manifest.late is None else ARCHIVE_AGE
 
 
 def retrain_record(until: datetime, population: Sequence[Architecture]) -> dict[str, Any]:
@@ -368,27 +431,3 @@ def retrain_record(until: datetime, population: Sequence[Architecture]) -> dict[
 
 def verdict_on(made: Challenge) -> PromotionVerdict:
     return Promote(made.reason) if made.won else Keep(made.reason)
-
-
-def staleness(meter: Meter, settings: Settings, now: datetime, patience: timedelta) -> str | None:
-    age = now - meter.end
-    if age <= min(parse_duration(settings.live.stale_after), patience) + meter.step:
-        return None
-    ago = f"{age // DAY:,} days" if age >= 2 * DAY else f"{age / HOUR:.1f} hours"
-    return f"The readings are stale: they end at {meter.end.tz_convert(meter.timezone).isoformat()}, {ago} ago."
-
-
-def lacks_weather(model: Model, meter: Meter) -> bool:
-    """Whether a model that uses weather has none for most of the horizon."""
-    task = model.manifest.frame
-    if model.name in BASELINES or not task.known_ahead:
-        return False
-    ahead = meter.known_ahead.get(task.known_ahead[0])
-    horizon = make_grid(meter.end, task.horizon_steps, meter.step, meter.timezone)
-    return ahead is None or bool(ahead.reindex(horizon).isna().mean() > 0.5)
-
-
-@lru_cache(maxsize=1)
-def _prepared(model: Model, meter: Meter, missed: int) -> tuple[Meter, History]:
-    """The meter laid out for the model, with `missed` empty intervals after it. It lasts until either changes."""
-    return model.prepare(replace(meter, load=meter.load.reindex(meter.grid(missed))) if missed else meter)

@@ -22,7 +22,7 @@ _TAKEOVER_DAYS, _TAKEOVER_GAIN, _TAKEOVER_SIGN_Z = 14, 0.10, 1.5
 
 
 def same_task(one: Model, other: Model) -> bool:
-    """A champion made for another step, horizon or calendar cannot give the forecast that is now asked for."""
+    """A champion made for another step, horizon, gap or calendar cannot give the forecast that is now asked for."""
     return one.manifest.frame.same_task(other.manifest.frame)
 
 
@@ -90,9 +90,9 @@ def recent_contest(meter: Meter, challenger: Model | None, champion: Model, star
     """Score from position `start` to the meter's end, on sound readings. A short period gets several origins a day."""
     history = champion.prepare(meter)[1]
     stride = min(history.frame.horizon_steps, max(history.frame.day_steps // _ORIGINS_A_DAY, 1))
-    windows = whole_horizon(history, np.arange(start, len(meter), stride))
+    windows = whole_horizon(history, np.arange(max(start, history.frame.gap_steps + 1), len(meter), stride))
     if not (broken := input_is_broken(windows)).all():  # there the fallback serves, whoever is champion
-        windows = whole_horizon(history, windows.origins[~broken])
+        windows = windows.rows(~broken)
     forecasts = {CHAMPION: champion.forecaster.predict(windows)}
     if challenger is not None:
         own = replace(windows, history=challenger.prepare(meter)[1])

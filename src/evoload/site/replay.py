@@ -12,7 +12,9 @@ from evoload.config.settings import Settings
 from evoload.durations import DAY
 from evoload.errors import NotEnoughHistoryError
 from evoload.evaluation.metrics import rmse
-from evoload.forecasting.calibrating import weather_notes
+from evoload.features.task import task_for
+from evoload.features.windows import whole_horizon
+from evoload.forecasting.fallback import weather_notes
 from evoload.forecasting.fitting import fit_again, fit_with
 from evoload.forecasting.model import Model
 from evoload.meter.grid import Moment
@@ -77,10 +79,10 @@ class FirstChampion:
 
 def replay(meter: Meter, start: Moment, settings: Settings, progress: Progress = silent) -> Replay:
     """Fit once on the readings before `start`, and play the rest."""
-    past = meter.until(start)
-    if past.load.count() == 0 or meter.load.iloc[len(past) :].count() < DAY // meter.step:
+    past, gap = meter.until(start), task_for(meter, settings.forecast).gap_steps
+    if past.load.count() == 0 or meter.load.iloc[len(past) + gap :].count() < DAY // meter.step:
         raise NotEnoughHistoryError(
-            "A replay needs readings before its start to fit on, and at least a day of them after it. "
+            "A replay needs readings before its start to fit on, and a day of them after it and any gap. "
             f"Choose a start well inside {meter.start.isoformat()} to {meter.end.isoformat()}."
         )
     opening = first_champion(past, settings, progress)
@@ -97,12 +99,13 @@ def replay(meter: Meter, start: Moment, settings: Settings, progress: Progress =
             alarms=alarms,
             decisions=attempts,
         )
+    kept_share = whole_horizon(model.prepare(meter)[1], rows["origin"].unique()).kept_share
     return Replay(
         start=past.end.to_pydatetime(),
         end=meter.end.to_pydatetime(),
         model=model.manifest.describe(),
         baselines=baseline_rmse(model, meter, rows),
-        notes=list(dict.fromkeys([*model.notes, *weather_notes(model.manifest.frame)])),
+        notes=list(dict.fromkeys([*model.notes, *weather_notes(model.manifest.frame, kept_share)])),
         **outcomes,
     )
 
@@ -126,19 +129,19 @@ def play(
     """The forecasts that a policy serves, its retrains, and its number of alarms.
 
     Forecasts are worked out some weeks ahead, which is safe as each depends only on the readings before its origin.
-    Decisions get the meter cut at their moment.
+    Decisions get the meter cut at their moment. With a gap, the clock is that far ahead of the readings.
     """
     rules = settings.model_copy(update={"promotion": settings.promotion.model_copy(update={"approval": "auto"})})
     ledger, registry = MemoryLedger(), MemoryRegistry(opening.standing)
     ledger.remember({LAST_RETRAIN: retrain_record(opening.standing.since, opening.population)})
     first, day = meter.position(opening.standing.since), DAY // meter.step
-    mornings = range(first, len(meter), day)
+    mornings, task = range(first, len(meter), day), opening.standing.model.manifest.frame
     attempts: list[RetrainAttempt] = []
     alarms, drifting, ready = 0, False, first
     for number, now in enumerate(mornings):
         progress(f"replaying days, {policy}", number, len(mornings))
         known, trigger = meter.head(now), None
-        site = Site(known, rules, ledger, registry, now=known.end)
+        site = Site(known, rules, ledger, registry, now=known.end + task.gap)
         if number and policy == "weekly" and number % 7 == 0:
             trigger = "A week has passed."
         elif number and policy == "drift":
@@ -152,12 +155,13 @@ def play(
             )
             drifting = False
             if outcome.promoted:
-                ledger.issued[-1], ready = ledger.issued[-1][ledger.issued[-1]["origin"] < known.end], now
+                ledger.issued[-1], ready = ledger.issued[-1][ledger.issued[-1]["origin"] < site.now], now
             else:
                 registry.record = site.monitored().reference(known)  # saves each later day that work
         if now >= ready:
             ready = now + _STRETCH_DAYS * day
-            ledger.issue(_forecasts(registry.model, meter, first, now, ready), registry.version)
+            origins = (position + task.gap_steps for position in (first, now, ready))
+            ledger.issue(_forecasts(registry.model, meter, *origins), registry.version)
     progress(f"replaying days, {policy}", len(mornings), len(mornings))
     return ledger.forecasts()[["origin", "timestamp", "forecast", "model"]], attempts, alarms
 
@@ -172,6 +176,6 @@ def _forecasts(model: Model, meter: Meter, first: int, start: int, end: int) -> 
     """Whole horizons from the origins between two positions. Those lie on one grid, which begins at `first`."""
     task = model.manifest.frame
     stride = task.stride
-    grid = meter.grid(end - start + task.horizon_steps + stride)
+    grid = meter.grid(end - start + task.gap_steps + task.horizon_steps + stride)
     table = reconstruct_forecasts(model, meter, grid[start + (first - start) % stride], grid[end + task.horizon_steps])
     return table.loc[table["origin"] < grid[end], ["origin", "timestamp", "forecast", "model"]]

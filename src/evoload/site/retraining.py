@@ -178,7 +178,7 @@ def _study(
 def _for_the_task_of(champion: Model, settings: Settings) -> Settings:
     """A challenger must forecast what the champion does, whatever params.yaml has come to say."""
     own = champion.manifest.frame
-    task = {"horizon": own.horizon, "country": own.country or "none", "closures": own.closures}
+    task = {"horizon": own.horizon, "gap": own.gap, "country": own.country or "none", "closures": own.closures}
     forecast = ForecastSettings.parse(settings.forecast.model_dump() | task)
     model = ModelSpec() if champion.manifest.parts else settings.model
     return settings.model_copy(update={"forecast": forecast, "model": model})

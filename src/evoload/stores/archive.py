@@ -8,7 +8,7 @@ import pandas as pd
 from evoload.errors import LedgerError
 from evoload.files import move_durably, write_bytes
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def add_to_archive(folder: Path, forecasts: pd.DataFrame) -> None:
@@ -35,4 +35,6 @@ def _read(file: Path) -> pd.DataFrame:
         raise LedgerError(f"{file} is damaged. Restore it from a backup, or move it aside.") from error
     if table.attrs.pop("format_version", 0) > FORMAT_VERSION:
         raise LedgerError(f"{file} was written by a newer evoload. Upgrade evoload.")
+    if "readings_until" not in table:  # version 1
+        table["readings_until"] = pd.Series(pd.NaT, table.index, "datetime64[ns, UTC]")
     return table

@@ -105,7 +105,16 @@ class Arrivals:
     def after(self, arrival: int) -> Iterator[Arrival]:
         """What came after the arrival with this id, oldest first."""
         for (number,) in self._rows("SELECT id FROM arrivals WHERE id > ? ORDER BY id", arrival):
-            yield _decode(*self._rows("SELECT * FROM arrivals WHERE id = ?", number)[0])
+            yield self.get(number)
+
+    def get(self, arrival: int) -> Arrival:
+        return _decode(*self._rows("SELECT * FROM arrivals WHERE id = ?", arrival)[0])
+
+    def weather_ids(self, since: datetime) -> list[int]:
+        """Of the weather that came since then, posted or as a file, oldest first."""
+        query = """SELECT id FROM arrivals WHERE id >= ? AND arrived >= ?
+            AND (kind = 'weather' OR kind = 'file' AND json_extract(facts, '$.is_weather')) ORDER BY id"""
+        return [number for (number,) in self._rows(query, int(since.timestamp() * 1e6), _text(since))]
 
     def guessed_units(self) -> dict[str, str]:
         """The temperature scales that the last weather was read with."""

@@ -20,7 +20,7 @@ from evoload.evaluation.quantiles import LEVELS
 from evoload.stores.archive import add_to_archive, read_archive
 from evoload.stores.database import transaction
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 ISSUED, RECONSTRUCTED = "issued", "reconstructed"
 KEPT_IN_DATABASE = timedelta(days=90)
 
@@ -29,7 +29,7 @@ _VALUES = ["forecast", *LEVELS]
 _SCHEMA = f"""
     CREATE TABLE IF NOT EXISTS issues (
         id INTEGER PRIMARY KEY, key TEXT UNIQUE, origin INTEGER, last INTEGER, version INTEGER, model TEXT,
-        source TEXT, issued_at INTEGER, without_weather INTEGER);
+        source TEXT, issued_at INTEGER, without_weather INTEGER, readings_until INTEGER);
     CREATE INDEX IF NOT EXISTS issues_by_end ON issues (last);
     CREATE TABLE IF NOT EXISTS points (
         issue INTEGER, timestamp INTEGER, {", ".join(f"{name} REAL" for name in _VALUES)},
@@ -37,6 +37,7 @@ _SCHEMA = f"""
     CREATE TABLE IF NOT EXISTS events (
         id INTEGER PRIMARY KEY, time TEXT, kind TEXT, reason TEXT, details TEXT, pending INTEGER);
     CREATE TABLE IF NOT EXISTS state (key TEXT PRIMARY KEY, value TEXT)"""
+_UPGRADES = ["ALTER TABLE issues ADD COLUMN readings_until INTEGER"]
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Ledger:
         self._path, self._archive = path, path.with_name(f"{path.stem}-archive")
 
     def issue(self, table: pd.DataFrame, version: int | None, without_weather: bool = False) -> None:
-        """Store a forecast. The same figures from the same origin and version are stored once."""
+        """Store a forecast, with its `readings_until` if it has that column. The same figures are stored once."""
         stamps, label = _seconds(table["timestamp"]), table["model"].iloc[0]
         figures = hashlib.sha256(table[_VALUES].to_numpy().tobytes()).hexdigest()[:16]
         key = f"{stamps[0]} {version} {label} {figures}"
@@ -161,7 +162,7 @@ class Ledger:
     def _open(self) -> Iterator[sqlite3.Connection]:
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
-            with transaction(self._path, _SCHEMA, FORMAT_VERSION, LedgerError) as database:
+            with transaction(self._path, _SCHEMA, FORMAT_VERSION, LedgerError, _UPGRADES) as database:
                 yield database
         except (sqlite3.Error, pd.errors.DatabaseError, OSError) as error:
             raise LedgerError(
@@ -172,12 +173,13 @@ class Ledger:
 
 def _select(database: sqlite3.Connection, where: str, *values: float) -> pd.DataFrame:
     query = f"""
-        SELECT origin, timestamp, {", ".join(_VALUES)}, model, version, source, issued_at, without_weather
+        SELECT origin, timestamp, {", ".join(_VALUES)}, model, version, source, issued_at, without_weather,
+            readings_until
         FROM issues INDEXED BY issues_by_end CROSS JOIN points ON issue = id WHERE {where}
         ORDER BY origin, id, timestamp"""
     table = pd.read_sql_query(query, database, params=values)
-    for name in ("origin", "timestamp", "issued_at"):
-        table[name] = pd.to_datetime(table[name].astype("int64"), unit="s", utc=True).dt.as_unit("ns")
+    for name in ("origin", "timestamp", "issued_at", "readings_until"):
+        table[name] = pd.to_datetime(table[name].astype("float64"), unit="s", utc=True).dt.as_unit("ns")
     return table.astype({"version": "Int64", "without_weather": bool} | dict.fromkeys(_VALUES, float))
 
 
@@ -200,8 +202,9 @@ def _insert(
     blind: bool = False,
 ) -> None:
     stamps, now = _seconds(table["timestamp"]), int(datetime.now(UTC).timestamp())
-    issue = (key, origin, stamps[-1], version, table["model"].iloc[0], source, now, blind)
-    added = database.execute("INSERT OR IGNORE INTO issues VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", issue)
+    until = _seconds(table["readings_until"])[0] if "readings_until" in table else None
+    issue = (key, origin, stamps[-1], version, table["model"].iloc[0], source, now, blind, until)
+    added = database.execute("INSERT OR IGNORE INTO issues VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)", issue)
     if added.rowcount:
         rows = zip(stamps, table[_VALUES].to_numpy().tolist(), strict=True)
         database.executemany(

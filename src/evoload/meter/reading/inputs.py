@@ -130,12 +130,22 @@ def input_table(
     """The mean of each input in each interval. Later files overwrite earlier ones, and all overwrite `under`."""
     columns = {} if under is None else {name: values.reindex(index).to_numpy() for name, values in under.items()}
     for each in inputs:
-        values = _aligned(each, edges)
+        values = aligned(each, edges)
         columns[each.name] = np.where(np.isnan(values), columns.get(each.name, np.nan), values)
     return pd.DataFrame(columns, index) if columns else pd.DataFrame()
 
 
-def _aligned(source: Input, edges: np.ndarray) -> np.ndarray:
+def as_table(inputs: list[Input]) -> pd.DataFrame:
+    """A column for each input, at its own times."""
+    columns: dict[str, pd.Series] = {}
+    for each in inputs:
+        values = pd.Series(each.values, pd.to_datetime(np.round(each.times), unit="s", utc=True).as_unit("ns"))
+        values = values[np.isfinite(each.values)].groupby(level=0).mean()
+        columns[each.name] = values.combine_first(columns[each.name]) if each.name in columns else values
+    return pd.DataFrame(columns).dropna(axis=1, how="all").sort_index()
+
+
+def aligned(source: Input, edges: np.ndarray) -> np.ndarray:
     """Inputs known ahead are interpolated over short gaps. Sensors are not: that would let the future in."""
     times, count = source.times, len(edges) - 1
     bins = np.searchsorted(edges, times, side="right") - 1

@@ -10,6 +10,8 @@ from evoload.features.dataset import DatasetSpec
 from evoload.models.architecture import Architecture
 from evoload.models.learners.base import BlendLearner, BlendMember, Corrector, Files, Fitted
 
+NO_CORRECTION: Corrector = SimpleNamespace(correction=lambda batch: np.zeros(batch.baseline.shape))
+
 
 class SeasonalLearner(BlendLearner):
     """Building a dataset fits the regression, and the manifest holds it. So it has no file, and corrects nothing."""
@@ -30,7 +32,7 @@ class SeasonalLearner(BlendLearner):
 
     @classmethod
     def load(cls, record: BlendMember, files: Files) -> Corrector:
-        return SimpleNamespace(correction=lambda batch: np.zeros(batch.baseline.shape))
+        return NO_CORRECTION
 
     @classmethod
     def file_of(cls, record: BlendMember) -> None:

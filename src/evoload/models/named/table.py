@@ -157,7 +157,8 @@ class InputTable(BaseModel, frozen=True):
         history, source = windows.history, windows.targets
         if windows.blind:
             source = np.maximum(history.days_before(source, windows.leads // history.frame.day_steps + 1), 0)
-        weather = [history.known_ahead_filled[source, history.frame.known_ahead.index(n)] for n in self.weather]
+        columns = map(history.frame.known_ahead.index, self.weather)
+        weather = [history.input_series(column, windows.origins, windows.as_of).at(source) for column in columns]
         return [*(_BUILDERS[name](windows) for name in self.derived), *weather]
 
 

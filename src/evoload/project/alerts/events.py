@@ -25,6 +25,7 @@ _LONGEST_RUN_HOURS = 24
 CLEARED = {
     "champion": "The registry's champion serves again.",
     "edit": "No edit of params.yaml waits for a retrain any more.",
+    "fallback": "The champion forecasts again, in place of the fallback.",
     "overdue forecast": "Forecasts are being made again.",
     "overdue monitor": "The monitor runs on time again.",
     "registry": "The registry answers with a champion again.",

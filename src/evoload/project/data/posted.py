@@ -14,7 +14,7 @@ from evoload.meter.layers import with_inputs
 from evoload.meter.meter import Meter
 from evoload.meter.reader import read_weather
 from evoload.meter.reading.context import Context
-from evoload.meter.reading.inputs import Input
+from evoload.meter.reading.inputs import as_table
 from evoload.meter.reading.limits import INTERVALS
 from evoload.project.data.checkpoint import ProjectReadings, best_reading
 from evoload.project.data.mirror import Draft, changing
@@ -68,7 +68,7 @@ def add_weather(project: Project, file: Path) -> None:
         context = Context(project.settings.data, zone=meter.timezone, precedents=precedents)
         inputs = read_weather(file, context, None if len(meter.known_ahead.columns) else meter)
         refuse_readings_as_weather(meter, with_inputs(meter.head(1).load_only(), inputs, DAY))
-        if (table := _as_table(inputs)).empty:
+        if (table := as_table(inputs)).empty:
             raise UnreadableFileError(f"{file.name}: its weather cells are all empty. Send some values.")
         _store(project, scratch, before, PostedWeather(table, units))
 
@@ -88,15 +88,6 @@ def _store(project: Project, scratch: Path, before: ProjectReadings, new: Posted
     with suppress(EvoloadError, OSError):  # it is safe in the store, and the next change copies it
         if project.raw.exists():
             draft.publish()
-
-
-def _as_table(inputs: list[Input]) -> pd.DataFrame:
-    columns: dict[str, pd.Series] = {}
-    for each in inputs:
-        values = pd.Series(each.values, pd.to_datetime(np.round(each.times), unit="s", utc=True).as_unit("ns"))
-        values = values[np.isfinite(each.values)].groupby(level=0).mean()
-        columns[each.name] = values.combine_first(columns[each.name]) if each.name in columns else values
-    return pd.DataFrame(columns).dropna(axis=1, how="all").sort_index()
 
 
 def _on_the_grid(new: pd.Series, before: ProjectReadings, project: Project) -> PostedReadings:

@@ -27,7 +27,7 @@ class Edits:
 
     keys: tuple[str, ...] = ()
     changes_task: bool = False
-    """Whether the step, the horizon or the zone differs from the champion's."""
+    """Whether the step, the horizon, the gap or the zone differs from the champion's."""
     mistake: str | None = None
     """Why the task that params.yaml asks for cannot be forecast. The champion's then stands."""
 
@@ -54,6 +54,7 @@ def pending_edits(project: Project, champion: Champion, meter: Meter) -> Edits:
     task = [key for name, key in _TASK.items() if getattr(wanted, name) != getattr(forecast_task, name)]
     if wanted.horizon == forecast_task.horizon and _TASK["horizon_steps"] in task:
         task.remove(_TASK["horizon_steps"])
+    task += ["forecast.gap"] * (wanted.gap != forecast_task.gap)
     return Edits(tuple(sorted({*keys, *task})), bool(task))
 
 
@@ -71,7 +72,8 @@ def has_been_trained(project: Project) -> bool:
 
 def settings_digest(settings: Settings) -> str:
     """Changes with any setting that a retrain applies."""
-    return hashlib.sha256(json.dumps([_shaping(settings), settings.forecast.horizon]).encode()).hexdigest()[:12]
+    task = settings.forecast.model_dump(include={"horizon", "gap"}).values()
+    return hashlib.sha256(json.dumps([_shaping(settings), *task]).encode()).hexdigest()[:12]
 
 
 def with_calendar(model: Model, settings: Settings) -> Model:

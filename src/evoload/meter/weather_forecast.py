@@ -1,0 +1,45 @@
+"""A delivery of weather with the time at which it came, so that a backtest can use what was known."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class WeatherForecast:
+    """One of `Meter.weather_forecasts`. Observations that came later may be given in the same way.
+
+    Attributes:
+        arrived: When it came, with an offset.
+        table: A column for each input, named as in the meter's `known_ahead`, and indexed by times with an offset.
+    """
+
+    arrived: datetime
+    table: pd.DataFrame
+    _aligned: dict[tuple[object, ...], tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, repr=False)
+
+    def on_grid(self, name: str, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Align one input as the reader does. The result is kept, since a site lays its meter out again and again.
+
+        Args:
+            name: The input.
+            edges: Those of the grid's intervals, in seconds since 1970.
+
+        Returns:
+            The positions of the intervals that it has a value for, and those values.
+        """
+        from evoload.meter.reading.inputs import Input, aligned
+
+        if name not in self.table or self.table.empty:
+            return np.zeros(0, int), np.zeros(0)
+        ends = self.table.index.min().timestamp(), self.table.index.max().timestamp() + 86_400
+        first, last = np.clip(np.searchsorted(edges, ends, side="right") - 1, 0, len(edges) - 1)
+        if (key := (name, edges[first], edges[last], last - first)) not in self._aligned:
+            series = self.table[name].dropna().sort_index()
+            source = Input(name, True, series.index.as_unit("s").asi8.astype(float), series.to_numpy(float))
+            values = aligned(source, edges[first : last + 1]) if last > first else np.zeros(0)
+            self._aligned[key] = np.flatnonzero(~np.isnan(values)), values[~np.isnan(values)]
+        offsets, values = self._aligned[key]
+        return first + offsets, values

@@ -1,0 +1,106 @@
+"""What a site forecasts at a moment: which intervals, from which readings, and what its ledger keeps of that."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import lru_cache
+
+import pandas as pd
+
+from evoload.durations import DAY, HOUR, LONGEST_GAP
+from evoload.features.history import History
+from evoload.forecasting.forecast import Caveat, Forecast
+from evoload.forecasting.model import Model
+from evoload.forecasting.period import Day, date_of, interval_at, local, padded, period_of, time_at
+from evoload.meter.grid import Moment, make_grid
+from evoload.meter.meter import Meter
+from evoload.models.baselines import BASELINES
+from evoload.site.delays import ARCHIVE_AGE
+from evoload.stores.ledger import ISSUED
+
+_FEW_STEPS = 4
+
+
+@dataclass(frozen=True)
+class When:
+    """The horizon from `start`, or a whole `day`; with neither, the horizon after the readings and the usual gap."""
+
+    start: Moment | None = None
+    day: Day | None = None
+
+    def __bool__(self) -> bool:
+        return self.start is not None or self.day is not None
+
+    def at(self, now: datetime, timezone: str) -> "When":
+        """With `today` and `tomorrow` as dates."""
+        return self if self.day is None else replace(self, day=date_of(self.day, timezone, now))
+
+
+def from_the_present(model: Model, meter: Meter, now: datetime) -> When:
+    """The horizon from the interval that is running. One step behind is as good, unless the horizon is a few steps."""
+    present = interval_at(meter, now)
+    slack = model.manifest.frame.horizon_steps > _FEW_STEPS
+    return When(time_at(meter, present if present > len(meter) + slack else len(meter)))
+
+
+def bridged(model: Model, meter: Meter, when: When, now: datetime) -> tuple[Meter, History]:
+    """The meter laid out for the model. Where the feed has stopped for too long, empty intervals lead to the start.
+
+    The fallback then serves: a schedule must have figures for the present. Any other start out of reach is refused.
+    """
+    task, length = model.manifest.frame, len(meter)
+    if when and meter.step == task.step:
+        first = period_of(meter, task, when.start, when.day).first
+        is_near = abs(time_at(meter, first) - now) <= DAY + HOUR and now - meter.end < ARCHIVE_AGE
+        if is_near and (first - length) * meter.step > LONGEST_GAP:
+            length = first - task.gap_steps if (first - length - task.gap_steps) * meter.step > 2 * DAY else first
+    return _prepared(model, meter, length)
+
+
+def to_record(made: Forecast, meter: Meter) -> pd.DataFrame:
+    """The rows for the ledger. Intervals that had been read already were not forecast for anyone."""
+    table = made.table().assign(readings_until=made.readings_until)
+    return table[table["timestamp"] >= meter.end]
+
+
+def lacks_weather(model: Model, meter: Meter, stamps: pd.DatetimeIndex | None = None) -> bool:
+    """Whether a model that uses weather has none for most of `stamps`: by default, of the horizon at its usual gap."""
+    task = model.manifest.frame
+    if model.name in BASELINES or not task.known_ahead:
+        return False
+    ahead = meter.known_ahead.get(task.known_ahead[0])
+    if stamps is None:
+        stamps = make_grid(meter.end, task.gap_steps + task.horizon_steps, meter.step, meter.timezone)[task.gap_steps :]
+    return ahead is None or bool(ahead.reindex(stamps).isna().mean() > 0.5)
+
+
+def latest_issued(forecasts: pd.DataFrame, meter: Meter, now: datetime) -> pd.DataFrame:
+    """Of a ledger's rows, those of the forecast that users have now: the last to start by tomorrow. May be empty."""
+    current = (forecasts["timestamp"] >= meter.end) & (forecasts["origin"] <= max(now, meter.end) + DAY + HOUR)
+    issued = forecasts[current & (forecasts["source"] == ISSUED)]
+    return issued[issued["origin"] == issued["origin"].max()].drop_duplicates("timestamp", keep="last")
+
+
+def is_current(made: Forecast, meter: Meter, now: datetime) -> bool:
+    """Whether a forecast shows how the site is served now. One of days gone by neither raises nor clears an alert."""
+    end = made.timestamps[-1] + meter.step
+    return bool(end > meter.end and (end > now or now - meter.end >= ARCHIVE_AGE or made.caveat is Caveat.FALLBACK))
+
+
+def fallback_trouble(label: str, readings_until: datetime, origin: datetime, meter: Meter) -> str | None:
+    """A sentence, if a forecast with this label is the fallback's."""
+    if not label.endswith(Caveat.FALLBACK.value):
+        return None
+    if origin - readings_until > LONGEST_GAP:
+        why = f"the readings end at {local(readings_until, meter)}, over {LONGEST_GAP.days} days before. Add newer ones"
+    elif origin - readings_until >= DAY:
+        why = "the champion cannot forecast from these late readings. Check the meter, then run `evoload retrain`"
+    else:
+        why = "the meter is dead or stuck, or no champion can serve. `evoload monitor` tells which"
+    name = label.removesuffix(Caveat.FALLBACK.value)
+    return f"The {name} baseline, and not the champion, forecast the load from {local(origin, meter)}: {why}."
+
+
+@lru_cache(maxsize=1)
+def _prepared(model: Model, meter: Meter, length: int) -> tuple[Meter, History]:
+    """It lasts until the model, the meter or the length changes."""
+    return model.prepare(padded(meter, length))
