@@ -25,6 +25,7 @@ data:                    # how to read data/raw; each key is needed only where t
 
 forecast:
   horizon: 24h           # from one step to 7d
+  gap: 0h                # the usual time from the last reading to the start of a forecast, up to 8d
   country: FR
   closures: []           # the site's own days off: 2024-08-15, or 2024-12-23..2025-01-03
   preset: quick          # quick, standard or thorough
@@ -98,7 +99,9 @@ promotion:
 live:
   forecast_schedule: "5 * * * *"    # cron on the site's clock, or a duration such as 15min
   monitor_schedule: "35 */6 * * *"
-  stale_after: 24h
+  day: null              # today, tomorrow or a date; null is the horizon from the present
+  start: null            # or the horizon from this time
+  stale_after: 24h       # older readings are stale, unless that is usual for this feed
   overdue_after: 1h      # a scheduled run this late is an alert; null for never
   webhook: null          # each decision is posted here; EVOLOAD_WEBHOOK keeps the URL out of git
   port: 8000

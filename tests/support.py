@@ -50,6 +50,22 @@ def office(days=70, step=timedelta(hours=1), timezone="Europe/London", start="20
     return with_load(meter, 20 + 30.0 * hours * (local.day_of_week < 5) + drift + random.normal(0, 2, len(meter)))
 
 
+def wandering_office(days):
+    """An office whose level strays for days at a time, so that old readings tell less than new ones."""
+    from scipy.signal import lfilter
+
+    meter = office(days, timezone="UTC")
+    strays = lfilter([1], [1, -0.985], np.random.default_rng(3).normal(0, 1, len(meter)))
+    return with_load(meter, meter.load + 50 + strays)
+
+
+def late_office(days, late, timezone="Europe/London"):
+    """An office whose readings end `late` before the start of this hour."""
+    end = pd.Timestamp.now("UTC").floor("h") - late
+    meter = office(days + 2, timezone=timezone, start=str((end - pd.Timedelta(days=days)).date()))
+    return meter.until(end)
+
+
 def with_load(meter, values):
     return replace(meter, load=pd.Series(np.asarray(values, float), meter.load.index, name="load_kw"))
 

@@ -8,6 +8,9 @@ import pytest
 from support import STORED, made_meter, write_meter
 
 import evoload
+from evoload.features.task import task_for
+from evoload.fleet.global_model import GlobalModels
+from evoload.fleet.request import last_request
 from evoload.forecasting.manifest import FORMAT_VERSION
 from evoload.project.data.mirror import Note, catch_up, read_note
 from evoload.project.layout import Project
@@ -22,6 +25,12 @@ def test_stored_model_gives_its_forecast(version):
     meter = evoload.read_meter(folder / "meter.csv.gz", timezone="Europe/London", sensors=model.manifest.frame.sensors)
     table = model.forecast(meter).drop(columns="timestamp")
     pd.testing.assert_frame_equal(table, pd.read_csv(folder / "forecast.csv"), rtol=1e-4, check_dtype=False)
+
+
+def test_a_stored_late_model_gives_its_forecast():
+    meter = evoload.read_meter(STORED / "model_v3/meter.csv.gz", timezone="Europe/London")
+    table = evoload.load(STORED / "model_v3/model").forecast(meter, start=meter.end).drop(columns="timestamp")
+    pd.testing.assert_frame_equal(table, pd.read_csv(STORED / "model_v3/late.csv"), rtol=1e-4, check_dtype=False)
 
 
 @pytest.mark.parametrize("name", ["arima", "rbf", "cnn_gru"])
@@ -61,3 +70,19 @@ def test_a_stored_archive_gives_its_forecasts(tmp_path):
     shutil.copytree(STORED / "archive_v1", tmp_path, dirs_exist_ok=True)
     table = Ledger(tmp_path / "ledger.db").forecasts()
     assert table["forecast"].tolist() == list(range(20, 44)) and set(table["version"]) == {3}
+    assert table["readings_until"].isna().all()
+
+
+def test_a_stored_ledger_and_its_archive_give_each_forecasts_gap(tmp_path):
+    shutil.copytree(STORED / "ledger_v2", tmp_path, dirs_exist_ok=True)
+    table = Ledger(tmp_path / "ledger.db").forecasts()
+    assert (table["origin"] - table["readings_until"]).drop_duplicates().dt.days.tolist() == [2, 3]
+
+
+def test_a_stored_fleet_knows_its_day_and_its_gap(tmp_path):
+    shutil.copytree(STORED / "fleet_v2", tmp_path / ".evoload")
+    settings = last_request(tmp_path).settings
+    assert (settings.live.day, settings.forecast.gap) == ("tomorrow", "48h")
+    models, meter = GlobalModels.load(tmp_path / ".evoload" / "priors"), made_meter(range(48))
+    assert models.for_task(task_for(meter, settings.forecast)).donors == 3
+    assert models.for_task(task_for(meter, evoload.ForecastSettings())) is None

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from evoload.forecasting.whatif import what_if
     from evoload.meter.meter import Meter
     from evoload.meter.reader import read_meter
+    from evoload.meter.weather_forecast import WeatherForecast
     from evoload.monitoring.drift import MonitoredModel
     from evoload.monitoring.error_record import ErrorRecord
     from evoload.netload.fitting import fit_split
@@ -44,6 +45,7 @@ __all__ = [
     "Settings",
     "Site",
     "Splitter",
+    "WeatherForecast",
     "WhatIf",
     "fit",
     "fit_split",
@@ -71,6 +73,7 @@ _HOMES = {
     "Settings": "evoload.config.settings",
     "Site": "evoload.site.lifecycle",
     "Splitter": "evoload.netload.model",
+    "WeatherForecast": "evoload.meter.weather_forecast",
     "WhatIf": "evoload.forecasting.comparison",
     "fit": "evoload.forecasting.fitting",
     "fit_split": "evoload.netload.fitting",

@@ -108,7 +108,7 @@ def test_country_comes_from_the_zone(zone, asked, country):
 def test_site_is_learned_to_keep_holidays_or_not(keeps_them, low, high):
     meter = office(260)
     if keeps_them:
-        meter = with_load(meter, np.where(history_of(meter).calendar.holiday[:-24] == 1, 20, meter.load))
+        meter = with_load(meter, np.where(history_of(meter).calendar.holiday[: len(meter)] == 1, 20, meter.load))
     holiday = history_of(meter, closures="2023-09-05").holiday
     assert low <= holiday[meter.position("2023-08-28T12:00")] <= high
     assert holiday[meter.position("2023-09-05T12:00")] == 1

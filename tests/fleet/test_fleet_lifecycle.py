@@ -29,7 +29,7 @@ def update(folder, **settings):
         with in_this_process():
             state.accept("a", state.visit("a", GlobalModels()).run())
     line = state.outcome("a", state.store.entry("a"))
-    write_outputs(out, [line], state.store.tables, [])
+    write_outputs(out, [line], state.store.tables, [], request.settings)
     return line, state
 
 
@@ -67,3 +67,14 @@ def test_forecasts_that_went_without_weather_are_no_drift(tmp_path):
         table.head(24 * days).to_csv(tmp_path / "meters/a.csv")
         line, state = update(tmp_path, model={"name": "ridge", "inputs": ["calendar", "seasonal", "weather"]})
     assert (line.drift, line.version, state.drifted) == ("ok", 1, set())
+
+
+def test_a_fleet_forecasts_the_day_asked_for_and_renews_without_a_fit_when_that_changes(tmp_path):
+    write_meter(office(80), tmp_path / "meters/a.csv")  # to 23 March; the clocks go forward on the 26th
+    for day, hours in (("2023-03-26", 23), ("2023-03-27", 24)):
+        line, _ = update(tmp_path, live={"day": day})
+        for file in ("forecasts.csv", "total.csv"):
+            table = pd.read_csv(tmp_path / "out" / file)
+            assert line.version == 1 and len(table) == hours and table["timestamp"].str.startswith(day).all()
+        assert "Give --gap" in (tmp_path / "out/fleet.html").read_text()
+    assert table["forecast"].max() > 45 and table["q90"].notna().all()

@@ -23,8 +23,8 @@ def test_it_knows_its_gap_and_that_a_fallback_made_it():
     meter = office(21)
     model, silent = (
         baseline_model(meter, Settings(), "of this test"),
-        replace(meter, load=meter.load.reindex(meter.grid(30))),
+        replace(meter, load=meter.load.reindex(meter.grid(200))),
     )
     fresh, late = model.predict(meter), model.predict(silent)
     assert (fresh.gap, fresh.caveat, fresh.origin) == (timedelta(0), Caveat.NONE, meter.end)
-    assert (late.gap, late.caveat, late.label) == (timedelta(hours=30), Caveat.FALLBACK, "seasonal_naive (fallback)")
+    assert (late.gap, late.caveat, late.label) == (timedelta(hours=200), Caveat.FALLBACK, "seasonal_naive (fallback)")

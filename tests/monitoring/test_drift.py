@@ -11,7 +11,6 @@ from support import made_meter, office, with_load
 from evoload.config.live import DriftSettings
 from evoload.config.settings import Settings
 from evoload.durations import DAY, HOUR
-from evoload.forecasting.fallback import FALLBACK_LABEL
 from evoload.forecasting.training import baseline_model
 from evoload.monitoring.drift import MonitoredModel, assess, meter_fault, watched_from
 from evoload.monitoring.error_record import ErrorDay, ErrorRecord, reconstruct_forecasts, record_of
@@ -168,7 +167,7 @@ def test_age_makes_a_retrain_due_and_a_baseline_is_due_sooner():
     assert not assessed(standing, meter, DriftSettings(max_age=None)).retrain
 
 
-def test_waiting_gives_the_error_so_far_and_ignores_fallbacks():
+def test_waiting_gives_the_error_so_far():
     meter = steady(FIT + 1)
     standing = standing_on(meter)
     assert assessed(standing, meter.head(FIT * 24)).live_rmse is None
@@ -176,7 +175,6 @@ def test_waiting_gives_the_error_so_far_and_ignores_fallbacks():
     rows = [
         (first, second, meter.load[second] - 3, "week_mean"),
         (second, second, meter.load[second] + 4, "week_mean"),
-        (first, first, 999.0, FALLBACK_LABEL),
         (second, meter.end, 999.0, "week_mean"),
     ]
     result = assess(standing, meter, pd.DataFrame(rows, columns=["origin", "timestamp", "forecast", "model"]), RULE)

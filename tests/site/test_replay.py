@@ -82,3 +82,11 @@ def test_only_a_slow_retrain_shows_its_progress(quiet_seconds, shown, monkeypatc
     opening = opening_of(baseline_model(meter.head(14 * 24), SETTINGS, "of this test"))
     play("weekly", opening, meter, SETTINGS, lambda label, *_: labels.append(label))
     assert ("search" in labels) == shown
+
+
+def test_with_a_gap_each_forecast_is_the_backtests_at_that_gap():
+    meter = office(60)
+    model = baseline_model(meter.head(21 * 24), Settings.parse({"forecast": {"gap": "48h"}}), "of this test")
+    forecasts = play("never", opening_of(model), meter, SETTINGS)[0]
+    whole = model.backtest(meter, meter.load.index[23 * 24], gap="48h")
+    assert forecasts.equals(whole[list(forecasts)])

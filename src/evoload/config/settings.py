@@ -33,9 +33,7 @@ class ForecastSettings(Section):
     preset: Preset = Field(default="quick", description="The budget of the search and the training.")
     seed: int = Field(default=0, ge=0, lt=2**31, description="The same data, settings and seed give the same model.")
     gap: Gap = Field(
-        default="0h",
-        description="The usual time from the end of the readings to the start of a forecast, up to 8d.",
-        exclude_if=lambda gap: gap == "0h",  # so that digests of settings without a gap stay as they were stored
+        default="0h", description="The usual time from the end of the readings to the start of a forecast, up to 8d."
     )
 
     @field_validator("horizon")

@@ -17,23 +17,23 @@ Day = str | date
 
 
 @dataclass(frozen=True)
-class Period:
+class ForecastPeriod:
     """The intervals to forecast, as positions on a meter's grid. They may lie past its end."""
 
     first: int
     steps: int
 
 
-def period_of(meter: Meter, task: ForecastTask, start: Moment | None = None, day: Day | None = None) -> Period:
+def period_of(meter: Meter, task: ForecastTask, start: Moment | None = None, day: Day | None = None) -> ForecastPeriod:
     """The day, or the horizon from `start`; with neither, the horizon that follows the task's gap."""
     if start is not None and day is not None:
         raise SettingsError("A forecast covers a day, or the horizon from a start. Give only one of the two.")
     if day is not None:
         chosen = date_of(day, meter.timezone)
         first, end = (_position(meter, _midnight(each, meter.timezone)) for each in (chosen, chosen + DAY))
-        return Period(first, end - first)
+        return ForecastPeriod(first, end - first)
     if start is None:
-        return Period(len(meter) + task.gap_steps, task.horizon_steps)
+        return ForecastPeriod(len(meter) + task.gap_steps, task.horizon_steps)
     moment = to_utc(time_text(start), meter.timezone)
     first = _position(meter, moment)
     if (stamp := time_at(meter, first)) != moment:
@@ -41,10 +41,10 @@ def period_of(meter: Meter, task: ForecastTask, start: Moment | None = None, day
             f"The start {local(moment, meter)} lies inside one of the meter's {format_duration(meter.step)} "
             f"intervals. Use {local(stamp, meter)}, for example."
         )
-    return Period(first, task.horizon_steps)
+    return ForecastPeriod(first, task.horizon_steps)
 
 
-def check_reach(meter: Meter, task: ForecastTask, period: Period) -> None:
+def check_reach(meter: Meter, task: ForecastTask, period: ForecastPeriod) -> None:
     """Refuse a period that starts too long after the readings, or too soon after their start."""
     start = local(time_at(meter, period.first), meter)
     if (gap := (period.first - len(meter)) * meter.step) > LONGEST_GAP:

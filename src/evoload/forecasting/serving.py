@@ -25,7 +25,7 @@ from evoload.models.baselines import BASELINES
 from evoload.models.blend import Blend
 from evoload.models.learners import learner_of
 from evoload.models.learners.base import Files
-from evoload.models.learners.seasonal import NO_CORRECTION
+from evoload.models.learners.seasonal import NoCorrection
 from evoload.models.protocol import Forecaster
 
 
@@ -45,7 +45,7 @@ class Serving:
         if late is None or late.scaler is None:
             return BASELINES[late.name if late else FALLBACK]
         trees = [(1.0, learner_of(late.trees.kind).load(late.trees, self.files))] if late.trees else []
-        return Blend(late.scaler, trees, self.manifest.floor, spare=NO_CORRECTION)
+        return Blend(late.scaler, trees, self.manifest.floor, spare=NoCorrection())
 
     @cached_property
     def late_calibration(self) -> Calibration:

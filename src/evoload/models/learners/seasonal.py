@@ -1,16 +1,19 @@
 """The seasonal regression as a member of the blend: it has the weight that the others leave."""
 
 from collections.abc import Sequence
-from types import SimpleNamespace
 
 import numpy as np
 
 from evoload.config.settings import Settings
 from evoload.features.dataset import DatasetSpec
+from evoload.features.windows import Batch
 from evoload.models.architecture import Architecture
 from evoload.models.learners.base import BlendLearner, BlendMember, Corrector, Files, Fitted
 
-NO_CORRECTION: Corrector = SimpleNamespace(correction=lambda batch: np.zeros(batch.baseline.shape))
+
+class NoCorrection:
+    def correction(self, batch: Batch) -> np.ndarray:
+        return np.zeros(batch.baseline.shape)
 
 
 class SeasonalLearner(BlendLearner):
@@ -32,7 +35,7 @@ class SeasonalLearner(BlendLearner):
 
     @classmethod
     def load(cls, record: BlendMember, files: Files) -> Corrector:
-        return NO_CORRECTION
+        return NoCorrection()
 
     @classmethod
     def file_of(cls, record: BlendMember) -> None:

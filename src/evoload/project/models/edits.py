@@ -72,7 +72,7 @@ def has_been_trained(project: Project) -> bool:
 
 def settings_digest(settings: Settings) -> str:
     """Changes with any setting that a retrain applies."""
-    task = settings.forecast.model_dump(include={"horizon", "gap"}).values()
+    task = [settings.forecast.horizon, *settings.forecast.model_dump(include={"gap"}, exclude_defaults=True).values()]
     return hashlib.sha256(json.dumps([_shaping(settings), *task]).encode()).hexdigest()[:12]
 
 
