@@ -16,15 +16,22 @@ from evoload.forecasting.model import Model
 from evoload.meter.meter import Meter
 from evoload.meter.quality import DEAD, GAP, GOOD, KINDS, STUCK, find_flags
 from evoload.models.baselines import BASELINES
-from evoload.monitoring.error_record import ErrorDay, ErrorRecord, baseline_rmse, record_from, record_of, scored_rows
-from evoload.monitoring.expectation import as_at_usual_gap, gap_factor, with_sizes
+from evoload.monitoring.error_record import ErrorDay, ErrorRecord, baseline_rmse, record_of, scored_rows
+from evoload.monitoring.expectation import Scored, with_sizes
 from evoload.monitoring.outliers import find_outlier_day
 from evoload.monitoring.thresholds import SHORT_DAYS, Breach, Thresholds, learn_thresholds
 
 WATCHED_DAYS = 28
 _SECOND_LOOK = timedelta(days=14)
 _UNSETTLED_DAYS = 7
-_MUCH_FALLBACK, _NOTABLE = 0.25, 0.02
+_MUCH_FALLBACK = 0.25
+_FAR_BEYOND = 1.5
+"""Errors across a gap, or without weather, run in longer spells than the reference's, so their limits are too tight."""
+
+_LATE_OR_BLIND = (
+    "Forecasts from late readings, or without weather, were far off for days, though the model is sound with its usual "
+    "inputs"
+)
 
 Status = Literal["ok", "waiting", "drift", "data_fault", "degraded"]
 
@@ -110,10 +117,15 @@ def assess(standing: MonitoredModel, meter: Meter, forecasts: pd.DataFrame, rule
     flags, model = find_flags(meter), standing.model
     rows = with_sizes(model, scored_rows(meter, forecasts, flags, fallbacks=True))
     rows = rows[rows["target"] >= meter.position(watched_from(standing, meter))]
-    own, given = _Scored.of(rows[~rows["fallback"]], meter), _Scored.of(rows[rows["issued"]], meter)
+    own, given = Scored.of(rows[~rows["fallback"]], meter), Scored.of(rows[rows["issued"]], meter)
     reference = standing.reference(meter).days
     limits, fault = standing.thresholds(reference, rule), _fault(meter, flags)
     breaches = [] if fault else limits.breaches(own.shrunk)
+    doubtful = [breach for breach in breaches if own.is_unusual(breach)]
+    if doubtful and not limits.breaches(record_of(model, meter, watched_from(standing, meter), meter.end).days):
+        breaches = [breach for breach in breaches if not own.is_unusual(breach)]
+    else:
+        doubtful = []
     outlier = find_outlier_day(model, meter, own.rows, limits.wild * own.factor()) if breaches else None
     if outlier:
         breaches = [breach for breach in breaches if _holds(breach, _within(breach, outlier.rows, meter))]
@@ -132,6 +144,8 @@ def assess(standing: MonitoredModel, meter: Meter, forecasts: pd.DataFrame, rule
         reason += f"; a retrain waits {wait / DAY:.1f} more days for the cool-down." if wait else "."
     else:
         status, reason = _without_drift(given, shown, live or 0.0, limits.expected * factor)
+        if status == "ok" and any(abs(each.value) > _FAR_BEYOND * each.limit for each in doubtful):
+            status, reason = "degraded", _LATE_OR_BLIND + reason.removeprefix("No drift")
         if outlier:
             reason += f"; the 24 hours from {_local(outlier.start, meter)} were far off, but one day is not drift"
         due = _why_due(standing, meter, reference, rule)
@@ -152,32 +166,9 @@ def assess(standing: MonitoredModel, meter: Meter, forecasts: pd.DataFrame, rule
     )
 
 
-@dataclass(frozen=True)
-class _Scored:
-    """Scored rows, their errors by day, and those errors as they would be at the usual gap."""
-
-    rows: pd.DataFrame
-    days: Sequence[ErrorDay]
-    shrunk: Sequence[ErrorDay]
-    lately: pd.DataFrame
-
-    @classmethod
-    def of(cls, rows: pd.DataFrame, meter: Meter) -> "_Scored":
-        days = record_from(rows, meter).days
-        lately = rows[rows["target"] > rows["target"].max() - SHORT_DAYS * (DAY // meter.step)]
-        return cls(rows, days, as_at_usual_gap(days, rows, meter), lately)
-
-    def factor(self, breach: Breach | None = None) -> float:
-        return gap_factor(self.days, breach.days if breach else self.shrunk)
-
-    def fallback_share(self, lately: bool = False) -> float:
-        rows = self.lately if lately else self.rows
-        return float(rows["fallback"].mean()) if len(rows) else 0.0
-
-
-def _without_drift(given: _Scored, shown: _Scored, live: float, expected: float) -> tuple[Status, str]:
+def _without_drift(given: Scored, shown: Scored, live: float, expected: float) -> tuple[Status, str]:
     figures = f"RMSE is {live:.4g} kW over {len(shown.days)} days, and {expected:.4g} kW is expected"
-    if abs(shown.factor() - 1) >= _NOTABLE:
+    if shown.is_unusual():
         figures += " at those forecasts' gaps and with their weather"
     if given.fallback_share(lately=True) >= _MUCH_FALLBACK:
         share = f"{given.fallback_share():.0%}"
