@@ -168,7 +168,7 @@ def test_only_the_meter_that_drifted_is_retrained(first, cluster, tmp_path):
     assert [printed[key] for key in ("fitted", "renewed", "retrained", "promoted")] == [0, 3, 1, 1]
     versions = query(out / ".evoload" / "mlflow.db", "SELECT name FROM model_versions WHERE version > 1")
     assert versions == [("evoload.b",)]
-    assert summary(out).loc[["a", "b", "c"], "drift"].tolist() == ["ok", "retrained", "data_fault"]
+    assert summary(out).loc[["a", "b", "c"], "drift"].tolist() == ["waiting", "retrained", "data_fault"]
     origins = Ledger(out / ".evoload" / "ledgers" / "a.db").forecasts()["origin"].unique().tolist()
     assert origins == [METERS["a"].head(DAYS * 24).end, METERS["a"].end]
     starts = pd.to_datetime(pd.read_csv(out / "forecasts.csv").groupby("meter")["timestamp"].first(), utc=True)

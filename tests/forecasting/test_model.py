@@ -116,9 +116,9 @@ def test_gaps_do_not_reach_the_loss(gappy, learner, validate, monkeypatch):
     """A row that is outside the loss can be given any inputs, and what is learned stays the same to the last bit."""
 
     def with_spoiled_rows(targets):
-        def columns(history, origins, leads, blind):
+        def columns(history, origins, leads, *more):
             spoil = 100 * np.isin(origins + leads, targets)
-            built = build_columns(history, origins, leads, blind)
+            built = build_columns(history, origins, leads, *more)
             return [replace(column, values=column.values + spoil) for column in built]
 
         monkeypatch.setattr("evoload.features.windows.build_columns", columns)

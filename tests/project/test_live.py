@@ -153,14 +153,14 @@ def test_unwatched_failure_is_announced_once(tmp_path, webhook):
     assert len(webhook.received) == 1 and webhook.received[0]["text"].startswith("mill: The monitor failed.")
 
 
-def test_feed_that_has_stopped_is_bridged_and_labelled(project):
+def test_feed_that_has_stopped_is_bridged_by_the_champion_and_called_stale(project):
     now = pd.Timestamp.now("UTC").floor("h")
     load = METER.load.set_axis(METER.load.index + (now - 72 * HOUR - METER.end))
     write_meter(replace(METER, load=load), project / "data/raw/000001_meter.csv")
     site = LiveSite(Project(project))
     latest, bridged = site.forecast(), site.forecast(from_now=True)
     assert (latest.origin, latest.model, latest.stale) == (now - 72 * HOUR, "evoload", True)
-    assert bridged.origin - now in (0 * HOUR, HOUR) and bridged.model == "seasonal_naive (fallback)"
+    assert bridged.origin - now in (0 * HOUR, HOUR) and (bridged.model, bridged.stale) == ("evoload", True)
     monitor(site.project)
     assert "3 days ago" in site.ledger.events()[0].reason
 
@@ -268,7 +268,7 @@ def test_with_manual_approval_a_winner_waits_and_the_data_is_retrained_on_once(p
     assert (first["version"], first["promoted"], second["trained"]) == (2, False, False)
     assert "evoload promote 2" in first["reason"] and not monitor(site.project).retrain
     site.add_readings(later_readings(25, changed=True)[-96:])
-    assert monitor(site.project).status == "ok" and "worse" in site.assessment()["alerts"]
+    assert not monitor(site.project).drift and "worse" in site.assessment()["alerts"]
     assert "Add raw data" in call("git", "log", "-1", cwd=project).stdout
     registry = open_registry(site.project)
     assert [each.aliases for each in registry.versions()] == [["champion"], ["challenger"]]

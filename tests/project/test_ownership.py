@@ -53,7 +53,8 @@ def test_second_site_on_a_registry_takes_its_own_name_and_is_never_served_the_fi
     first = run_stages_here(second)
     name = Project(second).settings.name
     assert name.startswith("evoload-") and Project(project).settings.name == "evoload"
-    assert f"models:/{name}@champion" in LiveSite(Project(second)).ledger.events()[-2].reason
+    (told,) = (event for event in LiveSite(Project(second)).ledger.events() if event.kind == "name")
+    assert f"models:/{name}@champion" in told.reason
     assert [each.aliases for each in first.versions()] == [["champion"]]
     assert LiveSite(Project(second)).champion().model.manifest.data_hash == metrics(second)["data_hash"]
     assert not list(tmp_path.rglob("mlruns"))

@@ -44,14 +44,14 @@ def lead_band(leads: np.ndarray) -> np.ndarray:
 
 
 def fit_regression(
-    columns: list[Column], raw: np.ndarray, leads: np.ndarray, actual: np.ndarray, reach: int
+    columns: list[Column], raw: np.ndarray, leads: np.ndarray, actual: np.ndarray, horizon_steps: int
 ) -> SeasonalRegression:
-    """Learn from rows that all have a reading: `raw` is (rows, columns). Every lead is below `reach`."""
+    """Learn from rows that all have a reading: `raw` is (rows, columns). Every lead is below `horizon_steps`."""
     is_load = np.array([column.is_load for column in columns])
     usual = raw[:, 0].astype(np.float64)
     distances, anomaly, bands = raw[:, is_load] - usual[:, None], actual - usual, lead_band(leads)
     pooled = _robust_ridge(distances, anomaly, np.zeros(is_load.sum()))
-    n_bands = int(lead_band(np.array(reach - 1))) + 1
+    n_bands = int(lead_band(np.array(horizon_steps - 1))) + 1
     weights = np.array([_robust_ridge(distances[bands == b], anomaly[bands == b], pooled) for b in range(n_bands)])
     baseline = _baseline(raw, leads, is_load, weights)
     center, spread = np.array(list(map(_center_and_spread, _relative(raw, baseline, is_load).T, is_load))).T
