@@ -102,12 +102,20 @@ live:
   day: null              # today, tomorrow or a date; null is the horizon from the present
   start: null            # or the horizon from this time
   stale_after: 24h       # older readings are stale, unless that is usual for this feed
+  outside_band_after: 12h   # readings that stay far outside the band this long are an alert; null for never
   overdue_after: 1h      # a scheduled run this late is an alert; null for never
   webhook: null          # each decision is posted here; EVOLOAD_WEBHOOK keeps the URL out of git
   port: 8000
   prefect_port: 4200
   mlflow_port: 5000
   max_body_mb: 10
+
+sources:                 # what `evoload pull` and the schedule fetch; docs/feeds.md has examples
+  readings: null         # a block with `kind`: sql, http or folder
+  weather: null          # the same, or open_meteo
+
+publish:
+  mqtt: null             # a block with `url` and `topic`
 
 drift:
   min_rise: 0.3          # a smaller rise over the expected RMSE is never drift

@@ -20,9 +20,10 @@ from prefect.states import Crashed
 
 from evoload.durations import parse_duration
 from evoload.errors import SettingsError
-from evoload.orchestration.flows import LIVE_FLOWS, deployment_name, flow_file
+from evoload.fleet.request import last_request
+from evoload.orchestration.flows import LIVE_FLOWS, deployment_name, flow_file, place_name
 from evoload.project.good_settings import with_good_settings
-from evoload.project.layout import Project
+from evoload.project.layout import Project, template_folder
 from evoload.project.live import LiveSite
 
 TAG = "evoload"
@@ -33,25 +34,49 @@ def deployments(project: str, embedded: bool, ready: Callable[[], None]) -> None
     site = with_good_settings(Project(Path(project).resolve()))[0]
     live, zone = site.settings.live, LiveSite(site).meter().timezone
     schedules = {"forecast": live.forecast_schedule, "monitor": live.monitor_schedule}
-    runner = Runner(deployment_name(site), query_seconds=3, prefetch_seconds=0, pause_on_shutdown=False)
+    runner = new_runner(deployment_name(site))
     with get_client(sync_client=True) as client:
         for name in LIVE_FLOWS:
-            deployment = RunnerDeployment.from_entrypoint(
-                f"{flow_file(site, name)}:{name}",
-                name=deployment_name(site),
-                schedule=schedule(name, schedules[name], zone) if name in schedules else None,
-                paused=is_paused(client, f"evoload-{name}/{deployment_name(site)}"),
-                concurrency_limit=ConcurrencyLimitConfig(limit=1, collision_strategy="CANCEL_NEW"),
-                parameters={"project": str(site.root)},
-                tags=[TAG],
-            )
-            recover(client, runner.add_deployment(deployment))
+            when = schedule(name, schedules[name], zone) if name in schedules else None
+            deploy(client, runner, flow_file(site, name), deployment_name(site), when, {"project": str(site.root)})
         if embedded:  # those from before the project was moved or renamed would be scheduled for ever, and never run
             for other in client.read_deployments(deployment_filter=DeploymentFilter(tags={"all_": [TAG]})):
                 if other.name != deployment_name(site):
                     client.delete_deployment(other.id)
     ready()
     asyncio.run(runner.start())
+
+
+def fleet_deployments(folder: str, embedded: bool, ready: Callable[[], None]) -> None:
+    """The same for a fleet. Both schedules renew its forecasts, and the monitor's retrains too. They take turns."""
+    request = last_request(Path(folder))
+    assert request is not None
+    live, zone = request.settings.live, request.settings.data.timezone or "UTC"
+    runner = new_runner(place := place_name(request.settings.name, Path(folder)))
+    with get_client(sync_client=True) as client:
+        for job, text in {"forecast": live.forecast_schedule, "monitor": live.monitor_schedule}.items():
+            file, parameters = template_folder() / "flows" / "fleet.py", {"folder": folder, "retrain": job == "monitor"}
+            deploy(client, runner, file, f"{place}-{job}", schedule(job, text, zone), parameters)
+    ready()
+    asyncio.run(runner.start())
+
+
+def new_runner(name: str) -> Any:
+    return Runner(name, query_seconds=3, prefetch_seconds=0, pause_on_shutdown=False)
+
+
+def deploy(client: Any, runner: Any, file: Path, name: str, when: Any, parameters: dict[str, Any]) -> None:
+    """Serve the flow that a file is named after, one run at a time. A deployment that was paused stays so."""
+    deployment = RunnerDeployment.from_entrypoint(
+        f"{file}:{file.stem}",
+        name=name,
+        schedule=when,
+        paused=is_paused(client, f"evoload-{file.stem}/{name}"),
+        concurrency_limit=ConcurrencyLimitConfig(limit=1, collision_strategy="CANCEL_NEW"),
+        parameters=parameters,
+        tags=[TAG],
+    )
+    recover(client, runner.add_deployment(deployment))
 
 
 def schedule(name: str, text: str, zone: str) -> Any:

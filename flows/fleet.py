@@ -1,4 +1,4 @@
-"""Bring a fleet up to date on Dask: fit new meters, monitor the others, retrain those that drifted, and forecast."""
+"""Bring a fleet up to date on Dask: pull, fit new meters, monitor the others, retrain what drifted, and forecast."""
 
 from pathlib import Path
 from typing import Any
@@ -11,12 +11,14 @@ from prefect_dask import DaskTaskRunner
 from evoload.fleet.dispatch import Submitter, run_on_worker
 from evoload.orchestration.fleet import opened
 from evoload.orchestration.tasks import LOCAL, summary
+from evoload.project.alerts.events import alerting
+from evoload.project.layout import Project
 
 
 @flow(name="evoload-fleet")
 def fleet(folder: str, retrain: bool = True) -> dict[str, Any]:
     """`folder` is one that `evoload fleet` has made. Without `retrain`, drift is only reported."""
-    with opened(Path(folder).resolve(), retrain) as run:
+    with alerting(Project(Path(folder)), "fleet"), opened(Path(folder).resolve(), retrain) as run:
         if run.pending:
             task(run.learn, name="fit global models", **LOCAL)()
             with DaskTaskRunner(address=run.address) as runner:

@@ -1,4 +1,4 @@
-"""Forecast with the champion, record it in the ledger, and write reports/live/forecast.csv."""
+"""Pull from the sources, forecast with the champion, write reports/live/forecast.csv, and publish it."""
 
 from pathlib import Path
 from typing import Any
@@ -10,8 +10,14 @@ from evoload.files import write_text
 from evoload.meter.text import to_csv
 from evoload.orchestration.tasks import LOCAL, summary
 from evoload.project.alerts.events import alerting
+from evoload.project.feeds import publish_forecast, pull_unwatched
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite, Served
+
+
+@task(**LOCAL)  # it retries by itself, and a source that fails is an alert and no failure of this task
+def pull(site: Project) -> list[str]:
+    return pull_unwatched(site)
 
 
 @task(name="forecast", **LOCAL)  # no retries: where the registry does not answer, the last good model serves
@@ -26,14 +32,21 @@ def write(site: Project, served: Served) -> Path:
     return file
 
 
+@task(**LOCAL)
+def publish(site: Project, served: Served) -> list[str]:
+    return publish_forecast(site, served)
+
+
 @flow(name="evoload-forecast", timeout_seconds=1800)
 def forecast(project: str = ".") -> dict[str, Any]:
     site = Project(Path(project).resolve())
     with alerting(site, "scheduled forecast"):
-        served = issue(site)
+        notes = pull(site)
+        served = issue(site, wait_for=[notes])
         file = write(site, served)
+        notes = [*notes, *served.notes, *publish(site, served)]
 
     start = served.origin.tz_convert(served.timezone).isoformat()
-    lines = [f"By {served.model}, from {start}. Its peak is {served.table['forecast'].max():,.6g} kW.", *served.notes]
+    lines = [f"By {served.model}, from {start}. Its peak is {served.table['forecast'].max():,.6g} kW.", *notes]
     create_markdown_artifact(summary("Forecast", lines), "forecast")
-    return {"version": served.version, "model": served.model, "file": str(file), "notes": list(served.notes)}
+    return {"version": served.version, "model": served.model, "file": str(file), "notes": notes}

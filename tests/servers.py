@@ -101,7 +101,7 @@ def wait_until_up(child, port, path):
 
 @contextmanager
 def postgresql(port):
-    """Yield the URI of a new database. PostgreSQL refuses to run as root."""
+    """Yield the URI of a new database. Any user but `evoload` needs a password. PostgreSQL refuses to run as root."""
     found = [*sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"), reverse=True), shutil.which("initdb")]
     if not any(found):
         pytest.skip("PostgreSQL's initdb is not installed")
@@ -117,7 +117,59 @@ def postgresql(port):
         user = ["setpriv", "--reuid=postgres", "--regid=postgres", "--clear-groups"] * as_root
         options = ["-D", "data", "--auth=trust", "--username=evoload", "--no-sync", "--encoding=UTF8", "--no-locale"]
         subprocess.run([*user, tools / "initdb", *options], cwd=folder, check=True, capture_output=True, timeout=300)
+        rules = "host all evoload 127.0.0.1/32 trust\nhost all all 127.0.0.1/32 scram-sha-256\n"
+        Path(folder, "data", "pg_hba.conf").write_text(rules)
         place = ["-h", "127.0.0.1", "-p", str(port)]
         with program(Path(folder), *user, tools / "postgres", "-D", "data", *place, "-k", folder, "-F"):
             wait_for(lambda: subprocess.run([tools / "pg_isready", "--quiet", *place]).returncode == 0, 120, 0.1)
             yield f"postgresql://evoload@127.0.0.1:{port}/postgres"
+
+
+def _installed(name):
+    return shutil.which(name, path=f"{PATH}{os.pathsep}/usr/sbin") or pytest.skip(f"{name} is not installed")
+
+
+@contextmanager
+def influxdb(folder):
+    """Yield the address of an InfluxDB 1 that asks for the user `admin` and the password `sesame-1234`."""
+    port, backup = free_ports(2)
+    (config := folder / "influxdb.conf").write_text(
+        f'reporting-disabled = true\nreporting-enabled = false\nbind-address = "127.0.0.1:{backup}"\n'
+        f'[meta]\ndir = "{folder}/meta"\n[data]\ndir = "{folder}/data"\nwal-dir = "{folder}/wal"\n'
+        f'[http]\nbind-address = "127.0.0.1:{port}"\nauth-enabled = true\n'
+    )
+    with program(folder, _installed("influxd"), "-config", config) as child, client(port) as http:
+        wait_until_up(child, port, "/ping")
+        http.post("/query", data={"q": "CREATE USER admin WITH PASSWORD 'sesame-1234' WITH ALL PRIVILEGES"})
+        yield f"http://127.0.0.1:{port}"
+
+
+@contextmanager
+def mosquitto(folder, port, anonymous=True):
+    """Yield the broker's address."""
+    (config := folder / "mosquitto.conf").write_text(
+        f"listener {port} 127.0.0.1\nallow_anonymous {str(anonymous).lower()}\n"
+    )
+
+    def listens():
+        with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
+            return True
+
+    with program(folder, _installed("mosquitto"), "-c", config):
+        wait_for(listens, 60, 0.05)
+        yield f"mqtt://127.0.0.1:{port}"
+
+
+def retained(port):
+    """What a subscriber that comes later is given: each topic's payload."""
+    from paho.mqtt.client import Client
+    from paho.mqtt.enums import CallbackAPIVersion
+
+    subscriber, found, end = Client(CallbackAPIVersion.VERSION2), {}, uuid4().hex
+    subscriber.on_message = lambda _, __, message: found.update({message.topic: message.payload.decode()})
+    subscriber.connect("127.0.0.1", port)
+    subscriber.subscribe("#")
+    subscriber.publish(end, "after all that is retained")
+    wait_for(lambda: subscriber.loop(0.1) == 0 and found.pop(end, None), 60, 0)
+    subscriber.disconnect()
+    return found

@@ -64,6 +64,14 @@ class RegistryUnreachableError(ProjectError):
     """MLflow's server or database does not answer."""
 
 
+class SourceError(EvoloadError):
+    """A source of readings or weather cannot be reached, refuses, or answers with something else."""
+
+
+class PublishError(EvoloadError):
+    """A forecast cannot be handed to the broker."""
+
+
 class MissingExtraError(EvoloadError):
     """An optional library is not installed."""
 

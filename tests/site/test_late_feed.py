@@ -98,3 +98,14 @@ def test_a_pause_every_weekend_is_usual_and_one_outage_is_not(site_at):
 def test_intervals_that_were_read_already_are_not_recorded(site_at):
     site = site_at(FIT + 0.5, FIT + 0.5)
     assert len(site.forecast(day="today").mean) == 24 and len(site.ledger.forecasts()) == 12
+
+
+def test_plant_left_on_over_a_weekend_is_an_alert_until_it_is_off(site_at):
+    weekend = np.isin(np.arange(len(METER)) // 24, [FIT + 3, FIT + 4])
+    left_on = with_load(METER, METER.load + 30 * weekend)
+    assert site_at(FIT + 8, FIT + 6).assess().troubles["band"] is None
+    found = (site := site_at(FIT + 8, FIT + 6, left_on)).assess()
+    assert "from 2023-04-15T00:00" in found.troubles["band"] and "left on" in found.troubles["band"]
+    site.record(found)
+    assert site_at(FIT + 11, FIT + 9, left_on).assess().troubles["band"] is None
+    assert site_at(FIT + 8, FIT + 5, left_on, live={"outside_band_after": None}).assess().troubles["band"] is None

@@ -1,6 +1,7 @@
 """Commands that take a meter file in: inspect, init and add."""
 
 import shlex
+import tempfile
 from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
@@ -8,7 +9,20 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from evoload.cli.options import FILE_HELP, FORECASTING, MODEL, READING, AsJson, File, MaybeFile, Weather, with_flags
+from evoload.cli.options import (
+    FILE_HELP,
+    FORECASTING,
+    MODEL,
+    READING,
+    AsJson,
+    Day,
+    File,
+    Location,
+    MaybeFile,
+    Weather,
+    asked_period,
+    with_flags,
+)
 from evoload.cli.output import print_json, refuse_to_overwrite, say, say_notes
 from evoload.cli.pipeline import find_project
 from evoload.durations import format_duration
@@ -16,6 +30,8 @@ from evoload.errors import SettingsError
 
 if TYPE_CHECKING:
     from evoload.meter.meter import Meter
+
+_SOURCE = "A database, a web address or a folder to pull readings from. '${NAME}' is that environment variable."
 
 
 def describe_reading(meter: "Meter") -> None:
@@ -82,40 +98,61 @@ def inspect(
 @with_flags(forecasting=FORECASTING, choice=MODEL, reading=READING)
 def init(
     directory: Annotated[Path, typer.Argument(metavar="DIR", help="The project's folder.")],
-    data: Annotated[Path, typer.Option(metavar="FILE", help=FILE_HELP)],
     forecasting: dict[str, Any],
     choice: dict[str, Any],
     reading: dict[str, Any],
+    data: Annotated[Path | None, typer.Option(metavar="FILE", help=FILE_HELP)] = None,
     weather: Weather = None,
+    source: Annotated[str | None, typer.Option(metavar="URL", help=_SOURCE)] = None,
+    query: Annotated[str | None, typer.Option(metavar="SQL", help="The source's query. It may use :since.")] = None,
+    location: Location = None,
+    day: Day = None,
 ) -> None:
-    """Make a project around a meter file, with git and DVC set up.
+    """Make a project around a meter file or a source, with git and DVC set up.
 
     A project is a folder that keeps one meter's readings, settings and models. FILE is copied into it, and the flags
-    are saved in its params.yaml. Nothing is trained until `evoload run`.
+    are saved in its params.yaml. Without --data, the first readings are pulled from --source. Nothing is trained until
+    `evoload run`.
 
     Examples:
       evoload init site --data meter.csv --timezone Europe/London
+      evoload init site --source sqlite:///meters.db --query 'select t, kw from meter' --location 52.2,0.12
       evoload -C site run
     """
+    from evoload.config.feeds import at_location
     from evoload.config.settings import Settings
     from evoload.features.calendar import describe_calendar
     from evoload.features.task import task_for
+    from evoload.feeds.replies import SourceState, read_reply
+    from evoload.feeds.sources.open_meteo import CREDIT
     from evoload.meter.reader import read_meter
     from evoload.pipeline.create import check_room, create_project
-    from evoload.project.layout import Project
+    from evoload.pipeline.first_pull import first_pull, source_at
     from evoload.site.delays import gap_advice, note_delivery
     from evoload.stores.ledger import Ledger
 
-    settings = Settings.parse({"data": reading, "forecast": forecasting} | choice)
+    if source is None and (data is None or query):
+        raise SettingsError("Give the readings with --data FILE, or with --source URL and any --query.")
+    sources = {"readings": source and source_at(source, query), "weather": location and at_location(location)}
+    blocks = {"data": reading, "forecast": forecasting, "live": asked_period(day, None), "sources": sources}
+    settings, state = Settings.parse(blocks | choice), None
     check_room(directory)
-    meter = read_meter(data, weather=weather, **reading)
-    task_for(meter, settings.forecast)
-    describe_reading(meter)
-    say(describe_calendar(settings.forecast.country, meter.timezone))
-    create_project(directory, data, weather, settings)
-    note_delivery(Ledger(Project(directory).ledger), meter, now := datetime.now(UTC))
-    say_notes(filter(None, [gap_advice(meter, settings, now)]))
-    print(f"Made the project. Its settings are in params.yaml. Next:\n  evoload -C {shlex.quote(str(directory))} run")
+    with tempfile.TemporaryDirectory() as scratch:
+        if data is None:
+            assert settings.sources.readings is not None
+            data = first_pull(state := SourceState.of("readings", settings.sources.readings), Path(scratch))
+        meter = read_meter(data, weather=weather, **reading)
+        task_for(meter, settings.forecast)
+        describe_reading(meter)
+        say(describe_calendar(settings.forecast.country, meter.timezone))
+        ledger = Ledger(create_project(directory, data, weather, settings).ledger)
+        if state is not None:  # so that later, shorter replies are read as this one was
+            read_reply(data, settings.data, state)
+            state.model_copy(update={"until": meter.end.to_pydatetime()}).remember(ledger)
+    note_delivery(ledger, meter, now := datetime.now(UTC))
+    say_notes(filter(None, [gap_advice(meter, settings, now), location and CREDIT]))
+    command = f"evoload -C {shlex.quote(str(directory))} {'up' if source else 'run'}"
+    print(f"Made the project. Its settings are in params.yaml. Next:\n  {command}")
 
 
 @with_flags(reading=READING)

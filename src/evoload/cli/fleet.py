@@ -23,10 +23,10 @@ _LISTS = {"drifted": "Drifted", "data_faults": "Data faults", "retrain_due": "Du
 def fleet(
     forecasting: dict[str, Any],
     reading: dict[str, Any],
-    path: Annotated[
-        Path, typer.Argument(metavar="PATH", help="A folder with a file a meter, or one table of them all.")
-    ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the forecasts, the page and the models.")],
+    path: Annotated[
+        Path | None, typer.Argument(metavar="PATH", help="A folder with a file a meter, or one table of them all.")
+    ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Your Dask scheduler.  [default: a local cluster]")
     ] = None,
@@ -45,7 +45,8 @@ def fleet(
 
     It writes forecasts.csv, summary.csv and a page. Run again with the same flags, it fits new meters, renews the
     forecasts, and retrains the meters that drifted; `evoload -C DIR retrain` does that with no flags. Other settings
-    fit the meters anew. It needs Dask, which comes with evoload's `fleet` extra.
+    fit the meters anew. In place of PATH, --params may give `sources`; `evoload -C DIR up` then keeps the fleet up to
+    date on a schedule. It needs Dask, which comes with evoload's `fleet` extra.
 
     Examples:
       evoload fleet meters/ --out campus --timezone Europe/London
@@ -53,12 +54,19 @@ def fleet(
       evoload -C campus monitor
     """
     from evoload.durations import parse_duration
+    from evoload.feeds.secrets import holds_a_secret
     from evoload.fleet.request import Request
 
     settings = _settings(params, {"forecast": forecasting, "data": reading, "live": asked_period(day, start)}, workers)
     if time_limit is not None:
         parse_duration(time_limit)
-    _check_places(path, out, [sites, weather, params])
+    if (path is None) == (settings.sources.readings is None):
+        raise EvoloadError("Give the meters as PATH, or as `sources.readings` in --params FILE, and not both.")
+    for source in filter(None, [settings.sources.readings, settings.sources.weather]):
+        if holds_a_secret(source.url or ""):
+            raise EvoloadError("A source's url holds a password, which the fleet would store. Write it as ${NAME}.")
+    is_pulled, path = path is None, path or (params or Path()).resolve().parent
+    _check_places(None if is_pulled else path, out, [sites, weather, params])
     sites, weather = sites and sites.resolve(), weather and weather.resolve()
     request = Request(
         path=path.resolve(), settings=settings, scheduler=scheduler, time_limit=time_limit, sites=sites, weather=weather
@@ -103,12 +111,12 @@ def _settings(params: Path | None, flags: dict[str, dict[str, Any]], workers: in
     return Settings.parse(values | ({} if workers is None else {"workers": workers}))
 
 
-def _check_places(path: Path, out: Path, others: list[Path | None]) -> None:
+def _check_places(path: Path | None, out: Path, others: list[Path | None]) -> None:
     from evoload.orchestration.fleet import OUTPUTS
 
-    if not path.exists():
+    if path and not path.exists():
         raise EvoloadError(f"There is no {path}. Give a folder of meter files, or one table.")
-    if out.is_file() or out.resolve() == path.resolve():
+    if out.is_file() or (path and out.resolve() == path.resolve()):
         raise EvoloadError(f"--out {out} is a file, or the folder of the meters. Give a folder of its own.")
     if (out / "dvc.yaml").is_file() and (out / "params.yaml").is_file():
         raise ProjectError(f"--out {out} is a project, which has its own models. Give a folder of its own.")

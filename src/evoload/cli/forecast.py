@@ -13,6 +13,7 @@ from evoload.cli.options import (
     READING,
     SCHEDULER,
     Day,
+    Location,
     MaybeFile,
     Start,
     Weather,
@@ -25,6 +26,7 @@ from evoload.cli.pipeline import find_project
 from evoload.errors import ProjectError, SettingsError
 
 if TYPE_CHECKING:
+    from evoload.config.feeds import SourceSettings
     from evoload.config.settings import Settings
     from evoload.forecasting.model import Model
     from evoload.meter.meter import Meter
@@ -48,6 +50,7 @@ def forecast(
     ] = False,
     day: Day = None,
     start: Start = None,
+    location: Location = None,
 ) -> None:
     """Forecast the load, from a meter file or in a project.
 
@@ -59,8 +62,10 @@ def forecast(
     Examples:
       evoload forecast meter.csv --timezone Europe/London --report report.html
       evoload forecast meter.csv --weather weather.csv --horizon 7d --out week.csv
+      evoload forecast meter.csv --timezone Europe/London --location 52.2,0.12 --day tomorrow
       evoload -C site forecast --day tomorrow --out tomorrow.csv
     """
+    from evoload.config.feeds import at_location
     from evoload.config.settings import Settings
     from evoload.files import write_text
     from evoload.meter.text import to_csv
@@ -71,13 +76,16 @@ def forecast(
         raise SettingsError("--from-now is for a project. For a FILE, say when to start with --day or --start.")
     if file is not None:
         settings = Settings.parse({"forecast": forecasting} | choice)
+        place = None if location is None else at_location(location)
         meter = read_and_describe(file, weather, reading)
         if asked:
             meter, settings, asked = _aimed_at(meter, settings, asked, is_stated="gap" in forecasting)
+        meter, of_weather = (meter, []) if place is None else _at_place(meter, place, settings, reading)
         model = fit_and_describe(meter, settings)
         table = model.forecast(meter, **asked)
+        table.attrs["notes"] += of_weather
     else:
-        refuse_without_file(forecasting, choice, reading)
+        refuse_without_file(forecasting, choice, reading, {} if location is None else {"location": location})
         site = live_site(context, "forecast")
         served = _serve(site, weather, from_now, asked)
         (meter, model), table = served.source, served.table
@@ -149,6 +157,18 @@ def with_weather(site: "LiveSite", weather: Path) -> "Meter":
     return read_raw(site.project, weather=[weather])
 
 
+def _at_place(
+    meter: "Meter", place: "SourceSettings", settings: "Settings", reading: dict[str, Any]
+) -> tuple["Meter", list[str]]:
+    from evoload.config.reading import ReadingOptions
+    from evoload.durations import parse_duration
+    from evoload.feeds.location import with_local_weather
+    from evoload.progress import ConsoleProgress
+
+    horizon = parse_duration(settings.forecast.horizon)
+    return with_local_weather(meter, place, horizon, ReadingOptions.parse(reading), ConsoleProgress())
+
+
 def _aimed_at(
     meter: "Meter", settings: "Settings", asked: dict[str, str | None], is_stated: bool
 ) -> tuple["Meter", "Settings", dict[str, str | None]]:
@@ -174,4 +194,8 @@ def _serve(site: "LiveSite", weather: Path | None, from_now: bool, asked: dict[s
     served = site.forecast(from_now, None if weather is None else with_weather(site, weather), **asked)
     describe_model(served.source[1], served.version)
     served.table.attrs["notes"] = list(served.notes)
+    if site.project.settings.publish.mqtt and not asked and weather is None:  # only the forecast that is the site's own
+        from evoload.project.feeds import publish_forecast
+
+        served.table.attrs["notes"] += publish_forecast(site.project, served)
     return served

@@ -17,6 +17,7 @@ with ending_on_ctrl_c():  # these imports take long enough to be interrupted
         aliases,
         analyse,
         data,
+        feeds,
         fleet,
         forecast,
         live,
@@ -33,7 +34,7 @@ with ending_on_ctrl_c():  # these imports take long enough to be interrupted
 
 _SECTIONS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start with a file": (forecast.forecast, data.inspect),
-    "Keep a forecast good, in a project": (data.init, pipeline.run, data.add, live.monitor, live.retrain),
+    "Keep a forecast good, in a project": (data.init, pipeline.run, data.add, feeds.pull, live.monitor, live.retrain),
     "Look after a project's models": (pipeline.models, aliases.promote, aliases.rollback, live.ledger),
     "Run a project unattended": (serving.serve, serving.up, serving.flow),
     "Ask more of your readings": (whatif.whatif, analyse.analyse, replay.replay, study.study, fleet.fleet),

@@ -26,6 +26,13 @@ Day = Annotated[
 ]
 Start = Annotated[str | None, typer.Option("--start", metavar="TIME", help="Forecast the horizon from this time.")]
 
+Location = Annotated[
+    str | None,
+    typer.Option(
+        metavar="LAT,LON", help="Take the weather there from Open-Meteo, which is free for non-commercial use."
+    ),
+]
+
 Flags = dict[str, tuple[Any, str | None, str]]
 """For each flag: its type, what stands for its value, and its help."""
 

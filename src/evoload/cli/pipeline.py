@@ -31,7 +31,7 @@ def find_project(context: typer.Context, unwatched: bool = False) -> "Project":
     except ProjectError:
         if holds_fleet(context.obj):
             raise EvoloadError(
-                f"{context.obj.resolve()} holds a fleet, where only `evoload monitor` and `evoload retrain` work. "
+                f"{context.obj.resolve()} holds a fleet, where only `evoload monitor`, `retrain` and `up` work. "
                 "Its forecasts are in forecasts.csv, and its page is fleet.html."
             ) from None
         raise
@@ -64,7 +64,8 @@ def run(
     """Train the project's model, and write its forecast and report.
 
     The stages are ingest, validate, search, train and report. DVC runs only those whose data or settings changed, so a
-    run that was stopped goes on at the stage that it was in. The results are in reports/.
+    run that was stopped goes on at the stage that it was in. The results are in reports/. A project
+    with sources pulls first.
 
     Examples:
       evoload -C site run
@@ -75,6 +76,11 @@ def run(
     from evoload.project.locks import training_lock
 
     project = find_project(context)
+    if project.settings.sources:
+        from evoload.progress import ConsoleProgress
+        from evoload.project.feeds import pull_unwatched
+
+        say_notes(pull_unwatched(project, ConsoleProgress()))
     with training_lock(project):
         if catch_up(project):
             say("  note: data/raw lacked readings or weather that had arrived, and has them again.")

@@ -1,13 +1,15 @@
 """Commands that keep a project live."""
 
+import sys
 from collections.abc import Mapping
+from contextlib import redirect_stdout
 from typing import Annotated, Literal
 
 import typer
 
 from evoload.cli.options import AsJson
 from evoload.cli.output import print_json, say, say_notes
-from evoload.cli.pipeline import find_project
+from evoload.cli.pipeline import find_project, run
 from evoload.errors import SettingsError
 
 
@@ -57,17 +59,34 @@ def up(
     """Serve, and forecast, monitor and retrain on a schedule.
 
     It starts the HTTP service, the Prefect server with the scheduled deployments, and the MLflow UI, all for this
-    machine only. The schedules are under `live` in params.yaml. Ctrl-C stops them all.
+    machine only. The schedules are under `live` in params.yaml. Ctrl-C stops them all. A project that has sources
+    and has never run is run first. In a fleet's folder, it keeps the fleet up to date on the same schedules.
 
     Examples:
       evoload -C site up
     """
+    from evoload.fleet.request import last_request
+    from evoload.orchestration.flows import flow_file
+    from evoload.project.layout import Project
     from evoload.server import stack
 
-    project = find_project(context, unwatched=True)
+    fleet = last_request(context.obj)
+    project = Project(context.obj.resolve()) if fleet else find_project(context, unwatched=True)
+    settings = fleet.settings if fleet else project.settings
+    if not fleet and (settings.sources or settings.publish.mqtt):
+        if "pull" not in flow_file(project, "forecast").read_text(encoding="utf-8"):
+            say_notes(["flows/forecast.py neither pulls nor publishes. Delete it, and evoload's own is used."])
+        if (
+            settings.sources
+            and not (project.models / "champion").exists()
+            and not (project.home / "champion.json").exists()
+        ):
+            say("There is no model yet, so the project is run first.")
+            with redirect_stdout(sys.stderr):
+                run(context)
     ports = {"port": port, "prefect_port": prefect_port, "mlflow_port": mlflow_port}
-    live = project.settings.live.model_copy(update={key: value for key, value in ports.items() if value})
-    stack.up(project, live, _show, say)
+    live = settings.live.model_copy(update={key: value for key, value in ports.items() if value})
+    stack.up(project, live, _show, say, is_fleet=bool(fleet))
 
 
 def flow(

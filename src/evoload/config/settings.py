@@ -9,6 +9,7 @@ import yaml
 from pydantic import Field, PositiveInt, field_validator, model_validator
 
 from evoload.config.base import Duration, Gap, Section
+from evoload.config.feeds import PublishSettings, SourcesSettings
 from evoload.config.live import DriftSettings, LiveSettings, RetrainSettings
 from evoload.config.models import ModelSpec
 from evoload.config.presets import SEARCH_BUDGETS, TRAIN_BUDGETS, Preset, SearchBudget, TrainBudget, overridden
@@ -121,6 +122,8 @@ class Settings(Section):
         live: The live service.
         drift: When errors count as drift.
         retrain: How a challenger is trained and judged.
+        sources: Where readings and weather are fetched from.
+        publish: Where forecasts are sent.
     """
 
     version: Literal[1] = Field(default=1, description="The version of the project's format.")
@@ -144,6 +147,8 @@ class Settings(Section):
     scheduler: str | None = Field(
         default=None, description="The address of a Dask scheduler whose workers train the search's candidates."
     )
+    sources: SourcesSettings = SourcesSettings()
+    publish: PublishSettings = PublishSettings()
 
     @property
     def search_budget(self) -> SearchBudget:

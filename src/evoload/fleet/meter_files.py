@@ -32,7 +32,7 @@ class MeterFiles:
 
     def read(self) -> Meter:
         """The meter from its first reading on. An EvoloadError gives the reason why there is none."""
-        options = self._options()
+        options = self.reading_options()
         with tempfile.TemporaryDirectory(prefix="evoload-") as scratch:
             files, weather = _write(self.files, Path(scratch, "m")), _write(self.weather, Path(scratch, "w"))
             try:
@@ -49,10 +49,11 @@ class MeterFiles:
     def settings(self, fleet: Settings) -> Settings:
         """The fleet's settings, with this site's zone and country."""
         forecast = fleet.forecast.model_copy(update={"country": self.site.country or fleet.forecast.country})
-        data = fleet.data.model_copy(update={"timezone": self._options().timezone})
+        data = fleet.data.model_copy(update={"timezone": self.reading_options().timezone})
         return fleet.model_copy(update={"forecast": forecast, "data": data})
 
-    def _options(self) -> ReadingOptions:
+    def reading_options(self) -> ReadingOptions:
+        """With this site's zone. It raises what is known to be wrong with the meter."""
         if self.site.problem:
             raise UnreadableFileError(self.site.problem)
         if country := self.site.country:

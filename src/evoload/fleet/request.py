@@ -8,7 +8,6 @@ from pathlib import Path
 from pydantic import BaseModel, Field
 
 from evoload.config.base import Duration
-from evoload.config.live import LiveSettings
 from evoload.config.settings import Settings
 from evoload.durations import parse_duration
 from evoload.errors import ProjectError
@@ -21,6 +20,7 @@ _FITTING = {"data", "forecast", "model", "split", "search", "train"}
 class Request(BaseModel, frozen=True):
     format_version: int = FORMAT_VERSION
     path: Path
+    """The meters. Where they come from a source, the folder that its relative paths start from."""
     settings: Settings
     sites: Path | None = None
     weather: Path | None = None
@@ -38,13 +38,16 @@ class Request(BaseModel, frozen=True):
     def key(self) -> str:
         """Changes with the settings that change a fit. Defaults are left out, so a new setting refits nothing."""
         chosen = self.settings.model_dump(mode="json", include=_FITTING, exclude_defaults=True)
-        return hashlib.sha256(json.dumps([chosen, bool(self.weather)], sort_keys=True).encode()).hexdigest()[:16]
+        return hashlib.sha256(
+            json.dumps([chosen, bool(self.weather or self.settings.sources.weather)], sort_keys=True).encode()
+        ).hexdigest()[:16]
 
     def save(self, out: Path) -> None:
-        """Of the `live` block, a fleet uses only which day to forecast. The rest may hold a secret."""
-        unused = set(LiveSettings.model_fields) - {"day", "start"}
+        """Without the webhook, which is often a secret: a fleet takes it from `EVOLOAD_WEBHOOK`."""
         current = self.model_copy(update={"format_version": FORMAT_VERSION})
-        write_text(_file(out), current.model_dump_json(indent=1, exclude={"settings": {"live": unused}}))
+        write_text(
+            _file(out), current.model_dump_json(indent=1, exclude={"settings": {"live": {"webhook"}, "publish": True}})
+        )
 
 
 def last_request(out: Path) -> Request | None:

@@ -3,6 +3,7 @@
 import hashlib
 import tempfile
 import zipfile
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -56,21 +57,27 @@ def find_sources(
     progress: Progress,
     weather: Path | None = None,
     ignore: Path | None = None,
+    pulled: Mapping[str, Path] | None = None,
 ) -> list[MeterSource]:
-    """The meters at `path`, by name. Tables are cut into `scratch`, and `ignore` is the folder of the outputs."""
+    """The meters at `path`, by name. Tables are cut into `scratch`, and `ignore` is the folder of the outputs.
+
+    The files of meters that were `pulled` from a source are given by name, and nothing is looked for.
+    """
     if not path.exists():
         raise UnreadableFileError(f"{path}: there is no such file or folder. Check the path.")
     wanted, options = options.meter, options.model_copy(update={"meter": None})
     try:
         scratch.mkdir(parents=True, exist_ok=True)
         shared = tuple((file.name, file.read_bytes()) for file in oldest_first(weather)) if weather else ()
-        place = _meters_folder(_unzipped(path, scratch), ignore)
-        if place.is_dir():
+        place = path if pulled else _meters_folder(_unzipped(path, scratch), ignore)
+        skipped: list[str] = []
+        if pulled:
+            found = [_of_files(name, [file], options) for name, file in pulled.items()]
+        elif place.is_dir():
             others = {each.resolve() for each in (sites, weather, ignore) if each}
             found, skipped = _in_folder(place, others, options, scratch, progress)
         else:
             found = _in_table(place, options, scratch, progress) or [_of_files(stem(place.name), [place], options)]
-            skipped = []
     except OSError as error:
         if error.filename and not Path(error.filename).is_relative_to(scratch):
             raise UnreadableFileError(_cannot_read(error.filename, error)) from error

@@ -12,7 +12,7 @@ import pandas as pd
 from evoload.config.reading import ReadingOptions
 from evoload.meter.layers import INPUTS_AHEAD, split_inputs, with_inputs
 from evoload.meter.meter import Meter
-from evoload.meter.reading.context import Context
+from evoload.meter.reading.context import Context, NoReadingsError
 from evoload.meter.reading.files import Download, Location, read_load_files, read_weather_files, unnumbered
 from evoload.meter.reading.gridding import index_of, on_grid, plan_grid
 from evoload.meter.reading.inputs import Input
@@ -60,7 +60,8 @@ def read_layer(source: Location, weather: Location | None, context: Context, rea
     if weather is not None:
         inputs += read_weather(weather, context, meter)
     found = {each.name for each in inputs}
-    if absent := [name for name in (*context.options.known_ahead, *context.options.sensors) if name not in found]:
+    named = (*context.options.known_ahead, *context.options.sensors) if context.needs_inputs else ()
+    if absent := [name for name in named if name not in found]:
         headings = downloads[-1].series[0].timed.table.headings
         context.fail(
             f"there is no column of numbers {listed(absent)} beside the load. Choose from {listed(headings, 30)}."
@@ -77,7 +78,9 @@ def _meter(downloads: list[Download], context: Context) -> Meter:
     placed = {at: layer for at, layer in _layers(downloads, context).items() if _has_readings(layer)}
     layers = list(placed.values())
     if not layers:
-        context.fail("found no readings: the load's cells are all empty. Check the export, or pass --column.")
+        raise NoReadingsError(
+            f"{context.name}: found no readings: the load's cells are all empty. Check the export, or pass --column."
+        )
     grid = plan_grid([part for layer in layers for _, part in layer], context)
     context.precedents.finest_step = min(part.step for layer in layers for _, part in layer)
     load = np.full(len(grid.edges) - 1, np.nan)
@@ -89,8 +92,9 @@ def _meter(downloads: list[Download], context: Context) -> Meter:
         load, ranks = np.where(wins, newer, load), np.where(wins, rank, ranks)
     present = np.flatnonzero(~np.isnan(load))
     if not len(present):
-        context.fail(
-            "its readings do not fill one interval of the resolution. Export more, or pass a finer --resolution."
+        raise NoReadingsError(
+            f"{context.name}: its readings do not fill one interval of the resolution. Export more, or pass a finer "
+            "--resolution."
         )
     # The meter starts with the file's first row, even a blank one, and ends with its last reading.
     first_row = min(part.starts[0] for layer in layers for _, part in layer)

@@ -17,6 +17,8 @@ from urllib.parse import urlsplit
 
 from evoload.cluster import connect, on_cluster
 from evoload.errors import EvoloadError, ProjectError, TrainingError
+from evoload.feeds.issued_weather import is_open_meteo
+from evoload.feeds.sources.open_meteo import CREDIT
 from evoload.fleet.dispatch import Submitter, dispatch
 from evoload.fleet.global_model import GlobalModels
 from evoload.fleet.pretraining import choose_training_meters, fit_global_models
@@ -24,6 +26,7 @@ from evoload.fleet.request import Request, last_request
 from evoload.fleet.sources import find_sources
 from evoload.fleet.state import FleetState
 from evoload.fleet.summary import write_outputs
+from evoload.orchestration.fleet_feeds import FleetPull
 from evoload.orchestration.flows import load_flow
 from evoload.orchestration.prefect_server import LOOPBACK, answers, connecting
 from evoload.progress import ConsoleProgress
@@ -49,9 +52,12 @@ class FleetRun:
         shutil.rmtree(scratch, ignore_errors=True)
         scratch.mkdir(exist_ok=True)
         resources.callback(shutil.rmtree, scratch, ignore_errors=True)
-        sources = find_sources(
-            request.path, request.settings.data, request.sites, scratch, self._progress, request.weather, out
-        )
+        self._pull = pull = FleetPull(out, request, self._progress) if request.settings.sources else None
+        if pull:
+            pull.run()
+        pulled = pull.files if pull and request.settings.sources.readings else None
+        places = scratch, self._progress, (pull and pull.weather) or request.weather, out
+        sources = find_sources(request.path, request.settings.data, request.sites, *places, pulled)
         self.roster = FleetState(out, request, sources, retrain)
         """The fleet's state."""
         self.pending = [name for name in self.roster.sources if self.roster.needs_work(name)]
@@ -141,10 +147,14 @@ class FleetRun:
         token, text = json.loads(state.store.recall("written") or '["", ""]')
         if token != digest.hexdigest() or not all((self._out / file).is_file() for file in OUTPUTS):
             notes = list(filter(None, [state.store.recall("learned")]))
+            notes += [CREDIT] * is_open_meteo(self._request.settings.sources.weather)
             text = write_outputs(self._out, outcomes, state.store.tables, notes, self._request.settings)
             state.store.remember("written", json.dumps([digest.hexdigest(), text]))
         failed = {each.meter: each.message for each in outcomes if each.status != "ok"}
         counts = {key: state.done[key] for key in ("fitted", "renewed", "retrained", "promoted")}
+        if pull := self._pull:
+            text += "".join(f"\n{line}" for line in pull.lines())
+            counts |= {"added": pull.added, "corrected": pull.corrected}
         return (
             {"meters": len(outcomes), "ok": len(outcomes) - len(failed), "failed": failed, "text": text}
             | counts

@@ -4,9 +4,12 @@ import json
 import re
 import secrets
 import shutil
+import textwrap
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+
+import yaml
 
 from evoload.config.settings import Settings
 from evoload.errors import ProjectError
@@ -17,7 +20,7 @@ from evoload.project.dvc import dvc
 from evoload.project.git import commit, git
 from evoload.project.layout import Project, template_folder
 
-_TEMPLATE = ("dvc.yaml", "params.yaml", "flows", "expectations")
+_TEMPLATE = ("dvc.yaml", "params.yaml", "prefect.yaml", "flows", "expectations")
 _IGNORED = "__pycache__/\n/.evoload/\n/data/prepared\n/models/\n/reports/\n/dvc_plots/\n"
 
 
@@ -66,11 +69,21 @@ def _fill(project: Project, data: Path, weather: Path | None, settings: Settings
     stages = (template / "dvc.yaml").read_text(encoding="utf-8")
     (root / "dvc.yaml").write_text(re.sub(r"(?m)^ +- src/.*\n", "", stages), encoding="utf-8")  # evoload is installed
     params = (template / "params.yaml").read_text(encoding="utf-8")
-    params = params.replace("site_id: null          ", f'site_id: "{secrets.token_hex(6)}"')
+    params = params.replace("site_id: null          ", f'site_id: "{(site_id := secrets.token_hex(6))}"')
     chosen = settings.model_dump(mode="json")
     for block in ("data", "forecast", "model"):
         params = with_values(params, block, chosen[block])
+    params = with_values(params, "live", {"day": settings.live.day})
+    for role, source in settings.sources:
+        if source is not None:
+            block = yaml.safe_dump(source.model_dump(exclude_defaults=True), sort_keys=False, width=1000)
+            line = next(each for each in params.splitlines(keepends=True) if each.startswith(f"  {role}: null"))
+            params = params.replace(line, f"  {role}:\n{textwrap.indent(block, '    ')}")
     (root / "params.yaml").write_text(params, encoding="utf-8")
+    deployments = (template / "prefect.yaml").read_text(encoding="utf-8")
+    deployments = deployments.replace("&name evoload", f"&name evoload-{site_id}")
+    deployments = re.sub(r"&zone \S+", f"&zone {settings.data.timezone or 'UTC'}", deployments)
+    (root / "prefect.yaml").write_text(deployments, encoding="utf-8")
     if not (root / ".git").exists():
         git(root, "init", "--quiet")
     if not (root / ".dvc").exists():
@@ -91,7 +104,8 @@ def with_values(params: str, block: str, values: Mapping[str, Any]) -> str:
             return match[0]
         value = values[match[1]]
         is_word = (
-            isinstance(value, str) and re.fullmatch(r"[A-Za-z]+/[\w/+-]+|\d+(min|h|d)|quick|standard|thorough", value)
+            isinstance(value, str)
+            and re.fullmatch(r"[A-Za-z]+/[\w/+-]+|\d+(min|h|d)|quick|standard|thorough|today|tomorrow", value)
         ) or (block, match[1]) == ("model", "name")
         setting = f"  {match[1]}: {value if is_word else json.dumps(value, ensure_ascii=False)}"
         return f"{setting:<24} {match[2]}" if match[2] else setting

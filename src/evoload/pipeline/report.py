@@ -7,6 +7,8 @@ import pandas as pd
 
 from evoload.errors import EvoloadError, ProjectError
 from evoload.evaluation.summary import RunSummary
+from evoload.feeds.issued_weather import is_open_meteo
+from evoload.feeds.sources.open_meteo import CREDIT
 from evoload.files import write_text
 from evoload.forecasting.model import load
 from evoload.meter.store import load_meter
@@ -37,6 +39,7 @@ def write_reports(project: Project) -> None:
     )
     (summary, backtest), searches = load_test(project), load_searches(project)
     forecast = model.forecast(meter)
+    forecast.attrs["notes"] += [CREDIT] * is_open_meteo(project.settings.sources.weather)
     overlay = backtest.drop_duplicates("timestamp", keep="last").dropna(subset="actual").tail(_PLOTTED_ROWS)
     tested = (None, None) if summary.registry.superseded else (summary, backtest)
     report = Report(

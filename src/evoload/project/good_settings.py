@@ -6,6 +6,7 @@ from evoload.config.schedules import check_schedule
 from evoload.config.settings import Settings
 from evoload.errors import EvoloadError, SettingsError
 from evoload.features.calendar import check_country
+from evoload.feeds.source import source_of
 from evoload.files import write_bytes
 from evoload.project.layout import Project
 
@@ -47,5 +48,7 @@ def _check(settings: Settings) -> None:
             check_country(country)
         check_schedule(live.forecast_schedule)
         check_schedule(live.monitor_schedule)
+        for source in filter(None, [settings.sources.readings, settings.sources.weather]):
+            source_of(source)
     except SettingsError as error:
         raise SettingsError(f"params.yaml: {error}") from error

@@ -12,6 +12,8 @@ import pandas as pd
 
 from evoload.config.settings import Settings
 from evoload.errors import LedgerError, ProjectError, SettingsError
+from evoload.feeds.issued_weather import is_open_meteo
+from evoload.feeds.sources.open_meteo import CREDIT
 from evoload.forecasting.forecast import Caveat
 from evoload.forecasting.model import Model
 from evoload.forecasting.period import Day
@@ -158,6 +160,7 @@ class LiveSite:
         if is_current(made, meter, site.now):
             alert(self.project, "fallback", fallback_trouble(made.label, made.readings_until, made.origin, meter))
         notes = (*made.notes, *filter(None, [unreadable, trouble, self._mistake or edits.mistake, edits.describe()]))
+        notes += (CREDIT,) * is_open_meteo(self.project.settings.sources.weather)
         stale, degraded = bool(site.staleness(patience_of(model))), made.caveat is not Caveat.NONE
         facts = made.version, made.label, made.origin, meter.timezone, stale, degraded, notes
         return Served(made.table(), *facts, source=(meter, model), when=when, readings_until=made.readings_until)
@@ -170,7 +173,9 @@ class LiveSite:
         try:
             troubles |= {f"overdue {job}": why for job, why in overdue_jobs(self.project, meter.timezone).items()}
             standing = self.ledger.alerts().items()
-            troubles |= {name: why for name, why in standing if name.startswith(("failure", "fallback"))}
+            troubles |= {
+                name: why for name, why in standing if name.startswith(("failure", "fallback", "source", "publish"))
+            }
         except LedgerError as error:
             troubles["ledger"] = str(error)
         reasons = tuple(filter(None, [*troubles.values(), remedy]))

@@ -22,6 +22,10 @@ def raw_lock(project: Project) -> AbstractContextManager[None]:
     return _held(project, "raw", "another change to data/raw")
 
 
+def pull_lock(project: Project) -> AbstractContextManager[None]:
+    return _held(project, "pull", "another pull")
+
+
 def alias_lock(project: Project) -> AbstractContextManager[None]:
     return _held(project, "alias", "another promotion")
 

@@ -29,7 +29,7 @@ def _load_pyfunc(path):
     return _load_pyfunc(path)
 '''
 _LIBRARIES = ("holidays", "numpy", "onnxruntime", "pandas", "pydantic", "pyyaml", "scipy", "tzdata")
-_NOT_FOR_FORECASTS = {"analysis", "cli", "fleet", "netload", "project", "report", "server", "studies"}
+_NOT_FOR_FORECASTS = {"analysis", "cli", "feeds", "fleet", "netload", "project", "report", "server", "studies"}
 _PERIODS = {"test": "the test period", "promotion": "the held-out readings"}
 
 

@@ -22,8 +22,9 @@ def _prefect(port: str) -> None:
 
 def _deployments(server: str, marker: str) -> None:
     project = Project(Path.cwd())
+    name = "deployments" if (project.root / "dvc.yaml").exists() else "fleet_deployments"
     try:
-        load_flow(project, "deployments")(str(project.root), server == "embedded", Path(marker).touch)
+        load_flow(project, "deployments", name)(str(project.root), server == "embedded", Path(marker).touch)
     except EvoloadError as error:
         print(" ".join(str(error).splitlines()), file=sys.stderr)
         sys.exit(2)

@@ -8,7 +8,8 @@ from contextlib import ExitStack, suppress
 from functools import partial
 
 from evoload.config.live import LiveSettings
-from evoload.errors import EvoloadError, SettingsError
+from evoload.errors import EvoloadError
+from evoload.fleet.request import last_request
 from evoload.orchestration.children import Child
 from evoload.orchestration.prefect_server import (
     LOOPBACK,
@@ -29,18 +30,22 @@ _LIGHT_MLFLOW = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_ENABLE_A
 
 
 def up(
-    project: Project, live: LiveSettings, ready: Callable[[Mapping[str, str]], None], say: Callable[[str], None]
+    project: Project,
+    live: LiveSettings,
+    ready: Callable[[Mapping[str, str]], None],
+    say: Callable[[str], None],
+    is_fleet: bool = False,
 ) -> None:
-    """Run until a signal. `ready` is given the addresses, once everything answers."""
+    """Run until a signal. `ready` is given the addresses, once everything answers. A fleet has no HTTP service."""
     own_prefect, own_mlflow = os.environ.get("PREFECT_API_URL"), os.environ.get("MLFLOW_TRACKING_URI")
     if own_prefect:
         check_own_server(own_prefect)
     api = (own_prefect or f"{_address(live.prefect_port)}/api").rstrip("/")
-    ports = {"--port": live.port}
+    ports = {} if is_fleet else {"--port": live.port}
     ports |= {} if own_prefect else {"--prefect-port": live.prefect_port}
     ports |= {} if own_mlflow else {"--mlflow-port": live.mlflow_port}
     addresses = {
-        "Forecast": _address(live.port),
+        "Forecast": str(project.root / "forecasts.csv") if is_fleet else _address(live.port),
         "Prefect": without_password(own_prefect or _address(live.prefect_port)),
         "MLflow": without_password(own_mlflow or _address(live.mlflow_port)),
         "Logs": str(project.home / "logs"),
@@ -57,7 +62,7 @@ def up(
         signals: list[int] = []
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda number, _: signals.append(number))
-        services = _services(project, live, api, not own_prefect, not own_mlflow)
+        services = _services(project, live, api, not own_prefect, not own_mlflow, is_fleet)
         try:
             tell("Starting ...")
             if not own_mlflow and not (project.home / "mlflow.db").exists():
@@ -65,7 +70,8 @@ def up(
             start_all(services, lambda: bool(signals), tell)
             if not signals:
                 with suppress(EvoloadError):
-                    expect_runs(project)
+                    if not is_fleet:
+                        expect_runs(project)
                 ready(addresses)
             tend_all(services, lambda: bool(signals), tell)
             tell("Stopping ...")
@@ -78,13 +84,16 @@ def _address(port: int) -> str:
 
 
 def _deployed_settings(project: Project) -> list[str | None]:
-    with suppress(SettingsError):
-        settings = with_good_settings(project)[0].settings
+    with suppress(EvoloadError):
+        fleet = last_request(project.root)
+        settings = fleet.settings if fleet else with_good_settings(project)[0].settings
         return [settings.name, settings.data.timezone, settings.live.forecast_schedule, settings.live.monitor_schedule]
     return []
 
 
-def _services(project: Project, live: LiveSettings, api: str, with_prefect: bool, with_mlflow: bool) -> list[Service]:
+def _services(
+    project: Project, live: LiveSettings, api: str, with_prefect: bool, with_mlflow: bool, is_fleet: bool
+) -> list[Service]:
     """The MLflow UI only shows the embedded database. Flows and the HTTP service open that themselves."""
     environment = prefect_defaults(project) | with_library_logs() | {"PREFECT_API_URL": api}
     marker = project.home / "deployments.ready"
@@ -123,4 +132,4 @@ def _services(project: Project, live: LiveSettings, api: str, with_prefect: bool
     )
     runner = Service("The flow runner", launch_deployments, marker.exists, needs=prefect if with_prefect else None)
     runner.is_outdated = schedules_changed
-    return [*[prefect] * with_prefect, http, *[mlflow] * with_mlflow, runner]
+    return [*[prefect] * with_prefect, *[http] * (not is_fleet), *[mlflow] * with_mlflow, runner]

@@ -16,6 +16,7 @@ from evoload.forecasting.period import Day
 from evoload.meter.grid import Moment
 from evoload.meter.meter import Meter
 from evoload.models.architecture import Architecture
+from evoload.monitoring.band import outside_band
 from evoload.monitoring.drift import Assessment, MonitoredModel, assess, lasting_loss, watched_from
 from evoload.monitoring.error_record import ErrorRecord, reconstruct_forecasts
 from evoload.progress import Progress, silent
@@ -289,6 +290,7 @@ class Site:
         troubles = {
             "stale": self.staleness() if self.now - meter.end < ARCHIVE_AGE else None,
             **self._serving_troubles(recorded),
+            "band": outside_band(meter, forecasts, self.settings.live.outside_band_after, (before or {}).get("until")),
             "worse": lasting_loss(monitored, found, self.settings.drift),
         }
         if troubles["fallback"] and found.status in ("ok", "waiting"):

@@ -19,6 +19,10 @@ class OtherSupplyError(UnreadableFileError):
     """A file of gas, of export, or of another meter than was asked for. Among other files, it is passed over."""
 
 
+class NoReadingsError(UnreadableFileError):
+    """A table whose readings are all blank, or fill no interval. From a source, that is an empty reply."""
+
+
 @dataclass
 class Layout:
     """What one file showed, for another with the same headings that is too short to show it."""
@@ -50,6 +54,8 @@ class Context:
     precedents: Precedents = field(default_factory=Precedents)
     left_out: set[Path] = field(default_factory=set)
     """Files of a folder that are not to be read."""
+    needs_inputs: bool = True
+    """Whether the columns that the options name must be there. A source may leave them to another."""
 
     def __post_init__(self) -> None:
         self.zone = self.zone or self.options.timezone

@@ -74,7 +74,7 @@ def running_forwards(timed: Timed, context: Context) -> Timed:
 def read_channel(channel: Channel, context: Context) -> Series:
     timed = running_forwards(channel.timed, context)
     table, heading = timed.table, timed.table.headings[channel.column]
-    layout = context.layouts.setdefault((*table.headings, channel.label), Layout())
+    layout = context.layouts.setdefault((*table.headings, channel.label), Layout(context.precedents.finest_step))
     values = table.numbers(channel.column, context)
     unit_at = unit_column(table, [at for at in timed.others if at != channel.column])
     stated, place = stated_unit(table, channel.column, unit_at, context)

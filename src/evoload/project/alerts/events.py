@@ -23,13 +23,17 @@ from evoload.stores.ledger import Ledger
 LAST_SUCCESS = "last success"
 _LONGEST_RUN_HOURS = 24
 CLEARED = {
+    "band": "The readings are back inside the forecast's band.",
     "champion": "The registry's champion serves again.",
     "edit": "No edit of params.yaml waits for a retrain any more.",
     "fallback": "The champion forecasts again, in place of the fallback.",
     "overdue forecast": "Forecasts are being made again.",
     "overdue monitor": "The monitor runs on time again.",
+    "publish": "Forecasts reach the broker again.",
     "registry": "The registry answers with a champion again.",
     "settings": "params.yaml is right again, and is in use.",
+    "source readings": "The source of readings works again.",
+    "source weather": "The source of weather works again.",
     "stale": "Readings are arriving again.",
     "unreadable": "data/raw can be read again.",
     "weather": "There is weather for the horizon again.",

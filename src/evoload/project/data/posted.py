@@ -8,13 +8,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from evoload.config.reading import ReadingOptions
 from evoload.durations import DAY, format_duration
 from evoload.errors import EvoloadError, UnreadableFileError
-from evoload.meter.layers import with_inputs
+from evoload.meter.layers import INPUTS_AHEAD, with_inputs
 from evoload.meter.meter import Meter
 from evoload.meter.reader import read_weather
 from evoload.meter.reading.context import Context
-from evoload.meter.reading.inputs import as_table
+from evoload.meter.reading.inputs import Input, as_table
 from evoload.meter.reading.limits import INTERVALS
 from evoload.project.data.checkpoint import ProjectReadings, best_reading
 from evoload.project.data.mirror import Draft, changing
@@ -53,8 +54,12 @@ def add_rows(project: Project, rows: Sequence[tuple[datetime, float]]) -> tuple[
         return meter, best_reading(project).meter
 
 
-def add_weather(project: Project, file: Path) -> None:
+def add_weather(
+    project: Project, file: Path, options: ReadingOptions | None = None, only_changes: bool = False
+) -> None:
     """Store the weather, or the forecast of it, that a file holds. The file itself is not kept.
+
+    It is read with the project's options, or with `options`. With `only_changes`, what is held already is left out.
 
     Raises:
         EvoloadError: If the file cannot be read, or holds the project's load.
@@ -65,12 +70,39 @@ def add_weather(project: Project, file: Path) -> None:
         meter, shown = before.meter, before.precedents
         units = Arrivals(project.arrivals).guessed_units() | shown.temperature_units
         precedents = shown.model_copy(update={"temperature_units": units})
-        context = Context(project.settings.data, zone=meter.timezone, precedents=precedents)
+        context = Context(options or project.settings.data, zone=meter.timezone, precedents=precedents)
         inputs = read_weather(file, context, None if len(meter.known_ahead.columns) else meter)
         refuse_readings_as_weather(meter, with_inputs(meter.head(1).load_only(), inputs, DAY))
         if (table := as_table(inputs)).empty:
             raise UnreadableFileError(f"{file.name}: its weather cells are all empty. Send some values.")
-        _store(project, scratch, before, PostedWeather(table, units))
+        if len(table := _changed_span(meter, table) if only_changes else table):
+            _store(project, scratch, before, PostedWeather(table, units))
+
+
+def add_weather_table(project: Project, table: pd.DataFrame) -> None:
+    """Store inputs that have been read, as far as they are not held already."""
+    with changing(project) as scratch:
+        before = best_reading(project)
+        if len(table) and len(table := _changed_span(before.meter, table)):
+            _store(project, scratch, before, PostedWeather(table, Arrivals(project.arrivals).guessed_units()))
+
+
+def _changed_span(meter: Meter, table: pd.DataFrame) -> pd.DataFrame:
+    """The rows from just before the first that changes the meter's inputs to just after the last."""
+    given = [table[name].dropna() for name in table]
+    inputs = [
+        Input(str(each.name), True, each.index.as_unit("s").asi8.astype(float), each.to_numpy()) for each in given
+    ]
+    new = with_inputs(meter.load_only(), inputs, INPUTS_AHEAD).known_ahead
+    held = pd.concat([meter.known_ahead, meter.sensors], axis=1).reindex(index=new.index, columns=new.columns)
+    differs = new.notna() & ~np.isclose(new, held.astype(float), rtol=1e-6, atol=1e-9)
+    # The ends of a reply share their intervals with what it left out, and sensors count only up to the last reading.
+    differs.loc[(new.index < table.index[0]) | (new.index + meter.step > table.index[-1])] &= held.isna()
+    differs.loc[meter.end :, differs.columns.intersection(meter.sensors.columns)] = False
+    if not len(times := new.index[differs.any(axis=1)]):
+        return table.iloc[:0]
+    first, last = table.index.searchsorted([times[0], times[-1] + meter.step])
+    return table.iloc[max(first - 1, 0) : last + 1]
 
 
 def _store(project: Project, scratch: Path, before: ProjectReadings, new: PostedReadings | PostedWeather) -> None:

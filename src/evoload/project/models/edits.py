@@ -4,19 +4,29 @@ import hashlib
 import json
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 from evoload.config.settings import Settings
 from evoload.errors import LedgerError, SettingsError
 from evoload.features.task import task_for
 from evoload.forecasting.model import Model
 from evoload.meter.meter import Meter
+from evoload.meter.store import load_meter
 from evoload.project.layout import Project
 from evoload.project.models.versions import Champion
 from evoload.registry.tracking import as_params
 from evoload.stores.ledger import Ledger
 
-_TRAINED_WITH, _DIGEST = "trained with", "digest"
-_SHAPE_THE_MODEL = ("data.", "model.", "search.", "train.", "split.validation", "forecast.preset", "forecast.seed")
+_TRAINED_WITH, _DIGEST, _INPUTS = "trained with", "digest", "inputs"
+_SHAPE_THE_MODEL = (
+    "data.",
+    "model.",
+    "search.",
+    "train.",
+    "split.validation",
+    "forecast.preset",
+    "forecast.seed",
+)
 _ONLY_FOR_THE_REPORT = ("search.compare", "train.folds")
 _TASK = {"step_seconds": "data.resolution", "horizon_steps": "forecast.horizon", "timezone": "data.timezone"}
 
@@ -47,6 +57,9 @@ def pending_edits(project: Project, champion: Champion, meter: Meter) -> Edits:
     with suppress(LedgerError):
         before = Ledger(project.ledger).recall(_TRAINED_WITH) or before
     keys = [key for key, value in _shaping(project.settings).items() if before.get(key, value) != value]
+    tried = {*champion.model.manifest.frame.known_ahead, *before.get(_INPUTS, ())}
+    if project.settings.sources.weather and champion.version and not tried.issuperset(meter.known_ahead.columns):
+        keys.append("sources.weather")  # a warm start would never take the new inputs up
     try:
         wanted, forecast_task = task_for(meter, project.settings.forecast), champion.model.manifest.frame
     except SettingsError as error:
@@ -60,9 +73,10 @@ def pending_edits(project: Project, champion: Champion, meter: Meter) -> Edits:
 
 def note_trained(project: Project) -> None:
     """These settings have had their training, whether or not its model won."""
-    Ledger(project.ledger).remember(
-        {_TRAINED_WITH: _shaping(project.settings) | {_DIGEST: settings_digest(project.settings)}}
-    )
+    facts: dict[str, Any] = {_DIGEST: settings_digest(project.settings)}
+    if project.settings.sources.weather:
+        facts[_INPUTS] = list(load_meter(project.prepared).known_ahead.columns)
+    Ledger(project.ledger).remember({_TRAINED_WITH: _shaping(project.settings) | facts})
 
 
 def has_been_trained(project: Project) -> bool:
@@ -83,6 +97,11 @@ def with_calendar(model: Model, settings: Settings) -> Model:
     return model.with_calendar(model.manifest.frame.country or "none", settings.forecast.closures)
 
 
+def loggable(settings: Settings) -> dict[str, Any]:
+    """The settings without those that may hold an address or a secret."""
+    return settings.model_dump(mode="json", exclude={"live", "sources", "publish"})
+
+
 def _shaping(settings: Settings) -> dict[str, str]:
-    params = as_params(settings.model_dump(mode="json"))
+    params = as_params(loggable(settings))
     return {k: v for k, v in params.items() if k.startswith(_SHAPE_THE_MODEL) and k not in _ONLY_FOR_THE_REPORT}

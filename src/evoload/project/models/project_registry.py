@@ -9,6 +9,7 @@ from evoload.meter.meter import Meter
 from evoload.monitoring.error_record import ErrorRecord, record_of
 from evoload.project.git import current_commit
 from evoload.project.layout import Project
+from evoload.project.models.edits import loggable
 from evoload.project.models.ownership import site_tags
 from evoload.project.models.promoting import move_alias
 from evoload.project.models.versions import Champion, open_registry
@@ -71,7 +72,7 @@ class ProjectRegistry:
         return self.mlflow.register(
             model,
             evaluated,
-            params=project.settings.model_dump(mode="json", exclude={"live"}) | dict(params),
+            params=loggable(project.settings) | dict(params),
             metrics=metrics,
             git_commit=current_commit(project.root),
             reason=reason,

@@ -1,0 +1,32 @@
+"""A meter with the weather of its location, for work on a file alone."""
+
+import tempfile
+from dataclasses import replace
+from datetime import timedelta
+from pathlib import Path
+
+from evoload.config.feeds import SourceSettings
+from evoload.config.reading import ReadingOptions
+from evoload.durations import DAY
+from evoload.feeds.issued_weather import as_deliveries, fetch_issued
+from evoload.feeds.source import Fetch, fetch, user_cache
+from evoload.feeds.sources.open_meteo import CREDIT
+from evoload.meter.layers import INPUTS_AHEAD, split_inputs, with_inputs
+from evoload.meter.meter import Meter
+from evoload.meter.reader import read_weather
+from evoload.meter.reading.context import Context
+from evoload.progress import Progress
+
+
+def with_local_weather(
+    meter: Meter, place: SourceSettings, horizon: timedelta, options: ReadingOptions, progress: Progress
+) -> tuple[Meter, list[str]]:
+    """The meter with Open-Meteo's weather over its own, and what to tell the reader of its forecast."""
+    with tempfile.TemporaryDirectory() as scratch:
+        since, until = meter.start.floor("D") - DAY, meter.end + INPUTS_AHEAD
+        asked = Fetch(place, since, Path(scratch), cache=user_cache(), progress=progress, until=until)
+        context = Context(ReadingOptions(ignore=options.ignore), zone="UTC")
+        inputs = [each for reply in fetch(asked) for each in read_weather(reply.file, context)]
+        issued, trouble = fetch_issued(asked, horizon)
+    whole = split_inputs(with_inputs(meter, inputs, INPUTS_AHEAD), ())
+    return replace(whole, weather_forecasts=as_deliveries(issued, since, until)), [CREDIT, *filter(None, [trouble])]

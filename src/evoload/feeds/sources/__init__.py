@@ -1,0 +1,1 @@
+"""A module for each kind of source, named after it. Each has `NEEDS` and `fetch`: see `feeds.source.Source`."""

@@ -1,0 +1,119 @@
+"""A query of any database that SQLAlchemy reaches. Rows stream into a file, and nothing is ever committed."""
+
+import csv
+import time
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote
+
+from evoload.errors import MissingExtraError, SourceError
+from evoload.feeds.retries import PassingError, with_retries
+from evoload.feeds.secrets import expanded_url
+from evoload.feeds.source import Fetch, Reply, bound_variables
+
+if TYPE_CHECKING:
+    from sqlalchemy import Connection, Engine
+
+NEEDS = ("url", "query")
+
+_ROWS_AT_ONCE = 10_000
+_MAY_PASS = (
+    "refused",
+    "timeout expired",
+    "timed out",
+    "starting up",
+    "shutting down",
+    "too many",
+    "locked",
+    "closed",
+    "terminating",
+    "translate host",
+    "resolve host",
+    "conflict with recovery",
+)
+
+
+def fetch(asked: Fetch) -> Iterator[Reply]:
+    engine, file = _engine(asked), asked.scratch / "query.csv"
+    try:
+        count = with_retries(partial(_run, engine, asked, file))
+    finally:
+        engine.dispose()
+    if count:
+        yield Reply(file)
+
+
+def _engine(asked: Fetch) -> "Engine":
+    import sqlalchemy
+
+    address = expanded_url(asked.settings.url or "").replace("postgres://", "postgresql://", 1)
+    try:
+        url = sqlalchemy.make_url(address)
+    except (sqlalchemy.exc.ArgumentError, ValueError):
+        raise SourceError(
+            "The url is no database's. Write postgresql://USER:PASSWORD@HOST/NAME or sqlite:///FILE."
+        ) from None
+    if "@" in (url.host or ""):  # the driver would quote the rest of the password as a host's name
+        raise SourceError("The url holds more than one @. In a password, write it as %40.")
+    options: dict[str, Any] = {}
+    if url.get_backend_name() == "sqlite":
+        if not (path := asked.root / Path(url.database or "").expanduser()).is_file():
+            raise SourceError(f"There is no database {url.database!r}. A full path has four slashes: sqlite:////FILE.")
+        url = url.set(database=f"file:{quote(str(path))}").update_query_dict({"mode": "ro", "uri": "true"})
+    elif url.get_backend_name() == "postgresql" and url.get_driver_name().startswith("psycopg"):
+        options["connect_timeout"] = max(2, round(asked.seconds))
+    try:
+        return sqlalchemy.create_engine(url, connect_args=options, hide_parameters=True)
+    except ImportError as error:
+        if url.get_backend_name() == "postgresql":
+            raise MissingExtraError.of("postgres", f"PostgreSQL needs the driver {error.name}.") from None
+        raise SourceError(f"This database needs the driver {error.name}. Install it beside evoload.") from None
+    except sqlalchemy.exc.NoSuchModuleError:
+        raise SourceError(f"SQLAlchemy knows no {url.drivername!r}. Check the url, or install its dialect.") from None
+
+
+def _run(engine: "Engine", asked: Fetch, file: Path) -> int:
+    import sqlalchemy
+
+    query, values = bound_variables(asked.settings.query or "", ":")
+    # SQLite compares times as text. A date alone sorts before every spelling of a time on that day.
+    since = f"{asked.since:%Y-%m-%d}" if engine.name == "sqlite" else asked.since
+    bound, count = values | {"since": since, "since_unix": int(asked.since.timestamp())}, 0
+    try:
+        with engine.connect() as connection, file.open("w", encoding="utf-8", newline="") as out:
+            _limit(connection, asked.seconds)
+            result = connection.execution_options(stream_results=True).execute(sqlalchemy.text(query), bound)
+            (writer := csv.writer(out, lineterminator="\n")).writerow(result.keys())
+            for rows in result.partitions(_ROWS_AT_ONCE):
+                writer.writerows(rows)
+                count += len(rows)
+                asked.check_size(out.tell())
+    except sqlalchemy.exc.StatementError as error:
+        raise _explained(" ".join(str(error.orig).split("\n")[0].split()).rstrip("."), asked) from None
+    return count
+
+
+def _limit(connection: "Connection", seconds: float) -> None:
+    """Read only, for so long. In UTC, since PostgreSQL reads and writes times in the session's zone."""
+    import sqlalchemy
+
+    if connection.dialect.name == "postgresql":
+        connection.exec_driver_sql("SET TRANSACTION READ ONLY")
+        setting = "SELECT set_config('TimeZone', 'UTC', true), set_config('statement_timeout', :limit, true)"
+        connection.execute(sqlalchemy.text(setting), {"limit": str(round(1000 * seconds))})
+    elif connection.dialect.name == "sqlite":
+        deadline, driver = time.monotonic() + seconds, connection.connection.driver_connection
+        assert driver is not None
+        driver.set_progress_handler(lambda: time.monotonic() > deadline, 100_000)
+
+
+def _explained(said: str, asked: Fetch) -> SourceError:
+    if "statement timeout" in said or said == "interrupted":
+        return SourceError(f"The query took over {asked.settings.timeout}. Index its time column, or raise `timeout`.")
+    if "password" in said.lower() or "authentication" in said.lower():
+        return SourceError(f"The database refused the login: {said}. Check the user and the password.")
+    if any(words in said.lower() for words in _MAY_PASS):
+        return PassingError(f"The database does not answer: {said}.")
+    return SourceError(f"The database says: {said}. Check the url and the query.")

@@ -1,0 +1,42 @@
+"""The two ends of a scheduled forecast. Neither may stop it, so each returns what there is to say."""
+
+from datetime import UTC, datetime
+
+from evoload.errors import EvoloadError
+from evoload.feeds.mqtt import publish
+from evoload.feeds.mqtt_messages import messages
+from evoload.feeds.sources.open_meteo import CREDIT
+from evoload.progress import Progress, silent
+from evoload.project.alerts.events import alert
+from evoload.project.data.pulling import pull
+from evoload.project.good_settings import with_good_settings
+from evoload.project.layout import Project
+from evoload.project.live import Served
+
+
+def pull_unwatched(project: Project, progress: Progress = silent) -> list[str]:
+    """Pull from the sources, if there are any."""
+    project = with_good_settings(project)[0]
+    if not project.settings.sources:
+        for role in ("readings", "weather"):  # a source that has been removed fails no more
+            alert(project, f"source {role}", None)
+        return []
+    try:
+        pulled = pull(project, progress)
+    except EvoloadError as error:
+        alert(project, "source readings", reason := f"Nothing could be pulled. {error}")
+        return [reason]
+    return [pulled.describe(), *pulled.failures.values(), *pulled.notes]
+
+
+def publish_forecast(project: Project, served: Served) -> list[str]:
+    """Send the forecast to the broker, if there is one. A failure is an alert."""
+    settings, failure = with_good_settings(project)[0].settings, None
+    if (broker := settings.publish.mqtt) is not None:
+        facts = served.source[0].step, served.timezone, settings.name, datetime.now(UTC)
+        try:
+            publish(broker, messages(broker, served.table, *facts, credit=CREDIT * (CREDIT in served.notes)))
+        except EvoloadError as error:
+            failure = f"The forecast was not published. {error}"
+    alert(project, "publish", failure)
+    return list(filter(None, [failure]))
