@@ -49,7 +49,7 @@ def web_service(answer=None):
 
 def temperature(stamps):
     """It changes from day to day without a pattern."""
-    return 10 + (np.asarray(stamps.as_unit("s").asi8) // 86400 * 7919 % 23) / 2
+    return 10 + np.random.default_rng(0).uniform(0, 12, 997).round(1)[stamps.as_unit("s").asi8 // 86400 % 997]
 
 
 def open_meteo(asked):

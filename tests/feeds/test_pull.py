@@ -89,7 +89,7 @@ def test_a_variable_in_a_query_is_a_bound_value(pulling, tmp_path, monkeypatch):
         ({"url": "${NOT_SET}"}, "NOT_SET is not set"),
         ({"url": "meters"}, "no database's"),
         ({"url": "mysql://127.0.0.1:1/x"}, "needs the driver MySQLdb"),
-        ({"query": "select t from nothing"}, "no such table"),
+        ({"query": "select t from other"}, "no such table"),
         ({"query": "delete from readings returning t, kw"}, "readonly"),
         ({"query": "select t, 1000 * kw as kw from readings where t >= :since"}, "1000 times"),
         ({"query": None}, "needs query"),
@@ -154,7 +154,8 @@ def test_influxdb(pulling, tmp_path_factory, monkeypatch):
             http.post("/query", data={"q": "CREATE DATABASE site"}).raise_for_status()
             lines = "\n".join(f"power,meter=main kw={kw} {t.value}" for t, kw in WHOLE.load.items())
             http.post("/write?db=site", content=lines).raise_for_status()
-        query = f"select mean(kw) as load_kw from power where time >= :since and time < '{WHOLE.end:%Y-%m-%dT23:00:00Z}' group by time(1h)"
+        span = f"time >= :since and time < '{WHOLE.end:%Y-%m-%dT23:00:00Z}'"  # its last hours are null
+        query = f"select mean(kw) as load_kw from power where {span} group by time(1h)"
         source, once = (
             {"kind": "http", "url": url.replace("//", "//admin:${PASSWORD}@") + "/query", "query": query},
             pulling(HELD),

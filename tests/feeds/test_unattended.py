@@ -19,6 +19,7 @@ from evoload.stores.ledger import Ledger
 pytestmark = pytest.mark.slow
 DAY, ZONE = timedelta(days=1), "Europe/London"
 LATE = late_office(100, 2 * DAY)
+ENDED = ("COMPLETED", "FAILED", "CRASHED", "CANCELLED")
 QUERY = "select t as timestamp, kw as load_kw from readings where t >= :since"
 
 
@@ -111,9 +112,8 @@ def test_prefect_yaml_deploys_to_a_worker_with_mlflow_on_postgresql(project, tmp
                 for each in deployed[name]["schedules"]:  # a scheduled run would take the one slot
                     http.delete(f"/api/deployments/{deployed[name]['id']}/schedules/{each['id']}")
                 run = http.post(f"/api/deployments/{deployed[name]['id']}/create_flow_run", json={}).json()["id"]
-                states = ("COMPLETED", "FAILED", "CRASHED", "CANCELLED")
                 ended = wait_for(
-                    lambda run=run: (s := http.get(f"/api/flow_runs/{run}").json()["state"])["type"] in states and s
+                    lambda run=run: (s := http.get(f"/api/flow_runs/{run}").json()["state"])["type"] in ENDED and s
                 )
                 assert ended["type"] == "COMPLETED", ended["message"]
         engine = sqlalchemy.create_engine(url)

@@ -13,6 +13,7 @@ from evoload.evaluation.quantiles import BANDS
 from evoload.evaluation.summary import WITHOUT_WEATHER, RunSummary
 from evoload.features.history import History
 from evoload.features.windows import Windows
+from evoload.forecasting.fallback import is_of_weather, weather_notes
 from evoload.forecasting.model import Model
 from evoload.meter.meter import Meter
 from evoload.models.baselines import BASELINES
@@ -39,6 +40,8 @@ class Evidence:
     p_value: float | None = None
     kept_share: float = 0.0
     """Of the forecasts, the share that had the weather as it was known at their start."""
+    weather_note: str | None = None
+    """Where the scores are those of validation, and that had such weather, what the model says of it."""
 
     @property
     def held_out(self) -> bool:
@@ -75,7 +78,8 @@ def gather(
         return Evidence("test", name, scores, table, backtest, summary.coverage_pct, p_value, kept)
     backtest = _beside_baselines(meter, history, table, model.name)
     if backtest is None or table["timestamp"].min() < model.manifest.fitted_until:
-        return Evidence("fitted", model.name, model.manifest.validation, table, backtest)
+        said = (note for note in model.notes if is_of_weather(note) and note not in weather_notes(history.frame))
+        return Evidence("fitted", model.name, model.manifest.validation, table, backtest, weather_note=next(said, None))
     return Evidence("unseen", model.name, backtest.scores(), table, backtest, coverage_of(table), kept_share=kept)
 
 

@@ -132,9 +132,10 @@ def _whole_forecasts(table: pd.DataFrame, steps: int) -> pd.DataFrame:
 
 def _of_weather(evidence: Evidence, unit: Unit, blind: bool) -> str:
     measured = WITHOUT_WEATHER in evidence.scores
-    if evidence.kept_share:
+    if evidence.kept_share or evidence.weather_note:
         said = f"{evidence.kept_share:.0%} of these forecasts had only the weather forecast that had arrived by then."
         said += " For the rest it is as recorded, which flatters the model." * (evidence.kept_share < 1)
+        said = evidence.weather_note or said
         return f"{said} This forecast had none, so its error will be larger." if blind else said
     if blind and measured:
         return (
