@@ -102,7 +102,7 @@ live:
   day: null              # today, tomorrow or a date; null is the horizon from the present
   start: null            # or the horizon from this time
   stale_after: 24h       # older readings are stale, unless that is usual for this feed
-  outside_band_after: 12h   # readings that stay far outside the band this long are an alert; null for never
+  outside_band_after: 8h # readings that stay far outside the band this long are an alert; null for never
   overdue_after: 1h      # a scheduled run this late is an alert; null for never
   webhook: null          # each decision is posted here; EVOLOAD_WEBHOOK keeps the URL out of git
   port: 8000

@@ -35,7 +35,7 @@ class LiveSettings(Section):
     mlflow_port: Port = Field(default=5000, description="The port of the MLflow UI that `evoload up` starts.")
     max_body_mb: float = Field(default=10, gt=0, le=1000, description="The largest request body, in megabytes.")
     outside_band_after: Duration | None = Field(
-        default="12h", description="Readings that stay far outside the forecast's band this long are an alert."
+        default="8h", description="Readings that stay far outside the forecast's band this long are an alert."
     )
     day: DayText | None = Field(default=None, description="The day to forecast: today, tomorrow or a date.")
     start: TimeText | None = Field(default=None, description="Forecast the horizon from this time instead.")

@@ -12,8 +12,8 @@ from evoload.meter.meter import Meter
 from evoload.meter.quality import GOOD, find_flags
 from evoload.stores.ledger import ISSUED
 
-FAR = 2.0
-"""A spell counts if, on average, it lies this many times as far from the forecast as the edge of the 90% band does."""
+_LEAST_WEIGHT = 27 * HOUR
+"""A spell's weight is its length, times how much further from the forecast it lies than the band's edge does."""
 _FEWEST_READINGS = 2
 _LONGEST_LOOK = 14 * DAY
 
@@ -28,7 +28,7 @@ class Spell:
     """Reading minus forecast."""
 
 
-def find_spells(meter: Meter, forecasts: pd.DataFrame, least: timedelta, far: float = FAR) -> list[Spell]:
+def find_spells(meter: Meter, forecasts: pd.DataFrame, least: timedelta) -> list[Spell]:
     """Each interval is held to the forecast that was made furthest ahead, since later ones learn to expect a fault.
 
     Finer steps are taken as hourly means, so that plant that cycles does not break a spell.
@@ -46,7 +46,8 @@ def find_spells(meter: Meter, forecasts: pd.DataFrame, least: timedelta, far: fl
     for _, rows in table[side != 0].groupby(runs[side != 0]):
         error = float((rows["load"] - rows["forecast"]).mean())
         edge = float((rows["q95" if error > 0 else "q05"] - rows["forecast"]).abs().mean())
-        if len(rows) >= max(np.ceil(least / step), _FEWEST_READINGS) and abs(error) >= far * edge:
+        is_long = len(rows) >= max(np.ceil(least / step), _FEWEST_READINGS)
+        if is_long and abs(error) * len(rows) >= edge * (_LEAST_WEIGHT / step):
             spells.append(Spell(rows.index[0], rows.index[-1] + step, error))
     return spells
 
