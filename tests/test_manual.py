@@ -173,10 +173,10 @@ def test_commands_parse(page):
 
 
 @pytest.mark.parametrize(
-    ("line", "whole"), [("forcast", False), ("split fit FILE [--nett X]", False), ("-C site init site", True)]
+    ("line", "whole"), [("forcast", False), ("split fit FILE [--nett X]", False), ("-C site replay", True)]
 )
 def test_a_wrong_command_is_noticed(line, whole):
-    with pytest.raises(Exception, match=r"forcast|--nett|data"):
+    with pytest.raises(Exception, match=r"forcast|--nett|file|FILE"):
         check_command(line.split(), whole)
 
 

@@ -116,7 +116,7 @@ def init(
 
     Examples:
       evoload init site --data meter.csv --timezone Europe/London
-      evoload init site --source sqlite:///meters.db --query 'select t, kw from meter' --location 52.2,0.12
+      evoload init site --source sqlite:///m.db --query 'select t, kw from m'
       evoload -C site run
     """
     from evoload.config.feeds import at_location
@@ -128,6 +128,7 @@ def init(
     from evoload.meter.reader import read_meter
     from evoload.pipeline.create import check_room, create_project
     from evoload.pipeline.first_pull import first_pull, source_at
+    from evoload.project.layout import Project
     from evoload.site.delays import gap_advice, note_delivery
     from evoload.stores.ledger import Ledger
 
@@ -145,7 +146,8 @@ def init(
         task_for(meter, settings.forecast)
         describe_reading(meter)
         say(describe_calendar(settings.forecast.country, meter.timezone))
-        ledger = Ledger(create_project(directory, data, weather, settings).ledger)
+        create_project(directory, data, weather, settings)
+        ledger = Ledger(Project(directory).ledger)
         if state is not None:  # so that later, shorter replies are read as this one was
             read_reply(data, settings.data, state)
             state.model_copy(update={"until": meter.end.to_pydatetime()}).remember(ledger)

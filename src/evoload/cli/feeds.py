@@ -22,7 +22,7 @@ def pull(context: typer.Context, as_json: AsJson = False) -> None:
     from evoload.project.data import pulling
 
     project = find_project(context, unwatched=True)
-    if not project.settings.sources:
+    if not project.settings.sources.are_set:
         raise SettingsError("There is nothing to pull from. Add `sources` to params.yaml, as docs/feeds.md shows.")
     pulled = pulling.pull(project, ConsoleProgress())
     say_notes(pulled.notes)

@@ -62,7 +62,7 @@ def forecast(
     Examples:
       evoload forecast meter.csv --timezone Europe/London --report report.html
       evoload forecast meter.csv --weather weather.csv --horizon 7d --out week.csv
-      evoload forecast meter.csv --timezone Europe/London --location 52.2,0.12 --day tomorrow
+      evoload forecast meter.csv --location 52.2,0.12 --day tomorrow
       evoload -C site forecast --day tomorrow --out tomorrow.csv
     """
     from evoload.config.feeds import at_location

@@ -76,7 +76,7 @@ def run(
     from evoload.project.locks import training_lock
 
     project = find_project(context)
-    if project.settings.sources:
+    if project.settings.sources.are_set:
         from evoload.progress import ConsoleProgress
         from evoload.project.feeds import pull_unwatched
 

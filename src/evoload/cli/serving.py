@@ -73,7 +73,7 @@ def up(
     fleet = last_request(context.obj)
     project = Project(context.obj.resolve()) if fleet else find_project(context, unwatched=True)
     settings = fleet.settings if fleet else project.settings
-    if not fleet and (settings.sources or settings.publish.mqtt):
+    if not fleet and (settings.sources.are_set or settings.publish.mqtt):
         if "pull" not in flow_file(project, "forecast").read_text(encoding="utf-8"):
             say_notes(["flows/forecast.py neither pulls nor publishes. Delete it, and evoload's own is used."])
         if (

@@ -56,7 +56,8 @@ class SourcesSettings(Section):
     def _is_a_block(cls, value: Any) -> Any:
         return _block(value, "kind")
 
-    def __bool__(self) -> bool:
+    @property
+    def are_set(self) -> bool:
         return bool(self.readings or self.weather)
 
 

@@ -60,7 +60,7 @@ class Reply:
     """What goes into the source's memory when the file's values have been stored."""
 
 
-class Source(Protocol):
+class SourceKind(Protocol):
     """A module of `feeds.sources`."""
 
     NEEDS: tuple[str, ...]
@@ -70,7 +70,7 @@ class Source(Protocol):
         """Yield files, oldest first, or none if there is nothing. Raise `SourceError` with the cause and a remedy."""
 
 
-def source_of(settings: SourceSettings) -> Source:
+def source_of(settings: SourceSettings) -> SourceKind:
     """Raises `SettingsError` if there is no such kind, or a key that it needs is missing."""
     kinds = [each.name for each in pkgutil.iter_modules(sources.__path__)]
     if (kind := settings.kind.strip().lower().replace("-", "_")) not in kinds:

@@ -1,7 +1,8 @@
 """A delivery of weather with the time at which it came, so that a backtest can use what was known."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,10 @@ class WeatherForecast:
 
     arrived: datetime
     table: pd.DataFrame
-    _aligned: dict[tuple[object, ...], tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, repr=False)
+
+    @cached_property
+    def _aligned(self) -> dict[tuple[object, ...], tuple[np.ndarray, np.ndarray]]:
+        return {}
 
     def on_grid(self, name: str, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Align one input as the reader does. The result is kept, since a site lays its meter out again and again.

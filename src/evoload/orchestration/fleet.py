@@ -52,7 +52,7 @@ class FleetRun:
         shutil.rmtree(scratch, ignore_errors=True)
         scratch.mkdir(exist_ok=True)
         resources.callback(shutil.rmtree, scratch, ignore_errors=True)
-        self._pull = pull = FleetPull(out, request, self._progress) if request.settings.sources else None
+        self._pull = pull = FleetPull(out, request, self._progress) if request.settings.sources.are_set else None
         if pull:
             pull.run()
         pulled = pull.files if pull and request.settings.sources.readings else None

@@ -17,7 +17,7 @@ from evoload.project.live import Served
 def pull_unwatched(project: Project, progress: Progress = silent) -> list[str]:
     """Pull from the sources, if there are any."""
     project = with_good_settings(project)[0]
-    if not project.settings.sources:
+    if not project.settings.sources.are_set:
         for role in ("readings", "weather"):  # a source that has been removed fails no more
             alert(project, f"source {role}", None)
         return []
