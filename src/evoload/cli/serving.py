@@ -77,7 +77,7 @@ def up(
         if "pull" not in flow_file(project, "forecast").read_text(encoding="utf-8"):
             say_notes(["flows/forecast.py neither pulls nor publishes. Delete it, and evoload's own is used."])
         if (
-            settings.sources
+            settings.sources.are_set
             and not (project.models / "champion").exists()
             and not (project.home / "champion.json").exists()
         ):
