@@ -181,13 +181,14 @@ _ROWS = [{"time": t, "kW": kw} for t, kw in zip(_STAMPS, _VALUES, strict=True)]
     [
         CSV,
         CSV.replace(",", ";").replace(".", ",").encode("utf-16"),
+        CSV.replace("\n", "\r"),
         _ROWS,
         {"status": "ok", "errors": [], "data": {"count": 200, "results": _ROWS[::-1]}},
         {"time": _STAMPS, "kW": _VALUES},
         {"columns": ["time", "kW"], "data": list(zip(_STAMPS, _VALUES, strict=True))},
         "\n".join(map(json.dumps, _ROWS)),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_web_service_in_any_shape(pulling, body, monkeypatch):
     monkeypatch.setenv("TOKEN", "s3cret")

@@ -76,11 +76,8 @@ def up(
     if not fleet and (settings.sources.are_set or settings.publish.mqtt):
         if "pull" not in flow_file(project, "forecast").read_text(encoding="utf-8"):
             say_notes(["flows/forecast.py neither pulls nor publishes. Delete it, and evoload's own is used."])
-        if (
-            settings.sources.are_set
-            and not (project.models / "champion").exists()
-            and not (project.home / "champion.json").exists()
-        ):
+        has_a_model = (project.models / "champion").exists() or (project.home / "champion.json").exists()
+        if settings.sources.are_set and not has_a_model:
             say("There is no model yet, so the project is run first.")
             with redirect_stdout(sys.stderr):
                 run(context)

@@ -30,7 +30,7 @@ from evoload.project.models.follower import Cause, Follower, ServingModel
 from evoload.project.models.project_registry import ProjectRegistry
 from evoload.project.models.versions import Champion
 from evoload.site.delays import ARCHIVE_AGE, deliveries_in, note_delivery, staleness
-from evoload.site.issuing import When, fallback_trouble, is_current
+from evoload.site.issuing import fallback_trouble, is_current
 from evoload.site.lifecycle import Site, patience_of
 from evoload.stores.ledger import Ledger
 
@@ -48,7 +48,6 @@ class Served:
     notes: tuple[str, ...]
     source: tuple[Meter, Model] = field(repr=False)
     """What the figures came from. The site's own may have moved on since."""
-    when: When = field(default_factory=When)
     readings_until: pd.Timestamp | None = None
 
 
@@ -155,7 +154,7 @@ class LiveSite:
         site, trouble, edits = self.site(meter), self.champion().trouble, self.edits()
         model = site.registry.serving()[0]
         caveat = Caveat.STALE_INPUT if unreadable else Caveat.LAST_GOOD if trouble else Caveat.NONE
-        made, when = site.forecast(from_now, caveat, start=start, day=day), site.when(from_now, start, day)
+        made = site.forecast(from_now, caveat, start=start, day=day)
         self.tell_troubles()
         if is_current(made, meter, site.now):
             alert(self.project, "fallback", fallback_trouble(made.label, made.readings_until, made.origin, meter))
@@ -163,7 +162,7 @@ class LiveSite:
         notes += (CREDIT,) * is_open_meteo(self.project.settings.sources.weather)
         stale, degraded = bool(site.staleness(patience_of(model))), made.caveat is not Caveat.NONE
         facts = made.version, made.label, made.origin, meter.timezone, stale, degraded, notes
-        return Served(made.table(), *facts, source=(meter, model), when=when, readings_until=made.readings_until)
+        return Served(made.table(), *facts, source=(meter, model), readings_until=made.readings_until)
 
     def status(self) -> Status:
         meter, champion = self.meter(), self.champion()

@@ -58,6 +58,6 @@ def _as_table(file: Path, is_whole: bool) -> Path | None:
     if not is_whole and head[:1] != b"<":  # a last line without its end may have lost digits, so it waits
         with file.open("rb+") as reply:
             start = reply.seek(max(0, file.stat().st_size - 65536))
-            reply.truncate(start + reply.read().rfind(b"\n") + 1)
+            reply.truncate(start + reply.read().replace(b"\r", b"\n").rfind(b"\n") + 1)
         head = head[: file.stat().st_size]
-    return file if re.search(rb"\d\d", head.partition(b"\n")[2]) or head[:1].isdigit() or head[:1] == b"<" else None
+    return file if re.search(rb"[\r\n].*\d\d", head) or head[:1].isdigit() or head[:1] == b"<" else None
