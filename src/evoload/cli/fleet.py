@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from evoload.fleet.request import Request
 
 _NAMES_SHOWN = 8
+_OUT = "The folder for the forecasts, the page and the models."
 _SITES = "A table with the columns meter, timezone and country."
 _LISTS = {"drifted": "Drifted", "data_faults": "Data faults", "retrain_due": "Due for `evoload retrain`"}
 
@@ -23,10 +24,10 @@ _LISTS = {"drifted": "Drifted", "data_faults": "Data faults", "retrain_due": "Du
 def fleet(
     forecasting: dict[str, Any],
     reading: dict[str, Any],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the forecasts, the page and the models.")],
     path: Annotated[
         Path | None, typer.Argument(metavar="PATH", help="A folder with a file a meter, or one table of them all.")
     ] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help=_OUT)] = ...,  # type: ignore[assignment]  # so it is required
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Your Dask scheduler.  [default: a local cluster]")
     ] = None,
