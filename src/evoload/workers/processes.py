@@ -4,6 +4,7 @@ Workers are started fresh, never forked, and do not import the user's script. Th
 job, so that a second fit pays neither for importing TensorFlow nor for tracing.
 """
 
+import atexit
 import os
 import threading
 import time
@@ -102,6 +103,7 @@ def run_in_processes(
             worker.kill()
 
 
+@atexit.register  # an executor that outlives the modules that it uses prints a traceback
 def stop_idle_workers() -> None:
     """Free their memory now. The next job starts a new one."""
     with suppress(Empty):
