@@ -30,6 +30,11 @@ class SourceSettings(Section):
     timeout: Duration = Field(default="60s", description="The longest wait for an answer.")
     max_mb: PositiveFloat = Field(default=250, description="The largest reply, in megabytes.")
 
+    @property
+    def plain_kind(self) -> str:
+        """`kind`, spelled as the name of its module."""
+        return self.kind.strip().lower().replace("-", "_")
+
     @field_validator("latitude", "longitude")
     @classmethod
     def _on_the_earth(cls, value: str | None, info: Any) -> str | None:

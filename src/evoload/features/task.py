@@ -61,6 +61,17 @@ class ForecastTask(BaseModel, frozen=True):
         """Steps between the origins that a model is scored from: a horizon or a day, whichever is shorter."""
         return min(self.horizon_steps, self.day_steps)
 
+    def is_usual(self, leads: np.ndarray) -> np.ndarray:
+        """Tell which leads lie in the horizon at the usual gap.
+
+        Args:
+            leads: In steps from the end of the readings.
+
+        Returns:
+            A mask of the same shape.
+        """
+        return (leads >= self.gap_steps) & (leads < self.gap_steps + self.horizon_steps)
+
     def same_task(self, other: "ForecastTask") -> bool:
         """Whether models of the two give the same kind of forecast, from whatever inputs."""
         apart = {"known_ahead", "sensors", "close_up", "country"}

@@ -10,7 +10,7 @@ from evoload.config.feeds import SourceSettings
 from evoload.durations import DAY, HOUR
 from evoload.errors import EvoloadError
 from evoload.feeds.secrets import hidden
-from evoload.feeds.source import Fetch, source_of
+from evoload.feeds.source import Fetch
 from evoload.feeds.sources import open_meteo
 from evoload.meter.weather_forecast import WeatherForecast
 
@@ -19,14 +19,13 @@ _MOST_DAYS = 7
 
 
 def is_open_meteo(settings: SourceSettings | None) -> bool:
-    return settings is not None and settings.kind.strip().lower().replace("-", "_") == "open_meteo"
+    return settings is not None and settings.plain_kind == "open_meteo"
 
 
 def fetch_issued(asked: Fetch, horizon: timedelta) -> tuple[pd.DataFrame, str | None]:
     """Open-Meteo's `as_issued` table, far enough ahead for a horizon; or an empty one, and why."""
     days = min(math.ceil((horizon + _PUBLISHED_AFTER + _EVERY) / DAY), _MOST_DAYS)
     try:
-        source_of(asked.settings)
         return open_meteo.as_issued(asked, days), None
     except EvoloadError as error:
         why = hidden(str(error), asked.settings)

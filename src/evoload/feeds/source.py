@@ -5,7 +5,7 @@ import pkgutil
 import re
 from collections.abc import Iterator, MutableMapping
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import UTC, datetime, time
 from importlib import import_module
 from pathlib import Path
 from typing import Any, Protocol
@@ -73,7 +73,7 @@ class SourceKind(Protocol):
 def source_of(settings: SourceSettings) -> SourceKind:
     """Raises `SettingsError` if there is no such kind, or a key that it needs is missing."""
     kinds = [each.name for each in pkgutil.iter_modules(sources.__path__)]
-    if (kind := settings.kind.strip().lower().replace("-", "_")) not in kinds:
+    if (kind := settings.plain_kind) not in kinds:
         raise SettingsError(f"There is no kind of source {settings.kind!r}. Choose from: {', '.join(kinds)}.")
     source: Any = import_module(f"{sources.__name__}.{kind}")
     if missing := [key for key in source.NEEDS if not getattr(settings, key)]:
@@ -90,6 +90,11 @@ def fetch(asked: Fetch) -> Iterator[Reply]:
     else:
         return
     raise SourceError(hidden(text, asked.settings)[:1000])
+
+
+def midnight_before(moment: datetime) -> datetime:
+    """In UTC, as `Fetch.since` is."""
+    return datetime.combine(moment.astimezone(UTC).date(), time(), UTC)
 
 
 def bound_variables(query: str, sign: str) -> tuple[str, dict[str, Any]]:

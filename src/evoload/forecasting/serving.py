@@ -137,8 +137,7 @@ class Serving:
 
 def is_usual(windows: Windows) -> np.ndarray:
     """Which leads lie in the horizon at the usual gap."""
-    leads = windows.history.frame.leads
-    return (windows.leads >= leads[0]) & (windows.leads <= leads[-1])
+    return windows.history.frame.is_usual(windows.leads)
 
 
 def by_lead(

@@ -41,8 +41,7 @@ class WeatherForecast:
         ends = self.table.index.min().timestamp(), self.table.index.max().timestamp() + 86_400
         first, last = np.clip(np.searchsorted(edges, ends, side="right") - 1, 0, len(edges) - 1)
         if (key := (name, edges[first], edges[last], last - first)) not in self._aligned:
-            series = self.table[name].dropna().sort_index()
-            source = Input(name, True, series.index.as_unit("s").asi8.astype(float), series.to_numpy(float))
+            source = Input.of(self.table[name])
             values = aligned(source, edges[first : last + 1]) if last > first else np.zeros(0)
             self._aligned[key] = np.flatnonzero(~np.isnan(values)), values[~np.isnan(values)]
         offsets, values = self._aligned[key]

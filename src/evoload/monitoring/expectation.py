@@ -20,8 +20,7 @@ def with_sizes(model: Model, rows: pd.DataFrame) -> pd.DataFrame:
     task, own = model.manifest.frame, model.manifest.calibration
     offset = (rows["target"] - rows["origin"]).to_numpy(int)
     leads = offset + rows["gap"].fillna(task.gap_steps).to_numpy(int)
-    is_usual = (leads >= task.leads[0]) & (leads <= task.leads[-1])
-    size = np.where(is_usual, own.at_leads(leads), model.serving.late_calibration.at_leads(leads))
+    size = np.where(task.is_usual(leads), own.at_leads(leads), model.serving.late_calibration.at_leads(leads))
     usual = own.at_leads(task.leads.take(offset, mode="clip"))
     return rows.assign(size=size * np.where(rows["without_weather"], own.without_weather, 1), usual_size=usual)
 

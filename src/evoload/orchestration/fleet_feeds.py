@@ -17,7 +17,7 @@ from evoload.errors import EvoloadError, SourceError
 from evoload.feeds.issued_weather import is_open_meteo
 from evoload.feeds.replies import SourceState, changed_readings, read_reply
 from evoload.feeds.secrets import hidden
-from evoload.feeds.source import THE_BEGINNING, Fetch, Reply, fetch
+from evoload.feeds.source import THE_BEGINNING, Fetch, Reply, fetch, midnight_before
 from evoload.files import write_text
 from evoload.fleet.request import Request
 from evoload.fleet.sources import MeterSource, find_sources
@@ -167,7 +167,7 @@ class FleetPull:
             state.start, state.until = pd.Timestamp(start).to_pydatetime(), min(now, held.index[-1]).to_pydatetime()
 
     def _replies(self, settings: SourceSettings, since: datetime, state: SourceState) -> Iterator[tuple[Reply, Path]]:
-        midnight, home = pd.Timestamp(since).tz_convert("UTC").floor("D").to_pydatetime(), self._project.home
+        midnight, home = midnight_before(since), self._project.home
         with tempfile.TemporaryDirectory(dir=home / "scratch") as scratch:
             root = self.request.path if self.request.settings.sources.readings else self.request.path.parent
             asked = Fetch(settings, midnight, Path(scratch), root, home / "cache", state.memory, self.progress)

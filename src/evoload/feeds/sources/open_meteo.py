@@ -49,7 +49,7 @@ def fetch(asked: Fetch) -> Iterator[Reply]:
     tables = _by_year(asked, "archive", list(_VARIABLES), first, min(last, today - _PAST_DAYS * DAY))
     if last > today - _PAST_DAYS * DAY:
         days = {"past_days": str(_PAST_DAYS), "forecast_days": str(_FORECAST_DAYS)}
-        tables.append(_table(_get(asked, "forecast", list(_VARIABLES), days)))
+        tables.append(_get(asked, "forecast", list(_VARIABLES), days))
     table = _joined(tables).rename(columns=_VARIABLES).dropna(how="all")
     if "temperature" not in table or table["temperature"].isna().all():
         raise SourceError("Open-Meteo has no temperatures for that place and time. Check the location.")
@@ -72,12 +72,12 @@ def _by_year(asked: Fetch, service: str, variables: list[str], first: date, last
     for done, year in enumerate(years):
         asked.progress(f"Open-Meteo, {service} years", done, len(years))
         span = {"start_date": str(max(first, date(year, 1, 1))), "end_date": str(min(last, date(year, 12, 31)))}
-        tables.append(_table(_get(asked, service, variables, span)))
+        tables.append(_get(asked, service, variables, span))
     return tables
 
 
-def _get(asked: Fetch, service: str, variables: list[str], span: dict[str, str]) -> bytes:
-    """One call at a time on this machine. A span of dates that came back complete is never asked for again."""
+def _get(asked: Fetch, service: str, variables: list[str], span: dict[str, str]) -> "pd.DataFrame":
+    """One call at a time for each cache. A span of dates that came back complete is never asked for again."""
     settings, headers = asked.settings, {name: expanded(value) for name, value in asked.settings.headers.items()}
     if settings.api_key:
         headers["X-Api-Key"] = expanded(settings.api_key)
@@ -90,20 +90,22 @@ def _get(asked: Fetch, service: str, variables: list[str], span: dict[str, str])
     kept = asked.cache / "open-meteo" / f"{key}.json" if asked.cache and "end_date" in span else None
     if kept:
         with suppress(OSError, EvoloadError):
-            _table(content := kept.read_bytes())
-            return content
+            return _table(kept.read_bytes())
     with ExitStack() as held:
         with suppress(OSError):
             if asked.cache:
                 held.enter_context(FileLock(asked.cache / "open-meteo.lock"))
-        content = with_retries(partial(_call, asked, url, params, headers, 0 if own else _weight(variables, span)))
-    if kept and len(table := _table(content)) > 24 * 14 and table.iloc[-2].notna().all():
+        weight = 0 if own else _weight(variables, span)
+        content, table = with_retries(partial(_call, asked, url, params, headers, weight))
+    if kept and len(table) > 24 * 14 and table.iloc[-2].notna().all():
         with suppress(EvoloadError, OSError):
             write_bytes(kept, content)
-    return content
+    return table
 
 
-def _call(asked: Fetch, url: str, params: dict[str, str], headers: dict[str, str], weight: float) -> bytes:
+def _call(
+    asked: Fetch, url: str, params: dict[str, str], headers: dict[str, str], weight: float
+) -> tuple[bytes, "pd.DataFrame"]:
     from evoload.feeds.web import download
 
     while _calls and (time.monotonic() - _calls[0][0] > 60 or weight + sum(w for _, w in _calls) > _CALLS_A_MINUTE):
@@ -112,8 +114,8 @@ def _call(asked: Fetch, url: str, params: dict[str, str], headers: dict[str, str
             time.sleep(wait)
     _calls.append((time.monotonic(), weight))
     download(asked, url, params, headers, file := asked.scratch / "open-meteo.json")
-    _table(content := file.read_bytes())
-    return content
+    content = file.read_bytes()
+    return content, _table(content)
 
 
 def _weight(variables: list[str], span: dict[str, str]) -> float:

@@ -31,6 +31,12 @@ class Input:
     """Seconds in UTC."""
     values: np.ndarray
 
+    @classmethod
+    def of(cls, series: pd.Series) -> "Input":
+        """One that is known ahead, from a column that is indexed by time."""
+        series = series.dropna().sort_index()
+        return cls(str(series.name), True, series.index.as_unit("s").asi8.astype(float), series.to_numpy(float))
+
 
 def inputs_beside_load(series: Series, load_columns: set[int], context: Context) -> list[Input]:
     """Columns that the user names, outdoor weather, and whatever is filled in beyond the last reading."""

@@ -89,10 +89,7 @@ def add_weather_table(project: Project, table: pd.DataFrame) -> None:
 
 def _changed_span(meter: Meter, table: pd.DataFrame) -> pd.DataFrame:
     """The rows from just before the first that changes the meter's inputs to just after the last."""
-    given = [table[name].dropna() for name in table]
-    inputs = [
-        Input(str(each.name), True, each.index.as_unit("s").asi8.astype(float), each.to_numpy()) for each in given
-    ]
+    inputs = [Input.of(table[name]) for name in table]
     new = with_inputs(meter.load_only(), inputs, INPUTS_AHEAD).known_ahead
     held = pd.concat([meter.known_ahead, meter.sensors], axis=1).reindex(index=new.index, columns=new.columns)
     differs = new.notna() & ~np.isclose(new, held.astype(float), rtol=1e-6, atol=1e-9)

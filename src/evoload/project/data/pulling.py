@@ -15,7 +15,7 @@ from evoload.errors import EvoloadError, SourceError
 from evoload.feeds.issued_weather import is_open_meteo
 from evoload.feeds.replies import SourceState, changed_readings, read_reply
 from evoload.feeds.secrets import hidden
-from evoload.feeds.source import THE_BEGINNING, Fetch, fetch
+from evoload.feeds.source import THE_BEGINNING, Fetch, fetch, midnight_before
 from evoload.meter.meter import Meter
 from evoload.progress import Progress, silent
 from evoload.project.alerts.events import alert
@@ -24,6 +24,7 @@ from evoload.project.data.posted import add_rows, add_weather, add_weather_table
 from evoload.project.data.raw import add_files
 from evoload.project.data.weather_forecasts import refresh_issued
 from evoload.project.layout import Project
+from evoload.project.live import Added
 from evoload.project.locks import pull_lock
 from evoload.site.delays import note_delivery
 from evoload.stores.ledger import Ledger
@@ -73,12 +74,10 @@ def pull(project: Project, progress: Progress = silent) -> Pulled:
             alert(project, f"source {role}", failures.get(role))
         after = best_reading(project).meter
         note_delivery(ledger, after, datetime.now(UTC))
-    old, zone = before.load.dropna(), after.timezone
-    corrected = len(changed_readings(old, after.load.reindex(old.index)))
+    change = Added.between(before, after)
     last = after.known_ahead.last_valid_index() if len(after.known_ahead.columns) else None
-    weather_until = last and (last + after.step).tz_convert(zone)
-    counts = int(after.load.count()) - len(old), corrected
-    return Pulled(*counts, after.end.tz_convert(zone), weather_until, failures, tuple(notes))
+    weather_until = last and (last + after.step).tz_convert(after.timezone)
+    return Pulled(change.added, change.corrected, change.until, weather_until, failures, tuple(notes))
 
 
 def _readings(project: Project, settings: SourceSettings, progress: Progress) -> list[str]:
@@ -143,7 +142,7 @@ def _weather_end(meter: Meter, now: datetime) -> datetime:
 
 
 def _asked(project: Project, state: SourceState, since: datetime, scratch: Path, progress: Progress) -> Fetch:
-    midnight = pd.Timestamp(since).tz_convert("UTC").floor("D").to_pydatetime()
+    midnight = midnight_before(since)
     return Fetch(state.settings, midnight, scratch, project.root, project.home / "cache", state.memory, progress)
 
 
