@@ -30,6 +30,8 @@ forecast:
   closures: []           # the site's own days off: 2024-08-15, or 2024-12-23..2025-01-03
   preset: quick          # quick, standard or thorough
   seed: 0
+  pretrained: null       # amazon/chronos-2 (478 MB) or a folder; `auto` takes it unless the preset is quick
+  exclude: []            # days to leave out of fitting and scoring: 2020-03-16..2020-06-30
 
 model:                   # the keys after `name` are for the other models; null is that model's default
   name: evoload          # or arima, ridge, svr, random_forest, lstm, cnn_gru, extreme_sae and more
@@ -103,6 +105,8 @@ live:
   start: null            # or the horizon from this time
   stale_after: 24h       # older readings are stale, unless that is usual for this feed
   outside_band_after: 8h # readings that stay far outside the band this long are an alert; null for never
+  peak_limit: null       # in kW; a forecast that is likely to pass it is an alert
+  peak_probability: 0.5  # how likely
   overdue_after: 1h      # a scheduled run this late is an alert; null for never
   webhook: null          # each decision is posted here; EVOLOAD_WEBHOOK keeps the URL out of git
   port: 8000

@@ -21,6 +21,7 @@ from evoload.meter.meter import Meter
 ROOT = Path(__file__).parents[1]
 SOURCE = ROOT / "src" / "evoload"
 STORED = ROOT / "tests" / "stored"
+PRETRAINED = ROOT / "tests" / "pretrained"
 GIT_NAME = {f"GIT_{role}_{field}": "t@t" for role in ("AUTHOR", "COMMITTER") for field in ("NAME", "EMAIL")}
 TINY = {
     "search": {

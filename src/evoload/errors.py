@@ -37,6 +37,10 @@ class IncompatibleModelError(EvoloadError):
     """A saved model is damaged, too new, or was made for another kind of meter."""
 
 
+class PretrainedError(EvoloadError):
+    """A pretrained model cannot be had, or cannot do the task."""
+
+
 class ProjectError(EvoloadError):
     """A folder is no project, or the project is not ready for the command."""
 

@@ -108,3 +108,14 @@ def test_who_serves(challenger, champion, newer, winner):
     )
     if champion is None:  # there is one, but it has seen the period
         assert type(decide(backtest, "evoload", PromotionSettings(), has_champion=True, newer_data=False)) is Keep
+
+
+@pytest.mark.parametrize(
+    ("challenger", "pinball", "winner"), [(0.49, 1.3, Keep), (0.3, 1.3, Promote), (0.499, 0.8, Promote), (0.499, 1, Keep)]
+)
+def test_the_bands_count_in_a_close_contest(challenger, pinball, winner):
+    windows = whole_horizon(history_of(office(20)), 24 * np.arange(5, 15))
+    errors = dict.fromkeys(BASELINES, 1.0) | {"evoload": challenger, "champion": 0.5}
+    forecasts = {name: windows.actual + error for name, error in errors.items()}
+    backtest = Backtest(windows, windows.actual, forecasts, {"evoload": pinball, "champion": 1})
+    assert type(decide(backtest, "evoload", PromotionSettings())) is winner

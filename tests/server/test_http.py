@@ -2,6 +2,7 @@
 
 import errno
 import io
+import json
 import os
 import re
 import shutil
@@ -208,3 +209,33 @@ def test_posted_weather_reaches_the_meter(project):
     assert service(project).post("/weather", content=f"time,temperature (C)\n{rows}").status_code == 204
     assert LiveSite(Project(project)).meter().known_ahead.loc["2023-05-02T05:00Z"].tolist() == [7]
     assert service(project).post("/weather", content="sunny").status_code == 422
+
+
+def test_the_peak_is_the_same_over_http_and_from_the_command(http, untouched):
+    answer = http.get("/peak?limit=40&per=horizon").json()
+    printed = json.loads(call("evoload", "peak", "--limit", "40", "--per", "horizon", "--json", cwd=untouched).stdout)
+    assert answer["peaks"] == printed["peaks"] and answer["peaks"][0]["probability"] > 0.9
+    assert http.get("/peak").json()["peaks"][0]["probability"] is None
+    assert [http.get(f"/peak?{bad}").status_code for bad in ("limit=nan", "per=week", "day=2031-01-01")] == [422] * 3
+
+
+def test_other_quantiles_leave_the_ledger_as_it_is(untouched):
+    table = pd.read_csv(io.StringIO(call("evoload", "forecast", "--quantiles", "0.01,0.9", cwd=untouched).stdout))
+    assert list(table) == ["timestamp", "forecast", "q01", "q90", "model"]
+    recorded = LiveSite(Project(untouched)).ledger.forecasts().tail(24)
+    np.testing.assert_allclose(recorded["q90"], table["q90"], rtol=1e-5)
+
+
+def test_a_limit_that_is_likely_to_be_passed_is_an_alert_until_it_is_not(project):
+    http, ledger = service(project), LiveSite(Project(project)).ledger
+    edit_params(project, live={"peak_limit": 40})
+    assert "Over the limit" in http.get("/").text and "passes the limit of 40 kW" in ledger.alerts()["peak"]
+    edit_params(project, live={"peak_limit": 400})
+    http.get("/forecast")
+    assert "peak" not in ledger.alerts()
+
+
+def test_excluded_days_hold_at_once_and_are_an_edit(project):
+    edit_params(project, forecast={"exclude": ["2023-02-01..2023-02-05"]})
+    site = LiveSite(Project(project))
+    assert site.edits().keys == ("forecast.exclude",) and site.champion().model.manifest.frame.excluded

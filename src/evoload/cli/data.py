@@ -135,6 +135,8 @@ def init(
     if source is None and (data is None or query):
         raise SettingsError("Give the readings with --data FILE, or with --source URL and any --query.")
     sources = {"readings": source and source_at(source, query), "weather": location and at_location(location)}
+    pretrained = forecasting.get("pretrained", "auto")
+    forecasting["pretrained"] = str(Path(pretrained).resolve()) if Path(pretrained).is_dir() else pretrained
     blocks = {"data": reading, "forecast": forecasting, "live": asked_period(day, None), "sources": sources}
     settings, state = Settings.parse(blocks | choice), None
     check_room(directory)

@@ -51,6 +51,10 @@ def forecast(
     day: Day = None,
     start: Start = None,
     location: Location = None,
+    quantiles: Annotated[
+        str | None,
+        typer.Option(metavar="LEVELS", help="These levels in place of the usual four, such as 0.01,0.5,0.975."),
+    ] = None,
 ) -> None:
     """Forecast the load, from a meter file or in a project.
 
@@ -67,11 +71,12 @@ def forecast(
     """
     from evoload.config.feeds import at_location
     from evoload.config.settings import Settings
+    from evoload.evaluation.quantiles import checked_levels
     from evoload.files import write_text
     from evoload.meter.text import to_csv
 
     refuse_to_overwrite([file, weather], [out, report])
-    asked = asked_period(day, start)
+    asked, levels = asked_period(day, start), checked_levels(quantiles)
     if file is not None and from_now:
         raise SettingsError("--from-now is for a project. For a FILE, say when to start with --day or --start.")
     if file is not None:
@@ -79,7 +84,7 @@ def forecast(
         place = None if location is None else at_location(location)
         meter = read_and_describe(file, weather, reading)
         if asked:
-            meter, settings, asked = _aimed_at(meter, settings, asked, is_stated="gap" in forecasting)
+            meter, settings, asked = aimed_at(meter, settings, asked, is_stated="gap" in forecasting)
         meter, of_weather = (meter, []) if place is None else _at_place(meter, place, settings, reading)
         model = fit_and_describe(meter, settings)
         table = model.forecast(meter, **asked)
@@ -90,10 +95,13 @@ def forecast(
         served = _serve(site, weather, from_now, asked)
         (meter, model), table = served.source, served.table
     say_notes([*model.notes, *table.attrs["notes"]])
+    shown = table
+    if quantiles is not None:  # the ledger and the report keep the usual levels
+        shown = model.forecast(meter, quantiles=quantiles, **asked) if file else served.at_levels(levels.values())
     if out is None:
-        print(to_csv(table, meter.timezone), end="")
+        print(to_csv(shown, meter.timezone), end="")
     else:
-        write_text(out, to_csv(table, meter.timezone))
+        write_text(out, to_csv(shown, meter.timezone))
         say(f"Forecast: {out}")
     if report is None:
         return
@@ -169,7 +177,7 @@ def _at_place(
     return with_local_weather(meter, place, horizon, ReadingOptions.parse(reading), ConsoleProgress())
 
 
-def _aimed_at(
+def aimed_at(
     meter: "Meter", settings: "Settings", asked: dict[str, str | None], is_stated: bool
 ) -> tuple["Meter", "Settings", dict[str, str | None]]:
     """Check the period before the fit. Fit on the readings before it, and for its gap if there are enough of them."""

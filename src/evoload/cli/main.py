@@ -21,6 +21,7 @@ with ending_on_ctrl_c():  # these imports take long enough to be interrupted
         fleet,
         forecast,
         live,
+        peak,
         pipeline,
         replay,
         serving,
@@ -33,7 +34,7 @@ with ending_on_ctrl_c():  # these imports take long enough to be interrupted
     from evoload.quiet import mute_children, quiet_process, verbose
 
 _SECTIONS: dict[str, tuple[Callable[..., None], ...]] = {
-    "Start with a file": (forecast.forecast, data.inspect),
+    "Start with a file": (forecast.forecast, peak.peak, data.inspect),
     "Keep a forecast good, in a project": (data.init, pipeline.run, data.add, feeds.pull, live.monitor, live.retrain),
     "Look after a project's models": (pipeline.models, aliases.promote, aliases.rollback, live.ledger),
     "Run a project unattended": (serving.serve, serving.up, serving.flow),

@@ -60,6 +60,8 @@ FORECASTING: Flags = {
     "closures": (str, "DATES", "The site's own days off, such as 2024-08-15,2024-12-23..2025-01-03."),
     "preset": (Literal["quick", "standard", "thorough"], None, "How long to search and train.  [default: quick]"),
     "seed": (int, "N", "The same data and seed give the same model.  [default: 0]"),
+    "pretrained": (str, "NAME", "A Chronos-2 model for the blend: amazon/chronos-2 (478 MB), a folder, or 'none'."),
+    "exclude": (str, "DATES", "Days to leave out of fitting and scoring, such as 2020-03-16..2020-06-30."),
 }
 MODEL: Flags = {"model": (str, "NAME", "Another model to fit, such as arima, svr or lstm.  [default: evoload]")}
 SCHEDULER: Flags = {"scheduler": (str, "ADDRESS", "A Dask scheduler whose workers train the search's candidates.")}

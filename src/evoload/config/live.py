@@ -39,6 +39,10 @@ class LiveSettings(Section):
     )
     day: DayText | None = Field(default=None, description="The day to forecast: today, tomorrow or a date.")
     start: TimeText | None = Field(default=None, description="Forecast the horizon from this time instead.")
+    peak_limit: float | None = Field(
+        default=None, allow_inf_nan=False, description="In kW. A forecast that is likely to pass it is an alert."
+    )
+    peak_probability: float = Field(default=0.5, gt=0, le=1, description="How likely that must be.")
 
     @model_validator(mode="after")
     def _day_or_start(self) -> Self:

@@ -36,6 +36,24 @@ class ForecastSettings(Section):
     gap: Gap = Field(
         default="0h", description="The usual time from the end of the readings to the start of a forecast, up to 8d."
     )
+    pretrained: str | None = Field(
+        default=None,
+        min_length=1,
+        description="A Chronos-2 model's name or folder; `auto` is amazon/chronos-2 unless the preset is quick.",
+    )
+    exclude: tuple[str, ...] = Field(
+        default=(), description="Days to leave out of fitting and scoring: dates, or ranges as FIRST..LAST."
+    )
+
+    @property
+    def excluded(self) -> tuple[tuple[date, date], ...]:
+        """The first and last day of each span of `exclude`."""
+        return tuple(map(_span, self.exclude))
+
+    @field_validator("exclude", mode="before")
+    @classmethod
+    def _as_spans(cls, value: Any) -> list[str]:
+        return [f"{first}..{last}" for first, last in sorted(set(map(_span, _items(value))))]
 
     @field_validator("horizon")
     @classmethod
@@ -52,17 +70,27 @@ class ForecastSettings(Section):
     @field_validator("closures", mode="before")
     @classmethod
     def _expand_ranges(cls, value: Any) -> list[date]:
-        items = value if isinstance(value, list | tuple | set) else re.findall(r"[^,\s]+", str(value or ""))
-        return sorted({day for item in items for day in _days(item)})
+        return sorted({day for item in _items(value) for day in _days(item)})
 
 
-def _days(item: object) -> list[date]:
+def _items(value: Any) -> list[object]:
+    return list(value) if isinstance(value, list | tuple | set) else re.findall(r"[^,\s]+", str(value or ""))
+
+
+def _span(item: object) -> tuple[date, date]:
     ends = str(item).split("..")
     try:
         first, last = (date.fromisoformat(end.strip()[:10]) for end in (ends[0], ends[-1]))
     except ValueError:
         raise ValueError(f"{item!r} is not a date. Write 2024-12-24, or 2024-12-24..2025-01-02.") from None
-    if not 0 <= (last - first).days <= _LONGEST_CLOSURE_DAYS:
+    if last < first:
+        raise ValueError(f"{item!r} must run forwards.")
+    return first, last
+
+
+def _days(item: object) -> list[date]:
+    first, last = _span(item)
+    if (last - first).days > _LONGEST_CLOSURE_DAYS:
         raise ValueError(f"{item!r} must run forwards, for at most a year.")
     return [first + timedelta(n) for n in range((last - first).days + 1)]
 

@@ -1,7 +1,7 @@
 """The one backtest: several forecasters on the same origins and the same readings."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -32,6 +32,8 @@ class Backtest:
     actual: np.ndarray
     """NaN at each target that is not scored."""
     forecasts: dict[str, np.ndarray]
+    pinball: dict[str, float] = field(default_factory=dict)
+    """The mean loss of the usual quantiles, in kW, for those forecasters whose quantiles were scored."""
 
     def rmse(self, name: str) -> float:
         return rmse(self.actual, self.forecasts[name])

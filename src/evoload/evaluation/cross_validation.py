@@ -25,7 +25,7 @@ class Fold:
 
 def fold_spans(history: History, folds: int) -> list[tuple[int, int]]:
     """Each fold's start and end. Folds hold equal numbers of readings, and leave some weeks before the first."""
-    present = np.flatnonzero(~np.isnan(history.actual))
+    present = np.flatnonzero(~np.isnan(history.scored))
     first = max(len(present) // (folds + 1), min(len(present) * 2 // 3, max(28 * history.frame.day_steps, 56)))
     edges = np.unique(np.append(present[np.linspace(first, len(present), folds + 1)[:-1].astype(int)], len(history)))
     return list(pairwise(edges.tolist()))

@@ -9,6 +9,7 @@ from evoload.features.windows import Batch, Windows
 from evoload.models.blend import Blend
 
 USUAL = "usual"
+PRETRAINED = "pretrained"
 
 
 def effect_names(blend: Blend) -> list[str]:

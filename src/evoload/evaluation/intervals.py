@@ -1,9 +1,25 @@
-"""Conformal intervals: quantiles of out-of-sample errors by lead time, moved by the errors of the last four weeks."""
+"""The distribution of a forecaster's errors: sized on validation, shaped by the situation, and conformally calibrated.
+
+The calibration follows the errors of the last four weeks.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 from pydantic import BaseModel
 
+from evoload.evaluation.distribution import (
+    KNOT_SCORES,
+    KNOTS,
+    MEDIAN,
+    around_zero,
+    conformal_quantiles,
+    normal_scores,
+    scores_of,
+    values_at,
+)
 from evoload.evaluation.quantiles import LEVELS
+from evoload.evaluation.shape import Shape, fit_shape, learned_knots
 from evoload.features.seasonal import lead_band
 from evoload.features.windows import Windows
 from evoload.models.protocol import Forecaster
@@ -14,6 +30,9 @@ _RECENT_DAYS = 28
 _MOST_RECENT_ORIGINS = 112
 _MOST_RECENT_LEADS = 24
 _PRIOR_ORIGINS = 8
+_SHAPE_ORIGINS = 16
+"""The more origins that it takes to move a distribution which follows the situation already."""
+_MOST_SHAPE_ROWS = 12_000
 _CHUNK = 2000
 
 
@@ -31,6 +50,8 @@ class Calibration(BaseModel, frozen=True):
     """How much larger errors are on new readings than on those that the model was fitted on."""
     without_weather: float = 1.0
     """How much larger they are when the inputs known ahead are missing for the horizon."""
+    shape: Shape | None = None
+    """Models of formats 1 to 3 have none, and go by `quantiles`."""
 
     def at_leads(self, leads: np.ndarray) -> np.ndarray:
         """The mean absolute error at each lead. Past the last band, it is that band's."""
@@ -41,21 +62,25 @@ class Calibration(BaseModel, frozen=True):
         return usual * np.where(windows.without_weather, self.without_weather, 1.0)
 
 
-def calibrate(windows: Windows, errors: np.ndarray, reach: int | None = None) -> Calibration:
+def calibrate(windows: Windows, errors: np.ndarray, reach: int | None = None, may_pull: bool = False) -> Calibration:
     """Learn from reading minus forecast at each of the windows' targets; NaN where there is none.
 
-    It covers the leads below `reach`: by default, up to the end of the horizon at the usual gap.
+    It covers the leads below `reach`: by default, up to the end of the horizon at the usual gap. With `may_pull`, the
+    forecast may be moved towards the median of its errors.
     """
     used = ~np.isnan(errors)
-    errors, bands, slots = errors[used], lead_band(windows.leads)[used], _slots(windows)[used]
+    known, bands, slots = errors[used], lead_band(windows.leads)[used], _slots(windows)[used]
     n_bands = int(lead_band(np.array(reach - 1 if reach else windows.history.frame.leads[-1]))) + 1
-    by_band, by_slot = error_sizes(errors, bands, slots, n_bands)
-    scaled = errors / (by_band[bands] * by_slot[slots])
-    pooled = _conformal_quantiles(scaled)
-    quantiles = [
-        _conformal_quantiles(scaled[bands == b]) if np.sum(bands == b) >= 200 else pooled for b in range(n_bands)
-    ]
-    return Calibration(by_band=by_band.tolist(), by_slot=by_slot.tolist(), quantiles=tuple(quantiles), pooled=pooled)
+    by_band, by_slot = error_sizes(known, bands, slots, n_bands)
+    scaled = known / (by_band[bands] * by_slot[slots])
+    pooled = _at_levels(scaled)
+    quantiles = tuple(_at_levels(scaled[bands == b]) if np.sum(bands == b) >= 200 else pooled for b in range(n_bands))
+    sizes = Calibration(by_band=by_band.tolist(), by_slot=by_slot.tolist(), quantiles=quantiles, pooled=pooled)
+    rows = np.flatnonzero(used.any(axis=1))[:: 1 + len(known) // _MOST_SHAPE_ROWS]
+    some, errors, used = windows.rows(rows), errors[rows], used[rows]
+    size = sizes.spread(some)
+    learned = learned_knots(some, np.nan_to_num(some.actual - errors), size)[used]
+    return sizes.model_copy(update={"shape": fit_shape(learned, (errors / size)[used], size[used], may_pull)})
 
 
 def error_sizes(
@@ -66,40 +91,87 @@ def error_sizes(
     return by_band, _group_means(np.abs(errors) / by_band[bands], slots, _SLOTS, prior_rows=_PRIOR_ROWS)
 
 
+@dataclass(frozen=True)
+class Calibrated:
+    """A forecaster with the distribution of its errors. Its forecast is moved towards their median, if that helped."""
+
+    forecaster: Forecaster
+    calibration: Calibration
+    floor: float | None = None
+    name: str = ""
+
+    def predict(self, windows: Windows) -> np.ndarray:
+        forecast, shape = self.forecaster.predict(windows), self.calibration.shape
+        if shape is None or not shape.pull:
+            return forecast
+        size = self.calibration.spread(windows)
+        median = learned_knots(windows, forecast, size)[..., MEDIAN]
+        return np.clip(forecast + shape.pull * size * median, self.floor, None)
+
+    def offsets(self, windows: Windows, fitted_until: int) -> np.ndarray:
+        """What to add to the forecast for each knot: (origins, leads, knots)."""
+        offsets, gaps = np.empty((*windows.leads.shape, len(KNOTS))), windows.leads[:, 0]
+        for gap in np.unique(gaps):
+            rows = np.flatnonzero(gaps == gap)
+            for piece in np.array_split(rows, 1 + len(rows) // _CHUNK):
+                offsets[piece] = self._scaled_offsets(windows.rows(piece), fitted_until)
+        return self.calibration.spread(windows)[..., None] * offsets
+
+    def past_scores(self, past: Windows, fitted_until: int) -> np.ndarray:
+        """The errors as normal scores, before the conformal step. Without a shape, in units of their usual size."""
+        forecast, size, shape = self.forecaster.predict(past), self.calibration.spread(past), self.calibration.shape
+        errors = (past.actual - forecast) / size * np.where(past.targets < fitted_until, self.calibration.optimism, 1.0)
+        return errors if shape is None else scores_of(shape.mixed(learned_knots(past, forecast, size)), errors)
+
+    def _scaled_offsets(self, windows: Windows, fitted_until: int) -> np.ndarray:
+        calibration, shape = self.calibration, self.calibration.shape
+        recent, evidence = self._recent_scores(windows, fitted_until)
+        if shape is None:
+            shift = np.nan_to_num(conformal_quantiles(recent, LEVELS.values()) - np.array(calibration.pooled))
+            quantiles = np.array(calibration.quantiles).take(lead_band(windows.leads), axis=0, mode="clip")
+            return _knots_from_levels(quantiles + (evidence / (evidence + _PRIOR_ORIGINS) * shift)[:, None])
+        prior = _PRIOR_ORIGINS + shape.trust * _SHAPE_ORIGINS
+        scores = np.array(shape.scores)
+        scores = scores + evidence / (evidence + prior) * np.nan_to_num(conformal_quantiles(recent) - scores)
+        learned = learned_knots(windows, self.forecaster.predict(windows), calibration.spread(windows))
+        return around_zero(values_at(shape.mixed(learned), scores[:, None]) - shape.pull * learned[..., MEDIAN, None])
+
+    def _recent_scores(self, windows: Windows, fitted_until: int) -> tuple[np.ndarray, np.ndarray]:
+        """For each origin, the scores at these leads that were known by then, and how many origins they are worth."""
+        history, origins, task = windows.history, windows.origins, windows.history.frame
+        gap = int(windows.leads.min())
+        earlier, stride = earlier_origins(windows)
+        unique, where = np.unique(np.maximum(earlier, 1), return_inverse=True)
+        leads = np.unique(np.linspace(gap, windows.leads.max(), _MOST_RECENT_LEADS).astype(int))
+        past = Windows(history, unique, np.broadcast_to(leads, (len(unique), len(leads))))
+        seen = (past.targets[where] < origins[:, None, None]) & (earlier >= 7 * task.day_steps)[..., None]
+        recent = np.where(seen, self.past_scores(past, fitted_until)[where], np.nan).reshape(len(origins), -1)
+        evidence = np.sum(~np.isnan(recent), axis=1) / len(leads) * min(1.0, max(stride / task.day_steps, 0.25))
+        return recent, evidence[:, None] / (1 + gap / task.day_steps)  # errors across a gap share its days
+
+
+def earlier_origins(windows: Windows) -> tuple[np.ndarray, int]:
+    """For each origin, those of the last four weeks that began their horizon before it; and the steps between them."""
+    task = windows.history.frame
+    stride = task.stride
+    count = min(_MOST_RECENT_ORIGINS, max(_RECENT_DAYS * task.day_steps // stride, _RECENT_DAYS))
+    if count * stride < task.day_steps:  # fine steps: reach back over days, at shifting times
+        stride = 2 * task.day_steps // count + 1
+    return windows.origins[:, None] - stride * (int(windows.leads.min()) // stride + np.arange(1, count + 1)), stride
+
+
 def interval_offsets(
     calibration: Calibration, forecaster: Forecaster, windows: Windows, fitted_until: int
 ) -> np.ndarray:
     """What to add to the forecast for each of LEVELS: (origins, leads, levels)."""
-    shift, gaps = np.empty((len(windows.origins), len(LEVELS))), windows.leads[:, 0]
-    for gap in np.unique(gaps):
-        rows = np.flatnonzero(gaps == gap)
-        for piece in np.array_split(rows, 1 + len(rows) // _CHUNK):
-            shift[piece] = _recent_shift(calibration, forecaster, windows.rows(piece), fitted_until)
-    quantiles = np.array(calibration.quantiles).take(lead_band(windows.leads), axis=0, mode="clip")
-    quantiles = np.sort(quantiles + shift[:, None], axis=-1)
-    quantiles = np.where(np.array(list(LEVELS.values())) < 0.5, np.minimum(quantiles, 0), np.maximum(quantiles, 0))
-    return calibration.spread(windows)[..., None] * quantiles
+    return values_at(Calibrated(forecaster, calibration).offsets(windows, fitted_until), normal_scores(LEVELS.values()))
 
 
-def _recent_shift(calibration: Calibration, forecaster: Forecaster, windows: Windows, fitted_until: int) -> np.ndarray:
-    """How far the quantiles of the errors known at each origin, at these leads, lie from those on validation."""
-    history, origins, task = windows.history, windows.origins, windows.history.frame
-    stride, gap = task.stride, int(windows.leads.min())
-    count = min(_MOST_RECENT_ORIGINS, max(_RECENT_DAYS * task.day_steps // stride, _RECENT_DAYS))
-    if count * stride < task.day_steps:  # fine steps: reach back over days, at shifting times
-        stride = 2 * task.day_steps // count + 1
-    earlier = origins[:, None] - stride * (gap // stride + np.arange(1, count + 1))
-    unique, where = np.unique(np.maximum(earlier, 1), return_inverse=True)
-    leads = np.unique(np.linspace(gap, windows.leads.max(), _MOST_RECENT_LEADS).astype(int))
-    past = Windows(history, unique, np.broadcast_to(leads, (len(unique), len(leads))))
-    scaled = (past.actual - forecaster.predict(past)) / calibration.spread(past)
-    scaled *= np.where(past.targets < fitted_until, calibration.optimism, 1.0)
-    seen = (past.targets[where] < origins[:, None, None]) & (earlier >= 7 * task.day_steps)[..., None]
-    recent = np.where(seen, scaled[where], np.nan).reshape(len(origins), -1)
-    evidence = np.sum(~np.isnan(recent), axis=1) / len(leads) * min(1.0, max(stride / task.day_steps, 0.25))
-    evidence /= 1 + gap / task.day_steps  # errors across a gap share its days, so each tells less
-    trust = (evidence / (evidence + _PRIOR_ORIGINS))[:, None]
-    return trust * np.nan_to_num(_row_quantiles(recent) - np.array(calibration.pooled))
+def _knots_from_levels(quantiles: np.ndarray) -> np.ndarray:
+    """A model that was saved without a shape knows four levels. Its forecast stands for the median."""
+    lower, upper = np.split(np.sort(quantiles, axis=-1), 2, axis=-1)
+    values = np.concatenate([np.minimum(lower, 0), np.zeros_like(lower[..., :1]), np.maximum(upper, 0)], axis=-1)
+    return values_at(values, KNOT_SCORES, normal_scores(sorted([*LEVELS.values(), 0.5])))
 
 
 def _slots(windows: Windows) -> np.ndarray:
@@ -113,13 +185,5 @@ def _group_means(values: np.ndarray, groups: np.ndarray, count: int, prior_rows:
     return (sums + prior_rows * overall) / (sizes + prior_rows)
 
 
-def _conformal_quantiles(values: np.ndarray) -> tuple[float, ...]:
-    return tuple(_row_quantiles(values[None])[0].tolist())
-
-
-def _row_quantiles(rows: np.ndarray) -> np.ndarray:
-    """LEVELS of each row's values, each at rank level * (n + 1), as conformal prediction takes them."""
-    ordered, counts = np.sort(rows, axis=1), np.sum(~np.isnan(rows), axis=1, keepdims=True)
-    ranks = np.clip(np.array(list(LEVELS.values())) * (counts + 1) - 1, 0, np.maximum(counts - 1, 0))
-    low, high = (np.take_along_axis(ordered, edge(ranks).astype(int), axis=1) for edge in (np.floor, np.ceil))
-    return low + (high - low) * (ranks % 1)
+def _at_levels(values: np.ndarray) -> tuple[float, ...]:
+    return tuple(conformal_quantiles(values, LEVELS.values()).tolist())

@@ -1,5 +1,7 @@
 """Each measure of error, defined once. Rows without a reading are left out, and what is undefined is None."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 Scores = dict[str, float | None]
@@ -63,6 +65,11 @@ def mase(actual: np.ndarray, forecast: np.ndarray, past: np.ndarray, period: int
     changes = _errors(past[period:] - past[:-period], np.zeros(1))
     scale = float(np.mean(np.abs(changes))) if len(changes) else 0.0
     return mae(actual, forecast) / scale if scale > _ZERO else None
+
+
+def mean_pinball(actual: np.ndarray, quantiles: np.ndarray, levels: Iterable[float]) -> float:
+    """Over the levels, which are the last axis of `quantiles`."""
+    return float(np.mean([pinball(actual, quantiles[..., at], level) for at, level in enumerate(levels)]))
 
 
 def pinball(actual: np.ndarray, forecast: np.ndarray, level: float) -> float:

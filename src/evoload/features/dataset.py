@@ -76,7 +76,7 @@ class DatasetSpec:
 
     def build(self) -> Dataset:
         history = self.history
-        actual = history.actual[: self.end]
+        actual = history.scored[: self.end]
         held = validation_mask(actual, history.frame, self.spread) & self.validate
         windows, used = self._draw(~held, self.rows)
         if self.emphasis is not None:
@@ -88,7 +88,7 @@ class DatasetSpec:
         return Dataset(fit, self.validation_rows(regression) if self.validate else None)
 
     def validation_rows(self, scaler: SeasonalRegression) -> Rows:
-        held = validation_mask(self.history.actual[: self.end], self.history.frame, self.spread)
+        held = validation_mask(self.history.scored[: self.end], self.history.frame, self.spread)
         windows, used = self._draw(held, min(self.rows // 4, _MOST_VALIDATION_ROWS))
         return _rows(windows.scaled(scaler), used)
 

@@ -15,14 +15,14 @@ _BASELINE_DAYS, _BASELINE_READINGS = 2, 7
 
 def why_no_network(history: History) -> str | None:
     """The reason that networks are pointless on this history, if there is one. Raises if a baseline is too."""
-    task, readings = history.frame, history.actual[~np.isnan(history.actual)]
+    task, readings = history.frame, history.scored[~np.isnan(history.scored)]
     days = len(readings) / task.day_steps
     least = max(_BASELINE_DAYS, math.ceil(_BASELINE_READINGS / task.day_steps))
     least += math.ceil(1.5 * task.gap / DAY)
     if days < least:
         raise NotEnoughHistoryError(
             f"There are {days:.1f} days of readings to fit on. A baseline needs {least} days, and a network "
-            f"{NETWORK_DAYS} or more. Add more history."
+            f"{NETWORK_DAYS} or more. Add more history{', or exclude less' * bool(task.excluded)}."
         )
     needed = max(NETWORK_DAYS, math.ceil(NETWORK_READINGS / task.day_steps), 6 * (task.horizon // DAY))
     needed += 2 * (task.gap // DAY)

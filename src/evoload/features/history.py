@@ -6,6 +6,7 @@ a backtest row equal to the forecast from data cut at its origin.
 
 import uuid
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import cached_property
 
 import numpy as np
@@ -36,7 +37,7 @@ class History:
     frame: ForecastTask
     """The forecasting task: step, horizon, calendar and inputs."""
     actual: np.ndarray
-    """kW; NaN where missing or faulty. Only these values are targets."""
+    """kW; NaN where missing or faulty."""
     calendar: Calendar
     """Runs as far past the last reading as a forecast can, as `known_ahead` does."""
     known_ahead: np.ndarray
@@ -47,6 +48,9 @@ class History:
     """Lets a worker process recognise a history that it has already prepared."""
     kept: tuple[KeptForecasts | None, ...] = ()
     """For each input known ahead, the forecasts of it that were kept with their times of arrival."""
+    excluded: np.ndarray | None = None
+    """Which readings the user has left out. They are no targets, but later forecasts still start from them."""
+    start: datetime | None = None
 
     def __len__(self) -> int:
         return len(self.actual)
@@ -62,6 +66,15 @@ class History:
 
     def __getstate__(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}  # the cached arrays stay behind
+
+    def position(self, moment: datetime) -> int:
+        """Of the interval that starts nearest to a moment. It may lie outside the readings."""
+        return round((moment - self.start) / self.frame.step) if self.start else 0
+
+    @cached_property
+    def scored(self) -> np.ndarray:
+        """The readings that are fitted and scored on; NaN elsewhere."""
+        return self.actual if self.excluded is None else np.where(self.excluded, np.nan, self.actual)
 
     @cached_property
     def lagged(self) -> np.ndarray:
@@ -132,6 +145,11 @@ class History:
     @cached_property
     def anomaly_sums(self) -> np.ndarray:
         return running_sums(self.anomaly)
+
+    @cached_property
+    def anomaly_size_sums(self) -> tuple[np.ndarray, np.ndarray]:
+        """Running sums of the anomaly's size, and of the size of its change from step to step."""
+        return running_sums(np.abs(self.anomaly)), running_sums(np.abs(np.diff(self.anomaly, prepend=0)))
 
     @cached_property
     def known_ahead_filled(self) -> np.ndarray:
@@ -214,7 +232,19 @@ def build_history(meter: Meter, frame: ForecastTask, hindsight: bool = False) ->
         known_ahead=_columns(meter.known_ahead, frame.known_ahead, grid),
         sensors=_columns(meter.sensors, frame.sensors, grid[: len(meter)]),
         kept=tuple(KeptForecasts.of(meter, name, grid) for name in frame.known_ahead),
+        excluded=excluded_readings(meter, frame) if frame.excluded else None,
+        start=meter.start,
     )
+
+
+def excluded_readings(meter: Meter, task: ForecastTask) -> np.ndarray:
+    """Which of the meter's intervals lie in a span that the task leaves out."""
+    found = np.zeros(len(meter), bool)
+    if task.excluded:
+        days = meter.grid().tz_convert(task.timezone).tz_localize(None).to_numpy().astype("datetime64[D]")
+        for first, last in task.excluded:
+            found |= (days >= np.datetime64(first)) & (days <= np.datetime64(last))
+    return found
 
 
 def history_to_fit(meter: Meter, settings: ForecastSettings) -> History:

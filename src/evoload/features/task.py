@@ -29,6 +29,8 @@ class ForecastTask(BaseModel, frozen=True):
     """Whether the inputs for short horizons are used. Models of format 1 have none."""
     gap_steps: int = Field(default=0, exclude_if=lambda steps: steps == 0)
     """The usual gap. It is left out where there is none, so that stored digests of a task still match."""
+    excluded: tuple[tuple[date, date], ...] = Field(default=(), exclude_if=lambda spans: not spans)
+    """The first and last day of each span that is left out of fitting and scoring."""
 
     @property
     def step(self) -> timedelta:
@@ -74,7 +76,7 @@ class ForecastTask(BaseModel, frozen=True):
 
     def same_task(self, other: "ForecastTask") -> bool:
         """Whether models of the two give the same kind of forecast, from whatever inputs."""
-        apart = {"known_ahead", "sensors", "close_up", "country"}
+        apart = {"known_ahead", "sensors", "close_up", "country", "excluded"}
         same_calendar = self.country == other.country or standard_code(self.country) == standard_code(other.country)
         return same_calendar and self.model_dump(exclude=apart) == other.model_dump(exclude=apart)
 
@@ -122,6 +124,7 @@ def task_for(meter: Meter, settings: ForecastSettings) -> ForecastTask:
         sensors=tuple(meter.sensors.columns),
         close_up=gap + steps <= _SHORT_HORIZON_STEPS and (gap + steps) * meter.step <= DAY / 4,
         gap_steps=gap,
+        excluded=settings.excluded,
     )
 
 

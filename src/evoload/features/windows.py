@@ -49,9 +49,9 @@ class Windows:
 
     @property
     def actual(self) -> np.ndarray:
-        """The readings at the targets; NaN where there is none."""
+        """The readings at the targets; NaN where there is none to score."""
         inside = self.targets < len(self.history)
-        return np.where(inside, self.history.actual.take(self.targets, mode="clip"), np.nan)
+        return np.where(inside, self.history.scored.take(self.targets, mode="clip"), np.nan)
 
     @property
     def without_weather(self) -> np.ndarray:
@@ -159,7 +159,7 @@ def sample_windows(history: History, allowed: np.ndarray, rows: int, seed: int, 
     """
     task = history.frame
     gap, horizon = (0, task.reach_steps) if late else (task.gap_steps, task.horizon_steps)
-    counts = np.concatenate([[0], np.cumsum(allowed & ~np.isnan(history.actual[: len(allowed)]))])
+    counts = np.concatenate([[0], np.cumsum(allowed & ~np.isnan(history.scored[: len(allowed)]))])
     first = int(np.argmax(~np.isnan(history.actual)))
     origins = np.arange(first + min(7 * task.day_steps, (len(allowed) - first) // 3) + 1, len(allowed))
     before, after = (counts[np.minimum(origins + lead, len(allowed))] for lead in (gap, gap + horizon))

@@ -103,5 +103,5 @@ def _test(model: Model, meter: Meter, start: int) -> tuple[pd.DataFrame, ErrorRe
     table = tested_forecasts(model, meter, whole_horizon(history, origins)) if len(origins) else None
     if table is None or table["actual"].isna().all():
         raise NotEnoughHistoryError("The test period holds no readings.")
-    record = record_from(scored_rows(meter, table, history.flags), meter)
+    record = record_from(scored_rows(meter, table, history.flags, task=history.frame), meter)
     return table[COLUMNS], ErrorRecord(days=record.days[-RECORD_DAYS:])

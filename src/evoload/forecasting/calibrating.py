@@ -12,6 +12,7 @@ from evoload.features.history import History
 from evoload.forecasting.manifest import FORMAT_VERSION, Manifest
 from evoload.forecasting.model import Model
 from evoload.meter.meter import Meter
+from evoload.models.blend import NAME
 
 
 def facts_of(meter: Meter, history: History) -> dict[str, object]:
@@ -22,17 +23,17 @@ def facts_of(meter: Meter, history: History) -> dict[str, object]:
 
 def manifest_of(meter: Meter, validation: Backtest, name: str) -> Manifest:
     history = validation.windows.history
-    calibration = calibrate(validation.windows, validation.actual - validation.forecasts[name])
+    calibration = calibrate(validation.windows, validation.actual - validation.forecasts[name], may_pull=name == NAME)
     learned = {"name": name, "frame": history.frame, "calibration": calibration, "validation": validation.scores()}
     return Manifest.model_validate({"evoload_version": __version__} | learned | facts_of(meter, history))
 
 
 def with_error_ratios(model: Model, validation: Backtest) -> Model:
     """Measure how much smaller the errors get once the validation weeks are fitted on, and larger without weather."""
-    seen = mae(validation.actual, model.forecaster.predict(validation.windows)) + 1e-12
+    seen = mae(validation.actual, model.serving.fitted.predict(validation.windows)) + 1e-12
     factors = {"optimism": float(np.clip(mae(validation.actual, validation.forecasts[model.name]) / seen, 1, 2))}
     if model.manifest.frame.known_ahead:
-        blind = model.forecaster.predict(replace(validation.windows, blind=True))
+        blind = model.serving.fitted.predict(replace(validation.windows, blind=True))
         factors["without_weather"] = float(np.clip(mae(validation.actual, blind) / seen / factors["optimism"], 1, 10))
     calibration = model.manifest.calibration.model_copy(update=factors)
     return Model(model.manifest.model_copy(update={"calibration": calibration}), model.files)

@@ -14,7 +14,8 @@ from evoload.features.history import history_to_fit
 from evoload.forecasting.manifest import Manifest
 from evoload.forecasting.model import Model
 from evoload.forecasting.named import fit_named, refit_named
-from evoload.forecasting.training import baseline_model, refit, train_model
+from evoload.forecasting.pretrained import wanted_weights
+from evoload.forecasting.training import model_without_networks, refit, train_model
 from evoload.meter.meter import Meter
 from evoload.models.architecture import Architecture
 from evoload.progress import Progress, resolve_progress
@@ -39,6 +40,8 @@ def fit(
     journal: str | os.PathLike[str] | None = None,
     progress: Progress | bool | None = None,
     gap: str | timedelta = "0h",
+    pretrained: str | os.PathLike[str] | None = None,
+    exclude: Iterable[date | str] | str = (),
 ) -> Model:
     """Evolve and train a forecaster.
 
@@ -60,6 +63,8 @@ def fit(
             terminal or in a notebook.
         gap: The usual time from the end of the readings to the start of a forecast, up to `8d`. The model is tuned
             and calibrated at that gap, and still forecasts at any other.
+        pretrained: A Chronos-2 model for the blend: `amazon/chronos-2`, which is downloaded once, or a folder.
+        exclude: Days to leave out of fitting and scoring, such as a lockdown: dates, or ranges as `FIRST..LAST`.
 
     Returns:
         The model. A baseline takes the place of `evoload` if the history is too short for a network, or if the blend
@@ -68,6 +73,7 @@ def fit(
     Raises:
         SettingsError: If an argument is out of range, or does not suit the meter.
         NotEnoughHistoryError: If there are too few readings to fit on.
+        PretrainedError: If the pretrained model cannot be had, or does not reach as far as the horizon.
         TrainingError: If training fails. It is a `RuntimeError`, and no `EvoloadError`.
 
     Example:
@@ -78,8 +84,19 @@ def fit(
         Model('ridge', horizon 6h, step 1h)
     """
     days_off = closures if isinstance(closures, str) else list(closures)
-    forecast = {"horizon": horizon, "country": country, "closures": days_off, "preset": preset, "seed": seed}
-    blocks = {"forecast": forecast | {"gap": gap}, "model": model, "search": search, "train": train}
+    forecast: dict[str, object] = {
+        "horizon": horizon,
+        "country": country,
+        "closures": days_off,
+        "preset": preset,
+        "seed": seed,
+    }
+    forecast |= {
+        "gap": gap,
+        "pretrained": pretrained and os.fspath(pretrained),
+        "exclude": exclude if isinstance(exclude, str) else list(exclude),
+    }
+    blocks = {"forecast": forecast, "model": model, "search": search, "train": train}
     settings = Settings.parse(blocks | {"workers": workers, "scheduler": scheduler})
     return fit_with(
         meter, settings, resolve_progress(progress), population, Journal(Path(journal) if journal else None)
@@ -98,11 +115,15 @@ def fit_with(
         raise SettingsError(f"fit takes a Meter, not a {type(meter).__name__}. Pass it through evoload.read_meter.")
     if not meter.load.notna().any():
         raise NotEnoughHistoryError("The meter holds no readings to fit on. If you cut it, choose a later time.")
+    if settings.model.is_named and settings.forecast.pretrained not in (None, "none", "auto"):
+        raise SettingsError(f"A pretrained model joins the blend `evoload`, not {settings.model.name}. Leave one out.")
     if settings.model.is_named:
         return fit_named(meter, settings, progress)
     history = history_to_fit(meter, settings.forecast)
     if reason := why_no_network(history):
-        return baseline_model(meter, settings, reason)
+        return model_without_networks(meter, settings, reason, progress)
+    if settings.forecast.pretrained != "auto":  # so that a wrong name does not wait for the search
+        wanted_weights(settings, history.frame, progress)
     result = run_search(history, settings, starts=population, journal=journal, progress=progress)
     del history  # training lays out its own, and on a long meter each is large
     model = train_model(meter, result.population, settings, progress)

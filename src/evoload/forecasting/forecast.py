@@ -18,6 +18,8 @@ class Caveat(Enum):
     LAST_GOOD = " (last good)"
     """The model that served before, as the registry's champion is not to be had."""
     STALE_INPUT = " (stale input)"
+    NO_PRETRAINED = " (without pretrained)"
+    """The weights of the model's pretrained member are not on this machine."""
     FALLBACK = " (fallback)"
     """A naive forecast stands in for the model."""
 

@@ -15,7 +15,6 @@ from evoload.features.dataset import DatasetSpec
 from evoload.features.seasonal import lead_band
 from evoload.features.windows import sample_windows
 from evoload.forecasting.manifest import LateModel, Manifest
-from evoload.models.baselines import BASELINES
 from evoload.models.blend import NAME
 from evoload.models.learners.base import BlendMember, dataset_of
 from evoload.models.learners.trees import TreesLearner
@@ -48,7 +47,7 @@ class LateJob:
 
     def run(self) -> tuple[LateModel, dict[str, bytes]]:
         """Its record, and its files."""
-        if self.manifest.name in BASELINES:
+        if self.manifest.baseline:
             return self._best_baseline(), {}
         rows = (dataset_of(self.spec) if self.trees else self.spec.build()).fit
         regression = rows.batch.scaler
@@ -66,7 +65,7 @@ class LateJob:
 
     def _best_baseline(self) -> LateModel:
         history = self.spec.history
-        allowed = ~np.isnan(history.actual)
+        allowed = ~np.isnan(history.scored)
         windows = sample_windows(history, allowed, self.spec.rows, self.spec.seed, late=True)
         backtest = beside_baselines(windows, allowed, {})
         name = backtest.best_baseline

@@ -8,11 +8,13 @@ from evoload.evaluation.intervals import Calibration
 from evoload.evaluation.metrics import Scores
 from evoload.features.seasonal import SeasonalRegression
 from evoload.features.task import ForecastTask
+from evoload.forecasting.pretrained import PretrainedMember
+from evoload.models.baselines import BASELINES
 from evoload.models.learners.base import BlendMember
 from evoload.models.named.forecaster import NamedRecord
 from evoload.wording import counted
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 class LateModel(BaseModel, frozen=True):
@@ -51,6 +53,7 @@ class Manifest(BaseModel, frozen=True):
     """What a named model has in place of a seasonal regression and blend members."""
     late: LateModel | None = None
     """Models of formats 1 and 2 have none."""
+    pretrained: PretrainedMember | None = None
     notes: tuple[str, ...] = ()
     files: dict[str, str] = {}
     """The SHA-256 hash of each file beside the manifest."""
@@ -60,12 +63,24 @@ class Manifest(BaseModel, frozen=True):
         """The members that have a file."""
         return [member for member in (*self.parts, self.spare) if member is not None and member.is_learner]
 
+    @property
+    def baseline(self) -> str | None:
+        """The naive forecast that is all there is of the model, or all but its pretrained member."""
+        if self.pretrained is not None:
+            return self.pretrained.baseline
+        return self.name if self.name in BASELINES else None
+
     def describe(self) -> str:
         """The winning network, and what it is blended with."""
+        if self.pretrained is None:
+            return self._describe_fitted()
+        return f"{self._describe_fitted()}; Chronos-2 has a weight of {self.pretrained.weight:.0%}"
+
+    def _describe_fitted(self) -> str:
         if self.named is not None:
             return self.named.describe()
         if not self.parts:
-            return f"the {self.name} baseline"
+            return f"the {self.baseline} baseline"
         learners = sorted(
             (member for member in self.parts if member.kind != "seasonal"), key=lambda p: p.kind != "network"
         )

@@ -1,6 +1,7 @@
 """The fitted model that users hold."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import cached_property, partial
@@ -11,23 +12,21 @@ import pandas as pd
 
 from evoload.durations import DAY, format_duration
 from evoload.errors import GapError, IncompatibleModelError, NotEnoughHistoryError
-from evoload.evaluation.explanation import USUAL, effect_names, explain
-from evoload.evaluation.quantiles import LEVELS
+from evoload.evaluation.explanation import PRETRAINED, USUAL, effect_names, explain
+from evoload.evaluation.quantiles import checked_levels
 from evoload.features.history import History, build_history
 from evoload.features.regions import choose_country
 from evoload.features.windows import Windows, whole_horizon
-from evoload.forecasting.fallback import FALLBACK, FALLBACK_LABEL, input_is_broken, is_of_weather, weather_notes
+from evoload.forecasting.fallback import input_is_broken, is_of_weather, weather_notes
 from evoload.forecasting.forecast import Caveat, Forecast
 from evoload.forecasting.manifest import Manifest
+from evoload.forecasting.peaks import Per, check_peak_request, peak_table
 from evoload.forecasting.period import Day, check_reach, local, padded, period_of
 from evoload.forecasting.serving import Serving, by_lead
 from evoload.forecasting.storage import read_folder, write_folder
 from evoload.meter.grid import Moment, to_utc
 from evoload.meter.meter import Meter
-from evoload.models.baselines import BASELINES
 from evoload.models.blend import Blend
-from evoload.models.learners import learner_of
-from evoload.models.named.forecaster import NamedForecaster
 from evoload.models.protocol import Forecaster
 from evoload.search.trials import SearchResult
 
@@ -62,27 +61,27 @@ class Model:
         """What a reader of its numbers should know."""
         return self.manifest.notes
 
-    @cached_property
+    @property
     def forecaster(self) -> Forecaster:
         """What makes the point forecasts: the blend, a named model or a baseline. It is loaded on first use."""
-        manifest = self.manifest
-        if (named := manifest.named) is not None:
-            regressor = learner_of("named").load(named, self.files)
-            return NamedForecaster(manifest.name, regressor, named.table, manifest.floor)
-        if manifest.scaler is None:
-            return BASELINES[manifest.name]
-        loaded = {member.name: learner_of(member.kind).load(member, self.files) for member in manifest.learners}
-        weighted = [(member.weight, loaded[member.name]) for member in manifest.parts if member.is_learner]
-        no_weather = loaded[manifest.spare.name] if manifest.spare else None
-        return Blend(manifest.scaler, weighted, manifest.floor, spare=no_weather)
+        serving, shape = self.serving, self.manifest.calibration.shape
+        return serving.mixed or (
+            serving.usual if self.manifest.pretrained or (shape and shape.pull) else serving.fitted
+        )
 
     @cached_property
     def serving(self) -> Serving:
-        """`forecaster` together with what serves at other gaps, and where the meter is broken."""
-        return Serving(self.manifest, self.files, self.forecaster)
+        """The forecasters for every gap, and for where the meter is broken."""
+        return Serving(self.manifest, self.files)
 
     def predict(
-        self, meter: Meter, history: History | None = None, *, start: Moment | None = None, day: Day | None = None
+        self,
+        meter: Meter,
+        history: History | None = None,
+        *,
+        start: Moment | None = None,
+        day: Day | None = None,
+        quantiles: Iterable[float] | str | None = None,
     ) -> Forecast:
         """Forecast the horizon that follows the meter's last interval, after the usual gap if the model has one.
 
@@ -91,6 +90,7 @@ class Model:
             history: What `prepare` returned along with this meter, to save laying it out again.
             start: Forecast the horizon from this time. Without an offset, it is on the site's clock.
             day: Forecast every interval of this day on the site's clock: `today`, `tomorrow` or a date.
+            quantiles: Any levels between 0 and 1, in place of the usual four. 0.975 gives the column `q97.5`.
 
         Returns:
             The forecast, with its quantiles and notes.
@@ -110,26 +110,35 @@ class Model:
             >>> forecast.origin == meter.end, len(forecast.mean), sorted(forecast.quantiles)
             (True, 24, [0.05, 0.1, 0.9, 0.95])
         """
+        levels = checked_levels(quantiles)
         meter, windows = self.windows_for(meter, history, start, day)
-        table, known = self.serving.table(meter, windows), meter.head(int(windows.origins[0]))
-        name = table["model"].iloc[0]
+        table, known = self.serving.table(meter, windows, levels), meter.head(int(windows.origins[0]))
+        label = str(table["model"].iloc[0])
+        caveat = next((each for each in Caveat if each.value and label.endswith(each.value)), Caveat.NONE)
         return Forecast(
             pd.DatetimeIndex(table["timestamp"]),
             table["forecast"].to_numpy(),
-            {level: table[column].to_numpy() for column, level in LEVELS.items()},
-            FALLBACK if name == FALLBACK_LABEL else str(name),
+            {level: table[column].to_numpy() for column, level in levels.items()},
+            label.removesuffix(caveat.value),
             readings_until=known.head(known.position(known.load.last_valid_index()) + 1).end,
-            caveat=Caveat.FALLBACK if name == FALLBACK_LABEL else Caveat.NONE,
+            caveat=caveat,
             notes=(*table.attrs["notes"], *_past_notes(meter, known, self.manifest)),
         )
 
-    def forecast(self, meter: Meter, start: Moment | None = None, day: Day | None = None) -> pd.DataFrame:
+    def forecast(
+        self,
+        meter: Meter,
+        start: Moment | None = None,
+        day: Day | None = None,
+        quantiles: Iterable[float] | str | None = None,
+    ) -> pd.DataFrame:
         """Forecast as `predict` does, and give a table.
 
         Args:
             meter: The readings so far.
             start: Forecast the horizon from this time. Without an offset, it is on the site's clock.
             day: Forecast every interval of this day on the site's clock: `today`, `tomorrow` or a date.
+            quantiles: Any levels between 0 and 1, in place of the usual four. 0.975 gives the column `q97.5`.
 
         Returns:
             A row for each interval: `timestamp`, `forecast`, the quantiles and `model`, in kW.
@@ -150,7 +159,51 @@ class Model:
             >>> model.forecast(meter, start="2024-01-31 06:00")["forecast"].round().tolist()[:3]
             [16.0, 17.0, 18.0]
         """
-        return self.predict(meter, start=start, day=day).table()
+        return self.predict(meter, start=start, day=day, quantiles=quantiles).table()
+
+    def peak(
+        self,
+        meter: Meter,
+        limit: float | None = None,
+        per: Per = "day",
+        start: Moment | None = None,
+        day: Day | None = None,
+        history: History | None = None,
+    ) -> pd.DataFrame:
+        """Forecast the highest reading, which is mostly above the top of the forecast's curve, and the energy.
+
+        Args:
+            meter: The readings so far.
+            limit: A load in kW, such as that of the connection.
+            per: A row for each local `day` or `month`, or one for the `horizon`. Each covers only the intervals
+                that are forecast.
+            start: As for `forecast`.
+            day: As for `forecast`.
+            history: As for `predict`.
+
+        Returns:
+            `date`, `start` and `end` of each period; `q10`, `q50` and `q90` of its highest reading in kW; the likeliest
+            `time` of that; the `probability` that it passes the limit, or NaN without one; `energy_q10`, `energy_q50`
+            and `energy_q90` in kWh; and `model`.
+
+        Raises:
+            EvoloadError: As `predict` does, or if `limit` or `per` is malformed.
+
+        Example:
+            >>> import evoload, pandas as pd
+            >>> times = pd.date_range("2024-01-01", periods=28 * 24, freq="h", tz="UTC")
+            >>> meter = evoload.read_meter(pd.DataFrame({"time": times, "kW": 10 + times.hour}))
+            >>> row = evoload.fit(meter, model="ridge", workers=1).peak(meter, limit=30).iloc[0]
+            >>> round(row["q50"]), row["time"].hour, float(row["probability"])
+            (33, 23, 1.0)
+        """
+        check_peak_request(limit, per)
+        meter, windows = self.windows_for(meter, history, start, day)
+        points, known = self.serving.points(meter, windows), meter.head(int(windows.origins[0]))
+        table = peak_table(meter, pd.DatetimeIndex(points["timestamp"]), self.serving.paths(meter, windows), limit, per)
+        table["model"] = points["model"].iloc[0]
+        table.attrs["notes"] = [*self.serving.notes(windows), *_past_notes(meter, known, self.manifest)]
+        return table
 
     def forecast_prepared(self, meter: Meter, history: History) -> pd.DataFrame:
         """Forecast from what `prepare` returned.
@@ -165,7 +218,12 @@ class Model:
         return self.predict(meter, history).table()
 
     def backtest(
-        self, meter: Meter, start: Moment, every: str | timedelta | None = None, gap: str | timedelta | None = None
+        self,
+        meter: Meter,
+        start: Moment,
+        every: str | timedelta | None = None,
+        gap: str | timedelta | None = None,
+        quantiles: Iterable[float] | str | None = None,
     ) -> pd.DataFrame:
         """Forecast from a series of past origins, with no refit.
 
@@ -175,6 +233,7 @@ class Model:
             every: The time between origins; by default the horizon.
             gap: Each forecast sees only the readings that ended this long before its origin, which is its first
                 timestamp. By default, the gap that the model was fitted for.
+            quantiles: Any levels between 0 and 1, in place of the usual four. 0.975 gives the column `q97.5`.
 
         Returns:
             The table of `forecast`, plus `origin` and `actual`. It ends with the meter's last interval.
@@ -194,7 +253,7 @@ class Model:
             >>> len(table), table["origin"].nunique()
             (72, 3)
         """
-        meter, history = self.prepare(meter)
+        levels, (meter, history) = checked_levels(quantiles), self.prepare(meter)
         task, first = history.frame, meter.position(start)
         hidden = task.gap_in_steps(gap)
         if hidden and self.manifest.late is None:
@@ -207,10 +266,16 @@ class Model:
             )
         stride = task.horizon_steps if every is None else task.steps_in(every, "backtest interval")
         windows = whole_horizon(history, np.arange(first, len(meter), stride), gap=hidden)
-        table = self.serving.table(meter, self.serving.anchored(meter, windows))
+        table = self.serving.table(meter, self.serving.anchored(meter, windows), levels)
         table = table[table["timestamp"] < meter.end].reset_index(drop=True)
+        if history.excluded is not None:
+            left_out = history.excluded[meter.load.index.get_indexer(table["timestamp"])]
+            table.loc[left_out, "actual"] = np.nan
+            table.attrs["notes"] += [f"{left_out.sum():,} rows lie in excluded days, and have no `actual`."] * int(
+                left_out.any()
+            )
         if task.known_ahead:
-            of_weather = weather_notes(task, windows.kept_share) if self.name not in BASELINES else ()
+            of_weather = weather_notes(task, windows.kept_share) if not self.manifest.baseline else ()
             table.attrs["notes"] += [*of_weather, *(note for note in self.notes if not is_of_weather(note))]
         if meter.load.index[first] < self.manifest.fitted_until:
             table.attrs["notes"].append(
@@ -236,7 +301,7 @@ class Model:
         """
         meter, windows = self.windows_for(meter, start=start, day=day)
         table = self.serving.points(meter, windows)[["timestamp", "forecast"]]
-        usual, late = self.serving.usual, self.serving.late
+        usual, late = self.serving.fitted, self.serving.late
         if not isinstance(usual, Blend) or input_is_broken(windows).any():
             return table.assign(**{USUAL: table["forecast"]})
         names = effect_names(usual)
@@ -246,7 +311,10 @@ class Model:
             return np.stack([found.get(name, np.zeros(some.leads.shape)) for name in names], axis=-1)
 
         values = by_lead(windows, partial(effects, usual), partial(effects, late))[0]
-        return table.assign(**dict(zip(names, values.T, strict=True)))
+        table = table.assign(**dict(zip(names, values.T, strict=True)))
+        own = by_lead(windows, self.serving.usual.predict, late.predict)[0]
+        table["days"] += own - values.sum(axis=1)  # the move towards the median goes by like days, above all
+        return table.assign(**{PRETRAINED: table["forecast"] - own}) if self.serving.mixed else table
 
     def with_calendar(self, country: str | None = None, closures: tuple[date, ...] = ()) -> "Model":
         """The same model under another calendar. Days off are known ahead, so this needs no new fit.

@@ -1,14 +1,16 @@
 """From origins and leads to a table of forecasts: by the model at its usual gap, the late model, or the fallback."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
-from evoload.durations import LONGEST_GAP, format_gap
-from evoload.evaluation.intervals import Calibration, interval_offsets
+from evoload.durations import HOUR, LONGEST_GAP, format_gap
+from evoload.evaluation.distribution import normal_scores, values_at
+from evoload.evaluation.intervals import Calibrated, Calibration, earlier_origins
+from evoload.evaluation.paths import joined_scores
 from evoload.evaluation.quantiles import LEVELS
 from evoload.features.windows import Windows
 from evoload.forecasting.fallback import (
@@ -19,13 +21,18 @@ from evoload.forecasting.fallback import (
     input_notes,
     last_good_week,
 )
+from evoload.forecasting.forecast import Caveat
 from evoload.forecasting.manifest import Manifest
+from evoload.forecasting.pretrained import Mixed
 from evoload.meter.meter import Meter
 from evoload.models.baselines import BASELINES
 from evoload.models.blend import Blend
 from evoload.models.learners import learner_of
 from evoload.models.learners.base import Files
 from evoload.models.learners.seasonal import NoCorrection
+from evoload.models.named.forecaster import NamedForecaster
+from evoload.models.pretrained.forecaster import PretrainedForecaster
+from evoload.models.pretrained.weights import find
 from evoload.models.protocol import Forecaster
 
 
@@ -35,8 +42,49 @@ class Serving:
 
     manifest: Manifest
     files: Files
-    usual: Forecaster
-    """For the horizon at the usual gap."""
+
+    @cached_property
+    def fitted(self) -> Forecaster:
+        """What was fitted for the horizon at the usual gap: the blend, a named model or a baseline."""
+        manifest = self.manifest
+        if (named := manifest.named) is not None:
+            regressor = learner_of("named").load(named, self.files)
+            return NamedForecaster(manifest.name, regressor, named.table, manifest.floor)
+        if manifest.scaler is None:
+            return BASELINES[manifest.baseline or manifest.name]
+        loaded = {member.name: learner_of(member.kind).load(member, self.files) for member in manifest.learners}
+        weighted = [(member.weight, loaded[member.name]) for member in manifest.parts if member.is_learner]
+        no_weather = loaded[manifest.spare.name] if manifest.spare else None
+        return Blend(manifest.scaler, weighted, manifest.floor, spare=no_weather)
+
+    @cached_property
+    def usual(self) -> Calibrated:
+        return Calibrated(self.fitted, self.manifest.calibration, self.manifest.floor, self.manifest.name)
+
+    @property
+    def mixed(self) -> Mixed | None:
+        """`usual` with the pretrained member, if there is one and its weights are here by now."""
+        manifest, member = self.manifest, self.manifest.pretrained
+        if member is None or not member.weight or (network := find(member.source)) is None:
+            return None
+        return Mixed(
+            self.usual,
+            PretrainedForecaster(network),
+            member.weight,
+            manifest.name,
+            manifest.floor,
+            manifest.fitted_until,
+        )
+
+    @property
+    def missing_weights(self) -> str | None:
+        """A sentence, if the pretrained member cannot take part."""
+        if (member := self.manifest.pretrained) is None or not member.weight or self.mixed:
+            return None
+        return (
+            f"The weights of {member.source.name} that the model was fitted with are not on this machine, so its other "
+            f"members forecast alone. {member.source.remedy}"
+        )
 
     @cached_property
     def late(self) -> Forecaster:
@@ -72,7 +120,8 @@ class Serving:
 
     def predict(self, windows: Windows) -> np.ndarray:
         """The forecasters' own figures, whatever the state of the meter."""
-        return by_lead(windows, self.usual.predict, self.late.predict)
+        own = by_lead(windows, self.usual.predict, self.late.predict)
+        return mixed.points(windows, own) if (mixed := self.mixed) else own
 
     def served(self, meter: Meter, windows: Windows) -> np.ndarray:
         """The forecasters' figures, or the fallback's at origins where the meter is broken."""
@@ -83,7 +132,10 @@ class Serving:
 
     def names(self, windows: Windows) -> np.ndarray:
         """What the forecast from each origin goes by."""
-        names = np.where(is_usual(windows).any(axis=1), self.manifest.name, self.late.name)
+        name = self.manifest.name if self.mixed else self.fitted.name
+        names = np.where(is_usual(windows).any(axis=1) | bool(self.mixed), name, self.late.name)
+        if self.missing_weights:
+            names = np.char.add(names, Caveat.NO_PRETRAINED.value)
         return np.where(input_is_broken(windows), FALLBACK_LABEL, names)
 
     def points(self, meter: Meter, windows: Windows) -> pd.DataFrame:
@@ -100,27 +152,47 @@ class Serving:
             }
         )
 
-    def table(self, meter: Meter, windows: Windows) -> pd.DataFrame:
-        """`points` with the quantiles, and with notes in `attrs`."""
-        manifest, broken, table = self.manifest, input_is_broken(windows), self.points(meter, windows)
-        fitted_until = meter.position(manifest.fitted_until)
-        offsets = by_lead(
-            windows,
-            lambda some: interval_offsets(manifest.calibration, self.usual, some, fitted_until),
-            lambda some: interval_offsets(self.late_calibration, self.late, some, fitted_until),
-        )
+    def offsets(self, meter: Meter, windows: Windows) -> np.ndarray:
+        """What to add to the served forecast for each knot of its distribution: (origins, leads, knots)."""
+        fitted_until, broken = meter.position(self.manifest.fitted_until), input_is_broken(windows)
+        late = Calibrated(self.late, self.late_calibration)
+        offsets = by_lead(windows, *(partial(each.offsets, fitted_until=fitted_until) for each in (self.usual, late)))
         offsets[broken | input_is_short(windows)] *= self._fallback_widening
-        bounds = np.clip(table[["forecast"]].to_numpy() + offsets.reshape(-1, len(LEVELS)), manifest.floor, None)
-        for place, (level, values) in enumerate(zip(LEVELS, bounds.T, strict=True), 2):
-            table.insert(place, level, values)
-        learned = manifest.name not in BASELINES
-        table.attrs["notes"] = input_notes(windows, broken, learned) + self._gap_notes(windows.rows(~broken))
+        if (mixed := self.mixed) and not broken.all():
+            offsets[~broken] = mixed.offsets(windows.rows(~broken), offsets[~broken])
+        return offsets
+
+    def table(self, meter: Meter, windows: Windows, levels: Mapping[str, float] = LEVELS) -> pd.DataFrame:
+        """`points` with the quantiles, and with notes in `attrs`."""
+        table = self.points(meter, windows)
+        offsets = values_at(self.offsets(meter, windows), normal_scores(levels.values())).reshape(-1, len(levels))
+        bounds = np.clip(table[["forecast"]].to_numpy() + offsets, self.manifest.floor, None)
+        bounds = pd.DataFrame(np.maximum.accumulate(bounds, axis=1), columns=list(levels))  # against rounding
+        table = pd.concat([table.iloc[:, :2], bounds, table.iloc[:, 2:]], axis=1)
+        table.attrs["notes"] = self.notes(windows)
         return table
+
+    def paths(self, meter: Meter, one: Windows) -> np.ndarray:
+        """Ways that the load may go from one origin: (leads, draws), in kW. Each lead has its own distribution."""
+        history, origin, earlier = one.history, one.origins[0], earlier_origins(one)[0][0]
+        earlier = earlier[earlier >= history.frame.day_steps]
+        past = Windows(history, earlier, np.broadcast_to(one.leads, (len(earlier), one.leads.shape[1])))
+        scores, late = np.empty(past.leads.shape), Calibrated(self.late, self.late_calibration)
+        if len(earlier):
+            scores = by_lead(past, *(partial(each.past_scores, fitted_until=0) for each in (self.usual, late)))
+        draws = joined_scores(np.where(past.targets < origin, scores, np.nan), history.frame.step / HOUR)
+        paths = self.served(meter, one)[0][:, None] + values_at(self.offsets(meter, one)[0], draws)
+        return np.clip(paths, self.manifest.floor, None)
+
+    def notes(self, windows: Windows) -> list[str]:
+        broken = input_is_broken(windows)
+        notes = input_notes(windows, broken, learned=not self.manifest.baseline)
+        return [*notes, *self._gap_notes(windows.rows(~broken)), *filter(None, [self.missing_weights])]
 
     def _gap_notes(self, windows: Windows) -> list[str]:
         """Say so where another kind of model than the one that was asked for did the work."""
         manifest, late = self.manifest, ~is_usual(windows)
-        if not late.any() or self.late.name == manifest.name:
+        if not late.any() or self.late.name == manifest.name or manifest.pretrained:
             return []
         stand_in = f"the {self.late.name} baseline" if self.late.name in BASELINES else "evoload's seasonal regression"
         return [

@@ -17,6 +17,7 @@ from evoload.forecasting.fallback import weather_notes
 from evoload.forecasting.late import LateJob
 from evoload.forecasting.manifest import Manifest
 from evoload.forecasting.model import Model
+from evoload.forecasting.pretrained import wanted_weights, weigh_pretrained
 from evoload.forecasting.weighing import weigh
 from evoload.meter.meter import Meter
 from evoload.models.architecture import Architecture
@@ -24,6 +25,7 @@ from evoload.models.blend import NAME
 from evoload.models.learners import blend_learners, learner_of
 from evoload.models.learners.base import BlendLearner, BlendMember, Files, Fitted
 from evoload.models.learners.seasonal import SeasonalLearner
+from evoload.models.pretrained.forecaster import CHRONOS
 from evoload.models.running import run_on
 from evoload.progress import Progress
 from evoload.workers import Failure, Job, succeeded
@@ -34,13 +36,33 @@ _BASELINE_ROWS = 60_000
 def baseline_model(meter: Meter, settings: Settings, reason: str, name: str | None = None) -> Model:
     """A naive forecast under its own name, with intervals. By default, the best on the last four fifths of history."""
     history = history_to_fit(meter, settings.forecast)
-    allowed = np.cumsum(~np.isnan(history.actual)) > np.sum(~np.isnan(history.actual)) // 5
-    backtest = beside_baselines(sample_windows(history, allowed, _BASELINE_ROWS, seed=0), allowed, {})
+    backtest = _naive_backtest(history)
     name = name or backtest.best_baseline
     note = f"The {name} baseline serves, because {reason}."
     return with_late_model(
         manifest_of(meter, backtest, name).model_copy(update={"notes": (note,)}), {}, history, settings
     )
+
+
+def model_without_networks(meter: Meter, settings: Settings, reason: str, progress: Progress) -> Model:
+    """The best baseline. Where a pretrained forecaster is asked for and does better with it, the two together."""
+    model, history = baseline_model(meter, settings, reason), history_to_fit(meter, settings.forecast)
+    source, notes = wanted_weights(settings, history.frame, progress)
+    facts: dict[str, object] = {"notes": (*model.notes, *notes)}
+    if source is not None:
+        member, sample = weigh_pretrained(source, _naive_backtest(history), model.name, progress, is_baseline=True)
+        if sample.gain(CHRONOS, over=model.name).share > 0:
+            note = f"Chronos-2 serves, with some of the {model.name} baseline, because {reason}."
+            facts = {"name": CHRONOS, "pretrained": member, "validation": sample.scores(), "notes": (note,)}
+        else:
+            facts = {"notes": (*model.notes, "Chronos-2 did no better on validation.")}
+    return Model(model.manifest.model_copy(update=facts), model.files)
+
+
+def _naive_backtest(history: History) -> Backtest:
+    present = ~np.isnan(history.scored)
+    allowed = np.cumsum(present) > np.sum(present) // 5
+    return beside_baselines(sample_windows(history, allowed, _BASELINE_ROWS, seed=0), allowed, {})
 
 
 @dataclass(frozen=True)
@@ -53,14 +75,17 @@ class NoSkill:
 def train_model(meter: Meter, networks: Sequence[Architecture], settings: Settings, progress: Progress) -> Model:
     """The blend of every kind of learner, with the search's best `networks`; or a baseline, if it has no skill."""
     history = history_to_fit(meter, settings.forecast)
+    source, unfetched = wanted_weights(settings, history.frame, progress)
     spec = DatasetSpec(history, settings.train_budget.rows, settings.forecast.seed, spread=settings.split.spread)
     learners = [each for kind in blend_learners() for each in kind.propose(spec, networks, settings)]
     trained, no_weather, failures = _fit_with_early_stopping(learners, settings, progress)
     members, validation = weigh(trained, spec)
     manifest = check_skill(meter, members, validation, settings)
     if isinstance(manifest, NoSkill):
-        return baseline_model(meter, settings, manifest.reason)
-    manifest = manifest.model_copy(update={"spare": no_weather, "notes": (*manifest.notes, *failures)})
+        return model_without_networks(meter, settings, manifest.reason, progress)
+    pretrained = source and weigh_pretrained(source, validation, NAME, progress)[0]
+    notes = (*manifest.notes, *failures, *unfetched)
+    manifest = manifest.model_copy(update={"spare": no_weather, "pretrained": pretrained, "notes": notes})
     model = refit(manifest, meter, settings, progress, history)
     return with_error_ratios(model, validation)
 

@@ -63,7 +63,8 @@ def what_if(model: Model, meter: Meter, *settings: str, at: Moment | None = None
         changed, meanings[each.setting] = _applied(each, changed, stamps)
     table = model.forecast_prepared(known, history)
     unchanged = table["forecast"].to_numpy()
-    difference = model.forecaster.predict(replace(windows, history=changed))[0] - unchanged
+    fitted = model.serving.fitted  # only these members were fitted on the meter's inputs
+    difference = (fitted.predict(replace(windows, history=changed)) - fitted.predict(windows))[0]
     moved = table[["forecast", *LEVELS]].add(difference, axis=0).clip(lower=model.manifest.floor)
     if sensors := [each.name for each in inputs if each.name in task.sensors]:
         notes.append(

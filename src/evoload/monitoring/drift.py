@@ -115,7 +115,7 @@ def assess(standing: MonitoredModel, meter: Meter, forecasts: pd.DataFrame, rule
     reconstructed. Only issued ones, the fallback's among them, can show that all is well.
     """
     flags, model = find_flags(meter), standing.model
-    rows = with_sizes(model, scored_rows(meter, forecasts, flags, fallbacks=True))
+    rows = with_sizes(model, scored_rows(meter, forecasts, flags, fallbacks=True, task=model.manifest.frame))
     rows = rows[rows["target"] >= meter.position(watched_from(standing, meter))]
     own, given = Scored.of(rows[~rows["fallback"]], meter), Scored.of(rows[rows["issued"]], meter)
     reference = standing.reference(meter).days

@@ -10,6 +10,8 @@ from pydantic import BaseModel
 from evoload.durations import DAY
 from evoload.evaluation.metrics import rmse
 from evoload.evaluation.quantiles import LEVELS
+from evoload.features.history import excluded_readings
+from evoload.features.task import ForecastTask
 from evoload.features.windows import Windows
 from evoload.forecasting.fallback import FALLBACK_LABEL
 from evoload.forecasting.forecast import Caveat
@@ -106,13 +108,15 @@ def record_of(model: Model, meter: Meter, start: datetime, end: datetime) -> Err
     if first >= len(known):
         return ErrorRecord()
     forecasts = reconstruct_forecasts(model, known, known.load.index[first], end)
-    return record_from(scored_rows(known, forecasts, find_flags(meter)), known)
+    return record_from(scored_rows(known, forecasts, find_flags(meter), task=model.manifest.frame), known)
 
 
-def scored_rows(meter: Meter, forecasts: pd.DataFrame, flags: np.ndarray, fallbacks: bool = False) -> pd.DataFrame:
+def scored_rows(
+    meter: Meter, forecasts: pd.DataFrame, flags: np.ndarray, fallbacks: bool = False, task: ForecastTask | None = None
+) -> pd.DataFrame:
     """The forecasts that say something about the model: `origin` and `target` as positions, `actual`, `forecast`.
 
-    Left out are those for a reading that is missing or flagged, and the fallback's unless `fallbacks` are asked for.
+    Left out are those for a reading that is missing, flagged or excluded by `task`, and by default the fallback's.
     What a ledger knows comes along: `gap` in steps (NaN for the usual one), `without_weather`, `issued`, `fallback`.
     """
     origins, targets = (
@@ -120,6 +124,7 @@ def scored_rows(meter: Meter, forecasts: pd.DataFrame, flags: np.ndarray, fallba
     )
     forecast = forecasts["forecast"].to_numpy(np.float64)
     used = (origins > 0) & (targets >= origins) & (flags[targets] == GOOD) & np.isfinite(forecast)
+    used &= task is None or ~excluded_readings(meter, task)[targets]
     used &= (forecasts["model"] != FALLBACK_LABEL).to_numpy(bool) | fallbacks
     known = {"readings_until": pd.NaT, "without_weather": False, "source": ISSUED}
     facts = forecasts.assign(**{name: value for name, value in known.items() if name not in forecasts})

@@ -105,7 +105,7 @@ def with_values(params: str, block: str, values: Mapping[str, Any]) -> str:
         value = values[match[1]]
         is_word = (
             isinstance(value, str)
-            and re.fullmatch(r"[A-Za-z]+/[\w/+-]+|\d+(min|h|d)|quick|standard|thorough|today|tomorrow", value)
+            and re.fullmatch(r"[A-Za-z]+/[\w/+-]+|\d+(min|h|d)|auto|quick|standard|thorough|today|tomorrow", value)
         ) or (block, match[1]) == ("model", "name")
         setting = f"  {match[1]}: {value if is_word else json.dumps(value, ensure_ascii=False)}"
         return f"{setting:<24} {match[2]}" if match[2] else setting

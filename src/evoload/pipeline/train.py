@@ -23,7 +23,7 @@ from evoload.files import write_text
 from evoload.forecasting.fitting import fit_again
 from evoload.forecasting.model import Model
 from evoload.forecasting.named import cross_validate_named, fit_named
-from evoload.forecasting.training import baseline_model, train_model
+from evoload.forecasting.training import baseline_model, model_without_networks, train_model
 from evoload.meter.meter import Meter
 from evoload.meter.store import load_meter
 from evoload.models.baselines import BASELINES
@@ -101,7 +101,7 @@ def train(work: TrainInput) -> Model:
     if settings.model.is_named:
         return fit_named(work.early, settings, ConsoleProgress())
     if reason := why_no_network(history_to_fit(work.early, settings.forecast)):
-        return baseline_model(work.early, settings, reason)
+        return model_without_networks(work.early, settings, reason, ConsoleProgress())
     return train_model(work.early, load_searches(work.project)[0].population, settings, ConsoleProgress())
 
 
@@ -133,7 +133,7 @@ def test(work: TrainInput, model: Model) -> Tested:
     if task.known_ahead and model.name not in BASELINES:
         backtest.forecasts[WITHOUT_WEATHER] = model.forecaster.predict(replace(backtest.windows, blind=True))
     table = model.backtest(meter, meter.load.index[backtest.windows.starts[0]], every=task.step * task.stride)
-    return Tested(backtest, table.assign(actual=history.actual[meter.load.index.get_indexer(table["timestamp"])]))
+    return Tested(backtest, table.assign(actual=history.scored[meter.load.index.get_indexer(table["timestamp"])]))
 
 
 def compare(work: TrainInput, model: Model) -> Comparison:

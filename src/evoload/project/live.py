@@ -1,7 +1,7 @@
 """A project as it serves: the latest readings and the champion, kept in memory and kept current."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
@@ -16,6 +16,7 @@ from evoload.feeds.issued_weather import is_open_meteo
 from evoload.feeds.sources.open_meteo import CREDIT
 from evoload.forecasting.forecast import Caveat
 from evoload.forecasting.model import Model
+from evoload.forecasting.peaks import Per, peak_trouble
 from evoload.forecasting.period import Day
 from evoload.meter.grid import Moment
 from evoload.meter.meter import Meter
@@ -30,7 +31,7 @@ from evoload.project.models.follower import Cause, Follower, ServingModel
 from evoload.project.models.project_registry import ProjectRegistry
 from evoload.project.models.versions import Champion
 from evoload.site.delays import ARCHIVE_AGE, deliveries_in, note_delivery, staleness
-from evoload.site.issuing import fallback_trouble, is_current
+from evoload.site.issuing import When, bridged, fallback_trouble, is_current
 from evoload.site.lifecycle import Site, patience_of
 from evoload.stores.ledger import Ledger
 
@@ -49,6 +50,14 @@ class Served:
     source: tuple[Meter, Model] = field(repr=False)
     """What the figures came from. The site's own may have moved on since."""
     readings_until: pd.Timestamp | None = None
+    when: When = field(default_factory=When)
+
+    def at_levels(self, quantiles: Iterable[float]) -> pd.DataFrame:
+        """The same forecast, with other quantiles."""
+        meter, model = self.source
+        meter, history = bridged(model, meter, self.when, datetime.now(UTC))
+        made = model.predict(meter, history, start=self.when.start, day=self.when.day, quantiles=quantiles)
+        return made.table().assign(model=self.model)
 
 
 @dataclass(frozen=True)
@@ -131,7 +140,7 @@ class LiveSite:
         }
         if serving.cause is Cause.UNREACHABLE:  # so there is no telling whether its champion can serve
             del troubles["champion"]
-        return troubles
+        return troubles | {"pretrained": champion.model.serving.missing_weights}
 
     def tell_troubles(self) -> None:
         """Raise and clear alerts. A registry that does not answer is left to the monitor, as that often soon passes."""
@@ -158,11 +167,44 @@ class LiveSite:
         self.tell_troubles()
         if is_current(made, meter, site.now):
             alert(self.project, "fallback", fallback_trouble(made.label, made.readings_until, made.origin, meter))
+            self._watch_peak(site, from_now, start, day)
         notes = (*made.notes, *filter(None, [unreadable, trouble, self._mistake or edits.mistake, edits.describe()]))
         notes += (CREDIT,) * is_open_meteo(self.project.settings.sources.weather)
         stale, degraded = bool(site.staleness(patience_of(model))), made.caveat is not Caveat.NONE
         facts = made.version, made.label, made.origin, meter.timezone, stale, degraded, notes
-        return Served(made.table(), *facts, source=(meter, model), readings_until=made.readings_until)
+        return Served(
+            made.table(),
+            *facts,
+            source=(meter, model),
+            readings_until=made.readings_until,
+            when=site.when(from_now, start, day),
+        )
+
+    def peak(
+        self,
+        limit: float | None = None,
+        per: Per = "day",
+        from_now: bool = False,
+        meter: Meter | None = None,
+        start: Moment | None = None,
+        day: Day | None = None,
+    ) -> pd.DataFrame:
+        """As `Site.peak`, with the project's troubles among the notes."""
+        table = self.site(meter).peak(limit, per, from_now, start=start, day=day)
+        table.attrs["notes"] += filter(None, self.troubles().values())
+        return table
+
+    def _watch_peak(self, site: Site, from_now: bool, start: Moment | None, day: Day | None) -> None:
+        """Only the site's own forecast counts. An alert ends at half its probability, or it would flap."""
+        live = site.settings.live
+        if live.peak_limit is None:
+            alert(self.project, "peak", None)
+        elif start is None and day is None:
+            stands = False
+            with suppress(LedgerError):
+                stands = "peak" in self.ledger.alerts()
+            least = live.peak_probability / (2 if stands else 1)
+            alert(self.project, "peak", peak_trouble(site.peak(from_now=from_now), live.peak_limit, least, site.meter))
 
     def status(self) -> Status:
         meter, champion = self.meter(), self.champion()

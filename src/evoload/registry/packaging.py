@@ -79,7 +79,7 @@ def _literal(text: str) -> str:
 def _archive() -> bytes:
     package, buffer = Path(__file__).parents[1], io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-        for file in sorted(package.rglob("*.py")):
+        for file in sorted([*package.rglob("*.py"), *package.glob("evaluation/*.json")]):
             if file.relative_to(package).parts[0] not in _NOT_FOR_FORECASTS:
                 archive.writestr(file.relative_to(package.parent).as_posix(), file.read_bytes())
     return buffer.getvalue()

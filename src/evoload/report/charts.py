@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from evoload.evaluation.explanation import PRETRAINED
 from evoload.evaluation.quantiles import BANDS, LEVELS, NARROWEST, WIDEST
 from evoload.features.columns import GROUPS
 from evoload.meter.meter import Meter
@@ -49,7 +50,9 @@ def effects_chart(explanation: pd.DataFrame, timezone: str, unit: Unit = KW) -> 
     x = times(explanation["timestamp"], timezone)
     traces = [
         {"x": x, "y": values(explanation[group] / unit.kilowatts), "name": title, "marker": {"color": colour}}
-        for colour, (group, title) in zip(SERIES, GROUPS.items(), strict=True)
+        for colour, (group, title) in zip(
+            (*SERIES, "#6a51a3"), (GROUPS | {PRETRAINED: "Chronos-2"}).items(), strict=True
+        )
         if group in explanation and explanation[group].abs().max() > 1e-6 * explanation["forecast"].abs().max()
     ]
     figure = over_time([each | {"type": "bar"} for each in traces], timezone, f"{unit.name} above or below the usual")

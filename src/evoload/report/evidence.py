@@ -8,8 +8,8 @@ import pandas as pd
 
 from evoload.durations import DAY
 from evoload.evaluation.backtest import Backtest, beside_baselines
-from evoload.evaluation.metrics import Scores, coverage_pct
-from evoload.evaluation.quantiles import BANDS
+from evoload.evaluation.metrics import Scores, coverage_pct, mean_pinball
+from evoload.evaluation.quantiles import BANDS, LEVELS
 from evoload.evaluation.summary import WITHOUT_WEATHER, RunSummary
 from evoload.features.history import History
 from evoload.features.windows import Windows
@@ -51,6 +51,15 @@ class Evidence:
     def best_baseline(self) -> str:
         return min(BASELINES, key=self.rmse)
 
+    @property
+    def pinball(self) -> tuple[float, float] | None:
+        """The mean loss of the model's quantiles, and of the best baseline plus the quantiles of its errors there."""
+        if not self.held_out or self.backtest is None or self.table[list(LEVELS)].isna().any(axis=None):
+            return None
+        levels, actual, naive = list(LEVELS.values()), self.backtest.actual, self.backtest.forecasts[self.best_baseline]
+        ours = mean_pinball(self.table["actual"].to_numpy(), self.table[list(LEVELS)].to_numpy(), levels)
+        return ours, mean_pinball(actual, naive[..., None] + np.nanquantile(actual - naive, levels), levels)
+
     def rmse(self, name: str) -> float:
         return self.scores[name]["rmse"] or 0.0
 
@@ -67,7 +76,7 @@ def gather(
     if table is None:
         table = _replay(meter, model) if summary is None else reconstruct_forecasts(model, meter, meter.end, meter.end)
     targets = meter.load.index.get_indexer(table["timestamp"])
-    table = table.assign(actual=history.actual[targets])[targets >= 0]
+    table = table.assign(actual=history.scored[targets])[targets >= 0]
     starts = meter.load.index.get_indexer(table["origin"].unique()) if "origin" in table else np.zeros(0, int)
     kept = float(history.uses_kept(0, starts).mean()) if len(starts) else 0.0
     if summary is not None:

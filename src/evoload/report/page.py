@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from evoload.config.settings import Settings
+from evoload.durations import DAY
 from evoload.errors import GapError, SettingsError
 from evoload.evaluation.summary import WITHOUT_WEATHER, RunSummary
 from evoload.evaluation.verdict import against_text
@@ -16,6 +17,7 @@ from evoload.features.task import ForecastTask
 from evoload.forecasting.fallback import is_of_weather
 from evoload.forecasting.forecast import Caveat
 from evoload.forecasting.model import Model
+from evoload.forecasting.peaks import Per
 from evoload.meter.meter import Meter
 from evoload.models.baselines import BASELINES
 from evoload.models.blend import NAME
@@ -34,6 +36,7 @@ from evoload.site.issuing import When, lacks_weather
 
 MEANINGS = {NAME: "this model", WITHOUT_WEATHER: "the same, with no weather for the horizon", **RULES}
 
+_MOST_DAYS_LISTED = 35
 _SHOWN_SETTINGS = {"data", "forecast", "model", "split", "search", "train", "promotion"}
 """The others may hold addresses and secrets, and do not shape the model."""
 _PROJECT_SETTINGS = {
@@ -77,6 +80,7 @@ class Report:
         laid_out, history = model.prepare(meter)
         self._evidence = evidence = gather(laid_out, history, model, summary, backtest)
         self._weather = bool(history.frame.known_ahead) and model.name not in BASELINES
+        self._limit = settings.live.peak_limit if settings else None
         self._effects: dict[When, charts.Chart | None] = {}
         self._notes = [*model.notes, *(summary.notes if summary else ())]
         version = version or (summary.registry.champion_version if summary else None)
@@ -111,6 +115,8 @@ class Report:
         is_own = served_by.startswith(model.name) and answer.origin == meter.end + model.manifest.frame.gap
         stand_in = served_by.endswith((Caveat.FALLBACK.value, Caveat.STALE_INPUT.value)) and not is_own
         opening = {
+            "peaks": self._peaks(answer),
+            "limit": self._limit,
             "answer": answer,
             "served_by": served_by,
             "stand_in": stand_in,
@@ -121,11 +127,26 @@ class Report:
         }
         return render(page, **self._sections, **opening, **more)
 
+    def _when(self, answer: Answer) -> When:
+        is_horizon = answer.steps == self._model.manifest.frame.horizon_steps
+        return When(start=answer.origin) if is_horizon else When(day=answer.origin.date())
+
+    def _peaks(self, answer: Answer) -> dict[str, Any] | None:
+        """Of the whole forecast, and of each of its days or months if it has several. None if out of reach."""
+        when, zone, length = self._when(answer), self.meter.timezone, answer.steps * answer.step
+        per: Per = "day" if length <= _MOST_DAYS_LISTED * DAY else "month"
+
+        def rows(per: Per) -> list[dict[str, Any]]:
+            table = self._model.peak(self.meter, self._limit, per, when.start, when.day)
+            return list(table.assign(time=table["time"].dt.tz_convert(zone)).to_dict("records"))
+
+        with suppress(GapError, SettingsError):
+            return {"whole": rows("horizon")[0], "per": per, "rows": rows(per) if length > 2 * DAY else []}
+        return None
+
     def _effects_chart(self, answer: Answer) -> charts.Chart | None:
         """Of the intervals that were forecast. The latest is kept, as a dashboard asks again and again."""
-        is_horizon = answer.steps == self._model.manifest.frame.horizon_steps
-        when = When(start=answer.origin) if is_horizon else When(day=answer.origin.date())
-        if when not in (kept := self._effects):
+        if (when := self._when(answer)) not in (kept := self._effects):
             kept = {when: None}
             with suppress(GapError, SettingsError):  # a table that is not this model's has no effects
                 effects = self._model.explain(self.meter, when.start, when.day)

@@ -1,5 +1,7 @@
 """The HTTP service."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from datetime import datetime
 from functools import cache
@@ -12,9 +14,11 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from pydantic import FiniteFloat
 
 from evoload import __version__
 from evoload.errors import GapError, SettingsError
+from evoload.forecasting.peaks import Per, peak_rows
 from evoload.meter.text import iso_text, to_csv
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite, Served
@@ -72,17 +76,29 @@ def create_app(project: Project, token: str | None = None) -> FastAPI:
         It covers `day` (`today`, `tomorrow` or a date, on the site's clock) or the horizon from `start`. With neither,
         it covers `live.day`, or else the horizon from the present.
         """
-        try:
+        with _refusing_period(day, start):
             served = site.forecast(from_now=True, start=start, day=day)
-        except (GapError, SettingsError) as error:
-            if day is None and start is None:
-                raise
-            raise HTTPException(422, str(error)[:1000]) from error
         metrics.fallbacks.inc(served.degraded)
         headers = {"Cache-Control": "no-store", "X-Evoload-Version": str(served.version or "none")}
         if format == "csv":
             return Response(to_csv(served.table, served.timezone), headers=headers, media_type="text/csv")
         return Response(_as_json(served), headers=headers, media_type="application/json")
+
+    @app.get("/peak")
+    def peak(
+        response: Response,
+        limit: FiniteFloat | None = None,
+        per: Per = "day",
+        day: str | None = None,
+        start: str | None = None,
+    ) -> schemas.Peaks:
+        """The highest load and the energy of what `/forecast` covers. `limit`, in kW, replaces `live.peak_limit`."""
+        limit = site.settings().live.peak_limit if limit is None else limit
+        with _refusing_period(day, start):
+            table = site.peak(limit, per, from_now=True, start=start, day=day)
+        response.headers["Cache-Control"] = "no-store"
+        rows = peak_rows(table, site.meter().timezone)
+        return schemas.Peaks.model_validate({"limit_kw": limit, "notes": table.attrs["notes"], "peaks": rows})
 
     @app.post("/readings", openapi_extra={"requestBody": _POSTED})
     async def readings(request: Request) -> schemas.Stored:
@@ -124,6 +140,17 @@ def create_app(project: Project, token: str | None = None) -> FastAPI:
     app.add_middleware(Guard, token=token)
     app.add_middleware(Measure, metrics=metrics, paths={getattr(route, "path", "") for route in app.routes})
     return app
+
+
+@contextmanager
+def _refusing_period(day: str | None, start: str | None) -> Iterator[None]:
+    """A period that cannot be forecast is the caller's fault only if the caller chose it."""
+    try:
+        yield
+    except (GapError, SettingsError) as error:
+        if day is None and start is None:
+            raise
+        raise HTTPException(422, str(error)[:1000]) from error
 
 
 def _local(time: datetime, timezone: str) -> str:

@@ -59,6 +59,29 @@ class ForecastAnswer(BaseModel):
     forecast: list[Row]  # type: ignore[valid-type]
 
 
+class PeakRow(BaseModel):
+    """The highest reading of one period in kW, and its energy in kWh."""
+
+    date: str
+    start: Timestamp
+    end: Timestamp
+    q10: float
+    q50: float
+    q90: float
+    time: Timestamp = Field(description="The interval that is likeliest to hold the peak.")
+    probability: float | None = Field(description="Of passing the limit, from 0 to 1.")
+    energy_q10: float
+    energy_q50: float
+    energy_q90: float
+    model: str
+
+
+class Peaks(BaseModel):
+    limit_kw: float | None
+    notes: list[str]
+    peaks: list[PeakRow]
+
+
 class Health(BaseModel):
     status: Literal["ok", "degraded"]
     version: int | None

@@ -12,6 +12,7 @@ from evoload.durations import DAY
 from evoload.errors import LedgerError
 from evoload.forecasting.forecast import Caveat, Forecast
 from evoload.forecasting.model import Model
+from evoload.forecasting.peaks import Per
 from evoload.forecasting.period import Day
 from evoload.meter.grid import Moment
 from evoload.meter.meter import Meter
@@ -213,6 +214,37 @@ class Site:
         except LedgerError as error:
             notes.append(f"This forecast is not recorded. {error}")
         return replace(made, version=version, notes=tuple(notes))
+
+    def peak(
+        self,
+        limit: float | None = None,
+        per: Per = "day",
+        from_now: bool = False,
+        *,
+        start: Moment | None = None,
+        day: Day | None = None,
+    ) -> pd.DataFrame:
+        """Forecast the highest reading and the energy of the intervals that `forecast` covers. Nothing is recorded.
+
+        Args:
+            limit: In kW; by default `live.peak_limit`.
+            per: As for `Model.peak`.
+            from_now: As for `forecast`.
+            start: As for `forecast`.
+            day: As for `forecast`.
+
+        Returns:
+            The table of `Model.peak`.
+
+        Raises:
+            EvoloadError: As `forecast` does.
+        """
+        model, when = self.registry.serving()[0], self.when(from_now, start, day)
+        meter, history = bridged(model, self.meter, when, self.now)
+        limit = self.settings.live.peak_limit if limit is None else limit
+        table = model.peak(meter, limit, per, when.start, when.day, history)
+        table.attrs["notes"] += filter(None, [self.staleness(patience_of(model))])
+        return table
 
     def when(self, from_now: bool = False, start: Moment | None = None, day: Day | None = None) -> When:
         """Settle which intervals `forecast` covers.

@@ -6,8 +6,11 @@ import numpy as np
 
 from evoload.config.settings import PromotionSettings
 from evoload.evaluation.backtest import Backtest, beside_baselines, run_backtest
+from evoload.evaluation.distribution import normal_scores, values_at
+from evoload.evaluation.metrics import mean_pinball
+from evoload.evaluation.quantiles import LEVELS
 from evoload.evaluation.verdict import Verdict, against_text, beats_baselines
-from evoload.features.windows import whole_horizon
+from evoload.features.windows import Windows, whole_horizon
 from evoload.forecasting.fallback import input_is_broken
 from evoload.forecasting.model import Model
 from evoload.meter.meter import Meter
@@ -18,6 +21,8 @@ from evoload.site.outcomes import Keep, Promote, PromotionVerdict, UseBaseline
 CHAMPION = "champion"
 _ORIGINS_A_DAY = 4
 _OUTLIER = 3.0
+_BAND_MARGIN = 0.1
+"""A smaller difference in pinball loss is within the noise of a week."""
 _TAKEOVER_DAYS, _TAKEOVER_GAIN, _TAKEOVER_SIGN_Z = 14, 0.10, 1.5
 
 
@@ -35,10 +40,11 @@ def contest(meter: Meter, challenger: Model, champion: Model | None, start: int,
     task = history.frame
     if champion is not None:
         unseen = max(start, meter.position(champion.manifest.fitted_until))
-        if np.sum(~np.isnan(history.actual[unseen:end])) >= min(task.day_steps, (end - start) // 2):
+        if np.sum(~np.isnan(history.scored[unseen:end])) >= min(task.day_steps, (end - start) // 2):
             backtest = run_backtest(history, [challenger.forecaster], unseen, end)
             windows = replace(backtest.windows, history=champion.prepare(meter)[1])
-            return replace(backtest, forecasts=backtest.forecasts | {CHAMPION: champion.forecaster.predict(windows)})
+            backtest.forecasts[CHAMPION] = champion.forecaster.predict(windows)
+            return _with_pinball(backtest, meter, (challenger, backtest.windows), (champion, windows))
     return run_backtest(history, [challenger.forecaster], start, end)
 
 
@@ -46,6 +52,8 @@ def decide(
     backtest: Backtest, challenger: str, rule: PromotionSettings, *, has_champion: bool = True, newer_data: bool = False
 ) -> PromotionVerdict:
     """The one rule of promotion: a challenger must beat the baselines and the champion, and not only on outlier days.
+
+    Where the backtest has pinball losses, clearly worse bands undo a small gain, and clearly better ones settle a draw.
 
     Args:
         backtest: Forecasts of readings that neither was fitted on: the challenger's, the baselines', and the
@@ -77,6 +85,14 @@ def decide(
     gain = backtest.gain(challenger, over=CHAMPION).share if np.isfinite(backtest.rmse(CHAMPION)) else 1.0
     against = f"its RMSE of {backtest.rmse(challenger):.4g} kW is {against_text(gain)} the champion's"
     both, is_better = f"{against}, and {skill.reason.removeprefix('its RMSE is ')}", gain > 0 and gain >= rule.min_gain
+    if backtest.pinball.get(CHAMPION) and challenger in backtest.pinball:
+        band_gain = 1 - backtest.pinball[challenger] / backtest.pinball[CHAMPION]
+        bands = f"the pinball loss of its bands is {against_text(band_gain)} the champion's"
+        if gain >= -rule.min_gain and -band_gain > max(_BAND_MARGIN, 2 * gain):
+            return Keep(f"{against}, but {bands}")
+        both += f"; {bands}"
+        if not is_better and gain >= 0 and band_gain >= max(_BAND_MARGIN, rule.min_gain):
+            return Promote(both)
     if is_better and not _on_calm_days(backtest).gain(challenger, over=CHAMPION).share < -rule.min_gain * newer_data:
         return Promote(both)
     if is_better:
@@ -94,10 +110,24 @@ def recent_contest(meter: Meter, challenger: Model | None, champion: Model, star
     if not (broken := input_is_broken(windows)).all():  # there the fallback serves, whoever is champion
         windows = windows.rows(~broken)
     forecasts = {CHAMPION: champion.forecaster.predict(windows)}
-    if challenger is not None:
-        own = replace(windows, history=challenger.prepare(meter)[1])
-        forecasts = {challenger.name: challenger.forecaster.predict(own)} | forecasts
-    return beside_baselines(windows, find_flags(meter) == GOOD, forecasts)
+    if challenger is None:
+        return beside_baselines(windows, find_flags(meter) == GOOD, forecasts)
+    own = replace(windows, history=challenger.prepare(meter)[1])
+    forecasts = {challenger.name: challenger.forecaster.predict(own)} | forecasts
+    backtest = beside_baselines(windows, find_flags(meter) == GOOD, forecasts)
+    return _with_pinball(backtest, meter, (challenger, own), (champion, windows))
+
+
+def _with_pinball(
+    backtest: Backtest, meter: Meter, challenger: tuple[Model, Windows], champion: tuple[Model, Windows]
+) -> Backtest:
+    """With the loss of the bands that each of the two would have served."""
+    losses = {}
+    for name, (model, windows) in {challenger[0].name: challenger, CHAMPION: champion}.items():
+        offsets = values_at(model.serving.offsets(meter, windows), normal_scores(LEVELS.values()))
+        quantiles = np.clip(backtest.forecasts[name][..., None] + offsets, model.manifest.floor, None)
+        losses[name] = mean_pinball(backtest.actual, quantiles, LEVELS.values())
+    return replace(backtest, pinball=losses)
 
 
 def decide_retrained(backtest: Backtest, challenger: str, rule: PromotionSettings) -> PromotionVerdict:

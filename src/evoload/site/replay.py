@@ -89,7 +89,7 @@ def replay(meter: Meter, start: Moment, settings: Settings, progress: Progress =
     model, flags, outcomes = opening.standing.model, find_flags(meter), {}
     for policy in POLICIES:
         forecasts, attempts, alarms = play(policy, opening, meter, settings, progress)
-        rows = scored_rows(meter, forecasts, flags)
+        rows = scored_rows(meter, forecasts, flags, task=model.manifest.frame)
         if rows.empty:
             raise NotEnoughHistoryError("No sound reading follows the replay's start. Choose an earlier start.")
         outcomes[policy] = PolicyResult(

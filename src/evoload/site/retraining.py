@@ -12,6 +12,7 @@ from evoload.durations import DAY, parse_duration
 from evoload.evaluation.backtest import Backtest
 from evoload.evaluation.metrics import Scores
 from evoload.evaluation.verdict import beats_baselines
+from evoload.features.history import excluded_readings
 from evoload.features.task import task_for
 from evoload.forecasting.fitting import fit_with
 from evoload.forecasting.model import Model
@@ -71,7 +72,7 @@ def challenge(
         return Challenge(None, False, fault, population=population)
     meter, changed, errors, limits = _study(standing, champion.prepare(meter)[0], settings)
     task, unseen = champion.manifest.frame, meter.position(champion.manifest.fitted_until)
-    sound = np.flatnonzero(find_flags(meter) == GOOD)
+    sound = np.flatnonzero((find_flags(meter) == GOOD) & ~excluded_readings(meter, task))
     new, least = sound[sound >= unseen], _LEAST_HOLDOUT_DAYS * task.day_steps
     if len(new) < least + task.day_steps // 2:
         needed = (least + task.day_steps // 2) / task.day_steps
@@ -106,7 +107,7 @@ def challenge(
         outcome = contest(refit_named(champion.manifest, past, settings, progress), "refit")
         if outcome.won:
             return outcome
-    elif champion.name not in BASELINES:
+    elif not champion.manifest.baseline:
         outcome = contest(warm_start(champion, past, settings, progress, changed), "warm start")
         if not outcome.won and changed is not None and past.end - changed > DAY:  # the change may have passed
             outcome = contest(warm_start(champion, past, settings, progress), "warm start")

@@ -66,7 +66,7 @@ class NamedLearner(Learner[NamedRecord, NamedFit, Regressor]):
 
     def masks(self) -> tuple[np.ndarray, np.ndarray]:
         """The intervals to fit on, and those to validate on."""
-        actual = self.history.actual[: self.end]
+        actual = self.history.scored[: self.end]
         if self.allowed is not None:
             actual = actual[: len(self.allowed)]
             actual = np.where(self.allowed[: len(actual)], actual, np.nan)

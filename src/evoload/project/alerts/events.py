@@ -29,6 +29,8 @@ CLEARED = {
     "fallback": "The champion forecasts again, in place of the fallback.",
     "overdue forecast": "Forecasts are being made again.",
     "overdue monitor": "The monitor runs on time again.",
+    "peak": "The load is no longer likely to pass `live.peak_limit`.",
+    "pretrained": "The champion forecasts with all of its members again.",
     "publish": "Forecasts reach the broker again.",
     "registry": "The registry answers with a champion again.",
     "settings": "params.yaml is right again, and is in use.",

@@ -26,7 +26,11 @@ _SHAPE_THE_MODEL = (
     "split.validation",
     "forecast.preset",
     "forecast.seed",
+    "forecast.pretrained",
+    "forecast.exclude",
 )
+_UNSET = {"forecast.pretrained": "None", "forecast.exclude": "[]"}
+"""Keys that older ledgers lack. They are recorded only when set, so that those ledgers' digests still match."""
 _ONLY_FOR_THE_REPORT = ("search.compare", "train.folds")
 _TASK = {"step_seconds": "data.resolution", "horizon_steps": "forecast.horizon", "timezone": "data.timezone"}
 
@@ -56,7 +60,8 @@ def pending_edits(project: Project, champion: Champion, meter: Meter) -> Edits:
     before = champion.provenance.params
     with suppress(LedgerError):
         before = Ledger(project.ledger).recall(_TRAINED_WITH) or before
-    keys = [key for key, value in _shaping(project.settings).items() if before.get(key, value) != value]
+    before = before and _UNSET | dict(before)
+    keys = [key for key, value in (_UNSET | _shaping(project.settings)).items() if before.get(key, value) != value]
     tried = {*champion.model.manifest.frame.known_ahead, *before.get(_INPUTS, ())}
     if project.settings.sources.weather and champion.version and not tried.issuperset(meter.known_ahead.columns):
         keys.append("sources.weather")  # a warm start would never take the new inputs up
@@ -91,7 +96,11 @@ def settings_digest(settings: Settings) -> str:
 
 
 def with_calendar(model: Model, settings: Settings) -> Model:
-    """The model with the holidays and closures of the settings. They are known ahead, so they need no new fit."""
+    """The model with the holidays, closures and excluded days of the settings. They hold at once, with no new fit."""
+    if (task := model.manifest.frame).excluded != (spans := settings.forecast.excluded):
+        model = Model(
+            model.manifest.model_copy(update={"frame": task.model_copy(update={"excluded": spans})}), model.files
+        )
     with suppress(SettingsError):  # an unknown country is an alert, and the model keeps its own
         return model.with_calendar(settings.forecast.country, settings.forecast.closures)
     return model.with_calendar(model.manifest.frame.country or "none", settings.forecast.closures)
@@ -104,4 +113,5 @@ def loggable(settings: Settings) -> dict[str, Any]:
 
 def _shaping(settings: Settings) -> dict[str, str]:
     params = as_params(loggable(settings))
-    return {k: v for k, v in params.items() if k.startswith(_SHAPE_THE_MODEL) and k not in _ONLY_FOR_THE_REPORT}
+    shaping = {k: v for k, v in params.items() if k.startswith(_SHAPE_THE_MODEL) and k not in _ONLY_FOR_THE_REPORT}
+    return {key: value for key, value in shaping.items() if _UNSET.get(key) != value}

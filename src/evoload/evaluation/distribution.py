@@ -1,0 +1,56 @@
+"""A distribution as its values at a few probability levels, the knots. Between them it is normal, piece by piece.
+
+A normal score is the standard normal value with the same probability below it. Linear steps in those scores give any
+quantile, and never let two cross.
+"""
+
+from collections.abc import Iterable
+from statistics import NormalDist
+
+import numpy as np
+
+KNOTS = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
+MEDIAN = KNOTS.index(0.5)
+_FURTHEST_SCORE = 6.0
+
+
+def normal_scores(levels: Iterable[float]) -> np.ndarray:
+    return np.array([NormalDist().inv_cdf(level) for level in levels])
+
+
+KNOT_SCORES = normal_scores(KNOTS)
+
+
+def values_at(knots: np.ndarray, scores: np.ndarray, known: np.ndarray = KNOT_SCORES) -> np.ndarray:
+    """From `knots` (..., known) to the values at `scores` (..., any number). The outer pieces go on straight."""
+    piece = np.clip(np.searchsorted(known, scores) - 1, 0, len(known) - 2)
+    share = (scores - known[piece]) / np.diff(known)[piece]
+    piece = np.broadcast_to(piece, (*knots.shape[:-1], scores.shape[-1]))
+    low, high = (np.take_along_axis(knots, piece + side, axis=-1) for side in (0, 1))
+    return low + share * (high - low)
+
+
+def scores_of(knots: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The normal score of each of `values` (...) in its own distribution. NaN stays NaN."""
+    piece = np.clip(np.sum(values[..., None] > knots, axis=-1) - 1, 0, len(KNOTS) - 2)
+    low, high = (np.take_along_axis(knots, piece[..., None] + side, axis=-1)[..., 0] for side in (0, 1))
+    scores = KNOT_SCORES[piece] + np.diff(KNOT_SCORES)[piece] * (values - low) / np.maximum(high - low, 1e-12)
+    return np.clip(scores, -_FURTHEST_SCORE, _FURTHEST_SCORE)
+
+
+def conformal_quantiles(rows: np.ndarray, levels: Iterable[float] = KNOTS) -> np.ndarray:
+    """Of the values that are present along the last axis, each at rank level * (n + 1)."""
+    ordered, counts = np.sort(rows, axis=-1), np.sum(~np.isnan(rows), axis=-1, keepdims=True)
+    return ranked(ordered, np.clip(np.array(list(levels)) * (counts + 1) - 1, 0, np.maximum(counts - 1, 0)))
+
+
+def ranked(ordered: np.ndarray, ranks: np.ndarray) -> np.ndarray:
+    """The values at ranks that need not be whole."""
+    low, high = (np.take_along_axis(ordered, edge(ranks).astype(int), axis=-1) for edge in (np.floor, np.ceil))
+    return low + (high - low) * (ranks % 1)
+
+
+def around_zero(offsets: np.ndarray) -> np.ndarray:
+    """Knots less the forecast, in order, and such that the 80% band holds the forecast."""
+    levels = np.array(KNOTS)
+    return np.sort(np.clip(offsets, np.where(levels >= 0.9, 0, -np.inf), np.where(levels <= 0.1, 0, np.inf)), axis=-1)
