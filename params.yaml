@@ -24,7 +24,7 @@ data:                    # how to read data/raw; each key is needed only where t
   ignore: []             # weather columns to leave out
 
 forecast:
-  horizon: 24h           # from one step to 7d
+  horizon: 24h           # from one step to 366d
   gap: 0h                # the usual time from the last reading to the start of a forecast, up to 8d
   country: FR
   closures: []           # the site's own days off: 2024-08-15, or 2024-12-23..2025-01-03

@@ -42,7 +42,9 @@ def released(site: Site) -> np.ndarray:
             with tarfile.open(fileobj=io.BytesIO(source.stdout)) as archive:
                 archive.extractall(scratch, filter="data")
             paths = {"PYTHONPATH": os.pathsep.join([f"{scratch}/src", str(ROOT / "benchmarks")])}
-            subprocess.run([sys.executable, "-c", _IN_RELEASE, str(site.number), kept], check=True, env=os.environ | paths)
+            subprocess.run(
+                [sys.executable, "-c", _IN_RELEASE, str(site.number), kept], check=True, env=os.environ | paths
+            )
     return np.load(kept).reshape(*site.actual.shape, -1)
 
 
@@ -60,10 +62,13 @@ def forecasts(site: Site) -> dict[str, np.ndarray]:
         starts = meter.load.index[site.origins[::PEAK_EVERY]]
         peaks = pd.concat([model.peak(meter, usual_top, "horizon", start, history=history) for start in starts])
         found[f"{name}_peak"] = peaks[["q10", "q50", "q90", "probability", "energy_q10", "energy_q90"]].to_numpy()
-    assert (mixed := both.serving.mixed) is not None
+    mixed = both.serving.mixed
+    assert mixed is not None
     levels = [list(mixed.pretrained.network.levels).index(level) for level in (0.5, *LEVELS.values())]
     found["chronos_alone"] = np.maximum(mixed.pretrained.quantiles(windows)[..., levels], 0)
-    found |= {name: each.predict(windows)[..., None] for name, each in BASELINES.items()} | {"limit": np.array(usual_top)}
+    found |= {name: each.predict(windows)[..., None] for name, each in BASELINES.items()} | {
+        "limit": np.array(usual_top)
+    }
     np.savez(kept, allow_pickle=False, **found)
     log(site.name)
     return found
@@ -110,7 +115,9 @@ def draw(peaks: dict[str, dict[str, Any]]) -> None:
     axes = (figure := Figure((4.6, 4.4), layout="constrained")).subplots()
     axes.plot([0, 1], [0, 1], ":", color="grey")
     for name, found in peaks.items():
-        axes.plot(found["reliability"]["probability"], found["reliability"]["passed"], "o-", label=name.replace("_", " "))
+        axes.plot(
+            found["reliability"]["probability"], found["reliability"]["passed"], "o-", label=name.replace("_", " ")
+        )
     axes.set(xlabel="probability given of passing the limit", ylabel="share of days that passed it")
     axes.legend(frameon=False)
     figure.savefig(KEPT / "reliability.png", dpi=100)

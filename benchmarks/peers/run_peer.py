@@ -1,14 +1,18 @@
 """Run one peer library on one prepared building. This runs in the peers' own environment, which has no evoload.
 
-    python run_peer.py NAME INPUT.parquet OUTPUT.npy
+    python run_peer.py NAME INPUT.parquet OUTPUT.npy [SECONDS]
 
 The input has the load with its gaps filled from the past (`y`), evoload's calendar, and `is_test` and `is_origin`.
+With SECONDS the peer is tuned for that long, and the output has its quantiles too: (origins, leads, 5).
 """
 
 import logging
 import sys
+import time
 import warnings
 from collections.abc import Callable
+from random import Random
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +20,26 @@ import pandas as pd
 HORIZON, WEEK = 24, 168
 CALENDAR = ["hour", "hour_sin", "hour_cos", "weekday", "off", "holiday"]
 NEURAL_STEPS = 400
+LEVELS = [0.05, 0.1, 0.9, 0.95]
+VALIDATION_DAYS = 28
+SPACES: dict[str, dict[str, list[Any]]] = {
+    "mlforecast": {
+        "n_estimators": [150, 300, 600],
+        "learning_rate": [0.02, 0.05, 0.1],
+        "num_leaves": [15, 31, 63],
+        "min_child_samples": [10, 20, 50],
+        "colsample_bytree": [0.4, 0.7, 1.0],
+        "objective": ["l2", "l1"],
+    },
+    "nhits": {"learning_rate": [3e-4, 3e-3], "scaler_type": ["robust", "standard"], "dropout_prob_theta": [0.1, 0.2]},
+    "openstef": {
+        "learning_rate": [0.05, 0.1, 0.3],
+        "max_depth": [3, 5, 8],
+        "min_child_weight": [1, 4, 16],
+        "subsample": [0.6, 0.8, 1.0],
+        "colsample_bytree": [0.5, 1.0],
+    },
+}
 
 
 def stretches(table: pd.DataFrame, before: int, after: int) -> pd.DataFrame:
@@ -29,13 +53,13 @@ def training(table: pd.DataFrame) -> pd.DataFrame:
     return table[~table["is_test"]].assign(unique_id=0)
 
 
-def mlforecast(table: pd.DataFrame) -> pd.Series:
+def mlforecast(table: pd.DataFrame, **chosen: Any) -> pd.Series:
     from lightgbm import LGBMRegressor
     from mlforecast import MLForecast
     from mlforecast.lag_transforms import RollingMean
 
     model = MLForecast(
-        {"forecast": LGBMRegressor(n_estimators=300, learning_rate=0.05, random_state=0, n_jobs=1, verbose=-1)},
+        {"forecast": LGBMRegressor(**{"n_estimators": 300, "learning_rate": 0.05} | chosen, random_state=0, n_jobs=1, verbose=-1)},
         freq=1,
         lags=[*range(1, 25), *range(48, WEEK + 1, 24), 2 * WEEK],
         lag_transforms={1: [RollingMean(24), RollingMean(WEEK)]},
@@ -46,7 +70,7 @@ def mlforecast(table: pd.DataFrame) -> pd.Series:
     return model.predict(HORIZON, new_df=stretches(table, 3 * WEEK, 0)[columns], X_df=future)["forecast"]
 
 
-def neural(name: str, table: pd.DataFrame) -> pd.Series:
+def neural(name: str, table: pd.DataFrame, **chosen: Any) -> pd.Series:
     import torch
     from neuralforecast import NeuralForecast, models
     from neuralforecast.losses.pytorch import HuberLoss
@@ -63,14 +87,13 @@ def neural(name: str, table: pd.DataFrame) -> pd.Series:
         input_size=WEEK,
         futr_exog_list=inputs,
         loss=HuberLoss(),
-        scaler_type="standard",
         max_steps=NEURAL_STEPS,
         random_seed=0,
         logger=False,
         enable_progress_bar=False,
         enable_model_summary=False,
         enable_checkpointing=False,
-        **sizes,
+        **sizes | {"scaler_type": "standard"} | chosen,
     )
     model, columns = NeuralForecast([network], freq=1), ["unique_id", "ds", "y", *inputs]
     model.fit(training(table)[columns])
@@ -87,9 +110,55 @@ def mstl(table: pd.DataFrame) -> pd.Series:
     return model.forecast(HORIZON, stretches(table, 8 * WEEK, 0)[["unique_id", "ds", "y"]])["MSTL"]
 
 
-PEERS: dict[str, Callable[[pd.DataFrame], pd.Series]] = {
+def openstef(table: pd.DataFrame, **chosen: Any) -> pd.DataFrame:
+    """Its own pipelines for training and forecasting, with its default model, XGBoost, and its own quantiles."""
+    from openstef.data_classes.model_specifications import ModelSpecificationDataClass
+    from openstef.data_classes.prediction_job import PredictionJobDataClass
+    from openstef.pipeline.create_forecast import create_forecast_pipeline_core
+    from openstef.pipeline.train_model import train_pipeline_common
+
+    facts = {"id": 0, "name": "site", "model": "xgb", "forecast_type": "demand", "resolution_minutes": 60}
+    job = PredictionJobDataClass(**facts, quantiles=LEVELS, minimal_table_length=100)
+    specs = ModelSpecificationDataClass(id=0, hyper_params=chosen | {"n_jobs": 1})
+    frame = table.set_index("time")[["y", *CALENDAR]].rename(columns={"y": "load"}).astype(float)
+    model = train_pipeline_common(job, specs, frame[~table["is_test"].to_numpy()], [1.0, 6.0, 24.0])[0]
+    model.path, made = "memory", []
+    for origin in np.flatnonzero(table["is_origin"]):
+        known = frame.iloc[origin - 15 * HORIZON : origin + HORIZON].copy()
+        known.iloc[-HORIZON:, 0] = np.nan
+        made.append(create_forecast_pipeline_core(job, known, model, specs).reindex(known.index[-HORIZON:]))
+    return pd.concat(made)[["forecast", *(f"quantile_P{100 * level:02.0f}" for level in LEVELS)]]
+
+
+def tuned(peer: str, table: pd.DataFrame, seconds: float) -> np.ndarray:
+    """A random search on the last four weeks before the test. The defaults' own trial is free, and one more always runs.
+
+    A peer without quantiles gets those of its errors there, for each third of the horizon.
+    """
+    past, random = training(table).drop(columns="unique_id"), Random(0)
+    age = np.arange(len(past), 0, -1)
+    past = past.assign(is_test=age <= VALIDATION_DAYS * HORIZON, is_origin=(age <= VALIDATION_DAYS * HORIZON) & (age % HORIZON == 0))
+
+    def errors(chosen: dict[str, Any]) -> np.ndarray:
+        forecast = pd.DataFrame(PEERS[peer](past, **chosen)).iloc[:, 0].to_numpy(float)
+        return (past.loc[past["is_test"], "y"].to_numpy() - forecast).reshape(-1, HORIZON)
+
+    trials: list[tuple[dict[str, Any], np.ndarray]] = [({}, errors({}))]
+    end = time.process_time() + seconds
+    while time.process_time() < end:
+        chosen = {name: random.choice(values) for name, values in SPACES[peer].items()}
+        trials.append((chosen, errors(chosen)))
+    chosen, missed = min(trials, key=lambda trial: np.nanmean(trial[1] ** 2))
+    print(f"{peer}: {len(trials)} trials, {chosen}", file=sys.stderr)
+    found = pd.DataFrame(PEERS[peer](table, **chosen)).to_numpy(float).reshape(table["is_origin"].sum(), HORIZON, -1)
+    offsets = np.repeat([np.quantile(third, LEVELS) for third in np.split(missed, 3, axis=1)], HORIZON // 3, axis=0)
+    return np.maximum(found if found.shape[-1] > 1 else np.concatenate([found, found + offsets], axis=-1), 0)
+
+
+PEERS: dict[str, Callable[..., pd.Series | pd.DataFrame]] = {
+    "openstef": openstef,
     "mlforecast": mlforecast,
-    "nhits": lambda table: neural("NHITS", table),
+    "nhits": lambda table, **chosen: neural("NHITS", table, **chosen),
     "lstm": lambda table: neural("LSTM", table),
     "mstl": mstl,
 }
@@ -97,5 +166,6 @@ PEERS: dict[str, Callable[[pd.DataFrame], pd.Series]] = {
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     logging.disable(logging.CRITICAL)
-    peer, source, target = sys.argv[1:]
-    np.save(target, PEERS[peer](pd.read_parquet(source)).to_numpy(float).reshape(-1, HORIZON))
+    peer, source, target, *budget = sys.argv[1:]
+    site = pd.read_parquet(source)
+    np.save(target, tuned(peer, site, float(*budget)) if budget else PEERS[peer](site).to_numpy(float).reshape(-1, HORIZON))

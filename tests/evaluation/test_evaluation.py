@@ -111,7 +111,8 @@ def test_who_serves(challenger, champion, newer, winner):
 
 
 @pytest.mark.parametrize(
-    ("challenger", "pinball", "winner"), [(0.49, 1.3, Keep), (0.3, 1.3, Promote), (0.499, 0.8, Promote), (0.499, 1, Keep)]
+    ("challenger", "pinball", "winner"),
+    [(0.49, 1.3, Keep), (0.3, 1.3, Promote), (0.499, 0.8, Promote), (0.499, 1, Keep)],
 )
 def test_the_bands_count_in_a_close_contest(challenger, pinball, winner):
     windows = whole_horizon(history_of(office(20)), 24 * np.arange(5, 15))

@@ -35,7 +35,9 @@ def test_a_released_model_gives_any_level_and_its_peak():
 def test_the_band_widens_where_like_days_have_come_to_differ(model, building):
     local = building.load.index.tz_convert(building.timezone)
     on_some_evenings = (local.hour >= 19) & (local.hour < 22) & (local.day % 2 == 0) & (local >= "2023-03-27")
-    calm, odd = (model.forecast(each) for each in (building, with_load(building, building.load + 15 * on_some_evenings)))
+    calm, odd = (
+        model.forecast(each) for each in (building, with_load(building, building.load + 15 * on_some_evenings))
+    )
     wider = ((odd["q90"] - odd["q10"]) / (calm["q90"] - calm["q10"])).to_numpy()
     hours = calm["timestamp"].dt.tz_convert(building.timezone).dt.hour
     assert wider[hours == 20][0] > 1.5 * wider[hours == 3][0]
@@ -88,7 +90,9 @@ def test_excluded_days_are_neither_fitted_nor_scored(name):
         evoload.fit(each, country="none", model=name, workers=1, exclude="2023-03-20..2023-03-26", **TINY)
         for each in (meter, noisy)
     )
-    assert left_out.manifest.validation[name]["rmse"] == pytest.approx(clean.manifest.validation[name]["rmse"], rel=0.05)
+    assert left_out.manifest.validation[name]["rmse"] == pytest.approx(
+        clean.manifest.validation[name]["rmse"], rel=0.05
+    )
     table = left_out.backtest(noisy, "2023-03-18")
     assert table["actual"].count() == 48 and "168 rows lie in excluded days" in " ".join(table.attrs["notes"])
 

@@ -73,7 +73,9 @@ try:
 except PretrainedError as error:
     print(error)
 """
-    done = call(sys.executable, "-c", program, env={"HF_ENDPOINT": hub, "HF_HOME": str(tmp_path), "HF_HUB_CACHE": str(tmp_path)})
+    done = call(
+        sys.executable, "-c", program, env={"HF_ENDPOINT": hub, "HF_HOME": str(tmp_path), "HF_HUB_CACHE": str(tmp_path)}
+    )
     assert done.stdout.count(f"{'a' * 40} 256") == 2 and "the hub answered 404" in done.stdout
     assert done.stderr.strip().startswith("Downloading amazon/chronos-2 (0 MB)") and done.stderr.count("\n") == 1
 
@@ -133,7 +135,9 @@ def test_a_backtest_row_is_the_forecast_from_the_readings_before_it(mixed, model
     np.testing.assert_allclose(effects.drop(columns="forecast").sum(axis=1), effects["forecast"], rtol=1e-6)
 
 
-def test_without_its_weights_a_model_serves_from_the_rest_and_says_so(mixed, model, building, weights, tmp_path, monkeypatch):
+def test_without_its_weights_a_model_serves_from_the_rest_and_says_so(
+    mixed, model, building, weights, tmp_path, monkeypatch
+):
     mixed.save(tmp_path / "model")
     whole = mixed.forecast(building)
     weights.rename(tmp_path / "moved")
@@ -149,6 +153,8 @@ def test_the_weight_moves_to_whichever_has_done_better_since_the_fit(mixed, buil
     windows = whole_horizon(mixed.prepare(building)[1], np.array([84, 97]) * 24)
     at_first, later = serving.shares(windows)[:, 0]
     assert at_first == 0.4 and later < 0.3
-    jumpy = with_load(building, 30 + np.random.default_rng(0).normal(0, 1, len(building)) + 50 * (np.arange(len(building)) % 24 == 23))
+    jumpy = with_load(
+        building, 30 + np.random.default_rng(0).normal(0, 1, len(building)) + 50 * (np.arange(len(building)) % 24 == 23)
+    )
     poor = Mixed(BASELINES["persistence"], serving.pretrained, 0.4, "poor", 0, serving.fitted_until)
     assert poor.shares(replace(windows, history=mixed.prepare(jumpy)[1]))[1, 0] > 0.5

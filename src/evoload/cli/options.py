@@ -54,7 +54,7 @@ READING: Flags = {
     "ignore": (str, "A,B", "Weather columns to leave out."),
 }
 FORECASTING: Flags = {
-    "horizon": (str, "DURATION", "How far ahead, from one step to 7d.  [default: 24h]"),
+    "horizon": (str, "DURATION", "How far ahead, from one step to 366d.  [default: 24h]"),
     "gap": (str, "DURATION", "The usual time from the last reading to the forecast's start, up to 8d.  [default: 0h]"),
     "country": (str, "CODE", "Whose holidays apply, such as GB or DE-BY, or 'none'.  [default: from the zone]"),
     "closures": (str, "DATES", "The site's own days off, such as 2024-08-15,2024-12-23..2025-01-03."),

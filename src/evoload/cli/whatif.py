@@ -40,11 +40,13 @@ def whatif(
     """Forecast under other weather, settings or closures.
 
     It sets the changed forecast beside the usual one. With FILE, it fits a model first; without, it asks the project's
-    champion. NAME is a column of the weather file, or one of --known-ahead or --sensors.
+    champion, unless --horizon is given. Over a week, a setting holds for the whole season, in each past year's weather.
+    NAME is a column of the weather file, or one of --known-ahead or --sensors.
 
     Examples:
       evoload -C site whatif --set temperature+=5
       evoload -C site whatif --set closed=2024-08-15 --at 2024-08-15
+      evoload -C site whatif --set temperature+=2 --horizon 90d
       evoload whatif meter.csv --known-ahead setpoint --set setpoint=24
     """
     from evoload.config.settings import Settings
@@ -60,11 +62,15 @@ def whatif(
         raise SettingsError(f"{flags} is for fitting a model, and --model-dir gives one. Leave out either.")
     model, version, troubles = None if model_dir is None else load(model_dir), None, []
     if file is None:
+        horizon = forecasting.pop("horizon", None)
         refuse_without_file(forecasting, choice, reading)
         site = live_site(context, "whatif")
         meter, unreadable = site.readings() if weather is None else (with_weather(site, weather), None)
         troubles += [unreadable, site.staleness(meter) if at is None else None]
-        if model is None:
+        if horizon is not None:
+            own = site.settings().forecast.model_dump(include={"country", "closures", "exclude", "seed"})
+            fitting = Settings.parse({"forecast": own | {"horizon": horizon}})
+        elif model is None:
             champion = site.champion()
             model, version = champion.model, champion.version
             troubles.append(champion.trouble)

@@ -15,16 +15,17 @@ from evoload.config.models import ModelSpec
 from evoload.config.presets import SEARCH_BUDGETS, TRAIN_BUDGETS, Preset, SearchBudget, TrainBudget, overridden
 from evoload.config.reading import ReadingOptions
 from evoload.config.search import SearchSettings
-from evoload.durations import WEEK, parse_duration
+from evoload.durations import parse_duration
 from evoload.errors import SettingsError
 
 _LONGEST_CLOSURE_DAYS = 366
+_LONGEST_HORIZON = timedelta(days=366)
 
 
 class ForecastSettings(Section):
     """What to forecast, and how hard to try."""
 
-    horizon: Duration = Field(default="24h", description="How far ahead, from one step to 7d.")
+    horizon: Duration = Field(default="24h", description="How far ahead, from one step to 366d.")
     country: str | None = Field(
         default=None, description="ISO code for holidays, such as GB or DE-BY; 'none' for no holidays."
     )
@@ -57,9 +58,9 @@ class ForecastSettings(Section):
 
     @field_validator("horizon")
     @classmethod
-    def _at_most_a_week(cls, value: str) -> str:
-        if parse_duration(value) > WEEK:
-            raise ValueError(f"{value} is longer than the limit of 7d. Use a shorter horizon.")
+    def _at_most_a_year(cls, value: str) -> str:
+        if parse_duration(value) > _LONGEST_HORIZON:
+            raise ValueError(f"{value} is longer than the limit of 366d. Use a shorter horizon.")
         return value
 
     @field_validator("country", mode="before")

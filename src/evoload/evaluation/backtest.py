@@ -10,7 +10,7 @@ from evoload.evaluation.metrics import Scores, all_scores, rmse, scores
 from evoload.evaluation.significance import DieboldMariano, diebold_mariano
 from evoload.features.history import History
 from evoload.features.windows import Windows, whole_horizon, within
-from evoload.models.baselines import BASELINES
+from evoload.models.baselines import ALL_BASELINES, baselines_for
 from evoload.models.protocol import Forecaster
 
 
@@ -49,7 +49,7 @@ class Backtest:
 
     @property
     def best_baseline(self) -> str:
-        return min(BASELINES, key=self.rmse)
+        return min((name for name in ALL_BASELINES if name in self.forecasts), key=self.rmse)
 
     def gain(self, name: str, over: str) -> Gain:
         used, task = ~np.isnan(self.actual), self.windows.history.frame
@@ -74,7 +74,7 @@ def beside_baselines(windows: Windows, allowed: np.ndarray, forecasts: dict[str,
     used = within(windows, allowed)
     if not used.any():
         raise NotEnoughHistoryError("A period that is to be scored holds no readings. Add data, or change `split`.")
-    naive = {name: baseline.predict(windows) for name, baseline in BASELINES.items()}
+    naive = {name: baseline.predict(windows) for name, baseline in baselines_for(windows.history.frame).items()}
     return Backtest(windows, np.where(used, windows.actual, np.nan), forecasts | naive)
 
 

@@ -31,7 +31,8 @@ def explain(blend: Blend, windows: Windows) -> dict[str, np.ndarray]:
         shown = tuple(group for bit, group in enumerate(groups) if members >> bit & 1)
         inputs = np.where(np.isin(np.arange(raw.shape[-1]), regression.columns_of(shown)), raw, neutral)
         baseline, features = regression.transform(inputs, windows.leads)
-        return blend.predict_batch(Batch(windows, regression, baseline, features, muted="recent" not in shown))
+        hidden = tuple(group for group in groups if group not in shown)
+        return blend.predict_batch(Batch(windows, regression, baseline, features, "recent" in hidden, hidden))
 
     forecasts = [forecast(members) for members in range(2 ** len(groups))]
     effects = {USUAL: forecasts[0]}

@@ -58,7 +58,7 @@ class Calibration(BaseModel, frozen=True):
         return np.array(self.by_band).take(lead_band(leads), mode="clip")
 
     def spread(self, windows: Windows) -> np.ndarray:
-        usual = self.at_leads(windows.leads) * np.array(self.by_slot)[_slots(windows)]
+        usual = self.at_leads(windows.leads) * np.array(self.by_slot)[windows.slots]
         return usual * np.where(windows.without_weather, self.without_weather, 1.0)
 
 
@@ -69,7 +69,7 @@ def calibrate(windows: Windows, errors: np.ndarray, reach: int | None = None, ma
     forecast may be moved towards the median of its errors.
     """
     used = ~np.isnan(errors)
-    known, bands, slots = errors[used], lead_band(windows.leads)[used], _slots(windows)[used]
+    known, bands, slots = errors[used], lead_band(windows.leads)[used], windows.slots[used]
     n_bands = int(lead_band(np.array(reach - 1 if reach else windows.history.frame.leads[-1]))) + 1
     by_band, by_slot = error_sizes(known, bands, slots, n_bands)
     scaled = known / (by_band[bands] * by_slot[slots])
@@ -172,11 +172,6 @@ def _knots_from_levels(quantiles: np.ndarray) -> np.ndarray:
     lower, upper = np.split(np.sort(quantiles, axis=-1), 2, axis=-1)
     values = np.concatenate([np.minimum(lower, 0), np.zeros_like(lower[..., :1]), np.maximum(upper, 0)], axis=-1)
     return values_at(values, KNOT_SCORES, normal_scores(sorted([*LEVELS.values(), 0.5])))
-
-
-def _slots(windows: Windows) -> np.ndarray:
-    history, targets = windows.history, windows.targets
-    return (history.calendar.day_fraction[targets] * 24 + 1e-3).astype(int) % 24 + 24 * (windows.off > 0.6)
 
 
 def _group_means(values: np.ndarray, groups: np.ndarray, count: int, prior_rows: int) -> np.ndarray:

@@ -7,7 +7,7 @@ from pydantic import BaseModel
 from evoload.evaluation.backtest import Backtest
 from evoload.evaluation.metrics import Scores
 from evoload.evaluation.verdict import against_text
-from evoload.models.baselines import BASELINES
+from evoload.models.baselines import ALL_BASELINES
 from evoload.models.blend import NAME
 from evoload.wording import number
 
@@ -76,7 +76,7 @@ def significance_of(test: Backtest, name: str = NAME) -> Significance:
 def against_best_baseline(scores: dict[str, Scores], name: str = NAME) -> str:
     """For example 'RMSE 0.52 kW, 8.1% under the best baseline (week_mean, 0.57 kW)'."""
     rmse = {model: float(each["rmse"] or 0.0) for model, each in scores.items()}
-    best = min(BASELINES, key=rmse.__getitem__)
+    best = min((each for each in ALL_BASELINES if each in rmse), key=rmse.__getitem__)
     gain = 1 - rmse[name] / rmse[best] if rmse[best] else 0.0
     return f"RMSE {number(rmse[name])} kW, {against_text(gain)} the best baseline ({best}, {number(rmse[best])} kW)"
 

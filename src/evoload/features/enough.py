@@ -24,6 +24,8 @@ def why_no_network(history: History) -> str | None:
             f"There are {days:.1f} days of readings to fit on. A baseline needs {least} days, and a network "
             f"{NETWORK_DAYS} or more. Add more history{', or exclude less' * bool(task.excluded)}."
         )
+    if task.is_long_range:
+        return "the horizon is over a week"
     needed = max(NETWORK_DAYS, math.ceil(NETWORK_READINGS / task.day_steps), 6 * (task.horizon // DAY))
     needed += 2 * (task.gap // DAY)
     if days < needed:

@@ -26,6 +26,7 @@ _HOLIDAY_PRIOR = 0.7
 """A site is taken to keep holidays until more than this many have shown otherwise."""
 _LATEST_WEIGHT = 5
 _CHUNK = 100_000
+_EPOCH = datetime(1970, 1, 1).toordinal()
 LONG_HISTORY = 1_000_000
 """Beyond this many intervals, memory counts for more than speed."""
 
@@ -70,6 +71,12 @@ class History:
     def position(self, moment: datetime) -> int:
         """Of the interval that starts nearest to a moment. It may lie outside the readings."""
         return round((moment - self.start) / self.frame.step) if self.start else 0
+
+    @cached_property
+    def local_days(self) -> np.ndarray:
+        """The date of each position of the calendar, in days since 1970."""
+        first = pd.Timestamp(self.start).tz_convert(self.frame.timezone).date().toordinal() - _EPOCH
+        return first + np.cumsum(np.diff(self.calendar.weekday, prepend=self.calendar.weekday[0]) % 7, dtype=np.int64)
 
     @cached_property
     def scored(self) -> np.ndarray:
@@ -172,7 +179,11 @@ class History:
         return AsKnown(kept, recorded, origins, np.where(uses, as_of, len(recorded)), self.frame.day_steps)
 
     def input_series(self, column: int, origins: np.ndarray, as_of: np.ndarray) -> InputSeries:
-        return self.as_known(column, origins, as_of) or _Recorded(self.known_ahead_filled[:, column])
+        return self.as_known(column, origins, as_of) or self._recorded[column]
+
+    @cached_property
+    def _recorded(self) -> "list[_Recorded]":
+        return [_Recorded(column) for column in self.known_ahead_filled.T]
 
     def days_before(self, positions: np.ndarray, days: np.ndarray | int) -> np.ndarray:
         """The positions at the same local time, some days earlier. They may be negative."""

@@ -7,12 +7,13 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from evoload.config.settings import ForecastSettings
-from evoload.durations import DAY, HOUR, LONGEST_GAP, format_duration, parse_duration, parse_gap
+from evoload.durations import DAY, HOUR, LONGEST_GAP, WEEK, format_duration, parse_duration, parse_gap
 from evoload.errors import SettingsError
 from evoload.features.regions import choose_country, plain_country_of, standard_code
 from evoload.meter.meter import Meter
 
 _SHORT_HORIZON_STEPS = 12
+_MOST_STEPS = 366 * 96
 
 
 class ForecastTask(BaseModel, frozen=True):
@@ -59,8 +60,15 @@ class ForecastTask(BaseModel, frozen=True):
         return DAY // self.step
 
     @property
+    def is_long_range(self) -> bool:
+        """Whether the horizon is over a week. Recent readings then say little, and another model forecasts."""
+        return self.horizon > WEEK
+
+    @property
     def stride(self) -> int:
-        """Steps between the origins that a model is scored from: a horizon or a day, whichever is shorter."""
+        """Steps between the origins that a model is scored from: a horizon, a day, or some weeks for a long range."""
+        if self.is_long_range:
+            return 7 * self.day_steps * max(1, self.horizon // (8 * WEEK))
         return min(self.horizon_steps, self.day_steps)
 
     def is_usual(self, leads: np.ndarray) -> np.ndarray:
@@ -114,6 +122,11 @@ def task_for(meter: Meter, settings: ForecastSettings) -> ForecastTask:
     country = choose_country(settings.country, meter.timezone)
     steps = _whole_steps(parse_duration(settings.horizon), meter.step, "horizon")
     gap = _whole_steps(parse_gap(settings.gap), meter.step, "gap")
+    if steps > _MOST_STEPS and steps * meter.step > WEEK:
+        raise SettingsError(
+            f"A horizon of {settings.horizon} is {steps:,} of the meter's {format_duration(meter.step)} steps, and the "
+            f"limit is {_MOST_STEPS:,}. Read the file with a coarser resolution, such as 1h."
+        )
     return ForecastTask(
         step_seconds=round(meter.step.total_seconds()),
         horizon_steps=steps,

@@ -48,6 +48,11 @@ class Windows:
         return self.history.off_at(self.targets, self.origins[:, None])
 
     @property
+    def slots(self) -> np.ndarray:
+        """Each target's local hour, plus 24 on a day off."""
+        return (self.history.calendar.day_fraction[self.targets] * 24 + 1e-3).astype(int) % 24 + 24 * (self.off > 0.6)
+
+    @property
     def actual(self) -> np.ndarray:
         """The readings at the targets; NaN where there is none to score."""
         inside = self.targets < len(self.history)
@@ -112,6 +117,8 @@ class Batch:
     features: np.ndarray
     muted: bool = False
     """Withhold the recurrent layers' sequence, to see what it adds."""
+    hidden: tuple[str, ...] = ()
+    """The groups of inputs that are withheld, for a learner that does not read `features`."""
 
     @property
     def residual(self) -> np.ndarray:

@@ -27,7 +27,7 @@ def out_of_range(change: Change, model: Model, meter: Meter, changed: History) -
             f"{change.name} cannot be checked against what the model has seen, as these readings have none from "
             f"before {until.isoformat()}."
         )
-    beyond = np.maximum(seen.min() - values, values - seen.max())
+    beyond = np.nan_to_num(np.maximum(seen.min() - values, values - seen.max()))
     if not (outside := beyond > 1e-9).any():
         return None
     share = f" in {outside.sum()} of {len(values)} intervals" if len(values) > 1 else ""

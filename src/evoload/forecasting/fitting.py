@@ -47,7 +47,7 @@ def fit(
 
     Args:
         meter: The readings, all of which are used. To keep a test period, pass `meter.until(...)`.
-        horizon: How far ahead to forecast: a whole number of steps, up to `7d`.
+        horizon: How far ahead to forecast: a whole number of steps, up to `366d`.
         country: Whose holidays the site keeps, such as `GB`; by default those of its zone, and none with 'none'.
         preset: The budget: `quick`, `standard` or `thorough`.
         seed: The same data, settings and seed give the same model.
@@ -120,6 +120,8 @@ def fit_with(
     if settings.model.is_named:
         return fit_named(meter, settings, progress)
     history = history_to_fit(meter, settings.forecast)
+    if history.frame.is_long_range and settings.forecast.pretrained not in (None, "none", "auto"):
+        raise SettingsError("A pretrained model takes part up to a horizon of 7d. Leave it out, or use a shorter one.")
     if reason := why_no_network(history):
         return model_without_networks(meter, settings, reason, progress)
     if settings.forecast.pretrained != "auto":  # so that a wrong name does not wait for the search

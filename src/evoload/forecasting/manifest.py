@@ -9,12 +9,13 @@ from evoload.evaluation.metrics import Scores
 from evoload.features.seasonal import SeasonalRegression
 from evoload.features.task import ForecastTask
 from evoload.forecasting.pretrained import PretrainedMember
-from evoload.models.baselines import BASELINES
+from evoload.models.baselines import ALL_BASELINES
 from evoload.models.learners.base import BlendMember
 from evoload.models.named.forecaster import NamedRecord
 from evoload.wording import counted
 
 FORMAT_VERSION = 4
+LONG_RANGE_FILE = "long_range.npz"
 
 
 class LateModel(BaseModel, frozen=True):
@@ -53,6 +54,8 @@ class Manifest(BaseModel, frozen=True):
     """What a named model has in place of a seasonal regression and blend members."""
     late: LateModel | None = None
     """Models of formats 1 and 2 have none."""
+    long_range: bool = False
+    """Whether it is the additive model over past weather, which has no members and no late model of its own."""
     pretrained: PretrainedMember | None = None
     notes: tuple[str, ...] = ()
     files: dict[str, str] = {}
@@ -68,7 +71,7 @@ class Manifest(BaseModel, frozen=True):
         """The naive forecast that is all there is of the model, or all but its pretrained member."""
         if self.pretrained is not None:
             return self.pretrained.baseline
-        return self.name if self.name in BASELINES else None
+        return self.name if self.name in ALL_BASELINES else None
 
     def describe(self) -> str:
         """The winning network, and what it is blended with."""
@@ -79,6 +82,13 @@ class Manifest(BaseModel, frozen=True):
     def _describe_fitted(self) -> str:
         if self.named is not None:
             return self.named.describe()
+        if self.long_range:
+            weather = " and weather, run over the weather of earlier years" if self.frame.known_ahead else ""
+            return (
+                f"an additive model of trend, calendar{weather}"
+                if weather
+                else "an additive model of trend and calendar"
+            )
         if not self.parts:
             return f"the {self.baseline} baseline"
         learners = sorted(
@@ -88,5 +98,7 @@ class Manifest(BaseModel, frozen=True):
         rest = [counted(others, "more network")] if others else []
         if any(member.kind == "boosting" for member in learners[1:]):
             rest.append("boosted trees")
-        rest += dict.fromkeys(member.kind for member in learners[1:] if member.kind not in ("network", "boosting"))
+        rest += dict.fromkeys(
+            member.describe() for member in learners[1:] if member.kind not in ("network", "boosting")
+        )
         return learners[0].describe() + (f", blended with {' and '.join(rest)}" if rest else "")

@@ -22,7 +22,7 @@ from evoload.forecasting.forecast import Caveat, Forecast
 from evoload.forecasting.manifest import Manifest
 from evoload.forecasting.peaks import Per, check_peak_request, peak_table
 from evoload.forecasting.period import Day, check_reach, local, padded, period_of
-from evoload.forecasting.serving import Serving, by_lead
+from evoload.forecasting.serving import LongRangeServing, Serving, by_lead
 from evoload.forecasting.storage import read_folder, write_folder
 from evoload.meter.grid import Moment, to_utc
 from evoload.meter.meter import Meter
@@ -72,7 +72,7 @@ class Model:
     @cached_property
     def serving(self) -> Serving:
         """The forecasters for every gap, and for where the meter is broken."""
-        return Serving(self.manifest, self.files)
+        return (LongRangeServing if self.manifest.long_range else Serving)(self.manifest, self.files)
 
     def predict(
         self,
@@ -274,7 +274,7 @@ class Model:
             table.attrs["notes"] += [f"{left_out.sum():,} rows lie in excluded days, and have no `actual`."] * int(
                 left_out.any()
             )
-        if task.known_ahead:
+        if task.known_ahead and not task.is_long_range:
             of_weather = weather_notes(task, windows.kept_share) if not self.manifest.baseline else ()
             table.attrs["notes"] += [*of_weather, *(note for note in self.notes if not is_of_weather(note))]
         if meter.load.index[first] < self.manifest.fitted_until:

@@ -40,6 +40,8 @@ _ANN_GENES = {
 def fit_named(meter: Meter, settings: Settings, progress: Progress) -> Model:
     """The model that the settings name, whether or not it beats the baselines. A note says so if it does not."""
     spec, seed, task = settings.model, settings.forecast.seed, task_for(meter, settings.forecast)
+    if task.is_long_range:
+        raise SettingsError(f"{spec.name} forecasts up to 7d. Use a shorter horizon, or the model `evoload`.")
     full = spec.with_defaults(task.horizon_steps)
     used = choose_inputs(full.inputs or (), task)
     task = task.model_copy(update={"known_ahead": used.weather, "sensors": used.sensors})

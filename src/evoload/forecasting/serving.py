@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from evoload.durations import HOUR, LONGEST_GAP, format_gap
-from evoload.evaluation.distribution import normal_scores, values_at
+from evoload.evaluation.distribution import KNOTS, around_zero, normal_scores, values_at
 from evoload.evaluation.intervals import Calibrated, Calibration, earlier_origins
 from evoload.evaluation.paths import joined_scores
 from evoload.evaluation.quantiles import LEVELS
@@ -22,18 +22,23 @@ from evoload.forecasting.fallback import (
     last_good_week,
 )
 from evoload.forecasting.forecast import Caveat
-from evoload.forecasting.manifest import Manifest
+from evoload.forecasting.manifest import LONG_RANGE_FILE, Manifest
 from evoload.forecasting.pretrained import Mixed
 from evoload.meter.meter import Meter
-from evoload.models.baselines import BASELINES
+from evoload.forecasting.scenarios import LongRange
+from evoload.models.additive.model import Additive
+from evoload.models.baselines import ALL_BASELINES
 from evoload.models.blend import Blend
 from evoload.models.learners import learner_of
-from evoload.models.learners.base import Files
+from evoload.models.learners.base import Files, weights_from_bytes
 from evoload.models.learners.seasonal import NoCorrection
 from evoload.models.named.forecaster import NamedForecaster
 from evoload.models.pretrained.forecaster import PretrainedForecaster
 from evoload.models.pretrained.weights import find
 from evoload.models.protocol import Forecaster
+from evoload.wording import listed
+
+_FORECAST_DAYS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +56,7 @@ class Serving:
             regressor = learner_of("named").load(named, self.files)
             return NamedForecaster(manifest.name, regressor, named.table, manifest.floor)
         if manifest.scaler is None:
-            return BASELINES[manifest.baseline or manifest.name]
+            return ALL_BASELINES[manifest.baseline or manifest.name]
         loaded = {member.name: learner_of(member.kind).load(member, self.files) for member in manifest.learners}
         weighted = [(member.weight, loaded[member.name]) for member in manifest.parts if member.is_learner]
         no_weather = loaded[manifest.spare.name] if manifest.spare else None
@@ -91,7 +96,7 @@ class Serving:
         """For every other lead. A model that has no late model repeats last week."""
         late = self.manifest.late
         if late is None or late.scaler is None:
-            return BASELINES[late.name if late else FALLBACK]
+            return ALL_BASELINES[late.name if late else FALLBACK]
         trees = [(1.0, learner_of(late.trees.kind).load(late.trees, self.files))] if late.trees else []
         return Blend(late.scaler, trees, self.manifest.floor, spare=NoCorrection())
 
@@ -194,7 +199,9 @@ class Serving:
         manifest, late = self.manifest, ~is_usual(windows)
         if not late.any() or self.late.name == manifest.name or manifest.pretrained:
             return []
-        stand_in = f"the {self.late.name} baseline" if self.late.name in BASELINES else "evoload's seasonal regression"
+        stand_in = (
+            f"the {self.late.name} baseline" if self.late.name in ALL_BASELINES else "evoload's seasonal regression"
+        )
         return [
             f"{manifest.name} was fitted for the horizon after a gap of {format_gap(manifest.frame.gap)}. The "
             f"{late.sum():,} of {late.size:,} intervals outside that come from {stand_in}."
@@ -205,6 +212,47 @@ class Serving:
         """How much larger the fallback's errors were than this model's, on validation."""
         ours, theirs = (self.manifest.validation[name]["rmse"] or 0.0 for name in (self.manifest.name, FALLBACK))
         return max(1.0, theirs / ours) if ours else 1.0
+
+
+class LongRangeServing(Serving):
+    """One forecaster serves every lead, and its paths give the distribution."""
+
+    @cached_property
+    def fitted(self) -> LongRange:
+        return LongRange(Additive(weights_from_bytes(self.files[LONG_RANGE_FILE])), self.manifest.floor)
+
+    @cached_property
+    def late(self) -> Forecaster:
+        return self.fitted
+
+    def predict(self, windows: Windows) -> np.ndarray:
+        return self.fitted.predict(windows)
+
+    def offsets(self, meter: Meter, windows: Windows) -> np.ndarray:
+        rows = (windows.rows(slice(at, at + 1)) for at in range(len(windows.origins)))
+        knots = np.stack([np.quantile(self.fitted.paths(one), KNOTS, axis=1).T for one in rows])
+        return around_zero(knots - self.predict(windows)[..., None])
+
+    def paths(self, meter: Meter, one: Windows) -> np.ndarray:
+        moved = self.fitted.paths(one) + (self.served(meter, one) - self.predict(one)).T  # where the fallback serves
+        return np.clip(moved, self.manifest.floor, None)
+
+    def notes(self, windows: Windows) -> list[str]:
+        notes, names = input_notes(windows, input_is_broken(windows), learned=False), self.manifest.frame.known_ahead
+        if not names or windows.as_of[0] < len(windows.history):
+            return notes + [
+                f"{listed(names, 3)}: past forecasts take the values of earlier years, not those that came."
+            ] * bool(names)
+        days = np.sum(~windows.without_weather[0]) / windows.history.frame.day_steps
+        if windows.without_weather.any():
+            given = f"the values that were given count for {days:.1f} days. For the rest, " * bool(days)
+            notes.append(f"{listed(names, 3)}: {given}the forecast and its bands go by those of the history.")
+        if days > _FORECAST_DAYS:
+            notes.append(
+                f"{listed(names, 3)}: {days:.0f} days of values are taken as certain. No weather forecast reaches that "
+                "far, so if they were observed, the forecast is flattered and its bands are too narrow."
+            )
+        return notes
 
 
 def is_usual(windows: Windows) -> np.ndarray:

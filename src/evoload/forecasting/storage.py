@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from evoload.errors import EvoloadError, IncompatibleModelError
 from evoload.files import replacing
-from evoload.forecasting.manifest import FORMAT_VERSION, Manifest
+from evoload.forecasting.manifest import FORMAT_VERSION, LONG_RANGE_FILE, Manifest
 from evoload.models.learners import learner_of
 
 MANIFEST = "manifest.json"
@@ -57,7 +57,7 @@ def read_folder(folder: Path) -> tuple[Manifest, dict[str, bytes]]:
     manifest = read_manifest(folder, Manifest, FORMAT_VERSION)
     members = [*manifest.learners, *([manifest.late.trees] if manifest.late and manifest.late.trees else [])]
     needed = [learner_of(m.kind).file_of(m) for m in members] + ([manifest.named.file] if manifest.named else [])
-    return manifest, read_files(folder, manifest.files, needed)
+    return manifest, read_files(folder, manifest.files, needed + [LONG_RANGE_FILE] * manifest.long_range)
 
 
 def read_manifest(folder: Path, form: type[Form], newest: int, kind: str | None = None) -> Form:

@@ -15,6 +15,7 @@ from evoload.features.windows import sample_windows
 from evoload.forecasting.calibrating import facts_of, manifest_of, with_error_ratios
 from evoload.forecasting.fallback import weather_notes
 from evoload.forecasting.late import LateJob
+from evoload.forecasting.long_range import fit_long_range
 from evoload.forecasting.manifest import Manifest
 from evoload.forecasting.model import Model
 from evoload.forecasting.pretrained import wanted_weights, weigh_pretrained
@@ -31,6 +32,8 @@ from evoload.progress import Progress
 from evoload.workers import Failure, Job, succeeded
 
 _BASELINE_ROWS = 60_000
+_NEAR = 1.05
+"""A long range is validated on few independent periods, by fits with less history, so a near miss is no verdict."""
 
 
 def baseline_model(meter: Meter, settings: Settings, reason: str, name: str | None = None) -> Model:
@@ -45,8 +48,10 @@ def baseline_model(meter: Meter, settings: Settings, reason: str, name: str | No
 
 
 def model_without_networks(meter: Meter, settings: Settings, reason: str, progress: Progress) -> Model:
-    """The best baseline. Where a pretrained forecaster is asked for and does better with it, the two together."""
-    model, history = baseline_model(meter, settings, reason), history_to_fit(meter, settings.forecast)
+    """The long-range model; or the best baseline, with a pretrained forecaster if one is asked for and helps."""
+    if (history := history_to_fit(meter, settings.forecast)).frame.is_long_range:
+        return _long_range_model(meter, history, settings, progress)
+    model = baseline_model(meter, settings, reason)
     source, notes = wanted_weights(settings, history.frame, progress)
     facts: dict[str, object] = {"notes": (*model.notes, *notes)}
     if source is not None:
@@ -57,6 +62,19 @@ def model_without_networks(meter: Meter, settings: Settings, reason: str, progre
         else:
             facts = {"notes": (*model.notes, "Chronos-2 did no better on validation.")}
     return Model(model.manifest.model_copy(update=facts), model.files)
+
+
+def _long_range_model(meter: Meter, history: History, settings: Settings, progress: Progress) -> Model:
+    model, validation = fit_long_range(meter, history, progress)
+    verdict = beats_baselines(validation, NAME, settings.promotion.min_gain)
+    if verdict.passed:
+        return model
+    if wins_most_days(validation, NAME) or validation.rmse(NAME) <= _NEAR * validation.rmse(validation.best_baseline):
+        notes = (*model.notes, f"On validation the model was no clear gain: {verdict.reason}.")
+        return Model(model.manifest.model_copy(update={"notes": notes}), model.files)
+    return baseline_model(
+        meter, settings, f"the model showed no skill on validation: {verdict.reason}", validation.best_baseline
+    )
 
 
 def _naive_backtest(history: History) -> Backtest:

@@ -6,6 +6,7 @@ from evoload import __version__
 from evoload.config.settings import Settings
 from evoload.features.dataset import DatasetSpec, Emphasis
 from evoload.features.history import build_history
+from evoload.forecasting.long_range import refit_long_range
 from evoload.forecasting.model import Model
 from evoload.forecasting.named import refit_named
 from evoload.forecasting.training import fit_members, learner_for
@@ -24,11 +25,13 @@ def warm_start(
     """Fit the members of a blend on `meter`. Networks go on from their weights; the others start anew.
 
     The last weeks weigh more than the rest, and the readings since the site `changed` much more.
-    A named model is simply fitted again.
+    A named or a long-range model is simply fitted again.
     """
     meter = model.prepare(meter)[0]
     if model.manifest.named is not None:
         return refit_named(model.manifest, meter, settings, progress)
+    if model.manifest.long_range:
+        return refit_long_range(model, meter)
     history = build_history(meter, model.manifest.frame, hindsight=True)
     day = history.frame.day_steps
     age = 0 if changed is None else len(meter) - meter.position(changed)

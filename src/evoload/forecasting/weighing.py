@@ -13,6 +13,7 @@ from evoload.models.learners.base import BlendLearner, BlendMember, Fitted
 from evoload.models.learners.seasonal import SeasonalLearner
 
 _EVEN_ODDS_ROWS = 10_000
+_TRUST_WITH_YEARS = 0.85
 
 
 def weigh(
@@ -28,6 +29,10 @@ def weigh(
         prior = np.array([learner_of(kind).share / kinds.count(kind) for kind in kinds])
     # Errors a few steps ahead are nearly independent, so many rows do tell the best learner from the rest.
     trust = max(0.5, used.sum() / (used.sum() + _EVEN_ODDS_ROWS)) if history.frame.close_up else 0.5
+    if (
+        "additive" in kinds
+    ):  # it comes only with many validation weeks, and differs from the rest by far more than noise
+        trust = max(trust, _TRUST_WITH_YEARS)
     weights = blend_weights(corrections[used], held.target[used], prior / prior.sum(), float(trust))
     members = [
         learner.member(fitted, float(weights[at]), kinds[: at + 1].count(kinds[at]))

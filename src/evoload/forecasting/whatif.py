@@ -16,8 +16,10 @@ from evoload.forecasting.comparison import WhatIf
 from evoload.forecasting.experience import few_days_off, out_of_range
 from evoload.forecasting.fallback import input_is_broken
 from evoload.forecasting.model import Model
+from evoload.forecasting.scenarios import LongRange
 from evoload.meter.grid import Moment, interval_hours, to_utc
 from evoload.meter.meter import Meter
+from evoload.meter.reading.vocabulary import WEATHER
 from evoload.wording import listed
 
 
@@ -57,14 +59,21 @@ def what_if(model: Model, meter: Meter, *settings: str, at: Moment | None = None
             "readings whatever the inputs are. Start from a time when it worked, with --at."
         )
     inputs = [each for each in changes if isinstance(each, Change)]
-    history, assumed = _with_inputs_ahead(model, history, inputs)
+    fitted = model.serving.fitted  # only these members were fitted on the meter's inputs
+    history, assumed = (history, ()) if isinstance(fitted, LongRange) else _with_inputs_ahead(model, history, inputs)
     changed, meanings, notes = history, {}, _assumption_notes(known, task, assumed)
     for each in changes:
         changed, meanings[each.setting] = _applied(each, changed, stamps)
     table = model.forecast_prepared(known, history)
     unchanged = table["forecast"].to_numpy()
-    fitted = model.serving.fitted  # only these members were fitted on the meter's inputs
-    difference = (fitted.predict(replace(windows, history=changed)) - fitted.predict(windows))[0]
+    if isinstance(fitted, LongRange):  # the settings apply to each past year's weather, as well as to what is known
+        closed = replace(windows, history=replace(history, calendar=changed.calendar))
+        difference = (_under(fitted, inputs, task).predict(closed) - fitted.predict(windows))[0]
+        changed = _with_last_year(history)
+        for each in inputs:
+            changed = _applied(each, changed, stamps)[0]
+    else:
+        difference = (fitted.predict(replace(windows, history=changed)) - fitted.predict(windows))[0]
     moved = table[["forecast", *LEVELS]].add(difference, axis=0).clip(lower=model.manifest.floor)
     if sensors := [each.name for each in inputs if each.name in task.sensors]:
         notes.append(
@@ -72,6 +81,9 @@ def what_if(model: Model, meter: Meter, *settings: str, at: Moment | None = None
             "the load beside them stays. That can hide most of an effect. For a value that you plan, such as a set "
             "point, fit a model with --known-ahead."
         )
+    stations = [name for name in task.known_ahead if WEATHER["temperature"](name)]
+    if (left := [name for name in stations if name not in {each.name for each in inputs}]) and left != stations:
+        notes.append(f"{listed(left)}: not changed. For warmer or colder weather, set each station's temperature.")
     if not difference.any():
         notes.append("The model's forecast does not move with these settings. That does not show that the load won't.")
     if stamps[0] < model.manifest.fitted_until:
@@ -101,6 +113,8 @@ def check_question(meter: Meter, frame: ForecastTask, settings: Sequence[str], a
 def _open_to_change(model: Model) -> tuple[tuple[str, ...], bool]:
     """The inputs that reach the model, and whether days off do."""
     manifest = model.manifest
+    if manifest.long_range:
+        return manifest.frame.known_ahead, True
     if manifest.scaler is not None:
         return manifest.frame.known_ahead + manifest.frame.sensors, True
     if manifest.named is not None and (table := manifest.named.table) is not None:
@@ -111,6 +125,19 @@ def _open_to_change(model: Model) -> tuple[tuple[str, ...], bool]:
     raise IncompatibleModelError(
         f"The model is {manifest.describe()}, which uses past load alone, so no setting can change it. {remedy}"
     )
+
+
+def _under(forecaster: LongRange, changes: list[Change], task: ForecastTask) -> LongRange:
+    added, held = np.zeros(len(task.known_ahead)), np.full(len(task.known_ahead), np.nan)
+    for each in changes:
+        (added if each.relative else held)[task.known_ahead.index(each.name)] = each.amount
+    return replace(forecaster, added=added, held=held)
+
+
+def _with_last_year(history: History) -> History:
+    """Last year's inputs where there are none, to check a setting against the range that the model has seen."""
+    earlier = pd.DataFrame(history.known_ahead).shift(365 * history.frame.day_steps).to_numpy()
+    return replace(history, known_ahead=np.where(np.isnan(history.known_ahead), earlier, history.known_ahead))
 
 
 def _known_at(meter: Meter, task: ForecastTask, at: Moment | None) -> Meter:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from evoload.features.history import known, weighted_mean
+from evoload.features.task import ForecastTask
 from evoload.features.windows import Windows
 from evoload.models.protocol import Forecaster
 
@@ -51,3 +52,10 @@ BASELINES: dict[str, Forecaster] = {
         _WEEK_MEAN,
     )
 }
+"""Those that every score stands beside."""
+ALL_BASELINES = BASELINES | {"last_year": SameTime("last_year", 364, 1, short_of_history=BASELINES["seasonal_naive"])}
+"""A horizon of over a week has one more."""
+
+
+def baselines_for(task: ForecastTask) -> dict[str, Forecaster]:
+    return ALL_BASELINES if task.is_long_range else BASELINES

@@ -15,7 +15,7 @@ from evoload.evaluation.metrics import rmse
 from evoload.forecasting.model import Model
 from evoload.meter.meter import Meter
 from evoload.meter.quality import DEAD, GAP, GOOD, KINDS, STUCK, find_flags
-from evoload.models.baselines import BASELINES
+from evoload.models.baselines import ALL_BASELINES
 from evoload.monitoring.error_record import ErrorDay, ErrorRecord, baseline_rmse, record_of, scored_rows
 from evoload.monitoring.expectation import Scored, with_sizes
 from evoload.monitoring.outliers import find_outlier_day
@@ -250,7 +250,7 @@ def _why_due(monitored: MonitoredModel, meter: Meter, reference: Sequence[ErrorD
         return f"{passed}, and the maximum age is {rule.max_age}"
     if age < _SECOND_LOOK:
         return None
-    if monitored.model.name in BASELINES:
+    if monitored.model.name in ALL_BASELINES:
         return f"{passed}, and a baseline is challenged every {format_duration(_SECOND_LOOK)}"
     # A retrain that answers drift has only the first days of the change to learn from.
     if monitored.thresholds(reference[:-_UNSETTLED_DAYS], rule).breaches(reference[-_UNSETTLED_DAYS:]):

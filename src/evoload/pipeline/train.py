@@ -21,12 +21,13 @@ from evoload.features.history import history_to_fit
 from evoload.features.splits import Periods, split_periods
 from evoload.files import write_text
 from evoload.forecasting.fitting import fit_again
+from evoload.forecasting.long_range import refit_long_range
 from evoload.forecasting.model import Model
 from evoload.forecasting.named import cross_validate_named, fit_named
 from evoload.forecasting.training import baseline_model, model_without_networks, train_model
 from evoload.meter.meter import Meter
 from evoload.meter.store import load_meter
-from evoload.models.baselines import BASELINES
+from evoload.models.baselines import ALL_BASELINES
 from evoload.models.blend import NAME
 from evoload.models.learners.network import NetworkLearner
 from evoload.pipeline.search import load_searches
@@ -130,7 +131,7 @@ def test(work: TrainInput, model: Model) -> Tested:
     meter, history = work.meter, model.prepare(work.meter)[1]
     backtest, task = run_backtest(history, [model.forecaster], work.periods.test, len(meter)), history.frame
     backtest.forecasts.setdefault(NAME, backtest.forecasts[model.name])
-    if task.known_ahead and model.name not in BASELINES:
+    if task.known_ahead and not task.is_long_range and model.name not in ALL_BASELINES:
         backtest.forecasts[WITHOUT_WEATHER] = model.forecaster.predict(replace(backtest.windows, blind=True))
     table = model.backtest(meter, meter.load.index[backtest.windows.starts[0]], every=task.step * task.stride)
     return Tested(backtest, table.assign(actual=history.scored[meter.load.index.get_indexer(table["timestamp"])]))
@@ -155,6 +156,8 @@ def compare(work: TrainInput, model: Model) -> Comparison:
 
 def refit(work: TrainInput, model: Model) -> Model:
     """Fit the same model on all the readings."""
+    if model.manifest.long_range:
+        return refit_long_range(model, work.meter)
     return fit_again(model.manifest, work.meter, work.project.settings, ConsoleProgress())
 
 

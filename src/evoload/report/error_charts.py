@@ -11,7 +11,7 @@ from evoload.evaluation.quantiles import BANDS
 from evoload.evaluation.summary import RunSummary
 from evoload.features.task import ForecastTask
 from evoload.meter.meter import Meter
-from evoload.models.baselines import BASELINES
+from evoload.models.baselines import ALL_BASELINES, BASELINES
 from evoload.report import plots
 from evoload.report.charts import backtest_chart, over_time
 from evoload.report.evidence import Evidence, coverage_of
@@ -49,7 +49,7 @@ class Folds:
     def of(cls, summary: RunSummary | None) -> "Folds | None":
         if summary is None or not (folds := list(summary.cross_validation.values())):
             return None
-        name = next(name for name in folds[0].scores if name not in BASELINES)
+        name = next(name for name in folds[0].scores if name not in ALL_BASELINES)
         ours = [fold.scores[name]["rmse"] or 0.0 for fold in folds]
         theirs = [min(fold.scores[each]["rmse"] or 0.0 for each in BASELINES) for fold in folds]
         return cls(name, [fold.start[:10] for fold in folds], ours, theirs)

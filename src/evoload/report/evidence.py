@@ -16,7 +16,7 @@ from evoload.features.windows import Windows
 from evoload.forecasting.fallback import is_of_weather, weather_notes
 from evoload.forecasting.model import Model
 from evoload.meter.meter import Meter
-from evoload.models.baselines import BASELINES
+from evoload.models.baselines import ALL_BASELINES
 from evoload.models.blend import NAME
 from evoload.monitoring.error_record import reconstruct_forecasts
 
@@ -49,7 +49,7 @@ class Evidence:
 
     @property
     def best_baseline(self) -> str:
-        return min(BASELINES, key=self.rmse)
+        return min((name for name in ALL_BASELINES if name in self.scores), key=self.rmse)
 
     @property
     def pinball(self) -> tuple[float, float] | None:
@@ -99,8 +99,8 @@ def coverage_of(table: pd.DataFrame) -> dict[str, float]:
 
 def _tested_name(summary: RunSummary) -> str:
     """In the scores, `evoload` is also an alias of any named model or baseline that the run made."""
-    named = [name for name in summary.test if name not in (NAME, WITHOUT_WEATHER, *BASELINES)]
-    rules = [name for name in BASELINES if summary.winner == f"the {name} baseline"]
+    named = [name for name in summary.test if name not in (NAME, WITHOUT_WEATHER, *ALL_BASELINES)]
+    rules = [name for name in ALL_BASELINES if summary.winner == f"the {name} baseline"]
     return [*named, *rules, NAME][0]
 
 
@@ -108,7 +108,7 @@ def _replay(meter: Meter, model: Model) -> pd.DataFrame:
     """The last four weeks, but none that was fitted on if two or more have come since."""
     task = model.manifest.frame
     steps = _REPLAYED_DAILY_STEPS if meter.step == DAY else _REPLAYED_DAYS * task.day_steps
-    steps = min(steps, _MOST_ORIGINS * task.horizon_steps)
+    steps = min(max(steps, task.horizon_steps), _MOST_ORIGINS * task.horizon_steps)
     first, unseen = max(len(meter) - steps, 0), meter.position(model.manifest.fitted_until)
     if len(meter) - unseen >= _LEAST_UNSEEN_DAYS * task.day_steps:
         first = max(first, unseen)

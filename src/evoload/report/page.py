@@ -19,7 +19,7 @@ from evoload.forecasting.forecast import Caveat
 from evoload.forecasting.model import Model
 from evoload.forecasting.peaks import Per
 from evoload.meter.meter import Meter
-from evoload.models.baselines import BASELINES
+from evoload.models.baselines import ALL_BASELINES
 from evoload.models.blend import NAME
 from evoload.report import charts
 from evoload.report.answer import Answer
@@ -79,7 +79,9 @@ class Report:
         self.meter, self.unit, self._model = meter, Unit.fitting(meter.load), model
         laid_out, history = model.prepare(meter)
         self._evidence = evidence = gather(laid_out, history, model, summary, backtest)
-        self._weather = bool(history.frame.known_ahead) and model.name not in BASELINES
+        self._weather = (
+            bool(history.frame.known_ahead) and not history.frame.is_long_range and model.name not in ALL_BASELINES
+        )
         self._limit = settings.live.peak_limit if settings else None
         self._effects: dict[When, charts.Chart | None] = {}
         self._notes = [*model.notes, *(summary.notes if summary else ())]

@@ -12,7 +12,7 @@ from plotly.offline import get_plotlyjs
 
 from evoload import __version__
 from evoload.evaluation.summary import p_number
-from evoload.models.baselines import BASELINES
+from evoload.models.baselines import ALL_BASELINES
 from evoload.report.answer import in_words
 from evoload.report.plots import Chart
 from evoload.report.units import KW, energy_text
@@ -66,5 +66,5 @@ def _environment() -> jinja2.Environment:
         "last_date": _last_date,
         "chart_json": chart_json,
     }
-    environment.globals |= {"version": __version__, "baselines": list(BASELINES), "KW": KW}
+    environment.globals |= {"version": __version__, "baselines": list(ALL_BASELINES), "KW": KW}
     return environment

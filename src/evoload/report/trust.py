@@ -10,7 +10,7 @@ from evoload.durations import HOUR
 from evoload.evaluation.summary import WITHOUT_WEATHER
 from evoload.forecasting.period import spoken
 from evoload.meter.meter import Meter
-from evoload.models.baselines import BASELINES
+from evoload.models.baselines import ALL_BASELINES
 from evoload.report.answer import Answer
 from evoload.report.evidence import Evidence
 from evoload.report.templating import date_text
@@ -21,6 +21,7 @@ RULES = {
     "yesterday": "the same time a day earlier",
     "seasonal_naive": "the same time a week earlier",
     "week_mean": "the same time's mean over seven days",
+    "last_year": "the same time 52 weeks earlier",
 }
 CHANCE = 0.05
 
@@ -40,7 +41,7 @@ def judge(
     evidence: Evidence, serving: str, meter: Meter, answer: Answer, unit: Unit, weather: bool, blind: bool
 ) -> Trust:
     """`serving` names the model. It takes `weather` as known ahead, or not; if `blind`, this forecast had none."""
-    if serving in BASELINES:
+    if serving in ALL_BASELINES:
         return _of_rule(evidence, serving, meter, answer, unit)
     name = WITHOUT_WEATHER if blind and WITHOUT_WEATHER in evidence.scores else evidence.name
     gain, best = evidence.gain(name), evidence.best_baseline

@@ -8,7 +8,7 @@ import pandas as pd
 
 from evoload.errors import LedgerError
 from evoload.evaluation.summary import RunSummary
-from evoload.models.baselines import BASELINES
+from evoload.models.baselines import ALL_BASELINES
 from evoload.pipeline.report import load_test
 from evoload.pipeline.search import load_searches
 from evoload.project.layout import Project
@@ -31,7 +31,7 @@ def champion_report(project: Project, served: Served) -> Report:
         searches = load_searches(project) if served.version else []
     with suppress(OSError, ValueError):
         summary, table = load_test(project)
-        tested = summary.registry.champion_version if model.name in BASELINES else summary.registry.version
+        tested = summary.registry.champion_version if model.name in ALL_BASELINES else summary.registry.version
         if (served.version, model.manifest.data_hash) == (tested, summary.data_hash):
             test = summary, table
     return Report(meter, model, searches, *test, settings=project.settings, version=served.version)

@@ -13,7 +13,7 @@ from evoload.forecasting.model import Model
 from evoload.forecasting.period import Day, date_of, interval_at, local, padded, period_of, time_at
 from evoload.meter.grid import Moment, make_grid
 from evoload.meter.meter import Meter
-from evoload.models.baselines import BASELINES
+from evoload.models.baselines import ALL_BASELINES
 from evoload.site.delays import ARCHIVE_AGE
 from evoload.stores.ledger import ISSUED
 
@@ -65,7 +65,7 @@ def to_record(made: Forecast, meter: Meter) -> pd.DataFrame:
 def lacks_weather(model: Model, meter: Meter, stamps: pd.DatetimeIndex | None = None) -> bool:
     """Whether a model that uses weather has none for most of `stamps`: by default, of the horizon at its usual gap."""
     task = model.manifest.frame
-    if model.name in BASELINES or not task.known_ahead:
+    if model.name in ALL_BASELINES or not task.known_ahead or task.is_long_range:
         return False
     ahead = meter.known_ahead.get(task.known_ahead[0])
     if stamps is None:

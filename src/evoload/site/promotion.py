@@ -15,7 +15,7 @@ from evoload.forecasting.fallback import input_is_broken
 from evoload.forecasting.model import Model
 from evoload.meter.meter import Meter
 from evoload.meter.quality import GOOD, find_flags
-from evoload.models.baselines import BASELINES
+from evoload.models.baselines import ALL_BASELINES
 from evoload.site.outcomes import Keep, Promote, PromotionVerdict, UseBaseline
 
 CHAMPION = "champion"
@@ -72,7 +72,7 @@ def decide(
         return Keep("the champion was fitted on the promotion period, so the two cannot be compared")
     if not np.isfinite(backtest.forecasts[challenger]).all():
         skill = Verdict(False, "its forecasts are not all finite")
-    elif challenger in BASELINES:
+    elif challenger in ALL_BASELINES:
         skill = Verdict(True, f"it is the {challenger} baseline")
     else:
         skill = beats_baselines(backtest, challenger, rule.min_gain)
@@ -132,7 +132,7 @@ def _with_pinball(
 
 def decide_retrained(backtest: Backtest, challenger: str, rule: PromotionSettings) -> PromotionVerdict:
     """`decide`, for a model that serves just as it was scored. A baseline needs weeks: see `baseline_takes_over`."""
-    if challenger in BASELINES:
+    if challenger in ALL_BASELINES:
         return Keep("it found no network with skill over the baselines, or had too few readings to try one")
     return decide(backtest, challenger, rule)
 

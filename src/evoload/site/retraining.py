@@ -22,7 +22,7 @@ from evoload.forecasting.warm_start import warm_start
 from evoload.meter.meter import Meter
 from evoload.meter.quality import GOOD, find_flags
 from evoload.models.architecture import Architecture
-from evoload.models.baselines import BASELINES
+from evoload.models.baselines import ALL_BASELINES
 from evoload.monitoring.drift import WATCHED_DAYS, MonitoredModel, meter_fault
 from evoload.monitoring.error_record import ErrorRecord, record_of
 from evoload.monitoring.outliers import without_outlier_day
@@ -150,14 +150,14 @@ def replacement(meter: Meter, settings: Settings, progress: Progress) -> Challen
     backtest = recent_contest(meter, model, model, start)
     del backtest.forecasts[CHAMPION]
     why = f"it is the {model.name} baseline"
-    if model.name not in BASELINES:
+    if model.name not in ALL_BASELINES:
         verdict = beats_baselines(backtest, model.name, settings.promotion.min_gain)
         why = f"on the last {(len(meter) - start) / task.day_steps:.3g} days {verdict.reason}"
         if not verdict.passed:
             why = f"the model fitted anew did not earn its place: {why}"
             model = baseline_model(past, settings, why, backtest.best_baseline)
     record = record_of(model, meter, past.end, meter.end)
-    method = "baseline" if model.name in BASELINES else "search" if population else "refit"
+    method = "baseline" if model.name in ALL_BASELINES else "search" if population else "refit"
     reason = f"No champion suits the readings and the task as they are now, and {why}."
     return Challenge(model, True, reason, _finite_scores(backtest), record, population, method)
 

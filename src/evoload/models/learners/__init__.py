@@ -12,6 +12,7 @@ from evoload.models.learners.base import BlendLearner, Learner
 LEARNERS = {
     "boosting": "evoload.models.learners.trees:TreesLearner",
     "network": "evoload.models.learners.network:NetworkLearner",
+    "additive": "evoload.models.learners.additive:AdditiveLearner",
     "seasonal": "evoload.models.learners.seasonal:SeasonalLearner",
     "named": "evoload.models.named.job:NamedLearner",
 }

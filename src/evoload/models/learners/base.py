@@ -117,7 +117,9 @@ class BlendMember(BaseModel, frozen=True):
         if self.architecture is not None:
             return self.architecture.describe()
         trees = f"{self.steps} boosted trees" + (" of the fleet" if self.shared else "")
-        return {"boosting": trees, "seasonal": "seasonal baseline alone"}.get(self.kind, self.kind)
+        return {"boosting": trees, "seasonal": "seasonal baseline alone", "additive": "an additive model"}.get(
+            self.kind, self.kind
+        )
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from evoload.errors import SettingsError
 from evoload.features.history import History, mean_before
 from evoload.features.task import ForecastTask
 from evoload.features.windows import Windows
-from evoload.models.baselines import BASELINES
+from evoload.models.baselines import ALL_BASELINES
 
 _CHUNK_CELLS = 2_000_000
 _CHUNK_ROWS = 20_000
@@ -26,7 +26,11 @@ def _wave(function: Callable[[np.ndarray], np.ndarray], times: int) -> Callable[
 
 def _usual(windows: Windows) -> np.ndarray:
     usual = windows.history.usual(windows.targets, windows.origins[:, None])
-    return np.where(np.isnan(usual), BASELINES["week_mean"].predict(windows), usual) if np.isnan(usual).any() else usual
+    return (
+        np.where(np.isnan(usual), ALL_BASELINES["week_mean"].predict(windows), usual)
+        if np.isnan(usual).any()
+        else usual
+    )
 
 
 _AT_TARGET: dict[str, dict[str, Callable[[Windows], np.ndarray]]] = {
@@ -41,9 +45,9 @@ _AT_TARGET: dict[str, dict[str, Callable[[Windows], np.ndarray]]] = {
         "day_off": lambda w: w.off,
     },
     "seasonal": {
-        "yesterday": BASELINES["yesterday"].predict,
-        "last_week": BASELINES["seasonal_naive"].predict,
-        "week_mean": BASELINES["week_mean"].predict,
+        "yesterday": ALL_BASELINES["yesterday"].predict,
+        "last_week": ALL_BASELINES["seasonal_naive"].predict,
+        "week_mean": ALL_BASELINES["week_mean"].predict,
         "usual": _usual,
         "last_anomaly": lambda w: w.history.anomaly[w.origins - 1, None] / (1 + w.leads / 4),
         "day_anomaly": lambda w: mean_before(w.history.anomaly_sums, w.origins[:, None], w.history.frame.day_steps),

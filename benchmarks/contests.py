@@ -1,0 +1,129 @@
+"""Three public contests and three grids, each by its own rules, through the public interface and its defaults.
+
+    python benchmarks/contests.py [NAME ...] [--dev] [--json]
+
+`--dev` scores the earlier periods on which the defaults were chosen. With `--release`, a grid without weather is
+forecast in the way that 0c70d7c can, which has no gap: put that release first on PYTHONPATH.
+"""
+
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from common import data, finish, log, peak_megabytes
+
+import evoload
+
+IS_DEV = "--dev" in sys.argv
+PERCENTILES = np.arange(1, 100) / 100
+GAP_HOURS = 16
+
+
+def mape(actual: pd.Series, forecast: pd.Series) -> float:
+    return float(100 * ((forecast - actual).abs() / actual).mean())
+
+
+def gefcom() -> dict[str, Any]:
+    """A new fit for each month, on the load and the 25 temperatures before it."""
+    table = pd.read_csv(data("contests/gefcom2014/load.csv.gz"), parse_dates=["time"])
+    tasks = pd.read_csv(data("contests/gefcom2014/leaderboard.csv"), index_col="month")
+    tasks, load = tasks[tasks["scored"] != IS_DEV].assign(evoload=np.nan, seconds=np.nan), table.set_index("time")["load"]
+    for month in tasks.index:
+        known, began = table[table["time"] < month], time.perf_counter()
+        meter = evoload.read_meter(known[["time", "load"]], weather=known.drop(columns="load"), unit="kW", timezone="UTC")
+        model = evoload.fit(meter, horizon="31d", country="US")
+        tasks.loc[month, "seconds"], actual = time.perf_counter() - began, load[month].to_numpy()
+        misses = actual[:, None] - model.forecast(meter, quantiles=PERCENTILES).filter(regex=r"^q\d").to_numpy()[: len(actual)]
+        tasks.loc[month, "evoload"] = np.maximum(PERCENTILES * misses, (PERCENTILES - 1) * misses).mean()
+        log(f"{month}: {tasks.loc[month, 'evoload']:.2f}")
+    ranks = 1 + tasks.filter(like="rank").lt(tasks["evoload"], axis=0).sum(axis=1)
+    gains = 1 - tasks["evoload"] / tasks["benchmark"]
+    return {
+        "pinball": tasks[["evoload", "benchmark", "tololo_unconfirmed"]].mean().dropna().to_dict(),
+        "rating_pct": 100 * np.average(gains, weights=1 + np.arange(len(tasks))),
+        "rank_by_month": ranks.tolist(),
+        "seconds_a_fit": tasks["seconds"].median(),
+        "own_megabytes": peak_megabytes(),
+    }
+
+
+def postcovid() -> dict[str, Any]:
+    """One fit. Its weather is the contest's forecasts throughout; the observed temperature is known only afterwards."""
+    table = pd.read_csv(data("contests/postcovid/load.csv.gz"))
+    first, end = ("2020-11-01", "2020-12-16") if IS_DEV else ("2021-01-18", "2021-02-17")
+    table.loc[table["time"].str.startswith(("2019-09-02", "2019-09-03")), "fc_temp_c"] = np.nan
+    table = table[table["time"] < end].rename(columns={"temp_c": "observed"})
+    weather = table[["time", "fc_temp_c", "fc_cloud_pct"]]
+    meter = evoload.read_meter(table[["time", "load_kw", "observed"]], weather=weather, sensors=["observed"], timezone="UTC")
+    model = evoload.fit(meter.until(pd.Timestamp(first) - pd.Timedelta(hours=GAP_HOURS)), country="none", gap="16h")
+    found = model.backtest(meter, first).dropna(subset="actual").set_index("timestamp")
+    errors = pd.DataFrame({"evoload": found["forecast"], "last_week": meter.load.shift(168)}).sub(found["actual"], axis=0)
+    return {"hours": len(found), "mae": errors.abs().mean().to_dict()}
+
+
+def eunite() -> dict[str, Any]:
+    """The median of each day's peak, from the half-hours and the daily temperatures before the month."""
+    month = "1998-12" if IS_DEV else "1999-01"
+    load, daily = (pd.read_csv(data(f"contests/eunite/{name}.csv.gz")) for name in ("load", "daily"))
+    load = load[load["time"] < month]
+    weather = load[["time"]].assign(temp_c=load["time"].str[:10].map(daily.set_index("date")["temp_c"]))
+    meter = evoload.read_meter(load, weather=weather, unit="kW", timezone="UTC")
+    model = evoload.fit(meter, horizon="31d", country="none", closures=list(daily["date"][daily["holiday"] == 1]))
+    days = daily.assign(last_year=daily["peak"].shift(364))[daily["date"].str.startswith(month)]
+    days = days.assign(evoload=model.peak(meter)["q50"].to_numpy())
+    return {
+        name: {"mape": mape(days["peak"], days[name]), "largest_error": (days["peak"] - days[name]).abs().max()}
+        for name in ("evoload", "last_year")
+    }
+
+
+def grid(table: pd.DataFrame, timezone: str, year: int, weather: pd.DataFrame | None = None) -> dict[str, Any]:
+    """One fit, before the year. Each local day is forecast from the load until 08:00 on the day before."""
+    meter = evoload.read_meter(table[["time", "load_mw"]], weather=weather, timezone=timezone)
+    days = pd.date_range(f"{year - IS_DEV}-01-01", f"{year - IS_DEV}-12-31")
+    cuts, rows = [(day - pd.Timedelta(hours=GAP_HOURS)).tz_localize(timezone) for day in days], []
+    task: dict[str, Any] = {"horizon": "41h"} if "--release" in sys.argv else {"gap": "16h"}
+    model = evoload.fit(meter.until(cuts[0]), **task)
+    for day, cut in zip(days.date, cuts, strict=True):
+        known = meter.until(cut)
+        known = known.between(max(0, len(known) - 400 * (pd.Timedelta(days=1) // meter.step)))
+        made = model.forecast(known) if "--release" in sys.argv else model.forecast(known, day=day)
+        rows.append(made[made["timestamp"].dt.tz_convert(timezone).dt.date == day])
+    forecast = pd.concat(rows).set_index("timestamp")["forecast"]
+    operator = evoload.read_meter(table[["time", "operator_mw"]], timezone=timezone).load
+    rivals = {"evoload": forecast, "operator": operator, "last_week": meter.load.shift(freq="7D")}
+    scored = pd.DataFrame(rivals | {"actual": meter.load}).dropna(subset=["evoload", "operator", "actual"])
+    return {"intervals": len(scored), "mape": {name: mape(scored["actual"], scored[name]) for name in rivals}}
+
+
+def spain(with_weather: bool) -> dict[str, Any]:
+    table = pd.read_csv(data("contests/spain/load.csv.gz"))
+    return grid(table, "Europe/Madrid", 2018, table.filter(regex="^(time|temp_|cloud_)") if with_weather else None)
+
+
+def bonneville() -> dict[str, Any]:
+    table = pd.read_csv(data("contests/eia_bpat/load.csv.gz"))
+    return grid(table.assign(load_mw=table["load_mw"].mask(table["imputed"] == 1)), "America/Los_Angeles", 2019)
+
+
+def france() -> dict[str, Any]:
+    table = pd.read_csv(data("france/load_30min_2008-2013.csv.gz"))
+    return grid(table.set_axis(["time", "load_mw", "operator_mw"], axis=1), "Europe/Paris", 2013)
+
+
+SETS: dict[str, Callable[[], dict[str, Any]]] = {
+    "gefcom": gefcom,
+    "postcovid": postcovid,
+    "eunite": eunite,
+    "spain_with_observed_weather": partial(spain, with_weather=True),
+    "spain": partial(spain, with_weather=False),
+    "bonneville": bonneville,
+    "france": france,
+}
+
+if __name__ == "__main__":
+    finish({name: run() for name, run in SETS.items() if name in sys.argv or SETS.keys().isdisjoint(sys.argv)})

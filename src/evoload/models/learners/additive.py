@@ -1,0 +1,90 @@
+"""The additive model as a member of the blend, for large, smooth loads with over a year of history."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import timedelta
+
+import numpy as np
+
+from evoload.config.settings import Settings
+from evoload.features.dataset import DatasetSpec
+from evoload.features.splits import validation_mask
+from evoload.features.windows import Batch
+from evoload.models.additive.model import Additive, fit_additive
+from evoload.models.architecture import Architecture
+from evoload.models.learners.base import (
+    BlendLearner,
+    BlendMember,
+    Corrector,
+    Files,
+    Fitted,
+    dataset_of,
+    weights_from_bytes,
+    weights_to_bytes,
+)
+
+_LEAST_DAYS = 400
+_FINEST_STEP = timedelta(minutes=15)
+_ROUGHEST = 0.08
+"""Of the median distance of the load from the usual, as a share of the load."""
+
+
+@dataclass(frozen=True)
+class AdditiveCorrection:
+    model: Additive
+
+    def correction(self, batch: Batch) -> np.ndarray:
+        model, windows = self.model, batch.windows
+        history, weather, recent = windows.history, model.known_weather(windows), model.recent(windows)
+        total = model.calendar(history, windows.targets) + weather + recent
+        if batch.hidden:  # the forecast as the usual load, plus what three groups of inputs add to it
+            week = 7 * history.frame.day_steps
+            earlier = (
+                replace(
+                    windows,
+                    leads=np.maximum(windows.leads - n * week, -windows.origins[:, None]),
+                    made_at=windows.as_of,
+                )
+                for n in (1, 2, 3)
+            )
+            parts = {
+                "weather": weather - np.mean([model.known_weather(each) for each in earlier], axis=0),
+                "recent": recent,
+            }
+            parts["year"] = total - model.from_kw(windows.raw[..., 0]) - sum(parts.values())
+            total = total - sum(part for group, part in parts.items() if group in batch.hidden)
+        return (model.to_kw(total) - batch.baseline) / batch.scaler.residual_scale
+
+
+class AdditiveLearner(BlendLearner):
+    """It learns from every reading, not from the sampled rows, and has terms for the seasons and each holiday."""
+
+    kind, share = "additive", 1.0
+
+    @classmethod
+    def propose(cls, recipe: DatasetSpec, networks: Sequence[Architecture], settings: Settings) -> list[BlendLearner]:
+        history = recipe.history
+        present = ~np.isnan(history.scored)
+        if present.sum() < _LEAST_DAYS * history.frame.day_steps or history.frame.step < _FINEST_STEP:
+            return []
+        is_smooth = np.median(np.abs(history.anomaly[present])) < _ROUGHEST * np.median(history.actual[present])
+        return [cls(recipe)] if is_smooth else []
+
+    def fit(self) -> Fitted:
+        recipe, dataset = self.recipe, dataset_of(self.recipe)
+        held = validation_mask(recipe.history.scored[: recipe.end], recipe.history.frame, recipe.spread)
+        member = AdditiveCorrection(fit_additive(recipe.history, ~(held & recipe.validate)))
+        validation = member.correction(dataset.validation.batch) if dataset.validation else None
+        return Fitted.on(dataset, 1, validation, weights=member.model.weights)
+
+    @classmethod
+    def save(cls, record: BlendMember, fitted: Fitted) -> dict[str, bytes]:
+        return {cls.file_of(record): weights_to_bytes(fitted.weights or {})}
+
+    @classmethod
+    def load(cls, record: BlendMember, files: Files) -> Corrector:
+        return AdditiveCorrection(Additive(weights_from_bytes(files[cls.file_of(record)])))
+
+    @classmethod
+    def file_of(cls, record: BlendMember) -> str:
+        return f"{record.name}.npz"
