@@ -57,7 +57,7 @@ split:
   validation: spread     # every fifth week of the rest; or `last`, its last fifth
 
 search:
-  strategy: ga           # ga, optuna, random or sweep
+  strategy: ga           # ga, optuna, random, sweep or none
   compare: [optuna]      # strategies that run beside it, for the report
   population: null
   generations: null
@@ -68,6 +68,8 @@ search:
   size_price: 0.004      # the share of error that a doubling of a network's cost must save
   trial_seconds: 600     # a candidate that takes longer fails
   max_seconds: null      # a cap on the search by the clock; the result then depends on the machine
+  fitness: blend         # score a network by the blend that it joins; or `alone`
+  stop_early: true       # stop, and keep the default network, where the gains are within noise
   space:
     window: null         # each range is [smallest, largest]
     units: null

@@ -31,13 +31,21 @@ def gefcom() -> dict[str, Any]:
     """A new fit for each month, on the load and the 25 temperatures before it."""
     table = pd.read_csv(data("contests/gefcom2014/load.csv.gz"), parse_dates=["time"])
     tasks = pd.read_csv(data("contests/gefcom2014/leaderboard.csv"), index_col="month")
-    tasks, load = tasks[tasks["scored"] != IS_DEV].assign(evoload=np.nan, seconds=np.nan), table.set_index("time")["load"]
+    tasks, load = (
+        tasks[tasks["scored"] != IS_DEV].assign(evoload=np.nan, seconds=np.nan),
+        table.set_index("time")["load"],
+    )
     for month in tasks.index:
         known, began = table[table["time"] < month], time.perf_counter()
-        meter = evoload.read_meter(known[["time", "load"]], weather=known.drop(columns="load"), unit="kW", timezone="UTC")
+        meter = evoload.read_meter(
+            known[["time", "load"]], weather=known.drop(columns="load"), unit="kW", timezone="UTC"
+        )
         model = evoload.fit(meter, horizon="31d", country="US")
         tasks.loc[month, "seconds"], actual = time.perf_counter() - began, load[month].to_numpy()
-        misses = actual[:, None] - model.forecast(meter, quantiles=PERCENTILES).filter(regex=r"^q\d").to_numpy()[: len(actual)]
+        misses = (
+            actual[:, None]
+            - model.forecast(meter, quantiles=PERCENTILES).filter(regex=r"^q\d").to_numpy()[: len(actual)]
+        )
         tasks.loc[month, "evoload"] = np.maximum(PERCENTILES * misses, (PERCENTILES - 1) * misses).mean()
         log(f"{month}: {tasks.loc[month, 'evoload']:.2f}")
     ranks = 1 + tasks.filter(like="rank").lt(tasks["evoload"], axis=0).sum(axis=1)
@@ -58,10 +66,14 @@ def postcovid() -> dict[str, Any]:
     table.loc[table["time"].str.startswith(("2019-09-02", "2019-09-03")), "fc_temp_c"] = np.nan
     table = table[table["time"] < end].rename(columns={"temp_c": "observed"})
     weather = table[["time", "fc_temp_c", "fc_cloud_pct"]]
-    meter = evoload.read_meter(table[["time", "load_kw", "observed"]], weather=weather, sensors=["observed"], timezone="UTC")
+    meter = evoload.read_meter(
+        table[["time", "load_kw", "observed"]], weather=weather, sensors=["observed"], timezone="UTC"
+    )
     model = evoload.fit(meter.until(pd.Timestamp(first) - pd.Timedelta(hours=GAP_HOURS)), country="none", gap="16h")
     found = model.backtest(meter, first).dropna(subset="actual").set_index("timestamp")
-    errors = pd.DataFrame({"evoload": found["forecast"], "last_week": meter.load.shift(168)}).sub(found["actual"], axis=0)
+    errors = pd.DataFrame({"evoload": found["forecast"], "last_week": meter.load.shift(168)}).sub(
+        found["actual"], axis=0
+    )
     return {"hours": len(found), "mae": errors.abs().mean().to_dict()}
 
 
@@ -111,8 +123,12 @@ def bonneville() -> dict[str, Any]:
 
 
 def france() -> dict[str, Any]:
-    table = pd.read_csv(data("france/load_30min_2008-2013.csv.gz"))
-    return grid(table.set_axis(["time", "load_mw", "operator_mw"], axis=1), "Europe/Paris", 2013)
+    """Its hours of 2014 to 2018. The defaults were chosen on 2012, in the other file."""
+    read = partial(evoload.read_meter, timezone="Europe/Paris", unit="MW", resolution="1h")
+    load = read(data("france/load_hourly_2014-2018.csv.gz")).load
+    operator = read(pd.read_csv(data("france/temperature_2015-2020.csv.gz"))[["time", "tso_forecast_load_mw"]]).load
+    table = pd.DataFrame({"load_mw": load, "operator_mw": operator.reindex(load.index)}) / 1000
+    return grid(table.rename_axis("time").reset_index(), "Europe/Paris", 2018)
 
 
 SETS: dict[str, Callable[[], dict[str, Any]]] = {
@@ -126,4 +142,8 @@ SETS: dict[str, Callable[[], dict[str, Any]]] = {
 }
 
 if __name__ == "__main__":
-    finish({name: run() for name, run in SETS.items() if name in sys.argv or SETS.keys().isdisjoint(sys.argv)})
+    results = {}
+    for chosen in [name for name in SETS if name in sys.argv] or SETS:
+        results[chosen] = SETS[chosen]()
+        log(f"{chosen}: {results[chosen]}")
+    finish(results)

@@ -43,7 +43,9 @@ def prepared(site: Site) -> pd.DataFrame:
     columns |= {"weekday": calendar.weekday, "off": calendar.off, "holiday": calendar.holiday}
     marks = {"is_test": rows >= site.origins[0], "is_origin": np.isin(rows, site.origins)}
     return pd.DataFrame(
-        {"ds": rows, "time": site.meter.load.index.as_unit("ns"), "y": history.filled} | {name: each[rows] for name, each in columns.items()} | marks
+        {"ds": rows, "time": site.meter.load.index.as_unit("ns"), "y": history.filled}
+        | {name: each[rows] for name, each in columns.items()}
+        | marks
     )
 
 
@@ -54,8 +56,17 @@ def peer_forecasts(peer: str, site: Site, budget: Callable[[Site], float] | None
         kept.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory() as scratch:
             prepared(site).to_parquet(source := Path(scratch, "site.parquet"))
-            command = [peers_python(peer), PEERS / "run_peer.py", peer, source, kept, *([budget(site)] if budget else [])]
-            subprocess.run(list(map(str, command)), check=True, cwd=scratch, stdout=subprocess.DEVNULL, env=os.environ | ONE_THREAD)
+            command = [
+                peers_python(peer),
+                PEERS / "run_peer.py",
+                peer,
+                source,
+                kept,
+                *([budget(site)] if budget else []),
+            ]
+            subprocess.run(
+                list(map(str, command)), check=True, cwd=scratch, stdout=subprocess.DEVNULL, env=os.environ | ONE_THREAD
+            )
         log(f"{site.name}: {peer}")
     return np.asarray(np.load(kept))
 
@@ -63,7 +74,10 @@ def peer_forecasts(peer: str, site: Site, budget: Callable[[Site], float] | None
 def peer_scores(sites: list[Site]) -> pd.DataFrame:
     """NRMSE by building: mlforecast on all, and the slow peers on every third."""
     rows = {
-        site.name: {peer: site.nrmse(peer_forecasts(peer, site)) for peer in ("mlforecast", *ON_EVERY_THIRD * (site.number % 3 == 0))}
+        site.name: {
+            peer: site.nrmse(peer_forecasts(peer, site))
+            for peer in ("mlforecast", *ON_EVERY_THIRD * (site.number % 3 == 0))
+        }
         for site in sites
     }
     return pd.DataFrame(rows).T

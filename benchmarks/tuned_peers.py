@@ -30,7 +30,9 @@ def against(peer: str, sites: list[Site]) -> dict[str, object]:
     theirs = pd.DataFrame([scores(site, peer_forecasts(peer, site, budget)) for site in sites])
     found: dict[str, object] = {"buildings": len(sites), "covered_80": theirs["covered_80"].median()}
     for name in ("quick", "with_chronos"):
-        ratios = (pd.DataFrame([scores(site, forecasts(site)[name]) for site in sites]) / theirs).drop(columns="covered_80")
+        ratios = (pd.DataFrame([scores(site, forecasts(site)[name]) for site in sites]) / theirs).drop(
+            columns="covered_80"
+        )
         found[name] = ratios.apply(geometric_mean).to_dict() | {"lower_rmse_on": int((ratios["rmse"] < 1).sum())}
     return found
 

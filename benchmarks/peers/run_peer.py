@@ -59,7 +59,11 @@ def mlforecast(table: pd.DataFrame, **chosen: Any) -> pd.Series:
     from mlforecast.lag_transforms import RollingMean
 
     model = MLForecast(
-        {"forecast": LGBMRegressor(**{"n_estimators": 300, "learning_rate": 0.05} | chosen, random_state=0, n_jobs=1, verbose=-1)},
+        {
+            "forecast": LGBMRegressor(
+                **{"n_estimators": 300, "learning_rate": 0.05} | chosen, random_state=0, n_jobs=1, verbose=-1
+            )
+        },
         freq=1,
         lags=[*range(1, 25), *range(48, WEEK + 1, 24), 2 * WEEK],
         lag_transforms={1: [RollingMean(24), RollingMean(WEEK)]},
@@ -131,13 +135,15 @@ def openstef(table: pd.DataFrame, **chosen: Any) -> pd.DataFrame:
 
 
 def tuned(peer: str, table: pd.DataFrame, seconds: float) -> np.ndarray:
-    """A random search on the last four weeks before the test. The defaults' own trial is free, and one more always runs.
+    """A random search on the last four weeks before the test. The defaults' trial is free, and one more always runs.
 
     A peer without quantiles gets those of its errors there, for each third of the horizon.
     """
     past, random = training(table).drop(columns="unique_id"), Random(0)
     age = np.arange(len(past), 0, -1)
-    past = past.assign(is_test=age <= VALIDATION_DAYS * HORIZON, is_origin=(age <= VALIDATION_DAYS * HORIZON) & (age % HORIZON == 0))
+    past = past.assign(
+        is_test=age <= VALIDATION_DAYS * HORIZON, is_origin=(age <= VALIDATION_DAYS * HORIZON) & (age % HORIZON == 0)
+    )
 
     def errors(chosen: dict[str, Any]) -> np.ndarray:
         forecast = pd.DataFrame(PEERS[peer](past, **chosen)).iloc[:, 0].to_numpy(float)
@@ -168,4 +174,6 @@ if __name__ == "__main__":
     logging.disable(logging.CRITICAL)
     peer, source, target, *budget = sys.argv[1:]
     site = pd.read_parquet(source)
-    np.save(target, tuned(peer, site, float(*budget)) if budget else PEERS[peer](site).to_numpy(float).reshape(-1, HORIZON))
+    np.save(
+        target, tuned(peer, site, float(*budget)) if budget else PEERS[peer](site).to_numpy(float).reshape(-1, HORIZON)
+    )

@@ -20,7 +20,9 @@ def heated_town(days=900):
     meter = made_meter(np.zeros(len(hours)), start="2021-01-01")
     load = 1000 + 25 * np.maximum(15 - near, 0) + 100 * (meter.load.index.day_of_week < 5) + hours / 400
     load += 80 * np.sin(2 * np.pi * hours / 24) + random.normal(0, 8, len(hours))
-    return replace(with_load(meter, load), known_ahead=pd.DataFrame({"temperature": far, "temp_town": near}, meter.load.index))
+    return replace(
+        with_load(meter, load), known_ahead=pd.DataFrame({"temperature": far, "temp_town": near}, meter.load.index)
+    )
 
 
 def known_at(meter, intervals, weather_days=0):
@@ -46,7 +48,9 @@ def test_a_month_ahead_beats_last_year_and_its_band_holds(monthly, town):
 
 def test_a_backtest_never_sees_the_weather_that_came(monthly, town):
     table = monthly.backtest(town.head(FIT + 720), town.load.index[FIT])
-    np.testing.assert_allclose(table[["forecast", "q90"]], monthly.forecast(known_at(town, FIT))[["forecast", "q90"]], rtol=1e-6)
+    np.testing.assert_allclose(
+        table[["forecast", "q90"]], monthly.forecast(known_at(town, FIT))[["forecast", "q90"]], rtol=1e-6
+    )
 
 
 def test_a_weather_forecast_narrows_the_days_that_it_covers(monthly, town):
@@ -104,10 +108,15 @@ def test_a_smooth_load_with_years_of_history_gains_the_additive_member(town):
 def test_a_project_runs_serves_and_retrains_a_month_ahead(tmp_path):
     meter, root = office(260), tmp_path / "site"
     first = write_meter(meter.head(240 * 24), tmp_path / "meter.csv")
-    call("evoload", "init", root, "--data", first, "--timezone", "Europe/London", "--horizon", "30d", "--country", "none")
+    call(
+        "evoload", "init", root, "--data", first, "--timezone", "Europe/London", "--horizon", "30d", "--country", "none"
+    )
     edit_params(root, **TINY)
     call("evoload", "run", cwd=root)
-    assert len(pd.read_csv(root / "reports/forecast.csv")) == 720 and "last_year" in (root / "reports/report.html").read_text()
+    assert (
+        len(pd.read_csv(root / "reports/forecast.csv")) == 720
+        and "last_year" in (root / "reports/report.html").read_text()
+    )
     call("evoload", "add", write_meter(meter, tmp_path / "later.csv"), cwd=root)
     call("evoload", "monitor", cwd=root)
     done = call("evoload", "retrain", cwd=root)

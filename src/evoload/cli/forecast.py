@@ -135,6 +135,8 @@ def fit_and_describe(meter: "Meter", settings: "Settings") -> "Model":
 
     say(describe_calendar(settings.forecast.country, meter.timezone))
     model = fit_with(meter, settings, ConsoleProgress())
+    if model.search and (verdict := model.search.verdict()):
+        say(f"Search: {verdict}")
     say(f"Model: {model.manifest.describe()}")
     say(f"On validation: {against_best_baseline(model.manifest.validation, model.name)}")
     return model

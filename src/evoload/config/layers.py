@@ -9,7 +9,7 @@ _COUNT, _ACTIVATION = r"([1-9]\d{0,3})", r"(?: (relu|sigmoid|tanh|linear))?"
 _FORMS = {
     "conv": (rf"{_COUNT} ([1-9]\d?){_ACTIVATION}", ("units", "width", "activation")),
     "pool": (r"([1-9]\d?)", ("width",)),
-    "lstm": (_COUNT, ("units",)),
+    "lstm": (rf"{_COUNT}(?: (relu|sigmoid|tanh))?(?: (0?\.\d+))?", ("units", "cell", "rate")),
     "gru": (_COUNT, ("units",)),
     "dropout": (r"(0|0?\.\d+)", ("rate",)),
     "dense": (_COUNT + _ACTIVATION, ("units", "activation")),
@@ -23,6 +23,14 @@ class Layer(NamedTuple):
     """The steps that a convolution or a pool spans."""
     activation: str = "relu"
     rate: float = 0.0
+    """Of a dropout layer; in an LSTM, of the dropout on its recurrent state."""
+    cell: str = "tanh"
+    """What squashes an LSTM's candidate and its output."""
+
+    @property
+    def is_fused(self) -> bool:
+        """Whether TensorFlow has one op for it."""
+        return self.cell == "tanh" and not self.rate
 
 
 def parse_layers(lines: Sequence[str]) -> tuple[Layer, ...]:
@@ -48,4 +56,4 @@ def _parse(line: str) -> Layer:
         )
     found = {key: value for key, value in zip(_FORMS[kind][1], match.groups(), strict=True) if value}
     sizes = int(found.get("units", 0)), int(found.get("width", 1))
-    return Layer(kind, *sizes, found.get("activation", "relu"), float(found.get("rate", 0)))
+    return Layer(kind, *sizes, found.get("activation", "relu"), float(found.get("rate", 0)), found.get("cell", "tanh"))

@@ -31,7 +31,9 @@ class ModelSpec(Section):
         default=None, description="To 0..1, to -1..1, or to z-scores."
     )
     layers: Names | None = Field(default=None, description="A network's layers, such as 'lstm 32'.")
-    optimizer: Literal["sgd", "adam", "adamax"] | None = Field(default=None, description="How a network is trained.")
+    optimizer: Literal["sgd", "adam", "adamax", "adagrad"] | None = Field(
+        default=None, description="How a network is trained."
+    )
     learning_rate: float | None = Field(default=None, gt=0, le=10, description="The optimizer's step size.")
     epochs: PositiveInt | None = Field(default=None, description="Most passes through the rows.")
     max_steps: PositiveInt | None = Field(default=None, description="Most gradient steps, whatever the epochs.")

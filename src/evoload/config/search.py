@@ -6,7 +6,7 @@ from pydantic import AfterValidator, Field, PositiveInt, model_validator
 
 from evoload.config.base import Section
 
-Strategy = Literal["ga", "optuna", "random", "sweep"]
+Strategy = Literal["ga", "optuna", "random", "sweep", "none"]
 Cell = Literal["lstm", "gru", "conv_lstm"]
 
 
@@ -28,7 +28,7 @@ class SpaceSettings(Section):
     cells: tuple[Cell, ...] = Field(default=("lstm", "gru", "conv_lstm"), min_length=1, description="Kinds of encoder.")
     inputs: bool = Field(default=True, description="Whether to choose the groups of inputs too.")
     training: bool = Field(
-        default=True, description="Whether to choose the head, learning rate and regularisation too."
+        default=True, description="Whether to choose the head, the training and the other learners too."
     )
 
 
@@ -52,7 +52,9 @@ class GeneticSettings(Section):
 class SearchSettings(Section):
     """The `search` block of params.yaml."""
 
-    strategy: Strategy = Field(default="ga", description="The strategy whose winner is trained.")
+    strategy: Strategy = Field(
+        default="ga", description="The strategy whose winner is trained; `none` takes the default network."
+    )
     compare: tuple[Strategy, ...] = Field(
         default=("optuna",), description="Strategies that the pipeline runs beside it."
     )
@@ -66,6 +68,12 @@ class SearchSettings(Section):
     trial_seconds: float = Field(default=600, gt=0, description="A candidate that takes longer fails.")
     max_seconds: float | None = Field(
         default=None, gt=0, description="Stop breeding after this long; not reproducible."
+    )
+    fitness: Literal["blend", "alone"] = Field(
+        default="blend", description="Score a network in the blend, or by itself."
+    )
+    stop_early: bool = Field(
+        default=True, description="Stop, and keep the default network, where gains are within noise."
     )
     space: SpaceSettings = SpaceSettings()
     ga: GeneticSettings = GeneticSettings()

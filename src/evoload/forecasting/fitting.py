@@ -20,7 +20,7 @@ from evoload.meter.meter import Meter
 from evoload.models.architecture import Architecture
 from evoload.progress import Progress, resolve_progress
 from evoload.search.journal import Journal
-from evoload.search.run import run_search
+from evoload.search.run import networks_to_train, run_search
 
 
 def fit(
@@ -126,9 +126,11 @@ def fit_with(
         return model_without_networks(meter, settings, reason, progress)
     if settings.forecast.pretrained != "auto":  # so that a wrong name does not wait for the search
         wanted_weights(settings, history.frame, progress)
-    result = run_search(history, settings, starts=population, journal=journal, progress=progress)
+    result = None
+    if settings.search.strategy != "none":
+        result = run_search(history, settings, starts=population, journal=journal, progress=progress)
     del history  # training lays out its own, and on a long meter each is large
-    model = train_model(meter, result.population, settings, progress)
+    model = train_model(meter, networks_to_train(result, settings), settings, progress)
     model.search = result
     return model
 

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from evoload.errors import NotEnoughHistoryError
 from evoload.evaluation.backtest import Backtest, beside_baselines
@@ -15,10 +14,9 @@ from evoload.features.windows import Windows
 from evoload.forecasting.calibrating import facts_of, manifest_of
 from evoload.forecasting.manifest import LONG_RANGE_FILE, LateModel, Manifest
 from evoload.forecasting.model import Model
-from evoload.meter.grid import make_grid
+from evoload.forecasting.scenarios import ERROR_HOURS, LongRange
 from evoload.meter.meter import Meter
 from evoload.models.additive.calendar_terms import SEASONS_FROM_DAYS
-from evoload.forecasting.scenarios import ERROR_HOURS, LongRange
 from evoload.models.additive.model import Additive, fit_additive
 from evoload.models.additive.weather_terms import channels_of
 from evoload.models.architecture import Weights

@@ -1,6 +1,6 @@
 """Forecasts of over a week: the additive model, run over the weather of earlier years, plus its own error."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np

@@ -24,8 +24,8 @@ from evoload.forecasting.fallback import (
 from evoload.forecasting.forecast import Caveat
 from evoload.forecasting.manifest import LONG_RANGE_FILE, Manifest
 from evoload.forecasting.pretrained import Mixed
-from evoload.meter.meter import Meter
 from evoload.forecasting.scenarios import LongRange
+from evoload.meter.meter import Meter
 from evoload.models.additive.model import Additive
 from evoload.models.baselines import ALL_BASELINES
 from evoload.models.blend import Blend

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from evoload.config.search import Cell
 from evoload.features.columns import GROUPS
@@ -18,6 +18,17 @@ CLOSE_UP_DELTA = 10.0
 Weights = dict[str, np.ndarray]
 
 
+class Partners(BaseModel, frozen=True):
+    """The settings of the blend's other learners, which a search evolves along with the network."""
+
+    leaves: float = 1.0
+    """A factor on the trees' usual number of leaves."""
+    weather_smoothing: float = 1.0
+    """A factor on the times over which the additive model averages the weather."""
+    stiffness: float = 1.0
+    """A factor on the penalty of its seasonal waves."""
+
+
 class Architecture(BaseModel, frozen=True):
     """A recurrent encoder over the last `window` steps, and a dense head that is applied to each lead."""
 
@@ -30,6 +41,11 @@ class Architecture(BaseModel, frozen=True):
     learning_rate: float = 0.003
     weight_decay: float = 1.0
     dropout: float = 0.3
+    huber: float = Field(default=1.0, exclude_if=lambda factor: factor == 1)
+    """A factor on the error at which the loss turns from squared to linear."""
+    partners: Partners = Field(default=Partners(), exclude_if=lambda partners: partners == Partners())
+    effort: int = Field(default=1, exclude_if=lambda factor: factor == 1)
+    """A factor on the steps and the trees that the final fit may take."""
 
     @property
     def steps_read(self) -> int:

@@ -21,9 +21,9 @@ _PARAMETERS = COMMON | {
     "alpha": 2.0,
     "metric": "l2",
     "learning_rate": 0.06,
-    "num_leaves": 31,
     "min_data_in_leaf": 100,
 }
+_LEAVES = 31
 _PATIENCE = 30
 _ROWS_PER_LEAF = 1500
 
@@ -31,7 +31,7 @@ LabelledRows = tuple[np.ndarray, np.ndarray]
 
 
 def grow_trees(
-    dataset: Dataset, trees: int, seed: int, weather: bool = True, bin_rows: int | None = None
+    dataset: Dataset, trees: int, seed: int, weather: bool = True, bin_rows: int | None = None, leaves: float = 1.0
 ) -> lightgbm.Booster:
     """Fit the seasonal baseline's error, with or without the inputs known ahead."""
     features, target = _table(dataset.fit)
@@ -39,18 +39,28 @@ def grow_trees(
         features = features.copy()
         features[:, np.array(dataset.fit.batch.scaler.groups) == "weather"] = 0
     held = _table(dataset.validation) if dataset.validation else None
-    return grow_on((features, target), held, trees, seed, dataset.fit.batch.windows.history.frame.close_up, bin_rows)
+    return grow_on(
+        (features, target), held, trees, seed, dataset.fit.batch.windows.history.frame.close_up, bin_rows, leaves
+    )
 
 
 def grow_on(
-    rows: LabelledRows, held: LabelledRows | None, trees: int, seed: int, close_up: bool, bin_rows: int | None = None
+    rows: LabelledRows,
+    held: LabelledRows | None,
+    trees: int,
+    seed: int,
+    close_up: bool,
+    bin_rows: int | None = None,
+    leaves: float = 1.0,
 ) -> lightgbm.Booster:
-    """With `held` rows, stop early."""
+    """With `held` rows, stop early. `leaves` is a factor on their usual number."""
     features, target = rows
     parameters = _PARAMETERS | {"seed": seed, "min_data_in_leaf": int(np.clip(len(target) // 100, 10, 100))}
     if close_up:
-        leaves = int(np.clip(len(target) // _ROWS_PER_LEAF, 15, 255))
-        parameters |= {"alpha": CLOSE_UP_DELTA, "num_leaves": leaves, "bin_construct_sample_cnt": 40_000}
+        parameters |= {"alpha": CLOSE_UP_DELTA, "bin_construct_sample_cnt": 40_000}
+    parameters["num_leaves"] = round(
+        leaves * (int(np.clip(len(target) // _ROWS_PER_LEAF, 15, 255)) if close_up else _LEAVES)
+    )
     if bin_rows:
         parameters["bin_construct_sample_cnt"] = bin_rows
     fit = lightgbm.Dataset(features, target)

@@ -33,13 +33,14 @@ class Graph:
     def dense(self, x: str, weights: Weights, name: str) -> str:
         return self.op("Add", self.op("MatMul", x, weights[name]), weights[f"{name}_bias"])
 
-    def recurrent(self, x: str, weights: Weights, name: str, cell: str, units: int) -> str:
+    def recurrent(self, x: str, weights: Weights, name: str, cell: str, units: int, squash: str = "Tanh") -> str:
         """The states over `x` (time, batch, inputs). ONNX orders LSTM gates i, o, f, c and GRU gates u, r, c."""
         kind, order = ("GRU", [1, 0, 2]) if cell == "gru" else ("LSTM", [0, 3, 2, 1])
         gates = np.concatenate([np.arange(units) + units * gate for gate in order])
         kernel, bias = weights[name][:, gates].T[None], weights[f"{name}_bias"][:, gates]
         biases = np.concatenate([bias, np.zeros_like(bias)], axis=1)
-        states = self.op(kind, x, kernel[..., :-units], kernel[..., -units:], biases, hidden_size=units)
+        functions = {} if squash == "Tanh" else {"activations": ["Sigmoid", squash, squash]}
+        states = self.op(kind, x, kernel[..., :-units], kernel[..., -units:], biases, hidden_size=units, **functions)
         return self.op("Squeeze", states, ints(1))
 
     def _constant(self, values: np.ndarray) -> str:

@@ -1,5 +1,6 @@
 """The steps of the search flow, in their order. Each takes what the ones before it returned."""
 
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -37,9 +38,9 @@ def preprocess(project: Project) -> History:
 def strategies(project: Project, history: History) -> list[Strategy]:
     """The search's own, and then those that it is compared with. None where no network is to be fitted."""
     search = project.settings.search
-    if project.settings.model.is_named or why_no_network(history):
+    if project.settings.model.is_named or search.strategy == "none" or why_no_network(history):
         return []
-    return list(dict.fromkeys([search.strategy, *search.compare]))
+    return list(dict.fromkeys(each for each in (search.strategy, *search.compare) if each != "none"))
 
 
 def explore(project: Project, history: History, strategy: Strategy) -> SearchResult:
@@ -51,6 +52,8 @@ def explore(project: Project, history: History, strategy: Strategy) -> SearchRes
         log, journal = tracking.trial_logger(run, strategy), Journal(_journal(project))
         result = run_search(history, settings, strategy, journal=journal, progress=ConsoleProgress(), on_trial=log)
         tracking.log_metrics(run, {"best_validation_rmse": result.ranking[0].rmse})
+    if strategy == settings.search.strategy and (verdict := result.verdict()):
+        print(f"  {verdict}", file=sys.stderr)
     return result
 
 

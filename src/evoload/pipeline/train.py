@@ -41,6 +41,7 @@ from evoload.project.models.champion import why_outdated, why_refused
 from evoload.project.models.edits import note_trained
 from evoload.project.models.project_registry import ProjectRegistry
 from evoload.project.models.versions import Champion, local_copy, open_registry
+from evoload.search.run import networks_to_train
 from evoload.site.outcomes import (
     Keep,
     NotPromoted,
@@ -103,7 +104,8 @@ def train(work: TrainInput) -> Model:
         return fit_named(work.early, settings, ConsoleProgress())
     if reason := why_no_network(history_to_fit(work.early, settings.forecast)):
         return model_without_networks(work.early, settings, reason, ConsoleProgress())
-    return train_model(work.early, load_searches(work.project)[0].population, settings, ConsoleProgress())
+    networks = networks_to_train(next(iter(load_searches(work.project)), None), settings)
+    return train_model(work.early, networks, settings, ConsoleProgress())
 
 
 def cross_validate(work: TrainInput, model: Model) -> dict[str, FoldScores]:

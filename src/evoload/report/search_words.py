@@ -21,10 +21,12 @@ def winner_text(searches: Sequence[SearchResult], step: timedelta) -> str:
     first = searches[0]
     network = first.ranking[0].architecture
     left_out = [title for group, title in GROUPS.items() if group not in network.inputs]
+    verb = "ranked first" if first.keeps_default else "chose"
     said = (
-        f"Of {counted(len(first.ranking), 'network')} tried, {NAMES[first.strategy]} chose {_network(network, step)}."
+        f"Of {counted(len(first.ranking), 'network')} tried, {NAMES[first.strategy]} {verb} {_network(network, step)}."
     )
-    return f"{said} It does without these inputs: {'; '.join(left_out)}." if left_out else said
+    without = f"It does without these inputs: {'; '.join(left_out)}." if left_out else None
+    return " ".join(filter(None, [said, without, first.verdict()]))
 
 
 def contest_text(searches: Sequence[SearchResult], unit: Unit) -> str:
@@ -34,7 +36,7 @@ def contest_text(searches: Sequence[SearchResult], unit: Unit) -> str:
         f"({unit.text(theirs)})"
         for search, theirs in zip(searches[1:], others, strict=True)
     ]
-    said = f"Its validation RMSE is {unit.text(ours)}"
+    said = f"{'With it, the' if searches[0].trials[0].periods else 'Its'} validation RMSE is {unit.text(ours)}"
     if not rivals:
         return f"{said}. No other strategy ran beside it; in a project, the setting search.compare names those that do."
     return f"{said}, {' and '.join(rivals)} on the same budget. Each ran once, so a small gap may be luck."

@@ -1,9 +1,13 @@
 """The genetic algorithm."""
 
+import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from itertools import takewhile
 from random import Random
+from statistics import fmean, pstdev
 from typing import TypeVar
+
+from deap import tools
 
 from evoload.config.search import GeneticSettings
 from evoload.models.architecture import Architecture
@@ -50,9 +54,15 @@ def _evolve(space: Space, fitness: Fitness, starts: Sequence[Architecture], rand
 
     genomes: list[Genome] = [space.encode(start) for start in starts[: budget.population]]
     genomes += [space.sample(random) for _ in range(budget.population - len(genomes))]
-    generations = takewhile(lambda n: n == first or not fitness.out_of_time, range(first, first + budget.generations))
+    generations = takewhile(lambda n: n == first or not fitness.should_stop(), range(first, first + budget.generations))
     operators = Operators(settings, space.sizes, random)
-    run_generations(operators, settings, genomes, generations, assess, space.decode, fitness.has_tried)
+
+    def cost(network: Architecture) -> float:
+        return math.log2(fitness.trials[network, False].cost)
+
+    costs = cost if fitness.settings.search.size_price else None
+    logbook = run_generations(operators, settings, genomes, generations, assess, space.decode, fitness.has_tried, costs)
+    fitness.logbook += logbook
     return min(seen, key=lambda trial: trial.score)
 
 
@@ -64,8 +74,18 @@ def run_generations(
     assess: Callable[[list[Genome], int], list[float]],
     decode: Callable[[Genome], Candidate],
     has_tried: Callable[[Candidate], bool],
-) -> None:
-    """Breed from the `first` generation. `assess` scores genomes, lower being better, and keeps its own record."""
+    cost: Callable[[Candidate], float] | None = None,
+) -> list[dict[str, float | None]]:
+    """Breed from the `first` generation, and return DEAP's logbook. `assess` scores genomes, lower being better.
+
+    With a `cost`, NSGA-II picks the survivors from the children and the parents, by error and by cost.
+    """
+    statistics, logbook = tools.Statistics(lambda individual: individual.score), tools.Logbook()
+    for name, function in {"min": min, "avg": fmean, "std": pstdev}.items():
+        statistics.register(
+            name, lambda scores, of=function: of(found) if (found := list(filter(math.isfinite, scores))) else None
+        )
+    hall_of_fame = tools.HallOfFame(max(settings.elites, 1))
 
     def make_novel(children: list[Individual]) -> list[Individual]:
         """Mutate again a child that has been tried, so that no place in a generation is wasted."""
@@ -87,7 +107,13 @@ def run_generations(
             children = [operators.chromosome(genome) for genome in first]
         scores = assess([operators.genome(child) for child in children], generation)
         for child, score in zip(children, scores, strict=True):
-            child.set_score(score)
-        pool = children + operators.elites(population, settings.elites)
-        # An elite stays only in the place of a worse child.
-        population = operators.elites(pool, len(first)) if population else children
+            child.set_score(score, cost(decode(operators.genome(child))) if cost else 0.0)
+        if not population:
+            population = children
+        elif cost:
+            population = operators.toolbox.survive(children + population, len(first))
+        else:  # an elite stays only in the place of a worse child
+            population = operators.elites(children + list(hall_of_fame)[: settings.elites], len(first))
+        hall_of_fame.update(children)
+        logbook.record(gen=generation, nevals=len(children), **statistics.compile(children))
+    return list(logbook)

@@ -1,4 +1,4 @@
-"""DEAP's operators behind one typed module, drawing from a random stream of their own."""
+"""DEAP's toolbox behind one typed module, drawing from a random stream of their own."""
 
 import random
 import threading
@@ -15,7 +15,7 @@ _global_random = threading.Lock()
 
 
 class _Merit(base.Fitness):
-    weights = (1.0,)  # maximised, as DEAP's roulette needs
+    weights = (1.0, -1.0)  # the inverse of the error is maximised, as DEAP's roulette needs, and the cost minimised
 
 
 class Individual(list[int]):
@@ -25,9 +25,9 @@ class Individual(list[int]):
         super().__init__(values)
         self.fitness = _Merit()
 
-    def set_score(self, score: float) -> None:
+    def set_score(self, score: float, cost: float = 0.0) -> None:
         """Lower is better, and a failure is infinite."""
-        self.fitness.values = (1 / max(score, 1e-12) + 1e-300,)
+        self.score, self.fitness.values = score, (1 / max(score, 1e-12) + 1e-300, cost)
 
 
 class Operators:
@@ -35,6 +35,22 @@ class Operators:
         self._settings, self._sizes, self._stream = settings, sizes, stream
         self._binary = settings.encoding == "binary"
         self._bits = [(size - 1).bit_length() for size in sizes]
+        self.toolbox = toolbox = base.Toolbox()
+        if settings.selection == "roulette":
+            toolbox.register("select", tools.selRoulette)
+        else:
+            toolbox.register("select", tools.selTournament, tournsize=_TOURNAMENT)
+        if settings.crossover == "uniform":
+            toolbox.register("mate", tools.cxUniform, indpb=0.5)
+        else:
+            toolbox.register("mate", tools.cxOnePoint if settings.crossover == "one_point" else tools.cxTwoPoint)
+        if self._binary:
+            toolbox.register("mutate", tools.mutFlipBit, indpb=settings.mutation_rate)
+        else:
+            toolbox.register(
+                "mutate", tools.mutUniformInt, low=0, up=[n - 1 for n in sizes], indpb=settings.mutation_rate
+            )
+        toolbox.register("survive", tools.selNSGA2)
 
     def chromosome(self, genome: Genome) -> Individual:
         if not self._binary:
@@ -55,30 +71,17 @@ class Operators:
     def offspring(self, population: list[Individual], count: int) -> list[Individual]:
         """Select parents, cross them in pairs, and mutate the children."""
         with self._own_stream():
-            if self._settings.selection == "roulette":
-                parents = tools.selRoulette(population, count + count % 2)
-            else:
-                parents = tools.selTournament(population, count + count % 2, _TOURNAMENT)
-            children = [Individual(parent) for parent in parents]
+            children = [Individual(parent) for parent in self.toolbox.select(population, count + count % 2)]
             for first, second in zip(children[::2], children[1::2], strict=False):
                 if len(first) > 1 and random.random() < self._settings.crossover_rate:
-                    self._cross(first, second)
+                    self.toolbox.mate(first, second)
         for child in children[:count]:
             self.mutate(child)
         return children[:count]
 
     def mutate(self, individual: Individual) -> None:
         with self._own_stream():
-            if self._binary:
-                tools.mutFlipBit(individual, self._settings.mutation_rate)
-            else:
-                tools.mutUniformInt(individual, 0, [size - 1 for size in self._sizes], self._settings.mutation_rate)
-
-    def _cross(self, first: Individual, second: Individual) -> None:
-        if self._settings.crossover == "uniform":
-            tools.cxUniform(first, second, 0.5)
-        else:
-            (tools.cxOnePoint if self._settings.crossover == "one_point" else tools.cxTwoPoint)(first, second)
+            self.toolbox.mutate(individual)
 
     @contextmanager
     def _own_stream(self) -> Iterator[None]:

@@ -37,20 +37,35 @@ def run_search(
     strategy = strategy or settings.search.strategy
     budget, seed = settings.search_budget, settings.forecast.seed
     spec = DatasetSpec(history, budget.rows, seed, spread=settings.split.spread)
-    space = build_space(settings.search.space, budget, history, every_size=settings.search.ga.encoding == "binary")
+    if strategy == "none":
+        raise SettingsError("The strategy `none` runs no search. Name another, such as ga.")
+    search = settings.search
+    space = build_space(search.space, budget, history, search.ga.encoding == "binary", search.fitness == "blend")
     label = f"{TITLES[strategy]}, training steps"
     fitness = Fitness(spec, settings, journal or Journal(), label, progress, on_trial)
     progress(label, 0, budget.steps)
     with spread_over(settings.scheduler):
         _searcher(strategy)(space, fitness, list(starts) or [Architecture()], Random(seed))
     progress(label, budget.steps, budget.steps)
-    result = SearchResult(strategy=strategy, trials=tuple(fitness.trials.values()))
+    result = SearchResult(
+        strategy=strategy,
+        trials=tuple(fitness.trials.values()),
+        default=fitness.default,
+        stopped_early=fitness.stopped_early,
+        logbook=tuple(fitness.logbook),
+    )
     if not result.ranking:
         reason = result.trials[0].failure or ""
         if reason.startswith("took longer"):
             raise SettingsError(f"Every candidate {reason}. Raise search.trial_seconds, or allow smaller networks.")
         raise TrainingError(f"Every candidate failed. The first: {reason}")
     return result
+
+
+def networks_to_train(result: SearchResult | None, settings: Settings) -> list[Architecture]:
+    """Without a search, the default network, once for each seed."""
+    count = settings.train_budget.networks
+    return result.networks(count) if result else [Architecture()] * count
 
 
 def _searcher(strategy: Strategy) -> Searcher:

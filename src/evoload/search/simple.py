@@ -29,6 +29,6 @@ def window_sweep(space: Space, fitness: Fitness, starts: Sequence[Architecture],
 def _try_in_turn(candidates: list[Architecture], fitness: Fitness) -> None:
     size = fitness.budget.population
     for generation, at in enumerate(range(0, len(candidates), size)):
-        if not fitness.out_of_time:
+        if not fitness.should_stop():
             fitness.score(candidates[at : at + size], generation)
     fitness.give_long_trials()

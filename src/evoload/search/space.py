@@ -11,7 +11,8 @@ from evoload.config.presets import SearchBudget
 from evoload.config.search import SpaceSettings
 from evoload.features.columns import GROUPS
 from evoload.features.history import History
-from evoload.models.architecture import Architecture
+from evoload.models.architecture import Architecture, Partners
+from evoload.models.learners.additive import suits_additive
 
 Genome = Sequence[int]
 """For each gene, the index of one of its options."""
@@ -21,7 +22,10 @@ _TRAINING_GENES: dict[str, tuple[Any, ...]] = {
     "learning_rate": (0.0015, 0.003, 0.005, 0.008),
     "weight_decay": (0.0, 0.1, 0.3, 1.0, 3.0),
     "dropout": (0.0, 0.1, 0.2, 0.3, 0.5),
+    "huber": (0.5, 1.0, 1.0, 3.0),
 }
+_PARTNER_GENES = {"leaves": (0.5, 1.0, 3.0), "stiffness": (0.3, 1.0, 6.0), "weather_smoothing": (0.6, 1.0, 1.8)}
+"""Each new setting costs a fit of that learner. So all start at 1, and only a search that goes on mutates them."""
 _SWITCH = (False, True, True, True)  # a group of inputs more often helps than not
 _RUNGS = 8
 
@@ -35,19 +39,24 @@ class Space:
         return [len(options) for options in self.genes.values()]
 
     def sample(self, random: Random) -> list[int]:
-        return [random.randrange(size) for size in self.sizes]
+        genes = self.genes.items()
+        return [
+            _nearest(options, 1) if name in _PARTNER_GENES else random.randrange(len(options))
+            for name, options in genes
+        ]
 
     def decode(self, genome: Genome) -> Architecture:
         values = {name: options[index] for (name, options), index in zip(self.genes.items(), genome, strict=True)}
         return Architecture(
             units=tuple(values[f"units_{layer}"] for layer in range(values["layers"])),
             inputs=tuple(group for group in GROUPS if values.get(f"use_{group}", True)),
+            partners=Partners(**{name: values[name] for name in _PARTNER_GENES if name in values}),
             **{name: values[name] for name in ("cell", "window", *_TRAINING_GENES) if name in values},
         )
 
     def encode(self, architecture: Architecture) -> list[int]:
         """The genome of the nearest network in this space."""
-        wanted = architecture.model_dump() | {"layers": len(architecture.units)}
+        wanted = vars(architecture) | vars(architecture.partners) | {"layers": len(architecture.units)}
         wanted |= {f"use_{group}": group in architecture.inputs for group in GROUPS}
         wanted |= {f"units_{layer}": units for layer, units in enumerate(architecture.units)}
         return [_nearest(options, wanted.get(name, options[0])) for name, options in self.genes.items()]
@@ -67,7 +76,9 @@ def _nearest(options: tuple[Any, ...], value: Any) -> int:
     return 0 if isinstance(value, str) else int(np.argmin([abs(option - value) for option in options]))
 
 
-def build_space(settings: SpaceSettings, budget: SearchBudget, history: History, every_size: bool = False) -> Space:
+def build_space(
+    settings: SpaceSettings, budget: SearchBudget, history: History, every_size: bool = False, partners: bool = False
+) -> Space:
     """Sizes climb a geometric ladder, unless `every_size` offers each whole number, as the papers' bit strings do."""
 
     def sizes(bounds: tuple[int, int]) -> tuple[int, ...]:
@@ -83,6 +94,9 @@ def build_space(settings: SpaceSettings, budget: SearchBudget, history: History,
     genes |= {f"units_{layer}": sizes(budget.units) for layer in range(budget.layers[1])}
     if settings.training:
         genes |= _TRAINING_GENES
+    if settings.training and partners:
+        count = 2 + bool(history.frame.known_ahead) if suits_additive(history) else 1
+        genes |= dict(list(_PARTNER_GENES.items())[:count])
     if settings.inputs:
         task = history.frame
         absent = {"weather": not task.known_ahead, "sensors": not task.sensors}

@@ -18,7 +18,7 @@ def optuna_search(space: Space, fitness: Fitness, starts: Sequence[Architecture]
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     try:
-        _search(space, fitness, starts, random.randrange(2**31))
+        _search(space, fitness, starts, random)
     finally:
         optuna.logging.set_verbosity(verbosity)
 
@@ -31,33 +31,48 @@ def suggest(trial: optuna.Trial, space: Space) -> list[int]:
     ]
 
 
-def _search(space: Space, fitness: Fitness, starts: Sequence[Architecture], seed: int) -> None:
+def _search(space: Space, fitness: Fitness, starts: Sequence[Architecture], random: Random) -> None:
     budget = fitness.budget
     candidates = budget.population * budget.generations
     study = optuna.create_study(
         study_name="evoload",
-        sampler=optuna.samplers.TPESampler(seed=seed, n_startup_trials=budget.population),
+        sampler=optuna.samplers.TPESampler(seed=random.randrange(2**31), n_startup_trials=budget.population),
         # As many are expected to pass the pruner as the GA has survivors.
         pruner=optuna.pruners.SuccessiveHalvingPruner(1, max(2, candidates // budget.survivors)),
     )
     for start in starts[: budget.population]:
         study.enqueue_trial(dict(zip(space.genes, space.encode(start), strict=True)))
+    for _ in range(budget.population - len(starts)):  # as the GA's do, its first candidates share the other learners
+        study.enqueue_trial(dict(zip(space.genes, space.sample(random), strict=True)))
     for batch in range(2 * candidates):  # bounded, for a space so small that all suggestions are repeats
         count = min(_BATCH, (budget.steps - fitness.spent) // budget.short_steps)
-        if count < 1 or fitness.out_of_time:
+        if count < 1 or fitness.should_stop():
             return
         asked = [study.ask() for _ in range(count)]
         short = fitness.score([space.decode(suggest(trial, space)) for trial in asked], batch)
+        is_promising = fitness.default is None or any(
+            each.beats(fitness.trials[fitness.default, False]) for each in short
+        )
         passed: list[tuple[optuna.Trial, Trial]] = []
         for trial, result in sorted(zip(asked, short, strict=True), key=lambda pair: pair[1].score):
             if result.failure is not None:
                 study.tell(trial, state=optuna.trial.TrialState.FAIL)
                 continue
             trial.report(result.score, 1)
-            if trial.should_prune() or fitness.spent + (len(passed) + 1) * budget.long_steps > budget.steps:
+            if (
+                not is_promising
+                or trial.should_prune()
+                or fitness.spent + (len(passed) + 1) * budget.long_steps > budget.steps
+            ):
                 study.tell(trial, state=optuna.trial.TrialState.PRUNED)
             else:
                 passed.append((trial, result))
+        if (
+            passed
+            and fitness.default is not None
+            and fitness.spent + (len(passed) + 1) * budget.long_steps <= budget.steps
+        ):
+            fitness.score([fitness.default], batch, long=True)
         long = fitness.score([result.architecture for _, result in passed], batch, long=True)
         for (trial, result), final in zip(passed, long, strict=True):
             study.tell(trial, min(result.score, final.score))

@@ -1,11 +1,16 @@
 """What a search leaves behind."""
 
 import math
+from statistics import stdev
 from typing import Literal
 
 from pydantic import BaseModel
 
 from evoload.models.architecture import Architecture
+
+_LEAST_NOISE = 0.005
+"""Two trainings of one network differ by about this much."""
+_EFFORT = 2
 
 
 class Trial(BaseModel, frozen=True):
@@ -19,9 +24,24 @@ class Trial(BaseModel, frozen=True):
     cost: int
     """Multiply-adds of one forward pass."""
     rmse: float | None = None
+    """Of the blend that it would be part of; with `search.fitness: alone`, its own."""
     fitness: float | None = None
     """The RMSE with a price on size. Lower is better."""
     failure: str | None = None
+    periods: tuple[float, ...] = ()
+    """The squared error in each period of validation."""
+
+    def gain(self, over: "Trial") -> tuple[float, float]:
+        """The share by which its RMSE is lower, and the noise in that: two standard errors across the periods."""
+        if not over.rmse or self.rmse is None or len(self.periods) != len(over.periods) or len(self.periods) < 2:
+            return (math.inf if over.rmse is None and self.rmse is not None else 0.0), _LEAST_NOISE
+        drops = [theirs - ours for ours, theirs in zip(self.periods, over.periods, strict=True)]
+        return 1 - self.rmse / over.rmse, max(stdev(drops) / math.sqrt(len(drops)) / over.rmse**2, _LEAST_NOISE)
+
+    def beats(self, other: "Trial") -> bool:
+        """By more than noise."""
+        gain, noise = self.gain(other)
+        return gain > noise
 
     @property
     def score(self) -> float:
@@ -31,9 +51,40 @@ class Trial(BaseModel, frozen=True):
 class SearchResult(BaseModel, frozen=True):
     """The trials of one strategy, in order."""
 
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 2
     strategy: str
     trials: tuple[Trial, ...]
+    default: Architecture | None = None
+    """The network that a winner must beat by more than noise, if any."""
+    stopped_early: bool = False
+    logbook: tuple[dict[str, float | None], ...] = ()
+    """DEAP's record of the GA: for each generation `gen`, `nevals`, and the `min`, `avg` and `std` of its fitness."""
+
+    @property
+    def against_default(self) -> tuple[float, float] | None:
+        """The winner's gain over the default network after trials of one length, and the noise in it."""
+        best = self.ranking[0]
+        default = next((t for t in self.trials if t.architecture == self.default and t.long == best.long), None)
+        return None if default is None else best.gain(default)
+
+    @property
+    def keeps_default(self) -> bool:
+        return (found := self.against_default) is not None and found[0] <= found[1]
+
+    def networks(self, count: int) -> list[Architecture]:
+        """What to train. A real gain shows that there is more to learn, so the final fit may then go on longer."""
+        if self.default is not None and self.keeps_default:
+            return [self.default] * count
+        effort = 1 if self.against_default is None else _EFFORT
+        return [each.model_copy(update={"effort": effort}) for each in self.population[:count]]
+
+    def verdict(self) -> str | None:
+        """A sentence on whether the search paid."""
+        if (found := self.against_default) is None or math.isinf(found[0]):
+            return None
+        gain = f"Its best lowered the validation RMSE by {max(found[0], 0):.1%}, where noise is {found[1]:.1%}"
+        stopped = "The search stopped early, as its gains had ended. " * self.stopped_early
+        return f"{stopped}{gain}, so {'the default network is kept' if self.keeps_default else 'that one is trained'}."
 
     @property
     def ranking(self) -> list[Trial]:

@@ -1,6 +1,7 @@
 """Experiments that fit one of a task's models again: on other inputs, other stretches, or other kinds of day."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -13,17 +14,21 @@ from evoload.analysis.selection import tree_importances
 from evoload.config.models import ModelSpec
 from evoload.evaluation.breakdown import SEASONS, season_of
 from evoload.evaluation.metrics import cv_pct, mae, rmse
+from evoload.features.history import build_history
+from evoload.features.task import task_for
 from evoload.features.windows import whole_horizon
 from evoload.models.baselines import BASELINES
+from evoload.models.named.job import NamedLearner
 from evoload.report.analysis_charts import ablation_chart, importances_chart, learning_chart
 from evoload.report.plots import box_chart
 from evoload.report.study_page import Block, Figure, PageTable, Remark
 from evoload.studies.blocks import in_unit
 from evoload.studies.case import Case
-from evoload.studies.fitting import Fitter
+from evoload.studies.fitting import Fitter, ForecastJob, uses_inputs
 from evoload.workers import Failure
 
 _FEWEST_IN_SUBSET = 40
+_CONTROL_ORIGINS = 2000
 
 
 def _importances(case: Case, label: str, spec: ModelSpec, fitter: Fitter) -> list[Block]:
@@ -141,9 +146,60 @@ def _weekdays(case: Case, label: str, spec: ModelSpec, fitter: Fitter) -> list[B
     return _subsets(case, f"{label}: without weekends and holidays", spec, fitter, {"working days": working})
 
 
+def _corrupted_day(case: Case, label: str, spec: ModelSpec, fitter: Fitter) -> list[Block]:
+    """The last four weeks before the test: 20 days to fit on, with the tenth corrupted or restored, and 8 to score."""
+    day = case.naive.windows.history.frame.day_steps
+    if case.split < 28 * day:
+        return [Remark(f"{label}: the trial of a corrupted day needs four weeks before the test period.")]
+    sound = (case.meter if uses_inputs(spec) else case.meter.load_only()).between(case.split - 28 * day, case.split)
+    values = sound.load.to_numpy().copy()
+    values[9 * day : 10 * day] = np.random.default_rng(0).uniform(*np.nanquantile(values, [0, 1]), day)
+    meters = {
+        "with the corrupted day": replace(sound, load=pd.Series(values, sound.load.index)),
+        "retrained with it restored": sound,
+    }
+    histories = [build_history(each, task_for(each, case.forecast)) for each in meters.values()]
+    origins = np.arange(20 * day, len(sound), histories[0].frame.horizon_steps)
+    jobs = [
+        ForecastJob(NamedLearner(each, spec, fitter.seed, 20 * day), whole_horizon(each, origins)) for each in histories
+    ]
+    outcomes, windows = fitter.run(jobs, f"{case.name}: a corrupted day"), whole_horizon(histories[1], origins)
+    found = {name: out.forecast for name, out in zip(meters, outcomes, strict=True) if not isinstance(out, Failure)}
+    rows = [
+        {"model": name}
+        | {title: case.scale * measure(windows.actual, forecast) for title, measure in (("RMSE", rmse), ("MAE", mae))}
+        for name, forecast in (found | {"persistence": BASELINES["persistence"].predict(windows)}).items()
+    ]
+    caption = f"In {case.unit}. The corrupted day's readings are drawn at random over the load's range. One seed."
+    return [PageTable(f"{label}: retraining after a corrupted day", pd.DataFrame(rows), caption)]
+
+
+def _controls(case: Case, label: str, spec: ModelSpec, fitter: Fitter) -> list[Block]:
+    """The test period's forecasts, with each group of sensors one standard deviation lower and higher."""
+    job = fitter.job(case, spec, case.split, case.origins[:: 1 + len(case.origins) // _CONTROL_ORIGINS])
+    task, layout = job.job.history.frame, case.site.layout
+    groups = {
+        name: [n for n in group if n in task.sensors] for name, group in (layout.sensors if layout else {}).items()
+    }
+    groups = {name: group for name, group in groups.items() if group} or {name: [name] for name in task.sensors}
+    names = list(groups)[: fitter.cuts.limit("groups under other settings", len(groups), fitter.budget.grid, label)]
+    if not names:
+        return [Remark(f"{label}: there are no sensors to set.")]
+    spread = np.nan_to_num(pd.DataFrame(job.job.history.sensors[: job.job.end]).std().to_numpy())
+    shifts = [side * spread * np.isin(task.sensors, groups[name]) for name in names for side in (-1, 1)]
+    (outcome,) = fitter.run([replace(job, shifts=np.array([0 * spread, *shifts]))], f"{case.name}: other settings")
+    if isinstance(outcome, Failure):
+        return [Remark(f"{label} failed under other settings: {outcome.reason}")]
+    means = outcome.forecast.mean(axis=(1, 2))
+    table = pd.DataFrame(100 * (means[1:] / means[0] - 1).reshape(-1, 2), columns=["lower, %", "higher, %"])
+    table.insert(0, "sensors", names)
+    caption = "The change in the mean forecast, with each group moved by one standard deviation. It shows association, not cause."
+    return [PageTable(f"{label}: forecasts under other settings", table, caption)]
+
+
 _ANALYSES: dict[str, Callable[[Case, str, ModelSpec, Fitter], list[Block]]] = {
     "importances": _importances, "learning_curve": _learning_curve, "ablation": _ablation, "folds": _folds,
-    "seasons": _seasons, "weekdays": _weekdays,
+    "seasons": _seasons, "weekdays": _weekdays, "corrupted_day": _corrupted_day, "controls": _controls,
 }  # fmt: skip
 
 

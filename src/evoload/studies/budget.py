@@ -23,6 +23,7 @@ class StudyBudget(Section):
     trial_steps: PositiveInt | None = Field(default=None, description="The same in a search or an analysis.")
     adam: float | None = Field(default=None, gt=0, description="Train with Adam at this rate, in place of SGD.")
     units: PositiveInt | None = Field(default=None, description="Units of a network's layer.")
+    full_size: tuple[str, ...] = Field(default=(), description="The rows whose layers keep all their units.")
     window: PositiveInt | None = Field(default=None, description="The longest window that a search tries.")
     depth: PositiveInt | None = Field(default=None, description="The most layers that a search tries.")
     trees: PositiveInt | None = Field(default=None, description="Trees of an ensemble.")

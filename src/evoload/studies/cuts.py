@@ -61,7 +61,7 @@ def limited(
     if budget.adam and spec.optimizer == "sgd":
         found |= {"optimizer": "adam", "learning_rate": budget.adam}
         cuts.add("optimiser", "SGD", f"Adam at {budget.adam:g}, as SGD learns little in few steps", label)
-    if spec.layers:
+    if spec.layers and label not in budget.full_size:
         found["layers"] = [
             _WIDTH.sub(lambda m: f"{m[1]}{cuts.limit('units of a layer', int(m[2]), budget.units, label)}", layer)
             for layer in spec.layers
@@ -77,19 +77,34 @@ def limited_genes(
     kept = dict(genes)
     for name, values in genes.items():
         if (most := limits.get(name)) and max(values) > most:
-            kept[name] = [value for value in values if value <= most] or [most]
+            kept[name] = [value for value in values if value <= most]
+            if len(kept[name]) < 2:  # a gene that cannot vary tests nothing
+                kept[name] = sorted(values)[:2] if name == "depth" else sorted({max(most // 2, 1), most})
             cuts.add(f"search: {name}", f"up to {max(values)}", f"up to {max(kept[name])}", label)
     return kept
 
 
-def thinned(genes: Mapping[str, Sequence[Any]], most: int | None, cuts: Cuts, label: str) -> dict[str, Sequence[Any]]:
-    """A grid of at most `most` points: the longest gene loses values until it is small enough, evenly."""
+def thinned(
+    genes: Mapping[str, Sequence[Any]],
+    most: int | None,
+    cuts: Cuts,
+    label: str,
+    keep: Mapping[str, Sequence[Any]] | None = None,
+) -> dict[str, Sequence[Any]]:
+    """A grid of at most `most` points: the longest gene loses values until it is small enough, evenly.
+
+    The values in `keep` stay.
+    """
     sizes = {name: len(values) for name, values in genes.items()}
     whole = math.prod(sizes.values())
     while most and math.prod(sizes.values()) > most:
         sizes[max(sizes, key=sizes.__getitem__)] -= 1
     cuts.limit("points of the grid", whole, math.prod(sizes.values()), label)
-    return {
-        name: [values[round(at * (len(values) - 1) / max(1, sizes[name] - 1))] for at in range(sizes[name])]
-        for name, values in genes.items()
-    }
+    kept: dict[str, Sequence[Any]] = {}
+    for name, values in genes.items():
+        even = [values[round(at * (len(values) - 1) / max(1, sizes[name] - 1))] for at in range(sizes[name])]
+        wanted = [each for each in (keep or {}).get(name, ()) if each in values]
+        rest = [each for each in even if each not in wanted]
+        chosen = {*wanted, *rest[len(rest) - max(sizes[name] - len(wanted), 0) :]}
+        kept[name] = [each for each in values if each in chosen]
+    return kept

@@ -37,8 +37,11 @@ def _summary(case: Case, _: Forecasts) -> list[Block]:
     row = {"statistic": test["statistic"], "5% critical value": test["critical_5pct"]}
     row |= {"p": f"{test['p_value']:.2g}", "unit root": outcome}
     rule = "An outlier lies over 1.5 interquartile ranges outside the quartiles. None is removed."
+    read = case.site.meter
+    columns = pd.concat([read.load.rename("load, kW"), read.sensors], axis=1).describe().T.drop(columns="count")
     return [
         PageTable(f"The load, in {case.unit}", pd.DataFrame([facts]), rule),
+        *[PageTable("Each column, at the file's own step", columns.reset_index(names="column"))] * (len(columns) > 1),
         PageTable("Augmented Dickey-Fuller test, before the test period", pd.DataFrame([row]), test["note"]),
     ]
 

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import cast
 
 import numpy as np
@@ -31,6 +31,8 @@ class ForecastJob:
     job: NamedLearner
     windows: Windows | None
     """None stands for the job's own validation."""
+    shifts: np.ndarray | None = None
+    """Forecast once for each of its rows, which are added to the sensors."""
 
     def prepare(self) -> None:
         self.job.prepare()
@@ -41,6 +43,10 @@ class ForecastJob:
             fit = self.job.run()
             fitted = time.perf_counter()
             forecast = fit.validation if self.windows is None else fit.forecaster.predict(self.windows)
+            if self.windows is not None and self.shifts is not None:
+                history = self.windows.history
+                changed = (replace(history, sensors=history.sensors + shift) for shift in self.shifts)
+                forecast = np.stack([fit.forecaster.predict(replace(self.windows, history=each)) for each in changed])
         except EvoloadError as error:
             return Failure(str(error))
         if not np.isfinite(forecast).all():
@@ -54,7 +60,14 @@ class ForecastJob:
         data = history.frame.model_dump_json(), history.actual, history.known_ahead[:end], history.sensors
         dates = calendar.holiday[:end], calendar.weekday[:end], calendar.day_fraction[:end]
         asked = job.seed, job.end, job.allowed, job.refit, self.windows and self.windows.origins
-        return key_of(job.spec.name, job.spec.model_dump_json(), *data, *dates, *asked)
+        return key_of(
+            job.spec.name,
+            job.spec.model_dump_json(),
+            *data,
+            *dates,
+            *asked,
+            *([] if self.shifts is None else [self.shifts]),
+        )
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import pandas as pd
 from evoload.config.models import ModelSpec
 from evoload.durations import DAY, format_duration, parse_duration
 from evoload.errors import EvoloadError, SettingsError, TrainingError
+from evoload.evaluation.metrics import rmse
 from evoload.models.named.network import step_count
 from evoload.netload.fitting import usable
 from evoload.netload.learners import EFFORTS
@@ -161,6 +162,8 @@ class NetLoadTasks:
         )
         scores: list[Block] = [PageTable(f"{title}: the test period", table, caption.strip())]
         scores += [Remark(f"{row.label} failed: {row.failure}") for row in rows if row.failure]
+        if task.net_load == "solar":
+            scores.append(_net_forecast(title, data, start, name, lead, rows))
         details: list[Block] = [
             PageTable("What was fitted", results.loc[results["settings"] != "", ["model", "settings"]])
         ]
@@ -172,6 +175,28 @@ class NetLoadTasks:
             chart = lines_chart(shown.iloc[: _SHOWN_DAYS * truth.day_steps], meter.timezone, "kW")
             details.append(Figure(f"{name} at the start of the test period", chart))
         return Finished(meter.name, title, results, scores, [], details)
+
+
+def _net_forecast(title: str, data: Submetered, start: int, name: str, lead: int, rows: list[ResultRow]) -> Block:
+    """Equation 5.2.6 of Almalaq 2019: the net load is the consumption less the forecast of the solar output."""
+    net, day = data.meter.load.to_numpy(), DAY // data.meter.step
+    consumption = pd.Series(net + actual(data, name))
+    known = {
+        "consumption as metered": consumption,
+        "as on the day before": consumption.shift(day * (1 + (lead - 1) // day)),
+    }
+    truth = np.where(pd.DataFrame(known).notna().all(axis=1), net, np.nan)[start:]
+    found = [
+        {"model": row.label}
+        | {how: rmse(truth, each.to_numpy()[start:] - row.forecast[:, 0]) for how, each in known.items()}
+        for row in rows
+        if row.forecast is not None
+    ]
+    caption = (
+        "RMSE in kW. The thesis takes the consumption as metered, which a forecast cannot know. Its error is then just "
+        "that of the solar output."
+    )
+    return PageTable(f"{title}: the net load", pd.DataFrame(found), caption)
 
 
 def _seconds(data: Submetered, training: SplitTraining, share: float) -> float:

@@ -126,7 +126,7 @@ def search_plan(
     budget, cuts = fitter.budget, fitter.cuts
     genes = limited_genes(search.genes, spec.is_network, budget, cuts, label)
     if search.strategy == "grid":
-        genes = thinned(genes, budget.grid, cuts, label)
+        genes = thinned(genes, budget.grid, cuts, label, search.keep)
         return genes, math.prod(map(len, genes.values())), 1
     population = cuts.limit("population", search.population, budget.population, label)
     return genes, population, cuts.limit("generations", search.generations, budget.generations, label)

@@ -22,7 +22,9 @@ FigureName = Literal[
     "summary", "daily", "heat_map", "boxes", "weather", "pacf", "overlay", "residuals", "periods", "season", "weekday",
     "lead",
 ]  # fmt: skip
-Analysis = Literal["importances", "learning_curve", "ablation", "folds", "seasons", "weekdays"]
+Analysis = Literal[
+    "importances", "learning_curve", "ablation", "folds", "seasons", "weekdays", "corrupted_day", "controls"
+]
 
 
 def _span(value: Any) -> Any:
@@ -71,6 +73,7 @@ class Search(Section):
     strategy: Literal["ga", "grid"] = "grid"
     genes: dict[str, Values] = Field(min_length=1, description="window, units, depth, or any of the model's options.")
     layer: str | None = Field(default=None, description="What is added `depth` times, such as 'lstm {units}'.")
+    keep: dict[str, Values] = Field(default={}, description="Values that stay in a grid that a preset thins.")
     population: int = Field(default=20, ge=2, le=1000)
     generations: int = Field(default=20, ge=1, le=1000)
     ga: GeneticSettings = GeneticSettings()

@@ -73,7 +73,7 @@ def calendar_terms(history: History, chosen: Weights) -> list[Terms]:
     for order in range(1, _HARMONICS + 1):
         waves = [wave(2 * np.pi * order * every / YEAR) for wave in (np.sin, np.cos)]
         waves += [off * each for each in waves] * (order <= _DAY_OFF_HARMONICS)
-        terms.append(Terms(waves, 0.6 * order**2, 5 * order**2))
+        terms.append(Terms(waves, 0.6 * float(chosen["stiffness"]) * order**2, 5 * order**2))
     return terms
 
 

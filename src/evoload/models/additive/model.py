@@ -62,13 +62,14 @@ class Additive:
         return self.from_kw(history.actual) - self.calendar(history, every.targets[0]) - self.known_weather(every)[0]
 
 
-def fit_additive(history: History, allowed: np.ndarray) -> Additive:
+def fit_additive(history: History, allowed: np.ndarray, smoothing: float = 1.0, stiffness: float = 1.0) -> Additive:
     """Fit to the readings at the `allowed` positions. Earlier ones that are not allowed still serve as inputs."""
     allowed = allowed & ~np.isnan(history.scored[: len(allowed)])
     known = np.flatnonzero(allowed)
     low, middle = np.quantile(history.actual[known], [0.005, 0.5])
     logs = low > max(_LEAST_SHARE_FOR_LOGS * middle, 0)
     weights = {"logs": np.array(logs), "offset": np.array(np.log(middle) if logs else middle)}
+    weights |= {"smoothing": np.array(smoothing), "stiffness": np.array(stiffness)}
     load = Additive(weights).from_kw(history.actual)
     weights |= choose_calendar(history, known) | choose_weather(history, known, load[known])
     by_day = calendar_terms(history, weights)

@@ -56,7 +56,13 @@ def weather_terms(history: History, positions: np.ndarray, means: Means, chosen:
     """At `positions`. A missing channel counts as its mean."""
     if not chosen["mix"].size:
         return []
-    spans = [np.nan_to_num(means(max(1, hours * history.frame.day_steps // 24))) for hours in SPAN_HOURS]
+    steps = (
+        np.array(SPAN_HOURS)
+        * history.frame.day_steps
+        / 24
+        * np.append(1, [chosen["smoothing"]] * (len(SPAN_HOURS) - 1))
+    )
+    spans = [np.nan_to_num(means(max(1, int(each)))) for each in steps]
     bends, bent = chosen["bends"], []
     for heat in (each[..., 0] for each in spans):
         bent += [heat, *(np.maximum(at - heat, 0) for at in bends[:2]), *(np.maximum(heat - at, 0) for at in bends[2:])]

@@ -8,10 +8,11 @@ import numpy as np
 
 from evoload.config.settings import Settings
 from evoload.features.dataset import DatasetSpec
+from evoload.features.history import History
 from evoload.features.splits import validation_mask
 from evoload.features.windows import Batch
 from evoload.models.additive.model import Additive, fit_additive
-from evoload.models.architecture import Architecture
+from evoload.models.architecture import Architecture, Partners
 from evoload.models.learners.base import (
     BlendLearner,
     BlendMember,
@@ -27,6 +28,13 @@ _LEAST_DAYS = 400
 _FINEST_STEP = timedelta(minutes=15)
 _ROUGHEST = 0.08
 """Of the median distance of the load from the usual, as a share of the load."""
+
+
+def suits_additive(history: History) -> bool:
+    present = ~np.isnan(history.scored)
+    if present.sum() < _LEAST_DAYS * history.frame.day_steps or history.frame.step < _FINEST_STEP:
+        return False
+    return bool(np.median(np.abs(history.anomaly[present])) < _ROUGHEST * np.median(history.actual[present]))
 
 
 @dataclass(frozen=True)
@@ -56,24 +64,32 @@ class AdditiveCorrection:
         return (model.to_kw(total) - batch.baseline) / batch.scaler.residual_scale
 
 
+@dataclass(frozen=True)
 class AdditiveLearner(BlendLearner):
     """It learns from every reading, not from the sampled rows, and has terms for the seasons and each holiday."""
 
+    smoothing: float = 1.0
+    stiffness: float = 1.0
     kind, share = "additive", 1.0
 
     @classmethod
     def propose(cls, recipe: DatasetSpec, networks: Sequence[Architecture], settings: Settings) -> list[BlendLearner]:
-        history = recipe.history
-        present = ~np.isnan(history.scored)
-        if present.sum() < _LEAST_DAYS * history.frame.day_steps or history.frame.step < _FINEST_STEP:
-            return []
-        is_smooth = np.median(np.abs(history.anomaly[present])) < _ROUGHEST * np.median(history.actual[present])
-        return [cls(recipe)] if is_smooth else []
+        chosen = networks[0].partners if networks else Partners()
+        return [cls(recipe, chosen.weather_smoothing, chosen.stiffness)] if suits_additive(recipe.history) else []
+
+    @classmethod
+    def again(cls, member: BlendMember, recipe: DatasetSpec, files: Files | None = None) -> BlendLearner:
+        return cls(recipe, member.partners.weather_smoothing, member.partners.stiffness)
+
+    def _facts(self, number: int) -> dict[str, object]:
+        return {"partners": Partners(weather_smoothing=self.smoothing, stiffness=self.stiffness)}
 
     def fit(self) -> Fitted:
         recipe, dataset = self.recipe, dataset_of(self.recipe)
         held = validation_mask(recipe.history.scored[: recipe.end], recipe.history.frame, recipe.spread)
-        member = AdditiveCorrection(fit_additive(recipe.history, ~(held & recipe.validate)))
+        member = AdditiveCorrection(
+            fit_additive(recipe.history, ~(held & recipe.validate), self.smoothing, self.stiffness)
+        )
         validation = member.correction(dataset.validation.batch) if dataset.validation else None
         return Fitted.on(dataset, 1, validation, weights=member.model.weights)
 

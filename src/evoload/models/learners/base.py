@@ -15,7 +15,7 @@ from evoload.config.settings import Settings
 from evoload.features.dataset import Dataset, DatasetSpec, Rows
 from evoload.features.seasonal import SeasonalRegression
 from evoload.features.windows import Batch
-from evoload.models.architecture import Architecture, Weights
+from evoload.models.architecture import Architecture, Partners, Weights
 from evoload.workers import release_memory
 
 Files = Mapping[str, bytes]
@@ -105,6 +105,7 @@ class BlendMember(BaseModel, frozen=True):
     seed: int = 0
     architecture: Architecture | None = None
     weather: bool = True
+    partners: Partners = Field(default=Partners(), exclude_if=lambda partners: partners == Partners())
     shared: bool = False
     """Whether it was fitted on a fleet, and is therefore kept as it is when the model is fitted again."""
 

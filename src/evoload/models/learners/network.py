@@ -32,7 +32,14 @@ class NetworkLearner(GraphLearner):
     def propose(cls, recipe: DatasetSpec, networks: Sequence[Architecture], settings: Settings) -> list[BlendLearner]:
         budget, seed = settings.train_budget, settings.forecast.seed
         return [
-            cls(recipe, network, budget.max_steps, seed + rank, budget.check_every, settings.train.patience)
+            cls(
+                recipe,
+                network,
+                budget.max_steps * network.effort,
+                seed + rank,
+                budget.check_every * network.effort,
+                settings.train.patience,
+            )
             for rank, network in enumerate(networks[: budget.networks])
         ]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from evoload.config.settings import Settings
 from evoload.features.dataset import DatasetSpec
-from evoload.models.architecture import Architecture
+from evoload.models.architecture import Architecture, Partners
 from evoload.models.learners.base import BlendLearner, BlendMember, Files, Fitted, dataset_of
 from evoload.models.learners.graph import GivenLearner, GraphLearner
 from evoload.workers import release_memory
@@ -22,20 +22,26 @@ class TreesLearner(GraphLearner):
     """Give the graph even where there are validation rows."""
     bin_rows: int | None = None
     """Choose the inputs' bins from a sample of this many rows, which is quicker."""
+    leaves: float = 1.0
     kind, share = "boosting", 0.4
 
     @classmethod
     def propose(cls, recipe: DatasetSpec, networks: Sequence[Architecture], settings: Settings) -> list[BlendLearner]:
         """Where there is weather, also the no-weather model."""
         trees, choices = settings.train_budget.trees, (True, False) if recipe.history.frame.known_ahead else (True,)
-        return [cls(recipe, trees, settings.forecast.seed, weather) for weather in choices if trees]
+        best = networks[0] if networks else Architecture()
+        return [
+            cls(recipe, trees * best.effort, settings.forecast.seed, weather, leaves=best.partners.leaves)
+            for weather in choices
+            if trees
+        ]
 
     @classmethod
     def again(cls, member: BlendMember, recipe: DatasetSpec, files: Files | None = None) -> BlendLearner:
         """Trees start anew, unless they are a fleet's."""
         if member.shared and files is not None:
             return GivenLearner(recipe, files[cls.file_of(member)], member.steps, member.seed)
-        return cls(recipe, member.steps, member.seed, member.weather)
+        return cls(recipe, member.steps, member.seed, member.weather, leaves=member.partners.leaves)
 
     @property
     def stands_in(self) -> bool:
@@ -47,7 +53,7 @@ class TreesLearner(GraphLearner):
 
         dataset = dataset_of(self.recipe)
         release_memory()
-        booster = grow_trees(dataset, self.trees, self.seed, self.weather, self.bin_rows)
+        booster = grow_trees(dataset, self.trees, self.seed, self.weather, self.bin_rows, self.leaves)
         wanted = self.export or dataset.validation is None
         graph = trees_to_onnx(booster.dump_model(), len(dataset.fit.batch.scaler.names)) if wanted else b""
         if dataset.validation is None:
@@ -57,4 +63,9 @@ class TreesLearner(GraphLearner):
         return Fitted.on(dataset, booster.best_iteration, prediction, graph)
 
     def _facts(self, number: int) -> dict[str, object]:
-        return {"name": "boosting" if self.weather else "no_weather", "weather": self.weather, "seed": self.seed}
+        return {
+            "name": "boosting" if self.weather else "no_weather",
+            "weather": self.weather,
+            "seed": self.seed,
+            "partners": Partners(leaves=self.leaves),
+        }

@@ -36,7 +36,7 @@ def _along_the_window(graph: Graph, network: Network, weights: Weights) -> str:
             pools = np.maximum(np.arange(-(-steps % layer.width), steps, dtype=np.int64), 0).reshape(-1, layer.width)
             x, steps = graph.op("Max", *(graph.op("Gather", x, each, axis=0) for each in pools.T)), len(pools)
         elif layer.kind != "dropout":
-            x = graph.recurrent(x, weights, f"layer{number}", layer.kind, layer.units)
+            x = graph.recurrent(x, weights, f"layer{number}", layer.kind, layer.units, _ACTIVATIONS[layer.cell])
     if along[-1].kind in ("lstm", "gru"):
         x = graph.op("Gather", x, ints(-1), axis=0)
     x = graph.op("Flatten", graph.op("Transpose", x, perm=[1, 0, 2]))

@@ -33,6 +33,21 @@ def lstm(x: tf.Tensor, kernel: tf.Tensor, bias: tf.Tensor) -> tf.Tensor:
     ).h
 
 
+def any_lstm(
+    x: tf.Tensor, kernel: tf.Tensor, bias: tf.Tensor, squash: Callable[[tf.Tensor], tf.Tensor], kept: tf.Tensor
+) -> tf.Tensor:
+    """`lstm` a step at a time, with another function than tanh. `kept` scales the state that each step reads."""
+    units = tf.shape(kernel)[1] // 4
+    zeros, recurrent = tf.zeros([tf.shape(x)[1], units]), kernel[-units:]
+
+    def step(last: tuple[tf.Tensor, tf.Tensor], given: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        admit, candidate, keep, show = tf.split(given + tf.matmul(last[1] * kept, recurrent), 4, axis=1)
+        memory = tf.sigmoid(keep) * last[0] + tf.sigmoid(admit) * squash(candidate)
+        return tf.ensure_shape(memory, zeros.shape), tf.ensure_shape(tf.sigmoid(show) * squash(memory), zeros.shape)
+
+    return tf.scan(step, tf.matmul(x, kernel[:-units]) + bias, (zeros, zeros), parallel_iterations=1)[1]
+
+
 @tf.custom_gradient
 def gru(x: tf.Tensor, kernel: tf.Tensor, bias: tf.Tensor) -> tuple[tf.Tensor, Callable[..., tuple[tf.Tensor, ...]]]:
     """The states of a GRU over `x`. TensorFlow fuses one step only and gives it no gradient, so both loops are here."""

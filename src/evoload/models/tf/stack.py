@@ -8,8 +8,9 @@ import tensorflow as tf
 
 from evoload.config.layers import Layer, split_layers
 from evoload.models.tf.flat import BETA_1, BETA_2, EPSILON, pack, repeat, unpack
-from evoload.models.tf.layers import Tensors, gru, lstm
+from evoload.models.tf.layers import Tensors, any_lstm, gru, lstm
 
+_ADAGRAD_START = 0.1  # as in Keras
 _ACTIVATIONS = {"relu": tf.nn.relu, "sigmoid": tf.sigmoid, "tanh": tf.tanh, "linear": tf.identity}
 
 
@@ -51,13 +52,20 @@ def forward(
         if along and number == len(along):
             x = x[-1] if along[-1].kind in ("lstm", "gru") else tf.reshape(tf.transpose(x, [1, 0, 2]), [batch, -1])
             x = tf.concat([x, tf.gather(rows, sizes.at_target, axis=1)], axis=1)
-        if layer.kind != "dropout":
+        if layer.kind == "lstm" and not layer.is_fused:
+            kernel, bias, kept = weights[f"layer{number}"], weights[f"layer{number}_bias"], tf.constant(1.0)
+            if seed is not None:
+                kept = _kept([batch, tf.shape(kernel)[1] // 4], seed + tf.constant([number, 0]), sizes.dropout[number])
+            x = any_lstm(x, kernel, bias, _ACTIVATIONS[layer.cell], kept)
+        elif layer.kind != "dropout":
             x = _apply(layer, x, weights.get(f"layer{number}"), weights.get(f"layer{number}_bias"))
         elif seed is not None:
-            rate = sizes.dropout[number]
-            kept = tf.random.stateless_uniform(tf.shape(x), seed + tf.constant([number, 0])) >= rate
-            x *= tf.cast(kept, tf.float32) / (1 - rate)
+            x *= _kept(tf.shape(x), seed + tf.constant([number, 0]), sizes.dropout[number])
     return tf.reshape(x, [-1])
+
+
+def _kept(shape: tf.Tensor, seed: tf.Tensor, rate: tf.Tensor) -> tf.Tensor:
+    return tf.cast(tf.random.stateless_uniform(shape, seed) >= rate, tf.float32) / (1 - rate)
 
 
 def _apply(layer: Layer, x: tf.Tensor, kernel: tf.Tensor, bias: tf.Tensor) -> tf.Tensor:
@@ -79,6 +87,11 @@ def update(optimizer: str, state: StackState, gradient: tf.Tensor, rate: tf.Tens
     step = state.step + 1
     if optimizer == "sgd":
         return StackState(state.weights - rate * gradient, state.mean, state.variance, step)
+    if optimizer == "adagrad":
+        squares = state.variance + tf.square(gradient)
+        return StackState(
+            state.weights - rate * gradient / tf.sqrt(squares + _ADAGRAD_START), state.mean, squares, step
+        )
     mean = BETA_1 * state.mean + (1 - BETA_1) * gradient
     if optimizer == "adamax":
         variance = size = tf.maximum(BETA_2 * state.variance, tf.abs(gradient))
@@ -89,7 +102,11 @@ def update(optimizer: str, state: StackState, gradient: tf.Tensor, rate: tf.Tens
 
 
 def graphs(layers: tuple[Layer, ...], names: tuple[str, ...], optimizer: str) -> StackGraphs:
-    return _traced(tuple(layer._replace(units=0, rate=0.0) for layer in layers), names, optimizer)
+    return _traced(
+        tuple(layer._replace(units=0, rate=float(layer.kind == "lstm" and layer.rate > 0)) for layer in layers),
+        names,
+        optimizer,
+    )
 
 
 @cache

@@ -163,7 +163,7 @@ class Trainer:
         delta: float = HUBER_DELTA,
     ) -> None:
         self._architecture, self._data, self._batch_size = architecture, data, batch_size
-        self._delta = delta
+        self._delta = delta * architecture.huber
         self._random = np.random.default_rng(seed)
         initial = architecture.initial_weights(data.features.shape[-1], seed)
         if start is not None:

@@ -26,6 +26,8 @@ tasks:
         search: &grid
           genes: {units: [50, 100, 150, 200, 250, 300, 350, 400], depth: 1..4}
           layer: dense {units}
+          keep: {units: [50, 100], depth: [2, 4]}
+      published_winner: {model: {<<: *lags30, name: extreme_sae, layers: [dense 100, dense 100, dense 100, dense 100]}}
   - step: 30min
     name: 30min-zeros-kept
     keep_zeros: true
@@ -43,6 +45,7 @@ tasks:
       svr: {model: {<<: *lags60, name: svr, options: {C: 80, shrinking: false}}}
       grbf: {model: {<<: *lags60, name: grbf}}
       extreme_sae: {model: {<<: *lags60, name: extreme_sae}, search: *grid}
+      published_winner: {model: {<<: *lags60, name: extreme_sae, layers: [dense 50, dense 50]}}
   - {step: 60min, name: 60min-zeros-kept, keep_zeros: true, figures: [], models: *again}
 presets:
   quick: {units: null, steps: 8000, trial_rows: 12000, grid: 12}
@@ -51,7 +54,8 @@ published:
     30min:
       note: The paper adds up 15-minute readings in kW, from the first one on. Its MRE is the MAPE.
       scores:
-        extreme_sae: {rmse: 22.9015, mae: 13.3865, mape_pct: 2.9174}
+        extreme_sae: &best30 {rmse: 22.9015, mae: 13.3865, mape_pct: 2.9174}
+        published_winner: *best30
         bpnn: {rmse: 30.8121, mae: 21.3020, mape_pct: 4.1792}
         svr: {rmse: 27.0380, mae: 16.3592, mape_pct: 3.6917}
         grbf: {rmse: 34.2312, mae: 18.0785, mape_pct: 3.8928}
@@ -73,7 +77,8 @@ published:
             - [400, 23.37, 23.67, 23.57, 23.76]
     60min:
       scores:
-        extreme_sae: {rmse: 59.1812, mae: 33.7168, mape_pct: 3.6420}
+        extreme_sae: &best60 {rmse: 59.1812, mae: 33.7168, mape_pct: 3.6420}
+        published_winner: *best60
         bpnn: {rmse: 84.9968, mae: 59.2456, mape_pct: 6.3922}
         svr: {rmse: 77.3101, mae: 43.4038, mape_pct: 5.1010}
         grbf: {rmse: 80.7410, mae: 38.6145, mape_pct: 4.2105}

@@ -45,6 +45,7 @@ tasks:
         search: &deeper {<<: *search, layer: "lstm {units}", genes: {units: 1..1024}}
       ga_lstm_3: {like: ga_lstm_2, search: *deeper}
       ga_lstm: {staged: [ga_lstm_1, ga_lstm_2, ga_lstm_3]}
+      published_winner: {model: {<<: *network, name: lstm, window: 23, layers: [lstm 139]}}
 presets:
   quick:
     readings: 2100000
@@ -54,6 +55,7 @@ presets:
     steps: 1500
     units: 24
     window: 24
+    full_size: [published_winner]
     evoload:
       train: {rows: 350000, trees: 600, max_steps: 6000, networks: 2}
 published:
@@ -75,6 +77,7 @@ published:
         ga_lstm_2: {rmse: 0.217, cv_pct: 19.581, mae: 0.071}
         ga_lstm_3: {rmse: 0.225, cv_pct: 20.303, mae: 0.074}
         ga_lstm: *best
+        published_winner: *best
       tables:
         - title: what the GA chose
           columns: [model, units, window]

@@ -10,6 +10,9 @@ departures:
   - Our copy of the paper ends before the LSTM's units, training and results. The first two are ours.
   - The paper's calendar has the month and the quarter too. Here the MLP may stop before its 300 epochs.
   - The day-ahead task is not in the paper. Its forecasts start at midnight.
+  - >-
+    Our copy does not say how the medium term was scored. Here it is the one-step error over stretches of up to some
+    months, and the next month's mean from the twelve before it.
 tasks:
   - step: 30min
     or_own_step: true
@@ -35,7 +38,7 @@ tasks:
         eliminate: true
         search: {genes: {max_depth: [12, 50, 100, 200], n_estimators: [50, 100, 150, 200]}}
       ga_lstm:
-        model: {name: lstm, scaling: minmax, optimizer: adam, learning_rate: 0.005, batch_size: 150, epochs: 300}
+        model: &lstm {name: lstm, scaling: minmax, optimizer: adam, learning_rate: 0.005, batch_size: 150, epochs: 300}
         search:
           strategy: ga
           genes: {window: 1..99, depth: 3..10}
@@ -44,6 +47,9 @@ tasks:
           generations: 40
           ga: {encoding: binary, selection: roulette, crossover: two_point, crossover_rate: 0.7, mutation_rate: 0.1,
                elites: 1}
+      published_winner: {model: &winner {<<: *lstm, window: 34, layers: [lstm 50, lstm 50, lstm 50, lstm 50, lstm 50, lstm 50]}}
+      lstm_6_layers: {model: *winner, search: &lags {genes: {window: 1..99}, keep: {window: [34]}}}
+      lstm_4_layers: {model: {<<: *winner, layers: [lstm 50, lstm 50, lstm 50, lstm 50]}, search: *lags}
   - step: 30min
     name: day-ahead
     or_own_step: true
@@ -51,8 +57,12 @@ tasks:
     figures: [overlay, lead]
     models:
       linear: {model: {name: linear, window: 48}}
+  - step: 1d
+    monthly: true
+    models:
+      published_winner: {model: {<<: *winner, window: 12}}
 presets:
-  quick: {units: 12, window: 50, depth: 3, rows: 15000, trial_rows: 6000, grid: 4, steps: 3000, trial_steps: 700}
+  quick: {units: 12, window: 50, depth: 6, rows: 15000, trial_rows: 6000, grid: 4, steps: 3000, trial_steps: 700}
 published:
   france:
     30min:

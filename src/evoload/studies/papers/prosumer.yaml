@@ -4,6 +4,7 @@ paper: Almalaq 2019, chapter 5.
 method: >-
   A convolution and an LSTM estimate each sub-metered part from the net load, at steps of 1, 3 and 6 hours, and forecast
   solar output from the net load and the weather, 1, 3 and 6 hours ahead. SVR, an LSTM and a CNN get the same inputs.
+  The net load's forecast is the consumption less that of the solar output.
 departures:
   - The thesis's home is simulated, and its data is not public.
   - >-

@@ -5,11 +5,11 @@ method: >-
   Two LSTM and two GRU layers forecast one step from the recent past of the load and of every sensor. Six rivals get the
   same inputs. Then each group of sensors is left out in turn.
 departures:
-  - The thesis's building is private, and has 147 columns. The reader takes at most 32 beside the load.
+  - The thesis's building, with its 147 columns, is private.
   - The thesis tests on two months of nine. Here the last 30% is the test, and groups are compared on validation.
   - The thesis gives no window, units, batch size or learning rate. Those are ours, as are the standard cells.
-  - Its trial of retraining after a corrupted day is no part of this study. `evoload replay` measures retraining.
-  - Its forecasts under other control settings are no part of this study either.
+  - It does not say how its day was corrupted. Here the readings are drawn at random, before the test period.
+  - Its other control settings are its building's own. Here each group of sensors moves by a standard deviation.
 sensors: true
 measures: [rmse, cv_pct, mae, mape_pct]
 tasks:
@@ -17,7 +17,7 @@ tasks:
     or_own_step: true
     load_only: true
     figures: [daily, overlay]
-    analyses: {ablation: lstm_gru}
+    analyses: {ablation: lstm_gru, corrupted_day: lstm_gru, controls: lstm_gru}
     models:
       linear: {model: &table {name: linear, window: 6, inputs: [sensors, weather], scaling: minmax}}
       knn: {model: {<<: *table, name: knn}}
@@ -30,8 +30,11 @@ tasks:
       gru: {model: {<<: *network, name: gru, layers: [gru 32]}}
       lstm_gru: {model: {<<: *network, name: lstm_gru, layers: [lstm 32, lstm 32, gru 32, gru 32]}}
 presets:
-  quick: {steps: 2500}
+  quick: {steps: 2500, values: 3000000}
 elsewhere:
   - title: RMSE on the thesis's building
     columns: [model, RMSE]
     rows: [[lstm_gru, 7.13], [gru, 7.64], [lstm, 8.70], [linear, 6.85]]
+  - title: Its trial of a corrupted day
+    columns: [lstm_gru, RMSE]
+    rows: [[with the corrupted day, 10.980], [retrained with it restored, 10.344]]
