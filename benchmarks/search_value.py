@@ -1,44 +1,69 @@
-"""What the search adds on other tasks than the buildings'. The first 70% is fitted on, and the rest is scored.
+"""What the search adds: test RMSE over that of `search.strategy: none`, on three seeds. The last 30% is the test.
 
-The rival is the same blend with the default network in the place of each evolved one.
+Name tasks as arguments to run only those. Each fit takes one core, so that two processes can share the work.
 """
 
-from collections.abc import Iterator
+import sys
+import time
+from collections.abc import Callable
+from statistics import geometric_mean
 
-from common import ROOT, data, finish, log
+import pandas as pd
+from common import data, finish, log
+from sites import load_sites
 
 import evoload
-from evoload.config.settings import Settings
 from evoload.evaluation.backtest import run_backtest
-from evoload.forecasting.fitting import fit_with
-from evoload.forecasting.training import train_model
-from evoload.models.architecture import Architecture
-from evoload.progress import silent
+
+SEEDS = (0, 1, 2)
 
 
-def cases() -> Iterator[tuple[str, evoload.Meter, str]]:
-    read = evoload.read_meter
-    victoria = read(data("victoria/vic_electricity.csv.gz"), timezone="Australia/Melbourne", unit="MW")
-    yield "Victoria with temperature, a day ahead", victoria, "24h"
-    yield "Victoria with temperature, one step", victoria, "30min"
-    yield "France, one step", read(data("france/load_30min_2008-2013.csv.gz"), timezone="Europe/Paris"), "30min"
-    yield "Fremont store, one step", read(data("retail/fremont.csv"), timezone="America/Los_Angeles"), "15min"
-    yield "household, a day ahead", read(ROOT / "data" / "raw", timezone="Europe/Paris"), "24h"
+def victoria() -> evoload.Meter:
+    return evoload.read_meter(data("victoria/vic_electricity.csv.gz"), timezone="Australia/Melbourne", unit="MW")
+
+
+def france() -> evoload.Meter:
+    return evoload.read_meter(data("france/load_30min_2008-2013.csv.gz"), timezone="Europe/Paris")
+
+
+def contest(name: str, timezone: str) -> Callable[[], evoload.Meter]:
+    path = f"contests/{name}/load.csv.gz"
+    return lambda: evoload.read_meter(pd.read_csv(data(path))[["time", "load_mw"]], timezone=timezone)
+
+
+GRIDS = {
+    "victoria_day": (victoria, "24h"),
+    "france_step": (france, "30min"),
+    "spain_step": (contest("spain", "Europe/Madrid"), "1h"),
+    "bonneville_day": (contest("eia_bpat", "America/Los_Angeles"), "24h"),
+}
+
+
+def compared(meter: evoload.Meter, horizon: str, seed: int) -> dict[str, float]:
+    cut, found = round(0.7 * len(meter)), {}
+    for strategy in ("ga", "none"):
+        began = time.perf_counter()
+        model = evoload.fit(meter.head(cut), horizon, seed=seed, workers=1, search={"strategy": strategy})
+        seconds, test = (
+            time.perf_counter() - began,
+            run_backtest(model.prepare(meter)[1], [model.forecaster], cut, len(meter)),
+        )
+        found[strategy] = test.rmse(model.name), seconds
+    (ours, spent), (theirs, saved) = found.values()
+    return {
+        "over_no_search": ours / theirs,
+        "time_ratio": spent / saved,
+        "over_best_baseline": ours / test.rmse(test.best_baseline),
+    }
 
 
 def main() -> None:
+    tasks = {name: [task] for name, task in GRIDS.items()}
+    tasks["buildings"] = [(lambda site=site: site.meter, "24h") for site in load_sites()[::12]]  # type: ignore[misc]
     found = {}
-    for name, meter, horizon in cases():
-        settings, cut = Settings.parse({"forecast": {"horizon": horizon}}), round(0.7 * len(meter))
-        searched = fit_with(meter.head(cut), settings, silent)
-        fixed = train_model(meter.head(cut), [Architecture()] * settings.train_budget.networks, settings, silent)
-        history = searched.prepare(meter)[1]
-        ours, theirs = (run_backtest(history, [model.forecaster], cut, len(meter)) for model in (searched, fixed))
-        rmse = ours.rmse(searched.name)
-        found[name] = {
-            "over_no_search": rmse / theirs.rmse(fixed.name),
-            "over_best_baseline": rmse / ours.rmse(ours.best_baseline),
-        }
+    for name in [name for name in tasks if name in sys.argv] or tasks:
+        runs = pd.DataFrame([compared(read(), horizon, seed) for read, horizon in tasks[name] for seed in SEEDS])
+        found[name] = runs.apply(geometric_mean).to_dict() | {"each": runs["over_no_search"].tolist()}
         log(f"{name}: {found[name]}")
     finish(found)
 

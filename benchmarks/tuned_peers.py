@@ -1,7 +1,7 @@
-"""evoload against tuned peers, a day ahead, on the buildings that no default was chosen on.
+"""evoload against tuned peers, a day ahead, on every third of the buildings that no default was chosen on.
 
-Each peer may tune for as long as evoload's whole `quick` fit of that building takes on one core. NHITS and OpenSTEF,
-which are slow, run on every third. Name peers as arguments to run only those.
+Each peer may tune for as long as evoload's whole `quick` fit of that building takes on one core.
+Name peers as arguments to run only those.
 """
 
 import sys
@@ -15,7 +15,7 @@ from sites import Site, geometric_mean, load_sites
 
 import evoload
 
-EVERY = {"mlforecast": 1, "openstef": 3, "nhits": 3}
+PEERS = ("mlforecast", "openstef", "nhits")
 
 
 def budget(site: Site) -> float:
@@ -40,5 +40,5 @@ def against(peer: str, sites: list[Site]) -> dict[str, object]:
 if __name__ == "__main__":
     KEPT.mkdir(parents=True, exist_ok=True)
     fair = [site for site in load_sites() if not site.tuned_on]
-    chosen = [peer for peer in EVERY if peer in sys.argv] or list(EVERY)
-    finish({peer: against(peer, fair[:: EVERY[peer]]) for peer in chosen})
+    chosen = [peer for peer in PEERS if peer in sys.argv] or PEERS
+    finish({peer: against(peer, fair[::3]) for peer in chosen})

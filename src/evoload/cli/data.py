@@ -31,6 +31,7 @@ from evoload.errors import SettingsError
 if TYPE_CHECKING:
     from evoload.meter.meter import Meter
 
+_SOURCES = {"file": "the file says so", "user": "as you said", "guess": "GUESSED"}
 _SOURCE = "A database, a web address or a folder to pull readings from. '${NAME}' is that environment variable."
 
 
@@ -61,13 +62,15 @@ def inspect(
       evoload inspect meter.csv
       evoload inspect meter.csv --timezone Europe/Berlin --unit kWh --stamp end
     """
+    from evoload.config.reading import ReadingOptions
     from evoload.files import write_text
     from evoload.meter.quality import find_flags, summarise_flags
-    from evoload.meter.reader import read_meter
+    from evoload.meter.reader import read_with
+    from evoload.meter.reading.context import DOUBT, Context
     from evoload.meter.text import to_csv
 
     refuse_to_overwrite([file, weather], [out])
-    meter = read_meter(file, weather=weather, **reading)
+    meter = read_with(file, weather, context := Context(ReadingOptions.parse(reading)))
     findings, load = summarise_flags(meter, find_flags(meter)), meter.load
     if out is not None:
         write_text(out, to_csv(load.reset_index(), meter.timezone, readings=["load_kw"]))
@@ -81,6 +84,8 @@ def inspect(
         "energy_kwh": float(f"{meter.energy_kwh:.12g}"),
         "known_ahead": list(meter.known_ahead.columns),
         "sensors": list(meter.sensors.columns),
+        "decisions": {topic: asdict(each) for topic, each in context.decisions.items()},
+        "rows": dict(context.rows),
     }
     if as_json:
         flagged = [f"Flagged: {finding.describe()}." for finding in findings]
@@ -90,7 +95,13 @@ def inspect(
     print(f"Period:    {facts['start']} to {facts['end']} ({meter.timezone})")
     print(f"Load:      mean {load.mean():,.3f} kW, from {load.min():,.3f} to {load.max():,.3f}")
     print(f"Energy:    {meter.energy_kwh:,.3f} kWh")
-    for title, lines in (("Flagged", [finding.describe() for finding in findings]), ("Notes", meter.notes)):
+    for topic, each in sorted(context.decisions.items()):
+        print(f"{topic.capitalize() + ':':<11}{each.value} ({_SOURCES[each.source]}; {each.flag} changes it)")
+    left_out = (f"; {count:,} left out as {reason}" for reason, count in context.rows.items() if reason != "read")
+    print(f"Rows:      {context.rows['read']:,} read{''.join(left_out)}")
+    doubts = [note.removeprefix(DOUBT) for note in meter.notes if note.startswith(DOUBT)]
+    notes = [note for note in meter.notes if not note.startswith(DOUBT)]
+    for title, lines in (("Flagged", [each.describe() for each in findings]), ("Notes", notes), ("CHECK", doubts)):
         if lines:
             print(f"{title}:", *lines, sep="\n  ")
 

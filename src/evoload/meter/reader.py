@@ -12,11 +12,13 @@ import pandas as pd
 from evoload.config.reading import ReadingOptions
 from evoload.meter.layers import INPUTS_AHEAD, split_inputs, with_inputs
 from evoload.meter.meter import Meter
+from evoload.meter.reading.checks import check_load
 from evoload.meter.reading.context import Context, NoReadingsError
 from evoload.meter.reading.files import Download, Location, read_load_files, read_weather_files, unnumbered
 from evoload.meter.reading.gridding import index_of, on_grid, plan_grid
 from evoload.meter.reading.inputs import Input
 from evoload.meter.reading.intervals import Intervals, Register, add_up, in_turns, register_intervals
+from evoload.meter.reading.table import STREAM
 from evoload.wording import listed
 
 
@@ -43,7 +45,11 @@ def read_meter(source: Location, *, weather: Location | None = None, **options: 
         >>> evoload.read_meter(pd.DataFrame({"time": times, "kWh": [1, 3, 2, 1]})).load.tolist()
         [2.0, 6.0, 4.0, 2.0]
     """
-    context = Context(ReadingOptions.parse(options))
+    return read_with(source, weather, Context(ReadingOptions.parse(options)))
+
+
+def read_with(source: Location, weather: Location | None, context: Context) -> Meter:
+    """`read_meter`, for a caller that wants to see in the `context` how each thing was settled."""
     return split_inputs(read_layer(source, weather, context, INPUTS_AHEAD), context.options.sensors)
 
 
@@ -100,6 +106,7 @@ def _meter(downloads: list[Download], context: Context) -> Meter:
     first_row = min(part.starts[0] for layer in layers for _, part in layer)
     first, zone = min(present[0], int(np.searchsorted(grid.edges, first_row))), context.zone or "UTC"
     load = load[first : present[-1] + 1]
+    check_load(load, any(isinstance(each.content, Register) for each in downloads[-1].series), context)
     series = pd.Series(load, index_of(grid, first, len(load), zone), name="load_kw")
     return Meter(series, timedelta(seconds=grid.step), zone, keep_faults=context.options.keep_faults)
 
@@ -142,7 +149,8 @@ def _layers(downloads: list[Download], context: Context) -> dict[int, list[tuple
             if total := in_turns([register for sign, register in signed if sign > 0], context):
                 signed = [(1, total), *(each for each in signed if each[0] < 0)]
             parts = [(sign, register_intervals(register, context)) for sign, register in signed]
-            layers[at] = parts + ([(1, add_up(intervals, context))] if intervals else [])
+            may_take_turns = STREAM not in download.series[0].timed.table.headings  # a standard's blank is a gap
+            layers[at] = parts + ([(1, add_up(intervals, context, may_take_turns))] if intervals else [])
     return layers
 
 

@@ -153,7 +153,7 @@ def _corrupted_day(case: Case, label: str, spec: ModelSpec, fitter: Fitter) -> l
         return [Remark(f"{label}: the trial of a corrupted day needs four weeks before the test period.")]
     sound = (case.meter if uses_inputs(spec) else case.meter.load_only()).between(case.split - 28 * day, case.split)
     values = sound.load.to_numpy().copy()
-    values[9 * day : 10 * day] = np.random.default_rng(0).uniform(*np.nanquantile(values, [0, 1]), day)
+    values[9 * day : 10 * day] = np.random.default_rng(0).uniform(np.nanmin(values), np.nanmax(values), day)
     meters = {
         "with the corrupted day": replace(sound, load=pd.Series(values, sound.load.index)),
         "retrained with it restored": sound,
@@ -193,7 +193,7 @@ def _controls(case: Case, label: str, spec: ModelSpec, fitter: Fitter) -> list[B
     means = outcome.forecast.mean(axis=(1, 2))
     table = pd.DataFrame(100 * (means[1:] / means[0] - 1).reshape(-1, 2), columns=["lower, %", "higher, %"])
     table.insert(0, "sensors", names)
-    caption = "The change in the mean forecast, with each group moved by one standard deviation. It shows association, not cause."
+    caption = "The mean forecast, with each group moved by a standard deviation. It shows association, not cause."
     return [PageTable(f"{label}: forecasts under other settings", table, caption)]
 
 

@@ -10,17 +10,18 @@ from evoload import read_meter
 from evoload.meter.quality import ZERO, find_flags
 
 
-def test_exports_read_as_expected():
-    folder = real_data("exports")
-    for row in pd.read_csv(folder / "expected.csv").fillna("").itertuples():
+@pytest.mark.parametrize("name", ["exports", "exports2"])
+def test_exports_read_as_expected(name):
+    folder = real_data(name)
+    for row in pd.read_csv(folder / "expected.csv").dropna(subset="start").fillna("").itertuples():
         words = shlex.split(row.options)
         meter = read_meter(
             folder / row.file, **{flag[2:]: value for flag, value in zip(words[::2], words[1::2], strict=True)}
         )
         assert (meter.step.total_seconds(), meter.start) == (row.step_seconds, pd.Timestamp(row.start)), row.file
-        assert meter.energy_kwh == pytest.approx(row.energy_kwh, rel=0.005 if "cumulative" in row.trap else 1e-4), (
-            row.file
-        )
+        assert meter.energy_kwh == pytest.approx(
+            row.energy_kwh, rel=0.005 if "cumulative" in getattr(row, "trap", "") else 1e-4
+        ), row.file
 
 
 @pytest.mark.parametrize(

@@ -41,6 +41,12 @@ NEM12_FILES = {
     "a swap within a day": (
         [channel("E1"), day(1, 1, quality="V"), "400,25,48,N,,", channel("E1"), day(1, 2, quality="V"), "400,1,24,N,,"],
         {}, [2] * 24 + [4] * 24),
+    "a swap to another channel within a day": (
+        [channel("E1"), day(1, 1), day(2, 1, quality="V"), "400,25,48,N,,", channel("E2"), day(2, 2, quality="V"), "400,1,24,N,,", day(3, 2)],
+        {}, [2] * 72 + [4] * 72),
+    "record numbers with a point": ([channel("E1").replace("200,", "200.0,"), day(1, 1).replace("300,20240301", "300.0,20240301.0")], {}, by_day(2)),
+    "one channel is mostly estimates": (
+        [channel("E1"), *(day(n, 1) for n in (1, 2, 3)), channel("E2"), day(1, 1), *(day(n, 1, quality="E52") for n in (2, 3))], {}, by_day(4)),
     "thousands marks": ([channel("E1"), day(1, '"1,200.5"'), day(2, 2.125)], {}, by_day(2401, 4.25)),
     "solar comes later": (
         [channel("E1"), day(1, 3), day(2, 3), channel("B1"), day(2, 1), channel("B2"), day(2, 0.5)], {"column": "net"}, by_day(6, 3)),

@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 
 from evoload.meter.reading import vocabulary as words
+from evoload.meter.reading.checks import check_stated_totals
 from evoload.meter.reading.column_choice import load_columns
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.row_choice import counters_in_turn, one_meter, refuse_gas_and_water, row_groups
 from evoload.meter.reading.table import Table
 from evoload.meter.reading.timing import Timed
+from evoload.meter.reading.units import unit_in
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ def find_channels(timed: Timed, context: Context) -> list[Channel]:
     refuse_gas_and_water(timed, context)
     asked = _asked_names(timed.table, context.options.column)
     wants_net = asked == ["net"] and not any(map(words.NET, timed.table.headings))
+    whole = timed
     timed, meter_column = one_meter(timed, context)
     in_rows = [] if wants_net else [name for name in asked if timed.table.find(name) is None]
     groups = row_groups(timed, in_rows, wants_net, context)
@@ -44,6 +47,12 @@ def find_channels(timed: Timed, context: Context) -> list[Channel]:
         context.fail("--column net needs an export channel to take off, and there is none. Leave --column out.")
     terms = " ".join(f"{'plus' if channel.sign > 0 else 'minus'} {channel.label!r}" for channel in channels)
     context.note(f"The load is {terms.removeprefix('plus ')}.")
+    heading = timed.table.headings[min(columns)]
+    is_named = unit_in(heading) or words.ENERGY(heading) or words.POWER(heading) or words.IMPORT(heading)
+    is_alone = sum(map(timed.table.is_numeric, timed.others)) == 1
+    context.decide("column", terms.removeprefix("plus "), asked=asked or meter_column, stated=is_named or is_alone)
+    if len(columns) == len(groups) == 1 and len(whole.table) == len(groups[0][0].table):
+        check_stated_totals(whole, min(columns), context)
     return channels
 
 

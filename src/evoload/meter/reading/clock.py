@@ -36,6 +36,14 @@ def show(seconds: float) -> str:
 def settle_zone(times: Times, context: Context) -> None:
     """Where the user gave no zone, take one that matches the file's offsets."""
     aware = ~np.isnan(times.offset)
+    was_set = context.zone is not None
+    _take_zone(times, aware, context)
+    if not was_set or "zone" not in context.decisions:
+        is_stated = was_set or times.zone not in (None, "UTC") or times.offset[aware].any()
+        context.decide("zone", context.zone or "UTC", asked=context.options.timezone, stated=is_stated)
+
+
+def _take_zone(times: Times, aware: np.ndarray, context: Context) -> None:
     if context.zone is not None:
         return
     if not aware.any():
@@ -75,7 +83,14 @@ def to_utc(wall: np.ndarray, offset: np.ndarray, zone: str | None) -> Placed:
         [np.where(skipped, np.nan, each.as_unit("s").asi8 - quarters) for each in (summer, winter)], 0
     )
     utc = np.where(naive, wall + early[codes], wall - offset)
-    repeated = np.flatnonzero((late > early)[codes] & naive)
+    in_repeat = (late > early)[codes] & naive
+    # The moment of the change may be on the old clock: 01:45, 02:00, 01:15. It is the start of the second turn.
+    between = 1 + np.flatnonzero(in_repeat[:-2] & ~in_repeat[1:-1] & in_repeat[2:])
+    between = between[
+        (wall[between + 1] < wall[between]) & (wall[between - 1] < wall[between]) & (wall[between + 1] % 3600 > 0)
+    ]
+    utc[between] = wall[between] + early[codes[between - 1]]
+    repeated = np.flatnonzero(in_repeat)
     turn = pd.Series(wall[repeated]).groupby(wall[repeated])
     repeats = turn.transform("size").to_numpy()
     second = turn.cumcount().to_numpy() % 2 == 1
@@ -85,7 +100,7 @@ def to_utc(wall: np.ndarray, offset: np.ndarray, zone: str | None) -> Placed:
     second |= (repeats == 1) & went_back
     utc[repeated[second]] += (late - early)[codes[repeated[second]]]
     lone = np.zeros(len(wall), bool)
-    lone[repeated[(repeats == 1) & ~second]] = True
+    lone[repeated[(repeats == 1) & ~second & ~np.isin(wall[repeated] // DAY, wall[between] // DAY)]] = True
     return Placed(utc, lone)
 
 

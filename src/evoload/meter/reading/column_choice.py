@@ -14,10 +14,12 @@ from evoload.meter.reading.vocabulary import is_export
 from evoload.wording import listed
 
 _CHANNEL_HEADINGS = ("channel", "register", "tariff", "kanal", "canal", "obis", SECTION)
+_SERIAL = re.compile(r"""[="']*\d{8,}"?""")
 _NOT_LOAD = -20
 """The merit of a column that cannot be the load."""
 _HAS_UNIT = 4
 """The merit of a heading with a unit, and nothing else for or against it."""
+_MOST_STEPS = 4
 _SAME_SHAPE = 0.999
 """The correlation above which two columns are one load."""
 
@@ -27,11 +29,24 @@ def is_id(table: Table, at: int) -> bool:
     heading, sample, is_text = table.headings[at], table.samples[at], not table.is_numeric(at)
     if not is_text and any(cell.count(".") + cell.count(",") == 1 for cell in sample):
         return False  # ids have no fractions
-    if words.plain(heading) in _CHANNEL_HEADINGS:
+    if words.plain(heading) in _CHANNEL_HEADINGS or is_serial(table, at):
         return True
     measures = unit_in(heading) or words.REGISTER(heading) or words.ENERGY(heading) or words.POWER(heading)
     repeats = len(set(sample)) <= max(1, len(sample) / 2)
     return words.METER(heading) and not measures and (is_text or repeats or "id" in heading.lower())
+
+
+def is_serial(table: Table, at: int) -> bool:
+    """Whether a column holds a few long numbers again and again, under a heading that names no quantity."""
+    heading, sample = table.headings[at], table.samples[at]
+    if not sample or len(set(sample)) > max(1, len(sample) / 10) or not all(map(_SERIAL.fullmatch, set(sample))):
+        return False
+    return not (
+        unit_in(heading)
+        or words.REGISTER(heading)
+        or words.ENERGY(heading)
+        or words.plain(heading) in ("value", "state", "load")
+    )
 
 
 def load_columns(timed: Timed, wants_net: bool, context: Context) -> dict[int, int]:
@@ -43,7 +58,16 @@ def load_columns(timed: Timed, wants_net: bool, context: Context) -> dict[int, i
     if not numeric:
         context.fail(f"found no readings: none of {listed(table.headings)} holds numbers. Check the export.")
     merits = {at: _merit(table, at) for at in numeric}
+    exports = [at for at in numeric if is_export(table.headings[at]) and merits[at] > _NOT_LOAD]
+    if to_grid := [at for at in exports if not words.PRODUCTION(table.headings[at])]:
+        exports = to_grid if wants_net else exports
+        for at in (
+            numeric if wants_net else ()
+        ):  # export comes off the import, not off a consumption that includes solar
+            merits[at] += words.IMPORT(table.headings[at]) and at not in exports and merits[at] > 0
     best = [at for at in numeric if merits[at] == max(merits.values())]
+    if any(words.PRODUCTION(table.headings[at]) for at in exports) and not _are_tariffs(table, best):
+        best = [at for at in best if not words.IMPORT(table.headings[at])] or best
     if max(merits.values()) <= _NOT_LOAD:
         context.ask(f"none of {listed(table.headings[at] for at in numeric)} looks like electric load. Pass --column.")
     if len(best) > 1 and not _are_tariffs(table, best):
@@ -52,7 +76,7 @@ def load_columns(timed: Timed, wants_net: bool, context: Context) -> dict[int, i
         best = [at for at in best if words.TOTAL(table.headings[at])] or _one_of_equals(table, best, context)
         if len(best) > 1:
             context.ask(
-                f"the load could be any of {listed(table.headings[at] for at in best)}. "
+                f"the load could be any of {listed(map(table.name_of, best))}. "
                 "Pass --column (or --meter) with one, or --column with several and commas to add them up."
             )
     unit = unit_in(table.headings[best[0]])
@@ -64,7 +88,7 @@ def load_columns(timed: Timed, wants_net: bool, context: Context) -> dict[int, i
             for at in alike
             if at not in best and words.TARIFF(table.headings[at]) and not words.REGISTER(table.headings[at])
         ]
-    exports = [at for at in numeric if at not in best and is_export(table.headings[at]) and merits[at] > _NOT_LOAD]
+    exports = [at for at in exports if at not in best]
     if exports and not wants_net:
         context.note(
             f"{listed(table.headings[at] for at in exports)} left out; --column net takes export off the load."
@@ -79,7 +103,8 @@ def _are_tariffs(table: Table, columns: list[int]) -> bool:
 
 
 def _likeliest(table: Table, columns: list[int], context: Context) -> list[int]:
-    """Of columns that sound alike, not those that hold only zeros, nor the net load beside an import."""
+    """Of columns that sound alike, not those of only zeros, a register beside intervals, or net beside import."""
+    columns = [at for at in columns if not words.REGISTER(table.headings[at])] or columns
     empty = [
         at for at in columns if len(set(table.samples[at])) == 1 and not np.nansum(np.abs(table.numbers(at, context)))
     ]
@@ -115,7 +140,13 @@ def _merit(table: Table, at: int) -> int:
 
 
 def _one_of_equals(table: Table, columns: list[int], context: Context) -> list[int]:
-    """The same load given as power and as energy is no ambiguity."""
+    """The same load given as power and as energy is no ambiguity. Nor is it at two steps: then the finer is read."""
+    if len(columns) <= _MOST_STEPS:
+        values = pd.DataFrame({at: table.numbers(at, context.quiet()) for at in columns})
+        counts, sums = values.count(), values.sum()
+        if np.sum(counts > 0.6 * counts.max()) == 1 and np.ptp(sums) <= 0.01 * sums.abs().max():
+            context.note("The same load is given at several steps, and their sums agree. The finest is read.")
+            return [int(counts.idxmax())]
     if len(columns) == 2 and len({unit_in(table.headings[at]) for at in columns}) == 2:
         values = pd.DataFrame({at: table.numbers(at, context) for at in columns})
         if values.corr().iloc[0, 1] > _SAME_SHAPE:

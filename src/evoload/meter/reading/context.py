@@ -1,5 +1,6 @@
 """What the stages share while they read one meter."""
 
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -13,6 +14,8 @@ from evoload.errors import AmbiguousFileError, UnreadableFileError
 from evoload.wording import counted, listed  # noqa: F401  (released under this module's name)
 
 Stamp = Literal["start", "end"]
+DOUBT = "CHECK: "
+_FLAGS = {"column": "--column", "unit": "--unit", "zone": "--timezone", "stamps": "--stamp"}
 
 
 class OtherSupplyError(UnreadableFileError):
@@ -30,6 +33,16 @@ class Layout:
     step: float | None = None
     stamp: Stamp | None = None
     cumulative: bool | None = None
+
+
+@dataclass(frozen=True)
+class Decision:
+    """How the reader settled one thing."""
+
+    value: str
+    source: Literal["file", "user", "guess"]
+    flag: str
+    """What changes it."""
 
 
 class Precedents(BaseModel):
@@ -56,6 +69,10 @@ class Context:
     """Files of a folder that are not to be read."""
     needs_inputs: bool = True
     """Whether the columns that the options name must be there. A source may leave them to another."""
+    decisions: dict[str, Decision] = field(default_factory=dict)
+    """Of the column, the unit, the zone and the stamps."""
+    rows: Counter[str] = field(default_factory=Counter)
+    """How many rows were read, and how many were left out for each reason."""
 
     def __post_init__(self) -> None:
         self.zone = self.zone or self.options.timezone
@@ -73,6 +90,19 @@ class Context:
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    def doubt(self, text: str) -> None:
+        """A note that the result may be wrong."""
+        self.note(f"{DOUBT}{text}")
+
+    def decide(self, topic: str, value: str, *, asked: object, stated: object) -> None:
+        """A guess in any one file stands for the whole meter."""
+        if topic not in self.decisions or self.decisions[topic].source != "guess":
+            self.decisions[topic] = Decision(value, "user" if asked else "file" if stated else "guess", _FLAGS[topic])
+
+    def quiet(self) -> "Context":
+        """For a look aside, whose notes nobody needs."""
+        return Context(self.options, self.name, self.zone, self.date_order)
 
     def fail(self, message: str) -> NoReturn:
         raise UnreadableFileError(f"{self.name}: {message}")

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import pairwise
@@ -16,13 +17,15 @@ from evoload.errors import AmbiguousFileError, SettingsError
 from evoload.meter.reading.channels import find_channels
 from evoload.meter.reading.clock import settle_zone
 from evoload.meter.reading.context import Context, OtherSupplyError
-from evoload.meter.reading.day_rows import stack_date_columns, unfold_days
+from evoload.meter.reading.day_rows import unfold_days
 from evoload.meter.reading.delimited import read_delimited
 from evoload.meter.reading.inputs import Input, inputs_beside_load, weather_inputs
 from evoload.meter.reading.intervals import Intervals, Series, read_channel
 from evoload.meter.reading.row_choice import meter_ids
 from evoload.meter.reading.sources import OPTIONS_SUFFIX, Source, Unpacker, list_files
 from evoload.meter.reading.standards import is_nem12, read_green_button, read_nem12
+from evoload.meter.reading.standards.weather import is_epw, read_epw
+from evoload.meter.reading.structure import plain_table
 from evoload.meter.reading.table import Table, table_from_frame
 from evoload.meter.reading.timing import Timed, find_times
 from evoload.meter.reading.workbooks import read_parquet, read_workbook
@@ -65,8 +68,13 @@ def read_load_files(location: Location, context: Context) -> list[Download]:
 
     def read(timed: Timed) -> Download:
         settle_zone(timed.times, context)
-        channels = find_channels(unfold_days(timed, context), context)
+        channels = find_channels(rows := unfold_days(timed, context), context)
         series = [read_channel(channel, context) for channel in channels]
+        own = {id(each.channel.timed): each for each in series}.values()
+        chosen, used = sum(len(each.channel.timed.table) for each in own), sum(len(each.rows) for each in own)
+        context.rows += Counter({"read": used, "headings, totals or without a time": timed.timeless})
+        context.rows += Counter({"other meters, channels or quantities": len(rows.table) - chosen})
+        context.rows += Counter({"repeats, totals, fillers or impossible times": chosen - used})
         return Download(context.name, series, inputs_beside_load(series[0], {c.column for c in channels}, context))
 
     downloads = _read_each(location, read, context)
@@ -110,7 +118,8 @@ def _read_each(location: Location, read: Callable[[Timed], Download], context: C
     if isinstance(location, pd.DataFrame | pd.Series):
         context.name = "the DataFrame"
         return [read(find_times(table_from_frame(location, context), context))]
-    unpacker = Unpacker()
+    options = context.options
+    unpacker = Unpacker([*(options.column or "").split(","), *options.known_ahead, *options.sensors])
     files = [(age, file) for age, file in _aged_files(location) if file not in context.left_out]
     sources = [(age, source, file) for age, file in files for source in unpacker.open(file)]
     all_plain = all(_PLAIN_HEADINGS.match(source.content) for _, source, _ in sources)
@@ -124,7 +133,7 @@ def _read_each(location: Location, read: Callable[[Timed], Download], context: C
         own = PLAIN_OPTIONS if _PLAIN_HEADINGS.match(source.content) and not all_plain else {}
         try:
             with context.overriding(own | options_beside(file)):
-                done[at] = read(find_times(stack_date_columns(_table(source, context), context), context))
+                done[at] = read(find_times(plain_table(_table(source, context), context), context))
         except OtherSupplyError as error:
             del context.notes[notes_before:]
             context.note(f"{source.name!r} is left out: it is of gas, water, export, the account or another meter.")
@@ -192,6 +201,8 @@ def _aged_files(location: Location) -> list[tuple[tuple[int, ...], Path]]:
 
 
 def _table(source: Source, context: Context) -> Table:
+    if source.kind == "text" and is_epw(source.content):
+        return read_epw(source.content, context)
     if source.kind == "text":
         return (read_nem12 if is_nem12(source.content) else read_delimited)(source.content, context)
     return {"xml": read_green_button, "sheet": read_workbook, "parquet": read_parquet}[source.kind](

@@ -1,7 +1,7 @@
 """Weather and other inputs: which columns they are, in what unit, and their values on the meter's grid."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,16 @@ from evoload.meter.reading.column_choice import is_id
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.intervals import Intervals, Series, running_forwards
 from evoload.meter.reading.numbers import is_truth
+from evoload.meter.reading.standards.weather import legend_of, offset_in_title
 from evoload.meter.reading.table import Table
 from evoload.meter.reading.timing import Timed
 from evoload.meter.reading.units import unit_in
 from evoload.wording import listed
 
 _COLDEST, _HOTTEST = -70.0, 60.0
+_SHARED_TIMES = 0.2
+_MANY_COLUMNS = 16
+_ROWS_TO_SHOW_A_COUNT = 50
 _LONGEST_BRIDGE = 3 * 3600
 _RESERVED = {"timestamp", "load_kw"}
 
@@ -46,9 +50,9 @@ def inputs_beside_load(series: Series, load_columns: set[int], context: Context)
     beyond = np.zeros(0, dtype=int)
     if isinstance(content, Intervals) and not np.isnan(content.kw).all():
         beyond = series.rows[np.flatnonzero(~np.isnan(content.kw))[-1] + 1 :]
-    quiet = Context(context.options, context.name)
-    ahead = [at for at in columns if len(beyond) > 1 and not _is_other_load(table.headings[at])]
-    ahead = [at for at in ahead if not np.isnan(table.rows(beyond).numbers(at, quiet)).all()]
+    ahead = [at for at in columns if len(beyond) > 1 and _may_be_input(table, at)]
+    ahead = [at for at in ahead if not _is_about_the_load(table.headings[at])]
+    ahead = [at for at in ahead if not np.isnan(table.rows(beyond).numbers(at, context.quiet())).all()]
     chosen = _choose(table, columns, ahead, context)
     if unused := [table.headings[at] for at in columns if at not in chosen and not is_id(table, at)]:
         context.note(f"Not used: {listed(unused, 6)}. --sensors or --known-ahead makes a column an input.")
@@ -56,11 +60,40 @@ def inputs_beside_load(series: Series, load_columns: set[int], context: Context)
 
 
 def weather_inputs(timed: Timed, context: Context) -> list[Input]:
-    """Every column of a weather file that is not itself a load."""
+    """Every column of a weather file that may be an input. Where its rows are of several stations, each has its own."""
+    table = timed.table
+    for at in (at for at in timed.others if words.STATION(table.headings[at]) or is_id(table, at)):
+        ids = table.text(at)
+        if 1 < ids.nunique() <= len(ids) / 2 and pd.Series(timed.axis).duplicated().mean() > _SHARED_TIMES:
+            names = sorted(ids.unique())
+            context.note(
+                f"It holds the stations {listed(names)}. Each has inputs of its own; the first's have plain names."
+            )
+            found = [
+                replace(each, name=f"{each.name} {name}") if number else each
+                for number, name in enumerate(names[: limits.INPUTS + 1])
+                for each in _of_one_station(timed.rows(np.flatnonzero((ids == name).to_numpy())), context)
+            ]
+            _check_count(len(found), context)
+            return found
+    return _of_one_station(timed, context)
+
+
+def _of_one_station(timed: Timed, context: Context) -> list[Input]:
     timed = running_forwards(timed, context)
-    table, columns = timed.table, _usable(timed)
-    wanted = [at for at in columns if not _is_other_load(table.headings[at]) and not words.METER(table.headings[at])]
+    columns, stated = _usable(timed), offset_in_title(timed.table.title)
+    table = replace(timed.table, headings=[_spelled_out(heading, timed.table) for heading in timed.table.headings])
+    wanted = [at for at in columns if _may_be_input(table, at) and not words.METER(table.headings[at])]
+    known = [at for at in wanted if any(test(table.headings[at]) for test in words.WEATHER.values())]
+    if len(wanted) > _MANY_COLUMNS and 0 < len(known) < len(wanted) / 4:
+        context.note(f"Of its {len(wanted)} columns only the usual weather is used; --known-ahead adds others.")
+        wanted = known
     chosen = _choose(table, columns, wanted, context)
+    if stated is not None and np.isnan(timed.times.offset).all() and context.options.weather_timezone is None:
+        context.note(
+            f"The weather's times are in UTC{stated / 3600:+g}, by its title; --weather-timezone changes that."
+        )
+        timed = replace(timed, times=replace(timed.times, offset=np.full(len(table), stated)))
     if not chosen:
         context.fail(f"found no weather among {listed(table.headings)}. Give a column of temperatures.")
     if np.isnan(timed.times.offset).all():
@@ -77,6 +110,49 @@ def _usable(timed: Timed) -> list[int]:
     return [at for at in timed.others if timed.table.is_numeric(at) or timed.table.mostly(at, is_truth)]
 
 
+def _spelled_out(heading: str, table: Table) -> str:
+    """Weather services call the temperature `T`, and may explain that in their title rows."""
+    if len(heading) > 4 or words.WEATHER["temperature"](heading):
+        return heading
+    legend = legend_of(heading, table.title)
+    is_t = heading.lower() == "t" and not any(map(words.WEATHER["temperature"], table.headings))
+    return (
+        f"{heading}: {legend or 'temperature'}"
+        if words.WEATHER["temperature"](legend) or (is_t and not legend)
+        else heading
+    )
+
+
+def _may_be_input(table: Table, at: int) -> bool:
+    """Unless the user names it, no id, status, place, row number, cost or other load is one."""
+    heading = table.headings[at]
+    if _is_other_load(heading) or is_id(table, at) or words.STATUS(heading) or words.COST(heading):
+        return False
+    if words.PLACE(heading) or (
+        words.STATION(heading) and not words.WEATHER["temperature"](heading) and len(set(table.samples[at])) == 1
+    ):
+        return False
+    first = pd.to_numeric(table.text(at).head(_ROWS_TO_SHOW_A_COUNT), errors="coerce").to_numpy(float, na_value=np.nan)
+    is_unnamed = re.fullmatch(r"column \d+|unnamed \d+|index|row|no|nr|", words.plain(heading))
+    return not (is_unnamed and np.all(np.diff(first) == 1))
+
+
+def _is_about_the_load(heading: str) -> bool:
+    """Beside the load, such a column is known only when the load is."""
+    return (
+        words.EXPORT(heading)
+        or words.IMPORT(heading)
+        or words.ENERGY(heading)
+        or words.REGISTER(heading)
+        or words.FACTOR(heading)
+    )
+
+
+def _check_count(inputs: int, context: Context) -> None:
+    if inputs > limits.INPUTS:
+        context.fail(f"it has {inputs} inputs, and the limit is {limits.INPUTS}. Remove some, or pass --ignore.")
+
+
 def _is_other_load(heading: str) -> bool:
     return unit_in(heading) is not None and "/" not in heading
 
@@ -89,12 +165,11 @@ def _choose(table: Table, columns: list[int], also: list[int], context: Context)
     free = [at for at in columns if at not in ignored and at not in chosen]
     for kind, test in words.WEATHER.items():
         found = [at for at in free if test(table.headings[at]) and not words.INDOOR(table.headings[at])]
-        found = [at for at in found if not _is_other_load(table.headings[at]) and at not in chosen]
+        found = [at for at in found if at not in chosen and _may_be_input(table, at)]
         if found and kind not in (*options.ignore, *chosen.values()):
             chosen[found[0]] = kind
     chosen |= {at: table.headings[at] for at in also if at in free and at not in chosen}
-    if len(chosen) > limits.INPUTS:
-        context.fail(f"it has {len(chosen)} inputs, and the limit is {limits.INPUTS}. Remove some, or pass --ignore.")
+    _check_count(len(chosen), context)
     return {at: f"{name} input" if name in _RESERVED else name for at, name in chosen.items() if at is not None}
 
 
@@ -109,6 +184,13 @@ def _input(table: Table, at: int, name: str, times: np.ndarray, rows: np.ndarray
 
 
 def _celsius(values: np.ndarray, heading: str, example: str, context: Context) -> np.ndarray:
+    whole = values[np.abs(values) < 600]
+    looks_like_tenths = len(whole) and not np.any(whole % 1) and np.quantile(whole, 0.9) > 130 and whole.min() < 220
+    if re.search(r"(?i)\b0[.,]1 ?(°|deg|grad)|tenths|1/10|dixi", heading) or (
+        looks_like_tenths and not context.options.temperature_unit
+    ):
+        context.note(f"{heading!r} is read as tenths of a degree.")
+        values = values / 10
     values = np.where(np.abs(values) < 400, values, np.nan)  # -999 and the like
     if np.isnan(values).all():
         return values

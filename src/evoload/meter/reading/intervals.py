@@ -8,14 +8,15 @@ import pandas as pd
 
 from evoload.durations import format_duration
 from evoload.meter.reading.channels import Channel
+from evoload.meter.reading.checks import check_register_beside, readings_among
 from evoload.meter.reading.clock import Placed, newest_of_repeats, note_clock_changes, to_utc, without_strays
 from evoload.meter.reading.context import Context, Layout
 from evoload.meter.reading.dates import DAY
 from evoload.meter.reading.registers import energy_between, is_cumulative
 from evoload.meter.reading.steps import Spacing, measure_spacing
 from evoload.meter.reading.timing import Timed
-from evoload.meter.reading.units import in_kilos, is_energy, settle_unit, stated_unit, unit_column, unit_in
-from evoload.meter.reading.vocabulary import UTC
+from evoload.meter.reading.units import in_kilos, is_energy, multiplier, settle_unit, stated_unit, unit_column, unit_in
+from evoload.meter.reading.vocabulary import TARIFF, UTC
 from evoload.wording import counted
 
 _ROWS_TO_SHOW_A_STEP = 12
@@ -60,7 +61,7 @@ def running_forwards(timed: Timed, context: Context) -> Timed:
     changes = np.diff(timed.axis)
     kept = np.flatnonzero(without_strays(timed.axis, context))
     if np.sum(changes < 0) > 2 * np.sum(changes > 0):
-        timed = timed.rows(kept[::-1])
+        timed, changes = timed.rows(kept[::-1]), -changes
     elif len(kept) < len(timed.table):
         timed = timed.rows(kept)
     wall = timed.times.wall
@@ -76,6 +77,9 @@ def read_channel(channel: Channel, context: Context) -> Series:
     table, heading = timed.table, timed.table.headings[channel.column]
     layout = context.layouts.setdefault((*table.headings, channel.label), Layout(context.precedents.finest_step))
     values = table.numbers(channel.column, context)
+    if not (kept := readings_among(timed, values, context)).all():
+        timed, values = timed.rows(np.flatnonzero(kept)), values[kept]
+        table = timed.table
     unit_at = unit_column(table, [at for at in timed.others if at != channel.column])
     stated, place = stated_unit(table, channel.column, unit_at, context)
     cumulative = layout.cumulative if context.options.cumulative is None else context.options.cumulative
@@ -84,17 +88,27 @@ def read_channel(channel: Channel, context: Context) -> Series:
         cumulative = may_be and is_cumulative(values[np.argsort(timed.axis, kind="stable")], heading, context)
     layout.cumulative = cumulative
     unit = settle_unit(stated, place, heading, cumulative, context)
-    kilos = channel.sign * in_kilos(values, unit)
+    ignored = {channel.column, *map(table.find, context.options.ignore)}
+    size = multiplier(table, channel.column, [at for at in timed.others if at not in ignored], stated, context)
+    kilos = channel.sign * in_kilos(values * size, unit)
     if unit_at is not None and not context.options.unit and not unit_in(heading):
         kilos *= _row_factors(table.text(unit_at), unit, context)
     if cumulative:
         context.note(f"{heading!r} is a cumulative register; the load is its rise. --no-cumulative changes that.")
+        context.decide("stamps", "the moment of each register reading", asked=False, stated=True)
         utc = to_utc(timed.times.wall, timed.times.offset, context.zone).utc
         rows = newest_of_repeats(np.where(np.isnan(kilos), np.nan, utc), kilos, context)
         return Series(channel, Register(utc[rows], kilos[rows] * channel.sign), timed, rows)
     intervals, rows = _intervals(timed, kilos, layout, context)
     if is_energy(unit):
         intervals = replace(intervals, kw=intervals.kw * (3600 / intervals.lengths))
+    if channel.label == heading and not TARIFF(heading) and channel.sign > 0:
+        check_register_beside(
+            timed.rows(rows) if len(rows) < len(table) else timed,
+            channel.column,
+            intervals.kw * intervals.lengths / 3600,
+            context,
+        )
     return Series(channel, intervals, timed, rows)
 
 
@@ -115,6 +129,13 @@ def _intervals(timed: Timed, values: np.ndarray, layout: Layout, context: Contex
     if known is None and len(distinct) < 2:
         context.ask("one reading does not show how long its interval is. Give at least two.")
     marks_end = timed.step is None and _stamp(timed, distinct, layout, context) == "end"
+    is_stated = timed.step is not None or timed.times.marks is not None
+    context.decide(
+        "stamps",
+        f"the {'end' if marks_end else 'start'} of each interval",
+        asked=context.options.stamp,
+        stated=is_stated,
+    )
     spacing = measure_spacing(distinct, marks_end, known)
     note_spacing(spacing, context)
     layout.step = layout.step or (spacing.step if spacing.regular else None)
@@ -125,6 +146,9 @@ def _intervals(timed: Timed, values: np.ndarray, layout: Layout, context: Contex
     if marks_end and spacing.step < DAY:
         # An end stamp at a clock change may be on the old clock or the new one. Take the reading that loses less.
         other = to_utc(wall, offset, context.zone)
+        # A file may do the one in spring and the other in autumn.
+        free = np.isnan(placed.utc) & ~np.isin(other.utc - lengths, placed.utc) if np.isnan(placed.utc).any() else False
+        placed = replace(placed, utc=np.where(free, other.utc - lengths, placed.utc))
         if _misfits(other, values) < _misfits(placed, values):
             placed = replace(other, utc=other.utc - lengths)
     if spacing.step == DAY and spacing.regular:  # a day that starts in a skipped hour starts an hour later
@@ -164,7 +188,13 @@ def _stamp(timed: Timed, distinct: np.ndarray, layout: Layout, context: Context)
     first, last = wall.min() % DAY, wall.max() % DAY
     in_utc = not np.isnan(timed.times.offset).any() and not timed.times.offset.any()
     in_utc &= not any(UTC(timed.table.headings[at]) for at in timed.spent)  # a utility's days, not a machine's stamps
-    whole_days = len(distinct) > 2 and last == 0 and 0 < first == np.median(np.diff(distinct)) and not in_utc
+    whole_days = (
+        len(distinct) > 2
+        and last == 0
+        and first > 0
+        and first in (np.median(gaps := np.diff(distinct)), gaps[0])
+        and not in_utc
+    )
     if timed.times.marks is None and layout.stamp is None:
         context.note(
             "Times are taken as the end of each interval, since they run from just after midnight to midnight; "
@@ -222,7 +252,7 @@ def _take_turns(channels: pd.DataFrame) -> bool:
     return bool(channels.notna().all(axis=1).sum() < 0.5 * channels.notna().any(axis=1).sum())
 
 
-def add_up(parts: list[Intervals], context: Context | None = None) -> Intervals:
+def add_up(parts: list[Intervals], context: Context | None = None, may_take_turns: bool = True) -> Intervals:
     """The sum of channels. Tariff registers take turns, so there a blank counts as nothing."""
     if len(parts) == 1:
         return parts[0]
@@ -240,7 +270,7 @@ def add_up(parts: list[Intervals], context: Context | None = None) -> Intervals:
             kw.loc[absent & is_read, at] = 0.0
             if context:
                 context.note("A channel starts later or ends earlier than the others, and counts as nothing meanwhile.")
-    total = kw.sum(axis=1, min_count=1 if _take_turns(kw) else len(parts))
+    total = kw.sum(axis=1, min_count=1 if may_take_turns and _take_turns(kw) else len(parts))
     return replace(
         max(parts, key=lambda part: part.step),
         starts=starts,

@@ -14,6 +14,7 @@ _FIGURE = r"[-+−]?(?:\d[\d.,'’ \u00a0\u202f]*|[.,]\d+)(?:[eE][-+]?\d+)?"  # 
 _NUMBER = re.compile(rf'=?"?\s*{_FIGURE}\s*(?:[kKmMgG]?[wW][hH]?|°\s?[CF]|%)?"?')
 _BOOKED_NEGATIVE = r"^(?:\((\d[\d.,]*)\)|(\d[\d.,]*)-)$"
 """(0.5) or 0.5-, as ledgers write an export."""
+_OBIS = re.compile(r"\d{1,2}\.\d{1,2}\.\d{1,2}")
 _PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _MISSING = {"", "?", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "nil", "unknown", "unavailable"}
 _TRUTH = {"true": 1.0, "yes": 1.0, "on": 1.0, "false": 0.0, "no": 0.0, "off": 0.0}
@@ -22,7 +23,7 @@ _NAMES = {",": "comma", ".": "point"}
 
 def is_number(cell: str) -> bool:
     is_booked = re.search(r"\d[.,]\d", cell) and re.match(_BOOKED_NEGATIVE, cell.strip())  # '(1)' may be a footnote
-    return len(cell) < 60 and bool(is_booked or _NUMBER.fullmatch(cell.strip()))
+    return len(cell) < 60 and not _OBIS.fullmatch(cell.strip()) and bool(is_booked or _NUMBER.fullmatch(cell.strip()))
 
 
 def is_missing(cell: str) -> bool:

@@ -11,11 +11,12 @@ import pandas as pd
 from evoload.meter.reading.dates import is_clock, is_date
 from evoload.meter.reading.numbers import is_number
 from evoload.meter.reading.table import SECTION, Table
-from evoload.meter.reading.vocabulary import EXPORT, IMPORT
+from evoload.meter.reading.vocabulary import EXPORT, IMPORT, is_export
 
 _NO_DATE = -1
 _CELLS_LOOKED_AT = 16
-_MOST_SECTIONS = 200
+_MOST_SUBTITLES = 3
+_MOST_BREAKS, _MOST_BREAKS_SHARE = 200, 0.3
 _MOST_DATED_TITLES = 5
 
 
@@ -35,7 +36,8 @@ def _shape(row: list[str]) -> int | None:
     dated = next((at for at, cell in enumerate(cells) if is_date(cell)), None)
     if dated is not None and len(row) > 1:
         return dated
-    return _NO_DATE if sum(map(is_number, cells)) > 1 else None
+    numbers = sum(map(is_number, cells))
+    return _NO_DATE if numbers > 1 or (numbers and is_clock(cells[0])) else None
 
 
 def find_outline(rows: list[list[str]]) -> Outline | None:
@@ -45,10 +47,14 @@ def find_outline(rows: list[list[str]]) -> Outline | None:
     for above_at, at in pairwise(filled):  # some files give the date only in a day's first row
         if _carries_on(rows[at], shapes[above_at]):
             shapes[at] = shapes[above_at]
+        elif shapes[at] == _NO_DATE and is_clock(rows[at][0]) and not any(map(is_number, rows[above_at])):
+            shapes[above_at] = None  # a date on a row of its own
     counts = Counter(shape for shape in shapes.values() if shape is not None)
     if not counts:
         return None
     shape = max(counts, key=lambda each: (counts[each] * (1 if each == _NO_DATE else 3), each))
+    if shape > 0:  # a shorter table may stand to the left of the first rows
+        shapes |= {at: shape for at in filled if shapes[at] not in (None, _NO_DATE) and _shape(rows[at][shape:]) == 0}
     runs = [list(run) for each, run in groupby(filled, shapes.get) if each == shape]
     # Where other rows come between all the readings there is no run of them, and they start with the first.
     lone = runs[0][0] if len(runs) > _MOST_DATED_TITLES else runs[-1][-1]
@@ -60,12 +66,30 @@ def find_outline(rows: list[list[str]]) -> Outline | None:
     if stray:
         start, above = filled[len(above) - stray], above[:-stray]
     headings: list[str] = []
+    subtitles = _subtitles(above, len(rows[start]))
+    above, below = above[: len(above) - subtitles], above[len(above) - subtitles :]
     if above and sum(map(bool, above[-1])) >= min(2, len(rows[start]) - 1) and len(above[-1]) > 1:
         headings = above.pop()
-        if above and _holds_units(headings) and sum(map(bool, above[-1])) > 1:
+        goes_on = shape >= 0 and not any(headings[shape : shape + 1]) and bool(above) and all(above[-1][: shape + 1])
+        if (
+            above
+            and (_holds_units(headings) or (goes_on and len(above[-1]) == len(headings)))
+            and sum(map(bool, above[-1])) > 1
+        ):
             headings = [f"{a} {b}".strip() for a, b in zip_longest(above.pop(), headings, fillvalue="")]
-    title = tuple(cell for row in above for cell in row if cell)
+    title = tuple(cell for row in (*above, *below) for cell in row if cell)
     return Outline(start, headings, title, (shape != _NO_DATE, counts[shape]))
+
+
+def _subtitles(above: list[list[str]], width: int) -> int:
+    """How many rows of a single cell stand between the headings and the data."""
+    for count in range(1, min(len(above), _MOST_SUBTITLES + 1)):
+        if sum(map(bool, above[-count])) != 1 or (len(above[-count]) > 1 and not above[-count][0]):
+            break
+        row = above[-count - 1]
+        if sum(map(bool, row)) >= max(2, width - 1) and not any(is_number(cell) or is_date(cell) for cell in row):
+            return count
+    return 0
 
 
 def _carries_on(row: list[str], date_at: int | None) -> bool:
@@ -109,21 +133,28 @@ def assemble(outline: Outline, cells: pd.DataFrame, separator: str = "") -> Tabl
 
 
 def _sections(cells: pd.DataFrame, outline: Outline) -> pd.Series | None:
-    """Where blocks of import and export follow each other, the name of each row's block."""
+    """Where tables follow each other, the name of each row's: import or export, or else its number."""
     first = cells.iloc[:, 0]
     if len(first) > 3_000_000 or not re.search(r"\d", first.iloc[0]):
         return None
     wordy = np.flatnonzero(first.str.contains(r"^\W*\pL{2}", regex=True).to_numpy(bool))
-    if not 0 < len(wordy) <= _MOST_SECTIONS:
+    if not 0 < len(wordy) <= max(_MOST_BREAKS, _MOST_BREAKS_SHARE * len(first)):
         return None
-    rows = {int(at): cells.iloc[at].tolist() for at in wordy}
+    rows = dict(zip(wordy.tolist(), cells.iloc[wordy].to_numpy().tolist(), strict=True))
     breaks = {
         at: " ".join(row).strip() for at, row in rows.items() if _shape(row) is None and not any(map(is_number, row))
     }
-    names = {at: "export" if EXPORT(text) else "import" for at, text in breaks.items() if EXPORT(text) != IMPORT(text)}
-    above = " ".join([*outline.title[-2:], *outline.headings])
-    opening = "export" if EXPORT(above) and not IMPORT(above) else "import"
+    flows = {text: _flow(text) for text in set(breaks.values())}
+    names = {at: flow for at, text in breaks.items() if (flow := flows[text])}
+    opening = _flow(" ".join([*outline.title[-2:], *outline.headings])) or _flow(" ".join(outline.headings)) or "import"
     if opening == "export" and "export" not in names.values():
         names = dict.fromkeys(breaks, "import")
+    if len({opening, *names.values()}) == 1:
+        again = [at for at in breaks if outline.headings and rows[at][0].strip() == outline.headings[0]]
+        opening, names = "table 1", {at: f"table {number}" for number, at in enumerate(again, 2)}
     labels = pd.Series({0: opening} | names).reindex(range(len(cells))).ffill()
     return labels.astype(str) if labels.value_counts().min() > 3 and labels.nunique() > 1 else None
+
+
+def _flow(text: str) -> str | None:
+    return "export" if is_export(text) else "import" if IMPORT(text) and not EXPORT(text) else None

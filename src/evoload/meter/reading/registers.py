@@ -15,6 +15,8 @@ _MOST_FALLS, _RARE_FALLS, _VERY_RARE_FALLS = 0.15, 0.02, 0.01
 """Falls for each rise: the most in any register, in one known by its heading, and in one with no other sign."""
 _FAR_FROM_ZERO = 20
 """A first reading of so many typical rises has been counting for a while."""
+_VERY_FAR_FROM_ZERO, _FEWEST_READINGS = 500, 3
+"""No load is this steady and never falls, so a few rises are enough."""
 _NET_FALLS = 0.2
 """A register that falls at this share of its readings runs backwards on export."""
 _HEADROOM = 3
@@ -35,6 +37,8 @@ def is_cumulative(values: np.ndarray, heading: str, context: Context) -> bool:
     one_reset = len(rises) > 4
     if not len(rises) or falls > _MOST_FALLS * len(rises) + one_reset:
         return False
+    if not falls and len(values) > _FEWEST_READINGS and values[0] > _VERY_FAR_FROM_ZERO * np.median(rises):
+        return True
     named = REGISTER(heading) or TOTAL(heading)
     far_from_zero = values[0] > _FAR_FROM_ZERO * np.median(rises)
     rarely_falls = len(rises) >= _FEW_RISES and falls <= _RARE_FALLS * len(rises)

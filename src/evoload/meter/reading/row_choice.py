@@ -7,9 +7,9 @@ import pandas as pd
 
 from evoload.meter.reading import vocabulary as words
 from evoload.meter.reading.clock import could_be_clock_changes
-from evoload.meter.reading.column_choice import is_id
+from evoload.meter.reading.column_choice import is_id, is_serial
 from evoload.meter.reading.context import Context
-from evoload.meter.reading.table import STREAM
+from evoload.meter.reading.table import SECTION, STREAM, Table
 from evoload.meter.reading.timing import Timed
 from evoload.meter.reading.units import is_energy, unit_column, unit_in
 from evoload.meter.reading.vocabulary import is_export
@@ -26,9 +26,34 @@ _LEAST_SHARED = 0.26
 
 
 def _labels(timed: Timed) -> list[int]:
-    """Columns that name things."""
+    """Columns that name things. A status names no meter and no channel."""
     table = timed.table
-    return [at for at in timed.others if not table.is_numeric(at) or is_id(table, at)]
+    return [at for at in timed.others if (not table.is_numeric(at) or is_id(table, at)) and not _is_status(table, at)]
+
+
+def _is_status(table: Table, at: int) -> bool:
+    heading = table.headings[at]
+    channels = (
+        words.is_export(cell) or words.TARIFF(cell) or words.NOT_ELECTRICITY(cell) for cell in set(table.samples[at])
+    )
+    return (
+        words.STATUS(heading)
+        and not words.METER(heading)
+        and not words.plain(heading).endswith(("code", "source"))
+        and not any(channels)
+    )
+
+
+def _names_meters(table: Table, at: int) -> bool:
+    return (is_id(table, at) and words.METER(table.headings[at])) or is_serial(table, at)
+
+
+def _readings_differ(timed: Timed) -> bool:
+    """Whether most rows that repeat a time give other numbers. If not, they are one meter's, downloaded twice."""
+    table = timed.table
+    numbers = table.cells.iloc[:, [at for at in timed.others if table.is_numeric(at) and not is_id(table, at)]]
+    rows = numbers.set_axis(range(numbers.shape[1]), axis=1).assign(time=timed.axis)
+    return bool(rows.duplicated().sum() < 0.9 * _repeats(timed))
 
 
 def _repeats(timed: Timed, by: pd.Series | None = None) -> int:
@@ -56,7 +81,9 @@ def one_meter(timed: Timed, context: Context) -> tuple[Timed, list[int]]:
     labels = sorted(_labels(timed), key=lambda at: (not is_id(table, at), "meter" not in table.headings[at].lower()))
     if wanted is not None:
         for at in labels:
-            matches = (table.text(at).str.casefold() == wanted.strip().casefold()).to_numpy()
+            matches = (
+                table.text(at).str.lstrip("'").str.casefold() == wanted.strip().lstrip("'").casefold()
+            ).to_numpy()
             if matches.any():
                 return timed.rows(np.flatnonzero(matches)), []
         if (column := table.find(wanted)) is not None:
@@ -65,7 +92,7 @@ def one_meter(timed: Timed, context: Context) -> tuple[Timed, list[int]]:
             known = table.text(labels[0]).unique() if labels else [table.headings[at] for at in timed.others]
             refuse = context.pass_over if meter_ids(timed) else context.fail
             refuse(f"there is no meter {wanted!r}. Choose from {listed(known)}.")
-    for at in (at for at in labels if is_id(table, at) and words.METER(table.headings[at])):
+    for at in (at for at in labels if _names_meters(table, at)):
         ids = table.text(at)
         if 1 < ids.nunique() <= len(ids) / 2:
             spans = pd.Series(timed.axis).groupby(ids.to_numpy()).agg(["min", "max"]).sort_values("min").to_numpy()
@@ -101,6 +128,11 @@ def refuse_gas_and_water(timed: Timed, context: Context) -> None:
 
 
 def _ask_for_meter(heading: str, ids: pd.Series, context: Context) -> None:
+    if heading == SECTION and ids.iloc[0] == "table 1":
+        context.ask(
+            f"it holds {ids.nunique():,} tables with the same headings and times, and does not say what each is. "
+            f"Pass --meter with one of {listed(ids.unique())}."
+        )
     context.ask(
         f"it holds {ids.nunique():,} meters in {heading!r}: {listed(ids.unique())}. Pass --meter with one of them."
     )
@@ -173,6 +205,8 @@ def _registers(timed: Timed, context: Context) -> list[tuple[Timed, str]]:
     if len(totals) == 1 and (words.TARIFF(table.headings[at]) or sum(map(words.TARIFF, names)) == len(names) - 1):
         return _rows_of_each(timed, labels, totals)
     if len(names) > _MOST_CHANNELS or not (words.TARIFF(table.headings[at]) or all(map(words.TARIFF, names))):
+        if names[0] == "table 1" and not _readings_differ(timed):
+            return [(timed, "")]
         _ask_for_meter(table.headings[at], labels, context)
     return _rows_of_each(timed, labels, names)
 

@@ -9,7 +9,7 @@ import re
 import unicodedata
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -25,6 +25,34 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _NOT_DATA = {".md", ".pdf", ".doc", ".docx", ".html", ".htm", ".xsl", ".xslt", ".png", ".jpg", ".jpeg", ".dvc", ".ini"}
+_CODE_PAGES = (
+    "cp1252",
+    "cp1251",
+    "cp932",
+    "gb18030",
+    "cp950",
+    "cp949",
+    "cp1250",
+    "cp1253",
+    "cp1254",
+    "cp866",
+    "koi8-r",
+)
+_COMMON_WORDS = (
+    "дата",
+    "время",
+    "时间",
+    "日期",
+    "時間",
+    "日時",
+    "年月日",
+    "날짜",
+    "시간",
+    "일시",
+    "zużycie",
+    "ημερομηνία",
+)
+"""For date, time and use. A line of headings is too short for a guess by statistics."""
 _DEEPEST_NESTING = 3
 OPTIONS_SUFFIX = ".options.json"
 """Beside a file in a folder, `<name>.options.json` holds reading options for that file alone."""
@@ -68,8 +96,9 @@ def is_data(name: str) -> bool:
 class Unpacker:
     """Opens files by what they hold, not by their names, and counts all that it unpacks against one limit."""
 
-    def __init__(self) -> None:
-        self._room = limits.UNPACKED_BYTES
+    def __init__(self, headings: Sequence[str] = ()) -> None:
+        """`headings` that the user has named tell a file's code page."""
+        self._room, self._headings = limits.UNPACKED_BYTES, headings
 
     def open(self, path: Path) -> list[Source]:
         try:
@@ -96,7 +125,7 @@ class Unpacker:
         elif content.startswith(b"PAR1"):
             yield Source(name, "parquet", content)
         else:
-            text = in_utf8(name, content)
+            text = in_utf8(name, content, self._headings)
             is_xml = re.match(rb"\s*<(\?xml|!|(\w+:)?(feed|entry|html)\b)", text[:200])
             yield Source(name, "xml" if is_xml else "text", text)
 
@@ -132,9 +161,9 @@ def _too_large(name: str, limit: int) -> UnreadableFileError:
     )
 
 
-def in_utf8(name: str, content: bytes) -> bytes:
+def in_utf8(name: str, content: bytes, headings: Sequence[str] = ()) -> bytes:
     """The text in UTF-8, with no byte-order mark, and lines that end in a line feed."""
-    if encoding := encoding_of(content):
+    if encoding := encoding_of(content, headings):
         content = content.decode(encoding, errors="replace").encode()
     elif not _is_utf8(content):  # a few letters, typed in another editor
         text = content.decode(errors="surrogateescape")
@@ -160,7 +189,7 @@ def _is_utf8(content: bytes) -> bool:
         return False
 
 
-def encoding_of(content: bytes) -> str | None:
+def encoding_of(content: bytes, headings: Sequence[str] = ()) -> str | None:
     """None for UTF-8, even with a few stray bytes."""
     if marked := next((encoding for mark, encoding in _MARKS.items() if content.startswith(mark)), None):
         return marked
@@ -173,6 +202,11 @@ def encoding_of(content: bytes) -> str | None:
     text = content.decode(errors="ignore")
     if (valid := len(text.encode())) - len(text) > 3 * (len(content) - valid):
         return None
+    named = [name.strip().casefold() for name in headings if not name.isascii()]
+    for known in (named, _COMMON_WORDS):
+        for page in _CODE_PAGES if known else ():
+            if any(word in content[:5000].decode(page, errors="replace").casefold() for word in known):
+                return page
     # Western text has accents among plain letters. Only other scripts give a guesser enough to go on.
     if foreign := [line for line in content[:100_000].splitlines() if re.search(rb"[\x80-\xff]{4}", line)]:
         from charset_normalizer import from_bytes

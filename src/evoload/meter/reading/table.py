@@ -75,11 +75,20 @@ class Table:
 
     def find(self, name: str) -> int | None:
         """The column with this heading, whatever its letter case, spacing or unit in brackets."""
+        if "#" in name and (numbered := [at for at in self.columns if self.name_of(at) == name]):
+            return numbered[0]
         wanted = plain(name)
         forms: tuple[Callable[[str], str], ...] = (plain, lambda h: plain(h.partition("(")[0].partition("[")[0]))
         matches = [[at for at in self.columns if self.headings[at] == name]]
         matches += [[at for at in self.columns if wanted and form(self.headings[at]) == wanted] for form in forms]
         return next((found[-1] for found in matches if found), None)
+
+    def name_of(self, index: int) -> str:
+        """The heading, with a number where several columns share it."""
+        heading = self.headings[index]
+        return (
+            f"{heading} #{self.headings[: index + 1].count(heading)}" if self.headings.count(heading) > 1 else heading
+        )
 
     def require(self, name: str, context: Context) -> int:
         index = self.find(name)

@@ -41,6 +41,10 @@ class Timed:
     elapsed: np.ndarray | None = None
     """Seconds that have really passed since `times.wall`, where a file numbers the slots of 23- and 25-hour days."""
     step: float | None = None
+    totals: pd.DataFrame | None = None
+    """The cells of the rows that call themselves totals."""
+    timeless: int = 0
+    """How many of the table's rows were left out for having no time."""
 
     def rows(self, chosen: np.ndarray) -> "Timed":
         times = replace(self.times, wall=self.times.wall[chosen], offset=self.times.offset[chosen])
@@ -261,7 +265,12 @@ def _without_timeless_rows(timed: Timed, chosen: int, context: Context) -> Timed
     holds_number = np.zeros(len(dropped), bool)
     for at in numeric:
         holds_number |= dropped.iloc[:, at].map(is_number).to_numpy(bool)
-    lost = dropped[holds_number]
+    is_total = holds_number.copy()
+    is_total[holds_number] = [any(map(words.TOTAL, row)) for row in dropped[holds_number].to_numpy()]
+    if is_total.any():
+        context.note(f"{counted(int(is_total.sum()), 'row')} of totals left out.")
+        timed = replace(timed, totals=dropped[is_total])
+    lost = dropped[holds_number & ~is_total]
     examples = listed(lost.iloc[:, sorted(timed.spent)].head(2).agg(" ".join, axis=1)) if len(lost) else ""
     if len(lost) > max(_FEW_ROWS, _FEW_ROWS_SHARE * len(timeless)):
         context.fail(
@@ -269,4 +278,4 @@ def _without_timeless_rows(timed: Timed, chosen: int, context: Context) -> Timed
         )
     if len(lost):
         context.note(f"{counted(len(lost), 'row')} without a readable time, like {examples}, left out.")
-    return timed.rows(np.flatnonzero(~timeless))
+    return replace(timed, timeless=len(dropped)).rows(np.flatnonzero(~timeless))

@@ -22,6 +22,14 @@ _RESPELLED = {
     r"(?<![a-z])([kmg]w)[.*_-](?=h(r?s?)(?![a-z\d]))": r"\1",
     r"(?<=watt)[_-](?=hour|stunde|heure|uur)": "",
 }
+_SIZES = {
+    r"百万": 1e6,
+    r"[億亿]": 1e8,
+    r"[万萬] ?[kK千]": 1e4,
+    r"千 ?[kK]": 1e3,
+    r"(?i)\b(thousands?|tsd|tausend)\b": 1e3,
+    r"(?i)\b(millions?|mio)\b": 1e6,
+}
 
 
 def unit_in(text: str) -> str | None:
@@ -73,8 +81,50 @@ def stated_unit(table: Table, column: int, unit_at: int | None, context: Context
     return next(iter(found), None), "the title rows"
 
 
+def multiplier(
+    table: Table, column: int, others: list[int], stated: str | None, context: Context
+) -> np.ndarray | float:
+    """What the values are to be multiplied by: a figure before their unit, or a column of factors."""
+    heading, unit_at = table.headings[column], unit_column(table, others)
+    places = [heading] if unit_in(heading) else table.title if unit_at is None else table.samples[unit_at][:1]
+    for text in places if context.options.unit in (None, stated) else ():
+        if (
+            (size := _size_in(text)) != 1
+            and unit_in(text)
+            and (text == heading or not words.TOTAL(text))
+            and len(text) < 60
+        ):
+            context.note(f"Values are multiplied by {size:g}, as {text!r} says.")
+            return size
+    for at in (at for at in others if words.FACTOR(table.headings[at]) and table.is_numeric(at)):
+        factors = np.nan_to_num(table.numbers(at, context), nan=1.0)
+        is_raw = words.REGISTER(heading) or not (unit_in(heading) or words.ENERGY(heading) or words.POWER(heading))
+        if np.any(factors != 1) and is_raw:
+            context.note(
+                f"Values are multiplied by the column {table.headings[at]!r}. --ignore with its name changes that."
+            )
+            return factors
+        if np.any(factors != 1):
+            context.doubt(f"{heading!r} is taken to include the factor in {table.headings[at]!r} already.")
+    return 1.0
+
+
+def _size_in(text: str) -> float:
+    if word := next((size for pattern, size in _SIZES.items() if re.search(pattern, text)), None):
+        return word
+    if power := re.search(r"(?i)\b10\^?(\d) ?[kmg]?wh?\b", text) if "^" in text else None:
+        return float(10 ** int(power[1]))
+    figure = re.search(
+        r"(?i)(?:^|[\[(/*]|\bx|\bin) ?(0[.,]0*1|1(?:[,.' ]?000)+|100?) ?[kmg]?wh?\b|wh? ?[x*] ?(10+)\b", text
+    )
+    if not figure:
+        return 1.0
+    digits = figure[1] or figure[2]
+    return float(digits.replace(",", ".") if digits.startswith("0") else re.sub(r"\D", "", digits))
+
+
 def settle_unit(stated: str | None, place: str, heading: str, cumulative: bool, context: Context) -> str:
-    asked = context.options.unit
+    asked, is_stated = context.options.unit, stated is not None
     if asked and stated and asked != stated:
         context.note(f"Values are read as {asked}, as asked, although {place} says {stated}.")
     elif stated and not asked:
@@ -85,6 +135,7 @@ def settle_unit(stated: str | None, place: str, heading: str, cumulative: bool, 
         context.note(f"The file gives no unit, so {stated} is assumed. Pass --unit if that is wrong.")
     unit = asked or stated
     assert unit is not None
+    context.decide("unit", unit, asked=asked, stated=is_stated)
     if cumulative and not is_energy(unit):
         context.ask(f"a cumulative register counts energy, not {unit}. Pass --unit {unit}h, or leave --cumulative out.")
     return unit

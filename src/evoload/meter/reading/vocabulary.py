@@ -33,7 +33,8 @@ END = Words(
     "end ended ending ende bis until to till til fin final fine fim hasta tot eind einde slut do he", "endtime enddate"
 )
 TIME = Words(
-    "ts dt t tag day dia jour data fecha dato", "time date datum zeit stamp epoch unix tijd horodat giorno start"
+    "yyyymmdd ts dt t tag day dia jour data fecha dato",
+    "time date datum zeit stamp epoch unix tijd horodat giorno start",
 )
 SLOT = Words(
     r"hour hr he hh time stunde uhrzeit heure hora ora uur timme godzina period periode periodo interval slot",
@@ -49,7 +50,8 @@ UTC = Words("utc gmt")
 
 ENERGY = Words(
     "use used volume menge maengde maara ae",
-    "energ usage consum consom conso verbrauch verbruik forbru zuzycie kulutus",
+    "energ usage consum consom conso verbrauch verbruik forbru zuzycie kulutus "
+    "расход потреблен 用电 用電 使用量 電力量",
 )
 POWER = Words(
     r"load last carga carico charge moc p_\+",
@@ -67,7 +69,7 @@ EXPORT = Words(
 )
 TARIFF = Words(
     r"day night peak low high normal ht nt hp hc [tfp]\d e\d 1_8_[1-9] dag nacht tag dal piek "
-    "jour nuit punta llano valle",
+    "normaal laag hoog jour nuit punta llano valle",
     "tari[fe] offpeak shoulder controlled creuse pleine",
 )
 TOTAL = Words("total totaal totale gesamt summe sum global 1_8_0")
@@ -79,29 +81,41 @@ FORECAST = Words("max min maximum minimum peak_demand", "forecast predict progno
 NOT_LOAD = Words(
     r"€ \$ £ % ° eur usd gbp chf ct hz pf q\d k\d m3 therms? gas gaz water heat k?varh? k?vah? "
     r"rate status flag code co_2 year month weekday unnamed duration pas length qualit\w* version",
-    "cost price preis prix precio prezzo prijs kosten importe importo betrag react reatt blind volt intensit ampere "
-    "frequen holiday carbon power.factor",
+    "cost price preis prix precio prezzo prijs kosten importe(?!d) importo betrag react reatt blind volt intensit "
+    "ampere frequen holiday carbon factor faktor multipli напряжен 电压 電圧",
 )
 NOT_ELECTRICITY = Words(r"gas gaz water wasser m3 therms? ccf k?varh? k?vah? q\d k\d", "react reatt blind")
 GAS_OR_WATER_UNIT = Words("m3 therms? ccf hcf gal gallons")
 UNIT = Words("unit units uom unite unita unidad unidade einheit eenheid enhet enhed jednostka")
 METER = Words(
-    "id meter site building mpan nmi ean prm pdl pod cups serial account household home "
+    "id meter site building service_point mpr mpan nmi ean prm pdl pod cups serial account household home "
     "customer compteur contador zahler",
     "meterid meternum eancode zahlernum zahlpunkt messlok lclid entity",
 )
 
+PRODUCTION = Words("pv solar", "generat generac produ erzeug opwek")
+STATUS = Words(
+    "status flag flags quality qualite laatu qc qn source code read_type reading_type estimated",
+    "status qualit validat uncert 品質 均質",
+)
+COST = Words(r"€ \$ £ eur usd gbp chf", "cost kosten importe(?!d) importo betrag cout")
+STATION = Words("stn sta wban usaf wmo", "station")
+PLACE = Words("lat lon lng elev", "latitud longitud elevation altitud")
+FACTOR = Words("multiplier multiplicator scale", pattern="^(?:wandler ?|meter |scale |scaling )?fa[ck]tor$")
 INDOOR = Words("indoor inside room zone supply return water set setpoint dew", "innen raum interi binnen dewpoint")
 WEATHER = {
-    "temperature": Words(r"oat temp tavg tt_tu t_out tout t_?2_?m degc degf °_[cf] dry_?bulb t_weighted", "temperat"),
-    "humidity": Words("rh_out hum", "humid feucht umidit"),
-    "irradiance": Words("ghi irad", "irradia radiation strahlung"),
-    "wind": Words("windspeed wind_speed wind_kmh", "windgeschw"),
+    "temperature": Words(
+        r"oat temp tavg tt_tu t_out tout t_?2_?m degc degf °_[cf] dry_?bulb t_weighted", "temperat 気温 气温"
+    ),
+    "humidity": Words("rh rh_out hum rhum", "humid feucht umidit"),
+    "irradiance": Words("ghi irad g_h", "irradia radiation strahlung"),
+    "wind": Words("wspd ws_10_?m windspeed wind_speed wind_kmh", "windgeschw"),
 }
 
 
 def is_export(name: str) -> bool:
-    """'Feed in' is export, although 'in' is a word for import."""
+    """'Feed in' is export, although 'in' is a word for import. So is 'Received energy in kWh'."""
+    name = re.sub(r"(?i)\bin (?=kilo|mega|watt|[kmg]?wh?\b)", "", name) if EXPORT(name) else name
     return EXPORT(name) and not (IMPORT(name) and "feed" not in name.lower())
 
 

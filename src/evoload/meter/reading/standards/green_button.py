@@ -30,6 +30,7 @@ _SUMMER_TIME_ZONES = {
 }  # fmt: skip
 _DAY_LENGTHS = (23 * 3600, 25 * 3600 + 1)
 _LONGER = 1.1
+_SHARED_BY_TIERS = 0.1
 _ROWS_TO_SHOW_A_STEP = 12
 
 
@@ -166,7 +167,17 @@ def _counted_once(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
         keep &= ~(holds_finer & (lengths > _LONGER * length) & (length > 0))
     if left_out := before - int(keep.sum()):
         context.note(f"{counted(left_out, 'sum, register or demand reading')} beside the interval readings left out.")
-    return rows[keep]
+    return _tiers_added(rows[keep], context)
+
+
+def _tiers_added(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
+    """Each tariff tier may have its own readings for every interval, which are zero while another tier applies."""
+    times = (rows["value"] != 0).groupby(rows[START].to_numpy()).agg(["size", "sum"])
+    if (times["size"] > 1).mean() < 0.5 or (times["sum"] > 1).mean() > _SHARED_BY_TIERS:
+        return rows
+    context.note("The readings of its tariff tiers are added up.")
+    ways = dict.fromkeys(rows.columns.drop(START), "first") | {"value": "sum", "estimated": "any", "projected": "any"}
+    return rows.groupby(START, as_index=False).agg(ways)
 
 
 def _settle_zone(root: Any, context: Context) -> None:

@@ -51,12 +51,12 @@ class _Day:
 
 def is_nem12(content: bytes) -> bool:
     """Also true of NEM13, so that it is refused by name."""
-    return bool(re.search(rb"(?im)^\W*(100\W+NEM1[23]|200[,;\t].*\s+300[,;\t]\d{8})", content[:2000]))
+    return bool(re.search(rb"(?im)^\W*(100(\.0)?\W+NEM1[23]|200(\.0)?[,;\t].*\s+300(\.0)?[,;\t]\d{8})", content[:2000]))
 
 
 def read_nem12(content: bytes, context: Context) -> Table:
     text = content.decode().strip()
-    if re.search(r"(?im)^\W*100\W+NEM13", text[:2000]):
+    if re.search(r"(?im)^\W*100(\.0)?\W+NEM13", text[:2000]):
         context.fail("this is NEM13, which has only a reading for each bill. Ask for interval data, as NEM12.")
     separator = max(",;\t|", key=text[:5000].count)
     try:
@@ -73,7 +73,24 @@ def read_nem12(content: bytes, context: Context) -> Table:
     if context.zone is None:
         context.zone = _ZONE
         context.note("NEM12 is in market time, UTC+10 all year. Pass --timezone to give the site's own clock.")
-    return streams_as_table(streams, "value", context)
+    return streams_as_table(_handed_over(streams), "value", context)
+
+
+def _handed_over(streams: list[Stream]) -> list[Stream]:
+    """Where one channel's readings end just as another's begin, as in a meter swap, the nulls between are no gaps."""
+    read = [each.rows.loc[each.rows["value"].notna(), START].to_numpy() for each in streams]
+    spans = [(times[0], 2 * times[-1] - times[-2]) if len(times) > 1 else (np.nan, np.nan) for times in read]
+    trimmed = []
+    for stream, (first, end) in zip(streams, spans, strict=True):
+        alike = [
+            span
+            for each, span in zip(streams, spans, strict=True)
+            if (each.meter, each.role) == (stream.meter, stream.role)
+        ]
+        before = (stream.rows[START] < first) & any(first == other for _, other in alike)
+        after = (stream.rows[START] >= end) & any(end == other for other, _ in alike)
+        trimmed.append(replace(stream, rows=stream.rows[~before & ~after]))
+    return trimmed
 
 
 def _refuse(context: Context) -> NoReturn:
@@ -86,6 +103,8 @@ def _channels(text: str, separator: str, context: Context) -> dict[tuple[str, st
     head: list[str] = []
     for record in csv.reader(text.splitlines(), delimiter=separator):
         record = [cell.strip() for cell in record]
+        whole = 3 if record[:1] in (["400"], ["400.0"]) else 2  # a spreadsheet or pandas may write 300 as 300.0
+        record[:whole] = [cell.removesuffix(".0") for cell in record[:whole]]
         if record[:1] == ["200"]:
             head = record
         elif record[:1] == ["300"]:
