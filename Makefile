@@ -2,12 +2,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: run test test-quick lint install constraints
+.PHONY: run test test-quick lint docs install constraints
 
 run: $(INSTALLED)
 	@$(BIN)/evoload run
 
-test: lint
+test: lint docs
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 test-quick: $(INSTALLED)
@@ -18,6 +18,9 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(INSTALLED)
+	$(BIN)/mkdocs build --strict
 
 install: $(INSTALLED)
 

@@ -1,12 +1,17 @@
 """What the benchmarks share: where the data is, and how a result is printed."""
 
+import compileall
+import io
 import json
 import os
 import resource
 import subprocess
 import sys
+import tarfile
+import tempfile
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +19,7 @@ import psutil
 
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "benchmarks" / "results"
+RELEASE = "0c70d7c"
 
 
 def data(name: str) -> Path:
@@ -32,23 +38,34 @@ def peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
-def watch_command(command: list[str]) -> dict[str, float]:
+def watch_command(command: list[str], environment: dict[str, str] | None = None) -> dict[str, float]:
     """Its time, its own processor time, and the peak resident memory of its own process and of all.
 
     Shared libraries count once for each process.
     """
     start, samples, busy = time.perf_counter(), [], 0.0
-    with subprocess.Popen(command, stdout=sys.stderr) as child:
+    with subprocess.Popen(command, stdout=sys.stderr, env=environment) as child:
         while child.poll() is None:
             with suppress(psutil.Error):
                 family = [psutil.Process(child.pid), *psutil.Process(child.pid).children(recursive=True)]
                 samples.append([member.memory_info().rss / 1e6 for member in family])
                 busy = sum(family[0].cpu_times()[:2])
-            time.sleep(0.25)
+            with suppress(subprocess.TimeoutExpired):
+                child.wait(0.25)
     if child.returncode:
         sys.exit(f"{command} failed.")
     peaks = {"peak_mb": max(map(sum, samples)), "own_mb": max(sample[0] for sample in samples)}
     return {"seconds": time.perf_counter() - start, "own_cpu_seconds": busy} | peaks
+
+
+@contextmanager
+def release() -> Iterator[dict[str, str]]:
+    """The environment in which a child process imports the last release in place of this checkout."""
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True).stdout
+    with tempfile.TemporaryDirectory() as scratch, tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(scratch, filter="data")
+        compileall.compile_dir(f"{scratch}/src", quiet=2)
+        yield os.environ | {"PYTHONPATH": os.pathsep.join([f"{scratch}/src", str(ROOT / "benchmarks")])}
 
 
 def log(message: str) -> None:

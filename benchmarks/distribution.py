@@ -4,17 +4,13 @@ It scores `quick` without and with Chronos-2, and Chronos-2 alone. Each building
 With --part 0 or --part 1 it only makes half of them, so that two processes can share the work.
 """
 
-import io
-import os
 import subprocess
 import sys
-import tarfile
-import tempfile
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import RESULTS, ROOT, finish, log
+from common import RELEASE, RESULTS, finish, log, release
 from sites import Site, geometric_mean, load_sites
 
 import evoload
@@ -23,7 +19,6 @@ from evoload.evaluation.quantiles import LEVELS
 from evoload.features.windows import whole_horizon
 from evoload.models.baselines import BASELINES
 
-RELEASE = "0c70d7c"
 KEPT = RESULTS / "distribution"
 PEAK_EVERY = 2
 _IN_RELEASE = """
@@ -37,14 +32,8 @@ numpy.save(sys.argv[2], table[["forecast", "q05", "q10", "q90", "q95"]].head(sit
 def released(site: Site) -> np.ndarray:
     """The release's forecast and quantiles: (origins, leads, 5)."""
     if not (kept := KEPT / f"{site.name}.{RELEASE}.npy").exists():
-        with tempfile.TemporaryDirectory() as scratch:
-            source = subprocess.run(["git", "archive", RELEASE, "src"], cwd=ROOT, check=True, capture_output=True)
-            with tarfile.open(fileobj=io.BytesIO(source.stdout)) as archive:
-                archive.extractall(scratch, filter="data")
-            paths = {"PYTHONPATH": os.pathsep.join([f"{scratch}/src", str(ROOT / "benchmarks")])}
-            subprocess.run(
-                [sys.executable, "-c", _IN_RELEASE, str(site.number), kept], check=True, env=os.environ | paths
-            )
+        with release() as environment:
+            subprocess.run([sys.executable, "-c", _IN_RELEASE, str(site.number), kept], check=True, env=environment)
     return np.load(kept).reshape(*site.actual.shape, -1)
 
 

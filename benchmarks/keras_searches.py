@@ -1,27 +1,17 @@
-"""The searches that one would write around Keras `fit`: same networks, rows, optimiser, loss and steps as evoload's."""
+"""evoload's networks, rows, optimiser and loss under Keras `fit`."""
 
-import time
-from collections.abc import Callable
-from random import Random
+from functools import cached_property
 from typing import Any
 
 import keras
 import numpy as np
-import optuna
 
-from evoload.config.search import GeneticSettings
-from evoload.config.settings import Settings
-from evoload.features.dataset import DatasetSpec, Rows
-from evoload.features.history import History
+from evoload.features.dataset import Dataset, Rows
 from evoload.models.architecture import Architecture
 from evoload.models.tf.keras_export import to_keras
 from evoload.models.tf.trainer import BATCH_SIZE, HUBER_DELTA
-from evoload.search.operators import Operators
-from evoload.search.space import build_space
-from evoload.search.tpe import suggest
-
-Trace = list[tuple[float, float]]
-"""For each candidate, the clock when it ended and its validation RMSE."""
+from evoload.search.fitness import Fitness
+from evoload.workers import Failure
 
 
 def arrays(rows: Rows, network: Architecture) -> tuple[list[np.ndarray], np.ndarray]:
@@ -41,75 +31,41 @@ def compiled(network: Architecture, columns: int, average: bool = True) -> keras
     return model
 
 
-class KerasTrainer:
-    def __init__(self, history: History, settings: Settings) -> None:
-        self.budget = settings.search_budget
-        self.space = build_space(settings.search.space, self.budget, history)
-        self.dataset = DatasetSpec(history, self.budget.rows, 0).build()
-        self.trace: Trace = []
+class KerasFitness(Fitness):
+    """The same search and trial lengths. Keras `fit` trains one candidate after the other, with both cores."""
 
-    def score(self, network: Architecture, stop: Callable[[int, float], bool] = lambda check, rmse: False) -> float:
-        """The best validation RMSE of a long trial, checked as often as evoload's are."""
-        assert self.dataset.validation is not None
+    @cached_property
+    def _dataset(self) -> Dataset:
+        return self.recipe.build()
+
+    def _outcomes(self, architectures: list[Architecture], steps: int) -> list[list[float] | Failure]:
+        return [[self._least_square(network, steps)] * 2 for network in architectures]
+
+    def _least_square(self, network: Architecture, steps: int) -> float:
+        """The best of its checks on validation. It stops after two without a gain, as evoload's trials do."""
+        assert self._dataset.validation is not None
         (inputs, target), (held, truth) = (
-            arrays(rows, network) for rows in (self.dataset.fit, self.dataset.validation)
+            arrays(rows, network) for rows in (self._dataset.fit, self._dataset.validation)
         )
         keras.backend.clear_session()
-        model, errors, scale = compiled(network, inputs[1].shape[-1]), [], self.dataset.fit.batch.scaler.residual_scale
+        model, errors, every = compiled(network, inputs[1].shape[-1]), [], self.budget.short_steps
 
         def check(epoch: int, logs: object) -> None:
-            errors.append(scale * float(np.sqrt(np.nanmean((model.predict_on_batch(held) - truth) ** 2))))
-            model.stop_training = stop(epoch, errors[-1])
+            errors.append(float(np.nanmean((model.predict_on_batch(held) - truth) ** 2)))
+            model.stop_training = len(errors) - np.argmin(errors) > 2
 
-        steps, checks = self.budget.short_steps, self.budget.long_steps // self.budget.short_steps
-        drawn = np.random.default_rng(0).integers(len(target), size=steps * checks * BATCH_SIZE)
+        drawn = np.random.default_rng(0).integers(len(target), size=steps * BATCH_SIZE)
         callbacks = [
             keras.callbacks.SwapEMAWeights(swap_on_epoch=True),
             keras.callbacks.LambdaCallback(on_epoch_end=check),
         ]
         model.fit(
-            [each[drawn] for each in inputs], target[drawn], BATCH_SIZE, checks, 0, callbacks, steps_per_epoch=steps
+            [each[drawn] for each in inputs],
+            target[drawn],
+            BATCH_SIZE,
+            steps // every,
+            0,
+            callbacks,
+            steps_per_epoch=every,
         )
-        self.trace.append((time.time(), min(errors)))
-        return min(errors)
-
-
-def textbook_ga(history: History, settings: Settings) -> Trace:
-    """Every new individual is trained in full, one after the other. One that is passed on unchanged keeps its score."""
-    trainer, random = KerasTrainer(history, settings), Random(0)
-    space, size = trainer.space, trainer.budget.population
-    operators = Operators(GeneticSettings(crossover="one_point"), space.sizes, random)
-    genomes = [space.encode(Architecture()), *(space.sample(random) for _ in range(size - 1))]
-    population = [operators.chromosome(genome) for genome in genomes]
-    scores: dict[tuple[int, ...], float] = {}
-    for _ in range(trainer.budget.generations):
-        scores = {tuple(each): scores.get(tuple(each)) or trainer.score(space.decode(each)) for each in population}
-        for individual in population:
-            individual.set_score(scores[tuple(individual)])
-        population = operators.elites(population, 1) + operators.offspring(population, size - 1)
-    return trainer.trace
-
-
-def optuna_keras(history: History, settings: Settings) -> Trace:
-    """TPE with the median pruner, for as many candidates as the GA has places."""
-    trainer = KerasTrainer(history, settings)
-    space, budget = trainer.space, trainer.budget
-
-    def objective(trial: optuna.Trial) -> float:
-        pruned = []
-
-        def stop(check: int, rmse: float) -> bool:
-            trial.report(rmse, check)
-            pruned.append(trial.should_prune())
-            return bool(pruned[-1])
-
-        rmse = trainer.score(space.decode(suggest(trial, space)), stop)
-        if pruned[-1]:
-            raise optuna.TrialPruned
-        return rmse
-
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=0), pruner=optuna.pruners.MedianPruner())
-    study.enqueue_trial(dict(zip(space.genes, space.encode(Architecture()), strict=True)))
-    study.optimize(objective, n_trials=budget.population * budget.generations)
-    return trainer.trace
+        return min(errors) * self._dataset.fit.batch.scaler.residual_scale**2

@@ -1,4 +1,4 @@
-"""Training speed against Keras `fit`, and a whole search against a textbook GA and Optuna around Keras `fit`.
+"""Training speed against Keras `fit`, and what the kernel, two workers and stopping early each save in a search.
 
 Every measurement runs alone, in a new process, so each search pays for its own imports and tracing.
 """
@@ -7,6 +7,9 @@ import os
 import sys
 import time
 from collections.abc import Callable
+from importlib import import_module
+from itertools import pairwise
+from random import Random
 from statistics import geometric_mean
 from typing import Any
 
@@ -20,13 +23,15 @@ from evoload.features.dataset import DatasetSpec
 from evoload.features.history import history_to_fit
 from evoload.models.architecture import Architecture
 from evoload.quiet import quiet_process
-from evoload.search.run import run_search
+from evoload.search.fitness import Fitness
+from evoload.search.genetic import genetic_search
+from evoload.search.space import build_space
+from evoload.search.trials import Trial
 from evoload.workers import ONE_THREAD, REUSE_MEMORY
 
 SIZES = ((16, 12), (64, 24), (139, 23), (300, 42))
 BATCH = 128
 CORE_COLUMNS = 5
-CLOSE = 1.01
 
 
 def alone(function: Callable[..., Any], *arguments: Any, settings: dict[str, str] | None = None) -> Any:
@@ -80,23 +85,26 @@ def matrix_product_gflops() -> float:
     return 2 * 1536**3 / least_seconds(lambda: tf.matmul(matrix, matrix), repeats=10) / 1e9
 
 
-def search(name: str, workers: int = 2) -> tuple[float, list[tuple[float, float]]]:
-    """The seconds that it took, and for each candidate the seconds until its end and its validation RMSE."""
-    settings = Settings(workers=workers)
-    history = history_to_fit(tasks.building(), settings.forecast)
-    start = time.time()
-    if name == "evoload":
-        trace: list[tuple[float, float]] = []
-        run_search(history, settings, on_trial=lambda trial: trace.append((time.time(), trial.rmse or np.inf)))
-    else:
-        import keras_searches
-
-        trace = getattr(keras_searches, name)(history, settings)
-    return time.time() - start, [(clock - start, rmse) for clock, rmse in trace]
+SEARCHES = {"keras": (2, False), "fused_kernel": (1, False), "two_workers": (2, False), "stop_early": (2, True)}
+"""Each adds one thing to the one before: its workers, and whether it stops early."""
 
 
-def seconds_to(trace: list[tuple[float, float]], rmse: float) -> float:
-    return next((seconds for seconds, found in trace if found <= rmse), np.inf)
+def search(name: str) -> list[tuple[float, float]]:
+    """After each generation, the seconds so far and the best validation RMSE."""
+    workers, stop_early = SEARCHES[name]
+    settings = Settings.parse({"workers": workers, "search": {"stop_early": stop_early, "fitness": "alone"}})
+    history, start = history_to_fit(tasks.grid(), settings.forecast), time.time()
+    trace: dict[int, tuple[float, float]] = {}
+    kind = import_module("keras_searches").KerasFitness if name == "keras" else Fitness
+
+    def note(trial: Trial) -> None:
+        trace[trial.generation] = time.time() - start, min(each.rmse or np.inf for each in fitness.trials.values())
+
+    fitness = kind(DatasetSpec(history, settings.search_budget.rows, 0), settings, on_trial=note)
+    genetic_search(
+        build_space(settings.search.space, settings.search_budget, history), fitness, [Architecture()], Random(0)
+    )
+    return list(trace.values())
 
 
 def main() -> None:
@@ -117,19 +125,9 @@ def main() -> None:
     }
     result["train_speedup"] = geometric_mean(each["speedup"] for each in sizes.values())
     log(str(result))
-    seconds, ours = alone(search, "evoload")
-    result["evoload"] = {"seconds": seconds, "best_rmse": min(rmse for _, rmse in ours)}
-    result["evoload"]["seconds_on_one_worker"] = alone(search, "evoload", 1)[0]
-    for name in ("textbook_ga", "optuna_keras"):
-        log(f"{name} ...")
-        their_seconds, theirs = alone(search, name)
-        best = min(rmse for _, rmse in theirs)
-        reached = seconds_to(ours, CLOSE * best)
-        result[name] = {"seconds": their_seconds, "best_rmse": best, "candidates": len(theirs)}
-        result[name]["speedup_to_first_within_1_pct"] = seconds_to(theirs, CLOSE * best) / reached
-        # Whole search against whole search, and it counts only if ours ends within 1% of their best.
-        result[f"vs_{name}"] = their_seconds / seconds if np.isfinite(reached) else 0.0
-    finish(result)
+    traces = {name: alone(search, name) for name in SEARCHES}
+    gains = {name: traces[before][-1][0] / traces[name][-1][0] for before, name in pairwise(SEARCHES)}
+    finish(result | {"seconds_and_rmse": traces, "gain_from": gains})
 
 
 if __name__ == "__main__":

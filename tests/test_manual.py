@@ -2,9 +2,11 @@
 
 import ast
 import re
+import runpy
 import shlex
-import shutil
+import sqlite3
 import sys
+from contextlib import closing
 from dataclasses import asdict, replace
 from functools import reduce
 
@@ -14,8 +16,9 @@ import typer
 import yaml
 from pydantic import BaseModel
 from servers import client, free_ports, running
-from support import METER, ROOT, call, office, write_meter
+from support import ROOT, call, edit_params, late_office, office, write_meter
 
+import evoload
 from evoload.cli.main import app
 from evoload.config.presets import SEARCH_BUDGETS, TRAIN_BUDGETS
 from evoload.config.settings import Settings
@@ -55,7 +58,7 @@ def commands(block):
 
 def readme_commands(name):
     """The commands of the README's shell blocks, in their order there. A new block must be given a test."""
-    return commands(dict(zip(("make", "own file", "project"), blocks(README, "sh"), strict=True))[name])
+    return commands(dict(zip(("make", "own file"), blocks(README, "sh"), strict=True))[name])
 
 
 def run_tiny(words, folder):
@@ -70,38 +73,68 @@ def test_readme_make_targets_install_and_then_run_the_pipeline_and_the_tests():
         assert plan.index("-m venv .venv") < plan.index(last)
 
 
-@pytest.mark.slow
-def test_readme_forecasts_your_own_file(tmp_path):
-    write_meter(office(42), tmp_path / "export.csv")
-    activate, inspect, forecast = readme_commands("own file")
-    assert activate == [".", ".venv/bin/activate"]  # `call` puts this environment on the path
-    assert "1,008" in run_tiny(inspect, tmp_path)
-    run_tiny(forecast, tmp_path)
-    table = pd.read_csv(tmp_path / "forecast.csv")
-    assert (len(table), set(table["model"])) == (24, {"evoload"})
-    assert table["forecast"][12] - table["forecast"][2] == pytest.approx(30, abs=8)  # a Monday's working hours
-    assert "<html" in (tmp_path / "report.html").read_text()
+def test_readme_command_is_the_tutorials():
+    assert readme_commands("own file")[-1] in commands("".join(blocks(ROOT / "docs" / "tutorial.md", "sh")))
+
+
+def follow(page, folder):
+    """Run a page's commands in order, and give what each printed. `up`, and a user's own servers, are left out."""
+    printed = {}
+    for block in (block for block in blocks(ROOT / "docs" / page, "sh") if not block.startswith("export ")):
+        for words in commands(block.replace("$PWD", str(folder))):
+            if words[0] != "evoload":
+                call(*words, cwd=folder)
+            elif words[-1] != "up":
+                printed[" ".join(words)] = run_tiny(words, folder)
+            if words[1:3] == ["init", "site"]:  # the stages run in processes of their own
+                edit_params(folder / "site", search=SEARCH, train=TRAIN | {"folds": 2})
+    return printed
+
+
+@pytest.fixture(scope="module")
+def tutorial(tmp_path_factory):
+    folder, meter = tmp_path_factory.mktemp("tutorial"), late_office(100, pd.Timedelta(days=2))
+    write_meter(meter.head(len(meter) - 24), folder / "export.csv")
+    write_meter(meter.between(len(meter) - 72), folder / "newer.csv")
+    return folder, meter, follow("tutorial.md", folder)
 
 
 @pytest.mark.slow
-def test_readme_makes_runs_and_serves_a_project(finished, tmp_path):
-    write_meter(METER, tmp_path / "export.csv")
-    init, run, up = readme_commands("project")
-    run_tiny(init, tmp_path)
-    site = tmp_path / "site"
-    assert yaml.safe_load((site / "params.yaml").read_text())["data"]["timezone"] == "Europe/London"
-
-    # `finished` came from the same commands and readings, on tiny budgets. Its stages need not run a second time.
-    shutil.rmtree(site)
-    shutil.copytree(finished[0], site, symlinks=True)
-    assert "site/reports/report.html" in run_tiny(run, tmp_path)
-
-    assert up[:2] == ["evoload", "-C"]
+def test_the_tutorial_leads_to_tomorrows_forecast_and_a_project_that_serves_it(tutorial):
+    folder, _, printed = tutorial
+    table = pd.read_csv(folder / "tomorrow.csv")
+    assert table["timestamp"].str[:10].nunique() == 1 and set(table["model"]) == {"evoload"}
+    assert "GUESSED" in printed["evoload inspect export.csv --timezone Europe/London"]
+    assert "before it starts" in (folder / "report.html").read_text()
     port, prefect, mlflow = free_ports(3)
     ports = ["--port", port, "--prefect-port", prefect, "--mlflow-port", mlflow]
-    with running(tmp_path / up[2], *up[3:], *ports), client(port) as http:
-        assert len(http.get("/forecast").raise_for_status().json()["forecast"]) == 24
+    with running(folder / "site", "up", *ports), client(port) as http:
+        assert http.get("/forecast").raise_for_status().json()["origin"] >= table["timestamp"][0]
         assert "<html" in http.get("/").raise_for_status().text
+
+
+@pytest.mark.slow
+def test_each_how_to_works(tutorial):
+    folder, meter, _ = tutorial
+    hours = meter.grid(96)
+    pd.DataFrame({"time": hours, "temperature": 9 + hours.hour / 4}).to_csv(folder / "weather.csv", index=False)
+    write_meter(office(400), folder / "years.csv")
+    for name in ("hall", "shed"):
+        write_meter(office(14), folder / "meters" / f"{name}.csv")
+    with closing(sqlite3.connect(folder / "meters.db")) as database:
+        pd.DataFrame({"t": meter.load.index.astype(str), "kw": meter.load.to_numpy()}).to_sql("readings", database)
+    printed = follow("how-to.md", folder)
+    assert "probability" in printed["evoload -C site peak --limit 60"]
+    assert next(text for command, text in printed.items() if "365d" in command).count("\n") == 14
+    assert (folder / "estate" / "forecasts.csv").is_file() and (folder / "pulled" / "data" / "raw").is_dir()
+
+
+def test_the_reference_is_that_of_the_code():
+    written = runpy.run_path(str(ROOT / "scripts" / "write_commands.py"))
+    assert written["PAGE"].read_text() == written["page"](), "run scripts/write_commands.py"
+    assert sorted(re.findall(r"(?m)^::: .*\.(\w+)$", (ROOT / "docs" / "api.md").read_text())) == sorted(evoload.__all__)
+    routes = re.findall(r'@app\.(get|post)\("(.*?)"', (ROOT / "src" / "evoload" / "server" / "app.py").read_text())
+    assert routes and all(f"`{verb.upper()} {path}" in (ROOT / "docs" / "http.md").read_text() for verb, path in routes)
 
 
 @pytest.mark.slow
@@ -143,8 +176,9 @@ def test_links_resolve(page):
     assert not broken
 
 
-def test_readme_leads_to_every_page():
-    assert {f"docs/{page.name}" for page in PAGES[1:]} <= set(links(README))
+def test_readme_leads_to_the_contents_and_those_to_every_page():
+    assert "docs/index.md" in links(README)
+    assert {page.name for page in PAGES[1:]} <= {"index.md", *links(ROOT / "docs" / "index.md")}
 
 
 def check_command(words, whole):

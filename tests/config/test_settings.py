@@ -15,7 +15,7 @@ from evoload.registry.tracking import flatten
     [
         ("search: {populaton: 4}", "params.yaml: search: unknown key 'populaton'. Did you mean 'population'?"),
         ("trian: {}", "Did you mean 'train'?"),
-        ("forecast: {horizon: 8d}", "longer than the limit of 7d"),
+        ("forecast: {horizon: 367d}", "longer than the limit of 366d"),
         ("forecast: {horizon: 24}", "forecast.horizon: 24 is not a duration"),
         ("forecast: {preset: fast}", "'quick', 'standard' or 'thorough', not 'fast'"),
         ("data: {timezone: Paris}", "Did you mean Europe/Paris?"),

@@ -142,6 +142,8 @@ def test_arima_equals_statsmodels_at_every_origin(order):
         (["conv 5 3", "pool 3", "dropout 0.1", "dense 6 tanh"], "adamax"),
         (["conv 4 2", "pool 2", "lstm 6", "dropout 0.1", "gru 5"], "adam"),
         (["dense 8 sigmoid"], "sgd"),
+        (["lstm 8 relu 0.1"], "adam"),
+        (["dense 16"], "adagrad"),
     ],
 )
 def test_a_network_learns_and_its_graph_equals_tensorflow(layers, optimizer):

@@ -10,6 +10,7 @@ import psutil
 import pytest
 from support import ROOT, TINY, history_of, office
 
+import evoload
 from evoload.config.search import GeneticSettings
 from evoload.config.settings import Settings
 from evoload.features.dataset import DatasetSpec
@@ -22,13 +23,14 @@ from evoload.search.run import run_search
 from evoload.search.simple import random_search
 from evoload.search.space import build_space
 from evoload.search.tpe import optuna_search
+from evoload.search.trials import SearchResult
 from evoload.workers import Failure, run_jobs
 
 HISTORY = history_of(office(42))
 
 
 def tiny(workers=2, **search):
-    return Settings.parse({"search": TINY["search"] | search, "workers": workers})
+    return Settings.parse({"search": TINY["search"] | {"stop_early": False} | search, "workers": workers})
 
 
 class Landscape(Fitness):
@@ -40,7 +42,10 @@ class Landscape(Fitness):
             sum(abs(u - best) / 500 for u, best in zip(a.units, (139, 20, 9), strict=False)) for a in architectures
         ]
         depth = [(1, 0, 2)[len(each.units) - 1] for each in architectures]
-        return [1 + abs(a.window - 23) / 64 + d + u for a, d, u in zip(architectures, depth, layers, strict=True)]
+        return [
+            [(1 + abs(a.window - 23) / 64 + d + u) ** 2] * 2
+            for a, d, u in zip(architectures, depth, layers, strict=True)
+        ]
 
 
 def explore(strategy, seed=0, **ga):
@@ -94,6 +99,53 @@ def test_staging_keeps_earlier_layers_and_stops_when_one_does_not_help():
         (first.window, *first.units)
     }
     assert len(min(trials, key=lambda trial: trial.score).architecture.units) == 2
+
+
+class Plain(Fitness):
+    """Each period's error falls by `slope` for each step of the window, under noise."""
+
+    slope = 0.0
+
+    def _outcomes(self, architectures, steps):
+        noise = (random.Random(each.model_dump_json()) for each in architectures)
+        return [
+            [(1 - self.slope * a.window) * r.uniform(0.99, 1.01) for _ in range(8)]
+            for a, r in zip(architectures, noise, strict=True)
+        ]
+
+
+@pytest.mark.parametrize("strategy", [genetic_search, optuna_search, random_search])
+@pytest.mark.parametrize("slope", [0.0, 0.01])
+def test_a_search_goes_on_and_replaces_the_default_only_for_a_gain_beyond_noise(strategy, slope):
+    settings = Settings()
+    fitness = Plain(DatasetSpec(HISTORY, 1000, 0), settings)
+    fitness.slope = slope
+    strategy(
+        build_space(settings.search.space, settings.search_budget, HISTORY), fitness, [Architecture()], random.Random(0)
+    )
+    result = SearchResult(
+        strategy="ga",
+        trials=tuple(fitness.trials.values()),
+        default=fitness.default,
+        stopped_early=fitness.stopped_early,
+    )
+    assert fitness.spent <= fitness.budget.steps and (fitness.spent < fitness.budget.steps / 4) == (slope == 0)
+    assert (
+        (result.networks(3) == [Architecture()] * 3)
+        == ("the default network is kept" in result.verdict())
+        == (slope == 0)
+    )
+
+
+def test_the_logbook_has_each_generation():
+    logbook = explore(genetic_search).logbook
+    assert [each["gen"] for each in logbook] == list(range(12)) and logbook[-1]["avg"] < logbook[0]["avg"]
+
+
+@pytest.mark.slow
+def test_no_search_trains_the_default_network():
+    model = evoload.fit(office(42), country="none", train=TINY["train"], search={"strategy": "none"})
+    assert model.search is None and {part.architecture for part in model.manifest.parts} == {Architecture(), None}
 
 
 def test_bits_hold_any_genome():

@@ -18,7 +18,7 @@ from evoload.meter.coarser import coarser
 from evoload.studies.budget import StudyPreset
 from evoload.studies.case import plan_tasks, prepare
 from evoload.studies.catalogue import known_datasets, load_study, study_names
-from evoload.studies.cuts import Cuts, limited, thinned
+from evoload.studies.cuts import Cuts, limited, limited_genes, thinned
 from evoload.studies.estimate import estimate, in_words
 from evoload.studies.months import monthly_means
 from evoload.studies.runner import Run
@@ -111,6 +111,7 @@ def test_quick_says_what_it_cut_and_paper_cuts_nothing():
     limited(spec, 10**6, study.budget("quick"), cuts, "lstm")
     assert set(cuts.table()["what"]) == {"rows fitted on", "training", "optimiser", "units of a layer"}
     assert thinned({"window": range(1, 10)}, 3, cuts, "lstm") == {"window": [1, 5, 9]}
+    assert thinned({"window": range(1, 10)}, 3, Cuts(), "lstm", {"window": [2, 3]}) == {"window": [2, 3, 9]}
 
 
 @pytest.mark.parametrize(
@@ -274,3 +275,15 @@ def test_an_estimate_in_words():
         "45 seconds",
         "10 minutes",
     ]
+
+
+@pytest.mark.parametrize("name", ["ga-lstm", "extreme-sae", "grid-lstm", "best-window"])
+def test_under_quick_every_gene_still_varies(name):
+    study = load_study(name)
+    budget = study.budget("quick")
+    for label, entry in (pair for task in study.tasks for pair in task.models.items() if pair[1].search):
+        genes = limited_genes(entry.search.genes, name != "extreme-sae" and "tree" not in label, budget, Cuts(), label)
+        if entry.search.strategy == "grid":
+            genes = thinned(genes, budget.grid, Cuts(), label, entry.search.keep)
+        assert all(len(values) > 1 for values in genes.values()), label
+        assert all(set(kept) <= set(genes[gene]) for gene, kept in entry.search.keep.items())

@@ -8,7 +8,8 @@ import typer
 
 from evoload.cli.options import FORECASTING, READING, AsJson, Day, Start, Weather, asked_period, with_flags
 from evoload.cli.output import print_json, refuse_to_overwrite, say
-from evoload.errors import EvoloadError, MissingExtraError, ProjectError
+from evoload.durations import WEEK, parse_duration
+from evoload.errors import EvoloadError, MissingExtraError, ProjectError, SettingsError
 
 if TYPE_CHECKING:
     from evoload.config.settings import Settings
@@ -109,7 +110,10 @@ def _settings(params: Path | None, flags: dict[str, dict[str, Any]], workers: in
     values = load_settings(params).model_dump(exclude_unset=True) if params else {}
     values |= {block: values.get(block, {}) | chosen for block, chosen in flags.items()}
     values["drift"] = {"max_age": None} | values.get("drift", {})
-    return Settings.parse(values | ({} if workers is None else {"workers": workers}))
+    settings = Settings.parse(values | ({} if workers is None else {"workers": workers}))
+    if parse_duration(settings.forecast.horizon) > WEEK or settings.forecast.pretrained not in (None, "none", "auto"):
+        raise SettingsError("A fleet forecasts up to 7d, with no pretrained model. Forecast such a meter by itself.")
+    return settings
 
 
 def _check_places(path: Path | None, out: Path, others: list[Path | None]) -> None:

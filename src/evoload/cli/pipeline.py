@@ -71,6 +71,7 @@ def run(
       evoload -C site run
     """
     from evoload.evaluation.summary import RunSummary, against_best_baseline
+    from evoload.orchestration.prefect_server import start_for_stages
     from evoload.project.data.mirror import catch_up
     from evoload.project.dvc import reproduce
     from evoload.project.locks import training_lock
@@ -84,6 +85,8 @@ def run(
     with training_lock(project):
         if catch_up(project):
             say("  note: data/raw lacked readings or weather that had arrived, and has them again.")
+        if force or not (project.models / "summary.json").exists():  # both flows are sure to run
+            start_for_stages(project)
         try:
             status = reproduce(project, force)
         except KeyboardInterrupt:

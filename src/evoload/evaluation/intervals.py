@@ -32,6 +32,8 @@ _MOST_RECENT_LEADS = 24
 _PRIOR_ORIGINS = 8
 _SHAPE_ORIGINS = 16
 """The more origins that it takes to move a distribution which follows the situation already."""
+_PLAIN_WIDENING = 0.3
+"""Errors that have grown by more than this are no chance, and are followed sooner."""
 _MOST_SHAPE_ROWS = 12_000
 _CHUNK = 2000
 
@@ -130,9 +132,11 @@ class Calibrated:
             shift = np.nan_to_num(conformal_quantiles(recent, LEVELS.values()) - np.array(calibration.pooled))
             quantiles = np.array(calibration.quantiles).take(lead_band(windows.leads), axis=0, mode="clip")
             return _knots_from_levels(quantiles + (evidence / (evidence + _PRIOR_ORIGINS) * shift)[:, None])
-        prior = _PRIOR_ORIGINS + shape.trust * _SHAPE_ORIGINS
         scores = np.array(shape.scores)
-        scores = scores + evidence / (evidence + prior) * np.nan_to_num(conformal_quantiles(recent) - scores)
+        shift = np.nan_to_num(conformal_quantiles(recent) - scores)
+        widening = (shift[:, -3] - shift[:, 2])[:, None] / (scores[-3] - scores[2] + 1e-9)  # of the 80% band
+        prior = _PRIOR_ORIGINS + shape.trust * _SHAPE_ORIGINS * np.clip(2 - widening / _PLAIN_WIDENING, 0, 1)
+        scores = scores + evidence / (evidence + prior) * shift
         learned = learned_knots(windows, self.forecaster.predict(windows), calibration.spread(windows))
         return around_zero(values_at(shape.mixed(learned), scores[:, None]) - shape.pull * learned[..., MEDIAN, None])
 

@@ -44,6 +44,11 @@ class Child:
         """The exit status, or None while it runs."""
         return self._keeper.poll()
 
+    @property
+    def pid(self) -> int:
+        """Of the keeper, which ends when the program does."""
+        return self._keeper.pid
+
     def last_words(self) -> str:
         with suppress(OSError, IndexError):
             return self.log.read_text(encoding="utf-8").strip().splitlines()[-1][:300]

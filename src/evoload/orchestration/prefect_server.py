@@ -15,6 +15,7 @@ from contextlib import contextmanager
 from http.client import HTTPException
 from pathlib import Path
 
+import psutil
 from filelock import FileLock, Timeout
 
 from evoload.errors import ProjectError, SettingsError
@@ -27,6 +28,7 @@ LOOPBACK = "127.0.0.1"
 APP = "prefect.server.api.server:create_app"
 START_SECONDS = 300  # the first start builds the database
 _NOTICE_VERSION = 1
+_SHARED = "_EVOLOAD_STAGES_PREFECT"
 
 
 def prefect_defaults(project: Project) -> dict[str, str]:
@@ -121,12 +123,30 @@ def connecting(project: Project) -> Iterator[None]:
         yield
         if not _wait_for(url, lambda: announced(project) == url):
             raise ProjectError(f"The Prefect server of `evoload up` does not answer at {url}. Try again.")
+    elif shared := os.environ.get(_SHARED):
+        url, pid = shared.split()
+        os.environ["PREFECT_API_URL"] = url
+        yield
+        if not _wait_for(
+            url, lambda: psutil.pid_exists(int(pid)) and psutil.Process(int(pid)).status() != psutil.STATUS_ZOMBIE
+        ):
+            raise RuntimeError(f"Prefect's temporary server did not start. See {project.home / 'logs'}.")
     else:
         url, server = _start_temporary(project)
         os.environ["PREFECT_API_URL"] = url
         yield
         if not _wait_for(url, lambda: server.status is None):
             raise RuntimeError(f"Prefect's temporary server did not start. See {server.log}.")
+
+
+def start_for_stages(project: Project) -> None:
+    """Start one temporary server now, for the stages to come. It builds its database while the first of them run."""
+    if os.environ.get("PREFECT_API_URL") or announced(project):
+        return
+    for key, value in prefect_defaults(project).items():
+        os.environ.setdefault(key, value)
+    url, server = _start_temporary(project)
+    os.environ[_SHARED] = f"{url} {server.pid}"
 
 
 def _start_temporary(project: Project) -> tuple[str, Child]:

@@ -119,6 +119,7 @@ class Report:
         opening = {
             "peaks": self._peaks(answer),
             "limit": self._limit,
+            "read_until": meter.end.tz_convert(meter.timezone),
             "answer": answer,
             "served_by": served_by,
             "stand_in": stand_in,

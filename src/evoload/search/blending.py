@@ -8,6 +8,7 @@ import numpy as np
 from evoload.config.settings import Settings
 from evoload.features.dataset import DatasetSpec, Rows
 from evoload.models.architecture import Architecture
+from evoload.models.blend import blend_weights
 from evoload.models.learners import blend_learners
 from evoload.models.learners.base import BlendLearner, Fitted
 from evoload.models.learners.network import NetworkLearner
@@ -35,16 +36,16 @@ class Blending:
 
     def squared_errors(self, candidate: Architecture, fitted: Fitted) -> list[float]:
         """The mean of each period, in kW squared, scaled so that their mean is that of all the rows."""
-        from scipy.optimize import nnls
-
         if self._rows is None:
             self._rows = self.recipe.validation_rows(fitted.scaler)
         used = np.isfinite(self._rows.target)
-        target, others = self._rows.target[used].astype(float), [self.fits.get(key) for key in self.partners(candidate)]
-        table = np.column_stack([np.asarray(each.validation)[used] for each in (fitted, *filter(None, others))])
+        others = [(each.share, fit) for key, each in self.partners(candidate).items() if (fit := self.fits.get(key))]
+        shares, fits = zip((NetworkLearner.share, fitted), *others, strict=True)
+        target, table = self._rows.target[used], np.column_stack([np.asarray(each.validation)[used] for each in fits])
         if not np.isfinite(table).all():
             return [np.inf]
-        weights = nnls(table, target)[0] if table.shape[1] > 1 else np.ones(1)
+        # These weights lean on the prior. By least squares alone, a network after a short trial would often get none.
+        weights = blend_weights(table, target, np.array(shares) / sum(shares)) if others else np.ones(1)
         squares = ((target - table @ weights) * fitted.scaler.residual_scale) ** 2
         sums = np.bincount(self._periods, squares)
         return [float(each) for each in sums * len(sums) / len(squares)]

@@ -23,12 +23,13 @@ def window_sweep(space: Space, fitness: Fitness, starts: Sequence[Architecture],
     budget = fitness.budget
     network = space.decode(space.encode(starts[0]))
     windows = np.unique(np.linspace(*budget.window, budget.population * budget.generations).round().astype(int))
-    _try_in_turn([network.model_copy(update={"window": window}) for window in windows.tolist()], fitness)
+    _try_in_turn([network.model_copy(update={"window": window}) for window in windows.tolist()], fitness, is_whole=True)
 
 
-def _try_in_turn(candidates: list[Architecture], fitness: Fitness) -> None:
+def _try_in_turn(candidates: list[Architecture], fitness: Fitness, is_whole: bool = False) -> None:
+    """A sweep is worth seeing whole, whatever it gains."""
     size = fitness.budget.population
     for generation, at in enumerate(range(0, len(candidates), size)):
-        if not fitness.should_stop():
+        if not (fitness.out_of_time if is_whole else fitness.should_stop()):
             fitness.score(candidates[at : at + size], generation)
     fitness.give_long_trials()

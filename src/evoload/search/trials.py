@@ -1,7 +1,7 @@
 """What a search leaves behind."""
 
 import math
-from statistics import stdev
+from statistics import pstdev
 from typing import Literal
 
 from pydantic import BaseModel
@@ -10,7 +10,7 @@ from evoload.models.architecture import Architecture
 
 _LEAST_NOISE = 0.005
 """Two trainings of one network differ by about this much."""
-_EFFORT = 2
+_EFFORT = 3
 
 
 class Trial(BaseModel, frozen=True):
@@ -35,8 +35,9 @@ class Trial(BaseModel, frozen=True):
         """The share by which its RMSE is lower, and the noise in that: two standard errors across the periods."""
         if not over.rmse or self.rmse is None or len(self.periods) != len(over.periods) or len(self.periods) < 2:
             return (math.inf if over.rmse is None and self.rmse is not None else 0.0), _LEAST_NOISE
-        drops = [theirs - ours for ours, theirs in zip(self.periods, over.periods, strict=True)]
-        return 1 - self.rmse / over.rmse, max(stdev(drops) / math.sqrt(len(drops)) / over.rmse**2, _LEAST_NOISE)
+        pairs = zip(self.periods, over.periods, strict=True)
+        drops = [(theirs - ours) / (theirs + ours) for ours, theirs in pairs if ours + theirs] or [0, 0]
+        return 1 - self.rmse / over.rmse, max(2 * pstdev(drops) / math.sqrt(max(len(drops) - 1, 1)), _LEAST_NOISE)
 
     def beats(self, other: "Trial") -> bool:
         """By more than noise."""

@@ -16,7 +16,8 @@ def test_exports_read_as_expected(name):
     for row in pd.read_csv(folder / "expected.csv").dropna(subset="start").fillna("").itertuples():
         words = shlex.split(row.options)
         meter = read_meter(
-            folder / row.file, **{flag[2:]: value for flag, value in zip(words[::2], words[1::2], strict=True)}
+            folder / row.file,
+            **{flag[2:].replace("-", "_"): value for flag, value in zip(words[::2], words[1::2], strict=True)},
         )
         assert (meter.step.total_seconds(), meter.start) == (row.step_seconds, pd.Timestamp(row.start)), row.file
         assert meter.energy_kwh == pytest.approx(

@@ -36,7 +36,7 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Decision:
+class Settled:
     """How the reader settled one thing."""
 
     value: str
@@ -69,7 +69,7 @@ class Context:
     """Files of a folder that are not to be read."""
     needs_inputs: bool = True
     """Whether the columns that the options name must be there. A source may leave them to another."""
-    decisions: dict[str, Decision] = field(default_factory=dict)
+    decisions: dict[str, Settled] = field(default_factory=dict)
     """Of the column, the unit, the zone and the stamps."""
     rows: Counter[str] = field(default_factory=Counter)
     """How many rows were read, and how many were left out for each reason."""
@@ -98,7 +98,7 @@ class Context:
     def decide(self, topic: str, value: str, *, asked: object, stated: object) -> None:
         """A guess in any one file stands for the whole meter."""
         if topic not in self.decisions or self.decisions[topic].source != "guess":
-            self.decisions[topic] = Decision(value, "user" if asked else "file" if stated else "guess", _FLAGS[topic])
+            self.decisions[topic] = Settled(value, "user" if asked else "file" if stated else "guess", _FLAGS[topic])
 
     def quiet(self) -> "Context":
         """For a look aside, whose notes nobody needs."""

@@ -76,7 +76,7 @@ TOTAL = Words("total totaal totale gesamt summe sum global 1_8_0")
 PREMISES = Words("mains", pattern=r"^(?:home|house|site|building|grid) [km]?wh?$")
 BEHIND_THE_METER = Words("selfuse", "self.?consum autocons eigenverbrauch batter powerwall storage speicher")
 NET = Words("net netto")
-REGISTER = Words("index stand odometer", "reading register cumul kumul zahlerstand meterstand lectura lettura releve")
+REGISTER = Words("index stand odometer", "reading register cumul kumul zae?hlerstand meterstand lectura lettura releve")
 FORECAST = Words("max min maximum minimum peak_demand", "forecast predict prognos prevision")
 NOT_LOAD = Words(
     r"€ \$ £ % ° eur usd gbp chf ct hz pf q\d k\d m3 therms? gas gaz water heat k?varh? k?vah? "
