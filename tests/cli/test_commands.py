@@ -1,6 +1,7 @@
 """Help, inspect, forecast FILE, init and add, as a user calls them."""
 
 import json
+import os
 import shlex
 import shutil
 import sys
@@ -130,6 +131,7 @@ def test_a_stopped_run_says_how_to_go_on(tmp_path, monkeypatch):
         shutil.copy(ROOT / name, tmp_path)
     monkeypatch.setattr("evoload.project.dvc.reproduce", Mock(side_effect=KeyboardInterrupt))
     done = CliRunner().invoke(app, ["-C", str(tmp_path), "run"])
+    assert str(tmp_path) not in os.environ.get("PREFECT_HOME", "")  # or the next project would use this one's
     assert done.exit_code == 130 and "`evoload run` goes on" in done.stderr
 
 

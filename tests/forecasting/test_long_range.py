@@ -121,3 +121,13 @@ def test_a_project_runs_serves_and_retrains_a_month_ahead(tmp_path):
     call("evoload", "monitor", cwd=root)
     done = call("evoload", "retrain", cwd=root)
     assert "on the last" in done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("days", [120, 500])
+def test_a_months_peak_stays_near_what_the_plant_can_draw(days):
+    """Plant that is on or off on random days gives large errors, but no reading over 52 kW."""
+    random, hours = np.random.default_rng(0), np.arange(days * 24)
+    running = np.repeat(random.random(days * 8) < 0.5, 3) & (hours % 24 >= 6) & (hours % 24 < 18)
+    meter = made_meter(10 + 40 * running + random.uniform(0, 2, len(hours)), start="2021-01-01")
+    peak = evoload.fit(meter, horizon="30d", country="none").peak(meter, per="horizon").iloc[0]
+    assert 45 < peak["q50"] < 60 and peak["q90"] < 70

@@ -64,18 +64,18 @@ def test_a_week_ahead_also_answers_for_the_first_day():
     day = np.where(np.arange(24) == 17, 34.0, 10.0)
     meter = made_meter(np.tile(np.concatenate([day * (1 + weekday) for weekday in range(7)]), 5))
     text = text_of(report_of(replace(meter, keep_faults=True), horizon="7d"))
-    assert "Energy 7,392 kWh over 7 days Peak 238 kW" in text and "Peak time Sun 17:00" in text
-    assert "The first 24 hours take 264 kWh , with a peak of 34.0 kW on Monday at 17:00" in text
+    assert "Energy 7,392 kWh 80% band 7,392 kWh to 7,392 kWh Peak 238 kW" in text and "Peak time Sun 17:00" in text
+    assert "Mon 2023-02-06 264 kWh 264 kWh to 264 kWh 34.0 34.0 to 34.0 17:00" in text
 
 
 @pytest.mark.parametrize(
     ("meter", "horizon", "said"),
     [
-        (office(200, DAY), "7d", ["Highest daily mean", "Peak day", "The first day takes", "Error by weekday"]),
+        (office(200, DAY), "7d", ["Highest daily mean", "Peak day", "Likeliest at", "Error by weekday"]),
         (METER, "1h", ["1 hour from Monday 6 February 2023, 00:00 (Europe/London). Energy"]),
         (office(3), "24h", ["The readings so far", "A simple rule makes this forecast"]),
         (with_load(METER, METER.load - 60), "24h", ["a net export", "one below zero is an export"]),
-        (with_load(METER, METER.load * 1e5), "24h", ["GWh over 24 hours", "RMSE, MW"]),
+        (with_load(METER, METER.load * 1e5), "24h", ["GWh 80% band", "RMSE, MW"]),
         (replace(with_load(METER, 0 * METER.load), keep_faults=True), "24h", ["the mean load is zero"]),
         (office(35, start="2023-02-19"), "24h", ["The clocks change in this period"]),
         (office(35, timezone="Australia/Sydney"), "24h", ["Winter is June to August"]),
@@ -156,7 +156,8 @@ def test_a_projects_report_has_every_part_and_the_runs_own_figures(finished):
         *("What drives this forecast", "Error against the work spent", "Units against error", "Window against error"),
     }
     forecast = pd.read_csv(project.reports / "forecast.csv")["forecast"]
-    assert f"Energy {KW.number(forecast.sum())} kWh over 24 hours Peak {KW.text(forecast.max())}" in text
+    assert f"Energy {KW.number(forecast.sum())} kWh 80% band" in text
+    assert float(re.search(r"Peak ([\d.]+) kW 80% band", text)[1]) == pytest.approx(forecast.max(), rel=0.15)
     assert f"its typical error was {KW.text(summary.test['evoload']['rmse'])}" in text
     assert "to 2 May 2023, which no choice was based on" in text
     assert summary.data_hash in text and summary.git_commit in text and "population: 3" in text

@@ -80,7 +80,7 @@ def test_health_metrics_and_openapi(http):
     assert values["evoload_readings_until_seconds",] == METER.end.timestamp()
     assert values["evoload_requests_total", "other", "404"] == 1
     paths = http.get("/openapi.json").json()["paths"]
-    assert paths.keys() == {"/", "/health", "/forecast", "/readings", "/weather", "/metrics"}
+    assert paths.keys() == {"/", "/health", "/forecast", "/peak", "/readings", "/weather", "/metrics"}
     assert paths["/readings"]["post"]["requestBody"]["content"].keys() == {"application/json", "text/csv"}
 
 

@@ -1,7 +1,7 @@
 """Commands that run a project's pipeline and look at its models."""
 
 import os
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -71,7 +71,7 @@ def run(
       evoload -C site run
     """
     from evoload.evaluation.summary import RunSummary, against_best_baseline
-    from evoload.orchestration.prefect_server import start_for_stages
+    from evoload.orchestration.prefect_server import shared_by_stages
     from evoload.project.data.mirror import catch_up
     from evoload.project.dvc import reproduce
     from evoload.project.locks import training_lock
@@ -85,10 +85,10 @@ def run(
     with training_lock(project):
         if catch_up(project):
             say("  note: data/raw lacked readings or weather that had arrived, and has them again.")
-        if force or not (project.models / "summary.json").exists():  # both flows are sure to run
-            start_for_stages(project)
+        both_flows_run = force or not (project.models / "summary.json").exists()
         try:
-            status = reproduce(project, force)
+            with shared_by_stages(project) if both_flows_run else nullcontext():
+                status = reproduce(project, force)
         except KeyboardInterrupt:
             say_stopped("`evoload run` goes on at the stage that it was in.")
             raise

@@ -59,9 +59,12 @@ class Calibration(BaseModel, frozen=True):
         """The mean absolute error at each lead. Past the last band, it is that band's."""
         return np.array(self.by_band).take(lead_band(leads), mode="clip")
 
+    def usual_size(self, windows: Windows) -> np.ndarray:
+        """The shape's network is given this. It would take any wider size for a calmer situation, and undo it."""
+        return self.at_leads(windows.leads) * np.array(self.by_slot)[windows.slots]
+
     def spread(self, windows: Windows) -> np.ndarray:
-        usual = self.at_leads(windows.leads) * np.array(self.by_slot)[windows.slots]
-        return usual * np.where(windows.without_weather, self.without_weather, 1.0)
+        return self.usual_size(windows) * np.where(windows.without_weather, self.without_weather, 1.0)
 
 
 def calibrate(windows: Windows, errors: np.ndarray, reach: int | None = None, may_pull: bool = False) -> Calibration:
@@ -106,9 +109,8 @@ class Calibrated:
         forecast, shape = self.forecaster.predict(windows), self.calibration.shape
         if shape is None or not shape.pull:
             return forecast
-        size = self.calibration.spread(windows)
-        median = learned_knots(windows, forecast, size)[..., MEDIAN]
-        return np.clip(forecast + shape.pull * size * median, self.floor, None)
+        median = learned_knots(windows, forecast, self.calibration.usual_size(windows))[..., MEDIAN]
+        return np.clip(forecast + shape.pull * self.calibration.spread(windows) * median, self.floor, None)
 
     def offsets(self, windows: Windows, fitted_until: int) -> np.ndarray:
         """What to add to the forecast for each knot: (origins, leads, knots)."""
@@ -123,7 +125,9 @@ class Calibrated:
         """The errors as normal scores, before the conformal step. Without a shape, in units of their usual size."""
         forecast, size, shape = self.forecaster.predict(past), self.calibration.spread(past), self.calibration.shape
         errors = (past.actual - forecast) / size * np.where(past.targets < fitted_until, self.calibration.optimism, 1.0)
-        return errors if shape is None else scores_of(shape.mixed(learned_knots(past, forecast, size)), errors)
+        if shape is None:
+            return errors
+        return scores_of(shape.mixed(learned_knots(past, forecast, self.calibration.usual_size(past))), errors)
 
     def _scaled_offsets(self, windows: Windows, fitted_until: int) -> np.ndarray:
         calibration, shape = self.calibration, self.calibration.shape
@@ -137,7 +141,7 @@ class Calibrated:
         widening = (shift[:, -3] - shift[:, 2])[:, None] / (scores[-3] - scores[2] + 1e-9)  # of the 80% band
         prior = _PRIOR_ORIGINS + shape.trust * _SHAPE_ORIGINS * np.clip(2 - widening / _PLAIN_WIDENING, 0, 1)
         scores = scores + evidence / (evidence + prior) * shift
-        learned = learned_knots(windows, self.forecaster.predict(windows), calibration.spread(windows))
+        learned = learned_knots(windows, self.forecaster.predict(windows), calibration.usual_size(windows))
         return around_zero(values_at(shape.mixed(learned), scores[:, None]) - shape.pull * learned[..., MEDIAN, None])
 
     def _recent_scores(self, windows: Windows, fitted_until: int) -> tuple[np.ndarray, np.ndarray]:

@@ -76,7 +76,7 @@ def fit(
         PretrainedError: If the pretrained model cannot be had, or does not reach as far as the horizon.
         TrainingError: If training fails. It is a `RuntimeError`, and no `EvoloadError`.
 
-    Example:
+    Examples:
         >>> import evoload, pandas as pd
         >>> times = pd.date_range("2024-01-01", periods=28 * 24, freq="h", tz="UTC")
         >>> meter = evoload.read_meter(pd.DataFrame({"time": times, "kW": 10 + times.hour}))

@@ -101,7 +101,7 @@ class Model:
             IncompatibleModelError: If the meter's step is not the one that the model was fitted on.
             NotEnoughHistoryError: If the meter holds under a day of readings.
 
-        Example:
+        Examples:
             >>> import evoload, pandas as pd
             >>> times = pd.date_range("2024-01-01", periods=28 * 24, freq="h", tz="UTC")
             >>> meter = evoload.read_meter(pd.DataFrame({"time": times, "kW": 10 + times.hour}))
@@ -149,7 +149,7 @@ class Model:
             IncompatibleModelError: If the meter's step is not the one that the model was fitted on.
             NotEnoughHistoryError: If the meter holds under a day of readings.
 
-        Example:
+        Examples:
             >>> import evoload, pandas as pd
             >>> times = pd.date_range("2024-01-01", periods=28 * 24, freq="h", tz="UTC")
             >>> meter = evoload.read_meter(pd.DataFrame({"time": times, "kW": 10 + times.hour}))
@@ -189,7 +189,7 @@ class Model:
         Raises:
             EvoloadError: As `predict` does, or if `limit` or `per` is malformed.
 
-        Example:
+        Examples:
             >>> import evoload, pandas as pd
             >>> times = pd.date_range("2024-01-01", periods=28 * 24, freq="h", tz="UTC")
             >>> meter = evoload.read_meter(pd.DataFrame({"time": times, "kW": 10 + times.hour}))
@@ -244,7 +244,7 @@ class Model:
             SettingsError: If `start` is not a time, or `every` or `gap` is not a whole number of steps.
             GapError: If the model is from before there were gaps, and one is asked for.
 
-        Example:
+        Examples:
             >>> import evoload, pandas as pd
             >>> times = pd.date_range("2024-01-01", periods=28 * 24, freq="h", tz="UTC")
             >>> meter = evoload.read_meter(pd.DataFrame({"time": times, "kW": 10 + times.hour}))
@@ -419,7 +419,7 @@ def load(path: str | os.PathLike[str]) -> Model:
     Raises:
         IncompatibleModelError: If the folder is missing, damaged, of a newer format, or holds another kind of model.
 
-    Example:
+    Examples:
         >>> import evoload, pandas as pd
         >>> times = pd.date_range("2024-01-01", periods=28 * 24, freq="h", tz="UTC")
         >>> meter = evoload.read_meter(pd.DataFrame({"time": times, "kW": 10 + times.hour}))

@@ -10,6 +10,7 @@ from evoload.evaluation.distribution import values_at
 from evoload.features.history import History
 from evoload.features.seasonal import lead_band
 from evoload.features.windows import Windows
+from evoload.forecasting.ceiling import under_ceiling
 from evoload.models.additive.calendar_terms import YEAR
 from evoload.models.additive.model import Additive
 from evoload.models.additive.weather_terms import SPAN_HOURS, channels_of
@@ -54,7 +55,8 @@ class LongRange:
         errors = values_at(weights["error_knots"][None], np.concatenate([scores, np.negative(scores)]).reshape(1, -1))
         size = weights["error_by_band"].take(lead_band(leads), mode="clip") * weights["error_by_slot"][one.slots[0]]
         chosen = np.tile(np.arange(half) % len(scenarios), 2)
-        return np.clip(self.model.to_kw(scenarios[chosen] + size * errors.reshape(2 * half, -1)), self.floor, None).T
+        paths = self.model.to_kw(scenarios[chosen] + size * errors.reshape(2 * half, -1))
+        return np.clip(under_ceiling(one, paths.T, self.model.to_kw(scenarios)[chosen].T), self.floor, None)
 
     def scenarios(self, one: Windows) -> np.ndarray:
         """The load under each past weather, on the model's own scale: (scenarios, leads)."""

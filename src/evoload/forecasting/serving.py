@@ -13,6 +13,7 @@ from evoload.evaluation.intervals import Calibrated, Calibration, earlier_origin
 from evoload.evaluation.paths import joined_scores
 from evoload.evaluation.quantiles import LEVELS
 from evoload.features.windows import Windows
+from evoload.forecasting.ceiling import under_ceiling
 from evoload.forecasting.fallback import (
     FALLBACK,
     FALLBACK_LABEL,
@@ -186,7 +187,10 @@ class Serving:
         if len(earlier):
             scores = by_lead(past, *(partial(each.past_scores, fitted_until=0) for each in (self.usual, late)))
         draws = joined_scores(np.where(past.targets < origin, scores, np.nan), history.frame.step / HOUR)
-        paths = self.served(meter, one)[0][:, None] + values_at(self.offsets(meter, one)[0], draws)
+        forecast = self.served(meter, one)[0][:, None]
+        paths = forecast + values_at(self.offsets(meter, one)[0], draws)
+        if history.frame.is_long_range:
+            paths = under_ceiling(one, paths, forecast)
         return np.clip(paths, self.manifest.floor, None)
 
     def notes(self, windows: Windows) -> list[str]:

@@ -40,7 +40,7 @@ def what_if(model: Model, meter: Meter, *settings: str, at: Moment | None = None
         IncompatibleModelError: If the model uses past load alone, or the meter lacks the input or has another step.
         NotEnoughHistoryError: If the start has under a day of readings before it, or follows a dead or stuck meter.
 
-    Example:
+    Examples:
         >>> import evoload, pandas as pd
         >>> times = pd.date_range("2024-01-01", periods=28 * 24, freq="h", tz="UTC")
         >>> heat = times.day * 7 % 11
@@ -61,6 +61,7 @@ def what_if(model: Model, meter: Meter, *settings: str, at: Moment | None = None
     inputs = [each for each in changes if isinstance(each, Change)]
     fitted = model.serving.fitted  # only these members were fitted on the meter's inputs
     history, assumed = (history, ()) if isinstance(fitted, LongRange) else _with_inputs_ahead(model, history, inputs)
+    windows = replace(windows, history=history)
     changed, meanings, notes = history, {}, _assumption_notes(known, task, assumed)
     for each in changes:
         changed, meanings[each.setting] = _applied(each, changed, stamps)

@@ -39,7 +39,7 @@ def read_meter(source: Location, *, weather: Location | None = None, **options: 
         AmbiguousFileError: If it can be read in several ways. The message names the option that settles it.
         SettingsError: If an option is unknown or out of range.
 
-    Example:
+    Examples:
         >>> import evoload, pandas as pd
         >>> times = pd.date_range("2024-01-01", periods=4, freq="30min", tz="UTC")
         >>> evoload.read_meter(pd.DataFrame({"time": times, "kWh": [1, 3, 2, 1]})).load.tolist()

@@ -139,14 +139,22 @@ def connecting(project: Project) -> Iterator[None]:
             raise RuntimeError(f"Prefect's temporary server did not start. See {server.log}.")
 
 
-def start_for_stages(project: Project) -> None:
-    """Start one temporary server now, for the stages to come. It builds its database while the first of them run."""
+@contextmanager
+def shared_by_stages(project: Project) -> Iterator[None]:
+    """One temporary server for the stages that the block runs. It builds its database while the first of them run."""
     if os.environ.get("PREFECT_API_URL") or announced(project):
+        yield
         return
-    for key, value in prefect_defaults(project).items():
-        os.environ.setdefault(key, value)
+    added = {key: value for key, value in prefect_defaults(project).items() if key not in os.environ}
+    os.environ.update(added)
     url, server = _start_temporary(project)
     os.environ[_SHARED] = f"{url} {server.pid}"
+    try:
+        yield
+    finally:
+        for key in (*added, _SHARED):
+            del os.environ[key]
+        server.stop()
 
 
 def _start_temporary(project: Project) -> tuple[str, Child]:

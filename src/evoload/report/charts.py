@@ -24,7 +24,7 @@ def forecast_chart(meter: Meter, forecast: pd.DataFrame, unit: Unit = KW) -> Cha
     traces = _forecast_traces(_coarser(forecast), meter.timezone, unit)
     if len(forecast) > 1:
         top = forecast.iloc[[forecast["forecast"].argmax()]]
-        peak = line(times(top["timestamp"], meter.timezone), top["forecast"] / unit.kilowatts, "peak", RED)
+        peak = line(times(top["timestamp"], meter.timezone), top["forecast"] / unit.kilowatts, "top of the curve", RED)
         traces.append(peak | {"marker": {"size": 10, "symbol": "diamond"}, "hoverinfo": "skip"})
     if forecast["timestamp"].iloc[0] - meter.end <= 8 * max(len(forecast), 7) * meter.step:
         known = meter.load.loc[: forecast["timestamp"].iloc[-1]]

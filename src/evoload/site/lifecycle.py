@@ -155,7 +155,7 @@ class Site:
         registry: Where the champion comes from, and challengers go.
         now: The time on the site's clock, which a replay sets.
 
-    Example:
+    Examples:
         >>> import evoload, pandas as pd
         >>> times = pd.date_range("2024-01-01", periods=28 * 24, freq="h", tz="UTC")
         >>> meter = evoload.read_meter(pd.DataFrame({"time": times, "kW": 10 + times.hour}))

@@ -38,7 +38,9 @@ def _summary(case: Case, _: Forecasts) -> list[Block]:
     row |= {"p": f"{test['p_value']:.2g}", "unit root": outcome}
     rule = "An outlier lies over 1.5 interquartile ranges outside the quartiles. None is removed."
     read = case.site.meter
-    columns = pd.concat([read.load.rename("load, kW"), read.sensors], axis=1).describe().T.drop(columns="count")
+    columns = (
+        read.load.to_frame("load, kW").join(read.sensors.reindex(read.load.index)).describe().T.drop(columns="count")
+    )
     return [
         PageTable(f"The load, in {case.unit}", pd.DataFrame([facts]), rule),
         *[PageTable("Each column, at the file's own step", columns.reset_index(names="column"))] * (len(columns) > 1),
