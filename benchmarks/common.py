@@ -64,7 +64,8 @@ def release() -> Iterator[dict[str, str]]:
     archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True).stdout
     with tempfile.TemporaryDirectory() as scratch, tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(scratch, filter="data")
-        compileall.compile_dir(f"{scratch}/src", quiet=2)
+        for source in (f"{scratch}/src", ROOT / "src"):  # as an install does, or one side would compile at each start
+            compileall.compile_dir(source, quiet=2)
         yield os.environ | {"PYTHONPATH": os.pathsep.join([f"{scratch}/src", str(ROOT / "benchmarks")])}
 
 

@@ -52,6 +52,7 @@ def with_library_logs() -> dict[str, str]:
 def quiet_process() -> None:
     """Also drop Python warnings and logs. Only for processes that evoload owns, never for a user's program."""
     quiet_environment()
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # it would look through every installed package
     if not verbose():
         warnings.simplefilter("ignore")
         logging.disable(logging.CRITICAL)

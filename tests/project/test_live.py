@@ -41,7 +41,8 @@ def add_version(project):
 def test_forecast_is_recorded_once_and_imports_no_heavy_library(project):
     done = call(sys.executable, "-X", "importtime", "-m", "evoload", "forecast", cwd=project)
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
-    assert "onnxruntime" in imported and not imported & {"tensorflow", "mlflow", "prefect", "lightgbm"}
+    heavy = {"tensorflow", "mlflow", "prefect", "lightgbm", "sqlalchemy", "deap", "scipy", "pyarrow.dataset"}
+    assert "onnxruntime" in imported and not imported & heavy
     LiveSite(Project(project)).forecast()
     call("evoload", "ledger", "--out", "ledger.csv", cwd=project)
     ledger, printed = pd.read_csv(project / "ledger.csv"), pd.read_csv(io.StringIO(done.stdout))

@@ -3,6 +3,8 @@
 from evoload.cli.interrupts import ending_on_ctrl_c, leave_ctrl_c_to_the_command
 
 with ending_on_ctrl_c():  # these imports take long enough to be interrupted
+    import atexit
+    import gc
     import os
     import re
     import sys
@@ -33,6 +35,7 @@ with ending_on_ctrl_c():  # these imports take long enough to be interrupted
     from evoload.errors import EvoloadError
     from evoload.quiet import mute_children, quiet_process, verbose
 
+_OBJECTS_PER_COLLECTION = 50_000
 _SECTIONS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start with a file": (forecast.forecast, peak.peak, data.inspect),
     "Keep a forecast good, in a project": (data.init, pipeline.run, data.add, feeds.pull, live.monitor, live.retrain),
@@ -86,6 +89,10 @@ def _options(
 
 def main() -> None:
     with ending_on_ctrl_c(until_exit=True):
+        # Imports make very many objects and next to no garbage. Looking for it among them, as they load and again at
+        # exit, would take a quarter of a short command's time.
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
+        atexit.register(gc.freeze)
         quiet_process()
         mute_children()
         _run_app()

@@ -70,9 +70,7 @@ def run(
     Examples:
       evoload -C site run
     """
-    from evoload.evaluation.summary import RunSummary, against_best_baseline
     from evoload.orchestration.prefect_server import shared_by_stages
-    from evoload.project.data.mirror import catch_up
     from evoload.project.dvc import reproduce
     from evoload.project.locks import training_lock
 
@@ -83,7 +81,7 @@ def run(
 
         say_notes(pull_unwatched(project, ConsoleProgress()))
     with training_lock(project):
-        if catch_up(project):
+        if _catch_up(project):
             say("  note: data/raw lacked readings or weather that had arrived, and has them again.")
         both_flows_run = force or not (project.models / "summary.json").exists()
         try:
@@ -94,6 +92,21 @@ def run(
             raise
     if status:
         raise typer.Exit(status)
+    _describe_run(project)
+
+
+def _catch_up(project: "Project") -> bool:
+    """A project that has only ever had its first file lacks nothing. Finding that out the long way loads pandas."""
+    if not project.arrivals.exists() and len(list(project.raw.rglob("0*"))) <= 1:
+        return False
+    from evoload.project.data.mirror import catch_up
+
+    return catch_up(project)
+
+
+def _describe_run(project: "Project") -> None:
+    from evoload.evaluation.summary import RunSummary, against_best_baseline
+
     summary = RunSummary.model_validate_json((project.reports / "metrics.json").read_bytes())
     outcome = summary.registry
     say_notes(summary.notes)

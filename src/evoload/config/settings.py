@@ -1,7 +1,10 @@
 """params.yaml as a whole."""
 
 import re
+from contextlib import suppress
+from copy import deepcopy
 from datetime import date, timedelta
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -20,6 +23,9 @@ from evoload.errors import SettingsError
 
 _LONGEST_CLOSURE_DAYS = 366
 _LONGEST_HORIZON = timedelta(days=366)
+
+_SHALLOW_BYTES = 10_000
+"""A longer file could be nested deeply enough to crash libyaml."""
 
 
 class ForecastSettings(Section):
@@ -202,10 +208,19 @@ def load_settings(path: Path) -> Settings:
 
 def read_yaml(path: Path) -> Any:
     try:
-        return yaml.safe_load(path.read_bytes())
+        return deepcopy(_parsed(path.read_bytes()))
     except OSError as error:
         raise SettingsError(f"Cannot read {path}: {error.strerror}.") from error
     except (yaml.YAMLError, ValueError) as error:
         mark = getattr(error, "problem_mark", None)
         where = f" at line {mark.line + 1}" if mark else ""
         raise SettingsError(f"{path.name} is not valid YAML{where}: {getattr(error, 'problem', error)}.") from error
+
+
+@lru_cache(maxsize=2)
+def _parsed(content: bytes) -> Any:
+    """One command looks at params.yaml several times."""
+    if yaml.__with_libyaml__ and len(content) < _SHALLOW_BYTES:
+        with suppress(yaml.YAMLError):  # it is ten times as quick, and its errors say less
+            return yaml.load(content, yaml.CSafeLoader)
+    return yaml.safe_load(content)

@@ -28,7 +28,8 @@ def were_replaced(landmarks: Fingerprint, meter: Meter) -> bool | None:
     if not landmarks:
         return None
     times, then = np.array(landmarks).T
-    now = meter.load.reindex(pd.to_datetime(times.astype(np.int64), unit="s", utc=True)).to_numpy()
+    stamps = pd.to_datetime(times.astype(np.int64), unit="s", utc=True)
+    now = meter.load.reindex(stamps.astype(meter.load.index.dtype)).to_numpy()  # or pandas compares them as objects
     settled = times <= times[-1] - min(WEEK.total_seconds(), np.ptp(times) / 2)
     size = np.maximum(np.abs(then), np.abs(now))
     used = settled & (size > 0)

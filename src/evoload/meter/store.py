@@ -47,7 +47,7 @@ def save_meter(meter: Meter, folder: Path) -> None:
 def load_table(folder: Path) -> pd.DataFrame:
     if not (folder / _SERIES).is_file():
         raise ProjectError(f"{folder / _SERIES} does not exist yet. Run `evoload run`.")
-    return pd.read_parquet(folder / _SERIES)
+    return _read(folder / _SERIES)
 
 
 def load_meter(folder: Path) -> Meter:
@@ -56,9 +56,20 @@ def load_meter(folder: Path) -> Meter:
     if facts["format_version"] > FORMAT_VERSION:
         raise ProjectError(f"{folder / _SERIES} was written by a newer evoload. Upgrade, or run `evoload run --force`.")
     load = table.set_index("timestamp")["load_kw"]
-    inputs = pd.read_parquet(folder / _INPUTS) if (folder / _INPUTS).exists() else pd.DataFrame()
+    inputs = _read(folder / _INPUTS) if (folder / _INPUTS).exists() else pd.DataFrame()
     step = timedelta(seconds=facts["step_seconds"])
     ahead, sensors = inputs[facts["known_ahead"]], inputs[facts["sensors"]].iloc[: len(load)]
     return Meter(
         load, step, facts["timezone"], facts["name"], tuple(facts["notes"]), ahead, sensors, facts["keep_faults"]
     )
+
+
+def _read(file: Path) -> pd.DataFrame:
+    """As `pd.read_parquet`, which takes several times as long to import its support for folders of files."""
+    from pyarrow.parquet import ParquetFile
+
+    with ParquetFile(file) as parquet:
+        stored = parquet.read(use_threads=False)
+    table: pd.DataFrame = stored.to_pandas(use_threads=False)
+    table.attrs = json.loads((stored.schema.metadata or {}).get(b"PANDAS_ATTRS", "{}"))
+    return table

@@ -4,8 +4,6 @@ import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 
-from filelock import FileLock, Timeout
-
 from evoload.errors import WriteError
 from evoload.project.layout import Project
 
@@ -34,6 +32,8 @@ def alias_lock(project: Project) -> AbstractContextManager[None]:
 def _held(
     project: Project, name: str, holder: str, shared_by_threads: bool = False, wait: bool = True
 ) -> Iterator[None]:
+    from filelock import FileLock, Timeout  # not at the top, as a forecast takes no lock
+
     lock = FileLock(project.home / f"{name}.lock", thread_local=not shared_by_threads, is_singleton=True)
     try:
         project.home.mkdir(parents=True, exist_ok=True)

@@ -7,13 +7,13 @@ itself.
 import base64
 import json
 import os
-import ssl
-import urllib.request
+import re
+import sqlite3
+from contextlib import closing
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
-from urllib.error import HTTPError, URLError
 from urllib.parse import urlencode
 
 from evoload.errors import RegistryUnreachableError
@@ -24,6 +24,8 @@ RECORD = "errors.json"
 
 _SECONDS = 3
 DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
+_PLAIN_SQLITE = re.compile(r"sqlite:///([^?%]+)")
+_ALIASES = "registered_model_aliases"
 _QUERY = """
     SELECT v.version, v.run_id FROM registered_model_aliases a
     JOIN model_versions v ON v.workspace = a.workspace AND v.name = a.name AND v.version = a.version
@@ -60,6 +62,8 @@ def find_champion(uri: str, name: str) -> Target | None:
         raise NeedsMlflowError
     if uri.startswith(("http://", "https://")):
         return _ask_server(uri, name)
+    if plain := _PLAIN_SQLITE.fullmatch(uri):
+        return _ask_file(Path(plain[1]), name)
     if uri.startswith(DATABASES):
         return _ask_database(uri, name)
     raise NeedsMlflowError
@@ -73,6 +77,10 @@ def unreachable(cause: object) -> RegistryUnreachableError:
 
 
 def _ask_server(uri: str, name: str) -> Target | None:
+    import ssl
+    import urllib.request
+    from urllib.error import HTTPError, URLError
+
     query = urlencode({"name": name, "alias": CHAMPION})
     request = urllib.request.Request(f"{uri.rstrip('/')}/api/2.0/mlflow/registered-models/alias?{query}")
     user, password, token = (os.environ.get(f"MLFLOW_TRACKING_{key}") for key in ("USERNAME", "PASSWORD", "TOKEN"))
@@ -99,6 +107,20 @@ def _ask_server(uri: str, name: str) -> Target | None:
         raise unreachable(error) from error
 
 
+def _ask_file(path: Path, name: str) -> Target | None:
+    """Without SQLAlchemy, whose import would be a fifth of a forecast's time."""
+    if not path.is_file():
+        return None
+    try:
+        with closing(sqlite3.connect(path, timeout=_SECONDS)) as database:
+            if not database.execute("SELECT 1 FROM sqlite_master WHERE name = ?", (_ALIASES,)).fetchone():
+                return None
+            row = database.execute(_QUERY, {"name": name, "alias": CHAMPION}).fetchone()
+    except sqlite3.Error as error:
+        raise _failure(error) from error
+    return None if row is None else Target(int(row[0]), row[1])
+
+
 def _ask_database(uri: str, name: str) -> Target | None:
     import sqlalchemy
 
@@ -107,7 +129,7 @@ def _ask_database(uri: str, name: str) -> Target | None:
         if engine.name == "sqlite" and not Path(engine.url.database or "").is_file():
             return None
         with engine.connect() as connection:
-            if not sqlalchemy.inspect(connection).has_table("registered_model_aliases"):
+            if not sqlalchemy.inspect(connection).has_table(_ALIASES):
                 return None
             row = connection.execute(sqlalchemy.text(_QUERY), {"name": name, "alias": CHAMPION}).first()
     except ImportError as error:
@@ -116,11 +138,13 @@ def _ask_database(uri: str, name: str) -> Target | None:
             "comes with evoload's `postgres` extra."
         ) from error
     except sqlalchemy.exc.SQLAlchemyError as error:
-        cause = getattr(error, "orig", error)
-        raise (
-            NeedsMlflowError if "a.workspace" in str(cause) or "v.workspace" in str(cause) else unreachable(cause)
-        ) from error
+        raise _failure(getattr(error, "orig", error)) from error
     return None if row is None else Target(int(row[0]), row[1])
+
+
+def _failure(cause: object) -> Exception:
+    is_old_schema = "a.workspace" in str(cause) or "v.workspace" in str(cause)
+    return NeedsMlflowError() if is_old_schema else unreachable(cause)
 
 
 @cache

@@ -1,4 +1,7 @@
-"""Making a challenger from new readings, and holding its contest with the champion and the baselines."""
+"""Making a challenger from new readings, and holding its contest with the champion and the baselines.
+
+The code that fits is imported where it is used, as every forecast imports this module with the `Site`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -14,11 +17,7 @@ from evoload.evaluation.metrics import Scores
 from evoload.evaluation.verdict import beats_baselines
 from evoload.features.history import excluded_readings
 from evoload.features.task import task_for
-from evoload.forecasting.fitting import fit_with
 from evoload.forecasting.model import Model
-from evoload.forecasting.named import refit_named
-from evoload.forecasting.training import baseline_model
-from evoload.forecasting.warm_start import warm_start
 from evoload.meter.meter import Meter
 from evoload.meter.quality import GOOD, find_flags
 from evoload.models.architecture import Architecture
@@ -67,6 +66,11 @@ def challenge(
     baseline that has clearly beaten the champion for weeks takes over. A named model is refitted, and has no search.
     Where the settings have been `edited`, a model fitted anew with them comes before all that.
     """
+    from evoload.forecasting.fitting import fit_with
+    from evoload.forecasting.named import refit_named
+    from evoload.forecasting.training import baseline_model
+    from evoload.forecasting.warm_start import warm_start
+
     champion, population = standing.model, tuple(population)
     if fault := meter_fault(meter):
         return Challenge(None, False, fault, population=population)
@@ -139,6 +143,9 @@ def challenge(
 
 def replacement(meter: Meter, settings: Settings, progress: Progress) -> Challenge:
     """A model for a task that no champion does. It must beat the baselines on the latest readings, or one serves."""
+    from evoload.forecasting.fitting import fit_with
+    from evoload.forecasting.training import baseline_model
+
     if fault := meter_fault(meter):
         return Challenge(None, False, fault)
     task = task_for(meter, settings.forecast)

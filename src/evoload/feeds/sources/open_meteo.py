@@ -12,8 +12,6 @@ from datetime import UTC, date, datetime, timedelta
 from functools import partial
 from typing import TYPE_CHECKING
 
-from filelock import FileLock
-
 from evoload.config.feeds import degrees
 from evoload.durations import DAY, HOUR
 from evoload.errors import EvoloadError, SourceError
@@ -91,6 +89,8 @@ def _get(asked: Fetch, service: str, variables: list[str], span: dict[str, str])
     if kept:
         with suppress(OSError, EvoloadError):
             return _table(kept.read_bytes())
+    from filelock import FileLock
+
     with ExitStack() as held:
         with suppress(OSError):
             if asked.cache:

@@ -5,7 +5,7 @@ Each pattern is searched in a heading's plain form: lower case, no accents, word
 
 import re
 import unicodedata
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 
 @lru_cache(maxsize=4096)
@@ -22,7 +22,11 @@ class Words:
 
     def __init__(self, words: str, stems: str = "", pattern: str = "") -> None:
         whole = rf"(?<!\S)(?:{'|'.join(word.replace('_', ' ') for word in words.split())})(?!\S)"
-        self._pattern = re.compile("|".join(filter(None, [whole, *stems.split(), pattern])))
+        self._source = "|".join(filter(None, [whole, *stems.split(), pattern]))
+
+    @cached_property
+    def _pattern(self) -> re.Pattern[str]:
+        return re.compile(self._source)
 
     def __call__(self, text: str) -> bool:
         return bool(self._pattern.search(plain(text)))

@@ -11,8 +11,6 @@ from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from evoload.errors import EvoloadError, LedgerError, SettingsError
 from evoload.files import write_text
 from evoload.project.alerts.webhook import send_pending
@@ -103,6 +101,8 @@ def alerting(project: Project, work: str) -> Iterator[None]:
 
 def find_dead_runs(project: Project) -> None:
     """Alert about work that was killed, or hangs. A run's lock dies with its process, and its note does not."""
+    from filelock import FileLock, Timeout
+
     for note in (project.home / "running").glob("*.json"):
         with suppress(OSError, ValueError, KeyError):
             work, hours = json.loads(note.read_bytes())["work"], (time.time() - note.stat().st_mtime) / 3600
@@ -122,6 +122,8 @@ def deliver(project: Project) -> None:
     """Send what the webhook has not had yet. One process sends at a time, so that nothing is sent twice."""
     if not (url := _webhook(project)):
         return
+    from filelock import FileLock
+
     name = project.root.name
     with suppress(SettingsError):
         name = with_good_settings(project)[0].settings.name
@@ -132,6 +134,8 @@ def deliver(project: Project) -> None:
 
 @contextmanager
 def _running(project: Project, work: str) -> Iterator[None]:
+    from filelock import FileLock
+
     note = project.home / "running" / f"{uuid.uuid4().hex}.json"
     with ExitStack() as held:
         with suppress(EvoloadError, OSError):  # on a full disk the work goes on unwatched

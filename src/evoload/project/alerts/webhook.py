@@ -1,8 +1,6 @@
 """Sending decisions to the user's webhook."""
 
 import json
-import urllib.request
-from http.client import HTTPException
 
 from evoload.stores.ledger import Event, Ledger
 
@@ -12,6 +10,8 @@ _BACKLOG = 20
 
 def send_pending(ledger: Ledger, url: str, project: str) -> str | None:
     """Post the events not yet sent, oldest first. One that fails waits for the next call; its cause is returned."""
+    from http.client import HTTPException
+
     for event in reversed(ledger.events(_BACKLOG, pending=True)):
         try:
             _post(url, project, event)
@@ -24,6 +24,8 @@ def send_pending(ledger: Ledger, url: str, project: str) -> str | None:
 
 def _post(url: str, project: str, event: Event) -> None:
     """`text` is the key that Slack, Mattermost and Teams show."""
+    import urllib.request
+
     facts = {"project": project, "time": event.time, "kind": event.kind, "reason": event.reason}
     body = json.dumps({"text": f"{project}: {event.reason}"} | facts | {"details": event.details})
     request = urllib.request.Request(url, body.encode(), {"Content-Type": "application/json"})
