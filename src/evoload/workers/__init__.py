@@ -5,7 +5,7 @@ Internal. Read job.py first.
 
 from evoload.workers.job import Failure, Job, Result, Result_co, run_here, succeeded
 from evoload.workers.memory import release_memory
-from evoload.workers.processes import ONE_THREAD, REUSE_MEMORY, own_process, stop_idle_workers
+from evoload.workers.processes import ONE_THREAD, REUSE_MEMORY, import_without, own_process, stop_idle_workers
 from evoload.workers.running import has_runner, in_this_process, run_all, run_jobs, running_with
 
 __all__ = [
@@ -16,6 +16,7 @@ __all__ = [
     "Result",
     "Result_co",
     "has_runner",
+    "import_without",
     "in_this_process",
     "own_process",
     "release_memory",

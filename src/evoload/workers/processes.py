@@ -6,11 +6,13 @@ job, so that a second fit pays neither for importing TensorFlow nor for tracing.
 
 import atexit
 import os
+import sys
 import threading
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor, as_completed
 from contextlib import suppress
+from importlib import import_module
 from queue import Empty, LifoQueue
 from typing import TYPE_CHECKING
 
@@ -113,6 +115,7 @@ def stop_idle_workers() -> None:
 
 # The rest runs inside a worker.
 _prepared: list[Job[object]] = []
+_is_own = threading.Event()
 
 
 def _prepare(job: Job[object]) -> None:
@@ -126,11 +129,26 @@ def _run_prepared() -> object:
 
 def own_process() -> None:
     """Silence a worker process that evoload has started."""
+    _is_own.set()
     quiet_process()
     if not verbose():
         with open(os.devnull, "w") as nowhere:  # noqa: PTH123  (TensorFlow writes to the descriptors from C++)
             os.dup2(nowhere.fileno(), 1)
             os.dup2(nowhere.fileno(), 2)
+
+
+def import_without(library: str, optional: str) -> None:
+    """Import a library as if one that it can do without were not installed. That one can still be imported later.
+
+    It does nothing in a user's own process, whose code may need the two to know of each other.
+    """
+    if not _is_own.is_set() or optional in sys.modules:
+        return
+    sys.modules[optional] = None  # type: ignore[assignment]
+    try:
+        import_module(library)
+    finally:
+        del sys.modules[optional]
 
 
 def _start(parent: int) -> None:
