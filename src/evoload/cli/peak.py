@@ -65,7 +65,8 @@ def peak(
         refuse_without_file(forecasting, choice, reading)
         site = live_site(context, "peak")
         meter = site.meter() if weather is None else with_weather(site, weather)
-        describe_model(model := site.champion().model, site.champion().version)
+        champion = site.champion()
+        describe_model(model := champion.model, champion.version)
         limit = site.settings().live.peak_limit if limit is None else limit
         table = site.peak(limit, per, meter=meter, start=start, day=day)
     else:

@@ -21,6 +21,7 @@ from filelock import FileLock, Timeout
 from evoload.errors import ProjectError, SettingsError
 from evoload.files import write_text
 from evoload.orchestration.children import Child
+from evoload.project.dvc import is_alive
 from evoload.project.layout import Project
 from evoload.quiet import with_library_logs
 
@@ -118,25 +119,26 @@ def connecting(project: Project) -> Iterator[None]:
     if url := os.environ.get("PREFECT_API_URL"):
         check_own_server(url)
         yield
-    elif url := announced(project):
-        os.environ["PREFECT_API_URL"] = url
-        yield
-        if not _wait_for(url, lambda: announced(project) == url):
-            raise ProjectError(f"The Prefect server of `evoload up` does not answer at {url}. Try again.")
-    elif shared := os.environ.get(_SHARED):
+        return
+    url, lives, failure = _local_server(project)
+    os.environ["PREFECT_API_URL"] = url
+    yield
+    if not _wait_for(url, lives):
+        raise failure
+
+
+def _local_server(project: Project) -> tuple[str, Callable[[], bool], Exception]:
+    """That of `evoload up`, of the run, or a new one: its URL, whether it lives, and the error if it never answers."""
+    if url := announced(project):
+        silent = ProjectError(f"The Prefect server of `evoload up` does not answer at {url}. Try again.")
+        return url, lambda: announced(project) == url, silent
+    if shared := os.environ.get(_SHARED):
         url, pid = shared.split()
-        os.environ["PREFECT_API_URL"] = url
-        yield
-        if not _wait_for(
-            url, lambda: psutil.pid_exists(int(pid)) and psutil.Process(int(pid)).status() != psutil.STATUS_ZOMBIE
-        ):
-            raise RuntimeError(f"Prefect's temporary server did not start. See {project.home / 'logs'}.")
     else:
         url, server = _start_temporary(project)
-        os.environ["PREFECT_API_URL"] = url
-        yield
-        if not _wait_for(url, lambda: server.status is None):
-            raise RuntimeError(f"Prefect's temporary server did not start. See {server.log}.")
+        pid = str(server.pid)
+    failure = RuntimeError(f"Prefect's temporary server did not start. See {_temporary_log(project)}.")
+    return url, lambda: psutil.pid_exists(int(pid)) and is_alive(psutil.Process(int(pid))), failure
 
 
 @contextmanager
@@ -164,12 +166,16 @@ def _start_temporary(project: Project) -> tuple[str, Child]:
     command = [sys.executable, "-P", "-m", "uvicorn", "--factory", APP, "--host", LOOPBACK, "--port", str(port)]
     # Prefect starts its own temporary server with the same two private switches.
     switches = {"PREFECT_UI_ENABLED": "0", "PREFECT__SERVER_EPHEMERAL": "1", "PREFECT__SERVER_FINAL": "1"}
-    log = project.home / "logs" / "prefect-temporary.log"
+    log = _temporary_log(project)
     if not Path(os.environ["PREFECT_HOME"], "prefect.db").exists():
         print("  Prefect: building its database, which can take a minute", file=sys.stderr, flush=True)
     server = Child([*command, "--log-level", "error"], log, with_library_logs() | switches, project.root)
     atexit.register(server.stop)  # registered before Prefect's own, so it runs after they have sent their events
     return f"http://{LOOPBACK}:{port}/api", server
+
+
+def _temporary_log(project: Project) -> Path:
+    return project.home / "logs" / "prefect-temporary.log"
 
 
 def _wait_for(url: str, alive: Callable[[], bool]) -> bool:

@@ -122,9 +122,9 @@ def _stop(process: subprocess.Popen[str]) -> None:
             if not hasattr(os, "getpgid") or os.getpgid(each.pid) == os.getpgrp():
                 each.terminate()
     deadline = time.monotonic() + _GRACE_SECONDS
-    while any(map(_is_alive, family)) and time.monotonic() < deadline:
+    while any(map(is_alive, family)) and time.monotonic() < deadline:
         time.sleep(0.05)
-    for each in filter(_is_alive, family):
+    for each in filter(is_alive, family):
         with suppress(psutil.Error):
             for straggler in (*each.children(recursive=True), each):
                 straggler.kill()
@@ -133,7 +133,8 @@ def _stop(process: subprocess.Popen[str]) -> None:
         process.stdout.close()
 
 
-def _is_alive(process: psutil.Process) -> bool:
+def is_alive(process: psutil.Process) -> bool:
+    """One that has ended, but that its parent has not yet waited for, is not."""
     with suppress(psutil.Error):
         return bool(process.is_running() and process.status() != psutil.STATUS_ZOMBIE)
     return False

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
+from datetime import timedelta
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -17,7 +18,7 @@ from evoload.features.task import ForecastTask
 from evoload.forecasting.fallback import is_of_weather
 from evoload.forecasting.forecast import Caveat
 from evoload.forecasting.model import Model
-from evoload.forecasting.peaks import Per
+from evoload.forecasting.peaks import Per, peak_table
 from evoload.meter.meter import Meter
 from evoload.models.baselines import ALL_BASELINES
 from evoload.models.blend import NAME
@@ -45,6 +46,13 @@ _PROJECT_SETTINGS = {
     "train": {"folds"},
     "promotion": {"approval"},
 }
+
+
+class _Views(NamedTuple):
+    """What the model shows of one forecast's intervals, beyond its table."""
+
+    peaks: dict[str, Any] | None
+    effects: charts.Chart | None
 
 
 def render_report(
@@ -83,7 +91,7 @@ class Report:
             bool(history.frame.known_ahead) and not history.frame.is_long_range and model.name not in ALL_BASELINES
         )
         self._limit = settings.live.peak_limit if settings else None
-        self._effects: dict[When, charts.Chart | None] = {}
+        self._views: dict[When, _Views] = {}
         self._notes = [*model.notes, *(summary.notes if summary else ())]
         version = version or (summary.registry.champion_version if summary else None)
         folds, meanings = Folds.of(summary), {evidence.name: MEANINGS[NAME]} | MEANINGS
@@ -116,15 +124,16 @@ class Report:
         trust = judge(self._evidence, model.name, meter, answer, self.unit, self._weather, blind)
         is_own = served_by.startswith(model.name) and answer.origin == meter.end + model.manifest.frame.gap
         stand_in = served_by.endswith((Caveat.FALLBACK.value, Caveat.STALE_INPUT.value)) and not is_own
+        views = self._views_of(answer)
         opening = {
-            "peaks": self._peaks(answer),
+            "peaks": views.peaks,
             "limit": self._limit,
             "read_until": meter.end.tz_convert(meter.timezone),
             "answer": answer,
             "served_by": served_by,
             "stand_in": stand_in,
             "trust": trust if stand_in else with_gap(trust, model.manifest.frame.gap, answer.origin - meter.end),
-            "effects_chart": None if stand_in else self._effects_chart(answer),
+            "effects_chart": None if stand_in else views.effects,
             "notes": [note for note in notes if not (self._weather and is_of_weather(note))],
             "forecast_chart": charts.forecast_chart(meter, forecast, self.unit),
         }
@@ -134,28 +143,29 @@ class Report:
         is_horizon = answer.steps == self._model.manifest.frame.horizon_steps
         return When(start=answer.origin) if is_horizon else When(day=answer.origin.date())
 
-    def _peaks(self, answer: Answer) -> dict[str, Any] | None:
-        """Of the whole forecast, and of each of its days or months if it has several. None if out of reach."""
-        when, zone, length = self._when(answer), self.meter.timezone, answer.steps * answer.step
+    def _views_of(self, answer: Answer) -> _Views:
+        """The latest are kept, as a dashboard asks again and again."""
+        if (when := self._when(answer)) not in (kept := self._views):
+            kept = {when: _Views(None, None)}
+            with suppress(GapError, SettingsError):  # a table that is not this model's has neither
+                effects = self._model.explain(self.meter, when.start, when.day)
+                chart = charts.effects_chart(effects, self.meter.timezone, self.unit)
+                kept[when] = _Views(self._peaks(when, answer.steps * answer.step), chart)
+            self._views = kept
+        return kept[when]
+
+    def _peaks(self, when: When, length: timedelta) -> dict[str, Any]:
+        """Of the whole forecast, and of each of its days or months if it has several."""
+        meter, windows = self._model.windows_for(self.meter, start=when.start, day=when.day)
+        stamps = pd.DatetimeIndex(self._model.serving.points(meter, windows)["timestamp"])
+        paths = self._model.serving.paths(meter, windows)
         per: Per = "day" if length <= _MOST_DAYS_LISTED * DAY else "month"
 
         def rows(per: Per) -> list[dict[str, Any]]:
-            table = self._model.peak(self.meter, self._limit, per, when.start, when.day)
-            return list(table.assign(time=table["time"].dt.tz_convert(zone)).to_dict("records"))
+            table = peak_table(meter, stamps, paths, self._limit, per)
+            return list(table.assign(time=table["time"].dt.tz_convert(self.meter.timezone)).to_dict("records"))
 
-        with suppress(GapError, SettingsError):
-            return {"whole": rows("horizon")[0], "per": per, "rows": rows(per) if length > 2 * DAY else []}
-        return None
-
-    def _effects_chart(self, answer: Answer) -> charts.Chart | None:
-        """Of the intervals that were forecast. The latest is kept, as a dashboard asks again and again."""
-        if (when := self._when(answer)) not in (kept := self._effects):
-            kept = {when: None}
-            with suppress(GapError, SettingsError):  # a table that is not this model's has no effects
-                effects = self._model.explain(self.meter, when.start, when.day)
-                kept[when] = charts.effects_chart(effects, self.meter.timezone, self.unit)
-            self._effects = kept
-        return kept[when]
+        return {"whole": rows("horizon")[0], "per": per, "rows": rows(per) if length > 2 * DAY else []}
 
 
 def _holidays(task: ForecastTask, settings: Settings | None) -> str:
