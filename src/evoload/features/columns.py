@@ -3,6 +3,7 @@
 import numpy as np
 
 from evoload.features.column import Column
+from evoload.features.cycles import cycle_columns
 from evoload.features.history import History, known, mean_before, weighted_mean
 from evoload.features.short_horizon import short_horizon_columns
 
@@ -47,6 +48,7 @@ def build_columns(
         *_weather(history, origins, targets, daily[..., 0] if blind else targets, as_of),
         *_sensors(history, origins),
         *(short_horizon_columns(history, origins, targets, daily, usual) if history.frame.close_up else ()),
+        *(cycle_columns(history, origins) if history.frame.cycles else ()),
     ]
 
 

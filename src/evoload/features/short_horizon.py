@@ -50,8 +50,12 @@ def _shape(window: np.ndarray, changes: int, brief: bool = False) -> dict[str, n
         ages[f"since_{name}"] = np.log1p(np.where(found, age, _WINDOW))
         if not brief:
             sizes[f"last_{name}"] = np.take_along_axis(steps, age, axis=1) * found
-    # Most changes are tiny and a few are huge. The root keeps both apart once they are scaled and clipped.
-    return {name: np.sign(size) * np.sqrt(np.abs(size)) for name, size in sizes.items()} | ages
+    return {name: signed_root(size) for name, size in sizes.items()} | ages
+
+
+def signed_root(sizes: np.ndarray) -> np.ndarray:
+    """Most changes are tiny and a few are huge. The root keeps both apart once they are scaled and clipped."""
+    return np.sign(sizes) * np.sqrt(np.abs(sizes))
 
 
 def _ramps(

@@ -13,6 +13,7 @@ from evoload.features.regions import choose_country, plain_country_of, standard_
 from evoload.meter.meter import Meter
 
 _SHORT_HORIZON_STEPS = 12
+_LONGEST_CYCLE_STEP = timedelta(minutes=5)
 _MOST_STEPS = 366 * 96
 
 
@@ -28,6 +29,8 @@ class ForecastTask(BaseModel, frozen=True):
     sensors: tuple[str, ...] = ()
     close_up: bool = False
     """Whether the inputs for short horizons are used. Models of format 1 have none."""
+    cycles: bool = Field(default=False, exclude_if=lambda used: not used)
+    """Whether the inputs on appliances' cycles are used too."""
     gap_steps: int = Field(default=0, exclude_if=lambda steps: steps == 0)
     """The usual gap. It is left out where there is none, so that stored digests of a task still match."""
     excluded: tuple[tuple[date, date], ...] = Field(default=(), exclude_if=lambda spans: not spans)
@@ -84,7 +87,7 @@ class ForecastTask(BaseModel, frozen=True):
 
     def same_task(self, other: "ForecastTask") -> bool:
         """Whether models of the two give the same kind of forecast, from whatever inputs."""
-        apart = {"known_ahead", "sensors", "close_up", "country", "excluded"}
+        apart = {"known_ahead", "sensors", "close_up", "cycles", "country", "excluded"}
         same_calendar = self.country == other.country or standard_code(self.country) == standard_code(other.country)
         return same_calendar and self.model_dump(exclude=apart) == other.model_dump(exclude=apart)
 
@@ -127,6 +130,7 @@ def task_for(meter: Meter, settings: ForecastSettings) -> ForecastTask:
             f"A horizon of {settings.horizon} is {steps:,} of the meter's {format_duration(meter.step)} steps, and the "
             f"limit is {_MOST_STEPS:,}. Read the file with a coarser resolution, such as 1h."
         )
+    is_short = gap + steps <= _SHORT_HORIZON_STEPS and (gap + steps) * meter.step <= DAY / 4
     return ForecastTask(
         step_seconds=round(meter.step.total_seconds()),
         horizon_steps=steps,
@@ -135,7 +139,8 @@ def task_for(meter: Meter, settings: ForecastSettings) -> ForecastTask:
         closures=settings.closures,
         known_ahead=tuple(meter.known_ahead.columns),
         sensors=tuple(meter.sensors.columns),
-        close_up=gap + steps <= _SHORT_HORIZON_STEPS and (gap + steps) * meter.step <= DAY / 4,
+        close_up=is_short,
+        cycles=is_short and meter.step <= _LONGEST_CYCLE_STEP,
         gap_steps=gap,
         excluded=settings.excluded,
     )

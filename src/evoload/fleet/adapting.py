@@ -8,10 +8,10 @@ from evoload.config.settings import Settings
 from evoload.evaluation.backtest import beside_baselines
 from evoload.evaluation.metrics import rmse
 from evoload.features.dataset import DatasetSpec
-from evoload.features.history import History, history_to_fit
+from evoload.features.history import History
 from evoload.features.seasonal import SeasonalRegression
 from evoload.features.windows import Batch, within
-from evoload.fleet.global_model import GlobalModel, GlobalModels, sized
+from evoload.fleet.global_model import GlobalModel, GlobalModels, fleet_history, sized
 from evoload.forecasting.calibrating import facts_of, manifest_of, with_error_ratios
 from evoload.forecasting.late import LateJob
 from evoload.forecasting.model import Model
@@ -43,7 +43,7 @@ def fine_tune(
     The members are the fleet's network trained on, the fleet's trees as they are, and trees of the meter's own.
     """
     budget, seed = settings.train_budget, settings.forecast.seed
-    spec = _dataset_spec(history_to_fit(past, settings.forecast), settings)
+    spec = _dataset_spec(fleet_history(past, settings.forecast), settings)
     regression, network = dataset_of(spec).fit.batch.scaler, prior.architecture.model_copy(update=_TUNING)
     start, trees = priors.network_for(prior, regression), priors.trees_for(prior, regression)
     steps = max(1, round(_STEP_SHARE * budget.max_steps))
@@ -65,7 +65,7 @@ def fine_tune(
         no_weather = replace(own, weather=False).member(blind, weight=1)
         manifest, files = manifest.model_copy(update={"spare": no_weather}), files | files_of([no_weather], [blind])
 
-    spec = replace(_dataset_spec(history_to_fit(meter, settings.forecast), settings), validate=False)
+    spec = replace(_dataset_spec(fleet_history(meter, settings.forecast), settings), validate=False)
     again = [member for member in manifest.learners if not member.shared]
     plain = [learner_for(member, spec) for member in again]
     refitted = _run(
@@ -90,7 +90,7 @@ def cold_start(meter: Meter, priors: GlobalModels, prior: GlobalModel, settings:
 
     A few days cannot show a small gain, so a baseline serves only if it has done far better since the first week.
     """
-    history, seed = history_to_fit(meter.load_only(), settings.forecast), settings.forecast.seed
+    history, seed = fleet_history(meter.load_only(), settings.forecast), settings.forecast.seed
     spec = replace(_dataset_spec(history, settings), validate=False)
     batch = _scaled_as_the_fleet(spec.build().fit.batch, prior.scaler)
     windows, regression = batch.windows, batch.scaler

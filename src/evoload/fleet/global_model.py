@@ -12,12 +12,13 @@ from typing import Literal
 import numpy as np
 from pydantic import BaseModel, Field
 
-from evoload.config.settings import SplitSettings
+from evoload.config.settings import ForecastSettings, SplitSettings
 from evoload.durations import format_duration
 from evoload.errors import IncompatibleModelError
+from evoload.features.history import History, build_history
 from evoload.features.seasonal import SeasonalRegression
 from evoload.features.splits import split_periods
-from evoload.features.task import ForecastTask
+from evoload.features.task import ForecastTask, task_for
 from evoload.forecasting.storage import hashes_of, write_files
 from evoload.meter.meter import Meter
 from evoload.meter.quality import GOOD, find_flags
@@ -153,3 +154,8 @@ def sized(scaler: SeasonalRegression, residual_scale: float) -> SeasonalRegressi
     scale = tuple((np.array(scaler.scale) * np.where(scaler.is_load, factor, 1)).tolist())
     sizes = {name: factor * getattr(scaler, name) for name in ("residual_scale", "load_scale", "anomaly_scale")}
     return scaler.model_copy(update=sizes | {"scale": scale})
+
+
+def fleet_history(meter: Meter, settings: ForecastSettings) -> History:
+    """As `history_to_fit`, with the inputs that every stored global model has: none on appliances' cycles."""
+    return build_history(meter, task_for(meter, settings).model_copy(update={"cycles": False}), hindsight=True)

@@ -13,10 +13,18 @@ from evoload.config.settings import Settings
 from evoload.errors import EvoloadError, TrainingError
 from evoload.features.dataset import DatasetSpec
 from evoload.features.enough import why_no_network
-from evoload.features.history import History, history_to_fit
+from evoload.features.history import History
 from evoload.features.seasonal import SeasonalRegression
 from evoload.features.task import ForecastTask
-from evoload.fleet.global_model import LEAST_DAYS, MOST_DONORS, GlobalModel, GlobalModels, before_test, typical_scaler
+from evoload.fleet.global_model import (
+    LEAST_DAYS,
+    MOST_DONORS,
+    GlobalModel,
+    GlobalModels,
+    before_test,
+    fleet_history,
+    typical_scaler,
+)
 from evoload.fleet.pool import Pool, PoolNetworkJob, PoolTreesJob, Sample
 from evoload.meter.meter import Meter
 from evoload.models.architecture import KERNEL, Architecture
@@ -128,7 +136,7 @@ def _on_meter(number: int, progress: Progress) -> Progress:
 def _history_of(source: TrainingMeter, settings: Settings) -> History:
     """The readings before the test period, without the inputs that only this meter has."""
     past = before_test(source.read(), settings.split)
-    return history_to_fit(past.load_only(), source.settings(settings).forecast)
+    return fleet_history(past.load_only(), source.settings(settings).forecast)
 
 
 def _pretrain(

@@ -58,6 +58,11 @@ presets:
     full_size: [published_winner]
     evoload:
       train: {rows: 350000, trees: 600, max_steps: 6000, networks: 2}
+  standard:
+    evoload:
+      search: {population: 8, generations: 2, survivors: 2, long_steps: 900, rows: 100000, stop_early: false,
+               space: {window: [8, 48], units: [8, 32], layers: [1, 1]}}
+      train: {rows: 1500000, trees: 1200, max_steps: 15000, networks: 1}
 published:
   household:
     1min:
