@@ -12,13 +12,15 @@ from evoload.features.task import task_for
 from evoload.fleet.global_model import GlobalModels
 from evoload.fleet.request import last_request
 from evoload.forecasting.manifest import FORMAT_VERSION
+from evoload.models.architecture import Architecture
+from evoload.pipeline.search import load_searches
 from evoload.project.data.mirror import Note, catch_up, read_note
 from evoload.project.layout import Project
 from evoload.stores.ledger import Ledger
 from evoload.studies.catalogue import load_study
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", [*range(1, FORMAT_VERSION + 1), "5_cycles"])
 def test_stored_model_gives_its_forecast(version):
     folder = STORED / f"model_v{version}"
     model = evoload.load(folder / "model")
@@ -39,6 +41,14 @@ def test_a_stored_named_model_gives_its_forecast(name):
     table = evoload.load(STORED / "named_v2" / name).forecast(meter).drop(columns="timestamp")
     expected = pd.read_csv(STORED / "named_v2" / f"{name}.csv")
     pd.testing.assert_frame_equal(table, expected, rtol=1e-4, check_dtype=False)
+
+
+def test_a_stored_search_names_the_same_winner(tmp_path):
+    shutil.copytree(STORED / "search_v2", tmp_path / "models")
+    (search,) = load_searches(Project(tmp_path))
+    winner = search.networks(1)[0]
+    assert (search.format_version, search.keeps_default, search.default) == (2, False, Architecture())
+    assert (winner.partners.kernel, winner.effort, search.logbook[0]["nevals"]) == ("seasonal", 1, 3)
 
 
 def test_a_stored_study_means_what_it_meant():

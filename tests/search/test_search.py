@@ -5,6 +5,8 @@ import subprocess
 import sys
 import time
 from dataclasses import dataclass
+from importlib import import_module
+from importlib.util import find_spec
 
 import psutil
 import pytest
@@ -24,7 +26,7 @@ from evoload.search.simple import random_search
 from evoload.search.space import build_space
 from evoload.search.tpe import optuna_search
 from evoload.search.trials import SearchResult
-from evoload.workers import Failure, run_jobs
+from evoload.workers import Failure, run_jobs, stop_idle_workers
 
 HISTORY = history_of(office(42))
 
@@ -219,6 +221,9 @@ class Chore:
         pass
 
     def run(self):
+        if self.kind == "import":
+            import_module("evoload.models.tf.trainer")
+            return "tensorflow" in sys.modules, "keras" in sys.modules, find_spec("keras") is not None
         return {"hang": lambda: time.sleep(99), "crash": lambda: os._exit(1), "raise": lambda: 1 / 0}.get(
             self.kind, os.getpid
         )()
@@ -231,3 +236,9 @@ def test_job_that_hangs_crashes_or_raises_fails_alone():
     )
     assert [isinstance(outcomes[at], Failure) for at in range(5)] == [True, True, True, False, False]
     assert outcomes[0].reason == "took longer than 3 s" and outcomes[3] != os.getpid()
+
+
+@pytest.mark.slow
+def test_a_worker_trains_without_loading_keras_and_could_still_import_it():
+    stop_idle_workers()
+    assert dict(run_jobs([Chore("import")], workers=1, seconds=300)) == {0: (True, False, True)}

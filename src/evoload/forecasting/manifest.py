@@ -14,7 +14,7 @@ from evoload.models.learners.base import BlendMember
 from evoload.models.named.forecaster import NamedRecord
 from evoload.wording import counted
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 LONG_RANGE_FILE = "long_range.npz"
 
 
@@ -101,4 +101,5 @@ class Manifest(BaseModel, frozen=True):
         rest += dict.fromkeys(
             member.describe() for member in learners[1:] if member.kind not in ("network", "boosting")
         )
-        return learners[0].describe() + (f", blended with {' and '.join(rest)}" if rest else "")
+        joined = " and ".join(filter(None, [", ".join(rest[:-1]), *rest[-1:]]))
+        return learners[0].describe() + (f", blended with {joined}" if rest else "")

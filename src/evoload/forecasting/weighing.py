@@ -7,13 +7,10 @@ import numpy as np
 from evoload.evaluation.backtest import Backtest, beside_baselines
 from evoload.evaluation.metrics import rmse
 from evoload.features.dataset import DatasetSpec
-from evoload.models.blend import NAME, blend_weights
+from evoload.models.blend import NAME, blend_weights, trust_in_validation
 from evoload.models.learners import learner_of
 from evoload.models.learners.base import BlendLearner, BlendMember, Fitted
 from evoload.models.learners.seasonal import SeasonalLearner
-
-_EVEN_ODDS_ROWS = 10_000
-_TRUST_WITH_YEARS = 0.85
 
 
 def weigh(
@@ -27,13 +24,8 @@ def weigh(
     kinds = [learner.member(fitted, 0).kind for learner, fitted in trained]
     if prior is None:
         prior = np.array([learner_of(kind).share / kinds.count(kind) for kind in kinds])
-    # Errors a few steps ahead are nearly independent, so many rows do tell the best learner from the rest.
-    trust = max(0.5, used.sum() / (used.sum() + _EVEN_ODDS_ROWS)) if history.frame.close_up else 0.5
-    if (
-        "additive" in kinds
-    ):  # it comes only with many validation weeks, and differs from the rest by far more than noise
-        trust = max(trust, _TRUST_WITH_YEARS)
-    weights = blend_weights(corrections[used], held.target[used], prior / prior.sum(), float(trust))
+    trust = trust_in_validation(kinds, int(used.sum()), history.frame.close_up)
+    weights = blend_weights(corrections[used], held.target[used], prior / prior.sum(), trust)
     members = [
         learner.member(fitted, float(weights[at]), kinds[: at + 1].count(kinds[at]))
         for at, (learner, fitted) in enumerate(trained)

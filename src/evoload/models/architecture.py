@@ -1,6 +1,7 @@
 """A network as plain values: its description, the shapes of its weights, and its cost."""
 
 import math
+from typing import Literal
 
 import numpy as np
 from pydantic import BaseModel, Field
@@ -27,6 +28,14 @@ class Partners(BaseModel, frozen=True):
     """A factor on the times over which the additive model averages the weather."""
     stiffness: float = 1.0
     """A factor on the penalty of its seasonal waves."""
+    kernel: Literal["none", "seasonal", "additive"] = "none"
+    """Whether a kernel regression takes part, and which model's errors it learns."""
+    kernel_penalty: float = 1.0
+    """A factor on its ridge."""
+    kernel_width: float = 1.0
+    """A factor on the distance up to which it takes two rows to be alike."""
+    lag_days: int = 1
+    """On a short horizon, it reads every step of so many days."""
 
 
 class Architecture(BaseModel, frozen=True):

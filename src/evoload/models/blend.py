@@ -11,6 +11,9 @@ from evoload.models.learners.base import Corrector
 
 NAME = "evoload"
 
+_EVEN_ODDS_ROWS = 10_000
+_TRUST_WITH_YEARS = 0.85
+
 
 @dataclass(frozen=True)
 class Blend:
@@ -34,6 +37,14 @@ class Blend:
         if self.spare is not None and (missing := batch.windows.without_weather).any():
             correction = np.where(missing, self.spare.correction(batch), correction)
         return np.clip(batch.to_kw(correction), self.floor, None)
+
+
+def trust_in_validation(kinds: Sequence[str], rows: int, close_up: bool) -> float:
+    """How far the weights of these kinds of learner may go towards least squares on so many validation rows."""
+    # Errors a few steps ahead are nearly independent, so many rows do tell the best learner from the rest.
+    trust = max(0.5, rows / (rows + _EVEN_ODDS_ROWS)) if close_up else 0.5
+    # These come only with many validation weeks, and differ from the rest by far more than noise.
+    return max(trust, _TRUST_WITH_YEARS) if {"additive", "kernel"} & set(kinds) else trust
 
 
 def blend_weights(corrections: np.ndarray, target: np.ndarray, prior: np.ndarray, trust: float = 0.5) -> np.ndarray:

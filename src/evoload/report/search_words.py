@@ -26,7 +26,8 @@ def winner_text(searches: Sequence[SearchResult], step: timedelta) -> str:
         f"Of {counted(len(first.ranking), 'network')} tried, {NAMES[first.strategy]} {verb} {_network(network, step)}."
     )
     without = f"It does without these inputs: {'; '.join(left_out)}." if left_out else None
-    return " ".join(filter(None, [said, without, first.verdict()]))
+    kernel = "It comes with a kernel regression for each time of day." if network.partners.kernel != "none" else None
+    return " ".join(filter(None, [said, without, kernel, first.verdict()]))
 
 
 def contest_text(searches: Sequence[SearchResult], unit: Unit) -> str:

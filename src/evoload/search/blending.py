@@ -8,7 +8,7 @@ import numpy as np
 from evoload.config.settings import Settings
 from evoload.features.dataset import DatasetSpec, Rows
 from evoload.models.architecture import Architecture
-from evoload.models.blend import blend_weights
+from evoload.models.blend import blend_weights, trust_in_validation
 from evoload.models.learners import blend_learners
 from evoload.models.learners.base import BlendLearner, Fitted
 from evoload.models.learners.network import NetworkLearner
@@ -39,13 +39,14 @@ class Blending:
         if self._rows is None:
             self._rows = self.recipe.validation_rows(fitted.scaler)
         used = np.isfinite(self._rows.target)
-        others = [(each.share, fit) for key, each in self.partners(candidate).items() if (fit := self.fits.get(key))]
-        shares, fits = zip((NetworkLearner.share, fitted), *others, strict=True)
+        others = [(each, fit) for key, each in self.partners(candidate).items() if (fit := self.fits.get(key))]
+        learners, fits = zip((NetworkLearner, fitted), *others, strict=True)
         target, table = self._rows.target[used], np.column_stack([np.asarray(each.validation)[used] for each in fits])
         if not np.isfinite(table).all():
             return [np.inf]
-        # These weights lean on the prior. By least squares alone, a network after a short trial would often get none.
-        weights = blend_weights(table, target, np.array(shares) / sum(shares)) if others else np.ones(1)
+        shares, kinds = np.array([each.share for each in learners]), [each.kind for each in learners]
+        trust = trust_in_validation(kinds, len(target), self.recipe.history.frame.close_up)
+        weights = blend_weights(table, target, shares / shares.sum(), trust) if others else np.ones(1)
         squares = ((target - table @ weights) * fitted.scaler.residual_scale) ** 2
         sums = np.bincount(self._periods, squares)
         return [float(each) for each in sums * len(sums) / len(squares)]

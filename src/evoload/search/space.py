@@ -12,7 +12,7 @@ from evoload.config.search import SpaceSettings
 from evoload.features.columns import GROUPS
 from evoload.features.history import History
 from evoload.models.architecture import Architecture, Partners
-from evoload.models.learners.additive import suits_additive
+from evoload.models.learners.additive import has_seasons, suits_additive
 
 Genome = Sequence[int]
 """For each gene, the index of one of its options."""
@@ -24,8 +24,16 @@ _TRAINING_GENES: dict[str, tuple[Any, ...]] = {
     "dropout": (0.0, 0.1, 0.2, 0.3, 0.5),
     "huber": (0.5, 1.0, 1.0, 3.0),
 }
-_PARTNER_GENES = {"leaves": (0.5, 1.0, 3.0), "stiffness": (0.3, 1.0, 6.0), "weather_smoothing": (0.6, 1.0, 1.8)}
+_PARTNER_GENES: dict[str, tuple[Any, ...]] = {
+    "leaves": (0.5, 1.0, 3.0),
+    "stiffness": (0.3, 1.0, 6.0),
+    "weather_smoothing": (0.6, 1.0, 1.8),
+    "kernel_penalty": (0.3, 1.0, 4.0),
+    "kernel_width": (0.6, 1.0, 1.6),
+    "lag_days": (0, 1, 2),
+}
 """Each new setting costs a fit of that learner. So all start at 1, and only a search that goes on mutates them."""
+_KERNELS = ("none", "seasonal", "additive")
 _SWITCH = (False, True, True, True)  # a group of inputs more often helps than not
 _RUNGS = 8
 
@@ -50,7 +58,7 @@ class Space:
         return Architecture(
             units=tuple(values[f"units_{layer}"] for layer in range(values["layers"])),
             inputs=tuple(group for group in GROUPS if values.get(f"use_{group}", True)),
-            partners=Partners(**{name: values[name] for name in _PARTNER_GENES if name in values}),
+            partners=Partners(**{name: values[name] for name in Partners.model_fields if name in values}),
             **{name: values[name] for name in ("cell", "window", *_TRAINING_GENES) if name in values},
         )
 
@@ -95,11 +103,25 @@ def build_space(
     if settings.training:
         genes |= _TRAINING_GENES
     if settings.training and partners:
-        count = 2 + bool(history.frame.known_ahead) if suits_additive(history) else 1
-        genes |= dict(list(_PARTNER_GENES.items())[:count])
+        genes |= _partner_genes(history)
     if settings.inputs:
         task = history.frame
         absent = {"weather": not task.known_ahead, "sensors": not task.sensors}
         absent["year"] = len(history) < 378 * task.day_steps
         genes |= {f"use_{group}": _SWITCH for group in GROUPS if not absent.get(group)}
     return Space(genes)
+
+
+def _partner_genes(history: History) -> dict[str, tuple[Any, ...]]:
+    """Those of the learners that can take part on this history."""
+    task, additive, kernel = history.frame, suits_additive(history), has_seasons(history)
+    applies = {
+        "leaves": True,
+        "stiffness": additive,
+        "weather_smoothing": additive and task.known_ahead,
+        "kernel": kernel,
+        "kernel_penalty": kernel,
+        "kernel_width": kernel,
+        "lag_days": kernel and task.close_up,
+    }
+    return {name: options for name, options in (_PARTNER_GENES | {"kernel": _KERNELS}).items() if applies[name]}

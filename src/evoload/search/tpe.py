@@ -24,10 +24,12 @@ def optuna_search(space: Space, fitness: Fitness, starts: Sequence[Architecture]
 
 
 def suggest(trial: optuna.Trial, space: Space) -> list[int]:
-    """Ask for a genome. Every gene but the cell has an order."""
+    """Ask for a genome. A gene whose options are names has no order."""
     return [
-        trial.suggest_categorical(name, list(range(size))) if name == "cell" else trial.suggest_int(name, 0, size - 1)
-        for name, size in zip(space.genes, space.sizes, strict=True)
+        trial.suggest_categorical(name, list(range(len(options))))
+        if isinstance(options[0], str)
+        else trial.suggest_int(name, 0, len(options) - 1)
+        for name, options in space.genes.items()
     ]
 
 

@@ -73,10 +73,13 @@ class SearchResult(BaseModel, frozen=True):
         return (found := self.against_default) is not None and found[0] <= found[1]
 
     def networks(self, count: int) -> list[Architecture]:
-        """What to train. A real gain shows that there is more to learn, so the final fit may then go on longer."""
+        """What to train. A real gain shows that there is more to learn, so the final fit may then go on longer.
+
+        Not beside a kernel regression, which leaves the networks and the trees too little weight for that to pay.
+        """
         if self.default is not None and self.keeps_default:
             return [self.default] * count
-        effort = 1 if self.against_default is None else _EFFORT
+        effort = 1 if self.against_default is None or self.population[0].partners.kernel != "none" else _EFFORT
         return [each.model_copy(update={"effort": effort}) for each in self.population[:count]]
 
     def verdict(self) -> str | None:

@@ -37,12 +37,12 @@ class Additive:
 
     def calendar(self, history: History, positions: np.ndarray) -> np.ndarray:
         return _by_day(self, history)[
-            history.local_days[positions] - history.local_days.min(), _slots(history, positions)
+            history.local_days[positions] - history.local_days.min(), time_slots(history, positions)
         ]
 
     def weather(self, history: History, positions: np.ndarray, means: Means) -> np.ndarray:
         columns, weights = _columns(weather_terms(history, positions, means, self.weights)), self.weights["weather"].T
-        slots = _slots(history, positions)
+        slots = time_slots(history, positions)
         return sum((column * each[slots] for column, each in zip(columns, weights, strict=True)), np.zeros(slots.shape))
 
     def known_weather(self, windows: Windows) -> np.ndarray:
@@ -84,7 +84,7 @@ def fit_additive(history: History, allowed: np.ndarray, smoothing: float = 1.0, 
         terms = weather_terms(history, positions[None], _means(_recorded(history, positions), weights), weights)
         return np.column_stack([table[days[positions]], *(each[0] for each in _columns(terms))]), terms
 
-    grams, moments, slots, by_time = [], [], _slots(history, known), terms_at(known[:1])[1]
+    grams, moments, slots, by_time = [], [], time_slots(history, known), terms_at(known[:1])[1]
     for slot in range(min(history.frame.day_steps, _MOST_SLOTS)):
         rows = np.flatnonzero(slots == slot)
         inputs = terms_at(known[rows])[0] - carried[rows, None] * terms_at(before[rows])[0]
@@ -111,7 +111,8 @@ def _columns(terms: list[Terms]) -> list[np.ndarray]:
     return [column for each in terms for column in each.columns]
 
 
-def _slots(history: History, positions: np.ndarray) -> np.ndarray:
+def time_slots(history: History, positions: np.ndarray) -> np.ndarray:
+    """The local time of day, numbered in steps, or in quarter hours where those are longer."""
     count = min(history.frame.day_steps, _MOST_SLOTS)
     return (history.calendar.day_fraction[positions] * count + 1e-3).astype(int) % count
 

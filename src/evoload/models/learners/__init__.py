@@ -13,6 +13,7 @@ LEARNERS = {
     "boosting": "evoload.models.learners.trees:TreesLearner",
     "network": "evoload.models.learners.network:NetworkLearner",
     "additive": "evoload.models.learners.additive:AdditiveLearner",
+    "kernel": "evoload.models.learners.kernel:KernelLearner",
     "seasonal": "evoload.models.learners.seasonal:SeasonalLearner",
     "named": "evoload.models.named.job:NamedLearner",
 }

@@ -12,16 +12,15 @@ from evoload.features.history import History
 from evoload.features.splits import validation_mask
 from evoload.features.windows import Batch
 from evoload.models.additive.model import Additive, fit_additive
-from evoload.models.architecture import Architecture, Partners
+from evoload.models.architecture import Architecture, Partners, Weights
 from evoload.models.learners.base import (
     BlendLearner,
     BlendMember,
     Corrector,
     Files,
     Fitted,
+    WeightsLearner,
     dataset_of,
-    weights_from_bytes,
-    weights_to_bytes,
 )
 
 _LEAST_DAYS = 400
@@ -29,11 +28,19 @@ _FINEST_STEP = timedelta(minutes=15)
 _ROUGHEST = 0.08
 """Of the median distance of the load from the usual, as a share of the load."""
 
+_fits: dict[tuple[object, float, float], Additive] = {}
+
+
+def has_seasons(history: History) -> bool:
+    """Whether each time of day has been seen through more than a year, so that it can have a model of its own."""
+    readings = np.sum(~np.isnan(history.scored))
+    return bool(readings >= _LEAST_DAYS * history.frame.day_steps and history.frame.step >= _FINEST_STEP)
+
 
 def suits_additive(history: History) -> bool:
-    present = ~np.isnan(history.scored)
-    if present.sum() < _LEAST_DAYS * history.frame.day_steps or history.frame.step < _FINEST_STEP:
+    if not has_seasons(history):
         return False
+    present = ~np.isnan(history.scored)
     return bool(np.median(np.abs(history.anomaly[present])) < _ROUGHEST * np.median(history.actual[present]))
 
 
@@ -65,7 +72,7 @@ class AdditiveCorrection:
 
 
 @dataclass(frozen=True)
-class AdditiveLearner(BlendLearner):
+class AdditiveLearner(WeightsLearner):
     """It learns from every reading, not from the sampled rows, and has terms for the seasons and each holiday."""
 
     smoothing: float = 1.0
@@ -85,22 +92,21 @@ class AdditiveLearner(BlendLearner):
         return {"partners": Partners(weather_smoothing=self.smoothing, stiffness=self.stiffness)}
 
     def fit(self) -> Fitted:
-        recipe, dataset = self.recipe, dataset_of(self.recipe)
-        held = validation_mask(recipe.history.scored[: recipe.end], recipe.history.frame, recipe.spread)
-        member = AdditiveCorrection(
-            fit_additive(recipe.history, ~(held & recipe.validate), self.smoothing, self.stiffness)
-        )
+        dataset = dataset_of(self.recipe)
+        member = AdditiveCorrection(additive_of(self.recipe, self.smoothing, self.stiffness))
         validation = member.correction(dataset.validation.batch) if dataset.validation else None
         return Fitted.on(dataset, 1, validation, weights=member.model.weights)
 
     @classmethod
-    def save(cls, record: BlendMember, fitted: Fitted) -> dict[str, bytes]:
-        return {cls.file_of(record): weights_to_bytes(fitted.weights or {})}
+    def corrector(cls, weights: Weights) -> Corrector:
+        return AdditiveCorrection(Additive(weights))
 
-    @classmethod
-    def load(cls, record: BlendMember, files: Files) -> Corrector:
-        return AdditiveCorrection(Additive(weights_from_bytes(files[cls.file_of(record)])))
 
-    @classmethod
-    def file_of(cls, record: BlendMember) -> str:
-        return f"{record.name}.npz"
+def additive_of(recipe: DatasetSpec, smoothing: float, stiffness: float) -> Additive:
+    """Fit the model on all but the validation weeks, once for all the learners that a process gets on a data set."""
+    if (key := (recipe.key, smoothing, stiffness)) not in _fits:
+        if any(other[0] != recipe.key for other in _fits):
+            _fits.clear()
+        held = validation_mask(recipe.history.scored[: recipe.end], recipe.history.frame, recipe.spread)
+        _fits[key] = fit_additive(recipe.history, ~(held & recipe.validate), smoothing, stiffness)
+    return _fits[key]

@@ -24,6 +24,11 @@ FitT = TypeVar("FitT")
 RecordT = TypeVar("RecordT")
 LoadedT = TypeVar("LoadedT")
 
+_DESCRIPTIONS = {
+    "seasonal": "seasonal baseline alone",
+    "additive": "an additive model",
+    "kernel": "a kernel regression",
+}
 _datasets: dict[tuple[object, ...], Dataset] = {}
 
 
@@ -118,9 +123,7 @@ class BlendMember(BaseModel, frozen=True):
         if self.architecture is not None:
             return self.architecture.describe()
         trees = f"{self.steps} boosted trees" + (" of the fleet" if self.shared else "")
-        return {"boosting": trees, "seasonal": "seasonal baseline alone", "additive": "an additive model"}.get(
-            self.kind, self.kind
-        )
+        return (_DESCRIPTIONS | {"boosting": trees}).get(self.kind, self.kind)
 
 
 @dataclass(frozen=True)
@@ -229,7 +232,35 @@ class BlendLearner(Learner[BlendMember, Fitted, Corrector]):
         return {}
 
 
-class ArrayLearner(BlendLearner):
+class WeightsLearner(BlendLearner):
+    """A learner whose fit is saved as NumPy arrays, in one file."""
+
+    @classmethod
+    @abstractmethod
+    def corrector(cls, weights: Weights) -> Corrector:
+        """Make what predicts.
+
+        Args:
+            weights: The arrays of a fit.
+
+        Returns:
+            What corrects the seasonal regression.
+        """
+
+    @classmethod
+    def save(cls, record: BlendMember, fitted: Fitted) -> dict[str, bytes]:
+        return {cls.file_of(record): weights_to_bytes(fitted.weights or {})}
+
+    @classmethod
+    def load(cls, record: BlendMember, files: Files) -> Corrector:
+        return cls.corrector(weights_from_bytes(files[cls.file_of(record)]))
+
+    @classmethod
+    def file_of(cls, record: BlendMember) -> str:
+        return f"{record.name}.npz"
+
+
+class ArrayLearner(WeightsLearner):
     """A learner whose fit is a few NumPy arrays. Give it a `kind`, `learn` and `predict`; it is saved for you."""
 
     @abstractmethod
@@ -264,16 +295,8 @@ class ArrayLearner(BlendLearner):
         )
 
     @classmethod
-    def save(cls, record: BlendMember, fitted: Fitted) -> dict[str, bytes]:
-        return {cls.file_of(record): weights_to_bytes(fitted.weights or {})}
-
-    @classmethod
-    def load(cls, record: BlendMember, files: Files) -> Corrector:
-        return SimpleNamespace(correction=partial(cls.predict, weights_from_bytes(files[cls.file_of(record)])))
-
-    @classmethod
-    def file_of(cls, record: BlendMember) -> str:
-        return f"{record.name}.npz"
+    def corrector(cls, weights: Weights) -> Corrector:
+        return SimpleNamespace(correction=partial(cls.predict, weights))
 
 
 def dataset_of(recipe: DatasetSpec) -> Dataset:

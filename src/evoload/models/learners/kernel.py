@@ -1,0 +1,79 @@
+"""The kernel regression as a member of the blend. It takes part only where a search has found that it pays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from evoload.config.settings import Settings
+from evoload.features.dataset import DatasetSpec
+from evoload.features.windows import Batch
+from evoload.models.additive.model import Additive
+from evoload.models.architecture import Architecture, Partners, Weights
+from evoload.models.kernel.regression import fit_kernel, predict_kernel
+from evoload.models.learners.additive import AdditiveCorrection, additive_of
+from evoload.models.learners.base import (
+    BlendLearner,
+    BlendMember,
+    Corrector,
+    Files,
+    Fitted,
+    WeightsLearner,
+    dataset_of,
+)
+from evoload.models.learners.seasonal import NoCorrection
+
+_BASE = "additive."
+"""Marks the weights of the additive model that it corrects."""
+
+
+@dataclass(frozen=True)
+class KernelCorrection:
+    weights: Weights
+    base: Corrector
+
+    def correction(self, batch: Batch) -> np.ndarray:
+        return predict_kernel(self.weights, batch, self.base.correction(batch))
+
+
+@dataclass(frozen=True)
+class KernelLearner(WeightsLearner):
+    """It corrects the seasonal regression, or an additive model of its own, as `choices.kernel` says."""
+
+    choices: Partners
+    kind, share = "kernel", 2.0
+
+    @classmethod
+    def propose(cls, recipe: DatasetSpec, networks: Sequence[Architecture], settings: Settings) -> list[BlendLearner]:
+        chosen = networks[0].partners if networks else Partners()
+        unused = {"leaves"} | ({"weather_smoothing", "stiffness"} if chosen.kernel == "seasonal" else set())
+        return [cls(recipe, Partners(**chosen.model_dump(exclude=unused)))] if chosen.kernel != "none" else []
+
+    @classmethod
+    def again(cls, member: BlendMember, recipe: DatasetSpec, files: Files | None = None) -> BlendLearner:
+        return cls(recipe, member.partners)
+
+    def _facts(self, number: int) -> dict[str, object]:
+        return {"partners": self.choices}
+
+    def fit(self) -> Fitted:
+        dataset, choices = dataset_of(self.recipe), self.choices
+        weights: Weights = {}
+        if choices.kernel == "additive":
+            additive = additive_of(self.recipe, choices.weather_smoothing, choices.stiffness)
+            weights = {_BASE + name: values for name, values in additive.weights.items()}
+        base = _base_of(weights).correction(dataset.fit.batch)
+        weights |= fit_kernel(
+            dataset.fit, base, choices.lag_days, choices.kernel_width, choices.kernel_penalty, self.recipe.seed
+        )
+        validation = self.corrector(weights).correction(dataset.validation.batch) if dataset.validation else None
+        return Fitted.on(dataset, 1, validation, weights=weights)
+
+    @classmethod
+    def corrector(cls, weights: Weights) -> Corrector:
+        return KernelCorrection(weights, _base_of(weights))
+
+
+def _base_of(weights: Weights) -> Corrector:
+    own = {name.removeprefix(_BASE): values for name, values in weights.items() if name.startswith(_BASE)}
+    return AdditiveCorrection(Additive(own)) if own else NoCorrection()
