@@ -13,7 +13,7 @@ _YEAR_WAVES = 4
 
 
 @dataclass(frozen=True)
-class Inputs:
+class KernelInputs:
     """Some columns of one group, for a list of rows."""
 
     group: str
@@ -25,7 +25,7 @@ class Inputs:
     """Whether they are in the blend's own units, which need no standardising."""
 
 
-def kernel_inputs(batch: Batch, base: np.ndarray, rows: np.ndarray, lag_days: int) -> list[Inputs]:
+def kernel_inputs(batch: Batch, base: np.ndarray, rows: np.ndarray, lag_days: int) -> list[KernelInputs]:
     """For the `rows` of the flattened batch, whose correction so far is `base`.
 
     A short horizon also gets every change of the last `lag_days` days.
@@ -41,28 +41,28 @@ def kernel_inputs(batch: Batch, base: np.ndarray, rows: np.ndarray, lag_days: in
         "sensors": 0.05 / np.sqrt(max(len(task.sensors), 1)),
     }
     inputs = [
-        Inputs(group, features[:, groups == group], closeness.get(group, Inputs.closeness), is_scaled=True)
+        KernelInputs(group, features[:, groups == group], closeness.get(group, KernelInputs.closeness), is_scaled=True)
         for group in dict.fromkeys(batch.scaler.groups)
     ]
-    inputs += [Inputs("core", batch.baseline.flat[rows][:, None], 0.3), *_season(history, origins + leads)]
-    inputs.append(Inputs("core", base.flat[rows][:, None], 0.2, is_scaled=True))
-    inputs += [Inputs(group, _ramps(history, origins, leads, days)) for group, days in _EARLIER_DAYS.items()]
+    inputs += [KernelInputs("core", batch.baseline.flat[rows][:, None], 0.3), *_season(history, origins + leads)]
+    inputs.append(KernelInputs("core", base.flat[rows][:, None], 0.2, is_scaled=True))
+    inputs += [KernelInputs(group, _ramps(history, origins, leads, days)) for group, days in _EARLIER_DAYS.items()]
     if task.close_up and lag_days:
         latest = origins[:, None] - 1 - np.arange(lag_days * task.day_steps + 3)
-        inputs.append(Inputs("recent", np.diff(history.filled.take(latest, mode="clip")), closeness=0))
+        inputs.append(KernelInputs("recent", np.diff(history.filled.take(latest, mode="clip")), closeness=0))
     return inputs
 
 
-def _season(history: History, targets: np.ndarray) -> list[Inputs]:
+def _season(history: History, targets: np.ndarray) -> list[KernelInputs]:
     calendar, day = history.calendar, history.frame.day_steps
     angles = 2 * np.pi / YEAR * history.local_days[targets, None] * np.arange(1, _YEAR_WAVES + 1)
     waves = np.stack([np.cos(angles), np.sin(angles)], axis=-1).reshape(len(targets), -1)
     is_summer_time = calendar.clock_shift[targets, None] > calendar.clock_shift.min()
     return [
-        Inputs("year", waves[:, :2], 0.5),
-        Inputs("year", waves[:, 2:], 0),
-        Inputs("year", is_summer_time, 0.3),
-        Inputs("days", calendar.holiday.take(targets[:, None] - [day, 7 * day], mode="clip"), 0.07),
+        KernelInputs("year", waves[:, :2], 0.5),
+        KernelInputs("year", waves[:, 2:], 0),
+        KernelInputs("year", is_summer_time, 0.3),
+        KernelInputs("days", calendar.holiday.take(targets[:, None] - [day, 7 * day], mode="clip"), 0.07),
     ]
 
 

@@ -11,7 +11,7 @@ from evoload.features.dataset import Rows
 from evoload.features.windows import Batch
 from evoload.models.additive.model import time_slots
 from evoload.models.architecture import Weights
-from evoload.models.kernel.inputs import Inputs, kernel_inputs
+from evoload.models.kernel.inputs import KernelInputs, kernel_inputs
 
 _CENTRES = 256
 _CLIP = 6.0
@@ -60,11 +60,11 @@ def predict_kernel(weights: Weights, batch: Batch, base: np.ndarray) -> np.ndarr
     return base + found.reshape(base.shape)
 
 
-def _table(groups: Sequence[Inputs]) -> np.ndarray:
+def _table(groups: Sequence[KernelInputs]) -> np.ndarray:
     return np.concatenate([each.values for each in groups], axis=1, dtype=float)
 
 
-def _by_column(groups: Sequence[Inputs], values: Sequence[float]) -> np.ndarray:
+def _by_column(groups: Sequence[KernelInputs], values: Sequence[float]) -> np.ndarray:
     return np.repeat(values, [each.values.shape[1] for each in groups])
 
 
