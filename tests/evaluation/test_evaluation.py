@@ -120,3 +120,11 @@ def test_the_bands_count_in_a_close_contest(challenger, pinball, winner):
     forecasts = {name: windows.actual + error for name, error in errors.items()}
     backtest = Backtest(windows, windows.actual, forecasts, {"evoload": pinball, "champion": 1})
     assert type(decide(backtest, "evoload", PromotionSettings())) is winner
+
+
+def test_a_timid_learner_does_not_take_the_weight_of_a_good_one():
+    large, small, noise = np.random.default_rng(0).normal(size=(3, 20_000))
+    corrections, target = np.column_stack([large, small / 4]), large + small / 2 + noise / 10
+    weights = blend_weights(corrections, target, np.array([0.5, 0.5]), trust=1)
+    # With weights w and 1 - w, the error is (1 - w)² + (1/2 - (1 - w)/4)², which is least at w = 15/17.
+    assert weights == pytest.approx([15 / 17, 2 / 17], abs=0.02)

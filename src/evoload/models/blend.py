@@ -13,6 +13,8 @@ NAME = "evoload"
 
 _EVEN_ODDS_ROWS = 10_000
 _TRUST_WITH_YEARS = 0.85
+_BINDING = 1000
+"""The weight of the row that holds the sum of the weights at 1."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,10 @@ def blend_weights(corrections: np.ndarray, target: np.ndarray, prior: np.ndarray
     from scipy.optimize import nnls
 
     pull = np.sqrt(0.01 * np.sum(target**2)) * np.eye(len(prior))
-    fitted = nnls(np.vstack([corrections, pull]), np.concatenate([target, pull @ prior]))[0]
+    rows, wanted = np.vstack([corrections, pull]), np.concatenate([target, pull @ prior])
+    fitted = nnls(rows, wanted)[0]
+    if fitted.sum() > 1:  # to scale them all down would let a learner with small corrections crowd out the best
+        bound = _BINDING * pull[0, 0]
+        fitted = nnls(np.vstack([rows, np.full(len(prior), bound)]), np.append(wanted, bound))[0]
     total = min(float(fitted.sum()), 1.0)
     return ((1 - trust) * prior + trust * fitted / max(float(fitted.sum()), 1.0)) * (1.0 if total > 0.5 else 2 * total)
