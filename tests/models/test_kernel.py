@@ -18,7 +18,7 @@ from evoload.progress import silent
 from evoload.search.space import build_space
 
 FIT = 420 * 24
-WITH_KERNEL = Architecture(partners=Partners(kernel="seasonal"))
+WITH_KERNEL = Architecture(partners=Partners(kernel="both"))
 
 
 def bakery(days=450):

@@ -28,8 +28,8 @@ class Partners(BaseModel, frozen=True):
     """A factor on the times over which the additive model averages the weather."""
     stiffness: float = 1.0
     """A factor on the penalty of its seasonal waves."""
-    kernel: Literal["none", "seasonal", "additive"] = "none"
-    """Whether a kernel regression takes part, and which model's errors it learns."""
+    kernel: Literal["none", "seasonal", "additive", "both"] = "none"
+    """Whether a kernel regression takes part, and which model's errors it learns. `both` gives one for each."""
     kernel_penalty: float = 1.0
     """A factor on its ridge."""
     kernel_width: float = 1.0

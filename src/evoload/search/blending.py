@@ -44,7 +44,8 @@ class Blending:
         target, table = self._rows.target[used], np.column_stack([np.asarray(each.validation)[used] for each in fits])
         if not np.isfinite(table).all():
             return [np.inf]
-        shares, kinds = np.array([each.share for each in learners]), [each.kind for each in learners]
+        kinds = [each.kind for each in learners]
+        shares = np.array([each.share / kinds.count(each.kind) for each in learners])
         trust = trust_in_validation(kinds, len(target), self.recipe.history.frame.close_up)
         weights = blend_weights(table, target, shares / shares.sum(), trust) if others else np.ones(1)
         squares = ((target - table @ weights) * fitted.scaler.residual_scale) ** 2

@@ -33,7 +33,6 @@ _PARTNER_GENES: dict[str, tuple[Any, ...]] = {
     "lag_days": (0, 1, 2),
 }
 """Each new setting costs a fit of that learner. So all start at 1, and only a search that goes on mutates them."""
-_KERNELS = ("none", "seasonal", "additive")
 _SWITCH = (False, True, True, True)  # a group of inputs more often helps than not
 _RUNGS = 8
 
@@ -124,4 +123,6 @@ def _partner_genes(history: History) -> dict[str, tuple[Any, ...]]:
         "kernel_width": kernel,
         "lag_days": kernel and task.close_up,
     }
-    return {name: options for name, options in (_PARTNER_GENES | {"kernel": _KERNELS}).items() if applies[name]}
+    # Beyond a few steps, a kernel on the seasonal regression looks better on validation than it does later.
+    genes = _PARTNER_GENES | {"kernel": ("none", "both" if task.close_up else "additive")}
+    return {name: options for name, options in genes.items() if applies[name]}

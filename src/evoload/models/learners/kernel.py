@@ -46,8 +46,12 @@ class KernelLearner(WeightsLearner):
     @classmethod
     def propose(cls, recipe: DatasetSpec, networks: Sequence[Architecture], settings: Settings) -> list[BlendLearner]:
         chosen = networks[0].partners if networks else Partners()
-        unused = {"leaves"} | ({"weather_smoothing", "stiffness"} if chosen.kernel == "seasonal" else set())
-        return [cls(recipe, Partners(**chosen.model_dump(exclude=unused)))] if chosen.kernel != "none" else []
+        own = chosen.model_dump(include={"kernel_penalty", "kernel_width", "lag_days"})
+        choices = (
+            Partners(kernel="seasonal", **own),
+            Partners(kernel="additive", weather_smoothing=chosen.weather_smoothing, stiffness=chosen.stiffness, **own),
+        )
+        return [cls(recipe, each) for each in choices if chosen.kernel in (each.kernel, "both")]
 
     @classmethod
     def again(cls, member: BlendMember, recipe: DatasetSpec, files: Files | None = None) -> BlendLearner:
