@@ -49,6 +49,7 @@ def compared(meter: evoload.Meter, horizon: str, seed: int) -> dict[str, float]:
             run_backtest(model.prepare(meter)[1], [model.forecaster], cut, len(meter)),
         )
         found[strategy] = test.rmse(model.name), seconds
+        log(f"  seed {seed}, {strategy}: {found[strategy][0]:.6g} kW in {seconds:.0f} s; {model.manifest.describe()}")
     (ours, spent), (theirs, saved) = found.values()
     return {
         "over_no_search": ours / theirs,

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from support import TINY, history_of, made_meter, office, with_load
+from support import TINY, history_of, made_meter, with_load
 
 import evoload
 from evoload.config.settings import Settings
@@ -62,23 +62,26 @@ def test_a_time_of_day_that_never_had_a_reading_gets_a_forecast():
     assert errors_by_hour(with_load(meter, meter.load.mask(unread)), 2, kernel="seasonal") < 20
 
 
-@pytest.mark.parametrize(("days", "horizon", "genes"), [(360, "1h", 0), (420, "24h", 3), (420, "1h", 4)])
-def test_a_search_tries_it_only_on_over_a_year_and_its_lags_only_on_a_short_horizon(days, horizon, genes):
-    settings, history = Settings(), history_of(office(days), horizon=horizon)
+@pytest.mark.parametrize(
+    ("days", "size", "horizon", "genes"),
+    [(600, 1000, "1h", 0), (730, 1, "1h", 0), (730, 1000, "24h", 3), (730, 1000, "1h", 4)],
+)
+def test_a_search_tries_it_only_on_two_years_of_a_grid_and_its_lags_only_on_a_short_horizon(days, size, horizon, genes):
+    settings, history = Settings(), history_of(made_meter(size * bakery(days).load), horizon=horizon)
     space = build_space(settings.search.space, settings.search_budget, history, partners=True)
     assert sum(name.startswith(("kernel", "lag")) for name in space.genes) == genes
 
 
 @pytest.mark.slow
 def test_a_search_brings_it_into_a_model_that_is_saved_explained_and_retrained(tmp_path):
-    meter = bakery()
+    meter, fit = made_meter(1000 * bakery(740).load), 710 * 24
     budget = {"search": TINY["search"] | {"generations": 1, "rows": 20_000}, "train": TINY["train"] | {"rows": 20_000}}
-    fitted = evoload.fit(meter.head(FIT), "1h", "none", population=[Architecture(), WITH_KERNEL], **budget)
+    fitted = evoload.fit(meter.head(fit), "1h", "none", population=[Architecture(), WITH_KERNEL], **budget)
     assert not fitted.search.keeps_default and "a kernel regression" in fitted.manifest.describe()
     fitted.save(tmp_path / "model")
-    model, origin = evoload.load(tmp_path / "model"), meter.load.index[FIT + 24 + 19]
+    model, origin = evoload.load(tmp_path / "model"), meter.load.index[fit + 24 + 19]
     rows = model.backtest(meter, origin, every="24h")
-    assert np.sqrt(np.mean((rows["forecast"] - rows["actual"]) ** 2)) < 7.5  # 10 without its lags
+    assert np.sqrt(np.mean((rows["forecast"] - rows["actual"]) ** 2)) < 7500  # 10,000 without its lags
     assert rows["forecast"][0] == pytest.approx(model.forecast(meter.until(origin))["forecast"][0], rel=1e-6)
     effects = model.explain(meter.until(origin)).drop(columns="timestamp")
     assert effects.drop(columns="forecast").sum(axis=1)[0] == pytest.approx(rows["forecast"][0], rel=1e-6)

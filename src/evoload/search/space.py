@@ -12,7 +12,8 @@ from evoload.config.search import SpaceSettings
 from evoload.features.columns import GROUPS
 from evoload.features.history import History
 from evoload.models.architecture import Architecture, Partners
-from evoload.models.learners.additive import has_seasons, suits_additive
+from evoload.models.learners.additive import suits_additive
+from evoload.models.learners.kernel import suits_kernel
 
 Genome = Sequence[int]
 """For each gene, the index of one of its options."""
@@ -113,7 +114,7 @@ def build_space(
 
 def _partner_genes(history: History) -> dict[str, tuple[Any, ...]]:
     """Those of the learners that can take part on this history."""
-    task, additive, kernel = history.frame, suits_additive(history), has_seasons(history)
+    task, additive, kernel = history.frame, suits_additive(history), suits_kernel(history)
     applies = {
         "leaves": True,
         "stiffness": additive,

@@ -24,23 +24,17 @@ from evoload.models.learners.base import (
 )
 
 _LEAST_DAYS = 400
-_FINEST_STEP = timedelta(minutes=15)
+FINEST_STEP = timedelta(minutes=15)
 _ROUGHEST = 0.08
 """Of the median distance of the load from the usual, as a share of the load."""
 
 _fits: dict[tuple[object, float, float], Additive] = {}
 
 
-def has_seasons(history: History) -> bool:
-    """Whether each time of day has been seen through more than a year, so that it can have a model of its own."""
-    readings = np.sum(~np.isnan(history.scored))
-    return bool(readings >= _LEAST_DAYS * history.frame.day_steps and history.frame.step >= _FINEST_STEP)
-
-
 def suits_additive(history: History) -> bool:
-    if not has_seasons(history):
-        return False
     present = ~np.isnan(history.scored)
+    if present.sum() < _LEAST_DAYS * history.frame.day_steps or history.frame.step < FINEST_STEP:
+        return False
     return bool(np.median(np.abs(history.anomaly[present])) < _ROUGHEST * np.median(history.actual[present]))
 
 

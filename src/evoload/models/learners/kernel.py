@@ -7,11 +7,12 @@ import numpy as np
 
 from evoload.config.settings import Settings
 from evoload.features.dataset import DatasetSpec
+from evoload.features.history import History
 from evoload.features.windows import Batch
 from evoload.models.additive.model import Additive
 from evoload.models.architecture import Architecture, Partners, Weights
 from evoload.models.kernel.regression import fit_kernel, predict_kernel
-from evoload.models.learners.additive import AdditiveCorrection, additive_of
+from evoload.models.learners.additive import FINEST_STEP, AdditiveCorrection, additive_of
 from evoload.models.learners.base import (
     BlendLearner,
     BlendMember,
@@ -25,6 +26,18 @@ from evoload.models.learners.seasonal import NoCorrection
 
 _BASE = "additive."
 """Marks the weights of the additive model that it corrects."""
+_LEAST_DAYS, _LEAST_KW = 700, 20_000
+
+
+def suits_kernel(history: History) -> bool:
+    """Whether a gain on validation can be trusted: on a grid's load, where each season has been seen twice.
+
+    Validation weeks lie between the fitted ones. So where one year differs from the next, as a building's do, the
+    regression gains there by recalling the weeks around, and then loses on the future.
+    """
+    readings = history.scored[~np.isnan(history.scored)]
+    is_long = len(readings) >= _LEAST_DAYS * history.frame.day_steps and history.frame.step >= FINEST_STEP
+    return is_long and bool(readings.mean() >= _LEAST_KW)
 
 
 @dataclass(frozen=True)
