@@ -4,32 +4,38 @@ import json
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import pandas as pd
 from common import data, finish, release, watch_command
 
+EVOLOAD = [sys.executable, "-m", "evoload"]
+TURNS = 15
 
-def measured(environment: dict[str, str] | None) -> dict[str, float]:
-    meter, evoload = data("buildings/meters/UnivDorm_Camila.csv.gz"), [sys.executable, "-m", "evoload"]
-    with tempfile.TemporaryDirectory() as scratch:
-        init = [*evoload, "init", site := f"{scratch}/site", "--data", str(meter), "--timezone", "America/New_York"]
-        subprocess.run(init, check=True, env=environment, stdout=sys.stderr)
-        run = watch_command([*evoload, "-C", site, "run"], environment)
-        cold = [
-            watch_command([*evoload, "-C", site, "forecast", "--out", f"{scratch}/f.csv"], environment)
-            for _ in range(3)
-        ]
-        rmse = json.loads(Path(site, "reports/metrics.json").read_bytes())["test"]["evoload"]["rmse"]
-    return {
-        "run_seconds": run["seconds"],
-        "run_mb": run["peak_mb"],
-        "test_rmse": rmse,
-        "forecast_seconds": min(each["seconds"] for each in cold),
-    }
+Environment = dict[str, str] | None
+
+
+def first_run(site: str, environment: Environment) -> dict[str, float]:
+    meter = data("buildings/meters/UnivDorm_Camila.csv.gz")
+    init = [*EVOLOAD, "init", site, "--data", str(meter), "--timezone", "America/New_York"]
+    subprocess.run(init, check=True, env=environment, stdout=sys.stderr)
+    run = watch_command([*EVOLOAD, "-C", site, "run"], environment)
+    rmse = json.loads(Path(site, "reports/metrics.json").read_bytes())["test"]["evoload"]["rmse"]
+    return {"run_seconds": run["seconds"], "run_mb": run["peak_mb"], "test_rmse": rmse}
+
+
+def cold_forecast(site: str, environment: Environment) -> float:
+    began = time.perf_counter()
+    subprocess.run([*EVOLOAD, "-C", site, "forecast"], check=True, env=environment, capture_output=True)
+    return time.perf_counter() - began
 
 
 if __name__ == "__main__":
-    with release() as released:
-        table = pd.DataFrame({"release": measured(released), "now": measured(None)})
+    with release() as released, tempfile.TemporaryDirectory() as scratch:
+        sides = {"release": (f"{scratch}/release", released), "now": (f"{scratch}/now", None)}
+        table = pd.DataFrame({name: first_run(*side) for name, side in sides.items()})
+        # By turns, as the machine's speed drifts by more than the two differ.
+        turns = [{name: cold_forecast(*side) for name, side in sides.items()} for _ in range(TURNS)]
+    table.loc["forecast_seconds"] = pd.DataFrame(turns).median()
     finish(table.assign(ratio=table["now"] / table["release"]).to_dict())
