@@ -14,7 +14,7 @@ from support import ROOT, call, office, with_load, write_meter
 from typer.main import get_command
 from typer.testing import CliRunner
 
-from evoload.cli.main import app
+from evoload.cli.main import _narrowed, app
 from evoload.errors import EvoloadError
 from evoload.project.data.reading import read_raw
 from evoload.project.layout import Project
@@ -48,6 +48,15 @@ def commands(command=PROGRAM, words=()):
     return {words: command} | {
         key: value for name, each in below for key, value in commands(each, (*words, name)).items()
     }
+
+
+def test_only_the_command_that_is_called_is_built():
+    def built(line):
+        return set(get_command(_narrowed(line.split())).commands)
+
+    assert built("forecast meter.csv") == built("-C run forecast --out run") == {"forecast"}
+    assert built("run -C site") == {"run"}
+    assert built("") == built("forcast") == built("help run") == built("split fit") == set(PROGRAM.commands)
 
 
 def test_help_imports_no_library_but_typer():

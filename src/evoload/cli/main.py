@@ -4,6 +4,7 @@ from evoload.cli.interrupts import ending_on_ctrl_c, leave_ctrl_c_to_the_command
 
 with ending_on_ctrl_c():  # these imports take long enough to be interrupted
     import atexit
+    import copy
     import gc
     import os
     import re
@@ -98,9 +99,20 @@ def main() -> None:
         _run_app()
 
 
+def _narrowed(words: list[str]) -> typer.Typer:
+    """The app with only the command that `words` call, if they plainly do. Typer builds every command that it has."""
+    called = words[2:3] if words[:1] == ["-C"] else words[:1]
+    narrow = copy.copy(app)
+    narrow.registered_groups = []
+    narrow.registered_commands = [
+        each for each in app.registered_commands if each.callback and each.callback.__name__ in called
+    ]
+    return narrow if narrow.registered_commands else app
+
+
 def _run_app() -> None:
     try:
-        app(prog_name="evoload")
+        _narrowed(sys.argv[1:])(prog_name="evoload")
     except EvoloadError as error:
         print(error, file=sys.stderr)
         sys.exit(2)
