@@ -32,6 +32,12 @@ def insert(url, load, **more):
     engine.dispose()
 
 
+def ask_prefect(http, method, path):
+    """Prefect answers 503 while its SQLite file is locked, and expects its clients to ask again."""
+    reply = wait_for(lambda: (each := http.request(method, f"/api/{path}", json={})).status_code != 503 and each)
+    return reply.raise_for_status()
+
+
 def test_a_database_and_a_location_left_alone_publish_tomorrow(tmp_path):
     database, broker, port, prefect, mlflow = free_ports(5)
     load, root = with_load(LATE, LATE.load + 3 * temperature(LATE.load.index)).load, tmp_path / "site"
@@ -104,16 +110,16 @@ def test_prefect_yaml_deploys_to_a_worker_with_mlflow_on_postgresql(project, tmp
         for command in before:
             call(*command, cwd=project, env=env)
         with program(tmp_path, *worker, env=env | {"PREFECT_WORKER_QUERY_SECONDS": "1"}), client(port) as http:
-            deployed = {
-                each["entrypoint"].partition(":")[2]: each for each in http.post("/api/deployments/filter").json()
-            }
+            found = ask_prefect(http, "POST", "deployments/filter").json()
+            deployed = {each["entrypoint"].partition(":")[2]: each for each in found}
             assert deployed["forecast"]["schedules"][0]["schedule"]["timezone"] == ZONE
             for name in ("forecast", "retrain", "monitor"):
+                deployment = f"deployments/{deployed[name]['id']}"
                 for each in deployed[name]["schedules"]:  # a scheduled run would take the one slot
-                    http.delete(f"/api/deployments/{deployed[name]['id']}/schedules/{each['id']}")
-                run = http.post(f"/api/deployments/{deployed[name]['id']}/create_flow_run", json={}).json()["id"]
+                    ask_prefect(http, "DELETE", f"{deployment}/schedules/{each['id']}")
+                run = "flow_runs/" + ask_prefect(http, "POST", f"{deployment}/create_flow_run").json()["id"]
                 ended = wait_for(
-                    lambda run=run: (s := http.get(f"/api/flow_runs/{run}").json()["state"])["type"] in ENDED and s
+                    lambda run=run: (s := ask_prefect(http, "GET", run).json()["state"])["type"] in ENDED and s
                 )
                 assert ended["type"] == "COMPLETED", ended["message"]
         engine = sqlalchemy.create_engine(url)
