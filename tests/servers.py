@@ -16,6 +16,8 @@ import psutil
 import pytest
 
 from evoload.orchestration.children import Child
+from evoload.orchestration.flows import deployment_name
+from evoload.project.layout import Project
 
 PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 
@@ -40,6 +42,40 @@ def client(port):
     """A connection for each request, so that none is reused just as the server closes it."""
     limits = httpx.Limits(max_keepalive_connections=0)
     return httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=120, trust_env=False, limits=limits)
+
+
+class Prefect:
+    """A project's deployments, through the server's REST API."""
+
+    def __init__(self, http, root):
+        self.http, self._name = http, deployment_name(Project(root))
+
+    def ask(self, method, path, body=None):
+        """The server answers 503 while its SQLite database is busy, and expects to be asked again."""
+
+        def answered():
+            answer = self.http.request(method, f"/api{path}", json=body)
+            return answer.status_code != 503 and answer
+
+        answer = wait_for(answered).raise_for_status()
+        return answer.json() if answer.content else None
+
+    def post(self, path, **body):
+        return self.ask("POST", path, body)
+
+    def deployment(self, flow):
+        return self.ask("GET", f"/deployments/name/evoload-{flow}/{self._name}")
+
+    def tell(self, flow, action, **body):
+        return self.post(f"/deployments/{self.deployment(flow)['id']}/{action}", **body)
+
+    def runs(self, flow, *states):
+        found = self.post("/flow_runs/filter", flow_runs={"deployment_id": {"any_": [self.deployment(flow)["id"]]}})
+        return [run for run in found if not states or run["state_type"] in states]
+
+    def completed(self, flow):
+        assert not self.runs(flow, "FAILED")
+        return self.runs(flow, "COMPLETED")
 
 
 def listening_addresses(processes):

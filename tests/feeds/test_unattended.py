@@ -8,7 +8,18 @@ import pandas as pd
 import pytest
 import sqlalchemy
 import yaml
-from servers import client, free_ports, mosquitto, postgresql, program, retained, running, wait_for, wait_until_up
+from servers import (
+    Prefect,
+    client,
+    free_ports,
+    mosquitto,
+    postgresql,
+    program,
+    retained,
+    running,
+    wait_for,
+    wait_until_up,
+)
 from stand_ins import open_meteo, temperature, web_service
 from support import METER, STORED, TINY, call, edit_params, late_office, later_readings, with_load
 
@@ -30,12 +41,6 @@ def insert(url, load, **more):
         "readings", engine, if_exists="append", index=False
     )
     engine.dispose()
-
-
-def ask_prefect(http, method, path):
-    """Prefect answers 503 while its SQLite file is locked, and expects its clients to ask again."""
-    reply = wait_for(lambda: (each := http.request(method, f"/api/{path}", json={})).status_code != 503 and each)
-    return reply.raise_for_status()
 
 
 def test_a_database_and_a_location_left_alone_publish_tomorrow(tmp_path):
@@ -110,16 +115,16 @@ def test_prefect_yaml_deploys_to_a_worker_with_mlflow_on_postgresql(project, tmp
         for command in before:
             call(*command, cwd=project, env=env)
         with program(tmp_path, *worker, env=env | {"PREFECT_WORKER_QUERY_SECONDS": "1"}), client(port) as http:
-            found = ask_prefect(http, "POST", "deployments/filter").json()
-            deployed = {each["entrypoint"].partition(":")[2]: each for each in found}
+            prefect = Prefect(http, project)
+            deployed = {each["entrypoint"].partition(":")[2]: each for each in prefect.post("/deployments/filter")}
             assert deployed["forecast"]["schedules"][0]["schedule"]["timezone"] == ZONE
             for name in ("forecast", "retrain", "monitor"):
-                deployment = f"deployments/{deployed[name]['id']}"
+                deployment = f"/deployments/{deployed[name]['id']}"
                 for each in deployed[name]["schedules"]:  # a scheduled run would take the one slot
-                    ask_prefect(http, "DELETE", f"{deployment}/schedules/{each['id']}")
-                run = "flow_runs/" + ask_prefect(http, "POST", f"{deployment}/create_flow_run").json()["id"]
+                    prefect.ask("DELETE", f"{deployment}/schedules/{each['id']}")
+                run = prefect.post(f"{deployment}/create_flow_run")["id"]
                 ended = wait_for(
-                    lambda run=run: (s := ask_prefect(http, "GET", run).json()["state"])["type"] in ENDED and s
+                    lambda run=run: (s := prefect.ask("GET", f"/flow_runs/{run}")["state"])["type"] in ENDED and s
                 )
                 assert ended["type"] == "COMPLETED", ended["message"]
         engine = sqlalchemy.create_engine(url)

@@ -15,6 +15,7 @@ import pandas as pd
 import psutil
 import pytest
 from servers import (
+    Prefect,
     alive,
     client,
     free_ports,
@@ -28,7 +29,6 @@ from servers import (
 from support import METER, call, edit_params, office
 
 from evoload.orchestration.children import LOG_BYTES, Child
-from evoload.orchestration.flows import deployment_name
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 from evoload.registry.registry import Registry
@@ -37,40 +37,6 @@ from evoload.registry.tracking import Tracking
 pytestmark = pytest.mark.slow
 YEARLY = "0 3 1 1 *"
 MONITOR = {"name": {"any_": ["evoload-monitor"]}}
-
-
-class Prefect:
-    """A project's deployments, through the server's REST API."""
-
-    def __init__(self, http, root):
-        self.http, self._name = http, deployment_name(Project(root))
-
-    def ask(self, method, path, body=None):
-        """The server answers 503 while its SQLite database is busy, and expects to be asked again."""
-
-        def answered():
-            answer = self.http.request(method, f"/api{path}", json=body)
-            return answer.status_code != 503 and answer
-
-        answer = wait_for(answered).raise_for_status()
-        return answer.json() if answer.content else None
-
-    def post(self, path, **body):
-        return self.ask("POST", path, body)
-
-    def deployment(self, flow):
-        return self.ask("GET", f"/deployments/name/evoload-{flow}/{self._name}")
-
-    def tell(self, flow, action, **body):
-        return self.post(f"/deployments/{self.deployment(flow)['id']}/{action}", **body)
-
-    def runs(self, flow, *states):
-        found = self.post("/flow_runs/filter", flow_runs={"deployment_id": {"any_": [self.deployment(flow)["id"]]}})
-        return [run for run in found if not states or run["state_type"] in states]
-
-    def completed(self, flow):
-        assert not self.runs(flow, "FAILED")
-        return self.runs(flow, "COMPLETED")
 
 
 def changed_readings():
