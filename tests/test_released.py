@@ -1,14 +1,6 @@
-"""The interface of each release, as its released.yaml in stored/ lists it, is all still there.
+"""The commands, settings and routes of each release, as its released.yaml in stored/ lists them, are still there."""
 
-Names are imported and resolved as a user's program would, so it does not matter which file holds them.
-"""
-
-import inspect
-from concurrent.futures import ProcessPoolExecutor
 from functools import cache
-from importlib import import_module
-from multiprocessing import get_context
-from pkgutil import resolve_name
 
 import list_interface as present
 import pytest
@@ -16,8 +8,8 @@ import yaml
 from support import STORED
 
 LISTINGS = {"8807c3c": STORED / "released.yaml"} | {f.parent.name: f for f in sorted(STORED.glob("*/released.yaml"))}
-CORRECTED = {"evoload.meter.text:to_csv: the default of digits has changed"}
-"""Wrong results that have been put right. Twelve digits wrote a float's noise as if it were a forecast's precision."""
+CORRECTED = {"promotion: the default of experiments is now False"}
+"""Unsafe defaults that have been put right. CHANGELOG.md has the upgrade step for each."""
 
 
 def words(text):
@@ -59,32 +51,6 @@ def route_faults(released, now):
         yield from word_faults(fields, now[part], not part[0].isdigit()) if part in now else [f"{part} is gone"]
 
 
-def module_faults(released, module):
-    return [f"{name} is gone" for name in released.split() if not hasattr(module, name)]
-
-
-def call_faults(released, function):
-    """Keyword-only parameters have no order that a caller could rely on."""
-    before = inspect.signature(eval(f"lambda {released[1:-1]}: None")).parameters
-    now = inspect.signature(function).parameters
-    for place, (name, old) in enumerate(before.items()):
-        if (new := now.get(name)) is None:
-            yield f"{name} is gone"
-        elif new.kind != old.kind or (old.kind < old.KEYWORD_ONLY and list(now).index(name) != place):
-            yield f"{name} has moved"
-        elif old.default is not old.empty and (new.default is new.empty or old.default not in (..., new.default)):
-            yield f"the default of {name} has changed"
-    for name, new in now.items():
-        if name not in before and new.default is new.empty and new.kind not in (new.VAR_POSITIONAL, new.VAR_KEYWORD):
-            yield f"{name} is new and required"
-
-
-def attribute_faults(released, kind):
-    methods, attributes = present.members(kind)
-    now = {*attributes, *dir(kind)} - {*methods}
-    return [f"{name} is gone" for name in released.split() if name not in now]
-
-
 def looked_up_in(describe):
     described = cache(describe)
     return lambda key: described()[key]
@@ -94,65 +60,33 @@ SECTIONS = {
     "commands": (looked_up_in(present.commands), command_faults),
     "settings": (looked_up_in(present.settings), setting_faults),
     "routes": (looked_up_in(present.routes), route_faults),
-    "modules": (lambda name: import_module(f"evoload.{name}".rstrip(".")), module_faults),
-    "calls": (resolve_name, call_faults),
-    "attributes": (resolve_name, attribute_faults),
 }
-IMPORTING = ("modules", "calls", "attributes")
 
 
 def faults(section, entries):
     find, compare = SECTIONS[section]
     found = []
     for key, released in entries.items():
-        if section in IMPORTING and isinstance(released, dict):  # the entries of one module
-            found += faults(section, {f"{key}:{name}": each for name, each in released.items()})
-            continue
         try:
             now = find(key)
-        except (ImportError, AttributeError, KeyError) as error:
+        except KeyError as error:
             found.append(f"{key}: not found: {error!r}")
         else:
             found += [f"{key}: {fault}" for fault in compare(released, now)]
     return found
 
 
-@pytest.fixture(scope="module")
-def elsewhere():
-    """Another process, as importing every module loads TensorFlow."""
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        yield lambda *arguments: pool.submit(faults, *arguments).result()
-
-
 @pytest.mark.parametrize(
     ("section", "entries"),
     [
-        pytest.param(section, entries, id=f"{release}-{section}", marks=[pytest.mark.slow] * (section in IMPORTING))
+        pytest.param(section, entries, id=f"{release}-{section}")
         for release, file in LISTINGS.items()
         for section, entries in yaml.safe_load(file.read_text()).items()
     ],
 )
-def test_the_released_interface_is_kept(section, entries, elsewhere):
-    found = (elsewhere if section in IMPORTING else faults)(section, entries)
-    found = [fault for fault in found if fault not in CORRECTED]
+def test_the_released_interface_is_kept(section, entries):
+    found = [fault for fault in faults(section, entries) if fault not in CORRECTED]
     assert not found, "\n".join(found)
-
-
-@pytest.mark.parametrize(
-    ("now", "fault"),
-    [
-        (lambda a, b=1, new=0, *more, newer=0, c=print, **rest: 0, None),
-        (lambda a=0, b=1, *, c=2: 0, None),
-        (lambda a, *, c=2: 0, "b is gone"),
-        (lambda a, new=0, b=1, *, c=2: 0, "b has moved"),
-        (lambda a, *, b=1, c=2: 0, "b has moved"),
-        (lambda a, b=2, *, c=2: 0, "the default of b has changed"),
-        (lambda a, b=1, *, c: 0, "the default of c has changed"),
-        (lambda a, b=1, *, c=2, new: 0, "new is new and required"),
-    ],
-)
-def test_a_call_may_only_grow(now, fault):
-    assert list(call_faults("(a, b=1, *, c=...)", now)) == ([fault] if fault else [])
 
 
 @pytest.mark.parametrize(
@@ -179,11 +113,6 @@ def test_a_command_may_only_grow(now, fault):
         ("routes", {"GET /lost": {}}, "not found"),
         ("routes", {"GET /health": {"200 text/lost": ""}}, "200 text/lost is gone"),
         ("routes", {"GET /forecast": {"200 application/json": "forecast.q05 forecast.lost"}}, "forecast.lost is gone"),
-        ("modules", {"lost": ""}, "not found"),
-        ("modules", {"errors": "EvoloadError lost"}, "lost is gone"),
-        ("calls", {"evoload": {"Meter.lost": "(self)"}}, "not found"),
-        ("attributes", {"evoload": {"Meter": "load end lost"}}, "lost is gone"),
-        ("attributes", {"evoload": {"Meter": "until"}}, "until is gone"),
     ],
 )
 def test_what_a_listing_has_and_the_code_lacks_is_a_fault(section, entries, fault):

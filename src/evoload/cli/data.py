@@ -1,38 +1,25 @@
-"""Commands that take a meter file in: inspect, init and add."""
+"""`evoload inspect`, and what other commands say of the file that they have read."""
 
-import shlex
-import tempfile
 from dataclasses import asdict
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from evoload.cli.options import (
-    FILE_HELP,
-    FORECASTING,
-    MODEL,
     READING,
     AsJson,
-    Day,
     File,
-    Location,
-    MaybeFile,
     Weather,
-    asked_period,
     with_flags,
 )
 from evoload.cli.output import print_json, refuse_to_overwrite, say, say_notes
-from evoload.cli.pipeline import find_project
 from evoload.durations import format_duration
-from evoload.errors import SettingsError
 
 if TYPE_CHECKING:
     from evoload.meter.meter import Meter
 
 _SOURCES = {"file": "the file says so", "user": "as you said", "guess": "GUESSED"}
-_SOURCE = "A database, a web address or a folder to pull readings from. '${NAME}' is that environment variable."
 
 
 def describe_reading(meter: "Meter") -> None:
@@ -104,110 +91,3 @@ def inspect(
     for title, lines in (("Flagged", [each.describe() for each in findings]), ("Notes", notes), ("CHECK", doubts)):
         if lines:
             print(f"{title}:", *lines, sep="\n  ")
-
-
-@with_flags(forecasting=FORECASTING, choice=MODEL, reading=READING)
-def init(
-    directory: Annotated[Path, typer.Argument(metavar="DIR", help="The project's folder.")],
-    forecasting: dict[str, Any],
-    choice: dict[str, Any],
-    reading: dict[str, Any],
-    data: Annotated[Path | None, typer.Option(metavar="FILE", help=FILE_HELP)] = None,
-    weather: Weather = None,
-    source: Annotated[str | None, typer.Option(metavar="URL", help=_SOURCE)] = None,
-    query: Annotated[str | None, typer.Option(metavar="SQL", help="The source's query. It may use :since.")] = None,
-    location: Location = None,
-    day: Day = None,
-) -> None:
-    """Make a project around a meter file or a source, with git and DVC set up.
-
-    A project is a folder that keeps one meter's readings, settings and models. FILE is copied into it, and the flags
-    are saved in its params.yaml. Without --data, the first readings are pulled from --source. Nothing is trained until
-    `evoload run`.
-
-    Examples:
-      evoload init site --data meter.csv --timezone Europe/London
-      evoload init site --source sqlite:///m.db --query 'select t, kw from m'
-      evoload -C site run
-    """
-    from evoload.config.feeds import at_location
-    from evoload.config.settings import Settings
-    from evoload.features.calendar import describe_calendar
-    from evoload.features.task import task_for
-    from evoload.feeds.replies import SourceState, read_reply
-    from evoload.feeds.sources.open_meteo import CREDIT
-    from evoload.meter.reader import read_meter
-    from evoload.pipeline.create import check_room, create_project
-    from evoload.pipeline.first_pull import first_pull, source_at
-    from evoload.project.layout import Project
-    from evoload.site.delays import gap_advice, note_delivery
-    from evoload.stores.ledger import Ledger
-
-    if source is None and (data is None or query):
-        raise SettingsError("Give the readings with --data FILE, or with --source URL and any --query.")
-    sources = {"readings": source and source_at(source, query), "weather": location and at_location(location)}
-    pretrained = forecasting.get("pretrained", "auto")
-    forecasting["pretrained"] = str(Path(pretrained).resolve()) if Path(pretrained).is_dir() else pretrained
-    blocks = {"data": reading, "forecast": forecasting, "live": asked_period(day, None), "sources": sources}
-    settings, state = Settings.parse(blocks | choice), None
-    check_room(directory)
-    with tempfile.TemporaryDirectory() as scratch:
-        if data is None:
-            assert settings.sources.readings is not None
-            data = first_pull(state := SourceState.of("readings", settings.sources.readings), Path(scratch))
-        meter = read_meter(data, weather=weather, **reading)
-        task_for(meter, settings.forecast)
-        describe_reading(meter)
-        say(describe_calendar(settings.forecast.country, meter.timezone))
-        create_project(directory, data, weather, settings)
-        ledger = Ledger(Project(directory).ledger)
-        if state is not None:  # so that later, shorter replies are read as this one was
-            read_reply(data, settings.data, state)
-            state.model_copy(update={"until": meter.end.to_pydatetime()}).remember(ledger)
-    note_delivery(ledger, meter, now := datetime.now(UTC))
-    say_notes(filter(None, [gap_advice(meter, settings, now), location and CREDIT]))
-    command = f"evoload -C {shlex.quote(str(directory))} {'up' if source else 'run'}"
-    print(f"Made the project. Its settings are in params.yaml. Next:\n  {command}")
-
-
-@with_flags(reading=READING)
-def add(
-    context: typer.Context,
-    reading: dict[str, Any],
-    file: MaybeFile = None,
-    weather: Weather = None,
-) -> None:
-    """Add new readings or weather to the project.
-
-    Where they overlap what is there, the new values win. The file is read with the project's settings; a flag given
-    here applies to this file alone. To take a file back, delete its copy in data/raw, and run `dvc add data/raw`.
-
-    Examples:
-      evoload -C site add march.csv
-      evoload -C site add --weather tomorrow.csv
-    """
-    from evoload.config.reading import ReadingOptions
-    from evoload.project.data.raw import add_files
-    from evoload.project.live import Added
-    from evoload.site.delays import note_delivery
-    from evoload.stores.ledger import Ledger
-
-    if file is None and weather is None:
-        raise SettingsError("There is nothing to add. Give a meter file, or --weather FILE.")
-    project = find_project(context)
-    asked, usual = ReadingOptions.parse(reading).model_dump(mode="json"), project.settings.data.model_dump(mode="json")
-    own = {key: asked[key] for key in reading if asked[key] != usual[key]}
-    if whole := own.keys() & {"resolution", "keep_faults", "weather_timezone"}:
-        raise SettingsError(
-            f"{', '.join(sorted(whole))} applies to the whole project. Set it under `data` in params.yaml."
-        )
-    added = add_files(project, file, weather, own)
-    if added is None:
-        print("The project already holds this. Nothing changed.")
-        return
-    before, after = added
-    say_notes(note for note in after.notes if note not in before.notes)
-    note_delivery(Ledger(project.ledger), after, datetime.now(UTC))
-    change = Added.between(before, after)
-    until = change.until.isoformat()
-    print(f"Added {change.added:,} readings and corrected {change.corrected:,}. They now run until {until}.")

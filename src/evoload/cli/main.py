@@ -17,12 +17,14 @@ with ending_on_ctrl_c():  # these imports take long enough to be interrupted
 
     from evoload import __version__
     from evoload.cli import (
+        add,
         aliases,
         analyse,
         data,
         feeds,
         fleet,
         forecast,
+        init,
         live,
         peak,
         pipeline,
@@ -39,7 +41,7 @@ with ending_on_ctrl_c():  # these imports take long enough to be interrupted
 _OBJECTS_PER_COLLECTION = 50_000
 _SECTIONS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start with a file": (forecast.forecast, peak.peak, data.inspect),
-    "Keep a forecast good, in a project": (data.init, pipeline.run, data.add, feeds.pull, live.monitor, live.retrain),
+    "Keep a forecast good, in a project": (init.init, pipeline.run, add.add, feeds.pull, live.monitor, live.retrain),
     "Look after a project's models": (pipeline.models, aliases.promote, aliases.rollback, live.ledger),
     "Run a project unattended": (serving.serve, serving.up, serving.flow),
     "Ask more of your readings": (whatif.whatif, analyse.analyse, replay.replay, study.study, fleet.fleet),
