@@ -17,6 +17,7 @@ import sqlite3
 import sys
 import tarfile
 from contextlib import closing
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -27,9 +28,7 @@ from fastapi.testclient import TestClient
 from support import ROOT, TINY, call, edit_params, office
 
 from evoload.project.layout import Project
-from evoload.project.live import LiveSite
 from evoload.quiet import quiet_environment
-from evoload.server.app import create_app
 
 ZONE = "Europe/London"
 FLAGS = ("--timezone", ZONE, "--country", "none")
@@ -65,8 +64,34 @@ def post(http: TestClient, readings: pd.Series) -> None:
     http.post("/readings", json={"readings": rows}).raise_for_status()
 
 
+def run_once(root: Path) -> None:
+    edit_params(root, search=TINY["search"] | {"compare": []}, train=TINY["train"])
+    call("git", "commit", "--quiet", "--all", "--message", "Tiny budgets", cwd=root)
+    evoload("-C", root, "run")
+    call("git", "add", "dvc.lock", cwd=root)
+    call("git", "commit", "--quiet", "--all", "--message", "First run", cwd=root)
+
+
+def make_pipeline_project(root: Path, inbox: Path) -> dict[str, Any]:
+    """For the first release, which has no service. Neither the file nor the settings give the unit or the zone."""
+    load = office(92, timezone="UTC").load
+    load += 60 * ((np.arange(len(load)) // 24 >= 70) & (load.index.hour >= 19))
+    first = written(days(load, 0, 70).tz_localize(None).rename("value"), inbox / "meter.csv")
+    evoload("init", root, "--data", first, "--country", "none")
+    run_once(root)
+    return {
+        "models": json.loads(evoload("-C", root, "models", "--json")),
+        "forecast": (root / "reports" / "forecast.csv").read_text(),
+        "readings": by_time(days(load, 0, 70)),
+        "later_file": days(load, 70, 91).tz_localize(None).rename("value").to_csv(),
+    }
+
+
 def make_project(root: Path, inbox: Path) -> dict[str, Any]:
     """A heated office. It begins a night shift on day 70, and an evening shift on day 94, after what is stored."""
+    from evoload.project.live import LiveSite
+    from evoload.server.app import create_app
+
     load = office(116).load
     day, hour = np.arange(len(load)) // 24, load.index.tz_convert(ZONE).hour
     degrees = np.random.default_rng(1).normal(8, 4, 116)[day] - 3 * np.cos(hour / 24 * 2 * np.pi)
@@ -75,11 +100,7 @@ def make_project(root: Path, inbox: Path) -> dict[str, Any]:
 
     first = written(days(load, 0, 70), inbox / "meter.csv")
     evoload("init", root, "--data", first, "--weather", written(days(weather, 0, 93), inbox / "weather.csv"), *FLAGS)
-    edit_params(root, search=TINY["search"] | {"compare": []}, train=TINY["train"])
-    call("git", "commit", "--quiet", "--all", "--message", "Tiny budgets", cwd=root)
-    evoload("-C", root, "run")
-    call("git", "add", "dvc.lock", cwd=root)
-    call("git", "commit", "--quiet", "--all", "--message", "First run", cwd=root)
+    run_once(root)
 
     http = TestClient(create_app(Project(root)), base_url="http://127.0.0.1")
     http.get("/forecast").raise_for_status()
@@ -168,8 +189,11 @@ def main(place: Path, out: Path) -> None:
     place.mkdir()
     out.mkdir(exist_ok=True)
     os.chdir(place)  # MLflow records the working folder
-    store(place / "project", make_project(place / "project", place / "inbox"), out / "project")
-    store(place / "fleet", make_fleet(place / "fleet"), out / "fleet")
+    if find_spec("evoload.server"):
+        store(place / "project", make_project(place / "project", place / "inbox"), out / "project")
+        store(place / "fleet", make_fleet(place / "fleet"), out / "fleet")
+    else:
+        store(place / "project", make_pipeline_project(place / "project", place / "inbox"), out / "project")
     shutil.rmtree(place)
 
 

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from evoload.site.lifecycle import Site
     from evoload.site.memory import MemoryLedger, MemoryRegistry
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 __all__ = [
     "ErrorRecord",
     "EvoloadError",

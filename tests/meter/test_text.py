@@ -66,3 +66,9 @@ def test_the_ledger_exports_readings_whole_beside_rounded_forecasts(reading, tmp
     monkeypatch.setattr("evoload.project.monitoring.joined", lambda *_: table)
     CliRunner().invoke(app, ["-C", str(tmp_path), "ledger", "--out", str(tmp_path / "out.csv")], catch_exceptions=False)
     assert (tmp_path / "out.csv").read_text() == f"forecast,actual\n0.333333,{reading}\n"
+
+
+@pytest.mark.parametrize("times", [[None, "2024-06-01T00:00Z"], [None, None]])
+def test_a_missing_time_is_an_empty_cell(times):
+    table = pd.DataFrame({"model": "m", "readings_until": pd.to_datetime(times, utc=True)})
+    assert cells(to_csv(table, "Europe/London")) == ["", "2024-06-01T01:00:00+01:00" if times[1] else ""]

@@ -80,7 +80,8 @@ def _as_text(cell: object) -> object:
 
 
 def iso_text(stamps: pd.DatetimeIndex, timezone: str) -> np.ndarray:
+    """Each time in ISO 8601 on this zone's clock, with its offset. A missing time is empty."""
     local = stamps.tz_convert(timezone).tz_localize(None).as_unit("s")
     minutes, which = np.unique((local.asi8 - stamps.as_unit("s").asi8) // 60, return_inverse=True)
     offsets = np.array([f"{'-' if m < 0 else '+'}{abs(m) // 60:02}:{abs(m) % 60:02}" for m in minutes], dtype=str)
-    return np.char.add(np.datetime_as_string(local.to_numpy()), offsets[which])
+    return np.where(stamps.isna(), "", np.char.add(np.datetime_as_string(local.to_numpy()), offsets[which]))
