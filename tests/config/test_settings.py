@@ -36,7 +36,7 @@ def test_params_file_lists_every_setting_at_its_default():
     defaults = flatten(Settings().model_dump(mode="json"))
     assert written.keys() == defaults.keys()
     differing = {key for key in written if written[key] != defaults[key]}
-    assert differing == {"data.timezone", "forecast.country", "promotion.experiments"}
+    assert differing == {"data.timezone", "forecast.country"}
 
 
 def test_a_set_value_overrides_the_preset():

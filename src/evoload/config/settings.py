@@ -140,7 +140,7 @@ class PromotionSettings(Section):
     approval: Literal["auto", "manual"] = Field(
         default="auto", description="With `manual`, a winner waits as the challenger for `evoload promote`."
     )
-    experiments: bool = Field(default=True, description="Whether the model of `dvc exp run` can be promoted unasked.")
+    experiments: bool = Field(default=False, description="Whether the model of `dvc exp run` can be promoted unasked.")
 
 
 class Settings(Section):
