@@ -12,6 +12,9 @@ WEEK = timedelta(days=7)
 LONGEST_GAP = WEEK + DAY
 """From the end of the readings to the start of a forecast: readings a week old, and a start a day ahead."""
 
+AUTO = "auto"
+"""A gap that evoload infers. What it has found follows the word, as in `auto 72h`."""
+
 _SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400, "w": 604800}
 
 
@@ -29,7 +32,9 @@ def parse_duration(value: str | timedelta) -> timedelta:
 
 
 def parse_gap(value: str | timedelta | int) -> timedelta:
-    """Read a gap: a duration that may be zero, and is at most `LONGEST_GAP`."""
+    """Read a gap: a duration that may be zero, and is at most `LONGEST_GAP`. `auto` is zero until one is inferred."""
+    if is_inferred(value):
+        value = str(value).strip()[len(AUTO) :].strip() or 0
     if value == timedelta(0) or re.fullmatch(r"0+(\.0+)?\s*(s|min|h|d|w)?", str(value).strip().lower()):
         return timedelta(0)
     if (gap := parse_duration(value if isinstance(value, timedelta) else str(value))) > LONGEST_GAP:
@@ -38,6 +43,21 @@ def parse_gap(value: str | timedelta | int) -> timedelta:
             "old, for a start up to a day ahead. Use a shorter gap, or get the readings sooner."
         )
     return gap
+
+
+def is_inferred(gap: object) -> bool:
+    """Whether a gap is left to evoload, and not stated by the user."""
+    return str(gap).lower().split()[:1] == [AUTO]
+
+
+def gap_text(value: str | timedelta | int | None) -> str:
+    """A gap as settings hold it: `48h`, `auto`, or `auto 48h`. An empty value is `auto`."""
+    if value is None:
+        return AUTO
+    gap = parse_gap(value)
+    if not is_inferred(value):
+        return format_gap(gap)
+    return f"{AUTO} {format_gap(gap)}" if gap else AUTO
 
 
 def format_duration(duration: timedelta) -> str:
