@@ -10,11 +10,15 @@ from evoload.errors import SourceError
 from evoload.feeds.retries import PassingError
 
 _DEEPEST = 5
+_NO_TABLES = ("errors", "warnings", "links", "_links")
 
 
 def table_in(content: bytes) -> pd.DataFrame:
+    return table_of(parsed(content))
+
+
+def table_of(value: Any) -> pd.DataFrame:
     """Rows as objects or as lists, columns as arrays, values by time, or InfluxDB's series; at any depth."""
-    value = _parsed(content)
     if isinstance(value, dict) and _is_influx(results := value.get("results")):
         return _influx(results)
     if (table := _search(value, _DEEPEST)) is not None:
@@ -28,7 +32,7 @@ def table_in(content: bytes) -> pd.DataFrame:
     raise SourceError("The JSON reply holds no table. Give a url that answers with a list of times and values.")
 
 
-def _parsed(content: bytes) -> Any:
+def parsed(content: bytes) -> Any:
     with suppress(ValueError):
         return json.loads(content)
     with suppress(ValueError):
@@ -76,7 +80,7 @@ def _search(value: Any, depth: int) -> pd.DataFrame | None:
         return pd.DataFrame(arrays, dtype=object)
     if all(key[:4].isdigit() and not isinstance(each, dict | list) for key, each in value.items()):
         return pd.DataFrame({"timestamp": list(value), "value": list(value.values())})
-    found = [_search(each, depth - 1) for key, each in value.items() if depth and key != "errors"]
+    found = [_search(each, depth - 1) for key, each in value.items() if depth and key not in _NO_TABLES]
     return max((each for each in found if each is not None), key=len, default=None)
 
 

@@ -21,6 +21,18 @@ class PassingError(SourceError):
         self.pause = pause
 
 
+class TooManyRequestsError(PassingError):
+    """HTTP 429. `reason` is what the server gave, which may name the limit that was passed."""
+
+    def __init__(self, message: str, pause: float = 0, reason: str = "") -> None:
+        super().__init__(message, pause)
+        self.reason = reason
+
+
+class ForbiddenError(SourceError):
+    """HTTP 403: the server knows the caller, and does not let it have this."""
+
+
 def with_retries(attempt: Callable[[], Result]) -> Result:
     """A wait of over a minute is left to the next pull."""
     pauses = iter(PAUSES)
