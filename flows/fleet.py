@@ -12,6 +12,7 @@ from evoload.fleet.dispatch import Submitter, run_on_worker
 from evoload.orchestration.fleet import opened
 from evoload.orchestration.tasks import LOCAL, summary
 from evoload.project.alerts.events import alerting
+from evoload.project.alerts.fleet import announce_run
 from evoload.project.layout import Project
 
 
@@ -21,10 +22,11 @@ def fleet(folder: str, retrain: bool = True) -> dict[str, Any]:
     with alerting(Project(Path(folder)), "fleet"), opened(Path(folder).resolve(), retrain) as run:
         if run.pending:
             task(run.learn, name="fit global models", **LOCAL)()
-            with DaskTaskRunner(address=run.address) as runner:
+            with DaskTaskRunner(address=run.address, client_kwargs={"security": run.client.security}) as runner:
                 tracked = run.workers_reach(get_current_settings().api.url or "")
                 run.visit_meters(as_prefect_tasks(runner) if tracked else as_dask_tasks(runner))
         result: dict[str, Any] = task(run.write, name="write outputs", **LOCAL)()
+        announce_run(Project(Path(folder)), result)
     create_markdown_artifact(summary("Fleet", result["text"].splitlines()), "fleet")
     return result
 

@@ -42,7 +42,10 @@ _LOCAL = {
 
 @contextmanager
 def connect(address: str | None, workers: int) -> Iterator["Client"]:
-    """A client of the scheduler at `address`. With none, of `workers` one-thread processes on loopback."""
+    """A client of the scheduler at `address`. With none, of `workers` one-thread processes on loopback.
+
+    Dask runs whatever it is sent. So a local cluster asks for a TLS key that is made for it, which the client holds.
+    """
     quiet_environment()
     try:
         import dask
@@ -60,6 +63,7 @@ def connect(address: str | None, workers: int) -> Iterator["Client"]:
                 n_workers=workers,
                 threads_per_worker=1,
                 host="127.0.0.1",
+                security=True,
                 dashboard_address=None,
                 scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
                 worker_dashboard_address="127.0.0.1:0",

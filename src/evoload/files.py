@@ -1,7 +1,11 @@
-"""Writing files so that a crash leaves the old version or the new one, never half of either."""
+"""Writing files so that a crash leaves the old version or the new one, never half of either.
+
+Whatever lies in a store, the `.evoload` folder of a project or a fleet, is for its owner alone.
+"""
 
 import os
 import shutil
+import stat
 import tempfile
 import time
 from collections.abc import Iterator
@@ -10,15 +14,38 @@ from pathlib import Path
 
 from evoload.errors import WriteError
 
+_STORE = ".evoload"
+
+
+def make_folder(folder: Path) -> None:
+    """Make a folder and those above it. A store among them is closed to other users."""
+    folder.mkdir(parents=True, exist_ok=True)
+    if store := next((each for each in (folder, *folder.parents) if each.name == _STORE), None):
+        close_to_others(store)
+
+
+def close_if_stored(path: Path) -> None:
+    """Close a file in a store by its own mode too, which a copy of it keeps."""
+    if _STORE in path.parts:
+        close_to_others(path)
+
+
+def close_to_others(path: Path) -> None:
+    """Leave only the owner's permissions. What is missing, read-only or another user's stays as it is."""
+    with suppress(OSError):
+        if (mode := stat.S_IMODE(path.stat().st_mode)) & 0o077:
+            path.chmod(mode & ~0o077)
+
 
 @contextmanager
 def replacing(target: Path) -> Iterator[Path]:
     """Yield a path to write a file or a folder at, and move it to `target` if all goes well."""
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
+        make_folder(target.parent)
         with tempfile.TemporaryDirectory(dir=target.parent, prefix=".evoload-") as scratch:
             draft = Path(scratch) / "new"
             yield draft
+            close_if_stored(draft)
             if draft.is_dir() and target.is_dir():
                 _swap_folder(draft, target, Path(scratch) / "old")
             else:

@@ -1,5 +1,6 @@
 """Numbers, counts and names, as messages and pages write them."""
 
+import re
 from collections.abc import Iterable
 
 
@@ -20,3 +21,8 @@ def listed(names: Iterable[object], most: int = 12) -> str:
     """The user's own names, quoted, so that they stay text in a terminal."""
     quoted = [repr(str(name)[:60]) for name in names]
     return ", ".join(quoted[:most]) + (f" and {len(quoted) - most} more" if len(quoted) > most else "")
+
+
+def without_logins(text: str) -> str:
+    """The text with no user, password or parameters in any address that it quotes."""
+    return re.sub(r"://(?:[^?\s]*@)?([^?\s]*)(?:\?[^\s'\")]*)?", r"://\1", text)

@@ -1,5 +1,6 @@
 """`evoload fleet`, and the monitor and retrain commands in a fleet's folder."""
 
+import os
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -52,11 +53,10 @@ def fleet(
 
     Examples:
       evoload fleet meters/ --out campus --timezone Europe/London
-      evoload fleet meters/ --out campus --day tomorrow --gap 72h
+      evoload fleet meters/ --out campus --day tomorrow
       evoload -C campus monitor
     """
     from evoload.durations import parse_duration
-    from evoload.feeds.secrets import holds_a_secret
     from evoload.fleet.request import Request
 
     settings = _settings(params, {"forecast": forecasting, "data": reading, "live": asked_period(day, start)}, workers)
@@ -64,9 +64,10 @@ def fleet(
         parse_duration(time_limit)
     if (path is None) == (settings.sources.readings is None):
         raise EvoloadError("Give the meters as PATH, or as `sources.readings` in --params FILE, and not both.")
-    for source in filter(None, [settings.sources.readings, settings.sources.weather]):
-        if holds_a_secret(source.url or ""):
-            raise EvoloadError("A source's url holds a password, which the fleet would store. Write it as ${NAME}.")
+    scheduler = scheduler or settings.scheduler
+    if scheduler and workers is not None:
+        raise SettingsError("--workers sizes a local cluster, and a scheduler has its own. Give only one of the two.")
+    _check_secrets(settings, out)
     is_pulled, path = path is None, path or (params or Path()).resolve().parent
     _check_places(None if is_pulled else path, out, [sites, weather, params])
     sites, weather = sites and sites.resolve(), weather and weather.resolve()
@@ -83,8 +84,15 @@ def holds_fleet(folder: Path) -> bool:
 def update_fleet(folder: Path, as_json: bool, retrain: bool = True, request: "Request | None" = None) -> None:
     if not all(map(find_spec, ("distributed", "prefect_dask"))):
         raise MissingExtraError.of("fleet", "A fleet needs Dask.")
+    from evoload.fleet.request import last_request
     from evoload.orchestration.fleet import run_fleet
+    from evoload.project.layout import Project
+    from evoload.project.privacy import protect
 
+    if current := request or last_request(folder):
+        protect(Project(folder), current.settings)
+    if request and request.settings.live.webhook:  # the request is stored only after its pull, which may raise alerts
+        os.environ.setdefault("EVOLOAD_WEBHOOK", request.settings.live.webhook)
     result = run_fleet(folder, request, retrain)
     text = result.pop("text")
     if as_json:
@@ -113,7 +121,22 @@ def _settings(params: Path | None, flags: dict[str, dict[str, Any]], workers: in
     settings = Settings.parse(values | ({} if workers is None else {"workers": workers}))
     if parse_duration(settings.forecast.horizon) > WEEK or settings.forecast.pretrained not in (None, "none", "auto"):
         raise SettingsError("A fleet forecasts up to 7d, with no pretrained model. Forecast such a meter by itself.")
+    if settings.publish.mqtt:
+        raise SettingsError("A fleet does not publish over MQTT. Remove `publish`, and read its forecasts.csv instead.")
+    if settings.live.peak_limit is not None:
+        raise SettingsError("A fleet has no one limit. Remove `live.peak_limit`, or give the meter a project.")
     return settings
+
+
+def _check_secrets(settings: "Settings", out: Path) -> None:
+    """A fleet that an earlier release stored with a secret goes on with it. No new one is stored."""
+    from evoload.feeds.secrets import literal_secrets, refuse_secrets
+    from evoload.fleet.request import last_request
+    from evoload.project.alerts.webhook import check_webhook
+
+    stored = literal_secrets(last.settings).values() if (last := last_request(out)) else ()
+    refuse_secrets(settings, "the fleet's folder", stored)
+    check_webhook(settings)
 
 
 def _check_places(path: Path | None, out: Path, others: list[Path | None]) -> None:

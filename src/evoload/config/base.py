@@ -9,8 +9,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
-from evoload.durations import format_duration, format_gap, parse_duration, parse_gap
+from evoload.durations import format_duration, gap_text, parse_duration
 from evoload.errors import SettingsError
+from evoload.wording import without_logins
 
 
 class Section(BaseModel):
@@ -27,7 +28,7 @@ class Section(BaseModel):
             if key not in cls.model_fields:
                 close = get_close_matches(str(key).lower(), cls.model_fields, n=1, cutoff=0.5)
                 hint = f"Did you mean {close[0]!r}?" if close else f"The keys are: {', '.join(cls.model_fields)}."
-                raise ValueError(f"unknown key {key!r}. {hint}")
+                raise ValueError(f"unknown key {without_logins(str(key))!r}. {hint}")
         return values
 
     @classmethod
@@ -51,18 +52,18 @@ class Section(BaseModel):
 
 
 def _describe(fault: Mapping[str, Any], source: str) -> str:
-    ours = fault["type"] == "value_error"
-    message = str(fault["ctx"]["error"]) if ours else f"{fault['msg']}, not {fault['input']!r}."
+    if fault["type"] == "value_error":
+        message = str(fault["ctx"]["error"])
+    elif {"sources", "publish", "webhook"} & set(fault["loc"]) or "://" in repr(fault["input"]):
+        message = f"{fault['msg']}."  # the value may hold a secret
+    else:
+        message = f"{fault['msg']}, not {fault['input']!r}."
     return ": ".join(filter(None, [source, ".".join(map(str, fault["loc"])), message]))
 
 
 def _duration_text(value: Any) -> str:
     duration = parse_duration(value)
     return value if isinstance(value, str) else format_duration(duration)
-
-
-def _gap_text(value: Any) -> str:
-    return format_gap(parse_gap(0 if value is None else value))
 
 
 def day_text(value: Any) -> str:
@@ -92,7 +93,7 @@ def _names(value: Any) -> Any:
 
 
 Duration = Annotated[str, BeforeValidator(_duration_text)]
-Gap = Annotated[str, BeforeValidator(_gap_text)]
+Gap = Annotated[str, BeforeValidator(gap_text)]
 DayText = Annotated[str, BeforeValidator(day_text)]
 TimeText = Annotated[str, BeforeValidator(time_text)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_names)]

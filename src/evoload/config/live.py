@@ -6,6 +6,7 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from evoload.config.base import DayText, Duration, Section, TimeText
+from evoload.config.feeds import VARIABLE
 from evoload.durations import parse_duration
 
 Port = Annotated[int, Field(ge=1, le=65535)]
@@ -29,7 +30,7 @@ class LiveSettings(Section):
     monitor_schedule: Schedule = Field(default="35 */6 * * *", description="Cron on the site's clock, or a duration.")
     stale_after: Duration = Field(default="24h", description="Older readings are stale, unless that is usual.")
     overdue_after: Duration | None = Field(default="1h", description="A scheduled run this late is an alert.")
-    webhook: str | None = Field(default=None, description="A URL that each decision is posted to, as JSON.")
+    webhook: str | None = Field(default=None, description="A URL, or ${NAME}, that each decision is posted to.")
     port: Port = Field(default=8000, description="The HTTP service's port.")
     prefect_port: Port = Field(default=4200, description="The port of the Prefect server that `evoload up` starts.")
     mlflow_port: Port = Field(default=5000, description="The port of the MLflow UI that `evoload up` starts.")
@@ -53,8 +54,8 @@ class LiveSettings(Section):
     @field_validator("webhook")
     @classmethod
     def _is_http(cls, value: str | None) -> str | None:
-        if value is not None and not re.match(r"https?://[^/\s]", value):
-            raise ValueError("the webhook must be a URL that starts with http:// or https://.")
+        if value is not None and not re.match(r"https?://[^/\s]", value) and not VARIABLE.match(value):
+            raise ValueError("the webhook must be a URL that starts with http:// or https://, or ${NAME}.")
         return value
 
 

@@ -13,6 +13,7 @@ import yaml
 
 from evoload.config.settings import Settings
 from evoload.errors import ProjectError
+from evoload.feeds.secrets import refuse_secrets
 from evoload.meter.reading.files import in_reading_order, oldest_first
 from evoload.project.data.mirror import Note, write_note
 from evoload.project.data.raw import copy_numbered
@@ -38,6 +39,7 @@ def check_room(root: Path) -> None:
 def create_project(root: Path, data: Path, weather: Path | None, settings: Settings) -> Project:
     """Make the files, put the data under DVC, and commit. If any step fails, what was made is removed."""
     check_room(root)
+    refuse_secrets(settings, "params.yaml, and committed")
     project = Project(root.resolve())
     made = [
         path

@@ -17,6 +17,7 @@ from typing import Any
 from urllib.parse import urlencode
 
 from evoload.errors import RegistryUnreachableError
+from evoload.wording import without_logins
 
 CHAMPION, CHALLENGER = "champion", "challenger"
 RECORD = "errors.json"
@@ -70,7 +71,7 @@ def find_champion(uri: str, name: str) -> Target | None:
 
 
 def unreachable(cause: object) -> RegistryUnreachableError:
-    reason = next(iter(str(cause).strip().splitlines()), type(cause).__name__)[:160]
+    reason = next(iter(without_logins(str(cause)).strip().splitlines()), type(cause).__name__)[:160]
     return RegistryUnreachableError(
         f"The MLflow registry cannot be reached ({reason}). Start it, or check MLFLOW_TRACKING_URI."
     )

@@ -2,10 +2,11 @@
 
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from evoload.errors import EvoloadError
+from evoload.files import close_if_stored, make_folder
 
 _WAIT_SECONDS = 30
 
@@ -18,8 +19,11 @@ def transaction(
 
     An older one is brought up to date by `upgrades`: the statement that follows version 1, then 2, and so on.
     """
+    with suppress(OSError):  # SQLite then says that it cannot open the file
+        make_folder(path.parent)
     with closing(sqlite3.connect(path, timeout=_WAIT_SECONDS, isolation_level="IMMEDIATE")) as database:
         found = database.execute("PRAGMA user_version").fetchone()[0]
+        close_if_stored(path)
         if found > version:
             raise too_new(f"{path} was written by a newer evoload. Upgrade evoload.")
         if not found:

@@ -1,0 +1,33 @@
+"""What a fleet tells its webhook. One event names all the meters that it is about, as there may be thousands."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from evoload.project.alerts.events import announce
+from evoload.project.layout import Project
+from evoload.stores.ledger import Ledger
+from evoload.wording import counted, listed
+
+_TOLD = "troubled meters"
+_TROUBLES = {
+    "drifted": ("drift", "Drift"),
+    "data_faults": ("data_fault", "A fault in the readings"),
+    "failed": ("failure", "A failure to forecast"),
+}
+"""For each list of meters in a run's result: the kind of its event, and the trouble in words."""
+
+
+def announce_run(fleet: Project, result: Mapping[str, Any]) -> None:
+    """Announce the meters whose trouble began or ended in this run, and its retrains."""
+    ledger = Ledger(fleet.ledger)
+    told = ledger.recall(_TOLD) or {}
+    for key, (kind, trouble) in _TROUBLES.items():
+        before, now = set(told.get(key, ())), set(result[key])
+        if began := sorted(now - before):
+            announce(fleet, kind, f"{trouble} was found at {listed(began)}. summary.csv says more.", meters=began)
+        if ended := sorted(before - now):
+            announce(fleet, "cleared", f"{trouble} has ended at {listed(ended)}.", meters=ended)
+    ledger.remember({_TOLD: {key: list(result[key]) for key in _TROUBLES}})
+    if retrained := result["retrained"]:
+        reason = f"Retrained {counted(retrained, 'meter')}, and promoted {counted(result['promoted'], 'new model')}."
+        announce(fleet, "retrained", reason, retrained=retrained, promoted=result["promoted"])

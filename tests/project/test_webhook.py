@@ -1,0 +1,82 @@
+"""Where the webhook is taken from, and what a fleet tells it."""
+
+import base64
+import json
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pytest
+
+from evoload.config.settings import Settings
+from evoload.fleet.request import Request
+from evoload.project.alerts.events import announce, deliver
+from evoload.project.alerts.fleet import announce_run
+from evoload.project.layout import Project
+
+QUIET_RUN = {"drifted": [], "data_faults": [], "retrain_due": [], "failed": {}, "retrained": 0, "promoted": 0}
+
+
+@pytest.fixture
+def receiver(monkeypatch):
+    """It takes posts from the user `me` with the password `p@ss/word`. ${HOOK} is its address, with both."""
+
+    class Receiver(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            is_known = self.headers["Authorization"] == f"Basic {base64.b64encode(b'me:p@ss/word').decode()}"
+            if is_known:
+                server.received.append(body)
+            self.send_response(200 if is_known else 401)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Receiver) as server:
+        server.received, server.place = [], f"127.0.0.1:{server.server_port}/hook"
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        monkeypatch.delenv("EVOLOAD_WEBHOOK", raising=False)
+        monkeypatch.setenv("HOOK", f"http://me:p%40ss%2Fword@{server.place}")
+        monkeypatch.setenv("PASSWORD", "p@ss/word")
+        yield server
+        server.shutdown()
+
+
+def project_with(root, webhook, more=""):
+    (root / "params.yaml").write_text(f"live:\n  webhook: {webhook}\n{more}")
+    return Project(root)
+
+
+@pytest.mark.parametrize("mistake", ["", "workers: ["])
+@pytest.mark.parametrize("webhook", ["${HOOK}", "http://me:${PASSWORD}@PLACE", "http://me:p%40ss%2Fword@PLACE"])
+def test_a_webhook_takes_a_login_and_variables(tmp_path, receiver, webhook, mistake):
+    announce(project_with(tmp_path, webhook.replace("PLACE", receiver.place), mistake), "test", "It works.")
+    assert [each["reason"] for each in receiver.received] == ["It works."]
+
+
+@pytest.mark.parametrize(
+    ("password", "cause"), [("", "PASSWORD is not set"), ("hunter-two", "401 Unauthorized")], ids=["unset", "wrong"]
+)
+def test_an_event_waits_for_the_right_password(tmp_path, receiver, monkeypatch, capsys, password, cause):
+    project = project_with(tmp_path, f"http://me:${{PASSWORD}}@{receiver.place}")
+    monkeypatch.setenv("PASSWORD", password)
+    announce(project, "test", "It waits.")
+    warning = capsys.readouterr().err
+    assert cause in warning and "hunter-two" not in warning and "/hook" not in warning
+    monkeypatch.setenv("PASSWORD", "p@ss/word")
+    deliver(project)
+    assert [each["reason"] for each in receiver.received] == ["It waits."]
+
+
+def test_a_fleet_tells_its_webhook_of_each_meters_trouble_once_and_of_each_retrain(tmp_path, receiver):
+    Request(path=tmp_path, settings=Settings.parse({"live": {"webhook": "${HOOK}"}})).save(tmp_path)
+    runs = [{}, {"drifted": ["hall"]}, {"drifted": ["hall"]}, {"drifted": ["hall", "shed"], "failed": {"barn": "No."}}]
+    for run in [*runs, {"failed": {"barn": "No."}, "retrained": 2, "promoted": 1}]:
+        announce_run(Project(tmp_path), QUIET_RUN | run)
+    assert [(each["kind"], each["details"]) for each in receiver.received] == [
+        ("drift", {"meters": ["hall"]}),
+        ("drift", {"meters": ["shed"]}),
+        ("failure", {"meters": ["barn"]}),
+        ("cleared", {"meters": ["hall", "shed"]}),
+        ("retrained", {"retrained": 2, "promoted": 1}),
+    ]
