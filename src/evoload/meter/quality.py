@@ -11,6 +11,7 @@ import pandas as pd
 
 from evoload.durations import DAY
 from evoload.meter.meter import Meter
+from evoload.meter.plausibility import find_implausible
 
 KINDS = ("", "gap", "dead", "stuck", "zero", "spike")
 """A flag is an index into these."""
@@ -29,7 +30,9 @@ def find_flags(meter: Meter, hindsight: bool = True) -> np.ndarray:
     flags = np.where(np.isnan(load), GAP, GOOD).astype(np.int8)
     if meter.keep_faults or np.isnan(load).all():
         return flags
-    size = np.abs(load)
+    implausible = find_implausible(meter, hindsight)
+    # Readings far above the rest must not become the level by which the others are judged.
+    size = np.where(implausible, np.nan, np.abs(load))
 
     def typical(values: np.ndarray, daily: str, quantile: float | None) -> np.ndarray:
         """A quantile, or the mean, over days of a daily statistic: of all days, or of those before each reading."""
@@ -43,7 +46,7 @@ def find_flags(meter: Meter, hindsight: bool = True) -> np.ndarray:
     level = typical(size, "mean", 0.75)
     # The busiest week so far is remembered, so that a long outage does not become the usual level.
     weekly = pd.Series(size).groupby(np.arange(len(load)) // day).mean().rolling(7, min_periods=4).median()
-    near_zero = size < _DEAD_SHARE * np.fmax(
+    near_zero = np.abs(load) < _DEAD_SHARE * np.fmax(
         level, np.repeat(weekly.cummax().ffill().shift().to_numpy(), day)[: len(load)]
     )
     dead = _unusual_runs(_run_ids(load, near_zero, merge=True), max(_DEAD_DAYS * day, _FEWEST_STEPS), day, hindsight)
@@ -53,12 +56,12 @@ def find_flags(meter: Meter, hindsight: bool = True) -> np.ndarray:
     )
     stuck = _unusual_runs(repeats, max(_STUCK_DAYS * day, _FEWEST_STEPS), day, hindsight)
 
-    sound = np.where(dead | np.isnan(load), np.nan, load)
+    sound = np.where(dead | implausible, np.nan, load)
     never_low = typical(np.where(load == 0, np.nan, sound), "min", 0.1) > 0.05 * level
     zeros_are_rare = typical(np.where(np.isnan(sound), np.nan, load == 0), "mean", None) < _RARE
     impossible = (size > _SPIKE_TIMES * typical(size, "max", 0.95)) & (level > 0) & (typical(size, "max", 0.25) > 0)
     impossible |= (load < -level) & (typical(sound, "min", 0.1) > 0) & never_low
-    flags[_short_runs(impossible, hindsight)] = SPIKE
+    flags[_short_runs(impossible, hindsight) | implausible] = SPIKE
     flags[(load == 0) & never_low & zeros_are_rare] = ZERO
     flags[stuck], flags[dead] = STUCK, DEAD
     return flags

@@ -11,6 +11,7 @@ import pandas as pd
 from evoload.config.reading import ReadingOptions
 from evoload.durations import DAY, format_duration
 from evoload.errors import EvoloadError, UnreadableFileError
+from evoload.meter.gate import Admission, admit
 from evoload.meter.layers import INPUTS_AHEAD, with_inputs
 from evoload.meter.meter import Meter
 from evoload.meter.reader import read_weather
@@ -20,38 +21,50 @@ from evoload.meter.reading.limits import INTERVALS
 from evoload.project.data.checkpoint import ProjectReadings, best_reading
 from evoload.project.data.mirror import Draft, changing
 from evoload.project.data.mix_ups import refuse_readings_as_weather
-from evoload.project.data.raw import latest_allowed
 from evoload.project.data.reading import read_with
 from evoload.project.layout import Project
 from evoload.stores.arrivals import LOAD, Arrivals, PostedReadings, PostedWeather
 
-_LARGEST_KW = 2e9
-"""As in the default expectations, which a larger reading would fail at every retrain."""
 
-
-def add_rows(project: Project, rows: Sequence[tuple[datetime, float]]) -> tuple[Meter, Meter]:
+def add_rows(project: Project, rows: Sequence[tuple[datetime, float]], replace: bool = False) -> tuple[Meter, Meter]:
     """Store readings, all or none.
 
     Args:
         project: The project.
         rows: The start of each interval, with an offset, and its mean kW.
+        replace: Whether they replace the stored ones, though their scale differs.
 
     Returns:
         The meter before and after.
 
     Raises:
-        UnreadableFileError: If the readings do not fit the meter.
+        EvoloadError: If the readings do not fit the meter, or do not pass the gate.
         ProjectError: If data/raw has never been readable, so that there is nothing to check them against.
     """
+    new = _as_series(rows)
     with changing(project) as scratch:
         before = best_reading(project)
-        meter, new = before.meter, _on_the_grid(_checked(rows, before.meter), before, project)
-        if new.step == meter.step:
-            load = new.table[LOAD]
-            if np.allclose(meter.load.reindex(load.index), load, rtol=1e-9, atol=0):
-                return meter, meter
-        _store(project, scratch, before, new)
-        return meter, best_reading(project).meter
+        admit(before.meter, new, datetime.now(UTC), replace).all_or_none()
+        return before.meter, _store_readings(project, scratch, before, new)
+
+
+def add_good_rows(project: Project, new: pd.Series) -> Admission:
+    """Store those of a source's readings that pass the gate, so that a bad one holds no other back."""
+    with changing(project) as scratch:
+        before = best_reading(project)
+        admission = admit(before.meter, new, datetime.now(UTC))
+        if len(admission.readings):
+            _store_readings(project, scratch, before, admission.readings)
+        return admission
+
+
+def _store_readings(project: Project, scratch: Path, before: ProjectReadings, load: pd.Series) -> Meter:
+    """Returns the meter afterwards."""
+    meter, new = before.meter, _on_the_grid(load, before, project)
+    if new.step == meter.step and np.allclose(meter.load.reindex(new.table.index), new.table[LOAD], 1e-9, 0):
+        return meter
+    _store(project, scratch, before, new)
+    return best_reading(project).meter
 
 
 def add_weather(
@@ -122,6 +135,11 @@ def _store(project: Project, scratch: Path, before: ProjectReadings, new: Posted
 def _on_the_grid(new: pd.Series, before: ProjectReadings, project: Project) -> PostedReadings:
     """With a `resolution`, readings are kept at the files' own step, so that a feed may send either."""
     meter, step = before.meter, before.meter.step
+    if new.index[0] < meter.start or (new.index[-1] - meter.start) / step > INTERVALS:
+        raise UnreadableFileError(
+            f"{new.index[0].isoformat()} lies before the project's first reading, or too long after it. Check the "
+            "clock; add older history with `evoload add FILE`."
+        )
     grid = meter.grid(max(0, (new.index[-1] - meter.end) // step) + 3)
     finest = timedelta(seconds=before.precedents.finest_step or step.total_seconds())
     is_on_grid = new.index.isin(grid)
@@ -140,20 +158,17 @@ def _on_the_grid(new: pd.Series, before: ProjectReadings, project: Project) -> P
     return PostedReadings(new.to_frame(LOAD), step, meter.timezone, whole_days)
 
 
-def _checked(rows: Sequence[tuple[datetime, float]], meter: Meter) -> pd.Series:
+def _as_series(rows: Sequence[tuple[datetime, float]]) -> pd.Series:
     """The readings in order of time."""
     if not rows:
         raise UnreadableFileError("There are no readings. Send at least one.")
-    latest = min(latest_allowed(meter) - meter.step, meter.start + min(meter.step * INTERVALS, 36_500 * DAY))
     for stamp, value in rows:
         if stamp.tzinfo is None:
             raise UnreadableFileError(f"{stamp.isoformat()} has no offset. Write it like 2024-06-01T00:00+01:00.")
-        if not meter.start <= stamp <= latest:
-            raise UnreadableFileError(
-                f"{stamp.isoformat()} lies before the project's first reading, or in the future. Check the clock; "
-                "add older history with `evoload add FILE`."
-            )
-        if not abs(value) < _LARGEST_KW:
+        if not 1900 <= stamp.year <= 2150:  # beyond these, pandas cannot hold the time between two readings
+            where = "in the future" if stamp.year > 1900 else "far from the rest"
+            raise UnreadableFileError(f"{stamp.isoformat()} is {where}. Check the sender's clock.")
+        if np.isnan(value):
             raise UnreadableFileError(f"{value} at {stamp.isoformat()} is no load in kW. Leave a missing reading out.")
     stamps = pd.DatetimeIndex([stamp.astimezone(UTC) for stamp, _ in rows]).as_unit("ns")
     new = pd.Series([value for _, value in rows], stamps, dtype=float)

@@ -1,0 +1,190 @@
+"""What may enter a meter, and what is set aside once it is in."""
+
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import history_of, made_meter, office, with_load
+
+from evoload.meter.gate import RefusedReadingsError, admit, without_strays
+from evoload.meter.plausibility import find_implausible, set_aside_trouble
+from evoload.meter.quality import GOOD, find_flags
+
+HOUR, DAY = timedelta(hours=1), timedelta(days=1)
+LONGER = office(200, timezone="UTC")
+STORED = LONGER.head(60 * 24)
+NOW = STORED.end + 3 * DAY
+
+
+def changed(meter, where, change):
+    load = meter.load.to_numpy().copy()
+    load[where] = change(load[where])
+    return with_load(meter, load)
+
+
+def home(days=60):
+    """A low base, and sharp peaks at random."""
+    random = np.random.default_rng(1)
+    return made_meter(0.08 + random.lognormal(-1.5, 1, days * 24).clip(max=6))
+
+
+def with_solar(meter, first_day, kw):
+    hours = np.arange(len(meter))
+    sun = np.clip(np.sin((hours % 24 - 6) / 12 * np.pi), 0, None) * (hours >= first_day * 24)
+    return with_load(meter, meter.load - kw * sun)
+
+
+@pytest.mark.parametrize("factor", [1000, 0.001, 4, 0.25, 2, 60, -1, 1.5])
+@pytest.mark.parametrize("overlap", [2, 4, 500])
+def test_steady_multiple_is_refused_with_the_new_readings_beside_it(factor, overlap):
+    new = (LONGER.load.iloc[len(STORED) - overlap : len(STORED) + 24] * factor).round(6)
+    admission = admit(STORED, new, NOW)
+    assert admission.readings.empty
+    with pytest.raises(RefusedReadingsError, match=f"{factor} times what is stored.*--replace"):
+        admission.all_or_none()
+    assert admit(STORED, new, NOW, replace=True).all_or_none().equals(new)
+
+
+def test_multiple_in_part_of_a_file_is_refused_and_the_rest_taken():
+    new = changed(LONGER.head(len(STORED) + 24), slice(300, 310), lambda kw: kw * 4).load
+    admission = admit(STORED, new, NOW)
+    assert admission.refused[0].times.equals(new.index[300:310]) and admission.readings.equals(new.iloc[-24:])
+
+
+def test_rounded_multiple_and_one_reading_in_watts_are_refused():
+    assert admit(STORED, (STORED.load / 4).round(1), NOW).readings.empty
+    assert admit(STORED, STORED.load.tail(1) * 1000, NOW).readings.empty
+
+
+@pytest.mark.parametrize("stored", [STORED, home()], ids=["office", "home"])
+@pytest.mark.parametrize(
+    "correct",
+    [
+        lambda kw: kw * 1.02,
+        lambda kw: kw + 0.3 * kw.mean(),
+        lambda kw: kw * np.random.default_rng(0).lognormal(0, 0.3, len(kw)),
+        lambda kw: kw.tail(1) * 2,
+        lambda kw: kw.tail(24) * 0,
+    ],
+    ids=["recalibrated", "a load more", "estimates replaced", "one doubled", "a power cut"],
+)
+def test_honest_correction_passes(stored, correct):
+    new = correct(stored.load)
+    assert admit(stored, new, NOW).all_or_none().equals(new)
+
+
+@pytest.mark.parametrize("factor", [1000, 0.001, -1])
+def test_suspect_readings_can_be_corrected(factor):
+    stored = changed(STORED, slice(-24, None), lambda kw: kw * factor)
+    assert admit(stored, STORED.load.tail(48), NOW).all_or_none().equals(STORED.load.tail(24))
+
+
+@pytest.mark.parametrize(("hours", "words"), [(1, "1h later"), (-10, "10h earlier")])
+def test_copy_in_another_zone_is_refused(hours, words):
+    new = STORED.load.tail(48).shift(hours, freq="h")
+    admission = admit(STORED, new, NOW)
+    assert admission.readings.empty and f"{words}. Check the time zone" in admission.refused[0].reason
+    assert not admit(STORED, new, NOW, replace=True).refused
+
+
+def test_error_code_does_not_overwrite_a_sound_reading():
+    admission = admit(STORED, STORED.load.tail(3) * 0 + 65535, NOW)
+    assert admission.readings.empty and "--replace" in admission.refused[0].reason
+
+
+@pytest.mark.parametrize(
+    ("time", "value", "cause"),
+    [
+        (NOW + HOUR, 20, "in the future. The likely cause is the time zone"),
+        (NOW + 200 * DAY, 20, "in the future. Check the sender's clock"),
+        (pd.Timestamp(0, tz="UTC"), 20, "never set"),
+        (pd.Timestamp("2000-01-01", tz="UTC"), 20, "far from the rest"),
+        (NOW - HOUR, np.inf, "no load in kW"),
+    ],
+)
+@pytest.mark.parametrize("stored", [STORED, None])
+def test_bad_row_is_returned_and_the_good_ones_taken(stored, time, value, cause):
+    good = pd.Series(20.0, [NOW - 2 * HOUR, NOW])  # the second is the open interval
+    admission = admit(stored, pd.concat([good, pd.Series([value], [time])]).sort_index(), NOW, replace=True)
+    (refusal,) = admission.refused
+    assert admission.readings.equals(good) and list(refusal.times) == [time] and cause in refusal.reason
+
+
+def test_meter_may_resume_and_gain_older_history_but_not_jump_a_year():
+    later = pd.Series([20.0], [STORED.end + 365 * DAY])
+    assert not admit(STORED, later, later.index[0] + DAY).refused
+    assert admit(STORED, later, later.index[0] + 365 * DAY).refused
+    assert not admit(STORED, office(200, start="2021-06-01").load, NOW).refused
+
+
+def test_strays_that_are_stored_already_are_left_out():
+    load = pd.concat([pd.Series([5.0], [STORED.start - 3000 * DAY]), STORED.load, pd.Series([5.0], [NOW + 44 * HOUR])])
+    meter = without_strays(made_meter(load.asfreq("h"), start=str(load.index[0].date())), NOW)
+    assert meter.fingerprint() == STORED.fingerprint() and "2 readings" in meter.notes[-1]
+    assert without_strays(STORED, NOW) is STORED
+
+
+FAULTS = {
+    "watts": lambda kw: kw * 1000,
+    "error code": lambda kw: 65535,
+    "negated": lambda kw: -kw,
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("hours", [1, 4, 24, 24 * 20])
+@pytest.mark.parametrize("meter", [STORED, home()], ids=["office", "home"])
+def test_impossible_values_never_reach_a_model(meter, fault, hours):
+    meter = meter.head(len(meter) - 20) if hours < 24 else meter  # it ends at night
+    faulty = changed(meter, slice(-hours, None), FAULTS[fault])
+    expected = np.append(history_of(meter).actual[:-hours], np.full(hours, np.nan))
+    np.testing.assert_array_equal(history_of(faulty).actual, expected)
+    assert (find_flags(faulty)[-hours:] != GOOD).all() and (find_flags(faulty)[:-hours] == GOOD).all()
+    assert "Set aside" in set_aside_trouble(faulty)
+
+
+@pytest.mark.parametrize(
+    ("meter", "change"),
+    [
+        (STORED, lambda kw: kw / 1000),
+        (STORED, lambda kw: -kw),
+        (with_load(STORED, STORED.load * 500), lambda kw: 65535),
+    ],
+    ids=["megawatts", "negated by day", "error code at a large site"],
+)
+def test_faults_that_are_not_far_above_the_peak_are_set_aside(meter, change):
+    found = find_implausible(changed(meter, slice(-14, -10), change), hindsight=False)
+    assert np.flatnonzero(found).tolist() == list(range(len(meter) - 14, len(meter) - 10))
+
+
+@pytest.mark.parametrize(
+    "meter",
+    [
+        changed(STORED, slice(-14, -8), lambda kw: kw * 3),
+        changed(STORED, slice(-72, None), lambda kw: kw * 0.1),
+        changed(STORED, slice(-12, None), lambda kw: 0),
+        with_solar(STORED, 50, 70),
+        with_solar(STORED, 50, 150),
+        with_solar(home(), 50, 4),
+        with_solar(STORED, 0, 150),
+    ],
+    ids=["peak", "shutdown", "power cut", "new solar", "large new solar", "solar on a home", "solar all along"],
+)
+def test_real_load_is_not_set_aside(meter):
+    assert not find_implausible(meter).any() and set_aside_trouble(meter) is None
+
+
+@pytest.mark.parametrize(("factor", "days"), [(20, 4), (200, 8), (1000, 61)])
+def test_change_that_lasts_is_believed(factor, days):
+    meter = changed(LONGER, slice(len(STORED), None), lambda kw: kw * factor)
+    assert not find_implausible(meter, hindsight=False)[len(STORED) + days * 24 :].any()
+    assert not find_implausible(meter).any()
+
+
+def test_without_hindsight_only_the_past_sets_a_reading_aside():
+    meter = changed(changed(STORED, slice(900, 930), lambda kw: -kw), slice(1100, None), lambda kw: kw * 200)
+    whole = find_implausible(meter, hindsight=False)
+    assert whole[900:930].all() and whole[1100] and not whole[-1]
+    for cut in range(890, len(meter), 7):
+        np.testing.assert_array_equal(find_implausible(meter.head(cut), hindsight=False), whole[:cut])
