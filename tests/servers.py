@@ -1,13 +1,17 @@
 """Real servers for the tests, on free loopback ports."""
 
+import json
 import os
 import shutil
 import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from contextlib import ExitStack, contextmanager, suppress
+from datetime import UTC, datetime, timedelta
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 from uuid import uuid4
 
@@ -16,10 +20,11 @@ import psutil
 import pytest
 
 from evoload.orchestration.children import Child
-from evoload.orchestration.flows import deployment_name
-from evoload.project.layout import Project
 
 PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+_LATER = datetime.now(UTC) + timedelta(days=20)
+RARELY = f"0 3 {_LATER.day} {_LATER.month} *"
+"""A cron line that is never due during a test, but soon enough for Prefect to schedule its next run."""
 
 
 def free_ports(count):
@@ -38,17 +43,27 @@ def wait_for(look, seconds=400, pause=0.5):
         time.sleep(pause)
 
 
-def client(port):
+def client(port, auth=None):
     """A connection for each request, so that none is reused just as the server closes it."""
     limits = httpx.Limits(max_keepalive_connections=0)
-    return httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=120, trust_env=False, limits=limits)
+    return httpx.Client(base_url=f"http://127.0.0.1:{port}", auth=auth, timeout=120, trust_env=False, limits=limits)
+
+
+def login_of(root):
+    """The user and the password for the servers of `evoload up`."""
+    return tuple((root / ".evoload/login").read_text().strip().split(":"))
+
+
+def copy_prefect_database(project, home):
+    """Spares a server with this PREFECT_HOME the minute that it takes to build one."""
+    return shutil.copytree(project / ".evoload/prefect", home)
 
 
 class Prefect:
-    """A project's deployments, through the server's REST API."""
+    """The deployments of a project or a fleet, through the server's REST API."""
 
     def __init__(self, http, root):
-        self.http, self._name = http, deployment_name(Project(root))
+        self.http, self._root = http, str(root.resolve())
 
     def ask(self, method, path, body=None):
         """The server answers 503 while its SQLite database is busy, and expects to be asked again."""
@@ -64,7 +79,14 @@ class Prefect:
         return self.ask("POST", path, body)
 
     def deployment(self, flow):
-        return self.ask("GET", f"/deployments/name/evoload-{flow}/{self._name}")
+        """A project's deployments are told apart by their flows, and a fleet's by their names."""
+        (found,) = [
+            each
+            for each in self.post("/deployments/filter")
+            if self._root in each["parameters"].values()
+            and (each["entrypoint"].endswith(f":{flow}") or each["name"].endswith(f"-{flow}"))
+        ]
+        return found
 
     def tell(self, flow, action, **body):
         return self.post(f"/deployments/{self.deployment(flow)['id']}/{action}", **body)
@@ -77,12 +99,30 @@ class Prefect:
         assert not self.runs(flow, "FAILED")
         return self.runs(flow, "COMPLETED")
 
+    def run_now(self, flow):
+        """Bring forward the next run that the schedule made, and return it once it has completed."""
+        run = min(wait_for(lambda: self.runs(flow, "SCHEDULED")), key=lambda each: each["expected_start_time"])
+        now = {"type": "SCHEDULED", "state_details": {"scheduled_time": datetime.now(UTC).isoformat()}}
+        self.post(f"/flow_runs/{run['id']}/set_state", state=now, force=True)
+        assert self.end_of(run["id"])["type"] == "COMPLETED"
+        return run
+
+    def end_of(self, run):
+        """The state that a run ends in."""
+
+        def ended():
+            state = self.ask("GET", f"/flow_runs/{run}")["state"]
+            return state["type"] in ("COMPLETED", "FAILED", "CRASHED", "CANCELLED") and state
+
+        return wait_for(ended, 900, pause=1)
+
 
 def listening_addresses(processes):
+    """Each has an `ip` and a `port`."""
     found = set()
     for process in processes:
         with suppress(psutil.NoSuchProcess):
-            found |= {each.laddr.ip for each in process.net_connections() if each.status == psutil.CONN_LISTEN}
+            found |= {each.laddr for each in process.net_connections() if each.status == psutil.CONN_LISTEN}
     return found
 
 
@@ -133,6 +173,30 @@ def wait_until_up(child, port, path):
             return http.get(path).is_success
 
     wait_for(answers)
+
+
+@contextmanager
+def webhook_receiver(authorization=None):
+    """Yield a server that keeps in `received` each post with that Authorization header, and refuses the others."""
+
+    class Receiver(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            if is_known := self.headers["Authorization"] == authorization:
+                server.received.append(body)
+            self.send_response(200 if is_known else 401)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Receiver) as server:
+        server.received, server.place = [], f"127.0.0.1:{server.server_port}/hook"
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        try:
+            yield server
+        finally:
+            server.shutdown()
 
 
 @contextmanager

@@ -9,9 +9,12 @@ import pytest
 import sqlalchemy
 import yaml
 from servers import (
+    RARELY,
     Prefect,
     client,
+    copy_prefect_database,
     free_ports,
+    login_of,
     mosquitto,
     postgresql,
     program,
@@ -19,6 +22,7 @@ from servers import (
     running,
     wait_for,
     wait_until_up,
+    webhook_receiver,
 )
 from stand_ins import open_meteo, temperature, web_service
 from support import METER, STORED, TINY, call, edit_params, late_office, later_readings, with_load
@@ -30,7 +34,7 @@ from evoload.stores.ledger import Ledger
 pytestmark = pytest.mark.slow
 DAY, ZONE = timedelta(days=1), "Europe/London"
 LATE = late_office(100, 2 * DAY)
-ENDED = ("COMPLETED", "FAILED", "CRASHED", "CANCELLED")
+SCHEDULES = {"forecast_schedule": RARELY, "monitor_schedule": RARELY}
 QUERY = "select t as timestamp, kw as load_kw from readings where t >= :since"
 
 
@@ -43,7 +47,7 @@ def insert(url, load, **more):
     engine.dispose()
 
 
-def test_a_database_and_a_location_left_alone_publish_tomorrow(tmp_path):
+def test_a_database_and_a_location_left_alone_publish_tomorrow(finished, tmp_path):
     database, broker, port, prefect, mlflow = free_ports(5)
     load, root = with_load(LATE, LATE.load + 3 * temperature(LATE.load.index)).load, tmp_path / "site"
     with postgresql(database) as url, mosquitto(tmp_path, broker) as mqtt, web_service(open_meteo) as weather:
@@ -64,10 +68,13 @@ def test_a_database_and_a_location_left_alone_publish_tomorrow(tmp_path):
         assert "single quotes" in call("evoload", "init", root, "--source", env["METERS"], *flags, status=2).stderr
         call("evoload", "init", root, "--source", "${METERS}", *flags, env=env)
         assert not weather.requests
-        edit_params(root, **TINY, live={"forecast_schedule": "10s"}, publish={"mqtt": {"url": mqtt, "topic": "site"}})
+        edit_params(root, **TINY, live=SCHEDULES, publish={"mqtt": {"url": mqtt, "topic": "site"}})
+        copy_prefect_database(finished[0], root / ".evoload/prefect")
         with running(root, "up", "--port", port, "--prefect-port", prefect, "--mlflow-port", mlflow, env=env):
             insert(url, load.iloc[-24:])
-            series = json.loads(wait_for(lambda: retained(broker).get("site")))
+            with client(prefect, login_of(root)) as api:
+                Prefect(api, root).run_now("forecast")
+            series = json.loads(retained(broker)["site"])
             with client(port) as http:
                 wait_for(lambda: pd.Timestamp(http.get("/health").json()["readings_until"]) == LATE.end)
     start = pd.Timestamp(series["start"])
@@ -104,7 +111,8 @@ def test_prefect_yaml_deploys_to_a_worker_with_mlflow_on_postgresql(project, tmp
     database, port = free_ports(2)
     insert(f"sqlite:///{project}/m.db", pd.Series(dict(later_readings(2))))
     edit_params(project, sources={"readings": {"kind": "sql", "url": "sqlite:///m.db", "query": QUERY}})
-    env = {"PREFECT_API_URL": f"http://127.0.0.1:{port}/api", "PREFECT_HOME": str(tmp_path / "prefect")}
+    home = copy_prefect_database(project, tmp_path / "prefect")
+    env = {"PREFECT_API_URL": f"http://127.0.0.1:{port}/api", "PREFECT_HOME": str(home)}
     serve = "prefect", "server", "start", "--host", "127.0.0.1", "--port", port, "--no-ui"
     with postgresql(database) as url, program(tmp_path, *serve, env=env) as server:
         env["MLFLOW_TRACKING_URI"] = url
@@ -122,10 +130,7 @@ def test_prefect_yaml_deploys_to_a_worker_with_mlflow_on_postgresql(project, tmp
                 deployment = f"/deployments/{deployed[name]['id']}"
                 for each in deployed[name]["schedules"]:  # a scheduled run would take the one slot
                     prefect.ask("DELETE", f"{deployment}/schedules/{each['id']}")
-                run = prefect.post(f"{deployment}/create_flow_run")["id"]
-                ended = wait_for(
-                    lambda run=run: (s := prefect.ask("GET", f"/flow_runs/{run}")["state"])["type"] in ENDED and s
-                )
+                ended = prefect.end_of(prefect.post(f"{deployment}/create_flow_run")["id"])
                 assert ended["type"] == "COMPLETED", ended["message"]
         engine = sqlalchemy.create_engine(url)
         assert (
@@ -135,12 +140,14 @@ def test_prefect_yaml_deploys_to_a_worker_with_mlflow_on_postgresql(project, tmp
     assert pd.Timestamp(pd.read_csv(project / "reports/live/forecast.csv")["timestamp"][0]) == METER.end + 2 * DAY
 
 
-def test_a_fleet_pulls_one_query_and_up_keeps_it_current(tmp_path):
+def test_a_fleet_pulls_one_query_and_up_keeps_it_current_and_tells_its_webhook(finished, tmp_path, monkeypatch):
     url, out = f"sqlite:///{tmp_path}/m.db", tmp_path / "out"
     for name, scale in (("a", 1), ("o'd/d", 2)):
         insert(url, scale * LATE.load.iloc[-1500:-24], meter=name)
     source = {"kind": "sql", "url": "sqlite:///m.db", "query": QUERY.replace("select", "select meter,")}
-    blocks = {"sources": {"readings": source}, "model": {"name": "ridge"}, "live": {"forecast_schedule": "15s"}}
+    blocks = {"sources": {"readings": source}, "model": {"name": "ridge"}, "live": SCHEDULES | {"webhook": "${HOOK}"}}
+    monkeypatch.setenv("HOOK", f"http://127.0.0.1:{free_ports(1)[0]}")
+    copy_prefect_database(finished[0], out / ".evoload/prefect")
     (params := tmp_path / "params.yaml").write_text(yaml.safe_dump(blocks))
     flags = "--out", out, "--params", params, "--timezone", ZONE, "--day", "tomorrow", "--workers", 1, "--json"
     first = json.loads(call("evoload", "fleet", *flags).stdout)
@@ -149,12 +156,17 @@ def test_a_fleet_pulls_one_query_and_up_keeps_it_current(tmp_path):
     assert [again[key] for key in ("added", "corrected", "fitted")] == [0, 0, 0]
     insert(url, LATE.load.iloc[-24:], meter="a")
     insert(url, 3 * LATE.load.iloc[-1500:], meter="new")
-
-    def summary():
-        table = pd.read_csv(out / "summary.csv").set_index("meter")
-        return len(table) == 3 and table.to_dict("index")
-
-    with running(out, "up", "--prefect-port", (ports := free_ports(2))[0], "--mlflow-port", ports[1]):
-        lines = wait_for(summary)
+    insert(url, LATE.load.iloc[-30:], meter="short")
+    port, mlflow = free_ports(2)
+    with webhook_receiver() as webhook:
+        monkeypatch.setenv("HOOK", f"http://{webhook.place}/hunter-two")
+        with running(out, "up", "--prefect-port", port, "--mlflow-port", mlflow), client(port, login_of(out)) as api:
+            run = (prefect := Prefect(api, out)).run_now("forecast")
+            tasks = {"flow_runs": {"id": {"any_": [run["id"]]}}, "task_runs": {"name": {"any_": ["new"]}}}
+            assert wait_for(lambda: prefect.post("/task_runs/filter", **tasks))  # a Dask worker has logged in
+    assert [each["details"] for each in webhook.received if each["kind"] == "failure"] == [{"meters": ["short"]}]
+    assert not [file for file in out.rglob("*") if file.is_file() and b"hunter-two" in file.read_bytes()]
+    assert not (out / ".evoload").stat().st_mode & 0o077
+    lines = pd.read_csv(out / "summary.csv").set_index("meter").to_dict("index")
     assert pd.Timestamp(lines["a"]["end"]) == LATE.end and lines["o'd/d"]["status"] == "ok"
     assert lines["new"]["mean_kw"] == pytest.approx(3 * LATE.load.iloc[-1500:].mean(), rel=1e-3)

@@ -3,8 +3,6 @@
 import os
 import subprocess
 import sys
-from importlib.util import find_spec
-from pathlib import Path
 
 import pytest
 
@@ -26,8 +24,3 @@ def test_profile_gives_the_key_only_for_a_server_that_the_user_names(finished, t
     monkeypatch.setenv("PREFECT_API_URL", "http://127.0.0.1:4200/api")
     env = prefect_defaults(project) | {"PREFECT_HOME": str(tmp_path / "home"), "DO_NOT_TRACK": "1"} | os.environ
     assert subprocess.check_output([sys.executable, "-c", SHOW_KEY], env=env, text=True).strip() == "made-up"
-
-
-def test_prefect_still_reads_the_private_switches_of_a_temporary_server():
-    source = (Path(find_spec("prefect").origin).parent / "server/api/server.py").read_text(encoding="utf-8")
-    assert 'getenv("PREFECT__SERVER_EPHEMERAL")' in source and 'getenv("PREFECT__SERVER_FINAL")' in source

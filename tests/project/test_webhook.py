@@ -1,11 +1,9 @@
 """Where the webhook is taken from, and what a fleet tells it."""
 
 import base64
-import json
-import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
+from servers import webhook_receiver
 
 from evoload.config.settings import Settings
 from evoload.fleet.request import Request
@@ -19,27 +17,11 @@ QUIET_RUN = {"drifted": [], "data_faults": [], "retrain_due": [], "failed": {}, 
 @pytest.fixture
 def receiver(monkeypatch):
     """It takes posts from the user `me` with the password `p@ss/word`. ${HOOK} is its address, with both."""
-
-    class Receiver(BaseHTTPRequestHandler):
-        def do_POST(self):
-            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            is_known = self.headers["Authorization"] == f"Basic {base64.b64encode(b'me:p@ss/word').decode()}"
-            if is_known:
-                server.received.append(body)
-            self.send_response(200 if is_known else 401)
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    with HTTPServer(("127.0.0.1", 0), Receiver) as server:
-        server.received, server.place = [], f"127.0.0.1:{server.server_port}/hook"
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+    with webhook_receiver(f"Basic {base64.b64encode(b'me:p@ss/word').decode()}") as server:
         monkeypatch.delenv("EVOLOAD_WEBHOOK", raising=False)
         monkeypatch.setenv("HOOK", f"http://me:p%40ss%2Fword@{server.place}")
         monkeypatch.setenv("PASSWORD", "p@ss/word")
         yield server
-        server.shutdown()
 
 
 def project_with(root, webhook, more=""):

@@ -15,11 +15,14 @@ import pandas as pd
 import psutil
 import pytest
 from servers import (
+    RARELY,
     Prefect,
     alive,
     client,
+    copy_prefect_database,
     free_ports,
     listening_addresses,
+    login_of,
     postgresql,
     program,
     running,
@@ -35,7 +38,7 @@ from evoload.registry.registry import Registry
 from evoload.registry.tracking import Tracking
 
 pytestmark = pytest.mark.slow
-YEARLY = "0 3 1 1 *"
+CHAMPION = "/api/2.0/mlflow/registered-models/alias?name=evoload&alias=champion"
 MONITOR = {"name": {"any_": ["evoload-monitor"]}}
 
 
@@ -48,20 +51,29 @@ def changed_readings():
 
 
 def test_whole_chain_from_a_scheduled_forecast_to_a_new_champion_in_the_http_answer(project):
-    edit_params(project, live={"forecast_schedule": "10s", "monitor_schedule": YEARLY})
+    edit_params(project, live={"forecast_schedule": RARELY, "monitor_schedule": RARELY})
     for name in ("forecast", "monitor", "retrain", "deployments"):  # evoload's own copies stand in
         (project / "flows" / f"{name}.py").unlink()
     port, prefect_port, mlflow_port = free_ports(3)
     flags = ("--port", port, "--prefect-port", prefect_port, "--mlflow-port", mlflow_port)
-    with running(project, "up", *flags) as up, client(port) as http, client(prefect_port) as api:
+    with running(project, "up", *flags) as up, client(port) as http, client(prefect_port, login_of(project)) as api:
+        family = psutil.Process(up.pid).children(recursive=True)
+        assert not [each for each in family if login_of(project)[1] in " ".join(each.cmdline())]
+        for path in (project / ".evoload", project / ".evoload/login", project / ".evoload/up.json"):
+            assert not path.stat().st_mode & 0o077
+        for login in (None, ("evoload", "wrong")):
+            with client(prefect_port, login) as stranger, client(mlflow_port, login) as mlflow:
+                assert stranger.post("/api/deployments/filter").status_code == 401
+                assert mlflow.get(CHAMPION).status_code == 401
+                assert stranger.get("/ui-settings").json()["auth"] == "BASIC"  # so its page asks for the login
+
         prefect = Prefect(api, project)
         assert up.addresses["MLflow"] == f"http://127.0.0.1:{mlflow_port}"
         assert prefect.deployment("monitor")["schedules"][0]["schedule"]["timezone"] == "Europe/London"
         assert api.post("/api/flows/filter", headers={"Origin": "http://elsewhere.test"}).status_code == 403
         assert "already running" in call("evoload", "-C", project, "up", *flags, status=2).stderr
 
-        assert wait_for(lambda: prefect.completed("forecast"))[0]["auto_scheduled"]
-        prefect.tell("forecast", "pause_deployment")
+        assert prefect.run_now("forecast")["auto_scheduled"]
         assert pd.read_csv(project / "reports/live/forecast.csv")["timestamp"][0] == "2023-05-02T01:00:00+01:00"
         assert set(LiveSite(Project(project)).ledger.forecasts()["version"]) == {1}
 
@@ -77,15 +89,17 @@ def test_whole_chain_from_a_scheduled_forecast_to_a_new_champion_in_the_http_ans
         assert len(prefect.runs("retrain")) == 1
         answer = http.get("/forecast").json()
         assert answer["version"] == 2 and answer["origin"] == "2023-05-23T01:00:00+01:00"
-        with client(mlflow_port) as mlflow:
-            alias = mlflow.get("/api/2.0/mlflow/registered-models/alias?name=evoload&alias=champion").json()
-        assert alias["model_version"]["version"] == "2"
+        with client(mlflow_port, login_of(project)) as mlflow:
+            version = mlflow.get(CHAMPION).json()["model_version"]
+            assert version["version"] == "2" and "<html" in mlflow.get("/").text
+            assert mlflow.get(f"/api/2.0/mlflow/artifacts/list?run_id={version['run_id']}").json()["files"]
 
         family = psutil.Process(up.pid).children(recursive=True)
-        assert listening_addresses(family) == {"127.0.0.1"}
+        assert {each.ip for each in listening_addresses(family)} == {"127.0.0.1"}
         up.send_signal(signal.SIGINT)
         assert up.wait(120) == 0 and not alive(family)
-        assert "again" not in up.stderr.read()
+        told = up.stderr.read()
+        assert "again" not in told and ".evoload/login" in told and login_of(project)[1] not in told
 
 
 @pytest.fixture(scope="module")
@@ -102,7 +116,7 @@ def own_servers(finished, tmp_path_factory):
         store = ("--backend-store-uri", stack.enter_context(postgresql(database_port)))
         command = ("mlflow", "server", *store, "--host", "127.0.0.1", "--port", mlflow_port, "--workers", 1)
         mlflow = stack.enter_context(program(folder, *command, env={"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}))
-        home = shutil.copytree(root / ".evoload/prefect", folder / "prefect")  # spares building its database
+        home = copy_prefect_database(root, folder / "prefect")
         command = ("prefect", "server", "start", "--no-ui", "--host", "127.0.0.1", "--port", prefect_port)
         prefect = stack.enter_context(program(folder, *command, env={"PREFECT_HOME": str(home)}))
         embedded = Registry(Tracking(root / ".evoload", "evoload"))
@@ -121,7 +135,7 @@ def own_servers(finished, tmp_path_factory):
 
 def test_up_on_the_users_servers_survives_a_pause_a_dead_child_and_days_of_downtime(own_servers):
     root, prefect, env, registry = own_servers
-    edit_params(root, live={"forecast_schedule": YEARLY, "monitor_schedule": YEARLY})
+    edit_params(root, live={"forecast_schedule": RARELY, "monitor_schedule": "30d"})
     (port,) = free_ports(1)
     with running(root, "up", "--port", port, env=env) as up, client(port) as http:
         assert up.addresses["Prefect"] == env["PREFECT_API_URL"]
@@ -131,35 +145,40 @@ def test_up_on_the_users_servers_survives_a_pause_a_dead_child_and_days_of_downt
         wait_for(lambda: http.get("/forecast").json()["version"] == 1)
 
         family = psutil.Process(up.pid).children(recursive=True)
-        (service,) = [each for each in family if each.cmdline()[2:5] == ["-m", "evoload", "serve"]]
+        (service,) = [each for each in family if each.cmdline()[3:5] == ["evoload", "serve"]]
         service.kill()
         assert "The HTTP service stopped" in next(line for line in up.stderr if "again" in line)
-        wait_for(lambda: http.get("/health").is_success)
+        with pytest.raises(OSError, match="in use"):  # its port is kept for it meanwhile
+            socket.create_server(("127.0.0.1", port))
 
-        family = psutil.Process(up.pid).children(recursive=True)
-        up.kill()
-        wait_for(lambda: not alive(family), 120)
-
-    cut_short = prefect.tell("retrain", "create_flow_run")["id"]
-    for state in ("PENDING", "RUNNING"):  # it takes the deployment's one slot
-        prefect.post(f"/flow_runs/{cut_short}/set_state", state={"type": state})
-    for days in range(1, 6):
-        missed = {"scheduled_time": (datetime.now(UTC) - timedelta(days)).isoformat()}
-        prefect.tell("forecast", "create_flow_run", state={"type": "SCHEDULED", "state_details": missed})
-    edit_params(root, live={"monitor_schedule": "2s"})
-    prefect.tell("monitor", "pause_deployment")
-    with running(root, "up", "--port", port, env=env):
+        (runner,) = [each for each in alive(family) if each.cmdline()[4:5] == ["deployments"]]
+        runner.suspend()
+        cut_short = prefect.tell("retrain", "create_flow_run")["id"]
+        for state in ("PENDING", "RUNNING"):  # it takes the deployment's one slot
+            prefect.post(f"/flow_runs/{cut_short}/set_state", state={"type": state})
+        for days in range(1, 6):
+            missed = {"scheduled_time": (datetime.now(UTC) - timedelta(days)).isoformat()}
+            prefect.tell("forecast", "create_flow_run", state={"type": "SCHEDULED", "state_details": missed})
+        prefect.tell("monitor", "pause_deployment")
+        runner.kill()
         wait_for(lambda: prefect.completed("forecast"))
         assert [run["state_type"] for run in prefect.runs("forecast") if not run["auto_scheduled"]] == ["COMPLETED"]
         assert [run["state_type"] for run in prefect.runs("retrain")] == ["CRASHED"]
         assert prefect.deployment("retrain")["global_concurrency_limit"]["active_slots"] == 0
+        assert wait_for(lambda: http.get("/health").is_success)
 
-        assert prefect.deployment("monitor")["paused"] and not prefect.runs("monitor")
+        monitor = prefect.deployment("monitor")
+        assert monitor["paused"] and not prefect.runs("monitor")
+        assert monitor["global_concurrency_limit"]["limit"] == 1
+        assert monitor["concurrency_options"]["collision_strategy"] == "CANCEL_NEW"
         resumed = datetime.now(UTC)
         prefect.tell("monitor", "resume_deployment")
-        wait_for(lambda: prefect.completed("monitor"))
-        assert min(datetime.fromisoformat(run["expected_start_time"]) for run in prefect.runs("monitor")) >= resumed
-        assert len(prefect.runs("monitor", "PENDING", "RUNNING")) <= 1
+        first = datetime.fromisoformat(prefect.run_now("monitor")["expected_start_time"])
+        assert resumed <= first <= resumed + timedelta(days=31)
+
+        family = psutil.Process(up.pid).children(recursive=True)
+        up.kill()
+        wait_for(lambda: not alive(family), 120)
     assert not (root / ".evoload/mlflow.db").exists() and not (root / ".evoload/prefect/prefect.db").exists()
 
 
@@ -185,12 +204,18 @@ def test_without_up_the_monitor_flow_retrains_by_itself(project):
     assert all(line.startswith("  ") for line in done.stderr.splitlines())
 
 
-def test_temporary_server_does_not_outlive_a_killed_flow(project):
+def test_temporary_server_asks_for_a_login_and_does_not_outlive_a_killed_flow(project):
     with subprocess.Popen([sys.executable, "-m", "evoload", "-C", project, "flow", "forecast"]) as flow:
-        parent = psutil.Process(flow.pid)
-        wait_for(lambda: len(parent.children(recursive=True)) >= 2, pause=0.05)
-        family = parent.children(recursive=True)
-        flow.kill()
+        try:
+            parent = psutil.Process(flow.pid)
+            (address,) = wait_for(lambda: listening_addresses(parent.children(recursive=True)), pause=0.05)
+            parent.suspend()  # or it would end, and its server with it
+            with client(address.port) as stranger:
+                assert wait_for(lambda: stranger.post("/api/deployments/filter")).status_code == 401
+                assert stranger.get("/api/health", headers={"Host": "elsewhere.test"}).status_code == 403
+            family = parent.children(recursive=True)
+        finally:
+            flow.kill()
     wait_for(lambda: not alive(family), 120)
 
 

@@ -59,20 +59,26 @@ def up(
     """Serve, and forecast, monitor and retrain on a schedule.
 
     It starts the HTTP service, the Prefect server with the scheduled deployments, and the MLflow UI, all for this
-    machine only. The schedules are under `live` in params.yaml. Ctrl-C stops them all. A project that has sources
-    and has never run is run first. In a fleet's folder, it keeps the fleet up to date on the same schedules.
+    machine only. Prefect and MLflow ask for the login in .evoload/login. The schedules are under `live` in params.yaml.
+    Ctrl-C stops them all. A project that has sources and has never run is run first. In a fleet's folder, it keeps the
+    fleet up to date on the same schedules.
 
     Examples:
       evoload -C site up
     """
     from evoload.fleet.request import last_request
     from evoload.orchestration.flows import flow_file
+    from evoload.project.alerts.webhook import check_webhook
     from evoload.project.layout import Project
+    from evoload.project.privacy import protect
     from evoload.server import stack
 
     fleet = last_request(context.obj)
     project = Project(context.obj.resolve()) if fleet else find_project(context, unwatched=True)
     settings = fleet.settings if fleet else project.settings
+    check_webhook(settings)
+    if fleet:
+        protect(project, settings)
     if not fleet and (settings.sources.are_set or settings.publish.mqtt):
         if "pull" not in flow_file(project, "forecast").read_text(encoding="utf-8"):
             say_notes(["flows/forecast.py neither pulls nor publishes. Delete it, and evoload's own is used."])

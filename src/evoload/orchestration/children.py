@@ -7,6 +7,7 @@ it even after `kill -9`. The keeper then stops the program and all that the prog
 import logging
 import os
 import signal
+import socket
 import subprocess
 import sys
 import threading
@@ -18,21 +19,34 @@ from typing import IO
 
 import psutil
 
+from evoload.files import make_folder
+
 LOG_BYTES = 2_000_000
 _OLD_LOGS = 2
 _GRACE_SECONDS = 15
+_LISTENER = "_EVOLOAD_LISTENER"
+"""The variable that holds the file descriptor of a socket that is handed down."""
 
 
 class Child:
-    """A running program."""
+    """A running program. A server is handed its `listener`, so that nothing can take the port while it starts."""
 
-    def __init__(self, command: Sequence[str], log: Path, environment: Mapping[str, str], folder: Path) -> None:
+    def __init__(
+        self,
+        command: Sequence[str],
+        log: Path,
+        environment: Mapping[str, str],
+        folder: Path,
+        listener: socket.socket | None = None,
+    ) -> None:
         self.log = log
-        log.parent.mkdir(parents=True, exist_ok=True)
+        make_folder(log.parent)
+        handed = [listener.fileno()] if listener else []
         self._keeper = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__, str(log), *command],
             cwd=folder,
-            env={**environment, "PYTHONUNBUFFERED": "1"},
+            env={**environment, "PYTHONUNBUFFERED": "1", _LISTENER: str(handed[0]) if handed else ""},
+            pass_fds=handed,
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
@@ -68,6 +82,15 @@ class Child:
         self._keeper.wait()
 
 
+def handed_listener() -> socket.socket | None:
+    """The socket that this program's `Child` was given, if any. Programs that this one starts do not get it."""
+    if not (descriptor := os.environ.pop(_LISTENER, "")):
+        return None
+    listener = socket.socket(fileno=int(descriptor))
+    listener.set_inheritable(False)
+    return listener
+
+
 def _copy_to_log(output: IO[bytes], log: str) -> None:
     logging.raiseExceptions = False  # on a full disk, lose the line and keep the program running
     handler = RotatingFileHandler(log, maxBytes=LOG_BYTES, backupCount=_OLD_LOGS, encoding="utf-8", delay=True)
@@ -88,7 +111,10 @@ def _keep(log: str, command: list[str]) -> int:
         orphaned.set()
 
     signal.signal(signal.SIGTERM, lambda *_: None)  # a service manager signals every process; the parent decides
-    program = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+    handed = [int(descriptor) for descriptor in os.environ[_LISTENER].split()]
+    program = subprocess.Popen(
+        command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, pass_fds=handed
+    )
     copier = threading.Thread(target=_copy_to_log, args=(program.stdout, log), daemon=True)
     copier.start()
     threading.Thread(target=wait_for_parent, daemon=True).start()

@@ -1,9 +1,12 @@
-"""Which Prefect server a flow talks to: the user's, that of a running `evoload up`, or a temporary one."""
+"""Which Prefect server a flow talks to: the user's, that of a running `evoload up`, or a temporary one.
+
+Whoever can talk to a Prefect server can run code as its user, so each one that evoload starts asks for a login.
+"""
 
 import atexit
 import json
 import os
-import re
+import secrets
 import socket
 import ssl
 import sys
@@ -12,6 +15,7 @@ import urllib.error
 import urllib.request
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from http.client import HTTPException
 from pathlib import Path
 
@@ -19,23 +23,41 @@ import psutil
 from filelock import FileLock, Timeout
 
 from evoload.errors import ProjectError, SettingsError
-from evoload.files import write_text
+from evoload.files import make_folder, write_text
 from evoload.orchestration.children import Child
 from evoload.project.dvc import is_alive
 from evoload.project.layout import Project
 from evoload.quiet import with_library_logs
+from evoload.wording import without_logins
 
 LOOPBACK = "127.0.0.1"
-APP = "prefect.server.api.server:create_app"
 START_SECONDS = 300  # the first start builds the database
 _NOTICE_VERSION = 1
 _SHARED = "_EVOLOAD_STAGES_PREFECT"
 
 
+@dataclass(frozen=True)
+class Server:
+    """How to reach a Prefect server."""
+
+    url: str
+    login: str | None = None
+    """USER:PASSWORD, where evoload has started the server. The user's own is left to Prefect's settings."""
+
+    @property
+    def environment(self) -> dict[str, str]:
+        """For a client. Unlike a command line, a process's environment is hidden from other users."""
+        return {"PREFECT_API_URL": self.url} | ({"PREFECT_API_AUTH_STRING": self.login} if self.login else {})
+
+
+def new_login() -> str:
+    return f"evoload:{secrets.token_hex(24)}"
+
+
 def prefect_defaults(project: Project) -> dict[str, str]:
     """Prefect's settings for a server whose files stay in the project, and stay small."""
     home = project.home / "prefect"
-    home.mkdir(parents=True, exist_ok=True)
+    make_folder(home)
     return _own_profiles() | {
         "PREFECT_HOME": str(home),
         "PREFECT_LOGGING_FORMATTERS_STANDARD_DATEFMT": "%Y-%m-%d %H:%M:%S",
@@ -63,7 +85,7 @@ def answers(url: str, seconds: float = 10) -> bool:
     """Whether a server is there. Passwords and certificates are left to the client that will talk to it."""
     direct = [urllib.request.ProxyHandler({})] if url.startswith(f"http://{LOOPBACK}:") else []
     try:
-        urllib.request.build_opener(*direct).open(without_password(url), timeout=seconds).close()
+        urllib.request.build_opener(*direct).open(without_logins(url), timeout=seconds).close()
     except urllib.error.HTTPError as error:
         return error.code in (401, 403)
     except (OSError, ValueError, HTTPException) as error:
@@ -71,42 +93,39 @@ def answers(url: str, seconds: float = 10) -> bool:
     return True
 
 
-def without_password(url: str) -> str:
-    return re.sub(r"//[^/]*@", "//", url).partition("?")[0]
-
-
 def check_own_server(url: str) -> None:
     if not url.startswith(("http://", "https://")) or not answers(f"{url.rstrip('/')}/health", 30):
         raise SettingsError(
-            f"No Prefect server answers at {without_password(url)}. Start it, correct PREFECT_API_URL "
+            f"No Prefect server answers at {without_logins(url)}. Start it, correct PREFECT_API_URL "
             "(it usually ends in /api), or unset it to let evoload start its own."
         )
 
 
 @contextmanager
-def announcing(project: Project, url: str) -> Iterator[None]:
+def announcing(project: Project, server: Server) -> Iterator[None]:
     """Be the project's one `evoload up`, and tell other commands which server it uses."""
-    project.home.mkdir(exist_ok=True)
+    make_folder(project.home)
     try:
         held = FileLock(project.home / "up.lock").acquire(timeout=2)
     except Timeout:
         raise ProjectError(f"`evoload up` is already running in {project.root}. Stop that one first.") from None
     with held:
-        write_text(project.home / "up.json", json.dumps({"version": _NOTICE_VERSION, "prefect": url}))
+        notice = {"version": _NOTICE_VERSION, "prefect": server.url, "login": server.login}
+        write_text(project.home / "up.json", json.dumps(notice))
         try:
             yield
         finally:
             (project.home / "up.json").unlink(missing_ok=True)
 
 
-def announced(project: Project) -> str | None:
+def announced(project: Project) -> Server | None:
     """The server of a running `evoload up`. The lock, which dies with its holder, tells a notice from a leftover."""
     try:
-        url = str(json.loads((project.home / "up.json").read_bytes())["prefect"])
+        notice = json.loads((project.home / "up.json").read_bytes())
         with FileLock(project.home / "up.lock", timeout=0.5):  # long enough to outwait another look like this one
             return None
     except Timeout:
-        return url
+        return Server(notice["prefect"], notice.get("login"))
     except FileNotFoundError:
         return None
 
@@ -118,27 +137,31 @@ def connecting(project: Project) -> Iterator[None]:
         os.environ.setdefault(key, value)
     if url := os.environ.get("PREFECT_API_URL"):
         check_own_server(url)
+        if (up := announced(project)) and up.url == url.rstrip("/").replace("//localhost:", f"//{LOOPBACK}:"):
+            os.environ.update(up.environment)
         yield
         return
-    url, lives, failure = _local_server(project)
-    os.environ["PREFECT_API_URL"] = url
+    server, lives, failure = _local_server(project)
+    os.environ.update(server.environment)
     yield
-    if not _wait_for(url, lives):
+    if not _wait_for(server.url, lives):
         raise failure
 
 
-def _local_server(project: Project) -> tuple[str, Callable[[], bool], Exception]:
-    """That of `evoload up`, of the run, or a new one: its URL, whether it lives, and the error if it never answers."""
-    if url := announced(project):
-        silent = ProjectError(f"The Prefect server of `evoload up` does not answer at {url}. Try again.")
-        return url, lambda: announced(project) == url, silent
+def _local_server(project: Project) -> tuple[Server, Callable[[], bool], Exception]:
+    """That of `evoload up`, of the run, or a new one; whether it lives; and the error if it never answers."""
+    if server := announced(project):
+        address = without_logins(server.url)
+        silent = ProjectError(f"The Prefect server of `evoload up` does not answer at {address}. Try again.")
+        return server, lambda: announced(project) == server, silent
     if shared := os.environ.get(_SHARED):
-        url, pid = shared.split()
+        url, login, pid = shared.split()
+        server = Server(url, login)
     else:
-        url, server = _start_temporary(project)
-        pid = str(server.pid)
+        server, child = _start_temporary(project)
+        pid = str(child.pid)
     failure = RuntimeError(f"Prefect's temporary server did not start. See {_temporary_log(project)}.")
-    return url, lambda: psutil.pid_exists(int(pid)) and is_alive(psutil.Process(int(pid))), failure
+    return server, lambda: psutil.pid_exists(int(pid)) and is_alive(psutil.Process(int(pid))), failure
 
 
 @contextmanager
@@ -149,29 +172,26 @@ def shared_by_stages(project: Project) -> Iterator[None]:
         return
     added = {key: value for key, value in prefect_defaults(project).items() if key not in os.environ}
     os.environ.update(added)
-    url, server = _start_temporary(project)
-    os.environ[_SHARED] = f"{url} {server.pid}"
+    server, child = _start_temporary(project)
+    os.environ[_SHARED] = f"{server.url} {server.login} {child.pid}"
     try:
         yield
     finally:
         for key in (*added, _SHARED):
             del os.environ[key]
-        server.stop()
+        child.stop()
 
 
-def _start_temporary(project: Project) -> tuple[str, Child]:
+def _start_temporary(project: Project) -> tuple[Server, Child]:
     """It has no scheduler and no UI, and serves until this process ends."""
-    with socket.create_server((LOOPBACK, 0)) as probe:
-        port = probe.getsockname()[1]
-    command = [sys.executable, "-P", "-m", "uvicorn", "--factory", APP, "--host", LOOPBACK, "--port", str(port)]
-    # Prefect starts its own temporary server with the same two private switches.
-    switches = {"PREFECT_UI_ENABLED": "0", "PREFECT__SERVER_EPHEMERAL": "1", "PREFECT__SERVER_FINAL": "1"}
-    log = _temporary_log(project)
+    command, login = [sys.executable, "-P", "-m", "evoload.server.parts", "temporary-prefect"], new_login()
+    environment = with_library_logs() | {"PREFECT_UI_ENABLED": "0", "PREFECT_SERVER_API_AUTH_STRING": login}
     if not Path(os.environ["PREFECT_HOME"], "prefect.db").exists():
         print("  Prefect: building its database, which can take a minute", file=sys.stderr, flush=True)
-    server = Child([*command, "--log-level", "error"], log, with_library_logs() | switches, project.root)
-    atexit.register(server.stop)  # registered before Prefect's own, so it runs after they have sent their events
-    return f"http://{LOOPBACK}:{port}/api", server
+    with socket.create_server((LOOPBACK, 0)) as listener:
+        child = Child(command, _temporary_log(project), environment, project.root, listener)
+        atexit.register(child.stop)  # registered before Prefect's own, so it runs after they have sent their events
+        return Server(f"http://{LOOPBACK}:{listener.getsockname()[1]}/api", login), child
 
 
 def _temporary_log(project: Project) -> Path:

@@ -28,7 +28,7 @@ def refusal(method: str, headers: Headers, token: str | None) -> tuple[int, str]
     if foreign or (origin is not None and origin.partition("://")[2].lower() != host.lower()):
         return 403, "A page from another origin may not use this server."
     if token is not None and not hmac.compare_digest(_offered(headers), token.encode()):
-        return 401, "Send the token as `Authorization: Bearer TOKEN`."
+        return 401, "Send the token as `Authorization: Bearer TOKEN`, or as the password with any user name."
     return None
 
 

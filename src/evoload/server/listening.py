@@ -14,6 +14,7 @@ from itertools import count
 from typing import TYPE_CHECKING
 
 from evoload.errors import EvoloadError, SettingsError
+from evoload.orchestration.children import handed_listener
 from evoload.project.layout import Project
 from evoload.server.guard import is_loopback
 
@@ -49,7 +50,7 @@ def serve(project: Project, host: str, port: int, ready: Callable[[str], None]) 
     """Run the HTTP service until SIGINT or SIGTERM. `ready` is given its address."""
     token = read_token(host)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with listen(host, port, "--port") as listener, suppress(KeyboardInterrupt):
+    with handed_listener() or listen(host, port, "--port") as listener, suppress(KeyboardInterrupt):
         import uvicorn
 
         from evoload.server.app import create_app
