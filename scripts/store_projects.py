@@ -34,8 +34,8 @@ ZONE = "Europe/London"
 FLAGS = ("--timezone", ZONE, "--country", "none")
 IDENTITY = {"NAME": "evoload", "EMAIL": "evoload@example.org"}
 REBUILT = (
-    "**/__pycache__", "**/*.log", "**/.evoload/*.lock", "**/.evoload/prefect*", ".evoload/meter", ".evoload/versions",
-    ".dvc/tmp", ".dvc/cache/runs", ".git/hooks", ".git/logs",
+    "**/__pycache__", "**/*.log", "**/.evoload/*.lock", "**/.evoload/prefect*", "**/.evoload/login",
+    ".evoload/meter", ".evoload/versions", ".dvc/tmp", ".dvc/cache/runs", ".git/hooks", ".git/logs",
 )  # fmt: skip
 PAGES = ("reports/report.html", "reports/data_docs/**/*", "out/fleet.html")
 """Each carries megabytes of scripts or fonts, and is written again when it is missing."""
@@ -152,6 +152,9 @@ def slim(root: Path) -> None:
         digest = hashlib.md5(page.read_bytes()).hexdigest()
         (root / ".dvc/cache/files/md5" / digest[:2] / digest[2:]).unlink(missing_ok=True)
         page.unlink()
+    for cached in root.glob(".dvc/cache/files/md5/*/*"):  # a report that has since been written again
+        if cached.read_bytes().lower().startswith(b"<!doctype html"):
+            cached.unlink()
     for path in [path for pattern in REBUILT for path in root.glob(pattern)]:
         shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
     for file in root.rglob("*.db"):

@@ -6,7 +6,10 @@ import tarfile
 
 from support import STORED
 
-RELEASES = sorted(file.parent.name for file in STORED.glob("*/project.tar.xz"))
+FIRST_RELEASE = "8807c3c"
+"""It had the pipeline alone: no service, ledger or fleet."""
+RELEASES = sorted(file.parent.name for file in STORED.glob("*/fleet.tar.xz"))
+"""The later ones."""
 
 
 def shown(name, release="0c70d7c"):

@@ -7,7 +7,7 @@ import pytest
 import yaml
 from support import STORED
 
-LISTINGS = {"8807c3c": STORED / "released.yaml"} | {f.parent.name: f for f in sorted(STORED.glob("*/released.yaml"))}
+LISTINGS = {file.parent.name: file for file in sorted(STORED.glob("*/released.yaml"))}
 CORRECTED = {"promotion: the default of experiments is now False"}
 """Unsafe defaults that have been put right. CHANGELOG.md has the upgrade step for each."""
 

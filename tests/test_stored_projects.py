@@ -2,11 +2,12 @@
 
 import io
 import json
+import sys
 
 import pandas as pd
 import pytest
 from fastapi.testclient import TestClient
-from released_support import RELEASES, shown, unpack
+from released_support import FIRST_RELEASE, RELEASES, shown, unpack
 from servers import free_ports, program, wait_until_up
 from support import call, edit_params
 
@@ -14,7 +15,8 @@ from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 from evoload.server.app import create_app
 
-pytestmark = [pytest.mark.slow, pytest.mark.parametrize("release", RELEASES)]
+pytestmark = pytest.mark.slow
+each_release = pytest.mark.parametrize("release", RELEASES)
 
 
 @pytest.fixture
@@ -78,13 +80,16 @@ def watch_flows(root):
     return lambda: {file.name.partition(".")[0] for file in (root / "flows").glob("*.loaded")}
 
 
+@each_release
 def test_a_project_shows_its_ledger_and_models_whole(root, then, tmp_path):
     assert_same(answer(root, "ledger", "--out", tmp_path / "ledger.csv"), then["events"])
     assert_same(pd.read_csv(tmp_path / "ledger.csv"), table(then["ledger"]))
+    assert "NaT" not in (tmp_path / "ledger.csv").read_text()
     assert_same(pd.json_normalize(answer(root, "models")), pd.json_normalize(then["models"]))
     assert_same(answer(root, "models", "--history"), then["history"])
 
 
+@each_release
 def test_a_project_holds_its_readings_and_weather_and_gives_its_forecast(root, then):
     assert_holds(root, then["readings"], then["weather"])
     now, before = service(root).get("/forecast").json(), then["forecast"]
@@ -93,6 +98,7 @@ def test_a_project_holds_its_readings_and_weather_and_gives_its_forecast(root, t
         assert now[key] == before[key], key
 
 
+@each_release
 def test_a_project_remembers_its_champion_when_the_registry_fails(root, then, release, tmp_path, monkeypatch):
     service(root).get("/health").raise_for_status()  # makes the caches that are not stored
     unpack("project", root, release)
@@ -103,6 +109,7 @@ def test_a_project_remembers_its_champion_when_the_registry_fails(root, then, re
     assert_same(now["forecast"], pd.DataFrame(before["forecast"]).drop(columns="model"))
 
 
+@each_release
 def test_a_project_takes_readings_and_monitors_and_retrains_with_its_own_flows(root, then, prefect):
     loaded, http, later = watch_flows(root), service(root), then["later_readings"]
     http.post("/weather", content=then["later_weather"]).raise_for_status()
@@ -120,6 +127,7 @@ def test_a_project_takes_readings_and_monitors_and_retrains_with_its_own_flows(r
     assert_same(answer(root, "ledger")[: len(then["events"])], then["events"])
 
 
+@each_release
 def test_dvc_runs_a_projects_own_pipeline(root, then, prefect):
     loaded, stages = watch_flows(root), (root / "dvc.yaml").read_text()
     edit_params(root, model={"name": "ridge"})  # the same stages and flows, without the wait for TensorFlow
@@ -131,6 +139,7 @@ def test_dvc_runs_a_projects_own_pipeline(root, then, prefect):
     assert_holds(root, then["readings"], then["weather"])
 
 
+@each_release
 def test_a_fleet_keeps_its_models_and_updates(release, tmp_path, prefect):
     root, then = unpack("fleet", tmp_path / "old fleet", release), shown("fleet", release)
     out, summary, forecasts = root / "out", table(then["summary"]), table(then["forecasts"])
@@ -151,3 +160,34 @@ def test_a_fleet_keeps_its_models_and_updates(release, tmp_path, prefect):
     assert_same(pd.read_csv(out / "summary.csv"), summary[["meter", "version"]])
     starts = pd.to_datetime(pd.read_csv(out / "forecasts.csv").groupby("meter")["timestamp"].first())
     assert set(starts) == {pd.Timestamp(forecasts["timestamp"][0]) + pd.Timedelta(days=2)}
+
+
+@pytest.mark.parametrize("release", [FIRST_RELEASE, *RELEASES])
+def test_a_registered_model_loads_through_mlflow_and_gives_its_forecast(root, then, release, tmp_path):
+    rows = pd.DataFrame({"load_kw": then["readings"]})
+    if release == FIRST_RELEASE:
+        before = table(then["forecast"])
+    else:
+        rows = rows.join(pd.Series(then["weather"], name="temperature"), how="outer")
+        before = pd.DataFrame(then["forecast"]["forecast"])
+    rows.to_csv(tmp_path / "rows.csv", index_label="timestamp")
+    answer(root, "models")  # MLflow's database learns where the project is now
+    script = (
+        "import mlflow, pandas; model = mlflow.pyfunc.load_model('models:/evoload@champion');"
+        "print(model.predict(pandas.read_csv('rows.csv')).to_csv(index=False))"
+    )
+    uri = {"MLFLOW_TRACKING_URI": f"sqlite:///{root / '.evoload' / 'mlflow.db'}"}
+    assert_same(table(call(sys.executable, "-c", script, cwd=tmp_path, env=uri).stdout), before)
+
+
+@pytest.mark.parametrize("release", [FIRST_RELEASE])
+def test_a_project_of_the_first_release_forecasts_and_monitors_and_retrains(root, then, prefect, tmp_path):
+    """Its files give neither their unit nor their zone, and are read as that release read them."""
+    assert_same(table(call("evoload", "-C", root, "forecast").stdout), table(then["forecast"]))
+    (tmp_path / "later.csv").write_text(then["later_file"])
+    call("evoload", "-C", root, "add", tmp_path / "later.csv")
+    later = table(then["later_file"]).set_index("timestamp")["value"].rename(lambda t: pd.Timestamp(t, tz="UTC"))
+    assert by_time(LiveSite(Project(root)).meter().load) == pytest.approx(then["readings"] | by_time(later))
+    found = answer(root, "flow", "monitor", env=prefect)
+    assert (found["status"], found["retrained"]["promoted"]) == ("drift", True)
+    assert service(root).get("/forecast").json()["version"] == 2
