@@ -37,6 +37,7 @@ with ending_on_ctrl_c():  # these imports take long enough to be interrupted
     from evoload.cli.help import Command, Group
     from evoload.errors import EvoloadError
     from evoload.quiet import mute_children, quiet_process, verbose
+    from evoload.wording import without_logins
 
 _OBJECTS_PER_COLLECTION = 50_000
 _SECTIONS: dict[str, tuple[Callable[..., None], ...]] = {
@@ -126,5 +127,6 @@ def _run_app() -> None:
         if re.search("No space left on device|disk is full|Disk quota exceeded", str(error)):
             print("The disk is full. Make some free space, and repeat the command.", file=sys.stderr)
             sys.exit(1)
-        print(f"{type(error).__name__}: {error}\nSet EVOLOAD_VERBOSE=1 to see the details.", file=sys.stderr)
+        cause = without_logins(str(error))  # a library may quote an address whole
+        print(f"{type(error).__name__}: {cause}\nSet EVOLOAD_VERBOSE=1 to see the details.", file=sys.stderr)
         sys.exit(1)
