@@ -6,10 +6,11 @@ import lzma
 import re
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
-from typing import IO
+from typing import IO, NoReturn
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -19,9 +20,10 @@ import pyarrow.parquet
 from evoload.meter.reading import limits
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.dates import is_date
-from evoload.meter.reading.delimited import best_outline, first_lines, mended_text, records
+from evoload.meter.reading.delimited import best_outline, check_padding, first_lines, mended_text, records
 from evoload.meter.reading.numbers import is_number
 from evoload.meter.reading.outline import Outline
+from evoload.meter.reading.sizes import parquet_size
 from evoload.meter.reading.sources import PACKERS, Unpacker, encoding_of, in_utf8
 from evoload.meter.reading.standards import is_nem12, read_green_button
 from evoload.meter.reading.table import Table
@@ -31,7 +33,7 @@ BLOCK_BYTES = 8_000_000
 _BYTES_A_CELL = 8
 _TAIL_BYTES = 20_000
 _MOST_PACKED = 200
-"""Past the reader's limit, a file may unpack to this many times its size."""
+"""A table of any size may unpack to this many times its size. Its repeated names and times pack well."""
 _NOT_TEXT = re.compile(rb"PK\x03\x04|\xd0\xcf\x11\xe0|PAR1|(\xef\xbb\xbf)?\s*<|" + b"|".join(map(re.escape, PACKERS)))
 
 
@@ -62,6 +64,8 @@ def open_blocks(path: Path, context: Context) -> Blocks | Nem12 | None:
     if text is None:
         with path.open("rb") as file:
             if file.read(4) == b"PAR1":
+                if parquet_size(context.name, path, _room(path.stat().st_size)) > _room(path.stat().st_size):
+                    _refuse_as_packed(context)
                 return _parquet(path, context)
         source, *others = Unpacker().open(path)
         if others:
@@ -72,7 +76,7 @@ def open_blocks(path: Path, context: Context) -> Blocks | Nem12 | None:
             return _in_memory((read_workbook if source.kind == "sheet" else read_green_button)(source.content, context))
         text = _decoded(io.BytesIO(source.content), None, context)
     first = next(text, b"")
-    return Nem12(chain([first], text)) if is_nem12(first) else _delimited(first, text)
+    return Nem12(chain([first], text)) if is_nem12(first) else _delimited(first, text, context)
 
 
 def first_bytes(path: Path, count: int) -> bytes:
@@ -108,25 +112,36 @@ def _text(path: Path, context: Context) -> Iterator[bytes] | None:
     if not head or _NOT_TEXT.match(head):
         return None
     encoding = encoding_of(head[: max(head.rfind(b"\n"), head.rfind(b"\r")) + 1] or head)
-    return _decoded(_unpacked(path), encoding, context, _MOST_PACKED * path.stat().st_size)
+    room = _room(path.stat().st_size)
+    with suppress(OSError, EOFError, zlib.error, lzma.LZMAError), _unpacked(path) as file:  # damage is met again below
+        if file.seek(room) == room and file.read(1):
+            _refuse_as_packed(context)
+    return _decoded(_unpacked(path), encoding, context)
 
 
-def _decoded(stream: IO[bytes], encoding: str | None, context: Context, room: int = 0) -> Iterator[bytes]:
+def _room(size: int) -> int:
+    return max(_MOST_PACKED * size, limits.SMALL_BYTES)
+
+
+def _refuse_as_packed(context: Context) -> NoReturn:
+    raise limits.TooLargeError(
+        f"{context.name}: it unpacks to over {_MOST_PACKED} times its size. Give it as plain CSV, if it is sound."
+    )
+
+
+def _decoded(stream: IO[bytes], encoding: str | None, context: Context) -> Iterator[bytes]:
     """Whole lines in UTF-8."""
-    room = max(room, limits.UNPACKED_BYTES)
     try:
         with io.TextIOWrapper(stream, encoding or "utf-8", "replace" if encoding else "surrogateescape") as file:
             while text := file.read(BLOCK_BYTES) + file.readline(BLOCK_BYTES):
                 if text.count('"') % 2:  # a quoted cell runs on into the next line
                     text += file.readline(BLOCK_BYTES)
-                if (room := room - len(text)) < 0:
-                    context.fail(f"it unpacks to over {_MOST_PACKED} times its size. Unpack it yourself.")
                 yield in_utf8(context.name, text.encode(errors="surrogateescape"))
     except (OSError, EOFError, UnicodeError, zlib.error, lzma.LZMAError):
         context.fail("it is damaged or cut short. Download it again.")
 
 
-def _delimited(first: bytes, rest: Iterator[bytes]) -> Blocks | None:
+def _delimited(first: bytes, rest: Iterator[bytes], context: Context) -> Blocks | None:
     lines, text = first_lines(first)
     found = _under_first_line(first, text) or best_outline(text)
     if not found and (plainer := mended_text(first, text)):
@@ -139,7 +154,7 @@ def _delimited(first: bytes, rest: Iterator[bytes]) -> Blocks | None:
     width = len(records(text[outline.start : outline.start + 4], separator)[0])
     headings = [name or f"column {at + 1}" for at, name in enumerate(outline.headings or [""] * width)]
     bodies = chain([first[sum(len(line) + 1 for line in lines[: outline.start]) :]], rest)
-    rows = (_cells(body, separator, width, len(headings)) for body in bodies if body.strip())
+    rows = (_cells(body, separator, width, len(headings), context) for body in bodies if body.strip())
     return Blocks(headings, rows, outline.title, separator)
 
 
@@ -154,7 +169,8 @@ def _under_first_line(block: bytes, text: list[str]) -> tuple[str, Outline] | No
     return found if alike and found[1].headings and not any(is_date(cell) for row in rows for cell in row) else None
 
 
-def _cells(body: bytes, separator: str, width: int, named: int) -> pa.Table:
+def _cells(body: bytes, separator: str, width: int, named: int, context: Context) -> pa.Table:
+    check_padding(body, max(width, named), context)
     names = [str(at) for at in range(width)]
     try:
         block = pyarrow.csv.read_csv(

@@ -16,6 +16,7 @@ from evoload.meter.reading.table import Table, check_size
 
 _SEPARATORS = (";", "\t", "|", ",")
 _LINES_IN_A_CELL = 3
+_CELLS_A_CHUNK = 1_000_000
 _HEAD_BYTES = 2_000_000
 _HEAD_LINES = limits.LINES_BEFORE_DATA + 30
 
@@ -37,7 +38,18 @@ def read_delimited(content: bytes, context: Context, mended: bool = False) -> Ta
     body = memoryview(content)[sum(len(line) + 1 for line in lines[: outline.start]) :]
     width = len(records(text, separator)[outline.start])
     check_size(content.count(b"\n"), width, context)
+    check_padding(content, max(width, len(outline.headings)), context)
     return assemble(outline, _cells(body, separator, width, context), separator)
+
+
+def check_padding(content: bytes, width: int, context: Context) -> None:
+    """Every row is padded to the widest, so one row can make a small file into a huge table."""
+    rows = max(content.count(b"\n"), content.count(b"\r"))
+    if rows * width > limits.BLANKS + 2 * len(content):
+        raise limits.TooLargeError(
+            f"{context.name}: one row has {width:,} cells, and most of its {rows:,} rows have far fewer. "
+            "Remove that row, or export the file again."
+        )
 
 
 def first_lines(content: bytes) -> tuple[list[bytes], list[str]]:
@@ -74,7 +86,7 @@ def mended_text(content: bytes, text: list[str]) -> bytes | None:
     if filled and all(re.fullmatch(r'"[^,;\t]*[,;\t].*"', line) for line in filled[-5:-1] or filled):
         return re.sub(rb'(?m)^"|"(?=\r?$)', b"", content).replace(b'""', b'"')
     if b"\t" not in content and find_outline([line.split() for line in filled]):
-        joined = re.sub(rb"(?m)(?<=\d) (?=\d\d?:\d\d)", b"T", re.sub(rb"(?m)^ +| +(?=\r?$)", b"", content))
+        joined = re.sub(rb"(?m)(?<=\d) (?=\d\d?:\d\d)", b"T", re.sub(rb"(?m)^ +|(?<! ) ++(?=\r?$)", b"", content))
         return re.sub(rb" +", b"\t", joined)
     return None
 
@@ -102,9 +114,11 @@ def _ragged_cells(body: memoryview, separator: str, context: Context) -> pd.Data
     width = 1 + int(np.diff(np.searchsorted(marks, ends), prepend=0).max())
     del marks
     check_size(len(ends), width, context)
+    check_padding(bytes(body), width, context)
     options = {"sep": separator, "names": range(width), "dtype": str, "na_filter": False, "skipinitialspace": True}
     try:
-        cells = pd.concat(pd.read_csv(io.BytesIO(body), chunksize=200_000, **options), ignore_index=True).fillna("")
+        chunks = pd.read_csv(io.BytesIO(body), chunksize=_CELLS_A_CHUNK // width, **options)
+        cells = pd.concat(chunks, ignore_index=True).fillna("")
     except ValueError:
         context.fail("its quotation marks do not pair up. Mend the line that has an odd one, or export it again.")
     if any(cells[at].str.count("\n").max() > 2 for at in cells):

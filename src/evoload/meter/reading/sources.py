@@ -2,20 +2,24 @@
 
 import bz2
 import codecs
+import copy
 import gzip
 import io
 import lzma
+import os
 import re
+import shutil
 import unicodedata
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import IO, Any, Literal
 
 from evoload.errors import UnreadableFileError
-from evoload.meter.reading import limits
+from evoload.meter.reading import limits, sizes
 
 PACKERS: dict[bytes, Callable[[Any], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _MARKS = {
@@ -54,6 +58,21 @@ _COMMON_WORDS = (
 )
 """For date, time and use. A line of headings is too short for a guess by statistics."""
 _DEEPEST_NESTING = 3
+_KEPT_BYTES, _PIECE_BYTES = 50_000_000, 4_000_000
+"""Past the first, a packed file is counted to its end in pieces of the second, before any more of it is kept."""
+_MARKUP_PER_BYTE = 3
+"""A workbook's XML may be this many times the limit, as little of it is values."""
+_FEWEST_FILES = 100
+"""What an archive may hold under the lowest limit."""
+_CONTAINERS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1")
+_END_IS_MARKED = 0b10
+_COUNTED = {
+    "text": ", counting its rows and cells",
+    "parquet": ", counting its rows and cells",
+    "sheet": ", counting every cell up to the furthest that is filled",
+    "xml": ", counting its elements",
+}
+_DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, OverflowError, zlib.error, lzma.LZMAError)
 OPTIONS_SUFFIX = ".options.json"
 """Beside a file in a folder, `<name>.options.json` holds reading options for that file alone."""
 
@@ -94,30 +113,83 @@ def is_data(name: str) -> bool:
 
 
 class Unpacker:
-    """Opens files by what they hold, not by their names, and counts all that it unpacks against one limit."""
+    """Opens files by what they hold, not by their names, and counts all that they unpack to against one limit."""
 
-    def __init__(self, headings: Sequence[str] = ()) -> None:
-        """`headings` that the user has named tell a file's code page."""
-        self._room, self._headings = limits.UNPACKED_BYTES, headings
+    def __init__(
+        self,
+        headings: Sequence[str] = (),
+        encoding: str | None = None,
+        most_bytes: float | None = None,
+        remedy: str = "Export a shorter period or fewer columns, as plain CSV.",
+    ) -> None:
+        """Without an `encoding`, `headings` that the user has named tell it. `most_bytes` lowers the reader's limit."""
+        self._headings, self._encoding, self._remedy = headings, encoding, remedy
+        self._most_bytes = min(most_bytes or limits.UNPACKED_BYTES, limits.UNPACKED_BYTES)
+        self._most_files = max(limits.FILES * self._most_bytes / limits.UNPACKED_BYTES, _FEWEST_FILES)
+        self._used, self._files, self._limit = 0.0, 0, self._most_bytes
 
     def open(self, path: Path) -> list[Source]:
         try:
             with path.open("rb") as file:
-                return list(self._sources(path.name, self._read(path.name, file, counts=False), depth=0))
+                content = file.read() if path.is_file() else file.read(limits.FILE_BYTES + 1)
         except PermissionError as error:
             raise UnreadableFileError(f"{path}: permission to read it is denied. Change its permissions.") from error
+        except OSError as error:
+            raise UnreadableFileError(f"{path}: it cannot be read ({error.strerror}). Check the path.") from error
+        return self.unpack(os.fsencode(path.name).decode(errors="replace"), content)
+
+    def unpack(self, name: str, content: bytes) -> list[Source]:
+        """Raises `TooLargeError` before the memory is spent."""
+        self._limit = min(self._most_bytes, self._used + max(limits.MOST_PACKED * len(content), limits.SMALL_BYTES))
+        self._check(name, len(content))
+        found = []
+        for source in self._guarded(name, content):
+            size = self._size(source)
+            self._check(source.name, size, _COUNTED[source.kind])
+            self._used += size
+            found.append(source)
+        return found
+
+    @property
+    def _room(self) -> float:
+        return self._limit - self._used
+
+    def _check(self, name: str, size: float, counted: str = "") -> None:
+        if size > self._room:
+            raise self._too_large(name, counted)
+
+    def _too_large(self, name: str, counted: str = "") -> limits.TooLargeError:
+        whose = " for a file of its size" if self._limit < self._most_bytes else ""
+        limit = f"{self._limit / 1e6:,.4g} MB{whose}"
+        return limits.TooLargeError(f"{name}: it unpacks to more than the limit of {limit}{counted}. {self._remedy}")
+
+    def _size(self, source: Source) -> float:
+        if source.kind == "sheet":
+            return sizes.sheet_size(source.name, source.content, self._room)
+        if source.kind == "parquet":
+            return sizes.parquet_size(source.name, source.content, self._room)
+        return (sizes.xml_size if source.kind == "xml" else sizes.text_size)(source.content)
+
+    def _guarded(self, name: str, content: bytes) -> Iterator[Source]:
+        try:
+            yield from self._sources(name, content, depth=0)
         except UnreadableFileError:
             raise
-        except (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError) as error:
+        except MemoryError:  # an xz file says how much memory it needs
+            raise self._too_large(name) from None
+        except _DAMAGE as error:
             raise UnreadableFileError(
-                f"{path.name}: the archive is damaged, cut short or locked. Download it again, or unpack it yourself."
+                f"{name}: the archive is damaged, cut short or locked. Download it again, or unpack it yourself."
             ) from error
 
     def _sources(self, name: str, content: bytes, depth: int) -> Iterator[Source]:
         if depth > _DEEPEST_NESTING:
             raise UnreadableFileError(f"{name}: archives are nested too deeply. Unpack it yourself.")
-        if opener := next((opener for magic, opener in PACKERS.items() if content.startswith(magic)), None):
-            yield from self._sources(name, self._read(name, opener(io.BytesIO(content))), depth + 1)
+        opener = next((opener for magic, opener in PACKERS.items() if content.startswith(magic)), None)
+        if depth and (opener or content.startswith(_CONTAINERS)):  # it takes memory beside what it holds
+            self._used += len(content)
+        if opener:
+            yield from self._sources(name, self._read(name, lambda: opener(io.BytesIO(content))), depth + 1)
         elif content.startswith(b"PK\x03\x04"):
             yield from self._members(name, content, depth)
         elif content.startswith(b"\xd0\xcf\x11\xe0"):
@@ -125,45 +197,70 @@ class Unpacker:
         elif content.startswith(b"PAR1"):
             yield Source(name, "parquet", content)
         else:
-            text = in_utf8(name, content, self._headings)
+            text = in_utf8(name, content, self._headings, self._encoding)
             is_xml = re.match(rb"\s*<(\?xml|!|(\w+:)?(feed|entry|html)\b)", text[:200])
             yield Source(name, "xml" if is_xml else "text", text)
 
     def _members(self, name: str, content: bytes, depth: int) -> Iterator[Source]:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             members = sorted(archive.infolist(), key=lambda member: member.filename)
-            is_workbook = any(m.filename.startswith("xl/") or m.filename == "mimetype" for m in members)
-            room = min(self._room, limits.MARKUP_BYTES) if is_workbook else self._room
-            if len(members) > limits.FILES or sum(member.file_size for member in members) > room:
-                raise _too_large(name, limits.MARKUP_BYTES if is_workbook else limits.UNPACKED_BYTES)
-            if is_workbook:
+            declared = sum(member.file_size for member in members)
+            if any(member.filename.startswith("xl/") or member.filename == "mimetype" for member in members):
+                if declared > limits.MARKUP_BYTES:
+                    limit = f"{limits.MARKUP_BYTES // 10**6} MB of XML"
+                    raise limits.TooLargeError(f"{name}: it unpacks to more than the limit of {limit}. {self._remedy}")
+                self._check(name, declared / _MARKUP_PER_BYTE)
                 yield Source(name, "sheet", content)
                 return
             wanted = [member for member in members if not member.is_dir() and is_data(member.filename)]
             if not wanted:
                 raise UnreadableFileError(f"{name}: this archive holds no meter files. Check what is in it.")
+            self._files += len(wanted)
+            if self._files > self._most_files:
+                limit = f"{self._most_files:,.0f} files"
+                raise limits.TooLargeError(f"{name}: it unpacks to more than the limit of {limit}. {self._remedy}")
+            self._check(name, sum(member.file_size for member in wanted))
             for member in wanted:
-                with archive.open(member) as file:
-                    yield from self._sources(f"{name}/{member.filename}", self._read(name, file), depth + 1)
+                unpacked = self._read(name, partial(_open_member, archive, member))
+                yield from self._sources(f"{name}/{member.filename}", unpacked, depth + 1)
 
-    def _read(self, name: str, file: Any, counts: bool = True) -> bytes:
-        buffer, room = io.BytesIO(), self._room if counts else limits.FILE_BYTES
-        while piece := file.read(1 << 24):
-            if buffer.write(piece) and buffer.tell() > room:
-                raise _too_large(name, limits.UNPACKED_BYTES)
-        self._room -= buffer.tell() * counts
-        return buffer.getvalue()
-
-
-def _too_large(name: str, limit: int) -> UnreadableFileError:
-    return UnreadableFileError(
-        f"{name}: it unpacks to more than the limit of {limit // 10**6:,} MB. Export a shorter period, as CSV."
-    )
+    def _read(self, name: str, opened: Callable[[], IO[bytes]]) -> bytes:
+        kept, size = io.BytesIO(), 0
+        with opened() as file:
+            while piece := file.read(_PIECE_BYTES):
+                self._check(name, size := size + len(piece))
+                if size <= _KEPT_BYTES:
+                    kept.write(piece)
+        if size > _KEPT_BYTES:
+            with opened() as file:
+                shutil.copyfileobj(file, kept := io.BytesIO(), _PIECE_BYTES)
+        return kept.getvalue()
 
 
-def in_utf8(name: str, content: bytes, headings: Sequence[str] = ()) -> bytes:
+def _open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]:
+    """`zipfile` unpacks bzip2 and LZMA all at once, whatever size was declared. So those are taken out still packed."""
+    if member.compress_type not in (zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA):
+        return archive.open(member)
+    stored = copy.copy(member)
+    stored.compress_type, stored.file_size = zipfile.ZIP_STORED, member.compress_size
+    del stored.CRC  # it is that of the unpacked bytes
+    packed = archive.read(stored)
+    if member.compress_type == zipfile.ZIP_BZIP2:
+        return bz2.open(io.BytesIO(packed))
+    # An .lzma file has the same five bytes of properties, and then the size, which is -1 where the end is marked.
+    size = -1 if member.flag_bits & _END_IS_MARKED else member.file_size
+    return lzma.open(io.BytesIO(packed[4:9] + size.to_bytes(8, "little", signed=True) + packed[9:]))
+
+
+def in_utf8(name: str, content: bytes, headings: Sequence[str] = (), given: str | None = None) -> bytes:
     """The text in UTF-8, with no byte-order mark, and lines that end in a line feed."""
-    if encoding := encoding_of(content, headings):
+    if given:
+        try:
+            content = content.decode(given).encode()
+        except UnicodeError:
+            remedy = "Pass another --encoding, or leave it out."
+            raise UnreadableFileError(f"{name}: it is not {given} text. {remedy}") from None
+    elif encoding := encoding_of(content, headings):
         content = content.decode(encoding, errors="replace").encode()
     elif not _is_utf8(content):  # a few letters, typed in another editor
         text = content.decode(errors="surrogateescape")

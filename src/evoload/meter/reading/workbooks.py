@@ -1,10 +1,8 @@
-"""Spreadsheets and Parquet."""
+"""Spreadsheets and Parquet. Their content comes from `Unpacker`, which has found that it fits in memory."""
 
 import io
 import json
-import re
 import unicodedata
-import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
@@ -19,6 +17,7 @@ from evoload.wording import listed
 
 
 def read_parquet(content: bytes, context: Context) -> Table:
+    """Columns of lists or records are left out."""
     import pyarrow as pa
     import pyarrow.parquet
 
@@ -26,9 +25,10 @@ def read_parquet(content: bytes, context: Context) -> Table:
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
         facts = file.metadata
         check_size(facts.num_rows, facts.num_columns, context)
-        if sum(facts.row_group(at).total_byte_size for at in range(facts.num_row_groups)) > limits.UNPACKED_BYTES:
-            context.fail(f"it unpacks to more than the limit of {limits.UNPACKED_BYTES // 10**6:,} MB. Export less.")
-        task = file.read().to_pandas()
+        plain = [
+            each.name for each in file.schema_arrow if not getattr(each.type, "storage_type", each.type).num_fields
+        ]
+        task = file.read(None if len(plain) == len(file.schema_arrow) else plain).to_pandas()
     except (pa.ArrowException, OSError, LookupError, TypeError, UnicodeError, json.JSONDecodeError):
         context.fail("this Parquet file is damaged or cut short. Write it again.")
     return table_from_frame(task, context)
@@ -63,36 +63,18 @@ def _sheets(content: bytes, context: Context, most: int | None) -> dict[str, lis
     from python_calamine import CalamineWorkbook
 
     try:
-        too_wide = _cells_spanned(content) > limits.SHEET_CELLS
-        if not too_wide:
-            book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-            return {
-                name: list(map(list, book.get_sheet_by_name(name).to_python(nrows=most))) for name in book.sheet_names
-            }
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        return {name: list(map(list, book.get_sheet_by_name(name).to_python(nrows=most))) for name in book.sheet_names}
     except KeyboardInterrupt:
         raise
     except BaseException:  # a panic in the Rust parser is no Exception
         context.fail("this workbook is damaged, or locked with a password. Save it again, or export it as CSV.")
-    context.fail(f"a sheet spans more than the limit of {limits.SHEET_CELLS:,} cells. Export it as CSV.")
-
-
-def _cells_spanned(content: bytes) -> int:
-    """A sheet is loaded as a full rectangle, so one far-off cell could ask for more memory than there is."""
-    if not content.startswith(b"PK"):
-        return 0
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        sheets = (archive.read(name) for name in archive.namelist() if re.match(r"xl/worksheets/[^/]+\.xml", name))
-        spans = [0]
-        for sheet in sheets:
-            columns = set(re.findall(rb' r="([A-Z]+)\d+"[^>]*[^/]>', sheet))
-            last = max(columns, key=lambda letters: (len(letters), letters), default=b"")
-            width = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(last)))
-            spans.append(width * max(map(int, re.findall(rb'<(?:\w+:)?row r="(\d+)"[^>]*[^/]?>', sheet)), default=0))
-    return max(spans)
 
 
 def _text(cell: object) -> str:
     """A typed cell as text that reads back without doubt."""
+    if isinstance(cell, str):
+        return unicodedata.normalize("NFKC", cell)
     if isinstance(cell, float):
         return str(int(cell)) if cell.is_integer() else repr(cell)
     if isinstance(cell, date) and cell.year <= 1900 and cell.timetuple().tm_yday in (1, 365):  # 24:00 in a time column
@@ -104,4 +86,4 @@ def _text(cell: object) -> str:
     if isinstance(cell, timedelta):
         seconds = round(cell.total_seconds())
         return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
-    return unicodedata.normalize("NFKC", str(cell))
+    return str(cell)
