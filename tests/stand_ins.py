@@ -52,6 +52,13 @@ def temperature(stamps):
     return 10 + np.random.default_rng(0).uniform(0, 12, 997).round(1)[stamps.as_unit("s").asi8 // 86400 % 997]
 
 
+def standard_plan(asked):
+    """Open-Meteo's cheapest paid plan, which has no archive and no past forecasts."""
+    if asked.path == "/v1/archive" or "previous" in asked.query["hourly"]:
+        return reply({"error": True, "reason": "Your plan lacks this API"}, 403)
+    return open_meteo(asked)
+
+
 def open_meteo(asked):
     """The archive ends five days ago, and a forecast from N days before is N/10 of a degree too warm."""
     query, today = asked.query, pd.Timestamp.now("UTC").floor("D")
@@ -60,6 +67,8 @@ def open_meteo(asked):
     else:
         first, last = today - int(query.get("past_days", 0)) * DAY, today + (int(query["forecast_days"]) - 1) * DAY
     is_archive = asked.path == "/v1/archive"
+    if int(query.get("past_days", 0)) > 92:
+        return reply({"error": True, "reason": "Past days is invalid. Allowed range 0 to 92."}, 400)
     if last < first or last > today + (0 if is_archive else 15) * DAY or query.get("timeformat") != "unixtime":
         return reply({"error": True, "reason": "Parameter 'end_date' is out of allowed range"}, 400)
     stamps = pd.date_range(first, last + DAY, freq="h", inclusive="left")

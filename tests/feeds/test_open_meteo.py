@@ -1,14 +1,16 @@
 """Open-Meteo, by a stand-in on loopback that follows its documentation."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
-from stand_ins import open_meteo, reply, temperature, web_service
+from stand_ins import open_meteo, reply, standard_plan, temperature, web_service
 from support import call, late_office, with_load, write_meter
 
 from evoload.feeds.issued_weather import as_deliveries
+from evoload.meter.meter import Meter
 
 DAY, HOUR = timedelta(days=1), timedelta(hours=1)
 METER = late_office(70, 2 * DAY)
@@ -67,6 +69,57 @@ def test_without_past_forecasts_the_weather_still_comes(pulling):
     with web_service(free_plan) as server:
         pulled = pulling(METER)(weather={"kind": "open_meteo", "latitude": 1, "longitude": 2, "url": server.url})[0]
     assert pulled.weather_until and not pulled.failures and "backtests use observed weather" in pulled.notes[0]
+
+
+@pytest.mark.parametrize("days", [70, 200])
+def test_the_standard_plan_gets_all_the_weather_that_it_has(pulling, days):
+    with web_service(standard_plan) as server:
+        source = {"kind": "open_meteo", "latitude": 1, "longitude": 2, "url": server.url}
+        pulled, meter = pulling(late_office(days, 2 * DAY))(weather=source)
+    known, today = meter.known_ahead["temperature"].dropna(), pd.Timestamp.now("UTC").floor("D")
+    assert not pulled.failures and "Professional plan" in pulled.notes[0]
+    assert known.index[0] == max(meter.start, today - 92 * DAY) and known.index[-1] > today + 8 * DAY
+    assert np.array_equal(known, temperature(known.index))
+
+
+def test_the_limit_of_a_minute_is_waited_out(pulling, server, monkeypatch):
+    waits = []
+    monkeypatch.setattr("evoload.feeds.retries.time", SimpleNamespace(sleep=waits.append))
+    reason = "Minutely API request limit exceeded. Please try again in one minute."
+    server.replies.append(reply({"error": True, "reason": reason}, 429))
+    assert not pulling(METER)(weather=server.source)[0].failures
+    assert waits == [61]
+
+
+@pytest.mark.parametrize("limit", ["Hourly", "Daily"])
+def test_a_longer_limit_is_reported_and_nothing_is_asked_until_it_resets(pulling, server, monkeypatch, limit):
+    class Clock(datetime):
+        moment = pd.Timestamp.now("UTC").floor("D").to_pydatetime() + 10.5 * HOUR
+
+        @classmethod
+        def now(cls, zone):
+            return cls.moment
+
+    monkeypatch.setattr("evoload.feeds.sources.open_meteo.datetime", Clock)
+    server.replies.append(reply({"error": True, "reason": f"{limit} API request limit exceeded."}, 429))
+    once, reset = pulling(METER), Clock.moment + (0.5 if limit == "Hourly" else 13.5) * HOUR
+    for _ in range(2):
+        assert f"until {reset:%Y-%m-%d %H:%M} UTC" in once(weather=server.source)[0].failures["weather"]
+    assert len(server.requests) == 1
+    Clock.moment = reset
+    assert not once(weather=server.source)[0].failures
+
+
+def test_on_quarter_hours_radiation_and_rain_stay_within_their_hour(pulling, server):
+    quarters = Meter(METER.load.resample("15min").ffill(), HOUR / 4, METER.timezone)
+    source = server.source | {"params": {"hourly": "temperature_2m,shortwave_radiation,precipitation"}}
+    pulled, meter = pulling(quarters)(weather=source)
+    assert not pulled.failures and meter.weather_forecasts
+    day = meter.known_ahead.loc[f"{METER.start + 30 * DAY:%Y-%m-%d}"]
+    for name in ("irradiance", "precipitation"):  # the stand-in has 100 for the hour that ends at 13:00
+        values = day[name][day[name] > 0]
+        assert values.index.strftime("%H:%M").tolist() == ["12:00", "12:15", "12:30", "12:45"]
+        assert values.mean() == pytest.approx(100) and values.tolist() == pytest.approx(values.tolist()[::-1])
 
 
 @pytest.mark.slow

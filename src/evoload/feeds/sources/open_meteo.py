@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 import sys
 import time
 from collections import deque
@@ -10,12 +11,13 @@ from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from datetime import UTC, date, datetime, timedelta
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from evoload.config.feeds import degrees
 from evoload.durations import DAY, HOUR
 from evoload.errors import EvoloadError, SourceError
-from evoload.feeds.retries import PassingError, with_retries
+from evoload.feeds.retries import ForbiddenError, PassingError, TooManyRequestsError, with_retries
 from evoload.feeds.secrets import expanded, expanded_url
 from evoload.feeds.source import Fetch, Reply
 from evoload.files import write_bytes
@@ -35,6 +37,11 @@ _HOSTS = {"forecast": "api", "archive": "archive-api", "previous": "previous-run
 _FIRST_RECORDED, _FIRST_ISSUED = date(1940, 1, 1), date(2024, 1, 1)
 _PAST_DAYS, _FORECAST_DAYS = 10, 10
 """The archive is up to five days behind, so the last ten come with the forecast."""
+_MOST_PAST_DAYS = 92
+"""What the forecast can come with. The Standard plan has no other history."""
+_OF_THE_HOUR_BEFORE = re.compile(r"radiation|irradiance|precipitation|rain|showers|snowfall|sunshine|evapo|gusts")
+_MINUTE_SECONDS = 61
+"""The minute's count is reset once a minute, so a shorter wait may not help."""
 _CALLS_A_MINUTE = 500
 _calls: deque[tuple[float, float]] = deque()
 
@@ -44,10 +51,19 @@ def fetch(asked: Fetch) -> Iterator[Reply]:
 
     today, first = datetime.now(UTC).date(), max(asked.since.date(), _FIRST_RECORDED)
     last = (asked.until or datetime.now(UTC)).date()
-    tables = _by_year(asked, "archive", list(_VARIABLES), first, min(last, today - _PAST_DAYS * DAY))
-    if last > today - _PAST_DAYS * DAY:
-        days = {"past_days": str(_PAST_DAYS), "forecast_days": str(_FORECAST_DAYS)}
-        tables.append(_get(asked, "forecast", list(_VARIABLES), days))
+    tables, past_days, variables = [], _PAST_DAYS, _variables(asked)
+    try:
+        tables += _by_year(asked, "archive", variables, first, min(last, today - _PAST_DAYS * DAY))
+    except ForbiddenError as error:
+        past_days = min((today - first).days, _MOST_PAST_DAYS)
+        if last <= today - past_days * DAY:
+            raise SourceError(
+                f"This plan of Open-Meteo has only the last {_MOST_PAST_DAYS} days, and the readings end before them. "
+                "Give a weather file, or the key of a Professional plan."
+            ) from error
+    if last > today - past_days * DAY:
+        days = {"past_days": str(past_days), "forecast_days": str(_FORECAST_DAYS)}
+        tables.append(_get(asked, "forecast", variables, days))
     table = _joined(tables).rename(columns=_VARIABLES).dropna(how="all")
     if "temperature" not in table or table["temperature"].isna().all():
         raise SourceError("Open-Meteo has no temperatures for that place and time. Check the location.")
@@ -59,10 +75,22 @@ def fetch(asked: Fetch) -> Iterator[Reply]:
 
 def as_issued(asked: Fetch, days: int) -> "pd.DataFrame":
     """Columns `NAME:N`, each the value that was predicted N days before its time. Empty before there were any."""
-    names = {f"{key}_previous_day{n}": f"{name}:{n}" for key, name in _VARIABLES.items() for n in range(1, days + 1)}
+    inputs = {key: _VARIABLES.get(key, key) for key in _variables(asked)}
+    names = {f"{key}_previous_day{n}": f"{name}:{n}" for key, name in inputs.items() for n in range(1, days + 1)}
     last = min((asked.until or datetime.now(UTC)).date(), datetime.now(UTC).date())
-    tables = _by_year(asked, "previous", list(names), max(asked.since.date(), _FIRST_ISSUED), last)
+    try:
+        tables = _by_year(asked, "previous", list(names), max(asked.since.date(), _FIRST_ISSUED), last)
+    except ForbiddenError as error:
+        raise SourceError(
+            f"Open-Meteo keeps them, and weather older than {_MOST_PAST_DAYS} days, for its Professional plan."
+        ) from error
     return _joined(tables).rename(columns=names).dropna(how="all")
+
+
+def _variables(asked: Fetch) -> list[str]:
+    """`hourly` among the `params` replaces the usual ones."""
+    chosen = asked.settings.params.get("hourly")
+    return [name.strip() for name in chosen.split(",")] if chosen else list(_VARIABLES)
 
 
 def _by_year(asked: Fetch, service: str, variables: list[str], first: date, last: date) -> list["pd.DataFrame"]:
@@ -83,7 +111,10 @@ def _get(asked: Fetch, service: str, variables: list[str], span: dict[str, str])
     base = own or f"https://{'customer-' * bool(settings.api_key)}{_HOSTS[service]}.open-meteo.com"
     url = f"{base.rstrip('/')}/v1/{'archive' if service == 'archive' else 'forecast'}"
     place = {name: f"{degrees(expanded(getattr(settings, name)), name):.4f}" for name in NEEDS}
-    params = place | {"hourly": ",".join(variables), "timeformat": "unixtime"} | span | settings.params
+    if settings.params.get("temperature_unit", "celsius") != "celsius":
+        raise SourceError("evoload asks Open-Meteo for Celsius. Remove temperature_unit from `params`.")
+    hourly = {"hourly": ",".join(variables), "timeformat": "unixtime"}
+    params = place | hourly | span | {name: value for name, value in settings.params.items() if name not in hourly}
     key = hashlib.sha256(json.dumps([url, params]).encode()).hexdigest()[:32]
     kept = asked.cache / "open-meteo" / f"{key}.json" if asked.cache and "end_date" in span else None
     if kept:
@@ -108,34 +139,78 @@ def _call(
 ) -> tuple[bytes, "pd.DataFrame"]:
     from evoload.feeds.web import download
 
+    spent = _spent_file(asked, url)
+    if spent and (until := _spent_until(spent)) > datetime.now(UTC):
+        raise _spent(until)
     while _calls and (time.monotonic() - _calls[0][0] > 60 or weight + sum(w for _, w in _calls) > _CALLS_A_MINUTE):
         if (wait := _calls.popleft()[0] + 60 - time.monotonic()) > 0:
             print(f"  waiting {wait:.0f} s, to keep within Open-Meteo's limits", file=sys.stderr, flush=True)
             time.sleep(wait)
     _calls.append((time.monotonic(), weight))
-    download(asked, url, params, headers, file := asked.scratch / "open-meteo.json")
+    try:
+        download(asked, url, params, headers, file := asked.scratch / "open-meteo.json")
+    except TooManyRequestsError as error:
+        raise _after_too_many(error, spent) from None
     content = file.read_bytes()
     return content, _table(content)
+
+
+def _after_too_many(error: TooManyRequestsError, spent: Path | None) -> SourceError:
+    """Only the reason says which limit was passed. Refused calls count too, so none is made until a long one resets."""
+    reason, hour = error.reason.lower(), datetime.now(UTC).replace(minute=0, second=0, microsecond=0)
+    if "concurrent" in reason:
+        return error
+    if "minut" in reason or not re.search(r"hour|daily|\bday|month", reason):
+        print("  Open-Meteo's limit for the minute is used up", file=sys.stderr, flush=True)
+        return PassingError(str(error), max(error.pause, _MINUTE_SECONDS))
+    until = hour + HOUR if "hour" in reason else hour.replace(hour=0) + DAY
+    if spent:
+        with suppress(EvoloadError, OSError):
+            write_bytes(spent, until.isoformat().encode())
+    return _spent(until, f"{error} ")
+
+
+def _spent_file(asked: Fetch, url: str) -> Path | None:
+    """Where it is noted that a server's limit is used up. A key has limits of its own."""
+    caller = hashlib.sha256(f"{url.rpartition('/')[0]} {asked.settings.api_key}".encode()).hexdigest()[:16]
+    return asked.cache / "open-meteo" / f"{caller}.spent" if asked.cache else None
+
+
+def _spent_until(file: Path) -> datetime:
+    with suppress(OSError, ValueError):
+        return datetime.fromisoformat(file.read_text())
+    return datetime.min.replace(tzinfo=UTC)
+
+
+def _spent(until: datetime, said: str = "") -> SourceError:
+    return SourceError(
+        f"{said}Open-Meteo's limit is used up, so it is not asked again until {until:%Y-%m-%d %H:%M} UTC. "
+        "Pull less often, or set `api_key` for a paid plan."
+    )
 
 
 def _weight(variables: list[str], span: dict[str, str]) -> float:
     """Over ten variables, or two weeks, count as several calls."""
     ends = [date.fromisoformat(span[key]) for key in ("start_date", "end_date") if key in span]
-    length = ends[1] - ends[0] if ends else timedelta(days=_PAST_DAYS + _FORECAST_DAYS)
+    length = ends[1] - ends[0] if ends else timedelta(days=int(span["past_days"]) + _FORECAST_DAYS)
     return max(1, len(variables) / 10) * max(1, length / (14 * DAY))
 
 
 def _table(content: bytes) -> "pd.DataFrame":
-    """Radiation is the mean of the hour before its stamp, and load that of the interval after it."""
+    """Radiation and precipitation are of the hour before their stamp, and load is of the interval after it."""
     import pandas as pd
 
+    from evoload.feeds.json_tables import parsed
+
     try:
-        hourly = dict(json.loads(content)["hourly"])
+        hourly = dict(parsed(content)["hourly"])
         index = pd.to_datetime(hourly.pop("time"), unit="s", utc=True).as_unit("ns")
         columns = {name: pd.Series(values, index, float) for name, values in hourly.items()}
     except (ValueError, KeyError, TypeError):  # a reply is streamed, so a 200 can end in an error's text
         raise PassingError("The reply of Open-Meteo was cut off, or is not its weather.") from None
-    return pd.DataFrame({k: v.set_axis(index - HOUR) if "radiation" in k else v for k, v in columns.items()})
+    for name in [name for name in columns if _OF_THE_HOUR_BEFORE.search(name) and "instant" not in name]:
+        columns[name] = columns[name].set_axis(index - HOUR)
+    return pd.DataFrame(columns)
 
 
 def _joined(tables: list["pd.DataFrame"]) -> "pd.DataFrame":
