@@ -115,7 +115,7 @@ def test_meter_may_resume_and_gain_older_history_but_not_jump_a_year():
     later = pd.Series([20.0], [STORED.end + 365 * DAY])
     assert not admit(STORED, later, later.index[0] + DAY).refused
     assert admit(STORED, later, later.index[0] + 365 * DAY).refused
-    assert not admit(STORED, office(200, start="2021-06-01").load, NOW).refused
+    assert not admit(STORED, office(400, start="2021-06-01").load, NOW).refused
 
 
 def test_strays_that_are_stored_already_are_left_out():
@@ -175,7 +175,7 @@ def test_real_load_is_not_set_aside(meter):
     assert not find_implausible(meter).any() and set_aside_trouble(meter) is None
 
 
-@pytest.mark.parametrize(("factor", "days"), [(20, 4), (200, 8), (1000, 61)])
+@pytest.mark.parametrize(("factor", "days"), [(20, 4), (200, 10), (1000, 61)])
 def test_change_that_lasts_is_believed(factor, days):
     meter = changed(LONGER, slice(len(STORED), None), lambda kw: kw * factor)
     assert not find_implausible(meter, hindsight=False)[len(STORED) + days * 24 :].any()

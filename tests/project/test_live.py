@@ -102,7 +102,7 @@ def test_bad_readings_are_refused_whole(site, rows, message):
 
 
 def test_file_from_the_future_is_refused(site, tmp_path):
-    with pytest.raises(ProjectError, match="in the future"):
+    with pytest.raises(EvoloadError, match="in the future"):
         site.add_file(write_meter(made_meter(range(48), start="2099-01-01"), tmp_path / "typo.csv"))
     assert site.meter().end == METER.end
 
@@ -282,10 +282,8 @@ def test_with_manual_approval_a_winner_waits_and_the_data_is_retrained_on_once(p
 
 
 def test_readings_that_fail_the_expectations_stop_a_retrain(site, project):
-    write_meter(
-        with_load(METER, METER.load.mask(METER.load.index > "2023-04-20", 1e12 * METER.load)), project / "x.csv"
-    )
-    site.add_file(project / "x.csv")
+    huge = with_load(METER, METER.load.mask(METER.load.index > "2023-04-20", 1e12 * METER.load))
+    write_meter(huge, project / "data/raw/000002_by-hand.csv")
     with pytest.raises(FailedValidationError, match="column load_kw"):
         retrain_here(project)
     assert site.ledger.events()[0].kind == "failure" and site.forecast().version == 1

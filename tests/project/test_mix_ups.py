@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from support import ROOT
 
-from evoload.errors import ProjectError
+from evoload.errors import UnreadableFileError
 from evoload.project.data.raw import add_files
 from evoload.project.layout import Project
 
@@ -29,14 +29,14 @@ def hall(tmp_path):
 
 def test_weather_given_as_readings_is_refused(hall, tmp_path):
     file = table(tmp_path / "new.csv", "2024-01-02", "temperature_c", "dew_point_c")
-    with pytest.raises(ProjectError, match=r"^new\.csv looks like weather"):
+    with pytest.raises(UnreadableFileError, match=r"^new\.csv looks like weather"):
         add_files(hall, file, None, {})
     assert len(list(hall.raw.iterdir())) == 1
     assert add_files(hall, file, None, {"column": "dew_point_c"})
 
 
 def test_readings_given_as_weather_are_refused(hall, tmp_path):
-    with pytest.raises(ProjectError, match="'Hall' is the project's load"):
+    with pytest.raises(UnreadableFileError, match="'Hall' is the project's load"):
         add_files(hall, None, table(tmp_path / "new.csv", "2024-01-02", "Hall"), {})
     assert not hall.weather.exists()
 

@@ -1,7 +1,7 @@
 """The one gate that every reading passes on its way into a project or a fleet.
 
-It refuses what would do lasting harm: a time that cannot be right, or a value that would spoil a stored one. A new value
-that the site cannot have drawn passes, and `plausibility` sets it aside wherever the meter is used.
+It refuses what would do lasting harm: a time that cannot be right, or a value that would spoil a stored one. A new
+value that the site cannot have drawn passes, and `plausibility` sets it aside wherever the meter is used.
 """
 
 from collections.abc import Iterator
@@ -28,8 +28,9 @@ _CLOCKS_ARE_SET = pd.Timestamp("1971-01-01", tz="UTC")
 """A logger whose clock was never set counts from the start of 1970."""
 _LONG_PAUSE, _RECENT = 90 * DAY, 30 * DAY
 """A long pause parts the readings into stretches. One that reaches the recent past is a meter that has resumed."""
-_EARLIER_REACH, _LATER_REACH = 3, 30
-"""A stretch may lie this many times its own length before the rest (or a year), and after it."""
+_YEAR = 365 * DAY
+_LATER_REACH = 30
+"""A stretch may lie this many times its own length after the rest."""
 
 _LEAST_MULTIPLE = 1.2
 """A smaller factor is a meter's calibration or a revised loss factor, and no other unit."""
@@ -88,7 +89,7 @@ def admit(stored: Meter | None, new: pd.Series, now: datetime, replace: bool = F
         The good readings, and the bad ones with their reasons.
     """
     new, refused = new.dropna(), []
-    zone = stored.timezone if stored else "UTC"
+    zone = "UTC" if stored is None else stored.timezone
     held = new.iloc[:0] if stored is None else stored.load.dropna()
 
     def refuse(faults: Iterator[tuple[np.ndarray, str]]) -> pd.Series:
@@ -105,6 +106,15 @@ def admit(stored: Meter | None, new: pd.Series, now: datetime, replace: bool = F
     if stored is not None and not replace and _differs(new, held)[new.index.isin(held.index)].any():
         new = refuse(_spoiling(new, stored))
     return Admission(new[_differs(new, held)], tuple(refused))
+
+
+def check_first_readings(meter: Meter, now: datetime) -> None:
+    """Put a file that nothing came before through the gate.
+
+    Raises:
+        RefusedReadingsError: If any reading is refused.
+    """
+    admit(meter.head(0), meter.load, now).all_or_none()
 
 
 def without_strays(meter: Meter, now: datetime) -> Meter:
@@ -163,7 +173,9 @@ def _is_far(times: pd.DatetimeIndex, held: pd.DatetimeIndex, now: datetime) -> n
         if end > last and (end > now - _RECENT or (start - last) / _LATER_REACH <= max(end - start, 3 * DAY)):
             last = end
     for start, end in reversed(stretches):
-        if start < first and (first - end) / _EARLIER_REACH <= max(end - start, 122 * DAY):
+        # A store that gains too long a pause would fail the expectation that 60% of its intervals have a reading.
+        reach = max((end - start + (last - first)) / 2, _LONG_PAUSE) if len(held) else max(2 * (end - start), _YEAR)
+        if start < first and first - end <= reach:
             first = start
     return np.asarray((times < first) | (times > last))
 
@@ -195,13 +207,14 @@ def _shift_of(changed: pd.Series, stored: Meter) -> timedelta | None:
     if sample.nunique() < _FEWEST_SHIFTED:
         return None
     reach = _WIDEST_ZONE_ERROR // least
+    found = []
     for shift in sorted({stored.step, -stored.step, *(least * at for at in range(-reach, reach + 1) if at)}, key=abs):
         source = stored.load.reindex(sample.index - shift).to_numpy()
         copies = sample[np.isclose(sample, source, rtol=1e-6, atol=0)]
-        # A gap that is filled with the day before is an honest estimate.
-        if abs(shift) != DAY and copies.nunique() >= _FEWEST_SHIFTED and len(copies) >= 0.9 * np.isfinite(source).sum():
-            return shift
-    return None
+        if copies.nunique() >= _FEWEST_SHIFTED and len(copies) >= 0.9 * np.isfinite(source).sum():
+            found.append(shift)
+    # A copy of the day before is an honest estimate, and a pattern that repeats within a day fits at any shift.
+    return found[0] if len({shift % DAY for shift in found}) == 1 and found[0] % DAY else None
 
 
 def _is_steady_multiple(ratios: pd.Series, old: pd.Series) -> pd.Series:

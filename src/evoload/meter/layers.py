@@ -48,6 +48,20 @@ def with_inputs(meter: Meter, inputs: list[Input], reach: timedelta | None = Non
     return replace(meter, known_ahead=table)
 
 
+def check_room_for_inputs(meter: Meter, names: Collection[str]) -> None:
+    """The reader's limit on the inputs of one file holds for all of a meter's deliveries together.
+
+    Raises:
+        UnreadableFileError: If these inputs would take the meter past it.
+    """
+    held = set(meter.known_ahead.columns)
+    if (count := len(held.union(names))) > max(limits.INPUTS, len(held)):
+        raise UnreadableFileError(
+            f"This would give the meter {count:,} inputs, which is over the limit of {limits.INPUTS}. Send fewer "
+            "columns, under the headings that earlier deliveries had."
+        )
+
+
 def split_inputs(meter: Meter, sensors: Collection[str]) -> Meter:
     """Part the inputs known only afterwards from those known ahead, and end each where it must."""
     if not len(meter.known_ahead.columns):

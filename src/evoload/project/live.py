@@ -1,8 +1,10 @@
 """A project as it serves: the latest readings and the champion, kept in memory and kept current."""
 
+import shutil
+import tempfile
 import threading
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -11,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from evoload.config.settings import Settings
-from evoload.errors import LedgerError, ProjectError, SettingsError
+from evoload.errors import AmbiguousFileError, LedgerError, ProjectError, SettingsError, WriteError
 from evoload.feeds.issued_weather import is_open_meteo
 from evoload.feeds.sources.open_meteo import CREDIT
 from evoload.forecasting.forecast import Caveat
@@ -20,9 +22,11 @@ from evoload.forecasting.peaks import Per, peak_trouble
 from evoload.forecasting.period import Day
 from evoload.meter.grid import Moment
 from evoload.meter.meter import Meter
+from evoload.meter.plausibility import find_implausible, set_aside_trouble
 from evoload.project.alerts.events import ProjectLedger, alert
 from evoload.project.alerts.watchdog import overdue_jobs
 from evoload.project.data.checkpoint import best_reading, raw_state
+from evoload.project.data.held import held_trouble, hold, release
 from evoload.project.data.weather_forecasts import LIVE_SPAN, with_weather_forecasts
 from evoload.project.good_settings import with_good_settings
 from evoload.project.layout import Project
@@ -33,7 +37,11 @@ from evoload.project.models.versions import Champion
 from evoload.site.delays import ARCHIVE_AGE, deliveries_in, note_delivery, staleness
 from evoload.site.issuing import When, bridged, fallback_trouble, is_current
 from evoload.site.lifecycle import Site, patience_of
+from evoload.stores.arrivals import ArrivalsError
 from evoload.stores.ledger import Ledger
+
+_LEAST_FREE_BYTES = 20_000_000
+"""Less than a retrain writes."""
 
 
 @dataclass(frozen=True)
@@ -78,12 +86,26 @@ class Added:
     added: int
     corrected: int
     until: pd.Timestamp
+    set_aside: int = 0
+    """How many of those that were added or corrected the site cannot have drawn."""
 
     @classmethod
     def between(cls, before: Meter, after: Meter) -> "Added":
         old = before.load.dropna()
         corrected = int(((after.load.reindex(old.index) - old).abs() > 1e-9 * old.abs()).sum())
-        return cls(int(after.load.count()) - len(old), corrected, after.end.tz_convert(after.timezone))
+        set_aside = int((find_implausible(after) & (after.load != before.load.reindex(after.load.index))).sum())
+        return cls(int(after.load.count()) - len(old), corrected, after.end.tz_convert(after.timezone), set_aside)
+
+
+@dataclass(frozen=True)
+class _Read:
+    """The readings in one state of the files, and their troubles."""
+
+    state: str
+    meter: Meter
+    unreadable: str | None
+    held_back: str | None
+    set_aside: str | None
 
 
 class LiveSite:
@@ -91,7 +113,8 @@ class LiveSite:
 
     def __init__(self, project: Project) -> None:
         self.project, self.ledger = project, Ledger(project.ledger)
-        self._meter: tuple[str, Meter, str | None] | None = None
+        self._meter: _Read | None = None
+        self._failed_write: str | None = None
         self._params: bytes | None = None
         self._mistake: str | None = None
         self._follower = Follower()
@@ -106,14 +129,9 @@ class LiveSite:
         return self.readings()[0]
 
     def readings(self) -> tuple[Meter, str | None]:
-        """The meter. If data/raw can no longer be read, the last one that could, and a sentence that says so."""
-        with self._reading:
-            self._follow_settings()
-            state = raw_state(self.project)
-            if self._meter is None or self._meter[0] != state:
-                found = best_reading(self.project)
-                self._meter = state, with_weather_forecasts(self.project, found.meter, LIVE_SPAN), found.trouble
-            return self._meter[1:]
+        """The meter. If data/raw or the arrivals store cannot be read, the best to be had, and a sentence about it."""
+        found = self._read()
+        return found.meter, found.unreadable
 
     def champion(self) -> Champion:
         """The model that serves, under the calendar of params.yaml. A baseline stands in where none suits the meter."""
@@ -130,11 +148,13 @@ class LiveSite:
 
     def troubles(self) -> dict[str, str | None]:
         """For each kind of trouble that shows in serving, a sentence; None where all is well."""
-        serving, unreadable = self._serving(), self.readings()[1]
+        serving, found = self._serving(), self._read()
         champion, is_refused = serving.champion, serving.cause in (Cause.REFUSED, Cause.OUTDATED)
         troubles = {
             "settings": self._mistake or self.edits().mistake,
-            "unreadable": unreadable,
+            "unreadable": found.unreadable,
+            "set_aside": found.set_aside,
+            "held": found.held_back or held_trouble(self.project),
             "champion": champion.trouble if is_refused else None,
             "registry": None if is_refused else champion.trouble,
         }
@@ -168,7 +188,12 @@ class LiveSite:
         if is_current(made, meter, site.now):
             alert(self.project, "fallback", fallback_trouble(made.label, made.readings_until, made.origin, meter))
             self._watch_peak(site, from_now, start, day)
-        notes = (*made.notes, *filter(None, [unreadable, trouble, self._mistake or edits.mistake, edits.describe()]))
+        notes = (
+            *made.notes,
+            *filter(
+                None, [unreadable, self._read().set_aside, trouble, self._mistake or edits.mistake, edits.describe()]
+            ),
+        )
         notes += (CREDIT,) * is_open_meteo(self.project.settings.sources.weather)
         stale, degraded = bool(site.staleness(patience_of(model))), made.caveat is not Caveat.NONE
         facts = made.version, made.label, made.origin, meter.timezone, stale, degraded, notes
@@ -210,7 +235,7 @@ class LiveSite:
         meter, champion = self.meter(), self.champion()
         until, stale = meter.end.tz_convert(meter.timezone), self.staleness(meter)
         remedy = stale and f"{stale} Add newer ones with `evoload add` or POST /readings."
-        troubles = self.troubles()
+        troubles = self.troubles() | {"disk": _disk_trouble(self.project) or self._failed_write}
         try:
             troubles |= {f"overdue {job}": why for job, why in overdue_jobs(self.project, meter.timezone).items()}
             standing = self.ledger.alerts().items()
@@ -234,29 +259,73 @@ class LiveSite:
         """A sentence, if the readings are later than `live.stale_after` and than is usual, or than `patience`."""
         return staleness(meter, self.project.settings, datetime.now(UTC), patience, deliveries_in(self.ledger))
 
-    def add_readings(self, rows: Sequence[tuple[datetime, float]]) -> Added:
-        """Mean kW over the intervals that start at these times. A reading that is there already is corrected."""
+    def add_readings(self, rows: Sequence[tuple[datetime, float]], replace: bool = False) -> Added:
+        """Mean kW over the intervals that start at these times. A reading that is there already is corrected.
+
+        With `replace`, that holds even where their scale differs from that of the stored ones.
+        """
         from evoload.project.data.posted import add_rows
 
-        self._follow_settings()
-        return self._delivered(*add_rows(self.project, rows))
+        with self._taking():
+            return self._delivered(*add_rows(self.project, rows, replace))
 
     def add_weather(self, path: Path) -> None:
         """Keep the weather, or the forecast of it, that a file holds, with the time at which it came."""
         from evoload.project.data.posted import add_weather
 
-        self._follow_settings()
-        add_weather(self.project, path)
+        with self._taking():
+            try:
+                add_weather(self.project, path)
+            except AmbiguousFileError:
+                hold(self.project, [path], is_weather=True)
+                raise
+            release(self.project, [path], by_name=False)
 
-    def add_file(self, path: Path) -> Added:
-        from evoload.project.data.raw import add_files
+    def add_file(self, path: Path, replace: bool = False) -> Added:
+        """As `evoload add`, but where DVC is busy, the file is left for the next retrain to version."""
+        from evoload.project.data.raw import add_files, record, staging
 
+        with self._taking():
+            added = add_files(self.project, path, None, {}, replace) or (self.meter(), self.meter())
+            release(self.project, [path], by_name=False)
+            with suppress(TimeoutError, ProjectError), staging(self.project, wait=False):
+                record(self.project)
+            return self._delivered(*added)
+
+    @contextmanager
+    def _taking(self) -> Iterator[None]:
+        """Around the storing of an arrival. A write that fails shows in the status until one works."""
         self._follow_settings()
-        return self._delivered(*(add_files(self.project, path, None, {}) or (self.meter(), self.meter())))
+        try:
+            yield
+        except (WriteError, OSError) as error:
+            self._failed_write = f"The last post could not be stored. {error}"
+            raise
+        except AmbiguousFileError:
+            alert(self.project, "held", held_trouble(self.project))
+            raise
+        self._failed_write = None
 
     def _delivered(self, before: Meter, after: Meter) -> Added:
+        from evoload.project.data.posted import tell_set_aside
+
         note_delivery(self.ledger, after, datetime.now(UTC))
+        tell_set_aside(self.project, before, after)
         return Added.between(before, after)
+
+    def _read(self) -> _Read:
+        with self._reading:
+            self._follow_settings()
+            state = raw_state(self.project)
+            if self._meter is None or self._meter.state != state:
+                found = best_reading(self.project)
+                meter, trouble = found.meter, found.trouble
+                try:
+                    meter = with_weather_forecasts(self.project, meter, LIVE_SPAN)
+                except ArrivalsError as error:
+                    trouble = trouble or str(error)
+                self._meter = _Read(state, meter, trouble, found.files.held_back, set_aside_trouble(meter))
+            return self._meter
 
     def _follow_settings(self) -> None:
         """While params.yaml is missing or wrong, as in the middle of an edit, the settings before it stand."""
@@ -276,3 +345,16 @@ class LiveSite:
     def _serving(self) -> ServingModel:
         meter = self.meter()
         return self._follower.serving(self.project, meter)
+
+
+def _disk_trouble(project: Project) -> str | None:
+    """A sentence, if there is no room for what the project must store."""
+    try:
+        for folder in filter(Path.exists, (project.home, project.raw)):
+            if (free := shutil.disk_usage(folder).free) < _LEAST_FREE_BYTES:
+                return f"The disk of {folder} is full, with {free / 1e6:.0f} MB left. Free some space."
+        with tempfile.TemporaryFile(dir=project.home) as probe:  # a quota or a read-only disk shows only in a write
+            probe.write(bytes(4096))
+    except OSError as error:
+        return f"Cannot write in {project.home}: {error.strerror}. Check the disk's free space and the permissions."
+    return None

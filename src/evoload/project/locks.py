@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 
 from evoload.errors import WriteError
+from evoload.files import make_folder
 from evoload.project.layout import Project
 
 
@@ -17,7 +18,16 @@ def training_lock(project: Project, wait: bool = True) -> AbstractContextManager
 
 
 def raw_lock(project: Project) -> AbstractContextManager[None]:
+    """Held while an arrival is checked and stored, and never during DVC's work or a retrain."""
     return _held(project, "raw", "another change to data/raw")
+
+
+def versioning_lock(project: Project, wait: bool = True) -> AbstractContextManager[None]:
+    """Held while DVC reads data/raw, so that the folder stays as it is. Arrivals then go to the store alone.
+
+    Unless it is to `wait`, it raises `TimeoutError` at once where another holds it.
+    """
+    return _held(project, "versioning", "the versioning of data/raw", wait=wait, patience=2 if wait else 0)
 
 
 def pull_lock(project: Project) -> AbstractContextManager[None]:
@@ -30,15 +40,16 @@ def alias_lock(project: Project) -> AbstractContextManager[None]:
 
 @contextmanager
 def _held(
-    project: Project, name: str, holder: str, shared_by_threads: bool = False, wait: bool = True
+    project: Project, name: str, holder: str, shared_by_threads: bool = False, wait: bool = True, patience: float = 2
 ) -> Iterator[None]:
+    """It tries for `patience` seconds before it says that it waits, or gives up."""
     from filelock import FileLock, Timeout  # not at the top, as a forecast takes no lock
 
     lock = FileLock(project.home / f"{name}.lock", thread_local=not shared_by_threads, is_singleton=True)
     try:
-        project.home.mkdir(parents=True, exist_ok=True)
+        make_folder(project.home)
         try:
-            lock.acquire(timeout=2)
+            lock.acquire(timeout=patience)
         except Timeout:
             if not wait:
                 raise

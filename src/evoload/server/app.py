@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from zoneinfo import ZoneInfo
 
 import pandas as pd
+from anyio import Semaphore
 from fastapi import FastAPI, HTTPException, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.exceptions import RequestValidationError
@@ -31,6 +32,8 @@ from evoload.server.readings import read_body, store, store_weather
 if TYPE_CHECKING:
     from evoload.server.dashboard import Dashboard
 
+_POSTS_AT_ONCE = 4
+"""The others wait without a thread, so that a queue of posts leaves threads for forecasts and /health."""
 _TEXT = {"schema": {"type": "string"}}
 _LIST = {"type": "array", "minItems": 1, "items": schemas.Reading.model_json_schema()}
 _JSON = {"oneOf": [{"type": "object", "required": ["readings"], "properties": {"readings": _LIST}}, _LIST]}
@@ -55,6 +58,7 @@ def create_app(project: Project, token: str | None = None) -> FastAPI:
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
     app.state.site = site
+    storing = Semaphore(_POSTS_AT_ONCE)
 
     async def body_of(request: Request) -> bytes:
         return await read_body(request, (await run_in_threadpool(site.settings)).live.max_body_mb)
@@ -101,22 +105,29 @@ def create_app(project: Project, token: str | None = None) -> FastAPI:
         return schemas.Peaks.model_validate({"limit_kw": limit, "notes": table.attrs["notes"], "peaks": rows})
 
     @app.post("/readings", openapi_extra={"requestBody": _POSTED})
-    async def readings(request: Request) -> schemas.Stored:
-        """Add or correct readings, as JSON or as a meter file. After a 200 they are on disk."""
+    async def readings(request: Request, replace: bool = False) -> schemas.Stored:
+        """Add or correct readings, as JSON or as a meter file. After a 200 they are on disk.
+
+        With `replace`, they replace the stored ones though their scale differs.
+        """
 
         def keep(body: bytes) -> schemas.Stored:
-            done = store(site, body, request.headers.get("content-type", ""))
+            done = store(site, body, request.headers.get("content-type", ""), replace)
             metrics.readings.labels("added").inc(done.added)
             metrics.readings.labels("corrected").inc(done.corrected)
             until = _local(done.until, site.meter().timezone)
-            return schemas.Stored(added=done.added, corrected=done.corrected, until=until)
+            return schemas.Stored(added=done.added, corrected=done.corrected, until=until, set_aside=done.set_aside)
 
-        return await run_in_threadpool(keep, await body_of(request))
+        body = await body_of(request)
+        async with storing:
+            return await run_in_threadpool(keep, body)
 
     @app.post("/weather", status_code=204, openapi_extra={"requestBody": {"content": {"text/csv": _TEXT}}})
     async def weather(request: Request) -> None:
         """Add a weather file, or a forecast of the weather. Newer values replace older ones."""
-        await run_in_threadpool(store_weather, site, await body_of(request))
+        body = await body_of(request)
+        async with storing:
+            await run_in_threadpool(store_weather, site, body)
 
     @app.get("/metrics", response_class=PlainTextResponse)
     def prometheus() -> Response:

@@ -37,6 +37,11 @@ class Stored(BaseModel):
     added: int = Field(description="Intervals that had no reading before.")
     corrected: int = Field(description="Intervals whose reading changed.")
     until: Timestamp
+    set_aside: int = Field(
+        default=0,
+        exclude_if=lambda count: not count,
+        description="Those of them that the site cannot have drawn, which no forecast uses. Absent when there is none.",
+    )
 
 
 Row = create_model(

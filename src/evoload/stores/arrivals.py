@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 from evoload.errors import WriteError
+from evoload.files import make_folder
 from evoload.stores.database import transaction
 
 FORMAT_VERSION = 1
@@ -29,6 +30,10 @@ _SCHEMA = """
     CREATE TABLE IF NOT EXISTS arrivals (id INTEGER PRIMARY KEY, arrived TEXT, kind TEXT, facts TEXT, content BLOB);
     CREATE TRIGGER IF NOT EXISTS no_update BEFORE UPDATE ON arrivals BEGIN SELECT RAISE(ABORT, 'append only'); END;
     CREATE TRIGGER IF NOT EXISTS no_delete BEFORE DELETE ON arrivals BEGIN SELECT RAISE(ABORT, 'append only'); END"""
+
+
+class ArrivalsError(WriteError):
+    """The arrivals store cannot be read or written."""
 
 
 @dataclass(frozen=True)
@@ -108,7 +113,11 @@ class Arrivals:
             yield self.get(number)
 
     def get(self, arrival: int) -> Arrival:
-        return _decode(*self._rows("SELECT * FROM arrivals WHERE id = ?", arrival)[0])
+        rows = self._rows("SELECT * FROM arrivals WHERE id = ?", arrival)
+        try:
+            return _decode(*rows[0])
+        except (zlib.error, ValueError, LookupError, TypeError) as error:
+            raise self._unusable(error) from error
 
     def weather_ids(self, since: datetime) -> list[int]:
         """Of the weather that came since then, posted or as a file, oldest first."""
@@ -150,15 +159,18 @@ class Arrivals:
     @contextmanager
     def _open(self) -> Iterator[sqlite3.Connection]:
         try:
-            self._path.parent.mkdir(parents=True, exist_ok=True)
-            with transaction(self._path, _SCHEMA, FORMAT_VERSION, WriteError) as database:
+            make_folder(self._path.parent)
+            with transaction(self._path, _SCHEMA, FORMAT_VERSION, ArrivalsError) as database:
                 database.execute("PRAGMA synchronous = EXTRA")
                 yield database
         except (sqlite3.Error, OSError) as error:
-            raise WriteError(
-                f"Cannot use the arrivals store {self._path}: {error}. Check its permissions and free space; "
-                "if it is damaged, restore it from a backup or move it aside."
-            ) from error
+            raise self._unusable(error) from error
+
+    def _unusable(self, error: Exception) -> ArrivalsError:
+        return ArrivalsError(
+            f"Cannot use the arrivals store {self._path}: {error}. Check its permissions and free space; "
+            "if it is damaged, restore it from a backup or move it aside."
+        )
 
 
 def _last_id(database: sqlite3.Connection) -> int:

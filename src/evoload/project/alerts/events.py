@@ -1,8 +1,6 @@
 """Making a decision or a trouble known: in the ledger, and at the webhook."""
 
 import json
-import os
-import re
 import sys
 import time
 import uuid
@@ -12,30 +10,34 @@ from datetime import UTC, datetime
 from typing import Any
 
 from evoload.errors import EvoloadError, LedgerError, SettingsError
-from evoload.files import write_text
-from evoload.project.alerts.webhook import send_pending
+from evoload.files import make_folder, write_text
+from evoload.project.alerts.webhook import send_pending, webhook_of
 from evoload.project.good_settings import with_good_settings
 from evoload.project.layout import Project
 from evoload.stores.ledger import Ledger
+from evoload.wording import without_logins
 
 LAST_SUCCESS = "last success"
 _LONGEST_RUN_HOURS = 24
 CLEARED = {
     "band": "The readings are back inside the forecast's band.",
     "champion": "The registry's champion serves again.",
+    "disk": "The project can be written to again.",
     "edit": "No edit of params.yaml waits for a retrain any more.",
     "fallback": "The champion forecasts again, in place of the fallback.",
+    "held": "No file is held back any more.",
     "overdue forecast": "Forecasts are being made again.",
     "overdue monitor": "The monitor runs on time again.",
     "peak": "The load is no longer likely to pass `live.peak_limit`.",
     "pretrained": "The champion forecasts with all of its members again.",
     "publish": "Forecasts reach the broker again.",
     "registry": "The registry answers with a champion again.",
+    "set_aside": "No reading of the last week is set aside any more.",
     "settings": "params.yaml is right again, and is in use.",
     "source readings": "The source of readings works again.",
     "source weather": "The source of weather works again.",
     "stale": "Readings are arriving again.",
-    "unreadable": "data/raw can be read again.",
+    "unreadable": "data/raw and the arrivals store can be read again.",
     "weather": "There is weather for the horizon again.",
     "worse": "The live error is back within its first limit, or a new champion serves.",
 }
@@ -56,7 +58,7 @@ class ProjectLedger(Ledger):
 def announce(project: Project, kind: str, reason: str, **details: Any) -> None:
     """What has been decided stands even if it cannot be told, so a failure here is a warning."""
     with _warning():
-        Ledger(project.ledger).add_event(kind, reason, details, pending=bool(_webhook(project)))
+        Ledger(project.ledger).add_event(kind, reason, details, pending=bool(webhook_of(project)))
         deliver(project)
 
 
@@ -73,7 +75,7 @@ def alert(project: Project, name: str, reason: str | None, **details: Any) -> No
     with _warning():
         if (name in ledger.alerts()) != (reason is not None):
             cleared = CLEARED.get(name, f"The {name.partition(' ')[2] or name} works again.")
-            ledger.set_alert(name, reason, cleared, details, pending=bool(_webhook(project)))
+            ledger.set_alert(name, reason, cleared, details, pending=bool(webhook_of(project)))
             deliver(project)
 
 
@@ -88,7 +90,7 @@ def alerting(project: Project, work: str) -> Iterator[None]:
     except KeyboardInterrupt:
         raise
     except Exception as error:
-        alert(project, f"failure {job}", f"The {work} failed. {str(error) or type(error).__name__}")
+        alert(project, f"failure {job}", f"The {work} failed. {without_logins(str(error)) or type(error).__name__}")
         raise
     except BaseException:  # how Prefect ends a run at its time limit, or on a signal
         alert(project, f"failure {job}", f"The {work} timed out, or was stopped before its end.")
@@ -120,7 +122,7 @@ def find_dead_runs(project: Project) -> None:
 
 def deliver(project: Project) -> None:
     """Send what the webhook has not had yet. One process sends at a time, so that nothing is sent twice."""
-    if not (url := _webhook(project)):
+    if not (url := webhook_of(project)):
         return
     from filelock import FileLock
 
@@ -139,7 +141,7 @@ def _running(project: Project, work: str) -> Iterator[None]:
     note = project.home / "running" / f"{uuid.uuid4().hex}.json"
     with ExitStack() as held:
         with suppress(EvoloadError, OSError):  # on a full disk the work goes on unwatched
-            note.parent.mkdir(parents=True, exist_ok=True)
+            make_folder(note.parent)
             held.callback(note.with_suffix(".lock").unlink, missing_ok=True)
             held.enter_context(FileLock(note.with_suffix(".lock"), thread_local=False))
             write_text(note, json.dumps({"work": work}))
@@ -153,18 +155,3 @@ def _warning() -> Iterator[None]:
         yield
     except LedgerError as error:
         print(f"  warning: {error}", file=sys.stderr)
-
-
-def _webhook(project: Project) -> str | None:
-    """A mistake elsewhere in params.yaml must not hide where to report it."""
-    if url := os.environ.get("EVOLOAD_WEBHOOK"):
-        return url
-    with suppress(SettingsError):
-        return Project(project.root).settings.live.webhook
-    with suppress(OSError):
-        text = (project.root / "params.yaml").read_text(encoding="utf-8", errors="replace")
-        if found := re.search(r"""(?m)^[^#\n]*\bwebhook: *["']?(https?://[^\s"'}]+)""", text):
-            return found[1]
-    with suppress(SettingsError):
-        return with_good_settings(project)[0].settings.live.webhook
-    return None

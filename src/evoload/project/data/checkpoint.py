@@ -17,15 +17,16 @@ from pydantic import BaseModel
 from evoload import __version__
 from evoload.errors import EvoloadError, ProjectError
 from evoload.files import keep_newest, replacing
-from evoload.meter.layers import split_inputs, with_inputs, with_readings
+from evoload.meter.layers import with_inputs, with_readings
 from evoload.meter.meter import Meter
 from evoload.meter.reader import read_layer, read_weather
 from evoload.meter.reading.context import Context, Precedents
-from evoload.meter.reading.sources import OPTIONS_SUFFIX, is_data
+from evoload.meter.reading.sources import OPTIONS_SUFFIX
 from evoload.meter.store import load_meter, save_meter
-from evoload.project.data.mirror import NOTE, Draft, adopt, is_behind, missing_files, open_file, read_note
+from evoload.project.data.mirror import NOTE, Draft, adopt, missing_files, open_file, read_note
+from evoload.project.data.reading import RawFiles, finished, read_files
 from evoload.project.layout import Project, check_raw
-from evoload.stores.arrivals import Arrivals
+from evoload.stores.arrivals import Arrivals, ArrivalsError
 
 _FACTS = "checkpoint.json"
 
@@ -34,6 +35,7 @@ class _Facts(BaseModel):
     precedents: Precedents = Precedents()
     complete_until: int = 0
     """The id of an arrival up to which none is missing."""
+    held_back: str | None = None
 
 
 @dataclass(frozen=True)
@@ -41,53 +43,58 @@ class ProjectReadings:
     """The meter, and what is needed to read one more post like the files before it."""
 
     meter: Meter
-    precedents: Precedents
+    files: RawFiles
+    """All that is stored, with the readings and inputs that `meter` leaves out."""
     trouble: str | None = None
-    """Why data/raw cannot be read, if it cannot. The meter is then the last that could be, with the posts since."""
+    """Why data/raw or the arrivals store cannot be read, if so. The meter is then the best that can be had."""
+
+    @property
+    def precedents(self) -> Precedents:
+        return self.files.precedents
 
 
 def raw_state(project: Project) -> str:
     """Changes whenever a raw file, the arrivals store, or the way to read them does."""
-    return _state(project, str(Arrivals(project.arrivals).head()))
+    try:
+        return _state(project, str(Arrivals(project.arrivals).head()))
+    except ArrivalsError:
+        return _state(project, "no store")
 
 
-def current_meter(project: Project) -> Meter:
+def current_reading(project: Project) -> ProjectReadings:
     """The readings of data/raw and of the arrivals store.
 
     Raises:
-        EvoloadError: If a file cannot be read.
+        EvoloadError: If a file or the store cannot be read.
     """
     adopt(project)
-    return _current(project, raw_state(project)).meter
+    return _current(project, raw_state(project))
 
 
 def best_reading(project: Project) -> ProjectReadings:
-    """As `current_meter`, but where a file cannot be read, earlier readings stand in.
+    """As `current_reading`, but data/raw does without a damaged store, and earlier readings stand in for a bad file.
 
     Raises:
         ProjectError: If there are none.
     """
     try:
-        adopt(project)
-        return _current(project, raw_state(project))
+        try:
+            return current_reading(project)
+        except ArrivalsError as error:
+            alone = _with_files(project, *_checkpoint(project, _state(project, "no store"), 0), [], [])
+            return replace(alone, trouble=f"Only the readings in data/raw are used. {error}")
     except EvoloadError as error:
         if (earlier := _last_checkpoint(project)) is None:
             raise ProjectError(f"data/raw cannot be read. {error}") from error
         return replace(earlier, trouble=f"Earlier readings are used, as data/raw cannot be read. {error}")
 
 
-def last_snapshot(project: Project) -> Meter | None:
-    """The meter when data/raw could last be read, with what has been posted since."""
-    earlier = _last_checkpoint(project)
-    return earlier.meter if earlier else None
-
-
-def keep_snapshot(project: Project, meter: Meter, state: str, facts: _Facts | None = None) -> None:
+def _keep(project: Project, meter: Meter, state: str, facts: _Facts) -> None:
     """It only saves time, so a full or read-only disk is no error."""
     with suppress(EvoloadError, OSError):
         with replacing(project.home / "meter" / state) as draft:
             save_meter(meter, draft)
-            (draft / _FACTS).write_text((facts or _Facts()).model_dump_json())
+            (draft / _FACTS).write_text(facts.model_dump_json())
         keep_newest(project.home / "meter", 3)
 
 
@@ -95,33 +102,31 @@ def keep_snapshot(project: Project, meter: Meter, state: str, facts: _Facts | No
 def _current(project: Project, state: str) -> ProjectReadings:
     check_raw(project)
     note, (store, newest) = read_note(project), Arrivals(project.arrivals).head()
-    if not is_behind(project):
-        readings, weather = (open_file(project, folder, note) for folder in (project.raw, project.weather))
-        files = [file for file in (readings, weather) if file]
-        begun = [note.posted[file.relative_to(project.raw).as_posix()] for file in files]
-        complete_until = min([newest, *(each.after for each in begun if each.store == store)])
-        with suppress(EvoloadError):  # the files may yet be readable together
-            meter, facts = _checkpoint(project, _state(project, "", files), complete_until, left_out=files)
-            return _with_files(project, meter, facts, [readings] if readings else [], [weather] if weather else [])
-    return _with_files(project, *_checkpoint(project, state, newest), [], [])
+    with missing_files(project) as missing:
+        if missing.holds_only_posts:
+            readings, weather = (open_file(project, folder, note) for folder in (project.raw, project.weather))
+            files = [file for file in (readings, weather) if file]
+            begun = [note.posted[file.relative_to(project.raw).as_posix()] for file in files]
+            complete_until = min([note.holds(project, store), *(each.after for each in begun if each.store == store)])
+            with suppress(EvoloadError):  # the files may yet be readable together
+                meter, facts = _checkpoint(project, _state(project, "", files), complete_until, left_out=files)
+                on_top = [*filter(None, [readings]), *missing.readings], [*filter(None, [weather]), *missing.weather]
+                return _with_files(project, meter, facts, *on_top)
+        return _with_files(project, *_checkpoint(project, state, newest, missing), [], [])
 
 
 def _checkpoint(
-    project: Project, state: str, complete_until: int, left_out: Sequence[Path] = ()
+    project: Project, state: str, complete_until: int, missing: Draft | None = None, left_out: Sequence[Path] = ()
 ) -> tuple[Meter, _Facts]:
     with suppress(EvoloadError, OSError, ValueError, KeyError):  # absent or damaged
         found = _load(project.home / "meter" / state)
         with suppress(OSError):
             os.utime(project.home / "meter" / state)
         return found
-    context = Context(project.settings.data, left_out=set(left_out))
-    has_weather = any(is_data(file.name) and file not in left_out for file in project.weather.glob("*"))
-    with missing_files(project) as draft:
-        weather = [project.weather] * has_weather + draft.weather
-        meter = read_layer([project.raw, *draft.readings], weather or None, context)
-    facts = _Facts(precedents=context.precedents, complete_until=complete_until)
-    keep_snapshot(project, meter, state, facts)
-    return meter, facts
+    files = read_files(project, missing.readings if missing else (), missing.weather if missing else (), left_out)
+    facts = _Facts(precedents=files.precedents, complete_until=complete_until, held_back=files.held_back)
+    _keep(project, files.meter, state, facts)
+    return files.meter, facts
 
 
 def _load(folder: Path) -> tuple[Meter, _Facts]:
@@ -151,7 +156,7 @@ def _with_files(
         meter = with_readings(meter, read_layer(readings, None, context))
     if weather:
         meter = with_inputs(meter, read_weather(weather, Context(options, zone=meter.timezone)))
-    return ProjectReadings(split_inputs(meter, options.sensors), facts.precedents)
+    return ProjectReadings(finished(project, meter), RawFiles(meter, facts.precedents, facts.held_back))
 
 
 def _state(project: Project, more: str, left_out: Collection[Path] = ()) -> str:

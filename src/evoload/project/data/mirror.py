@@ -6,6 +6,8 @@ goes back with it, and so tells what is missing. A file that the user deletes le
 
 import hashlib
 import json
+import os
+import re
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -24,10 +26,12 @@ from evoload.meter.reading.sources import OPTIONS_SUFFIX, is_data, list_files
 from evoload.project.data import posted_files
 from evoload.project.data.posted_files import Posted
 from evoload.project.layout import Project
-from evoload.project.locks import raw_lock
+from evoload.project.locks import raw_lock, versioning_lock
 from evoload.stores.arrivals import AddedFile, Arrivals, Delivery, PostedReadings, PostedWeather
 
 NOTE = ".arrivals.json"
+_NAME_BYTES = 180
+"""Of the 255 that a file's name may have. The rest is for its number, and the suffixes of its options and of DVC."""
 
 
 class PostedFile(BaseModel):
@@ -73,7 +77,13 @@ def open_file(project: Project, folder: Path, note: Note) -> Path | None:
 
 
 def adopt(project: Project) -> None:
-    """Begin the store of a project that is older than it, with every file that came after the first."""
+    """Mend the names of the raw files, and begin the store of a project that is older than it."""
+    for folder in (project.raw, project.weather):
+        with suppress(OSError):
+            for name in os.listdir(folder):  # noqa: PTH208  (thousands of Paths would slow each post)
+                stem = name.removesuffix(OPTIONS_SUFFIX)
+                if not stem.isprintable() or len(os.fsencode(stem + OPTIONS_SUFFIX)) > 255:
+                    (folder / name).rename(folder / (portable(stem) + name.removeprefix(stem)))
     store = Arrivals(project.arrivals)
     if (project.raw / NOTE).exists() or not (files := [*_numbered(project.raw)[1:], *_numbered(project.weather)]):
         return
@@ -84,6 +94,16 @@ def adopt(project: Project) -> None:
         )
         if newest := store.begin_with(earlier):
             write_note(project, Note(newest={store.head()[0]: newest}))
+
+
+def portable(name: str) -> str:
+    """A name that git, DVC and the file system can all hold. One that must change gets a digest, to stay its own."""
+    if name.isprintable() and len(name.encode()) <= _NAME_BYTES:
+        return name
+    stem, suffix = re.split(r"(?=(?:\.[A-Za-z0-9]{1,8}){0,2}\Z)", name, maxsplit=1)
+    stem = "".join(letter if letter.isprintable() else "_" for letter in stem)
+    short = stem.encode()[: _NAME_BYTES - 40].decode(errors="ignore")
+    return f"{short}-{hashlib.sha256(os.fsencode(name)).hexdigest()[:6]}{suffix}"
 
 
 def as_delivery(file: Path, is_weather: bool) -> AddedFile:
@@ -124,6 +144,10 @@ class Draft:
         return [stage for stage in [self._stage(self.project.weather)] if stage.exists()]
 
     @property
+    def holds_only_posts(self) -> bool:
+        return not self._held
+
+    @property
     def begins_a_file(self) -> bool:
         return bool(self._begun)
 
@@ -136,13 +160,20 @@ class Draft:
             self._write(path, posted_files.as_text(posted).encode(), posted_files.options_for(posted))
 
     def publish(self) -> None:
-        """Move the files into data/raw, and then say so in its note. The store must hold all that was added."""
+        """Move the files into data/raw, and then say so in its note. The store must hold all that was added.
+
+        While DVC reads the folder nothing is moved, and whoever has it read copies the arrivals afterwards.
+        """
+        with suppress(TimeoutError), versioning_lock(self.project, wait=False):
+            self._move()
+
+    def _move(self) -> None:
         project, note = self.project, self.note
         store, newest = Arrivals(project.arrivals).head()
         before = note.holds(project, store)
         for folder in (project.raw, project.weather):
             if (stage := self._stage(folder)).exists():
-                append_staged(stage, folder, keep_names=True)
+                _move_staged(stage, folder)
         note.posted = {path: file for path, file in note.posted.items() if (project.raw / path).exists()}
         for path, seconds in self._begun.items():
             note.posted[_key(project, path)] = PostedFile(store=store, after=before, step_seconds=seconds)
@@ -231,17 +262,16 @@ def next_name(folder: Path, name: str) -> Path:
     return folder / _after([file.name for file in folder.glob("*") if NUMBERED.match(file.name)], name)
 
 
-def append_staged(stage: Path, folder: Path, keep_names: bool = False) -> None:
+def _move_staged(stage: Path, folder: Path) -> None:
     """Move staged files to the end of a folder's order. A file's options go first, so it is never read without them."""
     folder.mkdir(exist_ok=True)
     for options in folder.glob(f"*{OPTIONS_SUFFIX}"):  # left by a kill between the two moves
         if not options.with_name(options.name.removesuffix(OPTIONS_SUFFIX)).exists():
             options.unlink()
     for file in list_files(stage):
-        name = file.name if keep_names else next_name(folder, file.name).name
         for suffix in (OPTIONS_SUFFIX, ""):
             if (part := file.with_name(file.name + suffix)).exists():
-                move_durably(part, folder / (name + suffix))
+                move_durably(part, folder / part.name)
 
 
 def identity(content: bytes, options: dict[str, Any]) -> tuple[str, str]:
@@ -250,7 +280,7 @@ def identity(content: bytes, options: dict[str, Any]) -> tuple[str, str]:
 
 
 def _after(names: list[str], name: str) -> str:
-    return f"{int(max(names, default='0')[:6]) + 1:06}_{unnumbered(name)}"
+    return f"{int(max(names, default='0')[:6]) + 1:06}_{portable(unnumbered(name))}"
 
 
 def _numbered(folder: Path) -> list[Path]:

@@ -4,7 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from evoload.config.reading import ReadingOptions
-from evoload.errors import EvoloadError, ProjectError
+from evoload.errors import EvoloadError, UnreadableFileError
 from evoload.meter.meter import Meter
 from evoload.meter.reading import vocabulary as words
 from evoload.meter.reading.context import Context
@@ -25,7 +25,7 @@ def refuse_weather_as_readings(stage: Path, options: ReadingOptions, before: Met
     for download in downloads:
         heading = download.series[0].channel.label
         if repr(heading) not in usual and _is_weather(heading, download):
-            raise ProjectError(
+            raise UnreadableFileError(
                 f"{unnumbered(Path(download.name).name)} looks like weather, so nothing was added. Add it with "
                 f"--weather; or, if {heading!r} is the load, name it with --column."
             )
@@ -35,7 +35,7 @@ def refuse_readings_as_weather(before: Meter, after: Meter) -> None:
     usual = _load_notes(before)
     for name in after.known_ahead.columns.difference(before.known_ahead.columns):
         if repr(name) in usual:
-            raise ProjectError(
+            raise UnreadableFileError(
                 f"{name!r} is the project's load and not weather, so nothing was added. Add the file without --weather."
             )
 

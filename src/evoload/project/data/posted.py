@@ -12,18 +12,22 @@ from evoload.config.reading import ReadingOptions
 from evoload.durations import DAY, format_duration
 from evoload.errors import EvoloadError, UnreadableFileError
 from evoload.meter.gate import Admission, admit
-from evoload.meter.layers import INPUTS_AHEAD, with_inputs
+from evoload.meter.layers import INPUTS_AHEAD, check_room_for_inputs, with_inputs
 from evoload.meter.meter import Meter
+from evoload.meter.plausibility import set_aside_trouble
 from evoload.meter.reader import read_weather
 from evoload.meter.reading.context import Context
+from evoload.meter.reading.files import PLAIN_OPTIONS
 from evoload.meter.reading.inputs import Input, as_table
 from evoload.meter.reading.limits import INTERVALS
+from evoload.project.alerts.events import alert, announce
 from evoload.project.data.checkpoint import ProjectReadings, best_reading
 from evoload.project.data.mirror import Draft, changing
 from evoload.project.data.mix_ups import refuse_readings_as_weather
-from evoload.project.data.reading import read_with
+from evoload.project.data.posted_files import as_text
+from evoload.project.data.reading import read_files
 from evoload.project.layout import Project
-from evoload.stores.arrivals import LOAD, Arrivals, PostedReadings, PostedWeather
+from evoload.stores.arrivals import LOAD, AddedFile, Arrivals, Delivery, PostedReadings, PostedWeather
 
 
 def add_rows(project: Project, rows: Sequence[tuple[datetime, float]], replace: bool = False) -> tuple[Meter, Meter]:
@@ -44,7 +48,7 @@ def add_rows(project: Project, rows: Sequence[tuple[datetime, float]], replace: 
     new = _as_series(rows)
     with changing(project) as scratch:
         before = best_reading(project)
-        admit(before.meter, new, datetime.now(UTC), replace).all_or_none()
+        admit(before.meter, _by_interval(new, before.meter), datetime.now(UTC), replace).all_or_none()
         return before.meter, _store_readings(project, scratch, before, new)
 
 
@@ -52,10 +56,38 @@ def add_good_rows(project: Project, new: pd.Series) -> Admission:
     """Store those of a source's readings that pass the gate, so that a bad one holds no other back."""
     with changing(project) as scratch:
         before = best_reading(project)
-        admission = admit(before.meter, new, datetime.now(UTC))
-        if len(admission.readings):
-            _store_readings(project, scratch, before, admission.readings)
-        return admission
+        meter, admission = before.meter, admit(before.meter, new, datetime.now(UTC))
+        is_older = admission.readings.index < meter.start
+        if is_older.any():  # older history changes the grid, which only a file can
+            table = admission.readings[is_older].to_frame(LOAD)
+            text = as_text(PostedReadings(table, meter.step, meter.timezone, _has_days(meter)))
+            _store(project, scratch / "older", before, AddedFile("evoload-pulled.csv", text.encode(), PLAIN_OPTIONS))
+        if not is_older.all():
+            _store_readings(project, scratch, best_reading(project), admission.readings[~is_older])
+    if len(admission.readings):
+        tell_set_aside(project, meter, best_reading(project).meter)
+    return admission
+
+
+def tell_set_aside(project: Project, before: Meter, after: Meter) -> None:
+    """Raise or clear the alert about the last week. Older readings that have just come are told of once."""
+    alert(project, "set_aside", recent := set_aside_trouble(after))
+    changed = after.load.index[after.load != before.load.reindex(after.load.index)]
+    if not recent and (older := set_aside_trouble(after, among=changed)):
+        announce(project, "set_aside", older)
+
+
+def _by_interval(new: pd.Series, meter: Meter) -> pd.Series:
+    """Readings that are finer than the meter's intervals are compared with those by their means."""
+    if meter.step == DAY:
+        days = new.index.tz_convert(meter.timezone).date
+        return new.groupby(new.index.to_series().groupby(days).transform("min")).mean()
+    return new.groupby(new.index - (new.index - meter.start) % meter.step).mean()
+
+
+def _has_days(meter: Meter) -> bool:
+    """Whether the intervals are days from midnight on the site's clock."""
+    return meter.step == DAY and "00:00" in meter.grid(3)[-3:].tz_convert(meter.timezone).strftime("%H:%M")
 
 
 def _store_readings(project: Project, scratch: Path, before: ProjectReadings, load: pd.Series) -> Meter:
@@ -115,16 +147,18 @@ def _changed_span(meter: Meter, table: pd.DataFrame) -> pd.DataFrame:
     return table.iloc[max(first - 1, 0) : last + 1]
 
 
-def _store(project: Project, scratch: Path, before: ProjectReadings, new: PostedReadings | PostedWeather) -> None:
+def _store(project: Project, scratch: Path, before: ProjectReadings, new: Delivery) -> None:
     """The file is drafted first, so that a full disk or a file that would not read back stores nothing."""
+    if isinstance(new, PostedWeather):
+        check_room_for_inputs(before.files.meter, new.table.columns)
     draft = Draft.of_missing(project, scratch)
     draft.add([new])
-    if draft.begins_a_file and before.trouble is None:
-        after = read_with(project, draft.readings, draft.weather)
-        is_whole = not isinstance(new, PostedReadings) or new.step != after.step
-        if after.step != before.meter.step or not (
-            is_whole or np.allclose(after.load.reindex(new.table.index), new.table[LOAD], rtol=1e-9)
-        ):
+    if (draft.begins_a_file or isinstance(new, AddedFile)) and before.trouble is None:
+        after = read_files(project, draft.readings, draft.weather).meter
+        fits = after.step == before.meter.step
+        if fits and isinstance(new, PostedReadings) and new.step == after.step:
+            fits = np.allclose(after.load.reindex(new.table.index), new.table[LOAD], rtol=1e-9)
+        if not fits:
             raise UnreadableFileError("The readings do not fit the project's files. Add them with `evoload add FILE`.")
     Arrivals(project.arrivals).append([new])
     with suppress(EvoloadError, OSError):  # it is safe in the store, and the next change copies it
@@ -154,8 +188,7 @@ def _on_the_grid(new: pd.Series, before: ProjectReadings, project: Project) -> P
             f"{astray[0].isoformat()} starts none of the project's {format_duration(step)} intervals. "
             "Send the mean kW of each interval, or add finer readings with `evoload add FILE`."
         )
-    whole_days = step == DAY and "00:00" in grid[-3:].tz_convert(meter.timezone).strftime("%H:%M")
-    return PostedReadings(new.to_frame(LOAD), step, meter.timezone, whole_days)
+    return PostedReadings(new.to_frame(LOAD), step, meter.timezone, step == DAY and _has_days(meter))
 
 
 def _as_series(rows: Sequence[tuple[datetime, float]]) -> pd.Series:

@@ -1,30 +1,34 @@
 """A project's raw files. Each is kept byte for byte, under a number that gives its place in the order of age."""
 
+import dataclasses
 import json
 import os
 import re
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import replace
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from evoload.durations import DAY, format_duration
-from evoload.errors import EvoloadError, ProjectError
+from evoload.durations import format_duration
+from evoload.errors import AmbiguousFileError, EvoloadError, ProjectError, UnreadableFileError
 from evoload.files import replacing, write_text
+from evoload.meter.gate import admit
+from evoload.meter.layers import check_room_for_inputs
 from evoload.meter.meter import Meter
 from evoload.meter.reading.files import oldest_first, options_beside, unnumbered
 from evoload.meter.reading.sources import OPTIONS_SUFFIX, list_files
-from evoload.project.data.checkpoint import current_meter
-from evoload.project.data.mirror import Draft, append_staged, as_delivery, changing, identity, is_behind, next_name
+from evoload.project.data.checkpoint import ProjectReadings, current_reading
+from evoload.project.data.held import hold
+from evoload.project.data.mirror import Draft, as_delivery, catch_up, changing, identity, missing_files, next_name
 from evoload.project.data.mix_ups import refuse_readings_as_weather, refuse_weather_as_readings
-from evoload.project.data.reading import read_raw
+from evoload.project.data.reading import finished, read_files
 from evoload.project.dvc import dvc
 from evoload.project.git import commit, git
 from evoload.project.layout import Project, holds_files
-from evoload.stores.arrivals import Arrivals
+from evoload.project.locks import versioning_lock
+from evoload.stores.arrivals import Arrivals, ArrivalsError
 
 
 def copy_numbered(files: Iterable[Path], folder: Path, options: Mapping[str, Any] | None = None) -> None:
@@ -40,57 +44,84 @@ def copy_numbered(files: Iterable[Path], folder: Path, options: Mapping[str, Any
 
 
 @contextmanager
-def staging(project: Project) -> Iterator[Path]:
-    """Lock the raw folder, make it whole, and yield a place for files on their way in. It does not exist yet."""
-    with changing(project) as scratch:
-        _check_complete(project)
-        if project.raw.exists() and is_behind(project):
-            Draft.of_missing(project, scratch / "missing").publish()
-        yield scratch / "new"
+def staging(project: Project, wait: bool = True) -> Iterator[None]:
+    """Make data/raw whole, and keep it as it is for DVC to read. Arrivals do not wait: they are copied afterwards.
+
+    Unless it is to `wait`, it raises `TimeoutError` where another does the same.
+    """
+    try:
+        with versioning_lock(project, wait):
+            _check_complete(project)
+            catch_up(project)
+            yield
+    finally:
+        with suppress(EvoloadError, OSError):  # they are safe in the store, and the next change copies them
+            catch_up(project)
 
 
 def add_files(
-    project: Project, readings: Path | None, weather: Path | None, options: Mapping[str, Any]
+    project: Project, readings: Path | None, weather: Path | None, options: Mapping[str, Any], replace: bool = False
 ) -> tuple[Meter, Meter] | None:
-    """Add what is new, if the whole can still be read. Returns the meter before and after; None if nothing was new."""
-    with staging(project) as scratch:
+    """Store what is new, if the whole can still be read and the readings pass the gate. `record` versions it.
+
+    Returns:
+        The meter before and after; None if nothing was new.
+
+    Raises:
+        AmbiguousFileError: If a file raises a question. A copy of it is then held back.
+    """
+    with changing(project) as scratch:
+        _check_complete(project)
         try:
-            before = current_meter(project)
+            before = current_reading(project)
+        except ArrivalsError:
+            raise
         except EvoloadError as error:
             raise ProjectError(f"data/raw cannot be read, so nothing was added. {error}") from error
-        staged = {project.raw: Path(scratch, "readings"), project.weather: Path(scratch, "weather")}
-        for source, folder in ((readings, project.raw), (weather, project.weather)):
-            if files := _not_yet_in(folder, source, options):
-                copy_numbered(files, staged[folder], options)
-        news = {folder: stage for folder, stage in staged.items() if stage.exists()}
-        if news:
-            after = _read_with(project, news)
-            if project.raw in news:
-                reading = project.settings.data.model_copy(update=dict(options))
-                refuse_weather_as_readings(news[project.raw], reading, before, after)
-            if project.weather in news:
-                refuse_readings_as_weather(before, after)
-            if after.step != before.step:
-                raise ProjectError(
-                    f"This would change the step from {format_duration(before.step)} to {format_duration(after.step)}, "
-                    "so nothing was added. To accept that, set data.resolution in params.yaml first."
-                )
-            if after.end > latest_allowed(before):
-                raise ProjectError(
-                    f"The readings run until {after.end.tz_convert(after.timezone).isoformat()}, which is in the "
-                    "future, so nothing was added. Check the file's dates, or pass --date-order."
-                )
-            kept = [(file, folder == project.weather) for folder, stage in news.items() for file in list_files(stage)]
-            Arrivals(project.arrivals).append(as_delivery(*each) for each in kept)
-            for folder, stage in news.items():
-                append_staged(stage, folder)
-            Draft.of_missing(project, scratch / "none").publish()
-        record(project)
-    return (before, after) if news else None
+        sources = {project.raw: readings, project.weather: weather}
+        files = {folder: _not_yet_in(folder, source, options) for folder, source in sources.items()}
+        stages = {folder: scratch / "new" / folder.name for folder in files if files[folder]}
+        if not stages:
+            return None
+        for folder, stage in stages.items():
+            copy_numbered(files[folder], stage, options)
+        try:
+            after = _read_with(project, stages)
+        except AmbiguousFileError:
+            for folder in stages:
+                hold(project, files[folder], is_weather=folder == project.weather)
+            raise
+        meter = finished(project, after)
+        if project.raw in stages:
+            reading = project.settings.data.model_copy(update=dict(options))
+            refuse_weather_as_readings(stages[project.raw], reading, before.meter, meter)
+        if project.weather in stages:
+            refuse_readings_as_weather(before.meter, meter)
+        _check_fit(before, after, replace)
+        kept = [
+            as_delivery(file, folder == project.weather) for folder in stages for file in list_files(stages[folder])
+        ]
+        draft = Draft.of_missing(project, scratch / "draft")
+        draft.add(kept)
+        Arrivals(project.arrivals).append(kept)
+        draft.publish()
+    return before.meter, meter
+
+
+def _check_fit(before: ProjectReadings, after: Meter, replace: bool) -> None:
+    if after.step != before.meter.step:
+        raise UnreadableFileError(
+            f"This would change the step from {format_duration(before.meter.step)} to {format_duration(after.step)}, "
+            "so nothing was added. To accept that, set data.resolution in params.yaml first."
+        )
+    check_room_for_inputs(before.files.meter, after.known_ahead.columns)
+    # A stray reading that the project holds already is not this file's fault.
+    strays = before.files.meter.load.drop(before.meter.load.index, errors="ignore").reindex(after.load.index)
+    admit(before.meter, after.load[after.load != strays], datetime.now(UTC), replace).all_or_none()
 
 
 def _read_with(project: Project, stages: Mapping[Path, Path]) -> Meter:
-    """The meter with staged files on top. Notes and errors call those files what the user calls them."""
+    """All that the files hold, with staged ones on top. Notes and errors call those what the user calls them."""
     names = [file.name for stage in stages.values() for file in stage.iterdir()]
 
     def as_given(text: str) -> str:
@@ -100,17 +131,12 @@ def _read_with(project: Project, stages: Mapping[Path, Path]) -> Meter:
 
     readings, weather = ([stages[folder]] if folder in stages else [] for folder in (project.raw, project.weather))
     try:
-        meter = read_raw(project, readings, weather)
+        with missing_files(project) as missing:
+            meter = read_files(project, [*missing.readings, *readings], [*missing.weather, *weather]).meter
     except EvoloadError as error:
         error.args = (as_given(str(error)),)
         raise
-    return replace(meter, notes=tuple(map(as_given, meter.notes)))
-
-
-def latest_allowed(meter: Meter) -> datetime:
-    """A reading from the future would move every forecast there. A project that is set in the future may go on."""
-    limit = datetime.now(UTC) + 2 * DAY
-    return limit if meter.end <= limit else meter.end + 3650 * DAY
+    return dataclasses.replace(meter, notes=tuple(map(as_given, meter.notes)))
 
 
 def _not_yet_in(folder: Path, source: Path | None, options: Mapping[str, Any]) -> list[Path]:

@@ -1,12 +1,33 @@
 """Reading all of a project's files."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from pathlib import Path
 
+from evoload.errors import AmbiguousFileError
+from evoload.meter.gate import without_strays
+from evoload.meter.layers import split_inputs
 from evoload.meter.meter import Meter
-from evoload.meter.reader import read_meter
+from evoload.meter.reader import read_layer
+from evoload.meter.reading.context import Context, Precedents
+from evoload.meter.reading.files import NUMBERED
+from evoload.meter.reading.sources import is_data
 from evoload.project.data.mirror import missing_files
-from evoload.project.layout import Project, check_raw, holds_files
+from evoload.project.layout import Project, check_raw
+from evoload.wording import listed
+
+
+@dataclass(frozen=True)
+class RawFiles:
+    """What the files hold."""
+
+    meter: Meter
+    """One that can grow, and that `finished` makes fit for use."""
+    precedents: Precedents
+    held_back: str | None = None
+    """Which files are left out, and the question that they raise."""
 
 
 def read_raw(project: Project, readings: Sequence[Path] = (), weather: Sequence[Path] = ()) -> Meter:
@@ -17,6 +38,40 @@ def read_raw(project: Project, readings: Sequence[Path] = (), weather: Sequence[
 
 def read_with(project: Project, readings: Sequence[Path] = (), weather: Sequence[Path] = ()) -> Meter:
     """The meter of data/raw alone, with these files on top."""
+    return finished(project, read_files(project, readings, weather).meter)
+
+
+def finished(project: Project, meter: Meter) -> Meter:
+    """Without readings from the future or from far off, and with its inputs parted."""
+    return split_inputs(without_strays(meter, datetime.now(UTC)), project.settings.data.sensors)
+
+
+def read_files(
+    project: Project, readings: Sequence[Path] = (), weather: Sequence[Path] = (), left_out: Sequence[Path] = ()
+) -> RawFiles:
+    """Read data/raw, with these files on top. A file that was put there by hand and raises a question is held back."""
     check_raw(project)
-    weather = [project.weather, *weather] if holds_files(project.weather) else list(weather)
-    return read_meter([project.raw, *readings], weather=weather or None, **project.settings.data.model_dump())
+    weather_files = [file for file in project.weather.glob("*") if is_data(file.name)]
+
+    def read(without: Sequence[Path]) -> RawFiles:
+        context = Context(project.settings.data, left_out={*left_out, *without})
+        folder = [project.weather] if set(weather_files) - context.left_out else []
+        return RawFiles(read_layer([project.raw, *readings], [*folder, *weather] or None, context), context.precedents)
+
+    try:
+        return read([])
+    except AmbiguousFileError as question:
+        files = [file for file in project.raw.iterdir() if file.is_file() and is_data(file.name)]
+        if not any(NUMBERED.match(file.name) for file in files):  # so the oldest is the project's history
+            files = sorted(files, key=lambda file: file.stat().st_mtime)[1:]
+        if not (held := [file for file in (*files, *weather_files) if not NUMBERED.match(file.name)]):
+            raise
+        found = read(held)
+        for file in list(held):
+            with suppress(AmbiguousFileError):
+                found = read([other for other in held if other != file])
+                held.remove(file)
+        if not held:
+            raise
+        why = f"Held back in data/raw, until this is settled: {listed([file.name for file in held])}. {question}"
+        return RawFiles(replace(found.meter, notes=(*found.meter.notes, why)), found.precedents, why)

@@ -1,0 +1,62 @@
+"""Files that were sent to a project and raise a question. They wait in its home until the user has answered it."""
+
+import hashlib
+import shlex
+import shutil
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from evoload.errors import EvoloadError
+from evoload.files import keep_newest, replacing
+from evoload.project.data.mirror import portable
+from evoload.project.layout import Project
+from evoload.wording import counted
+
+_MOST_HELD = 1000
+"""A sender that posts such a file every hour must not fill the disk. Each was told that its file was not taken."""
+
+
+def hold(project: Project, files: Iterable[Path], is_weather: bool) -> None:
+    """Keep a copy of each file. On a full disk, the question is still what the user must hear."""
+    with suppress(EvoloadError, OSError):
+        for file in files:
+            with replacing(_place(project, file) / _kind(is_weather) / portable(file.name)) as draft:
+                shutil.copyfile(file, draft)
+        keep_newest(project.home / "held", _MOST_HELD)
+
+
+def release(project: Project, files: Iterable[Path], by_name: bool) -> None:
+    """Forget the copies of files that have now been taken. With `by_name`, a file stands for an earlier namesake."""
+    waiting = _waiting(project)
+    for file in files if waiting else ():
+        is_original = by_name and project.home not in file.resolve().parents  # all posted files have one name
+        namesakes = [each.parents[1] for each in waiting if is_original and each.name == portable(file.name)]
+        with suppress(OSError):
+            for place in (_place(project, file), *namesakes):
+                shutil.rmtree(place, ignore_errors=True)
+
+
+def held_trouble(project: Project) -> str | None:
+    """Sentences, if any file waits."""
+    if not (waiting := _waiting(project)):
+        return None
+    flag = "--weather " if waiting[0].parent.name == _kind(is_weather=True) else ""
+    return (
+        f"Held back, as it could be read in more than one way: {counted(len(waiting), 'file')} in "
+        f"{project.home / 'held'}. To see the question, run `evoload add {flag}{shlex.quote(str(waiting[0]))}`; or "
+        "delete what is not wanted."
+    )
+
+
+def _waiting(project: Project) -> list[Path]:
+    return sorted(project.home.glob("held/*/*/[!.]*"))
+
+
+def _kind(is_weather: bool) -> str:
+    return "weather" if is_weather else "readings"
+
+
+def _place(project: Project, file: Path) -> Path:
+    with file.open("rb") as content:
+        return project.home / "held" / hashlib.file_digest(content, "sha256").hexdigest()[:12]

@@ -1,0 +1,167 @@
+"""The gate and the limits in a project: every way in, and what the service says."""
+
+import errno
+import os
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+from fastapi.testclient import TestClient
+from support import METER, call, later_readings, made_meter, office, with_load, write_meter
+
+from evoload.meter.meter import Meter
+from evoload.meter.reader import read_meter
+from evoload.pipeline.data import ingest
+from evoload.project.data.posted import add_good_rows
+from evoload.project.data.raw import staging
+from evoload.project.layout import Project
+from evoload.project.live import LiveSite
+from evoload.server.app import create_app
+
+pytestmark = pytest.mark.slow
+HOUR = timedelta(hours=1)
+ROWS = later_readings(2)
+
+
+def service(root):
+    return TestClient(create_app(Project(root)), base_url="http://127.0.0.1:8000")
+
+
+def as_json(rows, factor=1):
+    return [{"timestamp": stamp.isoformat(), "load_kw": factor * value} for stamp, value in rows]
+
+
+def as_export(load):
+    return load.rename("power (kW)").rename_axis("time").to_csv()
+
+
+def forecast_of(http):
+    return pd.DataFrame(http.get("/forecast").json()["forecast"])["forecast"]
+
+
+def test_watts_are_set_aside_until_they_are_corrected(project):
+    http, ledger = service(project), LiveSite(Project(project)).ledger
+    assert http.post("/readings", json=as_json(ROWS[:4], 1000)).json()["set_aside"] == 4
+    assert "4 readings" in ledger.alerts()["set_aside"]
+    shutil.rmtree(project / ".evoload/meter")
+    http = service(project)
+    assert forecast_of(http).max() < METER.load.max() and http.get("/health").json()["alerts"] == ["set_aside"]
+    assert http.post("/readings", json=as_json(ROWS[:4])).json()["corrected"] == 4
+    assert "alerts" not in http.get("/health").json() and "set_aside" not in ledger.alerts()
+
+
+def test_multiple_needs_replace_on_every_way_in(project, tmp_path):
+    http, day = service(project), METER.load.tail(24)
+    for factor, body in ((4, {"json": as_json(day.items(), 4)}), (0.5, {"content": as_export(2 * day)})):
+        refused = http.post("/readings", **body)
+        assert refused.status_code == 422 and f"{factor} times what is stored" in refused.json()["detail"]
+        assert http.post("/readings?replace=true", **body).json()["corrected"] == 24
+    file = write_meter(Meter(day, HOUR), tmp_path / "day.csv")
+    assert "--replace" in call("evoload", "add", file, cwd=project, status=2).stderr
+    assert "corrected 24" in call("evoload", "add", file, "--replace", cwd=project).stdout
+
+
+def test_bad_files_get_422_and_change_nothing(project):
+    http, soon = service(project), pd.Timestamp.now("UTC").floor("h") + 2 * HOUR
+    for load, cause in (
+        (pd.Series([20.0, 22, 21], pd.date_range(soon, periods=3, freq="h")), "time zone"),
+        (office(2, start="1970-01-01").load, "never set"),
+        (office(20, 24 * HOUR, start="2023-05-02").load, "change the step"),
+    ):
+        answer = http.post("/readings", content=as_export(load))
+        assert answer.status_code == 422 and cause in answer.json()["detail"]
+    assert LiveSite(Project(project)).meter().fingerprint() == METER.fingerprint()
+
+
+def test_source_gives_its_good_rows_and_older_history(site):
+    older, soon = office(3, start="2022-12-30").load, pd.Timestamp.now("UTC").floor("h") + 44 * HOUR
+    good = pd.concat([older, pd.Series(dict(ROWS))])
+    (refusal,) = add_good_rows(site.project, pd.concat([good, pd.Series([20.0], [soon])])).refused
+    assert list(refusal.times) == [soon]
+    np.testing.assert_allclose(site.meter().load, pd.concat([good, METER.load]).sort_index())
+
+
+def test_strays_that_a_project_holds_are_left_out_and_block_nothing(site, tmp_path):
+    tomorrow = str((pd.Timestamp.now("UTC") + 44 * HOUR).date())
+    write_meter(made_meter([20, 22, 21], tomorrow), site.project.raw / "000002_ahead.csv")
+    write_meter(office(2, start="1970-01-01"), site.project.raw / "000003_unset.csv")
+    assert site.forecast().origin == METER.end and ingest(site.project).fingerprint() == METER.fingerprint()
+    assert site.add_file(write_meter(Meter(pd.Series(dict(ROWS)), HOUR), tmp_path / "later.csv")).added == 48
+
+
+def test_odd_file_names_are_taken_and_those_held_already_are_mended(project, tmp_path):
+    latin = os.fsdecode(b"z\xe4hler.csv")
+    parts = [Meter(pd.Series(dict(ROWS[at : at + 16])), HOUR) for at in (0, 16, 32)]
+    write_meter(parts[0], project / "data/raw" / f"000002_{latin}")
+    for part, name in zip(parts[1:], (latin, "n" * 251 + ".csv"), strict=True):
+        assert "Added 16" in call("evoload", "add", write_meter(part, tmp_path / name), cwd=project).stdout
+    assert "nfiles: 5" in call("git", "show", "HEAD:data/raw.dvc", cwd=project).stdout
+
+
+TWO_LOADS = pd.DataFrame({"north (kW)": dict(ROWS), "south (kW)": {t: kw + 1 for t, kw in ROWS}}).to_csv(
+    index_label="time"
+)
+
+
+def test_posted_file_that_raises_a_question_is_held_until_it_is_answered(project):
+    http, ledger = service(project), LiveSite(Project(project)).ledger
+    assert http.post("/readings", content=TWO_LOADS).status_code == 422
+    assert http.get("/health").json()["alerts"] == ["held"] and http.get("/forecast").json()["model"] == "evoload"
+    (held,) = project.glob(".evoload/held/*/*/*")
+    assert str(held) in ledger.alerts()["held"]
+    assert "Added 48" in call("evoload", "add", held, "--column", "north (kW)", cwd=project).stdout
+    assert not held.exists() and "held" not in ledger.alerts()
+
+
+def test_file_put_in_the_folder_that_raises_a_question_holds_nothing_else_back(site):
+    (site.project.raw / "two.csv").write_text(TWO_LOADS)
+    write_meter(Meter(pd.Series(dict(ROWS[:12])), HOUR), site.project.raw / "good.csv")
+    served = site.forecast()
+    assert (served.model, served.origin) == ("evoload", METER.end + 12 * HOUR)
+    assert "two.csv" in site.ledger.alerts()["held"] and ingest(site.project).end == served.origin
+
+
+def test_posts_do_not_wait_while_a_retrain_has_the_folder(site):
+    http = service(site.project.root)
+    with ThreadPoolExecutor(1) as other, staging(site.project):
+        for body in ({"json": as_json(ROWS[:24])}, {"content": as_export(pd.Series(dict(ROWS[24:])))}):
+            assert other.submit(http.post, "/readings", **body).result(120).json()["added"] == 24
+            assert read_meter(site.project.raw).end == METER.end
+        assert pd.Timestamp(http.get("/health").json()["readings_until"]) == METER.end + 48 * HOUR
+    assert read_meter(site.project.raw).end == METER.end + 48 * HOUR
+
+
+def test_limit_on_inputs_holds_across_posts(project):
+    http, times = service(project), pd.date_range(METER.end - 24 * HOUR, periods=24, freq="h", name="time")
+    values = np.random.default_rng(0).random((24, 120))
+    bodies = [pd.DataFrame(values, times).add_prefix(prefix).to_csv() for prefix in ("north", "south", "north")]
+    answers = [http.post("/weather", content=body) for body in bodies]
+    assert [each.status_code for each in answers] == [204, 422, 204] and "limit of 200" in answers[1].text
+
+
+def test_damaged_store_degrades_the_forecast(site):
+    http = service(site.project.root)
+    http.post("/readings", json=as_json(ROWS))
+    http.post("/weather", content=with_load(METER, METER.load / 3).load.rename("temperature (C)").to_csv())
+    site.project.arrivals.write_bytes(b"torn" * 2000)
+    answer = http.get("/forecast").json()
+    assert answer["degraded"] and pd.Timestamp(answer["origin"]) == METER.end + 48 * HOUR
+    assert "arrivals store" in http.get("/health").json()["reasons"][0]
+
+
+def test_full_disk_shows_in_health(project, monkeypatch):
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    http = service(project)
+    with monkeypatch.context() as patch:
+        patch.setattr(shutil, "disk_usage", lambda path, real=shutil.disk_usage: real(path)._replace(free=0))
+        assert http.get("/health").json()["alerts"] == ["disk"]
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", full)
+        assert http.post("/readings", json=as_json(ROWS)).status_code == 507
+    assert http.get("/health").json()["alerts"] == ["disk"]
+    assert http.post("/readings", json=as_json(ROWS)).is_success and "alerts" not in http.get("/health").json()
