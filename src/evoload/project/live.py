@@ -188,12 +188,8 @@ class LiveSite:
         if is_current(made, meter, site.now):
             alert(self.project, "fallback", fallback_trouble(made.label, made.readings_until, made.origin, meter))
             self._watch_peak(site, from_now, start, day)
-        notes = (
-            *made.notes,
-            *filter(
-                None, [unreadable, self._read().set_aside, trouble, self._mistake or edits.mistake, edits.describe()]
-            ),
-        )
+        troubles = unreadable, self._read().set_aside, trouble, self._mistake or edits.mistake, edits.describe()
+        notes = (*made.notes, *filter(None, troubles))
         notes += (CREDIT,) * is_open_meteo(self.project.settings.sources.weather)
         stale, degraded = bool(site.staleness(patience_of(model))), made.caveat is not Caveat.NONE
         facts = made.version, made.label, made.origin, meter.timezone, stale, degraded, notes

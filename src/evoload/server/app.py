@@ -1,5 +1,6 @@
 """The HTTP service."""
 
+from asyncio import Semaphore
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -9,7 +10,6 @@ from typing import TYPE_CHECKING, Any, Literal
 from zoneinfo import ZoneInfo
 
 import pandas as pd
-from anyio import Semaphore
 from fastapi import FastAPI, HTTPException, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.exceptions import RequestValidationError
@@ -112,7 +112,7 @@ def create_app(project: Project, token: str | None = None) -> FastAPI:
         """
 
         def keep(body: bytes) -> schemas.Stored:
-            done = store(site, body, request.headers.get("content-type", ""), replace)
+            done = store(site, body, request.headers.get("content-type", ""))
             metrics.readings.labels("added").inc(done.added)
             metrics.readings.labels("corrected").inc(done.corrected)
             until = _local(done.until, site.meter().timezone)

@@ -100,11 +100,16 @@ def _store_readings(project: Project, scratch: Path, before: ProjectReadings, lo
 
 
 def add_weather(
-    project: Project, file: Path, options: ReadingOptions | None = None, only_changes: bool = False
+    project: Project,
+    file: Path,
+    options: ReadingOptions | None = None,
+    only_changes: bool = False,
+    start: datetime | None = None,
 ) -> None:
     """Store the weather, or the forecast of it, that a file holds. The file itself is not kept.
 
     It is read with the project's options, or with `options`. With `only_changes`, what is held already is left out.
+    So are the rows before `start`.
 
     Raises:
         EvoloadError: If the file cannot be read, or holds the project's load.
@@ -120,7 +125,8 @@ def add_weather(
         refuse_readings_as_weather(meter, with_inputs(meter.head(1).load_only(), inputs, DAY))
         if (table := as_table(inputs)).empty:
             raise UnreadableFileError(f"{file.name}: its weather cells are all empty. Send some values.")
-        if len(table := _changed_span(meter, table) if only_changes else table):
+        table = table.loc[start:]
+        if len(table) and len(table := _changed_span(meter, table) if only_changes else table):
             _store(project, scratch, before, PostedWeather(table, units))
 
 
