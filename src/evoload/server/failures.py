@@ -13,6 +13,7 @@ from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from evoload.errors import EvoloadError, ProjectError, WriteError
+from evoload.meter.reading.limits import TooLargeError
 from evoload.quiet import verbose
 
 
@@ -24,6 +25,8 @@ def describe(error: BaseException, posted: bool) -> tuple[int, str]:
     storage = [each for each in chain if isinstance(each, sqlite3.OperationalError) or getattr(each, "errno", None)]
     if any(map(_is_full, storage)):
         return 507, "The disk is full. Free some space, and send the request again."
+    if posted and isinstance(error, TooLargeError):
+        return 413, str(error)
     if isinstance(error, EvoloadError):
         return 422 if posted and not isinstance(error, ProjectError | WriteError) else 503, str(error)
     if storage:

@@ -27,12 +27,6 @@ class Reading(BaseModel):
     load_kw: float = Field(strict=True, allow_inf_nan=False, description="The mean load over the interval.")
 
 
-class Readings(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
-    readings: list[Reading] = Field(min_length=1)
-
-
 class Stored(BaseModel):
     added: int = Field(description="Intervals that had no reading before.")
     corrected: int = Field(description="Intervals whose reading changed.")

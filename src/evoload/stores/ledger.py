@@ -115,15 +115,18 @@ class Ledger:
             rows = database.execute("SELECT key, value FROM state WHERE key GLOB ?", (f"{_ALERT}*",)).fetchall()
         return {key.removeprefix(_ALERT): json.loads(value)["reason"] for key, value in rows}
 
-    def set_alert(self, name: str, reason: str | None, cleared: str, details: Mapping[str, Any], pending: bool) -> None:
-        """Begin a trouble, or with no `reason` end it, and add the event. Of several processes, one does so."""
+    def set_alert(
+        self, name: str, reason: str | None, cleared: str, details: Mapping[str, Any], pending: bool, anew: bool = False
+    ) -> None:
+        """Begin a trouble, `anew` if need be, or with no `reason` end it. Of several processes, one adds the event."""
         key, details = _ALERT + name, {"alert": name, **details}
         with self._open() as database:
             if reason is None:
                 if database.execute("DELETE FROM state WHERE key = ?", (key,)).rowcount:
                     _add_event(database, "cleared", cleared, details, pending)
             elif database.execute(
-                "INSERT OR IGNORE INTO state VALUES (?, ?)", (key, json.dumps({"reason": reason}))
+                f"INSERT OR {'REPLACE' if anew else 'IGNORE'} INTO state VALUES (?, ?)",
+                (key, json.dumps({"reason": reason})),
             ).rowcount:
                 _add_event(database, name.split()[0], reason, details, pending)
 

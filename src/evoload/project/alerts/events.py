@@ -62,20 +62,21 @@ def announce(project: Project, kind: str, reason: str, **details: Any) -> None:
         deliver(project)
 
 
-def alert(project: Project, name: str, reason: str | None, **details: Any) -> None:
+def alert(project: Project, name: str, reason: str | None, anew: bool = False, **details: Any) -> None:
     """Announce a trouble once when it begins, and once when it ends.
 
     Args:
         project: The project.
         name: What the trouble goes by. Its first word is the event's kind.
         reason: What is wrong and what to do about it; None when all is well.
+        anew: Whether to announce it though it has begun already, as its cause has changed.
         details: Further facts for the event.
     """
     ledger = Ledger(project.ledger)
     with _warning():
-        if (name in ledger.alerts()) != (reason is not None):
+        if (name in ledger.alerts()) != (reason is not None) or (anew and reason):
             cleared = CLEARED.get(name, f"The {name.partition(' ')[2] or name} works again.")
-            ledger.set_alert(name, reason, cleared, details, pending=bool(webhook_of(project)))
+            ledger.set_alert(name, reason, cleared, details, bool(webhook_of(project)), anew)
             deliver(project)
 
 

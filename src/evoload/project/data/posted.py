@@ -20,6 +20,7 @@ from evoload.meter.reading.context import Context
 from evoload.meter.reading.files import PLAIN_OPTIONS
 from evoload.meter.reading.inputs import Input, as_table
 from evoload.meter.reading.limits import INTERVALS
+from evoload.meter.reading.sizes import check_new_inputs
 from evoload.project.alerts.events import alert, announce
 from evoload.project.data.checkpoint import ProjectReadings, best_reading
 from evoload.project.data.mirror import Draft, changing
@@ -122,6 +123,7 @@ def add_weather(
         precedents = shown.model_copy(update={"temperature_units": units})
         context = Context(options or project.settings.data, zone=meter.timezone, precedents=precedents)
         inputs = read_weather(file, context, None if len(meter.known_ahead.columns) else meter)
+        check_new_inputs(file.name, inputs, meter)
         refuse_readings_as_weather(meter, with_inputs(meter.head(1).load_only(), inputs, DAY))
         if (table := as_table(inputs)).empty:
             raise UnreadableFileError(f"{file.name}: its weather cells are all empty. Send some values.")
