@@ -76,5 +76,5 @@ def test_a_fleet_forecasts_the_day_asked_for_and_renews_without_a_fit_when_that_
         for file in ("forecasts.csv", "total.csv"):
             table = pd.read_csv(tmp_path / "out" / file)
             assert line.version == 1 and len(table) == hours and table["timestamp"].str.startswith(day).all()
-        assert "Give --gap" in (tmp_path / "out/fleet.html").read_text()
+        assert line.tested_gap == "72h"
     assert table["forecast"].max() > 45 and table["q90"].notna().all()

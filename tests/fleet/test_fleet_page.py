@@ -13,6 +13,7 @@ from support import office, with_load
 
 from evoload.config.settings import Settings
 from evoload.fleet.global_model import GlobalModels
+from evoload.fleet.member import Member
 from evoload.fleet.meter_summary import MeterSummary
 from evoload.fleet.meter_task import MeterChampion, MeterTask, still_suits
 from evoload.fleet.page import render_fleet
@@ -190,9 +191,7 @@ def test_an_outcome_gives_the_score_beside_the_best_baselines():
     errors = dict.fromkeys(BASELINES, 8.0) | {"evoload": 3.0, "yesterday": 4.0}
     scores = {name: {"rmse": rmse, "cv_pct": 2 * rmse} for name, rmse in errors.items()}
     model = baseline_model(meter, Settings(), "of this test")
-    outcome = MeterSummary.of(
-        "a", meter, SimpleNamespace(model=model, scores=scores, tested_name="evoload", method="alone")
-    )
+    outcome = MeterSummary.of("a", meter, Member(model, scores, "evoload", pd.DataFrame(), ErrorRecord(), "alone"))
     assert (outcome.nrmse_pct, outcome.best_baseline, outcome.baseline_nrmse_pct) == (6, "yesterday", 8)
     assert (outcome.skill_pct, outcome.missing_pct) == (25, 5)
     assert MeterSummary.model_validate_json(outcome.model_dump_json()) == outcome

@@ -131,9 +131,9 @@ def test_no_network_is_promoted_without_skill(project, scale):
     assert "the same as the best baseline" in (project / "reports/report.html").read_text()
 
 
-def test_new_closure_reaches_the_forecast(project):
+def test_new_closure_reaches_the_forecast_and_the_champion_stays(project):
     edit_params(project, forecast={"closures": ["2023-05-02"]})
-    assert run_stages_here(project).champion() == 2
+    assert run_stages_here(project).champion() == 1
     assert pd.read_csv(project / "reports/forecast.csv")["forecast"].max() < 35  # 50 on a working day
 
 

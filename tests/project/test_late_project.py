@@ -89,6 +89,7 @@ def test_weather_is_kept_with_its_time_of_arrival_whether_posted_or_added(root, 
     assert [set(each.table["temperature"]) for each in (posted, added)] == [{3}, {4}]
 
 
-def test_init_suggests_the_gap(tmp_path):
-    done = call("evoload", "init", tmp_path / "site", "--data", write_meter(METER, tmp_path / "meter.csv"))
-    assert "`forecast.gap: 48h`" in " ".join(done.stderr.split())
+def test_init_infers_the_gap_to_tomorrow(tmp_path):
+    file = write_meter(METER, tmp_path / "meter.csv")
+    done = call("evoload", "init", tmp_path / "site", "--data", file, "--timezone", ZONE, "--day", "tomorrow")
+    assert "Gap: 72h" in done.stderr and Project(tmp_path / "site").settings.forecast.gap == "auto 72h"

@@ -76,13 +76,14 @@ def test_reconstructed_forecasts_do_not_vouch(site_at):
 def test_a_feed_is_stale_when_it_is_later_than_usual_and_its_gap_is_suggested(site_at):
     assert site_at(FIT + 2, FIT).staleness()
     for day in range(FIT, FIT + 3):
-        found = site_at(day + 2, day).monitor()
+        found = site_at(day + 2, day, forecast={"gap": "0h"}).monitor()
     assert "`forecast.gap: 48h`" in found.advice
     assert (
         not site_at(FIT + 5, FIT + 2).staleness()
         and "usually come 2 days late" in site_at(FIT + 6, FIT + 2).staleness()
     )
-    assert "`forecast.gap: 72h`" in site_at(FIT + 4, FIT + 2, live={"day": "tomorrow"}).monitor().advice
+    day_ahead = site_at(FIT + 4, FIT + 2, live={"day": "tomorrow"}, forecast={"gap": "0h"})
+    assert "`forecast.gap: 72h`" in day_ahead.monitor().advice
     assert site_at(FIT + 4, FIT + 2, forecast={"gap": "2d"}).monitor().advice is None
 
 

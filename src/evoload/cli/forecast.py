@@ -1,6 +1,6 @@
 """`evoload forecast`, from a file or in a project."""
 
-from datetime import timedelta
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -31,8 +31,6 @@ if TYPE_CHECKING:
     from evoload.forecasting.model import Model
     from evoload.meter.meter import Meter
     from evoload.project.live import LiveSite, Served
-
-_WEEKS_FOR_A_GAP = 6
 
 
 @with_flags(forecasting=FORECASTING, choice=MODEL | SCHEDULER, reading=READING)
@@ -79,14 +77,16 @@ def forecast(
     asked, levels = asked_period(day, start), checked_levels(quantiles)
     if file is not None and from_now:
         raise SettingsError("--from-now is for a project. For a FILE, say when to start with --day or --start.")
+    if from_now and asked:
+        raise SettingsError("--from-now and --day or --start both say when the forecast starts. Give only one.")
     if file is not None:
         settings = Settings.parse({"forecast": forecasting} | choice)
         place = None if location is None else at_location(location)
         meter = read_and_describe(file, weather, reading)
         if asked:
-            meter, settings, asked = aimed_at(meter, settings, asked, is_stated="gap" in forecasting)
+            meter, settings, asked = aimed_at(meter, settings, asked)
         meter, of_weather = (meter, []) if place is None else _at_place(meter, place, settings, reading)
-        model = fit_and_describe(meter, settings)
+        meter, model = fit_to_serve(meter, settings)
         table = model.forecast(meter, **asked)
         table.attrs["notes"] += of_weather
     else:
@@ -120,19 +120,36 @@ def forecast(
 
 
 def read_and_describe(file: Path, weather: Path | None, reading: dict[str, Any]) -> "Meter":
+    from evoload.meter.gate import check_first_readings
     from evoload.meter.reader import read_meter
 
     meter = read_meter(file, weather=weather, **reading)
+    check_first_readings(meter, datetime.now(UTC))
     describe_reading(meter)
     return meter
 
 
+def fit_to_serve(meter: "Meter", settings: "Settings") -> tuple["Meter", "Model"]:
+    """A model for one forecast of this meter, on the inputs that it has for that; and the meter to give it."""
+    from dataclasses import replace
+
+    from evoload.features.task import task_for
+    from evoload.forecasting.fallback import without_missing_inputs
+
+    as_served, notes = without_missing_inputs(meter, task_for(meter, settings.forecast))
+    model = fit_and_describe(as_served, settings)
+    model.manifest = model.manifest.model_copy(update={"notes": (*model.notes, *notes)})
+    return replace(meter, sensors=as_served.sensors), model
+
+
 def fit_and_describe(meter: "Meter", settings: "Settings") -> "Model":
+    from evoload.config.unused import refuse_unused
     from evoload.evaluation.summary import against_best_baseline
     from evoload.features.calendar import describe_calendar
     from evoload.forecasting.fitting import fit_with
     from evoload.progress import ConsoleProgress
 
+    refuse_unused(settings)
     say(describe_calendar(settings.forecast.country, meter.timezone))
     model = fit_with(meter, settings, ConsoleProgress())
     if model.search and (verdict := model.search.verdict()):
@@ -180,23 +197,22 @@ def _at_place(
 
 
 def aimed_at(
-    meter: "Meter", settings: "Settings", asked: dict[str, str | None], is_stated: bool
+    meter: "Meter", settings: "Settings", asked: dict[str, str | None]
 ) -> tuple["Meter", "Settings", dict[str, str | None]]:
     """Check the period before the fit. Fit on the readings before it, and for its gap if there are enough of them."""
-    from evoload.durations import WEEK, format_gap
     from evoload.features.task import task_for
     from evoload.forecasting.period import check_reach, date_of, local, period_of
+    from evoload.site.delays import Deliveries, gap_note, with_serving_gap
 
     asked = asked | {"day": asked["day"] and str(date_of(asked["day"], meter.timezone))}  # the fit may pass midnight
     task = task_for(meter, settings.forecast)
     check_reach(meter, task, period := period_of(meter, task, **asked))
-    if (gap := (period.first - len(meter)) * meter.step) < timedelta(0):
+    if period.first < len(meter):
         meter = meter.head(period.first)
         say_notes([f"The readings from {local(meter.end, meter)} on are left out, as the forecast starts there."])
-    elif gap and not is_stated and meter.load.count() * meter.step >= _WEEKS_FOR_A_GAP * WEEK:
-        say(f"Gap: {format_gap(gap)} from the end of the readings to the start. The model is fitted and tested for it.")
-        forecast = settings.forecast.model_copy(update={"gap": format_gap(gap)})
-        settings = settings.model_copy(update={"forecast": forecast})
+    aimed = settings.model_copy(update={"live": settings.live.model_copy(update=asked)})
+    settings = with_serving_gap(aimed, meter, Deliveries())
+    say(*filter(None, [gap_note(settings)]))
     return meter, settings, asked
 
 

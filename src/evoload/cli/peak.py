@@ -8,7 +8,7 @@ import typer
 from evoload.cli.forecast import (
     aimed_at,
     describe_model,
-    fit_and_describe,
+    fit_to_serve,
     live_site,
     read_and_describe,
     refuse_without_file,
@@ -72,8 +72,8 @@ def peak(
     else:
         settings, meter = Settings.parse({"forecast": forecasting} | choice), read_and_describe(file, weather, reading)
         if asked:
-            meter, settings, asked = aimed_at(meter, settings, asked, is_stated="gap" in forecasting)
-        model = fit_and_describe(meter, settings)
+            meter, settings, asked = aimed_at(meter, settings, asked)
+        meter, model = fit_to_serve(meter, settings)
         table = model.peak(meter, limit, per, asked.get("start"), asked.get("day"))
     say_notes(notes := [*model.notes, *table.attrs["notes"]])
     if as_json:

@@ -1,5 +1,6 @@
 """Commands that run a project's pipeline and look at its models."""
 
+import json
 import os
 from contextlib import nullcontext, suppress
 from dataclasses import asdict
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from evoload import __version__
 from evoload.cli.fleet import holds_fleet
 from evoload.cli.interrupts import say_stopped
 from evoload.cli.options import AsJson
@@ -25,6 +27,7 @@ def find_project(context: typer.Context, unwatched: bool = False) -> "Project":
     """
     from evoload.project.good_settings import with_good_settings
     from evoload.project.layout import Project
+    from evoload.project.privacy import protect
 
     try:
         project = Project.find(context.obj)
@@ -43,6 +46,7 @@ def find_project(context: typer.Context, unwatched: bool = False) -> "Project":
 
             alert(project, "settings", str(error))
         raise
+    protect(project, project.settings, quiet=context.info_name == "stage")
     with_good_settings(project)
     return project
 
@@ -65,16 +69,19 @@ def run(
 
     The stages are ingest, validate, search, train and report. DVC runs only those whose data or settings changed, so a
     run that was stopped goes on at the stage that it was in. The results are in reports/. A project
-    with sources pulls first.
+    with sources pulls first. After an upgrade of evoload, every stage runs.
 
     Examples:
       evoload -C site run
     """
+    from evoload.config.unused import refuse_unused
     from evoload.orchestration.prefect_server import shared_by_stages
     from evoload.project.dvc import reproduce
+    from evoload.project.gap import record_gap
     from evoload.project.locks import training_lock
 
     project = find_project(context)
+    refuse_unused(project.settings)
     if project.settings.sources.are_set:
         from evoload.progress import ConsoleProgress
         from evoload.project.feeds import pull_unwatched
@@ -83,6 +90,10 @@ def run(
     with training_lock(project):
         if _catch_up(project):
             say("  note: data/raw lacked readings or weather that had arrived, and has them again.")
+        say_notes(filter(None, [record_gap(project)]))
+        if not force and _is_upgraded(project):
+            say("  note: another version of evoload made the last run, so every stage runs again.")
+            force = True
         both_flows_run = force or not (project.models / "summary.json").exists()
         try:
             with shared_by_stages(project) if both_flows_run else nullcontext():
@@ -95,6 +106,13 @@ def run(
     _describe_run(project)
 
 
+def _is_upgraded(project: "Project") -> bool:
+    """DVC knows nothing of the installed code, so it would keep what another version has made."""
+    with suppress(OSError, ValueError):
+        return bool(json.loads((project.models / "summary.json").read_bytes()).get("evoload_version") != __version__)
+    return False
+
+
 def _catch_up(project: "Project") -> bool:
     """A project that has only ever had its first file lacks nothing. Finding that out the long way loads pandas."""
     if not project.arrivals.exists() and len(list(project.raw.rglob("0*"))) <= 1:
@@ -105,13 +123,13 @@ def _catch_up(project: "Project") -> bool:
 
 
 def _describe_run(project: "Project") -> None:
-    from evoload.evaluation.summary import RunSummary, against_best_baseline
+    from evoload.evaluation.summary import RunSummary, against_best_baseline, conditions_text
 
     summary = RunSummary.model_validate_json((project.reports / "metrics.json").read_bytes())
     outcome = summary.registry
     say_notes(summary.notes)
     print(f"\nWinner:    {summary.winner}")
-    print(f"Test:      {against_best_baseline(summary.test)}")
+    print(f"Test:      {against_best_baseline(summary.test)}{conditions_text(summary.gap, summary.weather)}")
     if outcome.superseded:
         print(f"Champion:  version {outcome.champion_version} ({outcome.champion_model}), promoted since that run")
     elif outcome.version == outcome.champion_version:
@@ -167,13 +185,14 @@ def models(
 
 def stage(context: typer.Context, name: Literal["ingest", "validate", "search", "train", "report"]) -> None:
     """Run one stage. This is what dvc.yaml calls."""
+    from evoload.files import make_folder
     from evoload.project.dvc import BAD_INPUT_MARKER
 
     project = find_project(context)
     try:
         _run_stage(project, name)
     except EvoloadError as error:
-        project.home.mkdir(exist_ok=True)
+        make_folder(project.home)
         (project.home / BAD_INPUT_MARKER).write_text(str(error), encoding="utf-8")
         raise
 

@@ -35,15 +35,25 @@ def replay(
       evoload replay meter.csv --from 2024-01-01 --until 2024-03-01
     """
     from evoload.config.settings import Settings, load_settings
+    from evoload.features.task import task_for
+    from evoload.forecasting.fallback import without_missing_inputs
     from evoload.meter.grid import to_utc
     from evoload.meter.reader import read_meter
     from evoload.progress import ConsoleProgress
     from evoload.site import replay as replaying
 
     values = load_settings(params).model_dump(exclude_unset=True) if params else {}
-    settings = Settings.parse(values | {"forecast": values.get("forecast", {}) | forecasting} | choice)
-    meter = read_meter(file, weather=weather, **reading)
+    flags = {"forecast": forecasting, "data": reading}
+    settings = Settings.parse(values | {key: values.get(key, {}) | given for key, given in flags.items()} | choice)
+    if settings.live.start or settings.live.day not in (None, "today", "tomorrow"):
+        raise SettingsError("A replay plays many days, and `live` names one. Remove live.start or live.day from it.")
+    meter = read_meter(file, weather=weather, **settings.data.model_dump(exclude_unset=True))
     describe_reading(meter)
+    if settings.sources.weather is None:  # otherwise the site has weather forecasts, though the file may not
+        meter, notes = without_missing_inputs(meter, task_for(meter, settings.forecast))
+        say_notes(notes)
+    elif meter.known_ahead.empty:
+        raise SettingsError("A replay does not pull `sources.weather`. Give that weather with --weather FILE.")
     if until is not None:
         if to_utc(until, meter.timezone) <= max(to_utc(start, meter.timezone), meter.start):
             raise SettingsError(

@@ -17,7 +17,7 @@ Lag = Annotated[int, Field(ge=1, le=20_160)]
 
 
 class ModelSpec(Section):
-    """A model by name. A value left empty is that model's default, and one that it has no use for is ignored."""
+    """A model by name. A value left empty is that model's default. A fit refuses one that it has no use for."""
 
     name: str = Field(default="evoload", description="evoload's own model, or one of the others.")
     window: int | None = Field(default=None, ge=1, le=2048, description="The last steps that the model reads.")

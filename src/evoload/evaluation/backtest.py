@@ -81,7 +81,13 @@ def beside_baselines(windows: Windows, allowed: np.ndarray, forecasts: dict[str,
 def run_backtest(
     history: History, forecasters: Iterable[Forecaster], start: int, end: int, blind: bool = False
 ) -> Backtest:
-    """Forecast positions `start` to `end`, with an origin every horizon or every day, whichever is shorter.
+    """Forecast and score the `daily_windows` of positions `start` to `end`."""
+    windows, allowed = daily_windows(history, start, end, blind)
+    return beside_baselines(windows, allowed, {f.name: f.predict(windows) for f in forecasters})
+
+
+def daily_windows(history: History, start: int, end: int, blind: bool = False) -> tuple[Windows, np.ndarray]:
+    """An origin every horizon or every day, whichever is shorter, from `start` to `end`; and the intervals to score.
 
     The first origin is at local midnight, where the period is long enough to wait for one.
     """
@@ -89,5 +95,4 @@ def run_backtest(
     start = max(start, task.gap_steps + 1)
     if end - start >= 3 * task.day_steps:
         start += int(np.argmin(history.calendar.day_fraction[start : start + task.day_steps]))
-    windows = whole_horizon(history, np.arange(start, end, task.stride), blind)
-    return beside_baselines(windows, np.arange(end) >= start, {f.name: f.predict(windows) for f in forecasters})
+    return whole_horizon(history, np.arange(start, end, task.stride), blind), np.arange(end) >= start

@@ -4,9 +4,11 @@ from typing import Literal
 
 from pydantic import BaseModel
 
+from evoload.durations import parse_gap
 from evoload.evaluation.backtest import Backtest
 from evoload.evaluation.metrics import Scores
 from evoload.evaluation.verdict import against_text
+from evoload.features.windows import Windows
 from evoload.models.baselines import ALL_BASELINES
 from evoload.models.blend import NAME
 from evoload.wording import number
@@ -14,7 +16,17 @@ from evoload.wording import number
 WITHOUT_WEATHER = "evoload_no_weather_forecast"
 """The same model, when the inputs known ahead are missing for the horizon."""
 
+OBSERVED_WEATHER = "evoload_observed_weather"
+"""The same model, given the weather that came. It is for comparison, where the site has no weather forecast."""
+ScoredWeather = Literal["none", "forecast", "observed"]
+"""The weather that a model was scored with: none, kept forecasts, or at least some observations in their place."""
+
 _LEAST_P = 0.001
+_WEATHER_TEXT = {
+    "none": "with no weather forecast",
+    "forecast": "with the weather forecasts as issued",
+    "observed": "with observed weather in place of a forecast, which flatters it",
+}
 
 
 class Period(BaseModel):
@@ -66,6 +78,28 @@ class RunSummary(BaseModel):
     pinball: dict[str, float] = {}
     """The loss of each quantile on the test period, in kW."""
     significance: Significance | None = None
+    gap: str | None = None
+    """At which the test and the promotion were scored."""
+    weather: ScoredWeather | None = None
+    """None where the model uses no weather."""
+    evoload_version: str | None = None
+    """What made the run. Versions before 0.4.0 did not say."""
+
+
+def scored_weather(model_name: str, windows: Windows) -> ScoredWeather | None:
+    """What weather a model's forecasts from these windows had. None if it uses none."""
+    task = windows.history.frame
+    if not task.known_ahead or task.is_long_range or model_name in ALL_BASELINES:
+        return None
+    if windows.blind:
+        return "none"
+    return "forecast" if windows.kept_share == 1 else "observed"
+
+
+def conditions_text(gap: str | None, weather: ScoredWeather | None) -> str:
+    """What follows a score, for example ', at a gap of 72h, with no weather forecast'. It may be empty."""
+    text = f", at a gap of {gap}" if gap and parse_gap(gap) else ""
+    return f"{text}, {_WEATHER_TEXT[weather]}" if weather else text
 
 
 def significance_of(test: Backtest, name: str = NAME) -> Significance:

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from evoload.config.settings import ForecastSettings
-from evoload.durations import DAY, HOUR, LONGEST_GAP, WEEK, format_duration, parse_duration, parse_gap
+from evoload.durations import DAY, HOUR, LONGEST_GAP, WEEK, format_duration, is_inferred, parse_duration, parse_gap
 from evoload.errors import SettingsError
 from evoload.features.regions import choose_country, plain_country_of, standard_code
 from evoload.meter.meter import Meter
@@ -85,11 +85,13 @@ class ForecastTask(BaseModel, frozen=True):
         """
         return (leads >= self.gap_steps) & (leads < self.gap_steps + self.horizon_steps)
 
-    def same_task(self, other: "ForecastTask") -> bool:
-        """Whether models of the two give the same kind of forecast, from whatever inputs."""
-        apart = {"known_ahead", "sensors", "close_up", "cycles", "country", "excluded"}
-        same_calendar = self.country == other.country or standard_code(self.country) == standard_code(other.country)
-        return same_calendar and self.model_dump(exclude=apart) == other.model_dump(exclude=apart)
+    def same_output(self, other: "ForecastTask") -> bool:
+        """Whether models of the two have one step and one horizon, so that either can serve in the other's place."""
+        return (self.step, self.horizon) == (other.step, other.horizon)
+
+    def same_timing(self, other: "ForecastTask") -> bool:
+        """Whether the two are for one gap and one zone. A model can serve at others, but is not made for them."""
+        return (self.gap, self.timezone) == (other.gap, other.timezone)
 
     def suits(self, meter: Meter, settings: ForecastSettings) -> bool:
         """Tell whether a stored model of this task still gives the forecast that is asked for.
@@ -109,7 +111,8 @@ class ForecastTask(BaseModel, frozen=True):
         asked = task_for(meter, settings)
         if not settings.country and self.country == plain_country_of(meter.timezone):
             asked = asked.model_copy(update={"country": self.country})
-        return self.same_task(asked)
+        same_calendar = standard_code(self.country) == standard_code(asked.country) and self.closures == asked.closures
+        return same_calendar and self.same_output(asked) and self.same_timing(asked)
 
     def steps_in(self, duration: str | timedelta, what: str) -> int:
         """A duration as a whole number of steps."""
@@ -124,7 +127,9 @@ def task_for(meter: Meter, settings: ForecastSettings) -> ForecastTask:
     """Settle the task from the meter and the user's settings."""
     country = choose_country(settings.country, meter.timezone)
     steps = _whole_steps(parse_duration(settings.horizon), meter.step, "horizon")
-    gap = _whole_steps(parse_gap(settings.gap), meter.step, "gap")
+    gap = round(parse_gap(settings.gap) / meter.step)
+    if not is_inferred(settings.gap):  # one that was inferred at another step is no mistake of the user's
+        gap = _whole_steps(parse_gap(settings.gap), meter.step, "gap")
     if steps > _MOST_STEPS and steps * meter.step > WEEK:
         raise SettingsError(
             f"A horizon of {settings.horizon} is {steps:,} of the meter's {format_duration(meter.step)} steps, and the "

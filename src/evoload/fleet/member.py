@@ -1,16 +1,20 @@
 """One meter of a fleet: fitted, scored on its test period beside the baselines, and fitted again on all readings."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
 
 from evoload.config.settings import Settings
+from evoload.durations import format_gap
 from evoload.errors import NotEnoughHistoryError
 from evoload.evaluation.metrics import Scores, scores
+from evoload.evaluation.summary import ScoredWeather, scored_weather
 from evoload.features.enough import why_no_network
 from evoload.features.history import history_to_fit
+from evoload.features.task import task_for
 from evoload.features.windows import whole_horizon
 from evoload.fleet.global_model import LEAST_DAYS, GlobalModels, before_test
 from evoload.fleet.tested import COLUMNS, MOST_ORIGINS, tested_forecasts
@@ -22,6 +26,9 @@ from evoload.models.architecture import Architecture
 from evoload.models.baselines import BASELINES
 from evoload.monitoring.error_record import RECORD_DAYS, ErrorRecord, record_from, scored_rows
 from evoload.progress import silent
+from evoload.site.delays import Deliveries, serving_gap, with_gap
+from evoload.site.issuing import serves_without_weather
+from evoload.site.promotion import baseline_takes_over, recent_contest
 
 
 @dataclass(frozen=True)
@@ -36,20 +43,37 @@ class Member:
     record: ErrorRecord
     method: str
     """`fine-tuned`, `borrowed` (a cold start from the global model), `alone` or `baseline`."""
+    gap: str = ""
+    """At which it was tested."""
+    weather: ScoredWeather | None = None
+    """What weather it was tested with, if it uses any."""
+
+
+def at_serving_gap(settings: Settings, meter: Meter, seen: Deliveries, fitted_for: timedelta | None = None) -> Settings:
+    """The settings with one meter's gap stated. Without a day or a start, its forecast follows its readings."""
+    if settings.live.day or settings.live.start:
+        return with_gap(settings, serving_gap(meter, settings, seen, fitted_for))
+    return with_gap(settings, meter.step * task_for(meter, settings.forecast).gap_steps)
 
 
 def fit_and_test(meter: Meter, priors: GlobalModels, settings: Settings) -> tuple[Member, Model | None]:
-    """The member, and its evaluation model, unless the meter is too short for a test period."""
+    """The member, and its evaluation model, unless the meter is too short for a test period.
+
+    A baseline takes the place of a model that is clearly worse than it on the test period.
+    """
     if not meter.load.notna().any():
         raise NotEnoughHistoryError("The meter holds no readings to fit on.")
     past = before_test(meter, settings.split)
     with suppress(NotEnoughHistoryError):
-        tested, served, method = _fit(past, meter, priors, settings)
-        table, record = _test(tested, meter, len(past))
-        forecasts = {tested.name: table["forecast"]} | {name: table[name] for name in BASELINES}
-        found = {name: scores(table["actual"].to_numpy(), each.to_numpy()) for name, each in forecasts.items()}
-        method = "baseline" if served.name in BASELINES else method
-        return Member(served, found, tested.name, table, record, method), tested
+        evaluated, served, method = _fit(past, meter, priors, settings)
+        member = tested_member(served, evaluated, method, meter, settings)
+        errors = {name: each["rmse"] or 0.0 for name, each in member.scores.items()}
+        if errors[evaluated.name] > min(errors.values()):
+            backtest = recent_contest(meter, None, evaluated, len(past))
+            if baseline_takes_over(backtest, backtest, settings.promotion).passed:
+                reason = f"it did clearly better than {evaluated.name} on the test period"
+                return baseline_member(backtest.best_baseline, reason, meter, settings)
+        return member, evaluated
     reason = why_no_network(history_to_fit(meter, settings.forecast)) or "too few readings are left to test a model on"
     served = baseline_model(meter, settings, reason)
     return Member(served, {}, served.name, pd.DataFrame(columns=COLUMNS), ErrorRecord(), "baseline"), None
@@ -57,6 +81,41 @@ def fit_and_test(meter: Meter, priors: GlobalModels, settings: Settings) -> tupl
 
 def fit_member(meter: Meter, priors: GlobalModels, settings: Settings) -> Member:
     return fit_and_test(meter, priors, settings)[0]
+
+
+def baseline_member(name: str, reason: str, meter: Meter, settings: Settings) -> tuple[Member, Model]:
+    """A baseline as the member, and its evaluation model."""
+    evaluated = baseline_model(before_test(meter, settings.split), settings, reason, name)
+    served = baseline_model(meter, settings, reason, name)
+    return tested_member(served, evaluated, "baseline", meter, settings), evaluated
+
+
+def tested_member(served: Model, evaluated: Model, method: str, meter: Meter, settings: Settings) -> Member:
+    """Score `evaluated` on the readings that follow its fit, at the gap and with the weather that serving has."""
+    meter, history = evaluated.prepare(meter)
+    task, start = history.frame, meter.position(evaluated.manifest.fitted_until)
+    gap = task_for(meter, settings.forecast).gap_steps
+    stride = task.stride * (1 + (len(meter) - start) // task.stride // MOST_ORIGINS)
+    origins = np.arange(len(meter) - stride, max(start - 1, gap), -stride)[::-1]
+    windows = whole_horizon(history, origins, serves_without_weather(evaluated, meter), gap)
+    table = tested_forecasts(evaluated, meter, windows) if len(origins) else None
+    if table is None or table["actual"].isna().all():
+        raise NotEnoughHistoryError("The test period holds no readings.")
+    forecasts = {evaluated.name: table["forecast"]} | {name: table[name] for name in BASELINES}
+    found = {name: scores(table["actual"].to_numpy(), each.to_numpy()) for name, each in forecasts.items()}
+    # The monitor allows for missing weather itself, so the errors that it expects are those with weather.
+    usual = tested_forecasts(evaluated, meter, replace(windows, blind=False)) if windows.blind else table
+    record = record_from(scored_rows(meter, usual, history.flags, task=task), meter)
+    return Member(
+        served,
+        found,
+        evaluated.name,
+        table[COLUMNS],
+        ErrorRecord(days=record.days[-RECORD_DAYS:]),
+        method="baseline" if served.name in BASELINES else method,
+        gap=format_gap(gap * meter.step),
+        weather=scored_weather(evaluated.name, windows),
+    )
 
 
 def has_come_of_age(meter: Meter, model: Model, settings: Settings) -> bool:
@@ -94,14 +153,3 @@ def _fit(past: Meter, meter: Meter, global_models: GlobalModels, settings: Setti
     else:
         tested = baseline_model(past, settings, f"before the test period, {short}")
     return tested, fit_again(tested.manifest, meter, settings, silent), "alone"
-
-
-def _test(model: Model, meter: Meter, start: int) -> tuple[pd.DataFrame, ErrorRecord]:
-    meter, history = model.prepare(meter)
-    stride = history.frame.stride * (1 + (len(meter) - start) // history.frame.stride // MOST_ORIGINS)
-    origins = np.arange(len(meter) - stride, max(start - 1, history.frame.gap_steps), -stride)[::-1]
-    table = tested_forecasts(model, meter, whole_horizon(history, origins)) if len(origins) else None
-    if table is None or table["actual"].isna().all():
-        raise NotEnoughHistoryError("The test period holds no readings.")
-    record = record_from(scored_rows(meter, table, history.flags, task=history.frame), meter)
-    return table[COLUMNS], ErrorRecord(days=record.days[-RECORD_DAYS:])

@@ -6,8 +6,10 @@ import numpy as np
 from pydantic import AwareDatetime, BaseModel
 
 from evoload.evaluation.metrics import Scores
+from evoload.evaluation.summary import ScoredWeather
 from evoload.forecasting.model import Model
 from evoload.meter.meter import Meter
+from evoload.meter.plausibility import set_aside_trouble
 from evoload.meter.quality import GAP, GOOD, find_flags
 from evoload.models.baselines import BASELINES
 
@@ -43,14 +45,20 @@ class MeterSummary(BaseModel, frozen=True):
     end: AwareDatetime | None = None
     tested_until: AwareDatetime | None = None
     """The end of the tested forecasts. It follows `end` in whole gaps between their origins."""
+    tested_gap: str = ""
+    """The gap at which the errors were measured. Empty for a test from before it was recorded."""
+    tested_weather: ScoredWeather | None = None
+    """The weather that they were measured with, if the model uses any."""
     notes: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, name: str, meter: Meter, member: "Member") -> Self:
-        scores = _beside_baseline(member.scores, member.tested_name)
-        return cls(
-            meter=name, status="ok", method=member.method, tested_until=meter.end.to_pydatetime(), **scores
-        ).renewed(meter, member.model)
+        return cls(meter=name, status="ok", method=member.method).rescored(meter, member).renewed(meter, member.model)
+
+    def rescored(self, meter: Meter, member: "Member") -> Self:
+        """With the scores of the member's test."""
+        test = {"tested_until": meter.end.to_pydatetime(), "tested_gap": member.gap, "tested_weather": member.weather}
+        return self.model_copy(update=_beside_baseline(member.scores, member.tested_name) | test)
 
     @classmethod
     def failed(cls, name: str, reason: str) -> Self:
@@ -60,6 +68,8 @@ class MeterSummary(BaseModel, frozen=True):
         """With the latest readings and the model that now serves. The scores stay those of the test."""
         flags, load = find_flags(meter), meter.load.to_numpy()
         remarks = list(model.notes) if model.name in BASELINES else []
+        if set_aside := set_aside_trouble(meter):
+            remarks.append(set_aside)
         if not self.best_baseline:
             remarks.append("It has too few readings for a test period, so it has no score.")
         elif self.nrmse_pct is None:

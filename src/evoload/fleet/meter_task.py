@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -10,21 +10,25 @@ import pandas as pd
 
 from evoload.config.settings import Settings
 from evoload.errors import IncompatibleModelError
-from evoload.fleet.global_model import GlobalModels
-from evoload.fleet.member import Member, fit_and_test, has_come_of_age
+from evoload.evaluation.backtest import Backtest
+from evoload.fleet.global_model import GlobalModels, before_test
+from evoload.fleet.member import Member, at_serving_gap, baseline_member, fit_and_test, has_come_of_age, tested_member
 from evoload.fleet.meter_files import MeterFiles
 from evoload.fleet.meter_summary import MeterSummary
 from evoload.fleet.tested import beside_tested, forecasts_since
 from evoload.forecasting.model import Model
+from evoload.forecasting.warm_start import warm_start
 from evoload.meter.fingerprint import Fingerprint, fingerprint_of, were_replaced
 from evoload.meter.meter import Meter
 from evoload.models.architecture import Architecture
 from evoload.monitoring.drift import Assessment, MonitoredModel
-from evoload.site.issuing import lacks_weather, to_record
+from evoload.progress import silent
+from evoload.site.delays import Deliveries
+from evoload.site.issuing import lacks_weather, serves_without_weather, to_record
 from evoload.site.lifecycle import ASSESSMENT, LAST_RETRAIN, Site, retrain_record, verdict_on
 from evoload.site.memory import MemoryLedger, MemoryRegistry
-from evoload.site.outcomes import Promote, PromotionVerdict
-from evoload.site.promotion import CHAMPION, decide, same_task
+from evoload.site.outcomes import Keep, Promote, PromotionVerdict, UseBaseline
+from evoload.site.promotion import CHAMPION, contest, decide_refitted, with_calendar
 from evoload.site.retraining import Challenge
 
 
@@ -77,6 +81,17 @@ class MeterResult:
 
 
 @dataclass(frozen=True)
+class _Contested:
+    """What came of holding a new fit against the champion."""
+
+    member: Member
+    """The new fit, or the baseline that has beaten both."""
+    verdict: PromotionVerdict
+    retested: Member | None = None
+    """The champion's new test, where its old one no longer says how it serves."""
+
+
+@dataclass(frozen=True)
 class MeterTask:
     """It holds all that the work needs, so a worker reads no file."""
 
@@ -87,22 +102,33 @@ class MeterTask:
     """The fleet's global models."""
     serving: MeterChampion | None
     retrain: bool
+    deliveries: Deliveries = field(default_factory=Deliveries)
+    """How late the meter's readings have come before."""
 
     def run(self) -> MeterResult:
-        meter, settings, serving = self.parcel.read(), self.parcel.settings(self.settings), self.serving
-        member, verdict = None, None
-        if serving is None or _needs_a_fit(serving, meter, settings):
-            member, evaluated = fit_and_test(meter, self.priors, settings)
-            if serving is not None and _can_serve(serving, meter):
-                verdict = _contest(serving, evaluated, meter, settings)
-            if verdict is None or (isinstance(verdict, Promote) and settings.promotion.approval == "auto"):
-                fitted = MonitoredModel(member.model, member.record, meter.end)
-                site = Site(meter, settings, MemoryLedger(), MemoryRegistry(fitted))
-                result = _forecast(site, MeterSummary.of(self.parcel.name, meter, member))
-                return replace(result, member=member, verdict=verdict, promote=True)
-        assert serving is not None
-        result = self._watch(serving, meter, settings, self.retrain and member is None)
-        return result if member is None else replace(result, member=member, verdict=verdict)
+        meter, settings = self.parcel.read(), self.parcel.settings(self.settings)
+        stored = self.serving if self.serving and _can_serve(self.serving, meter) else None
+        fitted_for = stored.standing.model.manifest.frame.gap if stored else None
+        settings = at_serving_gap(settings, meter, self.deliveries.seeing(meter.end, datetime.now(UTC)), fitted_for)
+        if stored is None:
+            return self._serve(fit_and_test(meter, self.priors, settings)[0], None, meter, settings)
+        model = with_calendar(stored.standing.model, settings)
+        serving = replace(stored, standing=replace(stored.standing, model=model))
+        if not _needs_a_fit(serving, meter, settings):
+            return self._watch(serving, meter, settings, self.retrain)
+        held = _contest(stored, *fit_and_test(meter, self.priors, settings), meter, settings)
+        if isinstance(held.verdict, Promote) and settings.promotion.approval == "auto":
+            return self._serve(held.member, held.verdict, meter, settings)
+        result = replace(self._watch(serving, meter, settings, False), member=held.member, verdict=held.verdict)
+        if held.retested is None:
+            return result
+        return replace(result, outcome=result.outcome.rescored(meter, held.retested), tested=held.retested.tested)
+
+    def _serve(self, member: Member, verdict: PromotionVerdict | None, meter: Meter, settings: Settings) -> MeterResult:
+        fitted = MonitoredModel(member.model, member.record, meter.end)
+        site = Site(meter, settings, MemoryLedger(), MemoryRegistry(fitted))
+        result = _forecast(site, MeterSummary.of(self.parcel.name, meter, member))
+        return replace(result, member=member, verdict=verdict, promote=True)
 
     def _watch(self, serving: MeterChampion, meter: Meter, settings: Settings, retrain: bool) -> MeterResult:
         champion, ledger = serving.standing, MemoryLedger()
@@ -127,25 +153,62 @@ class MeterTask:
 def _needs_a_fit(serving: MeterChampion, meter: Meter, settings: Settings) -> bool:
     if serving.is_outdated:
         return True
-    is_waiting = serving.refit_after is not None and meter.end < serving.refit_after and _can_serve(serving, meter)
-    return not is_waiting and not still_suits(serving, meter, settings)
+    if serving.refit_after is not None and meter.end < serving.refit_after:
+        return False
+    lacks_a_source = settings.sources.weather is None  # a source that has failed for now is no reason for a fit
+    return not still_suits(serving, meter, settings) or (lacks_a_source and _is_flattered(serving, meter))
+
+
+def _is_flattered(serving: MeterChampion, meter: Meter) -> bool:
+    """Whether the champion was tested with weather, and serves without."""
+    return serving.outcome.tested_weather != "none" and serves_without_weather(serving.standing.model, meter)
 
 
 def _can_serve(serving: MeterChampion, meter: Meter) -> bool:
+    """Readings that were taken back leave it able to. One that was fitted on a reading from the future is not."""
     manifest = serving.standing.model.manifest
-    fits = manifest.frame.step == meter.step and manifest.fitted_until <= meter.end
+    fits = manifest.frame.step == meter.step and manifest.fitted_until <= max(meter.end, datetime.now(UTC))
     return fits and not were_replaced(serving.landmarks, meter)
 
 
-def _contest(serving: MeterChampion, evaluated: Model | None, meter: Meter, settings: Settings) -> PromotionVerdict:
-    """Hold a new fit against the forecasts that the champion gave of readings that neither had seen."""
-    champion, tested = serving.standing.model, serving.tested
-    if evaluated is not None and tested is not None and same_task(champion, evaluated):
-        unseen = tested[tested["origin"] >= evaluated.manifest.fitted_until] if len(tested) else tested
-        if backtest := beside_tested(evaluated, meter, unseen, CHAMPION):
-            newer = meter.fingerprint() != champion.manifest.data_hash
-            return decide(backtest, evaluated.name, settings.promotion, newer_data=newer)
-    return Promote("it was fitted for these readings and settings, and no champion's forecasts can be held against it")
+def _contest(
+    serving: MeterChampion, member: Member, evaluated: Model | None, meter: Meter, settings: Settings
+) -> _Contested:
+    """Hold a new fit against the champion on its test period, under one calendar, at one gap, with the same weather."""
+    champion, retested = with_calendar(serving.standing.model, settings), None
+    if not champion.manifest.frame.same_output(member.model.manifest.frame):
+        return _Contested(member, Promote("it was fitted for this horizon, which the champion does not forecast"))
+    if evaluated is None and meter.end < champion.manifest.fitted_until:
+        return _Contested(member, Keep("its readings end before the champion's, and are too few to test it on"))
+    if evaluated is None:
+        return _Contested(member, Promote("it was fitted for these settings, and the readings are too few for a test"))
+    if (backtest := _beside_champion(serving, member, evaluated, meter)) is None:
+        past = before_test(meter, settings.split)
+        rival = warm_start(champion, past, settings, silent)
+        backtest = contest(meter, evaluated, rival, len(past), len(meter))
+        retested = tested_member(champion, rival, serving.outcome.method, meter, settings)
+    verdict = decide_refitted(backtest, evaluated, champion, settings.promotion, meter.end)
+    if isinstance(verdict, UseBaseline):
+        reason = f"neither the champion nor a new fit beat it: {verdict.reason}"
+        return _Contested(
+            baseline_member(backtest.best_baseline, reason, meter, settings)[0], Promote(reason), retested
+        )
+    return _Contested(member, verdict, retested)
+
+
+def _beside_champion(serving: MeterChampion, member: Member, evaluated: Model, meter: Meter) -> Backtest | None:
+    """The new fit beside the champion's tested forecasts. None unless those were made as it would make them now."""
+    champion, tested, weather = serving.standing.model, serving.tested, serving.outcome.tested_weather
+    if tested is None or tested.empty or not champion.manifest.frame.same_timing(evaluated.manifest.frame):
+        return None
+    if _is_flattered(serving, meter) or (weather == "none" and not serves_without_weather(champion, meter)):
+        return None
+    if serving.outcome.tested_gap not in ("", member.gap):
+        return None
+    before, now = (model.prepare(meter)[1].calendar.holiday[: len(meter)] for model in (champion, evaluated))
+    if not np.array_equal(before, now):
+        return None
+    return beside_tested(evaluated, meter, tested[tested["origin"] >= evaluated.manifest.fitted_until], CHAMPION)
 
 
 def still_suits(serving: MeterChampion, meter: Meter, settings: Settings) -> bool:

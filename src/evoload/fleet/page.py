@@ -6,7 +6,7 @@ from statistics import median
 from typing import Any
 
 from evoload.durations import DAY, format_duration, format_horizon
-from evoload.evaluation.summary import against_best_baseline
+from evoload.evaluation.summary import against_best_baseline, conditions_text
 from evoload.fleet.meter_summary import MeterSummary
 from evoload.fleet.total import NAME, Total
 from evoload.fleet.total_plan import Plan
@@ -96,9 +96,11 @@ def _scored(outcomes: Sequence[MeterSummary]) -> str:
     if not pairs:
         return ""
     typical, naive = (number(median(errors)) for errors in zip(*pairs, strict=True))
+    conditions = Counter(conditions_text(each.tested_gap, each.tested_weather) for each in outcomes)
+    scored = [f" {counted(many, 'meter')} tested{text.removeprefix(',')}." for text, many in conditions.items() if text]
     return (
         f"On their test periods the median NRMSE is {typical}%, against {naive}% for each meter's best baseline; "
-        f"{sum(ours < theirs for ours, theirs in pairs):,} of {len(pairs):,} beat it."
+        f"{sum(ours < theirs for ours, theirs in pairs):,} of {len(pairs):,} beat it.{''.join(scored)}"
     )
 
 

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from typing import Any, Protocol
 
 import numpy as np
@@ -25,11 +26,13 @@ from evoload.fleet.global_model import (
     fleet_history,
     typical_scaler,
 )
+from evoload.fleet.member import at_serving_gap
 from evoload.fleet.pool import Pool, PoolNetworkJob, PoolTreesJob, Sample
 from evoload.meter.meter import Meter
 from evoload.models.architecture import KERNEL, Architecture
 from evoload.progress import Progress
 from evoload.search.run import run_search
+from evoload.site.delays import Deliveries
 from evoload.workers import Job, run_all, succeeded
 
 _SEARCHED = {"quick": 2, "standard": 4, "thorough": 8}
@@ -91,7 +94,7 @@ def choose_training_meters(names: Sequence[str]) -> list[str]:
 
 
 def fit_global_models(donors: Sequence[TrainingMeter], settings: Settings, progress: Progress) -> GlobalModels:
-    """A global model for each step that the training meters have. None of their test periods is used."""
+    """A global model for each step and gap that the training meters have. None of their test periods is used."""
     global_models = GlobalModels(offered=len(donors))
     if settings.model.is_named or not donors:
         return global_models
@@ -99,15 +102,18 @@ def fit_global_models(donors: Sequence[TrainingMeter], settings: Settings, progr
     rows = max(200, min(budget, _POOL_ROWS * budget // len(donors)))
     jobs = [TrainingRowsJob(source, settings, rows) for source in donors]
     samples = run_all(jobs, settings.workers, settings.fit_seconds, "sampling the fleet", progress)
-    groups: dict[int, list[tuple[TrainingMeter, TrainingRows]]] = defaultdict(list)
+    groups: dict[tuple[int, int], list[tuple[TrainingMeter, TrainingRows]]] = defaultdict(list)
     for source, sample in zip(donors, samples, strict=True):
         if isinstance(sample, TrainingRows):
-            groups[sample.frame.step_seconds].append((source, sample))
-    for _, group in sorted(groups.items()):
+            groups[sample.frame.step_seconds, sample.frame.gap_steps].append((source, sample))
+    encoders: dict[int, Architecture] = {}  # one search for each step, on the largest group
+    for (step, _), group in sorted(groups.items(), key=lambda item: (item[0][0], -len(item[1]), item[0][1])):
         long = [source for source, sample in group if sample.validation]
         if long or len(group) > 1:
-            encoder = search_on(long, settings, progress)[0]
-            global_models = _pretrain(global_models, encoder, [sample for _, sample in group], settings, progress)
+            if step not in encoders:
+                encoders[step] = search_on(long, settings, progress)[0]
+            rows_of_group = [sample for _, sample in group]
+            global_models = _pretrain(global_models, encoders[step], rows_of_group, settings, progress)
     return global_models
 
 
@@ -135,8 +141,9 @@ def _on_meter(number: int, progress: Progress) -> Progress:
 
 def _history_of(source: TrainingMeter, settings: Settings) -> History:
     """The readings before the test period, without the inputs that only this meter has."""
-    past = before_test(source.read(), settings.split)
-    return fleet_history(past.load_only(), source.settings(settings).forecast)
+    meter = source.read()
+    own = at_serving_gap(source.settings(settings), meter, Deliveries().seeing(meter.end, datetime.now(UTC)))
+    return fleet_history(before_test(meter, settings.split).load_only(), own.forecast)
 
 
 def _pretrain(

@@ -20,6 +20,7 @@ from evoload.forecasting.model import Model
 from evoload.forecasting.period import date_of
 from evoload.monitoring.drift import WATCHED_DAYS, MonitoredModel
 from evoload.registry.lookup import Target
+from evoload.site.delays import Deliveries, deliveries_in, note_readings_until
 from evoload.site.lifecycle import verdict_on
 from evoload.site.outcomes import AwaitsApproval, Outcome, Promote, Promoted, PromotionVerdict, settle
 from evoload.stores.ledger import Ledger
@@ -36,6 +37,7 @@ class FleetState:
         self._ledgers, self._settings, self._retrain = out / ".evoload" / "ledgers", request.settings, retrain
         self._key, self._safe = request.key, safe_names(list(self.sources))
         self._began = datetime.now(UTC)
+        self._follows_the_clock = request.settings.live.day in ("today", "tomorrow")
 
     def needs_work(self, name: str) -> bool:
         entry = self.store.entry(name)
@@ -52,7 +54,8 @@ class FleetState:
 
     def visit(self, name: str, priors: GlobalModels) -> MeterTask:
         """A meter's task, with the global models that it may start from."""
-        return MeterTask(self.sources[name].parcel(), self._settings, priors, self._serving(name), self._retrain)
+        seen = deliveries_in(self._ledger(name)) if self._follows_the_clock else Deliveries()
+        return MeterTask(self.sources[name].parcel(), self._settings, priors, self._serving(name), self._retrain, seen)
 
     def accept(self, name: str, result: MeterResult | MeterFailure) -> None:
         """Register, save and record. The meter's row comes last, so a run that is killed before it does this again."""
@@ -61,6 +64,8 @@ class FleetState:
             entry.seen, entry.failure = self._state(name, entry) if result.lasting else "", result.reason
             self.store.put(name, entry)
             return
+        if self._follows_the_clock:
+            note_readings_until(ledger, result.until, self._began)
         record, tested, member, made = None, None, result.member, result.challenge
         if member is not None and result.promote:
             entry, tested = MeterState(), member.tested

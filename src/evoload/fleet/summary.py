@@ -24,7 +24,8 @@ Tables = Callable[[str], tuple[pd.DataFrame, pd.DataFrame]]
 """From a meter's name to its forecast table and the forecasts of its test period."""
 
 _FORECAST_COLUMNS = ["timestamp", "forecast", *LEVELS, "model"]
-_SUMMARY_COLUMNS = [name for name in MeterSummary.model_fields if name not in ("tested_until", "notes")]
+_CONDITIONS = ("tested_gap", "tested_weather")
+_SUMMARY_COLUMNS = [name for name in MeterSummary.model_fields if name not in ("tested_until", "notes", *_CONDITIONS)]
 _ROWS_AT_ONCE = 2000
 
 
@@ -49,7 +50,8 @@ def write_outputs(
 
 def _gap_remarks(outcomes: Sequence[MeterSummary], plan: Plan, settings: Settings | None) -> list[str]:
     """A meter's intervals widen with the gap. The total's come from its test, which has only the usual one."""
-    usual = parse_gap(settings.forecast.gap) if settings else timedelta(0)
+    stated = settings.forecast.gap if settings else 0
+    usual = median_low(parse_gap(each.tested_gap or stated) for each in outcomes if each.meter in plan.covered)
     gap = median_low(plan.start - each.end for each in outcomes if each.end and each.meter in plan.covered)
     if gap <= usual + DAY / 2:
         return []
@@ -85,7 +87,7 @@ def _write_forecasts(
 
 
 def _write_summary(path: Path, outcomes: Sequence[MeterSummary], plan: Plan | None) -> None:
-    columns = [*_SUMMARY_COLUMNS, "in_total", "notes"]
+    columns = [*_SUMMARY_COLUMNS, "in_total", "notes", *_CONDITIONS]
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         file.write(",".join(columns) + "\n")
         for start in range(0, len(outcomes), _ROWS_AT_ONCE):

@@ -15,6 +15,7 @@ from evoload.meter.quality import GOOD
 from evoload.models.baselines import BASELINES
 from evoload.monitoring.drift import WATCHED_DAYS
 from evoload.monitoring.error_record import after_a_day
+from evoload.site.issuing import serves_without_weather
 
 COLUMNS = ["origin", "timestamp", "forecast", "actual", *BASELINES]
 MOST_ORIGINS = 2000
@@ -45,7 +46,8 @@ def forecasts_since(model: Model, meter: Meter, until: datetime) -> tuple[pd.Dat
     if end <= old_end or not len(origins):
         return None, until
     known, history = model.prepare(meter.head(end))
-    return tested_forecasts(model, known, whole_horizon(history, origins))[COLUMNS], known.end.to_pydatetime()
+    windows = whole_horizon(history, origins, serves_without_weather(model, meter))
+    return tested_forecasts(model, known, windows)[COLUMNS], known.end.to_pydatetime()
 
 
 def beside_tested(model: Model, meter: Meter, tested: pd.DataFrame, name: str) -> Backtest | None:
@@ -58,7 +60,7 @@ def beside_tested(model: Model, meter: Meter, tested: pd.DataFrame, name: str) -
     if np.sum(history.flags[targets[kept]] == GOOD) < history.frame.day_steps:
         return None
     starts, rows = np.unique(origins[kept], return_inverse=True)
-    windows = whole_horizon(history, starts)
+    windows = whole_horizon(history, starts, serves_without_weather(model, meter))
     theirs = np.full(windows.leads.shape, np.nan)
     theirs[rows, (targets - origins)[kept]] = tested["forecast"].to_numpy()[kept]
     forecasts = {model.name: model.forecaster.predict(windows), name: np.nan_to_num(theirs)}

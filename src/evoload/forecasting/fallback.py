@@ -1,6 +1,9 @@
 """What is served, and said, when a forecast's inputs are not what the model was fitted on."""
 
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 
 from evoload.features.history import mean_before, running_sums
 from evoload.features.task import ForecastTask
@@ -47,11 +50,13 @@ def _fault_start(meter: Meter, noticed: int) -> int:
     return int(good[-1]) + 1 if len(good) else noticed
 
 
-def weather_notes(frame: ForecastTask, kept_share: float = 0.0) -> tuple[str, ...]:
+def weather_notes(frame: ForecastTask, kept_share: float = 0.0, withheld: bool = False) -> tuple[str, ...]:
     """What weather some scores rest on. `kept_share` of their forecasts had it as it was known at their start."""
     if not frame.known_ahead:
         return ()
     names, flatters = listed(frame.known_ahead), "stands in for a weather forecast, they flatter the model."
+    if withheld:
+        return (f"Scores take {names} as unknown over the horizon, as the site has no forecast of that.",)
     if not kept_share:
         return (f"Scores take {names} as known ahead. Where observed weather {flatters}",)
     kept = f"Scores take {names} from the forecasts that had arrived by each start"
@@ -60,6 +65,24 @@ def weather_notes(frame: ForecastTask, kept_share: float = 0.0) -> tuple[str, ..
         if kept_share == 1
         else f"{kept}, for {kept_share:.0%} of the starts. Where observed weather {flatters}",
     )
+
+
+def without_missing_inputs(meter: Meter, task: ForecastTask) -> tuple[Meter, list[str]]:
+    """For a fit that serves only this meter as it is: the meter with the inputs that the forecast has, and any note.
+
+    An input with no values for most of the horizon is known only afterwards, so it becomes a sensor. Every score of the
+    fit is then of the forecast that is given. A long range goes by the weather of earlier years, and needs none.
+    """
+    horizon = meter.grid(task.gap_steps + task.horizon_steps)[-task.horizon_steps :]
+    names = [name for name, values in meter.known_ahead.items() if values.reindex(horizon).isna().mean() > 0.5]
+    if not names or task.is_long_range:
+        return meter, []
+    sensors = pd.concat([each.reindex(meter.load.index) for each in (meter.sensors, meter.known_ahead[names])], axis=1)
+    note = (
+        f"{listed(names)}: missing for the horizon, so the model is fitted and scored on past values alone. "
+        "Give a weather forecast with --weather or --location."
+    )
+    return replace(meter, known_ahead=meter.known_ahead.drop(columns=names), sensors=sensors), [note]
 
 
 def is_of_weather(note: str) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 
 from evoload.config.models import ModelSpec
 from evoload.config.settings import Settings
+from evoload.config.unused import refuse_unused
 from evoload.errors import NotEnoughHistoryError, SettingsError
 from evoload.features.enough import why_no_network
 from evoload.features.history import history_to_fit
@@ -98,6 +99,7 @@ def fit(
     }
     blocks = {"forecast": forecast, "model": model, "search": search, "train": train}
     settings = Settings.parse(blocks | {"workers": workers, "scheduler": scheduler})
+    refuse_unused(settings)
     return fit_with(
         meter, settings, resolve_progress(progress), population, Journal(Path(journal) if journal else None)
     )
@@ -115,13 +117,9 @@ def fit_with(
         raise SettingsError(f"fit takes a Meter, not a {type(meter).__name__}. Pass it through evoload.read_meter.")
     if not meter.load.notna().any():
         raise NotEnoughHistoryError("The meter holds no readings to fit on. If you cut it, choose a later time.")
-    if settings.model.is_named and settings.forecast.pretrained not in (None, "none", "auto"):
-        raise SettingsError(f"A pretrained model joins the blend `evoload`, not {settings.model.name}. Leave one out.")
     if settings.model.is_named:
         return fit_named(meter, settings, progress)
     history = history_to_fit(meter, settings.forecast)
-    if history.frame.is_long_range and settings.forecast.pretrained not in (None, "none", "auto"):
-        raise SettingsError("A pretrained model takes part up to a horizon of 7d. Leave it out, or use a shorter one.")
     if reason := why_no_network(history):
         return model_without_networks(meter, settings, reason, progress)
     if settings.forecast.pretrained != "auto":  # so that a wrong name does not wait for the search

@@ -224,6 +224,7 @@ class Model:
         every: str | timedelta | None = None,
         gap: str | timedelta | None = None,
         quantiles: Iterable[float] | str | None = None,
+        without_weather: bool = False,
     ) -> pd.DataFrame:
         """Forecast from a series of past origins, with no refit.
 
@@ -234,6 +235,7 @@ class Model:
             gap: Each forecast sees only the readings that ended this long before its origin, which is its first
                 timestamp. By default, the gap that the model was fitted for.
             quantiles: Any levels between 0 and 1, in place of the usual four. 0.975 gives the column `q97.5`.
+            without_weather: Withhold the inputs known ahead over each horizon, as for a site with no weather forecast.
 
         Returns:
             The table of `forecast`, plus `origin` and `actual`. It ends with the meter's last interval.
@@ -265,7 +267,7 @@ class Model:
                 f"Choose a start after {meter.start.isoformat()} and before {meter.end.isoformat()}."
             )
         stride = task.horizon_steps if every is None else task.steps_in(every, "backtest interval")
-        windows = whole_horizon(history, np.arange(first, len(meter), stride), gap=hidden)
+        windows = whole_horizon(history, np.arange(first, len(meter), stride), without_weather, hidden)
         table = self.serving.table(meter, self.serving.anchored(meter, windows), levels)
         table = table[table["timestamp"] < meter.end].reset_index(drop=True)
         if history.excluded is not None:
@@ -275,7 +277,7 @@ class Model:
                 left_out.any()
             )
         if task.known_ahead and not task.is_long_range:
-            of_weather = weather_notes(task, windows.kept_share) if not self.manifest.baseline else ()
+            of_weather = weather_notes(task, windows.kept_share, without_weather) if not self.manifest.baseline else ()
             table.attrs["notes"] += [*of_weather, *(note for note in self.notes if not is_of_weather(note))]
         if meter.load.index[first] < self.manifest.fitted_until:
             table.attrs["notes"].append(

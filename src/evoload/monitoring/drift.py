@@ -139,7 +139,7 @@ def assess(standing: MonitoredModel, meter: Meter, forecasts: pd.DataFrame, rule
     if fault:
         status, retrain, reason = "data_fault", False, fault
     elif breach:
-        wait = _cool_down_left(standing, meter, rule)
+        wait = cool_down_left(standing, meter, rule)
         status, retrain, reason = "drift", not wait, _describe(breach, limits, meter, factor)
         reason += f"; a retrain waits {wait / DAY:.1f} more days for the cool-down." if wait else "."
     else:
@@ -234,7 +234,7 @@ def _describe(breach: Breach, limits: Thresholds, meter: Meter, factor: float) -
     )
 
 
-def _cool_down_left(monitored: MonitoredModel, meter: Meter, rule: DriftSettings) -> timedelta:
+def cool_down_left(monitored: MonitoredModel, meter: Meter, rule: DriftSettings) -> timedelta:
     if monitored.since <= monitored.model.manifest.fitted_until:  # there has been no retrain to cool down from
         return timedelta(0)
     return max(monitored.since + parse_duration(rule.cool_down) - meter.end, timedelta(0))
@@ -242,7 +242,7 @@ def _cool_down_left(monitored: MonitoredModel, meter: Meter, rule: DriftSettings
 
 def _why_due(monitored: MonitoredModel, meter: Meter, reference: Sequence[ErrorDay], rule: DriftSettings) -> str | None:
     """The reason to retrain without drift, if there is one."""
-    if rule.max_age is None or _cool_down_left(monitored, meter, rule):
+    if rule.max_age is None or cool_down_left(monitored, meter, rule):
         return None
     age = meter.end - monitored.since
     passed = f"{age / DAY:.0f} days of readings have come since the last training"

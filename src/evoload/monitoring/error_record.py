@@ -80,7 +80,9 @@ class ErrorRecord(BaseModel, frozen=True):
         return ErrorRecord(days=(*kept, *later.days)[-RECORD_DAYS:])
 
 
-def reconstruct_forecasts(model: Model, meter: Meter, start: datetime, end: datetime) -> pd.DataFrame:
+def reconstruct_forecasts(
+    model: Model, meter: Meter, start: datetime, end: datetime, without_weather: bool = False
+) -> pd.DataFrame:
     """`Model.backtest` between two moments, with an origin every horizon or every day, whichever is shorter.
 
     Origins with under a day of readings before them are skipped. The table is empty if none is left.
@@ -89,7 +91,9 @@ def reconstruct_forecasts(model: Model, meter: Meter, start: datetime, end: date
     origins = after_a_day(np.arange(known.position(start), len(known), task.stride), known, task.gap_steps)
     if not len(origins):
         return no_forecasts()
-    return model.backtest(known, known.load.index[origins[0]], every=task.stride * task.step)
+    return model.backtest(
+        known, known.load.index[origins[0]], every=task.stride * task.step, without_weather=without_weather
+    )
 
 
 def no_forecasts() -> pd.DataFrame:

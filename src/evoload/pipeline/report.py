@@ -19,9 +19,9 @@ from evoload.project.dvc import dvc
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 from evoload.project.locks import training_lock
-from evoload.project.models.edits import with_calendar
 from evoload.report.page import Report
 from evoload.report.tables import search_progress
+from evoload.site.promotion import with_calendar
 
 _PLOTTED_ROWS = 500
 

@@ -5,7 +5,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from evoload.errors import FailedValidationError, ProjectError
+from evoload.durations import format_gap
+from evoload.errors import FailedValidationError, ProjectError, SettingsError
 from evoload.forecasting.model import load
 from evoload.meter.meter import Meter
 from evoload.meter.store import load_meter
@@ -26,6 +27,7 @@ from evoload.project.models.ownership import claim_name
 from evoload.project.models.project_registry import ProjectRegistry
 from evoload.project.models.promoting import promote as promote_by_hand
 from evoload.project.models.versions import last_served, open_registry
+from evoload.site.delays import deliveries_in, with_serving_gap
 from evoload.site.lifecycle import LAST_RETRAIN, Site
 from evoload.site.outcomes import Keep, NotTrained, Outcome, Promote, PromotionVerdict, unless_overtaken
 from evoload.site.retraining import Challenge, replacement
@@ -40,7 +42,7 @@ class RetrainInput:
     project: Project
     site: Site
     key: str
-    """The readings, and any edited settings. Each key has one retrain."""
+    """The readings, and whatever else calls for a retrain on them. Each key has one retrain."""
     rival: int | None
     """The version that the alias named at the start."""
     edited: bool
@@ -73,7 +75,8 @@ def preprocess(project: Project) -> RetrainInput | NotTrained:
     if done := work.site.ledger.recall(f"{LAST_RETRAIN} {work.key}"):
         reason = f"These readings have had their retrain, which made version {done['version']}. Add newer ones."
         return NotTrained(done["version"], reason)
-    if meter.fingerprint() == model.manifest.data_hash and not work.replaces:
+    needs_no_new_readings = work.replaces or model.manifest.late is None or work.site.new_gap() is not None
+    if meter.fingerprint() == model.manifest.data_hash and not needs_no_new_readings:
         remedy = " Add newer ones, or try the edited settings on these with `evoload run`." * work.edited
         return NotTrained(version, f"The champion was fitted on these very readings.{remedy}")
     return NotTrained(version, fault) if (fault := meter_fault(meter)) else work
@@ -99,7 +102,11 @@ def train(work: RetrainInput) -> Challenge | None:
     if open_registry(work.project).marked(_DATA, work.key):
         return None
     if work.replaces:
-        return replacement(work.site.meter, work.site.settings, ConsoleProgress())
+        site, (champion, version) = work.site, work.site.registry.serving()
+        rival = None if version is None else champion  # without a version, a baseline is standing in
+        fitted_for = rival.manifest.frame.gap if rival else None
+        settings = with_serving_gap(site.settings, site.meter, deliveries_in(site.ledger), fitted_for)
+        return replacement(site.meter, settings, ConsoleProgress(), rival)
     return work.site.challenge(ConsoleProgress(), work.edited, _searched(work.project))
 
 
@@ -132,9 +139,15 @@ def _input(project: Project, meter: Meter) -> RetrainInput:
     live = LiveSite(project)
     champion = live.champion()
     edits = pending_edits(project, champion, meter)
-    replaces = champion.version is None or edits.changes_task
+    if edits.is_refused:
+        raise SettingsError(edits.mistake)
+    site, replaces = live.site(meter), champion.version is None or edits.changes_task
     key = meter.fingerprint() + (f" {settings_digest(project.settings)}" if edits or replaces else "")
-    return RetrainInput(project, live.site(meter), key, open_registry(project).champion(), bool(edits), replaces)
+    if (gap := site.new_gap()) is not None:
+        key += f" gap {format_gap(gap)}"
+    if champion.model.manifest.late is None:
+        key += " late model"
+    return RetrainInput(project, site, key, open_registry(project).champion(), bool(edits), replaces)
 
 
 def _carry_over(project: Project, meter: Meter) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from pydantic import TypeAdapter
 
 from evoload.config.search import Strategy
+from evoload.config.unused import refuse_unused
 from evoload.features.enough import why_no_network
 from evoload.features.history import History, history_to_fit
 from evoload.features.splits import split_periods
@@ -26,6 +27,7 @@ _RESULTS = TypeAdapter(list[SearchResult])
 def open_project(root: str) -> Project:
     """The project, under a name in MLflow that is its own."""
     project = Project(Path(root))
+    refuse_unused(project.settings)
     return claim_name(project, load_meter(project.prepared))
 
 

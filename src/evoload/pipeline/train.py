@@ -9,17 +9,29 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from evoload import __version__
+from evoload.durations import format_gap
 from evoload.errors import EvoloadError
 from evoload.evaluation import cross_validation
-from evoload.evaluation.backtest import Backtest, run_backtest
+from evoload.evaluation.backtest import Backtest, daily_windows
 from evoload.evaluation.metrics import coverage_pct, pinball
 from evoload.evaluation.quantiles import BANDS, LEVELS
-from evoload.evaluation.summary import WITHOUT_WEATHER, FoldScores, Period, Registration, RunSummary, significance_of
+from evoload.evaluation.summary import (
+    OBSERVED_WEATHER,
+    WITHOUT_WEATHER,
+    FoldScores,
+    Period,
+    Registration,
+    RunSummary,
+    scored_weather,
+    significance_of,
+)
 from evoload.features.dataset import DatasetSpec
 from evoload.features.enough import why_no_network
 from evoload.features.history import history_to_fit
 from evoload.features.splits import Periods, split_periods
 from evoload.files import write_text
+from evoload.forecasting.fallback import is_of_weather
 from evoload.forecasting.fitting import fit_again
 from evoload.forecasting.long_range import refit_long_range
 from evoload.forecasting.model import Model
@@ -27,7 +39,6 @@ from evoload.forecasting.named import cross_validate_named, fit_named
 from evoload.forecasting.training import baseline_model, model_without_networks, train_model
 from evoload.meter.meter import Meter
 from evoload.meter.store import load_meter
-from evoload.models.baselines import ALL_BASELINES
 from evoload.models.blend import NAME
 from evoload.models.learners.network import NetworkLearner
 from evoload.pipeline.search import load_searches
@@ -52,7 +63,7 @@ from evoload.site.outcomes import (
     settle,
     unless_overtaken,
 )
-from evoload.site.promotion import CHAMPION, contest, decide, same_task
+from evoload.site.promotion import CHAMPION, contest, decide_refitted, score_as_served, with_calendar
 
 
 @dataclass(frozen=True)
@@ -88,7 +99,7 @@ class Comparison:
     alias: int | None
     """The version that `champion` named at the time."""
     is_undecided: bool = False
-    """Whether the champion has been retrained on that period, so that only a person can choose."""
+    """Whether the champion has been fitted on that period, so that only a person can choose."""
 
 
 def preprocess(project: Project) -> TrainInput:
@@ -129,30 +140,36 @@ def cross_validate(work: TrainInput, model: Model) -> dict[str, FoldScores]:
 
 
 def test(work: TrainInput, model: Model) -> Tested:
-    """Score the test period. Nothing is decided by it."""
+    """Score the test period, with the weather that serving has. Nothing is decided by it."""
     meter, history = work.meter, model.prepare(work.meter)[1]
-    backtest, task = run_backtest(history, [model.forecaster], work.periods.test, len(meter)), history.frame
-    backtest.forecasts.setdefault(NAME, backtest.forecasts[model.name])
-    if task.known_ahead and not task.is_long_range and model.name not in ALL_BASELINES:
-        backtest.forecasts[WITHOUT_WEATHER] = model.forecaster.predict(replace(backtest.windows, blind=True))
-    table = model.backtest(meter, meter.load.index[backtest.windows.starts[0]], every=task.step * task.stride)
+    backtest = score_as_served(meter, {model.name: model}, *daily_windows(history, work.periods.test, len(meter)))
+    windows, task, forecasts = backtest.windows, history.frame, backtest.forecasts
+    forecasts.setdefault(NAME, forecasts[model.name])
+    if scored_weather(model.name, windows) == "none":
+        forecasts[WITHOUT_WEATHER] = forecasts[model.name]
+        forecasts[OBSERVED_WEATHER] = model.serving.predict(replace(windows, blind=False).with_recorded_weather())
+    elif scored_weather(model.name, windows):
+        forecasts[WITHOUT_WEATHER] = model.serving.predict(replace(windows, blind=True))
+    first = meter.load.index[windows.starts[0]]
+    table = model.backtest(meter, first, every=task.step * task.stride, without_weather=windows.blind)
     return Tested(backtest, table.assign(actual=history.scored[meter.load.index.get_indexer(table["timestamp"])]))
 
 
 def compare(work: TrainInput, model: Model) -> Comparison:
-    """Hold the evaluation model against the champion's and the baselines, on the promotion period."""
-    alias, champion, rival = open_registry(work.project).champion(), _usable_champion(work), None
-    if champion and champion.version:
-        rival = open_registry(work.project).load(champion.version, holdout=True)
-        rival = rival if same_task(rival, model) else None
+    """Hold the evaluation model against the champion's and the baselines, on the promotion period.
+
+    Both have the calendar that the settings now give.
+    """
+    project, alias = work.project, open_registry(work.project).champion()
+    champion, rival = _usable_champion(work), None
+    if champion and champion.version and champion.model.manifest.frame.same_output(model.manifest.frame):
+        rival = with_calendar(open_registry(project).load(champion.version, holdout=True), project.settings)
     backtest = contest(work.meter, model, rival, work.periods.promotion, work.periods.test)
-    # A retrained champion has no evaluation model. It won on later readings than any that could judge this one.
-    if champion and rival and rival.manifest == champion.model.manifest and CHAMPION not in backtest.forecasts:
-        why = f"version {champion.version} was retrained on the promotion period, so `evoload promote` must choose"
+    if champion and rival and CHAMPION not in backtest.forecasts:  # as a retrained one has been, above all
+        why = f"version {champion.version} was fitted on the promotion period, so `evoload promote` must choose"
         return Comparison(backtest, Keep(why), alias, is_undecided=True)
-    newer = champion is not None and champion.model.manifest.data_hash != work.meter.fingerprint()
-    rule = work.project.settings.promotion
-    verdict = decide(backtest, model.name, rule, has_champion=rival is not None, newer_data=newer)
+    serving = champion.model if champion and rival else None
+    verdict = decide_refitted(backtest, model, serving, project.settings.promotion, work.meter.end)
     return Comparison(backtest, verdict, alias)
 
 
@@ -210,6 +227,7 @@ def save(
     project, table, backtest, scored = work.project, tested.table, tested.backtest, comparison.backtest
     champion = _usable_champion(work) or Champion(open_registry(project).load(outcome.version), None)
     champion.model.save(project.models / "champion")
+    of_models = [note for note in (*model.notes, *champion.model.notes) if not is_of_weather(note)]
     summary = RunSummary(
         winner=model.manifest.describe(),
         test=backtest.scores(),
@@ -229,10 +247,13 @@ def save(
         ),
         data_hash=work.meter.fingerprint(),
         git_commit=current_commit(project.root),
-        notes=tuple(dict.fromkeys([*model.notes, *champion.model.notes, *table.attrs["notes"]])),
+        notes=tuple(dict.fromkeys([*of_models, *table.attrs["notes"]])),
         test_measures=backtest.all_scores(),
         pinball={name: pinball(table["actual"], table[name], level) for name, level in LEVELS.items()},
         significance=significance_of(backtest),
+        gap=format_gap(model.manifest.frame.gap),
+        weather=scored_weather(model.name, backtest.windows),
+        evoload_version=__version__,
     )
     write_text(project.models / "summary.json", summary.model_dump_json(indent=1))
     table.to_parquet(project.models / "backtest.parquet", index=False)

@@ -10,7 +10,7 @@ from evoload.durations import DAY
 from evoload.evaluation.backtest import Backtest, beside_baselines
 from evoload.evaluation.metrics import Scores, coverage_pct, mean_pinball
 from evoload.evaluation.quantiles import BANDS, LEVELS
-from evoload.evaluation.summary import WITHOUT_WEATHER, RunSummary
+from evoload.evaluation.summary import OBSERVED_WEATHER, WITHOUT_WEATHER, RunSummary
 from evoload.features.history import History
 from evoload.features.windows import Windows
 from evoload.forecasting.fallback import is_of_weather, weather_notes
@@ -18,7 +18,8 @@ from evoload.forecasting.model import Model
 from evoload.meter.meter import Meter
 from evoload.models.baselines import ALL_BASELINES
 from evoload.models.blend import NAME
-from evoload.monitoring.error_record import reconstruct_forecasts
+from evoload.monitoring.error_record import no_forecasts, reconstruct_forecasts
+from evoload.site.issuing import serves_without_weather
 
 _REPLAYED_DAYS, _REPLAYED_DAILY_STEPS, _MOST_ORIGINS = 28, 120, 1500
 _LEAST_UNSEEN_DAYS = 14
@@ -42,6 +43,8 @@ class Evidence:
     """Of the forecasts, the share that had the weather as it was known at their start."""
     weather_note: str | None = None
     """Where the scores are those of validation, and that had such weather, what the model says of it."""
+    without_weather: bool = False
+    """Whether the scores under `name` are of forecasts that had no weather, as the site has no forecast of it."""
 
     @property
     def held_out(self) -> bool:
@@ -73,8 +76,9 @@ def gather(
     meter: Meter, history: History, model: Model, summary: RunSummary | None, table: pd.DataFrame | None
 ) -> Evidence:
     """The pipeline's test, if there is a `summary`. Otherwise `table`, or the model's forecasts of the last weeks."""
+    blind = summary.weather == "none" if summary else table is None and serves_without_weather(model, meter)
     if table is None:
-        table = _replay(meter, model) if summary is None else reconstruct_forecasts(model, meter, meter.end, meter.end)
+        table = _replay(meter, model, blind) if summary is None else no_forecasts()
     targets = meter.load.index.get_indexer(table["timestamp"])
     table = table.assign(actual=history.scored[targets])[targets >= 0]
     starts = meter.load.index.get_indexer(table["origin"].unique()) if "origin" in table else np.zeros(0, int)
@@ -82,14 +86,36 @@ def gather(
     if summary is not None:
         name = _tested_name(summary)
         scores = {each: found for each, found in summary.test.items() if each != NAME or name == NAME}
+        if blind:
+            del scores[WITHOUT_WEATHER]  # it would repeat the model's own
         p_value = summary.significance.p_value if summary.significance else None
         backtest = _beside_baselines(meter, history, table, name)
-        return Evidence("test", name, scores, table, backtest, summary.coverage_pct, p_value, kept)
+        return Evidence(
+            "test", name, scores, table, backtest, summary.coverage_pct, p_value, kept, without_weather=blind
+        )
     backtest = _beside_baselines(meter, history, table, model.name)
     if backtest is None or table["timestamp"].min() < model.manifest.fitted_until:
         said = (note for note in model.notes if is_of_weather(note) and note not in weather_notes(history.frame))
-        return Evidence("fitted", model.name, model.manifest.validation, table, backtest, weather_note=next(said, None))
-    return Evidence("unseen", model.name, backtest.scores(), table, backtest, coverage_of(table), kept_share=kept)
+        scores = _validation(model, blind)
+        return Evidence("fitted", model.name, scores, table, backtest, weather_note=next(said, None))
+    return Evidence(
+        "unseen",
+        model.name,
+        backtest.scores(),
+        table,
+        backtest,
+        coverage_of(table),
+        kept_share=kept,
+        without_weather=blind,
+    )
+
+
+def _validation(model: Model, blind: bool) -> dict[str, Scores]:
+    """Validation had weather. If the site has none, the errors grow by the factor that the bands are widened by."""
+    scores, factor = model.manifest.validation, model.manifest.calibration.without_weather
+    if not blind:
+        return scores
+    return scores | {WITHOUT_WEATHER: {key: size and size * factor for key, size in scores[model.name].items()}}
 
 
 def coverage_of(table: pd.DataFrame) -> dict[str, float]:
@@ -99,12 +125,12 @@ def coverage_of(table: pd.DataFrame) -> dict[str, float]:
 
 def _tested_name(summary: RunSummary) -> str:
     """In the scores, `evoload` is also an alias of any named model or baseline that the run made."""
-    named = [name for name in summary.test if name not in (NAME, WITHOUT_WEATHER, *ALL_BASELINES)]
+    named = [name for name in summary.test if name not in (NAME, WITHOUT_WEATHER, OBSERVED_WEATHER, *ALL_BASELINES)]
     rules = [name for name in ALL_BASELINES if summary.winner == f"the {name} baseline"]
     return [*named, *rules, NAME][0]
 
 
-def _replay(meter: Meter, model: Model) -> pd.DataFrame:
+def _replay(meter: Meter, model: Model, blind: bool) -> pd.DataFrame:
     """The last four weeks, but none that was fitted on if two or more have come since."""
     task = model.manifest.frame
     steps = _REPLAYED_DAILY_STEPS if meter.step == DAY else _REPLAYED_DAYS * task.day_steps
@@ -112,7 +138,7 @@ def _replay(meter: Meter, model: Model) -> pd.DataFrame:
     first, unseen = max(len(meter) - steps, 0), meter.position(model.manifest.fitted_until)
     if len(meter) - unseen >= _LEAST_UNSEEN_DAYS * task.day_steps:
         first = max(first, unseen)
-    return reconstruct_forecasts(model, meter, meter.load.index[first], meter.end)
+    return reconstruct_forecasts(model, meter, meter.load.index[first], meter.end, blind)
 
 
 def _beside_baselines(meter: Meter, history: History, table: pd.DataFrame, name: str) -> Backtest | None:

@@ -10,7 +10,7 @@ import pandas as pd
 from evoload.config.settings import Settings
 from evoload.durations import DAY
 from evoload.errors import GapError, SettingsError
-from evoload.evaluation.summary import WITHOUT_WEATHER, RunSummary
+from evoload.evaluation.summary import OBSERVED_WEATHER, WITHOUT_WEATHER, RunSummary
 from evoload.evaluation.verdict import against_text
 from evoload.features.calendar import describe_calendar
 from evoload.features.regions import choose_country, name_code, standard_code
@@ -35,7 +35,12 @@ from evoload.search.run import TITLES
 from evoload.search.trials import SearchResult
 from evoload.site.issuing import When, lacks_weather
 
-MEANINGS = {NAME: "this model", WITHOUT_WEATHER: "the same, with no weather for the horizon", **RULES}
+MEANINGS = {
+    NAME: "this model",
+    WITHOUT_WEATHER: "the same, with no weather for the horizon",
+    OBSERVED_WEATHER: "the same, given the weather that came",
+    **RULES,
+}
 
 _MOST_DAYS_LISTED = 35
 _SHOWN_SETTINGS = {"data", "forecast", "model", "split", "search", "train", "promotion"}

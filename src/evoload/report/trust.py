@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from evoload.durations import HOUR
-from evoload.evaluation.summary import WITHOUT_WEATHER
+from evoload.evaluation.summary import OBSERVED_WEATHER, WITHOUT_WEATHER
 from evoload.forecasting.period import spoken
 from evoload.meter.meter import Meter
 from evoload.models.baselines import ALL_BASELINES
@@ -50,7 +50,10 @@ def judge(
     against = (
         "about the same as" if abs(gain) < _LEAST_GAIN else f"{abs(gain):.0%} {'less' if gain > 0 else 'more'} than"
     )
-    without = "" if name == evidence.name else ", and with no weather forecast, as here"
+    is_blind_score = name == WITHOUT_WEATHER or evidence.without_weather
+    without = ""
+    if is_blind_score:
+        without = ", and with no weather forecast, as here" if blind else ", and with no weather forecast"
     said = [
         f"{_where(evidence, meter)}{without}, its typical error was {_error(evidence, name, unit)}. That is {against} "
         f"the best of four simple rules, “{RULES[best]}” ({unit.text(evidence.rmse(best))})."
@@ -65,7 +68,7 @@ def judge(
     if weather:
         paragraphs.append(_of_weather(evidence, unit, blind))
     paragraphs = list(filter(None, paragraphs))
-    if blind and name == evidence.name:
+    if blind and not is_blind_score:
         return Trust("Less sure than usual: there is no weather forecast", paragraphs)
     if abs(gain) < _LEAST_GAIN or lucky:
         return Trust("No clear gain over simple rules", paragraphs)
@@ -133,16 +136,21 @@ def _whole_forecasts(table: pd.DataFrame, steps: int) -> pd.DataFrame:
 
 def _of_weather(evidence: Evidence, unit: Unit, blind: bool) -> str:
     measured = WITHOUT_WEATHER in evidence.scores
+    if evidence.without_weather and not blind:
+        return "This forecast had weather, so its error should be smaller."
+    if evidence.without_weather and OBSERVED_WEATHER not in evidence.scores:
+        return ""
+    if evidence.without_weather or (blind and measured and not (evidence.kept_share or evidence.weather_note)):
+        recorded = evidence.rmse(OBSERVED_WEATHER if evidence.without_weather else evidence.name)
+        return (
+            f"Given the weather as it was recorded, the error was {unit.text(recorded)}. Observed "
+            "weather flatters the model, so a real weather forecast would gain less than that."
+        )
     if evidence.kept_share or evidence.weather_note:
         said = f"{evidence.kept_share:.0%} of these forecasts had only the weather forecast that had arrived by then."
         said += " For the rest it is as recorded, which flatters the model." * (evidence.kept_share < 1)
         said = evidence.weather_note or said
         return f"{said} This forecast had none, so its error will be larger." if blind else said
-    if blind and measured:
-        return (
-            f"Given the weather as it was recorded, the error was {unit.text(evidence.rmse(evidence.name))}. Observed "
-            "weather flatters the model, so a real weather forecast would gain less than that."
-        )
     said = (
         "These figures take the weather and any schedules as they were recorded. Where observed weather stands in for "
         "a weather forecast, it flatters the model."

@@ -1,6 +1,5 @@
-"""How late a feed's readings usually come, when they are later than that, and what gap would suit them."""
+"""How late a feed's readings usually come, when they are later than that, and at what gap the site is served."""
 
-import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -9,9 +8,10 @@ from statistics import median_low
 from typing import Any, Protocol
 
 from evoload.config.settings import Settings
-from evoload.durations import DAY, HOUR, LONGEST_GAP, format_gap, parse_duration, parse_gap
+from evoload.durations import AUTO, DAY, HOUR, LONGEST_GAP, format_gap, gap_text, is_inferred, parse_duration, parse_gap
 from evoload.errors import LedgerError
-from evoload.forecasting.period import local, spoken
+from evoload.features.task import task_for
+from evoload.forecasting.period import local, period_of, spoken
 from evoload.meter.meter import Meter
 
 ARCHIVE_AGE = timedelta(days=90)
@@ -19,6 +19,9 @@ ARCHIVE_AGE = timedelta(days=90)
 _KEY, _KEPT = "deliveries", 21
 _SLACK = 1.1
 _WORTH_STATING = 6 * HOUR
+"""A shorter delay changes little in a forecast of a day or more."""
+_LEAST_HISTORY, _HISTORY_IN_GAPS = 7 * DAY, 3
+"""With under a week of readings and three gaps more, no model can be fitted and tested at a gap."""
 
 
 class Memory(Protocol):
@@ -78,9 +81,14 @@ def deliveries_in(ledger: Memory) -> Deliveries:
 
 
 def note_delivery(ledger: Memory, meter: Meter, now: datetime) -> None:
-    """Remember when these readings came, if they are newer than the last. A ledger that fails is left at that."""
+    """Remember when these readings came, if they are newer than the last."""
+    note_readings_until(ledger, meter.end.to_pydatetime(), now)
+
+
+def note_readings_until(ledger: Memory, end: datetime, now: datetime) -> None:
+    """`note_delivery`, from the end of the readings alone. A ledger that fails is left at that."""
     before = deliveries_in(ledger)
-    if (after := before.seeing(meter.end.to_pydatetime(), now)) != before:
+    if (after := before.seeing(end, now)) != before:
         with suppress(LedgerError):
             ledger.remember({_KEY: after.stored()})
 
@@ -98,18 +106,84 @@ def staleness(
     return f"The readings are stale: they end at {local(meter.end, meter)}, {ago} ago.{habit}"
 
 
+def serving_gap(meter: Meter, settings: Settings, seen: Deliveries, fitted_for: timedelta | None = None) -> timedelta:
+    """The gap that the user has stated, or else the one at which the site is served. No clock is read.
+
+    Args:
+        meter: The readings.
+        settings: `live.day` and `live.start` say which intervals are served.
+        seen: How late the readings have come. An archive has no deliveries, so it is no late feed.
+        fitted_for: The gap of the model that serves; by default the last that was inferred. It stands unless two
+            thirds of the deliveries clearly call for another, as each change costs a fit.
+    """
+    recorded = parse_gap(settings.forecast.gap)
+    if not is_inferred(settings.forecast.gap):
+        return recorded
+    if fitted_for is None and recorded:
+        fitted_for = recorded
+    gaps, tolerance = _gaps_served(meter, settings, seen, fitted_for)
+    if not gaps:
+        return fitted_for or timedelta(0)
+    third = len(gaps) // 3
+    if fitted_for is not None and gaps[third] - tolerance < fitted_for < gaps[-1 - third] + tolerance:
+        return fitted_for
+    gap = meter.step * round(min(median_low(gaps), LONGEST_GAP) / meter.step)
+    if meter.load.count() * meter.step < _LEAST_HISTORY + _HISTORY_IN_GAPS * gap:
+        return fitted_for or timedelta(0)
+    return gap
+
+
+def _gaps_served(
+    meter: Meter, settings: Settings, seen: Deliveries, fitted_for: timedelta | None
+) -> tuple[list[timedelta], timedelta]:
+    """The gap of the forecast that follows each delivery, in rising order; and how far off a model's gap may be."""
+    live, before = settings.live, fitted_for or timedelta(0)
+    delays = sorted(timedelta(seconds=each) for each in seen.delays)
+    if live.day in ("today", "tomorrow"):
+        ahead = DAY if live.day == "tomorrow" else timedelta(0)
+        if not delays and fitted_for is None:
+            return [ahead], DAY
+        return [delay // DAY * DAY + ahead for delay in delays], DAY
+    unit = max(meter.step, min(_WORTH_STATING, parse_duration(settings.forecast.horizon) / 2))
+    if live.day or live.start:
+        first = period_of(meter, task_for(meter, settings.forecast), live.start, live.day).first
+        gap = max(first - len(meter), 0) * meter.step
+        return [gap] if gap <= LONGEST_GAP else [], max(DAY if live.day else unit, before / 2)
+    gaps = [unit * round(delay / unit) if delay >= unit else timedelta(0) for delay in delays]
+    if len(gaps) == 1 and settings.sources.readings is None:  # one file may have been downloaded at any time
+        gaps = [min(gaps[0], before)]
+    return gaps, max(unit, before / 4)
+
+
+def with_serving_gap(
+    settings: Settings, meter: Meter, seen: Deliveries, fitted_for: timedelta | None = None
+) -> Settings:
+    """The settings with `serving_gap` recorded in them, unless the user has stated a gap."""
+    if not is_inferred(settings.forecast.gap):
+        return settings
+    return with_gap(settings, f"{AUTO} {format_gap(serving_gap(meter, settings, seen, fitted_for))}")
+
+
+def with_gap(settings: Settings, gap: str | timedelta) -> Settings:
+    return settings.model_copy(update={"forecast": settings.forecast.model_copy(update={"gap": gap_text(gap)})})
+
+
+def gap_note(settings: Settings) -> str | None:
+    """A sentence, if a gap has been inferred."""
+    if not is_inferred(settings.forecast.gap) or not (gap := parse_gap(settings.forecast.gap)):
+        return None
+    return f"Gap: {format_gap(gap)} from the end of the readings to the start. The model is fitted and tested for it."
+
+
 def gap_advice(meter: Meter, settings: Settings, now: datetime, seen: Deliveries | None = None) -> str | None:
-    """A sentence, if another `forecast.gap` would suit the feed's usual delay, or failing that its present one."""
-    usual = seen.usual_delay if seen else None
-    delay, stated = now - meter.end if usual is None else usual, parse_gap(settings.forecast.gap)
-    if not _WORTH_STATING <= delay < LONGEST_GAP or (usual is None and (stated or delay < DAY)):
+    """A sentence, if the user has stated a gap, and the site is served at another."""
+    if is_inferred(settings.forecast.gap):
         return None
-    unit = DAY if settings.live.day == "tomorrow" or meter.step > _WORTH_STATING else _WORTH_STATING
-    units = math.floor(delay / unit) + 1 if settings.live.day == "tomorrow" else round(delay / unit)
-    gap = meter.step * round(units * unit / meter.step)
-    if abs(gap - stated) < max(_WORTH_STATING, gap / 2):
+    stated = parse_gap(settings.forecast.gap)
+    gap = serving_gap(meter, with_gap(settings, AUTO), seen or Deliveries().seeing(meter.end, now), stated)
+    if gap == stated:
         return None
-    remedy = f"set `forecast.gap: {format_gap(gap)}` in params.yaml, so that the model is tuned and tested at that gap."
-    if usual is None:
-        return f"The readings end {spoken(delay)} ago. If they usually come that late, {remedy}"
-    return f"The readings usually come about {format_gap(unit * round(delay / unit))} late: {remedy}"
+    return (
+        f"Forecasts usually start {format_gap(gap)} after the readings, and are tested at {format_gap(stated)}: set "
+        f"`forecast.gap: {format_gap(gap)}` in params.yaml, or `auto`."
+    )

@@ -4,10 +4,12 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import lru_cache
 
+import numpy as np
 import pandas as pd
 
 from evoload.durations import DAY, HOUR, LONGEST_GAP
 from evoload.features.history import History
+from evoload.features.windows import whole_horizon
 from evoload.forecasting.forecast import Caveat, Forecast
 from evoload.forecasting.model import Model
 from evoload.forecasting.period import Day, date_of, interval_at, local, padded, period_of, time_at
@@ -71,6 +73,19 @@ def lacks_weather(model: Model, meter: Meter, stamps: pd.DatetimeIndex | None = 
     if stamps is None:
         stamps = make_grid(meter.end, task.gap_steps + task.horizon_steps, meter.step, meter.timezone)[task.gap_steps :]
     return ahead is None or bool(ahead.reindex(stamps).isna().mean() > 0.5)
+
+
+def serves_without_weather(model: Model, meter: Meter) -> bool:
+    """Whether the model uses weather and the site has no forecast of it, so that its scores must do without too.
+
+    A site that kept a weather forecast for its last day has only missed a delivery.
+    """
+    if not lacks_weather(model, meter):
+        return False
+    if not meter.weather_forecasts:
+        return True
+    last_day = whole_horizon(model.prepare(meter)[1], np.array([len(meter) - model.manifest.frame.day_steps]))
+    return not last_day.kept_share or bool(last_day.without_weather.mean() > 0.5)
 
 
 def latest_issued(forecasts: pd.DataFrame, meter: Meter, now: datetime) -> pd.DataFrame:

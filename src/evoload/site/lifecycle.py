@@ -1,6 +1,7 @@
 """One site's lifecycle: forecast, monitor, retrain, promote. A project, a fleet's meter and a replay all run this."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from typing import Any, Protocol
@@ -8,8 +9,8 @@ from typing import Any, Protocol
 import pandas as pd
 
 from evoload.config.settings import Settings
-from evoload.durations import DAY
-from evoload.errors import LedgerError
+from evoload.durations import DAY, format_gap, is_inferred, parse_duration
+from evoload.errors import LedgerError, NotEnoughHistoryError, SettingsError
 from evoload.forecasting.forecast import Caveat, Forecast
 from evoload.forecasting.model import Model
 from evoload.forecasting.peaks import Per
@@ -18,10 +19,10 @@ from evoload.meter.grid import Moment
 from evoload.meter.meter import Meter
 from evoload.models.architecture import Architecture
 from evoload.monitoring.band import outside_band
-from evoload.monitoring.drift import Assessment, MonitoredModel, assess, lasting_loss, watched_from
+from evoload.monitoring.drift import Assessment, MonitoredModel, assess, cool_down_left, lasting_loss, watched_from
 from evoload.monitoring.error_record import ErrorRecord, reconstruct_forecasts
 from evoload.progress import Progress, silent
-from evoload.site.delays import ARCHIVE_AGE, deliveries_in, gap_advice, note_delivery, staleness
+from evoload.site.delays import ARCHIVE_AGE, deliveries_in, gap_advice, note_delivery, serving_gap, staleness, with_gap
 from evoload.site.issuing import (
     When,
     bridged,
@@ -29,10 +30,12 @@ from evoload.site.issuing import (
     from_the_present,
     lacks_weather,
     latest_issued,
+    serves_without_weather,
     to_record,
 )
 from evoload.site.outcomes import Keep, NotTrained, Outcome, Promote, PromotionVerdict, Registrar, settle
-from evoload.site.retraining import Challenge, challenge
+from evoload.site.promotion import baseline_takes_over, last_weeks, recent_contest
+from evoload.site.retraining import Challenge, challenge, replacement, with_late_forecasts
 from evoload.stores.ledger import ISSUED, RECONSTRUCTED
 
 ASSESSMENT, LAST_RETRAIN = "assessment", "retrain"
@@ -327,9 +330,11 @@ class Site:
         }
         if troubles["fallback"] and found.status in ("ok", "waiting"):
             found = found.model_copy(update={"status": "degraded", "reason": f"{troubles['fallback']} {found.reason}"})
-        found = found.model_copy(
-            update={"advice": gap_advice(meter, self.settings, self.now, deliveries_in(self.ledger))}
-        )
+        if not found.retrain and (why := self._why_unfit(monitored, found)):
+            found = found.model_copy(update={"retrain": True, "reason": f"{found.reason} A retrain is due, as {why}."})
+        with suppress(SettingsError):  # a task that does not suit the meter is an alert of its own
+            advice = gap_advice(meter, self.settings, self.now, deliveries_in(self.ledger))
+            found = found.model_copy(update={"advice": advice})
         read = forecasts[meter.load.reindex(forecasts["timestamp"]).notna().to_numpy()]
         scored = {source: int(count) for source, count in read.groupby("source")["timestamp"].nunique().items()}
         return Findings(found, scored, troubles)
@@ -379,7 +384,27 @@ class Site:
             and datetime.fromisoformat(last["until"]) >= monitored.model.manifest.fitted_until
         ):
             starts = [Architecture.model_validate(each) for each in last["population"]]
-        return challenge(monitored, self.meter, self.settings, progress, starts, edited)
+        if (gap := self.new_gap()) is not None:
+            made = replacement(self.meter, with_gap(self.settings, gap), progress, monitored.model)
+        else:
+            made = challenge(monitored, self.meter, self.settings, progress, starts, edited)
+        if monitored.model.manifest.late is None and not made.won:
+            return with_late_forecasts(monitored, self.meter, self.settings, made)
+        return made
+
+    def new_gap(self) -> timedelta | None:
+        """Infer the gap at which the site is served, unless `forecast.gap` states one.
+
+        Returns:
+            That gap, if the champion is fitted for another; and otherwise None.
+        """
+        if not is_inferred(self.settings.forecast.gap):
+            return None
+        fitted_for = self.registry.serving()[0].manifest.frame.gap
+        with suppress(SettingsError):  # a task that does not suit the meter is an alert of its own
+            gap = serving_gap(self.meter, self.settings, deliveries_in(self.ledger), fitted_for)
+            return None if gap == fitted_for else gap
+        return None
 
     def conclude(self, version: int, verdict: PromotionVerdict, population: Sequence[Architecture] = ()) -> Outcome:
         """The second half of `retrain`: act on the verdict, and record it.
@@ -428,6 +453,27 @@ class Site:
             A sentence if it is, and otherwise None.
         """
         return staleness(self.meter, self.settings, self.now, patience, deliveries_in(self.ledger))
+
+    def _why_unfit(self, monitored: MonitoredModel, found: Assessment) -> str | None:
+        """Why the champion should not go on serving, though its errors may be no larger than they always were."""
+        meter, model = self.meter, monitored.model
+        if found.status == "data_fault" or cool_down_left(monitored, meter, self.settings.drift):
+            return None
+        if model.manifest.late is None:
+            return "the champion cannot forecast from late readings"
+        if (gap := self.new_gap()) is not None:
+            fitted_for = format_gap(model.manifest.frame.gap)
+            return f"forecasts start {format_gap(gap)} after the readings, and the champion is tested at {fitted_for}"
+        is_behind = any(naive < (found.live_rmse or 0.0) for naive in found.baseline_rmse.values())
+        if found.live_rmse is None or not (is_behind or serves_without_weather(model, meter)):
+            return None
+        with suppress(NotEnoughHistoryError):
+            weeks = last_weeks(meter, model)
+            holdout = max(parse_duration(self.settings.retrain.holdout) // meter.step, 1)
+            latest = recent_contest(meter, None, model, len(meter) - holdout)
+            if (takeover := baseline_takes_over(weeks, latest, self.settings.promotion)).passed:
+                return f"the {weeks.best_baseline} baseline does clearly better: {takeover.reason}"
+        return None
 
     def _forecasts_from(self, recorded: pd.DataFrame, start: datetime) -> pd.DataFrame:
         """What users were given while this champion served, and reconstructed forecasts where it gave none itself."""

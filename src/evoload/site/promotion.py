@@ -1,11 +1,14 @@
 """Who should serve: the challenger, the champion, or a baseline."""
 
+from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime
 
 import numpy as np
 
-from evoload.config.settings import PromotionSettings
-from evoload.evaluation.backtest import Backtest, beside_baselines, run_backtest
+from evoload.config.settings import PromotionSettings, Settings
+from evoload.errors import SettingsError
+from evoload.evaluation.backtest import Backtest, beside_baselines, daily_windows
 from evoload.evaluation.distribution import normal_scores, values_at
 from evoload.evaluation.metrics import mean_pinball
 from evoload.evaluation.quantiles import LEVELS
@@ -16,6 +19,8 @@ from evoload.forecasting.model import Model
 from evoload.meter.meter import Meter
 from evoload.meter.quality import GOOD, find_flags
 from evoload.models.baselines import ALL_BASELINES
+from evoload.monitoring.drift import WATCHED_DAYS
+from evoload.site.issuing import serves_without_weather
 from evoload.site.outcomes import Keep, Promote, PromotionVerdict, UseBaseline
 
 CHAMPION = "champion"
@@ -23,12 +28,20 @@ _ORIGINS_A_DAY = 4
 _OUTLIER = 3.0
 _BAND_MARGIN = 0.1
 """A smaller difference in pinball loss is within the noise of a week."""
-_TAKEOVER_DAYS, _TAKEOVER_GAIN, _TAKEOVER_SIGN_Z = 14, 0.10, 1.5
+_CLEAR_GAIN = 0.10
+"""A share of the RMSE that the noise of a few weeks does not explain."""
+_TAKEOVER_DAYS, _TAKEOVER_SIGN_Z = 14, 1.5
 
 
-def same_task(one: Model, other: Model) -> bool:
-    """A champion made for another step, horizon, gap or calendar cannot give the forecast that is now asked for."""
-    return one.manifest.frame.same_task(other.manifest.frame)
+def with_calendar(model: Model, settings: Settings) -> Model:
+    """The model with the holidays, closures and excluded days of the settings. They hold at once, with no new fit."""
+    if (task := model.manifest.frame).excluded != (spans := settings.forecast.excluded):
+        model = Model(
+            model.manifest.model_copy(update={"frame": task.model_copy(update={"excluded": spans})}), model.files
+        )
+    with suppress(SettingsError):  # an unknown country is an alert, and the model keeps its own
+        return model.with_calendar(settings.forecast.country, settings.forecast.closures)
+    return model.with_calendar(model.manifest.frame.country or "none", settings.forecast.closures)
 
 
 def contest(meter: Meter, challenger: Model, champion: Model | None, start: int, end: int) -> Backtest:
@@ -36,16 +49,64 @@ def contest(meter: Meter, challenger: Model, champion: Model | None, start: int,
 
     The champion is left out if it was fitted on the whole period.
     """
-    history = challenger.prepare(meter)[1]
-    task = history.frame
+    history, models = challenger.prepare(meter)[1], {challenger.name: challenger}
     if champion is not None:
         unseen = max(start, meter.position(champion.manifest.fitted_until))
-        if np.sum(~np.isnan(history.scored[unseen:end])) >= min(task.day_steps, (end - start) // 2):
-            backtest = run_backtest(history, [challenger.forecaster], unseen, end)
-            windows = replace(backtest.windows, history=champion.prepare(meter)[1])
-            backtest.forecasts[CHAMPION] = champion.forecaster.predict(windows)
-            return _with_pinball(backtest, meter, (challenger, backtest.windows), (champion, windows))
-    return run_backtest(history, [challenger.forecaster], start, end)
+        if np.sum(~np.isnan(history.scored[unseen:end])) >= min(history.frame.day_steps, (end - start) // 2):
+            start, models[CHAMPION] = unseen, champion
+    return score_as_served(meter, models, *daily_windows(history, start, end))
+
+
+def recent_contest(meter: Meter, challenger: Model | None, champion: Model | None, start: int) -> Backtest:
+    """Score from position `start` to the meter's end, on sound readings. A short period gets several origins a day."""
+    models = ({challenger.name: challenger} if challenger else {}) | ({CHAMPION: champion} if champion else {})
+    history = next(iter(models.values())).prepare(meter)[1]
+    stride = min(history.frame.horizon_steps, max(history.frame.day_steps // _ORIGINS_A_DAY, 1))
+    windows = whole_horizon(history, np.arange(max(start, history.frame.gap_steps + 1), len(meter), stride))
+    if not (broken := input_is_broken(windows)).all():  # there the fallback serves, whoever is champion
+        windows = windows.rows(~broken)
+    return score_as_served(meter, models, windows, find_flags(meter) == GOOD)
+
+
+def score_as_served(meter: Meter, models: dict[str, Model], windows: Windows, allowed: np.ndarray) -> Backtest:
+    """Score models beside the baselines, all at the gap of `windows`, and with the weather that serving has.
+
+    `windows` lie on the first model's history. Where there are two models, their bands are scored too.
+    """
+    windows = replace(windows, blind=any(serves_without_weather(model, meter) for model in models.values()))
+    first, *others = models
+    own = {first: windows} | {name: replace(windows, history=models[name].prepare(meter)[1]) for name in others}
+    backtest = beside_baselines(windows, allowed, {name: models[name].serving.predict(own[name]) for name in models})
+    if not others:
+        return backtest
+    losses = {}
+    for name, model in models.items():
+        offsets = values_at(model.serving.offsets(meter, own[name]), normal_scores(LEVELS.values()))
+        quantiles = np.clip(backtest.forecasts[name][..., None] + offsets, model.manifest.floor, None)
+        losses[name] = mean_pinball(backtest.actual, quantiles, LEVELS.values())
+    return replace(backtest, pinball=losses)
+
+
+def decide_refitted(
+    backtest: Backtest, challenger: Model, champion: Model | None, rule: PromotionSettings, read_until: datetime
+) -> PromotionVerdict:
+    """`decide`, for a model that was fitted anew on readings that end at `read_until`.
+
+    Where those end later than the champion's did, a draw is enough. Where they end earlier, it takes a clear gain. A
+    challenger that is made for another gap or zone is what the site now needs, so only a clear loss stops it.
+    """
+    name, fitted_until = challenger.name, champion.manifest.fitted_until if champion else read_until
+    verdict = decide(backtest, name, rule, has_champion=champion is not None, newer_data=read_until > fitted_until)
+    if champion is None or CHAMPION not in backtest.forecasts or not np.isfinite(backtest.rmse(CHAMPION)):
+        return verdict
+    gain = backtest.gain(name, over=CHAMPION).share
+    against = f"its RMSE of {backtest.rmse(name):.4g} kW is {against_text(gain)} the champion's"
+    if isinstance(verdict, Promote) and read_until < fitted_until and gain < _CLEAR_GAIN:
+        return Keep(f"{against}, and as its readings end earlier, a gain of {_CLEAR_GAIN:.0%} is required")
+    is_needed = not challenger.manifest.frame.same_timing(champion.manifest.frame)
+    if isinstance(verdict, Keep) and is_needed and gain > -_CLEAR_GAIN and _skill(backtest, name, rule).passed:
+        return Promote(f"{against}, and it is made for the site's present gap and zone")
+    return verdict
 
 
 def decide(
@@ -68,20 +129,14 @@ def decide(
         `Promote`, `Keep`, or `UseBaseline` where neither beats the best baseline. Each has its reason.
     """
     compared = CHAMPION in backtest.forecasts
-    if has_champion and not compared and not newer_data:
+    if has_champion and not compared:
         return Keep("the champion was fitted on the promotion period, so the two cannot be compared")
-    if not np.isfinite(backtest.forecasts[challenger]).all():
-        skill = Verdict(False, "its forecasts are not all finite")
-    elif challenger in ALL_BASELINES:
-        skill = Verdict(True, f"it is the {challenger} baseline")
-    else:
-        skill = beats_baselines(backtest, challenger, rule.min_gain)
+    skill = _skill(backtest, challenger, rule)
     if not skill.passed:
         holds = compared and backtest.rmse(CHAMPION) <= backtest.rmse(backtest.best_baseline)
         return Keep(skill.reason) if holds else UseBaseline(skill.reason)
     if not compared:
-        why = "the champion was fitted on other data" if has_champion else "there is no champion for this task"
-        return Promote(f"{skill.reason}, and {why}")
+        return Promote(f"{skill.reason}, and there is no champion for this task")
     gain = backtest.gain(challenger, over=CHAMPION).share if np.isfinite(backtest.rmse(CHAMPION)) else 1.0
     against = f"its RMSE of {backtest.rmse(challenger):.4g} kW is {against_text(gain)} the champion's"
     both, is_better = f"{against}, and {skill.reason.removeprefix('its RMSE is ')}", gain > 0 and gain >= rule.min_gain
@@ -102,32 +157,12 @@ def decide(
     return Keep(f"{against}, and a gain of {rule.min_gain:.1%} is required")
 
 
-def recent_contest(meter: Meter, challenger: Model | None, champion: Model, start: int) -> Backtest:
-    """Score from position `start` to the meter's end, on sound readings. A short period gets several origins a day."""
-    history = champion.prepare(meter)[1]
-    stride = min(history.frame.horizon_steps, max(history.frame.day_steps // _ORIGINS_A_DAY, 1))
-    windows = whole_horizon(history, np.arange(max(start, history.frame.gap_steps + 1), len(meter), stride))
-    if not (broken := input_is_broken(windows)).all():  # there the fallback serves, whoever is champion
-        windows = windows.rows(~broken)
-    forecasts = {CHAMPION: champion.forecaster.predict(windows)}
-    if challenger is None:
-        return beside_baselines(windows, find_flags(meter) == GOOD, forecasts)
-    own = replace(windows, history=challenger.prepare(meter)[1])
-    forecasts = {challenger.name: challenger.forecaster.predict(own)} | forecasts
-    backtest = beside_baselines(windows, find_flags(meter) == GOOD, forecasts)
-    return _with_pinball(backtest, meter, (challenger, own), (champion, windows))
-
-
-def _with_pinball(
-    backtest: Backtest, meter: Meter, challenger: tuple[Model, Windows], champion: tuple[Model, Windows]
-) -> Backtest:
-    """With the loss of the bands that each of the two would have served."""
-    losses = {}
-    for name, (model, windows) in {challenger[0].name: challenger, CHAMPION: champion}.items():
-        offsets = values_at(model.serving.offsets(meter, windows), normal_scores(LEVELS.values()))
-        quantiles = np.clip(backtest.forecasts[name][..., None] + offsets, model.manifest.floor, None)
-        losses[name] = mean_pinball(backtest.actual, quantiles, LEVELS.values())
-    return replace(backtest, pinball=losses)
+def _skill(backtest: Backtest, name: str, rule: PromotionSettings) -> Verdict:
+    if not np.isfinite(backtest.forecasts[name]).all():
+        return Verdict(False, "its forecasts are not all finite")
+    if name in ALL_BASELINES:
+        return Verdict(True, f"it is the {name} baseline")
+    return beats_baselines(backtest, name, rule.min_gain)
 
 
 def decide_retrained(backtest: Backtest, challenger: str, rule: PromotionSettings) -> PromotionVerdict:
@@ -137,12 +172,18 @@ def decide_retrained(backtest: Backtest, challenger: str, rule: PromotionSetting
     return decide(backtest, challenger, rule)
 
 
+def last_weeks(meter: Meter, champion: Model) -> Backtest:
+    """The champion beside the baselines, on those of the monitor's weeks that it was not fitted on."""
+    watched = len(meter) - WATCHED_DAYS * champion.manifest.frame.day_steps
+    return recent_contest(meter, None, champion, max(meter.position(champion.manifest.fitted_until), watched))
+
+
 def baseline_takes_over(weeks: Backtest, latest: Backtest, rule: PromotionSettings) -> Verdict:
     """Whether the best baseline has beaten the champion clearly, on most days of some weeks, and still does."""
     best, task = weeks.best_baseline, weeks.windows.history.frame
     days = len(np.unique(weeks.windows.targets[~np.isnan(weeks.actual)])) / task.day_steps
     gain = weeks.gain(best, over=CHAMPION)
-    clear = gain.share >= max(_TAKEOVER_GAIN, rule.min_gain) and gain.sign_z >= _TAKEOVER_SIGN_Z
+    clear = gain.share >= max(_CLEAR_GAIN, rule.min_gain) and gain.sign_z >= _TAKEOVER_SIGN_Z
     passed = days >= _TAKEOVER_DAYS and clear and latest.gain(best, over=CHAMPION).share > rule.min_gain
     return Verdict(
         passed, f"its RMSE over {days:.0f} days was {against_text(gain.share)} that of the model that served"

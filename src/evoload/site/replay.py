@@ -9,6 +9,7 @@ import pandas as pd
 from pydantic import BaseModel
 
 from evoload.config.settings import Settings
+from evoload.config.unused import refuse_unused
 from evoload.durations import DAY
 from evoload.errors import NotEnoughHistoryError
 from evoload.evaluation.metrics import rmse
@@ -24,6 +25,7 @@ from evoload.models.architecture import Architecture
 from evoload.monitoring.drift import MonitoredModel
 from evoload.monitoring.error_record import ErrorRecord, baseline_rmse, reconstruct_forecasts, record_of, scored_rows
 from evoload.progress import Progress, silent
+from evoload.site.delays import Deliveries, serving_gap, with_gap
 from evoload.site.lifecycle import LAST_RETRAIN, Site, retrain_record
 from evoload.site.memory import MemoryLedger, MemoryRegistry
 
@@ -78,7 +80,9 @@ class FirstChampion:
 
 
 def replay(meter: Meter, start: Moment, settings: Settings, progress: Progress = silent) -> Replay:
-    """Fit once on the readings before `start`, and play the rest."""
+    """Fit once on the readings before `start`, and play the rest. The gap is the same throughout."""
+    refuse_unused(settings)
+    settings = with_gap(settings, serving_gap(meter, settings, Deliveries()))
     past, gap = meter.until(start), task_for(meter, settings.forecast).gap_steps
     if past.load.count() == 0 or meter.load.iloc[len(past) + gap :].count() < DAY // meter.step:
         raise NotEnoughHistoryError(

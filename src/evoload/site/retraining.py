@@ -14,9 +14,9 @@ from evoload.config.settings import ForecastSettings, Settings
 from evoload.durations import DAY, parse_duration
 from evoload.evaluation.backtest import Backtest
 from evoload.evaluation.metrics import Scores
-from evoload.evaluation.verdict import beats_baselines
-from evoload.features.history import excluded_readings
+from evoload.features.history import build_history, excluded_readings
 from evoload.features.task import task_for
+from evoload.forecasting.manifest import FORMAT_VERSION
 from evoload.forecasting.model import Model
 from evoload.meter.meter import Meter
 from evoload.meter.quality import GOOD, find_flags
@@ -27,8 +27,15 @@ from evoload.monitoring.error_record import ErrorRecord, record_of
 from evoload.monitoring.outliers import without_outlier_day
 from evoload.monitoring.thresholds import SHORT_DAYS, Thresholds
 from evoload.progress import Progress
-from evoload.site.outcomes import Promote
-from evoload.site.promotion import CHAMPION, baseline_takes_over, decide_retrained, recent_contest
+from evoload.site.outcomes import Promote, UseBaseline
+from evoload.site.promotion import (
+    CHAMPION,
+    baseline_takes_over,
+    decide_refitted,
+    decide_retrained,
+    last_weeks,
+    recent_contest,
+)
 
 _LEAST_HOLDOUT_DAYS = 2
 _CHANGE_DAYS, _LEAST_EARLIER_DAYS = 42, 21
@@ -49,7 +56,7 @@ class Challenge:
     population: tuple[Architecture, ...] = ()
     """What the next search starts from."""
     method: str = "none"
-    """`warm start`, `refit`, `search`, `baseline` or `none`."""
+    """`warm start`, `refit`, `search`, `baseline`, `late model` or `none`."""
 
 
 def challenge(
@@ -117,7 +124,7 @@ def challenge(
             outcome = contest(warm_start(champion, past, settings, progress), "warm start")
         if outcome.won:
             return outcome
-    weeks = recent_contest(meter, None, champion, max(unseen, len(meter) - WATCHED_DAYS * task.day_steps))
+    weeks = last_weeks(meter, champion)
     latest = recent_contest(meter, None, champion, start)
     takeover = baseline_takes_over(weeks, latest, settings.promotion)
     lasting = changed is not None and meter.end - changed >= _SEARCH_AFTER_DAYS * DAY
@@ -141,32 +148,52 @@ def challenge(
     )
 
 
-def replacement(meter: Meter, settings: Settings, progress: Progress) -> Challenge:
-    """A model for a task that no champion does. It must beat the baselines on the latest readings, or one serves."""
+def replacement(meter: Meter, settings: Settings, progress: Progress, champion: Model | None = None) -> Challenge:
+    """A model for another task than the champion's. It must beat the baselines on the latest readings, or one serves.
+
+    A champion of the same step and horizon can still forecast, so it takes part, at the new task's gap.
+    """
     from evoload.forecasting.fitting import fit_with
     from evoload.forecasting.training import baseline_model
 
     if fault := meter_fault(meter):
         return Challenge(None, False, fault)
     task = task_for(meter, settings.forecast)
+    if champion is not None and not champion.manifest.frame.same_output(task):
+        champion = None
     held_out = max(parse_duration(settings.retrain.holdout) // task.step, 2 * task.horizon_steps)
     start = len(meter) - min(held_out, len(meter) // 4)
     past = meter.head(start)
     model = fit_with(past, settings, progress)
     population = tuple(model.search.population) if model.search else ()
-    backtest = recent_contest(meter, model, model, start)
-    del backtest.forecasts[CHAMPION]
-    why = f"it is the {model.name} baseline"
-    if model.name not in ALL_BASELINES:
-        verdict = beats_baselines(backtest, model.name, settings.promotion.min_gain)
-        why = f"on the last {(len(meter) - start) / task.day_steps:.3g} days {verdict.reason}"
-        if not verdict.passed:
-            why = f"the model fitted anew did not earn its place: {why}"
-            model = baseline_model(past, settings, why, backtest.best_baseline)
+    backtest = recent_contest(meter, model, champion, start)
+    verdict = decide_refitted(backtest, model, champion, settings.promotion, meter.end)
+    days = f"the last {(len(meter) - start) / task.day_steps:.3g} days"
+    if isinstance(verdict, UseBaseline):
+        verdict = Promote(f"the model fitted anew did not earn its place: {verdict.reason}")
+        model = baseline_model(past, settings, f"on {days} {verdict.reason}", backtest.best_baseline)
     record = record_of(model, meter, past.end, meter.end)
     method = "baseline" if model.name in ALL_BASELINES else "search" if population else "refit"
-    reason = f"No champion suits the readings and the task as they are now, and {why}."
-    return Challenge(model, True, reason, _finite_scores(backtest), record, population, method)
+    reason = f"No champion is made for the readings and the task as they are now. On {days}, {verdict.reason}."
+    return Challenge(model, isinstance(verdict, Promote), reason, _finite_scores(backtest), record, population, method)
+
+
+def with_late_forecasts(monitored: MonitoredModel, meter: Meter, settings: Settings, lost: Challenge) -> Challenge:
+    """Where no challenger has won: the champion itself, with the late model that it was saved without.
+
+    Its forecasts at the usual gap stay as they are, so it needs no new readings to be judged on.
+    """
+    from evoload.forecasting.training import with_late_model
+
+    manifest = monitored.model.manifest
+    seen = monitored.model.prepare(meter)[0].until(manifest.fitted_until)
+    if meter_fault(meter) or seen.load.count() < manifest.frame.day_steps:
+        return lost
+    current = manifest.model_copy(update={"format_version": FORMAT_VERSION})
+    model = with_late_model(current, monitored.model.files, build_history(seen, manifest.frame, True), settings)
+    reason = f"{lost.reason} The champion gains a late model, and now forecasts from late readings."
+    scores = lost.scores | {model.name: lost.scores.get(CHAMPION) or manifest.validation[model.name]}
+    return Challenge(model, True, reason, scores, monitored.record, lost.population, "late model")
 
 
 def _study(

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from evoload.config.settings import Settings
+from evoload.config.unused import unused_settings
+from evoload.durations import is_inferred, parse_gap
 from evoload.errors import LedgerError, SettingsError
 from evoload.features.task import task_for
-from evoload.forecasting.model import Model
 from evoload.meter.meter import Meter
 from evoload.meter.store import load_meter
 from evoload.project.layout import Project
@@ -43,7 +44,9 @@ class Edits:
     changes_task: bool = False
     """Whether the step, the horizon, the gap or the zone differs from the champion's."""
     mistake: str | None = None
-    """Why the task that params.yaml asks for cannot be forecast. The champion's then stands."""
+    """Why no model can be fitted as params.yaml asks. The champion then stands."""
+    is_refused: bool = False
+    """Whether a retrain would ignore one of the keys, and so must not start."""
 
     def __bool__(self) -> bool:
         return bool(self.keys)
@@ -65,6 +68,8 @@ def pending_edits(project: Project, champion: Champion, meter: Meter) -> Edits:
     tried = {*champion.model.manifest.frame.known_ahead, *before.get(_INPUTS, ())}
     if project.settings.sources.weather and champion.version and not tried.issuperset(meter.known_ahead.columns):
         keys.append("sources.weather")  # a warm start would never take the new inputs up
+    if unused := [f"{key}: {why}" for key, why in unused_settings(project.settings).items() if key in keys]:
+        return Edits(tuple(keys), mistake=f"params.yaml: {' '.join(unused)}", is_refused=True)
     try:
         wanted, forecast_task = task_for(meter, project.settings.forecast), champion.model.manifest.frame
     except SettingsError as error:
@@ -72,7 +77,8 @@ def pending_edits(project: Project, champion: Champion, meter: Meter) -> Edits:
     task = [key for name, key in _TASK.items() if getattr(wanted, name) != getattr(forecast_task, name)]
     if wanted.horizon == forecast_task.horizon and _TASK["horizon_steps"] in task:
         task.remove(_TASK["horizon_steps"])
-    task += ["forecast.gap"] * (wanted.gap != forecast_task.gap)
+    if wanted.gap != forecast_task.gap and not is_inferred(project.settings.forecast.gap):
+        task.append("forecast.gap")
     return Edits(tuple(sorted({*keys, *task})), bool(task))
 
 
@@ -91,19 +97,10 @@ def has_been_trained(project: Project) -> bool:
 
 def settings_digest(settings: Settings) -> str:
     """Changes with any setting that a retrain applies."""
-    task = [settings.forecast.horizon, *settings.forecast.model_dump(include={"gap"}, exclude_defaults=True).values()]
+    task = [settings.forecast.horizon]
+    if not is_inferred(gap := settings.forecast.gap) and parse_gap(gap):
+        task.append(gap)
     return hashlib.sha256(json.dumps([_shaping(settings), *task]).encode()).hexdigest()[:12]
-
-
-def with_calendar(model: Model, settings: Settings) -> Model:
-    """The model with the holidays, closures and excluded days of the settings. They hold at once, with no new fit."""
-    if (task := model.manifest.frame).excluded != (spans := settings.forecast.excluded):
-        model = Model(
-            model.manifest.model_copy(update={"frame": task.model_copy(update={"excluded": spans})}), model.files
-        )
-    with suppress(SettingsError):  # an unknown country is an alert, and the model keeps its own
-        return model.with_calendar(settings.forecast.country, settings.forecast.closures)
-    return model.with_calendar(model.manifest.frame.country or "none", settings.forecast.closures)
 
 
 def loggable(settings: Settings) -> dict[str, Any]:

@@ -9,9 +9,9 @@ from evoload.errors import EvoloadError, NoChampionError, UnfitVersionError
 from evoload.meter.meter import Meter
 from evoload.project.layout import Project
 from evoload.project.models.champion import find_target, last_good, take_up, why_outdated
-from evoload.project.models.edits import with_calendar
 from evoload.project.models.versions import Champion
 from evoload.registry.lookup import Target, registry_uri
+from evoload.site.promotion import with_calendar
 
 _REMOTE_SECONDS, _RETRY_SECONDS = 1.0, 10.0
 

@@ -1,0 +1,138 @@
+"""No model serves without a contest, and each is scored as it is served. The stores are in memory."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import office, wandering_office, with_load
+
+import evoload
+from evoload.errors import SettingsError
+from evoload.forecasting.training import baseline_model
+from evoload.site.promotion import recent_contest
+from evoload.workers import in_this_process
+
+DAY = timedelta(days=1)
+RIDGE = {"name": "ridge", "rows": 5000}
+WEAK = RIDGE | {"lags": [1], "inputs": ["calendar"], "options": {"alpha": 1e7}}
+SMALL = {"rows": 5000}
+METER = wandering_office(90)
+
+
+@pytest.fixture(autouse=True)
+def no_worker_processes():
+    with in_this_process():
+        yield
+
+
+def fitted(meter, model=RIDGE, **options):
+    return evoload.fit(meter, country="none", model=model, train=SMALL, workers=1, **options)
+
+
+def sites_of(model, /, **settings):
+    """A function of the readings and their age, which gives the site at that moment."""
+    champion = evoload.MonitoredModel(model, evoload.ErrorRecord(), model.manifest.fitted_until)
+    stores = evoload.MemoryLedger(), evoload.MemoryRegistry(champion)
+    rules = {"model": RIDGE, "train": SMALL, "drift": {"max_age": None}, "workers": 1} | settings
+    rules["forecast"] = {"country": "none", "gap": "auto"} | settings.get("forecast", {})
+    return lambda meter, age=timedelta(0): evoload.Site(meter, evoload.Settings.parse(rules), *stores, meter.end + age)
+
+
+def heated_office(days):
+    """Its load follows a temperature that no earlier day foretells. The weather runs two days past the readings."""
+    meter = office(days)
+    degrees = np.repeat(np.random.default_rng(1).uniform(0, 25, days + 2), 24)
+    weather = pd.DataFrame({"temperature": degrees}, meter.grid(48))
+    return replace(with_load(meter, meter.load + 3 * degrees[: len(meter)]), known_ahead=weather)
+
+
+def without_a_weather_forecast(meter):
+    return replace(meter, known_ahead=meter.known_ahead.iloc[: len(meter)])
+
+
+@pytest.mark.slow
+def test_a_contest_has_the_weather_that_serving_has():
+    meter = heated_office(84)
+    model, start = fitted(meter.head(70 * 24)), 70 * 24
+    told, blind = (recent_contest(each, None, model, start) for each in (meter, without_a_weather_forecast(meter)))
+    served = [
+        model.forecast(without_a_weather_forecast(meter.head(24 * day)))["forecast"].to_numpy() for day in range(70, 84)
+    ]
+    served_rmse = np.sqrt(np.mean((np.concatenate(served) - meter.load.to_numpy()[start:]) ** 2))
+    assert told.rmse("champion") < served_rmse / 2
+    assert blind.rmse("champion") == pytest.approx(served_rmse, rel=0.15)
+
+
+@pytest.mark.slow
+def test_a_champion_that_has_always_lost_to_a_baseline_is_replaced():
+    meter = office(90)
+    site = sites_of(fitted(meter.head(70 * 24), WEAK), model=WEAK)
+    assert not site(meter.head(77 * 24)).monitor().retrain
+    found = site(meter).monitor()
+    assert (found.drift, found.retrain) == (False, True) and "baseline does clearly better" in found.reason
+    assert site(meter).retrain().promoted and site(meter).forecast().label == "seasonal_naive"
+
+
+@pytest.mark.slow
+def test_a_champion_that_cannot_forecast_from_late_readings_is_due_and_learns_to():
+    model = fitted(METER)
+    old = evoload.Model(model.manifest.model_copy(update={"late": None, "format_version": 2}), model.files)
+    site = sites_of(old)
+    assert site(METER).monitor().retrain and site(METER).retrain().promoted
+    np.testing.assert_array_equal(site(METER).forecast().mean, old.predict(METER).mean)
+    assert site(METER, 2 * DAY).forecast(from_now=True).label == "evoload" and not site(METER).monitor().retrain
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("live", "days"), [({}, 2), ({"day": "today"}, 2), ({"day": "tomorrow"}, 3)])
+def test_a_late_feed_gets_a_model_that_is_tested_at_its_gap(live, days):
+    site = sites_of(fitted(METER.head(80 * 24)), live=live)
+    for day in (88, 89, 90):
+        found = (late := site(METER.head(day * 24), 2 * DAY)).monitor()
+    assert found.retrain and late.retrain().promoted
+    assert late.registry.serving()[0].manifest.frame.gap == days * DAY and late.new_gap() is None
+
+
+@pytest.mark.slow
+def test_a_model_for_a_new_gap_does_not_replace_a_far_better_champion():
+    meter = office(90)
+    poor = RIDGE | {"options": {"alpha": 3000}}
+    late = sites_of(fitted(meter.head(80 * 24)), live={"day": "tomorrow"}, model=poor)(meter, 2 * DAY)
+    assert late.monitor().retrain
+    outcome = late.retrain()
+    assert outcome.trained and not outcome.promoted and "champion" in late.registry.latest.scores
+
+
+@pytest.mark.parametrize(
+    ("ages", "settings"),
+    [
+        ([400, 400, 400], {"live": {"day": "tomorrow"}}),
+        ([3], {}),
+        ([0, 0, 0, 5, 0], {}),
+        ([2, 2, 2], {"forecast": {"gap": "0h"}}),
+    ],
+    ids=["an archive", "one download", "one outage", "a stated gap"],
+)
+def test_no_gap_is_inferred_from(ages, settings):
+    site = sites_of(baseline_model(METER.head(30 * 24), evoload.Settings(), "of this test"), **settings)
+    for day, age in enumerate(ages):
+        (last := site(METER.head((31 + day) * 24), age * DAY)).forecast()
+    assert last.new_gap() is None
+
+
+@pytest.mark.parametrize(
+    ("model", "key"),
+    [
+        ({"window": 48}, "model.window"),
+        ({"name": "ridge", "epochs": 5}, "model.epochs"),
+        ({"name": "arima", "scaling": "minmax"}, "model.scaling"),
+        ({"name": "ridge", "window": 4, "lags": [1]}, "model.window"),
+        ({"name": "ridge", "max_lag": 48}, "model.max_lag"),
+    ],
+)
+def test_a_key_that_the_model_would_ignore_is_refused_by_a_fit_and_still_opens(model, key):
+    assert evoload.Settings.parse({"model": model})
+    with pytest.raises(SettingsError, match=key):
+        fitted(office(10), model)
