@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from pydantic import ConfigDict, Field, PositiveFloat, field_validator
+from pydantic import ConfigDict, Field, PositiveFloat, PositiveInt, field_validator
 
 from evoload.config.base import Duration, Section
 from evoload.errors import SettingsError
@@ -27,8 +27,9 @@ class SourceSettings(Section):
     longitude: str | None = Field(default=None, description="In degrees east.")
     api_key: str | None = Field(default=None, description="The key of a paid Open-Meteo plan.")
     overlap: Duration = Field(default="7d", description="How much is read again, to catch revised and late values.")
-    timeout: Duration = Field(default="60s", description="The longest wait for an answer.")
+    timeout: Duration = Field(default="60s", description="The longest wait for an answer, or a whole query.")
     max_mb: PositiveFloat = Field(default=250, description="The largest reply, in megabytes.")
+    max_pages: PositiveInt = Field(default=1000, description="The most pages in one pull. The next pull goes on.")
 
     @property
     def plain_kind(self) -> str:
@@ -73,6 +74,9 @@ class MqttSettings(Section):
     topic: str = Field(default="evoload/forecast", pattern=r"^[^#+\x00]{1,200}$", description="The forecast's topic.")
     discovery_prefix: str | None = Field(
         default="homeassistant", pattern=r"^[^#+\x00]{1,200}$", description="Home Assistant's; null for no discovery."
+    )
+    client_id: str | None = Field(
+        default=None, min_length=1, description="The name given to the broker. By default, `evoload` and random digits."
     )
     timeout: Duration = Field(default="10s", description="The longest wait for the broker.")
 

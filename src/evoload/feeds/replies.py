@@ -1,17 +1,22 @@
 """Reading a source's replies, which may be too short to show what the earlier ones did."""
 
 import hashlib
-from datetime import datetime
+import re
+from dataclasses import dataclass, replace
+from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from pydantic import BaseModel, Field
 
 from evoload.config.feeds import SourceSettings
 from evoload.config.reading import ReadingOptions
+from evoload.durations import DAY, HOUR, WEEK, format_duration, parse_duration
 from evoload.errors import SourceError
+from evoload.feeds.holes import HoleRecord
+from evoload.feeds.source import Fetch, uses_since
+from evoload.meter.grid import make_grid
 from evoload.meter.layers import INPUTS_AHEAD, split_inputs
 from evoload.meter.meter import Meter
 from evoload.meter.reader import read_layer
@@ -19,7 +24,10 @@ from evoload.meter.reading.context import Context, Layout, NoReadingsError, Prec
 from evoload.stores.ledger import Ledger
 
 _TELLING_ROWS = 48
-_WRONG_UNIT = 100
+_GROUPS = (HOUR / 4, HOUR / 2, HOUR, DAY, WEEK, 30 * DAY)
+"""What queries usually group by."""
+_LAG = re.compile(r"(?i)<=?\s*(?:now\(\)|current_timestamp)\s*-\s*(?:interval\s*)?'?([1-9]\d*)\s*(m(?!on|s|il)|[hdw])")
+"""A query that ends before the present, as with `time < now() - 1h`."""
 _IDENTITY = {"kind", "url", "query", "path", "params", "latitude", "longitude"}
 
 
@@ -36,6 +44,9 @@ class SourceState(BaseModel):
     """The source's own."""
     layouts: list[tuple[tuple[str, ...], Layout]] = []
     date_order: str | None = None
+    holes: dict[date, HoleRecord] = {}
+    has_failed: bool = False
+    """Whether the last pull lost more than single rows."""
 
     @classmethod
     def of(cls, role: str, settings: SourceSettings) -> Self:
@@ -52,12 +63,21 @@ class SourceState(BaseModel):
 
 
 def read_reply(
-    file: Path, options: ReadingOptions, state: SourceState, zone: str | None = None, step: float | None = None
+    file: Path,
+    options: ReadingOptions,
+    state: SourceState,
+    zone: str | None = None,
+    step: float | None = None,
+    bad_rows: list[str] | None = None,
 ) -> Meter | None:
-    """None if it has no readings. The first long reply settles what a stamp marks, and whether values count up."""
+    """None if it has no readings. The first long reply settles what a stamp marks, and whether values count up.
+
+    Rows that cannot be used are left out, and described in `bad_rows`.
+    """
     layouts = {headings: Layout(**vars(layout)) for headings, layout in state.layouts}
     context = Context(options, zone=zone, date_order=state.date_order, layouts=layouts, needs_inputs=False)
     context.precedents = Precedents(finest_step=step)
+    context.bad_rows = [] if bad_rows is None else bad_rows
     try:
         meter = read_layer(file, None, context, INPUTS_AHEAD)
     except NoReadingsError:
@@ -67,18 +87,76 @@ def read_reply(
     return split_inputs(meter, options.sensors)
 
 
-def changed_readings(held: pd.Series, new: pd.Series) -> pd.Series:
-    """Those of `new` that `held` lacks or has otherwise.
+@dataclass
+class Part:
+    """One meter's rows in a reply, and what is known of that meter."""
 
-    Raises:
-        SourceError: If the two are in different units, to judge by a day or more that both have.
-    """
-    new = new.dropna()
-    old = held.reindex(new.index)
-    ratios = (new / old)[(new != 0) & (old != 0)].dropna().abs()
-    if len(ratios) >= _TELLING_ROWS // 2 and not 1 / _WRONG_UNIT < (ratio := ratios.median()) < _WRONG_UNIT:
-        raise SourceError(
-            f"Its readings are {ratio:.4g} times those that are held for the same hours, so none were taken. Put the "
-            "unit in the column's name, such as load_w."
-        )
-    return new[~np.isclose(new, old, rtol=1e-9, atol=0)]
+    file: Path
+    options: ReadingOptions
+    state: SourceState
+    """What this meter's earlier replies showed."""
+    held: Meter | None
+    finest_step: float | None
+    """In seconds."""
+
+    def __post_init__(self) -> None:
+        self.shown = self.state.model_copy()
+        """The same, once this part has been read."""
+
+    def read(self) -> tuple[Meter | None, list[str]]:
+        """Its readings at the step of those held, if it has any, and what is wrong with the rows that are left out."""
+        bad_rows: list[str] = []
+        held, zone = self.held, self.held.timezone if self.held else None
+        new = read_reply(self.file, self.options, self.shown, zone, self.finest_step, bad_rows)
+        if held is not None and new is not None and new.step < held.step and not held.step % new.step:
+            coarser = self.options.model_copy(update={"resolution": format_duration(held.step)})
+            new = read_reply(self.file, coarser, self.shown, zone, self.finest_step)
+        if held is not None and new is not None and (step := self._step_of(new)) != held.step:
+            raise SourceError(
+                f"Its readings are {format_duration(step)} apart, and those held are {format_duration(held.step)}. "
+                "Ask the source for that step, or set data.resolution."
+            )
+        return new, bad_rows
+
+    def remember(self) -> None:
+        """Let later replies lean on what this one showed. A reply that was refused must not be leant on."""
+        self.state.layouts, self.state.date_order = self.shown.layouts, self.shown.date_order
+
+    def _step_of(self, new: Meter) -> timedelta:
+        """The reader takes a few rows to have the step of those held, though they may be sums over days or weeks."""
+        times = new.load.dropna().index
+        if self.state.layouts or self.state.settings.plain_kind == "folder" or len(times) < 2:
+            return new.step
+        gaps = times[1:] - times[:-1]
+        longer = (group for group in _GROUPS if group > new.step and np.allclose(gaps / group, 1, atol=0.1))
+        return next(longer, new.step)
+
+
+def whole_intervals(new: Meter, part: Part, asked: Fetch, now: datetime) -> Meter:
+    """A reply's readings without a first or last interval that the edge of the query may have cut through."""
+    if asked.settings.plain_kind == "folder":
+        return new
+    if _first_may_be_partial(new, part.held, asked):
+        first = new.load.first_valid_index()
+        inputs = {name: getattr(new, name).drop(first, errors="ignore") for name in ("known_ahead", "sensors")}
+        new = replace(new, load=new.load.mask(new.load.index == first), **inputs)
+    query_end = now
+    if lag := _LAG.search(asked.settings.query or ""):
+        query_end -= parse_duration(lag[1] + lag[2].lower().replace("m", "min"))
+    ends = make_grid(new.start, len(new) + 1, new.step, new.timezone)[1:]
+    return replace(new, load=new.load.mask((new.load.index <= query_end) & (ends > query_end)))
+
+
+def _first_may_be_partial(new: Meter, held: Meter | None, asked: Fetch) -> bool:
+    """A group that the start of the query falls in sums only its later rows. No group is longer than the step."""
+    first, since = new.load.dropna().head(2), asked.since
+    if uses_since(asked.settings):
+        # A source may take the start on a clock that is up to a day from ours.
+        latest = since if held is None else max(since, min(since + DAY, held.end))
+        if since - DAY - new.step < first.index[0] < latest:
+            return True
+    if held is None or len(first) < 2:
+        return False
+    # The source may choose its own start, as in "the last seven days". Then the first reading alone has changed.
+    old = held.load.reindex(first.index)
+    return bool(old.notna().all() and np.isclose(first, old, rtol=1e-6).tolist() == [False, True])

@@ -20,6 +20,10 @@ from evoload.progress import Progress, silent
 THE_BEGINNING = datetime(1970, 1, 2, tzinfo=UTC)
 
 
+class MoreToComeError(SourceError):
+    """A pull has reached its limit. What it fetched is good, and the next pull goes on from there."""
+
+
 @dataclass(frozen=True)
 class Fetch:
     """What a source is asked for."""
@@ -87,9 +91,16 @@ def fetch(asked: Fetch) -> Iterator[Reply]:
         yield from source_of(asked.settings).fetch(asked)
     except Exception as error:
         text = str(error) if isinstance(error, EvoloadError) else f"{type(error).__name__}: {error}"
+        kind = MoreToComeError if isinstance(error, MoreToComeError) else SourceError
     else:
         return
-    raise SourceError(hidden(text, asked.settings)[:1000])
+    raise kind(hidden(text, asked.settings)[:1000])
+
+
+def uses_since(settings: SourceSettings) -> bool:
+    """Whether what the source returns depends on the start that it is asked for."""
+    written = " ".join([settings.url or "", settings.query or "", *settings.params.values()])
+    return bool(re.search(r"[:{$]since", VARIABLE.sub(lambda found: os.environ.get(found[1], ""), written)))
 
 
 def midnight_before(moment: datetime) -> datetime:

@@ -1,13 +1,14 @@
 """The first readings of a project that is made from a source."""
 
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 from evoload.config.feeds import SourceSettings
 from evoload.errors import SettingsError, SourceError
 from evoload.feeds.replies import SourceState
 from evoload.feeds.secrets import expanded, holds_a_secret
-from evoload.feeds.source import THE_BEGINNING, Fetch, fetch
+from evoload.feeds.source import THE_BEGINNING, Fetch, MoreToComeError, fetch
 
 
 def source_at(address: str, query: str | None) -> SourceSettings:
@@ -30,10 +31,11 @@ def source_at(address: str, query: str | None) -> SourceSettings:
 def first_pull(state: SourceState, scratch: Path) -> Path:
     """A file, or a folder of files, with all that the source has."""
     (files := scratch / "readings").mkdir()
-    for number, reply in enumerate(fetch(Fetch(state.settings, THE_BEGINNING, scratch, memory=state.memory)), 1):
-        is_dropped = not reply.file.is_relative_to(scratch)
-        shutil.copyfile(reply.file, files / f"{number:06}_{reply.file.name if is_dropped else 'meter.csv'}")
-        state.memory |= reply.once_kept
+    with suppress(MoreToComeError):  # the project's first pull goes on from there
+        for number, reply in enumerate(fetch(Fetch(state.settings, THE_BEGINNING, scratch, memory=state.memory)), 1):
+            is_dropped = not reply.file.is_relative_to(scratch)
+            shutil.copyfile(reply.file, files / f"{number:06}_{reply.file.name if is_dropped else 'meter.csv'}")
+            state.memory |= reply.once_kept
     if not (found := list(files.iterdir())):
         raise SourceError("The source has no readings. Check its query. In SQLite, compare numbers with :since_unix.")
     return found[0] if len(found) == 1 else files

@@ -1,8 +1,12 @@
 """A query of any database that SQLAlchemy reaches. Rows stream into a file, and nothing is ever committed."""
 
 import csv
+import re
+import threading
 import time
 from collections.abc import Iterator
+from concurrent.futures import Future
+from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -38,7 +42,7 @@ _MAY_PASS = (
 def fetch(asked: Fetch) -> Iterator[Reply]:
     engine, file = _engine(asked), asked.scratch / "query.csv"
     try:
-        count = with_retries(partial(_run, engine, asked, file))
+        count = with_retries(partial(_run_in_time, engine, asked, file))
     finally:
         engine.dispose()
     if count:
@@ -74,20 +78,41 @@ def _engine(asked: Fetch) -> "Engine":
         raise SourceError(f"SQLAlchemy knows no {url.drivername!r}. Check the url, or install its dialect.") from None
 
 
-def _run(engine: "Engine", asked: Fetch, file: Path) -> int:
+def _run_in_time(engine: "Engine", asked: Fetch, file: Path) -> int:
+    """In a thread that can be left behind, since no driver's own limit covers a server that has fallen silent."""
+    outcome: Future[int] = Future()
+    deadline = time.monotonic() + asked.seconds
+
+    def run() -> None:
+        try:
+            outcome.set_result(_run(engine, asked, file, deadline))
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    try:
+        return outcome.result(asked.seconds)
+    except TimeoutError:
+        raise _too_slow(asked) from None
+
+
+def _run(engine: "Engine", asked: Fetch, file: Path, deadline: float) -> int:
     import sqlalchemy
 
     query, values = bound_variables(asked.settings.query or "", ":")
+    query = re.sub(r"(?<![:\w])(:(?:since|since_unix|env_\w+))::", r"(\1)::", query)  # or SQLAlchemy would not bind it
     # SQLite compares times as text. A date alone sorts before every spelling of a time on that day.
     since = f"{asked.since:%Y-%m-%d}" if engine.name == "sqlite" else asked.since
     bound, count = values | {"since": since, "since_unix": int(asked.since.timestamp())}, 0
     try:
         with engine.connect() as connection, file.open("w", encoding="utf-8", newline="") as out:
-            _limit(connection, asked.seconds)
+            _limit(connection, deadline)
             result = connection.execution_options(stream_results=True).execute(sqlalchemy.text(query), bound)
             (writer := csv.writer(out, lineterminator="\n")).writerow(result.keys())
             for rows in result.partitions(_ROWS_AT_ONCE):
-                writer.writerows(rows)
+                if time.monotonic() > deadline:
+                    raise _too_slow(asked)
+                writer.writerows(map(_in_utc, row) for row in rows)
                 count += len(rows)
                 asked.check_size(out.tell())
     except sqlalchemy.exc.StatementError as error:
@@ -95,23 +120,37 @@ def _run(engine: "Engine", asked: Fetch, file: Path) -> int:
     return count
 
 
-def _limit(connection: "Connection", seconds: float) -> None:
-    """Read only, for so long. In UTC, since PostgreSQL reads and writes times in the session's zone."""
+def _in_utc(cell: Any) -> Any:
+    """The offset of a time is the session's, and says nothing about the site."""
+    return cell.astimezone(UTC) if isinstance(cell, datetime) and cell.tzinfo else cell
+
+
+def _limit(connection: "Connection", deadline: float) -> None:
+    """Read only, until the deadline. The session keeps its zone, so a query returns what its author saw."""
     import sqlalchemy
 
     if connection.dialect.name == "postgresql":
         connection.exec_driver_sql("SET TRANSACTION READ ONLY")
-        setting = "SELECT set_config('TimeZone', 'UTC', true), set_config('statement_timeout', :limit, true)"
-        connection.execute(sqlalchemy.text(setting), {"limit": str(round(1000 * seconds))})
+        setting = "SELECT set_config('statement_timeout', :limit, true)"
+        connection.execute(
+            sqlalchemy.text(setting), {"limit": str(max(1, round(1000 * (deadline - time.monotonic()))))}
+        )
     elif connection.dialect.name == "sqlite":
-        deadline, driver = time.monotonic() + seconds, connection.connection.driver_connection
+        driver = connection.connection.driver_connection
         assert driver is not None
         driver.set_progress_handler(lambda: time.monotonic() > deadline, 100_000)
 
 
+def _too_slow(asked: Fetch) -> SourceError:
+    return SourceError(
+        f"The query took over {asked.settings.timeout}. Check that the database answers, index the time column, or "
+        "raise `timeout`."
+    )
+
+
 def _explained(said: str, asked: Fetch) -> SourceError:
     if "statement timeout" in said or said == "interrupted":
-        return SourceError(f"The query took over {asked.settings.timeout}. Index its time column, or raise `timeout`.")
+        return _too_slow(asked)
     if "password" in said.lower() or "authentication" in said.lower():
         return SourceError(f"The database refused the login: {said}. Check the user and the password.")
     if any(words in said.lower() for words in _MAY_PASS):

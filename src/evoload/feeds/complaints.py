@@ -1,0 +1,69 @@
+"""What a web service says is wrong, in the body of a refusal or of a 200."""
+
+import json
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+_ERRORS = ("error", "errors", "errormessage", "errormsg", "errordescription", "errorcode", "exception", "fault")
+_TEXTS = ("reason", "message", "msg", "detail", "description", "title")
+_NO_ERROR = {"", "0", "200", "ok", "none", "null", "false", "success", "no error"}
+_WRAPPERS = ("meta", "status", "result", "response", "header", "data")
+TROUBLE = re.compile(r"(?i)\b(error|invalid|exceed|denied|unauthori[sz]|forbidden|expired|fail|unavailable|too many)")
+_LONGEST = 300
+"""In characters. A body may be a whole page."""
+
+
+def complaint_in(value: Any, has_rows: bool) -> str | None:
+    """The error that a JSON reply reports, if any. Beside rows, a status or a message may be the meter's own."""
+    parts = list(_parts(value))
+    if has_rows:
+        is_error = any(_names_an_error(part) for part in parts[:1])
+    else:
+        is_error = any(_names_an_error(part) or _has_failed(part) for part in parts)
+    return (_said(value) or json.dumps(value)[:_LONGEST]) if is_error else None
+
+
+def reason_in(body: bytes) -> str:
+    """The reason that JSON or plain text gives. Empty for a web page."""
+    text = body.decode(errors="replace").strip()
+    with suppress(ValueError, RecursionError):
+        return _said(json.loads(text))
+    return "" if text.startswith("<") else " ".join(text.split())[:_LONGEST].rstrip(".")
+
+
+def _parts(value: Any) -> Iterator[dict[str, Any]]:
+    """The reply's object and those that usually hold its status, with keys in plain lower case."""
+    if isinstance(value, dict):
+        yield (part := {re.sub(r"[^a-z]", "", key.lower()): each for key, each in value.items()})
+        for key in _WRAPPERS:
+            yield from _parts(part.get(key))
+
+
+def _names_an_error(part: dict[str, Any]) -> bool:
+    def is_set(value: Any) -> bool:
+        if isinstance(value, dict):
+            return any(map(is_set, value.values()))
+        return bool(value) and str(value).strip().lower() not in _NO_ERROR
+
+    return any(is_set(part.get(key)) for key in _ERRORS)
+
+
+def _has_failed(part: dict[str, Any]) -> bool:
+    codes = [str(part.get(key)) for key in ("status", "code", "statuscode")]
+    texts = [each for key in ("status", "result", *_TEXTS) if isinstance(each := part.get(key), str)]
+    return (
+        any(part.get(key) is False for key in ("success", "ok"))
+        or any(re.fullmatch(r"[45]\d\d", code) for code in codes)
+        or any(TROUBLE.search(text) and text.lower() not in _NO_ERROR for text in texts)
+    )
+
+
+def _said(value: Any) -> str:
+    if isinstance(value, str):
+        return value[:_LONGEST].rstrip(".")
+    if isinstance(value, list):
+        return _said(value[0]) if value else ""
+    found = (_said(part.get(key)) for part in _parts(value) for key in ("reason", *_ERRORS, *_TEXTS))
+    return next(filter(None, found), "")

@@ -1,0 +1,248 @@
+"""The one pull, for a project and for a fleet: what to ask each source for, and what to keep of its replies."""
+
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, time
+from functools import partial
+from pathlib import Path
+from typing import Protocol
+
+import pandas as pd
+
+from evoload.config.reading import ReadingOptions
+from evoload.config.settings import Settings
+from evoload.durations import DAY, WEEK, parse_duration
+from evoload.errors import AmbiguousFileError, EvoloadError, SourceError
+from evoload.feeds import holes
+from evoload.feeds.issued_weather import is_open_meteo
+from evoload.feeds.replies import Part, SourceState, whole_intervals
+from evoload.feeds.secrets import hidden
+from evoload.feeds.source import THE_BEGINNING, Fetch, Reply, fetch, midnight_before, uses_since
+from evoload.meter.gate import Admission
+from evoload.meter.meter import Meter
+from evoload.progress import Progress
+from evoload.stores.ledger import Ledger
+from evoload.wording import counted
+
+_ENOUGH_HISTORY = 8 * WEEK
+"""With less, the first pull asks for all that a source has."""
+_LONGEST_LAG = 30 * DAY
+"""A meter that is further behind the newest has stopped. It no longer holds the query back, and has a hole instead."""
+_WEATHER_HISTORY = 730 * DAY
+"""For a fleet whose meters are not pulled, and so are not known yet."""
+_MARGIN = 2 * DAY
+"""Asked for before what is needed, since a reply's first day may be partial, and its zone up to a day from UTC."""
+_FAULTS_SHOWN = 3
+
+
+@dataclass(frozen=True)
+class Extent:
+    """What is held of one meter."""
+
+    start: datetime
+    end: datetime
+    missing_days: frozenset[date]
+
+
+class Destination(Protocol):
+    """Where pulled values are kept."""
+
+    settings: Settings
+    ledger: Ledger
+    root: Path
+    """What a source's relative path starts from."""
+    home: Path
+    """The folder `.evoload`."""
+
+    def extents(self) -> dict[str, Extent]:
+        """By each meter's name."""
+
+    def parts(self, reply: Path, state: SourceState, scratch: Path) -> Iterator[tuple[str, Callable[[], Part]]]:
+        """The name of each meter in a reply, and how to get its part. A project's one meter has an empty name."""
+
+    def keep_readings(self, name: str, part: Part, new: Meter) -> Admission:
+        """Pass the readings through the gate, and store those that it admits."""
+
+    def keep_weather(self, reply: Path, options: ReadingOptions, start: datetime | None) -> None:
+        """Store the weather from `start` on."""
+
+    def weather_end(self) -> datetime | None:
+        """The time of the last weather that is held."""
+
+    def alert(self, name: str, reason: str | None, anew: bool) -> None: ...
+
+
+@dataclass
+class Report:
+    failures: dict[str, str] = field(default_factory=dict)
+    """Why a source failed, or some of its rows did, by `readings` or `weather`."""
+    notes: list[str] = field(default_factory=list)
+
+
+def pull_into(destination: Destination, progress: Progress) -> Report:
+    """Fetch from each source. A source, file, meter or row that fails raises an alert, and holds no other back."""
+    report, sources = Report(), destination.settings.sources
+    for role, settings in (("readings", sources.readings), ("weather", sources.weather)):
+        is_worse = False
+        if settings is not None:
+            state = SourceState.recall(destination.ledger, role, settings)
+            pull = _SourcePull(destination, state, progress)
+            if role == "readings":
+                pull.readings()
+            else:
+                pull.weather()
+            is_worse, state.has_failed = bool(pull.failures) and not state.has_failed, bool(pull.failures)
+            state.remember(destination.ledger)
+            report.notes += [hidden(note, settings) for note in pull.notes]
+            if trouble := pull.trouble():
+                report.failures[role] = hidden(trouble, settings)
+        destination.alert(f"source {role}", report.failures.get(role), is_worse)
+    return report
+
+
+@dataclass
+class _SourcePull:
+    destination: Destination
+    state: SourceState
+    progress: Progress
+    failures: list[str] = field(default_factory=list)
+    """Of the source, of a file, or of all that a meter sent."""
+    bad_rows: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    failed_meters: set[str] = field(default_factory=set)
+
+    def trouble(self) -> str | None:
+        if not (faults := list(dict.fromkeys([*self.failures, *self.bad_rows]))):
+            return None
+        opening = "failed." if self.failures else "has rows that cannot be used. The others were taken."
+        more = [f"And {counted(len(faults) - _FAULTS_SHOWN, 'more fault')}."] if len(faults) > _FAULTS_SHOWN else []
+        return " ".join([f"The source of {self.state.role} {opening}", *faults[:_FAULTS_SHOWN], *more])
+
+    def readings(self) -> None:
+        held, settings = self.destination.extents(), self.state.settings
+        since = self._readings_since(list(held.values()))
+        count = self._each_reply(since, self._keep_readings)
+        if not count and not self.failures and settings.plain_kind != "folder":
+            self.notes.append(f"The source of readings has no rows since {since:%Y-%m-%d}.")
+        if since == THE_BEGINNING or not uses_since(settings):
+            return
+        if self.destination.extents().keys() - held.keys():  # a new meter may have older readings too
+            self._each_reply(THE_BEGINNING, self._keep_readings)
+        elif count or not self.failures:
+            self._fill_holes(since)
+
+    def _readings_since(self, held: list[Extent]) -> datetime:
+        if not held:
+            return THE_BEGINNING
+        ends = [min(each.end, datetime.now(UTC)) for each in held]
+        if self.state.until is None and max(ends) - min(each.start for each in held) < _ENOUGH_HISTORY:
+            return THE_BEGINNING
+        end = min(end for end in ends if end >= max(ends) - _LONGEST_LAG)
+        return midnight_before(min(end, self.state.until or end) - parse_duration(self.state.settings.overlap))
+
+    def _fill_holes(self, since: datetime) -> None:
+        """Ask for what is missing before the overlap. If that fails, the pull has still done its work."""
+        now, days = datetime.now(UTC), set[date]()
+        for each in self.destination.extents().values():
+            days |= each.missing_days | set(pd.date_range(each.end.astimezone(UTC).date(), since.date()).date)
+        days = {day for day in days if (since - holes.REACH).date() <= day <= since.date()}
+        if due := holes.due_days(days, self.state.holes, now):
+            again = _SourcePull(self.destination, self.state, self.progress, failed_meters=self.failed_meters)
+            start = datetime.combine(min(due), time(), UTC) - _MARGIN
+            again._each_reply(start, partial(again._keep_readings, only_missing=True))
+            self.bad_rows += again.bad_rows
+            if again.failures and not self.failures:
+                self.notes.append(f"The readings missing from {min(due)} on could not be fetched. {again.failures[0]}")
+        self.state.holes = holes.record_asking(days, self.state.holes, now)
+
+    def _keep_readings(self, reply: Reply, asked: Fetch, only_missing: bool = False) -> bool:
+        """Returns whether the reply is done with. One that waits for a setting, or gave nothing of use, is not."""
+        failed: list[EvoloadError] = []
+        count = 0
+        with tempfile.TemporaryDirectory(dir=asked.scratch) as scratch:
+            for name, get_part in self.destination.parts(reply.file, self.state, Path(scratch)):
+                if only_missing and name in self.failed_meters:  # no held reading would show its fault here
+                    continue
+                count += 1
+                try:
+                    bad_rows = self._keep_part(name, get_part(), asked, only_missing)
+                    self.bad_rows += [_about(name, reply, text, scratch) for text in bad_rows]
+                except EvoloadError as error:
+                    failed.append(error)
+                    self.failed_meters.add(name)
+                    self.failures.append(_about(name, reply, _explained(error), scratch))
+        is_held_back = any(isinstance(error, AmbiguousFileError) for error in failed)
+        return not is_held_back and len(failed) < max(count, 1)
+
+    def _keep_part(self, name: str, part: Part, asked: Fetch, only_missing: bool) -> list[str]:
+        """Returns what is wrong with the rows that were left out."""
+        new, bad_rows = part.read()
+        if new is None:
+            return bad_rows
+        now = datetime.now(UTC)
+        new = whole_intervals(new, part, asked, now)
+        if only_missing and part.held is not None:
+            new = holes.filling(new, part.held)
+        admission = self.destination.keep_readings(name, part, new)
+        good = new.load.dropna().index
+        for refusal in admission.refused:
+            good = good.difference(refusal.times)
+        if good.empty and admission.refused and not only_missing:
+            raise SourceError(" ".join(refusal.reason for refusal in admission.refused))
+        if len(good):
+            end = (good[-1] + new.step).to_pydatetime()
+            self.state.until = min(now, max(end, self.state.until or end))
+            part.remember()
+        return bad_rows + [refusal.reason for refusal in admission.refused]
+
+    def weather(self) -> None:
+        state, options, now = self.state, self.destination.settings.data, datetime.now(UTC)
+        starts = [each.start for each in self.destination.extents().values()]
+        start = min(starts, default=state.start or now - _WEATHER_HISTORY)
+        since, is_covered = start - DAY, state.start is not None and state.start <= start
+        if is_covered and state.until is not None and self.destination.weather_end() is not None:
+            since = min(now, state.until) - parse_duration(state.settings.overlap)
+        if is_open_meteo(state.settings):  # options that are meant for the user's own files
+            plain = {"temperature_unit": "C", "date_order": None, "weather_timezone": "UTC"}
+            options = options.model_copy(update=plain)
+        may_be_cut = uses_since(state.settings)
+
+        def keep(reply: Reply, asked: Fetch) -> bool:
+            self.destination.keep_weather(reply.file, options, since if may_be_cut else None)
+            state.start, state.until = start, min(now, self.destination.weather_end() or start)
+            return True
+
+        self._each_reply(since - _MARGIN if may_be_cut else since, keep)
+
+    def _each_reply(self, since: datetime, keep: Callable[[Reply, Fetch], bool]) -> int:
+        """Keep every reply that can be, and count them. The source forgets none that `keep` is not done with."""
+        count, state, home = 0, self.state, self.destination.home
+        with tempfile.TemporaryDirectory(dir=home / "scratch" if (home / "scratch").is_dir() else None) as scratch:
+            places = Path(scratch), self.destination.root, home / "cache"
+            asked = Fetch(state.settings, midnight_before(since), *places, state.memory, self.progress)
+            try:
+                for reply in fetch(asked):
+                    count += 1
+                    try:
+                        if keep(reply, asked):
+                            state.memory |= reply.once_kept
+                    except EvoloadError as error:
+                        self.failures.append(_about("", reply, _explained(error), scratch))
+            except EvoloadError as error:
+                self.failures.append(str(error))
+        return count
+
+
+def _explained(error: EvoloadError) -> str:
+    if isinstance(error, AmbiguousFileError):
+        return f"{error} The reply is held back until a setting settles that."
+    return str(error)
+
+
+def _about(meter: str, reply: Reply, text: str, scratch: str) -> str:
+    """A fault's text, with the meter or the file that it is about, and no temporary path."""
+    text = text.replace(f"{scratch}{os.sep}", "")
+    subject = meter or reply.file.name
+    return text if text.startswith(f"{subject}:") else f"{subject}: {text}"
