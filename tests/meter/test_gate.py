@@ -182,6 +182,16 @@ def test_change_that_lasts_is_believed(factor, days):
     assert not find_implausible(meter).any()
 
 
+def test_negated_day_that_begins_at_noon_reaches_no_model_of_a_home():
+    faulty = changed(home(), slice(-36, -12), lambda kw: -kw)
+    for hindsight in (True, False):
+        assert np.flatnonzero(find_implausible(faulty, hindsight)).tolist() == list(range(58 * 24 + 12, 59 * 24 + 12))
+
+
+def test_new_export_reaches_a_model_from_its_fourth_day():
+    assert not find_implausible(with_solar(STORED, 50, 150), hindsight=False)[53 * 24 :].any()
+
+
 def test_without_hindsight_only_the_past_sets_a_reading_aside():
     meter = changed(changed(STORED, slice(900, 930), lambda kw: -kw), slice(1100, None), lambda kw: kw * 200)
     whole = find_implausible(meter, hindsight=False)

@@ -24,6 +24,8 @@ _NIGHT_HOURS = (23, 0, 1, 2, 3)
 """When no solar panel exports."""
 _ALIKE = 0.3
 """Readings at one time on two days are alike if they differ by less than this share."""
+_NOISE = 0.002
+"""A dead meter strays below zero by up to this share of the peak."""
 _TOLD_FOR = 7 * DAY
 """Forecasts lean on the last week, so that is how long a reading that is set aside remains a trouble."""
 
@@ -57,17 +59,22 @@ def find_implausible(meter: Meter, hindsight: bool = True) -> np.ndarray:
 
     load = by_day(meter.load.to_numpy(np.float64), np.nan)
     is_night = by_day(meter.load.index.tz_convert(meter.timezone).hour.isin(_NIGHT_HOURS) & (day > 1), False)
-    found, was_high = np.zeros(load.shape, bool), np.zeros(load.shape, bool)
+    # `found` judges each day at its end, and `at_once` each reading as it comes.
+    found, at_once, was_high, negated = np.zeros((4, *load.shape), bool)
     site, figures = _Range(), _figures(load, is_night)
     changed: list[int] = []
     for at in np.flatnonzero(~np.isnan(load).all(axis=1)).tolist():
         if len(site.peaks) < 2 or _is_ordinary(figures[at], site):
             site.learn(*figures[at])
             continue
+        week = np.where(found[:at][-7:], np.nan, load[:at][-7:])
         is_code = _is_error_code(load[at], site, meter.step)
-        is_high, is_gross = _is_out_of_scale(load[at], site)
-        is_gross |= _is_negated(load[: at + 1], found[:at], is_night[at], site, hindsight)
+        is_high, is_out_of_scale = _is_out_of_scale(load[at], week, site)
+        goes_on = bool(negated[at - 1, -1] and found[at - 1, -1])
+        negated[at], may_be_negated = _is_negated(load[at], week, is_night[at], site, goes_on)
+        is_gross = is_out_of_scale | negated[at]
         found[at], was_high[at] = is_code | is_high | is_gross, is_high & ~is_code
+        at_once[at] = is_code | is_high | is_out_of_scale | may_be_negated
         if not np.isnan(believed := np.where(found[at] if is_gross.any() else is_code, np.nan, load[at])).all():
             site.learn(*_figures(believed[None], is_night[at])[0])
         if (is_gross & ~is_code).any():
@@ -75,12 +82,15 @@ def find_implausible(meter: Meter, hindsight: bool = True) -> np.ndarray:
             if _has_lasted(load, found, changed):
                 for each in changed:
                     site.learn(*figures[each])
-                if hindsight:
-                    found[changed] = False
+                found[changed] = False
                 changed = []
-    if hindsight and was_high.any():  # a high load that came again and again was real the first time too
+    if not hindsight:
+        return at_once.ravel()[: len(meter)]
+    if was_high.any():  # a high load that came again and again was real the first time too
         found &= ~(was_high & (np.abs(load) < 2 * site.limits()[0]))
-    return found.ravel()[: len(meter)]
+    is_found, is_below = found.ravel()[: len(meter)], meter.load.to_numpy() < 0
+    runs = np.cumsum(meter.load.to_numpy() > 0)  # a run with the wrong sign may have begun on the day before
+    return np.asarray(is_found | (is_below & np.isin(runs, runs[negated.ravel()[: len(meter)] & is_found])))
 
 
 def set_aside_trouble(meter: Meter, among: pd.DatetimeIndex | None = None) -> str | None:
@@ -106,7 +116,7 @@ def _figures(load: np.ndarray, is_night: np.ndarray) -> list[list[float]]:
 def _is_ordinary(figures: list[float], site: _Range) -> bool:
     """Whether a day is so far inside the site's range that its readings need no look."""
     (peak, low, night_low), (site_peak, site_low, site_night_low) = figures, site.limits()
-    is_low = (site_low > 0 and low < site_low / 50) or night_low < 0 < site_night_low
+    is_low = (site_low >= 0 and low < site_low / 50) or night_low < 0 <= site_night_low
     return site_peak == 0 or (peak <= 1.5 * site_peak and not is_low)
 
 
@@ -117,41 +127,43 @@ def _is_error_code(load: np.ndarray, site: _Range, step: timedelta) -> np.ndarra
     return np.asarray(is_code.any(axis=1) & (np.abs(load) > 1.5 * site.limits()[0]))
 
 
-def _is_out_of_scale(load: np.ndarray, site: _Range) -> tuple[np.ndarray, np.ndarray]:
+def _is_out_of_scale(load: np.ndarray, week: np.ndarray, site: _Range) -> tuple[np.ndarray, np.ndarray]:
     """Which of a day's readings are too high, and which are grossly high or low."""
     peak, low, _ = site.limits()
     size, has_a_week = np.abs(load), len(site.peaks) >= 7
     # At a site with sharp peaks, such as a home, a night in watts is not far above the peak in kilowatts.
     is_in_watts = (size > 4 * peak) & (size > 500 * low) & (low > peak / 200) & has_a_week
-    is_in_megawatts = (load < low / 50) & (1000 * load > low / 2) & (1000 * load < 2 * peak) & (low > 0)
+    is_in_megawatts = (load < low / 50) & _is_alike(1000 * load, week).any(axis=0) & (low > 0)
     return (size > _TOO_HIGH * peak) & has_a_week, (size > _GROSS * peak) | is_in_watts | is_in_megawatts
 
 
-def _is_negated(days: np.ndarray, found: np.ndarray, is_night: np.ndarray, site: _Range, hindsight: bool) -> np.ndarray:
-    """Which readings of the last of `days` have the wrong sign. `found` is what was set aside on the days before.
+def _is_negated(
+    load: np.ndarray, week: np.ndarray, is_night: np.ndarray, site: _Range, goes_on: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Which of a day's readings have the wrong sign, and which may have, as far as could be told when each came.
 
     A solar export begins by day and grows out of a falling load. A wrong sign shows at night, or begins at once and
-    mirrors a day of the last week. It then holds for as long as the readings stay below zero.
+    mirrors a day of the last week. It holds for as long as the readings stay below zero, and `goes_on` from yesterday.
     """
-    load, (_, low, night_low) = days[-1], site.limits()
-    is_negated, present = np.zeros(len(load), bool), np.flatnonzero(~np.isnan(load))
-    if not (load < 0).any():
-        return is_negated
-    week = np.where(found[-7:], np.nan, days[-8:-1])
-    is_alike = (np.abs(np.abs(load) - week) < _ALIKE * week) & (low > 0)
+    peak, low, night_low = site.limits()
+    is_negated, is_sure = np.zeros((2, len(load)), bool)
+    is_below, is_alike = load < -_NOISE * peak, _is_alike(np.abs(load), week) & (low > 0)
+    present = np.flatnonzero(np.abs(load) > 0)
     for run in np.split(present, np.flatnonzero(np.diff(load[present] < 0)) + 1):
-        if load[run[0]] >= 0:
+        if not (load[run] < 0).any():
             continue
-        is_sure = is_night[run] & (load[run] < -night_low / 2) & (night_low > 0)
-        is_sure[0] |= run[0] == present[0] and found[-1, -1] and days[-2, -1] < 0
+        shows = is_night[run] & is_below[run] & (load[run] < -night_low / 2) & (night_low >= 0)
+        shows[0] |= goes_on and run[0] == present[0]
         before = present[present < run[0]][-1:]
         mirrors = np.logical_and.accumulate(is_alike[:, np.append(before, run)], axis=1).any(axis=0)[len(before) :]
-        is_sure[2:] |= mirrors[2:]
-        if hindsight:
-            is_negated[run] = is_sure.any() or mirrors.all()
-        else:
-            is_negated[run] = np.logical_or.accumulate(is_sure) | mirrors
-    return is_negated
+        shows[2:] |= mirrors[2:]
+        is_negated[run], is_sure[run] = shows.any() or mirrors.all(), np.logical_or.accumulate(shows)
+    return is_negated, is_sure | (is_below & (low >= 0))
+
+
+def _is_alike(load: np.ndarray, week: np.ndarray) -> np.ndarray:
+    """For each day of the week before, which readings are near to its own at the same time."""
+    return np.asarray(np.abs(load - week) < _ALIKE * week)
 
 
 def _has_lasted(load: np.ndarray, found: np.ndarray, changed: list[int]) -> bool:

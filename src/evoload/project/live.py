@@ -154,6 +154,7 @@ class LiveSite:
             "settings": self._mistake or self.edits().mistake,
             "unreadable": found.unreadable,
             "set_aside": found.set_aside,
+            "disk": _disk_trouble(self.project),
             "held": found.held_back or held_trouble(self.project),
             "champion": champion.trouble if is_refused else None,
             "registry": None if is_refused else champion.trouble,
@@ -231,7 +232,8 @@ class LiveSite:
         meter, champion = self.meter(), self.champion()
         until, stale = meter.end.tz_convert(meter.timezone), self.staleness(meter)
         remedy = stale and f"{stale} Add newer ones with `evoload add` or POST /readings."
-        troubles = self.troubles() | {"disk": _disk_trouble(self.project) or self._failed_write}
+        troubles = self.troubles()
+        troubles["disk"] = troubles["disk"] or self._failed_write
         try:
             troubles |= {f"overdue {job}": why for job, why in overdue_jobs(self.project, meter.timezone).items()}
             standing = self.ledger.alerts().items()
