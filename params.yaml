@@ -1,6 +1,6 @@
 # Settings of this evoload project; docs/settings.md in evoload's repository explains each.
 # `null` means: take it from the meter file, or from the preset.
-version: 1
+version: 2
 name: evoload            # the MLflow experiment and registered model
 site_id: null            # set by `evoload init`; on a shared MLflow, it tells this site's models from others
 workers: 2               # one-thread training processes; never changes a result
@@ -22,10 +22,15 @@ data:                    # how to read data/raw; each key is needed only where t
   known_ahead: []        # further columns known in advance, such as a schedule
   sensors: []            # further columns known only afterwards
   ignore: []             # weather columns to leave out
+  encoding: null         # such as cp1252, where the text is read wrongly
+  clock: null            # of times without an offset: local, standard (no summer time) or utc
+  accept: []             # checks to go on despite, by name
+  mislabelled: null      # units that the files state wrongly, and that `unit` overrules
+  per_file: {}           # options for single files of data/raw, by name
 
 forecast:
   horizon: 24h           # from one step to 366d
-  gap: 0h                # the usual time from the last reading to the start of a forecast, up to 8d
+  gap: auto              # the usual time from the last reading to the start of a forecast, up to 8d; auto infers it
   country: FR
   closures: []           # the site's own days off: 2024-08-15, or 2024-12-23..2025-01-03
   preset: quick          # quick, standard or thorough

@@ -1,5 +1,6 @@
 """`evoload inspect`, and what other commands say of the file that they have read."""
 
+import sys
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -18,6 +19,7 @@ from evoload.durations import format_duration
 
 if TYPE_CHECKING:
     from evoload.meter.meter import Meter
+    from evoload.meter.reading.context import Context
 
 _SOURCES = {"file": "the file says so", "user": "as you said", "guess": "GUESSED"}
 
@@ -42,8 +44,9 @@ def inspect(
 ) -> None:
     """Show how a meter file is read.
 
-    It reads CSV, Excel, Parquet, Green Button XML and NEM12, zipped or not. Check the energy against a bill, and the
-    notes for what was assumed. The flags that put it right work with the other commands too.
+    It reads CSV, Excel, Parquet, Green Button XML and NEM12, zipped or not. Check the energy against a bill. Where
+    the file leaves something open, such as its unit, it shows what it can, asks, and exits with status 2. The flags
+    that answer work with the other commands too.
 
     Examples:
       evoload inspect meter.csv
@@ -51,16 +54,27 @@ def inspect(
     """
     from evoload.config.reading import ReadingOptions
     from evoload.files import write_text
-    from evoload.meter.quality import find_flags, summarise_flags
-    from evoload.meter.reader import read_with
-    from evoload.meter.reading.context import DOUBT, Context
+    from evoload.meter.layers import INPUTS_AHEAD, split_inputs
+    from evoload.meter.reader import read_despite_questions
+    from evoload.meter.reading.context import Context
+    from evoload.meter.reading.questions import OpenQuestionsError
     from evoload.meter.text import to_csv
 
     refuse_to_overwrite([file, weather], [out])
-    meter = read_with(file, weather, context := Context(ReadingOptions.parse(reading)))
+    context = Context(ReadingOptions.parse(reading))
+    meter = split_inputs(read_despite_questions(file, weather, context, INPUTS_AHEAD), context.options.sensors)
+    if out is not None and not context.questions:
+        write_text(out, to_csv(meter.load.reset_index(), meter.timezone, readings=["load_kw"]))
+    _show(meter, context, as_json)
+    if context.questions:
+        raise OpenQuestionsError.of(context.questions)
+
+
+def _show(meter: "Meter", context: "Context", as_json: bool) -> None:
+    from evoload.meter.quality import find_flags, summarise_flags
+
     findings, load = summarise_flags(meter, find_flags(meter)), meter.load
-    if out is not None:
-        write_text(out, to_csv(load.reset_index(), meter.timezone, readings=["load_kw"]))
+    is_sized = all(each.name != "unit" for each in context.questions)
     facts = {
         "step_seconds": round(meter.step.total_seconds()),
         "start": meter.start.tz_convert(meter.timezone).isoformat(),
@@ -68,26 +82,31 @@ def inspect(
         "timezone": meter.timezone,
         "readings": int(load.count()),
         "missing": int(load.isna().sum()),
-        "energy_kwh": float(f"{meter.energy_kwh:.12g}"),
+        "energy_kwh": float(f"{meter.energy_kwh:.12g}") if is_sized else None,
         "known_ahead": list(meter.known_ahead.columns),
         "sensors": list(meter.sensors.columns),
         "decisions": {topic: asdict(each) for topic, each in context.decisions.items()},
         "rows": dict(context.rows),
+        "questions": [{"name": each.name, "file": each.file, "text": each.text} for each in context.questions],
     }
     if as_json:
         flagged = [f"Flagged: {finding.describe()}." for finding in findings]
         print_json(facts | {"quality": [asdict(finding) for finding in findings], "notes": [*meter.notes, *flagged]})
         return
+    if context.questions:
+        print("This is how it would be read on guesses. No command uses it until the questions below are answered.")
     print(f"Readings:  {facts['readings']:,} of {format_duration(meter.step)}, {facts['missing']:,} missing")
     print(f"Period:    {facts['start']} to {facts['end']} ({meter.timezone})")
-    print(f"Load:      mean {load.mean():,.3f} kW, from {load.min():,.3f} to {load.max():,.3f}")
-    print(f"Energy:    {meter.energy_kwh:,.3f} kWh")
+    supposing = "" if is_sized else f", if the values are in {context.decisions['unit'].value}"
+    print(f"Load:      mean {load.mean():,.3f} kW, from {load.min():,.3f} to {load.max():,.3f}{supposing}")
+    print(f"Energy:    {meter.energy_kwh:,.3f} kWh{supposing}")
     for topic, each in sorted(context.decisions.items()):
         print(f"{topic.capitalize() + ':':<11}{each.value} ({_SOURCES[each.source]}; {each.flag} changes it)")
     left_out = (f"; {count:,} left out as {reason}" for reason, count in context.rows.items() if reason != "read")
     print(f"Rows:      {context.rows['read']:,} read{''.join(left_out)}")
-    doubts = [note.removeprefix(DOUBT) for note in meter.notes if note.startswith(DOUBT)]
-    notes = [note for note in meter.notes if not note.startswith(DOUBT)]
-    for title, lines in (("Flagged", [each.describe() for each in findings]), ("Notes", notes), ("CHECK", doubts)):
+    accepted = [f"{each.name}: {each.file}" for each in context.accepted]
+    flagged = [each.describe() for each in findings]
+    for title, lines in (("Flagged", flagged), ("Notes", meter.notes), ("Accepted checks", accepted)):
         if lines:
             print(f"{title}:", *lines, sep="\n  ")
+    sys.stdout.flush()  # so that the questions come last, where both streams go to one place

@@ -56,7 +56,9 @@ def init(
     from evoload.features.task import task_for
     from evoload.feeds.replies import SourceState, read_reply
     from evoload.feeds.sources.open_meteo import CREDIT
-    from evoload.meter.reader import read_meter
+    from evoload.meter.gate import check_first_readings, without_strays
+    from evoload.meter.reader import read_with, settled_options
+    from evoload.meter.reading.context import Context
     from evoload.pipeline.create import check_room, create_project
     from evoload.pipeline.first_pull import first_pull, source_at
     from evoload.project.layout import Project
@@ -75,7 +77,12 @@ def init(
         if data is None:
             assert settings.sources.readings is not None
             data = first_pull(state := SourceState.of("readings", settings.sources.readings), Path(scratch))
-        meter = read_meter(data, weather=weather, **reading)
+        meter = read_with(data, weather, context := Context(settings.data))
+        settings = settings.model_copy(update={"data": settled_options(context)})
+        if state is None:
+            check_first_readings(meter, datetime.now(UTC))
+        else:  # the project leaves them out too
+            meter = without_strays(meter, datetime.now(UTC))
         task_for(meter, settings.forecast)
         describe_reading(meter)
         say(describe_calendar(settings.forecast.country, meter.timezone))

@@ -3,13 +3,14 @@
 import functools
 import inspect
 import re
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
 
-from evoload.errors import SettingsError
+from evoload.errors import AmbiguousFileError, SettingsError
 
 FILE_HELP = "A meter file, or a folder of downloads."
 File = Annotated[Path, typer.Argument(metavar="FILE", help=FILE_HELP)]
@@ -52,10 +53,18 @@ READING: Flags = {
     "known_ahead": (str, "A,B", "Further columns to use that are known in advance, such as a schedule."),
     "sensors": (str, "A,B", "Further columns to use that are known only afterwards, such as room temperatures."),
     "ignore": (str, "A,B", "Weather columns to leave out."),
+    "encoding": (str, "NAME", "The text's encoding, such as cp1252, where it is read wrongly."),
+    "clock": (Literal["local", "standard", "utc"], None, "The clock of the times; `standard` has no summer time."),
+    "accept": (str, "A,B", "Go on despite the checks of these names."),
+    "mislabelled": (str, "UNIT", "A unit that some of the files state wrongly, and that --unit overrules."),
 }
 FORECASTING: Flags = {
     "horizon": (str, "DURATION", "How far ahead, from one step to 366d.  [default: 24h]"),
-    "gap": (str, "DURATION", "The usual time from the last reading to the forecast's start, up to 8d.  [default: 0h]"),
+    "gap": (
+        str,
+        "DURATION",
+        "The usual time from the last reading to the forecast's start, up to 8d.  [default: auto]",
+    ),
     "country": (str, "CODE", "Whose holidays apply, such as GB or DE-BY, or 'none'.  [default: from the zone]"),
     "closures": (str, "DATES", "The site's own days off, such as 2024-08-15,2024-12-23..2025-01-03."),
     "preset": (Literal["quick", "standard", "thorough"], None, "How long to search and train.  [default: quick]"),
@@ -81,6 +90,10 @@ def with_flags(**groups: Flags) -> Callable[[Callable[..., None]], Callable[...,
                 command(**arguments)
             except SettingsError as error:
                 raise SettingsError(_as_flags(str(error), [n for group in groups for n in arguments[group]])) from error
+            except AmbiguousFileError as error:
+                # Without a FILE a command reads the project's own files, and takes no reading flag; but `add` does.
+                takes_flags = arguments.get("file", True) is not None or command.__name__ == "add"
+                raise (_with_command_line(error) if "reading" in groups and takes_flags else error) from None
 
         parameters = [each for each in inspect.signature(command).parameters.values() if each.name not in groups]
         for group, flags in groups.items():
@@ -90,6 +103,12 @@ def with_flags(**groups: Flags) -> Callable[[Callable[..., None]], Callable[...,
         return gathered
 
     return decorate
+
+
+def _with_command_line(error: AmbiguousFileError) -> AmbiguousFileError:
+    from evoload.meter.reading.questions import OpenQuestionsError
+
+    return error.for_command(["evoload", *sys.argv[1:]]) if isinstance(error, OpenQuestionsError) else error
 
 
 def asked_period(day: str | None, start: str | None) -> dict[str, str | None]:

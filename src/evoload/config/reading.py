@@ -1,7 +1,7 @@
 """Options for reading a meter file. Each is needed only where the file does not say."""
 
 from difflib import get_close_matches
-from typing import Any, Literal
+from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import ConfigDict, Field, field_validator
@@ -9,6 +9,13 @@ from pydantic import ConfigDict, Field, field_validator
 from evoload.config.base import Duration, Names, Section
 
 UNITS = ("W", "kW", "MW", "Wh", "kWh", "MWh")
+STATED_UNITS = (*UNITS, "GW", "GWh")
+"""Those that a file may state."""
+CHECKS = ("total", "subtotals", "register", "factor", "constant", "never-falls", "size", "partial-channels")
+GUESSES = ("guessed-unit", "guessed-zone")
+"""A migration accepts these for a source, whose replies it cannot look at."""
+SOURCE = "sources"
+"""The key of `per_file` that stands for the replies of a source."""
 
 
 class ReadingOptions(Section):
@@ -31,6 +38,59 @@ class ReadingOptions(Section):
     known_ahead: Names = Field(default=(), description="Columns known in advance, such as a schedule.")
     sensors: Names = Field(default=(), description="Columns known only afterwards, such as a room temperature.")
     ignore: Names = Field(default=(), description="Columns to leave out that would be used as weather.")
+    encoding: str | None = Field(default=None, description="The text's encoding, such as cp1252.")
+    clock: Literal["local", "standard", "utc"] | None = Field(
+        default=None, description="The clock of times without an offset; `standard` has no summer time."
+    )
+    accept: Names = Field(default=(), description="The checks to go on despite, by name.")
+    mislabelled: Names | None = Field(
+        default=None, description="Units that the files state wrongly, and that `unit` overrules."
+    )
+    per_file: dict[str, dict[str, Any]] = Field(default={}, description="Options for single files, by name.")
+
+    def changed(self, changes: dict[str, Any]) -> Self:
+        """These options with those of one file. Its own unit overrules its headings, and accepted checks add up."""
+        overruled = {"mislabelled": STATED_UNITS} if changes.get("unit") and changes.get("mislabelled") is None else {}
+        accepted = {"accept": (*self.accept, *changes.get("accept", ()))}
+        return self.parse(dict(self) | changes | overruled | accepted)
+
+    def for_arrival(self) -> Self:
+        """For a later file that is read alone. It keeps the unit that it states, and may be too short to vary."""
+        changes = {"mislabelled": self.mislabelled or (), "per_file": {}, "accept": ("constant", "never-falls")}
+        return self.changed(changes)
+
+    def for_source(self) -> Self:
+        """For a source's reply."""
+        return self.for_arrival().changed(self.per_file.get(SOURCE, {}))
+
+    def __hash__(self) -> int:
+        return hash(self.model_dump_json())
+
+    @field_validator("per_file")
+    @classmethod
+    def _checked_options(cls, value: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+        return {name: cls.parse(own, name).model_dump(mode="json", exclude_unset=True) for name, own in value.items()}
+
+    @field_validator("accept")
+    @classmethod
+    def _known_checks(cls, value: tuple[str, ...]) -> tuple[str, ...]:
+        if unknown := [name for name in value if name not in (*CHECKS, *GUESSES)]:
+            raise ValueError(f"{unknown[0]!r} is no check. The checks are {', '.join(CHECKS)}.")
+        return tuple(dict.fromkeys(value))
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, value: str | None) -> str | None:
+        try:
+            "a".encode(value or "utf-8")  # this refuses codecs that are not for text, too
+        except LookupError:
+            raise ValueError(f"{value!r} is not an encoding. Use a name such as utf-8, cp1252 or shift_jis.") from None
+        return value
+
+    @field_validator("mislabelled")
+    @classmethod
+    def _known_units(cls, value: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        return value and tuple(_unit_name(each, STATED_UNITS) for each in value if each != "none")
 
     @field_validator("column", mode="before")
     @classmethod
@@ -45,10 +105,14 @@ class ReadingOptions(Section):
     @field_validator("unit")
     @classmethod
     def _known_unit(cls, value: str | None) -> str | None:
-        spellings = {unit.lower(): unit for unit in UNITS}
-        if value is not None and value.lower() not in spellings:
-            raise ValueError(f"{value!r} is not a unit. Use one of {', '.join(UNITS)}.")
-        return value and spellings[value.lower()]
+        return None if value is None else _unit_name(value, UNITS)
+
+
+def _unit_name(text: str, units: tuple[str, ...]) -> str:
+    spellings = {unit.lower(): unit for unit in units}
+    if text.lower() not in spellings:
+        raise ValueError(f"{text!r} is not a unit. Use one of {', '.join(units)}.")
+    return spellings[text.lower()]
 
 
 def _zone_name(text: str) -> str:

@@ -21,6 +21,7 @@ from evoload.config.search import SearchSettings
 from evoload.durations import parse_duration
 from evoload.errors import SettingsError
 
+FORMAT_VERSION = 2
 _LONGEST_CLOSURE_DAYS = 366
 _LONGEST_HORIZON = timedelta(days=366)
 
@@ -41,7 +42,8 @@ class ForecastSettings(Section):
     preset: Preset = Field(default="quick", description="The budget of the search and the training.")
     seed: int = Field(default=0, ge=0, lt=2**31, description="The same data, settings and seed give the same model.")
     gap: Gap = Field(
-        default="0h", description="The usual time from the end of the readings to the start of a forecast, up to 8d."
+        default="auto",
+        description="The usual time from the last reading to the start of a forecast, up to 8d; `auto` infers it.",
     )
     pretrained: str | None = Field(
         default=None,
@@ -161,7 +163,7 @@ class Settings(Section):
         publish: Where forecasts are sent.
     """
 
-    version: Literal[1] = Field(default=1, description="The version of the project's format.")
+    version: Literal[1, 2] = Field(default=2, description="The version of the project's format.")
     name: str = Field(
         default="evoload", pattern=r"^[\w.-]+$", description="The MLflow experiment and registered model."
     )

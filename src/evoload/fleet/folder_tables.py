@@ -17,7 +17,7 @@ _LEAST_ALIKE = 0.8
 
 
 def options_for(file: Path, options: ReadingOptions) -> ReadingOptions:
-    return ReadingOptions.parse(options.model_dump() | options_beside(file))
+    return options.changed(options_beside(file))
 
 
 def cut_tables(files: list[Path], options: ReadingOptions, scratch: Path, progress: Progress) -> dict[Path, Cut]:

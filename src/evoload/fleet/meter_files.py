@@ -2,7 +2,10 @@
 
 import os
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +15,15 @@ from evoload.errors import EvoloadError, SettingsError, UnreadableFileError
 from evoload.features.calendar import check_country
 from evoload.features.regions import UnknownSubdivisionError
 from evoload.fleet.sites import UNLISTED, SiteListing, tidy
+from evoload.meter.gate import without_strays
 from evoload.meter.meter import Meter
 from evoload.meter.reader import read_meter
+from evoload.meter.reading.questions import OpenQuestionsError
 
 Files = tuple[tuple[str, bytes], ...]
 """Names and contents, oldest first."""
+
+_LONGEST_NAME_BYTES = 255
 
 
 @dataclass(frozen=True)
@@ -33,18 +40,26 @@ class MeterFiles:
     def read(self) -> Meter:
         """The meter from its first reading on. An EvoloadError gives the reason why there is none."""
         options = self.reading_options()
-        with tempfile.TemporaryDirectory(prefix="evoload-") as scratch:
-            files, weather = _write(self.files, Path(scratch, "m")), _write(self.weather, Path(scratch, "w"))
+        with self.unpacked() as (files, weather):
             try:
                 meter = read_meter(files, weather=weather or None, **options.model_dump())
+            except OpenQuestionsError as error:
+                raise error.for_command() from None
             except EvoloadError as error:
                 message = str(error)
                 for file in (*files, *weather):
                     message = message.replace(f"{file.parent}{os.sep}", "")
                 raise type(error)(message) from None
+        meter = without_strays(meter, datetime.now(UTC))
         first = meter.load.first_valid_index()  # a table has blank rows for the time before a meter was there
         inputs = {name: each.loc[first:] for name in ("known_ahead", "sensors") if len(each := getattr(meter, name))}
         return replace(meter, load=meter.load.loc[first:], name=self.name, notes=self.notes + meter.notes, **inputs)
+
+    @contextmanager
+    def unpacked(self) -> Iterator[tuple[list[Path], list[Path]]]:
+        """The readings and the weather as temporary files."""
+        with tempfile.TemporaryDirectory(prefix="evoload-") as scratch:
+            yield _write(self.files, Path(scratch, "m")), _write(self.weather, Path(scratch, "w"))
 
     def settings(self, fleet: Settings) -> Settings:
         """The fleet's settings, with this site's zone and country."""
@@ -70,8 +85,13 @@ class MeterFiles:
         return ReadingOptions.parse(self.options | zone, "The list of sites")
 
 
+def _file_name(name: str) -> str:
+    """Mending a name that is not UTF-8 can make it longer than a file's may be. Its end tells the kind of file."""
+    return tidy(name).encode()[-_LONGEST_NAME_BYTES:].decode(errors="ignore")
+
+
 def _write(files: Files, folder: Path) -> list[Path]:
-    paths = [folder / str(at) / tidy(name) for at, (name, _) in enumerate(files)]
+    paths = [folder / str(at) / _file_name(name) for at, (name, _) in enumerate(files)]
     for path, (_, content) in zip(paths, files, strict=True):
         path.parent.mkdir(parents=True)
         path.write_bytes(content)

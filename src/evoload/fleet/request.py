@@ -9,12 +9,14 @@ from pydantic import BaseModel, Field
 
 from evoload.config.base import Duration
 from evoload.config.settings import Settings
-from evoload.durations import parse_duration
+from evoload.durations import is_inferred, parse_duration
 from evoload.errors import ProjectError
 from evoload.files import write_text
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _FITTING = {"data", "forecast", "model", "split", "search", "train"}
+_NO_REFIT = {"data": {"accept", "clock", "encoding", "mislabelled", "per_file"}}
+"""These settle questions about single meters. One whose readings they replace is fitted anew for that."""
 
 
 class Request(BaseModel, frozen=True):
@@ -37,17 +39,18 @@ class Request(BaseModel, frozen=True):
     @property
     def key(self) -> str:
         """Changes with the settings that change a fit. Defaults are left out, so a new setting refits nothing."""
-        chosen = self.settings.model_dump(mode="json", include=_FITTING, exclude_defaults=True)
+        chosen = self.settings.model_dump(mode="json", include=_FITTING, exclude=_NO_REFIT, exclude_defaults=True)
+        if not chosen.get("data"):
+            chosen.pop("data", None)
+        if self.settings.live.day in ("today", "tomorrow") and is_inferred(self.settings.forecast.gap):
+            chosen["day"] = self.settings.live.day
         return hashlib.sha256(
             json.dumps([chosen, bool(self.weather or self.settings.sources.weather)], sort_keys=True).encode()
         ).hexdigest()[:16]
 
     def save(self, out: Path) -> None:
-        """Without the webhook, which is often a secret: a fleet takes it from `EVOLOAD_WEBHOOK`."""
         current = self.model_copy(update={"format_version": FORMAT_VERSION})
-        write_text(
-            _file(out), current.model_dump_json(indent=1, exclude={"settings": {"live": {"webhook"}, "publish": True}})
-        )
+        write_text(_file(out), current.model_dump_json(indent=1))
 
 
 def last_request(out: Path) -> Request | None:

@@ -6,8 +6,9 @@ import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
-from evoload.config.reading import ReadingOptions
+from evoload.config.reading import SOURCE, ReadingOptions
 from evoload.errors import EvoloadError, SettingsError, UnreadableFileError, WriteError
 from evoload.fleet.folder_tables import cut_tables, options_for
 from evoload.fleet.meter_files import Files, MeterFiles
@@ -65,7 +66,8 @@ def find_sources(
     """
     if not path.exists():
         raise UnreadableFileError(f"{path}: there is no such file or folder. Check the path.")
-    wanted, options = options.meter, options.model_copy(update={"meter": None})
+    wanted, per_meter = options.meter, options.per_file
+    options = options.model_copy(update={"meter": None, "per_file": {}})
     try:
         scratch.mkdir(parents=True, exist_ok=True)
         shared = tuple((file.name, file.read_bytes()) for file in oldest_first(weather)) if weather else ()
@@ -96,9 +98,21 @@ def find_sources(
         unlisted = ("The list of sites leaves it out, so --timezone and --country apply.",)
         notes = (*skipped, *source.notes, *(unlisted if listing and source.name not in listing else ()))
         source = replace(source, site=site, notes=notes)
-        sources[at] = replace(source, digest=_digest(source, seed), weather=shared)
+        own = _with_own(source.options, per_meter.get(source.name, {}), per_meter.get(SOURCE))
+        sources[at] = replace(source, digest=_digest(source, seed), weather=shared, options=own)
         progress("finding the meters", at + 1, len(sources))
     return sources
+
+
+def _with_own(options: ReadingOptions, own: dict[str, Any], of_replies: dict[str, Any] | None) -> ReadingOptions:
+    """A meter's options under `per_file` fill in what the fleet's leave open. A unit that a file states stands."""
+    given = options.model_dump(exclude_defaults=True).keys() - {"accept"}
+    per_file = {
+        name: {key: value for key, value in each.items() if key not in given}
+        for name, each in own.get("per_file", {}).items()
+    }
+    changes = {"mislabelled": options.mislabelled or ()} | {key: own[key] for key in own.keys() - given}
+    return options.changed(changes | {"per_file": per_file | ({SOURCE: of_replies} if of_replies else {})})
 
 
 def _unzipped(path: Path, scratch: Path) -> Path:
@@ -173,7 +187,7 @@ def _of_files(name: str, paths: list[Path], options: ReadingOptions) -> MeterSou
     except EvoloadError as error:
         return MeterSource(name, "", (), options, SiteListing(problem=str(error)))
     pieces = tuple(Piece(file.name, file) for file in files)
-    return MeterSource(name, "", pieces, options.model_copy(update=own) if own else options)
+    return MeterSource(name, "", pieces, options.changed(own) if own else options)
 
 
 def _in_table(file: Path, options: ReadingOptions, scratch: Path, progress: Progress) -> list[MeterSource]:

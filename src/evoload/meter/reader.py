@@ -1,6 +1,7 @@
 """`read_meter`: the reader's stages in order."""
 
 import os
+from copy import deepcopy
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
@@ -10,15 +11,19 @@ import numpy as np
 import pandas as pd
 
 from evoload.config.reading import ReadingOptions
+from evoload.errors import EvoloadError
 from evoload.meter.layers import INPUTS_AHEAD, split_inputs, with_inputs
 from evoload.meter.meter import Meter
+from evoload.meter.reading import limits
+from evoload.meter.reading.adding import add_up, in_turns
 from evoload.meter.reading.checks import check_load
 from evoload.meter.reading.context import Context, NoReadingsError
-from evoload.meter.reading.files import Download, Location, read_load_files, read_weather_files, unnumbered
+from evoload.meter.reading.files import NUMBERED, Download, Location, read_load_files, read_weather_files, unnumbered
 from evoload.meter.reading.gridding import index_of, on_grid, plan_grid
 from evoload.meter.reading.inputs import Input
-from evoload.meter.reading.intervals import Intervals, Register, add_up, in_turns, register_intervals
-from evoload.meter.reading.table import STREAM
+from evoload.meter.reading.intervals import Intervals, Register, register_intervals
+from evoload.meter.reading.questions import Blank, OpenQuestionsError, Question
+from evoload.meter.reading.summer_time import keeps_standard_time
 from evoload.wording import listed
 
 
@@ -36,7 +41,9 @@ def read_meter(source: Location, *, weather: Location | None = None, **options: 
 
     Raises:
         UnreadableFileError: If a file is missing, damaged, past a limit, or holds no readings.
-        AmbiguousFileError: If it can be read in several ways. The message names the option that settles it.
+        AmbiguousFileError: If neither the file nor the options give the unit, or the zone of times without an offset;
+            if it can be read in several ways; or if it fails a check. The message asks all that is open, and ends with
+            the keywords to add.
         SettingsError: If an option is unknown or out of range.
 
     Examples:
@@ -55,16 +62,98 @@ def read_with(source: Location, weather: Location | None, context: Context) -> M
 
 def read_layer(source: Location, weather: Location | None, context: Context, reach: timedelta | None = None) -> Meter:
     """`read_meter`, for a meter that is to grow: see `layers`. Its inputs end `reach` past it, if that is given."""
+    meter = read_despite_questions(source, weather, context, reach)
+    if context.questions:
+        raise _asking(context.questions)
+    return meter
+
+
+def settled_options(context: Context) -> ReadingOptions:
+    """The options after a reading, with what its files showed and later files may not: the clock, and a wrong unit."""
+    options = context.options
+    overruled = {unit for unit in context.stated_units.values() if unit and options.unit not in (None, unit)}
+    return options.changed({"mislabelled": sorted(overruled)}) if overruled and options.mislabelled is None else options
+
+
+def _asking(questions: list[Question]) -> OpenQuestionsError:
+    error = OpenQuestionsError.of(questions)
+    return error.for_project() if any(NUMBERED.match(each.file) for each in questions) else error
+
+
+def read_despite_questions(
+    source: Location, weather: Location | None, context: Context, reach: timedelta | None = None
+) -> Meter:
+    """`read_layer`, on assumptions where there are questions. Those are left in the context."""
+    try:
+        downloads, meter = _settled_load(source, context)
+        return _with_inputs(meter, downloads, source, weather, context, reach)
+    except OpenQuestionsError as error:
+        raise _asking([*context.questions, *error.questions]) from None
+
+
+def _settled_load(source: Location, context: Context) -> tuple[list[Download], Meter]:
+    """Read the load, and again whenever a question or the files as a whole change an option."""
+    start = deepcopy(context)
+    while True:
+        try:
+            downloads, meter = _load(source, context)
+            if not (changes := _shown_by_all(meter, context)):
+                return downloads, meter
+        except OpenQuestionsError as error:
+            changes = dict(error.questions[0].assumed)
+            if not changes or any(getattr(start.options, key) is not None for key in changes):
+                raise
+            start.questions += error.questions
+        except EvoloadError:
+            if start.questions:  # an assumption may be the cause
+                raise OpenQuestionsError.of([]) from None
+            raise
+        start.options = start.options.model_copy(update=changes)
+        vars(context).update(vars(deepcopy(start)), bad_rows=context.bad_rows)  # the caller may hold that list
+
+
+def _shown_by_all(meter: Meter, context: Context) -> dict[str, Any]:
+    """The options that only the files together can settle. What they leave open is asked."""
+    options, stated = context.options, context.stated_units
+    overruled = {name: unit for name, unit in stated.items() if options.unit and unit not in (None, options.unit)}
+    if options.mislabelled is None and overruled and len(set(stated.values())) > 1:
+        first = min(stated)
+        if not (first in overruled and NUMBERED.match(first)):
+            return {"mislabelled": ()}  # the option is for the files that state no unit
+        text = (  # a later file must not change unseen how a project's first one is read
+            f"it states {overruled[first]}, and the unit is set to {options.unit}. Set mislabelled to "
+            f"{overruled[first]} if the file is wrong, or to none if it is right."
+        )
+        context.questions.append(Question("mislabelled", text, first, {"mislabelled": Blank("UNIT-OR-NONE")}))
+    steady = [question for layout, question in context.steady_clocks if not layout.follows_clock_changes]
+    if steady and options.clock is None:
+        if not any(each.follows_clock_changes for each in context.layouts.values()) and keeps_standard_time(meter):
+            return {"clock": "standard"}
+        context.questions += steady
+    return {}
+
+
+def _load(source: Location, context: Context) -> tuple[list[Download], Meter]:
     downloads = read_load_files(source, context)
     if len(downloads) > 1:
         context.name = listed([download.name for download in downloads], 2)
         newest = unnumbered(downloads[-1].name)
         context.note(f"{len(downloads)} files are joined. In any overlap the newer wins; the newest is {newest!r}.")
-    meter = _meter(downloads, context)
+    return downloads, _meter(downloads, context)
+
+
+def _with_inputs(
+    meter: Meter,
+    downloads: list[Download],
+    source: Location,
+    weather: Location | None,
+    context: Context,
+    reach: timedelta | None,
+) -> Meter:
     inputs = [each for download in downloads for each in download.inputs]
     context.precedents.weather_date_order = context.date_order
     if weather is not None:
-        inputs += read_weather(weather, context, meter)
+        inputs += _weather(weather, context, meter)
     found = {each.name for each in inputs}
     named = (*context.options.known_ahead, *context.options.sensors) if context.needs_inputs else ()
     if absent := [name for name in named if name not in found]:
@@ -72,6 +161,8 @@ def read_layer(source: Location, weather: Location | None, context: Context, rea
         context.fail(
             f"there is no column of numbers {listed(absent)} beside the load. Choose from {listed(headings, 30)}."
         )
+    if len(found) * len(meter) > limits.INPUT_VALUES + limits.INPUTS * meter.load.count():
+        context.fail(f"its readings are too few and far apart for {len(found)} inputs. Remove rows with stray dates.")
     meter = with_inputs(meter, inputs, reach)
     for name, values in meter.known_ahead.items():
         share = values.iloc[: len(meter)].notna().mean()
@@ -106,7 +197,8 @@ def _meter(downloads: list[Download], context: Context) -> Meter:
     first_row = min(part.starts[0] for layer in layers for _, part in layer)
     first, zone = min(present[0], int(np.searchsorted(grid.edges, first_row))), context.zone or "UTC"
     load = load[first : present[-1] + 1]
-    check_load(load, any(isinstance(each.content, Register) for each in downloads[-1].series), context)
+    is_register = any(isinstance(each.content, Register) for each in downloads[-1].series)
+    check_load(load, grid.step, downloads[-1].options, is_register or downloads[-1].is_standard, context)
     series = pd.Series(load, index_of(grid, first, len(load), zone), name="load_kw")
     return Meter(series, timedelta(seconds=grid.step), zone, keep_faults=context.options.keep_faults)
 
@@ -146,11 +238,10 @@ def _layers(downloads: list[Download], context: Context) -> dict[int, list[tuple
         counters = [series.channel for series in download.series if isinstance(series.content, Register)]
         if all(newest[channel.label] is download for channel in counters):
             signed = [(each.sign, _joined(registers[each.label])) for each in counters]
-            if total := in_turns([register for sign, register in signed if sign > 0], context):
+            if total := in_turns([register for sign, register in signed if sign > 0], download, context):
                 signed = [(1, total), *(each for each in signed if each[0] < 0)]
             parts = [(sign, register_intervals(register, context)) for sign, register in signed]
-            may_take_turns = STREAM not in download.series[0].timed.table.headings  # a standard's blank is a gap
-            layers[at] = parts + ([(1, add_up(intervals, context, may_take_turns))] if intervals else [])
+            layers[at] = parts + ([(1, add_up(intervals, download, context))] if intervals else [])
     return layers
 
 
@@ -165,12 +256,20 @@ def read_weather(weather: Location, context: Context, meter: Meter | None = None
     Raises:
         EvoloadError: If it cannot be read, or if a `meter` is given and it has nothing for that meter's time.
     """
+    inputs = _weather(weather, context, meter)
+    if context.questions:
+        raise _asking(context.questions)
+    return inputs
+
+
+def _weather(weather: Location, context: Context, meter: Meter | None) -> list[Input]:
     options, shown = context.options.model_copy(update={"date_order": None, "decimal": None}), context.precedents
     zone, order = options.weather_timezone or context.zone, context.options.date_order or shown.weather_date_order
     own = Context(options, "", zone, order, shown.temperature_units, notes=context.notes, left_out=context.left_out)
+    own.questions = context.questions
     inputs = [each for download in read_weather_files(weather, own) for each in download.inputs]
     shown.weather_date_order = own.date_order
-    if meter is not None:
+    if meter is not None and not context.questions:
         start, end = meter.start.timestamp(), (meter.end + INPUTS_AHEAD).timestamp()
         if not any(np.any((each.times >= start) & (each.times < end)) for each in inputs):
             days = f"between {meter.start:%Y-%m-%d} and {meter.end:%Y-%m-%d}"

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from evoload.config.reading import ReadingOptions
-from evoload.errors import SettingsError, UnreadableFileError
+from evoload.errors import AmbiguousFileError, SettingsError, UnreadableFileError
 from evoload.meter.meter import Meter
 from evoload.meter.reader import read_meter
 from evoload.meter.reading import vocabulary as words
@@ -20,7 +20,7 @@ from evoload.meter.reading.units import in_kilos, is_energy, stated_unit, unit_c
 from evoload.netload.parts import REMAINDER, Submetered, slopes
 from evoload.wording import listed
 
-_OF_THE_FILE = ("timezone", "stamp", "date_order", "meter", "resolution", "decimal")
+_OF_THE_FILE = ("timezone", "stamp", "date_order", "meter", "resolution", "decimal", "clock", "encoding", "accept")
 _UNITS = ("kW", "W", "kWh", "Wh")
 _FAR, _NEAR = np.log(1.7), np.log(1.4)
 """A part gets another unit where the net load's change is this far from its own, and would come this near."""
@@ -91,12 +91,16 @@ def read_submeters(
     options = {key: value for key, value in options.items() if value is not None}
     if options.pop("column", net) != net:
         raise SettingsError("--net already names the net load's column. Leave --column out.")
-    headings = Headings(source, options)
+    try:
+        headings = Headings(source, options)
+    except AmbiguousFileError:  # a whole reading asks this together with every other question
+        read_meter(source, weather=weather, **options | {"column": net.partition(" - ")[0]})
+        raise
     _check_names(net, names, headings)
     meter, of_terms = _read_net(source, net, headings, weather, options, names, part_unit)
     shared = {key: options[key] for key in _OF_THE_FILE if key in options}
     first = headings.terms(net)[0]
-    usual = options.get("unit") or headings.unit(first)
+    usual = options.get("unit") or headings.unit(first) or _unit_read(meter)
     columns, units, open_to_doubt = {}, {}, []
     for name in names:
         stated = headings.unit(name)
@@ -107,7 +111,7 @@ def read_submeters(
         part = read_meter(source, column=name, unit=unit, **shared, **_counting(options, unit))
         if part.step != meter.step:
             raise UnreadableFileError(f"{name!r} and the net load have different steps. Pass a coarser --resolution.")
-        columns[name], units[name] = part.load.reindex(meter.load.index), unit or _assumed_unit(part)
+        columns[name], units[name] = part.load.reindex(meter.load.index), unit
     table, notes = pd.DataFrame(columns), list(meter.notes)
     found, clear = slopes(meter.load.to_numpy(), table.to_numpy())
     for name, slope, sure in zip(names, np.abs(found), clear, strict=True):
@@ -130,7 +134,7 @@ def read_net(
     """The net load of a file like the one that a model was fitted on, whose `column` was read as `given`."""
     options = {key: value for key, value in options.items() if value is not None}
     weather = options.pop("weather", None)
-    options = {key: given[key] for key in ("timezone",) if key in given} | options
+    options = {key: given[key] for key in ("timezone", "clock") if key in given} | options
     try:
         headings = Headings(source, options)
     except SettingsError:
@@ -186,7 +190,7 @@ def _read_net(
     if len(terms) < 2:
         return replace(meter, notes=notes), {}
     first, less = terms
-    usual = settled.get(headings.find(first)) or options.get("unit") or headings.unit(first) or _assumed_unit(meter)
+    usual = settled.get(headings.find(first)) or options.get("unit") or headings.unit(first) or _unit_read(meter)
     stated = headings.unit(less)
     unit = settled.get(headings.find(less)) or (stated if stated and stated != headings.unit(first) else usual)
     shared = {key: value for key, value in options.items() if key != "cumulative"}
@@ -211,9 +215,10 @@ def _check_names(net: str, names: list[str], headings: Headings) -> None:
         raise SettingsError(f"A part cannot be called {taken[0]!r}, as the result has such a column. Rename it.")
 
 
-def _assumed_unit(meter: Meter) -> str:
-    found = (re.search(r"Values are in (\w+)|no unit, so (\w+) is assumed", note) for note in meter.notes)
-    return next((match[1] or match[2] for match in found if match), "kW")
+def _unit_read(meter: Meter) -> str:
+    """Of a net load whose column the reader chose, or whose unit is in its rows."""
+    found = (re.search(r"Values are in (\w+)", note) for note in meter.notes)
+    return next((match[1] for match in found if match), "kW")
 
 
 def _in_kw(unit: str, hours: float) -> float:

@@ -6,6 +6,7 @@ from evoload.config.schedules import check_schedule
 from evoload.config.settings import Settings
 from evoload.errors import EvoloadError, SettingsError
 from evoload.features.calendar import check_country
+from evoload.feeds.secrets import without_secrets
 from evoload.feeds.source import source_of
 from evoload.files import write_bytes
 from evoload.project.layout import Project
@@ -35,6 +36,7 @@ def with_good_settings(project: Project) -> tuple[Project, str | None]:
         return fresh, str(error)
     with suppress(EvoloadError, OSError):
         is_current = content == (project.root / "params.yaml").read_bytes()
+        content = without_secrets(content, fresh.settings)
         if is_current and content and project.home.is_dir() and (not copy.exists() or copy.read_bytes() != content):
             write_bytes(copy, content)
     return fresh, None

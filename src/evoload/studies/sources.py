@@ -10,10 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from evoload.config.reading import ReadingOptions
 from evoload.durations import HOUR, format_duration, parse_duration
 from evoload.errors import SettingsError, UnreadableFileError
+from evoload.meter.layers import INPUTS_AHEAD, split_inputs
 from evoload.meter.meter import Meter
-from evoload.meter.reader import read_meter
+from evoload.meter.reader import read_despite_questions, read_meter
+from evoload.meter.reading.context import Context
 from evoload.meter.reading.sources import Unpacker, list_files
 from evoload.studies.catalogue import known_datasets
 from evoload.studies.schema import Study, StudyData
@@ -105,19 +108,23 @@ def read_site(source: StudySource, study: Study) -> StudySite:
         layout = None
     columns = _columns(layout, headings, study.sensors) if layout else {}
 
-    def read(dataset: StudyData | None) -> Meter:
-        clock = {"timezone": dataset.timezone, "stamp": dataset.stamp} if dataset else {}
+    def options_for(dataset: StudyData | None) -> dict[str, Any]:
+        clock = {"timezone": dataset.timezone, "stamp": dataset.stamp, "clock": "local"} if dataset else {}
         options = columns | clock | source.reading
         if extra := columns.get("sensors"):
             named = [name.strip() for name in source.reading.get("sensors", "").split(",") if name.strip()]
             options["sensors"] = [*(named or extra), *(set(extra) & {layout and layout.forecast_column})]
-        return read_meter(source.path, weather=source.weather, **options)
+        return options
 
-    meter = read(layout)
+    context = Context(ReadingOptions.parse(options_for(layout)))
+    meter = read_despite_questions(source.path, source.weather, context, INPUTS_AHEAD)
+    meter = split_inputs(meter, context.options.sensors)
     name = next((name for name, each in known.items() if _is(meter, each)), None)
     dataset = known[name] if name else None
-    if dataset is not layout:
-        meter = read(dataset)
+    if dataset is not layout or context.questions:
+        # A known mean load confirms the unit that it was found with.
+        confirmed = next((dict(each.assumed) for each in context.questions if dataset and each.name == "unit"), {})
+        meter = read_meter(source.path, weather=source.weather, **confirmed | options_for(dataset))
     if dataset and "keep_faults" not in source.reading:  # the published figures count every reading
         meter = replace(meter, keep_faults=True)
     site = StudySite(meter, source.country or (dataset.country if dataset else None), name, dataset, layout)

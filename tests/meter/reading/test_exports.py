@@ -78,14 +78,15 @@ EXPORTS = {
 def test_export(meter_file, case, first_day):
     step, head, row = EXPORTS[case]
     known = intervals(first_day, step)
-    meter = read_meter(meter_file(*head.split("|"), *(row(*each) for each in known)), timezone=ZONE)
+    unit = "kWh" if case in ("delivered is energy", "dated title rows", "amount among codes") else None
+    meter = read_meter(meter_file(*head.split("|"), *(row(*each) for each in known)), timezone=ZONE, unit=unit)
     assert (meter.start, meter.step) == (known[0][0], pd.Timedelta(step))
     assert (meter.load * (meter.step / pd.Timedelta(hours=1))).tolist() == pytest.approx([e for *_, e in known])
 
 
 def test_a_column_for_each_day(meter_file):
     rows = [f"{hour:02}:00,{hour % 5},{hour % 3}" for hour in range(24)]
-    meter = read_meter(meter_file("kWh", "Time,20/03/2024,21/03/2024", *rows, "Total,46,24"))
+    meter = read_meter(meter_file("kWh", "Time,20/03/2024,21/03/2024", *rows, "Total,46,24"), timezone="UTC")
     assert meter.start == pd.Timestamp("2024-03-20T00:00Z")
     assert meter.load.tolist() == [hour % 5 for hour in range(24)] + [hour % 3 for hour in range(24)]
 
@@ -98,7 +99,7 @@ def test_whole_days_under_a_utc_heading_are_end_stamps(meter_file):
 
 def test_net_names_the_files_own_net_column(meter_file):
     file = meter_file("time,Net use kWh,Import kWh", "2024-03-20 00:00,-1,1", "2024-03-20 01:00,2,3")
-    assert read_meter(file, column="net").load.tolist() == [-1, 2]
+    assert read_meter(file, column="net", timezone="UTC").load.tolist() == [-1, 2]
 
 
 @pytest.mark.parametrize("headings", ["Home (kW),Grid (kW)", "Home (kW),Charger power (kW)", "Peak kWh,Peak kW"])
@@ -125,7 +126,7 @@ BY_DAY = pd.Series((HOURS.hour >= 7) & (HOURS.hour < 20), HOURS)
 )
 def test_each_hour_is_counted_once_and_in_its_place(meter_file, head, row):
     rows = [row.format(t=t, used=used, day=used * BY_DAY[t], night=used * ~BY_DAY[t]) for t, used in USED.items()]
-    meter = read_meter(meter_file(head, *"|".join(rows).split("|")))
+    meter = read_meter(meter_file(head, *"|".join(rows).split("|")), timezone="UTC")
     assert (meter.start, meter.load.tolist()) == (pd.Timestamp("2024-06-13T00:00Z"), USED.tolist())
 
 
@@ -137,18 +138,22 @@ def test_tariff_counters_that_take_turns(meter_file, head, by_day, by_night):
     shown = USED.groupby(BY_DAY).cumsum() + np.where(BY_DAY, 900, 4000)
     rows = [(by_day if BY_DAY[t] else by_night).format(t, value) for t, value in shown.items()]
     # A reading closes the hour before it, and the day counter's first reading, at 07:00, shows no rise.
-    assert read_meter(meter_file(head, *rows)).load.tolist()[7:] == USED.tolist()[8:]
+    assert read_meter(meter_file(head, *rows), timezone="UTC").load.tolist()[7:] == USED.tolist()[8:]
 
 
 def test_counter_that_is_reset_every_few_readings_is_no_net_load(meter_file):
     shown = USED.groupby(np.arange(72) // 4).cumsum()
-    meter = read_meter(meter_file("time,kWh", *(f"{t},{value}" for t, value in shown.items())), cumulative=True)
+    meter = read_meter(
+        meter_file("time,kWh", *(f"{t},{value}" for t, value in shown.items())), cumulative=True, timezone="UTC"
+    )
     assert meter.load.tolist() == USED.tolist()[1:]
 
 
 def test_hour_that_ends_in_a_reset_to_zero_is_missing(meter_file):
     shown = USED.groupby(HOURS.day).cumsum() - USED
-    meter = read_meter(meter_file("time,kWh", *(f"{t},{value}" for t, value in shown.items())), cumulative=True)
+    meter = read_meter(
+        meter_file("time,kWh", *(f"{t},{value}" for t, value in shown.items())), cumulative=True, timezone="UTC"
+    )
     np.testing.assert_array_equal(meter.load, USED.where(HOURS.hour < 23)[:-1])
 
 
@@ -156,19 +161,19 @@ def test_hour_that_ends_in_a_reset_to_zero_is_missing(meter_file):
 def test_gas_file_beside_the_electricity_is_left_out(meter_file, tmp_path, head, cells):
     meter_file("time,usage,units", *(f"{t},{used},kWh" for t, used in USED.items()), name="electric.csv")
     gas = meter_file(head, *(f"{t},{cells}" for t in HOURS), name="gas.csv")
-    assert read_meter(tmp_path).load.tolist() == USED.tolist()
+    assert read_meter(tmp_path, timezone="UTC").load.tolist() == USED.tolist()
     with pytest.raises(UnreadableFileError, match="measures gas or water"):
-        read_meter(gas)
+        read_meter(gas, timezone="UTC")
 
 
 def test_rows_between_all_the_readings_do_not_hide_the_first_days(meter_file):
     lines = [line for t, used in USED.items() for line in (f"{t},{used}", ",checked")]
-    assert read_meter(meter_file("time,kWh", *lines)).load.tolist() == USED.tolist()
+    assert read_meter(meter_file("time,kWh", *lines), timezone="UTC").load.tolist() == USED.tolist()
 
 
 def test_folder_with_a_file_for_each_meter(meter_file, tmp_path):
     for mpan, factor in (("111", 1), ("222", 2)):
         meter_file("MPAN,time,kWh", *(f"{mpan},{t},{factor * used}" for t, used in USED.items()), name=f"{mpan}.csv")
     with pytest.raises(AmbiguousFileError, match=r"'111', '222'\. Pass --meter"):
-        read_meter(tmp_path)
-    assert read_meter(tmp_path, meter="111").load.tolist() == USED.tolist()
+        read_meter(tmp_path, timezone="UTC")
+    assert read_meter(tmp_path, meter="111", timezone="UTC").load.tolist() == USED.tolist()

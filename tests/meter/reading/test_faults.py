@@ -134,14 +134,10 @@ def assert_is_the_series(meter):
     np.testing.assert_allclose(meter.load, 2 * KWH, atol=1e-6)
 
 
-def doubts(meter):
-    return " ".join(note for note in meter.notes if note.startswith("CHECK"))
-
-
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_the_series_is_read_without_doubt(meter_file, name):
-    assert_is_the_series(meter := read_meter(meter_file(*LAYOUTS[name]), timezone=ZONE))
-    assert not doubts(meter)
+    unit = "kWh" if name in ("Dutch tariffs", "Graz, 2024") else None
+    assert_is_the_series(read_meter(meter_file(*LAYOUTS[name]), timezone=ZONE, unit=unit))
 
 
 @pytest.mark.parametrize(
@@ -152,7 +148,9 @@ def test_the_series_is_read_without_doubt(meter_file, name):
     ],
 )
 def test_net_is_import_less_export(meter_file, rows):
-    np.testing.assert_allclose(read_meter(meter_file(*rows), column="net").load, 2 * (KWH - SOLAR), atol=1e-9)
+    np.testing.assert_allclose(
+        read_meter(meter_file(*rows), column="net", timezone="UTC").load, 2 * (KWH - SOLAR), atol=1e-9
+    )
 
 
 def random_export(random):
@@ -206,7 +204,7 @@ AMBIGUOUS = {
     "columns with one heading": (["Start,kWh,kWh", *lines(S + ",{v},{x}")], {"column": "kWh #1"}),
     "two loads": (["Start,Hall kWh,Shed kWh", *lines(S + ",{v},{x}")], {"column": "Hall kWh"}),
     "two meters": (["Point,Start,kWh", *lines("11110000222," + S + ",{v}"), *lines("11110000333," + S + ",{x}")], {"meter": "11110000222"}),
-    "no likely load": (["Start,Tariff rate", *lines(S + ",{p:.3f}", p=2 * KWH)], {"column": "Tariff rate"}),
+    "no likely load": (["Start,Tariff rate", *lines(S + ",{p:.3f}", p=2 * KWH)], {"column": "Tariff rate", "unit": "kW"}),
     "units in the title": (["Main,kWh", "Other,MWh", "", "Start,Value", *lines(S + ",{v}")], {"unit": "kWh"}),
     "a decimal mark": (["Start\tkWh", *lines(S + "\t{t}", t=[f"{v + 1:.3f}".replace(".", ",") for v in KWH])], {"decimal": "comma"}),
     "an order of dates": (["Start,kWh", *lines("{s:%m/%d/%Y %H:%M},{v}", s=STARTS - pd.Timedelta(days=10))], {"date_order": "mdy"}),
@@ -224,10 +222,9 @@ ENERGY = {
 @pytest.mark.parametrize("name", AMBIGUOUS)
 def test_the_flag_that_a_message_suggests_leads_to_the_series(meter_file, name):
     (rows, flags), path = AMBIGUOUS[name], meter_file(*AMBIGUOUS[name][0])
-    try:
-        said = doubts(read_meter(path, timezone=ZONE))
-    except EvoloadError as error:
-        said = str(error)
+    with pytest.raises(EvoloadError) as error:
+        read_meter(path, timezone=ZONE)
+    said = str(error.value)
     assert all(f"--{flag.replace('_', '-')}" in said for flag in flags), said
     assert all(value in said for flag, value in flags.items() if flag in ("meter", "column"))
     assert read_meter(path, timezone=ZONE, **flags).energy_kwh == pytest.approx(ENERGY.get(name, KWH.sum())), rows[0]
@@ -241,11 +238,13 @@ def test_the_flag_that_a_message_suggests_leads_to_the_series(meter_file, name):
         (["Start,Use (kW),Meter reading (kWh)", *lines(S + ",{v},{r:.3f}")], "the register"),
         (["Start;kWh", "2024-05-13;999", *lines(S + ";{v}")], "look like totals"),
         (["Start,kW", *lines(S + ",7")], "every reading is 7"),
-        (["Start,Load", *lines(S + ",{t:.0f}", t=KWH * 1e6)], "hard to believe"),
+        (["Start,MW", *lines(S + ",{t:.0f}", t=KWH * 1e7)], "hard to believe"),
     ],
 )
-def test_what_disagrees_with_the_file_is_a_prominent_note(meter_file, rows, doubt):
-    assert doubt in doubts(read_meter(meter_file(*rows)))
+def test_what_disagrees_with_the_file_stops_until_it_is_accepted(meter_file, rows, doubt):
+    with pytest.raises(EvoloadError, match=f"CHECK: .*{doubt}") as error:
+        read_meter(meter_file(*rows), timezone=ZONE)
+    assert read_meter(meter_file(*rows), timezone=ZONE, **error.value.answers).load.count() >= 100
 
 
 def test_green_button_tiers_are_added_up(meter_file):
@@ -258,7 +257,7 @@ def test_green_button_tiers_are_added_up(meter_file):
 
 def test_a_register_with_one_rise_is_a_register(meter_file):
     rows = lines(S + ",{t}", ROWS[:30], t=np.where(np.arange(30) < 20, 54321.0, 54333.5))
-    assert read_meter(meter_file("Time,kWh", *rows)).energy_kwh == pytest.approx(12.5)
+    assert read_meter(meter_file("Time,kWh", *rows), timezone="UTC").energy_kwh == pytest.approx(12.5)
 
 
 @pytest.mark.parametrize(
@@ -278,11 +277,13 @@ def test_the_moment_of_the_autumn_change_may_be_on_the_old_clock(meter_file):
 @pytest.mark.slow
 def test_inspect_marks_guesses_and_accounts_for_every_row(meter_file):
     rows = ["Time,Value,Note", *lines(S + ",{v},"), *lines(S + ",{v},", ROWS[:3]), "End of report,,"]
-    found = json.loads(call("evoload", "inspect", path := meter_file(*rows), "--timezone", ZONE, "--json").stdout)
+    found = json.loads(
+        call("evoload", "inspect", path := meter_file(*rows), "--timezone", ZONE, "--json", status=2).stdout
+    )
     sources = {topic: each["source"] for topic, each in found["decisions"].items()}
     assert sources == {"zone": "user", "column": "file", "unit": "guess", "stamps": "guess"}
     assert (found["rows"]["read"], sum(found["rows"].values())) == (144, len(rows) - 1)
-    assert re.search(r"Unit: +kW \(GUESSED; --unit", call("evoload", "inspect", path).stdout)
+    assert re.search(r"Unit: +kW \(GUESSED; --unit", call("evoload", "inspect", path, status=2).stdout)
 
 
 HEAT = np.random.default_rng(2).uniform(-5, 25, 72).round(1)
@@ -308,5 +309,11 @@ def test_a_weather_file_gives_its_temperature_and_no_other_input(meter_file, nam
 
 def test_each_station_of_a_weather_file_has_its_own_input(meter_file):
     rows = [*lines("701,{s:%F %R},{t}", HOURS), *lines("702,{s:%F %R},{u}", HOURS, u=HEAT + 3)]
-    inputs = read_meter(HOURS[["s", "n"]].assign(n=HEAT), weather=meter_file("station,time,temp", *rows)).known_ahead
+    inputs = read_meter(
+        HOURS[["s", "n"]].assign(n=HEAT),
+        weather=meter_file("station,time,temp", *rows),
+        timezone="UTC",
+        unit="kW",
+        cumulative=False,
+    ).known_ahead
     np.testing.assert_allclose(inputs[["temperature", "temperature 702"]][:72], np.column_stack([HEAT, HEAT + 3]))

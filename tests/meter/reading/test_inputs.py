@@ -18,22 +18,22 @@ def test_weather_on_another_clock_step_and_scale(meter_file):
 def test_weather_for_other_days_is_refused(meter_file):
     weather = meter_file("time,temperature", "2020-01-20 00:00,1", "2020-01-20 01:00,2", name="weather.csv")
     with pytest.raises(UnreadableFileError, match=r"weather\.csv: it has no weather between 2024-07-20"):
-        read_meter(meter_file(*LOAD), weather=weather)
+        read_meter(meter_file(*LOAD), weather=weather, timezone="UTC")
 
 
 def test_columns_beside_the_load(meter_file):
     rows = ["00:00,5,70,21,FALSE,230", "01:00,6,80,22,TRUE,231", "02:00,,90,,TRUE,", "03:00,,90,,FALSE,"]
     file = meter_file("time,kW,OAT,Room temperature,open,Voltage", *(f"2024-07-20 {row}" for row in rows))
-    meter = read_meter(file, sensors="Room temperature")
+    meter = read_meter(file, sensors="Room temperature", timezone="UTC")
     assert meter.load.tolist() == [5, 6]
     assert meter.known_ahead["open"].tolist() == [0, 1, 1, 0]
     np.testing.assert_allclose(meter.known_ahead["temperature"], [21.11, 26.67, 32.22, 32.22], atol=0.01)
     assert meter.sensors.to_dict("list") == {"Room temperature": [21, 22]}
     assert len(meter.until("2024-07-20T01:00Z").sensors) == 1
     assert any("Not used: 'Voltage'" in note for note in meter.notes)
-    assert list(read_meter(file, ignore="OAT").known_ahead) == ["open"]
+    assert list(read_meter(file, ignore="OAT", timezone="UTC").known_ahead) == ["open"]
     with pytest.raises(UnreadableFileError, match="no column of numbers 'nope'"):
-        read_meter(file, known_ahead="nope")
+        read_meter(file, known_ahead="nope", timezone="UTC")
 
 
 def test_another_column_settles_a_sensors_decimal_point(meter_file):

@@ -69,13 +69,16 @@ def assert_three_hours(meter):
 
 @pytest.mark.parametrize("case", THREE_HOURS)
 def test_layout(meter_file, case):
-    assert_three_hours(read_meter(meter_file(*THREE_HOURS[case].split("|"))))
+    unit = {"no header": "kW", "spaces": "kW", "epoch ms": "kW", "row numbers and cost": "kWh"}.get(case)
+    assert_three_hours(read_meter(meter_file(*THREE_HOURS[case].split("|")), timezone="UTC", unit=unit))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
 def test_encoding(meter_file, encoding):
     assert_three_hours(
-        read_meter(meter_file(*THREE_HOURS["register"].split("|"), encoding=encoding), column="zählerstand kWh")
+        read_meter(
+            meter_file(*THREE_HOURS["register"].split("|"), encoding=encoding), column="zählerstand kWh", timezone="UTC"
+        )
     )
 
 
@@ -98,7 +101,7 @@ def test_containers(tmp_path):
         sheet.append([datetime(2024, 3, 20), time(hour), value, "W"])
     book.save(tmp_path / "d.xlsx")
     for source in (*tmp_path.iterdir(), series, series.to_frame(), series.reset_index()):
-        assert_three_hours(read_meter(source))
+        assert_three_hours(read_meter(source, timezone="UTC"))
     assert read_meter(series).timezone == "Europe/Paris"
 
 
@@ -156,7 +159,7 @@ def test_a_row_for_each_day(meter_file, count, style):
     if style != "none":
         headings = [spell.get(style, lambda n: f"H{n + 1}")(slot) for slot in range(count)]
         rows = [f"Date,{','.join(headings)},Total", *(f"{row},999" for row in rows)]
-    meter = read_meter(meter_file(*rows), unit="kWh")
+    meter = read_meter(meter_file(*rows), unit="kWh", timezone="UTC")
     assert meter.start == pd.Timestamp("2024-03-20T00:00Z")
     assert meter.load.tolist() == pytest.approx(values.ravel() * count / 24)
 
@@ -166,37 +169,37 @@ def test_several_meters_are_listed_and_one_can_be_chosen(meter_file):
             for meter, factor in (("007", 1), ("008", 3))]  # fmt: skip
     file = meter_file("MPAN,time,kWh", *rows)
     with pytest.raises(AmbiguousFileError, match=r"2 meters in 'MPAN': '007', '008'\. Pass --meter"):
-        read_meter(file)
+        read_meter(file, timezone="UTC")
     with pytest.raises(UnreadableFileError, match="no meter '009'"):
-        read_meter(file, meter="009")
-    assert_three_hours(read_meter(file, meter="007"))
+        read_meter(file, meter="009", timezone="UTC")
+    assert_three_hours(read_meter(file, meter="007", timezone="UTC"))
 
 
 def test_several_load_columns_are_listed_and_can_be_added(meter_file):
     file = meter_file("time,North,South", "2024-03-20 00:00,1,0.5", "2024-03-20 01:00,3,-1", "2024-03-20 02:00,2,2")
     with pytest.raises(AmbiguousFileError, match=r"'North', 'South'\. Pass --column"):
-        read_meter(file)
-    assert_three_hours(read_meter(file, column="north,south"))
-    assert read_meter(file, meter="South").load.tolist() == [0.5, -1, 2]
+        read_meter(file, timezone="UTC", unit="kW")
+    assert_three_hours(read_meter(file, column="north,south", timezone="UTC", unit="kW"))
+    assert read_meter(file, meter="South", timezone="UTC", unit="kW").load.tolist() == [0.5, -1, 2]
 
 
 def test_in_a_folder_the_newer_reading_wins(meter_file, tmp_path):
     old = meter_file("time,kW", "20/03/2024 00:00,1.5", "20/03/2024 01:00,99", "20/03/2024 02:00,4", name="z.csv")
     meter_file("Zeit;Wh", "2024-03-20 01:00;1000", "2024-03-20 01:30;1000", name="a.csv")
     os.utime(old, (0, 1e9))
-    assert_three_hours(read_meter(tmp_path))
+    assert_three_hours(read_meter(tmp_path, timezone="UTC"))
 
 
 def test_a_short_file_leans_on_the_others(meter_file, tmp_path):
     meter_file("time,kWh", *(f"{day}/03/2024 00:00,24" for day in range(1, 32)), name="march.csv")
     meter_file("time,kWh", "01/04/2024 00:00,48", name="april.csv")
-    assert read_meter(tmp_path).load.tolist() == [1] * 31 + [2]
+    assert read_meter(tmp_path, timezone="UTC", cumulative=False).load.tolist() == [1] * 31 + [2]
 
 
 def test_a_register_counts_on_between_downloads(meter_file, tmp_path):
     meter_file("time,reading", "2024-03-20 00:00,900", "2024-03-20 01:00,901.5", name="a.csv")
     meter_file("time,reading", "2024-03-20 02:00,903.5", "2024-03-20 03:00,907.5", name="b.csv")
-    assert_three_hours(read_meter(tmp_path))
+    assert_three_hours(read_meter(tmp_path, timezone="UTC", unit="kWh"))
 
 
 @pytest.mark.parametrize(
@@ -212,18 +215,17 @@ def test_a_register_counts_on_between_downloads(meter_file, tmp_path):
 )
 def test_register(meter_file, readings, expected):
     rows = [f"2024-03-20 0{hour}:00,{value}" for hour, value in enumerate(readings)]
-    np.testing.assert_allclose(read_meter(meter_file("time,kWh", *rows), cumulative=True).load, expected)
+    np.testing.assert_allclose(
+        read_meter(meter_file("time,kWh", *rows), cumulative=True, timezone="UTC").load, expected
+    )
 
 
 def test_register_at_irregular_times(meter_file):
     rows = ["00:00,100", "00:20,101", "01:30,108", "01:47,108", "02:00,110"]
     file = meter_file("time,state", *(f"2024-03-20 {row}" for row in rows))
-    assert read_meter(file, cumulative=True, resolution="1h").load.tolist() == pytest.approx([5, 5])
-
-
-def test_an_assumed_unit_is_said(meter_file):
-    meter = read_meter(meter_file("time,x", "2024-03-20 00:00,1", "2024-03-20 00:30,2"))
-    assert any("kW is assumed" in note for note in meter.notes)
+    assert read_meter(
+        file, cumulative=True, resolution="1h", timezone="UTC", unit="kWh"
+    ).load.tolist() == pytest.approx([5, 5])
 
 
 def test_later_register_file_leaves_readings_outside_its_own_span(meter_file):

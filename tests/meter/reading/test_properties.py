@@ -53,7 +53,11 @@ def exports(draw):
     title = draw(pick([[], ["Export of 2023-12-01", ""], [f"Customer{separator}Müller", f"Number{separator}12"]]))
     text = draw(pick(["\n", "\r\n"])).join([*title, heading, *lines, *draw(pick([[], [f"Sum{separator}1"]]))])
     content = text.encode(draw(pick(["utf-8", "utf-8-sig", "utf-16", "cp1252"])))
-    options = {"timezone": zone, "stamp": "end" if at_end else "start"}
+    options = {
+        "timezone": zone,
+        "stamp": "end" if at_end else "start",
+        "accept": "total",
+    }  # the footer's sum is made up
     return gzip.compress(content) if draw(st.booleans()) else content, options, load
 
 
@@ -103,7 +107,7 @@ def test_damaged_bytes_never_give_a_traceback(tmp_path, content, edits):
         content = content[:at] + inserted + content[at + removed :]
     (tmp_path / "export").write_bytes(content)
     try:
-        meter = read_meter(tmp_path / "export")
+        meter = read_meter(tmp_path / "export", timezone="UTC")
     except EvoloadError as error:
         assert str(error).startswith("export") and len(str(error)) < 1500
     else:

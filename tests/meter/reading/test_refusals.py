@@ -34,7 +34,7 @@ def test_refusal_names_the_file_and_the_cause(meter_file, text, message):
 
 def test_flags_settle_what_the_file_does_not(meter_file):
     file = meter_file("time,W", '03/04/2024 00:00,"1,234"', '03/04/2024 01:00,"2,345"')
-    meter = read_meter(file, date_order="mdy", decimal="point")
+    meter = read_meter(file, date_order="mdy", decimal="point", timezone="UTC")
     assert (meter.start.month, meter.load.tolist()) == (3, [1.234, 2.345])
 
 
@@ -50,7 +50,7 @@ def test_size_limits(tmp_path, monkeypatch):
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["XFD1000000"] = 1
     book.save(tmp_path / "sparse.xlsx")
-    with pytest.raises(EvoloadError, match="spans more than"):
+    with pytest.raises(EvoloadError, match="unpacks to more than"):
         read_meter(tmp_path / "sparse.xlsx")
 
 

@@ -26,7 +26,9 @@ def test_spellings_of_a_unit(unit):
 def test_one_day_with_start_and_end_dates_stays_one_day(meter_file):
     starts = pd.date_range("2024-03-22", periods=24, freq="h")
     rows = [f"{start:%d/%m/%Y;%H:%M};{start + pd.Timedelta('1h'):%d/%m/%Y;%H:%M};2" for start in starts]
-    meter = read_meter(meter_file("From (date);From (time);Until (date);Until (time);kWh", *rows))
+    meter = read_meter(
+        meter_file("From (date);From (time);Until (date);Until (time);kWh", *rows), timezone="UTC", accept="constant"
+    )
     assert (meter.start, meter.load.tolist()) == (starts[0].tz_localize("UTC"), [2] * 24)
 
 
@@ -43,5 +45,7 @@ def test_workbooks_that_each_hold_several_meters(tmp_path, is_long):
     for name, part in (("first", wide[:24]), ("second", wide[24:])):
         table = part.melt(var_name="meter", value_name="kW", ignore_index=False) if is_long else part
         table.to_excel(folder / f"{name}.xlsx")
-    sources = find_sources(folder, ReadingOptions(), None, tmp_path / "scratch", silent)
+    sources = find_sources(
+        folder, ReadingOptions(timezone="UTC", unit="kW", accept="constant"), None, tmp_path / "scratch", silent
+    )
     assert {source.name: source.parcel().read().load.tolist() for source in sources} == wide.to_dict("list")

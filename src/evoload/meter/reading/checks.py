@@ -6,8 +6,10 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from evoload.config.reading import ReadingOptions
 from evoload.meter.reading import vocabulary as words
 from evoload.meter.reading.context import Context
+from evoload.meter.reading.questions import CUMULATIVE_OR_NOT
 from evoload.meter.reading.table import Table
 from evoload.meter.reading.timing import Timed
 from evoload.meter.reading.units import in_kilos, unit_in
@@ -19,7 +21,10 @@ _OUTSIZED = 8
 _FILLER_RUN, _LONGEST_FILLER = 6, 60
 _MOST_TOTALS = 20_000
 _LEAST_ROWS = 24
-_MOST_KW, _MOST_KW_BY_GUESS = 2e9, 2e5
+_MOST_KW = 2e9
+"""More than any national grid carries."""
+_LONGEST_RISE = 12 * 3600
+"""Seconds for which a true load may stay level or go on rising, as it does in a morning."""
 _AMOUNT = re.compile(r"(\d[\d.,' ]*) ?([kMG]?Wh)\b")
 
 
@@ -48,8 +53,9 @@ def check_stated_totals(timed: Timed, column: int, context: Context) -> None:
         context.note(f"{heading!r} adds up to the total that the file states.")
     elif stated:
         context.doubt(
+            "total",
             f"the file states a total of {stated[0]:,.6g}, and {heading!r} adds up to {found:,.6g}. It may be cut "
-            "short, or the total may be of something else."
+            "short, or the total may be of something else.",
         )
 
 
@@ -68,7 +74,7 @@ def check_register_beside(timed: Timed, column: int, kwh: np.ndarray, context: C
             readings = pd.Series(table.numbers(at, context.quiet())).dropna().to_numpy()
             if len(readings) > _LEAST_PARTS and np.all(np.diff(readings) >= 0):
                 rises[heading] = float(in_kilos(readings[-1] - readings[0], unit_in(heading) or "kWh"))
-    if not any(rises.values()):
+    if not any(rises.values()) or "unit" in (each.name for each in context.questions):
         return
     sums = amounts.sum() - np.array([0, amounts[0], amounts[-1]])
     if any(_agree(rise, each) for rise in (*rises.values(), sum(rises.values())) for each in sums):
@@ -76,22 +82,31 @@ def check_register_beside(timed: Timed, column: int, kwh: np.ndarray, context: C
     else:
         name = max(rises, key=rises.__getitem__)
         context.doubt(
+            "register",
             f"the register {name!r} rises by {rises[name]:,.6g} kWh, and the readings come to {sums[0]:,.6g} kWh. "
-            "--unit or --column may be needed."
+            "--unit or --column may be needed.",
         )
 
 
-def check_load(kw: np.ndarray, is_register: bool, context: Context) -> None:
-    """What a load hardly ever does."""
+def check_load(kw: np.ndarray, step: float, options: ReadingOptions, is_certain: bool, context: Context) -> None:
+    """What a load hardly ever does. The `options` are those of the newest file.
+
+    The rise of a register, and the channel of a standard's file, are certain to be a load.
+    """
     kw = kw[~np.isnan(kw)]
-    if len(kw) >= _LEAST_ROWS and not is_register:
-        if np.ptp(kw) == 0:
-            context.doubt(f"every reading is {kw[0]:,.6g} kW, so this may be no load. --column chooses another column.")
-        elif np.all(np.diff(kw) >= 0) and context.options.cumulative is None:
-            context.doubt("the load never falls. If it is a register that counts up, pass --cumulative and --unit kWh.")
-    is_guess = "unit" in context.decisions and context.decisions["unit"].source == "guess"
-    if len(kw) and (size := float(np.median(np.abs(kw)))) > (_MOST_KW_BY_GUESS if is_guess else _MOST_KW):
-        context.doubt(f"a usual load of {size / 1000:,.0f} MW is hard to believe. --unit or --column may be needed.")
+    if len(kw) >= _LEAST_ROWS and len(kw) * step > _LONGEST_RISE and not is_certain:
+        if np.ptp(kw) == 0 and options.column is None:
+            text = f"every reading is {kw[0]:,.6g} kW, so this may be no load. --column chooses another column."
+            context.doubt("constant", text)
+        elif np.ptp(kw) > 0 and np.all(np.diff(kw) >= 0) and options.cumulative is None:
+            text = (
+                "the load never falls. If it is a register that counts up, pass --cumulative and --unit kWh; if not, "
+                "pass --no-cumulative."
+            )
+            context.doubt("never-falls", text, {"cumulative": CUMULATIVE_OR_NOT})
+    if len(kw) and (size := float(np.median(np.abs(kw)))) > _MOST_KW:
+        text = f"a usual load of {size / 1000:,.0f} MW is hard to believe. --unit or --column may be needed."
+        context.doubt("size", text)
 
 
 def readings_among(timed: Timed, values: np.ndarray, context: Context) -> np.ndarray:
@@ -126,10 +141,11 @@ def _totals(axis: np.ndarray, values: np.ndarray, context: Context) -> np.ndarra
         found[row] = sizes[row] > sizes[own[at]] and np.any(np.abs(parts - sizes[row]) <= _AGREEMENT / 5 * sizes[row])
         unmatched += bool(is_outsized and not found[row])
         found[row] |= is_outsized
-    if unmatched:
-        context.doubt(
-            f"{counted(unmatched, 'row')} that look like totals are left out, but the readings do not add up to them."
-        )
+    text = f"{counted(unmatched, 'row')} that look like totals are left out, but the readings do not add up to them."
+    if unmatched and context.bad_rows is not None:
+        context.leave_out(text)
+    elif unmatched:
+        context.doubt("subtotals", text)
     elif found.any():
         context.note(f"{counted(int(found.sum()), 'total')} among the readings left out. The readings add up to them.")
     return found

@@ -7,6 +7,7 @@ import pandas as pd
 
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.dates import DAY, Times
+from evoload.meter.reading.questions import Blank
 from evoload.wording import counted
 
 # Zones that stand for a pattern of offsets and for no country, so that no holidays are guessed from them.
@@ -43,12 +44,19 @@ def settle_zone(times: Times, context: Context) -> None:
         context.decide("zone", context.zone or "UTC", asked=context.options.timezone, stated=is_stated)
 
 
-def _take_zone(times: Times, aware: np.ndarray, context: Context) -> None:
-    if context.zone is not None:
+def ask_for_zone(times: Times, context: Context) -> None:
+    """Times without an offset need the user's word, as the offsets of another file say nothing of them."""
+    if not np.isnan(times.offset).any() or context.options.timezone or "guessed-zone" in context.options.accept:
         return
-    if not aware.any():
-        context.note("The times have no zone, so they are taken as UTC. Pass --timezone for the site's own clock.")
-    elif times.zone not in (None, "UTC"):
+    if context.options.clock != "utc":
+        text = "its times have no offset. Pass --timezone with the site's zone, such as Europe/London, or UTC."
+        context.ask_later("timezone", text, Blank("ZONE"), context.zone or "UTC")
+
+
+def _take_zone(times: Times, aware: np.ndarray, context: Context) -> None:
+    if context.zone is not None or not aware.any():
+        return
+    if times.zone not in (None, "UTC"):
         context.zone = times.zone
     elif not times.offset[aware].any():
         context.note("The times are in UTC. Pass --timezone so that hours, days and holidays are the site's own.")
@@ -104,20 +112,12 @@ def to_utc(wall: np.ndarray, offset: np.ndarray, zone: str | None) -> Placed:
     return Placed(utc, lone)
 
 
-def _fixed_zone(zone: str | None, skipped: float) -> str:
-    """The flag for the offset that the clock had before it skipped. These zones' names have the sign reversed."""
-    offset = pd.Timestamp(skipped - DAY, unit="s", tz=zone).utcoffset()
-    hours, rest = divmod(int(offset.total_seconds()) if offset else 0, 3600)
-    return "a --timezone that does so too" if rest else f"--timezone Etc/GMT{-hours:+}, which is UTC{hours:+}"
-
-
 def note_clock_changes(placed: Placed, wall: np.ndarray, values: np.ndarray, context: Context) -> None:
     skipped = np.isnan(placed.utc)
     if np.any(real := skipped & (np.nan_to_num(values) != 0)):
         context.note(
             f"{counted(int(real.sum()), 'reading')} in hours that {context.zone} skips in spring (the first at "
-            f"{show(wall[real][0])}) left out. If the meter keeps standard time all year, pass "
-            f"{_fixed_zone(context.zone, wall[real][0])}."
+            f"{show(wall[real][0])}) left out."
         )
     elif skipped.any():
         context.note(f"{counted(int(skipped.sum()), 'empty row')} that pad the hour skipped in spring left out.")
@@ -140,6 +140,8 @@ def newest_of_repeats(utc: np.ndarray, values: np.ndarray, context: Context) -> 
         _check_conflicts(utc[rows[differs]], len(rows), context)
     if np.any(copies := replaced & ~differs):
         context.note(f"{counted(int(copies.sum()), 'repeated row')} left out.")
+    if differs.any() and context.bad_rows is not None:  # nobody is there to say which of the two is right
+        replaced |= np.isin(utc[rows], utc[rows[differs]])
     return rows[~replaced]
 
 
@@ -150,16 +152,13 @@ def could_be_clock_changes(when: np.ndarray) -> bool:
 
 
 def _check_conflicts(when: np.ndarray, rows: int, context: Context) -> None:
-    if context.zone is None and could_be_clock_changes(when):
-        context.ask(f"{show(when[0])} comes twice, as when clocks go back. Pass --timezone, such as Europe/London.")
     if len(when) > max(3, 0.3 * rows):
         context.ask(
             f"{len(when):,} times, like {show(when[0])}, have several different readings. If the file holds several "
             "meters or channels, pass --meter or --column; if it uses a 12-hour clock, export it with AM and PM."
         )
-    context.note(
-        f"{counted(len(when), 'time')} with differing readings (first {show(when[0])} UTC): the later row is kept."
-    )
+    outcome = "the later row is kept" if context.bad_rows is None else "neither is kept"
+    context.leave_out(f"{counted(len(when), 'time')} with differing readings (first {show(when[0])} UTC): {outcome}.")
 
 
 def without_strays(axis: np.ndarray, context: Context) -> np.ndarray:
@@ -171,7 +170,7 @@ def without_strays(axis: np.ndarray, context: Context) -> np.ndarray:
     reach = max(366 * DAY, high - low)
     kept = (axis > low - reach) & (axis < high + reach)
     if not kept.all():
-        context.note(
+        context.leave_out(
             f"{counted(int((~kept).sum()), 'row')} dated years from the rest, like {show(axis[~kept][0])}, left out."
         )
     return kept

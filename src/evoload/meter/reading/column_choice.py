@@ -7,6 +7,7 @@ import pandas as pd
 
 from evoload.meter.reading import vocabulary as words
 from evoload.meter.reading.context import Context
+from evoload.meter.reading.questions import Blank
 from evoload.meter.reading.table import SECTION, Table
 from evoload.meter.reading.timing import Timed
 from evoload.meter.reading.units import is_energy, unit_in
@@ -69,7 +70,8 @@ def load_columns(timed: Timed, wants_net: bool, context: Context) -> dict[int, i
     if any(words.PRODUCTION(table.headings[at]) for at in exports) and not _are_tariffs(table, best):
         best = [at for at in best if not words.IMPORT(table.headings[at])] or best
     if max(merits.values()) <= _NOT_LOAD:
-        context.ask(f"none of {listed(table.headings[at] for at in numeric)} looks like electric load. Pass --column.")
+        text = f"none of {listed(table.headings[at] for at in numeric)} looks like electric load. Pass --column."
+        context.ask(text, "column", Blank("COLUMN"), table.name_of(numeric[0]))
     if len(best) > 1 and not _are_tariffs(table, best):
         best = _likeliest(table, best, context)
     if len(best) > 1 and not _are_tariffs(table, best):
@@ -77,7 +79,10 @@ def load_columns(timed: Timed, wants_net: bool, context: Context) -> dict[int, i
         if len(best) > 1:
             context.ask(
                 f"the load could be any of {listed(map(table.name_of, best))}. "
-                "Pass --column (or --meter) with one, or --column with several and commas to add them up."
+                "Pass --column (or --meter) with one, or --column with several and commas to add them up.",
+                "column",
+                Blank("COLUMN"),
+                table.name_of(best[0]),
             )
     unit = unit_in(table.headings[best[0]])
     if unit and is_energy(unit) and _are_tariffs(table, best) and not words.TOTAL(table.headings[best[0]]):

@@ -10,11 +10,11 @@ from typing import Any, Literal, NoReturn
 from pydantic import BaseModel
 
 from evoload.config.reading import ReadingOptions
-from evoload.errors import AmbiguousFileError, UnreadableFileError
+from evoload.errors import UnreadableFileError
+from evoload.meter.reading.questions import OpenQuestionsError, Question
 from evoload.wording import counted, listed  # noqa: F401  (released under this module's name)
 
 Stamp = Literal["start", "end"]
-DOUBT = "CHECK: "
 _FLAGS = {"column": "--column", "unit": "--unit", "zone": "--timezone", "stamps": "--stamp"}
 
 
@@ -33,6 +33,7 @@ class Layout:
     step: float | None = None
     stamp: Stamp | None = None
     cumulative: bool | None = None
+    follows_clock_changes: bool = False
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,18 @@ class Context:
     """Of the column, the unit, the zone and the stamps."""
     rows: Counter[str] = field(default_factory=Counter)
     """How many rows were read, and how many were left out for each reason."""
+    questions: list[Question] = field(default_factory=list)
+    """What must be answered before the reading may be used."""
+    accepted: list[Question] = field(default_factory=list)
+    """The checks that failed, and that the options accept."""
+    stated_units: dict[str, str | None] = field(default_factory=dict)
+    """By name, the unit that each file states, unless the file has a `unit` option of its own."""
+    steady_clocks: list[tuple[Layout, Question]] = field(default_factory=list)
+    """Files whose times run through a clock change as if there were none."""
+    own_options: dict[str, Any] = field(default_factory=dict)
+    """Those of `options` that are for the file being read alone."""
+    bad_rows: list[str] | None = None
+    """Given a list, rows that cannot be used never stop the reading: they are left out, and described in it."""
 
     def __post_init__(self) -> None:
         self.zone = self.zone or self.options.timezone
@@ -81,19 +94,38 @@ class Context:
     def overriding(self, changes: dict[str, Any]) -> Iterator[None]:
         """Options for one file. Its zone is only that of its stamps, not the site's."""
         options, zone = self.options, self.zone
-        self.options, self.zone = options.model_copy(update=changes), changes.get("timezone") or zone
+        self.options, self.zone = options.changed(changes), changes.get("timezone") or zone
+        self.own_options = changes
         try:
             yield
         finally:
+            self.own_options = {}
             self.options, self.zone = options, zone or self.zone
 
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
 
-    def doubt(self, text: str) -> None:
-        """A note that the result may be wrong."""
-        self.note(f"{DOUBT}{text}")
+    def leave_out(self, text: str) -> None:
+        """Tell of rows that cannot be used."""
+        self.note(text)
+        if self.bad_rows is not None and text not in self.bad_rows:
+            self.bad_rows.append(text)
+
+    def ask_later(self, name: str, text: str, answer: Any, assumed: Any) -> None:
+        """Ask for the option `name` once the reading is done, together with every other question."""
+        question = Question(name, text, self.name, {name: answer}, {name: assumed})
+        if question not in self.questions:
+            self.questions.append(question)
+
+    def doubt(self, check: str, text: str, answer: dict[str, Any] | None = None) -> None:
+        """A sign that the result is wrong. It is a question, unless the options accept the check of that name."""
+        accepting = {"accept": [*self.options.accept, check]}
+        remedy = "" if answer else f" If the readings are right, pass --accept {check}."
+        question = Question(check, f"CHECK: {text}{remedy}", self.name, answer or accepting, {"accept": [check]})
+        found = self.accepted if check in self.options.accept else self.questions
+        if question not in found:
+            found.append(question)
 
     def decide(self, topic: str, value: str, *, asked: object, stated: object) -> None:
         """A guess in any one file stands for the whole meter."""
@@ -110,5 +142,8 @@ class Context:
     def pass_over(self, message: str) -> NoReturn:
         raise OtherSupplyError(f"{self.name}: {message}")
 
-    def ask(self, message: str) -> NoReturn:
-        raise AmbiguousFileError(f"{self.name}: {message}")
+    def ask(self, text: str, option: str = "", answer: Any = None, assumed: Any = None) -> NoReturn:
+        """Stop at a question that `option` settles. With an `assumed` value for it, the reader starts again."""
+        answers = {option: answer} if option else {}
+        meanwhile = {} if assumed is None else {option: assumed}
+        raise OpenQuestionsError.of([Question(option or "file", text, self.name, answers, meanwhile)])

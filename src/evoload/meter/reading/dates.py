@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from evoload.meter.reading.context import Context
+from evoload.meter.reading.questions import Blank
 from evoload.meter.reading.vocabulary import MONTHS, plain
 
 DAY = 86400
@@ -246,6 +247,9 @@ def _date_order(readings: dict[str, dict[str, int]], context: Context) -> str:
             one, other = (pd.Timestamp(each[order], unit="D") for order in ("dmy", "mdy"))
             context.ask(
                 f"{cell} could be {one.day} {one:%B} or {other.day} {other:%B}, and no date in the file settles it.\n"
-                "Pass --date-order dmy or --date-order mdy."
+                "Pass --date-order dmy or --date-order mdy.",
+                "date_order",
+                Blank("ORDER"),
+                "dmy",
             )
     return "dmy"

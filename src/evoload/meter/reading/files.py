@@ -15,18 +15,20 @@ import pandas as pd
 from evoload.config.reading import ReadingOptions
 from evoload.errors import AmbiguousFileError, SettingsError
 from evoload.meter.reading.channels import find_channels
-from evoload.meter.reading.clock import settle_zone
+from evoload.meter.reading.clock import ask_for_zone, settle_zone
 from evoload.meter.reading.context import Context, OtherSupplyError
+from evoload.meter.reading.dates import DAY
 from evoload.meter.reading.day_rows import unfold_days
 from evoload.meter.reading.delimited import read_delimited
 from evoload.meter.reading.inputs import Input, inputs_beside_load, weather_inputs
 from evoload.meter.reading.intervals import Intervals, Series, read_channel
+from evoload.meter.reading.questions import Blank
 from evoload.meter.reading.row_choice import meter_ids
 from evoload.meter.reading.sources import OPTIONS_SUFFIX, Source, Unpacker, list_files
 from evoload.meter.reading.standards import is_nem12, read_green_button, read_nem12
 from evoload.meter.reading.standards.weather import is_epw, read_epw
 from evoload.meter.reading.structure import plain_table
-from evoload.meter.reading.table import Table, table_from_frame
+from evoload.meter.reading.table import STREAM, Table, table_from_frame
 from evoload.meter.reading.timing import Timed, find_times
 from evoload.meter.reading.workbooks import read_parquet, read_workbook
 from evoload.wording import listed
@@ -56,6 +58,13 @@ class Download:
     name: str
     series: list[Series]
     inputs: list[Input]
+    options: ReadingOptions
+    """With those that are its alone."""
+
+    @property
+    def is_standard(self) -> bool:
+        """Whether it is NEM12 or Green Button."""
+        return STREAM in self.series[0].timed.table.headings
 
     @property
     def last(self) -> float:
@@ -68,19 +77,28 @@ def read_load_files(location: Location, context: Context) -> list[Download]:
 
     def read(timed: Timed) -> Download:
         settle_zone(timed.times, context)
-        channels = find_channels(rows := unfold_days(timed, context), context)
+        if not _are_stored_days(rows := unfold_days(timed, context), context):
+            ask_for_zone(rows.times, context)
+        channels = find_channels(rows, context)
         series = [read_channel(channel, context) for channel in channels]
         own = {id(each.channel.timed): each for each in series}.values()
         chosen, used = sum(len(each.channel.timed.table) for each in own), sum(len(each.rows) for each in own)
         context.rows += Counter({"read": used, "headings, totals or without a time": timed.timeless})
         context.rows += Counter({"other meters, channels or quantities": len(rows.table) - chosen})
         context.rows += Counter({"repeats, totals, fillers or impossible times": chosen - used})
-        return Download(context.name, series, inputs_beside_load(series[0], {c.column for c in channels}, context))
+        inputs = inputs_beside_load(series[0], {each.column for each in channels}, context)
+        return Download(context.name, series, inputs, context.options)
 
     downloads = _read_each(location, read, context)
     if context.options.meter is None and len(downloads) > 1:
         _refuse_several_meters(downloads, context)
     return downloads
+
+
+def _are_stored_days(timed: Timed, context: Context) -> bool:
+    """evoload stores daily readings under their dates, which are those of the zone that the meter has already."""
+    is_plain = all(getattr(context.options, key) == value for key, value in PLAIN_OPTIONS.items())
+    return is_plain and not np.any(timed.times.wall % DAY)
 
 
 def _refuse_several_meters(downloads: list[Download], context: Context) -> None:
@@ -94,7 +112,10 @@ def _refuse_several_meters(downloads: list[Download], context: Context) -> None:
                 context.name = listed([download.name for download in downloads], 2)
                 context.ask(
                     f"they hold different meters in {heading!r}, like {listed([ids[heading], other_ids[heading]])}. "
-                    "Pass --meter with one of them."
+                    "Pass --meter with one of them.",
+                    "meter",
+                    Blank("METER"),
+                    ids[heading],
                 )
 
 
@@ -104,14 +125,17 @@ def read_tables(location: Location, context: Context) -> list[Timed]:
 
     def keep(timed: Timed) -> Download:
         tables.append(timed)
-        return Download(context.name, [], [])
+        return Download(context.name, [], [], context.options)
 
     _read_each(location, keep, context)
     return tables
 
 
 def read_weather_files(location: Location, context: Context) -> list[Download]:
-    return _read_each(location, lambda timed: Download(context.name, [], weather_inputs(timed, context)), context)
+    def read(timed: Timed) -> Download:
+        return Download(context.name, [], weather_inputs(timed, context), context.options)
+
+    return _read_each(location, read, context)
 
 
 def _read_each(location: Location, read: Callable[[Timed], Download], context: Context) -> list[Download]:
@@ -119,23 +143,27 @@ def _read_each(location: Location, read: Callable[[Timed], Download], context: C
         context.name = "the DataFrame"
         return [read(find_times(table_from_frame(location, context), context))]
     options = context.options
-    unpacker = Unpacker([*(options.column or "").split(","), *options.known_ahead, *options.sensors])
+    unpacker = Unpacker([*(options.column or "").split(","), *options.known_ahead, *options.sensors], options.encoding)
     files = [(age, file) for age, file in _aged_files(location) if file not in context.left_out]
     sources = [(age, source, file) for age, file in files for source in unpacker.open(file)]
     all_plain = all(_PLAIN_HEADINGS.match(source.content) for _, source, _ in sources)
 
+    oldest_named = {source.name: at for at, (_, source, _) in reversed(list(enumerate(sources)))}
     done: dict[int, Download] = {}
     passed_over: dict[int, OtherSupplyError] = {}
 
     def attempt(at: int) -> None:
         _, source, file = sources[at]
-        context.name, notes_before = source.name, len(context.notes)
+        context.name, notes_before, questions_before = source.name, len(context.notes), len(context.questions)
         own = PLAIN_OPTIONS if _PLAIN_HEADINGS.match(source.content) and not all_plain else {}
+        if oldest_named[source.name] == at:  # a file on its way into a project may have the name of a stored one
+            own = own | options.per_file.get(file.name, {}) | options.per_file.get(source.name, {})
         try:
             with context.overriding(own | options_beside(file)):
                 done[at] = read(find_times(plain_table(_table(source, context), context), context))
         except OtherSupplyError as error:
-            del context.notes[notes_before:]
+            del context.notes[notes_before:], context.questions[questions_before:]
+            context.stated_units.pop(source.name, None)
             context.note(f"{source.name!r} is left out: it is of gas, water, export, the account or another meter.")
             passed_over[at] = error
 
@@ -178,7 +206,7 @@ def unnumbered(name: str) -> str:
 def options_beside(file: Path) -> dict[str, object]:
     path = file.with_name(file.name + OPTIONS_SUFFIX)
     try:
-        values = json.loads(path.read_bytes()) if path.is_file() else {}
+        values = json.loads(path.read_bytes()) if os.path.isfile(path) else {}  # noqa: PTH113  (its name may be too long)
     except ValueError as error:
         raise SettingsError(f"{path} is not valid JSON. Correct it, or delete it.") from error
     return ReadingOptions.parse(values, path.name).model_dump(mode="json", exclude_unset=True)

@@ -40,6 +40,11 @@ def plan_grid(parts: list[Intervals], context: Context) -> Grid:
             f"{show(first)} to {show(last)} in steps of {step_text(step)} is over the limit of {limits.INTERVALS:,} "
             "intervals. Remove rows with stray dates, or pass a coarser --resolution."
         )
+    if limits.is_too_sparse((last - first) / step, readings := sum(len(part.starts) for part in parts)):
+        context.fail(
+            f"{readings:,} readings are too few for {show(first)} to {show(last)} in steps of {step_text(step)}. "
+            "Remove rows with stray dates, or pass a coarser --resolution."
+        )
     zone = context.zone or "UTC"
     main = max((part for part in parts if part.step == own), key=lambda part: len(part.starts))
     local = pd.Timestamp(round(main.starts[0]), unit="s", tz="UTC").tz_convert(zone)

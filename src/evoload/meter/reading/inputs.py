@@ -8,12 +8,16 @@ import pandas as pd
 
 from evoload.meter.reading import limits
 from evoload.meter.reading import vocabulary as words
-from evoload.meter.reading.clock import to_utc
+from evoload.meter.reading.clock import show, to_utc
 from evoload.meter.reading.column_choice import is_id
 from evoload.meter.reading.context import Context
+from evoload.meter.reading.dates import DAY
+from evoload.meter.reading.hourly_means import is_span_mean, on_finer_steps
 from evoload.meter.reading.intervals import Intervals, Series, running_forwards
 from evoload.meter.reading.numbers import is_truth
+from evoload.meter.reading.questions import Blank
 from evoload.meter.reading.standards.weather import legend_of, offset_in_title
+from evoload.meter.reading.summer_time import offsets_on_clock
 from evoload.meter.reading.table import Table
 from evoload.meter.reading.timing import Timed
 from evoload.meter.reading.units import unit_in
@@ -96,14 +100,30 @@ def _of_one_station(timed: Timed, context: Context) -> list[Input]:
         timed = replace(timed, times=replace(timed.times, offset=np.full(len(table), stated)))
     if not chosen:
         context.fail(f"found no weather among {listed(table.headings)}. Give a column of temperatures.")
-    if np.isnan(timed.times.offset).all():
-        context.note(f"The weather's times are taken as {context.zone or 'UTC'}; --weather-timezone changes that.")
-    utc = to_utc(timed.times.wall, timed.times.offset, context.zone).utc + (
-        0 if timed.elapsed is None else timed.elapsed
-    )
+    utc = _weather_times(timed, context)
     rows = np.flatnonzero(~np.isnan(utc))
     rows = rows[np.argsort(utc[rows], kind="stable")]
     return [_input(table, at, name, utc[rows], rows, context) for at, name in chosen.items()]
+
+
+def _weather_times(timed: Timed, context: Context) -> np.ndarray:
+    """In UTC. Times without an offset are on the site's clock, if the user named that and they do not contradict it."""
+    options, times = context.options, timed.times
+    zone = options.weather_timezone or context.zone
+    offset = times.offset if options.weather_timezone else offsets_on_clock(times, context)
+    utc = to_utc(times.wall, offset, zone).utc
+    if np.isnan(times.offset).all():
+        context.note(f"The weather's times are taken as {zone or 'UTC'}; --weather-timezone changes that.")
+    is_settled = options.weather_timezone or "guessed-zone" in options.accept
+    if np.isnan(times.offset).any() and np.any(times.wall % DAY) and not is_settled:
+        remedy = "Pass --weather-timezone with the zone of the weather's times, such as UTC."
+        if options.timezone is None:
+            text = f"its times have no offset. {remedy} Those on the site's own clock need only --timezone."
+            context.ask_later("weather_timezone", text, Blank("ZONE"), zone or "UTC")
+        elif np.isnan(utc).any() and options.clock is None:
+            text = f"it has the time {show(times.wall[np.isnan(utc)][0])}, which {zone} skips. {remedy}"
+            context.ask_later("weather_timezone", text, Blank("ZONE"), zone)
+    return utc if timed.elapsed is None else utc + timed.elapsed
 
 
 def _usable(timed: Timed) -> list[int]:
@@ -246,4 +266,8 @@ def aligned(source: Input, edges: np.ndarray) -> np.ndarray:
     after = np.searchsorted(times, starts)
     gap = np.where(after < len(times), times[np.minimum(after, len(times) - 1)] - times[after - 1], np.inf)
     reached = (after > 0) & ((gap <= max(_LONGEST_BRIDGE, 1.5 * spacing)) | (starts - times[after - 1] < spacing))
-    return np.where(np.isnan(means) & reached, np.interp(starts, times, source.values), means)
+    values = np.where(np.isnan(means) & reached, np.interp(starts, times, source.values), means)
+    if not is_span_mean(source.name):
+        return values
+    finer = on_finer_steps(times, source.values, edges)
+    return np.where(np.isnan(finer), values, finer)

@@ -12,10 +12,21 @@ from evoload.meter.reading.checks import check_register_beside, readings_among
 from evoload.meter.reading.clock import Placed, newest_of_repeats, note_clock_changes, to_utc, without_strays
 from evoload.meter.reading.context import Context, Layout
 from evoload.meter.reading.dates import DAY
+from evoload.meter.reading.questions import Blank
 from evoload.meter.reading.registers import energy_between, is_cumulative
 from evoload.meter.reading.steps import Spacing, measure_spacing
+from evoload.meter.reading.summer_time import offsets_on_clock, watch_clock
 from evoload.meter.reading.timing import Timed
-from evoload.meter.reading.units import in_kilos, is_energy, multiplier, settle_unit, stated_unit, unit_column, unit_in
+from evoload.meter.reading.units import (
+    asked_unit,
+    in_kilos,
+    is_energy,
+    multiplier,
+    settle_unit,
+    stated_unit,
+    unit_column,
+    unit_in,
+)
 from evoload.meter.reading.vocabulary import TARIFF, UTC
 from evoload.wording import counted
 
@@ -84,19 +95,21 @@ def read_channel(channel: Channel, context: Context) -> Series:
     stated, place = stated_unit(table, channel.column, unit_at, context)
     cumulative = layout.cumulative if context.options.cumulative is None else context.options.cumulative
     if cumulative is None:
-        may_be = is_energy(context.options.unit or stated or "kWh") and timed.step is None
+        may_be = is_energy(asked_unit(stated, context) or stated or "kWh") and timed.step is None
         cumulative = may_be and is_cumulative(values[np.argsort(timed.axis, kind="stable")], heading, context)
     layout.cumulative = cumulative
     unit = settle_unit(stated, place, heading, cumulative, context)
     ignored = {channel.column, *map(table.find, context.options.ignore)}
     size = multiplier(table, channel.column, [at for at in timed.others if at not in ignored], stated, context)
     kilos = channel.sign * in_kilos(values * size, unit)
-    if unit_at is not None and not context.options.unit and not unit_in(heading):
+    if unit_at is not None and not asked_unit(stated, context) and not unit_in(heading):
         kilos *= _row_factors(table.text(unit_at), unit, context)
     if cumulative:
         context.note(f"{heading!r} is a cumulative register; the load is its rise. --no-cumulative changes that.")
         context.decide("stamps", "the moment of each register reading", asked=False, stated=True)
-        utc = to_utc(timed.times.wall, timed.times.offset, context.zone).utc
+        placed = to_utc(timed.times.wall, offsets_on_clock(timed.times, context), context.zone)
+        watch_clock(timed, placed, kilos, layout, context)
+        utc = placed.utc
         rows = newest_of_repeats(np.where(np.isnan(kilos), np.nan, utc), kilos, context)
         return Series(channel, Register(utc[rows], kilos[rows] * channel.sign), timed, rows)
     intervals, rows = _intervals(timed, kilos, layout, context)
@@ -116,7 +129,8 @@ def _row_factors(cells: pd.Series, unit: str, context: Context) -> np.ndarray:
     """Where the unit column changes from row to row, each row's size against the first's."""
     units = {cell: unit_in(cell) or unit for cell in cells.unique()}
     if len({is_energy(each) for each in units.values()}) > 1:
-        context.ask("its rows mix power and energy. Export one of the two, or pass --unit to read them all alike.")
+        text = "its rows mix power and energy. Export one of the two, or pass --unit to read them all alike."
+        context.ask(text, "unit", Blank("UNIT"))
     one = np.ones(1)
     return cells.map({cell: (in_kilos(one, each) / in_kilos(one, unit))[0] for cell, each in units.items()}).to_numpy(
         float
@@ -139,7 +153,7 @@ def _intervals(timed: Timed, values: np.ndarray, layout: Layout, context: Contex
     spacing = measure_spacing(distinct, marks_end, known)
     note_spacing(spacing, context)
     layout.step = layout.step or (spacing.step if spacing.regular else None)
-    lengths, (wall, offset) = spacing.lengths[where], (timed.times.wall, timed.times.offset)
+    lengths, wall, offset = spacing.lengths[where], timed.times.wall, offsets_on_clock(timed.times, context)
     if marks_end and spacing.regular and spacing.step > 60:  # 00:59 or 00:59:59 for the end of the hour
         wall = wall + np.where(-wall % lengths <= 60, -wall % lengths, 0)
     placed = to_utc(wall - lengths * marks_end, offset, context.zone)
@@ -156,6 +170,7 @@ def _intervals(timed: Timed, values: np.ndarray, layout: Layout, context: Contex
             placed, utc=np.where(np.isnan(placed.utc), to_utc(wall + 3600, offset, context.zone).utc, placed.utc)
         )
         lengths = np.where(lengths == DAY, _day_lengths(placed.utc, context.zone), lengths)
+    watch_clock(timed, placed, values, layout, context)
     note_clock_changes(placed, wall, values, context)
     utc = placed.utc if timed.elapsed is None else placed.utc + timed.elapsed
     rows = newest_of_repeats(utc, values, context)
@@ -235,67 +250,3 @@ def register_intervals(register: Register, context: Context) -> Intervals:
     if long := int(np.sum((lengths > 1.5 * spacing.step) & (energy > 0))):
         context.note(f"Over {counted(long, 'gap')} between readings, the register's rise is spread evenly.")
     return Intervals(times[:-1], lengths, energy * (3600 / lengths), spacing.step, spacing.regular)
-
-
-def in_turns(registers: list[Register], context: Context) -> Register | None:
-    """The sum of tariff counters that are each read only while they count; None if they are read together."""
-    if len(registers) < 2:
-        return None
-    readings = pd.concat([pd.Series(each.readings, each.times) for each in registers], axis=1, sort=True)
-    if readings.empty or not _take_turns(readings):
-        return None
-    context.note("The registers take turns, and each is taken to stand still until it is next read.")
-    return Register(readings.index.to_numpy(), readings.ffill().bfill().sum(axis=1).to_numpy())
-
-
-def _take_turns(channels: pd.DataFrame) -> bool:
-    return bool(channels.notna().all(axis=1).sum() < 0.5 * channels.notna().any(axis=1).sum())
-
-
-def add_up(parts: list[Intervals], context: Context | None = None, may_take_turns: bool = True) -> Intervals:
-    """The sum of channels. Tariff registers take turns, so there a blank counts as nothing."""
-    if len(parts) == 1:
-        return parts[0]
-    lengths = _side_by_side(parts, [part.lengths for part in parts])
-    if (lengths.max(axis=1) > lengths.min(axis=1)).any():
-        edges = np.unique(
-            np.concatenate([edge for part in parts for edge in (part.starts, part.starts + part.lengths)])
-        )
-        parts = [_cut_at(edges, part) for part in parts]
-        lengths = _side_by_side(parts, [part.lengths for part in parts])
-    kw = _side_by_side(parts, [part.kw for part in parts])
-    starts, is_read = kw.index.to_numpy(), kw.notna().any(axis=1).to_numpy()
-    for at, part in enumerate(parts):
-        for absent in _days_without(part, starts):
-            kw.loc[absent & is_read, at] = 0.0
-            if context:
-                context.note("A channel starts later or ends earlier than the others, and counts as nothing meanwhile.")
-    total = kw.sum(axis=1, min_count=1 if may_take_turns and _take_turns(kw) else len(parts))
-    return replace(
-        max(parts, key=lambda part: part.step),
-        starts=starts,
-        lengths=lengths.min(axis=1).to_numpy(),
-        kw=total.to_numpy(),
-    )
-
-
-def _side_by_side(parts: list[Intervals], values: list[np.ndarray]) -> pd.DataFrame:
-    return pd.concat([pd.Series(own, part.starts) for part, own in zip(parts, values, strict=True)], axis=1, sort=True)
-
-
-def _cut_at(edges: np.ndarray, part: Intervals) -> Intervals:
-    """The same load, in the shorter intervals between these edges."""
-    if not len(part.starts):
-        return part
-    owner = np.searchsorted(part.starts, edges[:-1], side="right") - 1
-    inside = (owner >= 0) & (edges[:-1] < (part.starts + part.lengths)[owner])
-    return replace(part, starts=edges[:-1][inside], lengths=np.diff(edges)[inside], kw=part.kw[owner[inside]])
-
-
-def _days_without(part: Intervals, starts: np.ndarray) -> list[np.ndarray]:
-    """The time before a channel's first row and after its last, where that is a day or more: it did not exist then."""
-    if not len(part.starts):
-        return []
-    first, last = part.starts[0], part.starts[-1]
-    sides = ((first - starts[0], starts < first), (starts[-1] - last, starts > last))
-    return [absent for seconds, absent in sides if seconds >= DAY]

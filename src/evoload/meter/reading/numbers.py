@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from evoload.meter.reading.context import Context
+from evoload.meter.reading.questions import Blank
 from evoload.wording import counted, listed
 
 _FIGURE = r"[-+−]?(?:\d[\d.,'’ \u00a0\u202f]*|[.,]\d+)(?:[eE][-+]?\d+)?"  # noqa: RUF001
@@ -77,7 +78,9 @@ def parse_numbers(
             odd[index] = cell
     if odd:
         cells_text = counted(int(np.isin(codes, list(odd)).sum()), "cell")
-        context.note(f"{cells_text} of {heading!r} held no number, and count as missing: {listed(odd.values(), 3)}.")
+        context.leave_out(
+            f"{cells_text} of {heading!r} held no number, and count as missing: {listed(odd.values(), 3)}."
+        )
     return values[codes]
 
 
@@ -114,7 +117,10 @@ def _decimal_mark(
     else:
         context.ask(
             f"{example} in {heading!r} could be {example.replace(mark, '.')} or {example.replace(mark, '')}, and no "
-            f"number in the file settles it. Pass --decimal comma or --decimal point, whichever marks fractions."
+            f"number in the file settles it. Pass --decimal comma or --decimal point, whichever marks fractions.",
+            "decimal",
+            Blank("MARK"),
+            "point",
         )
     context.note(f"Numbers like {example} are read with a decimal {_NAMES[decimal]}; --decimal changes that.")
     return decimal

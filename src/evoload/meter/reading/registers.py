@@ -4,6 +4,7 @@ import numpy as np
 
 from evoload.meter.reading.clock import show
 from evoload.meter.reading.context import Context
+from evoload.meter.reading.questions import CUMULATIVE_OR_NOT
 from evoload.meter.reading.vocabulary import REGISTER, TOTAL
 from evoload.wording import counted
 
@@ -51,7 +52,10 @@ def is_cumulative(values: np.ndarray, heading: str, context: Context) -> bool:
             return True
         context.ask(
             f"{heading!r} nearly always rises, like a counter that is reset from time to time. "
-            "Pass --cumulative if it is one, or --no-cumulative."
+            "Pass --cumulative if it is one, or --no-cumulative.",
+            "cumulative",
+            CUMULATIVE_OR_NOT,
+            True,
         )
     return False
 

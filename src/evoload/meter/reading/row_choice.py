@@ -9,6 +9,7 @@ from evoload.meter.reading import vocabulary as words
 from evoload.meter.reading.clock import could_be_clock_changes
 from evoload.meter.reading.column_choice import is_id, is_serial
 from evoload.meter.reading.context import Context
+from evoload.meter.reading.questions import Blank
 from evoload.meter.reading.table import SECTION, STREAM, Table
 from evoload.meter.reading.timing import Timed
 from evoload.meter.reading.units import is_energy, unit_column, unit_in
@@ -131,10 +132,16 @@ def _ask_for_meter(heading: str, ids: pd.Series, context: Context) -> None:
     if heading == SECTION and ids.iloc[0] == "table 1":
         context.ask(
             f"it holds {ids.nunique():,} tables with the same headings and times, and does not say what each is. "
-            f"Pass --meter with one of {listed(ids.unique())}."
+            f"Pass --meter with one of {listed(ids.unique())}.",
+            "meter",
+            Blank("METER"),
+            ids.iloc[0],
         )
     context.ask(
-        f"it holds {ids.nunique():,} meters in {heading!r}: {listed(ids.unique())}. Pass --meter with one of them."
+        f"it holds {ids.nunique():,} meters in {heading!r}: {listed(ids.unique())}. Pass --meter with one of them.",
+        "meter",
+        Blank("METER"),
+        ids.iloc[0],
     )
 
 

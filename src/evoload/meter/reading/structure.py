@@ -11,6 +11,7 @@ import pandas as pd
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.dates import has_time, is_clock, is_date
 from evoload.meter.reading.day_rows import stack_date_columns
+from evoload.meter.reading.questions import Blank
 from evoload.meter.reading.table import Table
 from evoload.wording import listed
 
@@ -53,7 +54,8 @@ def _one_of_side_by_side(table: Table, context: Context) -> Table:
         finest = [span for span in spans if asked in span]
     if len(finest) > 1:
         names = [table.name_of(at) for span in finest for at in span if table.is_numeric(at)]
-        context.ask(f"it holds {len(spans)} tables side by side. Pass --column with one of {listed(names)}.")
+        text = f"it holds {len(spans)} tables side by side. Pass --column with one of {listed(names)}."
+        context.ask(text, "column", Blank("COLUMN"), next(iter(names), None))
     (span,) = finest
     context.note(f"Of {len(spans)} tables side by side, that in columns {span[0] + 1} to {span[-1] + 1} is read.")
     headings = [table.name_of(at) if table.name_of(at) == context.options.column else table.headings[at] for at in span]

@@ -19,6 +19,7 @@ from evoload.meter.reading.dates import (
     parse_stamps,
 )
 from evoload.meter.reading.numbers import is_number
+from evoload.meter.reading.questions import Blank
 from evoload.meter.reading.table import Table
 from evoload.wording import counted, listed
 
@@ -244,9 +245,8 @@ def place_slots(
     edges = edges.tz_localize(context.zone or "UTC", ambiguous=np.ones(len(edges), bool), nonexistent="shift_forward")
     length = np.diff(edges.as_unit("s").asi8.reshape(2, -1), axis=0)[0][where]
     if np.any(filled > np.maximum(length, DAY)):
-        context.ask(
-            "a day has more intervals than 24 hours hold. Pass the --timezone whose clocks go back on that day."
-        )
+        text = "a day has more intervals than 24 hours hold. Pass the --timezone whose clocks go back on that day."
+        context.ask_later("timezone", text, Blank("ZONE"), "UTC")
     real = (length != DAY) & (filled == length)
     return np.where(real, midnight, midnight + since), np.where(real, since, 0.0)
 
@@ -272,10 +272,10 @@ def _without_timeless_rows(timed: Timed, chosen: int, context: Context) -> Timed
         timed = replace(timed, totals=dropped[is_total])
     lost = dropped[holds_number & ~is_total]
     examples = listed(lost.iloc[:, sorted(timed.spent)].head(2).agg(" ".join, axis=1)) if len(lost) else ""
-    if len(lost) > max(_FEW_ROWS, _FEW_ROWS_SHARE * len(timeless)):
+    if context.bad_rows is None and len(lost) > max(_FEW_ROWS, _FEW_ROWS_SHARE * len(timeless)):
         context.fail(
             f"{counted(len(lost), 'row')} have a time that cannot be read, like {examples}. Write all times alike."
         )
     if len(lost):
-        context.note(f"{counted(len(lost), 'row')} without a readable time, like {examples}, left out.")
+        context.leave_out(f"{counted(len(lost), 'row')} without a readable time, like {examples}, left out.")
     return replace(timed, timeless=len(dropped)).rows(np.flatnonzero(~timeless))

@@ -6,6 +6,7 @@ import numpy as np
 
 from evoload.meter.reading import vocabulary as words
 from evoload.meter.reading.context import Context
+from evoload.meter.reading.questions import Blank
 from evoload.meter.reading.table import Table
 from evoload.wording import listed
 
@@ -77,7 +78,10 @@ def stated_unit(table: Table, column: int, unit_at: int | None, context: Context
     alone = {unit_in(cell) for cell in table.title if len(cell) <= 5} - {None}
     found = alone or {unit_in(cell) for cell in table.title if not re.search(r"\d\s*[kKM]?[wW](?![hH])", cell)} - {None}
     if len(found) > 1 and context.options.unit is None:
-        context.ask(f"its title rows name several units: {listed(sorted(map(str, found)))}. Pass --unit.")
+        units = sorted(map(str, found))
+        context.ask(
+            f"its title rows name several units: {listed(units)}. Pass --unit.", "unit", Blank("UNIT"), units[0]
+        )
     return next(iter(found), None), "the title rows"
 
 
@@ -87,7 +91,7 @@ def multiplier(
     """What the values are to be multiplied by: a figure before their unit, or a column of factors."""
     heading, unit_at = table.headings[column], unit_column(table, others)
     places = [heading] if unit_in(heading) else table.title if unit_at is None else table.samples[unit_at][:1]
-    for text in places if context.options.unit in (None, stated) else ():
+    for text in places if asked_unit(stated, context) in (None, stated) else ():
         if (
             (size := _size_in(text)) != 1
             and unit_in(text)
@@ -105,7 +109,8 @@ def multiplier(
             )
             return factors
         if np.any(factors != 1):
-            context.doubt(f"{heading!r} is taken to include the factor in {table.headings[at]!r} already.")
+            text = f"{heading!r} may or may not include the factor in {table.headings[at]!r}, which is not applied."
+            context.doubt("factor", text)
     return 1.0
 
 
@@ -123,21 +128,38 @@ def _size_in(text: str) -> float:
     return float(digits.replace(",", ".") if digits.startswith("0") else re.sub(r"\D", "", digits))
 
 
+def asked_unit(stated: str | None, context: Context) -> str | None:
+    """The `unit` option, unless it is meant for other files than this one, which states its own."""
+    mislabelled = context.options.mislabelled
+    return context.options.unit if stated is None or mislabelled is None or stated in mislabelled else None
+
+
+def likeliest_unit(heading: str, cumulative: bool) -> str:
+    is_amount = (words.ENERGY(heading) or words.IMPORT(heading)) and not words.POWER(heading)
+    return "kWh" if cumulative or is_amount else "kW"
+
+
 def settle_unit(stated: str | None, place: str, heading: str, cumulative: bool, context: Context) -> str:
-    asked, is_stated = context.options.unit, stated is not None
+    asked = asked_unit(stated, context)
+    unit = asked or stated or likeliest_unit(heading, cumulative)
+    if not context.own_options.get("unit"):
+        context.stated_units[context.name] = stated
     if asked and stated and asked != stated:
         context.note(f"Values are read as {asked}, as asked, although {place} says {stated}.")
+    elif stated and context.options.unit not in (None, stated):
+        context.note(
+            f"{context.name!r} is in {stated}, by {place}. The unit {context.options.unit} is for files that state "
+            f"none; --mislabelled {stated} changes that."
+        )
     elif stated and not asked:
         context.note(f"Values are in {stated}, by {place}.")
-    elif not asked:
-        is_amount = (words.ENERGY(heading) or words.IMPORT(heading)) and not words.POWER(heading)
-        stated = "kWh" if cumulative or is_amount else "kW"
-        context.note(f"The file gives no unit, so {stated} is assumed. Pass --unit if that is wrong.")
-    unit = asked or stated
-    assert unit is not None
-    context.decide("unit", unit, asked=asked, stated=is_stated)
+    elif not asked and "guessed-unit" not in context.options.accept:
+        choices = "Wh, kWh or MWh" if cumulative else "W, kW or MW for mean power; Wh, kWh or MWh for each row's energy"
+        context.ask_later("unit", f"it gives no unit for {heading!r}. Pass --unit: {choices}.", Blank("UNIT"), unit)
+    context.decide("unit", unit, asked=asked, stated=stated)
     if cumulative and not is_energy(unit):
-        context.ask(f"a cumulative register counts energy, not {unit}. Pass --unit {unit}h, or leave --cumulative out.")
+        text = f"a cumulative register counts energy, not {unit}. Pass --unit {unit}h, or leave --cumulative out."
+        context.ask(text, "unit", f"{unit}h")
     return unit
 
 

@@ -1,0 +1,61 @@
+"""fleet.json from version 2 to 3: what the reader guessed of each meter is written into its settings."""
+
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from evoload.config.reading import GUESSES, SOURCE, STATED_UNITS
+from evoload.config.settings import Settings
+from evoload.errors import EvoloadError
+from evoload.fleet.request import FORMAT_VERSION, Request, last_request
+from evoload.fleet.sources import find_sources
+from evoload.fleet.store import Store
+from evoload.migrations.guesses import old_guesses
+from evoload.progress import silent
+from evoload.stores.ledger import Ledger
+
+
+def next_request(out: Path, asked: Request | None) -> Request | None:
+    """What was `asked`, or else the folder's last request, with what the fleet keeps from run to run."""
+    if (last := last_request(out)) is None:
+        return asked
+    request, kept = asked or last, last.settings.data.per_file
+    is_outdated = last.format_version < FORMAT_VERSION
+    if is_outdated:
+        kept = _old_guesses(out, last, request)
+    settings = request.settings
+    data = settings.data.model_copy(update={"per_file": kept | settings.data.per_file})
+    settings = settings.model_copy(update={"data": data})
+    if settings.version == 1 or (is_outdated and asked is None):  # the first is a --params file that the user keeps
+        settings = _with_inferred_gap(settings)
+    return request.model_copy(update={"settings": settings, "fleet_id": last.fleet_id})
+
+
+def _with_inferred_gap(settings: Settings) -> Settings:
+    """0h was the default, and nobody's choice."""
+    if settings.forecast.gap != "0h":
+        return settings
+    return settings.model_copy(update={"forecast": settings.forecast.model_copy(update={"gap": "auto"})})
+
+
+def _old_guesses(out: Path, last: Request, request: Request) -> dict[str, dict[str, Any]]:
+    """By the name of each meter that has been forecast. Its files are where `request` says, as they may have moved."""
+    options, store = last.settings.data, Store(out / ".evoload" / "fleet.db")
+    kept: dict[str, dict[str, Any]] = {}
+    pulled = None
+    if last.settings.sources.are_set:
+        kept[SOURCE] = {"clock": "local", "accept": list(GUESSES)}
+        kept[SOURCE] |= {"mislabelled": list(STATED_UNITS)} if options.unit else {}
+    if request.settings.sources.readings:
+        known = Ledger(out / ".evoload" / "ledger.db").recall("pulled meters") or {}
+        if not (pulled := {name: out / "data" / "meters" / each["file"] for name, each in known.items()}):
+            return kept
+    with tempfile.TemporaryDirectory(dir=out / ".evoload") as scratch:
+        found = find_sources(request.path, options, request.sites, Path(scratch), silent, request.weather, out, pulled)
+        for source in (each for each in found if store.entry(each.name).outcome is not None):
+            parcel = source.parcel()
+            with suppress(EvoloadError), parcel.unpacked() as (readings, weather):  # the run reports such a meter
+                if guesses := old_guesses(readings, weather, parcel.reading_options()):
+                    kept[source.name] = guesses
+    return kept

@@ -1,0 +1,130 @@
+"""A stored project or fleet keeps the reading that it had."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+from released_support import FIRST_RELEASE, RELEASES, unpack
+
+from evoload.config.settings import Settings
+from evoload.errors import AmbiguousFileError
+from evoload.feeds.replies import SourceState, read_reply
+from evoload.fleet.request import Request, last_request
+from evoload.fleet.sources import find_sources
+from evoload.fleet.store import Store
+from evoload.meter.store import load_meter
+from evoload.migrations.fleet import next_request
+from evoload.progress import silent
+from evoload.project.data.reading import read_with
+from evoload.project.layout import Project
+
+PARAMS = "# My site.\nversion: 1\ndata:\n  unit: null  # ask the landlord\nforecast: {country: NO, gap: 0h}\n"
+VALUES = np.random.default_rng(0).uniform(1, 3, 96).round(2)
+
+
+def write(path, heading, day, values=VALUES, footer=""):
+    times = pd.date_range(day, periods=len(values), freq="15min")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(pd.Series(values, times, name=heading).to_csv(index_label="time") + footer)
+    return path
+
+
+def old_project(root, *headings, params=PARAMS):
+    (root / "params.yaml").write_text(params)
+    for at, heading in enumerate(headings, 1):
+        write(root / "data" / "raw" / f"{at:06}_export.csv", heading, f"2024-05-{12 + at}")
+    return Project(root)
+
+
+def test_the_guesses_are_written_down_among_the_comments(tmp_path):
+    project = old_project(tmp_path, "value", "W")
+    (tmp_path / "params.yaml").chmod(0o600)
+    np.testing.assert_allclose(read_with(project).load, [*VALUES, *VALUES / 1000])
+    text = (tmp_path / "params.yaml").read_text()
+    assert yaml.safe_load(text)["data"] == {"unit": "kW", "timezone": "UTC", "mislabelled": []}
+    assert text.startswith("# My site.\nversion: 2\n") and "# ask the landlord" in text
+    assert (project.settings.forecast.country, project.settings.forecast.gap) == ("NO", "auto")
+    assert Project(tmp_path).settings == project.settings
+    assert (tmp_path / "params.yaml").stat().st_mode & 0o777 == 0o600
+
+
+def test_each_file_keeps_its_own_guess_and_a_new_one_is_asked(tmp_path):
+    project = old_project(tmp_path, "value", "usage")
+    write(project.raw / "000003_short.csv", "kW", "2024-05-15", footer="Total,1\n")
+    np.testing.assert_allclose(read_with(project).load, [*VALUES, *4 * VALUES, *VALUES])
+    with pytest.raises(AmbiguousFileError, match="gives no unit"):
+        read_with(project, [write(tmp_path / "new" / "000001_export.csv", "value", "2024-05-16")])
+
+
+def test_a_unit_that_overruled_a_heading_still_does(tmp_path):
+    project = old_project(tmp_path, "value", "kW", params="data: {unit: kWh, timezone: Europe/Berlin}\n")
+    np.testing.assert_allclose(read_with(project).load, [*4 * VALUES, *4 * VALUES])
+
+
+def test_the_clock_stays_local(tmp_path):
+    project = old_project(tmp_path, params="version: 1\ndata: {timezone: Europe/Berlin}\n")
+    write(project.raw / "000001_export.csv", "kW", "2024-03-31")
+    assert read_with(project).load.tolist() == [*VALUES[:8], *VALUES[12:]]
+
+
+def test_a_source_keeps_its_own_guess(tmp_path):
+    params = PARAMS + "sources:\n  readings: {kind: folder, path: inbox}\n"
+    settings = old_project(tmp_path, "value", params=params).settings
+    state = SourceState.of("readings", settings.sources.readings)
+    reply = read_reply(write(tmp_path / "reply.csv", "usage", "2024-05-14"), settings.data, state, "UTC")
+    np.testing.assert_allclose(reply.load, 4 * VALUES)
+
+
+def test_settings_that_cannot_be_written_are_upgraded_in_memory(tmp_path, monkeypatch):
+    project = old_project(tmp_path, "usage")
+    monkeypatch.setattr("tempfile.mkdtemp", lambda *_: open("/", "w"))  # noqa: PTH123, SIM115  (root may write anywhere)
+    np.testing.assert_allclose(read_with(project).load, 4 * VALUES)
+    assert (tmp_path / "params.yaml").read_text() == PARAMS
+
+
+def test_the_upgrade_waits_until_the_readings_are_there(tmp_path):
+    assert old_project(tmp_path).settings.version == 1
+    assert old_project(tmp_path, "usage").settings.data.unit == "kWh"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("release", [FIRST_RELEASE, *RELEASES])
+def test_a_released_project_has_the_readings_that_it_prepared(tmp_path, release):
+    project = Project(unpack("project", tmp_path, release))
+    prepared = load_meter(project.prepared).load
+    np.testing.assert_array_equal(read_with(project).load.reindex(prepared.index)[:100], prepared[:100])
+    assert yaml.safe_load((tmp_path / "params.yaml").read_text())["version"] == 2
+
+
+def test_each_meter_of_a_fleet_keeps_its_guess_from_run_to_run(tmp_path):
+    folder = unpack("fleet", tmp_path, "0c70d7c")
+    out, meters = folder / "out", tmp_path / "elsewhere"
+    store, stored = Store(out / ".evoload" / "fleet.db"), json.loads((out / ".evoload" / "fleet.json").read_text())
+    stored["settings"]["data"]["timezone"] = None
+    (out / ".evoload" / "fleet.json").write_text(json.dumps(stored))
+    fitted = store.entry(min((folder / "meters").glob("*")).name.partition(".")[0])
+    assert fitted.outcome is not None
+    for name in ("value", "usage"):
+        write(meters / f"{name}.csv", name, "2024-05-13")
+        store.put(name, fitted)
+    write(meters / "new.csv", "value", "2024-05-13")
+    asked = Request(path=meters, settings=Settings())
+    for _ in range(2):
+        (request := next_request(out, asked)).save(out)
+        found = {each.name: each for each in find_sources(meters, request.settings.data, None, tmp_path / "s", silent)}
+        np.testing.assert_allclose(found["value"].parcel().read().load, VALUES)
+        np.testing.assert_allclose(found["usage"].parcel().read().load, 4 * VALUES)
+        with pytest.raises(AmbiguousFileError, match=r"--timezone ZONE --unit UNIT$"):
+            found["new"].parcel().read()
+    assert (last_request(out).format_version, request.key) == (3, asked.key)
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_upgrade_refits_no_meter(tmp_path, release):
+    out = unpack("fleet", tmp_path, release) / "out"
+    request, store = next_request(out, None), Store(out / ".evoload" / "fleet.db")
+    sources = find_sources(request.path, request.settings.data, None, tmp_path / "scratch", silent)
+    fitted = [entry for each in sources if (entry := store.entry(each.name)).outcome]
+    assert {entry.key for entry in fitted} == {request.key}
