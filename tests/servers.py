@@ -245,10 +245,10 @@ def influxdb(folder):
 
 
 @contextmanager
-def mosquitto(folder, port, anonymous=True):
-    """Yield the broker's address."""
+def mosquitto(folder, port, anonymous=True, more=""):
+    """Yield the broker's address. `more` is further lines of its configuration."""
     (config := folder / "mosquitto.conf").write_text(
-        f"listener {port} 127.0.0.1\nallow_anonymous {str(anonymous).lower()}\n"
+        f"listener {port} 127.0.0.1\nallow_anonymous {str(anonymous).lower()}\n{more}"
     )
 
     def listens():
