@@ -114,6 +114,7 @@ def update_fleet(folder: Path, as_json: bool, retrain: bool = True, request: "Re
 def _settings(params: Path | None, flags: dict[str, dict[str, Any]], workers: int | None) -> "Settings":
     """Flags go before the file. Age alone retrains a fleet's meters only where the file asks for it."""
     from evoload.config.settings import Settings, load_settings
+    from evoload.config.unused import refuse_unused
 
     values = load_settings(params).model_dump(exclude_unset=True) if params else {}
     values |= {block: values.get(block, {}) | chosen for block, chosen in flags.items()}
@@ -125,6 +126,7 @@ def _settings(params: Path | None, flags: dict[str, dict[str, Any]], workers: in
         raise SettingsError("A fleet does not publish over MQTT. Remove `publish`, and read its forecasts.csv instead.")
     if settings.live.peak_limit is not None:
         raise SettingsError("A fleet has no one limit. Remove `live.peak_limit`, or give the meter a project.")
+    refuse_unused(settings)
     return settings
 
 
