@@ -42,7 +42,7 @@ async def read_body(request: Request, megabytes: float) -> bytes:
     return bytes(body)
 
 
-def store(site: LiveSite, body: bytes, content_type: str) -> Added:
+def store(site: LiveSite, body: bytes, content_type: str, replace: bool = False) -> Added:
     kind = content_type.partition(";")[0].strip().lower()
     if kind.startswith("multipart/"):
         raise HTTPException(415, "Send the file itself as the body, not a form: curl --data-binary @FILE.")
@@ -51,12 +51,12 @@ def store(site: LiveSite, body: bytes, content_type: str) -> Added:
     if kind == "application/json" or (kind != "text/csv" and body.lstrip(_BEFORE_TEXT)[:1] in b"[{"):
         if json_size(body) > _most_bytes(site):
             raise TooLargeError(f"The body has far more objects and values than readings would. {_SHAPE}")
-        return site.add_readings(_json_rows(body))
+        return site.add_readings(_json_rows(body), replace)
     _check_unpacked(site, body)
     if rows := _plain_rows(body):
-        return site.add_readings(rows)
+        return site.add_readings(rows, replace)
     with _as_file(body) as file:
-        return site.add_file(file)
+        return site.add_file(file, replace)
 
 
 def store_weather(site: LiveSite, body: bytes) -> None:
