@@ -16,6 +16,8 @@ from evoload.meter.reading import limits, sizes
 
 _DEEPEST = 5
 _NO_TABLES = ("errors", "warnings", "links", "_links")
+_MOST_COLUMNS = 20_000
+"""A fleet's reply may have one for each meter."""
 _LONGEST_NAME = 200
 """In characters. A key or a tag is repeated in every row or heading below it."""
 _TOO_LARGE = "The JSON reply has too many objects, columns or empty cells. Ask for a shorter span, or fewer fields."
@@ -28,20 +30,12 @@ class _Candidate(NamedTuple):
     build: Callable[[], pd.DataFrame]
 
 
-def table_in(content: bytes) -> pd.DataFrame:
-    return table_of(parsed(content))
-
-
 def table_of(value: Any) -> pd.DataFrame:
     """Rows as objects or as lists, columns as arrays, values by time, or InfluxDB's series; at any depth."""
     if isinstance(value, dict) and _is_influx(results := value.get("results")):
         return _influx(results)
     if (found := _search(value, _DEEPEST)) is not None:
         return found.build()
-    if isinstance(value, dict) and (said := value.get("error") or value.get("errors")):
-        raise SourceError(
-            f"The reply is an error: {str(value.get('reason', said))[:300]}. Check the url and the query."
-        )
     if not value:
         return pd.DataFrame()
     raise SourceError("The JSON reply holds no table. Give a url that answers with a list of times and values.")
@@ -69,7 +63,7 @@ def _object_or_array(line: bytes) -> Any:
 
 
 def _check_shape(rows: int, columns: int, filled: int) -> None:
-    if columns > limits.COLUMNS or limits.is_too_sparse(rows * columns, filled):
+    if columns > _MOST_COLUMNS or limits.is_too_sparse(rows * columns, filled):
         raise SourceError(_TOO_LARGE)
 
 
@@ -138,7 +132,7 @@ def _of_objects(rows: list[dict[str, Any]]) -> pd.DataFrame:
         for name, _ in _fields(row, _DEEPEST):
             names[name] = None
             filled += 1
-            if len(names) > limits.COLUMNS:
+            if len(names) > _MOST_COLUMNS:
                 raise SourceError(_TOO_LARGE)
     _check_shape(len(rows), len(names), filled)
     columns: dict[str, list[Any]] = {name: [None] * len(rows) for name in names}

@@ -170,7 +170,7 @@ def _under_first_line(block: bytes, text: list[str]) -> tuple[str, Outline] | No
 
 
 def _cells(body: bytes, separator: str, width: int, named: int, context: Context) -> pa.Table:
-    check_padding(body, max(width, named), context)
+    check_padding(body, separator, max(width, named), context)
     names = [str(at) for at in range(width)]
     try:
         block = pyarrow.csv.read_csv(

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,9 @@ from evoload.meter.reading.table import Table, check_size
 _SEPARATORS = (";", "\t", "|", ",")
 _LINES_IN_A_CELL = 3
 _CELLS_A_CHUNK = 1_000_000
+_PIECE_BYTES = 250_000
+_BYTES_A_BLANK = 4
+"""Each this many bytes of a file allow one more cell of padding."""
 _HEAD_BYTES = 2_000_000
 _HEAD_LINES = limits.LINES_BEFORE_DATA + 30
 
@@ -38,14 +42,15 @@ def read_delimited(content: bytes, context: Context, mended: bool = False) -> Ta
     body = memoryview(content)[sum(len(line) + 1 for line in lines[: outline.start]) :]
     width = len(records(text, separator)[outline.start])
     check_size(content.count(b"\n"), width, context)
-    check_padding(content, max(width, len(outline.headings)), context)
+    check_padding(content, separator, max(width, len(outline.headings)), context)
     return assemble(outline, _cells(body, separator, width, context), separator)
 
 
-def check_padding(content: bytes, width: int, context: Context) -> None:
+def check_padding(content: bytes, separator: str, width: int, context: Context) -> None:
     """Every row is padded to the widest, so one row can make a small file into a huge table."""
     rows = max(content.count(b"\n"), content.count(b"\r"))
-    if rows * width > limits.BLANKS + 2 * len(content):
+    padding = rows * (width - 1) - content.count(separator.encode())
+    if padding > limits.BLANKS + len(content) / _BYTES_A_BLANK:
         raise limits.TooLargeError(
             f"{context.name}: one row has {width:,} cells, and most of its {rows:,} rows have far fewer. "
             "Remove that row, or export the file again."
@@ -84,11 +89,22 @@ def mended_text(content: bytes, text: list[str]) -> bytes | None:
     """Unquote lines that a spreadsheet has quoted whole, or put tabs between columns set apart by spaces."""
     filled = [line.strip() for line in text if line.strip()]
     if filled and all(re.fullmatch(r'"[^,;\t]*[,;\t].*"', line) for line in filled[-5:-1] or filled):
-        return re.sub(rb'(?m)^"|"(?=\r?$)', b"", content).replace(b'""', b'"')
+        return b"".join(re.sub(rb'(?m)^"|"(?=\r?$)', b"", piece).replace(b'""', b'"') for piece in _pieces(content))
     if b"\t" not in content and find_outline([line.split() for line in filled]):
-        joined = re.sub(rb"(?m)(?<=\d) (?=\d\d?:\d\d)", b"T", re.sub(rb"(?m)^ +|(?<! ) ++(?=\r?$)", b"", content))
-        return re.sub(rb" +", b"\t", joined)
+        return b"".join(map(_with_tabs, _pieces(content)))
     return None
+
+
+def _with_tabs(text: bytes) -> bytes:
+    trimmed = re.sub(rb"(?m)^ +|(?<! ) ++(?=\r?$)", b"", text)
+    return re.sub(rb" +", b"\t", re.sub(rb"(?<=\d) (?=\d\d?:\d\d)", b"T", trimmed))
+
+
+def _pieces(content: bytes) -> Iterator[bytes]:
+    """Some lines at a time, since `re.sub` takes about 200 bytes for each match."""
+    file = io.BytesIO(content)
+    while piece := file.read(_PIECE_BYTES) + file.readline(_PIECE_BYTES):
+        yield piece
 
 
 def _cells(body: memoryview, separator: str, width: int, context: Context) -> pd.DataFrame:
@@ -114,7 +130,7 @@ def _ragged_cells(body: memoryview, separator: str, context: Context) -> pd.Data
     width = 1 + int(np.diff(np.searchsorted(marks, ends), prepend=0).max())
     del marks
     check_size(len(ends), width, context)
-    check_padding(bytes(body), width, context)
+    check_padding(bytes(body), separator, width, context)
     options = {"sep": separator, "names": range(width), "dtype": str, "na_filter": False, "skipinitialspace": True}
     try:
         chunks = pd.read_csv(io.BytesIO(body), chunksize=_CELLS_A_CHUNK // width, **options)

@@ -18,6 +18,7 @@ import numpy as np
 
 from evoload.errors import UnreadableFileError
 from evoload.meter.reading import limits, trial
+from evoload.meter.reading.standards import is_nem12
 
 if TYPE_CHECKING:
     from evoload.meter.meter import Meter
@@ -28,6 +29,9 @@ _SHEET_CELL_BYTES = 15
 """A workbook's cell takes three times as much to read as one of a CSV file."""
 _XML_NODE_BYTES, _JSON_NODE_BYTES = 16, 12
 """Real files spend more than this on each element or attribute, and on each object or array."""
+_ENTRY_BYTES, _BLOCK_BYTES, _CHANNEL_BYTES = 500, 2_000, 15_000
+"""Green Button's entries and blocks, and NEM12's channels, each take as long to read as this much of a CSV file."""
+_READING, _END_OF_READING = rb"<(?:\w{1,30}:)?IntervalReading\b", rb"</(?:\w{1,30}:)?IntervalReading>\s*"
 _FREE_NODES = 100_000
 _MOST_JSON_NODES = 5_000_000
 """As Python's objects, they take about a gigabyte."""
@@ -46,22 +50,25 @@ _DAMAGED = {
 def text_size(content: bytes) -> float:
     rows = max(content.count(b"\n"), content.count(b"\r"))
     cells = rows + max(content.count(separator) for separator in b",;\t|")
-    return max(len(content), _ROW_BYTES * rows, _CELL_BYTES * cells)
+    channels = set(re.findall(rb"\n\W{0,9}200\b.*", content)) if is_nem12(content) else ()
+    return max(len(content), _ROW_BYTES * rows, _CELL_BYTES * cells, _CHANNEL_BYTES * len(channels))
 
 
 def xml_size(content: bytes) -> float:
     nodes = content.count(b"<") - content.count(b"</") + content.count(b"=")
-    is_dense = nodes > _FREE_NODES + len(content) / _XML_NODE_BYTES
-    return math.inf if is_dense or _COSTLY_XML.search(content) else len(content)
+    if nodes > _FREE_NODES + len(content) / _XML_NODE_BYTES or _COSTLY_XML.search(content):
+        return math.inf
+    blocks = _count(_READING, content) - _count(_END_OF_READING + _READING, content)
+    return max(len(content), _BLOCK_BYTES * blocks, _ENTRY_BYTES * _count(rb"<(?:\w{1,30}:)?entry\b", content))
 
 
-def most_json_nodes(content: bytes) -> float:
-    """How many objects and arrays there can be in this much JSON, if it holds readings."""
-    return min(_FREE_NODES + len(content) / _JSON_NODE_BYTES, _MOST_JSON_NODES)
+def _count(pattern: bytes, content: bytes) -> int:
+    return sum(1 for _ in re.finditer(pattern, content))
 
 
 def json_size(content: bytes) -> float:
-    if content.count(b"{") + content.count(b"[") > most_json_nodes(content):
+    most_nodes = min(_FREE_NODES + len(content) / _JSON_NODE_BYTES, _MOST_JSON_NODES)
+    if content.count(b"{") + content.count(b"[") > most_nodes:
         return math.inf
     return max(len(content), _CELL_BYTES * content.count(b","))
 
