@@ -12,6 +12,7 @@ import pandas as pd
 from evoload import __version__
 from evoload.config.feeds import MqttSettings
 from evoload.durations import DAY
+from evoload.feeds.mqtt import MqttMessage
 from evoload.feeds.secrets import expanded
 from evoload.meter.text import iso_text
 
@@ -22,20 +23,24 @@ _SERIES = ("forecast", "q10", "q90")
 
 def messages(
     settings: MqttSettings, table: pd.DataFrame, step: timedelta, zone: str, name: str, now: datetime, credit: str = ""
-) -> list[tuple[str, str]]:
-    """Topics and payloads. The discovery message comes first, so that a sensor exists when its state arrives."""
+) -> list[MqttMessage]:
+    """The discovery message comes first, so that a sensor exists when its state arrives.
+
+    The state is not retained. Home Assistant would take it for new at each restart, and start its expiry again; it
+    restores the last state by itself, with the time that it has left.
+    """
     topic, stamps = expanded(settings.topic).rstrip("/"), pd.DatetimeIndex(table["timestamp"])
     texts, running = iso_text(stamps, zone).tolist(), int(np.clip(stamps.searchsorted(now, "right") - 1, 0, None))
     facts = {"start": texts[0], "unit": "kW", "model": table["model"].iloc[0], "issued": now.isoformat("T", "seconds")}
     watts = dict(zip(texts, (1000 * table["forecast"]).round().astype(int).tolist(), strict=True))
+    lasts = max(stamps[-1] + step - now, DAY + DAY / 24)
     found = [
-        (topic, _attributes(table, step, facts | ({"attribution": credit} if credit else {}))),
-        (f"{topic}/state", f"{table['forecast'].iloc[running]:.6g}"),
-        (f"{topic}/emhass", _compact({"load_power_forecast": watts})),
+        MqttMessage(topic, _attributes(table, step, facts | ({"attribution": credit} if credit else {})), lasts=lasts),
+        MqttMessage(f"{topic}/emhass", _compact({"load_power_forecast": watts}), lasts=lasts),
+        MqttMessage(f"{topic}/state", f"{table['forecast'].iloc[running]:.6g}", retained=False),
     ]
     if settings.discovery_prefix is None:
         return found
-    lasts = max(stamps[-1] + step - now, DAY + DAY / 24)
     return [_discovery(expanded(settings.discovery_prefix), topic, name, lasts), *found]
 
 
@@ -52,7 +57,7 @@ def _attributes(table: pd.DataFrame, step: timedelta, facts: dict[str, str]) -> 
     return text
 
 
-def _discovery(prefix: str, topic: str, name: str, lasts: timedelta) -> tuple[str, str]:
+def _discovery(prefix: str, topic: str, name: str, lasts: timedelta) -> MqttMessage:
     key = f"{re.sub(r'[^A-Za-z0-9]+', '_', topic).strip('_')}_{hashlib.sha256(topic.encode()).hexdigest()[:6]}"
     sensor = {
         "name": "Load forecast",
@@ -64,7 +69,7 @@ def _discovery(prefix: str, topic: str, name: str, lasts: timedelta) -> tuple[st
         "expire_after": round(lasts / timedelta(hours=1) + 0.5) * 3600,
         "device": {"identifiers": [key], "name": name, "model": "evoload", "sw_version": __version__},
     }
-    return f"{prefix}/sensor/{key}/config", _compact(sensor)
+    return MqttMessage(f"{prefix}/sensor/{key}/config", _compact(sensor))
 
 
 def _rounded(values: Sequence[float]) -> list[float]:
