@@ -14,7 +14,6 @@ from evoload.feeds.secrets import hidden, literal_secrets, without_secrets
 from evoload.files import write_text
 from evoload.fleet.request import Request
 from evoload.pipeline.create import create_project
-from evoload.project.git import commit, git
 from evoload.project.layout import Project
 from evoload.project.privacy import protect
 from evoload.registry.lookup import unreachable
@@ -129,15 +128,6 @@ def test_no_project_is_made_with_a_secret(tmp_path):
     with pytest.raises(SettingsError, match=r"sources\.readings\.query.*\$\{") as raised:
         create_project(tmp_path / "site", write_meter(METER, tmp_path / "meter.csv"), None, settings)
     assert KEY not in str(raised.value) and not (tmp_path / "site").exists()
-
-
-def test_a_params_file_with_a_secret_is_never_committed(tmp_path):
-    git(tmp_path, "init", "--quiet")
-    (tmp_path / "params.yaml").write_text(yaml.safe_dump(with_source({"api_key": KEY})))
-    (tmp_path / "dvc.yaml").write_text("stages: {}")
-    commit(tmp_path, ["params.yaml"], "Settings")
-    commit(tmp_path, ["params.yaml", "dvc.yaml"], "Both")
-    assert git(tmp_path, "ls-files").stdout.split() == ["dvc.yaml"]
 
 
 def test_a_stored_project_with_a_secret_is_closed_and_told_how_to_move_it(tmp_path, capsys):

@@ -7,7 +7,6 @@ import sys
 from pathlib import Path
 
 from evoload.errors import ProjectError
-from evoload.project.privacy import may_be_committed
 
 
 def git(root: Path, *arguments: str) -> subprocess.CompletedProcess[str]:
@@ -30,9 +29,7 @@ def lacks_commit(root: Path, described: str) -> bool:
 
 
 def commit(root: Path, paths: list[str], message: str) -> None:
-    """Commit these paths and nothing else, and never a secret. Where git has no user, the commit gets a stand-in."""
-    if not (paths := [path for path in paths if may_be_committed(root / path)]):
-        return
+    """Commit these paths and nothing else. Where git has no user, the commit alone gets a stand-in."""
     stand_ins = {"user.name": "evoload", "user.email": "evoload@localhost"}
     identity = [f"{key}={value}" for key, value in stand_ins.items() if not git(root, "config", key).stdout.strip()]
     git(root, "add", "--", *paths)

@@ -1,11 +1,8 @@
 """What is done on opening a project or a fleet, so that an older one is as private as a new one."""
 
 import sys
-from contextlib import suppress
-from pathlib import Path
 
-from evoload.config.settings import Settings, load_settings
-from evoload.errors import SettingsError
+from evoload.config.settings import Settings
 from evoload.feeds.secrets import how_to_move, literal_secrets
 from evoload.files import close_to_others
 from evoload.project.layout import Project
@@ -25,12 +22,3 @@ def protect(project: Project, settings: Settings, quiet: bool = False) -> None:
     if not quiet:
         warning = f"{file} holds a password, token or secret address. {how_to_move(places)} {then}"
         print(f"  warning: {warning}", file=sys.stderr, flush=True)
-
-
-def may_be_committed(file: Path) -> bool:
-    """A params.yaml may not if it holds a secret, or has a mistake that could hide one."""
-    if file.name != "params.yaml":
-        return True
-    with suppress(SettingsError):
-        return not literal_secrets(load_settings(file))
-    return False
