@@ -37,7 +37,6 @@ def test_a_run_scores_at_the_gap_and_with_the_weather_of_serving_and_repeats_aft
     shutil.rmtree(project / ".evoload")
     write_heated_office(late_office(120, timedelta(days=2)), project / RAW)
     edit_params(project, model={"name": "ridge"}, live={"day": "tomorrow"}, forecast={"gap": "auto"})
-    LiveSite(Project(project)).add_readings([])  # a delivery, so the project knows how late its readings come
     headline = call("evoload", "run", cwd=project).stdout
     found = metrics(project)
     assert (

@@ -81,6 +81,8 @@ def forecast(
         raise SettingsError("--from-now and --day or --start both say when the forecast starts. Give only one.")
     if file is not None:
         settings = Settings.parse({"forecast": forecasting} | choice)
+        if settings.scheduler and settings.model.is_named:
+            raise SettingsError(f"--scheduler is for the search, and {settings.model.name} has none. Leave one out.")
         place = None if location is None else at_location(location)
         meter = read_and_describe(file, weather, reading)
         if asked:

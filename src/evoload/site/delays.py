@@ -98,7 +98,8 @@ def staleness(
 ) -> str | None:
     """A sentence, if the readings are older than `live.stale_after` and than is usual. `patience` caps the limit."""
     seen, age, allowed = seen or Deliveries(), now - meter.end, parse_duration(settings.live.stale_after)
-    usual = max(seen.usual_delay or timedelta(0), parse_gap(settings.forecast.gap))
+    stated = timedelta(0) if is_inferred(settings.forecast.gap) else parse_gap(settings.forecast.gap)
+    usual = max(seen.usual_delay or timedelta(0), stated)
     if age <= min(max(allowed, usual + min(allowed, DAY), _SLACK * seen.usual_wait), patience) + meter.step:
         return None
     ago = f"{age // DAY:,} days" if age >= 2 * DAY else spoken(age)
