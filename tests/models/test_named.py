@@ -10,6 +10,7 @@ import pytest
 from support import call, history_of, made_meter, office, with_load, write_meter
 
 import evoload
+from evoload.config.model_defaults import DEFAULTS
 from evoload.config.models import MODEL_NAMES, ModelSpec
 from evoload.errors import EvoloadError
 from evoload.evaluation.backtest import run_backtest
@@ -34,7 +35,9 @@ OPTIONS = {
 
 
 def tiny(name, **values):
-    return ModelSpec.parse({"name": name, "max_steps": 20, "rows": 600, "options": OPTIONS.get(name)} | values)
+    """A small model, with those of the settings that it has."""
+    wanted = {"max_steps": 20, "rows": 600, "options": OPTIONS.get(name)} | values
+    return ModelSpec.parse({"name": name} | {key: value for key, value in wanted.items() if key in DEFAULTS[name]})
 
 
 def with_inputs(meter):

@@ -1,16 +1,18 @@
 """No model serves without a contest, and each is scored as it is served. The stores are in memory."""
 
+import re
 from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import office, wandering_office, with_load
+from support import STORED, office, wandering_office, with_load
 
 import evoload
 from evoload.errors import SettingsError
 from evoload.forecasting.training import baseline_model
+from evoload.report.page import render_report
 from evoload.site.promotion import recent_contest
 from evoload.workers import in_this_process
 
@@ -83,6 +85,29 @@ def test_a_champion_that_cannot_forecast_from_late_readings_is_due_and_learns_to
     assert site(METER).monitor().retrain and site(METER).retrain().promoted
     np.testing.assert_array_equal(site(METER).forecast().mean, old.predict(METER).mean)
     assert site(METER, 2 * DAY).forecast(from_now=True).label == "evoload" and not site(METER).monitor().retrain
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("folder", ["model_v1", "model_v2"])
+def test_a_stored_champion_gains_a_late_model_and_keeps_its_forecast(folder, tmp_path):
+    old = evoload.load(STORED / folder / "model")
+    meter = evoload.read_meter(STORED / folder / "meter.csv.gz", timezone=old.manifest.frame.timezone)
+    site = sites_of(old)(meter)
+    assert site.monitor().retrain and site.retrain().promoted
+    site.registry.serving()[0].save(tmp_path / "model")
+    new = evoload.load(tmp_path / "model")
+    assert new.forecast(meter).equals(old.forecast(meter))
+    assert new.predict(meter, start=meter.end + 2 * DAY).label == "evoload"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("days", "where"), [(70, "On readings set aside"), (90, "Tried on readings")])
+def test_the_report_of_a_site_without_a_weather_forecast_leads_with_that_error(days, where):
+    meter = without_a_weather_forecast(heated_office(90).head(days * 24))
+    model = fitted(meter.head(70 * 24))
+    page = " ".join(render_report(meter, model, model.forecast(meter), []).split())
+    said = re.search(rf"{where}[^.]* with no weather forecast, as here, its typical error was ([\d.]+)", page)
+    assert float(said[1]) > 15  # the unforeseen part of the load has a deviation of 22 kW, and the noise of 2
 
 
 @pytest.mark.slow

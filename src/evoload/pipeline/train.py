@@ -165,8 +165,10 @@ def compare(work: TrainInput, model: Model) -> Comparison:
     if champion and champion.version and champion.model.manifest.frame.same_output(model.manifest.frame):
         rival = with_calendar(open_registry(project).load(champion.version, holdout=True), project.settings)
     backtest = contest(work.meter, model, rival, work.periods.promotion, work.periods.test)
-    if champion and rival and CHAMPION not in backtest.forecasts:  # as a retrained one has been, above all
-        why = f"version {champion.version} was fitted on the promotion period, so `evoload promote` must choose"
+    if champion and rival and CHAMPION not in backtest.forecasts:
+        # A retrained champion has no evaluation model. Another's has seen the period if `split` or the readings moved.
+        how = "retrained" if rival.manifest.fitted_until == champion.model.manifest.fitted_until else "fitted"
+        why = f"version {champion.version} was {how} on the promotion period, so `evoload promote` must choose"
         return Comparison(backtest, Keep(why), alias, is_undecided=True)
     serving = champion.model if champion and rival else None
     verdict = decide_refitted(backtest, model, serving, project.settings.promotion, work.meter.end)
