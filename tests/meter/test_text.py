@@ -19,7 +19,7 @@ def written(values, **options):
 
 
 def inspected(meter_file, heading, values, *flags):
-    stamps = pd.date_range("2024-01-01", periods=len(values), freq="h")
+    stamps = pd.date_range("2024-01-01", periods=len(values), freq="h", tz="UTC")
     file = meter_file(f"time,{heading}", *(f"{stamp},{value}" for stamp, value in zip(stamps, values, strict=True)))
     done = CliRunner().invoke(app, ["inspect", str(file), "--out", str(file.with_name("out.csv")), *flags])
     assert done.exit_code == 0, done.output
