@@ -2,6 +2,7 @@ import pytest
 import yaml
 from support import write_meter
 
+from evoload.config.settings import FORMAT_VERSION
 from evoload.project.data.pulling import pull
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
@@ -20,7 +21,7 @@ def pulling(tmp_path):
         write_meter(meter, tmp_path / "data/raw/000001_meter.csv")
 
         def once(**sources):
-            params = {"data": {"timezone": meter.timezone} | data, "sources": sources}
+            params = {"version": FORMAT_VERSION, "data": {"timezone": meter.timezone} | data, "sources": sources}
             (tmp_path / "params.yaml").write_text(yaml.safe_dump(params))
             return pull(Project(tmp_path)), LiveSite(Project(tmp_path)).meter()
 

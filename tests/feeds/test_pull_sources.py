@@ -74,6 +74,15 @@ def test_the_interval_that_is_still_running_waits(pulling):
     assert (pulled.added, pulled.failures, meter.end) == (3, {}, today)
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_new_project_starts_without_the_running_interval(tmp_path, order):
+    today = pd.Timestamp.now("UTC").floor("D")
+    days = pd.Series(240.0 + np.arange(70) % 7, pd.date_range(end=today, periods=70, name="time"), name="kWh")
+    with web_service(lambda _: reply(days.iloc[::order].to_csv())) as server:
+        meter = read_meter(first_pull(SourceState.of("readings", SourceSettings(**web(server))), tmp_path))
+    assert (len(meter), meter.end) == (69, today)
+
+
 @pytest.mark.parametrize("rule", ["D", "7D"])
 def test_a_few_sums_over_longer_intervals_are_not_taken_for_short_ones(pulling, rule):
     sums = WHOLE.load.tail(14 * 24).resample(rule).sum().tail(8)

@@ -1,5 +1,6 @@
 """The one pull, for a project and for a fleet: what to ask each source for, and what to keep of its replies."""
 
+import json
 import os
 import tempfile
 from collections.abc import Callable, Iterator
@@ -22,6 +23,7 @@ from evoload.feeds.secrets import hidden
 from evoload.feeds.source import THE_BEGINNING, Fetch, Reply, fetch, midnight_before, uses_since
 from evoload.meter.gate import Admission
 from evoload.meter.meter import Meter
+from evoload.meter.reading.questions import OpenQuestionsError
 from evoload.progress import Progress
 from evoload.stores.ledger import Ledger
 from evoload.wording import counted
@@ -79,6 +81,8 @@ class Report:
     failures: dict[str, str] = field(default_factory=dict)
     """Why a source failed, or some of its rows did, by `readings` or `weather`."""
     notes: list[str] = field(default_factory=list)
+    question: OpenQuestionsError | None = None
+    """The first that a reply raised."""
 
 
 def pull_into(destination: Destination, progress: Progress) -> Report:
@@ -96,6 +100,7 @@ def pull_into(destination: Destination, progress: Progress) -> Report:
             is_worse, state.has_failed = bool(pull.failures) and not state.has_failed, bool(pull.failures)
             state.remember(destination.ledger)
             report.notes += [hidden(note, settings) for note in pull.notes]
+            report.question = report.question or pull.question
             if trouble := pull.trouble():
                 report.failures[role] = hidden(trouble, settings)
         destination.alert(f"source {role}", report.failures.get(role), is_worse)
@@ -112,6 +117,7 @@ class _SourcePull:
     bad_rows: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     failed_meters: set[str] = field(default_factory=set)
+    question: OpenQuestionsError | None = None
 
     def trouble(self) -> str | None:
         if not (faults := list(dict.fromkeys([*self.failures, *self.bad_rows]))):
@@ -160,21 +166,25 @@ class _SourcePull:
     def _keep_readings(self, reply: Reply, asked: Fetch, only_missing: bool = False) -> bool:
         """Returns whether the reply is done with. One that waits for a setting, or gave nothing of use, is not."""
         failed: list[EvoloadError] = []
-        count = 0
+        mark = json.dumps(reply.once_kept)
+        taken = self.state.taken.pop(mark, [])
         with tempfile.TemporaryDirectory(dir=asked.scratch) as scratch:
             for name, get_part in self.destination.parts(reply.file, self.state, Path(scratch)):
-                if only_missing and name in self.failed_meters:  # no held reading would show its fault here
+                # Where only holes are filled, no held reading would show the fault of a meter that has just failed.
+                if name in taken or (only_missing and name in self.failed_meters):
                     continue
-                count += 1
                 try:
                     bad_rows = self._keep_part(name, get_part(), asked, only_missing)
                     self.bad_rows += [_about(name, reply, text, scratch) for text in bad_rows]
+                    taken.append(name)
                 except EvoloadError as error:
                     failed.append(error)
                     self.failed_meters.add(name)
-                    self.failures.append(_about(name, reply, _explained(error), scratch))
-        is_held_back = any(isinstance(error, AmbiguousFileError) for error in failed)
-        return not is_held_back and len(failed) < max(count, 1)
+                    self.failures.append(_about(name, reply, self._explained(error), scratch))
+        is_done = bool(taken or not failed) and not any(isinstance(error, AmbiguousFileError) for error in failed)
+        if taken and not is_done and self.state.settings.plain_kind == "folder":
+            self.state.taken[mark] = taken
+        return is_done
 
     def _keep_part(self, name: str, part: Part, asked: Fetch, only_missing: bool) -> list[str]:
         """Returns what is wrong with the rows that were left out."""
@@ -198,7 +208,7 @@ class _SourcePull:
         return bad_rows + [refusal.reason for refusal in admission.refused]
 
     def weather(self) -> None:
-        state, options, now = self.state, self.destination.settings.data, datetime.now(UTC)
+        state, options, now = self.state, self.destination.settings.data.for_source(), datetime.now(UTC)
         starts = [each.start for each in self.destination.extents().values()]
         start = min(starts, default=state.start or now - _WEATHER_HISTORY)
         since, is_covered = start - DAY, state.start is not None and state.start <= start
@@ -229,20 +239,21 @@ class _SourcePull:
                         if keep(reply, asked):
                             state.memory |= reply.once_kept
                     except EvoloadError as error:
-                        self.failures.append(_about("", reply, _explained(error), scratch))
+                        self.failures.append(_about("", reply, self._explained(error), scratch))
             except EvoloadError as error:
                 self.failures.append(str(error))
         return count
 
-
-def _explained(error: EvoloadError) -> str:
-    if isinstance(error, AmbiguousFileError):
-        return f"{error} The reply is held back until a setting settles that."
-    return str(error)
+    def _explained(self, error: EvoloadError) -> str:
+        if isinstance(error, OpenQuestionsError):
+            self.question = self.question or error
+            error = error.for_project()
+        return f"It is held back, and asked for again. {error}" if isinstance(error, AmbiguousFileError) else str(error)
 
 
 def _about(meter: str, reply: Reply, text: str, scratch: str) -> str:
     """A fault's text, with the meter or the file that it is about, and no temporary path."""
     text = text.replace(f"{scratch}{os.sep}", "")
-    subject = meter or reply.file.name
-    return text if text.startswith(f"{subject}:") else f"{subject}: {text}"
+    if not meter and reply.file.name in text:
+        return text
+    return f"{meter or reply.file.name}: {text}"

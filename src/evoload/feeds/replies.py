@@ -45,6 +45,8 @@ class SourceState(BaseModel):
     layouts: list[tuple[tuple[str, ...], Layout]] = []
     date_order: str | None = None
     holes: dict[date, HoleRecord] = {}
+    taken: dict[str, list[str]] = {}
+    """Of each dropped file that is held back, the meters that were taken. Reading them again could undo corrections."""
     has_failed: bool = False
     """Whether the last pull lost more than single rows."""
 
@@ -75,7 +77,9 @@ def read_reply(
     Rows that cannot be used are left out, and described in `bad_rows`.
     """
     layouts = {headings: Layout(**vars(layout)) for headings, layout in state.layouts}
-    context = Context(options, zone=zone, date_order=state.date_order, layouts=layouts, needs_inputs=False)
+    own = options.for_source()
+    stamps_zone = zone if own.timezone == options.timezone else own.timezone
+    context = Context(own, zone=stamps_zone, date_order=state.date_order, layouts=layouts, needs_inputs=False)
     context.precedents = Precedents(finest_step=step)
     context.bad_rows = [] if bad_rows is None else bad_rows
     try:
@@ -84,6 +88,8 @@ def read_reply(
         return None
     if meter.load.count() >= _TELLING_ROWS:
         state.layouts, state.date_order = list(context.layouts.items())[-20:], context.date_order
+    if meter.step < DAY:  # a source's own zone is that of its stamps, and not the site's
+        meter = replace(meter, timezone=zone or options.timezone or meter.timezone)
     return split_inputs(meter, options.sensors)
 
 
@@ -140,11 +146,16 @@ def whole_intervals(new: Meter, part: Part, asked: Fetch, now: datetime) -> Mete
         first = new.load.first_valid_index()
         inputs = {name: getattr(new, name).drop(first, errors="ignore") for name in ("known_ahead", "sensors")}
         new = replace(new, load=new.load.mask(new.load.index == first), **inputs)
+    return replace(new, load=new.load.mask(is_unfinished(new, asked.settings, now)))
+
+
+def is_unfinished(new: Meter, settings: SourceSettings, now: datetime) -> np.ndarray:
+    """Marks the interval that the end of the query falls in."""
     query_end = now
-    if lag := _LAG.search(asked.settings.query or ""):
+    if lag := _LAG.search(settings.query or ""):
         query_end -= parse_duration(lag[1] + lag[2].lower().replace("m", "min"))
     ends = make_grid(new.start, len(new) + 1, new.step, new.timezone)[1:]
-    return replace(new, load=new.load.mask((new.load.index <= query_end) & (ends > query_end)))
+    return np.asarray((new.load.index <= query_end) & (ends > query_end))
 
 
 def _first_may_be_partial(new: Meter, held: Meter | None, asked: Fetch) -> bool:

@@ -22,10 +22,12 @@ from evoload.feeds.sources.open_meteo import CREDIT
 from evoload.fleet.dispatch import Submitter, dispatch
 from evoload.fleet.global_model import GlobalModels
 from evoload.fleet.pretraining import choose_training_meters, fit_global_models
+from evoload.fleet.questions import check_answered
 from evoload.fleet.request import Request, last_request
 from evoload.fleet.sources import find_sources
 from evoload.fleet.state import FleetState
 from evoload.fleet.summary import write_outputs
+from evoload.migrations.fleet import next_request
 from evoload.orchestration.fleet_feeds import FleetPull
 from evoload.orchestration.flows import load_flow
 from evoload.orchestration.prefect_server import LOOPBACK, answers, connecting
@@ -170,11 +172,11 @@ def opened(folder: Path, retrain: bool, request: Request | None = None) -> Itera
         return
     with training_lock(Project(folder)), ExitStack() as resources:
         last = last_request(folder)
-        if request is not None and last is not None:
-            request = request.model_copy(update={"fleet_id": last.fleet_id})
-        if (request := request or last) is None:
+        if (request := next_request(folder, request)) is None:
             raise ProjectError(f"{folder} holds no fleet. Make one with `evoload fleet PATH --out {folder}`.")
         run = FleetRun(folder, request, retrain, resources)
+        if last is None or last.key != request.key:
+            check_answered(run.roster.sources.values())
         request.save(folder)
         resources.callback(_open.reset, _open.set(run))
         yield run

@@ -63,6 +63,12 @@ class FleetPull:
         stored = self.ledger.recall("pulled meters") or {}
         meters = {name: _PulledMeter.model_validate(each) for name, each in stored.items()}
         self._meters = {name: each for name, each in meters.items() if (self._folder / each.file).exists()}
+        for each in self._meters.values():
+            step = timedelta(seconds=each.step_seconds)
+            if each.until > datetime.now(UTC) + step:  # an earlier release let a reading from the future in
+                table = posted_files.read_table(self._folder / each.file, each.timezone or "UTC")
+                held = None if table is None else _meter_of(table[LOAD], step, each.timezone or "UTC")
+                each.until = each.start if held is None else held.end.to_pydatetime()
 
     @property
     def files(self) -> dict[str, Path]:
@@ -75,9 +81,11 @@ class FleetPull:
 
     def run(self) -> None:
         """A source that fails raises an alert, and leaves what was pulled before."""
-        self.failures = pull_into(self, self._progress).failures
+        report = pull_into(self, self._progress)
+        self.failures = report.failures
         if self.settings.sources.readings and not self._meters:
-            raise SourceError(self.failures.get("readings") or "The source has no readings. Check its query.")
+            cause = self.failures.get("readings") or "The source has no readings. Check its query."
+            raise report.question or SourceError(cause)
 
     def lines(self) -> list[str]:
         return [f"Pulled: {self.added:,} readings added and {self.corrected:,} corrected.", *self.failures.values()]

@@ -2,11 +2,13 @@
 
 import shutil
 from contextlib import suppress
+from datetime import UTC, datetime
 from pathlib import Path
 
 from evoload.config.feeds import SourceSettings
-from evoload.errors import SettingsError, SourceError
-from evoload.feeds.replies import SourceState
+from evoload.config.reading import ReadingOptions
+from evoload.errors import EvoloadError, SettingsError, SourceError
+from evoload.feeds.replies import SourceState, is_unfinished, read_reply
 from evoload.feeds.secrets import expanded, holds_a_secret
 from evoload.feeds.source import THE_BEGINNING, Fetch, MoreToComeError, fetch
 
@@ -28,7 +30,7 @@ def source_at(address: str, query: str | None) -> SourceSettings:
     return SourceSettings(kind=kind, url=address, query=query)
 
 
-def first_pull(state: SourceState, scratch: Path) -> Path:
+def first_pull(state: SourceState, scratch: Path, options: ReadingOptions | None = None) -> Path:
     """A file, or a folder of files, with all that the source has."""
     (files := scratch / "readings").mkdir()
     with suppress(MoreToComeError):  # the project's first pull goes on from there
@@ -38,4 +40,22 @@ def first_pull(state: SourceState, scratch: Path) -> Path:
             state.memory |= reply.once_kept
     if not (found := list(files.iterdir())):
         raise SourceError("The source has no readings. Check its query. In SQLite, compare numbers with :since_unix.")
+    if state.settings.plain_kind != "folder":
+        with suppress(EvoloadError):  # the caller reads the files, and tells what is wrong with them
+            _drop_unfinished_row(max(found), state.settings, options or ReadingOptions())
     return found[0] if len(found) == 1 else files
+
+
+def _drop_unfinished_row(file: Path, source: SourceSettings, options: ReadingOptions) -> None:
+    """Take out the sum of an interval that is still running. It is the last row, or the first under the headings."""
+    meter = read_reply(file, options, SourceState.of("readings", source))
+    if meter is None or not is_unfinished(meter, source, datetime.now(UTC))[-1]:
+        return
+    lines, whole = file.read_bytes().rstrip().splitlines(keepends=True), meter.load.iloc[:-1].dropna()
+    trial = file.parents[1] / file.name
+    for kept in (lines[:-1], lines[:1] + lines[2:]):
+        trial.write_bytes(b"".join(kept))
+        shorter = read_reply(trial, options, SourceState.of("readings", source))
+        if shorter is not None and shorter.load.dropna().equals(whole):
+            trial.replace(file)
+            return

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 NEEDS = ("url",)
 
 _SINCE = re.compile(r"\{(since(?:_unix|_date)?)\}")
-_BINARY = (b"PK", b"\x1f\x8b", b"PAR1", b"\xd0\xcf", b"\xff\xfe", b"\xfe\xff")
+_BINARY = (b"PK", b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"PAR1", b"\xd0\xcf", b"\xff\xfe", b"\xfe\xff")
 _HEAD_BYTES = 65536
 _ROW = re.compile(rb"(?:[\r\n]|\A(?=\"?\d))[^\r\n]*(?:\d[-/.:]\d|\d{5})")
 """A line with a date or a time in it, under the headings or without any."""
