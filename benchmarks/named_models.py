@@ -15,7 +15,9 @@ from evoload.models.named.job import NamedLearner
 
 
 def main(file: str, timezone: str, horizon: str, *names: str) -> None:
-    history = history_to_fit(evoload.read_meter(file, timezone=timezone), ForecastSettings(horizon=horizon))
+    history = history_to_fit(
+        evoload.read_meter(file, timezone=timezone, clock="local"), ForecastSettings(horizon=horizon)
+    )
     end = round(0.7 * len(history))
     print(f"{'model':<20}{'RMSE, kW':>10}{'over best baseline':>20}{'fit, s':>8}{'backtest, s':>13}")
     for name in names or [name for name in MODEL_NAMES if name not in ("evoload", "ga_ann")]:

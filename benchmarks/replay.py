@@ -37,7 +37,9 @@ def main() -> None:
     names, gap = [word for word in sys.argv[1:] if not word.startswith("-")], "48h" if "--late" in sys.argv else "0h"
     cases = [(site.name, site.meter, site.test_start, site.country) for site in load_sites()[::3]]
     if gap == "0h":
-        cases.insert(0, ("retrofit", evoload.read_meter(data("retrofit"), timezone=_PACIFIC), "2010-01-01", "US"))
+        cases.insert(
+            0, ("retrofit", evoload.read_meter(data("retrofit"), timezone=_PACIFIC, clock="local"), "2010-01-01", "US")
+        )
     with ProcessPoolExecutor(2) as pool:
         played = {case[0]: pool.submit(score, *case, gap) for case in cases if not names or case[0] in names}
         rows = {name: future.result() for name, future in played.items()}

@@ -52,16 +52,16 @@ def errors(model: evoload.Splitter, known: Submetered, wanted: Submetered) -> di
 
 def home(number: int) -> Submetered:
     path = data("prosumer/california_homes.csv.gz")
-    site = evoload.read_submeters(path, f"load_{number} - pv_{number}", f"pv_{number}")
+    site = evoload.read_submeters(path, f"load_{number} - pv_{number}", f"pv_{number}", timezone="UTC", unit="kW")
     return Submetered(site.meter, site.parts.set_axis(["pv"], axis=1))
 
 
 def measure(name: str, options: dict[str, Any]) -> dict[str, Any]:
     if name == "sydney":
-        site = evoload.read_submeters(data("prosumer/sydney_home.csv"), "net_kw", "pv_kw")
+        site = evoload.read_submeters(data("prosumer/sydney_home.csv"), "net_kw", "pv_kw", timezone="UTC")
     elif name == "household":
         path = data("household/household_power_consumption.zip")
-        site = evoload.read_submeters(path, "Global_active_power", SUB_METERS, resolution="15min")
+        site = evoload.read_submeters(path, "Global_active_power", SUB_METERS, resolution="15min", timezone="UTC")
     else:
         site = home(SOUND_HOMES[0])
     (known, wanted), began = cut(site), time.perf_counter()

@@ -27,7 +27,15 @@ LONG = WIDE.melt(var_name="meter", value_name="kW", ignore_index=False).reset_in
 def find(tmp_path_factory):
     def found(path, sites=None, weather=None, ignore=None, **options):
         scratch = tmp_path_factory.mktemp("scratch")
-        sources = find_sources(path, ReadingOptions.parse(options), sites, scratch, silent, weather, ignore)
+        sources = find_sources(
+            path,
+            ReadingOptions.parse({"timezone": "UTC", "unit": "kW"} | options),
+            sites,
+            scratch,
+            silent,
+            weather,
+            ignore,
+        )
         return {source.name: source for source in sources}
 
     return found

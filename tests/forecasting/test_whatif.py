@@ -175,7 +175,7 @@ def test_a_bad_question_is_refused(trees, site, settings, at, message):
 )
 def test_a_temperature_is_on_the_scale_of_its_file(heading, value, setting, celsius, said):
     table = made_meter(np.arange(48)).load.reset_index().assign(**{heading: value + np.arange(48) % 3})
-    meter = evoload.read_meter(table)
+    meter = evoload.read_meter(table, cumulative=False)
     (change,) = read_settings([setting], meter, ["temperature"])
     assert change.apply(meter.known_ahead["temperature"].to_numpy())[0] == pytest.approx(celsius)
     assert change.describe() == f"temperature is {said}"

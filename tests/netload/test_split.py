@@ -36,7 +36,10 @@ def sunshine(stamps, latitude=48):
 
 def home(days=60, start="2023-04-01", seed=0):
     """Hours of a home with panels under passing cloud, and a car that charges on some evenings."""
-    stamps, random = pd.date_range(start, periods=24 * days, freq="h", name="time"), np.random.default_rng(seed)
+    stamps, random = (
+        pd.date_range(start, periods=24 * days, freq="h", name="time", tz="UTC"),
+        np.random.default_rng(seed),
+    )
     sky = np.repeat(random.uniform(0.2, 1, days), 24)
     pv = 4 * sunshine(stamps) * sky * random.uniform(0.8, 1, len(stamps))
     car = 3.0 * np.repeat(random.random(days) < 0.5, 24) * stamps.hour.isin([20, 21, 22])
@@ -68,9 +71,9 @@ def test_exports_may_be_written_as_in_a_ledger(form, tmp_path):
 
 
 def test_energy_per_minute_is_told_from_power_at_any_resolution():
-    minutes = HOME.set_axis(pd.date_range("2023-04-01", periods=len(HOME), freq="min"))
+    minutes = HOME.set_axis(pd.date_range("2023-04-01", periods=len(HOME), freq="min", tz="UTC"))
     table = pd.DataFrame({"Power": minutes.net_kw + minutes.pv_kw, "Sub_1": minutes.car_kw * 1000 / 60})
-    data = evoload.read_submeters(table, "power", "sub_1", resolution="5min")
+    data = evoload.read_submeters(table, "power", "sub_1", unit="kW", resolution="5min")
     assert data.parts["sub_1"].mean() == pytest.approx(HOME.car_kw.mean())
 
 
@@ -158,7 +161,7 @@ def test_only_the_net_load_is_read_under_any_name(stored):
     expected = stored.apply(stored.read(LATER))
     scrambled = LATER.assign(pv_kw=9.0, car_kw=LATER.pv_kw, irradiance=0.0)
     for table in (scrambled, scrambled.rename(columns={"net_kw": "Netto"}), LATER.net_kw.rename("heat").to_frame()):
-        pd.testing.assert_frame_equal(stored.apply(stored.read(table)), expected)
+        pd.testing.assert_frame_equal(stored.apply(stored.read(table, unit="kW")), expected)
     with pytest.raises(EvoloadError, match="only the parts"):
         stored.read(LATER[["pv_kw", "car_kw"]])
 
@@ -175,7 +178,9 @@ def test_gaps_stay_empty_and_a_larger_home_gets_larger_parts(stored):
 
 
 def test_other_steps_are_resampled_or_refused(stored):
-    fine = stored.apply(stored.read(LATER.reindex(pd.date_range("2023-05-31", periods=28 * 96, freq="15min")).ffill()))
+    fine = stored.apply(
+        stored.read(LATER.reindex(pd.date_range("2023-05-31", periods=28 * 96, freq="15min", tz="UTC")).ffill())
+    )
     np.testing.assert_allclose(fine.pv_kw, stored.apply(stored.read(LATER)).pv_kw, atol=1e-4)
     coarse, means = stored.apply(stored.read(LATER, resolution="2h")), LATER.resample("2h").mean()
     np.testing.assert_allclose(coarse.remainder + coarse.car_kw - coarse.pv_kw, means.net_kw, atol=1e-9)
@@ -234,8 +239,8 @@ def test_the_study_finds_its_columns(tmp_path):
     study, path = load_study("prosumer"), tmp_path / "homes.csv"
     load = HOME.net_kw + HOME.pv_kw
     pd.DataFrame({"load_1": load, "pv_1": HOME.pv_kw, "load_2": 2 * load, "pv_2": HOME.pv_kw}).to_csv(path)
-    assert read_submetered(StudySource(path), study).column == "load_1 - pv_1"
-    assert read_submetered(StudySource(path, parts="pv_2"), study).column == "load_2 - pv_2"
+    assert read_submetered(StudySource(path, {"unit": "kW"}), study).column == "load_1 - pv_1"
+    assert read_submetered(StudySource(path, {"unit": "kW"}, parts="pv_2"), study).column == "load_2 - pv_2"
     load.rename("load").to_csv(path)
     with pytest.raises(EvoloadError, match="--column and --parts"):
         read_submetered(StudySource(path), study)

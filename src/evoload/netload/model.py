@@ -72,8 +72,10 @@ class Splitter:
             EvoloadError: If it cannot be read, as in `read_meter`.
         """
         known = self.manifest
-        given = known.reading | ({"timezone": known.timezone} if known.timezone != "UTC" else {})
-        return read_net(source, known.column, [part.name for part in self.parts], given, options)
+        # A zone of None means that the fit's times had offsets, which say nothing of a file without.
+        given = {"timezone": known.timezone} | known.reading
+        meter = read_net(source, known.column, [part.name for part in self.parts], given, options)
+        return meter if options.get("timezone") or known.timezone == "UTC" else replace(meter, timezone=known.timezone)
 
     def at_latitude(self, latitude: float) -> "Splitter":
         """Move the model to a site with other nights.

@@ -124,7 +124,7 @@ def read_submeters(
         else:
             remedy = "; --part-unit changes that" if name in open_to_doubt else ""
             notes.append(f"{name!r} is read in {units[name]}{remedy}.")
-    given = options | ({"part_unit": part_unit} if part_unit and of_terms else {})
+    given = {"timezone": None} | options | ({"part_unit": part_unit} if part_unit and of_terms else {})
     return Submetered(replace(meter, notes=tuple(notes)), table, net, tuple(given.items()))
 
 

@@ -28,14 +28,14 @@ def test_exports_read_as_expected(name):
 @pytest.mark.parametrize(
     ("name", "options", "intervals"),
     [
-        ("retrofit", {"timezone": "America/Los_Angeles"}, 26256),
-        ("school/enernoc_213_hourly.csv.gz", {"timezone": "America/Denver"}, 8784),
+        ("retrofit", {"timezone": "America/Los_Angeles", "clock": "local"}, 26256),
+        ("school/enernoc_213_hourly.csv.gz", {"timezone": "America/Denver", "unit": "kW"}, 8784),
         ("france/load_30min_2008-2013.csv.gz", {"timezone": "Europe/Paris"}, 88752),
         ("victoria/vic_electricity.csv.gz", {"unit": "MW"}, 52608),
-        ("appliances/energydata_complete.csv.gz", {"column": "Appliances", "unit": "Wh"}, 19735),
-        ("prosumer/sydney_home.csv", {"column": "net_kw"}, 17568),
-        ("prosumer/california_homes.csv.gz", {"column": "load_1"}, 8760),
-        pytest.param("household/household_power_consumption.zip", {}, 2075259, marks=pytest.mark.slow),
+        ("appliances/energydata_complete.csv.gz", {"column": "Appliances", "unit": "Wh", "timezone": "UTC"}, 19735),
+        ("prosumer/sydney_home.csv", {"column": "net_kw", "timezone": "UTC"}, 17568),
+        ("prosumer/california_homes.csv.gz", {"column": "load_1", "unit": "kW", "timezone": "UTC"}, 8760),
+        pytest.param("household/household_power_consumption.zip", {"timezone": "UTC"}, 2075259, marks=pytest.mark.slow),
     ],
 )
 def test_data_set_has_an_interval_for_each_row(name, options, intervals):
@@ -43,4 +43,4 @@ def test_data_set_has_an_interval_for_each_row(name, options, intervals):
 
 
 def test_zeros_of_the_fremont_store_are_flagged():
-    assert (find_flags(read_meter(real_data("retail/fremont.csv"))) == ZERO).sum() == 25
+    assert (find_flags(read_meter(real_data("retail/fremont.csv"), timezone="UTC")) == ZERO).sum() == 25

@@ -14,6 +14,8 @@ from evoload.meter.reading.questions import Blank, Question
 from evoload.meter.reading.timing import Timed
 
 _HOUR = 3600
+_RARE_REPEATS = 0.01
+"""The share of rows that equal the one above, below which such a row in the skipped hour is no chance."""
 _NEARBY = pd.Timedelta(days=21)
 """The time on each side of a clock change whose working days are compared. Over more, the season changes the day."""
 _FEWEST_DAYS = 4
@@ -44,8 +46,9 @@ def _standard_offset(zone: str, year: int) -> float:
 def watch_clock(timed: Timed, placed: Placed, values: np.ndarray, layout: Layout, context: Context) -> None:
     """Record what a channel's rows show at the clock changes that they run through."""
     wall, has_load = timed.times.wall, np.nan_to_num(values) != 0
-    if not np.isnan(timed.times.offset).any() or len(wall) < 2 or np.median(np.diff(np.unique(wall)) <= _HOUR) < 1:
+    if not np.isnan(timed.times.offset).any() or _step(wall) > 1.5 * _HOUR:
         return
+    has_load &= ~_padding(wall, values, np.isnan(placed.utc))
     in_skipped_hour = np.isnan(placed.utc) & has_load
     only_once = placed.lone & has_load & (wall > wall.min() + _HOUR) & (wall < wall.max() - _HOUR)
     springs = len(np.unique(wall[in_skipped_hour] // DAY))
@@ -66,13 +69,29 @@ def watch_clock(timed: Timed, placed: Placed, values: np.ndarray, layout: Layout
         context.steady_clocks.append((layout, Question("clock", text, context.name, {"clock": Blank("CLOCK")})))
 
 
+def _step(wall: np.ndarray) -> float:
+    gaps = np.diff(np.unique(wall))
+    return float(np.median(gaps)) if len(gaps) else np.inf
+
+
+def _padding(wall: np.ndarray, values: np.ndarray, skipped: np.ndarray) -> np.ndarray:
+    """Skipped hours that only copy the row or the hour beside them, in a file whose rows hardly ever do."""
+    is_copy = np.zeros(len(values), bool)
+    for rows in {1, round(_HOUR / _step(wall))} if skipped.any() else ():
+        if (repeats := values == np.roll(values, rows)).mean() < _RARE_REPEATS:
+            is_copy |= repeats | np.roll(repeats, -rows)
+    return skipped & ~np.isin(wall // DAY, wall[skipped & ~is_copy] // DAY)
+
+
 def _changes_followed(wall: np.ndarray, utc: np.ndarray, has_load: np.ndarray) -> int:
     """How often the written time jumps between two readings that follow one another directly."""
     rows = np.flatnonzero(~np.isnan(utc) & has_load)
     rows = rows[np.argsort(utc[rows], kind="stable")]
     passed, written = np.diff(utc[rows]), np.diff(wall[rows])
-    step = np.median(np.diff(np.unique(wall)))
-    return int(np.sum((np.abs(written - passed) >= _HOUR / 2) & (passed < 1.5 * step)))
+    step = _step(wall)
+    went_back = (passed - written >= _HOUR / 2) & (passed < 1.5 * step)
+    went_forward = (written - passed >= _HOUR / 2) & (passed < 1.5 * step + _HOUR / 2)  # a row beside it may be blank
+    return int(np.sum(went_back | went_forward))
 
 
 def keeps_standard_time(meter: Meter) -> bool:
