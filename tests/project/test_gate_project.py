@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from fastapi.testclient import TestClient
-from support import METER, call, later_readings, made_meter, office, with_load, write_meter
+from support import METER, call, late_office, later_readings, made_meter, office, with_load, write_meter
 
 from evoload.meter.meter import Meter
 from evoload.meter.reader import read_meter
@@ -92,6 +92,14 @@ def test_strays_that_a_project_holds_are_left_out_and_block_nothing(site, tmp_pa
     assert site.add_file(write_meter(Meter(pd.Series(dict(ROWS)), HOUR), tmp_path / "later.csv")).added == 48
 
 
+def test_init_takes_an_odd_name_and_refuses_the_future(tmp_path):
+    file = write_meter(METER, tmp_path / (os.fsdecode(b"\xe4") + "n" * 250 + ".csv"))
+    call("evoload", "init", tmp_path / "site", "--data", file, "--timezone", "Europe/London")
+    assert read_meter(tmp_path / "site/data/raw").load.count() == len(METER)
+    ahead = write_meter(late_office(30, -3 * HOUR), tmp_path / "ahead.csv")
+    assert "cause is the time zone" in call("evoload", "init", tmp_path / "other", "--data", ahead, status=2).stderr
+
+
 def test_odd_file_names_are_taken_and_those_held_already_are_mended(project, tmp_path):
     latin = os.fsdecode(b"z\xe4hler.csv")
     parts = [Meter(pd.Series(dict(ROWS[at : at + 16])), HOUR) for at in (0, 16, 32)]
@@ -101,27 +109,25 @@ def test_odd_file_names_are_taken_and_those_held_already_are_mended(project, tmp
     assert "nfiles: 5" in call("git", "show", "HEAD:data/raw.dvc", cwd=project).stdout
 
 
-TWO_LOADS = pd.DataFrame({"north (kW)": dict(ROWS), "south (kW)": {t: kw + 1 for t, kw in ROWS}}).to_csv(
-    index_label="time"
-)
+NO_UNIT = pd.Series(dict(ROWS), name="value").to_csv(index_label="time")
 
 
 def test_posted_file_that_raises_a_question_is_held_until_it_is_answered(project):
     http, ledger = service(project), LiveSite(Project(project)).ledger
-    assert http.post("/readings", content=TWO_LOADS).status_code == 422
+    assert http.post("/readings", content=NO_UNIT).status_code == 422
     assert http.get("/health").json()["alerts"] == ["held"] and http.get("/forecast").json()["model"] == "evoload"
     (held,) = project.glob(".evoload/held/*/*/*")
     assert str(held) in ledger.alerts()["held"]
-    assert "Added 48" in call("evoload", "add", held, "--column", "north (kW)", cwd=project).stdout
+    assert "Added 48" in call("evoload", "add", held, "--unit", "kW", cwd=project).stdout
     assert not held.exists() and "held" not in ledger.alerts()
 
 
 def test_file_put_in_the_folder_that_raises_a_question_holds_nothing_else_back(site):
-    (site.project.raw / "two.csv").write_text(TWO_LOADS)
+    (site.project.raw / "unknown.csv").write_text(NO_UNIT)
     write_meter(Meter(pd.Series(dict(ROWS[:12])), HOUR), site.project.raw / "good.csv")
     served = site.forecast()
     assert (served.model, served.origin) == ("evoload", METER.end + 12 * HOUR)
-    assert "two.csv" in site.ledger.alerts()["held"] and ingest(site.project).end == served.origin
+    assert "unknown.csv" in site.ledger.alerts()["held"] and ingest(site.project).end == served.origin
 
 
 def test_posts_do_not_wait_while_a_retrain_has_the_folder(site):

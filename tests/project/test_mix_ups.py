@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT
+from support import ROOT, edit_params
 
 from evoload.errors import UnreadableFileError
 from evoload.project.data.raw import add_files
@@ -23,6 +23,7 @@ def hall(tmp_path):
     project = Project(tmp_path / "site")
     project.raw.mkdir(parents=True)
     shutil.copy(ROOT / "params.yaml", project.root)
+    edit_params(project.root, data={"unit": "kW", "timezone": "UTC"})
     table(project.raw / "000001_hall.csv", "2024-01-01", "Hall")
     return project
 

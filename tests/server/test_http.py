@@ -120,7 +120,7 @@ def test_readings_in_each_form_move_the_forecast(project):
         ({"json": [NEXT | {"timestamp": "9999-12-31T23:00-05:00"}]}, "future"),
         ({"json": [NEXT, NEXT | {"load_kw": True}]}, "readings.1.load_kw"),
         ({"json": [NEXT | {"unit": "W"}]}, "unit"),
-        ({"json": []}, "at least 1"),
+        ({"json": []}, "at least one"),
         ({"content": '[{"timestamp": "2023-05-02T00:00Z", "load_kw": NaN}]'}, "finite"),
         ({"content": "[" * 100_000}, "not JSON"),
         ({"content": ""}, "empty"),

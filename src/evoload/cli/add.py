@@ -50,8 +50,8 @@ def add(
         raise SettingsError("There is nothing to add. Give a meter file, or --weather FILE.")
     project = find_project(context)
     asked, usual = ReadingOptions.parse(reading).model_dump(mode="json"), project.settings.data.model_dump(mode="json")
-    own = {key: asked[key] for key in reading if key == "unit" or asked[key] != usual[key]}
-    if whole := own.keys() & {"resolution", "keep_faults", "weather_timezone"}:
+    own = {key: asked[key] for key in reading if key in ("unit", "clock") or asked[key] != usual[key]}
+    if whole := own.keys() & {"resolution", "keep_faults"}:
         raise SettingsError(
             f"{', '.join(sorted(whole))} applies to the whole project. Set it under `data` in params.yaml."
         )

@@ -23,6 +23,7 @@ from evoload.forecasting.period import Day
 from evoload.meter.grid import Moment
 from evoload.meter.meter import Meter
 from evoload.meter.plausibility import find_implausible, set_aside_trouble
+from evoload.meter.reading.questions import OpenQuestionsError
 from evoload.project.alerts.events import ProjectLedger, alert
 from evoload.project.alerts.watchdog import overdue_jobs
 from evoload.project.data.checkpoint import best_reading, raw_state
@@ -299,8 +300,10 @@ class LiveSite:
         except (WriteError, OSError) as error:
             self._failed_write = f"The last post could not be stored. {error}"
             raise
-        except AmbiguousFileError:
+        except AmbiguousFileError as error:
             alert(self.project, "held", held_trouble(self.project))
+            if isinstance(error, OpenQuestionsError):
+                raise error.for_project() from None
             raise
         self._failed_write = None
 

@@ -112,7 +112,7 @@ def create_app(project: Project, token: str | None = None) -> FastAPI:
         """
 
         def keep(body: bytes) -> schemas.Stored:
-            done = store(site, body, request.headers.get("content-type", ""))
+            done = store(site, body, request.headers.get("content-type", ""), replace)
             metrics.readings.labels("added").inc(done.added)
             metrics.readings.labels("corrected").inc(done.corrected)
             until = _local(done.until, site.meter().timezone)

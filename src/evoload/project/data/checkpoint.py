@@ -150,7 +150,7 @@ def _last_checkpoint(project: Project) -> ProjectReadings | None:
 def _with_files(
     project: Project, meter: Meter, facts: _Facts, readings: list[Path], weather: list[Path]
 ) -> ProjectReadings:
-    options = project.settings.data
+    options = project.settings.data.for_arrival()
     context = Context(options.model_copy(update={"known_ahead": (), "sensors": ()}), zone=meter.timezone)
     if readings:
         meter = with_readings(meter, read_layer(readings, None, context))

@@ -121,7 +121,7 @@ def add_weather(
         meter, shown = before.meter, before.precedents
         units = Arrivals(project.arrivals).guessed_units() | shown.temperature_units
         precedents = shown.model_copy(update={"temperature_units": units})
-        context = Context(options or project.settings.data, zone=meter.timezone, precedents=precedents)
+        context = Context(options or project.settings.data.for_arrival(), zone=meter.timezone, precedents=precedents)
         inputs = read_weather(file, context, None if len(meter.known_ahead.columns) else meter)
         check_new_inputs(file.name, inputs, meter)
         refuse_readings_as_weather(meter, with_inputs(meter.head(1).load_only(), inputs, DAY))

@@ -93,7 +93,7 @@ def add_files(
             raise
         meter = finished(project, after)
         if project.raw in stages:
-            reading = project.settings.data.model_copy(update=dict(options))
+            reading = project.settings.data.for_arrival().changed(dict(options))
             refuse_weather_as_readings(stages[project.raw], reading, before.meter, meter)
         if project.weather in stages:
             refuse_readings_as_weather(before.meter, meter)

@@ -13,6 +13,7 @@ from evoload.meter.meter import Meter
 from evoload.meter.reader import read_layer
 from evoload.meter.reading.context import Context, Precedents
 from evoload.meter.reading.files import NUMBERED
+from evoload.meter.reading.questions import OpenQuestionsError
 from evoload.meter.reading.sources import is_data
 from evoload.project.data.mirror import missing_files
 from evoload.project.layout import Project, check_raw
@@ -73,5 +74,6 @@ def read_files(
                 held.remove(file)
         if not held:
             raise
-        why = f"Held back in data/raw, until this is settled: {listed([file.name for file in held])}. {question}"
+        asked = question.for_project() if isinstance(question, OpenQuestionsError) else question
+        why = f"Held back in data/raw, until this is settled: {listed([file.name for file in held])}. {asked}"
         return RawFiles(replace(found.meter, notes=(*found.meter.notes, why)), found.precedents, why)
