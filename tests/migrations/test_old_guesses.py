@@ -1,14 +1,16 @@
 """A stored project or fleet keeps the reading that it had."""
 
 import json
+import shutil
 
 import numpy as np
 import pandas as pd
 import pytest
 import yaml
 from released_support import FIRST_RELEASE, RELEASES, unpack
+from support import STORED, call
 
-from evoload.config.settings import Settings
+from evoload.config.settings import Settings, load_settings
 from evoload.errors import AmbiguousFileError
 from evoload.feeds.replies import SourceState, read_reply
 from evoload.fleet.request import Request, last_request
@@ -96,6 +98,22 @@ def test_a_released_project_has_the_readings_that_it_prepared(tmp_path, release)
     prepared = load_meter(project.prepared).load
     np.testing.assert_array_equal(read_with(project).load.reindex(prepared.index)[:100], prepared[:100])
     assert yaml.safe_load((tmp_path / "params.yaml").read_text())["version"] == 2
+
+
+@pytest.mark.slow
+def test_a_bare_dvc_repro_upgrades_the_project_and_leaves_its_stage_up_to_date(tmp_path):
+    root = unpack("project", tmp_path, FIRST_RELEASE)
+    prepared = load_meter(Project(root).prepared).fingerprint()
+    call("dvc", "repro", "--force", "--single-item", "ingest", cwd=root)
+    assert load_meter(Project(root).prepared).fingerprint() == prepared
+    assert yaml.safe_load((root / "params.yaml").read_text())["data"]["unit"] == "kW"
+    assert json.loads(call("dvc", "status", "--json", "ingest", cwd=root).stdout) == {}
+
+
+def test_upgraded_settings_open_as_they_were_stored(tmp_path):
+    shutil.copytree(STORED / "settings_with_guesses", tmp_path / ".evoload")
+    assert last_request(tmp_path).settings.data.per_file["hall"]["unit"] == "kWh"
+    assert load_settings(tmp_path / ".evoload" / "params.yaml").data.for_source().clock == "local"
 
 
 def test_each_meter_of_a_fleet_keeps_its_guess_from_run_to_run(tmp_path):

@@ -47,7 +47,7 @@ def init(
 
     Examples:
       evoload init site --data meter.csv --timezone Europe/London
-      evoload init site --source sqlite:///m.db --query 'select t, kw from m'
+      evoload init site --source sqlite:///m.db --query 'select t, kw from m' --timezone UTC
       evoload -C site run
     """
     from evoload.config.feeds import at_location
@@ -62,7 +62,7 @@ def init(
     from evoload.pipeline.create import check_room, create_project
     from evoload.pipeline.first_pull import first_pull, source_at
     from evoload.project.layout import Project
-    from evoload.site.delays import gap_advice, note_delivery
+    from evoload.site.delays import Deliveries, gap_advice, gap_note, note_delivery, with_serving_gap
     from evoload.stores.ledger import Ledger
 
     if source is None and (data is None or query):
@@ -86,12 +86,14 @@ def init(
         task_for(meter, settings.forecast)
         describe_reading(meter)
         say(describe_calendar(settings.forecast.country, meter.timezone))
+        now = datetime.now(UTC)
+        settings = with_serving_gap(settings, meter, Deliveries().seeing(meter.end.to_pydatetime(), now))
         create_project(directory, data, weather, settings)
         ledger = Ledger(Project(directory).ledger)
         if state is not None:  # so that later, shorter replies are read as this one was
             read_reply(data, settings.data, state)
             state.model_copy(update={"until": meter.end.to_pydatetime()}).remember(ledger)
-    note_delivery(ledger, meter, now := datetime.now(UTC))
-    say_notes(filter(None, [gap_advice(meter, settings, now), location and CREDIT]))
+    note_delivery(ledger, meter, now)
+    say_notes(filter(None, [gap_note(settings), gap_advice(meter, settings, now), location and CREDIT]))
     command = f"evoload -C {shlex.quote(str(directory))} {'up' if source else 'run'}"
     print(f"Made the project. Its settings are in params.yaml. Next:\n  {command}")

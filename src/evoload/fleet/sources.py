@@ -197,6 +197,7 @@ def _in_table(file: Path, options: ReadingOptions, scratch: Path, progress: Prog
 
 def _of_cut(file: Path, cut: Cut, options: ReadingOptions) -> list[MeterSource]:
     no_id = SiteListing(problem=f"{file.name}: some rows name no meter. Fill in their ids, or remove them.")
+    options = options.changed({"encoding": None})  # the pieces are in UTF-8
     return [
         MeterSource(name, "", (piece,), options, no_id if name == NO_ID else UNLISTED, notes=cut.notes)
         for name, piece in cut.pieces

@@ -93,6 +93,8 @@ def read_despite_questions(
 
 def _settled_load(source: Location, context: Context) -> tuple[list[Download], Meter]:
     """Read the load, and again whenever a question or the files as a whole change an option."""
+    if context.options.clock is None and any(each.keeps_standard_time for each in context.layouts.values()):
+        context.options = context.options.changed({"clock": "standard"})  # as a source's longer reply showed
     start = deepcopy(context)
     while True:
         try:

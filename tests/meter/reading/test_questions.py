@@ -10,8 +10,10 @@ import pytest
 from support import call
 
 from evoload import read_meter
+from evoload.config.feeds import SourceSettings
 from evoload.config.reading import ReadingOptions
 from evoload.errors import AmbiguousFileError, SettingsError
+from evoload.feeds.replies import SourceState, read_reply
 
 BERLIN = "Europe/Berlin"
 QUARTERS = pd.date_range("2024-05-13", periods=192, freq="15min")
@@ -87,6 +89,8 @@ def test_weather_without_offsets_needs_a_zone_that_fits_it(meter_file):
 def test_an_encoding_can_be_named(meter_file):
     file = meter_file(*rows("Ισχύς kW"), encoding="cp737")
     assert read_meter(file, timezone=BERLIN, encoding="cp737", column="Ισχύς kW").load.tolist() == VALUES.tolist()
+    file.with_name(f"{file.name}.options.json").write_text('{"encoding": "cp737"}')
+    assert read_meter(file, timezone=BERLIN, column="Ισχύς kW").load.tolist() == VALUES.tolist()
 
 
 def office(zone=BERLIN):
@@ -119,6 +123,25 @@ def test_a_clock_that_the_data_does_not_show_is_asked_for(days, clock, zone):
     assert asked(written, timezone=BERLIN).answers == {"clock": "CLOCK"}
     meter = read_meter(written, timezone=BERLIN, clock=clock, stamp="start")
     assert (meter.start, meter.load.tolist()) == (load.index[0], load.tolist())
+
+
+def test_a_short_reply_is_on_the_clock_that_a_long_one_showed(tmp_path):
+    written = office().tz_convert("Etc/GMT-1").tz_localize(None)
+    state = SourceState.of("readings", SourceSettings(kind="folder", path="inbox"))
+    for part in (written[:"2023-06-30"], written["2023-07-01":"2023-07-02"]):
+        part.to_csv(tmp_path / "reply.csv")
+        reply = read_reply(tmp_path / "reply.csv", ReadingOptions(timezone=BERLIN), state)
+    assert reply.start == pd.Timestamp("2023-07-01T00:00+01:00")
+
+
+def test_standard_time_is_not_forced_on_a_file_in_local_time():
+    written = office().tz_convert(BERLIN)["2023-10-25":"2023-11-01"].tz_localize(None)
+    assert asked(written, timezone=BERLIN, clock="standard").answers == {"clock": "local"}
+
+
+def test_a_spring_hour_that_only_copies_another_is_padding():
+    written = office().tz_convert(BERLIN)["2023-03-20":"2023-03-28"].tz_localize(None)
+    assert read_meter(written.asfreq("h", method="ffill"), timezone=BERLIN).load.tolist() == written.tolist()
 
 
 @pytest.mark.parametrize("absent", [slice(200, None), slice(30, None), slice(0, 100), slice(30, 220)])

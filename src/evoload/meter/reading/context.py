@@ -34,6 +34,7 @@ class Layout:
     stamp: Stamp | None = None
     cumulative: bool | None = None
     follows_clock_changes: bool = False
+    keeps_standard_time: bool = False
 
 
 @dataclass(frozen=True)

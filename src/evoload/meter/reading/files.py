@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cache, partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -37,6 +38,9 @@ Location = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 """A file, a folder, or a list of them from oldest to newest. A DataFrame or Series may stand in its place."""
 NUMBERED = re.compile(r"(0\d{5})_")
 """A project numbers its raw files, as their dates do not survive git or DVC."""
+
+POSTED_NAME = "evoload-posted.csv"
+"""That of the files in which a project keeps what was posted to it."""
 
 _SAME_DOWNLOAD_SECONDS = 2
 # evoload's own layout says all there is to say, so options meant for a utility's files beside it do not apply to it.
@@ -143,9 +147,10 @@ def _read_each(location: Location, read: Callable[[Timed], Download], context: C
         context.name = "the DataFrame"
         return [read(find_times(table_from_frame(location, context), context))]
     options = context.options
-    unpacker = Unpacker([*(options.column or "").split(","), *options.known_ahead, *options.sensors], options.encoding)
+    named = [*(options.column or "").split(","), *options.known_ahead, *options.sensors]
+    unpacker = cache(partial(Unpacker, named))  # one for each encoding
     files = [(age, file) for age, file in _aged_files(location) if file not in context.left_out]
-    sources = [(age, source, file) for age, file in files for source in unpacker.open(file)]
+    sources = [(age, source, file) for age, file in files for source in unpacker(_encoding(file, options)).open(file)]
     all_plain = all(_PLAIN_HEADINGS.match(source.content) for _, source, _ in sources)
 
     oldest_named = {source.name: at for at, (_, source, _) in reversed(list(enumerate(sources)))}
@@ -182,6 +187,13 @@ def _read_each(location: Location, read: Callable[[Timed], Download], context: C
     if passed_over:
         context.name = done[max(done)].name
     return [done[at] for at in sorted(done, key=lambda at: (sources[at][0], done[at].last, at))]
+
+
+def _encoding(file: Path, options: ReadingOptions) -> str | None:
+    """A file's own, or else that of the options. Those are not for the files that evoload writes."""
+    own = options.per_file.get(file.name, {}) | options_beside(file)
+    is_ours = unnumbered(file.name) == POSTED_NAME or PLAIN_OPTIONS.items() <= own.items()
+    return str(own["encoding"]) if own.get("encoding") else None if is_ours else options.encoding
 
 
 def in_reading_order(path: Path, options: ReadingOptions) -> list[Path]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from evoload.meter.meter import Meter
-from evoload.meter.reading.clock import Placed, show, stamps_of
+from evoload.meter.reading.clock import Placed, show, stamps_of, to_utc
 from evoload.meter.reading.context import Context, Layout
 from evoload.meter.reading.dates import DAY, Times
 from evoload.meter.reading.questions import Blank, Question
@@ -45,8 +45,12 @@ def _standard_offset(zone: str, year: int) -> float:
 
 def watch_clock(timed: Timed, placed: Placed, values: np.ndarray, layout: Layout, context: Context) -> None:
     """Record what a channel's rows show at the clock changes that they run through."""
-    wall, has_load = timed.times.wall, np.nan_to_num(values) != 0
-    if not np.isnan(timed.times.offset).any() or _step(wall) > 1.5 * _HOUR:
+    wall, has_load, clock = timed.times.wall, np.nan_to_num(values) != 0, context.options.clock
+    if not np.isnan(timed.times.offset).any() or _step(wall) > 1.5 * _HOUR or "clock" in context.own_options:
+        return
+    layout.keeps_standard_time = clock == "standard"
+    if clock in ("standard", "utc"):
+        _check_no_hour_repeats(timed, has_load, context)
         return
     has_load &= ~_padding(wall, values, np.isnan(placed.utc))
     in_skipped_hour = np.isnan(placed.utc) & has_load
@@ -56,7 +60,7 @@ def watch_clock(timed: Timed, placed: Placed, values: np.ndarray, layout: Layout
     # A reading in the skipped hour has no place, so its neighbours look as if they had followed the change.
     if has_odd_days or _changes_followed(wall, placed.utc, has_load) - springs >= max(springs, 1):
         layout.follows_clock_changes = True
-    elif (springs or only_once.any()) and "clock" not in context.own_options:
+    elif springs or only_once.any():
         sign = (
             f"it has a reading at {show(wall[in_skipped_hour][0])}, which {context.zone} skips"
             if springs
@@ -67,6 +71,20 @@ def watch_clock(timed: Timed, placed: Placed, values: np.ndarray, layout: Layout
             "UTC, or --clock local if it follows summer time and only has the same rows on every day."
         )
         context.steady_clocks.append((layout, Question("clock", text, context.name, {"clock": Blank("CLOCK")})))
+
+
+def _check_no_hour_repeats(timed: Timed, has_load: np.ndarray, context: Context) -> None:
+    """A later file may be on local time, though the meter's earlier ones were not."""
+    wall = timed.times.wall
+    utc = to_utc(wall, timed.times.offset, context.zone).utc
+    rows = pd.DataFrame({"wall": wall, "utc": utc})[has_load].dropna()
+    repeated = rows["wall"].duplicated()
+    if repeated.any() and not rows["utc"].duplicated().any():
+        text = (
+            f"it has {show(rows['wall'][repeated].iloc[0])} twice, as local time does, but the clock is set to "
+            f"{context.options.clock}. Pass --clock local for this file."
+        )
+        context.ask_later("clock", text, "local", context.options.clock)
 
 
 def _step(wall: np.ndarray) -> float:
