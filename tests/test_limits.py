@@ -128,6 +128,10 @@ def test_a_few_rows_of_weather_cannot_claim_a_huge_grid():
             check_new_inputs("weather.csv", inputs(count, days_ahead), meter)
 
 
+def test_a_null_among_rows_of_json_loses_no_other_row():
+    assert table_of([{"t": 1}, None, {"t": 2}])["t"].tolist() == [1, 2]
+
+
 def test_json_keeps_nested_fields_and_whole_numbers_and_refuses_a_sparse_table():
     table = table_of(parsed(b'{"in": {"kW": 2}, "t": 1700000000}\n{"t": 1700003600}\n'))
     assert table.to_csv(index=False).splitlines() == ["t,in kW", "1700000000,2", "1700003600,"]

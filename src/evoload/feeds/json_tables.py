@@ -93,6 +93,8 @@ def _influx(results: Any) -> pd.DataFrame:
 def _search(value: Any, depth: int) -> _Candidate | None:
     """The longest table. Cells stay as they were written, so whole numbers do not become floats."""
     if isinstance(value, list):
+        if len(filled := [row for row in value if isinstance(row, dict | list)]) > len(value) / 2:
+            value = filled  # a null or a word among the rows holds no reading
         if all(isinstance(row, list) for row in value):
             return _Candidate(len(value), partial(_of_lists, value))
         if not all(isinstance(row, dict) for row in value):
