@@ -137,3 +137,8 @@ def test_json_keeps_nested_fields_and_whole_numbers_and_refuses_a_sparse_table()
     assert table.to_csv(index=False).splitlines() == ["t,in kW", "1700000000,2", "1700003600,"]
     with pytest.raises(SourceError, match="empty cells"):
         table_of([{f"key {at % 1000}": 1} for at in range(5000)])
+
+
+def test_the_table_of_a_fleet_is_decoded_as_the_user_says(tmp_path):
+    (file := tmp_path / "meters.csv").write_bytes(TEXT.replace(b"kW", "Zähler".encode("cp850")))
+    assert open_blocks(file, Context(ReadingOptions(encoding="cp850"))).headings == ["time", "Zähler"]

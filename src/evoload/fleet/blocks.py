@@ -67,7 +67,7 @@ def open_blocks(path: Path, context: Context) -> Blocks | Nem12 | None:
                 if parquet_size(context.name, path, _room(path.stat().st_size)) > _room(path.stat().st_size):
                     _refuse_as_packed(context)
                 return _parquet(path, context)
-        source, *others = Unpacker().open(path)
+        source, *others = Unpacker(encoding=context.options.encoding).open(path)
         if others:
             return None
         if source.kind == "parquet":
@@ -111,7 +111,8 @@ def _text(path: Path, context: Context) -> Iterator[bytes] | None:
     head = first_bytes(path, 200_000)
     if not head or _NOT_TEXT.match(head):
         return None
-    encoding = encoding_of(head[: max(head.rfind(b"\n"), head.rfind(b"\r")) + 1] or head)
+    whole_lines = head[: max(head.rfind(b"\n"), head.rfind(b"\r")) + 1] or head
+    encoding = context.options.encoding or encoding_of(whole_lines)
     room = _room(path.stat().st_size)
     with suppress(OSError, EOFError, zlib.error, lzma.LZMAError), _unpacked(path) as file:  # damage is met again below
         if file.seek(room) == room and file.read(1):

@@ -42,7 +42,7 @@ async def read_body(request: Request, megabytes: float) -> bytes:
     return bytes(body)
 
 
-def store(site: LiveSite, body: bytes, content_type: str, replace: bool = False) -> Added:
+def store(site: LiveSite, body: bytes, content_type: str, replace: bool) -> Added:
     kind = content_type.partition(";")[0].strip().lower()
     if kind.startswith("multipart/"):
         raise HTTPException(415, "Send the file itself as the body, not a form: curl --data-binary @FILE.")
