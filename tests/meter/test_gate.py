@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from support import history_of, made_meter, office, with_load
 
+from evoload.fleet.meter_files import MeterFiles
 from evoload.meter.gate import RefusedReadingsError, admit, without_strays
 from evoload.meter.plausibility import find_implausible, set_aside_trouble
 from evoload.meter.quality import GOOD, find_flags
@@ -123,6 +124,12 @@ def test_strays_that_are_stored_already_are_left_out():
     meter = without_strays(made_meter(load.asfreq("h"), start=str(load.index[0].date())), NOW)
     assert meter.fingerprint() == STORED.fingerprint() and "2 readings" in meter.notes[-1]
     assert without_strays(STORED, NOW) is STORED
+
+
+def test_meter_of_a_fleet_is_read_without_a_reading_from_the_future():
+    ahead = pd.Series([20.0], [pd.Timestamp.now("UTC").floor("h") + 200 * DAY])
+    text = pd.concat([STORED.load, ahead]).rename("load_kw").to_csv(index_label="timestamp")
+    assert MeterFiles("hall", (("hall.csv", text.encode()),)).read().end == STORED.end
 
 
 FAULTS = {

@@ -123,6 +123,7 @@ def test_posted_file_that_raises_a_question_is_held_until_it_is_answered(project
 
 
 def test_file_put_in_the_folder_that_raises_a_question_holds_nothing_else_back(site):
+    site.forecast()
     (site.project.raw / "unknown.csv").write_text(NO_UNIT)
     write_meter(Meter(pd.Series(dict(ROWS[:12])), HOUR), site.project.raw / "good.csv")
     served = site.forecast()
