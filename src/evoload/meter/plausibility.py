@@ -155,7 +155,7 @@ def _is_negated(
         shows = is_night[run] & is_below[run] & (load[run] < -night_low / 2) & (night_low >= 0)
         shows[0] |= goes_on and run[0] == present[0]
         before = present[present < run[0]][-1:]
-        mirrors = np.logical_and.accumulate(is_alike[:, np.append(before, run)], axis=1).any(axis=0)[len(before) :]
+        mirrors = np.cumprod(is_alike[:, np.append(before, run)], axis=1).sum(axis=0)[len(before) :] > 0
         shows[2:] |= mirrors[2:]
         is_negated[run], is_sure[run] = shows.any() or mirrors.all(), np.logical_or.accumulate(shows)
     return is_negated, is_sure | (is_below & (low >= 0))
