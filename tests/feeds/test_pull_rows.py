@@ -97,6 +97,17 @@ def test_a_bad_row_is_reported_and_the_good_ones_are_taken(site, rows, lost):
     assert failure is None and not site.ledger.alerts()
 
 
+@pytest.mark.parametrize("line", [b'"2023-07-10T17:00,5', b"\xff\xfe\0", b"2023-07-11T23:00:00+00:00,1,5,a"])
+def test_a_broken_line_holds_no_other_back(site, line):
+    site.begin()
+    table = pd.DataFrame(rows_of(WHOLE.load.tail(200)), columns=["time", "load_kw"])
+    if site.is_fleet:
+        table = pd.concat([table.assign(meter="a"), table.assign(meter="b")])
+    lines = table.to_csv(index=False).encode().splitlines(keepends=True)
+    site.server.replies.append(reply(b"".join([*lines[:150], line + b"\n", *lines[150:]])))
+    assert_same(site.pull([])[1], WHOLE.load)
+
+
 def test_a_lasting_bad_row_does_not_hide_an_outage(site):
     site.begin()
     site.pull([*rows_of(WHOLE.load), (SOON, 5)])

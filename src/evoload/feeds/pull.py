@@ -1,7 +1,7 @@
 """The one pull, for a project and for a fleet: what to ask each source for, and what to keep of its replies."""
 
 import json
-import os
+import re
 import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -15,10 +15,10 @@ import pandas as pd
 from evoload.config.reading import ReadingOptions
 from evoload.config.settings import Settings
 from evoload.durations import DAY, WEEK, parse_duration
-from evoload.errors import AmbiguousFileError, EvoloadError, SourceError
+from evoload.errors import AmbiguousFileError, EvoloadError, SourceError, UnreadableFileError
 from evoload.feeds import holes
 from evoload.feeds.issued_weather import is_open_meteo
-from evoload.feeds.replies import Part, SourceState, whole_intervals
+from evoload.feeds.replies import Part, SourceState, whole_intervals, without_broken_lines
 from evoload.feeds.secrets import hidden
 from evoload.feeds.source import THE_BEGINNING, Fetch, Reply, fetch, midnight_before, uses_since
 from evoload.meter.gate import Admission
@@ -37,6 +37,7 @@ _WEATHER_HISTORY = 730 * DAY
 _MARGIN = 2 * DAY
 """Asked for before what is needed, since a reply's first day may be partial, and its zone up to a day from UTC."""
 _FAULTS_SHOWN = 3
+_SCRATCH = "evoload-pull-"
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ class Destination(Protocol):
 
 
 @dataclass
-class Report:
+class PullOutcome:
     failures: dict[str, str] = field(default_factory=dict)
     """Why a source failed, or some of its rows did, by `readings` or `weather`."""
     notes: list[str] = field(default_factory=list)
@@ -85,9 +86,9 @@ class Report:
     """The first that a reply raised."""
 
 
-def pull_into(destination: Destination, progress: Progress) -> Report:
+def pull_into(destination: Destination, progress: Progress) -> PullOutcome:
     """Fetch from each source. A source, file, meter or row that fails raises an alert, and holds no other back."""
-    report, sources = Report(), destination.settings.sources
+    report, sources = PullOutcome(), destination.settings.sources
     for role, settings in (("readings", sources.readings), ("weather", sources.weather)):
         is_worse = False
         if settings is not None:
@@ -165,26 +166,41 @@ class _SourcePull:
 
     def _keep_readings(self, reply: Reply, asked: Fetch, only_missing: bool = False) -> bool:
         """Returns whether the reply is done with. One that waits for a setting, or gave nothing of use, is not."""
-        failed: list[EvoloadError] = []
         mark = json.dumps(reply.once_kept)
         taken = self.state.taken.pop(mark, [])
         with tempfile.TemporaryDirectory(dir=asked.scratch) as scratch:
-            for name, get_part in self.destination.parts(reply.file, self.state, Path(scratch)):
-                # Where only holes are filled, no held reading would show the fault of a meter that has just failed.
-                if name in taken or (only_missing and name in self.failed_meters):
-                    continue
-                try:
-                    bad_rows = self._keep_part(name, get_part(), asked, only_missing)
-                    self.bad_rows += [_about(name, reply, text, scratch) for text in bad_rows]
-                    taken.append(name)
-                except EvoloadError as error:
-                    failed.append(error)
-                    self.failed_meters.add(name)
-                    self.failures.append(_about(name, reply, self._explained(error), scratch))
-        is_done = bool(taken or not failed) and not any(isinstance(error, AmbiguousFileError) for error in failed)
-        if taken and not is_done and self.state.settings.plain_kind == "folder":
+            failed = self._keep_parts(reply.file, asked, only_missing, taken)
+            is_damaged = any(type(error) is UnreadableFileError for error in failed.values())
+            if is_damaged and (lines := without_broken_lines(reply.file, mended := Path(scratch, reply.file.name))):
+                self.bad_rows.append(f"{mended.name}: {counted(len(lines), 'broken line')}, like line {lines[0]}.")
+                failed = self._keep_parts(mended, asked, only_missing, taken)
+        self.failed_meters.update(failed)
+        self.failures += [_about(name, reply.file, self._explained(error)) for name, error in failed.items()]
+        is_held_back = any(isinstance(error, AmbiguousFileError) for error in failed.values())
+        if taken and is_held_back and self.state.settings.plain_kind == "folder":
             self.state.taken[mark] = taken
-        return is_done
+        return bool(taken or not failed) and not is_held_back
+
+    def _keep_parts(self, file: Path, asked: Fetch, only_missing: bool, taken: list[str]) -> dict[str, EvoloadError]:
+        """Keep each meter that is not `taken` yet, and add it to those. Returns why the others failed."""
+        failed = {}
+        # Where only holes are filled, no held reading would show the fault of a meter that has just failed.
+        passed_over = {*taken, *(self.failed_meters if only_missing else ())}
+        with tempfile.TemporaryDirectory(dir=asked.scratch) as scratch:
+            try:
+                for name, get_part in self.destination.parts(file, self.state, Path(scratch)):
+                    if name in passed_over:
+                        continue
+                    try:
+                        bad_rows = self._keep_part(name, get_part(), asked, only_missing)
+                    except EvoloadError as error:
+                        failed[name] = error.with_traceback(None)  # which would keep the meter in memory
+                    else:
+                        self.bad_rows += [_about(name, file, text) for text in bad_rows]
+                        taken.append(name)
+            except EvoloadError as error:
+                failed[""] = error
+        return failed
 
     def _keep_part(self, name: str, part: Part, asked: Fetch, only_missing: bool) -> list[str]:
         """Returns what is wrong with the rows that were left out."""
@@ -229,7 +245,8 @@ class _SourcePull:
     def _each_reply(self, since: datetime, keep: Callable[[Reply, Fetch], bool]) -> int:
         """Keep every reply that can be, and count them. The source forgets none that `keep` is not done with."""
         count, state, home = 0, self.state, self.destination.home
-        with tempfile.TemporaryDirectory(dir=home / "scratch" if (home / "scratch").is_dir() else None) as scratch:
+        parent = home / "scratch" if (home / "scratch").is_dir() else None  # a fleet's reply may outgrow /tmp
+        with tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=parent) as scratch:
             places = Path(scratch), self.destination.root, home / "cache"
             asked = Fetch(state.settings, midnight_before(since), *places, state.memory, self.progress)
             try:
@@ -239,7 +256,7 @@ class _SourcePull:
                         if keep(reply, asked):
                             state.memory |= reply.once_kept
                     except EvoloadError as error:
-                        self.failures.append(_about("", reply, self._explained(error), scratch))
+                        self.failures.append(_about("", reply.file, self._explained(error)))
             except EvoloadError as error:
                 self.failures.append(str(error))
         return count
@@ -251,9 +268,7 @@ class _SourcePull:
         return f"It is held back, and asked for again. {error}" if isinstance(error, AmbiguousFileError) else str(error)
 
 
-def _about(meter: str, reply: Reply, text: str, scratch: str) -> str:
+def _about(meter: str, file: Path, text: str) -> str:
     """A fault's text, with the meter or the file that it is about, and no temporary path."""
-    text = text.replace(f"{scratch}{os.sep}", "")
-    if not meter and reply.file.name in text:
-        return text
-    return f"{meter or reply.file.name}: {text}"
+    text = re.sub(rf"\S*{_SCRATCH}\S*[/\\]", "", text)
+    return text if not meter and file.name in text else f"{meter or file.name}: {text}"

@@ -24,6 +24,8 @@ from evoload.meter.reading.context import Context, Layout, NoReadingsError, Prec
 from evoload.stores.ledger import Ledger
 
 _TELLING_ROWS = 48
+_MOST_BROKEN = 0.05
+"""As a share of a reply's lines."""
 _GROUPS = (HOUR / 4, HOUR / 2, HOUR, DAY, WEEK, 30 * DAY)
 """What queries usually group by."""
 _LAG = re.compile(r"(?i)<=?\s*(?:now\(\)|current_timestamp)\s*-\s*(?:interval\s*)?'?([1-9]\d*)\s*(m(?!on|s|il)|[hdw])")
@@ -91,6 +93,22 @@ def read_reply(
     if meter.step < DAY:  # a source's own zone is that of its stamps, and not the site's
         meter = replace(meter, timezone=zone or options.timezone or meter.timezone)
     return split_inputs(meter, options.sensors)
+
+
+def without_broken_lines(file: Path, copy: Path) -> list[int]:
+    """Copy a text table without the few lines that have a lone quotation mark, a NUL, or more cells than headings.
+
+    Returns their numbers. If there are none, or so many that the file is no plain table, nothing is copied.
+    """
+    lines = file.read_bytes().splitlines(keepends=True) or [b""]
+    separator = max((b",", b";", b"\t", b"|"), key=lines[0].count)
+    bare = [re.sub(rb'"[^"]*"', b"", line) for line in lines]
+    most = bare[0].count(separator)
+    broken = {at for at, line in enumerate(bare, 1) if b'"' in line or b"\0" in line or line.count(separator) > most}
+    if not most or not 0 < len(broken) <= max(1, _MOST_BROKEN * len(lines)):
+        return []
+    copy.write_bytes(b"".join(line for at, line in enumerate(lines, 1) if at not in broken))
+    return sorted(broken)
 
 
 @dataclass

@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import Future
-from datetime import UTC, datetime
+from datetime import MAXYEAR, MINYEAR, UTC, datetime
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -122,7 +122,8 @@ def _run(engine: "Engine", asked: Fetch, file: Path, deadline: float) -> int:
 
 def _in_utc(cell: Any) -> Any:
     """The offset of a time is the session's, and says nothing about the site."""
-    return cell.astimezone(UTC) if isinstance(cell, datetime) and cell.tzinfo else cell
+    is_zoned = isinstance(cell, datetime) and cell.tzinfo and MINYEAR < cell.year < MAXYEAR  # or it could overflow
+    return cell.astimezone(UTC) if is_zoned else cell
 
 
 def _limit(connection: "Connection", deadline: float) -> None:
