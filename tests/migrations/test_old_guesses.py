@@ -71,6 +71,14 @@ def test_the_clock_stays_local(tmp_path):
     assert read_with(project).load.tolist() == [*VALUES[:8], *VALUES[12:]]
 
 
+@pytest.mark.parametrize(("params", "hours_ahead"), [("", 0), ("data: {timezone: Europe/Berlin}", 1)])
+def test_weather_stays_on_the_clock_of_the_meter(tmp_path, params, hours_ahead):
+    project = old_project(tmp_path, params=params)
+    write(project.raw / "000001_export.csv", "kW", "2024-03-31T00:00Z")
+    write(project.weather / "000001_weather.csv", "temperature °C", "2024-03-31")
+    assert read_with(project).known_ahead["temperature"].iloc[0] == VALUES[4 * hours_ahead]
+
+
 def test_a_source_keeps_its_own_guess(tmp_path):
     params = PARAMS + "sources:\n  readings: {kind: folder, path: inbox}\n"
     settings = old_project(tmp_path, "value", params=params).settings

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from evoload.config.reading import CHECKS, STATED_UNITS, ReadingOptions
-from evoload.meter.reader import read_despite_questions
+from evoload.meter.reader import read_despite_questions, read_weather
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.questions import OpenQuestionsError
 
@@ -29,17 +29,29 @@ def old_guesses(readings: Sequence[Path], weather: Sequence[Path], options: Read
     units = {each.assumed["unit"] for each in context.questions if each.name == "unit"}
     for question in context.questions:
         ((key, value),) = question.assumed.items()
-        is_shared = len(units) == 1 if key == "unit" else key == "timezone" and value == meter.timezone
-        (shared if is_shared else per_file.setdefault(question.file, {}))[key] = value
-    if any("timezone" in own for own in per_file.values()):  # it is then not the site's, which is by another file
-        shared["timezone"] = meter.timezone
+        if key != "unit":  # weather without offsets was on the meter's clock
+            shared["timezone"] = meter.timezone
+        if key == "unit" and len(units) == 1:
+            shared["unit"] = value
+        elif key == "unit" or (key == "timezone" and value != meter.timezone):
+            per_file.setdefault(question.file, {})[key] = value
     for check in context.accepted:
         own = shared if check.name in _OF_THE_WHOLE else per_file.setdefault(check.file, {})
         own["accept"] = sorted({*own.get("accept", ()), check.name})
-    if any(not layout.follows_clock_changes for layout, _ in context.steady_clocks):
+    is_steady = any(not layout.follows_clock_changes for layout, _ in context.steady_clocks)
+    if is_steady or (weather and _has_skipped_hour(weather, options.changed({"timezone": meter.timezone}))):
         shared["clock"] = "local"
     if overruled := {unit for unit in context.stated_units.values() if unit and options.unit not in (None, unit)}:
         shared["mislabelled"] = sorted(overruled)
     elif "unit" in shared:
         shared["mislabelled"] = []
     return shared | ({"per_file": per_file} if per_file else {})
+
+
+def _has_skipped_hour(weather: Sequence[Path], options: ReadingOptions) -> bool:
+    """Whether the reader doubts that the weather is on the site's clock."""
+    try:
+        read_weather(list(weather), Context(options))
+    except OpenQuestionsError as error:
+        return "weather_timezone" in error.answers
+    return False
