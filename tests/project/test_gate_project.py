@@ -5,6 +5,7 @@ import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -172,3 +173,10 @@ def test_full_disk_shows_in_health(project, monkeypatch):
         assert http.post("/readings", json=as_json(ROWS)).status_code == 507
     assert http.get("/health").json()["alerts"] == ["disk"]
     assert http.post("/readings", json=as_json(ROWS)).is_success and "alerts" not in http.get("/health").json()
+
+
+def test_the_first_file_can_replace_what_replaced_it(project, tmp_path):
+    site, first = LiveSite(Project(project)), shutil.copy(project / "data/raw/000001_meter.csv", tmp_path)
+    site.add_readings(list((4 * METER.load.tail(24)).items()), replace=True)
+    assert site.add_file(Path(first), replace=True).corrected == 24
+    np.testing.assert_allclose(ingest(Project(project)).load, METER.load)

@@ -181,9 +181,13 @@ class Draft:
         write_note(project, note)
 
     def _add_file(self, folder: Path, file: AddedFile) -> None:
-        """One that is there already is passed over, unless something older has just been put on top of it."""
+        """One that is there already is passed over, unless something else lies on top of it.
+
+        A folder without a note of this store may hold any of its arrivals, so there any copy counts.
+        """
         if folder not in self._held:
-            self._held[folder] = {identity(each.read_bytes(), _options(each)) for each in _numbered(folder)}
+            files = _numbered(folder)[-1:] if self.store in self.note.newest else _numbered(folder)
+            self._held[folder] = {identity(each.read_bytes(), _options(each)) for each in files}
         is_touched = self._stage(folder).exists() or any(path.parent == folder for path in self._unwritten)
         if is_touched or identity(file.content, file.options) not in self._held[folder]:
             self._write(self._next_path(folder, file.name), file.content, file.options)

@@ -80,6 +80,8 @@ def add_files(
             raise ProjectError(f"data/raw cannot be read, so nothing was added. {error}") from error
         sources = {project.raw: readings, project.weather: weather}
         files = {folder: _not_yet_in(folder, source, options) for folder, source in sources.items()}
+        if replace and readings is not None:  # a file that is held may have been overwritten by a later one
+            files[project.raw] = oldest_first(readings)
         stages = {folder: scratch / "new" / folder.name for folder in files if files[folder]}
         if not stages:
             return None
