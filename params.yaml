@@ -30,7 +30,7 @@ data:                    # how to read data/raw; each key is needed only where t
 
 forecast:
   horizon: 24h           # from one step to 366d
-  gap: auto              # the usual time from the last reading to the start of a forecast, up to 8d; auto infers it
+  gap: auto              # from the last reading to a forecast's start, up to 8d; `auto` infers it, and notes it here
   country: FR
   closures: []           # the site's own days off: 2024-08-15, or 2024-12-23..2025-01-03
   preset: quick          # quick, standard or thorough
@@ -38,7 +38,7 @@ forecast:
   pretrained: null       # amazon/chronos-2 (478 MB) or a folder; `auto` takes it unless the preset is quick
   exclude: []            # days to leave out of fitting and scoring: 2020-03-16..2020-06-30
 
-model:                   # the keys after `name` are for the other models; null is that model's default
+model:                   # the keys after `name` are for the other models, and `evoload` refuses them; null is a model's default
   name: evoload          # or arima, ridge, svr, random_forest, lstm, cnn_gru, extreme_sae and more
   window: null           # the last steps that it reads
   lags: null             # in place of a window: [1, 2, 24], or pacf
@@ -115,7 +115,7 @@ live:
   peak_limit: null       # in kW; a forecast that is likely to pass it is an alert
   peak_probability: 0.5  # how likely
   overdue_after: 1h      # a scheduled run this late is an alert; null for never
-  webhook: null          # each decision is posted here; EVOLOAD_WEBHOOK keeps the URL out of git
+  webhook: null          # each decision is posted here; write a secret address as ${NAME}
   port: 8000
   prefect_port: 4200
   mlflow_port: 5000

@@ -52,6 +52,7 @@ def init(
     """
     from evoload.config.feeds import at_location
     from evoload.config.settings import Settings
+    from evoload.config.unused import refuse_unused
     from evoload.features.calendar import describe_calendar
     from evoload.features.task import task_for
     from evoload.feeds.replies import SourceState, read_reply
@@ -72,11 +73,14 @@ def init(
     forecasting["pretrained"] = str(Path(pretrained).resolve()) if Path(pretrained).is_dir() else pretrained
     blocks = {"data": reading, "forecast": forecasting, "live": asked_period(day, None), "sources": sources}
     settings, state = Settings.parse(blocks | choice), None
+    refuse_unused(settings)
     check_room(directory)
     with tempfile.TemporaryDirectory() as scratch:
         if data is None:
             assert settings.sources.readings is not None
-            data = first_pull(state := SourceState.of("readings", settings.sources.readings), Path(scratch))
+            data = first_pull(
+                state := SourceState.of("readings", settings.sources.readings), Path(scratch), settings.data
+            )
         meter = read_with(data, weather, context := Context(settings.data))
         settings = settings.model_copy(update={"data": settled_options(context)})
         if state is None:

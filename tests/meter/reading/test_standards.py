@@ -31,10 +31,12 @@ NEM12_FILES = {
     "channels of 30 and 15 minutes": ([channel("E1"), day(1, 1), channel("E2", 15), day(1, 1, 96)], {}, by_day(6)),
     "the step changes": ([channel("E1"), day(1, 1), channel("E1", 5), day(2, 1, 288)], {}, by_day(2, 12)),
     "a channel starts later": (
-        [channel("E1"), day(1, 1), day(2, 1), day(3, 1), channel("E2"), day(2, 2), day(3, 2)], {"accept": "partial-channels"}, by_day(2, 6, 6)),
+        [channel("E1"), day(1, 1), day(2, 1), day(3, 1), channel("E2"), day(2, 2), day(3, 2)], {}, by_day(2, 6, 6)),
+    "a channel ends earlier": (
+        [channel("E1"), day(1, 1), day(2, 1), day(3, 1), channel("E2"), day(1, 2), day(2, 2)], {}, by_day(6, 6)),
     "a null day beside a short channel": (
         [channel("E1"), *(day(n, 1) for n in (1, 2, 3)), day(4, 0, quality="N"), day(5, 1), channel("E2"), day(4, 2), day(5, 2)],
-        {"accept": "partial-channels"}, by_day(2, 2, 2, NAN, 6)),
+        {}, by_day(2, 2, 2, NAN, 6)),
     "a meter swap": (
         [channel("E1"), *(day(n, 1) for n in range(1, 6)), channel("E2"), *(day(n, 2) for n in range(5, 10))],
         {}, by_day(2, 2, 2, 2, 6, 4, 4, 4, 4)),
@@ -49,7 +51,7 @@ NEM12_FILES = {
         [channel("E1"), *(day(n, 1) for n in (1, 2, 3)), channel("E2"), day(1, 1), *(day(n, 1, quality="E52") for n in (2, 3))], {}, by_day(4)),
     "thousands marks": ([channel("E1"), day(1, '"1,200.5"'), day(2, 2.125)], {}, by_day(2401, 4.25)),
     "solar comes later": (
-        [channel("E1"), day(1, 3), day(2, 3), channel("B1"), day(2, 1), channel("B2"), day(2, 0.5)], {"column": "net", "accept": "partial-channels"}, by_day(6, 3)),
+        [channel("E1"), day(1, 3), day(2, 3), channel("B1"), day(2, 1), channel("B2"), day(2, 0.5)], {"column": "net"}, by_day(6, 3)),
     "a forward estimate": ([channel("E1"), day(1, 1), day(2, 9, quality="E52")], {}, by_day(2)),
     "a substitute": ([channel("E1"), day(1, 1, quality="S14"), day(2, 2, quality="F15")], {}, by_day(2, 4)),
     "quality by interval": (

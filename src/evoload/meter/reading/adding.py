@@ -43,6 +43,8 @@ def add_up(parts: list[Intervals], download: Download, context: Context) -> Inte
     kw = _side_by_side(parts, [part.kw for part in parts])
     may_take_turns = not download.is_standard  # a standard's blank is a gap
     whole = _with_successions(kw)
+    if download.is_standard:  # it lists every day of a channel, so one that starts later did not exist before
+        whole = _with_later_starts(parts, whole)
     total = whole.sum(axis=1, min_count=1 if may_take_turns and _take_turns(whole) else len(parts))
     partial = _sum_of_partial(parts, kw, may_take_turns)
     if (lost := total.isna() & partial.notna()).any():
@@ -99,12 +101,20 @@ def _with_successions(kw: pd.DataFrame) -> pd.DataFrame:
     return kw
 
 
-def _sum_of_partial(parts: list[Intervals], kw: pd.DataFrame, may_take_turns: bool) -> pd.Series:
-    """The sum if a channel drew nothing before its first row and after its last, where that is a day or more."""
+def _with_later_starts(parts: list[Intervals], kw: pd.DataFrame) -> pd.DataFrame:
+    """A channel counts as nothing before its first row, where that comes a day or more after the others'."""
     kw, starts, is_read = kw.copy(), kw.index.to_numpy(), kw.notna().any(axis=1).to_numpy()
     for at, part in enumerate(parts):
         if len(part.starts) and part.starts[0] - starts[0] >= DAY:
             kw.loc[(starts < part.starts[0]) & is_read, at] = 0.0
+    return kw
+
+
+def _sum_of_partial(parts: list[Intervals], kw: pd.DataFrame, may_take_turns: bool) -> pd.Series:
+    """The sum if a channel drew nothing before its first row and after its last, where that is a day or more."""
+    starts, is_read = kw.index.to_numpy(), kw.notna().any(axis=1).to_numpy()
+    kw = _with_later_starts(parts, kw)
+    for at, part in enumerate(parts):
         if len(part.starts) and starts[-1] - part.starts[-1] >= DAY:
             kw.loc[(starts > part.starts[-1]) & is_read, at] = 0.0
     return kw.sum(axis=1, min_count=1 if may_take_turns and _seldom_together(kw) else len(parts))

@@ -16,6 +16,8 @@ _PLACES = (
     "Australia/Sydney", "Australia/Adelaide", "Australia/Darwin", "Pacific/Auckland", "Asia/Kolkata", "Asia/Kathmandu",
     "America/Halifax", "America/St_Johns", "America/Anchorage", "America/Santiago", "Asia/Jerusalem",
 )  # fmt: skip
+_OFF_GRID = 0.2
+"""A stamp within this share of a step of the grid is that of a late or early logger."""
 
 
 @dataclass(frozen=True)
@@ -161,9 +163,14 @@ def _check_conflicts(when: np.ndarray, rows: int, context: Context) -> None:
     context.leave_out(f"{counted(len(when), 'time')} with differing readings (first {show(when[0])} UTC): {outcome}.")
 
 
+def _few(axis: np.ndarray) -> int:
+    """The most rows that count as a handful."""
+    return max(1, min(len(axis) // 20, 5 + len(axis) // 1000))
+
+
 def without_strays(axis: np.ndarray, context: Context) -> np.ndarray:
     """Mark the rows to keep: all but a handful that lie years from the rest."""
-    few = max(1, min(len(axis) // 20, 5 + len(axis) // 1000))
+    few = _few(axis)
     if len(axis) < 4:
         return np.ones(len(axis), bool)
     low, high = np.partition(axis, [few, len(axis) - 1 - few])[[few, len(axis) - 1 - few]]
@@ -173,4 +180,17 @@ def without_strays(axis: np.ndarray, context: Context) -> np.ndarray:
         context.leave_out(
             f"{counted(int((~kept).sum()), 'row')} dated years from the rest, like {show(axis[~kept][0])}, left out."
         )
-    return kept
+    return kept if context.bad_rows is None else kept & ~_between_intervals(axis, kept, context)
+
+
+def _between_intervals(axis: np.ndarray, kept: np.ndarray, context: Context) -> np.ndarray:
+    """A source's few rows that are off the grid of the others, and whose energy would be put into an interval."""
+    gaps = np.diff(np.unique(axis))
+    if len(gaps) and 60 < (step := np.median(gaps)) <= 3600:
+        phases = (axis - np.median(axis % step) + step / 2) % step - step / 2
+        astray = kept & (np.abs(phases) > _OFF_GRID * step)
+        if 0 < astray.sum() <= _few(axis):
+            rows = counted(int(astray.sum()), "row")
+            context.leave_out(f"{rows} between the intervals, like {show(axis[astray][0])}, left out.")
+            return np.asarray(astray)
+    return np.zeros(len(axis), bool)
