@@ -7,13 +7,15 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from support import late_office, office, with_load
+from support import TINY, late_office, office, with_load
 
 from evoload.config.settings import Settings
 from evoload.fleet.global_model import GlobalModels
 from evoload.fleet.meter_task import MeterChampion, MeterTask
+from evoload.fleet.pretraining import fit_global_models
 from evoload.monitoring.drift import MonitoredModel
 from evoload.monitoring.error_record import no_forecasts
+from evoload.progress import silent
 from evoload.workers import in_this_process
 
 pytestmark = pytest.mark.slow
@@ -70,3 +72,13 @@ def test_the_summary_does_without_weather_once_the_forecasts_do():
     blind = visit(meter, told)
     assert blind.outcome.nrmse_pct > 1.5 * told.outcome.nrmse_pct and told.outcome.tested_weather == "observed"
     assert blind.outcome.tested_weather != "observed"
+
+
+def test_the_fleet_learns_at_each_gap_that_its_meters_are_served_at():
+    meters = [late_office(45, timedelta(days=late)) for late in (0, 2, 2)]
+    files = [
+        SimpleNamespace(name="a", read=lambda meter=meter: meter, settings=lambda fleet: fleet) for meter in meters
+    ]
+    with in_this_process():
+        learned = fit_global_models(files, Settings.parse(TINY | {"live": {"day": "tomorrow"}}), silent)
+    assert {(each.gap_steps, each.donors) for each in learned.priors} == {(24, 1), (72, 2)}

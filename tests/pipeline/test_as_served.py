@@ -10,11 +10,12 @@ import pandas as pd
 import pytest
 import yaml
 from stages import metrics, run_stages_here
-from support import METER, call, edit_params, late_office, office, with_load, write_meter
+from support import METER, call, edit_params, late_office, office, retrain_here, with_load, write_meter
 
 import evoload
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
+from evoload.project.monitoring import monitor
 
 pytestmark = pytest.mark.slow
 RAW = "data/raw/000001_meter.csv"
@@ -57,6 +58,13 @@ def test_a_run_scores_at_the_gap_and_with_the_weather_of_serving_and_repeats_aft
 def test_readings_that_are_rolled_back_do_not_win(project):
     write_meter(METER.head(len(METER) - 1), project / RAW)
     assert run_stages_here(project).champion() == 1
+
+
+def test_a_retrain_follows_the_gap_that_is_served_without_new_readings(project):
+    edit_params(project, live={"start": (METER.end + timedelta(days=2)).isoformat()})
+    assert monitor(Project(project)).retrain and retrain_here(project)["promoted"]
+    site = LiveSite(Project(project))
+    assert site.champion().model.manifest.frame.gap == timedelta(days=2) and not site.edits()
 
 
 def test_a_key_that_the_model_ignores_stops_a_run_and_no_forecast(project):
