@@ -8,8 +8,12 @@ import yaml
 from support import STORED
 
 LISTINGS = {file.parent.name: file for file in sorted(STORED.glob("*/released.yaml"))}
-CORRECTED = {"promotion: the default of experiments is now False"}
-"""Unsafe defaults that have been put right. CHANGELOG.md has the upgrade step for each."""
+CORRECTED = {
+    ": the default of version is now 2",
+    "forecast: the default of gap is now 'auto'",
+    "promotion: the default of experiments is now False",
+}
+"""The format's version, and unsafe defaults that have been put right. CHANGELOG.md has the upgrade step for each."""
 
 
 def words(text):

@@ -209,7 +209,7 @@ def test_only_settings_that_change_a_fit_refit(tmp_path):
 def test_a_newer_fleet_is_refused(tmp_path):
     Request(path=tmp_path, settings=Settings()).save(tmp_path)
     file = tmp_path / ".evoload" / "fleet.json"
-    file.write_text(json.dumps(json.loads(file.read_text()) | {"format_version": 3}))
+    file.write_text(json.dumps(json.loads(file.read_text()) | {"format_version": 4}))
     with closing(sqlite3.connect(tmp_path / "fleet.db")) as database:
         database.execute("PRAGMA user_version = 2")
     for opening in (partial(last_request, tmp_path), partial(Store(tmp_path / "fleet.db").entry, "a")):

@@ -154,3 +154,14 @@ def test_the_upgrade_refits_no_meter(tmp_path, release):
     sources = find_sources(request.path, request.settings.data, None, tmp_path / "scratch", silent)
     fitted = [entry for each in sources if (entry := store.entry(each.name)).outcome]
     assert {entry.key for entry in fitted} == {request.key}
+
+
+@pytest.mark.parametrize(("days_short", "days_read"), [(2, 38), (20, 40)])
+def test_a_channel_that_is_only_late_no_longer_halves_the_latest_load(tmp_path, days_short, days_read):
+    """One that ended weeks ago was taken out of use, and the readings since then stay."""
+    project = old_project(tmp_path, params="version: 1\ndata: {column: 'A,B'}\n")
+    times = pd.date_range("2024-05-01", periods=40 * 24, freq="h", tz="UTC")
+    rows = pd.DataFrame({"time": times, "channel": "A", "kWh": np.resize(VALUES, len(times))})
+    project.raw.mkdir(parents=True)
+    pd.concat([rows, rows[: -24 * days_short].assign(channel="B")]).to_csv(project.raw / "000001_a.csv", index=False)
+    assert read_with(project).load.count() == 24 * days_read

@@ -47,7 +47,7 @@ def init(
 
     Examples:
       evoload init site --data meter.csv --timezone Europe/London
-      evoload init site --source sqlite:///m.db --query 'select t, kw from m' --timezone UTC
+      evoload init site --source sqlite:///m.db --query 'select t, kw from m'
       evoload -C site run
     """
     from evoload.config.feeds import at_location

@@ -13,7 +13,7 @@ from evoload.meter.reading.files import Download
 from evoload.meter.reading.intervals import Intervals, Register
 from evoload.meter.reading.questions import Question
 
-_PARTIAL = "partial-channels"
+PARTIAL_CHANNELS = "partial-channels"
 
 
 def in_turns(registers: list[Register], download: Download, context: Context) -> Register | None:
@@ -54,7 +54,7 @@ def add_up(parts: list[Intervals], download: Download, context: Context) -> Inte
         else:
             context.note(
                 f"A channel has no readings where the others have (first at {show(lost.idxmax())} UTC), so the load is "
-                f"missing there. If it drew nothing meanwhile, pass --accept {_PARTIAL}."
+                f"missing there. If it drew nothing meanwhile, pass --accept {PARTIAL_CHANNELS}."
             )
     return replace(
         max(parts, key=lambda part: part.step),
@@ -65,8 +65,10 @@ def add_up(parts: list[Intervals], download: Download, context: Context) -> Inte
 
 
 def _accepts_partial(download: Download, context: Context) -> bool:
-    if accepted := _PARTIAL in download.options.accept:
-        context.accepted.append(Question(_PARTIAL, "A channel is absent.", download.name, {}, {"accept": [_PARTIAL]}))
+    if accepted := PARTIAL_CHANNELS in download.options.accept:
+        context.accepted.append(
+            Question(PARTIAL_CHANNELS, "A channel is absent.", download.name, {}, {"accept": [PARTIAL_CHANNELS]})
+        )
     return accepted
 
 
