@@ -8,7 +8,7 @@ import pytest
 from support import history_of, made_meter, office, with_load
 
 from evoload.fleet.meter_files import MeterFiles
-from evoload.meter.gate import RefusedReadingsError, admit, without_strays
+from evoload.meter.gate import RefusedReadingsError, admit, steady_factor, without_strays
 from evoload.meter.plausibility import find_implausible, set_aside_trouble
 from evoload.meter.quality import GOOD, find_flags
 
@@ -51,6 +51,12 @@ def test_multiple_in_part_of_a_file_is_refused_and_the_rest_taken():
     new = changed(LONGER.head(len(STORED) + 24), slice(300, 310), lambda kw: kw * 4).load
     admission = admit(STORED, new, NOW)
     assert admission.refused[0].times.equals(new.index[300:310]) and admission.readings.equals(new.iloc[-24:])
+
+
+def test_steady_factor_compares_the_shared_times():
+    assert steady_factor(STORED.load, LONGER.load.iloc[100:] * 4) == pytest.approx(4)
+    assert steady_factor(STORED.load, LONGER.load) is None
+    assert steady_factor(STORED.load, LONGER.load.tail(24) * 4) is None
 
 
 def test_rounded_multiple_and_one_reading_in_watts_are_refused():

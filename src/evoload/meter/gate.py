@@ -135,6 +135,12 @@ def without_strays(meter: Meter, now: datetime) -> Meter:
     return with_fields(meter.between(first if is_stray[0] else 0, last + 1), notes=(*meter.notes, note))
 
 
+def steady_factor(old: pd.Series, new: pd.Series) -> float | None:
+    """The factor, if `new` is a steady multiple of `old` at some of the times that they share."""
+    multiples = _steady_multiples(old, new).dropna()
+    return float(multiples.quantile(0.5, interpolation="lower")) if len(multiples) else None
+
+
 def _differs(new: pd.Series, held: pd.Series) -> np.ndarray:
     return np.asarray(~np.isclose(new, held.reindex(new.index), rtol=1e-9, atol=0))
 
@@ -184,11 +190,11 @@ def _spoiling(new: pd.Series, stored: Meter) -> Iterator[tuple[np.ndarray, str]]
     """What would spoil a sound reading. A suspect one may always be corrected."""
     is_sound = (find_flags(stored) == GOOD) & (find_flags(stored, hindsight=False) == GOOD)
     old = stored.load.where(is_sound).reindex(new.index)
-    ratios = (new / old)[(new != 0) & (old != 0)].dropna()
-    if (is_multiple := _is_steady_multiple(ratios, old[ratios.index])).any():
+    if (multiples := _steady_multiples(old, new)).notna().any():
+        is_multiple = multiples.notna()
         # The readings around the overlap come in the same unit as those in it.
         around = is_multiple.astype(float).reindex(new.index).ffill().bfill().to_numpy() > 0
-        factor = ratios[is_multiple].quantile(0.5, interpolation="lower")
+        factor = multiples.quantile(0.5, interpolation="lower")
         yield around, f"{factor:.4g} times what is stored for the same times. Check the unit and the sign. {_REPLACE}"
     if shift := _shift_of(new[_differs(new, old) & old.notna()], stored):
         moved = f"{format_duration(abs(shift))} {'later' if shift > timedelta(0) else 'earlier'}"
@@ -217,7 +223,10 @@ def _shift_of(changed: pd.Series, stored: Meter) -> timedelta | None:
     return found[0] if len({shift % DAY for shift in found}) == 1 and found[0] % DAY else None
 
 
-def _is_steady_multiple(ratios: pd.Series, old: pd.Series) -> pd.Series:
+def _steady_multiples(old: pd.Series, new: pd.Series) -> pd.Series:
+    """For each time at which both have a load, the ratio of new to old if it is a steady multiple, or else NaN."""
+    ratios = (new / old)[lambda each: np.isfinite(each) & (each != 0)]
+    old = old[ratios.index]
     size, level = np.log(ratios.abs()), np.log(old.abs())
     is_other_scale = (size.abs() > np.log(_LEAST_MULTIPLE)) | (ratios < 0)
     # Among many corrections, a single one may hit such a factor by chance.
@@ -233,4 +242,4 @@ def _is_steady_multiple(ratios: pd.Series, old: pd.Series) -> pd.Series:
         found |= ends[::-1].rolling(run, min_periods=1).max()[::-1] > 0
     if found.any():  # rounding or a flat stretch may have hidden some
         found |= is_other_scale & np.isclose(ratios, ratios[found].median(), rtol=0.25, atol=0)
-    return found
+    return ratios.where(found)
