@@ -36,6 +36,12 @@ SECRET_SOURCES = [
     {"params": {"login": json.dumps({"password": KEY})}},
     {"query": f"select * from dblink('host=db password={KEY}', 'select t, kw from m')"},
     {"api_key": KEY},
+    {"url": f"postgresql://me@corp:{KEY}@db/energy"},
+    {"url": f"postgresql://reader:1234/{KEY}@db/energy"},
+    {"url": f"https://meters.test/api/{KEY}/readings"},
+    *({"url": f"{URL}?{name}={KEY}"} for name in ("pw", "psw", "accessCode", "apikey_v2", "api")),
+    {"params": {"api": KEY}},
+    {"headers": {"Cookie": f"sid={KEY}; user=${{USER_NAME}}"}},
 ]
 PLAIN_SOURCES = [
     {"url": "postgresql://reader@db:5432/energy?sslkey=/etc/client.key&passfile=/etc/pgpass"},
@@ -81,6 +87,9 @@ def test_ordinary_settings_and_variables_are_no_secrets(source):
         ("http://home:8123/api/webhook/mill", True),
         ("http://me:pw@alerts/", True),
         ("http://alerts/hook?auth=abc", True),
+        (f"https://${{HOST}}/services/T01/B02/{KEY}", True),
+        (f"https://hooks.test?{KEY}", True),
+        (f"https://{KEY.lower()}.hooks.test", True),
         ("http://alerts:9000/hook", False),
         ("http://me:${PASSWORD}@alerts/hook", False),
         ("https://hooks.slack.com/services/${SLACK}", False),

@@ -18,16 +18,20 @@ Place = tuple[str, ...]
 
 _LOGIN = re.compile(r"(\w+)://([^/:@?\s\[]*)(?::(?!\d+[/?])([^?\s]*|\S*?))?@")
 """The scheme, user and password of an address. A colon and digits before the path are a port."""
+_DATABASE_LOGIN = re.compile(r"^(?!http|mqtt)[\w+]+://[^:/]*:([^@]*)@")
+"""The password as SQLAlchemy finds it: the user may hold an @, and the password a slash."""
 _ASSIGNMENT = re.compile(r"""(?=(?<![\w-])([\w-]+)(?:\s*=|["']\s*:)\s*["']?((?:\$\{\w+\}|[^&;\s"'])+))""")
 """A name and its value in a URL, a connection string, a form, JSON or SQL. One may lie inside another."""
 _SURE_NAME = re.compile(r"(?i)(password|passwd|passphrase|pwd|secret|token|api[_-]?key|credentials?)$")
 _LIKELY_NAME = re.compile(
-    r"(?i)^p$|(?<!by)pass$|(?<!ssl)(?<!sort.)(?<!sort)key$"
+    r"(?i)^(p|pw|psw)$|(?<!by)pass$|(?<!ssl)(?<!sort.)(?<!sort)key$"
     r"|(auth|authorization|authentication|bearer|cookie|jwt|sig|signature|session|(app|session)[_-]?id)$"
 )
 """These name a secret in a URL or a header. In a query they are as likely to be columns."""
 _RANDOM = re.compile(r"(?=[A-Za-z\d]{20})(?:[A-Za-z]*\d+[A-Za-z]+){3}")
 """Twenty or more letters and digits, well mixed, as a generated key is and a word or a serial number is not."""
+_ID_PARAMETER = re.compile(r"(?i)[?&][\w-]*id=[^&]*")
+"""A meter's or a tenant's id may look generated, and is no secret."""
 _PLAIN_WEBHOOK = re.compile(r"http://[^/]+(/(?!secret|token)[a-z-]{0,15}){0,2}|https://[^/]+/?")
 """A public service takes a webhook's path as its password. A word or two on plain HTTP is a receiver on the site."""
 _SHORTEST_VALUE = 4
@@ -118,12 +122,25 @@ def _secrets_in(place: Place, text: str) -> list[str]:
     for key, value in _ASSIGNMENT.findall(text) + _ASSIGNMENT.findall(unquote(text)):
         if _SURE_NAME.search(key) or (name != "query" and _names_a_secret(key, value)):
             found.append(value)
-    is_key_in_header = "headers" in place and not name.lower().endswith("id") and _RANDOM.search(text)
-    if (is_key_in_header or _names_a_secret(name, text)) and not VARIABLE.search(text):
+    found += _DATABASE_LOGIN.findall(text)
+    written_out = VARIABLE.sub(" ", text)
+    if name in ("url", "webhook"):  # a key may be a part of the host or the path, or a parameter under any name
+        found += _generated_keys(_ID_PARAMETER.sub("", written_out))
+    elif {"headers", "params"} & set(place) and not _names_an_id(name):
+        found += _generated_keys(written_out)
+    if _names_a_secret(name, text) and not VARIABLE.search(text):
         found += text.split()[-1:]  # a first word, such as Bearer, is no secret
     if name == "webhook" and not _PLAIN_WEBHOOK.fullmatch(text):
         found.append(text)
     return [each for each in found if each and not VARIABLE.search(each)]
+
+
+def _generated_keys(text: str) -> list[str]:
+    return [word for word in re.findall(r"[\w-]+", text) if _RANDOM.search(word)]
+
+
+def _names_an_id(name: str) -> bool:
+    return name.lower().endswith("id")
 
 
 def _names_a_secret(name: str, value: str) -> bool:
