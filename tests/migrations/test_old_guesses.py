@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 import yaml
 from released_support import FIRST_RELEASE, RELEASES, unpack
-from support import STORED, call
+from support import STORED, call, edit_params
 
+from evoload.cli.fleet import fleet_settings
 from evoload.config.settings import Settings, load_settings
 from evoload.errors import AmbiguousFileError
 from evoload.feeds.replies import SourceState, read_reply
@@ -21,6 +22,7 @@ from evoload.migrations.fleet import next_request
 from evoload.progress import silent
 from evoload.project.data.reading import read_with
 from evoload.project.layout import Project
+from evoload.project.live import LiveSite
 
 PARAMS = "# My site.\nversion: 1\ndata:\n  unit: null  # ask the landlord\nforecast: {country: NO, gap: 0h}\n"
 VALUES = np.random.default_rng(0).uniform(1, 3, 96).round(2)
@@ -165,3 +167,21 @@ def test_a_channel_that_is_only_late_no_longer_halves_the_latest_load(tmp_path, 
     project.raw.mkdir(parents=True)
     pd.concat([rows, rows[: -24 * days_short].assign(channel="B")]).to_csv(project.raw / "000001_a.csv", index=False)
     assert read_with(project).load.count() == 24 * days_read
+
+
+@pytest.mark.slow
+def test_the_guesses_that_are_written_down_are_no_edit(tmp_path):
+    site = LiveSite(Project(unpack("project", tmp_path, FIRST_RELEASE)))
+    last = site.meter().load.tail(1)
+    site.add_readings(list((last + 1).items()))  # so the readings no longer have the champion's hash
+    assert not site.edits() and site.forecast().version == 1 and site.forecast().model == "evoload"
+    edit_params(tmp_path, data={"unit": "W"})
+    assert site.forecast().model.endswith("(fallback)")
+
+
+@pytest.mark.parametrize(("version", "flags", "gap"), [(1, {}, "auto"), (1, {"gap": "0h"}, "0h"), (2, {}, "0h")])
+def test_a_fleet_takes_the_old_default_gap_as_auto_from_its_first_run_on(tmp_path, version, flags, gap):
+    (params := tmp_path / "params.yaml").write_text(f"version: {version}\nforecast: {{gap: 0h}}")
+    asked = Request(path=tmp_path, settings=fleet_settings(params, {"forecast": flags}, None))
+    (first := next_request(tmp_path, asked)).save(tmp_path)
+    assert first.settings.forecast.gap == gap and next_request(tmp_path, None) == first

@@ -59,7 +59,9 @@ def fleet(
     from evoload.durations import parse_duration
     from evoload.fleet.request import Request
 
-    settings = _settings(params, {"forecast": forecasting, "data": reading, "live": asked_period(day, start)}, workers)
+    settings = fleet_settings(
+        params, {"forecast": forecasting, "data": reading, "live": asked_period(day, start)}, workers
+    )
     if time_limit is not None:
         parse_duration(time_limit)
     if (path is None) == (settings.sources.readings is None):
@@ -111,12 +113,13 @@ def update_fleet(folder: Path, as_json: bool, retrain: bool = True, request: "Re
         raise EvoloadError(f"No meter could be forecast; {folder / 'summary.csv'} has each reason.\n{name}: {reason}")
 
 
-def _settings(params: Path | None, flags: dict[str, dict[str, Any]], workers: int | None) -> "Settings":
+def fleet_settings(params: Path | None, flags: dict[str, dict[str, Any]], workers: int | None) -> "Settings":
     """Flags go before the file. Age alone retrains a fleet's meters only where the file asks for it."""
     from evoload.config.settings import Settings, load_settings
     from evoload.config.unused import refuse_unused
+    from evoload.migrations.fleet import upgraded_params
 
-    values = load_settings(params).model_dump(exclude_unset=True) if params else {}
+    values = upgraded_params(load_settings(params)).model_dump(exclude_unset=True) if params else {}
     values |= {block: values.get(block, {}) | chosen for block, chosen in flags.items()}
     values["drift"] = {"max_age": None} | values.get("drift", {})
     settings = Settings.parse(values | ({} if workers is None else {"workers": workers}))

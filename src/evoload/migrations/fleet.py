@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from evoload.config.reading import GUESSES, SOURCE, STATED_UNITS
+from evoload.config.settings import FORMAT_VERSION as SETTINGS_VERSION
 from evoload.config.settings import Settings
 from evoload.errors import EvoloadError
 from evoload.fleet.request import FORMAT_VERSION, Request, last_request
@@ -27,16 +28,19 @@ def next_request(out: Path, asked: Request | None) -> Request | None:
     settings = request.settings
     data = settings.data.model_copy(update={"per_file": kept | settings.data.per_file})
     settings = settings.model_copy(update={"data": data})
-    if settings.version == 1 or (is_outdated and asked is None):  # the first is a --params file that the user keeps
-        settings = _with_inferred_gap(settings)
+    if is_outdated and asked is None:
+        settings = upgraded_params(settings)
     return request.model_copy(update={"settings": settings, "fleet_id": last.fleet_id})
 
 
-def _with_inferred_gap(settings: Settings) -> Settings:
-    """0h was the default, and nobody's choice."""
-    if settings.forecast.gap != "0h":
+def upgraded_params(settings: Settings) -> Settings:
+    """A fleet's settings at today's version. Before it, a gap of 0h was the default, and nobody's choice."""
+    if settings.version == SETTINGS_VERSION:
         return settings
-    return settings.model_copy(update={"forecast": settings.forecast.model_copy(update={"gap": "auto"})})
+    changes: dict[str, Any] = {"version": SETTINGS_VERSION}
+    if settings.forecast.gap == "0h":
+        changes["forecast"] = settings.forecast.model_copy(update={"gap": "auto"})
+    return settings.model_copy(update=changes)
 
 
 def _old_guesses(out: Path, last: Request, request: Request) -> dict[str, dict[str, Any]]:

@@ -15,6 +15,7 @@ from evoload.errors import EvoloadError
 from evoload.files import replacing
 from evoload.meter.reading.units import likeliest_unit, unit_in
 from evoload.migrations.guesses import old_guesses
+from evoload.migrations.recorded import note_guesses
 from evoload.stores.ledger import Ledger
 
 
@@ -27,6 +28,7 @@ def upgraded(
         EvoloadError: If the readings cannot be read, so that the guesses are not known.
     """
     data = old_guesses(readings, weather, settings.data)
+    note_guesses(ledger, data)
     if settings.sources.are_set:
         data["per_file"] = data.get("per_file", {}) | {SOURCE: _of_the_sources(settings, data, ledger)}
     changes: dict[str, Any] = {"version": FORMAT_VERSION} | {f"data.{key}": value for key, value in data.items()}

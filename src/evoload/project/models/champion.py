@@ -10,6 +10,7 @@ from evoload.durations import format_duration
 from evoload.errors import EvoloadError, NoChampionError, UnfitVersionError, WriteError
 from evoload.forecasting.model import load
 from evoload.meter.meter import Meter
+from evoload.migrations.recorded import with_guesses
 from evoload.project.data.checkpoint import best_reading
 from evoload.project.layout import Project
 from evoload.project.models.ownership import is_own
@@ -101,7 +102,8 @@ def why_outdated(project: Project, champion: Champion, meter: Meter) -> str | No
         return "it has {} steps, and the readings have {} steps".format(*steps)
     suits = made.has_readings_of(meter)
     now = {f"data.{key}": str(getattr(project.settings.data, key)) for key in _SET_THE_SIZE}
-    if suits is None and any(made.params.get(key, value) != value for key, value in now.items()):
+    then = with_guesses(made.params, project.ledger) if suits is None else now
+    if any(then.get(key, value) != value for key, value in now.items()):
         known = meter.until(manifest.fitted_until)
         suits = len(known) > 0 and known.fingerprint() == manifest.data_hash
     return "it was fitted on other readings than the project now has" if suits is False and not made.asked else None

@@ -13,6 +13,7 @@ from evoload.errors import LedgerError, SettingsError
 from evoload.features.task import task_for
 from evoload.meter.meter import Meter
 from evoload.meter.store import load_meter
+from evoload.migrations.recorded import with_guesses
 from evoload.project.layout import Project
 from evoload.project.models.versions import Champion
 from evoload.registry.tracking import as_params
@@ -63,7 +64,7 @@ def pending_edits(project: Project, champion: Champion, meter: Meter) -> Edits:
     before = champion.provenance.params
     with suppress(LedgerError):
         before = Ledger(project.ledger).recall(_TRAINED_WITH) or before
-    before = before and _UNSET | dict(before)
+    before = before and _UNSET | with_guesses(before, project.ledger)
     keys = [key for key, value in (_UNSET | _shaping(project.settings)).items() if before.get(key, value) != value]
     tried = {*champion.model.manifest.frame.known_ahead, *before.get(_INPUTS, ())}
     if project.settings.sources.weather and champion.version and not tried.issuperset(meter.known_ahead.columns):
