@@ -83,7 +83,7 @@ def watch_flows(root):
 @each_release
 def test_a_project_shows_its_ledger_and_models_whole(root, then, tmp_path):
     assert_same(answer(root, "ledger", "--out", tmp_path / "ledger.csv"), then["events"])
-    assert_same(pd.read_csv(tmp_path / "ledger.csv"), table(then["ledger"]))
+    assert_same(pd.read_csv(tmp_path / "ledger.csv"), table(then["ledger"].replace("NaT+00:00", "")))
     assert "NaT" not in (tmp_path / "ledger.csv").read_text()
     assert_same(pd.json_normalize(answer(root, "models")), pd.json_normalize(then["models"]))
     assert_same(answer(root, "models", "--history"), then["history"])
@@ -121,7 +121,7 @@ def test_a_project_takes_readings_and_monitors_and_retrains_with_its_own_flows(r
     assert found["expected_rmse"] == pytest.approx(then["events"][-1]["details"]["expected_rmse"], rel=1e-4)
     assert (found["retrained"]["version"], found["retrained"]["trained"]) == (3, True)
     assert answer(root, "flow", "forecast", env=prefect)["version"] == (3 if found["retrained"]["promoted"] else 2)
-    assert loaded() == {"monitor", "retrain", "forecast"}
+    assert loaded() - {"start_retrain"} == {"monitor", "retrain", "forecast"}  # 0c70d7c had no such file
     weather = table(then["later_weather"]).set_index("timestamp")["temperature"].rename(pd.Timestamp)
     assert_holds(root, then["readings"] | later, then["weather"] | by_time(weather))
     assert_same(answer(root, "ledger")[: len(then["events"])], then["events"])
@@ -157,7 +157,8 @@ def test_a_fleet_keeps_its_models_and_updates(release, tmp_path, prefect):
     updated = json.loads(done.stdout)
     assert (updated["renewed"], updated["fitted"], updated["failed"]) == (len(summary), 0, {})
     assert "pre-training" not in done.stderr  # what the fleet had learned is kept
-    assert_same(pd.read_csv(out / "summary.csv"), summary[["meter", "version"]])
+    version = 2 if release == "0c70d7c" else 1  # its champions learn to forecast from late readings
+    assert_same(pd.read_csv(out / "summary.csv"), summary[["meter"]].assign(version=version))
     starts = pd.to_datetime(pd.read_csv(out / "forecasts.csv").groupby("meter")["timestamp"].first())
     assert set(starts) == {pd.Timestamp(forecasts["timestamp"][0]) + pd.Timedelta(days=2)}
 
@@ -177,7 +178,8 @@ def test_a_registered_model_loads_through_mlflow_and_gives_its_forecast(root, th
         "print(model.predict(pandas.read_csv('rows.csv')).to_csv(index=False))"
     )
     uri = {"MLFLOW_TRACKING_URI": f"sqlite:///{root / '.evoload' / 'mlflow.db'}"}
-    assert_same(table(call(sys.executable, "-c", script, cwd=tmp_path, env=uri).stdout), before)
+    now = table(call(sys.executable, "-c", script, cwd=tmp_path, env=uri).stdout)
+    assert_same(*(each.assign(timestamp=pd.to_datetime(each["timestamp"], utc=True)) for each in (now, before)))
 
 
 @pytest.mark.parametrize("release", [FIRST_RELEASE])

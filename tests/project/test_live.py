@@ -115,7 +115,7 @@ def test_days_can_be_posted_where_the_clock_jumps_at_midnight(project):
     days = made_meter(np.arange(60.0), "2023-07-20", 24 * HOUR, "America/Santiago").load
     text = "".join(f"{day:%Y-%m-%d},{kw}\n" for day, kw in days.tz_convert("America/Santiago").head(40).items())
     (project / "data/raw/000001_meter.csv").write_text(f"date,kW\n{text}")
-    edit_params(project, data={"timezone": "America/Santiago"})
+    edit_params(project, data={"timezone": "America/Santiago", "cumulative": False})
     site = LiveSite(Project(project))
     for row in days.iloc[40:].items():
         site.add_readings([row])

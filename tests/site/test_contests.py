@@ -12,8 +12,11 @@ from support import STORED, office, wandering_office, with_load
 import evoload
 from evoload.errors import SettingsError
 from evoload.forecasting.training import baseline_model
+from evoload.progress import silent
 from evoload.report.page import render_report
+from evoload.site.delays import Deliveries, serving_gap
 from evoload.site.promotion import recent_contest
+from evoload.site.retraining import replacement
 from evoload.workers import in_this_process
 
 DAY = timedelta(days=1)
@@ -161,3 +164,38 @@ def test_a_key_that_the_model_would_ignore_is_refused_by_a_fit_and_still_opens(m
     assert evoload.Settings.parse({"model": model})
     with pytest.raises(SettingsError, match=key):
         fitted(office(10), model)
+
+
+def test_a_backlog_that_is_caught_up_is_no_late_feed():
+    seen, hours = Deliveries(), METER.load.index[-70:]
+    for end in hours[:21]:
+        seen = seen.seeing(end, end)
+    for number, end in enumerate(hours[21:]):
+        seen = seen.seeing(end, hours[-1] + timedelta(seconds=number))
+    assert serving_gap(METER, evoload.Settings(), seen, timedelta(0)) == timedelta(0)
+
+
+def test_a_weekly_file_is_served_at_the_gap_of_its_middle_day():
+    site = sites_of(baseline_model(METER.head(30 * 24), evoload.Settings(), "of this test"), live={"day": "tomorrow"})
+    for day in (35, 42, 49, 56):
+        (last := site(METER.head(day * 24), timedelta(hours=7))).forecast()
+    assert last.new_gap() == 4 * DAY  # of 1 to 7 days
+
+
+@pytest.mark.slow
+def test_one_week_does_not_put_a_baseline_in_place_of_the_champion():
+    meter = office(90)
+    closed = np.arange(len(meter)) >= 79 * 24
+    meter = with_load(meter, np.where(closed, np.random.default_rng(0).normal(20, 1, len(meter)), meter.load))
+    late = sites_of(fitted(meter.head(79 * 24)), live={"day": "tomorrow"})(meter, 2 * DAY)
+    assert late.monitor().retrain
+    outcome = late.retrain()
+    assert outcome.trained and not outcome.promoted, outcome
+
+
+@pytest.mark.slow
+def test_a_champion_is_not_scored_on_readings_that_it_was_fitted_on():
+    """Trees remember their rows, so this one would seem far better than the noise of 2 kW allows."""
+    meter, forest = office(60), {"name": "random_forest", "options": {"n_estimators": 10, "min_samples_leaf": 1}}
+    made = replacement(meter, evoload.Settings.parse({"model": RIDGE}), silent, fitted(meter, forest))
+    assert made.scores["champion"]["rmse"] > 2

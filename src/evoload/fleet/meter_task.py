@@ -184,7 +184,7 @@ def _contest(
         return _Contested(member, Promote("it was fitted for these settings, and the readings are too few for a test"))
     if (backtest := _beside_champion(serving, member, evaluated, meter)) is None:
         past = before_test(meter, settings.split)
-        rival = warm_start(champion, past, settings, silent)
+        rival = warm_start(champion, past, settings, silent, keep_weights=False)
         backtest = contest(meter, evaluated, rival, len(past), len(meter))
         retested = tested_member(champion, rival, serving.outcome.method, meter, settings)
     verdict = decide_refitted(backtest, evaluated, champion, settings.promotion, meter.end)

@@ -20,12 +20,18 @@ _ROW_SHARE, _FEWEST_ROWS = 0.3, 20_000
 
 
 def warm_start(
-    model: Model, meter: Meter, settings: Settings, progress: Progress, changed: datetime | None = None
+    model: Model,
+    meter: Meter,
+    settings: Settings,
+    progress: Progress,
+    changed: datetime | None = None,
+    keep_weights: bool = True,
 ) -> Model:
     """Fit the members of a blend on `meter`. Networks go on from their weights; the others start anew.
 
     The last weeks weigh more than the rest, and the readings since the site `changed` much more.
-    A named or a long-range model is simply fitted again.
+    A named or a long-range model is simply fitted again. Without `keep_weights` the networks start anew too, so that
+    nothing is left of readings after `meter`.
     """
     meter = model.prepare(meter)[0]
     if model.manifest.named is not None:
@@ -40,8 +46,9 @@ def warm_start(
     else:
         emphasis = Emphasis(len(meter) - _RECENT_DAYS * day, _RECENT_SHARE, _RECENT_TIMES)
     budget = settings.train_budget.rows
-    rows = max(round(budget * _ROW_SHARE), min(budget, _FEWEST_ROWS))
+    rows = max(round(budget * _ROW_SHARE), min(budget, _FEWEST_ROWS)) if keep_weights else budget
     spec = DatasetSpec(history, rows, settings.forecast.seed, validate=False, emphasis=emphasis)
-    jobs = [learner_for(member, spec, model.files) for member in model.manifest.learners]
+    members = model.manifest.learners
+    jobs = [learner_for(member, spec, model.files if keep_weights or member.shared else None) for member in members]
     manifest = model.manifest.model_copy(update={"evoload_version": __version__, "files": {}})
     return fit_members(manifest, meter, spec, jobs, settings, "warm start", progress)

@@ -18,6 +18,8 @@ ARCHIVE_AGE = timedelta(days=90)
 """Readings older than this are an archive and not a feed that has stopped, so they are forecast from their end."""
 _KEY, _KEPT = "deliveries", 21
 _SLACK = 1.1
+_CATCHING_UP = 10
+"""Readings that advance this many times faster than the clock are a backlog."""
 _WORTH_STATING = 6 * HOUR
 """A shorter delay changes little in a forecast of a day or more."""
 _LEAST_HISTORY, _HISTORY_IN_GAPS = 7 * DAY, 3
@@ -58,6 +60,10 @@ class Deliveries:
             return self
         if self.until is not None and end < self.until:  # readings were taken back
             return Deliveries(end, self.delays, self.waits)
+        if self.until is not None and self.delays:
+            since_the_last = now - self.until - timedelta(seconds=self.delays[-1])
+            if _CATCHING_UP * since_the_last < end - self.until:  # the parts of a backlog are one delivery
+                return Deliveries(end, (*self.delays[:-1], (now - end).total_seconds()), self.waits)
         waited = [now - self.until] if self.until is not None and now - self.until <= LONGEST_GAP + DAY else []
         waits = (*self.waits, *(each.total_seconds() for each in waited))
         return Deliveries(end, (*self.delays, (now - end).total_seconds())[-_KEPT:], waits[-_KEPT:])
@@ -144,6 +150,9 @@ def _gaps_served(
         ahead = DAY if live.day == "tomorrow" else timedelta(0)
         if not delays and fitted_for is None:
             return [ahead], DAY
+        if delays and len(seen.waits) > 1:  # a weekly file serves seven days, and the middle one stands for them
+            pause = timedelta(seconds=median_low(seen.waits)) - median_low(delays)
+            ahead += max(round(pause / DAY) - 1, 0) // 2 * DAY
         return [delay // DAY * DAY + ahead for delay in delays], DAY
     unit = max(meter.step, min(_WORTH_STATING, parse_duration(settings.forecast.horizon) / 2))
     if live.day or live.start:

@@ -30,7 +30,7 @@ _BAND_MARGIN = 0.1
 """A smaller difference in pinball loss is within the noise of a week."""
 _CLEAR_GAIN = 0.10
 """A share of the RMSE that the noise of a few weeks does not explain."""
-_TAKEOVER_DAYS, _TAKEOVER_SIGN_Z = 14, 1.5
+TAKEOVER_DAYS, _TAKEOVER_SIGN_Z = 14, 1.5
 
 
 def with_calendar(model: Model, settings: Settings) -> Model:
@@ -184,7 +184,7 @@ def baseline_takes_over(weeks: Backtest, latest: Backtest, rule: PromotionSettin
     days = len(np.unique(weeks.windows.targets[~np.isnan(weeks.actual)])) / task.day_steps
     gain = weeks.gain(best, over=CHAMPION)
     clear = gain.share >= max(_CLEAR_GAIN, rule.min_gain) and gain.sign_z >= _TAKEOVER_SIGN_Z
-    passed = days >= _TAKEOVER_DAYS and clear and latest.gain(best, over=CHAMPION).share > rule.min_gain
+    passed = days >= TAKEOVER_DAYS and clear and latest.gain(best, over=CHAMPION).share > rule.min_gain
     return Verdict(
         passed, f"its RMSE over {days:.0f} days was {against_text(gain.share)} that of the model that served"
     )

@@ -27,9 +27,10 @@ from evoload.monitoring.error_record import ErrorRecord, record_of
 from evoload.monitoring.outliers import without_outlier_day
 from evoload.monitoring.thresholds import SHORT_DAYS, Thresholds
 from evoload.progress import Progress
-from evoload.site.outcomes import Promote, UseBaseline
+from evoload.site.outcomes import Keep, Promote, UseBaseline
 from evoload.site.promotion import (
     CHAMPION,
+    TAKEOVER_DAYS,
     baseline_takes_over,
     decide_refitted,
     decide_retrained,
@@ -155,6 +156,7 @@ def replacement(meter: Meter, settings: Settings, progress: Progress, champion: 
     """
     from evoload.forecasting.fitting import fit_with
     from evoload.forecasting.training import baseline_model
+    from evoload.forecasting.warm_start import warm_start
 
     if fault := meter_fault(meter):
         return Challenge(None, False, fault)
@@ -166,9 +168,18 @@ def replacement(meter: Meter, settings: Settings, progress: Progress, champion: 
     past = meter.head(start)
     model = fit_with(past, settings, progress)
     population = tuple(model.search.population) if model.search else ()
-    backtest = recent_contest(meter, model, champion, start)
+    rival = champion
+    if champion is not None and champion.manifest.fitted_until > past.end:  # it has seen the readings that judge it
+        rival = warm_start(champion, past, settings, progress, keep_weights=False)
+    backtest = recent_contest(meter, model, rival, start)
     verdict = decide_refitted(backtest, model, champion, settings.promotion, meter.end)
     days = f"the last {(len(meter) - start) / task.day_steps:.3g} days"
+    if (
+        isinstance(verdict, UseBaseline)
+        and champion is not None
+        and not _loses_for_weeks(champion, meter, backtest, settings)
+    ):
+        verdict = Keep(verdict.reason)
     if isinstance(verdict, UseBaseline):
         verdict = Promote(f"the model fitted anew did not earn its place: {verdict.reason}")
         model = baseline_model(past, settings, f"on {days} {verdict.reason}", backtest.best_baseline)
@@ -176,6 +187,13 @@ def replacement(meter: Meter, settings: Settings, progress: Progress, champion: 
     method = "baseline" if model.name in ALL_BASELINES else "search" if population else "refit"
     reason = f"No champion is made for the readings and the task as they are now. On {days}, {verdict.reason}."
     return Challenge(model, isinstance(verdict, Promote), reason, _finite_scores(backtest), record, population, method)
+
+
+def _loses_for_weeks(champion: Model, meter: Meter, latest: Backtest, settings: Settings) -> bool:
+    """One week, such as a holiday's, is too little to put a baseline in the champion's place."""
+    if meter.end - champion.manifest.fitted_until < TAKEOVER_DAYS * DAY:
+        return False
+    return baseline_takes_over(last_weeks(meter, champion), latest, settings.promotion).passed
 
 
 def with_late_forecasts(monitored: MonitoredModel, meter: Meter, settings: Settings, lost: Challenge) -> Challenge:
