@@ -7,16 +7,31 @@ from contextlib import suppress
 from typing import Any
 
 _ERRORS = ("error", "errors", "errormessage", "errormsg", "errordescription", "errorcode", "exception", "fault")
-_TEXTS = ("reason", "message", "msg", "detail", "description", "title")
+_MESSAGES = ("reason", "message", "messages", "msg", "detail", "statusmessage", "warning")
+_CAPTIONS = ("description", "title", "note", "info", "information")
+"""These may describe the data, and so count only if they speak of trouble."""
 _NO_ERROR = {"", "0", "200", "ok", "none", "null", "false", "success", "no error"}
 _WRAPPERS = ("meta", "status", "result", "response", "header", "data")
 TROUBLE = re.compile(r"(?i)\b(error|invalid|exceed|denied|unauthori[sz]|forbidden|expired|fail|unavailable|too many)")
+_ROWS = r"(data|rows?|records?|results?|readings?|values?|items?|entries|measurements?|content)"
+_FILLER = rf"({_ROWS}|the|your|request|query|operation|is|are|was|were|has|have|been|there|new|more|matching|yet)"
+_DONE = r"(ok|okay|success|successful|successfully|succeeded|done|complete|completed|finished|active|online|empty)"
+_GIVEN = r"(processed|executed|retrieved|fetched|returned|found|available)"
+_HARMLESS = re.compile(
+    rf"(({_FILLER}|{_DONE}|{_GIVEN}|(no|zero) (new |more |matching )?{_ROWS}|{_ROWS} not found) )*"
+    r"((?<=\w )(for|in|since|between|from|after|within) .*)?"
+)
+"""A text of success or of no data, as lower-case words that each end with a space."""
 _LONGEST = 300
 """In characters. A body may be a whole page."""
 
 
 def complaint_in(value: Any, has_rows: bool) -> str | None:
-    """The error that a JSON reply reports, if any. Beside rows, a status or a message may be the meter's own."""
+    """The error that a JSON reply reports, if any.
+
+    Beside rows, a status or a message may be the meter's own. In place of rows, it is an error unless it is known to
+    mean success or no data.
+    """
     parts = list(_parts(value))
     if has_rows:
         is_error = any(_names_an_error(part) for part in parts[:1])
@@ -52,12 +67,27 @@ def _names_an_error(part: dict[str, Any]) -> bool:
 
 def _has_failed(part: dict[str, Any]) -> bool:
     codes = [str(part.get(key)) for key in ("status", "code", "statuscode")]
-    texts = [each for key in ("status", "result", *_TEXTS) if isinstance(each := part.get(key), str)]
+    captions = [each for key in _CAPTIONS if isinstance(each := part.get(key), str)]
     return (
         any(part.get(key) is False for key in ("success", "ok"))
         or any(re.fullmatch(r"[45]\d\d", code) for code in codes)
-        or any(TROUBLE.search(text) and text.lower() not in _NO_ERROR for text in texts)
+        or any(TROUBLE.search(text) and text.lower() not in _NO_ERROR for text in captions)
+        or not all(_is_harmless(text) for key in ("status", "result", *_MESSAGES) for text in _texts(part.get(key)))
     )
+
+
+def _texts(value: Any) -> list[str]:
+    """A message may come as text, as an object, or as a list of either."""
+    if isinstance(value, dict):
+        return _texts([value.get(key) for key in ("message", "msg", "text")])
+    if isinstance(value, list):
+        return [text for each in value for text in _texts(each)]
+    return [value] if isinstance(value, str) else []
+
+
+def _is_harmless(text: str) -> bool:
+    words = "".join(f"{word} " for word in re.findall(r"[^\W\d_]+", text[:_LONGEST].lower()))
+    return words.strip() in _NO_ERROR or bool(_HARMLESS.fullmatch(words) and not TROUBLE.search(words))
 
 
 def _said(value: Any) -> str:
@@ -65,5 +95,5 @@ def _said(value: Any) -> str:
         return value[:_LONGEST].rstrip(".")
     if isinstance(value, list):
         return _said(value[0]) if value else ""
-    found = (_said(part.get(key)) for part in _parts(value) for key in ("reason", *_ERRORS, *_TEXTS))
-    return next(filter(None, found), "")
+    keys = ("reason", *_ERRORS, *_MESSAGES, *_CAPTIONS)
+    return next(filter(None, (_said(part.get(key)) for part in _parts(value) for key in keys)), "")
