@@ -16,8 +16,11 @@ from stand_ins import reply, web_service
 from support import office, with_load
 
 from evoload.config.feeds import SourceSettings
+from evoload.config.reading import ReadingOptions
+from evoload.errors import AmbiguousFileError
+from evoload.feeds.complaints import complaint_in
 from evoload.feeds.holes import HoleRecord, due_days, record_asking
-from evoload.feeds.replies import SourceState
+from evoload.feeds.replies import Part, SourceState
 from evoload.meter.reader import read_meter
 from evoload.pipeline.first_pull import first_pull
 
@@ -272,6 +275,49 @@ def test_a_link_to_another_server_is_not_followed(pulling):
 def test_an_error_inside_a_200_is_a_failure(pulling, answer):
     with web_service(lambda _: answer) as server:
         assert "quota exceeded" in pulling(HELD)(readings=web(server))[0].failures["readings"]
+
+
+@pytest.mark.parametrize(
+    "said",
+    [
+        {"message": "Bad credentials"},
+        {"detail": "Not found."},
+        {"msg": "No data access for this key"},
+        {"messages": [{"message": "Ungültiger Schlüssel"}]},
+        {"meta": {"message": "Please log in"}},
+        {"status": "OVER_QUERY_LIMIT"},
+        {"status": "ok", "message": "No data for an expired key"},
+    ],
+)
+def test_any_message_in_place_of_rows_is_a_complaint(said):
+    assert complaint_in(said | {"data": []}, has_rows=False)
+    assert complaint_in(said | {"data": ROWS[:2]}, has_rows=True) is None
+
+
+@pytest.mark.parametrize(
+    "said",
+    [
+        {"message": "OK", "status": "success"},
+        {"message": "Request processed successfully."},
+        {"message": "Successfully retrieved 0 records"},
+        {"detail": "No readings found for the given period"},
+        {"status": "ZERO_RESULTS", "message": None},
+        {"status": 200, "title": "Main hall", "description": "Hourly load"},
+    ],
+)
+def test_a_text_of_success_or_of_no_data_is_no_complaint(said):
+    assert complaint_in(said | {"data": []}, has_rows=False) is None
+
+
+@pytest.mark.parametrize(
+    ("load", "check"), [(WHOLE.load.cumsum(), "never falls"), (WHOLE.load * 0 + 230, "every reading")]
+)
+def test_a_check_stops_the_first_reply_of_a_meter_and_no_later_one(tmp_path, load, check):
+    (file := tmp_path / "reply.csv").write_text(load.to_csv(header=["power_kw"], index_label="time"))
+    state = SourceState.of("readings", SourceSettings(kind="folder", path="inbox"))
+    with pytest.raises(AmbiguousFileError, match=check):
+        Part(file, ReadingOptions(), state, None, None).read()
+    assert len(Part(file, ReadingOptions(), state, HELD, 3600).read()[0]) == len(load)
 
 
 @contextmanager

@@ -59,9 +59,10 @@ class ReadingOptions(Section):
         changes = {"mislabelled": self.mislabelled or (), "per_file": {}, "accept": ("constant", "never-falls")}
         return self.changed(changes)
 
-    def for_source(self) -> Self:
-        """For a source's reply."""
-        return self.for_arrival().changed(self.per_file.get(SOURCE, {}))
+    def for_source(self, is_first: bool = False) -> Self:
+        """For a source's reply. A meter's first has no earlier readings to vouch for it, so every check applies."""
+        options = self.for_arrival().model_copy(update={"accept": self.accept} if is_first else {})
+        return options.changed(self.per_file.get(SOURCE, {}))
 
     def __hash__(self) -> int:
         return hash(self.model_dump_json())

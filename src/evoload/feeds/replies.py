@@ -76,10 +76,11 @@ def read_reply(
 ) -> Meter | None:
     """None if it has no readings. The first long reply settles what a stamp marks, and whether values count up.
 
-    Rows that cannot be used are left out, and described in `bad_rows`.
+    `zone` and `step` are those of the meter, if it is held already. Rows that cannot be used are left out, and
+    described in `bad_rows`.
     """
     layouts = {headings: Layout(**vars(layout)) for headings, layout in state.layouts}
-    own = options.for_source()
+    own = options.for_source(is_first=zone is None and step is None)
     stamps_zone = zone if own.timezone == options.timezone else own.timezone
     context = Context(own, zone=stamps_zone, date_order=state.date_order, layouts=layouts, needs_inputs=False)
     context.precedents = Precedents(finest_step=step)
