@@ -119,10 +119,66 @@ def test_bad_row_is_returned_and_the_good_ones_taken(stored, time, value, cause)
 
 
 def test_meter_may_resume_and_gain_older_history_but_not_jump_a_year():
-    later = pd.Series([20.0], [STORED.end + 365 * DAY])
-    assert not admit(STORED, later, later.index[0] + DAY).refused
-    assert admit(STORED, later, later.index[0] + 365 * DAY).refused
+    later = pd.Series([20.0], [LONGER.end + 120 * DAY])
+    assert not admit(LONGER, later, later.index[0] + DAY).refused
+    assert admit(LONGER, later, later.index[0] + 365 * DAY).refused
     assert not admit(STORED, office(400, start="2021-06-01").load, NOW).refused
+
+
+@pytest.mark.parametrize("hours", [1, 40 * 24])
+def test_pause_that_would_fail_every_retrain_is_refused(hours):
+    later = STORED.load.head(hours).shift(960, freq="D")
+    admission = admit(STORED, later, later.index[-1] + HOUR)
+    assert admission.readings.empty and "start a new project" in admission.refused[0].reason
+
+
+@pytest.mark.parametrize(("factor", "rows"), [(1000, 1), (-1, 1), (4, 4), (0.25, 4)])
+def test_bad_rows_at_the_end_of_the_store_hold_no_new_one_back(factor, rows):
+    new = changed(LONGER.head(len(STORED) + 48), slice(-48 - rows, -48), lambda kw: kw * factor).load.tail(168)
+    admission = admit(STORED, new, NOW)
+    assert admission.readings.equals(new.tail(48)) and admission.refused[0].times.equals(STORED.load.index[-rows:])
+
+
+@pytest.mark.parametrize("hours", [1, 2, 4])
+@pytest.mark.parametrize("later", [0, 48])
+def test_partial_last_sums_can_be_completed(hours, later):
+    stored, new = changed(STORED, slice(-hours, None), lambda kw: kw / 4), LONGER.head(len(STORED) + later).load
+    assert admit(stored, new.tail(168), NOW).all_or_none().equals(new.tail(hours + later))
+
+
+@pytest.mark.parametrize("spread", [0.01, 0.3])
+@pytest.mark.parametrize("days", [slice(60, 90), slice(40, 83)])
+def test_days_that_were_overwritten_with_partial_sums_can_be_restored(spread, days):
+    whole = office(92, step=DAY, timezone="UTC")
+    shares = 38 / 235 * np.random.default_rng(0).lognormal(0, spread, days.stop - days.start)
+    admission = admit(changed(whole.head(90), days, lambda kw: kw * shares), whole.load, whole.end)
+    assert len(admission.all_or_none()) == len(shares) + 2
+
+
+def test_exact_multiple_of_a_quiet_week_is_refused():
+    stored = changed(STORED, slice(-168, None), lambda kw: kw / 2)
+    assert admit(stored, stored.load.tail(168) * 2, NOW).readings.empty
+
+
+def solar_home():
+    """Its last day passes through zero, where a reading in watts is not far from the peak in kilowatts."""
+    return changed(with_solar(home(), 0, 3), [-17, -16, -8], lambda kw: [0.002, -0.013, 0.024])
+
+
+@pytest.mark.parametrize("factor", [1000, -1])
+def test_whole_day_of_a_solar_site_is_set_aside_and_can_be_corrected(factor):
+    right = solar_home()
+    stored = changed(right, slice(-24, None), lambda kw: kw * factor)
+    assert np.flatnonzero(find_implausible(stored)).tolist() == list(range(59 * 24, 60 * 24))
+    assert np.delete(find_implausible(stored, hindsight=False)[-24:], -17).all()
+    assert admit(stored, right.load.tail(24), NOW).all_or_none().equals(right.load.tail(24))
+    assert admit(stored, stored.load / factor, NOW).refused
+
+
+def test_fault_that_was_found_only_in_part_can_be_corrected():
+    right = solar_home()
+    stored = changed(right, slice(-36, -12), lambda kw: -kw)
+    assert len(admit(stored, right.load, NOW).all_or_none()) == 24
 
 
 def test_strays_that_are_stored_already_are_left_out():
@@ -211,3 +267,69 @@ def test_without_hindsight_only_the_past_sets_a_reading_aside():
     assert whole[900:930].all() and whole[1100] and not whole[-1]
     for cut in range(890, len(meter), 7):
         np.testing.assert_array_equal(find_implausible(meter.head(cut), hindsight=False), whole[:cut])
+
+
+HOURS = np.arange(730 * 24)
+DAYS, BY_DAY = HOURS // 24, (HOURS % 24 > 6) & (HOURS % 24 < 18)
+
+
+@pytest.mark.parametrize(
+    ("idle", "working", "is_on"),
+    [
+        (0.05, 45, BY_DAY & (DAYS % 365 > 120) & (DAYS % 365 < 200)),
+        (0.05, 45, BY_DAY & (DAYS % 365 > 120) & (DAYS % 365 < 270) & (DAYS % 10 < 2)),
+        (0.01, 7, (DAYS % 8 == 5) & (HOURS % 24 < 5)),
+        (0.01, 7, (DAYS % 8 == 0) & (HOURS % 24 < 5)),
+        (0.5, 250, BY_DAY & (DAYS % 14 == 10)),
+    ],
+    ids=["pump in season", "pump on some days", "charger", "charger from the first day", "large pump"],
+)
+def test_working_load_of_an_intermittent_site_is_believed(idle, working, is_on):
+    meter = made_meter(np.where(is_on, working, idle) * np.random.default_rng(0).normal(1, 0.05, len(HOURS)))
+    assert not find_implausible(meter).any()
+    assert not find_implausible(meter, hindsight=False)[np.unique(DAYS[is_on])[6] < DAYS].any()
+
+
+@pytest.mark.parametrize("fault", ["watts", "error code"])
+@pytest.mark.parametrize("every", [1, 8])
+@pytest.mark.parametrize("meter", [LONGER, home(200)], ids=["office", "home"])
+def test_repeated_bursts_are_not_believed(meter, every, fault):
+    is_bad = ((DAYS >= 10) & (DAYS % every == 0) & (HOURS % 24 // 4 == 3))[: len(meter)]
+    for hindsight in (True, False):
+        found = find_implausible(changed(meter, is_bad, FAULTS[fault]), hindsight)
+        is_record = meter.load > 1.5 * meter.load.head(240).quantile(0.99)  # on such a day, it may be in watts too
+        assert found[is_bad].all() and not found[~is_bad & ~is_record].any()
+
+
+def test_whole_days_in_watts_are_not_the_working_load_of_an_idle_site():
+    idle = made_meter(np.random.default_rng(0).normal(0.05, 0.003, 60 * 24))
+    assert find_implausible(changed(idle, slice(-480, None), FAULTS["watts"]))[-480:].all()
+
+
+@pytest.mark.parametrize(
+    ("fault", "first", "days"),
+    [
+        ("error code", [5], 25),
+        ("error code", [5, 30], 4),
+        ("watts", range(72), 70),
+        ("watts", range(4), 10),
+        ("negated", range(72), 70),
+    ],
+)
+def test_bad_first_days_do_not_set_the_range(fault, first, days):
+    meter = changed(LONGER.head(days * 24), list(first), FAULTS[fault])
+    meter = changed(meter, slice(-4, None), FAULTS["negated" if fault == "negated" else "watts"])
+    assert np.flatnonzero(find_implausible(meter)).tolist() == [*first, *range(len(meter) - 4, len(meter))]
+    whole = find_implausible(meter, hindsight=False)
+    assert whole[-4:].all() and whole[list(first)].all() == (fault == "error code")
+    for cut in range(3, min(len(meter), 31 * 24), 71):
+        np.testing.assert_array_equal(find_implausible(meter.head(cut), hindsight=False), whole[:cut])
+
+
+@pytest.mark.parametrize("days", [2, 3, 6])
+def test_first_days_in_watts_do_not_make_the_rest_look_dead(days):
+    meter = changed(STORED, slice(days * 24), FAULTS["watts"])
+    flags = find_flags(meter, hindsight=False)
+    assert (flags[14 * 24 :] == GOOD).all()
+    for cut in (100, 170, 330, 340):
+        np.testing.assert_array_equal(find_flags(meter.head(cut), hindsight=False), flags[:cut])

@@ -12,7 +12,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import pandas as pd
 
-from evoload.durations import DAY, HOUR, format_duration
+from evoload.durations import DAY, HOUR, WEEK, format_duration
 from evoload.errors import EvoloadError
 from evoload.meter.meter import Meter
 from evoload.meter.plausibility import find_implausible
@@ -31,6 +31,8 @@ _LONG_PAUSE, _RECENT = 90 * DAY, 30 * DAY
 _YEAR = 365 * DAY
 _LATER_REACH = 30
 """A stretch may lie this many times its own length after the rest."""
+_LEAST_COVERAGE = 0.6
+"""The share of intervals that must have a reading, as in the default expectations. With fewer, every retrain fails."""
 
 _LEAST_MULTIPLE = 1.2
 """A smaller factor is a meter's calibration or a revised loss factor, and no other unit."""
@@ -40,6 +42,8 @@ _STEADIER = 6
 """The stored readings must vary this many times more than the ratios, or an added constant would pass for a factor."""
 _UNIT_FACTORS = (1e3, 1e-3, 1e6, 1e-6, -1)
 """One reading that changes by one of these is enough."""
+_USUAL_FROM = 3 * WEEK
+"""The usual load at a time of the week is the median of so much of the nearest readings."""
 _FEWEST_SHIFTED = 5
 """So many different values that all stand at another time in the store are no chance."""
 
@@ -102,7 +106,7 @@ def admit(stored: Meter | None, new: pd.Series, now: datetime, replace: bool = F
                 is_good &= ~is_bad
         return new[is_good]
 
-    new = refuse(_impossible(new, held.index, now))
+    new = refuse(_impossible(new, stored, now))
     if stored is not None and not replace and _differs(new, held)[new.index.isin(held.index)].any():
         new = refuse(_spoiling(new, stored))
     return Admission(new[_differs(new, held)], tuple(refused))
@@ -124,7 +128,7 @@ def without_strays(meter: Meter, now: datetime) -> Meter:
     """
     times = meter.load.dropna().index
     is_stray = (times > now + _CLOCK_ERROR) | (times < _CLOCKS_ARE_SET)
-    is_stray[~is_stray] = _is_far(times[~is_stray], times[:0], now)
+    is_stray[~is_stray] = _is_far(times[~is_stray], None, now)
     if is_stray.all() or not is_stray.any():
         return meter
     first, last = meter.load.index.searchsorted(times[~is_stray][[0, -1]])
@@ -145,7 +149,7 @@ def _differs(new: pd.Series, held: pd.Series) -> np.ndarray:
     return np.asarray(~np.isclose(new, held.reindex(new.index), rtol=1e-9, atol=0))
 
 
-def _impossible(new: pd.Series, held: pd.DatetimeIndex, now: datetime) -> Iterator[tuple[np.ndarray, str]]:
+def _impossible(new: pd.Series, stored: Meter | None, now: datetime) -> Iterator[tuple[np.ndarray, str]]:
     """What is wrong whatever the user says."""
     times = new.index
     if (is_future := times > now + _CLOCK_ERROR).any():
@@ -158,25 +162,32 @@ def _impossible(new: pd.Series, held: pd.DatetimeIndex, now: datetime) -> Iterat
     is_unset = times < _CLOCKS_ARE_SET
     yield is_unset, "far from the present. The likely cause is a clock that was never set. Correct the dates."
     is_far = np.zeros(len(new), bool)
-    is_far[~is_future & ~is_unset] = _is_far(times[~is_future & ~is_unset], held, now)
-    yield is_far, "far from the rest. Check the year and --date-order, or add the readings in between first."
+    is_far[~is_future & ~is_unset] = _is_far(times[~is_future & ~is_unset], stored, now)
+    remedy = "Check the year and --date-order, or add the readings in between first."
+    if is_far.any() and stored is not None and len(stored) and times[is_far][-1] > stored.end:
+        remedy += " If the meter did pause for so long, start a new project, or in a fleet give it a new name."
+    yield is_far, f"far from the rest. {remedy}"
     yield ~(np.abs(new.to_numpy()) < _LARGEST_KW), "no load in kW. Leave a missing reading out."
 
 
-def _is_far(times: pd.DatetimeIndex, held: pd.DatetimeIndex, now: datetime) -> np.ndarray:
+def _is_far(times: pd.DatetimeIndex, stored: Meter | None, now: datetime) -> np.ndarray:
     """Which of `times` lie in a stretch that is too short for its distance from the rest.
 
-    The rest is what is `held`, or else the stretch with the most readings.
+    The rest is what is `stored`, or else the stretch with the most readings.
     """
     if times.empty:
         return np.zeros(0, bool)
+    held = times[:0] if stored is None else stored.load.dropna().index
     every = times.union(held) if len(held) else times
     starts = np.append(0, np.flatnonzero(every[1:] - every[:-1] > _LONG_PAUSE) + 1)
     ends = np.append(starts[1:], len(every))
     stretches = list(zip(every[starts], every[ends - 1], strict=True))
     first, last = held[[0, -1]] if len(held) else stretches[np.argmax(ends - starts)]
     for start, end in stretches:
-        if end > last and (end > now - _RECENT or (start - last) / _LATER_REACH <= max(end - start, 3 * DAY)):
+        is_near = end > now - _RECENT or (start - last) / _LATER_REACH <= max(end - start, 3 * DAY)
+        if stored is not None and len(held) and start > last:
+            is_near &= len(every[(every >= first) & (every <= end)]) >= _LEAST_COVERAGE * ((end - first) / stored.step)
+        if end > last and is_near:
             last = end
     for start, end in reversed(stretches):
         # A store that gains too long a pause would fail the expectation that 60% of its intervals have a reading.
@@ -190,12 +201,9 @@ def _spoiling(new: pd.Series, stored: Meter) -> Iterator[tuple[np.ndarray, str]]
     """What would spoil a sound reading. A suspect one may always be corrected."""
     is_sound = (find_flags(stored) == GOOD) & (find_flags(stored, hindsight=False) == GOOD)
     old = stored.load.where(is_sound).reindex(new.index)
-    if (multiples := _steady_multiples(old, new)).notna().any():
-        is_multiple = multiples.notna()
-        # The readings around the overlap come in the same unit as those in it.
-        around = is_multiple.astype(float).reindex(new.index).ffill().bfill().to_numpy() > 0
-        factor = multiples.quantile(0.5, interpolation="lower")
-        yield around, f"{factor:.4g} times what is stored for the same times. Check the unit and the sign. {_REPLACE}"
+    if factor := steady_factor(old, new):
+        why = f"{factor:.4g} times what is stored for the same times. Check the unit and the sign. {_REPLACE}"
+        yield _is_in_another_unit(new, stored, stored.load[is_sound], factor), why
     if shift := _shift_of(new[_differs(new, old) & old.notna()], stored):
         moved = f"{format_duration(abs(shift))} {'later' if shift > timedelta(0) else 'earlier'}"
         yield (
@@ -205,6 +213,48 @@ def _spoiling(new: pd.Series, stored: Meter) -> Iterator[tuple[np.ndarray, str]]
     corrected = with_fields(stored, load=new.reindex(stored.load.index).fillna(stored.load))
     is_implausible = new.index.isin(stored.load.index[find_implausible(corrected) & is_sound])
     yield is_implausible & _differs(new, old), f"not what the site can have drawn, unlike the stored. {_REPLACE}"
+
+
+def _is_in_another_unit(new: pd.Series, stored: Meter, sound: pd.Series, factor: float) -> np.ndarray:
+    """Which readings to refuse, where some are `factor` times the `sound` ones that are stored.
+
+    None, if they bring back the usual load: they then complete partial sums, or mend a fault that was found in part.
+    The new readings beside them are refused only if they are off the usual load too.
+    """
+    multiples = _steady_multiples(sound, new)
+    is_multiple, ratios = multiples.notna().reindex(new.index, fill_value=False), multiples.dropna()
+    is_beside = multiples.notna().astype(float).reindex(new.index).ffill().bfill().gt(0) & ~is_multiple
+    is_mended = is_beside & np.isclose(new / stored.load.reindex(new.index), factor, rtol=0.25, atol=0)
+    is_mended &= new.index.isin(stored.load.index[find_implausible(stored)])
+    is_beside &= ~is_mended
+    # Partial sums grow, and not by one exact factor for days on end.
+    is_exact = np.isclose(ratios, factor, rtol=0.002, atol=0).sum() > max(DAY // stored.step, 4, len(ratios) / 2)
+    may_complete = factor > 1 and not is_exact
+    if may_complete:
+        sound = sound.drop(new.index[_differs(new, sound)], errors="ignore")
+    if is_beside.any() and _is_off(new[is_beside], sound, factor, stored):
+        return np.asarray(is_multiple | is_beside)
+    if (may_complete or is_mended.any()) and not _is_off(new[is_multiple | is_mended], sound, factor, stored):
+        return np.zeros(len(new), bool)
+    return np.asarray(is_multiple)
+
+
+def _is_off(new: pd.Series, sound: pd.Series, factor: float, stored: Meter) -> bool:
+    """Whether readings are nearer to `factor` times the usual load than to the usual load, or none is known."""
+
+    def time_of_week(load: pd.Series) -> pd.Index:
+        return load.index.tz_convert(stored.timezone).strftime("%w %H:%M")
+
+    new, sound = new[new != 0], sound[sound != 0]
+    if new.empty or sound.empty:
+        return not new.empty
+    distance = np.maximum(new.index[0] - sound.index, sound.index - new.index[-1])
+    near = sound.iloc[np.argsort(distance)[: _USUAL_FROM // stored.step]]
+    usual = near.groupby(time_of_week(near)).median().reindex(time_of_week(new)).fillna(near.median())
+    ratios = new / usual.to_numpy()
+    if factor < 0:
+        return bool(ratios.median() < 0)
+    return bool(np.log(ratios.abs().median()) / np.log(factor) > 0.5)
 
 
 def _shift_of(changed: pd.Series, stored: Meter) -> timedelta | None:

@@ -15,11 +15,15 @@ from evoload.durations import DAY, HOUR
 from evoload.meter.meter import Meter
 from evoload.wording import counted
 
-_TOO_HIGH, _GROSS = 8, 100
+_ORDINARY, _TOO_HIGH, _GROSS = 1.5, 8, 100
 """Times the site's peak. What is only too high is believed once three days have had it."""
 _ERROR_CODES = (9999, 99_999, 999_999, 9_999_999, 32_767, 32_768, 65_535, 2**24 - 1, 2**31 - 1, 2**32 - 1)
 _LASTING_DAYS, _LASTING_SLIP_DAYS = 7, 90
 """When a gross change is believed; and one that looks like another unit or sign, unless the history is shorter."""
+_STANDBY_KW = 0.25
+"""A site that has never drawn more has been idle, so its usual load says nothing of its working load."""
+_FIRST_DAYS = 28
+"""Among so many, a day that is unlike most is judged after the others, so that it does not set the range."""
 _NIGHT_HOURS = (23, 0, 1, 2, 3)
 """When no solar panel exports."""
 _ALIKE = 0.3
@@ -59,38 +63,76 @@ def find_implausible(meter: Meter, hindsight: bool = True) -> np.ndarray:
 
     load = by_day(meter.load.to_numpy(np.float64), np.nan)
     is_night = by_day(meter.load.index.tz_convert(meter.timezone).hour.isin(_NIGHT_HOURS) & (day > 1), False)
-    # `found` judges each day at its end, and `at_once` each reading as it comes.
-    found, at_once, was_high, negated = np.zeros((4, *load.shape), bool)
-    site, figures = _Range(), _figures(load, is_night)
-    changed: list[int] = []
-    for at in np.flatnonzero(~np.isnan(load).all(axis=1)).tolist():
-        if len(site.peaks) < 2 or _is_ordinary(figures[at], site):
-            site.learn(*figures[at])
-            continue
-        week = np.where(found[:at][-7:], np.nan, load[:at][-7:])
-        is_code = _is_error_code(load[at], site, meter.step)
-        is_high, is_out_of_scale = _is_out_of_scale(load[at], week, site)
-        goes_on = bool(negated[at - 1, -1] and found[at - 1, -1])
-        negated[at], may_be_negated = _is_negated(load[at], week, is_night[at], site, goes_on)
-        is_gross = is_out_of_scale | negated[at]
-        found[at], was_high[at] = is_code | is_high | is_gross, is_high & ~is_code
-        at_once[at] = is_code | is_high | is_out_of_scale | may_be_negated
-        if not np.isnan(believed := np.where(found[at] if is_gross.any() else is_code, np.nan, load[at])).all():
-            site.learn(*_figures(believed[None], is_night[at])[0])
-        if (is_gross & ~is_code).any():
-            changed = [*changed, at] if changed and at - changed[-1] <= _LASTING_DAYS else [at]
-            if _has_lasted(load, found, changed):
-                for each in changed:
-                    site.learn(*figures[each])
-                found[changed] = False
-                changed = []
+    days, figures = np.flatnonzero(~np.isnan(load).all(axis=1)), np.array(_figures(load, is_night))
+
+    def judge(known: int, rows: int) -> np.ndarray:
+        """The verdicts on the first `rows` days, with the odd ones among the first `known` judged after the others."""
+        order, first = np.arange(rows), days[:known]
+        order[first] = first[np.argsort(_is_odd(figures[first]), kind="stable")]
+        return _judge(load[order], is_night[order], meter.step)[:, np.argsort(order)]
+
+    found, at_once, negated = judge(_FIRST_DAYS, len(load))
     if not hindsight:
-        return at_once.ravel()[: len(meter)]
-    if was_high.any():  # a high load that came again and again was real the first time too
-        found &= ~(was_high & (np.abs(load) < 2 * site.limits()[0]))
+        if any(_is_odd(figures[days[:known]]).any() for known in range(2, min(len(days), _FIRST_DAYS) + 1)):
+            for known, at in enumerate(days[:_FIRST_DAYS]):
+                at_once[at] = judge(known, at + 1)[1, at]
+        return np.asarray(at_once.ravel()[: len(meter)])
     is_found, is_below = found.ravel()[: len(meter)], meter.load.to_numpy() < 0
     runs = np.cumsum(meter.load.to_numpy() > 0)  # a run with the wrong sign may have begun on the day before
-    return np.asarray(is_found | (is_below & np.isin(runs, runs[negated.ravel()[: len(meter)] & is_found])))
+    is_negated = negated.ravel()[: len(meter)] & is_found & is_below
+    return np.asarray(is_found | (is_below & np.isin(runs, runs[is_negated])))
+
+
+def _is_odd(figures: np.ndarray) -> np.ndarray:
+    """Which days are far above most of these, or unlike them in being below zero at night."""
+    if not len(figures):
+        return np.zeros(0, bool)
+    peak, _, night_low = np.sort(figures, axis=0)[(len(figures) - 1) // 2]
+    return np.asarray(((figures[:, 0] > _TOO_HIGH * peak) & (peak > 0)) | ((figures[:, 2] < 0) & (night_low > 0)))
+
+
+def _judge(load: np.ndarray, is_night: np.ndarray, step: timedelta) -> np.ndarray:
+    """Judge each row, which is a day, by the rows before it.
+
+    Returns:
+        Three tables like `load`: what is set aside in the end, what was as it came, and what has the wrong sign.
+    """
+    found, at_once, was_high, negated, scaled = np.zeros((5, *load.shape), bool)
+    site, figures = _Range(), _figures(load, is_night)
+    changes: dict[int, float] = {}
+    for at in np.flatnonzero(~np.isnan(load).all(axis=1)).tolist():
+        has_range = len(site.peaks) >= 2 and site.limits()[0] > 0
+        was_scaled, was_negated = (bool(each[at - 1, -1] and found[at - 1, -1]) for each in (scaled, negated))
+        if has_range and not was_scaled and _is_ordinary(figures[at], site):
+            site.learn(*figures[at])
+            continue
+        is_code = _is_error_code(load[at], site.limits()[0] if has_range else None, step)
+        found[at] = at_once[at] = is_code
+        is_gross = np.zeros_like(is_code)
+        if has_range:
+            week, others = np.where(found[:at][-7:], np.nan, load[:at][-7:]), np.where(is_code, np.nan, load[at])
+            is_high, is_far_above, is_in_megawatts = _is_out_of_scale(others, week, site)
+            scaled[at], may_be_scaled = _whole_run(others, is_far_above, site, was_scaled)
+            negated[at], may_be_negated = _is_negated(others, week, is_night[at], site, was_negated)
+            is_gross, was_high[at] = scaled[at] | is_in_megawatts | negated[at], is_high | scaled[at]
+            found[at] |= is_high | is_gross
+            at_once[at] |= is_high | is_in_megawatts | may_be_scaled | may_be_negated
+        if not np.isnan(believed := np.where(found[at] if is_gross.any() else is_code, np.nan, load[at])).all():
+            site.learn(*_figures(believed[None], is_night[at])[0])
+        if is_gross.any():
+            is_of_sign = negated[at].sum() > scaled[at].sum()
+            changes[at] = -1 if is_of_sign else float(np.abs(load[at][is_gross]).mean())
+            changed = _days_of_change(changes, is_a_spell=scaled[at].sum() > 1 or step == DAY)
+            if _has_lasted(load[: at + 1], found[: at + 1], changed, site, is_of_sign):
+                for each in changed:
+                    found[each] = _is_error_code(load[each], site.limits()[0], step) & found[each]
+                for each in changed:
+                    site.learn(*_figures(np.where(found[each], np.nan, load[each])[None], is_night[each])[0])
+                    del changes[each]
+    if was_high.any():  # a high load that came again and again was real the first time too
+        is_real = np.where(was_high, np.abs(load), 0) < 2 * site.limits()[0]
+        found &= ~(was_high & np.where(scaled, is_real.all(axis=1, keepdims=True), is_real))
+    return np.stack([found, at_once, negated])
 
 
 def set_aside_trouble(meter: Meter, among: pd.DatetimeIndex | None = None) -> str | None:
@@ -117,24 +159,44 @@ def _is_ordinary(figures: list[float], site: _Range) -> bool:
     """Whether a day is so far inside the site's range that its readings need no look."""
     (peak, low, night_low), (site_peak, site_low, site_night_low) = figures, site.limits()
     is_low = (site_low >= 0 and low < site_low / 50) or night_low < 0 <= site_night_low
-    return site_peak == 0 or (peak <= 1.5 * site_peak and not is_low)
+    return peak <= _ORDINARY * site_peak and not is_low
 
 
-def _is_error_code(load: np.ndarray, site: _Range, step: timedelta) -> np.ndarray:
-    """A register's largest value, or a row of nines, well above the peak. It may have been read as kW, kWh, W or Wh."""
+def _is_error_code(load: np.ndarray, peak: float | None, step: timedelta) -> np.ndarray:
+    """A register's largest value, or a row of nines, well above the peak. It may have been read as kW, kWh, W or Wh.
+
+    Where the site has no `peak` yet, the day's readings so far give one.
+    """
     scales = np.outer([1, HOUR / step], [1, 1e-3])
     is_code = np.isclose(np.abs(load)[:, None], np.outer(_ERROR_CODES, scales).ravel(), rtol=1e-7, atol=0)
-    return np.asarray(is_code.any(axis=1) & (np.abs(load) > 1.5 * site.limits()[0]))
+    so_far = np.fmax.accumulate(np.where(is_code.any(axis=1), 0, np.abs(load)))
+    return np.asarray(is_code.any(axis=1) & (np.abs(load) > _ORDINARY * (peak or so_far)))
 
 
-def _is_out_of_scale(load: np.ndarray, week: np.ndarray, site: _Range) -> tuple[np.ndarray, np.ndarray]:
-    """Which of a day's readings are too high, and which are grossly high or low."""
+def _is_out_of_scale(load: np.ndarray, week: np.ndarray, site: _Range) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Which of a day's readings are too high, which are grossly high, and which grossly low."""
     peak, low, _ = site.limits()
     size, has_a_week = np.abs(load), len(site.peaks) >= 7
     # At a site with sharp peaks, such as a home, a night in watts is not far above the peak in kilowatts.
     is_in_watts = (size > 4 * peak) & (size > 500 * low) & (low > peak / 200) & has_a_week
     is_in_megawatts = (load < low / 50) & _is_alike(1000 * load, week).any(axis=0) & (low > 0)
-    return (size > _TOO_HIGH * peak) & has_a_week, (size > _GROSS * peak) | is_in_watts | is_in_megawatts
+    return (size > _TOO_HIGH * peak) & has_a_week, (size > _GROSS * peak) | is_in_watts, is_in_megawatts
+
+
+def _whole_run(
+    load: np.ndarray, is_far_above: np.ndarray, site: _Range, goes_on: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Which of a day's readings share the scale of those that are far above, and which could be told as each came.
+
+    A load near zero stays small in any unit. It is known by being outside the site's range, or by its neighbours.
+    """
+    peak, low, _ = site.limits()
+    is_outside = (load > _ORDINARY * peak) | (load < _ORDINARY * min(low, -_NOISE * peak))
+    has_begun = np.logical_or.accumulate(is_far_above) | goes_on
+    is_run = is_far_above | (is_outside & has_begun[-1])
+    is_between = has_begun & np.logical_or.accumulate(is_run[::-1])[::-1] & (np.abs(load) > 0)
+    is_one_run = is_run.sum() > 2 * (is_between & ~is_run).sum()
+    return is_run | (is_between & is_one_run), is_run & has_begun
 
 
 def _is_negated(
@@ -144,6 +206,7 @@ def _is_negated(
 
     A solar export begins by day and grows out of a falling load. A wrong sign shows at night, or begins at once and
     mirrors a day of the last week. It holds for as long as the readings stay below zero, and `goes_on` from yesterday.
+    It holds too through the hours in which the site may export.
     """
     peak, low, night_low = site.limits()
     is_negated, is_sure = np.zeros((2, len(load)), bool)
@@ -158,7 +221,15 @@ def _is_negated(
         mirrors = np.cumprod(is_alike[:, np.append(before, run)], axis=1).sum(axis=0)[len(before) :] > 0
         shows[2:] |= mirrors[2:]
         is_negated[run], is_sure[run] = shows.any() or mirrors.all(), np.logical_or.accumulate(shows)
-    return is_negated, is_sure | (is_below & (low >= 0))
+    is_right = (load > 0) & ~(week < 0).any(axis=0)
+
+    def held(is_wrong: np.ndarray) -> np.ndarray:
+        wrong, right = (
+            np.maximum.accumulate(np.where(each, np.arange(len(load)), -1)) for each in (is_wrong, is_right)
+        )
+        return np.asarray((wrong > right) & (np.abs(load) > 0))
+
+    return held(is_negated), held(is_sure) | (is_below & (low >= 0))
 
 
 def _is_alike(load: np.ndarray, week: np.ndarray) -> np.ndarray:
@@ -166,14 +237,31 @@ def _is_alike(load: np.ndarray, week: np.ndarray) -> np.ndarray:
     return np.asarray(np.abs(load - week) < _ALIKE * week)
 
 
-def _has_lasted(load: np.ndarray, found: np.ndarray, changed: list[int]) -> bool:
-    """Whether the days of a gross change are enough to believe it. One value, over and over, is never believed."""
-    if len(changed) < _LASTING_DAYS or np.ptp(values := load[changed][found[changed]]) == 0:
+def _days_of_change(changes: dict[int, float], is_a_spell: bool) -> list[int]:
+    """The days with a change like the latest. `changes` has each day's size in kW, or -1 for the wrong sign.
+
+    Spells of high load count however far apart they are. Lone spikes and the wrong sign count only week upon week.
+    """
+    latest = changes[max(changes)]
+    days = [day for day, size in changes.items() if 0.1 < size / latest < 10]
+    pauses = np.flatnonzero(np.diff(days) > _LASTING_DAYS)
+    return days if (is_a_spell and latest > 0) or not len(pauses) else days[pauses[-1] + 1 :]
+
+
+def _has_lasted(load: np.ndarray, found: np.ndarray, changed: list[int], site: _Range, is_of_sign: bool) -> bool:
+    """Whether the days of a gross change are enough to believe it."""
+    if len(changed) < _LASTING_DAYS:
         return False
-    before = load[: changed[0]][~found[: changed[0]]]
-    before = before[~np.isnan(before)]
-    if np.median(values) < 0:
+    values, usual = np.abs(load[changed][found[changed]]), np.abs(load[~found & ~np.isnan(load)])
+    # A slip of the unit scales the idle hours too, and an idle site's plant does not.
+    has_idle_hours = (~found[changed] & ~np.isnan(load[changed])).any(axis=1).mean() > 0.5 or load.shape[1] == 1
+    if site.limits()[0] < _STANDBY_KW and has_idle_hours and not is_of_sign:
+        return True
+    if np.ptp(values) == 0:  # one value, over and over, is a logger's
+        return False
+    if is_of_sign:
         is_slip = (load[changed] >= 0).mean() < 0.1
     else:
-        is_slip = any(1 / 3 < values.mean() / (factor * np.abs(before).mean()) < 3 for factor in (1e-3, 1e3, 1e6))
-    return not is_slip or len(changed) >= min(_LASTING_SLIP_DAYS, len(before) / load.shape[1])
+        least, most = max(usual.mean() / 3, usual.min()), min(usual.mean() * 3, usual.max())
+        is_slip = any(least <= values.mean() / factor <= most for factor in (1e-3, 1e3, 1e6))
+    return not is_slip or len(values) >= min(_LASTING_SLIP_DAYS * load.shape[1], len(usual))

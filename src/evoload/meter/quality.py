@@ -23,14 +23,27 @@ _DEAD_DAYS, _STUCK_DAYS, _FEWEST_STEPS = 1.0, 0.5, 5
 _HABIT_DAYS = 28
 _SPIKE_TIMES, _SPIKE_STEPS = 8, 3
 _RARE = 0.05
+_REVIEW_DAYS = (7, 14, 28)
+"""When the first days are looked at again. Bad ones, which nothing came before to show, then stop setting the level."""
 
 
 def find_flags(meter: Meter, hindsight: bool = True) -> np.ndarray:
+    is_gap = meter.load.isna().to_numpy()
+    if meter.keep_faults or is_gap.all():
+        return np.where(is_gap, GAP, GOOD).astype(np.int8)
+    implausible = known = find_implausible(meter, hindsight)
+    flags = _flags(meter, implausible, hindsight)
+    for days in () if hindsight else _REVIEW_DAYS:
+        if (end := int(is_gap.argmin()) + days * (DAY // meter.step)) < len(meter):
+            reviewed = implausible | np.pad(find_implausible(meter.head(end)), (0, len(meter) - end))
+            if (reviewed != known).any():
+                flags[end:], known = _flags(meter, reviewed, hindsight)[end:], reviewed
+    return flags
+
+
+def _flags(meter: Meter, implausible: np.ndarray, hindsight: bool) -> np.ndarray:
     load, day = meter.load.to_numpy(np.float64), DAY // meter.step
     flags = np.where(np.isnan(load), GAP, GOOD).astype(np.int8)
-    if meter.keep_faults or np.isnan(load).all():
-        return flags
-    implausible = find_implausible(meter, hindsight)
     # Readings far above the rest must not become the level by which the others are judged.
     size = np.where(implausible, np.nan, np.abs(load))
 
