@@ -11,7 +11,10 @@ from evoload.config.base import Duration, Names, Section
 UNITS = ("W", "kW", "MW", "Wh", "kWh", "MWh")
 STATED_UNITS = (*UNITS, "GW", "GWh")
 """Those that a file may state."""
-CHECKS = ("total", "subtotals", "register", "factor", "constant", "never-falls", "size", "partial-channels")
+MULTIPLE, PARTIAL_CHANNELS = "multiple", "partial-channels"
+CHECKS = ("total", "subtotals", "register", "factor", "constant", "never-falls", "size", MULTIPLE, PARTIAL_CHANNELS)
+GUESSED_CHANNELS = "guessed-channels"
+"""A migration accepts this in place of `partial-channels`. It counts no channel as nothing that is only late."""
 GUESSES = ("guessed-unit", "guessed-zone")
 """A migration accepts these for a source, whose replies it cannot look at."""
 SOURCE = "sources"
@@ -75,7 +78,7 @@ class ReadingOptions(Section):
     @field_validator("accept")
     @classmethod
     def _known_checks(cls, value: tuple[str, ...]) -> tuple[str, ...]:
-        if unknown := [name for name in value if name not in (*CHECKS, *GUESSES)]:
+        if unknown := [name for name in value if name not in (*CHECKS, *GUESSES, GUESSED_CHANNELS)]:
             raise ValueError(f"{unknown[0]!r} is no check. The checks are {', '.join(CHECKS)}.")
         return tuple(dict.fromkeys(value))
 

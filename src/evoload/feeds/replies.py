@@ -20,7 +20,7 @@ from evoload.meter.grid import make_grid
 from evoload.meter.layers import INPUTS_AHEAD, split_inputs
 from evoload.meter.meter import Meter
 from evoload.meter.reader import read_layer
-from evoload.meter.reading.context import Context, Layout, NoReadingsError, Precedents
+from evoload.meter.reading.context import ChannelRecord, Context, Layout, NoReadingsError, Precedents
 from evoload.stores.ledger import Ledger
 
 _TELLING_ROWS = 48
@@ -73,17 +73,19 @@ def read_reply(
     zone: str | None = None,
     step: float | None = None,
     bad_rows: list[str] | None = None,
+    channels: dict[str, ChannelRecord] | None = None,
 ) -> Meter | None:
     """None if it has no readings. The first long reply settles what a stamp marks, and whether values count up.
 
     `zone` and `step` are those of the meter, if it is held already. Rows that cannot be used are left out, and
-    described in `bad_rows`.
+    described in `bad_rows`. The `channels` of its files stand in until the source's own are remembered.
     """
     layouts = {headings: Layout(**vars(layout)) for headings, layout in state.layouts}
     own = options.for_source(is_first=zone is None and step is None)
     stamps_zone = zone if own.timezone == options.timezone else own.timezone
     context = Context(own, zone=stamps_zone, date_order=state.date_order, layouts=layouts, needs_inputs=False)
-    context.precedents = Precedents(finest_step=step)
+    remembered = {key[-1]: layout.channel for key, layout in state.layouts if layout.channel}
+    context.precedents = Precedents(finest_step=step, channels=remembered or channels or {})
     context.bad_rows = [] if bad_rows is None else bad_rows
     try:
         meter = read_layer(file, None, context, INPUTS_AHEAD)
@@ -91,6 +93,8 @@ def read_reply(
         return None
     if meter.load.count() >= _TELLING_ROWS:
         state.layouts, state.date_order = list(context.layouts.items())[-20:], context.date_order
+    shown = context.precedents.channels
+    state.layouts = [(key, replace(layout, channel=shown.get(key[-1]))) for key, layout in state.layouts]
     if meter.step < DAY:  # a source's own zone is that of its stamps, and not the site's
         meter = replace(meter, timezone=zone or options.timezone or meter.timezone)
     return split_inputs(meter, options.sensors)
@@ -123,6 +127,8 @@ class Part:
     held: Meter | None
     finest_step: float | None
     """In seconds."""
+    channels: dict[str, ChannelRecord] | None = None
+    """What the meter's files showed of them."""
 
     def __post_init__(self) -> None:
         self.shown = self.state.model_copy()
@@ -132,10 +138,10 @@ class Part:
         """Its readings at the step of those held, if it has any, and what is wrong with the rows that are left out."""
         bad_rows: list[str] = []
         held, zone = self.held, self.held.timezone if self.held else None
-        new = read_reply(self.file, self.options, self.shown, zone, self.finest_step, bad_rows)
+        new = read_reply(self.file, self.options, self.shown, zone, self.finest_step, bad_rows, self.channels)
         if held is not None and new is not None and new.step < held.step and not held.step % new.step:
             coarser = self.options.model_copy(update={"resolution": format_duration(held.step)})
-            new = read_reply(self.file, coarser, self.shown, zone, self.finest_step)
+            new = read_reply(self.file, coarser, self.shown, zone, self.finest_step, channels=self.channels)
         if held is not None and new is not None and (step := self._step_of(new)) != held.step:
             raise SourceError(
                 f"Its readings are {format_duration(step)} apart, and those held are {format_duration(held.step)}. "

@@ -1,6 +1,7 @@
 """`read_meter`: the reader's stages in order."""
 
 import os
+from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import replace
 from datetime import timedelta
@@ -15,13 +16,16 @@ from evoload.errors import EvoloadError
 from evoload.meter.layers import INPUTS_AHEAD, split_inputs, with_inputs
 from evoload.meter.meter import Meter
 from evoload.meter.reading import limits
-from evoload.meter.reading.adding import add_up, in_turns
+from evoload.meter.reading.adding import add_up, beside_others, in_turns
+from evoload.meter.reading.channels import Channel
 from evoload.meter.reading.checks import check_load
 from evoload.meter.reading.context import Context, NoReadingsError
 from evoload.meter.reading.files import NUMBERED, Download, Location, read_load_files, read_weather_files, unnumbered
 from evoload.meter.reading.gridding import index_of, on_grid, plan_grid
 from evoload.meter.reading.inputs import Input
 from evoload.meter.reading.intervals import Intervals, Register, register_intervals
+from evoload.meter.reading.late_channels import with_known_labels
+from evoload.meter.reading.overlaps import OverlapCheck
 from evoload.meter.reading.questions import Blank, OpenQuestionsError, Question
 from evoload.meter.reading.summer_time import keeps_standard_time
 from evoload.wording import listed
@@ -136,7 +140,7 @@ def _shown_by_all(meter: Meter, context: Context) -> dict[str, Any]:
 
 
 def _load(source: Location, context: Context) -> tuple[list[Download], Meter]:
-    downloads = read_load_files(source, context)
+    downloads = with_known_labels(read_load_files(source, context), context)
     if len(downloads) > 1:
         context.name = listed([download.name for download in downloads], 2)
         newest = unnumbered(downloads[-1].name)
@@ -183,12 +187,20 @@ def _meter(downloads: list[Download], context: Context) -> Meter:
     grid = plan_grid([part for layer in layers for _, part in layer], context)
     context.precedents.finest_step = min(part.step for layer in layers for _, part in layer)
     load = np.full(len(grid.edges) - 1, np.nan)
-    ranks = np.full(len(load), -1)
+    ranks, zone = np.full(len(load), -1), context.zone or "UTC"
+
+    def as_meter(kw: np.ndarray, first: int = 0) -> Meter:
+        series = pd.Series(kw, index_of(grid, first, len(kw), zone), name="load_kw")
+        return Meter(series, timedelta(seconds=grid.step), zone, keep_faults=context.options.keep_faults)
+
+    overlaps = OverlapCheck(as_meter, context)
     for at, layer in placed.items():
         newer = np.sum([sign * on_grid(part, grid, context) for sign, part in layer], axis=0)
+        overlaps.add(downloads[at], load, newer)
         rank = _ranks(downloads, at, grid.edges)
         wins = ~np.isnan(newer) & (rank >= ranks)
         load, ranks = np.where(wins, newer, load), np.where(wins, rank, ranks)
+    overlaps.finish(load)
     present = np.flatnonzero(~np.isnan(load))
     if not len(present):
         raise NoReadingsError(
@@ -197,12 +209,11 @@ def _meter(downloads: list[Download], context: Context) -> Meter:
         )
     # The meter starts with the file's first row, even a blank one, and ends with its last reading.
     first_row = min(part.starts[0] for layer in layers for _, part in layer)
-    first, zone = min(present[0], int(np.searchsorted(grid.edges, first_row))), context.zone or "UTC"
+    first = min(present[0], int(np.searchsorted(grid.edges, first_row)))
     load = load[first : present[-1] + 1]
     is_register = any(isinstance(each.content, Register) for each in downloads[-1].series)
     check_load(load, grid.step, downloads[-1].options, is_register or downloads[-1].is_standard, context)
-    series = pd.Series(load, index_of(grid, first, len(load), zone), name="load_kw")
-    return Meter(series, timedelta(seconds=grid.step), zone, keep_faults=context.options.keep_faults)
+    return as_meter(load, first)
 
 
 def _has_readings(layer: list[tuple[int, Intervals]]) -> bool:
@@ -235,16 +246,42 @@ def _layers(downloads: list[Download], context: Context) -> dict[int, list[tuple
                 registers.setdefault(series.channel.label, []).append(series.content)
                 newest[series.channel.label] = download
     layers = {}
-    for at, download in enumerate(downloads):
-        intervals = [series.content for series in download.series if isinstance(series.content, Intervals)]
-        counters = [series.channel for series in download.series if isinstance(series.content, Register)]
-        if all(newest[channel.label] is download for channel in counters):
-            signed = [(each.sign, _joined(registers[each.label])) for each in counters]
-            if total := in_turns([register for sign, register in signed if sign > 0], download, context):
-                signed = [(1, total), *(each for each in signed if each[0] < 0)]
-            parts = [(sign, register_intervals(register, context)) for sign, register in signed]
-            layers[at] = parts + ([(1, add_up(intervals, download, context))] if intervals else [])
+    for at, (download, (counters, absences)) in enumerate(zip(downloads, _counters(downloads), strict=True)):
+        own = [series.channel for series in download.series if isinstance(series.content, Register)]
+        if all(newest[channel.label] is download for channel in own):
+            joined = {each.label: _joined(registers[each.label]) for each in counters}
+            if total := in_turns([joined[each.label] for each in counters if each.sign > 0], download, context):
+                signed = [(1, total), *((each.sign, joined[each.label]) for each in counters if each.sign < 0)]
+            else:
+                for label, files in absences.items():
+                    times = _joined(list(joined.values())).times
+                    joined[label] = beside_others(joined[label], times, files, context)
+                signed = [(each.sign, joined[each.label]) for each in counters]
+            layers[at] = [(sign, register_intervals(register, context)) for sign, register in signed]
+            if len(own) < len(download.series):
+                layers[at].append((1, add_up(download, downloads, context)))
     return layers
+
+
+def _counters(downloads: list[Download]) -> Iterator[tuple[list[Channel], dict[str, list[Download]]]]:
+    """For each file, the counters that make up its load, and by label the files in a row that have lacked one.
+
+    A file that has only some of the counters before it, and no new one, still needs them all.
+    """
+    counters: list[Channel] = []
+    absences: dict[str, list[Download]] = {}
+    column = None
+    for download in downloads:
+        own = [(each.channel, each.content) for each in download.series if isinstance(each.content, Register)]
+        if not own:
+            yield [], {}
+            continue
+        labels = {channel.label for channel, _ in own}
+        if download.options.column != column or not labels < {each.label for each in counters}:
+            counters, column = [channel for channel, _ in own], download.options.column
+        absent = {each.label for each in counters} - {channel.label for channel, each in own if len(each.times)}
+        absences = {label: [*absences.get(label, []), download] for label in sorted(absent)}
+        yield counters, absences
 
 
 def _joined(registers: list[Register]) -> Register:

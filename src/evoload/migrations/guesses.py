@@ -1,22 +1,16 @@
 """The options under which stored files are read as they were when the reader still guessed."""
 
 from collections.abc import Sequence
-from contextlib import suppress
-from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from evoload.config.reading import CHECKS, STATED_UNITS, ReadingOptions
-from evoload.errors import EvoloadError
+from evoload.config.reading import CHECKS, GUESSED_CHANNELS, PARTIAL_CHANNELS, STATED_UNITS, ReadingOptions
 from evoload.meter.reader import read_despite_questions, read_weather
-from evoload.meter.reading.adding import PARTIAL_CHANNELS
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.questions import OpenQuestionsError
 
 _OF_THE_WHOLE = {"constant", "never-falls", "size"}
 """The checks of a meter, and not of one of its files."""
-_LONGEST_CHANNEL_DELAY = timedelta(days=14)
-"""A channel that has been silent for longer is taken to be out of use, and not late."""
 
 
 def old_guesses(readings: Sequence[Path], weather: Sequence[Path], options: ReadingOptions) -> dict[str, Any]:
@@ -26,7 +20,9 @@ def old_guesses(readings: Sequence[Path], weather: Sequence[Path], options: Read
         EvoloadError: If the files cannot be read, whatever is assumed.
     """
     # The old reader forced a given unit on every file, took every clock as local, and went on after any check.
-    context = Context(options.model_copy(update={"accept": CHECKS, "clock": "local", "mislabelled": STATED_UNITS}))
+    # To count a late channel as zero was a fault, and no guess that is worth keeping.
+    accept = tuple(GUESSED_CHANNELS if name == PARTIAL_CHANNELS else name for name in CHECKS)
+    context = Context(options.model_copy(update={"accept": accept, "clock": "local", "mislabelled": STATED_UNITS}))
     meter = read_despite_questions(list(readings), list(weather) or None, context)
     if undecided := [each for each in context.questions if each.name not in ("unit", "timezone", "weather_timezone")]:
         raise OpenQuestionsError.of(undecided)
@@ -41,11 +37,7 @@ def old_guesses(readings: Sequence[Path], weather: Sequence[Path], options: Read
             shared["unit"] = value
         elif key == "unit" or (key == "timezone" and value != meter.timezone):
             per_file.setdefault(question.file, {})[key] = value
-    accepted = context.accepted
-    partial = [check for check in accepted if check.name == PARTIAL_CHANNELS]
-    if partial and _has_a_late_channel(readings, context.options, meter.end):
-        accepted = [check for check in accepted if check != partial[-1]]  # so its tail is missing, and not too low
-    for check in accepted:
+    for check in context.accepted:
         own = shared if check.name in _OF_THE_WHOLE else per_file.setdefault(check.file, {})
         own["accept"] = sorted({*own.get("accept", ()), check.name})
     is_steady = any(not layout.follows_clock_changes for layout, _ in context.steady_clocks)
@@ -64,13 +56,4 @@ def _has_skipped_hour(weather: Sequence[Path], options: ReadingOptions) -> bool:
         read_weather(list(weather), Context(options))
     except OpenQuestionsError as error:
         return "weather_timezone" in error.answers
-    return False
-
-
-def _has_a_late_channel(readings: Sequence[Path], options: ReadingOptions, end: datetime) -> bool:
-    """Whether the last few days lack a channel. To count it as zero was a fault, and no guess that is worth keeping."""
-    strict = options.model_copy(update={"accept": tuple(name for name in CHECKS if name != PARTIAL_CHANNELS)})
-    with suppress(EvoloadError):  # the channels are never all read together
-        complete = read_despite_questions(list(readings), None, Context(strict, needs_inputs=False))
-        return bool(timedelta(0) < end - complete.end <= _LONGEST_CHANNEL_DELAY)
     return False

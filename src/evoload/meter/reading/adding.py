@@ -1,19 +1,17 @@
 """Adding up a file's channels. Where one has no reading the sum is missing, unless another has taken its turn."""
 
 from dataclasses import replace
-from itertools import permutations
+from itertools import combinations, permutations
 
 import numpy as np
 import pandas as pd
 
-from evoload.meter.reading.clock import show
+from evoload.config.reading import GUESSED_CHANNELS, PARTIAL_CHANNELS
+from evoload.meter.reading import late_channels as late
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.dates import DAY
 from evoload.meter.reading.files import Download
 from evoload.meter.reading.intervals import Intervals, Register
-from evoload.meter.reading.questions import Question
-
-PARTIAL_CHANNELS = "partial-channels"
 
 
 def in_turns(registers: list[Register], download: Download, context: Context) -> Register | None:
@@ -23,15 +21,36 @@ def in_turns(registers: list[Register], download: Download, context: Context) ->
     readings = pd.concat([pd.Series(each.readings, each.times) for each in registers], axis=1, sort=True)
     if readings.empty or not _seldom_together(readings):
         return None
-    if not _take_turns(readings) and not _accepts_partial(download, context):
-        return None
+    if not _take_turns(readings) and not late.accepts(PARTIAL_CHANNELS, download, context):
+        if not late.accepts(GUESSED_CHANNELS, download, context):
+            return None
+        ends = [last for _, last in _spans(readings) if readings.index[-1] - last <= late.LONGEST_DELAY]
+        readings = readings.loc[: min(ends)]
     context.note("The registers take turns, and each is taken to stand still until it is next read.")
     return Register(readings.index.to_numpy(), readings.ffill().bfill().sum(axis=1).to_numpy())
 
 
-def add_up(parts: list[Intervals], download: Download, context: Context) -> Intervals:
-    """The sum of channels. Tariff registers take turns, so there a blank counts as nothing."""
-    if len(parts) == 1:
+def beside_others(register: Register, times: np.ndarray, absences: list[Download], context: Context) -> Register:
+    """A counter that the latest files lack stands still at the other counters' `times`, if it is idle or gone."""
+    if not len(register.times) or not len(later := times[times > register.times[-1]]):
+        return register
+    recent = register.readings[register.times >= register.times[-1] - late.LONGEST_DELAY]
+    names = [PARTIAL_CHANNELS]
+    if later[-1] - register.times[-1] > late.LONGEST_DELAY:
+        names.append(GUESSED_CHANNELS)
+    is_idle = len(recent) > 1 and np.ptp(recent) == 0
+    if is_idle or any(late.accepts(name, each, context) for each in absences for name in names):
+        return Register(np.append(register.times, later), np.pad(register.readings, (0, len(later)), mode="edge"))
+    late.tell_missing(register.times[-1], later[-1] - register.times[-1] >= DAY, context)
+    return register
+
+
+def add_up(download: Download, downloads: list[Download], context: Context) -> Intervals:
+    """The sum of a file's channels of intervals. Tariff registers take turns, so there a blank counts as nothing."""
+    parts = [each.content for each in download.series if isinstance(each.content, Intervals)]
+    labels = [each.channel.label for each in download.series if isinstance(each.content, Intervals)]
+    records = late.records_of(labels, download, context)
+    if len(parts) == 1 and not records:
         return parts[0]
     lengths = _side_by_side(parts, [part.lengths for part in parts])
     if (lengths.max(axis=1) > lengths.min(axis=1)).any():
@@ -45,17 +64,21 @@ def add_up(parts: list[Intervals], download: Download, context: Context) -> Inte
     whole = _with_successions(kw)
     if download.is_standard:  # it lists every day of a channel, so one that starts later did not exist before
         whole = _with_later_starts(parts, whole)
-    total = whole.sum(axis=1, min_count=1 if may_take_turns and _take_turns(whole) else len(parts))
-    partial = _sum_of_partial(parts, kw, may_take_turns)
+    take_turns = may_take_turns and _take_turns(whole)
+    total = whole.sum(axis=1, min_count=1 if take_turns else len(parts))
+    partial = total.fillna(_sum_of_partial(parts, kw, may_take_turns))
+    if take_turns and not _two_alternate(kw):  # a channel that is late looks the same
+        records = records or late.presumed_records(labels, download, context)
+        take_turns = not any(each.due_from is not None for each in records.values())
+    by_label = kw.set_axis(labels, axis=1).loc[:, ~pd.Index(labels).duplicated()]
+    total = total.mask(late.lacking(by_label, {} if take_turns else records).any(axis=1))
     if (lost := total.isna() & partial.notna()).any():
-        if _accepts_partial(download, context):
-            context.note("A channel starts later or ends earlier than the others, and counts as nothing meanwhile.")
-            total = partial
-        else:
-            context.note(
-                f"A channel has no readings where the others have (first at {show(lost.idxmax())} UTC), so the load is "
-                f"missing there. If it drew nothing meanwhile, pass --accept {PARTIAL_CHANNELS}."
-            )
+        total = total.fillna(partial[_accepted(lost, [*records, *labels], download, downloads, context)])
+    late.remember(by_label, total, take_turns, records, download, context)
+    if (lost := total.isna() & partial.notna()).any():
+        silent_since = [each.last_read or 0 for each in records.values() if each.due_from is not None]
+        last_whole = total.last_valid_index() or min(silent_since, default=kw.index[0])
+        late.tell_missing(lost.idxmax(), kw.index[-1] - last_whole >= DAY, context)
     return replace(
         max(parts, key=lambda part: part.step),
         starts=kw.index.to_numpy(),
@@ -64,12 +87,23 @@ def add_up(parts: list[Intervals], download: Download, context: Context) -> Inte
     )
 
 
-def _accepts_partial(download: Download, context: Context) -> bool:
-    if accepted := PARTIAL_CHANNELS in download.options.accept:
-        context.accepted.append(
-            Question(PARTIAL_CHANNELS, "A channel is absent.", download.name, {}, {"accept": [PARTIAL_CHANNELS]})
-        )
-    return accepted
+def _accepted(
+    lost: pd.Series, labels: list[str], download: Download, downloads: list[Download], context: Context
+) -> pd.Series:
+    """Those of the lost intervals in which the options let an absent channel count as nothing."""
+    if not late.accepts(PARTIAL_CHANNELS, download, context):
+        if GUESSED_CHANNELS in download.options.accept:
+            lost = lost & ~late.is_only_late(labels, lost.index.to_numpy(), downloads)
+        if not lost.any() or not late.accepts(GUESSED_CHANNELS, download, context):
+            return pd.Series(False, lost.index)
+    context.note("A channel starts later or ends earlier than the others, and counts as nothing meanwhile.")
+    return lost
+
+
+def _two_alternate(channels: pd.DataFrame) -> bool:
+    """Whether one of the channels gives way to another, and comes back."""
+    pairs = combinations(channels.notna().to_numpy().T, 2)
+    return any(np.count_nonzero(np.diff(one[one != other])) > 1 for one, other in pairs)
 
 
 def _seldom_together(channels: pd.DataFrame) -> bool:

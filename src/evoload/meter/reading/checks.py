@@ -25,7 +25,7 @@ _MOST_KW = 2e9
 """More than any national grid carries."""
 _LONGEST_RISE = 12 * 3600
 """Seconds for which a true load may stay level or go on rising, as it does in a morning."""
-_AMOUNT = re.compile(r"(\d[\d.,' ]*) ?([kMG]?Wh)\b")
+_AMOUNT = re.compile(r"\b(\d[\d.,' ]*) ?([kMG]?Wh)\b")
 
 
 def check_stated_totals(timed: Timed, column: int, context: Context) -> None:

@@ -26,6 +26,21 @@ class NoReadingsError(UnreadableFileError):
     """A table whose readings are all blank, or fill no interval. From a source, that is an empty reply."""
 
 
+@dataclass(frozen=True)
+class ChannelRecord:
+    """What the readings so far showed of a channel that is added to others. Times are in seconds."""
+
+    sum_name: str
+    """The same for all the channels of one sum."""
+    column: str | None
+    """The option under which they were chosen."""
+    last_read: float | None = None
+    last_drawn: float | None = None
+    """The time of its last reading that was not zero."""
+    due_from: float | None = None
+    """From when the sum is missing without it. None if it takes turns, is idle, or is gone."""
+
+
 @dataclass
 class Layout:
     """What one file showed, for another with the same headings that is too short to show it."""
@@ -35,6 +50,7 @@ class Layout:
     cumulative: bool | None = None
     follows_clock_changes: bool = False
     keeps_standard_time: bool = False
+    channel: ChannelRecord | None = None
 
 
 @dataclass(frozen=True)
@@ -54,6 +70,8 @@ class Precedents(BaseModel):
     """In seconds, before any `resolution`."""
     weather_date_order: str | None = None
     temperature_units: dict[str, str] = {}
+    channels: dict[str, ChannelRecord] = {}
+    """By label."""
 
 
 @dataclass

@@ -11,13 +11,14 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from evoload.config.reading import MULTIPLE, ReadingOptions
 from evoload.durations import format_duration
 from evoload.errors import AmbiguousFileError, EvoloadError, ProjectError, UnreadableFileError
 from evoload.files import replacing, write_text
 from evoload.meter.gate import admit
 from evoload.meter.layers import check_room_for_inputs
 from evoload.meter.meter import Meter
-from evoload.meter.reading.files import oldest_first, options_beside, unnumbered
+from evoload.meter.reading.files import NUMBERED, oldest_first, options_beside, unnumbered
 from evoload.meter.reading.sources import OPTIONS_SUFFIX, list_files
 from evoload.project.data.checkpoint import ProjectReadings, current_reading
 from evoload.project.data.held import hold
@@ -87,6 +88,9 @@ def add_files(
             return None
         for folder, stage in stages.items():
             copy_numbered(files[folder], stage, options)
+        held = list_files(project.raw) if holds_files(project.raw) else []
+        if project.raw in stages and not all(NUMBERED.match(file.name) for file in held):
+            _mark_as_judged(stages[project.raw])
         try:
             after = _read_with(project, stages)
         except AmbiguousFileError:
@@ -108,6 +112,14 @@ def add_files(
         Arrivals(project.arrivals).append(kept)
         draft.publish()
     return before.meter, meter
+
+
+def _mark_as_judged(stage: Path) -> None:
+    """The gate judges new files against those that were put in by hand, so the reader must not do so again."""
+    for file in list_files(stage):
+        own = options_beside(file)
+        accept = [*ReadingOptions.parse(own).accept, MULTIPLE]
+        write_text(file.with_name(file.name + OPTIONS_SUFFIX), json.dumps(own | {"accept": accept}))
 
 
 def _check_fit(before: ProjectReadings, after: Meter, replace: bool) -> None:
@@ -145,8 +157,15 @@ def _not_yet_in(folder: Path, source: Path | None, options: Mapping[str, Any]) -
     held = list_files(folder) if holds_files(folder) else []
     files = [] if source is None else oldest_first(source)
     sizes = {file.stat().st_size for file in files}
-    known = {identity(file.read_bytes(), options_beside(file)) for file in held if file.stat().st_size in sizes}
-    return [file for file in files if identity(file.read_bytes(), options_beside(file) | dict(options)) not in known]
+    known = {_identity(file, {}) for file in held if file.stat().st_size in sizes}
+    return [file for file in files if _identity(file, options) not in known]
+
+
+def _identity(file: Path, options: Mapping[str, Any]) -> tuple[str, str]:
+    """Equal for two files that are read alike, though one is marked as judged."""
+    own = options_beside(file) | dict(options)
+    accept = [name for name in ReadingOptions.parse({"accept": own.get("accept", ())}).accept if name != MULTIPLE]
+    return identity(file.read_bytes(), own | {"accept": accept})
 
 
 def _check_complete(project: Project) -> None:

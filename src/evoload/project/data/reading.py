@@ -63,8 +63,9 @@ def read_files(
         return read([])
     except AmbiguousFileError as question:
         files = [file for file in project.raw.iterdir() if file.is_file() and is_data(file.name)]
+        files.sort(key=lambda file: file.stat().st_mtime)  # of two that disagree, the newer is held back
         if not any(NUMBERED.match(file.name) for file in files):  # so the oldest is the project's history
-            files = sorted(files, key=lambda file: file.stat().st_mtime)[1:]
+            files = files[1:]
         if not (held := [file for file in (*files, *weather_files) if not NUMBERED.match(file.name)]):
             raise
         found = read(held)
