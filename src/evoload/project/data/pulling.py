@@ -94,7 +94,8 @@ class _ProjectDestination:
 
     def parts(self, reply: Path, state: SourceState, scratch: Path) -> Iterator[tuple[str, Callable[[], Part]]]:
         held = best_reading(self._project)
-        yield "", lambda: Part(reply, self.settings.data, state, held.meter, held.precedents.finest_step)
+        shown = held.precedents
+        yield "", lambda: Part(reply, self.settings.data, state, held.meter, shown.finest_step, shown.channels)
 
     def keep_readings(self, name: str, part: Part, new: Meter) -> Admission:
         """Inputs that come beside the load are kept too, if the project has such."""
