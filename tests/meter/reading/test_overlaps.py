@@ -73,3 +73,12 @@ def test_what_replaced_readings_at_the_gate_raises_no_question(tmp_path, first, 
     found = read_files(project)
     assert found.held_back is None
     np.testing.assert_allclose(found.meter.load, [*LOAD[: -len(NEW)], *NEW * 4])
+
+
+def test_downloads_that_are_added_together_are_held_against_each_other(tmp_path):
+    project, later = project_of(tmp_path, "000001_a.csv"), NEW.shift(14, freq="D")
+    write(tmp_path / "new" / "b.csv", later[:-24])
+    write(tmp_path / "new" / "c.csv", later[24:] * 4)
+    with pytest.raises(AmbiguousFileError, match=r"c\.csv: CHECK: .* 4 times"):
+        add_files(project, tmp_path / "new", None, {})
+    assert add_files(project, tmp_path / "new", None, {"accept": ["multiple"]})[1].load.iloc[-1] == 4 * later.iloc[-1]

@@ -18,7 +18,10 @@ from evoload.files import replacing, write_text
 from evoload.meter.gate import admit
 from evoload.meter.layers import check_room_for_inputs
 from evoload.meter.meter import Meter
+from evoload.meter.reader import read_despite_questions
+from evoload.meter.reading.context import Context
 from evoload.meter.reading.files import NUMBERED, oldest_first, options_beside, unnumbered
+from evoload.meter.reading.questions import OpenQuestionsError
 from evoload.meter.reading.sources import OPTIONS_SUFFIX, list_files
 from evoload.project.data.checkpoint import ProjectReadings, current_reading
 from evoload.project.data.held import hold
@@ -104,6 +107,8 @@ def add_files(
         if project.weather in stages:
             refuse_readings_as_weather(before.meter, meter)
         _check_fit(before, after, replace)
+        if len(files[project.raw]) > 1 and not replace:
+            _check_against_each_other(files[project.raw], reading)
         kept = [
             as_delivery(file, folder == project.weather) for folder in stages for file in list_files(stages[folder])
         ]
@@ -120,6 +125,15 @@ def _mark_as_judged(stage: Path) -> None:
         own = options_beside(file)
         accept = [*ReadingOptions.parse(own).accept, MULTIPLE]
         write_text(file.with_name(file.name + OPTIONS_SUFFIX), json.dumps(own | {"accept": accept}))
+
+
+def _check_against_each_other(files: list[Path], options: ReadingOptions) -> None:
+    """The gate sees a delivery as a whole, in which one file may have overwritten another at a different scale."""
+    context = Context(options, needs_inputs=False)
+    with suppress(EvoloadError):  # they may be readable only beside the project's files
+        read_despite_questions(files, None, context)
+    if questions := [each for each in context.questions if each.name == MULTIPLE]:
+        raise OpenQuestionsError.of(dataclasses.replace(each, answer={"accept": [MULTIPLE]}) for each in questions)
 
 
 def _check_fit(before: ProjectReadings, after: Meter, replace: bool) -> None:
