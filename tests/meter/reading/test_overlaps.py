@@ -5,10 +5,13 @@ import pandas as pd
 import pytest
 
 from evoload import read_meter
+from evoload.config.reading import ReadingOptions
 from evoload.config.settings import FORMAT_VERSION
 from evoload.errors import AmbiguousFileError
 from evoload.fleet.meter_files import MeterFiles
+from evoload.fleet.sources import find_sources
 from evoload.meter.gate import RefusedReadingsError
+from evoload.progress import silent
 from evoload.project.data.posted import add_rows
 from evoload.project.data.raw import add_files
 from evoload.project.data.reading import read_files
@@ -42,6 +45,15 @@ def test_a_multiple_of_an_earlier_download_is_a_question(factor):
 def test_the_unit_of_that_file_settles_it(tmp_path):
     files = [write(tmp_path / "a.csv", OLD), write(tmp_path / "b.csv", NEW * 1000)]
     np.testing.assert_allclose(read_meter(files, per_file={"b.csv": {"unit": "W"}}).load, LOAD)
+
+
+def test_the_unit_of_that_file_settles_it_in_a_fleet(tmp_path):
+    write(tmp_path / "meters" / "hall" / "a.csv", OLD)
+    write(tmp_path / "meters" / "hall" / "b.csv", NEW * 1000)
+    write(tmp_path / "meters" / "shop" / "a.csv", OLD)
+    options = ReadingOptions(per_file={"hall": {"per_file": {"b.csv": {"unit": "W"}}}})
+    source, _ = find_sources(tmp_path / "meters", options, None, tmp_path / "scratch", silent)
+    np.testing.assert_allclose(source.parcel().read().load, LOAD)
 
 
 def test_a_later_download_may_correct_suspect_readings(tmp_path):

@@ -63,8 +63,8 @@ class OverlapCheck:
             return
         text = (
             f"CHECK: its readings are {factor:.4g} times what another file gives for the same times. Check the unit "
-            "and the sign; NAME.options.json beside a file gives it a unit of its own. If the readings are right, "
-            f"pass --accept {MULTIPLE}."
+            "and the sign. One file's unit goes in FILE.options.json beside it, or in a fleet's settings under "
+            f"data.per_file.METER.per_file.FILE. If the readings are right, pass --accept {MULTIPLE}."
         )
         answer = {"accept": [*self.context.options.accept, MULTIPLE]}
         found = self.context.accepted if MULTIPLE in download.options.accept else self.context.questions
