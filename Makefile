@@ -8,7 +8,7 @@ run: $(INSTALLED)
 	@$(BIN)/evoload run
 
 test: lint docs
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 test-quick: $(INSTALLED)
 	$(BIN)/pytest --numprocesses 2 -m "not slow"

@@ -12,6 +12,27 @@ from evoload.quiet import quiet_environment
 
 quiet_environment()
 
+LONGEST_FIRST = (
+    "test_servers",
+    "test_stored_projects",
+    "test_unattended",
+    "test_manual",
+    "test_crashes",
+    "test_ownership",
+    "test_late_project",
+    "test_pipeline",
+    "test_fleet",
+    "test_interrupts",
+    "test_edits",
+    "test_browser",
+)
+"""Each file goes to one process. These take minutes, so they must not be left until the other process is done."""
+
+
+def pytest_collection_modifyitems(items):
+    places = {name: place for place, name in enumerate(LONGEST_FIRST)}
+    items.sort(key=lambda item: places.get(item.path.stem, len(places)))
+
 
 @pytest.fixture
 def meter_file(tmp_path):
