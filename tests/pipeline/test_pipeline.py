@@ -126,6 +126,7 @@ def test_no_network_is_promoted_without_skill(project, scale):
     shutil.rmtree(project / ".evoload")
     walk = 500 + scale * np.random.default_rng(5).normal(size=len(METER)).cumsum()
     write_meter(made_meter(walk), project / RAW)
+    edit_params(project, data={"accept": ["constant"]})
     assert run_stages_here(project).load_champion()[1].name == "persistence"
     assert metrics(project)["test"]["evoload"] == metrics(project)["test"]["persistence"]
     assert "the same as the best baseline" in (project / "reports/report.html").read_text()
@@ -139,6 +140,7 @@ def test_new_closure_reaches_the_forecast_and_the_champion_stays(project):
 
 def test_failed_validation_stops_the_pipeline(project):
     write_meter(with_load(METER, METER.load.mask(METER.load.index > "2023-01-20", 1e12)), project / RAW)
+    edit_params(project, data={"accept": ["size"]})
     done = call("evoload", "run", cwd=project, status=2)
     assert "column load_kw" in done.stderr and "434-2880" in done.stderr
     assert "'search'" not in done.stdout
