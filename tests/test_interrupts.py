@@ -125,7 +125,7 @@ def test_an_init_leaves_no_folder(site):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("once_running", [" repro", "-m uvicorn"], ids=["DVC", "Prefect"])
+@pytest.mark.parametrize("once_running", [" repro", "temporary-prefect"], ids=["DVC", "Prefect"])
 def test_a_run(site, once_running):
     shutil.copy(ROOT / "params.yaml", site)
     shutil.copytree(ROOT / "flows", site / "flows")
