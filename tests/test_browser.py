@@ -121,6 +121,15 @@ def test_the_dashboard(browser, project):
             assert "threshold" in seen.charts["Live error against the drift threshold"]
 
 
+def test_a_browser_signs_in_where_a_server_asks_for_a_password(browser, project):
+    """The same guard stands before MLflow's pages."""
+    token = "a-token-for-the-tests"
+    with running(project, "serve", "--port", *free_ports(1), env={"EVOLOAD_TOKEN": token}) as server:
+        (address,) = server.addresses.values()
+        with browser.new_context(http_credentials={"username": "evoload", "password": token}) as context:
+            assert context.new_page().goto(f"{address}/health").status == 200
+
+
 def test_the_data_docs(browser, finished):
     pages = list((finished[0] / "reports" / "data_docs").rglob("*.html"))
     assert len(pages) >= 3

@@ -107,7 +107,7 @@ def input_notes(windows: Windows, broken: np.ndarray, learned: bool) -> list[str
     if np.any(late := (missing > 0.05) & ~never):
         notes.append(
             f"{listed(names[late])}: missing for {missing[late].max():.0%} of the horizon, so the forecast does "
-            "without it, and is less accurate than its scores say. Give a weather forecast with --weather."
+            "without it. Give a weather forecast with --weather."
         )
     absent = [*names[never], *np.array(history.frame.sensors, dtype=object)[np.isnan(history.sensors).all(axis=0)]]
     if absent:

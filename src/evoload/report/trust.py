@@ -144,7 +144,7 @@ def _of_weather(evidence: Evidence, unit: Unit, blind: bool) -> str:
         recorded = evidence.rmse(OBSERVED_WEATHER if evidence.without_weather else evidence.name)
         return (
             f"Given the weather as it was recorded, the error was {unit.text(recorded)}. Observed "
-            "weather flatters the model, so a real weather forecast would gain less than that."
+            "weather flatters the model, so expect no better from a real weather forecast."
         )
     if evidence.kept_share or evidence.weather_note:
         said = f"{evidence.kept_share:.0%} of these forecasts had only the weather forecast that had arrived by then."

@@ -64,5 +64,6 @@ class Guard:
             await send({"type": "websocket.close", "code": 1008})
         else:
             status, reason = refused
-            challenge = {"WWW-Authenticate": 'Basic realm="evoload", Bearer'} if status == 401 else None
+            # Chromium ignores a header that offers a second scheme, and then never asks for the password.
+            challenge = {"WWW-Authenticate": 'Basic realm="evoload"'} if status == 401 else None
             await JSONResponse({"detail": reason}, status, challenge)(scope, receive, send)
