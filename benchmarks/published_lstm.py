@@ -25,7 +25,7 @@ def train(epochs: int) -> dict[str, object]:
     from evoload.models.tf.stack_trainer import StackTrainer
 
     meter = evoload.read_meter(
-        data("household/household_power_consumption.zip"), timezone="UTC", keep_faults=True
+        data("household/household_power_consumption.zip"), timezone="UTC", unit="kW", keep_faults=True
     ).load_only()
     history = evoload.history_to_fit(meter, evoload.ForecastSettings(horizon="1min"))
     choices = {"layers": ["lstm 139"], "window": WINDOW, "inputs": [], "batch_size": 128, "learning_rate": 0.004}

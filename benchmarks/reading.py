@@ -26,7 +26,7 @@ def by_hand(path: Path) -> object:
 
 
 def by_evoload(path: Path) -> object:
-    return read_meter(path, timezone="Europe/Paris", clock="local")
+    return read_meter(path, timezone="Europe/Paris", clock="local", unit="kW")
 
 
 def timed(read: Callable[[Path], object], path: Path) -> tuple[float, float]:

@@ -39,7 +39,7 @@ def watch_study(file: Path) -> dict[str, float]:
 def main() -> None:
     result = {case: watch(case, tasks.household()) for case in ("a year of hours", "200 candidates")}
     file = data("household/household_power_consumption.zip")
-    minutes = evoload.read_meter(file, timezone="Europe/Paris", clock="local")
+    minutes = evoload.read_meter(file, timezone="Europe/Paris", clock="local", unit="kW")
     short, long = (watch("minutes", minutes.head(count)) for count in (MINUTES // 10, MINUTES))
     growth = {"bytes_for_each_further_reading": 1e6 * (long["peak_mb"] - short["peak_mb"]) / (0.9 * MINUTES)}
     finish(result | {"200,000 minutes": short, "2,000,000 minutes": long | growth, "ga-lstm study": watch_study(file)})

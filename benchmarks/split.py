@@ -61,7 +61,9 @@ def measure(name: str, options: dict[str, Any]) -> dict[str, Any]:
         site = evoload.read_submeters(data("prosumer/sydney_home.csv"), "net_kw", "pv_kw", timezone="UTC")
     elif name == "household":
         path = data("household/household_power_consumption.zip")
-        site = evoload.read_submeters(path, "Global_active_power", SUB_METERS, resolution="15min", timezone="UTC")
+        site = evoload.read_submeters(
+            path, "Global_active_power", SUB_METERS, resolution="15min", timezone="UTC", unit="kW"
+        )
     else:
         site = home(SOUND_HOMES[0])
     (known, wanted), began = cut(site), time.perf_counter()

@@ -7,7 +7,10 @@ import pandas as pd
 import pytest
 from support import history_of, made_meter, office, with_load
 
+from evoload.config.settings import Settings
 from evoload.fleet.meter_files import MeterFiles
+from evoload.fleet.meter_summary import MeterSummary
+from evoload.forecasting.training import baseline_model
 from evoload.meter.gate import RefusedReadingsError, admit, steady_factor, without_strays
 from evoload.meter.plausibility import find_implausible, set_aside_trouble
 from evoload.meter.quality import GOOD, find_flags
@@ -191,7 +194,9 @@ def test_strays_that_are_stored_already_are_left_out():
 def test_meter_of_a_fleet_is_read_without_a_reading_from_the_future():
     ahead = pd.Series([20.0], [pd.Timestamp.now("UTC").floor("h") + 200 * DAY])
     text = pd.concat([STORED.load, ahead]).rename("load_kw").to_csv(index_label="timestamp")
-    assert MeterFiles("hall", (("hall.csv", text.encode()),)).read().end == STORED.end
+    meter = MeterFiles("hall", (("hall.csv", text.encode()),)).read()
+    line = MeterSummary(meter="hall", status="ok").renewed(meter, baseline_model(meter, Settings(), "of this test"))
+    assert meter.end == STORED.end and "in the future" in " ".join(line.notes)
 
 
 FAULTS = {

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from evoload.fleet.member import Member
 
 _LONGEST_TEXT = 400
-_WORTH_TELLING = ("is assumed", "taken as UTC", "in UTC. Pass", "left out", "leaves it out", "count as missing")
+_WORTH_TELLING = ("in UTC. Pass", "left out", "Left out", "leaves it out", "count as missing", "load is missing")
 """Marks of the reader's notes that tell of a guess or a loss."""
 
 
