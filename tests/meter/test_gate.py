@@ -5,7 +5,7 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 import pytest
-from support import history_of, made_meter, office, with_load
+from support import history_of, late_office, made_meter, office, with_load
 
 from evoload.config.settings import Settings
 from evoload.fleet.meter_files import MeterFiles
@@ -193,10 +193,11 @@ def test_strays_that_are_stored_already_are_left_out():
 
 def test_meter_of_a_fleet_is_read_without_a_reading_from_the_future():
     ahead = pd.Series([20.0], [pd.Timestamp.now("UTC").floor("h") + 200 * DAY])
-    text = pd.concat([STORED.load, ahead]).rename("load_kw").to_csv(index_label="timestamp")
+    recent = late_office(400, DAY)
+    text = pd.concat([recent.load, ahead]).rename("load_kw").to_csv(index_label="timestamp")
     meter = MeterFiles("hall", (("hall.csv", text.encode()),)).read()
     line = MeterSummary(meter="hall", status="ok").renewed(meter, baseline_model(meter, Settings(), "of this test"))
-    assert meter.end == STORED.end and "in the future" in " ".join(line.notes)
+    assert meter.end == recent.end and "in the future" in " ".join(line.notes)
 
 
 FAULTS = {
