@@ -8,12 +8,14 @@ from typing import Any
 from evoload.config.reading import GUESSES, SOURCE, STATED_UNITS
 from evoload.config.settings import FORMAT_VERSION as SETTINGS_VERSION
 from evoload.config.settings import Settings
+from evoload.durations import AUTO
 from evoload.errors import EvoloadError
 from evoload.fleet.request import FORMAT_VERSION, Request, last_request
 from evoload.fleet.sources import find_sources
 from evoload.fleet.store import Store
 from evoload.migrations.guesses import old_guesses
 from evoload.progress import silent
+from evoload.site.delays import with_gap
 from evoload.stores.ledger import Ledger
 
 
@@ -37,10 +39,9 @@ def upgraded_params(settings: Settings) -> Settings:
     """A fleet's settings at today's version. Before it, a gap of 0h was the default, and nobody's choice."""
     if settings.version == SETTINGS_VERSION:
         return settings
-    changes: dict[str, Any] = {"version": SETTINGS_VERSION}
     if settings.forecast.gap == "0h":
-        changes["forecast"] = settings.forecast.model_copy(update={"gap": "auto"})
-    return settings.model_copy(update=changes)
+        settings = with_gap(settings, AUTO)
+    return settings.model_copy(update={"version": SETTINGS_VERSION})
 
 
 def _old_guesses(out: Path, last: Request, request: Request) -> dict[str, dict[str, Any]]:

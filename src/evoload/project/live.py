@@ -42,7 +42,7 @@ from evoload.stores.arrivals import ArrivalsError
 from evoload.stores.ledger import Ledger
 
 _LEAST_FREE_BYTES = 20_000_000
-"""Less than a retrain writes."""
+"""With less free space than this, the disk counts as full."""
 
 
 @dataclass(frozen=True)
@@ -293,7 +293,7 @@ class LiveSite:
 
     @contextmanager
     def _taking(self) -> Iterator[None]:
-        """Around the storing of an arrival. A write that fails shows in the status until one works."""
+        """Wrap the storing of a post. If the write fails, `status` reports that until a later post is stored."""
         self._follow_settings()
         try:
             yield

@@ -162,7 +162,7 @@ class Draft:
     def publish(self) -> None:
         """Move the files into data/raw, and then say so in its note. The store must hold all that was added.
 
-        While DVC reads the folder nothing is moved, and whoever has it read copies the arrivals afterwards.
+        While DVC reads the folder, nothing is moved. The command that started DVC copies the arrivals afterwards.
         """
         with suppress(TimeoutError), versioning_lock(self.project, wait=False):
             self._move()
@@ -181,9 +181,9 @@ class Draft:
         write_note(project, note)
 
     def _add_file(self, folder: Path, file: AddedFile) -> None:
-        """One that is there already is passed over, unless something else lies on top of it.
+        """Write an added file, unless the folder's newest file is a copy of it.
 
-        A folder without a note of this store may hold any of its arrivals, so there any copy counts.
+        If the folder's note does not know this store, any file there may be that copy.
         """
         if folder not in self._held:
             files = _numbered(folder)[-1:] if self.store in self.note.newest else _numbered(folder)

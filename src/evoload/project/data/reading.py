@@ -25,7 +25,7 @@ class RawFiles:
     """What the files hold."""
 
     meter: Meter
-    """One that can grow, and that `finished` makes fit for use."""
+    """Later posts can still be laid on top of it. Pass it through `finished` before forecasting from it."""
     precedents: Precedents
     held_back: str | None = None
     """Which files are left out, and the question that they raise."""
@@ -43,7 +43,7 @@ def read_with(project: Project, readings: Sequence[Path] = (), weather: Sequence
 
 
 def finished(project: Project, meter: Meter) -> Meter:
-    """Without readings from the future or from far off, and with its inputs parted."""
+    """Leave out readings from the future or far from the rest, and tell sensors from the inputs known ahead."""
     return split_inputs(without_strays(meter, datetime.now(UTC)), project.settings.data.sensors)
 
 

@@ -101,12 +101,17 @@ def why_outdated(project: Project, champion: Champion, meter: Meter) -> str | No
         steps = format_duration(manifest.frame.step), format_duration(meter.step)
         return "it has {} steps, and the readings have {} steps".format(*steps)
     suits = made.has_readings_of(meter)
-    now = {f"data.{key}": str(getattr(project.settings.data, key)) for key in _SET_THE_SIZE}
-    then = with_guesses(made.params, project.ledger) if suits is None else now
-    if any(then.get(key, value) != value for key, value in now.items()):
+    if suits is None and _is_read_otherwise(project, champion):
         known = meter.until(manifest.fitted_until)
         suits = len(known) > 0 and known.fingerprint() == manifest.data_hash
     return "it was fitted on other readings than the project now has" if suits is False and not made.asked else None
+
+
+def _is_read_otherwise(project: Project, champion: Champion) -> bool:
+    """Whether a setting that decides the size of the readings has changed since the version was fitted."""
+    then = with_guesses(champion.provenance.params, project.ledger)
+    now = {f"data.{key}": str(getattr(project.settings.data, key)) for key in _SET_THE_SIZE}
+    return any(then.get(key, value) != value for key, value in now.items())
 
 
 def why_broken(champion: Champion, meter: Meter) -> str | None:
