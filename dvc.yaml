@@ -24,11 +24,11 @@ stages:
       - data/prepared
       - reports/validation.json
       - flows/search.py
-      - src/evoload/config/presets.py
+      - src/evoload/core/config/presets.py
       - src/evoload/features
       - src/evoload/models
-      - src/evoload/search
-      - src/evoload/pipeline/search.py
+      - src/evoload/training/search
+      - src/evoload/project/pipeline/search.py
     params:
       - forecast
       - model
@@ -42,15 +42,15 @@ stages:
       - data/prepared
       - models/search.json
       - flows/train.py
-      - src/evoload/config/model_defaults.py
-      - src/evoload/config/presets.py
+      - src/evoload/core/config/model_defaults.py
+      - src/evoload/core/config/presets.py
       - src/evoload/features
       - src/evoload/models
       - src/evoload/evaluation
-      - src/evoload/forecasting
+      - src/evoload/training
       - src/evoload/registry
       - src/evoload/site
-      - src/evoload/pipeline/train.py
+      - src/evoload/project/pipeline/train.py
     params:
       - name
       - forecast
@@ -72,8 +72,8 @@ stages:
       - models/summary.json
       - models/backtest.parquet
       - src/evoload/report
-      - src/evoload/pipeline/report.py
-      - src/evoload/wording.py
+      - src/evoload/project/pipeline/report.py
+      - src/evoload/core/wording.py
     outs:
       - reports/forecast.csv
       - reports/report.html

@@ -11,17 +11,17 @@ from common import RESULTS, finish, log
 from sites import Site, geometric_mean, load_sites
 
 import evoload
-from evoload.config.settings import Settings
+from evoload.core.config.settings import Settings
+from evoload.core.progress import silent
+from evoload.core.workers import run_all, succeeded
 from evoload.features.dataset import DatasetSpec
 from evoload.features.history import History, build_history, history_to_fit
 from evoload.features.windows import whole_horizon
-from evoload.forecasting.training import train_model
 from evoload.models.architecture import Architecture
 from evoload.models.blend import Blend
 from evoload.models.learners.graph import OnnxGraph
 from evoload.models.learners.network import NetworkLearner
-from evoload.progress import silent
-from evoload.workers import run_all, succeeded
+from evoload.training.steps import train_model
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class NoSeasons(History):
 
 
 def as_kind(history: History, kind: type[History]) -> History:
-    return kind(history.frame, history.actual, history.calendar, history.known_ahead, history.sensors, history.flags)
+    return kind(history.task, history.actual, history.calendar, history.known_ahead, history.sensors, history.flags)
 
 
 def single_networks(
@@ -49,13 +49,13 @@ def single_networks(
     ]
     steps = [succeeded(outcome).steps for outcome in run_all(jobs, 2, 600, "", silent)]
     jobs = [
-        replace(job, recipe=replace(job.recipe, validate=False), steps=count, export=True)
+        replace(job, dataset_spec=replace(job.dataset_spec, validate=False), steps=count, export=True)
         for job, count in zip(jobs, steps, strict=True)
     ]
-    found, whole = {}, build_history(site.meter, past.frame)
+    found, whole = {}, build_history(site.meter, past.task)
     for (name, (_, kind)), outcome in zip(variants.items(), run_all(jobs, 2, 600, "", silent), strict=True):
         fitted = succeeded(outcome)
-        network = Blend(fitted.scaler, [(1.0, OnnxGraph(fitted.onnx))], floor=0.0)
+        network = Blend(fitted.regression, [(1.0, OnnxGraph(fitted.onnx))], floor=0.0)
         found[name] = site.nrmse(network.predict(whole_horizon(as_kind(whole, kind), site.origins)))
     return found
 
@@ -63,8 +63,8 @@ def single_networks(
 def score(site: Site) -> dict[str, float]:
     model = evoload.load(RESULTS / "models" / site.name)
     settings, manifest = Settings.parse({"forecast": {"country": site.country}}), model.manifest
-    winner = next((part.architecture for part in manifest.parts if part.architecture), None)
-    if winner is None or manifest.scaler is None:
+    winner = next((part.architecture for part in manifest.members if part.architecture), None)
+    if winner is None or manifest.regression is None:
         log(f"{site.name} is left out: a baseline serves it.")
         return {}
     windows = whole_horizon(model.prepare(site.meter)[1], site.origins)
@@ -73,8 +73,8 @@ def score(site: Site) -> dict[str, float]:
     found = {
         "full": site.nrmse(model.forecaster.predict(windows)),
         "blend_without_search": site.nrmse(unsearched.forecaster.predict(windows)),
-        "trees_alone": site.nrmse(Blend(manifest.scaler, trees, floor=0.0).predict(windows)),
-        "seasonal_baseline_alone": site.nrmse(Blend(manifest.scaler, [], floor=0.0).predict(windows)),
+        "trees_alone": site.nrmse(Blend(manifest.regression, trees, floor=0.0).predict(windows)),
+        "seasonal_baseline_alone": site.nrmse(Blend(manifest.regression, [], floor=0.0).predict(windows)),
     }
     variants = {
         "winner_alone": (winner, History),

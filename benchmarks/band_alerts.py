@@ -14,9 +14,9 @@ from common import finish, log
 from sites import Site, load_sites
 
 import evoload
-from evoload.config.live import LiveSettings
-from evoload.durations import DAY, parse_duration
-from evoload.monitoring.band import find_spells
+from evoload.core.config.live import LiveSettings
+from evoload.core.durations import DAY, parse_duration
+from evoload.site.monitoring.band import find_spells
 
 LEAST = parse_duration(LiveSettings().outside_band_after or "8h")
 

@@ -14,10 +14,10 @@ from common import RELEASE, RESULTS, finish, log, release
 from sites import Site, geometric_mean, load_sites
 
 import evoload
+from evoload.evaluation.baselines import BASELINES
 from evoload.evaluation.metrics import coverage_pct, mae, mean_pinball, rmse
 from evoload.evaluation.quantiles import LEVELS
 from evoload.features.windows import whole_horizon
-from evoload.models.baselines import BASELINES
 
 KEPT = RESULTS / "distribution"
 PEAK_EVERY = 2

@@ -13,13 +13,13 @@ import pandas as pd
 from common import finish, log
 from scipy.signal import lfilter
 
-from evoload.config.settings import Settings
-from evoload.durations import DAY, HOUR
+from evoload.core.config.settings import Settings
+from evoload.core.durations import DAY, HOUR
+from evoload.core.progress import silent
 from evoload.evaluation.metrics import rmse
 from evoload.meter.meter import Meter
-from evoload.monitoring.drift import MonitoredModel, assess
-from evoload.monitoring.error_record import reconstruct_forecasts
-from evoload.progress import silent
+from evoload.site.monitoring.drift import MonitoredModel, assess
+from evoload.site.monitoring.error_record import reconstruct_forecasts
 from evoload.site.replay import first_champion, play
 from evoload.site.retraining import challenge
 
@@ -49,15 +49,15 @@ def meter_of(load: np.ndarray) -> Meter:
     return Meter(pd.Series(load, GRID.rename("timestamp"), name="load_kw"), HOUR)
 
 
-def caught(standing: MonitoredModel, noise: np.ndarray, day: int) -> bool:
+def caught(monitored: MonitoredModel, noise: np.ndarray, day: int) -> bool:
     """Whether noise that doubles on `day` is called drift three days later."""
     meter = meter_of(WEEK + noise * np.where(day <= DAY_NUMBER, 2, 1)).head(24 * (day + 3))
-    standing = replace(standing, since=GRID[24 * day - 24 * 7])
-    forecasts = reconstruct_forecasts(standing.model, meter, standing.since, meter.end)
-    return assess(standing, meter, forecasts, SETTINGS.drift).drift
+    monitored = replace(monitored, since=GRID[24 * day - 24 * 7])
+    forecasts = reconstruct_forecasts(monitored.model, meter, monitored.since, meter.end)
+    return assess(monitored, meter, forecasts, SETTINGS.drift).drift
 
 
-def after_corruption(standing: MonitoredModel, load: np.ndarray, days_later: int) -> tuple[bool, float, float]:
+def after_corruption(monitored: MonitoredModel, load: np.ndarray, days_later: int) -> tuple[bool, float, float]:
     """Triple one day and force a retrain. Whether it alarmed, and the next four weeks' RMSE over the old champion's.
 
     That ratio is given twice: with the corrupted day among the forecasts' inputs, and with the true one.
@@ -65,18 +65,18 @@ def after_corruption(standing: MonitoredModel, load: np.ndarray, days_later: int
     day = FIT_DAYS + 16
     meter = meter_of(load * np.where(day == DAY_NUMBER, 3, 1))
     known = meter.head(24 * (day + days_later))
-    forecasts = reconstruct_forecasts(standing.model, known, standing.since, known.end)
-    result = challenge(standing, known, SETTINGS, silent)
-    serving = result.model if result.model is not None and result.won else standing.model
+    forecasts = reconstruct_forecasts(monitored.model, known, monitored.since, known.end)
+    result = challenge(monitored, known, SETTINGS, silent)
+    serving = result.model if result.model is not None and result.won else monitored.model
 
     def ratio(inputs: Meter) -> float:
         tables = [
-            reconstruct_forecasts(each, inputs, known.end, known.end + 28 * DAY) for each in (serving, standing.model)
+            reconstruct_forecasts(each, inputs, known.end, known.end + 28 * DAY) for each in (serving, monitored.model)
         ]
         new, old = (rmse(table["actual"].to_numpy(), table["forecast"].to_numpy()) for table in tables)
         return new / old
 
-    return assess(standing, known, forecasts, SETTINGS.drift).drift, ratio(meter), ratio(meter_of(load))
+    return assess(monitored, known, forecasts, SETTINGS.drift).drift, ratio(meter), ratio(meter_of(load))
 
 
 def score(correlation: float) -> dict[str, Any]:
@@ -87,8 +87,8 @@ def score(correlation: float) -> dict[str, Any]:
         meter = meter_of(WEEK + noise)
         opening = first_champion(meter.head(24 * FIT_DAYS), SETTINGS, silent)
         alarms.append(play("drift", opening, meter, SETTINGS)[2])
-        catches += [caught(opening.standing, noise, FIT_DAYS + day) for day in range(10, 210, 10)]
-        corruptions += [after_corruption(opening.standing, WEEK + noise, later) for later in (2, 5, 12)]
+        catches += [caught(opening.monitored, noise, FIT_DAYS + day) for day in range(10, 210, 10)]
+        corruptions += [after_corruption(opening.monitored, WEEK + noise, later) for later in (2, 5, 12)]
         log(f"correlation {correlation}, seed {seed}: {alarms[-1]} alarms, {sum(catches)} of {len(catches)} caught")
     return {
         "false_alarms_in_each_year": alarms,

@@ -15,8 +15,8 @@ from common import finish, log, watch_command
 from sites import Site, geometric_mean, load_sites
 
 import evoload
+from evoload.core.workers import stop_idle_workers
 from evoload.evaluation.metrics import coverage_pct
-from evoload.workers import stop_idle_workers
 
 NAIVE = ["yesterday", "last_week", "week_mean"]
 

@@ -12,17 +12,17 @@ from common import finish, log
 from sites import HORIZON, Site, geometric_mean, load_sites
 
 from evoload import Meter, Model
-from evoload.config.settings import Settings
+from evoload.core.config.settings import Settings
+from evoload.core.progress import silent
+from evoload.core.workers import in_this_process
+from evoload.evaluation.baselines import BASELINES
 from evoload.evaluation.metrics import coverage_pct, rmse
 from evoload.features.windows import whole_horizon
-from evoload.fleet.adapting import cold_start
-from evoload.fleet.global_model import GlobalModels
-from evoload.fleet.member import fit_member
-from evoload.fleet.pretraining import choose_training_meters, fit_global_models, search_on
-from evoload.forecasting.training import train_model
-from evoload.models.baselines import BASELINES
-from evoload.progress import silent
-from evoload.workers import in_this_process
+from evoload.project.fleet.member import fit_member
+from evoload.training.fleet.adapting import cold_start
+from evoload.training.fleet.global_model import GlobalModels
+from evoload.training.fleet.pretraining import choose_training_meters, fit_global_models, search_on
+from evoload.training.steps import train_model
 
 TWO_WEEKS = 14 * HORIZON
 

@@ -13,9 +13,9 @@ from common import RESULTS, finish, log
 from sites import Site, geometric_mean, load_sites
 
 import evoload
+from evoload.evaluation.baselines import BASELINES
 from evoload.evaluation.metrics import coverage_pct
 from evoload.features.windows import whole_horizon
-from evoload.models.baselines import BASELINES
 
 GAP_HOURS = range(0, 7 * 24 + 1, 24)
 STATED = 48

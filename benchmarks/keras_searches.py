@@ -6,17 +6,17 @@ from typing import Any
 import keras
 import numpy as np
 
+from evoload.core.workers import Failure
 from evoload.features.dataset import Dataset, Rows
 from evoload.models.architecture import Architecture
 from evoload.models.tf.keras_export import to_keras
 from evoload.models.tf.trainer import BATCH_SIZE, HUBER_DELTA
-from evoload.search.fitness import Fitness
-from evoload.workers import Failure
+from evoload.training.search.fitness import Fitness
 
 
 def arrays(rows: Rows, network: Architecture) -> tuple[list[np.ndarray], np.ndarray]:
     batch = rows.batch
-    features = batch.features.take(batch.scaler.columns_of(network.inputs), axis=-1)
+    features = batch.features.take(batch.regression.columns_of(network.inputs), axis=-1)
     return [np.ascontiguousarray(batch.sequences(network.steps_read).transpose(1, 0, 2)), features], rows.target
 
 
@@ -36,7 +36,7 @@ class KerasFitness(Fitness):
 
     @cached_property
     def _dataset(self) -> Dataset:
-        return self.recipe.build()
+        return self.dataset_spec.build()
 
     def _outcomes(self, architectures: list[Architecture], steps: int) -> list[list[float] | Failure]:
         return [[self._least_square(network, steps)] * 2 for network in architectures]
@@ -68,4 +68,4 @@ class KerasFitness(Fitness):
             callbacks,
             steps_per_epoch=every,
         )
-        return min(errors) * self._dataset.fit.batch.scaler.residual_scale**2
+        return min(errors) * self._dataset.fit.batch.regression.residual_scale**2

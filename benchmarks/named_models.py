@@ -7,8 +7,8 @@ import sys
 import time
 
 import evoload
-from evoload.config.models import MODEL_NAMES, ModelSpec
-from evoload.config.settings import ForecastSettings
+from evoload.core.config.models import MODEL_NAMES, ModelSpec
+from evoload.core.config.settings import ForecastSettings
 from evoload.evaluation.backtest import run_backtest
 from evoload.features.history import history_to_fit
 from evoload.models.named.job import NamedLearner

@@ -12,10 +12,10 @@ import pandas as pd
 from common import RESULTS, ROOT, finish, log
 from sites import Site, load_sites
 
-from evoload.config.settings import ForecastSettings
+from evoload.core.config.settings import ForecastSettings
+from evoload.core.workers import ONE_THREAD
 from evoload.features.history import build_history
 from evoload.features.task import task_for
-from evoload.workers import ONE_THREAD
 
 PEERS = ROOT / "benchmarks" / "peers"
 ON_EVERY_THIRD = ("nhits", "lstm", "mstl")

@@ -12,10 +12,10 @@ from common import data, finish, log
 from search_speed import alone
 
 import evoload
+from evoload.core.workers import ONE_THREAD, REUSE_MEMORY
 from evoload.features.windows import whole_horizon
 from evoload.models.named.network import Network, epoch_steps
 from evoload.models.named.table import table_for
-from evoload.workers import ONE_THREAD, REUSE_MEMORY
 
 WINDOW, PUBLISHED = 23, 0.1943
 _RATES_AN_EPOCH = 10
@@ -34,7 +34,7 @@ def train(epochs: int) -> dict[str, object]:
     fit, test = (
         whole_horizon(history, at) for at in (present[(present >= WINDOW) & (present < cut)], present[present >= cut])
     )
-    table = table_for(spec, history.frame, tuple(range(1, WINDOW + 1)))
+    table = table_for(spec, history.task, tuple(range(1, WINDOW + 1)))
     table = table.scaled_on(fit, np.isfinite(fit.actual), "minmax")
     rows, held = (table.rows(each, np.isfinite(each.actual)) for each in (fit, test))
     trainer, errors = StackTrainer(Network.of(spec, table), spec, rows, seed=0), []

@@ -13,7 +13,7 @@ from common import data, finish, log
 from sites import geometric_mean, load_sites
 
 import evoload
-from evoload.config.settings import Settings
+from evoload.core.config.settings import Settings
 from evoload.site.replay import POLICIES, replay
 
 _PACIFIC = "America/Los_Angeles"

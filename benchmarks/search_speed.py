@@ -18,16 +18,16 @@ import tasks
 from common import finish, log
 from loky import ProcessPoolExecutor
 
-from evoload.config.settings import Settings
+from evoload.core.config.settings import Settings
+from evoload.core.quiet import quiet_process
+from evoload.core.workers import ONE_THREAD, REUSE_MEMORY
 from evoload.features.dataset import DatasetSpec
 from evoload.features.history import history_to_fit
 from evoload.models.architecture import Architecture
-from evoload.quiet import quiet_process
-from evoload.search.fitness import Fitness
-from evoload.search.genetic import genetic_search
-from evoload.search.space import build_space
-from evoload.search.trials import Trial
-from evoload.workers import ONE_THREAD, REUSE_MEMORY
+from evoload.training.search.fitness import Fitness
+from evoload.training.search.genetic import genetic_search
+from evoload.training.search.space import build_space
+from evoload.training.search.trials import Trial
 
 SIZES = ((16, 12), (64, 24), (139, 23), (300, 42))
 BATCH = 128

@@ -23,9 +23,9 @@ import httpx
 import numpy as np
 from common import ROOT, finish, log
 
+from evoload.core.quiet import quiet_process
 from evoload.project.layout import Project
 from evoload.project.models.champion import open_registry
-from evoload.quiet import quiet_process
 
 COLD_RUNS, REQUESTS, FED_REQUESTS, MOVES = 5, 1000, 20, 3
 

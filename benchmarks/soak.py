@@ -28,9 +28,9 @@ import psutil
 from common import data, finish, log, peak_megabytes
 from serving import evoload, service
 
+from evoload.core.quiet import quiet_process
 from evoload.project.layout import Project
 from evoload.project.monitoring import monitor
-from evoload.quiet import quiet_process
 
 ZONE, WEEK, HISTORY, YEAR = "Australia/Melbourne", 168, 366 * 24, 365 * 24
 

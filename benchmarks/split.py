@@ -13,10 +13,10 @@ import pandas as pd
 from common import data, finish, log
 
 import evoload
-from evoload.durations import DAY
+from evoload.analysis.netload.parts import Submetered
+from evoload.analysis.netload.scoring import actual, split_baselines
+from evoload.core.durations import DAY
 from evoload.evaluation.metrics import rmse
-from evoload.netload.parts import Submetered
-from evoload.netload.scoring import actual, split_baselines
 
 SOUND_HOMES = (1, 2, 3, 4, 5, 6, 8, 9, 10, 11, 13, 16, 17)
 """The others have long dead stretches."""

@@ -7,10 +7,10 @@ import pandas as pd
 import tasks
 from common import finish, log
 
-from evoload.config.settings import Settings
+from evoload.core.config.settings import Settings
 from evoload.features.history import history_to_fit
-from evoload.search.journal import Journal
-from evoload.search.run import run_search
+from evoload.training.search.journal import Journal
+from evoload.training.search.run import run_search
 
 SEEDS = range(5)
 ONLY_THE_DEFAULT = {"strategy": "random", "population": 2, "generations": 1}

@@ -18,10 +18,10 @@ from prefect.runner import Runner
 from prefect.schedules import Cron, Interval
 from prefect.states import Crashed
 
-from evoload.durations import parse_duration
-from evoload.errors import SettingsError
-from evoload.fleet.request import last_request
-from evoload.orchestration.flows import LIVE_FLOWS, deployment_name, flow_file, place_name
+from evoload.app.orchestration.flows import LIVE_FLOWS, deployment_name, flow_file, place_name
+from evoload.core.durations import parse_duration
+from evoload.core.errors import SettingsError
+from evoload.project.fleet.request import last_request
 from evoload.project.good_settings import with_good_settings
 from evoload.project.layout import Project, template_folder
 from evoload.project.live import LiveSite

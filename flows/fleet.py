@@ -8,11 +8,11 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.settings import get_current_settings
 from prefect_dask import DaskTaskRunner
 
-from evoload.fleet.dispatch import Submitter, run_on_worker
-from evoload.orchestration.fleet import opened
-from evoload.orchestration.tasks import LOCAL, summary
+from evoload.app.orchestration.fleet import opened
+from evoload.app.orchestration.tasks import LOCAL, summary
 from evoload.project.alerts.events import alerting
 from evoload.project.alerts.fleet import announce_run
+from evoload.project.fleet.dispatch import Submitter, run_on_worker
 from evoload.project.layout import Project
 
 

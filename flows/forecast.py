@@ -6,9 +6,9 @@ from typing import Any
 from prefect import flow, task
 from prefect.artifacts import create_markdown_artifact
 
-from evoload.files import write_text
+from evoload.app.orchestration.tasks import LOCAL, summary
+from evoload.core.files import write_text
 from evoload.meter.text import to_csv
-from evoload.orchestration.tasks import LOCAL, summary
 from evoload.project.alerts.events import alerting
 from evoload.project.feeds import publish_forecast, pull_unwatched
 from evoload.project.layout import Project

@@ -6,12 +6,12 @@ from typing import Any
 from prefect import flow, task
 from prefect.artifacts import create_markdown_artifact
 
-from evoload.orchestration.flows import load_flow
-from evoload.orchestration.tasks import LOCAL, NETWORK, summary
-from evoload.pipeline.report import follow_champion
+from evoload.app.orchestration.flows import load_flow
+from evoload.app.orchestration.tasks import LOCAL, NETWORK, summary
 from evoload.project import monitoring
 from evoload.project.alerts.events import alerting
 from evoload.project.layout import Project
+from evoload.project.pipeline.report import follow_champion
 
 assess = task(monitoring.monitor, name="assess", timeout_seconds=3600, **LOCAL)
 report = task(follow_champion, name="report", **LOCAL)

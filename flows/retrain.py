@@ -5,9 +5,9 @@ from typing import Any
 from prefect import flow, task
 from prefect.artifacts import create_markdown_artifact
 
-from evoload.orchestration.tasks import LOCAL, NETWORK, summary
-from evoload.pipeline import retrain as steps
-from evoload.pipeline.report import follow_champion
+from evoload.app.orchestration.tasks import LOCAL, NETWORK, summary
+from evoload.project.pipeline import retrain as steps
+from evoload.project.pipeline.report import follow_champion
 
 preprocess = task(steps.preprocess, **NETWORK)
 validate = task(steps.validate, **NETWORK)

@@ -3,8 +3,8 @@
 from prefect import flow, task
 from prefect.artifacts import create_markdown_artifact
 
-from evoload.orchestration.tasks import LOCAL, NETWORK, summary
-from evoload.pipeline import search as steps
+from evoload.app.orchestration.tasks import LOCAL, NETWORK, summary
+from evoload.project.pipeline import search as steps
 
 open_project = task(steps.open_project, name="open project", **NETWORK)
 preprocess = task(steps.preprocess, **LOCAL)

@@ -6,8 +6,8 @@ from prefect import get_client
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.exceptions import ObjectNotFound
 
-from evoload.orchestration.flows import deployment_name
-from evoload.orchestration.prefect_server import announced
+from evoload.app.orchestration.flows import deployment_name
+from evoload.app.orchestration.prefect_server import announced
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 from evoload.project.models.edits import settings_digest

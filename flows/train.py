@@ -3,9 +3,9 @@
 from prefect import flow, task
 from prefect.artifacts import create_markdown_artifact
 
-from evoload.orchestration.tasks import LOCAL, NETWORK, summary
-from evoload.pipeline import search
-from evoload.pipeline import train as steps
+from evoload.app.orchestration.tasks import LOCAL, NETWORK, summary
+from evoload.project.pipeline import search
+from evoload.project.pipeline import train as steps
 
 open_project = task(search.open_project, name="open project", **NETWORK)
 preprocess = task(steps.preprocess, **LOCAL)

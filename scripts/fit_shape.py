@@ -1,4 +1,4 @@
-"""Fit the network of `evoload.evaluation.shape` on the 18 buildings that defaults are chosen on.
+"""Fit the network of `evoload.models.distribution.shape` on the 18 buildings that defaults are chosen on.
 
 Run `python scripts/fit_shape.py OUT.json` after benchmarks/buildings.py, whose saved models it starts from. Its rows
 are each building's errors on validation and in its test period, a day ahead and across gaps.
@@ -15,12 +15,12 @@ from common import RESULTS, log
 from sites import Site, load_sites
 
 import evoload
-from evoload.evaluation.distribution import KNOTS, MEDIAN
-from evoload.evaluation.situation import situation_of
+from evoload.core.quiet import quiet_process
 from evoload.features.dataset import DatasetSpec
 from evoload.features.windows import sample_windows
+from evoload.models.distribution.knots import KNOTS, MEDIAN
+from evoload.models.distribution.situation import situation_of
 from evoload.models.learners.trees import TreesLearner
-from evoload.quiet import quiet_process
 
 CREDIT = "Fitted on errors of forecasts of 18 buildings: see the data sets' credits in docs/benchmarks.md."
 UNITS, STEPS, BATCH, RATE, DECAY = 32, 4000, 1024, 8e-3, 0.25
@@ -31,9 +31,9 @@ def rows_of(site: Site) -> list[np.ndarray]:
     model = evoload.load(RESULTS / "models" / site.name)
     history, serving, parts = model.prepare(site.meter)[1], model.serving, []
     tested = np.arange(len(history)) >= len(site.past)
-    recipe = DatasetSpec(history, 100_000, 0, end=len(site.past))
-    trees = TreesLearner(recipe, 300, 0).fit()  # the saved blend was refitted on its validation weeks
-    held = recipe.validation_rows(trees.scaler)
+    dataset_spec = DatasetSpec(history, 100_000, 0, end=len(site.past))
+    trees = TreesLearner(dataset_spec, 300, 0).fit()  # the saved blend was refitted on its validation weeks
+    held = dataset_spec.validation_rows(trees.regression)
     near, far = (sample_windows(history, tested, rows, 0, late) for rows, late in ((15_000, False), (8000, True)))
     for windows, forecast, calibration, used in (
         (

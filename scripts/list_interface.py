@@ -15,7 +15,7 @@ import typer
 import yaml
 from pydantic import BaseModel
 
-from evoload.quiet import quiet_environment
+from evoload.core.quiet import quiet_environment
 
 HEADER = """\
 # A release's interface, written by scripts/list_interface.py and checked by test_released.py. Do not edit it.
@@ -29,7 +29,7 @@ def word(name: str, required: bool, default: object) -> str:
 
 def commands(command: Any = None, path: str = "evoload") -> dict[str, str]:
     """Each command's arguments in order, and its flags."""
-    command = command or typer.main.get_command(pkgutil.resolve_name("evoload.cli.main:app"))
+    command = command or typer.main.get_command(pkgutil.resolve_name("evoload.app.cli.main:app"))
     words = []
     for each in command.params:
         names = [each.name.upper()] if each.param_type_name == "argument" else each.opts + each.secondary_opts
@@ -42,7 +42,7 @@ def commands(command: Any = None, path: str = "evoload") -> dict[str, str]:
 
 def settings(block: Any = None, path: str = "") -> dict[str, dict[str, Any]]:
     """The keys of each block of params.yaml, with their defaults. A block within it is `...`."""
-    block = block or pkgutil.resolve_name("evoload.config.settings:Settings")()
+    block = block or pkgutil.resolve_name("evoload.core.config.settings:Settings")()
     inner = {key: value for key, value in block if isinstance(value, BaseModel)}
     found = {path: block.model_dump(mode="json") | dict.fromkeys(inner, "...")}
     for key, value in inner.items():
@@ -54,7 +54,7 @@ def routes() -> dict[str, dict[str, str]]:
     """Each route's parameters, and the fields of its body and its answers, as /openapi.json gives them."""
     with tempfile.TemporaryDirectory() as folder:
         project = pkgutil.resolve_name("evoload.project.layout:Project")(Path(folder))
-        api = pkgutil.resolve_name("evoload.server.app:create_app")(project).openapi()
+        api = pkgutil.resolve_name("evoload.app.server.app:create_app")(project).openapi()
 
     def fields(schema: dict[str, Any], prefix: str = "") -> Iterator[str]:
         if "$ref" in schema:

@@ -27,8 +27,8 @@ import yaml
 from fastapi.testclient import TestClient
 from support import ROOT, TINY, call, edit_params, office
 
+from evoload.core.quiet import quiet_environment
 from evoload.project.layout import Project
-from evoload.quiet import quiet_environment
 
 ZONE = "Europe/London"
 FLAGS = ("--timezone", ZONE, "--country", "none")
@@ -89,8 +89,8 @@ def make_pipeline_project(root: Path, inbox: Path) -> dict[str, Any]:
 
 def make_project(root: Path, inbox: Path) -> dict[str, Any]:
     """A heated office. It begins a night shift on day 70, and an evening shift on day 94, after what is stored."""
+    from evoload.app.server.app import create_app
     from evoload.project.live import LiveSite
-    from evoload.server.app import create_app
 
     load = office(116).load
     day, hour = np.arange(len(load)) // 24, load.index.tz_convert(ZONE).hour
@@ -192,7 +192,7 @@ def main(place: Path, out: Path) -> None:
     place.mkdir()
     out.mkdir(exist_ok=True)
     os.chdir(place)  # MLflow records the working folder
-    if find_spec("evoload.server"):
+    if find_spec("evoload.app.server"):
         store(place / "project", make_project(place / "project", place / "inbox"), out / "project")
         store(place / "fleet", make_fleet(place / "fleet"), out / "fleet")
     else:

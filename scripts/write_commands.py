@@ -6,8 +6,8 @@ from typing import Any
 
 import typer
 
-from evoload.cli.main import app
-from evoload.cli.options import FORECASTING, MODEL, READING, flag
+from evoload.app.cli.main import app
+from evoload.app.cli.options import FORECASTING, MODEL, READING, flag
 
 PAGE = Path(__file__).parents[1] / "docs" / "commands.md"
 _SHARED = {"Flags for reading": READING, "Flags for fitting": FORECASTING | MODEL}

@@ -160,9 +160,9 @@ def main(root, folder):
     from starlette.testclient import TestClient
 
     from evoload import EvoloadError, read_meter
+    from evoload.app.server.app import create_app
     from evoload.feeds.json_tables import parsed, table_of
     from evoload.project.layout import Project
-    from evoload.server.app import create_app
 
     http = TestClient(create_app(Project(root)), base_url="http://127.0.0.1:8000")
 

@@ -8,7 +8,7 @@ from filelock import FileLock
 from support import GIT_NAME, METER, TINY, call, edit_params, office, write_meter
 
 import evoload
-from evoload.quiet import quiet_environment
+from evoload.core.quiet import quiet_environment
 
 quiet_environment()
 

@@ -19,7 +19,7 @@ import httpx
 import psutil
 import pytest
 
-from evoload.orchestration.children import Child
+from evoload.app.orchestration.children import Child
 
 PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 _LATER = datetime.now(UTC) + timedelta(days=20)

@@ -4,8 +4,8 @@ import json
 
 from support import call
 
-from evoload.pipeline import search, train
 from evoload.project.layout import Project
+from evoload.project.pipeline import search, train
 from evoload.registry.registry import Registry
 from evoload.registry.tracking import Tracking
 

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 import yaml
 
-from evoload.config.settings import ForecastSettings
+from evoload.core.config.settings import ForecastSettings
 from evoload.features.history import build_history
 from evoload.features.task import task_for
 from evoload.meter.grid import make_grid
@@ -121,8 +121,8 @@ def later_readings(days, changed=False):
 
 def retrain_here(root):
     """The same steps as the flow's, without waiting for Prefect to start."""
-    from evoload.pipeline import retrain
-    from evoload.pipeline.report import follow_champion
+    from evoload.project.pipeline import retrain
+    from evoload.project.pipeline.report import follow_champion
 
     with retrain.retraining(str(root)) as project:
         if isinstance(outcome := retrain.preprocess(project), retrain.RetrainInput):

@@ -13,24 +13,24 @@ from plotly.offline import get_plotlyjs
 from servers import free_ports, running
 from support import later_readings, office
 
+from evoload.analysis.analysis_page import csv_files, render_analysis
+from evoload.analysis.studies.figures import FIGURES
+from evoload.analysis.studies.runner import Run
+from evoload.analysis.studies.schema import Study
+from evoload.analysis.studies.sources import StudySource
 from evoload.analysis.survey import survey_meter
-from evoload.config.models import ModelSpec
-from evoload.config.settings import Settings
-from evoload.fleet.meter_summary import MeterSummary
-from evoload.fleet.summary import write_outputs
-from evoload.forecasting.training import baseline_model
+from evoload.core.config.models import ModelSpec
+from evoload.core.config.settings import Settings
+from evoload.evaluation.baselines import BASELINES
 from evoload.meter.store import load_meter, save_meter
-from evoload.models.baselines import BASELINES
-from evoload.pipeline.report import write_reports
+from evoload.project.fleet.meter_summary import MeterSummary
+from evoload.project.fleet.summary import write_outputs
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 from evoload.project.monitoring import monitor
-from evoload.report.analysis_page import csv_files, render_analysis
+from evoload.project.pipeline.report import write_reports
 from evoload.report.page import render_report
-from evoload.studies.figures import FIGURES
-from evoload.studies.runner import Run
-from evoload.studies.schema import Study
-from evoload.studies.sources import StudySource
+from evoload.training.steps import baseline_model
 
 pytestmark = pytest.mark.slow
 

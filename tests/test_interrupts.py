@@ -41,7 +41,7 @@ class Finder:
             time.sleep(60)
 
 sys.meta_path.insert(0, Finder())
-from evoload.cli.main import main
+from evoload.app.cli.main import main
 main()
 """
 

@@ -15,10 +15,11 @@ from starlette.testclient import TestClient
 from support import late_office, write_meter
 
 from evoload import read_meter
-from evoload.config.reading import ReadingOptions
-from evoload.errors import SourceError
+from evoload.app.server.app import create_app
+from evoload.core.config.reading import ReadingOptions
+from evoload.core.errors import SourceError
 from evoload.feeds.json_tables import parsed, table_of
-from evoload.fleet.blocks import open_blocks
+from evoload.meter.fleet.blocks import open_blocks
 from evoload.meter.meter import Meter
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.inputs import Input
@@ -27,7 +28,6 @@ from evoload.meter.reading.sizes import check_new_inputs
 from evoload.meter.reading.sources import Unpacker
 from evoload.meter.reading.workbooks import sheets_as_text
 from evoload.project.layout import Project
-from evoload.server.app import create_app
 
 STAMPS = pd.date_range("2024-01-01", periods=48, freq="h", tz="UTC")
 LOAD = [float(5 + at % 7) for at in range(48)]

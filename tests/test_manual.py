@@ -19,10 +19,10 @@ from servers import client, free_ports, running
 from support import ROOT, call, edit_params, late_office, office, write_meter
 
 import evoload
-from evoload.cli.main import app
-from evoload.config.presets import SEARCH_BUDGETS, TRAIN_BUDGETS
-from evoload.config.settings import Settings
-from evoload.studies.catalogue import load_study
+from evoload.analysis.studies.catalogue import load_study
+from evoload.app.cli.main import app
+from evoload.core.config.presets import SEARCH_BUDGETS, TRAIN_BUDGETS
+from evoload.core.config.settings import Settings
 
 README = ROOT / "README.md"
 PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
@@ -35,8 +35,8 @@ SEARCH = {"population": 2, "generations": 1, "survivors": 1, "short_steps": 20, 
 TRAIN = {"networks": 1, "max_steps": 50, "trees": 20, "rows": 4000}
 TINY_EVOLOAD = f"""
 from dataclasses import replace
-from evoload.cli.main import main
-from evoload.config.presets import SEARCH_BUDGETS, TRAIN_BUDGETS
+from evoload.app.cli.main import main
+from evoload.core.config.presets import SEARCH_BUDGETS, TRAIN_BUDGETS
 SEARCH_BUDGETS["quick"] = replace(SEARCH_BUDGETS["quick"], **{SEARCH})
 TRAIN_BUDGETS["quick"] = replace(TRAIN_BUDGETS["quick"], **{TRAIN})
 main()

@@ -8,23 +8,23 @@ import pytest
 from support import STORED, made_meter, write_meter
 
 import evoload
+from evoload.analysis.studies.catalogue import load_study
 from evoload.features.task import task_for
-from evoload.fleet.global_model import GlobalModels
-from evoload.fleet.request import last_request
-from evoload.forecasting.manifest import FORMAT_VERSION
 from evoload.models.architecture import Architecture
-from evoload.pipeline.search import load_searches
+from evoload.models.manifest import FORMAT_VERSION
 from evoload.project.data.mirror import Note, catch_up, read_note
+from evoload.project.fleet.request import last_request
 from evoload.project.layout import Project
-from evoload.stores.ledger import Ledger
-from evoload.studies.catalogue import load_study
+from evoload.project.pipeline.search import load_searches
+from evoload.site.stores.ledger import Ledger
+from evoload.training.fleet.global_model import GlobalModels
 
 
 @pytest.mark.parametrize("version", [*range(1, FORMAT_VERSION + 1), "5_cycles"])
 def test_stored_model_gives_its_forecast(version):
     folder = STORED / f"model_v{version}"
     model = evoload.load(folder / "model")
-    meter = evoload.read_meter(folder / "meter.csv.gz", timezone="Europe/London", sensors=model.manifest.frame.sensors)
+    meter = evoload.read_meter(folder / "meter.csv.gz", timezone="Europe/London", sensors=model.manifest.task.sensors)
     table = model.forecast(meter).drop(columns="timestamp")
     pd.testing.assert_frame_equal(table, pd.read_csv(folder / "forecast.csv"), rtol=1e-4, check_dtype=False)
 

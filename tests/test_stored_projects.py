@@ -11,9 +11,9 @@ from released_support import FIRST_RELEASE, RELEASES, shown, unpack
 from servers import free_ports, program, wait_until_up
 from support import call, edit_params
 
+from evoload.app.server.app import create_app
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
-from evoload.server.app import create_app
 
 pytestmark = pytest.mark.slow
 each_release = pytest.mark.parametrize("release", RELEASES)

@@ -8,8 +8,6 @@ from collections import Counter
 import yaml
 from support import ROOT, SOURCE
 
-from evoload.compat.aliases import MODULES
-
 
 def test_the_architecture_page_and_the_import_layers_list_every_package_in_one_order():
     rows = re.findall(r"(?m)^\| (`.*?) \|", (ROOT / "docs/architecture.md").read_text().split("\n## ")[1])
@@ -36,12 +34,6 @@ def test_no_module_imports_a_private_name():
 def test_no_two_types_share_a_name():
     classes = [name for file in SOURCE.rglob("*.py") for name in re.findall(r"(?m)^class ([A-Z]\w*)", file.read_text())]
     assert [name for name, count in Counter(classes).items() if count > 1] == []
-
-
-def test_only_the_table_of_aliases_knows_a_released_name():
-    gone = "|".join(re.escape(f"evoload.{module}") for module in MODULES)
-    files = [file for folder in ("src", "flows", "benchmarks", "scripts") for file in (ROOT / folder).rglob("*.py")]
-    assert [file.name for file in files if re.search(rf"(?m)^ *from ({gone}) import", file.read_text())] == []
 
 
 def test_the_code_that_the_stages_depend_on_exists():

@@ -6,29 +6,27 @@ Public: the names in `__all__`, and those that a package's docstring calls publi
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from evoload.compat.aliases import keep_released_names
-
 if TYPE_CHECKING:
+    from evoload.analysis.netload.fitting import fit_split
+    from evoload.analysis.netload.model import Splitter, load_split
+    from evoload.analysis.netload.reading import read_submeters
+    from evoload.analysis.whatif.comparison import WhatIf
+    from evoload.analysis.whatif.questions import what_if
     from evoload.analysis.windows import window_sweep
-    from evoload.config.models import ModelSpec
-    from evoload.config.settings import ForecastSettings, Settings
-    from evoload.errors import EvoloadError
+    from evoload.core.config.models import ModelSpec
+    from evoload.core.config.settings import ForecastSettings, Settings
+    from evoload.core.errors import EvoloadError
     from evoload.features.history import history_to_fit
-    from evoload.forecasting.comparison import WhatIf
-    from evoload.forecasting.fitting import fit
-    from evoload.forecasting.forecast import Forecast
-    from evoload.forecasting.model import Model, load
-    from evoload.forecasting.whatif import what_if
     from evoload.meter.meter import Meter
     from evoload.meter.reader import read_meter
     from evoload.meter.weather_forecast import WeatherForecast
-    from evoload.monitoring.drift import MonitoredModel
-    from evoload.monitoring.error_record import ErrorRecord
-    from evoload.netload.fitting import fit_split
-    from evoload.netload.model import Splitter, load_split
-    from evoload.netload.reading import read_submeters
+    from evoload.models.forecast import Forecast
+    from evoload.models.model import Model, load
     from evoload.site.lifecycle import Site
     from evoload.site.memory import MemoryLedger, MemoryRegistry
+    from evoload.site.monitoring.drift import MonitoredModel
+    from evoload.site.monitoring.error_record import ErrorRecord
+    from evoload.training.fitting import fit
 
 __version__ = "0.4.0"
 __all__ = [
@@ -60,33 +58,31 @@ __all__ = [
 
 # Imported on first use, so that `evoload --help` does not wait for pandas.
 _HOMES = {
-    "ErrorRecord": "evoload.monitoring.error_record",
-    "EvoloadError": "evoload.errors",
-    "Forecast": "evoload.forecasting.forecast",
-    "ForecastSettings": "evoload.config.settings",
+    "ErrorRecord": "evoload.site.monitoring.error_record",
+    "EvoloadError": "evoload.core.errors",
+    "Forecast": "evoload.models.forecast",
+    "ForecastSettings": "evoload.core.config.settings",
     "MemoryLedger": "evoload.site.memory",
     "MemoryRegistry": "evoload.site.memory",
     "Meter": "evoload.meter.meter",
-    "Model": "evoload.forecasting.model",
-    "ModelSpec": "evoload.config.models",
-    "MonitoredModel": "evoload.monitoring.drift",
-    "Settings": "evoload.config.settings",
+    "Model": "evoload.models.model",
+    "ModelSpec": "evoload.core.config.models",
+    "MonitoredModel": "evoload.site.monitoring.drift",
+    "Settings": "evoload.core.config.settings",
     "Site": "evoload.site.lifecycle",
-    "Splitter": "evoload.netload.model",
+    "Splitter": "evoload.analysis.netload.model",
     "WeatherForecast": "evoload.meter.weather_forecast",
-    "WhatIf": "evoload.forecasting.comparison",
-    "fit": "evoload.forecasting.fitting",
-    "fit_split": "evoload.netload.fitting",
+    "WhatIf": "evoload.analysis.whatif.comparison",
+    "fit": "evoload.training.fitting",
+    "fit_split": "evoload.analysis.netload.fitting",
     "history_to_fit": "evoload.features.history",
-    "load": "evoload.forecasting.model",
-    "load_split": "evoload.netload.model",
+    "load": "evoload.models.model",
+    "load_split": "evoload.analysis.netload.model",
     "read_meter": "evoload.meter.reader",
-    "read_submeters": "evoload.netload.reading",
-    "what_if": "evoload.forecasting.whatif",
+    "read_submeters": "evoload.analysis.netload.reading",
+    "what_if": "evoload.analysis.whatif.questions",
     "window_sweep": "evoload.analysis.windows",
 }
-
-keep_released_names()
 
 
 def __getattr__(name: str) -> Any:

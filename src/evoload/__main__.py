@@ -1,6 +1,6 @@
 """`python -m evoload`."""
 
-from evoload.cli.main import main
+from evoload.app.cli.main import main
 
 if __name__ == "__main__":
     main()

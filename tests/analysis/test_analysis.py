@@ -11,16 +11,16 @@ from scipy import signal
 from support import call, history_of, made_meter, office, with_load, write_meter
 
 from evoload.analysis.ablation import group_by_name, sensor_ablation
+from evoload.analysis.analysis_page import csv_files, render_analysis
 from evoload.analysis.curves import learning_curve
 from evoload.analysis.selection import eliminate_features, tree_importances
 from evoload.analysis.stationarity import adf
 from evoload.analysis.survey import TABLES, survey_meter
 from evoload.analysis.windows import window_sweep
-from evoload.config.models import ModelSpec
-from evoload.config.settings import Settings
-from evoload.errors import EvoloadError, TrainingError
-from evoload.report.analysis_page import csv_files, render_analysis
-from evoload.workers import Failure
+from evoload.core.config.models import ModelSpec
+from evoload.core.config.settings import Settings
+from evoload.core.errors import EvoloadError, TrainingError
+from evoload.core.workers import Failure
 
 RIDGE = ModelSpec(name="ridge", window=8, inputs=())
 

@@ -2,24 +2,24 @@ import numpy as np
 import pytest
 from support import history_of, made_meter, office
 
-from evoload.config.models import ModelSpec
-from evoload.config.settings import PromotionSettings, Settings
-from evoload.errors import TrainingError
+from evoload.core.config.models import ModelSpec
+from evoload.core.config.settings import PromotionSettings, Settings
+from evoload.core.errors import TrainingError
+from evoload.core.progress import silent
+from evoload.core.workers import Failure
 from evoload.evaluation.backtest import Backtest, run_backtest
-from evoload.evaluation.cross_validation import cross_validate
-from evoload.evaluation.intervals import calibrate, interval_offsets
+from evoload.evaluation.baselines import BASELINES
 from evoload.evaluation.metrics import coverage_pct, scores
 from evoload.features.dataset import DatasetSpec
 from evoload.features.windows import whole_horizon
-from evoload.forecasting.named import cross_validate_named
 from evoload.models.architecture import Architecture
-from evoload.models.baselines import BASELINES
 from evoload.models.blend import blend_weights
+from evoload.models.distribution.intervals import calibrate, interval_offsets
 from evoload.models.learners.network import NetworkLearner
-from evoload.progress import silent
 from evoload.site.outcomes import Keep, Promote, UseBaseline
 from evoload.site.promotion import decide
-from evoload.workers import Failure
+from evoload.training.cross_validation import cross_validate
+from evoload.training.named import cross_validate_named
 
 
 def test_scores_leave_out_missing_readings():
@@ -68,7 +68,7 @@ def test_cross_validation_of_a_long_history_takes_one_worker(monkeypatch, limit,
         asked.append(count)
         return enumerate(Failure("not run") for _ in jobs)
 
-    monkeypatch.setattr("evoload.workers.running.run_in_processes", refuse)
+    monkeypatch.setattr("evoload.core.workers.running.run_in_processes", refuse)
     monkeypatch.setattr("evoload.features.history.LONG_HISTORY", limit)
     history = history_of(office(40))
     with pytest.raises(TrainingError):

@@ -13,8 +13,8 @@ from evoload.evaluation import metrics
 from evoload.evaluation.backtest import run_backtest
 from evoload.evaluation.breakdown import is_southern, scores_by
 from evoload.evaluation.significance import diebold_mariano
-from evoload.evaluation.summary import RunSummary
 from evoload.meter.text import to_csv
+from evoload.report.summary import RunSummary
 
 NAN = np.nan
 

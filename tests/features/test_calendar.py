@@ -10,17 +10,17 @@ import pytest
 from support import office, write_meter
 from typer.testing import CliRunner
 
-from evoload.cli.main import app
-from evoload.config.settings import ForecastSettings, Settings
-from evoload.errors import SettingsError
+from evoload.app.cli.main import app
+from evoload.core.config.settings import ForecastSettings, Settings
+from evoload.core.errors import SettingsError
 from evoload.features import calendar
 from evoload.features.calendar import build_calendar, check_country, country_of
 from evoload.features.task import task_for
-from evoload.fleet.meter_files import MeterFiles
-from evoload.fleet.meter_task import still_suits
-from evoload.fleet.sites import SiteListing
-from evoload.forecasting.training import baseline_model
+from evoload.project.fleet.meter_files import MeterFiles
+from evoload.project.fleet.meter_task import still_suits
+from evoload.project.fleet.sites import SiteListing
 from evoload.report.page import render_report
+from evoload.training.steps import baseline_model
 
 ZONES = {
     "Asia/Calcutta": "IN", "Europe/Kiev": "UA", "Asia/Saigon": "VN", "Japan": "JP", "GB-Eire": "GB", "Eire": "IE",
@@ -148,7 +148,7 @@ def test_the_calendar_is_described_with_its_reason(country, zone, start):
 
 
 def test_forecast_and_init_say_which_calendar_applies(tmp_path, monkeypatch):
-    monkeypatch.setattr("evoload.pipeline.create.create_project", lambda *_: None)
+    monkeypatch.setattr("evoload.project.pipeline.create.create_project", lambda *_: None)
     file = str(write_meter(office(10), tmp_path / "meter.csv"))
     for words in (["forecast", file], ["init", str(tmp_path / "site"), "--data", file]):
         done = CliRunner().invoke(app, [*words, "--timezone", "Asia/Calcutta"])
@@ -175,6 +175,6 @@ def test_the_report_names_the_calendar_of_its_model(now, told):
 def test_a_fleet_keeps_a_champion_unless_its_user_changed_the_calendar(zone, stored, given, kept):
     meter = office(10, timezone=zone)
     manifest = baseline_model(meter, settings_with("none"), "of a test").manifest
-    manifest = manifest.model_copy(update={"frame": manifest.frame.model_copy(update={"country": stored})})
-    serving = SimpleNamespace(standing=SimpleNamespace(model=SimpleNamespace(manifest=manifest)))
+    manifest = manifest.model_copy(update={"frame": manifest.task.model_copy(update={"country": stored})})
+    serving = SimpleNamespace(monitored=SimpleNamespace(model=SimpleNamespace(manifest=manifest)))
     assert still_suits(serving, meter, settings_with(given)) == kept

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from support import history_of, made_meter
 
-from evoload.config.settings import ForecastSettings
+from evoload.core.config.settings import ForecastSettings
 from evoload.features.columns import build_columns
 from evoload.features.cycles import cycle_columns
-from evoload.fleet.global_model import fleet_history
+from evoload.training.fleet.global_model import fleet_history
 
 OVEN = made_meter(np.tile([2.5] * 4 + [0.4] * 10, 200), step=timedelta(minutes=1))
 """On for four minutes, and off for ten. Its mean is 1 kW."""

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 from support import history_of, made_meter, office, with_load
 
-from evoload.config.settings import SplitSettings
-from evoload.errors import SettingsError
+from evoload.core.config.settings import SplitSettings
+from evoload.core.errors import SettingsError
 from evoload.features.columns import build_columns
 from evoload.features.dataset import DatasetSpec
 from evoload.features.splits import Periods, split_periods, validation_mask
@@ -57,13 +57,13 @@ def test_short_horizon_sees_the_last_switch_and_yesterdays_ramp():
     found = {c.name: c.values for c in build_columns(history, np.array([[len(load)]]), np.array([[0, 1]]))}
     assert np.expm1(found["since_rise"]) == pytest.approx(4) and found["last_rise"] ** 2 == pytest.approx(4.01)
     assert found["ramp_yesterday"][0] == pytest.approx([14.0, 14.01])
-    assert not history_of(made_meter(load), horizon="24h").frame.close_up
+    assert not history_of(made_meter(load), horizon="24h").task.short_horizon
 
 
 def test_scaling_in_pieces_gives_the_same_inputs():
     batch = DatasetSpec(history_of(office(120)), 30_000, 0).build().fit.batch
     assert len(batch.windows.chunks()) > 1
-    np.testing.assert_array_equal(replace(batch.windows).scaled(batch.scaler).features, batch.features)
+    np.testing.assert_array_equal(replace(batch.windows).scaled(batch.regression).features, batch.features)
 
 
 def test_filled_values_are_inputs_but_never_targets():
@@ -79,7 +79,7 @@ def test_filled_values_are_inputs_but_never_targets():
 
 def test_fit_and_validation_targets_are_apart_and_validation_is_spread():
     history = history_of(office(105))
-    assert np.flatnonzero(validation_mask(history.actual, history.frame)[::168]).tolist() == [4, 9, 14]
+    assert np.flatnonzero(validation_mask(history.actual, history.task)[::168]).tolist() == [4, 9, 14]
     dataset = DatasetSpec(history, 50_000, 0).build()
     fit, held = (set(r.batch.windows.targets[np.isfinite(r.target)]) for r in (dataset.fit, dataset.validation))
     assert held and not fit & held
@@ -101,7 +101,7 @@ def test_sampled_rows_do_not_grow_with_history():
     ],
 )
 def test_country_comes_from_the_zone(zone, asked, country):
-    assert history_of(office(7, timezone=zone), country=asked).frame.country == country
+    assert history_of(office(7, timezone=zone), country=asked).task.country == country
 
 
 @pytest.mark.parametrize(("keeps_them", "low", "high"), [(True, 0.85, 1), (False, 0, 0.3)])

@@ -2,7 +2,7 @@ import pytest
 import yaml
 from support import write_meter
 
-from evoload.config.settings import FORMAT_VERSION
+from evoload.core.config.settings import FORMAT_VERSION
 from evoload.project.data.pulling import pull
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite

@@ -17,8 +17,8 @@ from paho.mqtt.client import Client, MQTTv5
 from paho.mqtt.enums import CallbackAPIVersion
 from servers import free_ports, mosquitto, retained, wait_for
 
-from evoload.config.feeds import MqttSettings
-from evoload.errors import PublishError
+from evoload.core.config.feeds import MqttSettings
+from evoload.core.errors import PublishError
 from evoload.feeds.mqtt import MqttMessage, publish
 from evoload.feeds.mqtt_messages import messages
 

@@ -16,10 +16,10 @@ from servers import free_ports, influxdb, postgresql
 from stand_ins import reply, web_service
 from support import office, write_meter
 
-from evoload.config.settings import Settings
-from evoload.errors import SettingsError
-from evoload.stores.arrivals import Arrivals
-from evoload.stores.ledger import Ledger
+from evoload.core.config.settings import Settings
+from evoload.core.errors import SettingsError
+from evoload.site.stores.arrivals import Arrivals
+from evoload.site.stores.ledger import Ledger
 
 WHOLE = office(72, start="2023-08-21")  # the clocks go back on the 29th of October, its 70th day
 HELD, NEW = WHOLE.head(66 * 24), len(WHOLE) - 66 * 24

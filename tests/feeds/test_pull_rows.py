@@ -5,12 +5,12 @@ import pytest
 from stand_ins import reply, web_service
 from support import office, with_load
 
-from evoload.config.settings import Settings
-from evoload.fleet.request import Request
+from evoload.app.orchestration.fleet_feeds import FleetPull
+from evoload.core.config.settings import Settings
+from evoload.core.progress import silent
 from evoload.meter.reader import read_meter
-from evoload.orchestration.fleet_feeds import FleetPull
-from evoload.progress import silent
-from evoload.stores.ledger import Ledger
+from evoload.project.fleet.request import Request
+from evoload.site.stores.ledger import Ledger
 
 WHOLE = office(72, start="2023-05-01")
 HELD, NEW = WHOLE.head(66 * 24), len(WHOLE) - 66 * 24

@@ -15,14 +15,14 @@ from servers import free_ports, influxdb, postgresql
 from stand_ins import reply, web_service
 from support import office, with_load
 
-from evoload.config.feeds import SourceSettings
-from evoload.config.reading import ReadingOptions
-from evoload.errors import AmbiguousFileError
+from evoload.core.config.feeds import SourceSettings
+from evoload.core.config.reading import ReadingOptions
+from evoload.core.errors import AmbiguousFileError
 from evoload.feeds.complaints import complaint_in
 from evoload.feeds.holes import HoleRecord, due_days, record_asking
 from evoload.feeds.replies import Part, SourceState
 from evoload.meter.reader import read_meter
-from evoload.pipeline.first_pull import first_pull
+from evoload.project.pipeline.first_pull import first_pull
 
 WHOLE = office(72, start="2023-08-21")  # the clocks go back on its 70th day
 HELD, NEW = WHOLE.head(66 * 24), len(WHOLE) - 66 * 24

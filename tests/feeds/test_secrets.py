@@ -7,17 +7,17 @@ import pytest
 import yaml
 from support import METER, call, write_meter
 
-from evoload.config.feeds import SourceSettings
-from evoload.config.settings import Settings, load_settings
-from evoload.errors import SettingsError
+from evoload.core.config.feeds import SourceSettings
+from evoload.core.config.settings import Settings, load_settings
+from evoload.core.errors import SettingsError
+from evoload.core.files import write_text
 from evoload.feeds.secrets import hidden, literal_secrets, without_secrets
-from evoload.files import write_text
-from evoload.fleet.request import Request
-from evoload.pipeline.create import create_project
+from evoload.project.fleet.request import Request
 from evoload.project.layout import Project
+from evoload.project.pipeline.create import create_project
 from evoload.project.privacy import protect
 from evoload.registry.lookup import unreachable
-from evoload.stores.ledger import Ledger
+from evoload.site.stores.ledger import Ledger
 
 KEY = "s3same7Qx9Lm2Vt5Rb8Kd4Wz"
 URL = "https://meters.test/v1/readings"

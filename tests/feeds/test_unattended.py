@@ -27,9 +27,9 @@ from servers import (
 from stand_ins import open_meteo, temperature, web_service
 from support import METER, STORED, TINY, call, edit_params, late_office, later_readings, with_load
 
-from evoload.orchestration.flows import flow_file
+from evoload.app.orchestration.flows import flow_file
 from evoload.project.layout import Project
-from evoload.stores.ledger import Ledger
+from evoload.site.stores.ledger import Ledger
 
 pytestmark = pytest.mark.slow
 DAY, ZONE = timedelta(days=1), "Europe/London"

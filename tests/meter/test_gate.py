@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 from support import history_of, late_office, made_meter, office, with_load
 
-from evoload.config.settings import Settings
-from evoload.fleet.meter_files import MeterFiles
-from evoload.fleet.meter_summary import MeterSummary
-from evoload.forecasting.training import baseline_model
+from evoload.core.config.settings import Settings
 from evoload.meter.gate import RefusedReadingsError, admit, steady_factor, without_strays
 from evoload.meter.plausibility import find_implausible, set_aside_trouble
 from evoload.meter.quality import GOOD, find_flags
+from evoload.project.fleet.meter_files import MeterFiles
+from evoload.project.fleet.meter_summary import MeterSummary
+from evoload.training.steps import baseline_model
 
 HOUR, DAY = timedelta(hours=1), timedelta(days=1)
 LONGER = office(200, timezone="UTC")

@@ -6,7 +6,7 @@ import pytest
 from support import office, write_meter
 from typer.testing import CliRunner
 
-from evoload.cli.main import app
+from evoload.app.cli.main import app
 from evoload.meter.text import to_csv
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from support import ROOT, office, with_load
 
-from evoload.errors import FailedValidationError, SettingsError
+from evoload.core.errors import FailedValidationError, SettingsError
 from evoload.meter.store import meter_table
 from evoload.meter.validation import raise_on_failure, validate
 

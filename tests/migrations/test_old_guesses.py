@@ -10,17 +10,17 @@ import yaml
 from released_support import FIRST_RELEASE, RELEASES, unpack
 from support import STORED, call, edit_params
 
-from evoload.cli.fleet import fleet_settings
-from evoload.config.settings import Settings, load_settings
-from evoload.errors import AmbiguousFileError
+from evoload.app.cli.fleet import fleet_settings
+from evoload.core.config.settings import Settings, load_settings
+from evoload.core.errors import AmbiguousFileError
+from evoload.core.progress import silent
 from evoload.feeds.replies import SourceState, read_reply
-from evoload.fleet.request import Request, last_request
-from evoload.fleet.sources import find_sources
-from evoload.fleet.store import Store
 from evoload.meter.store import load_meter
 from evoload.migrations.fleet import next_request
-from evoload.progress import silent
 from evoload.project.data.reading import read_with
+from evoload.project.fleet.request import Request, last_request
+from evoload.project.fleet.sources import find_sources
+from evoload.project.fleet.store import Store
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from evoload import read_meter
-from evoload.config.reading import ReadingOptions
+from evoload.core.config.reading import ReadingOptions
 from evoload.migrations.guesses import old_guesses
 
 HOURS = pd.date_range("2024-05-01", periods=24 * 40, freq="h", tz="UTC", name="time")

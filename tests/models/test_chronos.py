@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from support import PRETRAINED
 
-from evoload.errors import PretrainedError
+from evoload.core.errors import PretrainedError
+from evoload.core.progress import silent
 from evoload.models.pretrained.chronos import Chronos
 from evoload.models.pretrained.weights import fetch, find
-from evoload.progress import silent
 
 INPUTS = dict(np.load(PRETRAINED / "inputs.npz"))
 

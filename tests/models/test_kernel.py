@@ -8,14 +8,14 @@ import pytest
 from support import TINY, history_of, made_meter, with_load
 
 import evoload
-from evoload.config.settings import Settings
+from evoload.core.config.settings import Settings
+from evoload.core.progress import silent
 from evoload.features.dataset import DatasetSpec
 from evoload.features.windows import whole_horizon
-from evoload.forecasting.warm_start import warm_start
 from evoload.models.architecture import Architecture, Partners
 from evoload.models.learners.kernel import KernelLearner
-from evoload.progress import silent
-from evoload.search.space import build_space
+from evoload.training.search.space import build_space
+from evoload.training.warm_start import warm_start
 
 FIT = 420 * 24
 WITH_KERNEL = Architecture(partners=Partners(kernel="both"))
@@ -35,7 +35,7 @@ def errors_by_hour(meter, hour, **choices):
     """The RMSE at one hour after the fit, one step ahead."""
     spec = DatasetSpec(history_of(meter, horizon="1h"), 20_000, 0, validate=False, end=FIT)
     fitted = KernelLearner(spec, Partners(**choices)).fit()
-    batch = whole_horizon(spec.history, np.arange(FIT + hour, len(meter), 24)).scaled(fitted.scaler)
+    batch = whole_horizon(spec.history, np.arange(FIT + hour, len(meter), 24)).scaled(fitted.regression)
     forecast = batch.to_kw(KernelLearner.corrector(fitted.weights).correction(batch))
     return np.sqrt(np.mean((forecast - batch.windows.actual) ** 2))
 

@@ -9,15 +9,15 @@ import pytest
 from support import ROOT, SOURCE, call
 
 import evoload
-from evoload.errors import IncompatibleModelError
+from evoload.core.errors import IncompatibleModelError
 
 USE = """
 import json, sys, evoload
 from support import office
-from evoload.config.settings import Settings
-from evoload.forecasting.training import train_model
-from evoload.forecasting.warm_start import warm_start
-from evoload.progress import silent
+from evoload.core.config.settings import Settings
+from evoload.training.steps import train_model
+from evoload.training.warm_start import warm_start
+from evoload.core.progress import silent
 
 if __name__ == "__main__":
     meter, settings = office(70), Settings.parse({"train": {"trees": 5, "rows": 8000}, "workers": 1})

@@ -10,9 +10,9 @@ import pytest
 from support import call, history_of, made_meter, office, with_load, write_meter
 
 import evoload
-from evoload.config.model_defaults import DEFAULTS
-from evoload.config.models import MODEL_NAMES, ModelSpec
-from evoload.errors import EvoloadError
+from evoload.core.config.model_defaults import DEFAULTS
+from evoload.core.config.models import MODEL_NAMES, ModelSpec
+from evoload.core.errors import EvoloadError
 from evoload.evaluation.backtest import run_backtest
 from evoload.features.windows import whole_horizon
 from evoload.models.named.arima import Arima, fit_arima
@@ -154,7 +154,7 @@ def test_a_network_learns_and_its_graph_equals_tensorflow(layers, optimizer):
 
     values = {"name": "cnn", "layers": layers, "optimizer": optimizer, "learning_rate": 0.03, "without": ["lag_2"]}
     spec = ModelSpec.parse(values).with_defaults(24)
-    network = Network.of(spec, table_for(spec, history_of(with_inputs(METER)).frame, tuple(range(1, 8))))
+    network = Network.of(spec, table_for(spec, history_of(with_inputs(METER)).task, tuple(range(1, 8))))
     rows = np.random.default_rng(0).normal(size=(600, len(network.table.columns))).astype(np.float32)
     fit = rows, rows[:, network.layout[-1, 0]] + rows[:, -1]
     trainer = StackTrainer(network, spec, fit, seed=0)

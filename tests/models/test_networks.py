@@ -53,7 +53,7 @@ def test_training_learns_and_onnx_gives_the_same(dataset, cell, units):
     trainer.advance(200)
     prediction = trainer.predict(data)
     assert np.nanmean((prediction - dataset.fit.target) ** 2) < 0.95 * np.nanmean(dataset.fit.target**2)
-    learner = OnnxGraph(network_to_onnx(architecture, trainer.weights(), dataset.fit.batch.scaler))
+    learner = OnnxGraph(network_to_onnx(architecture, trainer.weights(), dataset.fit.batch.regression))
     np.testing.assert_allclose(learner.correction(dataset.fit.batch), prediction, atol=1e-4)
 
 

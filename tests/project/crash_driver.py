@@ -16,14 +16,14 @@ import pandas as pd
 import sqlalchemy
 from support import METER, later_readings, write_meter
 
+from evoload.core.quiet import quiet_process
 from evoload.meter.meter import Meter
-from evoload.pipeline import retrain as steps
 from evoload.project.data.reading import read_raw
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 from evoload.project.models import promoting
 from evoload.project.models.champion import open_registry
-from evoload.quiet import quiet_process
+from evoload.project.pipeline import retrain as steps
 
 ROWS = later_readings(2)
 

@@ -10,13 +10,13 @@ from fastapi.testclient import TestClient
 from servers import client, free_ports, running, wait_for
 from support import call, edit_params
 
-from evoload.config.schedules import overdue_since
+from evoload.app.server.app import create_app
+from evoload.core.config.schedules import overdue_since
 from evoload.project.alerts.events import alerting
 from evoload.project.alerts.watchdog import watch
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 from evoload.project.monitoring import monitor
-from evoload.server.app import create_app
 
 HOUR = timedelta(hours=1)
 ZONE = "Europe/London"

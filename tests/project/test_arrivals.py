@@ -13,15 +13,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import GIT_NAME, METER, call, edit_params, later_readings, office, write_meter
 
-from evoload.config.settings import Settings
+from evoload.app.server.app import create_app
+from evoload.core.config.settings import Settings
 from evoload.meter.meter import Meter
 from evoload.meter.reader import read_meter
 from evoload.meter.reading.sources import Unpacker
-from evoload.pipeline.create import create_project
 from evoload.project.data.reading import read_raw
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
-from evoload.server.app import create_app
+from evoload.project.pipeline.create import create_project
 
 HOUR = timedelta(hours=1)
 ROWS = later_readings(3)
@@ -112,7 +112,7 @@ def test_clone_keeps_its_own_arrivals_under_a_newer_snapshot_from_elsewhere(hall
 
 
 def test_corrections_and_weather_forecasts_keep_their_arrival_times(hall):
-    from evoload.stores.arrivals import Arrivals
+    from evoload.site.stores.arrivals import Arrivals
 
     http, store, times = service(hall), Arrivals(hall.arrivals), []
     for value in (5.0, 7.0):

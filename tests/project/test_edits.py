@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import METER, ROOT, edit_params, later_readings, retrain_here
 
-from evoload.config.settings import Settings
+from evoload.core.config.settings import Settings
 from evoload.project.models.champion import open_registry
 from evoload.project.monitoring import monitor
 from evoload.registry.tracking import flatten
@@ -28,7 +28,7 @@ def test_calendar_applies_at_the_next_forecast_and_retrains_go_on(site, project,
     if day == "closed":
         site.add_readings(later_readings(27, changed=True)[6 * 24 :])
         assert retrain_here(project)["promoted"]
-        assert [str(each) for each in open_registry(site.project).load(2).manifest.frame.closures] == ["2023-05-08"]
+        assert [str(each) for each in open_registry(site.project).load(2).manifest.task.closures] == ["2023-05-08"]
 
 
 def test_horizon_waits_for_the_next_retrain_and_says_so(site, project, webhook):

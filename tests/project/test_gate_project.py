@@ -13,14 +13,14 @@ import pytest
 from fastapi.testclient import TestClient
 from support import METER, call, late_office, later_readings, made_meter, office, with_load, write_meter
 
+from evoload.app.server.app import create_app
 from evoload.meter.meter import Meter
 from evoload.meter.reader import read_meter
-from evoload.pipeline.data import ingest
 from evoload.project.data.posted import add_good_rows
 from evoload.project.data.raw import staging
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
-from evoload.server.app import create_app
+from evoload.project.pipeline.data import ingest
 
 pytestmark = pytest.mark.slow
 HOUR = timedelta(hours=1)

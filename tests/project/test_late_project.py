@@ -10,9 +10,9 @@ import pytest
 from fastapi.testclient import TestClient
 from support import GIT_NAME, TINY, call, edit_params, late_office, retrain_here, write_meter
 
+from evoload.app.server.app import create_app
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
-from evoload.server.app import create_app
 
 pytestmark = pytest.mark.slow
 ZONE, DAY = "Europe/London", timedelta(days=1)
@@ -74,7 +74,7 @@ def test_a_gap_that_is_stated_later_gets_a_model_of_its_own(root):
     assert "forecast.gap" in LiveSite(Project(root)).edits().keys
     assert retrain_here(root)["promoted"]
     site = LiveSite(Project(root))
-    assert site.champion().model.manifest.frame.gap == 2 * DAY and not site.edits() and not site.status().stale
+    assert site.champion().model.manifest.task.gap == 2 * DAY and not site.edits() and not site.status().stale
 
 
 def test_weather_is_kept_with_its_time_of_arrival_whether_posted_or_added(root, tmp_path):

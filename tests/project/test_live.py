@@ -16,8 +16,7 @@ from stages import train_here
 from support import METER, call, edit_params, later_readings, made_meter, retrain_here, with_load, write_meter
 
 import evoload
-from evoload.errors import EvoloadError, FailedValidationError, LedgerError, ProjectError
-from evoload.pipeline import train
+from evoload.core.errors import EvoloadError, FailedValidationError, LedgerError, ProjectError
 from evoload.project.alerts.events import alert, alerting
 from evoload.project.data.reading import read_raw
 from evoload.project.layout import Project
@@ -25,7 +24,8 @@ from evoload.project.live import LiveSite
 from evoload.project.models import promoting
 from evoload.project.models.champion import open_registry
 from evoload.project.monitoring import joined, monitor
-from evoload.stores.ledger import Ledger
+from evoload.project.pipeline import train
+from evoload.site.stores.ledger import Ledger
 
 pytestmark = pytest.mark.slow
 HOUR = timedelta(hours=1)
@@ -159,9 +159,12 @@ def test_feed_that_has_stopped_is_bridged_by_the_champion_and_called_stale(proje
     load = METER.load.set_axis(METER.load.index + (now - 72 * HOUR - METER.end))
     write_meter(replace(METER, load=load), project / "data/raw/000001_meter.csv")
     site = LiveSite(Project(project))
-    latest, bridged = site.forecast(), site.forecast(from_now=True)
+    latest, pad_to_forecast_start = site.forecast(), site.forecast(from_now=True)
     assert (latest.origin, latest.model, latest.stale) == (now - 72 * HOUR, "evoload", True)
-    assert bridged.origin - now in (0 * HOUR, HOUR) and (bridged.model, bridged.stale) == ("evoload", True)
+    assert pad_to_forecast_start.origin - now in (0 * HOUR, HOUR) and (
+        pad_to_forecast_start.model,
+        pad_to_forecast_start.stale,
+    ) == ("evoload", True)
     monitor(site.project)
     assert "3 days ago" in site.ledger.events()[0].reason
 

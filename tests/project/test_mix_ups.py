@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from support import ROOT, edit_params
 
-from evoload.errors import UnreadableFileError
+from evoload.core.errors import UnreadableFileError
 from evoload.project.data.raw import add_files
 from evoload.project.layout import Project
 

@@ -17,12 +17,12 @@ from stages import metrics, run_stages_here
 from support import GIT_NAME, METER, STORED, call, later_readings, office, retrain_here, write_meter
 
 import evoload
-from evoload.config.settings import Settings
-from evoload.forecasting.training import baseline_model
+from evoload.core.config.settings import Settings
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 from evoload.project.models import promoting
 from evoload.project.models.champion import open_registry
+from evoload.training.steps import baseline_model
 
 pytestmark = pytest.mark.slow
 RAW = "data/raw/000001_meter.csv"

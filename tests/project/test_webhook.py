@@ -5,10 +5,10 @@ import base64
 import pytest
 from servers import webhook_receiver
 
-from evoload.config.settings import Settings
-from evoload.fleet.request import Request
+from evoload.core.config.settings import Settings
 from evoload.project.alerts.events import announce, deliver
 from evoload.project.alerts.fleet import announce_run
+from evoload.project.fleet.request import Request
 from evoload.project.layout import Project
 
 QUIET_RUN = {"drifted": [], "data_faults": [], "retrain_due": [], "failed": {}, "retrained": 0, "promoted": 0}

@@ -7,7 +7,7 @@ from functools import partial
 
 import pytest
 
-from evoload.errors import ProjectError, RegistryUnreachableError
+from evoload.core.errors import ProjectError, RegistryUnreachableError
 from evoload.registry.lookup import NeedsMlflowError, Target, embedded_uri, find_champion
 from evoload.registry.registry import Registry
 from evoload.registry.tracking import Tracking

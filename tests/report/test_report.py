@@ -11,11 +11,10 @@ import pandas as pd
 import pytest
 from support import made_meter, office, with_load
 
-from evoload.config.settings import Settings
-from evoload.forecasting.training import baseline_model
-from evoload.models.baselines import BASELINES
-from evoload.pipeline.report import load_test
+from evoload.core.config.settings import Settings
+from evoload.evaluation.baselines import BASELINES
 from evoload.project.layout import Project
+from evoload.project.pipeline.report import load_test
 from evoload.report import plots
 from evoload.report.answer import Answer
 from evoload.report.evidence import Evidence
@@ -23,6 +22,7 @@ from evoload.report.live_page import beside_readings, drift_chart
 from evoload.report.page import render_report
 from evoload.report.trust import judge
 from evoload.report.units import KW, Unit
+from evoload.training.steps import baseline_model
 
 HOUR, DAY = timedelta(hours=1), timedelta(days=1)
 METER = office(35)

@@ -10,14 +10,14 @@ import pytest
 from support import STORED, office, wandering_office, with_load
 
 import evoload
-from evoload.errors import SettingsError
-from evoload.forecasting.training import baseline_model
-from evoload.progress import silent
+from evoload.core.errors import SettingsError
+from evoload.core.progress import silent
+from evoload.core.workers import in_this_process
 from evoload.report.page import render_report
 from evoload.site.delays import Deliveries, serving_gap
 from evoload.site.promotion import recent_contest
 from evoload.site.retraining import replacement
-from evoload.workers import in_this_process
+from evoload.training.steps import baseline_model
 
 DAY = timedelta(days=1)
 RIDGE = {"name": "ridge", "rows": 5000}
@@ -94,7 +94,7 @@ def test_a_champion_that_cannot_forecast_from_late_readings_is_due_and_learns_to
 @pytest.mark.parametrize("folder", ["model_v1", "model_v2"])
 def test_a_stored_champion_gains_a_late_model_and_keeps_its_forecast(folder, tmp_path):
     old = evoload.load(STORED / folder / "model")
-    meter = evoload.read_meter(STORED / folder / "meter.csv.gz", timezone=old.manifest.frame.timezone)
+    meter = evoload.read_meter(STORED / folder / "meter.csv.gz", timezone=old.manifest.task.timezone)
     site = sites_of(old)(meter)
     assert site.monitor().retrain and site.retrain().promoted
     site.registry.serving()[0].save(tmp_path / "model")
@@ -120,7 +120,7 @@ def test_a_late_feed_gets_a_model_that_is_tested_at_its_gap(live, days):
     for day in (88, 89, 90):
         found = (late := site(METER.head(day * 24), 2 * DAY)).monitor()
     assert found.retrain and late.retrain().promoted
-    assert late.registry.serving()[0].manifest.frame.gap == days * DAY and late.new_gap() is None
+    assert late.registry.serving()[0].manifest.task.gap == days * DAY and late.new_gap() is None
 
 
 @pytest.mark.slow

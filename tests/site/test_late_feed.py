@@ -7,7 +7,7 @@ import pytest
 from support import wandering_office, with_load
 
 import evoload
-from evoload.monitoring.error_record import record_of
+from evoload.site.monitoring.error_record import record_of
 
 HOUR, DAY, FIT = timedelta(hours=1), timedelta(days=1), 100
 METER = wandering_office(130)

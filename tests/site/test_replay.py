@@ -6,12 +6,12 @@ import pytest
 import yaml
 from support import TINY, call, office, with_load, write_meter
 
-from evoload.config.settings import Settings
-from evoload.errors import NotEnoughHistoryError
-from evoload.forecasting.training import baseline_model
-from evoload.monitoring.drift import MonitoredModel
-from evoload.monitoring.error_record import ErrorRecord
+from evoload.core.config.settings import Settings
+from evoload.core.errors import NotEnoughHistoryError
+from evoload.site.monitoring.drift import MonitoredModel
+from evoload.site.monitoring.error_record import ErrorRecord
 from evoload.site.replay import FirstChampion, play, replay
+from evoload.training.steps import baseline_model
 
 SETTINGS = Settings.parse(TINY | {"forecast": {"country": "none"}})
 
@@ -72,7 +72,7 @@ def test_the_command_compares_the_policies(tmp_path):
 
 @pytest.mark.parametrize(("quiet_seconds", "shown"), [(0, True), (3600, False)])
 def test_only_a_slow_retrain_shows_its_progress(quiet_seconds, shown, monkeypatch):
-    def challenge(standing, known, settings, progress, population, edited):
+    def challenge(monitored, known, settings, progress, population, edited):
         progress("search", 1, 2)
         return SimpleNamespace(model=None, reason="")
 

@@ -5,20 +5,20 @@ import pytest
 from support import TINY, history_of, office, with_load
 
 import evoload
-from evoload.config.settings import PromotionSettings, Settings
-from evoload.durations import DAY
+from evoload.core.config.settings import PromotionSettings, Settings
+from evoload.core.durations import DAY
+from evoload.core.progress import silent
+from evoload.evaluation.baselines import BASELINES
 from evoload.evaluation.metrics import rmse
 from evoload.features.dataset import DatasetSpec, Emphasis
-from evoload.forecasting.training import baseline_model
-from evoload.forecasting.warm_start import warm_start
-from evoload.models.baselines import BASELINES
 from evoload.models.learners.base import weights_from_bytes, weights_to_bytes
-from evoload.monitoring.drift import MonitoredModel, assess
-from evoload.monitoring.error_record import ErrorRecord, reconstruct_forecasts
-from evoload.progress import silent
+from evoload.site.monitoring.drift import MonitoredModel, assess
+from evoload.site.monitoring.error_record import ErrorRecord, reconstruct_forecasts
 from evoload.site.outcomes import Promote
 from evoload.site.promotion import baseline_takes_over, decide_retrained, recent_contest
 from evoload.site.retraining import challenge
+from evoload.training.steps import baseline_model
+from evoload.training.warm_start import warm_start
 
 FIT = 84 * 24
 SETTINGS = Settings.parse(TINY | {"forecast": {"country": "none"}})
@@ -58,10 +58,10 @@ def test_emphasis_draws_recent_origins_up_to_a_share_or_a_multiple(building):
 
 
 def test_nothing_is_trained_on_a_broken_meter_or_a_days_readings(building):
-    standing = standing_of(baseline(building, "seasonal_naive"))
+    monitored = standing_of(baseline(building, "seasonal_naive"))
     stuck = extended(building, 10, lambda load: np.append(load[:-24], [33.0] * 24))
     for meter, words in ((stuck, "stuck"), (extended(building, 1), "1.0 days"), (building.head(FIT - 50), "0.0 days")):
-        result = challenge(standing, meter, SETTINGS, silent)
+        result = challenge(monitored, meter, SETTINGS, silent)
         assert (result.model, result.won) == (None, False)
         assert words in result.reason
 
@@ -141,8 +141,8 @@ def test_a_corrupted_day_does_not_make_the_champion_worse(model, building, day):
 def test_a_retrain_that_saw_only_the_start_of_a_change_is_followed_up(model, building):
     def verdict(change):
         meter = extended(building, 32, change)
-        standing = replace(standing_of(model), since=meter.end - 14 * DAY)
-        return assess(standing, meter, reconstruct_forecasts(model, meter, standing.since, meter.end), SETTINGS.drift)
+        monitored = replace(standing_of(model), since=meter.end - 14 * DAY)
+        return assess(monitored, meter, reconstruct_forecasts(model, meter, monitored.since, meter.end), SETTINGS.drift)
 
     assert not verdict(lambda load: load).retrain
     noise = np.random.default_rng(0).normal(0, 6, 32 * 24) * (np.arange(32 * 24) >= 14 * 24)

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from evoload.analysis.fitting import Validation, changed, in_workers
-from evoload.config.models import ModelSpec
-from evoload.errors import SettingsError
+from evoload.core.config.models import ModelSpec
+from evoload.core.errors import SettingsError
+from evoload.core.workers import Failure, succeeded
 from evoload.features.history import History
 from evoload.features.task import ForecastTask
 from evoload.models.named.job import FitAll, NamedLearner
-from evoload.workers import Failure, succeeded
 
 NOTHING, EVERYTHING = "(nothing)", "(all groups)"
 
@@ -57,7 +57,7 @@ def sensor_ablation(
         NotEnoughHistoryError: If there are under 30 readings before `end`.
         TrainingError: If the fit with all the columns fails.
     """
-    task = history.frame
+    task = history.task
     present = (*task.known_ahead, *task.sensors)
     groups = checked_groups(task, groups)
     cases = [(NOTHING, ()), *((name, tuple(members)) for name, members in groups.items())]
@@ -76,9 +76,9 @@ def sensor_ablation(
     return table.assign(change_pct=change, p_value=np.array([None, *p_values], float))
 
 
-def checked_groups(frame: ForecastTask, groups: Mapping[str, Sequence[str]] | None) -> Mapping[str, Sequence[str]]:
+def checked_groups(task: ForecastTask, groups: Mapping[str, Sequence[str]] | None) -> Mapping[str, Sequence[str]]:
     """The given groups if the meter has their columns, or else those that the names suggest."""
-    present = (*frame.known_ahead, *frame.sensors)
+    present = (*task.known_ahead, *task.sensors)
     if not present:
         raise SettingsError("There is no weather or sensor column to leave out. Give --weather or --sensors.")
     for name, members in (groups or {}).items():

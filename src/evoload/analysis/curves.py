@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from evoload.analysis.fitting import Validation, in_workers, validation_start
-from evoload.config.models import ModelSpec
-from evoload.errors import SettingsError
+from evoload.core.config.models import ModelSpec
+from evoload.core.errors import SettingsError
+from evoload.core.workers import Failure
 from evoload.features.history import History
 from evoload.models.named.job import FitAll, NamedLearner
-from evoload.workers import Failure
 
 _FEWEST_READINGS = 60
 
@@ -52,6 +52,6 @@ def learning_curve(
         NamedLearner(history, spec, seed, cut, allowed=positions >= present[-count], refit=True) for count in counts
     ]
     outcomes = (fit_all or in_workers())(jobs)
-    sizes = {"share": counts / len(present), "readings": counts, "days": counts / history.frame.day_steps}
+    sizes = {"share": counts / len(present), "readings": counts, "days": counts / history.task.day_steps}
     rows = [0 if isinstance(outcome, Failure) else outcome.rows_used for outcome in outcomes]
     return pd.DataFrame(sizes | {"rows": rows}).join(validation.table(outcomes, predict=True))

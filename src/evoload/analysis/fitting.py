@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from evoload.config.models import ModelSpec
-from evoload.errors import NotEnoughHistoryError
+from evoload.core.config.models import ModelSpec
+from evoload.core.errors import NotEnoughHistoryError
+from evoload.core.progress import Progress, silent
+from evoload.core.workers import Failure, run_all, succeeded
 from evoload.evaluation.backtest import Backtest, beside_baselines
 from evoload.evaluation.metrics import rmse
 from evoload.features.history import History
 from evoload.models.named.job import FitAll, NamedFit, NamedLearner
-from evoload.progress import Progress, silent
-from evoload.workers import Failure, run_all, succeeded
 
 _FEWEST_READINGS = 30
 

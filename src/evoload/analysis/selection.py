@@ -3,12 +3,12 @@
 import pandas as pd
 
 from evoload.analysis.fitting import Validation, changed, in_workers, mark_best
-from evoload.config.models import ModelSpec
-from evoload.errors import SettingsError
+from evoload.core.config.models import ModelSpec
+from evoload.core.errors import SettingsError
+from evoload.core.progress import Progress, silent
+from evoload.core.workers import Failure, succeeded
 from evoload.features.history import History
 from evoload.models.named.job import FitAll, NamedFit, NamedLearner
-from evoload.progress import Progress, silent
-from evoload.workers import Failure, succeeded
 
 _LABEL = "columns eliminated"
 _RANKING_TREES = {"n_estimators": 30, "max_features": 0.33}
@@ -35,7 +35,7 @@ def tree_importances(
         TrainingError: If the fit fails.
     """
     if spec.name not in _TREES:
-        table = spec.with_defaults(history.frame.horizon_steps).model_dump(include=_TABLE_FIELDS)
+        table = spec.with_defaults(history.task.horizon_steps).model_dump(include=_TABLE_FIELDS)
         spec = ModelSpec.parse(table | {"name": "extra_trees", "rows": spec.rows, "options": _RANKING_TREES})
     return _ranked(succeeded((fit_all or in_workers())([NamedLearner(history, spec, seed, end)])[0]))
 

@@ -13,10 +13,12 @@ from evoload.analysis.fitting import changed, in_workers, validation_start
 from evoload.analysis.selection import eliminate_features, tree_importances
 from evoload.analysis.stationarity import adf, pacf_table
 from evoload.analysis.windows import window_sweep
-from evoload.config.models import INPUT_GROUPS, ModelSpec
-from evoload.config.presets import Preset
-from evoload.config.settings import Settings
-from evoload.errors import SettingsError
+from evoload.core.config.models import INPUT_GROUPS, ModelSpec
+from evoload.core.config.presets import Preset
+from evoload.core.config.settings import Settings
+from evoload.core.errors import SettingsError
+from evoload.core.progress import Progress, silent
+from evoload.core.workers import Failure, succeeded
 from evoload.evaluation.backtest import Backtest, run_backtest
 from evoload.evaluation.breakdown import By, scores_by
 from evoload.features.history import History, build_history, history_to_fit
@@ -24,8 +26,6 @@ from evoload.features.splits import split_periods
 from evoload.features.task import ForecastTask
 from evoload.meter.meter import Meter
 from evoload.models.named.job import FitAll, NamedFit, NamedLearner
-from evoload.progress import Progress, silent
-from evoload.workers import Failure, succeeded
 
 ANALYSES = ("stationarity", "lags", "importances", "elimination", "windows", "ablation", "learning", "scores")
 TABLES = (*ANALYSES, *(f"scores_by_{by}" for by in get_args(By)))
@@ -44,7 +44,7 @@ _MOST_LAG_COLUMNS = 100
 
 @dataclass(frozen=True)
 class Survey:
-    frame: ForecastTask
+    task: ForecastTask
     """The forecasting task: step, horizon, calendar and inputs."""
     spec: ModelSpec
     validation: int
@@ -67,7 +67,7 @@ def survey_meter(
     check_choice(spec, only)
     end = split_periods(meter, settings.split).test
     early, seed = history_to_fit(meter.head(max(end, 1)), settings.forecast), settings.forecast.seed
-    survey = Survey(early.frame, spec, validation_start(early, end), end)
+    survey = Survey(early.task, spec, validation_start(early, end), end)
     wanted, tables, fits = _applicable(survey, only, groups), survey.tables, _Fits(settings, progress, survey.notes)
     if "stationarity" in wanted:
         progress("stationarity", 0, 1)
@@ -75,7 +75,7 @@ def survey_meter(
         progress("stationarity", 1, 1)
     if "lags" in wanted:
         progress("lags", 0, 1)
-        day = early.frame.day_steps
+        day = early.task.day_steps
         tables["lags"] = pacf_table(early.actual, min(max(7 * day + day // 6, 35), _LONGEST_LAG, max(end // 10, 1)))
         progress("lags", 1, 1)
     if "importances" in wanted:
@@ -144,7 +144,7 @@ def score_table(backtest: Backtest) -> pd.DataFrame:
 
 
 def _applicable(survey: Survey, only: Collection[str], groups: Mapping[str, Sequence[str]] | None) -> set[str]:
-    wanted, task = set(only or ANALYSES), survey.frame
+    wanted, task = set(only or ANALYSES), survey.task
     if survey.spec.name == "arima" and wanted.intersection(_NEED_A_TABLE):
         reason = f"ARIMA has no window or inputs to choose, so it has no {', '.join(_NEED_A_TABLE)}."
         if only:
@@ -175,7 +175,7 @@ def _score(survey: Survey, meter: Meter, early: History, fit_all: FitAll, seed: 
             specs[f"{spec.name}, window {window}"] = changed(spec, window=window, lags=None)
     outcomes = fit_all([NamedLearner(early, each, seed, survey.test, refit=True) for each in specs.values()])
     fits = dict(zip(specs, map(succeeded, outcomes), strict=True))
-    backtest = backtest_fits(build_history(meter, early.frame), fits, survey.test)
+    backtest = backtest_fits(build_history(meter, early.task), fits, survey.test)
     tables["scores"] = score_table(backtest)
     for by in get_args(By):
         tables[f"scores_by_{by}"] = scores_by(backtest, by, pd.DatetimeIndex(meter.load.index))

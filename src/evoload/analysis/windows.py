@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import pandas as pd
 
 from evoload.analysis.fitting import Validation, changed, in_workers, mark_best, validation_start
-from evoload.config.models import ModelSpec
-from evoload.errors import SettingsError
+from evoload.core.config.models import ModelSpec
+from evoload.core.errors import SettingsError
 from evoload.features.history import History
 from evoload.models.named.job import FitAll, NamedLearner
 
@@ -49,8 +49,8 @@ def window_sweep(
 
 def usual_windows(history: History, end: int | None) -> list[int]:
     """From one step to a week (four weeks of days), up to 192 steps and a quarter of the history fitted on."""
-    day = history.frame.day_steps
+    day = history.task.day_steps
     sizes = {1, 2, 4, 7, 14, 21, 28} if day == 1 else {1, 3, 6, 12, 24, 48, 96, day, 2 * day, 7 * day}
-    narrow = max(6, _MOST_LAG_COLUMNS // (1 + len(history.frame.sensors)))  # each sensor has lags of its own
+    narrow = max(6, _MOST_LAG_COLUMNS // (1 + len(history.task.sensors)))  # each sensor has lags of its own
     longest = min(_LONGEST, narrow, 28 * day, validation_start(history, end) // 4)
     return sorted(size for size in sizes if size <= longest)

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from evoload.errors import NotEnoughHistoryError
+from evoload.core.errors import NotEnoughHistoryError
+from evoload.evaluation.baselines import ALL_BASELINES, baselines_for
 from evoload.evaluation.metrics import Scores, all_scores, rmse, scores
+from evoload.evaluation.protocol import Forecaster
 from evoload.evaluation.significance import DieboldMariano, diebold_mariano
 from evoload.features.history import History
 from evoload.features.windows import Windows, whole_horizon, within
-from evoload.models.baselines import ALL_BASELINES, baselines_for
-from evoload.models.protocol import Forecaster
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Backtest:
     def all_scores(self) -> dict[str, Scores]:
         """Every measure. MASE is against repeating the day before, over the readings before the first origin."""
         history = self.windows.history
-        past, day = history.actual[: self.windows.starts[0]], history.frame.day_steps
+        past, day = history.actual[: self.windows.starts[0]], history.task.day_steps
         return {name: all_scores(self.actual, forecast, past, day) for name, forecast in self.forecasts.items()}
 
     @property
@@ -52,7 +52,7 @@ class Backtest:
         return min((name for name in ALL_BASELINES if name in self.forecasts), key=self.rmse)
 
     def gain(self, name: str, over: str) -> Gain:
-        used, task = ~np.isnan(self.actual), self.windows.history.frame
+        used, task = ~np.isnan(self.actual), self.windows.history.task
         drop = ((self.actual - self.forecasts[over]) ** 2 - (self.actual - self.forecasts[name]) ** 2)[used]
         blocks = np.unique(self.windows.targets[used] // max(task.day_steps, task.horizon_steps), return_inverse=True)
         sums = np.bincount(blocks[1], drop)
@@ -63,7 +63,7 @@ class Backtest:
 
     def significance(self, name: str, over: str) -> DieboldMariano:
         """The Diebold-Mariano test. Errors are allowed to be correlated for two days, or two horizons, at the least."""
-        task, origins = self.windows.history.frame, self.windows.origins
+        task, origins = self.windows.history.task, self.windows.origins
         pairs_a_step = self.actual.size / (np.ptp(origins) + task.stride)
         reach = int(np.ceil(pairs_a_step * max(task.gap_steps + task.horizon_steps, task.day_steps)))
         return diebold_mariano(self.actual, self.forecasts[name], self.forecasts[over], reach)
@@ -74,7 +74,7 @@ def beside_baselines(windows: Windows, allowed: np.ndarray, forecasts: dict[str,
     used = within(windows, allowed)
     if not used.any():
         raise NotEnoughHistoryError("A period that is to be scored holds no readings. Add data, or change `split`.")
-    naive = {name: baseline.predict(windows) for name, baseline in baselines_for(windows.history.frame).items()}
+    naive = {name: baseline.predict(windows) for name, baseline in baselines_for(windows.history.task).items()}
     return Backtest(windows, np.where(used, windows.actual, np.nan), forecasts | naive)
 
 
@@ -91,7 +91,7 @@ def daily_windows(history: History, start: int, end: int, blind: bool = False) -
 
     The first origin is at local midnight, where the period is long enough to wait for one.
     """
-    task = history.frame
+    task = history.task
     start = max(start, task.gap_steps + 1)
     if end - start >= 3 * task.day_steps:
         start += int(np.argmin(history.calendar.day_fraction[start : start + task.day_steps]))

@@ -7,7 +7,7 @@ from typing import Literal, get_args
 import numpy as np
 import pandas as pd
 
-from evoload.errors import SettingsError
+from evoload.core.errors import SettingsError
 from evoload.evaluation.backtest import Backtest
 from evoload.evaluation.metrics import all_scores
 
@@ -35,12 +35,12 @@ def scores_by(backtest: Backtest, by: By, index: pd.DatetimeIndex) -> pd.DataFra
     if by not in get_args(By):
         raise SettingsError(f"Scores cannot be split by {by!r}. Choose from: {', '.join(get_args(By))}.")
     windows, used = backtest.windows, ~np.isnan(backtest.actual)
-    zone = windows.history.frame.timezone
+    zone = windows.history.task.timezone
     local = index[windows.targets[used]].tz_convert(zone)
     if by == "season":
         groups = season_of(local, zone)
     elif by == "lead":
-        groups = windows.leads[used] - windows.history.frame.gap_steps + 1
+        groups = windows.leads[used] - windows.history.task.gap_steps + 1
     else:
         groups = np.asarray(local.hour if by == "hour" else local.day_of_week)
     labels = {"season": SEASONS, "weekday": WEEKDAYS}.get(by)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from evoload.errors import SettingsError
+from evoload.core.errors import SettingsError
 
 _MOST_LEVELS = 999
 

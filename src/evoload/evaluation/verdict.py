@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from evoload.evaluation.backtest import Backtest
-from evoload.models.baselines import BASELINES, Persistence
+from evoload.evaluation.baselines import BASELINES, Persistence
 
 # Where persistence is the best baseline, the load may be a random walk, on which any small gain is luck. There a gain
 # under _PLAIN_GAIN must also be steady from day to day. Elsewhere that test rejects good models, at a high cost.

@@ -47,21 +47,21 @@ def build_columns(
         *_calendar(history, origins, targets),
         *_weather(history, origins, targets, daily[..., 0] if blind else targets, as_of),
         *_sensors(history, origins),
-        *(short_horizon_columns(history, origins, targets, daily, usual) if history.frame.close_up else ()),
-        *(cycle_columns(history, origins) if history.frame.cycles else ()),
+        *(short_horizon_columns(history, origins, targets, daily, usual) if history.task.short_horizon else ()),
+        *(cycle_columns(history, origins) if history.task.cycles else ()),
     ]
 
 
 def _daily_positions(history: History, origins: np.ndarray, targets: np.ndarray) -> np.ndarray:
     """The target's time of day on each of the last days that are known at the origin."""
-    first = (targets - origins) // history.frame.day_steps + 1
+    first = (targets - origins) // history.task.day_steps + 1
     return history.days_before(targets[..., None], first[..., None] + np.arange(_LOOKBACK_DAYS))
 
 
 def _core(history: History, origins: np.ndarray, leads: np.ndarray) -> list[Column]:
     targets = origins + leads
     return [
-        Column("core", "lead", leads / history.frame.horizon_steps),
+        Column("core", "lead", leads / history.task.horizon_steps),
         Column("core", "nearness", 1 / (1 + leads / 2)),
         Column("core", "off", history.off_at(targets, origins)),
         Column("core", "holiday", history.holiday_at(targets, origins) * (1 - history.calendar.weekend[targets])),
@@ -70,7 +70,7 @@ def _core(history: History, origins: np.ndarray, leads: np.ndarray) -> list[Colu
 
 def _recent(history: History, origins: np.ndarray, usual: np.ndarray) -> list[Column]:
     """The latest readings, and how far they ran from the usual."""
-    day = history.frame.day_steps
+    day = history.task.day_steps
     loads = {
         "last": history.filled[origins - 1],
         "second_last": history.filled[np.maximum(origins - 2, 0)],
@@ -92,7 +92,7 @@ def _days(
     alike = (np.abs(off - history.off_at(targets, origins)[..., None]) < 0.45) & ~np.isnan(loads)
     rank = np.cumsum(alike, axis=-1)
     latest, several = alike * (rank == 1), alike * 0.7**rank
-    hour = max(1, history.frame.day_steps // 24)
+    hour = max(1, history.task.day_steps // 24)
     around = np.minimum(daily + hour + 1, origins[..., None])
     smooth = np.where(np.isnan(loads), np.nan, mean_before(history.filled_sums, around, 2 * hour + 1))
     smooth_anomalies = mean_before(history.anomaly_sums, np.minimum(around + hour, origins[..., None]), 4 * hour + 1)
@@ -121,7 +121,7 @@ def _weeks(history: History, origins: np.ndarray, targets: np.ndarray, usual: np
     special = np.abs(holiday - history.holiday_at(targets, origins)[..., None]) > 0.45
     loads = np.where(np.isnan(loads) | special, usual[..., None], loads)
     ordered = np.sort(loads, axis=-1)
-    week = 7 * history.frame.day_steps
+    week = 7 * history.task.day_steps
     then = np.where(origins > week, history.lagged.take(origins - 1 - week, mode="clip"), np.nan)
     guesses = {
         "last_week": loads[..., 0],
@@ -136,7 +136,7 @@ def _weeks(history: History, origins: np.ndarray, targets: np.ndarray, usual: np
 
 def _year(history: History, origins: np.ndarray, targets: np.ndarray, usual: np.ndarray) -> list[Column]:
     """How this time departed from the usual 52 weeks ago: terms, closures and seasons recur."""
-    day = history.frame.day_steps
+    day = history.task.day_steps
     then = history.days_before(targets, 364)
     seen = then >= 7 * day
     hour = max(1, day // 24)
@@ -159,9 +159,9 @@ def _weather(
     history: History, origins: np.ndarray, targets: np.ndarray, source: np.ndarray, as_of: np.ndarray
 ) -> list[Column]:
     """Each input known ahead: at the target, leading up to it, and against the times that the load lags come from."""
-    day = history.frame.day_steps
+    day = history.task.day_steps
     columns = []
-    for number, name in enumerate(history.frame.known_ahead):
+    for number, name in enumerate(history.task.known_ahead):
         series, weeks = history.input_series(number, origins, as_of), np.arange(1, 5)
         now = series.at(source)
         usual = weighted_mean(series.at(history.days_before(targets[..., None], 7 * weeks)), 0.7**weeks)
@@ -180,7 +180,7 @@ def _weather(
 def _sensors(history: History, origins: np.ndarray) -> list[Column]:
     """Each input known only afterwards: its last value, and its latest change."""
     columns = []
-    for name, series in zip(history.frame.sensors, history.sensors_filled.T, strict=True):
+    for name, series in zip(history.task.sensors, history.sensors_filled.T, strict=True):
         last = series[origins - 1]
         columns.append(Column("sensors", f"{name}:last", last))
         columns.append(Column("sensors", f"{name}:change", last - series[np.maximum(origins - 2, 0)]))

@@ -15,7 +15,7 @@ _DECAY = 0.9
 
 def cycle_columns(history: History, origins: np.ndarray) -> list[Column]:
     """`origins` is (n, 1). Loads are in units of the last week's mean."""
-    size = np.abs(mean_before(history.filled_sums, origins, 7 * history.frame.day_steps))
+    size = np.abs(mean_before(history.filled_sums, origins, 7 * history.task.day_steps))
     back = np.arange(_WINDOW + max(_MATCHED_STEPS) + 1)  # the latest comes first
     loads = (history.filled[np.maximum(origins - 1 - back, 0)] / np.where(size > 0, size, 1)).astype(np.float32)
     columns = _analogues(loads)

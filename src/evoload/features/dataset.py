@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from evoload.errors import NotEnoughHistoryError
+from evoload.core.errors import NotEnoughHistoryError
 from evoload.features.columns import build_columns
 from evoload.features.history import History
 from evoload.features.seasonal import SeasonalRegression, fit_regression
@@ -52,7 +52,7 @@ class DatasetSpec:
     end: int | None = None
     """No target lies at or after this position."""
     emphasis: Emphasis | None = None
-    scaler: SeasonalRegression | None = None
+    regression: SeasonalRegression | None = None
     """A seasonal regression to use, in place of one fitted on the rows."""
     late: bool = False
     """Draw leads at every gap, not only at the usual one."""
@@ -60,7 +60,7 @@ class DatasetSpec:
     @property
     def key(self) -> tuple[object, ...]:
         key = self.history.token, self.rows, self.seed, self.validate, self.spread, self.end
-        return (*key, *filter(None, (self.emphasis, self.scaler, self.late)))
+        return (*key, *filter(None, (self.emphasis, self.regression, self.late)))
 
     def workers(self, allowed: int) -> int:
         """Each worker holds a copy of the history, so a very long one gets a single worker."""
@@ -69,7 +69,7 @@ class DatasetSpec:
     def fingerprint(self) -> str:
         """The same in every process for the same data and choices."""
         history = self.history
-        digest = hashlib.sha256(f"{history.frame.model_dump_json()} {self.key[1:]}".encode())
+        digest = hashlib.sha256(f"{history.task.model_dump_json()} {self.key[1:]}".encode())
         for values in (history.actual, history.known_ahead, history.sensors, *vars(history.calendar).values()):
             digest.update(np.ascontiguousarray(values[: history.horizon_end]).tobytes())
         return digest.hexdigest()
@@ -77,20 +77,20 @@ class DatasetSpec:
     def build(self) -> Dataset:
         history = self.history
         actual = history.scored[: self.end]
-        held = validation_mask(actual, history.frame, self.spread) & self.validate
+        held = validation_mask(actual, history.task, self.spread) & self.validate
         windows, used = self._draw(~held, self.rows)
         if self.emphasis is not None:
             windows = self._emphasised(windows, ~held, self.emphasis)
             used = within(windows, ~held)
         windows = windows.with_recorded_weather()
-        regression = self.scaler or _regression_of(windows, used, self.late)
+        regression = self.regression or _regression_of(windows, used, self.late)
         fit = _rows(windows.scaled(regression), used)
         return Dataset(fit, self.validation_rows(regression) if self.validate else None)
 
-    def validation_rows(self, scaler: SeasonalRegression) -> Rows:
-        held = validation_mask(self.history.scored[: self.end], self.history.frame, self.spread)
+    def validation_rows(self, regression: SeasonalRegression) -> Rows:
+        held = validation_mask(self.history.scored[: self.end], self.history.task, self.spread)
         windows, used = self._draw(held, min(self.rows // 4, _MOST_VALIDATION_ROWS))
-        return _rows(windows.scaled(scaler), used)
+        return _rows(windows.scaled(regression), used)
 
     def _draw(self, allowed: np.ndarray, rows: int) -> tuple[Windows, np.ndarray]:
         windows = sample_windows(self.history, allowed, rows, self.seed, self.late)
@@ -100,7 +100,7 @@ class DatasetSpec:
         return windows, used
 
     def _emphasised(self, windows: Windows, allowed: np.ndarray, emphasis: Emphasis) -> Windows:
-        recent = allowed & (np.arange(len(allowed)) >= emphasis.start + self.history.frame.leads[-1])
+        recent = allowed & (np.arange(len(allowed)) >= emphasis.start + self.history.task.leads[-1])
         have = int(np.sum(windows.origins >= emphasis.start))
         wanted = min((emphasis.share * len(windows.origins) - have) / (1 - emphasis.share), have * (emphasis.times - 1))
         draws, missing = [windows], int(wanted)
@@ -118,7 +118,7 @@ def _regression_of(windows: Windows, used: np.ndarray, late: bool) -> SeasonalRe
     columns = build_columns(history, windows.origins[:1, None], windows.leads[:1])
     every = 1 + used.size // _MOST_REGRESSION_ROWS
     some = windows if every == 1 else windows.rows(slice(None, None, every))
-    seen, reach = used[::every], history.frame.reach_steps if late else history.frame.leads[-1] + 1
+    seen, reach = used[::every], history.task.reach_steps if late else history.task.leads[-1] + 1
     return fit_regression(columns, some.raw[seen], some.leads[seen], some.actual[seen], reach)
 
 

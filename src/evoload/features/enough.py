@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from evoload.durations import DAY
-from evoload.errors import NotEnoughHistoryError
+from evoload.core.durations import DAY
+from evoload.core.errors import NotEnoughHistoryError
 from evoload.features.history import History
 
 NETWORK_DAYS, NETWORK_READINGS = 21, 70
@@ -15,7 +15,7 @@ _BASELINE_DAYS, _BASELINE_READINGS = 2, 7
 
 def why_no_network(history: History) -> str | None:
     """The reason that networks are pointless on this history, if there is one. Raises if a baseline is too."""
-    task, readings = history.frame, history.scored[~np.isnan(history.scored)]
+    task, readings = history.task, history.scored[~np.isnan(history.scored)]
     days = len(readings) / task.day_steps
     least = max(_BASELINE_DAYS, math.ceil(_BASELINE_READINGS / task.day_steps))
     least += math.ceil(1.5 * task.gap / DAY)

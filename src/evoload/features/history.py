@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from evoload.config.settings import ForecastSettings
+from evoload.core.config.settings import ForecastSettings
 from evoload.features.calendar import Calendar, build_calendar
 from evoload.features.task import ForecastTask, task_for
 from evoload.features.weather import AsKnown, InputSeries, KeptForecasts
@@ -35,7 +35,7 @@ LONG_HISTORY = 1_000_000
 class History:
     """Positions count intervals from the meter's start. An origin is the first whose reading is not known."""
 
-    frame: ForecastTask
+    task: ForecastTask
     """The forecasting task: step, horizon, calendar and inputs."""
     actual: np.ndarray
     """kW; NaN where missing or faulty."""
@@ -63,19 +63,19 @@ class History:
     @property
     def horizon_end(self) -> int:
         """The position after the horizon that follows the readings at the usual gap."""
-        return len(self) + self.frame.gap_steps + self.frame.horizon_steps
+        return len(self) + self.task.gap_steps + self.task.horizon_steps
 
     def __getstate__(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}  # the cached arrays stay behind
 
     def position(self, moment: datetime) -> int:
         """Of the interval that starts nearest to a moment. It may lie outside the readings."""
-        return round((moment - self.start) / self.frame.step) if self.start else 0
+        return round((moment - self.start) / self.task.step) if self.start else 0
 
     @cached_property
     def local_days(self) -> np.ndarray:
         """The date of each position of the calendar, in days since 1970."""
-        first = pd.Timestamp(self.start).tz_convert(self.frame.timezone).date().toordinal() - _EPOCH
+        first = pd.Timestamp(self.start).tz_convert(self.task.timezone).date().toordinal() - _EPOCH
         return first + np.cumsum(np.diff(self.calendar.weekday, prepend=self.calendar.weekday[0]) % 7, dtype=np.int64)
 
     @cached_property
@@ -86,7 +86,7 @@ class History:
     @cached_property
     def lagged(self) -> np.ndarray:
         """The load with its gaps filled from the past, for use as an input. NaN before the first reading."""
-        return fill_from_past(self.actual, self.frame.day_steps, days=(7, 14, 1))
+        return fill_from_past(self.actual, self.task.day_steps, days=(7, 14, 1))
 
     @cached_property
     def filled(self) -> np.ndarray:
@@ -106,7 +106,7 @@ class History:
 
     def holiday_at(self, positions: np.ndarray, origins: np.ndarray) -> np.ndarray:
         """`holiday` as it was known at `origins`. That differs only for positions over a horizon after them."""
-        known_at = np.clip(np.minimum(positions - self.frame.horizon_steps + 1, origins), 0, len(self))
+        known_at = np.clip(np.minimum(positions - self.task.horizon_steps + 1, origins), 0, len(self))
         kept = np.where(self.calendar.closed[positions], 1, self._observance[known_at])
         return (self.calendar.holiday[positions] * kept).astype(np.float32)
 
@@ -120,7 +120,7 @@ class History:
 
         The last two days count most: they show whether it is working through the present run of days off.
         """
-        calendar, day = self.calendar, self.frame.day_steps
+        calendar, day = self.calendar, self.task.day_steps
         share = (calendar.holiday * (1 - calendar.weekend) * ~calendar.closed)[: len(self)]
         at = np.flatnonzero(share)
         working = self._weekly(at, at, calendar.holiday)
@@ -160,23 +160,23 @@ class History:
 
     @cached_property
     def known_ahead_filled(self) -> np.ndarray:
-        return fill_from_past(self.known_ahead, self.frame.day_steps, days=tuple(range(1, 9)))
+        return fill_from_past(self.known_ahead, self.task.day_steps, days=tuple(range(1, 9)))
 
     @cached_property
     def sensors_filled(self) -> np.ndarray:
-        return fill_from_past(self.sensors, self.frame.day_steps, days=(1,))
+        return fill_from_past(self.sensors, self.task.day_steps, days=(1,))
 
     def uses_kept(self, column: int, as_of: np.ndarray) -> np.ndarray:
         """Which forecasts, made at these positions, take an input as it was known. A live one has the latest."""
         kept = self.kept[column] if column < len(self.kept) else None
-        return (as_of < len(self)) & (kept is not None and kept.covers(as_of, self.frame.day_steps))
+        return (as_of < len(self)) & (kept is not None and kept.covers(as_of, self.task.day_steps))
 
     def as_known(self, column: int, origins: np.ndarray, as_of: np.ndarray) -> AsKnown | None:
         """An input known ahead, as it was known to the forecasts made at `as_of`. None if all take it as recorded."""
         if not (uses := self.uses_kept(column, as_of)).any() or (kept := self.kept[column]) is None:
             return None
         recorded = self.known_ahead[:, column]
-        return AsKnown(kept, recorded, origins, np.where(uses, as_of, len(recorded)), self.frame.day_steps)
+        return AsKnown(kept, recorded, origins, np.where(uses, as_of, len(recorded)), self.task.day_steps)
 
     def input_series(self, column: int, origins: np.ndarray, as_of: np.ndarray) -> InputSeries:
         return self.as_known(column, origins, as_of) or self._recorded[column]
@@ -188,7 +188,7 @@ class History:
     def days_before(self, positions: np.ndarray, days: np.ndarray | int) -> np.ndarray:
         """The positions at the same local time, some days earlier. They may be negative."""
         shift = self.calendar.clock_shift
-        earlier = positions - days * self.frame.day_steps
+        earlier = positions - days * self.task.day_steps
         return earlier + shift[positions] - shift.take(earlier, mode="clip")
 
     def usual(self, positions: np.ndarray, origins: np.ndarray) -> np.ndarray:
@@ -229,21 +229,21 @@ class _Recorded:
         return running_sums(np.nan_to_num(self.filled))
 
 
-def build_history(meter: Meter, frame: ForecastTask, hindsight: bool = False) -> History:
+def build_history(meter: Meter, task: ForecastTask, hindsight: bool = False) -> History:
     """Lay a meter out for a task. An input that the meter lacks is taken as missing.
 
     `hindsight` masks a fault from its first reading, not from when it showed. It is for fitting, never for forecasting.
     """
-    grid, flags = meter.grid(frame.reach_steps), find_flags(meter, hindsight)
+    grid, flags = meter.grid(task.reach_steps), find_flags(meter, hindsight)
     return History(
-        frame=frame,
+        task=task,
         actual=np.where(flags == GOOD, meter.load.to_numpy(np.float64), np.nan),
         flags=flags,
-        calendar=build_calendar(grid, frame.step, frame.timezone, frame.country, frame.closures),
-        known_ahead=_columns(meter.known_ahead, frame.known_ahead, grid),
-        sensors=_columns(meter.sensors, frame.sensors, grid[: len(meter)]),
-        kept=tuple(KeptForecasts.of(meter, name, grid) for name in frame.known_ahead),
-        excluded=excluded_readings(meter, frame) if frame.excluded else None,
+        calendar=build_calendar(grid, task.step, task.timezone, task.country, task.closures),
+        known_ahead=_columns(meter.known_ahead, task.known_ahead, grid),
+        sensors=_columns(meter.sensors, task.sensors, grid[: len(meter)]),
+        kept=tuple(KeptForecasts.of(meter, name, grid) for name in task.known_ahead),
+        excluded=excluded_readings(meter, task) if task.excluded else None,
         start=meter.start,
     )
 

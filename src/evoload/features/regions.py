@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import cache, lru_cache
 from importlib import resources
 
-from evoload.errors import SettingsError
+from evoload.core.errors import SettingsError
 
 # The zones that lie in one subdivision, or mostly so. No US zone is here: few sites close for a state's own holidays.
 _SUBDIVISIONS = {

@@ -23,7 +23,7 @@ def short_horizon_columns(
     shape = _shape(load, changes=8) | {"level": load[:, :1]}
     columns += [Column("recent", name, values) for name, values in shape.items()]
     columns += _ramps(history, origins, targets, daily, usual)
-    sensors = history.frame.sensors
+    sensors = history.task.sensors
     for name, series in zip(sensors, history.sensors_filled.T, strict=True):
         window = series[positions]
         shape = _shape(window, changes=3, brief=True)
@@ -76,7 +76,7 @@ def _ramps(
         ("days", "like_days"): alike * 0.5**rank,
         ("days", "fortnight"): alike * 0.9**rank,
         ("weeks", "weekday"): alike
-        * ((targets[..., None] - earlier + 2) // history.frame.day_steps % 7 == 0)
+        * ((targets[..., None] - earlier + 2) // history.task.day_steps % 7 == 0)
         * 0.9**ago,
         ("year", "year"): ago == ago[-1],
     }

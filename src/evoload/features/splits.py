@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from evoload.config.settings import SplitSettings
+from evoload.core.config.settings import SplitSettings
 from evoload.features.task import ForecastTask
 from evoload.meter.meter import Meter
 
@@ -28,7 +28,7 @@ def split_periods(meter: Meter, settings: SplitSettings) -> Periods:
     return Periods(promotion=int(present[test - round(count * settings.promotion)]), test=int(present[test]))
 
 
-def validation_mask(actual: np.ndarray, frame: ForecastTask, spread: bool = True) -> np.ndarray:
+def validation_mask(actual: np.ndarray, task: ForecastTask, spread: bool = True) -> np.ndarray:
     """Mark a fifth of the intervals for validation.
 
     Every fifth week is taken, counting back from the last, so that no one holiday or season decides anything. Under ten
@@ -36,7 +36,7 @@ def validation_mask(actual: np.ndarray, frame: ForecastTask, spread: bool = True
     """
     present = ~np.isnan(actual)
     age = np.cumsum(present[::-1])[::-1] - 1  # counted in readings, so that a long gap cannot empty either side
-    week = 7 * frame.day_steps
+    week = 7 * task.day_steps
     if spread and present.sum() >= _FEWEST_SPREAD_WEEKS * week:
         return present & (age // week % _ONE_IN == 0)
     return present & (age < present.sum() // _ONE_IN)

@@ -6,9 +6,9 @@ from datetime import date, timedelta
 import numpy as np
 from pydantic import BaseModel, Field
 
-from evoload.config.settings import ForecastSettings
-from evoload.durations import DAY, HOUR, LONGEST_GAP, WEEK, format_duration, is_inferred, parse_duration, parse_gap
-from evoload.errors import SettingsError
+from evoload.core.config.settings import ForecastSettings
+from evoload.core.durations import DAY, HOUR, LONGEST_GAP, WEEK, format_duration, is_inferred, parse_duration, parse_gap
+from evoload.core.errors import SettingsError
 from evoload.features.regions import choose_country, plain_country_of, standard_code
 from evoload.meter.meter import Meter
 
@@ -27,7 +27,7 @@ class ForecastTask(BaseModel, frozen=True):
     closures: tuple[date, ...] = ()
     known_ahead: tuple[str, ...] = ()
     sensors: tuple[str, ...] = ()
-    close_up: bool = False
+    short_horizon: bool = False
     """Whether the inputs for short horizons are used. Models of format 1 have none."""
     cycles: bool = Field(default=False, exclude_if=lambda used: not used)
     """Whether the inputs on appliances' cycles are used too."""
@@ -144,7 +144,7 @@ def task_for(meter: Meter, settings: ForecastSettings) -> ForecastTask:
         closures=settings.closures,
         known_ahead=tuple(meter.known_ahead.columns),
         sensors=tuple(meter.sensors.columns),
-        close_up=is_short,
+        short_horizon=is_short,
         cycles=is_short and meter.step <= _LONGEST_CYCLE_STEP,
         gap_steps=gap,
         excluded=settings.excluded,

@@ -94,16 +94,16 @@ class Windows:
             pieces.append(np.stack([np.broadcast_to(c.values, chunk.leads.shape) for c in columns], -1, dtype="f4"))
         return np.concatenate(pieces)
 
-    def scaled(self, scaler: SeasonalRegression) -> "Batch":
+    def scaled(self, regression: SeasonalRegression) -> "Batch":
         if "raw" in vars(self) or len(chunks := self.chunks()) == 1:
-            baseline, features = scaler.transform(self.raw, self.leads)
+            baseline, features = regression.transform(self.raw, self.leads)
         else:  # a piece at a time, so that the unscaled inputs never all exist
-            baseline, features = np.empty(self.leads.shape), np.empty((*self.leads.shape, len(scaler.names)), "f4")
+            baseline, features = np.empty(self.leads.shape), np.empty((*self.leads.shape, len(regression.names)), "f4")
             end = 0
             for chunk in chunks:
                 rows, end = slice(end, end + len(chunk.origins)), end + len(chunk.origins)
-                baseline[rows], features[rows] = scaler.transform(replace(chunk).raw, chunk.leads)
-        return Batch(replace(self), scaler, baseline, features)  # a copy, so that `raw` can be freed
+                baseline[rows], features[rows] = regression.transform(replace(chunk).raw, chunk.leads)
+        return Batch(replace(self), regression, baseline, features)  # a copy, so that `raw` can be freed
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +111,7 @@ class Batch:
     """Windows as the learners see them. They predict the seasonal baseline's error, in units of its usual size."""
 
     windows: Windows
-    scaler: SeasonalRegression
+    regression: SeasonalRegression
     """The seasonal regression, with the scales of the inputs."""
     baseline: np.ndarray
     features: np.ndarray
@@ -123,23 +123,23 @@ class Batch:
     @property
     def residual(self) -> np.ndarray:
         """What a learner should predict; NaN where there is no reading."""
-        return ((self.windows.actual - self.baseline) / self.scaler.residual_scale).astype(np.float32)
+        return ((self.windows.actual - self.baseline) / self.regression.residual_scale).astype(np.float32)
 
     def to_kw(self, residual: np.ndarray) -> np.ndarray:
-        return self.baseline + self.scaler.residual_scale * residual.astype(np.float64)
+        return self.baseline + self.regression.residual_scale * residual.astype(np.float64)
 
     @property
     def levels(self) -> np.ndarray:
         """For each origin, what to take off each channel: the last day's mean load, from the first one only."""
         history = self.windows.history
-        level = mean_before(history.filled_sums, self.windows.origins, history.frame.day_steps)
-        return np.outer(level / self.scaler.load_scale, [1, 0, 0]).astype(np.float32)
+        level = mean_before(history.filled_sums, self.windows.origins, history.task.day_steps)
+        return np.outer(level / self.regression.load_scale, [1, 0, 0]).astype(np.float32)
 
     def channels(self, positions: np.ndarray) -> np.ndarray:
         """What a recurrent layer reads at each position: load, anomaly, and day off."""
         history = self.windows.history
-        load = history.filled[positions] / self.scaler.load_scale
-        anomaly = history.anomaly[positions] / self.scaler.anomaly_scale
+        load = history.filled[positions] / self.regression.load_scale
+        anomaly = history.anomaly[positions] / self.regression.anomaly_scale
         return np.stack([load, anomaly, history.off[positions]], axis=-1, dtype=np.float32)
 
     def sequences(self, window: int) -> np.ndarray:
@@ -153,7 +153,7 @@ CHANNELS = 3
 
 def whole_horizon(history: History, origins: np.ndarray, blind: bool = False, gap: int | None = None) -> Windows:
     """The horizon that starts at each of `origins`, from readings that end the usual gap, or `gap` steps, earlier."""
-    task = history.frame
+    task = history.task
     gap = task.gap_steps if gap is None else gap
     leads = np.broadcast_to(gap + np.arange(task.horizon_steps), (len(origins), task.horizon_steps))
     return Windows(history, origins - gap, leads, blind)
@@ -164,7 +164,7 @@ def sample_windows(history: History, allowed: np.ndarray, rows: int, seed: int, 
 
     The leads are those of the horizon at the usual gap, or with `late` any that a forecast can have.
     """
-    task = history.frame
+    task = history.task
     gap, horizon = (0, task.reach_steps) if late else (task.gap_steps, task.horizon_steps)
     counts = np.concatenate([[0], np.cumsum(allowed & ~np.isnan(history.scored[: len(allowed)]))])
     first = int(np.argmax(~np.isnan(history.actual)))

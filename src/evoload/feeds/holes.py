@@ -7,7 +7,7 @@ from datetime import date, datetime
 import pandas as pd
 from pydantic import BaseModel
 
-from evoload.durations import DAY, HOUR
+from evoload.core.durations import DAY, HOUR
 from evoload.meter.meter import Meter
 
 REACH = 366 * DAY

@@ -8,8 +8,8 @@ from functools import partial
 
 import pandas as pd
 
-from evoload.durations import DAY, HOUR, parse_duration
-from evoload.errors import SourceError
+from evoload.core.durations import DAY, HOUR, parse_duration
+from evoload.core.errors import SourceError
 from evoload.feeds.retries import with_retries
 from evoload.feeds.source import THE_BEGINNING, Fetch, bound_variables
 

@@ -6,9 +6,9 @@ from datetime import datetime, timedelta
 import numpy as np
 import pandas as pd
 
-from evoload.config.feeds import SourceSettings
-from evoload.durations import DAY, HOUR
-from evoload.errors import EvoloadError
+from evoload.core.config.feeds import SourceSettings
+from evoload.core.durations import DAY, HOUR
+from evoload.core.errors import EvoloadError
 from evoload.feeds.secrets import hidden
 from evoload.feeds.source import Fetch
 from evoload.feeds.sources import open_meteo

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from evoload.errors import SourceError
+from evoload.core.errors import SourceError
 from evoload.feeds.retries import PassingError
 from evoload.meter.reading import limits, sizes
 

@@ -5,9 +5,10 @@ from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
-from evoload.config.feeds import SourceSettings
-from evoload.config.reading import ReadingOptions
-from evoload.durations import DAY
+from evoload.core.config.feeds import SourceSettings
+from evoload.core.config.reading import ReadingOptions
+from evoload.core.durations import DAY
+from evoload.core.progress import Progress
 from evoload.feeds.issued_weather import as_deliveries, fetch_issued
 from evoload.feeds.source import Fetch, fetch, user_cache
 from evoload.feeds.sources.open_meteo import CREDIT
@@ -15,7 +16,6 @@ from evoload.meter.layers import INPUTS_AHEAD, split_inputs, with_inputs
 from evoload.meter.meter import Meter
 from evoload.meter.reader import read_weather
 from evoload.meter.reading.context import Context
-from evoload.progress import Progress
 
 
 def with_local_weather(

@@ -7,9 +7,9 @@ from datetime import timedelta
 from typing import Any, NamedTuple
 from urllib.parse import unquote, urlsplit
 
-from evoload.config.feeds import MqttSettings
-from evoload.durations import parse_duration
-from evoload.errors import EvoloadError, MissingExtraError, PublishError
+from evoload.core.config.feeds import MqttSettings
+from evoload.core.durations import parse_duration
+from evoload.core.errors import EvoloadError, MissingExtraError, PublishError
 from evoload.feeds.secrets import expanded, expanded_url, hidden
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}

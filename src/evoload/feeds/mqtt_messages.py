@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from evoload import __version__
-from evoload.config.feeds import MqttSettings
-from evoload.durations import DAY
+from evoload.core.config.feeds import MqttSettings
+from evoload.core.durations import DAY
 from evoload.feeds.mqtt import MqttMessage
 from evoload.feeds.secrets import expanded
 from evoload.meter.text import iso_text

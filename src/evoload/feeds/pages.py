@@ -6,7 +6,7 @@ from typing import Any
 
 import httpx
 
-from evoload.errors import SourceError
+from evoload.core.errors import SourceError
 
 _NEXT = re.compile(r"(?i)@?(?:odata\.)?next[_-]?(?P<rest>(?:page|cursor|token|offset|url|uri|link|href|records|[_-])*)")
 _HAS_MORE = re.compile(r"(?i)has_?(more|next)(_?page)?")

@@ -12,10 +12,12 @@ from typing import Protocol
 
 import pandas as pd
 
-from evoload.config.reading import ReadingOptions
-from evoload.config.settings import Settings
-from evoload.durations import DAY, WEEK, parse_duration
-from evoload.errors import AmbiguousFileError, EvoloadError, SourceError, UnreadableFileError
+from evoload.core.config.reading import ReadingOptions
+from evoload.core.config.settings import Settings
+from evoload.core.durations import DAY, WEEK, parse_duration
+from evoload.core.errors import AmbiguousFileError, EvoloadError, SourceError, UnreadableFileError
+from evoload.core.progress import Progress
+from evoload.core.wording import counted
 from evoload.feeds import holes
 from evoload.feeds.issued_weather import is_open_meteo
 from evoload.feeds.replies import Part, SourceState, whole_intervals, without_broken_lines
@@ -24,9 +26,7 @@ from evoload.feeds.source import THE_BEGINNING, Fetch, Reply, fetch, midnight_be
 from evoload.meter.gate import Admission
 from evoload.meter.meter import Meter
 from evoload.meter.reading.questions import OpenQuestionsError
-from evoload.progress import Progress
-from evoload.stores.ledger import Ledger
-from evoload.wording import counted
+from evoload.site.stores.ledger import Ledger
 
 _ENOUGH_HISTORY = 8 * WEEK
 """With less, the first pull asks for all that a source has."""

@@ -10,10 +10,10 @@ from typing import Any, Self
 import numpy as np
 from pydantic import BaseModel, Field
 
-from evoload.config.feeds import SourceSettings
-from evoload.config.reading import ReadingOptions
-from evoload.durations import DAY, HOUR, WEEK, format_duration, parse_duration
-from evoload.errors import SourceError
+from evoload.core.config.feeds import SourceSettings
+from evoload.core.config.reading import ReadingOptions
+from evoload.core.durations import DAY, HOUR, WEEK, format_duration, parse_duration
+from evoload.core.errors import SourceError
 from evoload.feeds.holes import HoleRecord
 from evoload.feeds.source import Fetch, uses_since
 from evoload.meter.grid import make_grid
@@ -21,7 +21,7 @@ from evoload.meter.layers import INPUTS_AHEAD, split_inputs
 from evoload.meter.meter import Meter
 from evoload.meter.reader import read_layer
 from evoload.meter.reading.context import ChannelRecord, Context, Layout, NoReadingsError, Precedents
-from evoload.stores.ledger import Ledger
+from evoload.site.stores.ledger import Ledger
 
 _TELLING_ROWS = 48
 _MOST_BROKEN = 0.05

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from evoload.errors import SourceError
+from evoload.core.errors import SourceError
 
 Result = TypeVar("Result")
 

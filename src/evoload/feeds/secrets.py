@@ -9,9 +9,9 @@ from urllib.parse import quote, quote_plus, unquote
 import yaml
 from pydantic import BaseModel
 
-from evoload.config.feeds import VARIABLE
-from evoload.config.settings import Settings
-from evoload.errors import SettingsError
+from evoload.core.config.feeds import VARIABLE
+from evoload.core.config.settings import Settings
+from evoload.core.errors import SettingsError
 
 Place = tuple[str, ...]
 """The keys that lead to a setting, such as ("sources", "readings", "url")."""

@@ -10,12 +10,12 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, Protocol
 
-from evoload.config.feeds import VARIABLE, SourceSettings
-from evoload.durations import parse_duration
-from evoload.errors import EvoloadError, SettingsError, SourceError
+from evoload.core.config.feeds import VARIABLE, SourceSettings
+from evoload.core.durations import parse_duration
+from evoload.core.errors import EvoloadError, SettingsError, SourceError
+from evoload.core.progress import Progress, silent
 from evoload.feeds import sources
 from evoload.feeds.secrets import expanded, hidden, variable
-from evoload.progress import Progress, silent
 
 THE_BEGINNING = datetime(1970, 1, 2, tzinfo=UTC)
 

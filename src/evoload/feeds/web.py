@@ -18,7 +18,7 @@ from typing import Any
 import httpx
 
 from evoload import __version__
-from evoload.errors import SourceError
+from evoload.core.errors import SourceError
 from evoload.feeds.complaints import reason_in
 from evoload.feeds.retries import ForbiddenError, PassingError, TooManyRequestsError
 from evoload.feeds.source import Fetch

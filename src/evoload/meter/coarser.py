@@ -6,7 +6,7 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from evoload.durations import DAY
+from evoload.core.durations import DAY
 from evoload.meter.grid import make_grid
 from evoload.meter.meter import Meter
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from evoload.durations import WEEK
+from evoload.core.durations import WEEK
 from evoload.meter.meter import Meter
 
 Fingerprint = tuple[tuple[int, float], ...]

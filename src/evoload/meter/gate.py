@@ -12,12 +12,12 @@ from datetime import datetime, timedelta
 import numpy as np
 import pandas as pd
 
-from evoload.durations import DAY, HOUR, WEEK, format_duration
-from evoload.errors import EvoloadError
+from evoload.core.durations import DAY, HOUR, WEEK, format_duration
+from evoload.core.errors import EvoloadError
+from evoload.core.wording import counted
 from evoload.meter.meter import Meter
 from evoload.meter.plausibility import find_implausible
 from evoload.meter.quality import GOOD, find_flags
-from evoload.wording import counted
 
 _LARGEST_KW = 2e9
 """As in the default expectations, which a larger reading would fail at every retrain."""

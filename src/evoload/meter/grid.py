@@ -8,8 +8,8 @@ from datetime import datetime, timedelta
 import numpy as np
 import pandas as pd
 
-from evoload.durations import DAY, HOUR
-from evoload.errors import SettingsError
+from evoload.core.durations import DAY, HOUR
+from evoload.core.errors import SettingsError
 
 Moment = str | datetime
 

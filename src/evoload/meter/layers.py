@@ -10,7 +10,7 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from evoload.errors import UnreadableFileError
+from evoload.core.errors import UnreadableFileError
 from evoload.meter.meter import Meter
 from evoload.meter.reading import limits
 from evoload.meter.reading.inputs import Input, input_table

@@ -11,9 +11,9 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from evoload.durations import DAY, HOUR
+from evoload.core.durations import DAY, HOUR
+from evoload.core.wording import counted
 from evoload.meter.meter import Meter
-from evoload.wording import counted
 
 _ORDINARY, _TOO_HIGH, _GROSS = 1.5, 8, 100
 """Times the site's peak. What is only too high is believed once three days have had it."""

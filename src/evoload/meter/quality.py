@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from evoload.durations import DAY
+from evoload.core.durations import DAY
 from evoload.meter.meter import Meter
 from evoload.meter.plausibility import find_implausible
 

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evoload.config.reading import ReadingOptions
-from evoload.errors import EvoloadError
+from evoload.core.config.reading import ReadingOptions
+from evoload.core.errors import EvoloadError
+from evoload.core.wording import listed
 from evoload.meter.layers import INPUTS_AHEAD, split_inputs, with_inputs
 from evoload.meter.meter import Meter
 from evoload.meter.reading import limits
@@ -28,7 +29,6 @@ from evoload.meter.reading.late_channels import with_known_labels
 from evoload.meter.reading.overlaps import OverlapCheck
 from evoload.meter.reading.questions import Blank, OpenQuestionsError, Question
 from evoload.meter.reading.summer_time import keeps_standard_time
-from evoload.wording import listed
 
 
 def read_meter(source: Location, *, weather: Location | None = None, **options: Any) -> Meter:

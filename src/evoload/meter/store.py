@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from evoload.errors import ProjectError
-from evoload.files import replacing
+from evoload.core.errors import ProjectError
+from evoload.core.files import replacing
 from evoload.meter.meter import Meter
 from evoload.meter.quality import GAP, KINDS, find_flags
 

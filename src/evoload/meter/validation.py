@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evoload.errors import FailedValidationError, SettingsError
+from evoload.core.errors import FailedValidationError, SettingsError
+from evoload.core.quiet import quiet_environment
 from evoload.meter.data_docs import build_data_docs
-from evoload.quiet import quiet_environment
 
 _RUNS_NAMED = 3
 

@@ -5,18 +5,18 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from evoload.config.reading import GUESSES, SOURCE, STATED_UNITS
-from evoload.config.settings import FORMAT_VERSION as SETTINGS_VERSION
-from evoload.config.settings import Settings
-from evoload.durations import AUTO
-from evoload.errors import EvoloadError
-from evoload.fleet.request import FORMAT_VERSION, Request, last_request
-from evoload.fleet.sources import find_sources
-from evoload.fleet.store import Store
+from evoload.core.config.reading import GUESSES, SOURCE, STATED_UNITS
+from evoload.core.config.settings import FORMAT_VERSION as SETTINGS_VERSION
+from evoload.core.config.settings import Settings
+from evoload.core.durations import AUTO
+from evoload.core.errors import EvoloadError
+from evoload.core.progress import silent
 from evoload.migrations.guesses import old_guesses
-from evoload.progress import silent
+from evoload.project.fleet.request import FORMAT_VERSION, Request, last_request
+from evoload.project.fleet.sources import find_sources
+from evoload.project.fleet.store import Store
 from evoload.site.delays import with_gap
-from evoload.stores.ledger import Ledger
+from evoload.site.stores.ledger import Ledger
 
 
 def next_request(out: Path, asked: Request | None) -> Request | None:

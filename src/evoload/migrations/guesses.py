@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from evoload.config.reading import CHECKS, GUESSED_CHANNELS, PARTIAL_CHANNELS, STATED_UNITS, ReadingOptions
+from evoload.core.config.reading import CHECKS, GUESSED_CHANNELS, PARTIAL_CHANNELS, STATED_UNITS, ReadingOptions
 from evoload.meter.reader import read_despite_questions, read_weather
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.questions import OpenQuestionsError

@@ -8,15 +8,15 @@ from typing import Any
 
 import yaml
 
-from evoload.config.editing import with_settings
-from evoload.config.reading import SOURCE
-from evoload.config.settings import FORMAT_VERSION, Settings
-from evoload.errors import EvoloadError
-from evoload.files import replacing
+from evoload.core.config.editing import with_settings
+from evoload.core.config.reading import SOURCE
+from evoload.core.config.settings import FORMAT_VERSION, Settings
+from evoload.core.errors import EvoloadError
+from evoload.core.files import replacing
 from evoload.meter.reading.units import likeliest_unit, unit_in
 from evoload.migrations.guesses import old_guesses
 from evoload.migrations.recorded import note_guesses
-from evoload.stores.ledger import Ledger
+from evoload.site.stores.ledger import Ledger
 
 
 def upgraded(

@@ -5,8 +5,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from evoload.errors import LedgerError
-from evoload.stores.ledger import Ledger
+from evoload.core.errors import LedgerError
+from evoload.site.stores.ledger import Ledger
 
 _GUESSES = "guesses written down"
 

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from pydantic import BaseModel, Field
 
-from evoload.config.search import Cell
+from evoload.core.config.search import Cell
 from evoload.features.columns import GROUPS
 from evoload.features.windows import CHANNELS
 

@@ -21,30 +21,30 @@ _BINDING = 1000
 class Blend:
     """The weights may add up to less than 1; the rest is the share of the seasonal baseline alone."""
 
-    scaler: SeasonalRegression
+    regression: SeasonalRegression
     """The seasonal regression, with the scales of the inputs."""
     learners: Sequence[tuple[float, Corrector]]
     floor: float | None = None
     name: str = NAME
-    spare: Corrector | None = None
+    no_weather_model: Corrector | None = None
     """The no-weather model. It takes over where the weather is missing, as stale weather is worse than none."""
 
     def predict(self, windows: Windows) -> np.ndarray:
-        return np.concatenate([self.predict_batch(chunk.scaled(self.scaler)) for chunk in windows.chunks()])
+        return np.concatenate([self.predict_batch(chunk.scaled(self.regression)) for chunk in windows.chunks()])
 
     def predict_batch(self, batch: Batch) -> np.ndarray:
         correction = np.zeros(batch.baseline.shape)
         for weight, learner in self.learners:
             correction += weight * learner.correction(batch)
-        if self.spare is not None and (missing := batch.windows.without_weather).any():
-            correction = np.where(missing, self.spare.correction(batch), correction)
+        if self.no_weather_model is not None and (missing := batch.windows.without_weather).any():
+            correction = np.where(missing, self.no_weather_model.correction(batch), correction)
         return np.clip(batch.to_kw(correction), self.floor, None)
 
 
-def trust_in_validation(kinds: Sequence[str], rows: int, close_up: bool) -> float:
+def trust_in_validation(kinds: Sequence[str], rows: int, short_horizon: bool) -> float:
     """How far the weights of these kinds of learner may go towards least squares on so many validation rows."""
     # Errors a few steps ahead are nearly independent, so many rows do tell the best learner from the rest.
-    trust = max(0.5, rows / (rows + _EVEN_ODDS_ROWS)) if close_up else 0.5
+    trust = max(0.5, rows / (rows + _EVEN_ODDS_ROWS)) if short_horizon else 0.5
     # These come only with many validation weeks, and differ from the rest by far more than noise.
     return max(trust, _TRUST_WITH_YEARS) if {"additive", "kernel"} & set(kinds) else trust
 

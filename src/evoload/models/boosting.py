@@ -37,10 +37,10 @@ def grow_trees(
     features, target = _table(dataset.fit)
     if not weather:  # a constant column is never split on
         features = features.copy()
-        features[:, np.array(dataset.fit.batch.scaler.groups) == "weather"] = 0
+        features[:, np.array(dataset.fit.batch.regression.groups) == "weather"] = 0
     held = _table(dataset.validation) if dataset.validation else None
     return grow_on(
-        (features, target), held, trees, seed, dataset.fit.batch.windows.history.frame.close_up, bin_rows, leaves
+        (features, target), held, trees, seed, dataset.fit.batch.windows.history.task.short_horizon, bin_rows, leaves
     )
 
 
@@ -49,17 +49,17 @@ def grow_on(
     held: LabelledRows | None,
     trees: int,
     seed: int,
-    close_up: bool,
+    short_horizon: bool,
     bin_rows: int | None = None,
     leaves: float = 1.0,
 ) -> lightgbm.Booster:
     """With `held` rows, stop early. `leaves` is a factor on their usual number."""
     features, target = rows
     parameters = _PARAMETERS | {"seed": seed, "min_data_in_leaf": int(np.clip(len(target) // 100, 10, 100))}
-    if close_up:
+    if short_horizon:
         parameters |= {"alpha": CLOSE_UP_DELTA, "bin_construct_sample_cnt": 40_000}
     parameters["num_leaves"] = round(
-        leaves * (int(np.clip(len(target) // _ROWS_PER_LEAF, 15, 255)) if close_up else _LEAVES)
+        leaves * (int(np.clip(len(target) // _ROWS_PER_LEAF, 15, 255)) if short_horizon else _LEAVES)
     )
     if bin_rows:
         parameters["bin_construct_sample_cnt"] = bin_rows

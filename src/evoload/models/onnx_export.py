@@ -63,10 +63,10 @@ def ints(*values: int) -> np.ndarray:
     return np.array(values, dtype=np.int64)
 
 
-def network_to_onnx(architecture: Architecture, weights: Weights, scaler: SeasonalRegression) -> bytes:
+def network_to_onnx(architecture: Architecture, weights: Weights, regression: SeasonalRegression) -> bytes:
     graph = Graph()
-    inputs: dict[str, list[int | str]] = {"features": ["batch", "leads", len(scaler.names)]}
-    chosen = graph.op("Gather", "features", scaler.columns_of(architecture.inputs).astype(np.int64), axis=2)
+    inputs: dict[str, list[int | str]] = {"features": ["batch", "leads", len(regression.names)]}
+    chosen = graph.op("Gather", "features", regression.columns_of(architecture.inputs).astype(np.int64), axis=2)
     hidden = graph.dense(chosen, weights, "first")
     if architecture.units:
         inputs["sequence"] = [architecture.steps_read, "batch", CHANNELS]

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from evoload.core.progress import Progress
+from evoload.core.workers import Failure, Job, Result, release_memory, run_all, stop_idle_workers
 from evoload.features.history import History
-from evoload.progress import Progress
-from evoload.workers import Failure, Job, Result, release_memory, run_all, stop_idle_workers
 
 
 def run_on(

@@ -13,10 +13,10 @@ from contextlib import contextmanager, suppress
 import psutil
 import yaml
 
-from evoload.errors import ProjectError
-from evoload.files import write_text
+from evoload.core.errors import ProjectError
+from evoload.core.files import write_text
+from evoload.core.quiet import verbose
 from evoload.project.layout import Project
-from evoload.quiet import verbose
 
 BAD_INPUT_MARKER = "bad-input"
 """A stage leaves its error in this file in the project's home, since DVC hides the stage's exit status."""

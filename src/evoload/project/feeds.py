@@ -2,11 +2,11 @@
 
 from datetime import UTC, datetime
 
-from evoload.errors import EvoloadError
+from evoload.core.errors import EvoloadError
+from evoload.core.progress import Progress, silent
 from evoload.feeds.mqtt import publish
 from evoload.feeds.mqtt_messages import messages
 from evoload.feeds.sources.open_meteo import CREDIT
-from evoload.progress import Progress, silent
 from evoload.project.alerts.events import alert
 from evoload.project.data.pulling import pull
 from evoload.project.good_settings import with_good_settings

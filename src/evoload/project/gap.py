@@ -3,14 +3,14 @@
 from contextlib import suppress
 from datetime import UTC, datetime
 
-from evoload.config.editing import with_settings
-from evoload.durations import is_inferred, parse_gap
-from evoload.errors import EvoloadError
-from evoload.files import write_text
+from evoload.core.config.editing import with_settings
+from evoload.core.durations import is_inferred, parse_gap
+from evoload.core.errors import EvoloadError
+from evoload.core.files import write_text
 from evoload.project.data.checkpoint import best_reading
 from evoload.project.layout import Project
 from evoload.site.delays import deliveries_in, gap_note, note_delivery, with_serving_gap
-from evoload.stores.ledger import Ledger
+from evoload.site.stores.ledger import Ledger
 
 
 def record_gap(project: Project) -> str | None:

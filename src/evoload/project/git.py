@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from evoload.errors import ProjectError
+from evoload.core.errors import ProjectError
 
 
 def git(root: Path, *arguments: str) -> subprocess.CompletedProcess[str]:

@@ -2,13 +2,13 @@
 
 from contextlib import suppress
 
-from evoload.config.schedules import check_schedule
-from evoload.config.settings import Settings
-from evoload.errors import EvoloadError, SettingsError
+from evoload.core.config.schedules import check_schedule
+from evoload.core.config.settings import Settings
+from evoload.core.errors import EvoloadError, SettingsError
+from evoload.core.files import write_bytes
 from evoload.features.calendar import check_country
 from evoload.feeds.secrets import without_secrets
 from evoload.feeds.source import source_of
-from evoload.files import write_bytes
 from evoload.project.layout import Project
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
 
-from evoload.config.settings import FORMAT_VERSION, Settings, load_settings, read_yaml
-from evoload.errors import EvoloadError, ProjectError
+from evoload.core.config.settings import FORMAT_VERSION, Settings, load_settings, read_yaml
+from evoload.core.errors import EvoloadError, ProjectError
 
 
 def template_folder() -> Path:

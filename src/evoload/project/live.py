@@ -12,18 +12,18 @@ from typing import Any
 
 import pandas as pd
 
-from evoload.config.settings import Settings
-from evoload.errors import AmbiguousFileError, LedgerError, ProjectError, SettingsError, WriteError
+from evoload.core.config.settings import Settings
+from evoload.core.errors import AmbiguousFileError, LedgerError, ProjectError, SettingsError, WriteError
 from evoload.feeds.issued_weather import is_open_meteo
 from evoload.feeds.sources.open_meteo import CREDIT
-from evoload.forecasting.forecast import Caveat
-from evoload.forecasting.model import Model
-from evoload.forecasting.peaks import Per, peak_trouble
-from evoload.forecasting.period import Day
 from evoload.meter.grid import Moment
 from evoload.meter.meter import Meter
 from evoload.meter.plausibility import find_implausible, set_aside_trouble
 from evoload.meter.reading.questions import OpenQuestionsError
+from evoload.models.forecast import Caveat
+from evoload.models.model import Model
+from evoload.models.peaks import Per, peak_trouble
+from evoload.models.period import Day
 from evoload.project.alerts.events import ProjectLedger, alert
 from evoload.project.alerts.watchdog import overdue_jobs
 from evoload.project.data.checkpoint import best_reading, raw_state
@@ -36,10 +36,10 @@ from evoload.project.models.follower import Cause, Follower, ServingModel
 from evoload.project.models.project_registry import ProjectRegistry
 from evoload.project.models.versions import Champion
 from evoload.site.delays import ARCHIVE_AGE, deliveries_in, note_delivery, staleness
-from evoload.site.issuing import When, bridged, fallback_trouble, is_current
-from evoload.site.lifecycle import Site, patience_of
-from evoload.stores.arrivals import ArrivalsError
-from evoload.stores.ledger import Ledger
+from evoload.site.issuing import When, fallback_trouble, is_current, pad_to_forecast_start
+from evoload.site.lifecycle import Site, max_reading_age
+from evoload.site.stores.arrivals import ArrivalsError
+from evoload.site.stores.ledger import Ledger
 
 _LEAST_FREE_BYTES = 20_000_000
 """With less free space than this, the disk counts as full."""
@@ -64,7 +64,7 @@ class Served:
     def at_levels(self, quantiles: Iterable[float]) -> pd.DataFrame:
         """The same forecast, with other quantiles."""
         meter, model = self.source
-        meter, history = bridged(model, meter, self.when, datetime.now(UTC))
+        meter, history = pad_to_forecast_start(model, meter, self.when, datetime.now(UTC))
         made = model.predict(meter, history, start=self.when.start, day=self.when.day, quantiles=quantiles)
         return made.table().assign(model=self.model)
 
@@ -193,7 +193,7 @@ class LiveSite:
         troubles = unreadable, self._read().set_aside, trouble, self._mistake or edits.mistake, edits.describe()
         notes = (*made.notes, *filter(None, troubles))
         notes += (CREDIT,) * is_open_meteo(self.project.settings.sources.weather)
-        stale, degraded = bool(site.staleness(patience_of(model))), made.caveat is not Caveat.NONE
+        stale, degraded = bool(site.staleness(max_reading_age(model))), made.caveat is not Caveat.NONE
         facts = made.version, made.label, made.origin, meter.timezone, stale, degraded, notes
         return Served(
             made.table(),
@@ -237,9 +237,9 @@ class LiveSite:
         troubles["disk"] = troubles["disk"] or self._failed_write
         try:
             troubles |= {f"overdue {job}": why for job, why in overdue_jobs(self.project, meter.timezone).items()}
-            standing = self.ledger.alerts().items()
+            raised = self.ledger.alerts().items()
             troubles |= {
-                name: why for name, why in standing if name.startswith(("failure", "fallback", "source", "publish"))
+                name: why for name, why in raised if name.startswith(("failure", "fallback", "source", "publish"))
             }
         except LedgerError as error:
             troubles["ledger"] = str(error)

@@ -4,8 +4,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 
-from evoload.errors import WriteError
-from evoload.files import make_folder
+from evoload.core.errors import WriteError
+from evoload.core.files import make_folder
 from evoload.project.layout import Project
 
 

@@ -6,12 +6,12 @@ from datetime import datetime
 import pandas as pd
 
 from evoload.meter.quality import KINDS, find_flags
-from evoload.monitoring.drift import Assessment
 from evoload.project.alerts.events import alert, deliver
 from evoload.project.alerts.watchdog import watch
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 from evoload.project.models.edits import has_been_trained
+from evoload.site.monitoring.drift import Assessment
 
 
 def monitor(project: Project) -> Assessment:

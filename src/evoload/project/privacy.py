@@ -2,9 +2,9 @@
 
 import sys
 
-from evoload.config.settings import Settings
+from evoload.core.config.settings import Settings
+from evoload.core.files import close_to_others
 from evoload.feeds.secrets import how_to_move, literal_secrets
-from evoload.files import close_to_others
 from evoload.project.layout import Project
 
 

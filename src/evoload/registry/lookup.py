@@ -16,8 +16,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlencode
 
-from evoload.errors import RegistryUnreachableError
-from evoload.wording import without_logins
+from evoload.core.errors import RegistryUnreachableError
+from evoload.core.wording import without_logins
 
 CHAMPION, CHALLENGER = "champion", "challenger"
 RECORD = "errors.json"

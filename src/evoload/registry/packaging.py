@@ -8,9 +8,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from evoload.durations import format_duration
-from evoload.forecasting.model import Model
-from evoload.wording import number
+from evoload.core.durations import format_duration
+from evoload.core.wording import number
+from evoload.models.model import Model
 
 LOADER = "evoload_loader"
 
@@ -29,7 +29,7 @@ def _load_pyfunc(path):
     return _load_pyfunc(path)
 '''
 _LIBRARIES = ("holidays", "numpy", "onnxruntime", "pandas", "pydantic", "pyyaml", "scipy", "tzdata")
-_NOT_FOR_FORECASTS = {"analysis", "cli", "feeds", "fleet", "netload", "project", "report", "server", "studies"}
+_NOT_FOR_FORECASTS = {"analysis", "app", "feeds", "project", "report"}
 _PERIODS = {"test": "the test period", "promotion": "the held-out readings"}
 
 
@@ -54,7 +54,7 @@ def describe(model: Model, site: str, metrics: Mapping[str, Any]) -> str:
         site: The name of its meter.
         metrics: What is logged with it. Under `test` or `promotion` are the scores of each model there, by name.
     """
-    manifest, task = model.manifest, model.manifest.frame
+    manifest, task = model.manifest, model.manifest.task
     inputs = ", ".join(map(_literal, ["load_kw", *task.known_ahead, *task.sensors]))
     lines = [
         f"Forecasts the load of {_literal(site)} ({task.timezone}) in kW, {format_duration(task.horizon)} ahead in "
@@ -79,7 +79,7 @@ def _literal(text: str) -> str:
 def _archive() -> bytes:
     package, buffer = Path(__file__).parents[1], io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-        for file in sorted([*package.rglob("*.py"), *package.glob("evaluation/*.json")]):
+        for file in sorted([*package.rglob("*.py"), *package.glob("models/distribution/*.json")]):
             if file.relative_to(package).parts[0] not in _NOT_FOR_FORECASTS:
                 archive.writestr(file.relative_to(package.parent).as_posix(), file.read_bytes())
     return buffer.getvalue()

@@ -4,10 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from evoload.errors import UnreadableFileError
-from evoload.forecasting.model import Model, load
+from evoload.core.errors import UnreadableFileError
 from evoload.meter.grid import make_grid
 from evoload.meter.meter import Meter
+from evoload.models.model import Model, load
 
 _MOST_INTERVALS = 10_000_000
 
@@ -25,7 +25,7 @@ class _Wrapper:
         return table.assign(timestamp=[stamp.isoformat() for stamp in table["timestamp"]])
 
     def _meter(self, rows: pd.DataFrame) -> Meter:
-        task = self._model.manifest.frame
+        task = self._model.manifest.task
         stamps = pd.DatetimeIndex(pd.to_datetime(rows["timestamp"], utc=True, format="ISO8601")).as_unit("ns")
         read = stamps[rows["load_kw"].notna().to_numpy()]
         intervals = round((stamps.max() - stamps.min()) / task.step) + 1 if len(read) else 0

@@ -8,10 +8,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from evoload.errors import NoChampionError, ProjectError
+from evoload.core.errors import NoChampionError, ProjectError
+from evoload.core.files import write_text
 from evoload.evaluation.quantiles import LEVELS
-from evoload.files import write_text
-from evoload.forecasting.model import Model, load
+from evoload.models.model import Model, load
 from evoload.registry import packaging
 from evoload.registry.lookup import CHALLENGER, CHAMPION, RECORD, Target
 from evoload.registry.provenance import SAMPLE, Provenance
@@ -231,7 +231,7 @@ class Registry:
         from mlflow.models import ModelSignature
         from mlflow.types import ColSpec, Schema
 
-        task, stamp = model.manifest.frame, ColSpec("string", "timestamp")
+        task, stamp = model.manifest.task, ColSpec("string", "timestamp")
         others = [ColSpec("double", name, required=False) for name in (*task.known_ahead, *task.sensors)]
         outputs = [stamp, *(ColSpec("double", name) for name in ("forecast", *LEVELS)), ColSpec("string", "model")]
         return ModelSignature(Schema([stamp, ColSpec("double", "load_kw"), *others]), Schema(outputs))

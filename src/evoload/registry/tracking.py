@@ -8,13 +8,13 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from evoload.errors import ProjectError
-from evoload.files import write_text
-from evoload.quiet import quiet_environment
+from evoload.core.errors import ProjectError
+from evoload.core.files import write_text
+from evoload.core.quiet import quiet_environment
 from evoload.registry.lookup import DATABASES, embedded_uri, registry_uri, tracking_uri
 
 if TYPE_CHECKING:
-    from evoload.search.trials import Trial
+    from evoload.training.search.trials import Trial
 
 # The columns in which MLflow's database keeps absolute paths.
 _PATH_COLUMNS = (

@@ -5,10 +5,10 @@ from datetime import timedelta
 
 import pandas as pd
 
-from evoload.durations import DAY, HOUR, MINUTE
+from evoload.core.durations import DAY, HOUR, MINUTE
+from evoload.core.wording import counted
 from evoload.evaluation.quantiles import BANDS, WIDEST
 from evoload.meter.grid import interval_hours, make_grid
-from evoload.wording import counted
 
 
 @dataclass(frozen=True)

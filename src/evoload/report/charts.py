@@ -5,15 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from evoload.evaluation.explanation import PRETRAINED
 from evoload.evaluation.quantiles import BANDS, LEVELS, NARROWEST, WIDEST
 from evoload.features.columns import GROUPS
 from evoload.meter.meter import Meter
+from evoload.models.explanation import PRETRAINED
 from evoload.report.plots import BLUE, GREY, INK, READINGS, RED, SERIES, Chart, band, chart, line, times, values
 from evoload.report.tables import search_progress
 from evoload.report.units import KW, Unit
-from evoload.search.run import TITLES
-from evoload.search.trials import SearchResult, Trial
+from evoload.training.search.run import TITLES
+from evoload.training.search.trials import SearchResult, Trial
 
 _MOST_STEPS, _MOST_BARS = 1500, 168
 _SYMBOLS = ("circle", "diamond", "square", "cross")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from evoload.durations import DAY, HOUR
+from evoload.core.durations import DAY, HOUR
 from evoload.evaluation.breakdown import SEASONS, WEEKDAYS, is_southern, season_of
 from evoload.features.history import History
 from evoload.meter.meter import Meter

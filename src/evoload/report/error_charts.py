@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from evoload.durations import DAY, HOUR, MINUTE
+from evoload.core.durations import DAY, HOUR, MINUTE
+from evoload.evaluation.baselines import ALL_BASELINES, BASELINES
 from evoload.evaluation.breakdown import By, scores_by
 from evoload.evaluation.quantiles import BANDS
-from evoload.evaluation.summary import RunSummary
 from evoload.features.task import ForecastTask
 from evoload.meter.meter import Meter
-from evoload.models.baselines import ALL_BASELINES, BASELINES
 from evoload.report import plots
 from evoload.report.charts import backtest_chart, over_time
 from evoload.report.evidence import Evidence, coverage_of
 from evoload.report.plots import Chart
+from evoload.report.summary import RunSummary
 from evoload.report.units import Unit
 
 _MOST_LEADS, _BINS, _STRETCHES = 168, 50, 12
@@ -68,14 +68,14 @@ class Folds:
         return plots.chart(traces, "fold, in order of time", f"RMSE, {unit.name}", type="category")
 
 
-def error_charts(evidence: Evidence, meter: Meter, frame: ForecastTask, unit: Unit) -> ErrorCharts:
+def error_charts(evidence: Evidence, meter: Meter, task: ForecastTask, unit: Unit) -> ErrorCharts:
     scored = evidence.table.dropna(subset="actual")
     if scored.empty:
         return ErrorCharts()
     errors = (scored["actual"] - scored["forecast"]) / unit.kilowatts
     errors.index = pd.DatetimeIndex(scored["timestamp"]).tz_convert(meter.timezone)
     overlay = end_to_end(evidence.table[evidence.table["timestamp"] <= scored["timestamp"].max()])
-    shown = min(max(7 * frame.day_steps, 2 * frame.horizon_steps, _FEWEST_SHOWN), 12 * plots.MOST_POINTS)
+    shown = min(max(7 * task.day_steps, 2 * task.horizon_steps, _FEWEST_SHOWN), 12 * plots.MOST_POINTS)
     return ErrorCharts(
         overlay=backtest_chart(overlay.tail(shown), meter.timezone, unit),
         by_lead=_by(evidence, "lead", meter, unit),

@@ -6,20 +6,20 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from evoload.durations import DAY
+from evoload.core.durations import DAY
 from evoload.evaluation.backtest import Backtest, beside_baselines
+from evoload.evaluation.baselines import ALL_BASELINES
 from evoload.evaluation.metrics import Scores, coverage_pct, mean_pinball
 from evoload.evaluation.quantiles import BANDS, LEVELS
-from evoload.evaluation.summary import OBSERVED_WEATHER, WITHOUT_WEATHER, RunSummary
 from evoload.features.history import History
 from evoload.features.windows import Windows
-from evoload.forecasting.fallback import is_of_weather, weather_notes
-from evoload.forecasting.model import Model
 from evoload.meter.meter import Meter
-from evoload.models.baselines import ALL_BASELINES
 from evoload.models.blend import NAME
-from evoload.monitoring.error_record import no_forecasts, reconstruct_forecasts
+from evoload.models.fallback import is_of_weather, weather_notes
+from evoload.models.model import Model
+from evoload.report.summary import OBSERVED_WEATHER, WITHOUT_WEATHER, RunSummary
 from evoload.site.issuing import serves_without_weather
+from evoload.site.monitoring.error_record import no_forecasts, reconstruct_forecasts
 
 _REPLAYED_DAYS, _REPLAYED_DAILY_STEPS, _MOST_ORIGINS = 28, 120, 1500
 _LEAST_UNSEEN_DAYS = 14
@@ -95,7 +95,7 @@ def gather(
         )
     backtest = _beside_baselines(meter, history, table, model.name)
     if backtest is None or table["timestamp"].min() < model.manifest.fitted_until:
-        said = (note for note in model.notes if is_of_weather(note) and note not in weather_notes(history.frame))
+        said = (note for note in model.notes if is_of_weather(note) and note not in weather_notes(history.task))
         scores = _validation(model, blind)
         return Evidence("fitted", model.name, scores, table, backtest, weather_note=next(said, None))
     return Evidence(
@@ -132,7 +132,7 @@ def _tested_name(summary: RunSummary) -> str:
 
 def _replay(meter: Meter, model: Model, blind: bool) -> pd.DataFrame:
     """The last four weeks, but none that was fitted on if two or more have come since."""
-    task = model.manifest.frame
+    task = model.manifest.task
     steps = _REPLAYED_DAILY_STEPS if meter.step == DAY else _REPLAYED_DAYS * task.day_steps
     steps = min(max(steps, task.horizon_steps), _MOST_ORIGINS * task.horizon_steps)
     first, unseen = max(len(meter) - steps, 0), meter.position(model.manifest.fitted_until)
@@ -145,7 +145,7 @@ def _beside_baselines(meter: Meter, history: History, table: pd.DataFrame, name:
     if "origin" not in table or table["actual"].isna().all():
         return None
     origins, targets = (meter.load.index.get_indexer(table[column]) for column in ("origin", "timestamp"))
-    origins = origins - history.frame.gap_steps
+    origins = origins - history.task.gap_steps
     known = origins > 0
     windows = Windows(history, origins[known], (targets - origins)[known, None])
     return beside_baselines(windows, np.ones(len(meter), bool), {name: table["forecast"].to_numpy()[known, None]})

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evoload.durations import DAY
+from evoload.core.durations import DAY
 from evoload.meter.meter import Meter
-from evoload.monitoring.thresholds import SHORT_DAYS
 from evoload.report import plots
 from evoload.report.charts import backtest_chart, over_time
 from evoload.report.page import Report
 from evoload.report.plots import Chart
 from evoload.report.units import Unit
-from evoload.stores.ledger import ISSUED, Event
+from evoload.site.monitoring.thresholds import SHORT_DAYS
+from evoload.site.stores.ledger import ISSUED, Event
 
 _MOVES = ("promotion", "rollback")
 _MOST_OTHER_EVENTS = 20

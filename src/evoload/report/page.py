@@ -7,33 +7,33 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from evoload.config.settings import Settings
-from evoload.durations import DAY
-from evoload.errors import GapError, SettingsError
-from evoload.evaluation.summary import OBSERVED_WEATHER, WITHOUT_WEATHER, RunSummary
+from evoload.core.config.settings import Settings
+from evoload.core.durations import DAY
+from evoload.core.errors import GapError, SettingsError
+from evoload.evaluation.baselines import ALL_BASELINES
 from evoload.evaluation.verdict import against_text
 from evoload.features.calendar import describe_calendar
 from evoload.features.regions import choose_country, name_code, standard_code
 from evoload.features.task import ForecastTask
-from evoload.forecasting.fallback import is_of_weather
-from evoload.forecasting.forecast import Caveat
-from evoload.forecasting.model import Model
-from evoload.forecasting.peaks import Per, peak_table
 from evoload.meter.meter import Meter
-from evoload.models.baselines import ALL_BASELINES
 from evoload.models.blend import NAME
+from evoload.models.fallback import is_of_weather
+from evoload.models.forecast import Caveat
+from evoload.models.model import Model
+from evoload.models.peaks import Per, peak_table
 from evoload.report import charts
 from evoload.report.answer import Answer
 from evoload.report.data_charts import portray
 from evoload.report.error_charts import Folds, error_charts
 from evoload.report.evidence import gather
 from evoload.report.search_words import contest_text, winner_text
+from evoload.report.summary import OBSERVED_WEATHER, WITHOUT_WEATHER, RunSummary
 from evoload.report.templating import render
 from evoload.report.trust import CHANCE, RULES, judge, with_gap
 from evoload.report.units import Unit
-from evoload.search.run import TITLES
-from evoload.search.trials import SearchResult
 from evoload.site.issuing import When, lacks_weather
+from evoload.training.search.run import TITLES
+from evoload.training.search.trials import SearchResult
 
 MEANINGS = {
     NAME: "this model",
@@ -93,7 +93,7 @@ class Report:
         laid_out, history = model.prepare(meter)
         self._evidence = evidence = gather(laid_out, history, model, summary, backtest)
         self._weather = (
-            bool(history.frame.known_ahead) and not history.frame.is_long_range and model.name not in ALL_BASELINES
+            bool(history.task.known_ahead) and not history.task.is_long_range and model.name not in ALL_BASELINES
         )
         self._limit = settings.live.peak_limit if settings else None
         self._views: dict[When, _Views] = {}
@@ -104,7 +104,7 @@ class Report:
             "meter": meter,
             "unit": self.unit,
             "manifest": model.manifest,
-            "holidays": _holidays(model.manifest.frame, settings),
+            "holidays": _holidays(model.manifest.task, settings),
             "summary": summary,
             "champion": version,
             "passed_over": summary is not None and summary.registry.version != version,
@@ -114,7 +114,7 @@ class Report:
             "meanings": meanings,
             "against": against_text(evidence.gain(evidence.name)),
             "chance": CHANCE,
-            "errors": error_charts(evidence, meter, history.frame, self.unit),
+            "errors": error_charts(evidence, meter, history.task, self.unit),
             "folds": folds,
             "folds_chart": folds and folds.chart(self.unit),
             "search": _search(searches, meter, self.unit) if searches else None,
@@ -127,7 +127,7 @@ class Report:
         notes = dict.fromkeys([*self._notes, *forecast.attrs.get("notes", ())])
         blind = lacks_weather(model, meter, pd.DatetimeIndex(forecast["timestamp"]))
         trust = judge(self._evidence, model.name, meter, answer, self.unit, self._weather, blind)
-        is_own = served_by.startswith(model.name) and answer.origin == meter.end + model.manifest.frame.gap
+        is_own = served_by.startswith(model.name) and answer.origin == meter.end + model.manifest.task.gap
         stand_in = served_by.endswith((Caveat.FALLBACK.value, Caveat.STALE_INPUT.value)) and not is_own
         views = self._views_of(answer)
         opening = {
@@ -137,7 +137,7 @@ class Report:
             "answer": answer,
             "served_by": served_by,
             "stand_in": stand_in,
-            "trust": trust if stand_in else with_gap(trust, model.manifest.frame.gap, answer.origin - meter.end),
+            "trust": trust if stand_in else with_gap(trust, model.manifest.task.gap, answer.origin - meter.end),
             "effects_chart": None if stand_in else views.effects,
             "notes": [note for note in notes if not (self._weather and is_of_weather(note))],
             "forecast_chart": charts.forecast_chart(meter, forecast, self.unit),
@@ -145,7 +145,7 @@ class Report:
         return render(page, **self._sections, **opening, **more)
 
     def _when(self, answer: Answer) -> When:
-        is_horizon = answer.steps == self._model.manifest.frame.horizon_steps
+        is_horizon = answer.steps == self._model.manifest.task.horizon_steps
         return When(start=answer.origin) if is_horizon else When(day=answer.origin.date())
 
     def _views_of(self, answer: Answer) -> _Views:

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from datetime import timedelta
 
+from evoload.core.wording import counted
 from evoload.evaluation.verdict import against_text
 from evoload.features.columns import GROUPS
 from evoload.models.architecture import Architecture
 from evoload.report.answer import in_words
 from evoload.report.units import Unit
-from evoload.search.trials import SearchResult
-from evoload.wording import counted
+from evoload.training.search.trials import SearchResult
 
 NAMES = {"ga": "the genetic algorithm (GA)", "optuna": "Optuna", "random": "random search", "sweep": "the window sweep"}
 

@@ -6,7 +6,7 @@ from itertools import accumulate
 import numpy as np
 import pandas as pd
 
-from evoload.search.trials import SearchResult
+from evoload.training.search.trials import SearchResult
 
 
 def search_progress(searches: Sequence[SearchResult]) -> pd.DataFrame:

@@ -11,12 +11,12 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from evoload import __version__
-from evoload.evaluation.summary import p_number
-from evoload.models.baselines import ALL_BASELINES
+from evoload.core.wording import number
+from evoload.evaluation.baselines import ALL_BASELINES
 from evoload.report.answer import in_words
 from evoload.report.plots import Chart
+from evoload.report.summary import p_number
 from evoload.report.units import KW, energy_text
-from evoload.wording import number
 
 
 def render(page: str, /, **context: Any) -> str:

@@ -6,13 +6,13 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from evoload.durations import HOUR
-from evoload.evaluation.summary import OBSERVED_WEATHER, WITHOUT_WEATHER
-from evoload.forecasting.period import spoken
+from evoload.core.durations import HOUR
+from evoload.evaluation.baselines import ALL_BASELINES
 from evoload.meter.meter import Meter
-from evoload.models.baselines import ALL_BASELINES
+from evoload.models.period import spoken
 from evoload.report.answer import Answer
 from evoload.report.evidence import Evidence
+from evoload.report.summary import OBSERVED_WEATHER, WITHOUT_WEATHER
 from evoload.report.templating import date_text
 from evoload.report.units import Unit, energy_text
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evoload.wording import number
+from evoload.core.wording import number
 
 _MOST = 10_000
 

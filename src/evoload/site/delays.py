@@ -7,12 +7,22 @@ from datetime import datetime, timedelta
 from statistics import median_low
 from typing import Any, Protocol
 
-from evoload.config.settings import Settings
-from evoload.durations import AUTO, DAY, HOUR, LONGEST_GAP, format_gap, gap_text, is_inferred, parse_duration, parse_gap
-from evoload.errors import LedgerError
+from evoload.core.config.settings import Settings
+from evoload.core.durations import (
+    AUTO,
+    DAY,
+    HOUR,
+    LONGEST_GAP,
+    format_gap,
+    gap_text,
+    is_inferred,
+    parse_duration,
+    parse_gap,
+)
+from evoload.core.errors import LedgerError
 from evoload.features.task import task_for
-from evoload.forecasting.period import local, period_of, spoken
 from evoload.meter.meter import Meter
+from evoload.models.period import local, period_of, spoken
 
 ARCHIVE_AGE = timedelta(days=90)
 """Readings older than this are an archive and not a feed that has stopped, so they are forecast from their end."""

@@ -7,17 +7,17 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from evoload.durations import DAY, HOUR, LONGEST_GAP
+from evoload.core.durations import DAY, HOUR, LONGEST_GAP
+from evoload.evaluation.baselines import ALL_BASELINES
 from evoload.features.history import History
 from evoload.features.windows import whole_horizon
-from evoload.forecasting.forecast import Caveat, Forecast
-from evoload.forecasting.model import Model
-from evoload.forecasting.period import Day, date_of, interval_at, local, padded, period_of, time_at
 from evoload.meter.grid import Moment, make_grid
 from evoload.meter.meter import Meter
-from evoload.models.baselines import ALL_BASELINES
+from evoload.models.forecast import Caveat, Forecast
+from evoload.models.model import Model
+from evoload.models.period import Day, date_of, interval_at, local, padded, period_of, time_at
 from evoload.site.delays import ARCHIVE_AGE
-from evoload.stores.ledger import ISSUED
+from evoload.site.stores.ledger import ISSUED
 
 _FEW_STEPS = 4
 
@@ -40,16 +40,16 @@ class When:
 def from_the_present(model: Model, meter: Meter, now: datetime) -> When:
     """The horizon from the interval that is running. One step behind is as good, unless the horizon is a few steps."""
     present = interval_at(meter, now)
-    slack = model.manifest.frame.horizon_steps > _FEW_STEPS
+    slack = model.manifest.task.horizon_steps > _FEW_STEPS
     return When(time_at(meter, present if present > len(meter) + slack else len(meter)))
 
 
-def bridged(model: Model, meter: Meter, when: When, now: datetime) -> tuple[Meter, History]:
+def pad_to_forecast_start(model: Model, meter: Meter, when: When, now: datetime) -> tuple[Meter, History]:
     """The meter laid out for the model. Where the feed has stopped for too long, empty intervals lead to the start.
 
     The fallback then serves: a schedule must have figures for the present. Any other start out of reach is refused.
     """
-    task, length = model.manifest.frame, len(meter)
+    task, length = model.manifest.task, len(meter)
     if when and meter.step == task.step:
         first = period_of(meter, task, when.start, when.day).first
         is_near = abs(time_at(meter, first) - now) <= DAY + HOUR and now - meter.end < ARCHIVE_AGE
@@ -66,7 +66,7 @@ def to_record(made: Forecast, meter: Meter) -> pd.DataFrame:
 
 def lacks_weather(model: Model, meter: Meter, stamps: pd.DatetimeIndex | None = None) -> bool:
     """Whether a model that uses weather has none for most of `stamps`: by default, of the horizon at its usual gap."""
-    task = model.manifest.frame
+    task = model.manifest.task
     if model.name in ALL_BASELINES or not task.known_ahead or task.is_long_range:
         return False
     ahead = meter.known_ahead.get(task.known_ahead[0])
@@ -84,7 +84,7 @@ def serves_without_weather(model: Model, meter: Meter) -> bool:
         return False
     if not meter.weather_forecasts:
         return True
-    last_day = whole_horizon(model.prepare(meter)[1], np.array([len(meter) - model.manifest.frame.day_steps]))
+    last_day = whole_horizon(model.prepare(meter)[1], np.array([len(meter) - model.manifest.task.day_steps]))
     return not last_day.kept_share or bool(last_day.without_weather.mean() > 0.5)
 
 

@@ -8,35 +8,35 @@ from typing import Any, Protocol
 
 import pandas as pd
 
-from evoload.config.settings import Settings
-from evoload.durations import DAY, format_gap, is_inferred, parse_duration
-from evoload.errors import LedgerError, NotEnoughHistoryError, SettingsError
-from evoload.forecasting.forecast import Caveat, Forecast
-from evoload.forecasting.model import Model
-from evoload.forecasting.peaks import Per
-from evoload.forecasting.period import Day
+from evoload.core.config.settings import Settings
+from evoload.core.durations import DAY, format_gap, is_inferred, parse_duration
+from evoload.core.errors import LedgerError, NotEnoughHistoryError, SettingsError
+from evoload.core.progress import Progress, silent
 from evoload.meter.grid import Moment
 from evoload.meter.meter import Meter
 from evoload.models.architecture import Architecture
-from evoload.monitoring.band import outside_band
-from evoload.monitoring.drift import Assessment, MonitoredModel, assess, cool_down_left, lasting_loss, watched_from
-from evoload.monitoring.error_record import ErrorRecord, reconstruct_forecasts
-from evoload.progress import Progress, silent
+from evoload.models.forecast import Caveat, Forecast
+from evoload.models.model import Model
+from evoload.models.peaks import Per
+from evoload.models.period import Day
 from evoload.site.delays import ARCHIVE_AGE, deliveries_in, gap_advice, note_delivery, serving_gap, staleness, with_gap
 from evoload.site.issuing import (
     When,
-    bridged,
     fallback_trouble,
     from_the_present,
     lacks_weather,
     latest_issued,
+    pad_to_forecast_start,
     serves_without_weather,
     to_record,
 )
+from evoload.site.monitoring.band import outside_band
+from evoload.site.monitoring.drift import Assessment, MonitoredModel, assess, cool_down_left, lasting_loss, watched_from
+from evoload.site.monitoring.error_record import ErrorRecord, reconstruct_forecasts
 from evoload.site.outcomes import Keep, NotTrained, Outcome, Promote, PromotionVerdict, Registrar, settle
 from evoload.site.promotion import baseline_takes_over, last_weeks, recent_contest
 from evoload.site.retraining import Challenge, challenge, replacement, with_late_forecasts
-from evoload.stores.ledger import ISSUED, RECONSTRUCTED
+from evoload.site.stores.ledger import ISSUED, RECONSTRUCTED
 
 ASSESSMENT, LAST_RETRAIN = "assessment", "retrain"
 """Keys of what a site remembers in its ledger."""
@@ -200,10 +200,10 @@ class Site:
             EvoloadError: If the champion cannot forecast this meter, or not from that far before the start.
         """
         meter, (model, version), when = self.meter, self.registry.serving(), self.when(from_now, start, day)
-        laid_out, history = bridged(model, meter, when, self.now)
+        laid_out, history = pad_to_forecast_start(model, meter, when, self.now)
         made = model.predict(laid_out, history, start=when.start, day=when.day)
         note_delivery(self.ledger, meter, self.now)
-        notes = [*model.notes, *made.notes, *filter(None, [self.staleness(patience_of(model))])]
+        notes = [*model.notes, *made.notes, *filter(None, [self.staleness(max_reading_age(model))])]
         if not when and (from_now or self.settings.live.day) and self.now - meter.end >= ARCHIVE_AGE:
             notes.append(f"The forecast is not from now: a gap of over {ARCHIVE_AGE.days} days is not bridged.")
         if model.manifest.late is None and made.origin > meter.end:
@@ -243,10 +243,10 @@ class Site:
             EvoloadError: As `forecast` does.
         """
         model, when = self.registry.serving()[0], self.when(from_now, start, day)
-        meter, history = bridged(model, self.meter, when, self.now)
+        meter, history = pad_to_forecast_start(model, self.meter, when, self.now)
         limit = self.settings.live.peak_limit if limit is None else limit
         table = model.peak(meter, limit, per, when.start, when.day, history)
-        table.attrs["notes"] += filter(None, [self.staleness(patience_of(model))])
+        table.attrs["notes"] += filter(None, [self.staleness(max_reading_age(model))])
         return table
 
     def when(self, from_now: bool = False, start: Moment | None = None, day: Day | None = None) -> When:
@@ -268,7 +268,7 @@ class Site:
         usual = When(live.start, live.day if is_feed or live.day not in ("today", "tomorrow") else None)
         if asked := When(start, day) or usual:
             return asked.at(self.now, meter.timezone)
-        is_due = model.manifest.late is not None or self.staleness(patience_of(model))
+        is_due = model.manifest.late is not None or self.staleness(max_reading_age(model))
         return from_the_present(model, meter, self.now) if from_now and is_feed and is_due else When()
 
     def monitor(self) -> Assessment:
@@ -315,7 +315,7 @@ class Site:
         start, unscored = watched_from(monitored, meter), monitored.since
         if before and before["version"] == self.registry.serving()[1]:
             unscored = min(start, datetime.fromisoformat(before["until"]))
-        stride = min(monitored.model.manifest.frame.horizon, DAY)
+        stride = min(monitored.model.manifest.task.horizon, DAY)
         unscored = monitored.since + max(0, (unscored - monitored.since) // stride) * stride
         recorded = self.ledger.forecasts(unscored).reset_index(drop=True)
         forecasts = self._forecasts_from(recorded, unscored)
@@ -400,7 +400,7 @@ class Site:
         """
         if not is_inferred(self.settings.forecast.gap):
             return None
-        fitted_for = self.registry.serving()[0].manifest.frame.gap
+        fitted_for = self.registry.serving()[0].manifest.task.gap
         with suppress(SettingsError):  # a task that does not suit the meter is an alert of its own
             gap = serving_gap(self.meter, self.settings, deliveries_in(self.ledger), fitted_for)
             return None if gap == fitted_for else gap
@@ -462,7 +462,7 @@ class Site:
         if model.manifest.late is None:
             return "the champion cannot forecast from late readings"
         if (gap := self.new_gap()) is not None:
-            fitted_for = format_gap(model.manifest.frame.gap)
+            fitted_for = format_gap(model.manifest.task.gap)
             return f"forecasts start {format_gap(gap)} after the readings, and the champion is tested at {fitted_for}"
         is_behind = any(naive < (found.live_rmse or 0.0) for naive in found.baseline_rmse.values())
         if found.live_rmse is None or not (is_behind or serves_without_weather(model, meter)):
@@ -499,9 +499,9 @@ class Site:
         return {"weather": _NO_WEATHER if lacks_weather(model, meter, stamps) else None, "fallback": fallback}
 
 
-def patience_of(model: Model) -> timedelta:
+def max_reading_age(model: Model) -> timedelta:
     """A model without a late model takes late readings as missing, so for it half a horizon is stale already."""
-    return model.manifest.frame.horizon / 2 if model.manifest.late is None else ARCHIVE_AGE
+    return model.manifest.task.horizon / 2 if model.manifest.late is None else ARCHIVE_AGE
 
 
 def retrain_record(until: datetime, population: Sequence[Architecture]) -> dict[str, Any]:

@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from evoload.forecasting.model import Model
 from evoload.meter.meter import Meter
-from evoload.monitoring.drift import MonitoredModel
-from evoload.monitoring.error_record import ErrorRecord, no_forecasts
+from evoload.models.model import Model
+from evoload.site.monitoring.drift import MonitoredModel
+from evoload.site.monitoring.error_record import ErrorRecord, no_forecasts
 from evoload.site.retraining import Challenge
-from evoload.stores.ledger import ISSUED
+from evoload.site.stores.ledger import ISSUED
 
 
 @dataclass

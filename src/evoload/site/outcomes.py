@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
-from evoload.config.settings import PromotionSettings
+from evoload.core.config.settings import PromotionSettings
 
 
 @dataclass(frozen=True)

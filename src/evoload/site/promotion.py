@@ -6,21 +6,21 @@ from datetime import datetime
 
 import numpy as np
 
-from evoload.config.settings import PromotionSettings, Settings
-from evoload.errors import SettingsError
+from evoload.core.config.settings import PromotionSettings, Settings
+from evoload.core.errors import SettingsError
 from evoload.evaluation.backtest import Backtest, beside_baselines, daily_windows
-from evoload.evaluation.distribution import normal_scores, values_at
+from evoload.evaluation.baselines import ALL_BASELINES
 from evoload.evaluation.metrics import mean_pinball
 from evoload.evaluation.quantiles import LEVELS
 from evoload.evaluation.verdict import Verdict, against_text, beats_baselines
 from evoload.features.windows import Windows, whole_horizon
-from evoload.forecasting.fallback import input_is_broken
-from evoload.forecasting.model import Model
 from evoload.meter.meter import Meter
 from evoload.meter.quality import GOOD, find_flags
-from evoload.models.baselines import ALL_BASELINES
-from evoload.monitoring.drift import WATCHED_DAYS
+from evoload.models.distribution.knots import normal_scores, values_at
+from evoload.models.fallback import input_is_broken
+from evoload.models.model import Model
 from evoload.site.issuing import serves_without_weather
+from evoload.site.monitoring.drift import WATCHED_DAYS
 from evoload.site.outcomes import Keep, Promote, PromotionVerdict, UseBaseline
 
 CHAMPION = "champion"
@@ -35,13 +35,13 @@ TAKEOVER_DAYS, _TAKEOVER_SIGN_Z = 14, 1.5
 
 def with_calendar(model: Model, settings: Settings) -> Model:
     """The model with the holidays, closures and excluded days of the settings. They hold at once, with no new fit."""
-    if (task := model.manifest.frame).excluded != (spans := settings.forecast.excluded):
+    if (task := model.manifest.task).excluded != (spans := settings.forecast.excluded):
         model = Model(
-            model.manifest.model_copy(update={"frame": task.model_copy(update={"excluded": spans})}), model.files
+            model.manifest.model_copy(update={"task": task.model_copy(update={"excluded": spans})}), model.files
         )
     with suppress(SettingsError):  # an unknown country is an alert, and the model keeps its own
         return model.with_calendar(settings.forecast.country, settings.forecast.closures)
-    return model.with_calendar(model.manifest.frame.country or "none", settings.forecast.closures)
+    return model.with_calendar(model.manifest.task.country or "none", settings.forecast.closures)
 
 
 def contest(meter: Meter, challenger: Model, champion: Model | None, start: int, end: int) -> Backtest:
@@ -52,7 +52,7 @@ def contest(meter: Meter, challenger: Model, champion: Model | None, start: int,
     history, models = challenger.prepare(meter)[1], {challenger.name: challenger}
     if champion is not None:
         unseen = max(start, meter.position(champion.manifest.fitted_until))
-        if np.sum(~np.isnan(history.scored[unseen:end])) >= min(history.frame.day_steps, (end - start) // 2):
+        if np.sum(~np.isnan(history.scored[unseen:end])) >= min(history.task.day_steps, (end - start) // 2):
             start, models[CHAMPION] = unseen, champion
     return score_as_served(meter, models, *daily_windows(history, start, end))
 
@@ -61,8 +61,8 @@ def recent_contest(meter: Meter, challenger: Model | None, champion: Model | Non
     """Score from position `start` to the meter's end, on sound readings. A short period gets several origins a day."""
     models = ({challenger.name: challenger} if challenger else {}) | ({CHAMPION: champion} if champion else {})
     history = next(iter(models.values())).prepare(meter)[1]
-    stride = min(history.frame.horizon_steps, max(history.frame.day_steps // _ORIGINS_A_DAY, 1))
-    windows = whole_horizon(history, np.arange(max(start, history.frame.gap_steps + 1), len(meter), stride))
+    stride = min(history.task.horizon_steps, max(history.task.day_steps // _ORIGINS_A_DAY, 1))
+    windows = whole_horizon(history, np.arange(max(start, history.task.gap_steps + 1), len(meter), stride))
     if not (broken := input_is_broken(windows)).all():  # there the fallback serves, whoever is champion
         windows = windows.rows(~broken)
     return score_as_served(meter, models, windows, find_flags(meter) == GOOD)
@@ -103,7 +103,7 @@ def decide_refitted(
     against = f"its RMSE of {backtest.rmse(name):.4g} kW is {against_text(gain)} the champion's"
     if isinstance(verdict, Promote) and read_until < fitted_until and gain < _CLEAR_GAIN:
         return Keep(f"{against}, and as its readings end earlier, a gain of {_CLEAR_GAIN:.0%} is required")
-    is_needed = not challenger.manifest.frame.same_timing(champion.manifest.frame)
+    is_needed = not challenger.manifest.task.same_timing(champion.manifest.task)
     if isinstance(verdict, Keep) and is_needed and gain > -_CLEAR_GAIN and _skill(backtest, name, rule).passed:
         return Promote(f"{against}, and it is made for the site's present gap and zone")
     return verdict
@@ -174,13 +174,13 @@ def decide_retrained(backtest: Backtest, challenger: str, rule: PromotionSetting
 
 def last_weeks(meter: Meter, champion: Model) -> Backtest:
     """The champion beside the baselines, on those of the monitor's weeks that it was not fitted on."""
-    watched = len(meter) - WATCHED_DAYS * champion.manifest.frame.day_steps
+    watched = len(meter) - WATCHED_DAYS * champion.manifest.task.day_steps
     return recent_contest(meter, None, champion, max(meter.position(champion.manifest.fitted_until), watched))
 
 
 def baseline_takes_over(weeks: Backtest, latest: Backtest, rule: PromotionSettings) -> Verdict:
     """Whether the best baseline has beaten the champion clearly, on most days of some weeks, and still does."""
-    best, task = weeks.best_baseline, weeks.windows.history.frame
+    best, task = weeks.best_baseline, weeks.windows.history.task
     days = len(np.unique(weeks.windows.targets[~np.isnan(weeks.actual)])) / task.day_steps
     gain = weeks.gain(best, over=CHAMPION)
     clear = gain.share >= max(_CLEAR_GAIN, rule.min_gain) and gain.sign_z >= _TAKEOVER_SIGN_Z
@@ -193,7 +193,7 @@ def baseline_takes_over(weeks: Backtest, latest: Backtest, rule: PromotionSettin
 def _on_calm_days(backtest: Backtest) -> Backtest:
     """Without the days on which even the best forecaster erred several times as much as on its median day."""
     used = ~np.isnan(backtest.actual)
-    days = np.unique(backtest.windows.targets[used] // backtest.windows.history.frame.day_steps, return_inverse=True)[1]
+    days = np.unique(backtest.windows.targets[used] // backtest.windows.history.task.day_steps, return_inverse=True)[1]
     squares = [np.bincount(days, ((backtest.actual - each) ** 2)[used]) for each in backtest.forecasts.values()]
     best = np.sqrt(np.fmin.reduce(squares) / np.bincount(days))
     actual = backtest.actual.copy()

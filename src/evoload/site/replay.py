@@ -8,26 +8,32 @@ from typing import Literal
 import pandas as pd
 from pydantic import BaseModel
 
-from evoload.config.settings import Settings
-from evoload.config.unused import refuse_unused
-from evoload.durations import DAY
-from evoload.errors import NotEnoughHistoryError
+from evoload.core.config.settings import Settings
+from evoload.core.config.unused import refuse_unused
+from evoload.core.durations import DAY
+from evoload.core.errors import NotEnoughHistoryError
+from evoload.core.progress import Progress, silent
 from evoload.evaluation.metrics import rmse
 from evoload.features.task import task_for
 from evoload.features.windows import whole_horizon
-from evoload.forecasting.fallback import weather_notes
-from evoload.forecasting.fitting import fit_again, fit_with
-from evoload.forecasting.model import Model
 from evoload.meter.grid import Moment
 from evoload.meter.meter import Meter
 from evoload.meter.quality import find_flags
 from evoload.models.architecture import Architecture
-from evoload.monitoring.drift import MonitoredModel
-from evoload.monitoring.error_record import ErrorRecord, baseline_rmse, reconstruct_forecasts, record_of, scored_rows
-from evoload.progress import Progress, silent
+from evoload.models.fallback import weather_notes
+from evoload.models.model import Model
 from evoload.site.delays import Deliveries, serving_gap, with_gap
 from evoload.site.lifecycle import LAST_RETRAIN, Site, retrain_record
 from evoload.site.memory import MemoryLedger, MemoryRegistry
+from evoload.site.monitoring.drift import MonitoredModel
+from evoload.site.monitoring.error_record import (
+    ErrorRecord,
+    baseline_rmse,
+    reconstruct_forecasts,
+    record_of,
+    scored_rows,
+)
+from evoload.training.fitting import fit_again, fit_with
 
 Policy = Literal["never", "weekly", "drift"]
 POLICIES: tuple[Policy, ...] = ("never", "weekly", "drift")
@@ -74,7 +80,7 @@ class Replay(BaseModel):
 class FirstChampion:
     """The champion that every policy begins with."""
 
-    standing: MonitoredModel
+    monitored: MonitoredModel
     """The champion, with the errors to expect of it."""
     population: tuple[Architecture, ...] = ()
 
@@ -90,10 +96,10 @@ def replay(meter: Meter, start: Moment, settings: Settings, progress: Progress =
             f"Choose a start well inside {meter.start.isoformat()} to {meter.end.isoformat()}."
         )
     opening = first_champion(past, settings, progress)
-    model, flags, outcomes = opening.standing.model, find_flags(meter), {}
+    model, flags, outcomes = opening.monitored.model, find_flags(meter), {}
     for policy in POLICIES:
         forecasts, attempts, alarms = play(policy, opening, meter, settings, progress)
-        rows = scored_rows(meter, forecasts, flags, task=model.manifest.frame)
+        rows = scored_rows(meter, forecasts, flags, task=model.manifest.task)
         if rows.empty:
             raise NotEnoughHistoryError("No sound reading follows the replay's start. Choose an earlier start.")
         outcomes[policy] = PolicyResult(
@@ -109,7 +115,7 @@ def replay(meter: Meter, start: Moment, settings: Settings, progress: Progress =
         end=meter.end.to_pydatetime(),
         model=model.manifest.describe(),
         baselines=baseline_rmse(model, meter, rows),
-        notes=list(dict.fromkeys([*model.notes, *weather_notes(model.manifest.frame, kept_share)])),
+        notes=list(dict.fromkeys([*model.notes, *weather_notes(model.manifest.task, kept_share)])),
         **outcomes,
     )
 
@@ -136,10 +142,10 @@ def play(
     Decisions get the meter cut at their moment. With a gap, the clock is that far ahead of the readings.
     """
     rules = settings.model_copy(update={"promotion": settings.promotion.model_copy(update={"approval": "auto"})})
-    ledger, registry = MemoryLedger(), MemoryRegistry(opening.standing)
-    ledger.remember({LAST_RETRAIN: retrain_record(opening.standing.since, opening.population)})
-    first, day = meter.position(opening.standing.since), DAY // meter.step
-    mornings, task = range(first, len(meter), day), opening.standing.model.manifest.frame
+    ledger, registry = MemoryLedger(), MemoryRegistry(opening.monitored)
+    ledger.remember({LAST_RETRAIN: retrain_record(opening.monitored.since, opening.population)})
+    first, day = meter.position(opening.monitored.since), DAY // meter.step
+    mornings, task = range(first, len(meter), day), opening.monitored.model.manifest.task
     attempts: list[RetrainAttempt] = []
     alarms, drifting, ready = 0, False, first
     for number, now in enumerate(mornings):
@@ -178,7 +184,7 @@ def _if_slow(progress: Progress) -> Progress:
 
 def _forecasts(model: Model, meter: Meter, first: int, start: int, end: int) -> pd.DataFrame:
     """Whole horizons from the origins between two positions. Those lie on one grid, which begins at `first`."""
-    task = model.manifest.frame
+    task = model.manifest.task
     stride = task.stride
     grid = meter.grid(end - start + task.gap_steps + task.horizon_steps + stride)
     table = reconstruct_forecasts(model, meter, grid[start + (first - start) % stride], grid[end + task.horizon_steps])

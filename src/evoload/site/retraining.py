@@ -9,24 +9,24 @@ from datetime import datetime
 
 import numpy as np
 
-from evoload.config.models import ModelSpec
-from evoload.config.settings import ForecastSettings, Settings
-from evoload.durations import DAY, parse_duration
+from evoload.core.config.models import ModelSpec
+from evoload.core.config.settings import ForecastSettings, Settings
+from evoload.core.durations import DAY, parse_duration
+from evoload.core.progress import Progress
 from evoload.evaluation.backtest import Backtest
+from evoload.evaluation.baselines import ALL_BASELINES
 from evoload.evaluation.metrics import Scores
 from evoload.features.history import build_history, excluded_readings
 from evoload.features.task import task_for
-from evoload.forecasting.manifest import FORMAT_VERSION
-from evoload.forecasting.model import Model
 from evoload.meter.meter import Meter
 from evoload.meter.quality import GOOD, find_flags
 from evoload.models.architecture import Architecture
-from evoload.models.baselines import ALL_BASELINES
-from evoload.monitoring.drift import WATCHED_DAYS, MonitoredModel, meter_fault
-from evoload.monitoring.error_record import ErrorRecord, record_of
-from evoload.monitoring.outliers import without_outlier_day
-from evoload.monitoring.thresholds import SHORT_DAYS, Thresholds
-from evoload.progress import Progress
+from evoload.models.manifest import FORMAT_VERSION
+from evoload.models.model import Model
+from evoload.site.monitoring.drift import WATCHED_DAYS, MonitoredModel, meter_fault
+from evoload.site.monitoring.error_record import ErrorRecord, record_of
+from evoload.site.monitoring.outliers import without_outlier_day
+from evoload.site.monitoring.thresholds import SHORT_DAYS, Thresholds
 from evoload.site.outcomes import Keep, Promote, UseBaseline
 from evoload.site.promotion import (
     CHAMPION,
@@ -61,7 +61,7 @@ class Challenge:
 
 
 def challenge(
-    standing: MonitoredModel,
+    monitored: MonitoredModel,
     meter: Meter,
     settings: Settings,
     progress: Progress,
@@ -74,16 +74,16 @@ def challenge(
     baseline that has clearly beaten the champion for weeks takes over. A named model is refitted, and has no search.
     Where the settings have been `edited`, a model fitted anew with them comes before all that.
     """
-    from evoload.forecasting.fitting import fit_with
-    from evoload.forecasting.named import refit_named
-    from evoload.forecasting.training import baseline_model
-    from evoload.forecasting.warm_start import warm_start
+    from evoload.training.fitting import fit_with
+    from evoload.training.named import refit_named
+    from evoload.training.steps import baseline_model
+    from evoload.training.warm_start import warm_start
 
-    champion, population = standing.model, tuple(population)
+    champion, population = monitored.model, tuple(population)
     if fault := meter_fault(meter):
         return Challenge(None, False, fault, population=population)
-    meter, changed, errors, limits = _study(standing, champion.prepare(meter)[0], settings)
-    task, unseen = champion.manifest.frame, meter.position(champion.manifest.fitted_until)
+    meter, changed, errors, limits = _study(monitored, champion.prepare(meter)[0], settings)
+    task, unseen = champion.manifest.task, meter.position(champion.manifest.fitted_until)
     sound = np.flatnonzero((find_flags(meter) == GOOD) & ~excluded_readings(meter, task))
     new, least = sound[sound >= unseen], _LEAST_HOLDOUT_DAYS * task.day_steps
     if len(new) < least + task.day_steps // 2:
@@ -112,7 +112,7 @@ def challenge(
         found_anew = tuple(anew.search.population) if anew.search else population
         if (tried := contest(anew, "model with the edited settings")).won:
             return replace(tried, population=found_anew, method="search" if anew.search else "refit")
-        rest = challenge(standing, meter, settings, progress, population)
+        rest = challenge(monitored, meter, settings, progress, population)
         return replace(rest, reason=f"{tried.reason} {rest.reason}")
     outcome, named = None, champion.manifest.named is not None
     if named:
@@ -136,7 +136,7 @@ def challenge(
             past, _shorter(settings) if population else settings, progress, population or _networks_of(champion)
         )
         population = tuple(found.search.population) if found.search else population
-        if changed is not None and found.manifest.parts:
+        if changed is not None and found.manifest.members:
             found = warm_start(found, past, settings, progress, changed)
         outcome = contest(found, "refit" if found.manifest.named else "search")
     if outcome.won or not takeover.passed:
@@ -154,14 +154,14 @@ def replacement(meter: Meter, settings: Settings, progress: Progress, champion: 
 
     A champion of the same step and horizon can still forecast, so it takes part, at the new task's gap.
     """
-    from evoload.forecasting.fitting import fit_with
-    from evoload.forecasting.training import baseline_model
-    from evoload.forecasting.warm_start import warm_start
+    from evoload.training.fitting import fit_with
+    from evoload.training.steps import baseline_model
+    from evoload.training.warm_start import warm_start
 
     if fault := meter_fault(meter):
         return Challenge(None, False, fault)
     task = task_for(meter, settings.forecast)
-    if champion is not None and not champion.manifest.frame.same_output(task):
+    if champion is not None and not champion.manifest.task.same_output(task):
         champion = None
     held_out = max(parse_duration(settings.retrain.holdout) // task.step, 2 * task.horizon_steps)
     start = len(meter) - min(held_out, len(meter) // 4)
@@ -201,14 +201,14 @@ def with_late_forecasts(monitored: MonitoredModel, meter: Meter, settings: Setti
 
     Its forecasts at the usual gap stay as they are, so it needs no new readings to be judged on.
     """
-    from evoload.forecasting.training import with_late_model
+    from evoload.training.steps import with_late_model
 
     manifest = monitored.model.manifest
     seen = monitored.model.prepare(meter)[0].until(manifest.fitted_until)
-    if meter_fault(meter) or seen.load.count() < manifest.frame.day_steps:
+    if meter_fault(meter) or seen.load.count() < manifest.task.day_steps:
         return lost
     current = manifest.model_copy(update={"format_version": FORMAT_VERSION})
-    model = with_late_model(current, monitored.model.files, build_history(seen, manifest.frame, True), settings)
+    model = with_late_model(current, monitored.model.files, build_history(seen, manifest.task, True), settings)
     reason = f"{lost.reason} The champion gains a late model, and now forecasts from late readings."
     scores = lost.scores | {model.name: lost.scores.get(CHAMPION) or manifest.validation[model.name]}
     return Challenge(model, True, reason, scores, monitored.record, lost.population, "late model")
@@ -230,10 +230,10 @@ def _study(
 
 def _for_the_task_of(champion: Model, settings: Settings) -> Settings:
     """A challenger must forecast what the champion does, whatever params.yaml has come to say."""
-    own = champion.manifest.frame
+    own = champion.manifest.task
     task = {"horizon": own.horizon, "gap": own.gap, "country": own.country or "none", "closures": own.closures}
     forecast = ForecastSettings.parse(settings.forecast.model_dump() | task)
-    model = ModelSpec() if champion.manifest.parts else settings.model
+    model = ModelSpec() if champion.manifest.members else settings.model
     return settings.model_copy(update={"forecast": forecast, "model": model})
 
 
@@ -244,7 +244,7 @@ def _shorter(settings: Settings) -> Settings:
 
 
 def _networks_of(model: Model) -> list[Architecture]:
-    return [member.architecture for member in model.manifest.parts if member.architecture is not None]
+    return [member.architecture for member in model.manifest.members if member.architecture is not None]
 
 
 def _finite_scores(backtest: Backtest) -> dict[str, Scores]:

@@ -6,7 +6,7 @@ import pytest
 
 import evoload
 from evoload import read_meter
-from evoload.errors import AmbiguousFileError, SettingsError
+from evoload.core.errors import AmbiguousFileError, SettingsError
 
 
 def rows(day, *cells):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from evoload import read_meter
-from evoload.errors import AmbiguousFileError, UnreadableFileError
+from evoload.core.errors import AmbiguousFileError, UnreadableFileError
 
 SPRING, AUTUMN = "2024-03-09", "2024-11-02"
 ZONE = "America/Chicago"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from evoload import read_meter
-from evoload.errors import UnreadableFileError
+from evoload.core.errors import UnreadableFileError
 
 LOAD = ["time,kW", *(f"2024-07-20 {n // 2:02}:{n % 2 * 30:02},{5 + n % 2}" for n in range(4))]
 

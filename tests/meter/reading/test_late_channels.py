@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from evoload import read_meter
-from evoload.config.feeds import SourceSettings
-from evoload.config.reading import ReadingOptions
+from evoload.core.config.feeds import SourceSettings
+from evoload.core.config.reading import ReadingOptions
 from evoload.feeds.replies import Part, SourceState, read_reply
 from evoload.meter.reader import read_with
 from evoload.meter.reading.context import Context

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from evoload import read_meter
-from evoload.errors import AmbiguousFileError, UnreadableFileError
+from evoload.core.errors import AmbiguousFileError, UnreadableFileError
 
 # Every case holds 1.5, 2 and 4 kW in the three hours from 00:00 UTC on 20 March 2024.
 THREE_HOURS = {

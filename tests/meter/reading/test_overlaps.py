@@ -5,16 +5,16 @@ import pandas as pd
 import pytest
 
 from evoload import read_meter
-from evoload.config.reading import ReadingOptions
-from evoload.config.settings import FORMAT_VERSION
-from evoload.errors import AmbiguousFileError
-from evoload.fleet.meter_files import MeterFiles
-from evoload.fleet.sources import find_sources
+from evoload.core.config.reading import ReadingOptions
+from evoload.core.config.settings import FORMAT_VERSION
+from evoload.core.errors import AmbiguousFileError
+from evoload.core.progress import silent
 from evoload.meter.gate import RefusedReadingsError
-from evoload.progress import silent
 from evoload.project.data.posted import add_rows
 from evoload.project.data.raw import add_files
 from evoload.project.data.reading import read_files
+from evoload.project.fleet.meter_files import MeterFiles
+from evoload.project.fleet.sources import find_sources
 from evoload.project.layout import Project
 
 HOURS = pd.date_range("2024-05-01", periods=24 * 22, freq="h", tz="UTC", name="time")

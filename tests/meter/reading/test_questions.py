@@ -10,9 +10,9 @@ import pytest
 from support import call
 
 from evoload import read_meter
-from evoload.config.feeds import SourceSettings
-from evoload.config.reading import ReadingOptions
-from evoload.errors import AmbiguousFileError, SettingsError
+from evoload.core.config.feeds import SourceSettings
+from evoload.core.config.reading import ReadingOptions
+from evoload.core.errors import AmbiguousFileError, SettingsError
 from evoload.feeds.replies import SourceState, read_reply
 
 BERLIN = "Europe/Berlin"

@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 
 from evoload import read_meter
-from evoload.errors import EvoloadError
+from evoload.core.errors import EvoloadError
 from evoload.meter.reading import limits
 
 CASES = {

@@ -4,11 +4,11 @@ import pandas as pd
 import pytest
 
 from evoload import read_meter
-from evoload.config.reading import ReadingOptions
-from evoload.fleet.sources import find_sources
+from evoload.core.config.reading import ReadingOptions
+from evoload.core.progress import silent
 from evoload.meter.reading.sources import in_utf8
 from evoload.meter.reading.units import unit_in
-from evoload.progress import silent
+from evoload.project.fleet.sources import find_sources
 
 UNITS = {
     "kWh": ["import_k_wh", "Consumption (K Wh)", "kW-h", "kW.h", "energy_kw_h", "kilowatt-hours", "Kilo Watt Hours"],

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from evoload import read_meter
-from evoload.errors import AmbiguousFileError, UnreadableFileError
+from evoload.core.errors import AmbiguousFileError, UnreadableFileError
 
 NAN = np.nan
 NEM12 = "100,NEM12,202404010000,A,B"

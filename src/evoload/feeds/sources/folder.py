@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from evoload.errors import SourceError
+from evoload.core.errors import SourceError
 from evoload.feeds.secrets import expanded
 from evoload.feeds.source import Fetch, Reply
 

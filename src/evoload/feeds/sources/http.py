@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
-from evoload.errors import SourceError
+from evoload.core.errors import SourceError
 from evoload.feeds.complaints import TROUBLE, complaint_in, reason_in
 from evoload.feeds.retries import with_retries
 from evoload.feeds.secrets import expanded, expanded_url, hidden

@@ -14,13 +14,13 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from evoload.config.feeds import degrees
-from evoload.durations import DAY, HOUR
-from evoload.errors import EvoloadError, SourceError
+from evoload.core.config.feeds import degrees
+from evoload.core.durations import DAY, HOUR
+from evoload.core.errors import EvoloadError, SourceError
+from evoload.core.files import write_bytes
 from evoload.feeds.retries import ForbiddenError, PassingError, TooManyRequestsError, with_retries
 from evoload.feeds.secrets import expanded, expanded_url
 from evoload.feeds.source import Fetch, Reply
-from evoload.files import write_bytes
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
-from evoload.errors import MissingExtraError, SourceError
+from evoload.core.errors import MissingExtraError, SourceError
 from evoload.feeds.retries import PassingError, with_retries
 from evoload.feeds.secrets import expanded_url
 from evoload.feeds.source import Fetch, Reply, bound_variables

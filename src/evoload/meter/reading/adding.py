@@ -6,7 +6,7 @@ from itertools import combinations, permutations
 import numpy as np
 import pandas as pd
 
-from evoload.config.reading import GUESSED_CHANNELS, PARTIAL_CHANNELS
+from evoload.core.config.reading import GUESSED_CHANNELS, PARTIAL_CHANNELS
 from evoload.meter.reading import late_channels as late
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.dates import DAY

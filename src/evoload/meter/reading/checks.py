@@ -6,14 +6,14 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from evoload.config.reading import ReadingOptions
+from evoload.core.config.reading import ReadingOptions
+from evoload.core.wording import counted
 from evoload.meter.reading import vocabulary as words
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.questions import CUMULATIVE_OR_NOT
 from evoload.meter.reading.table import Table
 from evoload.meter.reading.timing import Timed
 from evoload.meter.reading.units import in_kilos, unit_in
-from evoload.wording import counted
 
 _AGREEMENT = 0.01
 _LEAST_PARTS = 4

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from evoload.core.wording import counted
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.dates import DAY, Times
 from evoload.meter.reading.questions import Blank
-from evoload.wording import counted
 
 # Zones that stand for a pattern of offsets and for no country, so that no holidays are guessed from them.
 _PATTERNS = ("CET", "WET", "EET", "EST5EDT", "CST6CDT", "MST7MDT", "PST8PDT")

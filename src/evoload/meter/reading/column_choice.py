@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from evoload.core.wording import listed
 from evoload.meter.reading import vocabulary as words
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.questions import Blank
@@ -12,7 +13,6 @@ from evoload.meter.reading.table import SECTION, Table
 from evoload.meter.reading.timing import Timed
 from evoload.meter.reading.units import is_energy, unit_in
 from evoload.meter.reading.vocabulary import is_export
-from evoload.wording import listed
 
 _CHANNEL_HEADINGS = ("channel", "register", "tariff", "kanal", "canal", "obis", SECTION)
 _SERIAL = re.compile(r"""[="']*\d{8,}"?""")

@@ -9,10 +9,10 @@ from typing import Any, Literal, NoReturn
 
 from pydantic import BaseModel
 
-from evoload.config.reading import ReadingOptions
-from evoload.errors import UnreadableFileError
+from evoload.core.config.reading import ReadingOptions
+from evoload.core.errors import UnreadableFileError
+from evoload.core.wording import counted, listed  # noqa: F401  (released under this module's name)
 from evoload.meter.reading.questions import OpenQuestionsError, Question
-from evoload.wording import counted, listed  # noqa: F401  (released under this module's name)
 
 Stamp = Literal["start", "end"]
 _FLAGS = {"column": "--column", "unit": "--unit", "zone": "--timezone", "stamps": "--stamp"}

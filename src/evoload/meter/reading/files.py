@@ -13,8 +13,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from evoload.config.reading import ReadingOptions
-from evoload.errors import AmbiguousFileError, SettingsError
+from evoload.core.config.reading import ReadingOptions
+from evoload.core.errors import AmbiguousFileError, SettingsError
+from evoload.core.wording import listed
 from evoload.meter.reading.channels import find_channels
 from evoload.meter.reading.clock import ask_for_zone, settle_zone
 from evoload.meter.reading.context import Context, OtherSupplyError
@@ -32,7 +33,6 @@ from evoload.meter.reading.structure import plain_table
 from evoload.meter.reading.table import STREAM, Table, table_from_frame
 from evoload.meter.reading.timing import Timed, find_times
 from evoload.meter.reading.workbooks import read_parquet, read_workbook
-from evoload.wording import listed
 
 Location = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 """A file, a folder, or a list of them from oldest to newest. A DataFrame or Series may stand in its place."""

@@ -6,8 +6,9 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from evoload.durations import parse_duration
-from evoload.errors import SettingsError
+from evoload.core.durations import parse_duration
+from evoload.core.errors import SettingsError
+from evoload.core.wording import counted
 from evoload.meter.grid import make_grid
 from evoload.meter.reading import limits
 from evoload.meter.reading.clock import show
@@ -15,7 +16,6 @@ from evoload.meter.reading.context import Context
 from evoload.meter.reading.dates import DAY
 from evoload.meter.reading.intervals import Intervals, step_text
 from evoload.meter.reading.steps import STEPS
-from evoload.wording import counted
 
 _LEAST_COVERED = 0.8
 """The share of an interval that finer readings must cover for their mean to stand for it."""

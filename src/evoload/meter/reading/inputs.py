@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from evoload.core.wording import listed
 from evoload.meter.reading import limits
 from evoload.meter.reading import vocabulary as words
 from evoload.meter.reading.clock import show, to_utc
@@ -21,7 +22,6 @@ from evoload.meter.reading.summer_time import offsets_on_clock
 from evoload.meter.reading.table import Table
 from evoload.meter.reading.timing import Timed
 from evoload.meter.reading.units import unit_in
-from evoload.wording import listed
 
 _COLDEST, _HOTTEST = -70.0, 60.0
 _SHARED_TIMES = 0.2

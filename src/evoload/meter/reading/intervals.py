@@ -6,7 +6,8 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from evoload.durations import format_duration
+from evoload.core.durations import format_duration
+from evoload.core.wording import counted
 from evoload.meter.reading.channels import Channel
 from evoload.meter.reading.checks import check_register_beside, readings_among
 from evoload.meter.reading.clock import Placed, newest_of_repeats, note_clock_changes, to_utc, without_strays
@@ -28,7 +29,6 @@ from evoload.meter.reading.units import (
     unit_in,
 )
 from evoload.meter.reading.vocabulary import TARIFF, UTC
-from evoload.wording import counted
 
 _ROWS_TO_SHOW_A_STEP = 12
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from evoload.config.reading import PARTIAL_CHANNELS
+from evoload.core.config.reading import PARTIAL_CHANNELS
 from evoload.meter.reading.clock import show
 from evoload.meter.reading.context import ChannelRecord, Context
 from evoload.meter.reading.dates import DAY

@@ -1,6 +1,6 @@
 """What the reader refuses, before it has spent time or memory on it. docs/data.md states the same figures."""
 
-from evoload.errors import UnreadableFileError
+from evoload.core.errors import UnreadableFileError
 
 FILE_BYTES = 1_000_000_000
 UNPACKED_BYTES = 1_000_000_000

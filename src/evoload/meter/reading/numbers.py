@@ -7,9 +7,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from evoload.core.wording import counted, listed
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.questions import Blank
-from evoload.wording import counted, listed
 
 _FIGURE = r"[-+−]?(?:\d[\d.,'’ \u00a0\u202f]*|[.,]\d+)(?:[eE][-+]?\d+)?"  # noqa: RUF001
 _NUMBER = re.compile(rf'=?"?\s*{_FIGURE}\s*(?:[kKmMgG]?[wW][hH]?|°\s?[CF]|%)?"?')

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from evoload.config.reading import MULTIPLE
+from evoload.core.config.reading import MULTIPLE
 from evoload.meter.gate import steady_factor
 from evoload.meter.meter import Meter
 from evoload.meter.quality import GOOD, find_flags

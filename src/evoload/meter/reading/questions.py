@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from evoload.errors import AmbiguousFileError
-from evoload.wording import listed
+from evoload.core.errors import AmbiguousFileError
+from evoload.core.wording import listed
 
 
 class Blank(str):

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from evoload.core.wording import counted
 from evoload.meter.reading.clock import show
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.questions import CUMULATIVE_OR_NOT
 from evoload.meter.reading.vocabulary import REGISTER, TOTAL
-from evoload.wording import counted
 
 _LOOK_AHEAD = 50
 """The readings within which a dip must come back."""

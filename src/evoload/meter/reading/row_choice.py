@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from evoload.core.wording import listed
 from evoload.meter.reading import vocabulary as words
 from evoload.meter.reading.clock import could_be_clock_changes
 from evoload.meter.reading.column_choice import is_id, is_serial
@@ -14,7 +15,6 @@ from evoload.meter.reading.table import SECTION, STREAM, Table
 from evoload.meter.reading.timing import Timed
 from evoload.meter.reading.units import is_energy, unit_column, unit_in
 from evoload.meter.reading.vocabulary import is_export
-from evoload.wording import listed
 
 _MOST_CHANNELS = 24
 _MOST_LABELS_SEARCHED = 1000

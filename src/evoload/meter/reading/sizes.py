@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from evoload.errors import UnreadableFileError
+from evoload.core.errors import UnreadableFileError
 from evoload.meter.reading import limits, trial
 from evoload.meter.reading.standards import is_nem12
 

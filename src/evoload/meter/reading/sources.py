@@ -18,7 +18,7 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any, Literal
 
-from evoload.errors import UnreadableFileError
+from evoload.core.errors import UnreadableFileError
 from evoload.meter.reading import limits, sizes
 
 PACKERS: dict[bytes, Callable[[Any], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}

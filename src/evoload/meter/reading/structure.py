@@ -8,12 +8,12 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from evoload.core.wording import listed
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.dates import has_time, is_clock, is_date
 from evoload.meter.reading.day_rows import stack_date_columns
 from evoload.meter.reading.questions import Blank
 from evoload.meter.reading.table import Table
-from evoload.wording import listed
 
 _DATE_IN_TEXT = re.compile(
     r"\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}|\d{1,2}\.? [^\W\d]{3,9}\.? \d{4}|[^\W\d]{3,9} \d{1,2}, \d{4}"

@@ -8,11 +8,11 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
+from evoload.core.wording import listed
 from evoload.meter.reading import limits
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.numbers import is_missing, is_number, parse_numbers, shows_decimal_comma
 from evoload.meter.reading.vocabulary import plain
-from evoload.wording import listed
 
 _SAMPLED_ROWS = 120
 SECTION = "section"

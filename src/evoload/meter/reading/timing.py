@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from evoload.core.wording import counted, listed
 from evoload.meter.reading import vocabulary as words
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.dates import (
@@ -21,7 +22,6 @@ from evoload.meter.reading.dates import (
 from evoload.meter.reading.numbers import is_number
 from evoload.meter.reading.questions import Blank
 from evoload.meter.reading.table import Table
-from evoload.wording import counted, listed
 
 SLOTS_IN_A_DAY = (24, 48, 96, 144, 288)
 _LATEST_SLOT = 300

@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
+from evoload.core.wording import listed
 from evoload.meter.reading import vocabulary as words
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.questions import Blank
 from evoload.meter.reading.table import Table
-from evoload.wording import listed
 
 _KILOS = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "GW": 1e6}
 _SPELLED = {"watt": "W", "kilowatt": "kW", "megawatt": "MW", "gigawatt": "GW"}

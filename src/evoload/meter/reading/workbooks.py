@@ -9,11 +9,11 @@ from datetime import date, datetime, time, timedelta
 
 import pandas as pd
 
+from evoload.core.wording import listed
 from evoload.meter.reading import limits
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.outline import assemble, find_outline
 from evoload.meter.reading.table import SECTION, Table, check_size, table_from_frame
-from evoload.wording import listed
 
 
 def read_parquet(content: bytes, context: Context) -> Table:

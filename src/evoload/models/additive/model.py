@@ -51,7 +51,7 @@ class Additive:
 
     def recent(self, windows: Windows) -> np.ndarray:
         """The error that the errors before each origin lead it to expect."""
-        first = max(0, int(windows.origins.min()) - LOOKBACK_DAYS * windows.history.frame.day_steps)
+        first = max(0, int(windows.origins.min()) - LOOKBACK_DAYS * windows.history.task.day_steps)
         end = int(windows.origins.max())
         errors = _all_errors(self, windows.history)[first:end]
         return predict_recent(Errors(windows.history, errors, first), self.weights, windows.origins, windows.leads)
@@ -77,7 +77,7 @@ def fit_additive(history: History, allowed: np.ndarray, smoothing: float = 1.0, 
     before = history.days_before(known, 1)
     is_paired = (before >= 0) & ~np.isnan(load.take(before, mode="clip"))
     carried, before = _PERSISTENCE * is_paired, np.where(is_paired, before, known)
-    ages = (known[-1] - known) / history.frame.day_steps / YEAR
+    ages = (known[-1] - known) / history.task.day_steps / YEAR
     counts = 0.5 ** (ages / _HALF_LIFE_YEARS) * np.where(is_paired, 1, 1 - _PERSISTENCE**2)
 
     def terms_at(positions: np.ndarray) -> tuple[np.ndarray, list[Terms]]:
@@ -85,7 +85,7 @@ def fit_additive(history: History, allowed: np.ndarray, smoothing: float = 1.0, 
         return np.column_stack([table[days[positions]], *(each[0] for each in _columns(terms))]), terms
 
     grams, moments, slots, by_time = [], [], time_slots(history, known), terms_at(known[:1])[1]
-    for slot in range(min(history.frame.day_steps, _MOST_SLOTS)):
+    for slot in range(min(history.task.day_steps, _MOST_SLOTS)):
         rows = np.flatnonzero(slots == slot)
         inputs = terms_at(known[rows])[0] - carried[rows, None] * terms_at(before[rows])[0]
         weighted = inputs.T * counts[rows]
@@ -113,7 +113,7 @@ def _columns(terms: list[Terms]) -> list[np.ndarray]:
 
 def time_slots(history: History, positions: np.ndarray) -> np.ndarray:
     """The local time of day, numbered in steps, or in quarter hours where those are longer."""
-    count = min(history.frame.day_steps, _MOST_SLOTS)
+    count = min(history.task.day_steps, _MOST_SLOTS)
     return (history.calendar.day_fraction[positions] * count + 1e-3).astype(int) % count
 
 

@@ -42,7 +42,7 @@ class Errors:
     def inputs(self, origins: np.ndarray, leads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The level of the last four weeks, and the inputs less that: (origins, leads, inputs)."""
         history, now, mean = self.history, origins[:, None], self.mean_before
-        calendar, day, targets = history.calendar, history.frame.day_steps, now + leads
+        calendar, day, targets = history.calendar, history.task.day_steps, now + leads
         hour, level = max(1, day // 24), mean(now, _LEVEL_DAYS * day)
 
         def same_time(days: int, count: int) -> np.ndarray:
@@ -78,7 +78,7 @@ class Errors:
 
 def fit_recent(errors: Errors, allowed: np.ndarray) -> Weights:
     """Weights for some leads. Up to a week ahead, each hour of the day at which the readings may end has its own."""
-    task, random = errors.history.frame, np.random.default_rng(0)
+    task, random = errors.history.task, np.random.default_rng(0)
     if task.is_long_range:
         leads, groups = np.unique(np.geomspace(1, task.reach_steps, _MOST_LEADS // 2).astype(int)) - 1, 1
     else:

@@ -57,10 +57,7 @@ def weather_terms(history: History, positions: np.ndarray, means: Means, chosen:
     if not chosen["mix"].size:
         return []
     steps = (
-        np.array(SPAN_HOURS)
-        * history.frame.day_steps
-        / 24
-        * np.append(1, [chosen["smoothing"]] * (len(SPAN_HOURS) - 1))
+        np.array(SPAN_HOURS) * history.task.day_steps / 24 * np.append(1, [chosen["smoothing"]] * (len(SPAN_HOURS) - 1))
     )
     spans = [np.nan_to_num(means(max(1, int(each)))) for each in steps]
     bends, bent = chosen["bends"], []

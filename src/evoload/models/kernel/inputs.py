@@ -30,8 +30,8 @@ def kernel_inputs(batch: Batch, base: np.ndarray, rows: np.ndarray, lag_days: in
 
     A short horizon also gets every change of the last `lag_days` days.
     """
-    windows, groups = batch.windows, np.array(batch.scaler.groups)
-    history, task = windows.history, windows.history.frame
+    windows, groups = batch.windows, np.array(batch.regression.groups)
+    history, task = windows.history, windows.history.task
     origins, leads = windows.origins[rows // windows.leads.shape[1]], windows.leads.flat[rows]
     features = batch.features.reshape(-1, len(groups))[rows]
     closeness = {
@@ -42,19 +42,19 @@ def kernel_inputs(batch: Batch, base: np.ndarray, rows: np.ndarray, lag_days: in
     }
     inputs = [
         KernelInputs(group, features[:, groups == group], closeness.get(group, KernelInputs.closeness), is_scaled=True)
-        for group in dict.fromkeys(batch.scaler.groups)
+        for group in dict.fromkeys(batch.regression.groups)
     ]
     inputs += [KernelInputs("core", batch.baseline.flat[rows][:, None], 0.3), *_season(history, origins + leads)]
     inputs.append(KernelInputs("core", base.flat[rows][:, None], 0.2, is_scaled=True))
     inputs += [KernelInputs(group, _ramps(history, origins, leads, days)) for group, days in _EARLIER_DAYS.items()]
-    if task.close_up and lag_days:
+    if task.short_horizon and lag_days:
         latest = origins[:, None] - 1 - np.arange(lag_days * task.day_steps + 3)
         inputs.append(KernelInputs("recent", np.diff(history.filled.take(latest, mode="clip")), closeness=0))
     return inputs
 
 
 def _season(history: History, targets: np.ndarray) -> list[KernelInputs]:
-    calendar, day = history.calendar, history.frame.day_steps
+    calendar, day = history.calendar, history.task.day_steps
     angles = 2 * np.pi / YEAR * history.local_days[targets, None] * np.arange(1, _YEAR_WAVES + 1)
     waves = np.stack([np.cos(angles), np.sin(angles)], axis=-1).reshape(len(targets), -1)
     is_summer_time = calendar.clock_shift[targets, None] > calendar.clock_shift.min()
@@ -69,8 +69,8 @@ def _season(history: History, targets: np.ndarray) -> list[KernelInputs]:
 def _ramps(history: History, origins: np.ndarray, leads: np.ndarray, days: tuple[int, ...]) -> np.ndarray:
     """On each earlier day: how the load moved from the origin's time to the target's, and just before and after."""
     origins, leads = origins[:, None], leads[:, None]
-    target = history.days_before(origins + leads, np.array(days) + leads // history.frame.day_steps)
+    target = history.days_before(origins + leads, np.array(days) + leads // history.task.day_steps)
     start = target - leads - 1
-    times = [target + 1, target, start, start - 1, start - 2][: 5 if history.frame.close_up else 3]
+    times = [target + 1, target, start, start - 1, start - 2][: 5 if history.task.short_horizon else 3]
     loads = history.filled.take(np.minimum(np.stack(times, axis=-1), origins[..., None] - 1), mode="clip")
     return np.diff(loads).reshape(len(origins), -1)

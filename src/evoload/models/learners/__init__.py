@@ -6,7 +6,7 @@ Public, to subclass: `Learner`, `BlendLearner` and `ArrayLearner`. Read base.py 
 from importlib import import_module
 from typing import Any
 
-from evoload.errors import IncompatibleModelError
+from evoload.core.errors import IncompatibleModelError
 from evoload.models.learners.base import BlendLearner, Learner
 
 LEARNERS = {

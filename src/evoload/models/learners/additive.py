@@ -6,7 +6,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from evoload.config.settings import Settings
+from evoload.core.config.settings import Settings
 from evoload.features.dataset import DatasetSpec
 from evoload.features.history import History
 from evoload.features.splits import validation_mask
@@ -33,7 +33,7 @@ _fits: dict[tuple[object, float, float], Additive] = {}
 
 def suits_additive(history: History) -> bool:
     present = ~np.isnan(history.scored)
-    if present.sum() < _LEAST_DAYS * history.frame.day_steps or history.frame.step < FINEST_STEP:
+    if present.sum() < _LEAST_DAYS * history.task.day_steps or history.task.step < FINEST_STEP:
         return False
     return bool(np.median(np.abs(history.anomaly[present])) < _ROUGHEST * np.median(history.actual[present]))
 
@@ -47,7 +47,7 @@ class AdditiveCorrection:
         history, weather, recent = windows.history, model.known_weather(windows), model.recent(windows)
         total = model.calendar(history, windows.targets) + weather + recent
         if batch.hidden:  # the forecast as the usual load, plus what three groups of inputs add to it
-            week = 7 * history.frame.day_steps
+            week = 7 * history.task.day_steps
             earlier = (
                 replace(
                     windows,
@@ -62,7 +62,7 @@ class AdditiveCorrection:
             }
             parts["year"] = total - model.from_kw(windows.raw[..., 0]) - sum(parts.values())
             total = total - sum(part for group, part in parts.items() if group in batch.hidden)
-        return (model.to_kw(total) - batch.baseline) / batch.scaler.residual_scale
+        return (model.to_kw(total) - batch.baseline) / batch.regression.residual_scale
 
 
 @dataclass(frozen=True)
@@ -74,20 +74,26 @@ class AdditiveLearner(WeightsLearner):
     kind, share = "additive", 1.0
 
     @classmethod
-    def propose(cls, recipe: DatasetSpec, networks: Sequence[Architecture], settings: Settings) -> list[BlendLearner]:
+    def propose(
+        cls, dataset_spec: DatasetSpec, networks: Sequence[Architecture], settings: Settings
+    ) -> list[BlendLearner]:
         chosen = networks[0].partners if networks else Partners()
-        return [cls(recipe, chosen.weather_smoothing, chosen.stiffness)] if suits_additive(recipe.history) else []
+        return (
+            [cls(dataset_spec, chosen.weather_smoothing, chosen.stiffness)]
+            if suits_additive(dataset_spec.history)
+            else []
+        )
 
     @classmethod
-    def again(cls, member: BlendMember, recipe: DatasetSpec, files: Files | None = None) -> BlendLearner:
-        return cls(recipe, member.partners.weather_smoothing, member.partners.stiffness)
+    def for_refit(cls, member: BlendMember, dataset_spec: DatasetSpec, files: Files | None = None) -> BlendLearner:
+        return cls(dataset_spec, member.partners.weather_smoothing, member.partners.stiffness)
 
     def _facts(self, number: int) -> dict[str, object]:
         return {"partners": Partners(weather_smoothing=self.smoothing, stiffness=self.stiffness)}
 
     def fit(self) -> Fitted:
-        dataset = dataset_of(self.recipe)
-        member = AdditiveCorrection(additive_of(self.recipe, self.smoothing, self.stiffness))
+        dataset = dataset_of(self.dataset_spec)
+        member = AdditiveCorrection(additive_of(self.dataset_spec, self.smoothing, self.stiffness))
         validation = member.correction(dataset.validation.batch) if dataset.validation else None
         return Fitted.on(dataset, 1, validation, weights=member.model.weights)
 
@@ -96,11 +102,13 @@ class AdditiveLearner(WeightsLearner):
         return AdditiveCorrection(Additive(weights))
 
 
-def additive_of(recipe: DatasetSpec, smoothing: float, stiffness: float) -> Additive:
+def additive_of(dataset_spec: DatasetSpec, smoothing: float, stiffness: float) -> Additive:
     """Fit the model on all but the validation weeks, once for all the learners that a process gets on a data set."""
-    if (key := (recipe.key, smoothing, stiffness)) not in _fits:
-        if any(other[0] != recipe.key for other in _fits):
+    if (key := (dataset_spec.key, smoothing, stiffness)) not in _fits:
+        if any(other[0] != dataset_spec.key for other in _fits):
             _fits.clear()
-        held = validation_mask(recipe.history.scored[: recipe.end], recipe.history.frame, recipe.spread)
-        _fits[key] = fit_additive(recipe.history, ~(held & recipe.validate), smoothing, stiffness)
+        held = validation_mask(
+            dataset_spec.history.scored[: dataset_spec.end], dataset_spec.history.task, dataset_spec.spread
+        )
+        _fits[key] = fit_additive(dataset_spec.history, ~(held & dataset_spec.validate), smoothing, stiffness)
     return _fits[key]

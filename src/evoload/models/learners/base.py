@@ -11,12 +11,12 @@ from typing import ClassVar, Generic, Protocol, TypeVar
 import numpy as np
 from pydantic import BaseModel, Field
 
-from evoload.config.settings import Settings
+from evoload.core.config.settings import Settings
+from evoload.core.workers import release_memory
 from evoload.features.dataset import Dataset, DatasetSpec, Rows
 from evoload.features.seasonal import SeasonalRegression
 from evoload.features.windows import Batch
 from evoload.models.architecture import Architecture, Partners, Weights
-from evoload.workers import release_memory
 
 Files = Mapping[str, bytes]
 """The files of a saved model, by name."""
@@ -130,7 +130,7 @@ class BlendMember(BaseModel, frozen=True):
 class Fitted:
     """A fitted member of the blend. Where its dataset has no validation rows, `rmse` and `validation` are None."""
 
-    scaler: SeasonalRegression
+    regression: SeasonalRegression
     """The seasonal regression, with the scales of the inputs."""
     steps: int
     """Training steps, or trees, at the best validation error."""
@@ -150,10 +150,10 @@ class Fitted:
         weights: Weights | None = None,
     ) -> "Fitted":
         """With the error, in kW, of its predictions of the dataset's validation rows."""
-        regression, rows, rmse = dataset.fit.batch.scaler, dataset.validation, None
+        regression, rows, rmse = dataset.fit.batch.regression, dataset.validation, None
         if rows is not None and validation is not None:
             error = (validation - rows.target)[np.isfinite(rows.target)].astype(np.float64)
-            rmse = float(np.sqrt(np.mean(error**2)) * rows.batch.scaler.residual_scale)
+            rmse = float(np.sqrt(np.mean(error**2)) * rows.batch.regression.residual_scale)
         return cls(regression, steps, rmse, validation, onnx, weights)
 
 
@@ -172,12 +172,14 @@ class BlendLearner(Learner[BlendMember, Fitted, Corrector]):
         share: Its kind's expected weight in the blend, before validation. The trees have 0.4, the networks 0.6.
     """
 
-    recipe: DatasetSpec
+    dataset_spec: DatasetSpec
     kind: ClassVar[str]
     share: ClassVar[float] = 0.2
 
     @classmethod
-    def propose(cls, recipe: DatasetSpec, networks: Sequence[Architecture], settings: Settings) -> list["BlendLearner"]:
+    def propose(
+        cls, dataset_spec: DatasetSpec, networks: Sequence[Architecture], settings: Settings
+    ) -> list["BlendLearner"]:
         """Choose the learners of this kind that a new fit tries.
 
         Args:
@@ -188,10 +190,10 @@ class BlendLearner(Learner[BlendMember, Fitted, Corrector]):
         Returns:
             Any number of learners; by default one.
         """
-        return [cls(recipe)]
+        return [cls(dataset_spec)]
 
     @classmethod
-    def again(cls, member: BlendMember, recipe: DatasetSpec, files: Files | None = None) -> "BlendLearner":
+    def for_refit(cls, member: BlendMember, dataset_spec: DatasetSpec, files: Files | None = None) -> "BlendLearner":
         """Make the learner that fits a member on other rows.
 
         Args:
@@ -202,15 +204,15 @@ class BlendLearner(Learner[BlendMember, Fitted, Corrector]):
         Returns:
             The learner; by default one that starts afresh.
         """
-        return cls(recipe)
+        return cls(dataset_spec)
 
     @property
-    def stands_in(self) -> bool:
+    def is_no_weather_model(self) -> bool:
         """Whether it is no member of the blend, but takes over where the weather is missing."""
         return False
 
     def prepare(self) -> None:
-        dataset_of(self.recipe)
+        dataset_of(self.dataset_spec)
 
     def member(self, fitted: Fitted, weight: float, number: int = 1) -> BlendMember:
         """Describe a fit for the manifest.
@@ -288,7 +290,7 @@ class ArrayLearner(WeightsLearner):
         """
 
     def fit(self) -> Fitted:
-        dataset = dataset_of(self.recipe)
+        dataset = dataset_of(self.dataset_spec)
         weights = self.learn(dataset.fit)
         return Fitted.on(
             dataset, 1, self.predict(weights, dataset.validation.batch) if dataset.validation else None, weights=weights
@@ -299,12 +301,12 @@ class ArrayLearner(WeightsLearner):
         return SimpleNamespace(correction=partial(cls.predict, weights))
 
 
-def dataset_of(recipe: DatasetSpec) -> Dataset:
+def dataset_of(dataset_spec: DatasetSpec) -> Dataset:
     """Build a dataset once for all the learners that a process gets on it in a row."""
-    if (dataset := _datasets.get(recipe.key)) is None:
+    if (dataset := _datasets.get(dataset_spec.key)) is None:
         _datasets.clear()
         release_memory()
-        dataset = _datasets[recipe.key] = recipe.build()
+        dataset = _datasets[dataset_spec.key] = dataset_spec.build()
     return dataset
 
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from evoload.core.quiet import quiet_environment
 from evoload.features.windows import Batch
 from evoload.models.architecture import Architecture, Weights
 from evoload.models.learners.base import BlendLearner, BlendMember, Files, Fitted, dataset_of, weights_to_bytes
-from evoload.quiet import quiet_environment
 
 
 class OnnxGraph:
@@ -65,7 +65,7 @@ class GivenLearner(GraphLearner):
     kind = "given"
 
     def fit(self) -> Fitted:
-        dataset = dataset_of(self.recipe)
+        dataset = dataset_of(self.dataset_spec)
         held = OnnxGraph(self.graph).correction(dataset.validation.batch) if dataset.validation else None
         return Fitted.on(dataset, self.steps, held, self.graph, self.weights)
 

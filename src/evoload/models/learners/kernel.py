@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from evoload.config.settings import Settings
+from evoload.core.config.settings import Settings
 from evoload.features.dataset import DatasetSpec
 from evoload.features.history import History
 from evoload.features.windows import Batch
@@ -36,7 +36,7 @@ def suits_kernel(history: History) -> bool:
     regression gains there by recalling the weeks around, and then loses on the future.
     """
     readings = history.scored[~np.isnan(history.scored)]
-    is_long = len(readings) >= _LEAST_DAYS * history.frame.day_steps and history.frame.step >= FINEST_STEP
+    is_long = len(readings) >= _LEAST_DAYS * history.task.day_steps and history.task.step >= FINEST_STEP
     return is_long and bool(readings.mean() >= _LEAST_KW)
 
 
@@ -57,31 +57,33 @@ class KernelLearner(WeightsLearner):
     kind, share = "kernel", 2.0
 
     @classmethod
-    def propose(cls, recipe: DatasetSpec, networks: Sequence[Architecture], settings: Settings) -> list[BlendLearner]:
+    def propose(
+        cls, dataset_spec: DatasetSpec, networks: Sequence[Architecture], settings: Settings
+    ) -> list[BlendLearner]:
         chosen = networks[0].partners if networks else Partners()
         own = chosen.model_dump(include={"kernel_penalty", "kernel_width", "lag_days"})
         choices = (
             Partners(kernel="seasonal", **own),
             Partners(kernel="additive", weather_smoothing=chosen.weather_smoothing, stiffness=chosen.stiffness, **own),
         )
-        return [cls(recipe, each) for each in choices if chosen.kernel in (each.kernel, "both")]
+        return [cls(dataset_spec, each) for each in choices if chosen.kernel in (each.kernel, "both")]
 
     @classmethod
-    def again(cls, member: BlendMember, recipe: DatasetSpec, files: Files | None = None) -> BlendLearner:
-        return cls(recipe, member.partners)
+    def for_refit(cls, member: BlendMember, dataset_spec: DatasetSpec, files: Files | None = None) -> BlendLearner:
+        return cls(dataset_spec, member.partners)
 
     def _facts(self, number: int) -> dict[str, object]:
         return {"partners": self.choices}
 
     def fit(self) -> Fitted:
-        dataset, choices = dataset_of(self.recipe), self.choices
+        dataset, choices = dataset_of(self.dataset_spec), self.choices
         weights: Weights = {}
         if choices.kernel == "additive":
-            additive = additive_of(self.recipe, choices.weather_smoothing, choices.stiffness)
+            additive = additive_of(self.dataset_spec, choices.weather_smoothing, choices.stiffness)
             weights = {_BASE + name: values for name, values in additive.weights.items()}
         base = _base_of(weights).correction(dataset.fit.batch)
         weights |= fit_kernel(
-            dataset.fit, base, choices.lag_days, choices.kernel_width, choices.kernel_penalty, self.recipe.seed
+            dataset.fit, base, choices.lag_days, choices.kernel_width, choices.kernel_penalty, self.dataset_spec.seed
         )
         validation = self.corrector(weights).correction(dataset.validation.batch) if dataset.validation else None
         return Fitted.on(dataset, 1, validation, weights=weights)

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from importlib import import_module
 
-from evoload.config.settings import Settings
+from evoload.core.config.settings import Settings
+from evoload.core.workers import release_memory
 from evoload.features.dataset import DatasetSpec
 from evoload.models.architecture import Architecture, Weights
 from evoload.models.learners.base import BlendLearner, BlendMember, Files, Fitted, dataset_of, weights_from_bytes
 from evoload.models.learners.graph import GraphLearner
-from evoload.workers import release_memory
 
 _WARM_SHARE, _FEWEST_WARM_STEPS = 1 / 3, 100
 
@@ -29,11 +29,13 @@ class NetworkLearner(GraphLearner):
     kind, share = "network", 0.6
 
     @classmethod
-    def propose(cls, recipe: DatasetSpec, networks: Sequence[Architecture], settings: Settings) -> list[BlendLearner]:
+    def propose(
+        cls, dataset_spec: DatasetSpec, networks: Sequence[Architecture], settings: Settings
+    ) -> list[BlendLearner]:
         budget, seed = settings.train_budget, settings.forecast.seed
         return [
             cls(
-                recipe,
+                dataset_spec,
                 network,
                 budget.max_steps * network.effort,
                 seed + rank,
@@ -44,10 +46,10 @@ class NetworkLearner(GraphLearner):
         ]
 
     @classmethod
-    def again(cls, member: BlendMember, recipe: DatasetSpec, files: Files | None = None) -> "NetworkLearner":
+    def for_refit(cls, member: BlendMember, dataset_spec: DatasetSpec, files: Files | None = None) -> "NetworkLearner":
         """For the steps that validation chose, or from its own weights for a third of them."""
         assert member.architecture is not None
-        anew = cls(recipe, member.architecture, member.steps, member.seed, min(member.steps, 250), export=True)
+        anew = cls(dataset_spec, member.architecture, member.steps, member.seed, min(member.steps, 250), export=True)
         if files is None:
             return anew
         steps = max(round(member.steps * _WARM_SHARE), min(member.steps, _FEWEST_WARM_STEPS))
@@ -61,13 +63,13 @@ class NetworkLearner(GraphLearner):
         from evoload.models.onnx_export import network_to_onnx
         from evoload.models.tf.trainer import Trainer, to_data
 
-        dataset = dataset_of(self.recipe)
-        if self.recipe.history.is_long:
+        dataset = dataset_of(self.dataset_spec)
+        if self.dataset_spec.history.is_long:
             release_memory()
         trainer = Trainer.on(dataset.fit, self.architecture, self.seed, self.start)
         held = to_data(dataset.validation, self.architecture) if dataset.validation else None
         steps, weights, prediction = trainer.fit(self.steps, self.check_every, self.patience, held)
-        graph = network_to_onnx(self.architecture, weights, dataset.fit.batch.scaler) if self.export else b""
+        graph = network_to_onnx(self.architecture, weights, dataset.fit.batch.regression) if self.export else b""
         return Fitted.on(dataset, steps, prediction, graph, weights)
 
     def _facts(self, number: int) -> dict[str, object]:

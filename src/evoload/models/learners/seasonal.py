@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from evoload.config.settings import Settings
+from evoload.core.config.settings import Settings
 from evoload.features.dataset import DatasetSpec
 from evoload.features.windows import Batch
 from evoload.models.architecture import Architecture
@@ -22,11 +22,13 @@ class SeasonalLearner(BlendLearner):
     kind = "seasonal"
 
     @classmethod
-    def propose(cls, recipe: DatasetSpec, networks: Sequence[Architecture], settings: Settings) -> list[BlendLearner]:
+    def propose(
+        cls, dataset_spec: DatasetSpec, networks: Sequence[Architecture], settings: Settings
+    ) -> list[BlendLearner]:
         return []  # it comes with every other learner's fit
 
     def fit(self) -> Fitted:
-        dataset = self.recipe.build()
+        dataset = self.dataset_spec.build()
         return Fitted.on(dataset, 0, np.zeros_like(dataset.validation.target) if dataset.validation else None)
 
     @classmethod

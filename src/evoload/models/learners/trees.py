@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from evoload.config.settings import Settings
+from evoload.core.config.settings import Settings
+from evoload.core.workers import release_memory
 from evoload.features.dataset import DatasetSpec
 from evoload.models.architecture import Architecture, Partners
 from evoload.models.learners.base import BlendLearner, BlendMember, Files, Fitted, dataset_of
 from evoload.models.learners.graph import GivenLearner, GraphLearner
-from evoload.workers import release_memory
 
 
 @dataclass(frozen=True)
@@ -26,36 +26,41 @@ class TreesLearner(GraphLearner):
     kind, share = "boosting", 0.4
 
     @classmethod
-    def propose(cls, recipe: DatasetSpec, networks: Sequence[Architecture], settings: Settings) -> list[BlendLearner]:
+    def propose(
+        cls, dataset_spec: DatasetSpec, networks: Sequence[Architecture], settings: Settings
+    ) -> list[BlendLearner]:
         """Where there is weather, also the no-weather model."""
-        trees, choices = settings.train_budget.trees, (True, False) if recipe.history.frame.known_ahead else (True,)
+        trees, choices = (
+            settings.train_budget.trees,
+            (True, False) if dataset_spec.history.task.known_ahead else (True,),
+        )
         best = networks[0] if networks else Architecture()
         return [
-            cls(recipe, trees * best.effort, settings.forecast.seed, weather, leaves=best.partners.leaves)
+            cls(dataset_spec, trees * best.effort, settings.forecast.seed, weather, leaves=best.partners.leaves)
             for weather in choices
             if trees
         ]
 
     @classmethod
-    def again(cls, member: BlendMember, recipe: DatasetSpec, files: Files | None = None) -> BlendLearner:
+    def for_refit(cls, member: BlendMember, dataset_spec: DatasetSpec, files: Files | None = None) -> BlendLearner:
         """Trees start anew, unless they are a fleet's."""
         if member.shared and files is not None:
-            return GivenLearner(recipe, files[cls.file_of(member)], member.steps, member.seed)
-        return cls(recipe, member.steps, member.seed, member.weather, leaves=member.partners.leaves)
+            return GivenLearner(dataset_spec, files[cls.file_of(member)], member.steps, member.seed)
+        return cls(dataset_spec, member.steps, member.seed, member.weather, leaves=member.partners.leaves)
 
     @property
-    def stands_in(self) -> bool:
+    def is_no_weather_model(self) -> bool:
         return not self.weather
 
     def fit(self) -> Fitted:
         from evoload.models.boosting import grow_trees
         from evoload.models.onnx_export import trees_to_onnx
 
-        dataset = dataset_of(self.recipe)
+        dataset = dataset_of(self.dataset_spec)
         release_memory()
         booster = grow_trees(dataset, self.trees, self.seed, self.weather, self.bin_rows, self.leaves)
         wanted = self.export or dataset.validation is None
-        graph = trees_to_onnx(booster.dump_model(), len(dataset.fit.batch.scaler.names)) if wanted else b""
+        graph = trees_to_onnx(booster.dump_model(), len(dataset.fit.batch.regression.names)) if wanted else b""
         if dataset.validation is None:
             return Fitted.on(dataset, self.trees, None, graph)
         features = dataset.validation.batch.features

@@ -6,8 +6,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from evoload.config.models import ModelSpec
-from evoload.errors import NotEnoughHistoryError, SettingsError
+from evoload.core.config.models import ModelSpec
+from evoload.core.errors import NotEnoughHistoryError, SettingsError
 from evoload.features.history import History
 from evoload.features.windows import Windows
 from evoload.models.architecture import Weights
@@ -25,7 +25,7 @@ def fit_arima(spec: ModelSpec, history: History, allowed: np.ndarray) -> tuple[R
     """
     from statsmodels.tsa.arima.model import ARIMA
 
-    task, weekly, at = history.frame, spec.options["weekly"], np.flatnonzero(allowed)
+    task, weekly, at = history.task, spec.options["weekly"], np.flatnonzero(allowed)
     week = 7 * task.day_steps
     season = week * bool(task.horizon_steps > 1 and np.ptp(at) > 2 * week if weekly is None else weekly)
     order = spec.options["order"] or ((2, 0, 1) if season else (2, 1, 2))

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from evoload.config.layers import parse_layers
-from evoload.config.models import ModelSpec
-from evoload.errors import SettingsError
+from evoload.core.config.layers import parse_layers
+from evoload.core.config.models import ModelSpec
+from evoload.core.errors import SettingsError
 from evoload.models.architecture import Weights
 from evoload.models.named.network import batches, step_count
 from evoload.models.named.regressors import Regressor, encode, least_squares, sigmoid

@@ -9,8 +9,8 @@ from sklearn.neighbors import KNeighborsRegressor
 from sklearn.svm import SVR
 from sklearn.tree import DecisionTreeRegressor
 
-from evoload.config.models import ModelSpec
-from evoload.errors import SettingsError
+from evoload.core.config.models import ModelSpec
+from evoload.core.errors import SettingsError
 from evoload.models.named.graphs import forest_to_onnx
 from evoload.models.named.regressors import Regressor
 

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 from pydantic import BaseModel
 
-from evoload.config.models import ModelSpec
+from evoload.core.config.models import ModelSpec
+from evoload.core.wording import counted
 from evoload.features.windows import Windows
 from evoload.models.named.arima import Arima
 from evoload.models.named.regressors import Kind, Regressor, runner
 from evoload.models.named.table import InputTable
-from evoload.wording import counted
 
 
 class NamedRecord(BaseModel, frozen=True):

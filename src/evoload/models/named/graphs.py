@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from evoload.config.layers import Layer, split_layers
+from evoload.core.config.layers import Layer, split_layers
 from evoload.models.architecture import Weights
 from evoload.models.named.network import Network
 from evoload.models.onnx_export import Graph, float32_at_most, ints

@@ -6,8 +6,9 @@ from importlib import import_module
 
 import numpy as np
 
-from evoload.config.models import ModelSpec
-from evoload.errors import NotEnoughHistoryError, SettingsError
+from evoload.core.config.models import ModelSpec
+from evoload.core.errors import NotEnoughHistoryError, SettingsError
+from evoload.core.workers import Failure
 from evoload.features.history import History
 from evoload.features.splits import validation_mask
 from evoload.features.windows import Windows, sample_windows, within
@@ -17,7 +18,6 @@ from evoload.models.named.forecaster import NamedForecaster, NamedRecord
 from evoload.models.named.network import Network
 from evoload.models.named.regressors import Regressor
 from evoload.models.named.table import InputTable, table_for
-from evoload.workers import Failure
 
 _MOST_VALIDATION_ROWS, _MOST_SCORED_FIT_ROWS = 30_000, 10_000
 _MOST_CELLS = 25_000_000
@@ -70,7 +70,7 @@ class NamedLearner(Learner[NamedRecord, NamedFit, Regressor]):
         if self.allowed is not None:
             actual = actual[: len(self.allowed)]
             actual = np.where(self.allowed[: len(actual)], actual, np.nan)
-        held = validation_mask(actual, self.history.frame, spread=False)
+        held = validation_mask(actual, self.history.task, spread=False)
         return ~np.isnan(actual) & ~held, held
 
     def validation_windows(self) -> tuple[Windows, np.ndarray]:
@@ -80,7 +80,7 @@ class NamedLearner(Learner[NamedRecord, NamedFit, Regressor]):
     def fit(self) -> NamedFit:
         if not self.spec.is_named:
             raise SettingsError("This needs a named model, such as ridge or lstm, and not evoload's own.")
-        spec, (fit, held) = self.spec.with_defaults(self.history.frame.horizon_steps), self.masks()
+        spec, (fit, held) = self.spec.with_defaults(self.history.task.horizon_steps), self.masks()
         validation, seen = self.validation_windows(), self._draw(fit, _MOST_SCORED_FIT_ROWS, self.seed)
         forecaster, used = self._fit(spec, fit, validation)
         forecast = forecaster.predict(validation[0])
@@ -131,12 +131,12 @@ class NamedLearner(Learner[NamedRecord, NamedFit, Regressor]):
             regressor, count, _ = fit_arima(spec, history, allowed)
             available, cut, which = readings, readings > (spec.rows or 0), f"the last {count:,}"
         else:
-            table = table_for(spec, history.frame, self._lags(spec, allowed))
+            table = table_for(spec, history.task, self._lags(spec, allowed))
             windows, used = self._draw(allowed, most := self._rows(spec, table), self.seed)
             table = table.scaled_on(windows, used, spec.scaling or "minmax")
             held = table.rows(*validation) if validation and spec.is_network else None
             regressor, count = _regress(spec, table, table.rows(windows, used), held, self.seed), int(used.sum())
-            available, which = readings * history.frame.horizon_steps, f"a random {count:,}"
+            available, which = readings * history.task.horizon_steps, f"a random {count:,}"
             cut = used.size + used.shape[1] > most and count < available
         if cut:
             note = f"{spec.name} was fitted on {which} of {available:,} rows. `model.rows` sets how many."
@@ -156,7 +156,7 @@ class NamedLearner(Learner[NamedRecord, NamedFit, Regressor]):
 
         at = np.flatnonzero(allowed)
         values = np.where(allowed, self.history.actual[: len(allowed)], np.nan)[at[0] : at[-1] + 1][-_MOST_PACF_STEPS:]
-        furthest = spec.max_lag or int(np.clip(_PACF_DAYS * self.history.frame.day_steps, *_PACF_LAGS))
+        furthest = spec.max_lag or int(np.clip(_PACF_DAYS * self.history.task.day_steps, *_PACF_LAGS))
         return pacf_lags(values, furthest)
 
     def _draw(self, allowed: np.ndarray, rows: int, seed: int) -> tuple[Windows, np.ndarray]:

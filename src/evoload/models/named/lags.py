@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evoload.errors import NotEnoughHistoryError, SettingsError
+from evoload.core.errors import NotEnoughHistoryError, SettingsError
 
 _OWN_ROWS_UP_TO = 400
 """Lags beyond this share the rows of the longest, so that one factorisation gives them all."""

@@ -7,8 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
-from evoload.config.layers import Layer, parse_layers, split_layers
-from evoload.config.models import ModelSpec
+from evoload.core.config.layers import Layer, parse_layers, split_layers
+from evoload.core.config.models import ModelSpec
 from evoload.models.architecture import Weights
 
 

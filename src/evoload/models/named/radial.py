@@ -4,8 +4,8 @@ import numpy as np
 from scipy.spatial.distance import pdist
 from sklearn.cluster import KMeans
 
-from evoload.config.models import ModelSpec
-from evoload.errors import SettingsError
+from evoload.core.config.models import ModelSpec
+from evoload.core.errors import SettingsError
 from evoload.models.named.regressors import Regressor, least_squares, squared_distances
 
 _SPREADS = np.arange(0.01, 2, 0.1)

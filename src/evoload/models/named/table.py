@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 from pydantic import BaseModel
 
-from evoload.config.models import INPUT_GROUPS, ModelSpec
-from evoload.errors import SettingsError
+from evoload.core.config.models import INPUT_GROUPS, ModelSpec
+from evoload.core.errors import SettingsError
+from evoload.evaluation.baselines import ALL_BASELINES
 from evoload.features.history import History, mean_before
 from evoload.features.task import ForecastTask
 from evoload.features.windows import Windows
-from evoload.models.baselines import ALL_BASELINES
 
 _CHUNK_CELLS = 2_000_000
 _CHUNK_ROWS = 20_000
@@ -50,7 +50,7 @@ _AT_TARGET: dict[str, dict[str, Callable[[Windows], np.ndarray]]] = {
         "week_mean": ALL_BASELINES["week_mean"].predict,
         "usual": _usual,
         "last_anomaly": lambda w: w.history.anomaly[w.origins - 1, None] / (1 + w.leads / 4),
-        "day_anomaly": lambda w: mean_before(w.history.anomaly_sums, w.origins[:, None], w.history.frame.day_steps),
+        "day_anomaly": lambda w: mean_before(w.history.anomaly_sums, w.origins[:, None], w.history.task.day_steps),
     },
 }
 _BUILDERS = {name: build for group in _AT_TARGET.values() for name, build in group.items()}
@@ -65,11 +65,11 @@ class Choice:
     weather: tuple[str, ...]
 
 
-def choose_inputs(inputs: tuple[str, ...], frame: ForecastTask) -> Choice:
+def choose_inputs(inputs: tuple[str, ...], task: ForecastTask) -> Choice:
     groups = {group: tuple(names) for group, names in _AT_TARGET.items()}
-    groups |= {"weather": frame.known_ahead, "sensors": frame.sensors}
+    groups |= {"weather": task.known_ahead, "sensors": task.sensors}
     _refuse_unknown("inputs", inputs, [*INPUT_GROUPS, *(name for names in groups.values() for name in names)])
-    asked = {*inputs, *(["lead"] if frame.horizon_steps > 1 else [])}
+    asked = {*inputs, *(["lead"] if task.horizon_steps > 1 else [])}
     found = {group: tuple(name for name in names if asked & {group, name}) for group, names in groups.items()}
     return Choice(found["sensors"], found["lead"] + found["calendar"] + found["seasonal"], found["weather"])
 
@@ -154,21 +154,21 @@ class InputTable(BaseModel, frozen=True):
         return self.model_copy(update={"scales": tuple(_scale(each, scaling) for each in values)})
 
     def _series(self, history: History) -> list[np.ndarray]:
-        return [history.filled, *(history.sensors_filled[:, history.frame.sensors.index(n)] for n in self.sensors)]
+        return [history.filled, *(history.sensors_filled[:, history.task.sensors.index(n)] for n in self.sensors)]
 
     def _at_target(self, windows: Windows) -> list[np.ndarray]:
         """Weather that is missing or withheld is taken from the day before."""
         history, source = windows.history, windows.targets
         if windows.blind:
-            source = np.maximum(history.days_before(source, windows.leads // history.frame.day_steps + 1), 0)
-        columns = map(history.frame.known_ahead.index, self.weather)
+            source = np.maximum(history.days_before(source, windows.leads // history.task.day_steps + 1), 0)
+        columns = map(history.task.known_ahead.index, self.weather)
         weather = [history.input_series(column, windows.origins, windows.as_of).at(source) for column in columns]
         return [*(_BUILDERS[name](windows) for name in self.derived), *weather]
 
 
-def table_for(spec: ModelSpec, frame: ForecastTask, lags: tuple[int, ...]) -> InputTable:
+def table_for(spec: ModelSpec, task: ForecastTask, lags: tuple[int, ...]) -> InputTable:
     """The columns that a spec asks for, not yet scaled."""
-    choice, without = choose_inputs(spec.inputs or (), frame), spec.without or ()
+    choice, without = choose_inputs(spec.inputs or (), task), spec.without or ()
     whole = InputTable(lags=tuple(sorted(set(lags), reverse=True)), **vars(choice))
     _refuse_unknown("without", without, [*choice.sensors, *reversed(whole.columns)])
     kept = {key: tuple(name for name in names if name not in without) for key, names in vars(choice).items()}

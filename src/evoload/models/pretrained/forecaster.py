@@ -48,7 +48,7 @@ class PretrainedForecaster:
 
     def _inputs(self, one: Windows) -> tuple[np.ndarray, np.ndarray]:
         """The series before and after one origin. Its tokens see one another, so it always covers the whole horizon."""
-        history, origin, task = one.history, int(one.origins[0]), one.history.frame
+        history, origin, task = one.history, int(one.origins[0]), one.history.task
         context = min(
             int(np.clip(_CONTEXT_DAYS * task.day_steps, *_CONTEXT_STEPS)), self.network.longest_context, origin
         )

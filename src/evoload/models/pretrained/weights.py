@@ -8,10 +8,10 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from evoload.errors import PretrainedError
+from evoload.core.errors import PretrainedError
+from evoload.core.progress import Progress
+from evoload.core.quiet import quiet_environment
 from evoload.models.pretrained.chronos import CONFIG, WEIGHTS, Chronos
-from evoload.progress import Progress
-from evoload.quiet import quiet_environment
 
 FOLDER_VARIABLE = "EVOLOAD_PRETRAINED"
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import tensorflow as tf
 
-from evoload.config.layers import Layer, split_layers
+from evoload.core.config.layers import Layer, split_layers
 from evoload.models.tf.flat import BETA_1, BETA_2, EPSILON, pack, repeat, unpack
 from evoload.models.tf.layers import Tensors, any_lstm, gru, lstm
 

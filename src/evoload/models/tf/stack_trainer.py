@@ -5,7 +5,7 @@ from itertools import islice
 import numpy as np
 import tensorflow as tf
 
-from evoload.config.models import ModelSpec
+from evoload.core.config.models import ModelSpec
 from evoload.models.architecture import Weights, all_finite
 from evoload.models.named.graphs import layers_to_onnx
 from evoload.models.named.network import Network, batches, epoch_steps, step_count

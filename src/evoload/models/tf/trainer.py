@@ -110,7 +110,7 @@ def _adamw(state: State, gradient: tf.Tensor, learning_rate: tf.Tensor, weight_d
 def to_data(rows: Rows, architecture: Architecture) -> Data:
     """Hand rows to TensorFlow, with only the inputs that the network uses."""
     batch = rows.batch
-    columns = batch.scaler.columns_of(architecture.inputs)
+    columns = batch.regression.columns_of(architecture.inputs)
     arrays = (
         batch.channels(np.arange(batch.windows.origins.max())),
         np.arange(-architecture.steps_read, 0, dtype=np.int32),
@@ -176,14 +176,16 @@ class Trainer:
 
     @classmethod
     def on(cls, rows: Rows, architecture: Architecture, seed: int, start: Weights | None = None) -> "Trainer":
-        return cls.of(to_data(rows, architecture), architecture, seed, rows.batch.windows.history.frame.close_up, start)
+        return cls.of(
+            to_data(rows, architecture), architecture, seed, rows.batch.windows.history.task.short_horizon, start
+        )
 
     @classmethod
     def of(
-        cls, data: Data, architecture: Architecture, seed: int, close_up: bool, start: Weights | None = None
+        cls, data: Data, architecture: Architecture, seed: int, short_horizon: bool, start: Weights | None = None
     ) -> "Trainer":
         """A short horizon has few leads from each origin, so its batches take more origins."""
-        if not close_up:
+        if not short_horizon:
             return cls(architecture, data, seed, start=start)
         origins = max(BATCH_SIZE, _SHORT_HORIZON_ROWS // data.target.shape[1])
         return cls(architecture, data, seed, origins, start, CLOSE_UP_DELTA)

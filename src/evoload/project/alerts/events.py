@@ -9,13 +9,13 @@ from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from typing import Any
 
-from evoload.errors import EvoloadError, LedgerError, SettingsError
-from evoload.files import make_folder, write_text
+from evoload.core.errors import EvoloadError, LedgerError, SettingsError
+from evoload.core.files import make_folder, write_text
+from evoload.core.wording import without_logins
 from evoload.project.alerts.webhook import send_pending, webhook_of
 from evoload.project.good_settings import with_good_settings
 from evoload.project.layout import Project
-from evoload.stores.ledger import Ledger
-from evoload.wording import without_logins
+from evoload.site.stores.ledger import Ledger
 
 LAST_SUCCESS = "last success"
 _LONGEST_RUN_HOURS = 24

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+from evoload.core.wording import counted, listed
 from evoload.project.alerts.events import announce
 from evoload.project.layout import Project
-from evoload.stores.ledger import Ledger
-from evoload.wording import counted, listed
+from evoload.site.stores.ledger import Ledger
 
 _TOLD = "troubled meters"
 _TROUBLES = {

@@ -5,12 +5,12 @@ from datetime import UTC, datetime
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from evoload.config.schedules import check_schedule, overdue_since
-from evoload.durations import parse_duration
-from evoload.errors import SettingsError
+from evoload.core.config.schedules import check_schedule, overdue_since
+from evoload.core.durations import parse_duration
+from evoload.core.errors import SettingsError
 from evoload.project.alerts.events import LAST_SUCCESS, alert, find_dead_runs
 from evoload.project.layout import Project
-from evoload.stores.ledger import Ledger
+from evoload.site.stores.ledger import Ledger
 
 JOBS = ("forecast", "monitor")
 _SCHEDULE = "schedule"

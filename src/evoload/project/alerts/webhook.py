@@ -7,13 +7,13 @@ import re
 from contextlib import suppress
 from typing import Any
 
-from evoload.config.settings import Settings
-from evoload.errors import EvoloadError, SettingsError
+from evoload.core.config.settings import Settings
+from evoload.core.errors import EvoloadError, SettingsError
 from evoload.feeds.secrets import expanded_url
-from evoload.fleet.request import last_request
+from evoload.project.fleet.request import last_request
 from evoload.project.good_settings import with_good_settings
 from evoload.project.layout import Project
-from evoload.stores.ledger import Event, Ledger
+from evoload.site.stores.ledger import Event, Ledger
 
 _SECONDS = 5
 _BACKLOG = 20

@@ -15,8 +15,8 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from evoload import __version__
-from evoload.errors import EvoloadError, ProjectError
-from evoload.files import keep_newest, replacing
+from evoload.core.errors import EvoloadError, ProjectError
+from evoload.core.files import keep_newest, replacing
 from evoload.meter.layers import with_inputs, with_readings
 from evoload.meter.meter import Meter
 from evoload.meter.reader import read_layer, read_weather
@@ -26,7 +26,7 @@ from evoload.meter.store import load_meter, save_meter
 from evoload.project.data.mirror import NOTE, Draft, adopt, missing_files, open_file, read_note
 from evoload.project.data.reading import RawFiles, finished, read_files
 from evoload.project.layout import Project, check_raw
-from evoload.stores.arrivals import Arrivals, ArrivalsError
+from evoload.site.stores.arrivals import Arrivals, ArrivalsError
 
 _FACTS = "checkpoint.json"
 

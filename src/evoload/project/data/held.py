@@ -7,11 +7,11 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from evoload.errors import EvoloadError
-from evoload.files import keep_newest, replacing
+from evoload.core.errors import EvoloadError
+from evoload.core.files import keep_newest, replacing
+from evoload.core.wording import counted
 from evoload.project.data.mirror import portable
 from evoload.project.layout import Project
-from evoload.wording import counted
 
 _MOST_HELD = 1000
 """A sender that posts such a file every hour must not fill the disk. Each was told that its file was not taken."""

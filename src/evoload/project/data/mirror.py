@@ -19,15 +19,15 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from evoload.errors import EvoloadError, WriteError
-from evoload.files import move_durably, write_bytes, write_text
+from evoload.core.errors import EvoloadError, WriteError
+from evoload.core.files import move_durably, write_bytes, write_text
 from evoload.meter.reading.files import NUMBERED, options_beside, unnumbered
 from evoload.meter.reading.sources import OPTIONS_SUFFIX, is_data, list_files
 from evoload.project.data import posted_files
 from evoload.project.data.posted_files import Posted
 from evoload.project.layout import Project
 from evoload.project.locks import raw_lock, versioning_lock
-from evoload.stores.arrivals import AddedFile, Arrivals, Delivery, PostedReadings, PostedWeather
+from evoload.site.stores.arrivals import AddedFile, Arrivals, Delivery, PostedReadings, PostedWeather
 
 NOTE = ".arrivals.json"
 _NAME_BYTES = 180

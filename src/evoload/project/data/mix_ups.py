@@ -3,8 +3,8 @@
 from contextlib import suppress
 from pathlib import Path
 
-from evoload.config.reading import ReadingOptions
-from evoload.errors import EvoloadError, UnreadableFileError
+from evoload.core.config.reading import ReadingOptions
+from evoload.core.errors import EvoloadError, UnreadableFileError
 from evoload.meter.meter import Meter
 from evoload.meter.reading import vocabulary as words
 from evoload.meter.reading.context import Context

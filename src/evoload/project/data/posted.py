@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from evoload.config.reading import ReadingOptions
-from evoload.durations import DAY, format_duration
-from evoload.errors import EvoloadError, UnreadableFileError
+from evoload.core.config.reading import ReadingOptions
+from evoload.core.durations import DAY, format_duration
+from evoload.core.errors import EvoloadError, UnreadableFileError
 from evoload.meter.gate import Admission, admit
 from evoload.meter.layers import INPUTS_AHEAD, check_room_for_inputs, with_inputs
 from evoload.meter.meter import Meter
@@ -28,7 +28,7 @@ from evoload.project.data.mix_ups import refuse_readings_as_weather
 from evoload.project.data.posted_files import as_text
 from evoload.project.data.reading import read_files
 from evoload.project.layout import Project
-from evoload.stores.arrivals import LOAD, AddedFile, Arrivals, Delivery, PostedReadings, PostedWeather
+from evoload.site.stores.arrivals import LOAD, AddedFile, Arrivals, Delivery, PostedReadings, PostedWeather
 
 
 def add_rows(project: Project, rows: Sequence[tuple[datetime, float]], replace: bool = False) -> tuple[Meter, Meter]:

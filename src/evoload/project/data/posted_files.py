@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from evoload.durations import DAY
+from evoload.core.durations import DAY
 from evoload.meter.grid import make_grid, to_utc
 from evoload.meter.reading import limits
 from evoload.meter.reading.files import PLAIN_OPTIONS
 from evoload.meter.reading.vocabulary import WEATHER
 from evoload.meter.text import iso_text
-from evoload.stores.arrivals import PostedReadings, PostedWeather
+from evoload.site.stores.arrivals import PostedReadings, PostedWeather
 
 NAME = "evoload-posted.csv"
 Posted = PostedReadings | PostedWeather

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from evoload.config.reading import ReadingOptions
+from evoload.core.config.reading import ReadingOptions
+from evoload.core.progress import Progress, silent
 from evoload.feeds.holes import missing_days
 from evoload.feeds.issued_weather import is_open_meteo
 from evoload.feeds.pull import Extent, pull_into
@@ -16,7 +17,6 @@ from evoload.feeds.replies import Part, SourceState
 from evoload.feeds.source import Fetch, midnight_before
 from evoload.meter.gate import Admission
 from evoload.meter.meter import Meter
-from evoload.progress import Progress, silent
 from evoload.project.alerts.events import alert
 from evoload.project.data.checkpoint import best_reading
 from evoload.project.data.posted import add_good_rows, add_weather, add_weather_table
@@ -25,7 +25,7 @@ from evoload.project.layout import Project
 from evoload.project.live import Added
 from evoload.project.locks import pull_lock
 from evoload.site.delays import note_delivery
-from evoload.stores.ledger import Ledger
+from evoload.site.stores.ledger import Ledger
 
 
 @dataclass(frozen=True)

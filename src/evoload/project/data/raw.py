@@ -11,10 +11,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from evoload.config.reading import MULTIPLE, ReadingOptions
-from evoload.durations import format_duration
-from evoload.errors import AmbiguousFileError, EvoloadError, ProjectError, UnreadableFileError
-from evoload.files import replacing, write_text
+from evoload.core.config.reading import MULTIPLE, ReadingOptions
+from evoload.core.durations import format_duration
+from evoload.core.errors import AmbiguousFileError, EvoloadError, ProjectError, UnreadableFileError
+from evoload.core.files import replacing, write_text
 from evoload.meter.gate import admit
 from evoload.meter.layers import check_room_for_inputs
 from evoload.meter.meter import Meter
@@ -32,7 +32,7 @@ from evoload.project.dvc import dvc
 from evoload.project.git import commit, git
 from evoload.project.layout import Project, holds_files
 from evoload.project.locks import versioning_lock
-from evoload.stores.arrivals import Arrivals, ArrivalsError
+from evoload.site.stores.arrivals import Arrivals, ArrivalsError
 
 
 def copy_numbered(files: Iterable[Path], folder: Path, options: Mapping[str, Any] | None = None) -> None:

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
-from evoload.errors import AmbiguousFileError
+from evoload.core.errors import AmbiguousFileError
+from evoload.core.wording import listed
 from evoload.meter.gate import without_strays
 from evoload.meter.layers import split_inputs
 from evoload.meter.meter import Meter
@@ -17,7 +18,6 @@ from evoload.meter.reading.questions import OpenQuestionsError
 from evoload.meter.reading.sources import is_data
 from evoload.project.data.mirror import missing_files
 from evoload.project.layout import Project, check_raw
-from evoload.wording import listed
 
 
 @dataclass(frozen=True)

@@ -10,20 +10,20 @@ from pathlib import Path
 
 import pandas as pd
 
-from evoload.config.reading import ReadingOptions
-from evoload.durations import DAY, parse_duration
-from evoload.errors import EvoloadError
+from evoload.core.config.reading import ReadingOptions
+from evoload.core.durations import DAY, parse_duration
+from evoload.core.errors import EvoloadError
+from evoload.core.files import write_bytes
 from evoload.feeds.issued_weather import as_deliveries, fetch_issued, is_open_meteo
 from evoload.feeds.replies import SourceState
 from evoload.feeds.source import Fetch
-from evoload.files import write_bytes
 from evoload.meter.meter import Meter
 from evoload.meter.reader import read_weather
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.inputs import as_table
 from evoload.meter.weather_forecast import WeatherForecast
 from evoload.project.layout import Project
-from evoload.stores.arrivals import AddedFile, Arrivals, PostedWeather
+from evoload.site.stores.arrivals import AddedFile, Arrivals, PostedWeather
 
 LIVE_SPAN = timedelta(days=45)
 """Intervals look back four weeks and a gap, and so does the monitor."""

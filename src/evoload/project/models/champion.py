@@ -6,11 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from evoload.durations import format_duration
-from evoload.errors import EvoloadError, NoChampionError, UnfitVersionError, WriteError
-from evoload.forecasting.model import load
+from evoload.core.durations import format_duration
+from evoload.core.errors import EvoloadError, NoChampionError, UnfitVersionError, WriteError
+from evoload.core.wording import listed
 from evoload.meter.meter import Meter
 from evoload.migrations.recorded import with_guesses
+from evoload.models.model import load
 from evoload.project.data.checkpoint import best_reading
 from evoload.project.layout import Project
 from evoload.project.models.ownership import is_own
@@ -25,7 +26,6 @@ from evoload.project.models.versions import (
     provenance_in,
 )
 from evoload.registry.lookup import NeedsMlflowError, Target, find_champion, registry_uri, unreachable
-from evoload.wording import listed
 
 __all__ = ["Champion", "local_copy", "open_registry"]
 
@@ -88,7 +88,7 @@ def why_refused(project: Project, champion: Champion, meter: Meter, is_new: bool
         return "it was fitted on another site's meter"
     if not is_new:
         return None
-    task = champion.model.manifest.frame
+    task = champion.model.manifest.task
     if lacking := [name for name in (*task.known_ahead, *task.sensors) if name not in _inputs(meter)]:
         return f"it needs inputs that the project lacks: {listed(lacking)}"
     return why_outdated(project, champion, meter) or why_broken(champion, meter)
@@ -97,8 +97,8 @@ def why_refused(project: Project, champion: Champion, meter: Meter, is_new: bool
 def why_outdated(project: Project, champion: Champion, meter: Meter) -> str | None:
     """Why a version no longer suits the readings, as after an edit of how they are read."""
     manifest, made = champion.model.manifest, champion.provenance
-    if manifest.frame.step != meter.step:
-        steps = format_duration(manifest.frame.step), format_duration(meter.step)
+    if manifest.task.step != meter.step:
+        steps = format_duration(manifest.task.step), format_duration(meter.step)
         return "it has {} steps, and the readings have {} steps".format(*steps)
     suits = made.has_readings_of(meter)
     if suits is None and _is_read_otherwise(project, champion):

@@ -6,10 +6,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from evoload.config.settings import Settings
-from evoload.config.unused import unused_settings
-from evoload.durations import is_inferred, parse_gap
-from evoload.errors import LedgerError, SettingsError
+from evoload.core.config.settings import Settings
+from evoload.core.config.unused import unused_settings
+from evoload.core.durations import is_inferred, parse_gap
+from evoload.core.errors import LedgerError, SettingsError
 from evoload.features.task import task_for
 from evoload.meter.meter import Meter
 from evoload.meter.store import load_meter
@@ -17,7 +17,7 @@ from evoload.migrations.recorded import with_guesses
 from evoload.project.layout import Project
 from evoload.project.models.versions import Champion
 from evoload.registry.tracking import as_params
-from evoload.stores.ledger import Ledger
+from evoload.site.stores.ledger import Ledger
 
 _TRAINED_WITH, _DIGEST, _INPUTS = "trained with", "digest", "inputs"
 _SHAPE_THE_MODEL = (
@@ -66,13 +66,13 @@ def pending_edits(project: Project, champion: Champion, meter: Meter) -> Edits:
         before = Ledger(project.ledger).recall(_TRAINED_WITH) or before
     before = before and _UNSET | with_guesses(before, project.ledger)
     keys = [key for key, value in (_UNSET | _shaping(project.settings)).items() if before.get(key, value) != value]
-    tried = {*champion.model.manifest.frame.known_ahead, *before.get(_INPUTS, ())}
+    tried = {*champion.model.manifest.task.known_ahead, *before.get(_INPUTS, ())}
     if project.settings.sources.weather and champion.version and not tried.issuperset(meter.known_ahead.columns):
         keys.append("sources.weather")  # a warm start would never take the new inputs up
     if unused := [f"{key}: {why}" for key, why in unused_settings(project.settings).items() if key in keys]:
         return Edits(tuple(keys), mistake=f"params.yaml: {' '.join(unused)}", is_refused=True)
     try:
-        wanted, forecast_task = task_for(meter, project.settings.forecast), champion.model.manifest.frame
+        wanted, forecast_task = task_for(meter, project.settings.forecast), champion.model.manifest.task
     except SettingsError as error:
         return Edits(tuple(keys), mistake=f"params.yaml: {error}")
     task = [key for name, key in _TASK.items() if getattr(wanted, name) != getattr(forecast_task, name)]

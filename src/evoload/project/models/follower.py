@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
-from evoload.errors import EvoloadError, NoChampionError, UnfitVersionError
+from evoload.core.errors import EvoloadError, NoChampionError, UnfitVersionError
 from evoload.meter.meter import Meter
 from evoload.project.layout import Project
 from evoload.project.models.champion import find_target, last_good, take_up, why_outdated
@@ -120,7 +120,7 @@ def _choose(answer: _Answer, project: Project, meter: Meter, unchanged: ServingM
 
 
 def _baseline(project: Project, meter: Meter, trouble: str | None) -> Champion:
-    from evoload.forecasting.training import baseline_model
+    from evoload.training.steps import baseline_model
 
     model = baseline_model(meter, project.settings, "no trained model that suits the meter is at hand")
     return Champion(model, None, trouble=trouble)

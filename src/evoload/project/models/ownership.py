@@ -5,8 +5,8 @@ import re
 import socket
 import sys
 
-from evoload.errors import ProjectError
-from evoload.files import write_text
+from evoload.core.errors import ProjectError
+from evoload.core.files import write_text
 from evoload.meter.meter import Meter
 from evoload.project.alerts.events import announce
 from evoload.project.git import lacks_commit

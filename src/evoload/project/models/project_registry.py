@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from evoload.forecasting.model import Model, load
 from evoload.meter.meter import Meter
-from evoload.monitoring.error_record import ErrorRecord, record_of
+from evoload.models.model import Model, load
 from evoload.project.git import current_commit
 from evoload.project.layout import Project
 from evoload.project.models.edits import loggable
@@ -14,6 +13,7 @@ from evoload.project.models.ownership import site_tags
 from evoload.project.models.promoting import move_alias
 from evoload.project.models.versions import Champion, open_registry
 from evoload.registry.lookup import RECORD
+from evoload.site.monitoring.error_record import ErrorRecord, record_of
 from evoload.site.retraining import Challenge
 
 if TYPE_CHECKING:

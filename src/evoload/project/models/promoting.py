@@ -3,7 +3,7 @@
 import sys
 from typing import TYPE_CHECKING
 
-from evoload.errors import IncompatibleModelError, ProjectError
+from evoload.core.errors import IncompatibleModelError, ProjectError
 from evoload.project.alerts.events import announce
 from evoload.project.data.checkpoint import best_reading
 from evoload.project.layout import Project

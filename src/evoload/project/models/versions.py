@@ -7,9 +7,9 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from evoload.errors import EvoloadError
-from evoload.files import keep_newest, replacing, write_text
-from evoload.forecasting.model import Model, load
+from evoload.core.errors import EvoloadError
+from evoload.core.files import keep_newest, replacing, write_text
+from evoload.models.model import Model, load
 from evoload.project.layout import Project
 from evoload.registry.lookup import NeedsMlflowError, Target, find_champion, registry_uri
 from evoload.registry.provenance import Provenance

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from evoload.core.wording import counted
 from evoload.meter.reading import limits
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.standards.streams import START, Role, Stream, numeric, streams_as_table
 from evoload.meter.reading.table import Table
-from evoload.wording import counted
 
 # The standard's codes.
 _UNITS = {"72": "Wh", "38": "W"}

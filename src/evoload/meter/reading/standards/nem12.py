@@ -12,13 +12,13 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
-from evoload.errors import EvoloadError
+from evoload.core.errors import EvoloadError
+from evoload.core.wording import counted, listed
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.numbers import parse_numbers
 from evoload.meter.reading.standards.streams import START, Role, Stream, numeric, streams_as_table
 from evoload.meter.reading.table import Table
 from evoload.meter.reading.units import unit_in
-from evoload.wording import counted, listed
 
 _ROLES: dict[str, Role] = {"E": "import", "B": "export", "N": "net"}
 """By a suffix's first letter, as the customer sees the flow."""

@@ -6,9 +6,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from evoload.core.wording import counted, listed
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.table import STREAM, Table, table_from_frame
-from evoload.wording import counted, listed
 
 START = "start (UTC)"
 Role = Literal["import", "export", "net", "other"]

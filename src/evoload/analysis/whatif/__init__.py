@@ -1,0 +1,1 @@
+"""What a forecast would be under other weather, schedules or days off."""

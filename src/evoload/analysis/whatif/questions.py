@@ -1,0 +1,228 @@
+"""A forecast with inputs changed, beside the same learners' forecast with nothing changed."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from evoload.analysis.whatif.changes import Change, Closure, read_settings
+from evoload.analysis.whatif.comparison import WhatIf
+from evoload.analysis.whatif.experience import few_days_off, out_of_range
+from evoload.core.errors import IncompatibleModelError, NotEnoughHistoryError, SettingsError
+from evoload.core.wording import listed
+from evoload.evaluation.quantiles import LEVELS
+from evoload.features.history import History
+from evoload.features.task import ForecastTask
+from evoload.features.windows import whole_horizon
+from evoload.meter.grid import Moment, interval_hours, to_utc
+from evoload.meter.meter import Meter
+from evoload.meter.reading.vocabulary import WEATHER
+from evoload.models.fallback import input_is_broken
+from evoload.models.model import Model
+from evoload.models.scenarios import LongRange
+
+
+def what_if(model: Model, meter: Meter, *settings: str, at: Moment | None = None) -> WhatIf:
+    """Forecast with inputs changed, beside the forecast with nothing changed.
+
+    Args:
+        model: A model that uses the inputs to be changed.
+        meter: The readings so far.
+        *settings: The changes, such as `temperature+=5`, `setpoint=21` or `closed=2024-08-15`.
+        at: Start then, from the readings before it; by default at the meter's end. The model's usual gap lies between.
+
+    Returns:
+        Both forecasts, and how they differ in energy and in peak.
+
+    Raises:
+        SettingsError: If a setting is malformed, or names an unknown input or a day outside the horizon.
+        IncompatibleModelError: If the model uses past load alone, or the meter lacks the input or has another step.
+        NotEnoughHistoryError: If the start has under a day of readings before it, or follows a dead or stuck meter.
+
+    Examples:
+        >>> import evoload, pandas as pd
+        >>> times = pd.date_range("2024-01-01", periods=28 * 24, freq="h", tz="UTC")
+        >>> heat = times.day * 7 % 11
+        >>> meter = evoload.read_meter(pd.DataFrame({"time": times, "kW": 10 + 2 * heat, "temperature": heat}))
+        >>> model = evoload.fit(meter.until("2024-01-28"), model="ridge", workers=1)
+        >>> evoload.what_if(model, meter, "temperature+=1", at="2024-01-28").peak_kw["difference"] > 0
+        True
+    """
+    task = model.manifest.task
+    changes = read_settings(settings, meter, *_open_to_change(model))
+    known, history = model.prepare(_known_at(meter, task, at))
+    stamps, windows = _horizon(known, task), whole_horizon(history, np.array([len(known) + task.gap_steps]))
+    if input_is_broken(windows).any():
+        raise NotEnoughHistoryError(
+            f"The meter was dead, stuck or silent before {_local(stamps[0], task)}, so the forecast repeats earlier "
+            "readings whatever the inputs are. Start from a time when it worked, with --at."
+        )
+    inputs = [each for each in changes if isinstance(each, Change)]
+    fitted = model.serving.fitted  # only these members were fitted on the meter's inputs
+    history, assumed = (history, ()) if isinstance(fitted, LongRange) else _with_inputs_ahead(model, history, inputs)
+    windows = replace(windows, history=history)
+    changed, meanings, notes = history, {}, _assumption_notes(known, task, assumed)
+    for each in changes:
+        changed, meanings[each.setting] = _applied(each, changed, stamps)
+    table = model.forecast_prepared(known, history)
+    unchanged = table["forecast"].to_numpy()
+    if isinstance(fitted, LongRange):  # the settings apply to each past year's weather, as well as to what is known
+        closed = replace(windows, history=replace(history, calendar=changed.calendar))
+        difference = (_under(fitted, inputs, task).predict(closed) - fitted.predict(windows))[0]
+        changed = _with_last_year(history)
+        for each in inputs:
+            changed = _applied(each, changed, stamps)[0]
+    else:
+        difference = (fitted.predict(replace(windows, history=changed)) - fitted.predict(windows))[0]
+    moved = table[["forecast", *LEVELS]].add(difference, axis=0).clip(lower=model.manifest.floor)
+    if sensors := [each.name for each in inputs if each.name in task.sensors]:
+        notes.append(
+            f"{listed(sensors)}: known only afterwards, so it is the readings up to the start that are changed, while "
+            "the load beside them stays. That can hide most of an effect. For a value that you plan, such as a set "
+            "point, fit a model with --known-ahead."
+        )
+    stations = [name for name in task.known_ahead if WEATHER["temperature"](name)]
+    if (left := [name for name in stations if name not in {each.name for each in inputs}]) and left != stations:
+        notes.append(f"{listed(left)}: not changed. For warmer or colder weather, set each station's temperature.")
+    if not difference.any():
+        notes.append("The model's forecast does not move with these settings. That does not show that the load won't.")
+    if stamps[0] < model.manifest.fitted_until:
+        notes.append(f"The model was fitted on readings up to {_local(model.manifest.fitted_until, task)}, these too.")
+    warnings = [out_of_range(each, model, meter, changed) for each in inputs]
+    if len(inputs) < len(changes):
+        warnings.append(few_days_off(model, meter))
+    return WhatIf(
+        table=table.assign(**moved, unchanged=unchanged, difference=difference),
+        hours=interval_hours(stamps, known.step, known.timezone),
+        timezone=task.timezone,
+        settings=meanings,
+        assumed=assumed,
+        warnings=tuple(filter(None, warnings)),
+        notes=(*notes, *table.attrs["notes"], *model.notes),
+    )
+
+
+def check_question(meter: Meter, task: ForecastTask, settings: Sequence[str], at: Moment | None) -> None:
+    """Raise what can be raised without a model, so that a slip of the hand does not cost a fit."""
+    stamps = _horizon(_known_at(meter, task, at), task)
+    for each in read_settings(settings, meter, task.known_ahead + task.sensors):
+        if isinstance(each, Closure):
+            _closed_rows(each, stamps, task)
+
+
+def _open_to_change(model: Model) -> tuple[tuple[str, ...], bool]:
+    """The inputs that reach the model, and whether days off do."""
+    manifest = model.manifest
+    if manifest.long_range:
+        return manifest.task.known_ahead, True
+    if manifest.regression is not None:
+        return manifest.task.known_ahead + manifest.task.sensors, True
+    if manifest.named is not None and (table := manifest.named.table) is not None:
+        inputs, closable = table.weather + table.sensors, not {"day_off", "usual"}.isdisjoint(table.derived)
+        if inputs or closable:
+            return inputs, closable
+    remedy = "Fit another, such as the default." if manifest.named else " ".join([*model.notes, "Fit on more history."])
+    raise IncompatibleModelError(
+        f"The model is {manifest.describe()}, which uses past load alone, so no setting can change it. {remedy}"
+    )
+
+
+def _under(forecaster: LongRange, changes: list[Change], task: ForecastTask) -> LongRange:
+    added, held = np.zeros(len(task.known_ahead)), np.full(len(task.known_ahead), np.nan)
+    for each in changes:
+        (added if each.relative else held)[task.known_ahead.index(each.name)] = each.amount
+    return replace(forecaster, added=added, held=held)
+
+
+def _with_last_year(history: History) -> History:
+    """Last year's inputs where there are none, to check a setting against the range that the model has seen."""
+    earlier = pd.DataFrame(history.known_ahead).shift(365 * history.task.day_steps).to_numpy()
+    return replace(history, known_ahead=np.where(np.isnan(history.known_ahead), earlier, history.known_ahead))
+
+
+def _known_at(meter: Meter, task: ForecastTask, at: Moment | None) -> Meter:
+    if at is None:
+        return meter
+    moment = to_utc(at, task.timezone)
+    known = meter.until(moment - task.gap)
+    if moment - task.gap > meter.end or known.load.count() * meter.step < task.day_steps * task.step:
+        raise NotEnoughHistoryError(
+            f"A what-if from {_local(moment, task)} needs a day of readings just before it. They run from "
+            f"{_local(meter.start, task)} to {_local(meter.end, task)}: choose a time in there."
+        )
+    return known
+
+
+def _horizon(known: Meter, task: ForecastTask) -> pd.DatetimeIndex:
+    return known.grid(task.gap_steps + task.horizon_steps)[-task.horizon_steps :]
+
+
+def _local(moment: Moment, task: ForecastTask) -> str:
+    return str(pd.Timestamp(moment).tz_convert(task.timezone).isoformat())
+
+
+def _with_inputs_ahead(model: Model, history: History, changes: list[Change]) -> tuple[History, tuple[str, ...]]:
+    """Fill the horizon's missing inputs from the days before, and name them.
+
+    Otherwise the learner that knows no weather would serve one side or both.
+    """
+    task, names = history.task, [each.name for each in changes]
+    ahead = not set(names).isdisjoint(task.known_ahead)
+    needed = set(names)
+    if ahead and model.manifest.no_weather_model is not None:  # the first input decides if the no-weather model serves
+        needed.update(task.known_ahead[:1])
+    columns = zip(task.known_ahead + task.sensors, [*history.known_ahead.T, *history.sensors.T], strict=True)
+    if absent := [name for name, values in columns if name in needed and np.isnan(values[: len(history)]).all()]:
+        raise IncompatibleModelError(
+            f"The readings have no {listed(absent)} to start from. Give it with --weather, --known-ahead or --sensors."
+        )
+    if not ahead:
+        return history, ()
+    values, origin = history.known_ahead.copy(), len(history)
+    horizon = slice(origin + task.gap_steps, history.horizon_end)
+    filled = np.isnan(values[horizon]) & ~np.isnan(history.known_ahead_filled[horizon])
+    values[origin:] = history.known_ahead_filled[origin:]
+    return replace(history, known_ahead=values), tuple(np.array(task.known_ahead)[filled.any(axis=0)].tolist())
+
+
+def _assumption_notes(known: Meter, task: ForecastTask, assumed: tuple[str, ...]) -> list[str]:
+    if not assumed:
+        return []
+    last = min(known.known_ahead[name].loc[: _horizon(known, task)[-1]].last_valid_index() for name in assumed)
+    return [
+        f"{listed(assumed)}: missing for some or all of the horizon (the last value is at {_local(last, task)}), so "
+        "both sides repeat the days before, and `unchanged` is not what `evoload forecast` gives. The intervals take "
+        "those values as true. Give a forecast of them with --weather."
+    ]
+
+
+def _applied(change: Change | Closure, history: History, stamps: pd.DatetimeIndex) -> tuple[History, str]:
+    """The history under one more setting, and what that setting was taken to mean."""
+    task = history.task
+    horizon = slice(len(history) + task.gap_steps, history.horizon_end)
+    if isinstance(change, Closure):  # the hours before the start stay open: their readings are those of an open site
+        rows, calendar = _closed_rows(change, stamps, task), history.calendar
+        closing = np.zeros(len(calendar.closed), bool)
+        closing[horizon] = rows
+        days = ", ".join(dict.fromkeys(stamps[rows].tz_convert(task.timezone).strftime("%a %Y-%m-%d")))
+        meaning = f"the site is closed on {days}" + (" (off already)" if (history.off[closing] == 1).all() else "")
+        calendar = replace(calendar, holiday=np.maximum(calendar.holiday, closing), closed=calendar.closed | closing)
+        return replace(history, calendar=calendar), meaning
+    if change.name in task.known_ahead:
+        values, column = history.known_ahead.copy(), task.known_ahead.index(change.name)
+        values[horizon, column] = change.apply(values[horizon, column])
+        return replace(history, known_ahead=values), change.describe()
+    values, column = history.sensors.copy(), task.sensors.index(change.name)
+    values[:, column] = change.apply(values[:, column])  # all of them, so that the model sees no sudden jump
+    return replace(history, sensors=values), f"{change.describe()}, in the readings up to the start"
+
+
+def _closed_rows(closure: Closure, stamps: pd.DatetimeIndex, task: ForecastTask) -> np.ndarray:
+    days = pd.Index(stamps.tz_convert(task.timezone).date)
+    if not (rows := np.asarray(days.isin(closure.days))).any():
+        span = " to ".join(dict.fromkeys([str(days[0]), str(days[-1])]))
+        raise SettingsError(
+            f"{closure.setting!r} is outside the forecast, which covers {span}. Choose such a day, or use --at."
+        )
+    return rows

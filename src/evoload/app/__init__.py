@@ -1,0 +1,1 @@
+"""The commands, the HTTP service, and the servers of `evoload up`."""

@@ -1,0 +1,78 @@
+"""`evoload add`."""
+
+from datetime import UTC, datetime
+from typing import Annotated, Any
+
+import typer
+
+from evoload.app.cli.options import (
+    READING,
+    MaybeFile,
+    Weather,
+    with_flags,
+)
+from evoload.app.cli.output import say_notes
+from evoload.app.cli.pipeline import find_project
+from evoload.core.errors import AmbiguousFileError, SettingsError
+
+
+@with_flags(reading=READING)
+def add(
+    context: typer.Context,
+    reading: dict[str, Any],
+    file: MaybeFile = None,
+    weather: Weather = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="These readings replace the stored ones, though their scale differs.")
+    ] = False,
+) -> None:
+    """Add new readings or weather to the project.
+
+    Where they overlap what is there, the new values win, unless they are a steady multiple of the stored ones,
+    as in another unit. The file is read with the project's settings; a flag given here applies to this file alone.
+    To take a file back, delete its copy in data/raw, and run `dvc add data/raw`.
+
+    Examples:
+      evoload -C site add march.csv
+      evoload -C site add --weather tomorrow.csv
+    """
+    from evoload.core.config.reading import ReadingOptions
+    from evoload.meter.reading.files import oldest_first
+    from evoload.project.alerts.events import alert
+    from evoload.project.data.held import held_trouble, release
+    from evoload.project.data.posted import tell_set_aside
+    from evoload.project.data.raw import add_files, record, staging
+    from evoload.project.live import Added
+    from evoload.site.delays import note_delivery
+    from evoload.site.stores.ledger import Ledger
+
+    if file is None and weather is None:
+        raise SettingsError("There is nothing to add. Give a meter file, or --weather FILE.")
+    project = find_project(context)
+    asked, usual = ReadingOptions.parse(reading).model_dump(mode="json"), project.settings.data.model_dump(mode="json")
+    own = {key: asked[key] for key in reading if key in ("unit", "clock") or asked[key] != usual[key]}
+    if whole := own.keys() & {"resolution", "keep_faults"}:
+        raise SettingsError(
+            f"{', '.join(sorted(whole))} applies to the whole project. Set it under `data` in params.yaml."
+        )
+    try:
+        added = add_files(project, file, weather, own, replace)
+    except AmbiguousFileError:
+        alert(project, "held", held_trouble(project))
+        raise
+    release(project, [each for given in (file, weather) if given for each in oldest_first(given)], by_name=True)
+    alert(project, "held", held_trouble(project))
+    with staging(project):
+        record(project)
+    if added is None:
+        print("The project already holds this. Nothing changed.")
+        return
+    before, after = added
+    say_notes(note for note in after.notes if note not in before.notes)
+    note_delivery(Ledger(project.ledger), after, datetime.now(UTC))
+    tell_set_aside(project, before, after)
+    change = Added.between(before, after)
+    until = change.until.isoformat()
+    print(f"Added {change.added:,} readings and corrected {change.corrected:,}. They now run until {until}.")
+    if change.set_aside:
+        print(f"{change.set_aside:,} of them are set aside, as the site cannot have drawn such a load. Check the unit.")

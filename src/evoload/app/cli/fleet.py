@@ -1,0 +1,156 @@
+"""`evoload fleet`, and the monitor and retrain commands in a fleet's folder."""
+
+import os
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from evoload.app.cli.options import FORECASTING, READING, AsJson, Day, Start, Weather, asked_period, with_flags
+from evoload.app.cli.output import print_json, refuse_to_overwrite, say
+from evoload.core.durations import WEEK, parse_duration
+from evoload.core.errors import EvoloadError, MissingExtraError, ProjectError, SettingsError
+
+if TYPE_CHECKING:
+    from evoload.core.config.settings import Settings
+    from evoload.project.fleet.request import Request
+
+_NAMES_SHOWN = 8
+_OUT = "The folder for the forecasts, the page and the models."
+_SITES = "A table with the columns meter, timezone and country."
+_LISTS = {"drifted": "Drifted", "data_faults": "Data faults", "retrain_due": "Due for `evoload retrain`"}
+
+
+@with_flags(forecasting=FORECASTING, reading=READING)
+def fleet(
+    forecasting: dict[str, Any],
+    reading: dict[str, Any],
+    path: Annotated[
+        Path | None, typer.Argument(metavar="PATH", help="A folder with a file a meter, or one table of them all.")
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help=_OUT)] = ...,  # type: ignore[assignment]  # so it is required
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Your Dask scheduler.  [default: a local cluster]")
+    ] = None,
+    sites: Annotated[Path | None, typer.Option(metavar="CSV", help=_SITES)] = None,
+    weather: Weather = None,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="The local cluster's size.  [default: 2]")] = None,
+    params: Annotated[Path | None, typer.Option(metavar="FILE", help="Settings, as in a params.yaml.")] = None,
+    time_limit: Annotated[
+        str | None, typer.Option(metavar="DURATION", help="A meter that takes longer fails.  [default: 1h]")
+    ] = None,
+    as_json: AsJson = False,
+    day: Day = None,
+    start: Start = None,
+) -> None:
+    """Forecast many meters at once.
+
+    It writes forecasts.csv, summary.csv and a page. Run again with the same flags, it fits new meters, renews the
+    forecasts, and retrains the meters that drifted; `evoload -C DIR retrain` does that with no flags. Other settings
+    fit the meters anew. In place of PATH, --params may give `sources`; `evoload -C DIR up` then keeps the fleet up to
+    date on a schedule. It needs Dask, which comes with evoload's `fleet` extra.
+
+    Examples:
+      evoload fleet meters/ --out campus --timezone Europe/London
+      evoload fleet meters/ --out campus --day tomorrow
+      evoload -C campus monitor
+    """
+    from evoload.core.durations import parse_duration
+    from evoload.project.fleet.request import Request
+
+    settings = fleet_settings(
+        params, {"forecast": forecasting, "data": reading, "live": asked_period(day, start)}, workers
+    )
+    if time_limit is not None:
+        parse_duration(time_limit)
+    if (path is None) == (settings.sources.readings is None):
+        raise EvoloadError("Give the meters as PATH, or as `sources.readings` in --params FILE, and not both.")
+    scheduler = scheduler or settings.scheduler
+    if scheduler and workers is not None:
+        raise SettingsError("--workers sizes a local cluster, and a scheduler has its own. Give only one of the two.")
+    _check_secrets(settings, out)
+    is_pulled, path = path is None, path or (params or Path()).resolve().parent
+    _check_places(None if is_pulled else path, out, [sites, weather, params])
+    sites, weather = sites and sites.resolve(), weather and weather.resolve()
+    request = Request(
+        path=path.resolve(), settings=settings, scheduler=scheduler, time_limit=time_limit, sites=sites, weather=weather
+    )
+    update_fleet(out, as_json, request=request)
+
+
+def holds_fleet(folder: Path) -> bool:
+    return (folder / ".evoload" / "fleet.json").is_file()
+
+
+def update_fleet(folder: Path, as_json: bool, retrain: bool = True, request: "Request | None" = None) -> None:
+    if not all(map(find_spec, ("distributed", "prefect_dask"))):
+        raise MissingExtraError.of("fleet", "A fleet needs Dask.")
+    from evoload.app.orchestration.fleet import run_fleet
+    from evoload.project.fleet.request import last_request
+    from evoload.project.layout import Project
+    from evoload.project.privacy import protect
+
+    if current := request or last_request(folder):
+        protect(Project(folder), current.settings)
+    if request and request.settings.live.webhook:  # the request is stored only after its pull, which may raise alerts
+        os.environ.setdefault("EVOLOAD_WEBHOOK", request.settings.live.webhook)
+    result = run_fleet(folder, request, retrain)
+    text = result.pop("text")
+    if as_json:
+        print_json(result | {"drift": bool(result["drifted"])})
+    elif result["ok"]:
+        print(text.rstrip())
+        counts = [f"{result[key]:,} {key}" for key in ("fitted", "renewed", "retrained", "promoted") if result[key]]
+        print(f"This run: {', '.join(counts) or 'no meter was fitted or renewed'}.")
+        for key, title in _LISTS.items():
+            if names := result[key]:
+                more = f" and {len(names) - _NAMES_SHOWN:,} more" * (len(names) > _NAMES_SHOWN)
+                print(f"{title}: {', '.join(names[:_NAMES_SHOWN])}{more}")
+        say(f"Forecasts: {folder / 'forecasts.csv'}", f"Page: {folder / 'fleet.html'}")
+    if not result["ok"]:
+        name, reason = next(iter(result["failed"].items()))
+        raise EvoloadError(f"No meter could be forecast; {folder / 'summary.csv'} has each reason.\n{name}: {reason}")
+
+
+def fleet_settings(params: Path | None, flags: dict[str, dict[str, Any]], workers: int | None) -> "Settings":
+    """Flags go before the file. Age alone retrains a fleet's meters only where the file asks for it."""
+    from evoload.core.config.settings import Settings, load_settings
+    from evoload.core.config.unused import refuse_unused
+    from evoload.migrations.fleet import upgraded_params
+
+    values = upgraded_params(load_settings(params)).model_dump(exclude_unset=True) if params else {}
+    values |= {block: values.get(block, {}) | chosen for block, chosen in flags.items()}
+    values["drift"] = {"max_age": None} | values.get("drift", {})
+    settings = Settings.parse(values | ({} if workers is None else {"workers": workers}))
+    if parse_duration(settings.forecast.horizon) > WEEK or settings.forecast.pretrained not in (None, "none", "auto"):
+        raise SettingsError("A fleet forecasts up to 7d, with no pretrained model. Forecast such a meter by itself.")
+    if settings.publish.mqtt:
+        raise SettingsError("A fleet does not publish over MQTT. Remove `publish`, and read its forecasts.csv instead.")
+    if settings.live.peak_limit is not None:
+        raise SettingsError("A fleet has no one limit. Remove `live.peak_limit`, or give the meter a project.")
+    refuse_unused(settings)
+    return settings
+
+
+def _check_secrets(settings: "Settings", out: Path) -> None:
+    """A fleet that an earlier release stored with a secret goes on with it. No new one is stored."""
+    from evoload.feeds.secrets import literal_secrets, refuse_secrets
+    from evoload.project.alerts.webhook import check_webhook
+    from evoload.project.fleet.request import last_request
+
+    stored = literal_secrets(last.settings).values() if (last := last_request(out)) else ()
+    refuse_secrets(settings, "the fleet's folder", stored)
+    check_webhook(settings)
+
+
+def _check_places(path: Path | None, out: Path, others: list[Path | None]) -> None:
+    from evoload.app.orchestration.fleet import OUTPUTS
+
+    if path and not path.exists():
+        raise EvoloadError(f"There is no {path}. Give a folder of meter files, or one table.")
+    if out.is_file() or (path and out.resolve() == path.resolve()):
+        raise EvoloadError(f"--out {out} is a file, or the folder of the meters. Give a folder of its own.")
+    if (out / "dvc.yaml").is_file() and (out / "params.yaml").is_file():
+        raise ProjectError(f"--out {out} is a project, which has its own models. Give a folder of its own.")
+    refuse_to_overwrite([path, *others], [out / name for name in OUTPUTS])

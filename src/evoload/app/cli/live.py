@@ -1,0 +1,128 @@
+"""Commands of the live loop: monitor, retrain and ledger."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from evoload.app.cli.fleet import holds_fleet, update_fleet
+from evoload.app.cli.options import AsJson
+from evoload.app.cli.output import print_json, refuse_to_overwrite, say
+from evoload.app.cli.pipeline import find_project
+from evoload.core.errors import SettingsError
+
+_EVENTS = 50
+
+
+def monitor(context: typer.Context, as_json: AsJson = False) -> None:
+    """Score the champion on new readings, and say if it has drifted.
+
+    Drift is an error that has risen well above what the model's test led one to expect. This starts no retrain. It also
+    works in a fleet's folder.
+
+    Examples:
+      evoload -C site add march.csv
+      evoload -C site monitor
+    """
+    from evoload.core.wording import number
+    from evoload.project import monitoring
+    from evoload.project.pipeline.report import follow_champion
+    from evoload.site.stores.ledger import Ledger
+
+    if holds_fleet(context.obj):
+        update_fleet(context.obj, as_json, retrain=False)
+        return
+    project = find_project(context, unwatched=True)
+    found = monitoring.monitor(project)
+    follow_champion(project)
+    facts = Ledger(project.ledger).last_assessment() or {}
+    if as_json:
+        print_json(facts)
+        return
+    print(found.reason)
+    if found.live_rmse is not None:
+        print(f"Live RMSE:  {number(found.live_rmse)} kW; expected {number(found.expected_rmse)} kW")
+        print("Baselines: ", ", ".join(f"{name} {number(rmse)}" for name, rmse in found.baseline_rmse.items()))
+        print("Forecasts: ", ", ".join(f"{count:,} intervals {source}" for source, count in facts["scored"].items()))
+    for alert in facts["alerts"].values():
+        print(f"Alert:      {alert}")
+    if found.advice:
+        print(f"Advice:     {found.advice}")
+    if found.retrain:
+        print("A retrain is due: run `evoload retrain`.")
+
+
+def retrain(context: typer.Context, as_json: AsJson = False) -> None:
+    """Train on the new readings, and keep the better model.
+
+    The new version becomes the champion only if it beats the champion and the simple baselines on the latest readings.
+    It also works in a fleet's folder.
+
+    Examples:
+      evoload -C site retrain
+    """
+    from evoload.app.orchestration.flows import run_flow
+    from evoload.project.live import LiveSite
+    from evoload.project.locks import training_lock
+
+    if holds_fleet(context.obj):
+        return update_fleet(context.obj, as_json)
+    project = find_project(context, unwatched=True)
+    with training_lock(project):
+        LiveSite(project).champion()
+        say("  starting the Prefect flow")
+        outcome = run_flow(project, "retrain")
+    if as_json:
+        print_json(outcome)
+    elif outcome["trained"]:
+        verdict = "the new champion" if outcome["promoted"] else "not promoted"
+        print(f"Version {outcome['version']} is {verdict}: {outcome['reason'].rstrip('.')}.")
+    else:
+        print(f"Nothing was trained. {outcome['reason']}")
+
+
+def ledger(
+    context: typer.Context,
+    out: Annotated[Path | None, typer.Option(metavar="CSV", help="Write the forecasts beside their readings.")] = None,
+    since: Annotated[str | None, typer.Option(metavar="TIME", help="Leave earlier times out of an export.")] = None,
+    as_json: AsJson = False,
+    arrivals: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="Write each posted reading and weather value, and when it came.")
+    ] = None,
+) -> None:
+    """Show the latest decisions, or export every forecast made.
+
+    Examples:
+      evoload -C site ledger
+      evoload -C site ledger --out forecasts.csv --since 2024-03-01
+      evoload -C site ledger --arrivals arrivals.csv
+    """
+    from evoload.core.files import write_text
+    from evoload.meter.grid import to_utc
+    from evoload.meter.text import to_csv
+    from evoload.project.data.checkpoint import best_reading
+    from evoload.project.monitoring import joined
+    from evoload.site.stores.arrivals import Arrivals
+    from evoload.site.stores.ledger import Ledger
+
+    if since is not None and out is None and arrivals is None:
+        raise SettingsError("--since only goes with --out CSV, which exports the forecasts, or with --arrivals.")
+    project = find_project(context)
+    refuse_to_overwrite([project.ledger, project.arrivals, *project.raw.rglob("*")], [out, arrivals])
+    if arrivals is not None:
+        zone = best_reading(project).meter.timezone
+        table = Arrivals(project.arrivals).table(to_utc(since, zone) if since else None)
+        write_text(arrivals, to_csv(table, zone, digits=15))
+        say(f"Wrote {len(table):,} rows to {arrivals}.")
+    if out is not None:
+        zone = best_reading(project).meter.timezone
+        table = joined(project, to_utc(since, zone) if since else None)
+        write_text(out, to_csv(table, zone, readings=["actual"]))
+        say(f"Wrote {len(table):,} rows to {out}.")
+    events = Ledger(project.ledger).events(_EVENTS)[::-1]
+    if as_json:
+        print_json([asdict(event) for event in events])
+    elif out is None and arrivals is None:
+        lines = [f"{event.time}  {event.kind:<11}{event.reason}" for event in events]
+        print(*lines or ["No decision is on record yet. Run `evoload monitor`."], sep="\n")

@@ -1,0 +1,221 @@
+"""Commands that run a project's pipeline and look at its models."""
+
+import json
+import os
+from contextlib import nullcontext, suppress
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from evoload import __version__
+from evoload.app.cli.fleet import holds_fleet
+from evoload.app.cli.interrupts import say_stopped
+from evoload.app.cli.options import AsJson
+from evoload.app.cli.output import print_json, say, say_notes
+from evoload.core.errors import EvoloadError, NoChampionError, ProjectError, SettingsError
+
+if TYPE_CHECKING:
+    from evoload.project.layout import Project
+    from evoload.registry.registry import Move, Registry, Version
+
+
+def find_project(context: typer.Context, unwatched: bool = False) -> "Project":
+    """The project to work on, with its settings checked.
+
+    For a command that runs `unwatched`, a mistake in them is an alert too.
+    """
+    from evoload.project.good_settings import with_good_settings
+    from evoload.project.layout import Project
+    from evoload.project.privacy import protect
+
+    try:
+        project = Project.find(context.obj)
+    except ProjectError:
+        if holds_fleet(context.obj):
+            raise EvoloadError(
+                f"{context.obj.resolve()} holds a fleet, where only `evoload monitor`, `retrain` and `up` work. "
+                "Its forecasts are in forecasts.csv, and its page is fleet.html."
+            ) from None
+        raise
+    try:
+        _ = project.settings
+    except SettingsError as error:
+        if unwatched and project.home.is_dir():
+            from evoload.project.alerts.events import alert
+
+            alert(project, "settings", str(error))
+        raise
+    protect(project, project.settings, quiet=context.info_name == "stage")
+    with_good_settings(project)
+    return project
+
+
+def open_registry(project: "Project") -> "Registry":
+    """A project that has never run is told so at once: MLflow would take seconds to build an empty database."""
+    from evoload.project.models import champion
+    from evoload.registry.lookup import embedded_uri, registry_uri
+
+    if registry_uri(project.home) == embedded_uri(project.home) and not (project.home / "mlflow.db").exists():
+        raise NoChampionError
+    return champion.open_registry(project)
+
+
+def run(
+    context: typer.Context,
+    force: Annotated[bool, typer.Option("--force", help="Run every stage, changed or not.")] = False,
+) -> None:
+    """Train the project's model, and write its forecast and report.
+
+    The stages are ingest, validate, search, train and report. DVC runs only those whose data or settings changed, so a
+    run that was stopped goes on at the stage that it was in. The results are in reports/. A project
+    with sources pulls first. After an upgrade of evoload, every stage runs.
+
+    Examples:
+      evoload -C site run
+    """
+    from evoload.app.orchestration.prefect_server import shared_by_stages
+    from evoload.core.config.unused import refuse_unused
+    from evoload.project.dvc import reproduce
+    from evoload.project.gap import record_gap
+    from evoload.project.locks import training_lock
+
+    project = find_project(context)
+    refuse_unused(project.settings)
+    if project.settings.sources.are_set:
+        from evoload.core.progress import ConsoleProgress
+        from evoload.project.feeds import pull_unwatched
+
+        say_notes(pull_unwatched(project, ConsoleProgress()))
+    with training_lock(project):
+        if _catch_up(project):
+            say("  note: data/raw lacked readings or weather that had arrived, and has them again.")
+        say_notes(filter(None, [record_gap(project)]))
+        if not force and _is_upgraded(project):
+            say("  note: another version of evoload made the last run, so every stage runs again.")
+            force = True
+        both_flows_run = force or not (project.models / "summary.json").exists()
+        try:
+            with shared_by_stages(project) if both_flows_run else nullcontext():
+                status = reproduce(project, force)
+        except KeyboardInterrupt:
+            say_stopped("`evoload run` goes on at the stage that it was in.")
+            raise
+    if status:
+        raise typer.Exit(status)
+    _describe_run(project)
+
+
+def _is_upgraded(project: "Project") -> bool:
+    """DVC knows nothing of the installed code, so it would keep what another version has made."""
+    with suppress(OSError, ValueError):
+        return bool(json.loads((project.models / "summary.json").read_bytes()).get("evoload_version") != __version__)
+    return False
+
+
+def _catch_up(project: "Project") -> bool:
+    """A project that has only ever had its first file lacks nothing. Finding that out the long way loads pandas."""
+    if not project.arrivals.exists() and len(list(project.raw.rglob("0*"))) <= 1:
+        return False
+    from evoload.project.data.mirror import catch_up
+
+    return catch_up(project)
+
+
+def _describe_run(project: "Project") -> None:
+    from evoload.report.summary import RunSummary, against_best_baseline, conditions_text
+
+    summary = RunSummary.model_validate_json((project.reports / "metrics.json").read_bytes())
+    outcome = summary.registry
+    say_notes(summary.notes)
+    print(f"\nWinner:    {summary.winner}")
+    print(f"Test:      {against_best_baseline(summary.test)}{conditions_text(summary.gap, summary.weather)}")
+    if outcome.superseded:
+        print(f"Champion:  version {outcome.champion_version} ({outcome.champion_model}), promoted since that run")
+    elif outcome.version == outcome.champion_version:
+        print(f"Champion:  version {outcome.version}, promoted")
+    else:
+        champion = outcome.champion_version and f"version {outcome.champion_version} ({outcome.champion_model})"
+        print(f"Champion:  {champion or 'none that suits these settings'}")
+        print(f"           version {outcome.version} was not promoted: {outcome.reason}")
+    print(f"Forecast:  {os.path.relpath(project.reports / 'forecast.csv')}")
+    print(f"Report:    {os.path.relpath(project.reports / 'report.html')}")
+
+
+def models(
+    context: typer.Context,
+    as_json: AsJson = False,
+    history: Annotated[bool, typer.Option("--history", help="List each change of champion instead.")] = False,
+) -> None:
+    """List the project's model versions.
+
+    The champion is the version that forecasts. RMSE is its typical error; lower is better. After `evoload run`, the
+    reason's figures come from the readings before the test, so they differ from the test's.
+
+    Examples:
+      evoload -C site models
+      evoload -C site models --history
+    """
+    from evoload.core.wording import number
+    from evoload.evaluation.baselines import BASELINES
+
+    moves: list[Move] = []
+    versions: list[Version] = []
+    with suppress(NoChampionError):
+        registry = open_registry(find_project(context))
+        moves, versions = (registry.moves(), []) if history else ([], registry.versions())
+    if as_json:
+        print_json([asdict(each) for each in moves] + [asdict(each) for each in versions])
+    elif moves:
+        row = "{:<21}{:<6}{:<6}{}".format
+        print(row("time, UTC", "from", "to", "reason"))
+        for move in moves:
+            print(row(move.time[:19].replace("T", " "), move.previous or "", move.version, move.reason))
+    elif versions:
+        row = "{:<9}{:<12}{:<16}{:<14}{:<11}{:<10}{:<19}{}".format
+        print(row("version", "alias", "model", "fitted until", "scored on", "RMSE, kW", "best baseline, kW", "reason"))
+        for each in versions:
+            period, key = ("test", "test") if "test.persistence.rmse" in each.metrics else ("holdout", "promotion")
+            naive = [each.metrics[name] for name in (f"{key}.{b}.rmse" for b in BASELINES) if name in each.metrics]
+            scores = period, number(each.metrics.get("rmse")), number(min(naive, default=None))
+            print(row(each.version, ",".join(each.aliases), each.model, each.fitted_until[:10], *scores, each.reason))
+    else:
+        print("No model is registered yet. Run `evoload run`.")
+
+
+def stage(context: typer.Context, name: Literal["ingest", "validate", "search", "train", "report"]) -> None:
+    """Run one stage. This is what dvc.yaml calls."""
+    from evoload.core.files import make_folder
+    from evoload.project.dvc import BAD_INPUT_MARKER
+
+    project = find_project(context)
+    try:
+        _run_stage(project, name)
+    except EvoloadError as error:
+        make_folder(project.home)
+        (project.home / BAD_INPUT_MARKER).write_text(str(error), encoding="utf-8")
+        raise
+
+
+def _run_stage(project: "Project", name: str) -> None:
+    if name == "ingest":
+        from evoload.project.pipeline.data import ingest
+
+        meter = ingest(project)
+        say(f"  {meter.load.count():,} readings, {meter.load.isna().sum():,} missing")
+        say_notes(meter.notes)
+    elif name == "validate":
+        from evoload.project.pipeline.data import check
+
+        checks = check(project)
+        say(f"  {sum(each.passed for each in checks)} of {len(checks)} expectations met")
+        say(*(f"  warning: {each.message}" for each in checks if not each.passed))
+    elif name == "report":
+        from evoload.project.pipeline.report import write_reports
+
+        write_reports(project)
+    else:
+        from evoload.app.orchestration.flows import run_flow
+
+        say("  starting the Prefect flow")
+        run_flow(project, name)

@@ -1,0 +1,1 @@
+"""Settings, errors, small shared tools, and the processes that run jobs."""

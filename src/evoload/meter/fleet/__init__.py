@@ -1,0 +1,1 @@
+"""Cutting a table of many meters into one table for each."""

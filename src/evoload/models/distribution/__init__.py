@@ -1,0 +1,1 @@
+"""The distribution of a forecast: its width, its shape, and paths drawn from it."""

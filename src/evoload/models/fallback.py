@@ -1,0 +1,115 @@
+"""What is served, and said, when a forecast's inputs are not what the model was fitted on."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from evoload.core.wording import listed
+from evoload.features.history import mean_before, running_sums
+from evoload.features.task import ForecastTask
+from evoload.features.windows import Windows
+from evoload.meter.meter import Meter
+from evoload.meter.quality import DEAD, GOOD, STUCK, find_flags
+from evoload.models.forecast import Caveat
+
+FALLBACK = "seasonal_naive"
+FALLBACK_LABEL = FALLBACK + Caveat.FALLBACK.value
+
+
+def input_is_broken(windows: Windows) -> np.ndarray:
+    """For each origin, whether the meter is dead or stuck, or gave no good reading in the last day."""
+    history = windows.history
+    good = mean_before(running_sums(history.flags == GOOD), windows.origins, max(history.task.day_steps, 2))
+    return np.isin(history.flags[windows.origins - 1], (DEAD, STUCK)) | (good == 0)
+
+
+def input_is_short(windows: Windows) -> np.ndarray:
+    """For each origin, whether under a week of readings lies before it."""
+    return running_sums(windows.history.flags == GOOD)[windows.origins] < 7 * windows.history.task.day_steps
+
+
+def last_good_week(meter: Meter, windows: Windows) -> np.ndarray:
+    """Repeat the week before the fault began, or the day before it where there is no such week."""
+    history, day = windows.history, windows.history.task.day_steps
+    good = np.flatnonzero(history.flags == GOOD)
+    noticed = good[np.searchsorted(good, windows.origins) - 1] + 1
+    began = {at: _fault_start(meter, at) for at in np.unique(noticed).tolist()}
+    end = np.array([began[at] for at in noticed.tolist()])[:, None]
+    forecast = np.broadcast_to(history.filled[end - 1], windows.leads.shape)
+    for days in (1, 7):
+        earlier = history.days_before(windows.targets, days * ((windows.targets - end) // (days * day) + 1))
+        values = history.lagged.take(np.minimum(earlier, end - 1), mode="clip")
+        forecast = np.where((earlier >= 0) & ~np.isnan(values), values, forecast)
+    return forecast
+
+
+def _fault_start(meter: Meter, noticed: int) -> int:
+    """A fault's first hours look like real readings. They can be told apart from the moment that it is noticed."""
+    good = np.flatnonzero(find_flags(meter.head(noticed + 1))[:noticed] == GOOD)
+    return int(good[-1]) + 1 if len(good) else noticed
+
+
+def weather_notes(task: ForecastTask, kept_share: float = 0.0, withheld: bool = False) -> tuple[str, ...]:
+    """What weather some scores rest on. `kept_share` of their forecasts had it as it was known at their start."""
+    if not task.known_ahead:
+        return ()
+    names, flatters = listed(task.known_ahead), "stands in for a weather forecast, they flatter the model."
+    if withheld:
+        return (f"Scores take {names} as unknown over the horizon, as the site has no forecast of that.",)
+    if not kept_share:
+        return (f"Scores take {names} as known ahead. Where observed weather {flatters}",)
+    kept = f"Scores take {names} from the forecasts that had arrived by each start"
+    return (
+        f"{kept}."
+        if kept_share == 1
+        else f"{kept}, for {kept_share:.0%} of the starts. Where observed weather {flatters}",
+    )
+
+
+def without_missing_inputs(meter: Meter, task: ForecastTask) -> tuple[Meter, list[str]]:
+    """For a fit that serves only this meter as it is: the meter with the inputs that the forecast has, and any note.
+
+    An input with no values for most of the horizon is known only afterwards, so it becomes a sensor. Every score of the
+    fit is then of the forecast that is given. A long range goes by the weather of earlier years, and needs none.
+    """
+    horizon = meter.grid(task.gap_steps + task.horizon_steps)[-task.horizon_steps :]
+    names = [name for name, values in meter.known_ahead.items() if values.reindex(horizon).isna().mean() > 0.5]
+    if not names or task.is_long_range:
+        return meter, []
+    sensors = pd.concat([each.reindex(meter.load.index) for each in (meter.sensors, meter.known_ahead[names])], axis=1)
+    note = (
+        f"{listed(names)}: missing for the horizon, so the model is fitted and scored on past values alone. "
+        "Give a weather forecast with --weather or --location."
+    )
+    return replace(meter, known_ahead=meter.known_ahead.drop(columns=names), sensors=sensors), [note]
+
+
+def is_of_weather(note: str) -> bool:
+    """Whether `weather_notes` gave it."""
+    return note.startswith("Scores take ")
+
+
+def input_notes(windows: Windows, broken: np.ndarray, learned: bool) -> list[str]:
+    """A baseline, which is not `learned`, uses no inputs but the load."""
+    history, notes = windows.history, []
+    if broken.any():
+        which = "this forecast" if len(broken) == 1 else f"{broken.sum()} of {len(broken)} past forecasts"
+        notes.append(f"The meter was dead, stuck or silent before {which}, so earlier good readings stood in.")
+    if not learned:
+        return notes
+    if input_is_short(windows).any():
+        notes.append("There is under a week of readings to forecast from. Expect errors beyond the intervals.")
+    scored = windows.targets[windows.targets < len(history)] if len(broken) > 1 else windows.targets.ravel()
+    missing = np.isnan(history.known_ahead[scored]).mean(axis=0)
+    never = np.isnan(history.known_ahead).all(axis=0)
+    names = np.array(history.task.known_ahead, dtype=object)
+    if np.any(late := (missing > 0.05) & ~never):
+        notes.append(
+            f"{listed(names[late])}: missing for {missing[late].max():.0%} of the horizon, so the forecast does "
+            "without it. Give a weather forecast with --weather."
+        )
+    absent = [*names[never], *np.array(history.task.sensors, dtype=object)[np.isnan(history.sensors).all(axis=0)]]
+    if absent:
+        notes.append(f"The model uses {listed(absent)}, which this meter lacks, so it forecasts without.")
+    return notes

@@ -1,0 +1,64 @@
+"""The highest reading and the energy of each day, from paths that the load may take."""
+
+from numbers import Real
+from typing import Any, Literal, get_args
+
+import numpy as np
+import pandas as pd
+
+from evoload.core.errors import SettingsError
+from evoload.evaluation.quantiles import column_of
+from evoload.meter.grid import interval_hours, make_grid
+from evoload.meter.meter import Meter
+from evoload.meter.text import iso_text
+from evoload.models.period import local
+
+Per = Literal["day", "month", "horizon"]
+PEAK_LEVELS = (0.1, 0.5, 0.9)
+
+
+def check_peak_request(limit: float | None, per: str) -> None:
+    if per not in get_args(Per):
+        raise SettingsError(f"per must be day, month or horizon, not {str(per)[:40]!r}.")
+    if limit is not None and not (isinstance(limit, Real) and np.isfinite(limit)):
+        raise SettingsError(f"The limit must be a number of kW, not {str(limit)[:40]!r}.")
+
+
+def peak_table(
+    meter: Meter, stamps: pd.DatetimeIndex, paths: np.ndarray, limit: float | None, per: Per
+) -> pd.DataFrame:
+    """A row for each period that `stamps` touch, over those intervals only. `paths` is (intervals, draws), in kW."""
+    clock = stamps.tz_convert(meter.timezone)
+    periods = {"day": clock.date, "month": clock.year * 12 + clock.month, "horizon": np.zeros(len(clock))}[per]
+    firsts = np.unique(periods, return_index=True)[1]
+    edges = stamps.append(make_grid(stamps[-1], 2, meter.step, meter.timezone)[1:])
+    hours, rows = interval_hours(stamps, meter.step, meter.timezone), []
+    for first, end in zip(firsts, [*firsts[1:], len(stamps)], strict=True):
+        part = paths[first:end]
+        highest, energy = part.max(axis=0), np.asarray(hours)[first:end] @ part
+        rows.append(
+            {"date": clock[first].date(), "start": edges[first], "end": edges[end]}
+            | {column_of(level): float(np.quantile(highest, level)) for level in PEAK_LEVELS}
+            | {"time": stamps[first + np.bincount(part.argmax(axis=0)).argmax()]}
+            | {"probability": np.nan if limit is None else float(np.mean(highest > limit))}
+            | {f"energy_{column_of(level)}": float(np.quantile(energy, level)) for level in PEAK_LEVELS}
+        )
+    return pd.DataFrame(rows)
+
+
+def peak_rows(table: pd.DataFrame, timezone: str) -> list[dict[str, Any]]:
+    """The table as plain values for JSON, with its times on the site's clock."""
+    times = {name: iso_text(pd.DatetimeIndex(table[name]), timezone) for name in ("start", "end", "time")}
+    plain = table.assign(date=table["date"].map(str), **times).astype(object)
+    rows: list[dict[str, Any]] = plain.where(plain.notna(), None).to_dict("records")
+    return rows
+
+
+def peak_trouble(table: pd.DataFrame, limit: float, least: float, meter: Meter) -> str | None:
+    """A sentence, if the limit is at least that likely to be passed on one of the days."""
+    if (row := table.loc[table["probability"].idxmax()])["probability"] < least:
+        return None
+    return (
+        f"The load passes the limit of {limit:g} kW on {row['date']} with a probability of {row['probability']:.0%}. "
+        f"Its peak is likely to be {row['q10']:.4g} to {row['q90']:.4g} kW, at about {local(row['time'], meter)}."
+    )

@@ -1,0 +1,106 @@
+"""One meter's line in the summary."""
+
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import numpy as np
+from pydantic import AwareDatetime, BaseModel
+
+from evoload.evaluation.baselines import BASELINES
+from evoload.evaluation.metrics import Scores
+from evoload.meter.meter import Meter
+from evoload.meter.plausibility import set_aside_trouble
+from evoload.meter.quality import GAP, GOOD, find_flags
+from evoload.models.model import Model
+from evoload.report.summary import ScoredWeather
+
+if TYPE_CHECKING:
+    from evoload.project.fleet.member import Member
+
+_LONGEST_TEXT = 400
+_WORTH_TELLING = ("in UTC. Pass", "left out", "Left out", "leaves it out", "count as missing", "load is missing")
+"""Marks of the reader's notes that tell of a guess or a loss."""
+
+
+class MeterSummary(BaseModel, frozen=True):
+    """Errors are those of the meter's test period, as a percentage of its mean load there."""
+
+    meter: str
+    status: Literal["ok", "failed"]
+    nrmse_pct: float | None = None
+    message: str = ""
+    best_baseline: str = ""
+    baseline_nrmse_pct: float | None = None
+    skill_pct: float | None = None
+    """By how much the RMSE is under the best baseline's."""
+    model: str = ""
+    method: str = ""
+    version: int | None = None
+    drift: str = ""
+    mean_kw: float | None = None
+    missing_pct: float | None = None
+    flagged_pct: float | None = None
+    """Readings that are dead, stuck, zero or spiking."""
+    timezone: str = ""
+    step_seconds: int | None = None
+    end: AwareDatetime | None = None
+    tested_until: AwareDatetime | None = None
+    """The end of the tested forecasts. It follows `end` in whole gaps between their origins."""
+    tested_gap: str = ""
+    """The gap at which the errors were measured. Empty for a test from before it was recorded."""
+    tested_weather: ScoredWeather | None = None
+    """The weather that they were measured with, if the model uses any."""
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, name: str, meter: Meter, member: "Member") -> Self:
+        return cls(meter=name, status="ok", method=member.method).rescored(meter, member).renewed(meter, member.model)
+
+    def rescored(self, meter: Meter, member: "Member") -> Self:
+        """With the scores of the member's test."""
+        test = {"tested_until": meter.end.to_pydatetime(), "tested_gap": member.gap, "tested_weather": member.weather}
+        return self.model_copy(update=_beside_baseline(member.scores, member.tested_name) | test)
+
+    @classmethod
+    def failed(cls, name: str, reason: str) -> Self:
+        return cls(meter=name, status="failed", message=_short(reason))
+
+    def renewed(self, meter: Meter, model: Model) -> Self:
+        """With the latest readings and the model that now serves. The scores stay those of the test."""
+        flags, load = find_flags(meter), meter.load.to_numpy()
+        remarks = list(model.notes) if model.name in BASELINES else []
+        if set_aside := set_aside_trouble(meter):
+            remarks.append(set_aside)
+        if not self.best_baseline:
+            remarks.append("It has too few readings for a test period, so it has no score.")
+        elif self.nrmse_pct is None:
+            remarks.append("Its mean load in the test period is zero, so its error is no percentage.")
+        facts = {
+            "message": _short(" ".join(remarks)),
+            "model": model.name,
+            "mean_kw": float(np.nanmean(load)),
+            "missing_pct": 100 * float(np.mean(flags == GAP)),
+            "flagged_pct": 100 * float(np.mean((flags != GOOD) & (flags != GAP))),
+            "timezone": meter.timezone,
+            "step_seconds": round(meter.step.total_seconds()),
+            "end": meter.end.to_pydatetime(),
+            "notes": tuple(_short(note) for note in meter.notes if any(mark in note for mark in _WORTH_TELLING))[:5],
+        }
+        return self.model_copy(update=facts)
+
+
+def _beside_baseline(scores: dict[str, Scores], name: str) -> dict[str, Any]:
+    errors = {model: rmse for model, each in scores.items() if (rmse := each["rmse"]) is not None}
+    best = min((model for model in BASELINES if model in errors), key=errors.__getitem__, default=None)
+    if best is None or name not in errors:
+        return {}
+    return {
+        "nrmse_pct": scores[name]["cv_pct"],
+        "best_baseline": best,
+        "baseline_nrmse_pct": scores[best]["cv_pct"],
+        "skill_pct": 100 * (1 - errors[name] / errors[best]) if errors[best] else None,
+    }
+
+
+def _short(text: str) -> str:
+    line = " ".join(text.split())
+    return line if len(line) <= _LONGEST_TEXT else f"{line[: _LONGEST_TEXT // 2]} … {line[-_LONGEST_TEXT // 2 :]}"

@@ -1,0 +1,30 @@
+"""The ingest and validate stages."""
+
+import json
+from dataclasses import asdict
+
+from evoload.core.files import write_text
+from evoload.meter.meter import Meter
+from evoload.meter.quality import find_flags, summarise_flags
+from evoload.meter.store import load_meter, load_table, save_meter
+from evoload.meter.validation import Check, raise_on_failure, validate
+from evoload.project.data.reading import read_with
+from evoload.project.layout import Project
+
+
+def ingest(project: Project) -> Meter:
+    """Only data/raw is read, since DVC takes the result to follow from that folder."""
+    meter = read_with(project)
+    save_meter(meter, project.prepared)
+    return meter
+
+
+def check(project: Project) -> list[Check]:
+    """The result is written even where it is a failure."""
+    checks = validate(load_table(project.prepared), project.root / "expectations", project.reports / "data_docs")
+    result = {"success": all(c.passed or not c.critical for c in checks), "checks": [asdict(c) for c in checks]}
+    meter = load_meter(project.prepared)
+    result["quality"] = [asdict(finding) for finding in summarise_flags(meter, find_flags(meter))]
+    write_text(project.reports / "validation.json", json.dumps(result, indent=1))
+    raise_on_failure(checks)
+    return checks

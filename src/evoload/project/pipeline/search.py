@@ -1,0 +1,73 @@
+"""The steps of the search flow, in their order. Each takes what the ones before it returned."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from pydantic import TypeAdapter
+
+from evoload.core.config.search import Strategy
+from evoload.core.config.unused import refuse_unused
+from evoload.core.files import write_text
+from evoload.core.progress import ConsoleProgress
+from evoload.features.enough import why_no_network
+from evoload.features.history import History, history_to_fit
+from evoload.features.splits import split_periods
+from evoload.meter.store import load_meter
+from evoload.project.layout import Project
+from evoload.project.models.ownership import claim_name
+from evoload.registry.tracking import Tracking
+from evoload.training.search.journal import Journal
+from evoload.training.search.run import run_search
+from evoload.training.search.trials import SearchResult
+
+_RESULTS = TypeAdapter(list[SearchResult])
+
+
+def open_project(root: str) -> Project:
+    """The project, under a name in MLflow that is its own."""
+    project = Project(Path(root))
+    refuse_unused(project.settings)
+    return claim_name(project, load_meter(project.prepared))
+
+
+def preprocess(project: Project) -> History:
+    """Lay out the prepared readings for fitting, without the promotion and test periods."""
+    meter = load_meter(project.prepared)
+    return history_to_fit(meter.head(split_periods(meter, project.settings.split).promotion), project.settings.forecast)
+
+
+def strategies(project: Project, history: History) -> list[Strategy]:
+    """The search's own, and then those that it is compared with. None where no network is to be fitted."""
+    search = project.settings.search
+    if project.settings.model.is_named or search.strategy == "none" or why_no_network(history):
+        return []
+    return list(dict.fromkeys(each for each in (search.strategy, *search.compare) if each != "none"))
+
+
+def explore(project: Project, history: History, strategy: Strategy) -> SearchResult:
+    """Run one strategy, and log each of its candidates to MLflow. Run again, it resumes where it stopped."""
+    settings = project.settings
+    tracking = Tracking(project.home, settings.name)
+    params = settings.model_dump(mode="json", include={"forecast", "split", "search"})
+    with tracking.run(f"search: {strategy}", params) as run:
+        log, journal = tracking.trial_logger(run, strategy), Journal(_journal(project))
+        result = run_search(history, settings, strategy, journal=journal, progress=ConsoleProgress(), on_trial=log)
+        tracking.log_metrics(run, {"best_validation_rmse": result.ranking[0].rmse})
+    if strategy == settings.search.strategy and (verdict := result.verdict()):
+        print(f"  {verdict}", file=sys.stderr)
+    return result
+
+
+def save(project: Project, results: Sequence[SearchResult]) -> None:
+    write_text(project.models / "search.json", _RESULTS.dump_json(list(results)).decode())
+    _journal(project).unlink(missing_ok=True)  # it is for resuming; a later search may run other code
+
+
+def load_searches(project: Project) -> list[SearchResult]:
+    """The winner's strategy comes first. There is none for a named model, or where the data allows only a baseline."""
+    return _RESULTS.validate_json((project.models / "search.json").read_bytes())
+
+
+def _journal(project: Project) -> Path:
+    return project.root / ".evoload" / "search.jsonl"  # an experiment's copy has its own

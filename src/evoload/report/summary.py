@@ -1,0 +1,126 @@
+"""What a pipeline run measured. It is stored as reports/metrics.json."""
+
+from typing import Literal
+
+from pydantic import BaseModel
+
+from evoload.core.durations import parse_gap
+from evoload.core.wording import number
+from evoload.evaluation.backtest import Backtest
+from evoload.evaluation.baselines import ALL_BASELINES
+from evoload.evaluation.metrics import Scores
+from evoload.evaluation.verdict import against_text
+from evoload.features.windows import Windows
+from evoload.models.blend import NAME
+
+WITHOUT_WEATHER = "evoload_no_weather_forecast"
+"""The same model, when the inputs known ahead are missing for the horizon."""
+
+OBSERVED_WEATHER = "evoload_observed_weather"
+"""The same model, given the weather that came. It is for comparison, where the site has no weather forecast."""
+ScoredWeather = Literal["none", "forecast", "observed"]
+"""The weather that a model was scored with: none, kept forecasts, or at least some observations in their place."""
+
+_LEAST_P = 0.001
+_WEATHER_TEXT = {
+    "none": "with no weather forecast",
+    "forecast": "with the weather forecasts as issued",
+    "observed": "with observed weather in place of a forecast, which flatters it",
+}
+
+
+class Period(BaseModel):
+    start: str
+    end: str
+
+
+class FoldScores(Period):
+    scores: dict[str, Scores]
+
+
+class Registration(BaseModel):
+    """What became of the run's model in the registry."""
+
+    version: int
+    promoted: bool
+    reason: str
+    champion_version: int | None
+    """None where the run was an experiment, and no champion suits it."""
+    champion_model: str
+    superseded: bool = False
+    """Whether that champion came after the run, so that the run's scores are not of it."""
+
+
+class Significance(BaseModel):
+    """The Diebold-Mariano test on the test period. The statistic is negative where the model beat the baseline."""
+
+    baseline: str
+    statistic: float | None
+    p_value: float | None
+
+
+class RunSummary(BaseModel):
+    format_version: Literal[1] = 1
+    winner: str
+    test: dict[str, Scores]
+    test_period: Period
+    coverage_pct: dict[str, float]
+    """The share of the test period's readings inside the 80% and 90% intervals."""
+    promotion: dict[str, Scores]
+    promotion_period: Period
+    cross_validation: dict[str, FoldScores]
+    registry: Registration
+    data_hash: str
+    git_commit: str
+    notes: tuple[str, ...]
+    test_measures: dict[str, Scores] = {}
+    """Every measure of a point forecast, where `test` has four."""
+    pinball: dict[str, float] = {}
+    """The loss of each quantile on the test period, in kW."""
+    significance: Significance | None = None
+    gap: str | None = None
+    """At which the test and the promotion were scored."""
+    weather: ScoredWeather | None = None
+    """None where the model uses no weather."""
+    evoload_version: str | None = None
+    """What made the run. Versions before 0.4.0 did not say."""
+
+
+def scored_weather(model_name: str, windows: Windows) -> ScoredWeather | None:
+    """What weather a model's forecasts from these windows had. None if it uses none."""
+    task = windows.history.task
+    if not task.known_ahead or task.is_long_range or model_name in ALL_BASELINES:
+        return None
+    if windows.blind:
+        return "none"
+    return "forecast" if windows.kept_share == 1 else "observed"
+
+
+def conditions_text(gap: str | None, weather: ScoredWeather | None) -> str:
+    """What follows a score, for example ', at a gap of 72h, with no weather forecast'. It may be empty."""
+    text = f", at a gap of {gap}" if gap and parse_gap(gap) else ""
+    return f"{text}, {_WEATHER_TEXT[weather]}" if weather else text
+
+
+def significance_of(test: Backtest, name: str = NAME) -> Significance:
+    found = test.significance(name, over=test.best_baseline)
+    return Significance(baseline=test.best_baseline, statistic=found.statistic, p_value=found.p_value)
+
+
+def against_best_baseline(scores: dict[str, Scores], name: str = NAME) -> str:
+    """For example 'RMSE 0.52 kW, 8.1% under the best baseline (week_mean, 0.57 kW)'."""
+    rmse = {model: float(each["rmse"] or 0.0) for model, each in scores.items()}
+    best = min((each for each in ALL_BASELINES if each in rmse), key=rmse.__getitem__)
+    gain = 1 - rmse[name] / rmse[best] if rmse[best] else 0.0
+    return f"RMSE {number(rmse[name])} kW, {against_text(gain)} the best baseline ({best}, {number(rmse[best])} kW)"
+
+
+def chance_text(p_value: float | None) -> str:
+    """For example 'p = 0.032'."""
+    if p_value is None:
+        return "no p-value can be given"
+    return f"p = {p_number(p_value)}" if p_value >= _LEAST_P else f"p {p_number(p_value)}"
+
+
+def p_number(p_value: float | None) -> str:
+    return "" if p_value is None else f"{p_value:.3f}" if p_value >= _LEAST_P else f"< {_LEAST_P}"

@@ -1,0 +1,40 @@
+"""Old forecasts, moved out of the ledger's database into a compressed Parquet file for each month."""
+
+from datetime import datetime
+from pathlib import Path
+
+import pandas as pd
+
+from evoload.core.errors import LedgerError
+from evoload.core.files import move_durably, write_bytes
+
+FORMAT_VERSION = 2
+
+
+def add_to_archive(folder: Path, forecasts: pd.DataFrame) -> None:
+    """Add rows of the ledger, each to the month of its origin. Rows that are there already are not doubled."""
+    for month, rows in forecasts.groupby(forecasts["origin"].dt.strftime("%Y-%m")):
+        file = folder / f"{month}.parquet"
+        table = pd.concat([_read(file), rows] if file.exists() else [rows], ignore_index=True).drop_duplicates()
+        table.attrs = {"format_version": FORMAT_VERSION}
+        write_bytes(draft := file.with_suffix(".new"), table.to_parquet(index=False, compression="zstd"))
+        move_durably(draft, file)
+
+
+def read_archive(folder: Path, since: datetime | None) -> list[pd.DataFrame]:
+    """The rows for times from `since`. A forecast reaches at most a week into the month after its origin's."""
+    first = f"{pd.Timestamp(since).tz_convert('UTC') - pd.Timedelta(days=8):%Y-%m}" if since else ""
+    tables = [_read(file) for file in sorted(folder.glob("*.parquet")) if file.stem >= first]
+    return [table if since is None else table[table["timestamp"] >= since] for table in tables]
+
+
+def _read(file: Path) -> pd.DataFrame:
+    try:
+        table = pd.read_parquet(file)
+    except (OSError, ValueError) as error:
+        raise LedgerError(f"{file} is damaged. Restore it from a backup, or move it aside.") from error
+    if table.attrs.pop("format_version", 0) > FORMAT_VERSION:
+        raise LedgerError(f"{file} was written by a newer evoload. Upgrade evoload.")
+    if "readings_until" not in table:  # version 1
+        table["readings_until"] = pd.Series(pd.NaT, table.index, "datetime64[ns, UTC]")
+    return table

@@ -1,0 +1,216 @@
+"""The arrivals store: every reading, weather forecast and file that a site has acknowledged, with when it came.
+
+It is one SQLite file that is only ever appended to. A correction is a later arrival, and leaves the earlier one alone.
+"""
+
+import json
+import sqlite3
+import time
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from evoload.core.errors import WriteError
+from evoload.core.files import make_folder
+from evoload.site.stores.database import transaction
+
+FORMAT_VERSION = 1
+LOAD = "load_kw"
+
+_SCHEMA = """
+    CREATE TABLE IF NOT EXISTS store (id TEXT);
+    INSERT INTO store SELECT lower(hex(randomblob(8))) WHERE NOT EXISTS (SELECT 1 FROM store);
+    CREATE TABLE IF NOT EXISTS arrivals (id INTEGER PRIMARY KEY, arrived TEXT, kind TEXT, facts TEXT, content BLOB);
+    CREATE TRIGGER IF NOT EXISTS no_update BEFORE UPDATE ON arrivals BEGIN SELECT RAISE(ABORT, 'append only'); END;
+    CREATE TRIGGER IF NOT EXISTS no_delete BEFORE DELETE ON arrivals BEGIN SELECT RAISE(ABORT, 'append only'); END"""
+
+
+class ArrivalsError(WriteError):
+    """The arrivals store cannot be read or written."""
+
+
+@dataclass(frozen=True)
+class PostedReadings:
+    table: pd.DataFrame
+    """The column `load_kw`, by the start of each interval in UTC."""
+    step: timedelta
+    timezone: str
+    whole_days: bool = False
+    """Whether the intervals are days from midnight on the site's clock."""
+
+
+@dataclass(frozen=True)
+class PostedWeather:
+    table: pd.DataFrame
+    """A column for each input, by time in UTC. Temperatures are in °C."""
+    units: dict[str, str]
+    """The scale that was guessed for each temperature heading that gave none."""
+
+
+@dataclass(frozen=True)
+class AddedFile:
+    name: str
+    content: bytes
+    options: dict[str, Any]
+    """Reading options for this file alone."""
+    is_weather: bool = False
+
+
+Delivery = PostedReadings | PostedWeather | AddedFile
+
+
+@dataclass(frozen=True)
+class Arrival:
+    id: int
+    """Ids rise. They are microseconds on the clock, so a store restored from a backup does not use one twice."""
+    time: datetime
+    delivery: Delivery
+
+
+class Arrivals:
+    """Threads and processes may share the file. Reading never creates it."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    def append(self, deliveries: Iterable[Delivery]) -> int:
+        """Store deliveries, all or none. They outlast a power cut once this returns.
+
+        Returns:
+            The id of the last.
+
+        Raises:
+            WriteError: If the store cannot be written.
+        """
+        now = datetime.now(UTC)
+        with self._open() as database:
+            database.execute("BEGIN IMMEDIATE")
+            return _insert(database, ((now, each) for each in deliveries))
+
+    def begin_with(self, earlier: Iterable[tuple[datetime, Delivery]]) -> int | None:
+        """Fill an empty store with what came before there was one. Returns the last id; None if it was not empty."""
+        with self._open() as database:
+            database.execute("BEGIN IMMEDIATE")
+            return None if _last_id(database) else _insert(database, earlier)
+
+    def head(self) -> tuple[str, int]:
+        """The store's own id, which tells it from a clone's, and the id of its newest arrival, or 0."""
+        if not self._path.exists():
+            return "", 0
+        with self._open() as database:
+            return database.execute("SELECT id FROM store").fetchone()[0], _last_id(database)
+
+    def after(self, arrival: int) -> Iterator[Arrival]:
+        """What came after the arrival with this id, oldest first."""
+        for (number,) in self._rows("SELECT id FROM arrivals WHERE id > ? ORDER BY id", arrival):
+            yield self.get(number)
+
+    def get(self, arrival: int) -> Arrival:
+        rows = self._rows("SELECT * FROM arrivals WHERE id = ?", arrival)
+        try:
+            return _decode(*rows[0])
+        except (zlib.error, ValueError, LookupError, TypeError) as error:
+            raise self._unusable(error) from error
+
+    def weather_ids(self, since: datetime) -> list[int]:
+        """Of the weather that came since then, posted or as a file, oldest first."""
+        query = """SELECT id FROM arrivals WHERE id >= ? AND arrived >= ?
+            AND (kind = 'weather' OR kind = 'file' AND json_extract(facts, '$.is_weather')) ORDER BY id"""
+        return [number for (number,) in self._rows(query, int(since.timestamp() * 1e6), _text(since))]
+
+    def guessed_units(self) -> dict[str, str]:
+        """The temperature scales that the last weather was read with."""
+        rows = self._rows("SELECT facts FROM arrivals WHERE kind = ? ORDER BY id DESC LIMIT 1", "weather")
+        return json.loads(rows[0][0])["units"] if rows else {}
+
+    def table(self, since: datetime | None = None, until: datetime | None = None) -> pd.DataFrame:
+        """Every posted value, in order of arrival. Files are left out.
+
+        Args:
+            since: Leave out what arrived before this.
+            until: Leave out what arrived at or after this, so that the rest is what was known then.
+
+        Returns:
+            The columns `arrived`, `series` (`load_kw` or an input's name), `timestamp` and `value`.
+        """
+        query = "SELECT * FROM arrivals WHERE kind != 'file' AND arrived >= ? AND arrived < ? ORDER BY id"
+        parts = []
+        for row in self._rows(query, _text(since) if since else "", _text(until) if until else "~"):
+            arrival = _decode(*row)
+            assert not isinstance(arrival.delivery, AddedFile)
+            values = arrival.delivery.table.rename_axis(columns="series").unstack().dropna()
+            parts.append(values.rename("value").reset_index().assign(arrived=arrival.time))
+        columns = ["arrived", "series", "timestamp", "value"]
+        return pd.concat(parts, ignore_index=True)[columns] if parts else pd.DataFrame(columns=columns)
+
+    def _rows(self, query: str, *values: object) -> list[Any]:
+        if not self._path.exists():
+            return []
+        with self._open() as database:
+            return database.execute(query, values).fetchall()
+
+    @contextmanager
+    def _open(self) -> Iterator[sqlite3.Connection]:
+        try:
+            make_folder(self._path.parent)
+            with transaction(self._path, _SCHEMA, FORMAT_VERSION, ArrivalsError) as database:
+                database.execute("PRAGMA synchronous = EXTRA")
+                yield database
+        except (sqlite3.Error, OSError) as error:
+            raise self._unusable(error) from error
+
+    def _unusable(self, error: Exception) -> ArrivalsError:
+        return ArrivalsError(
+            f"Cannot use the arrivals store {self._path}: {error}. Check its permissions and free space; "
+            "if it is damaged, restore it from a backup or move it aside."
+        )
+
+
+def _last_id(database: sqlite3.Connection) -> int:
+    return int(database.execute("SELECT coalesce(max(id), 0) FROM arrivals").fetchone()[0])
+
+
+def _insert(database: sqlite3.Connection, deliveries: Iterable[tuple[datetime, Delivery]]) -> int:
+    number = _last_id(database)
+    for arrived, delivery in deliveries:
+        number = max(number + 1, time.time_ns() // 1000)
+        kind, facts, content = _encode(delivery)
+        row = (number, _text(arrived), kind, json.dumps(facts), zlib.compress(content))
+        database.execute("INSERT INTO arrivals VALUES (?, ?, ?, ?, ?)", row)
+    return number
+
+
+def _text(moment: datetime) -> str:
+    return moment.astimezone(UTC).isoformat(timespec="microseconds")
+
+
+def _encode(delivery: Delivery) -> tuple[str, dict[str, Any], bytes]:
+    if isinstance(delivery, AddedFile):
+        facts = {"name": delivery.name, "options": delivery.options, "is_weather": delivery.is_weather}
+        return "file", facts, delivery.content
+    table = delivery.table
+    content = np.vstack([table.index.as_unit("s").asi8, table.to_numpy().T]).astype("<f8").tobytes()
+    if isinstance(delivery, PostedWeather):
+        return "weather", {"columns": list(table), "units": delivery.units}, content
+    grid = {"seconds": delivery.step.total_seconds(), "timezone": delivery.timezone, "whole_days": delivery.whole_days}
+    return "readings", {"columns": list(table)} | grid, content
+
+
+def _decode(number: int, arrived: str, kind: str, text: str, packed: bytes) -> Arrival:
+    facts, content, when = json.loads(text), zlib.decompress(packed), datetime.fromisoformat(arrived)
+    if kind == "file":
+        return Arrival(number, when, AddedFile(content=content, **facts))
+    seconds, *values = np.frombuffer(content, "<f8").reshape(len(facts["columns"]) + 1, -1)
+    index = pd.DatetimeIndex(seconds.astype("datetime64[s]"), tz="UTC", name="timestamp").as_unit("ns")
+    table = pd.DataFrame(np.transpose(values), index, facts["columns"])
+    if kind == "weather":
+        return Arrival(number, when, PostedWeather(table, facts["units"]))
+    step = timedelta(seconds=facts["seconds"])
+    return Arrival(number, when, PostedReadings(table, step, facts["timezone"], facts["whole_days"]))

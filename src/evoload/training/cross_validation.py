@@ -1,0 +1,48 @@
+"""Time-series cross-validation: each fold is forecast by a network and a regression fitted on what came before it."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from evoload.core.progress import Progress
+from evoload.core.workers import succeeded
+from evoload.evaluation.backtest import run_backtest
+from evoload.evaluation.metrics import Scores
+from evoload.features.history import History
+from evoload.models.blend import Blend
+from evoload.models.learners.graph import OnnxGraph
+from evoload.models.learners.network import NetworkLearner
+from evoload.models.running import run_on
+
+
+@dataclass(frozen=True)
+class Fold:
+    start: int
+    end: int
+    scores: dict[str, Scores]
+
+
+def fold_spans(history: History, folds: int) -> list[tuple[int, int]]:
+    """Each fold's start and end. Folds hold equal numbers of readings, and leave some weeks before the first."""
+    present = np.flatnonzero(~np.isnan(history.scored))
+    first = max(len(present) // (folds + 1), min(len(present) * 2 // 3, max(28 * history.task.day_steps, 56)))
+    edges = np.unique(np.append(present[np.linspace(first, len(present), folds + 1)[:-1].astype(int)], len(history)))
+    return list(pairwise(edges.tolist()))
+
+
+def cross_validate(job: NetworkLearner, folds: int, workers: int, seconds: float, progress: Progress) -> list[Fold]:
+    """Repeat `job` on a growing history."""
+    history = job.dataset_spec.history
+    spans = fold_spans(history, folds)
+    jobs = [
+        replace(job, dataset_spec=replace(job.dataset_spec, validate=False, end=start), export=True)
+        for start, _ in spans
+    ]
+    outcomes = run_on(history, jobs, workers, seconds, "cross-validation", progress)
+    results = []
+    for (start, end), outcome in zip(spans, outcomes, strict=True):
+        fitted = succeeded(outcome)
+        network = Blend(fitted.regression, [(1.0, OnnxGraph(fitted.onnx))], name="network")
+        results.append(Fold(start, end, run_backtest(history, [network], start, end).scores()))
+    return results

@@ -1,0 +1,1 @@
+"""What a fleet's meters learn from each other."""

@@ -1,0 +1,161 @@
+"""What a fleet has learned from its meters together, and the folder that keeps it."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import timedelta
+from functools import cached_property
+from operator import attrgetter
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from evoload.core.config.settings import ForecastSettings, SplitSettings
+from evoload.core.durations import format_duration
+from evoload.core.errors import IncompatibleModelError
+from evoload.core.wording import counted
+from evoload.features.history import History, build_history
+from evoload.features.seasonal import SeasonalRegression
+from evoload.features.splits import split_periods
+from evoload.features.task import ForecastTask, task_for
+from evoload.meter.meter import Meter
+from evoload.meter.quality import GOOD, find_flags
+from evoload.models.architecture import Architecture, Weights
+from evoload.models.learners.base import weights_from_bytes, weights_to_bytes
+from evoload.models.storage import hashes_of, write_files
+
+MOST_DONORS = 32
+"""The most meters that a global model is trained on."""
+LEAST_DAYS = 5
+"""The least history with which a meter helps to train the global model, or gets a cold start from it."""
+OWN_GROUPS = ("weather", "sensors")
+"""The inputs that differ from meter to meter, and that only a meter's own fit can use."""
+_INDEX = "priors.json"
+
+
+class GlobalModel(BaseModel, frozen=True):
+    """A network and boosted trees for one step and horizon. Their inputs and output have no unit."""
+
+    step_seconds: int
+    horizon_steps: int
+    gap_steps: int = Field(default=0, exclude_if=lambda steps: steps == 0)
+    donors: int
+    """How many meters it was trained on."""
+    architecture: Architecture
+    trees: int
+    regression: SeasonalRegression
+    """The median of the training meters' seasonal regressions, with load in units of each one's residual."""
+
+    @property
+    def name(self) -> str:
+        return f"{self.step_seconds}s_{self.horizon_steps}" + (f"_after_{self.gap_steps}" if self.gap_steps else "")
+
+
+class _Index(BaseModel):
+    format_version: Literal[1, 2] = 1
+    """2 where a global model is for a gap."""
+    offered: int
+    priors: tuple[GlobalModel, ...]
+    """The fleet's global models."""
+    files: dict[str, str]
+
+
+@dataclass(frozen=True)
+class GlobalModels:
+    priors: tuple[GlobalModel, ...] = ()
+    """The fleet's global models."""
+    files: dict[str, bytes] = field(default_factory=dict)
+    """For each global model, the network's weights and the trees' graph."""
+    offered: int = 0
+    """How many meters were tried as training meters."""
+
+    @cached_property
+    def token(self) -> str:
+        return hashlib.sha256(self._index().model_dump_json().encode()).hexdigest()[:16]
+
+    def for_task(self, task: ForecastTask) -> GlobalModel | None:
+        key = attrgetter("step_seconds", "horizon_steps", "gap_steps")
+        return next((each for each in self.priors if key(each) == key(task)), None)
+
+    def network_for(self, prior: GlobalModel, regression: SeasonalRegression) -> Weights:
+        """The network's weights for a meter's inputs. Those that the fleet does not have start with no effect."""
+        weights = weights_from_bytes(self.files[f"{prior.name}.npz"])
+        first = np.zeros((len(regression.names), prior.architecture.head), np.float32)
+        first[shared_columns(regression)] = weights["first"]
+        return weights | {"first": first}
+
+    def trees_for(self, prior: GlobalModel, regression: SeasonalRegression) -> bytes:
+        from evoload.models.onnx_export import widen_trees
+
+        return widen_trees(self.files[f"{prior.name}.onnx"], shared_columns(regression), len(regression.names))
+
+    def including(self, prior: GlobalModel, network: Weights, trees: bytes) -> "GlobalModels":
+        files = {f"{prior.name}.npz": weights_to_bytes(network), f"{prior.name}.onnx": trees}
+        return GlobalModels((*self.priors, prior), self.files | files, self.offered)
+
+    def outgrown(self, meters: int) -> bool:
+        """Whether twice as many training meters could now be had, or any where there were none."""
+        return min(meters, MOST_DONORS) >= 2 * self.offered or (not self.priors and meters > self.offered)
+
+    def describe(self) -> str:
+        each = [
+            f"{each.architecture.describe()} and {each.trees} boosted trees, learned from "
+            f"{counted(each.donors, 'meter')} with {format_duration(timedelta(seconds=each.step_seconds))} steps"
+            for each in self.priors
+        ]
+        return "; ".join(each) or "nothing that its meters could share"
+
+    def save(self, folder: Path) -> None:
+        write_files(folder, _INDEX, self._index(), self.files)
+
+    @classmethod
+    def load(cls, folder: Path) -> "GlobalModels":
+        try:
+            index = _Index.model_validate_json((folder / _INDEX).read_bytes())
+            found = cls(
+                index.priors, {name: (folder / Path(name).name).read_bytes() for name in index.files}, index.offered
+            )
+            if found._index() != index:
+                raise ValueError("a file has changed")
+        except (OSError, ValueError) as error:
+            raise IncompatibleModelError(
+                f"{folder} is damaged, or was written by a newer evoload. Delete it, and the fleet learns it again."
+            ) from error
+        return found
+
+    def _index(self) -> _Index:
+        version: Literal[1, 2] = 2 if any(each.gap_steps for each in self.priors) else 1
+        return _Index(format_version=version, offered=self.offered, priors=self.priors, files=hashes_of(self.files))
+
+
+def before_test(meter: Meter, split: SplitSettings) -> Meter:
+    """The test period is the last share of the readings up to the last sound one, so a dead end cannot fill it."""
+    sound = np.flatnonzero(find_flags(meter, hindsight=True) == GOOD)
+    return meter.head(split_periods(meter.head(sound[-1] + 1) if len(sound) else meter, split).test)
+
+
+def shared_columns(regression: SeasonalRegression) -> np.ndarray:
+    """The indices of the inputs that every meter with this step and horizon has."""
+    return np.flatnonzero([group not in OWN_GROUPS for group in regression.groups])
+
+
+def typical_scaler(scalers: Sequence[SeasonalRegression]) -> SeasonalRegression:
+    """The median of several regressions with the same inputs, for a meter whose residual has a size of 1."""
+    unitless = [sized(regression, 1.0).model_dump(exclude={"names", "groups", "is_load"}) for regression in scalers]
+    medians = {key: np.median([each[key] for each in unitless], axis=0).tolist() for key in unitless[0]}
+    return SeasonalRegression.model_validate(scalers[0].model_dump() | medians)
+
+
+def sized(regression: SeasonalRegression, residual_scale: float) -> SeasonalRegression:
+    """The same regression for a larger or smaller meter."""
+    factor = residual_scale / regression.residual_scale
+    scale = tuple((np.array(regression.scale) * np.where(regression.is_load, factor, 1)).tolist())
+    sizes = {name: factor * getattr(regression, name) for name in ("residual_scale", "load_scale", "anomaly_scale")}
+    return regression.model_copy(update=sizes | {"scale": scale})
+
+
+def fleet_history(meter: Meter, settings: ForecastSettings) -> History:
+    """As `history_to_fit`, with the inputs that every stored global model has: none on appliances' cycles."""
+    return build_history(meter, task_for(meter, settings).model_copy(update={"cycles": False}), hindsight=True)

@@ -1,0 +1,185 @@
+"""Learning from the fleet: search on a few meters, then pre-train the winner, and trees, on rows from many."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any, Protocol
+
+import numpy as np
+
+from evoload.core.config.settings import Settings
+from evoload.core.errors import EvoloadError, TrainingError
+from evoload.core.progress import Progress
+from evoload.core.workers import Job, run_all, succeeded
+from evoload.features.dataset import DatasetSpec
+from evoload.features.enough import why_no_network
+from evoload.features.history import History
+from evoload.features.seasonal import SeasonalRegression
+from evoload.features.task import ForecastTask
+from evoload.meter.meter import Meter
+from evoload.models.architecture import KERNEL, Architecture
+from evoload.project.fleet.member import at_serving_gap
+from evoload.site.delays import Deliveries
+from evoload.training.fleet.global_model import (
+    LEAST_DAYS,
+    MOST_DONORS,
+    GlobalModel,
+    GlobalModels,
+    before_test,
+    fleet_history,
+    typical_scaler,
+)
+from evoload.training.fleet.pool import Pool, PoolNetworkJob, PoolTreesJob, Sample
+from evoload.training.search.run import run_search
+
+_SEARCHED = {"quick": 2, "standard": 4, "thorough": 8}
+_POOL_ROWS, _POOL_STEPS = 2, 3
+"""The pool's rows and training steps, as multiples of one meter's budget."""
+_HEAD = 96
+
+
+class TrainingMeter(Protocol):
+    def read(self) -> Meter: ...
+
+    def settings(self, fleet: Settings) -> Settings: ...
+
+
+@dataclass(frozen=True)
+class TrainingRows:
+    """What one meter gives to the pool."""
+
+    task: ForecastTask
+    """The forecasting task: step, horizon, calendar and inputs."""
+    regression: SeasonalRegression
+    """The seasonal regression, with the scales of the inputs."""
+    fit: Sample
+    validation: Sample | None
+    """None from a meter too short for a network of its own, which has no days to spare."""
+
+
+@dataclass(frozen=True)
+class TrainingRowsJob:
+    donor: TrainingMeter
+    """The training meter."""
+    settings: Settings
+    rows: int
+
+    def prepare(self) -> None:
+        pass
+
+    def run(self) -> TrainingRows | None:
+        """Nothing from a meter that is unreadable, brief or constant. Its own turn gives the reason."""
+        try:
+            history = _history_of(self.donor, self.settings)
+            readings = history.actual[~np.isnan(history.actual)]
+            if len(readings) < LEAST_DAYS * history.task.day_steps or np.ptp(readings) == 0:
+                return None
+            validate = why_no_network(history) is None
+            dataset = DatasetSpec(
+                history, self.rows, self.settings.forecast.seed, validate, self.settings.split.spread
+            ).build()
+        except EvoloadError:
+            return None
+        steps = max(self.settings.search_budget.window[1], Architecture().window) + KERNEL
+        validation = Sample.of(dataset.validation, steps) if dataset.validation else None
+        return TrainingRows(history.task, dataset.fit.batch.regression, Sample.of(dataset.fit, steps), validation)
+
+
+def choose_training_meters(names: Sequence[str]) -> list[str]:
+    """A fixed draw by name, so that it hardly changes as meters come and go."""
+    return sorted(names, key=lambda name: hashlib.sha256(name.encode(errors="replace")).digest())[:MOST_DONORS]
+
+
+def fit_global_models(donors: Sequence[TrainingMeter], settings: Settings, progress: Progress) -> GlobalModels:
+    """A global model for each step and gap that the training meters have. None of their test periods is used."""
+    global_models = GlobalModels(offered=len(donors))
+    if settings.model.is_named or not donors:
+        return global_models
+    budget = settings.train_budget.rows
+    rows = max(200, min(budget, _POOL_ROWS * budget // len(donors)))
+    jobs = [TrainingRowsJob(source, settings, rows) for source in donors]
+    samples = run_all(jobs, settings.workers, settings.fit_seconds, "sampling the fleet", progress)
+    groups: dict[tuple[int, int], list[tuple[TrainingMeter, TrainingRows]]] = defaultdict(list)
+    for source, sample in zip(donors, samples, strict=True):
+        if isinstance(sample, TrainingRows):
+            groups[sample.task.step_seconds, sample.task.gap_steps].append((source, sample))
+    encoders: dict[int, Architecture] = {}  # one search for each step, on the largest group
+    for (step, _), group in sorted(groups.items(), key=lambda item: (item[0][0], -len(item[1]), item[0][1])):
+        long = [source for source, sample in group if sample.validation]
+        if long or len(group) > 1:
+            if step not in encoders:
+                encoders[step] = search_on(long, settings, progress)[0]
+            rows_of_group = [sample for _, sample in group]
+            global_models = _pretrain(global_models, encoders[step], rows_of_group, settings, progress)
+    return global_models
+
+
+def search_on(donors: Sequence[TrainingMeter], settings: Settings, progress: Progress) -> Sequence[Architecture]:
+    """Evolve the recurrent encoder on the first few. Each half-length search goes on from the population before it."""
+    budget = settings.search_budget
+    space = settings.search.space.model_copy(update={"inputs": False, "training": False})
+    shorter = {"generations": -(-budget.generations // 2), "survivors": -(-budget.survivors // 2), "space": space}
+    shorter["rows"] = max(200, budget.rows // 2)
+    settings = settings.model_copy(update={"search": settings.search.model_copy(update=shorter)})
+    population: Sequence[Architecture] = [Architecture()]
+    for number, source in enumerate(donors[: _SEARCHED[settings.forecast.preset]], 1):
+        with suppress(EvoloadError, TrainingError):  # one meter's trouble is not the fleet's
+            history = _history_of(source, settings)
+            population = run_search(
+                history, settings, starts=population, progress=_on_meter(number, progress)
+            ).population
+    return population
+
+
+def _on_meter(number: int, progress: Progress) -> Progress:
+    """Under one label, the count would seem to run backwards as each search starts."""
+    return lambda label, done, total: progress(f"meter {number}, {label}", done, total)
+
+
+def _history_of(source: TrainingMeter, settings: Settings) -> History:
+    """The readings before the test period, without the inputs that only this meter has."""
+    meter = source.read()
+    own = at_serving_gap(source.settings(settings), meter, Deliveries().seeing(meter.end, datetime.now(UTC)))
+    return fleet_history(before_test(meter, settings.split).load_only(), own.forecast)
+
+
+def _pretrain(
+    global_models: GlobalModels,
+    encoder: Architecture,
+    samples: Sequence[TrainingRows],
+    settings: Settings,
+    progress: Progress,
+) -> GlobalModels:
+    budget, task = settings.train_budget, samples[0].task
+    fit, held = [sample.fit for sample in samples], [sample.validation for sample in samples if sample.validation]
+    if not held:  # where all are short, every fifth meter is the validation
+        held = fit[::5]
+        del fit[::5]
+    pool = Pool(Sample.joined(fit), Sample.joined(held), task.short_horizon, settings.forecast.seed)
+    regularisation = len(samples) ** -0.5  # more meters need less regularisation
+    own = Architecture()
+    network = Architecture(
+        **encoder.model_dump(include={"cell", "window", "units"}),
+        head=_HEAD,
+        weight_decay=round(own.weight_decay * regularisation, 3),
+        dropout=round(max(0.1, own.dropout * regularisation), 3),
+    )
+    jobs: list[Job[Any]] = [
+        PoolNetworkJob(pool, network, _POOL_STEPS * budget.max_steps, settings.train.patience),
+        PoolTreesJob(pool, max(1, budget.trees)),
+    ]
+    outcomes = run_all(jobs, settings.workers, settings.fit_seconds, "pre-training on the fleet", progress)
+    weights, (graph, trees) = map(succeeded, outcomes)
+    global_model = GlobalModel(
+        step_seconds=task.step_seconds,
+        horizon_steps=task.horizon_steps,
+        gap_steps=task.gap_steps,
+        donors=len(samples),
+        architecture=network,
+        trees=trees,
+        regression=typical_scaler([sample.regression for sample in samples]),
+    )
+    return global_models.including(global_model, weights, graph)

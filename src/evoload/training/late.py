@@ -1,0 +1,88 @@
+"""The late model, which forecasts at every gap up to the limit: a seasonal regression, and trees for weather.
+
+A model is tuned at its usual gap. Spreading its training rows over eight days of leads would cost accuracy there, so
+the leads outside that range have a model of their own.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from evoload.core.config.settings import Settings
+from evoload.evaluation.backtest import beside_baselines
+from evoload.features.dataset import DatasetSpec
+from evoload.features.seasonal import lead_band
+from evoload.features.windows import sample_windows
+from evoload.models.blend import NAME
+from evoload.models.distribution.intervals import Calibration, calibrate
+from evoload.models.learners.base import BlendMember, dataset_of
+from evoload.models.learners.trees import TreesLearner
+from evoload.models.manifest import LateModel, Manifest
+
+_ROWS, _TREES, _BIN_ROWS = 60_000, 120, 10_000
+_LEAST_DAYS_FOR_TREES = 42
+
+
+@dataclass(frozen=True)
+class LateJob:
+    """Fit the late model of a manifest. A baseline's is a baseline.
+
+    Trees add nothing to the regression at these leads but the effect of weather, so only a blend with weather has them.
+    """
+
+    manifest: Manifest
+    spec: DatasetSpec
+    trees: int
+
+    @classmethod
+    def of(cls, manifest: Manifest, spec: DatasetSpec, settings: Settings) -> "LateJob":
+        """On the readings of `spec`, with the same emphasis."""
+        days = np.sum(~np.isnan(spec.history.actual)) / manifest.task.day_steps
+        wanted = manifest.name == NAME and bool(manifest.task.known_ahead) and days >= _LEAST_DAYS_FOR_TREES
+        spec = replace(spec, rows=min(spec.rows, _ROWS), validate=False, regression=None, late=True)
+        return cls(manifest, spec, min(settings.train_budget.trees, _TREES) * wanted)
+
+    def prepare(self) -> None:
+        """It imports nothing slow."""
+
+    def run(self) -> tuple[LateModel, dict[str, bytes]]:
+        """Its record, and its files."""
+        if self.manifest.baseline:
+            return self._best_baseline(), {}
+        rows = (dataset_of(self.spec) if self.trees else self.spec.build()).fit
+        regression = rows.batch.regression
+        calibration = calibrate(rows.batch.windows, rows.target * regression.residual_scale, self._leads)
+        late = LateModel(name=NAME, calibration=_widening(calibration), regression=regression)
+        if not self.trees:
+            return late, {}
+        member = BlendMember(name="late", kind=TreesLearner.kind, weight=1, validation_rmse=0, steps=self.trees)
+        files = TreesLearner.save(member, TreesLearner(self.spec, self.trees, self.spec.seed, bin_rows=_BIN_ROWS).fit())
+        return late.model_copy(update={"trees": member, "gain": self._gain_of_trees(calibration)}), files
+
+    @property
+    def _leads(self) -> int:
+        return self.manifest.task.reach_steps
+
+    def _best_baseline(self) -> LateModel:
+        history = self.spec.history
+        allowed = ~np.isnan(history.scored)
+        windows = sample_windows(history, allowed, self.spec.rows, self.spec.seed, late=True)
+        backtest = beside_baselines(windows, allowed, {})
+        name = backtest.best_baseline
+        calibration = calibrate(windows, backtest.actual - backtest.forecasts[name], self._leads)
+        return LateModel(name=name, calibration=_widening(calibration))
+
+    def _gain_of_trees(self, regression: Calibration) -> float:
+        """The trees' errors on their own rows are too small to go by. The regression's are not, as it has few weights.
+
+        So the trees are taken to improve on it as much as the whole blend did on validation, at the usual gap.
+        """
+        bands = lead_band(self.manifest.task.leads)
+        blend, alone = (np.array(each.by_band)[bands].mean() for each in (self.manifest.calibration, regression))
+        return float(np.clip(blend / alone, 0.3, 1.0))
+
+
+def _widening(calibration: Calibration) -> Calibration:
+    """Errors never shrink with the lead, whatever a sample says."""
+    by_band = np.maximum.accumulate(calibration.by_band)
+    return calibration.model_copy(update={"by_band": tuple(by_band.tolist())})

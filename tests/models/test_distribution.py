@@ -1,0 +1,103 @@
+import numpy as np
+import pandas as pd
+import pytest
+from support import STORED, TINY, office, with_load
+
+import evoload
+from evoload.core.errors import NotEnoughHistoryError, SettingsError
+from evoload.models.distribution.paths import joined_scores
+
+PERCENTILES = np.arange(1, 100) / 100
+
+
+def test_any_levels_come_in_order_and_agree_with_the_usual_ones(model, building):
+    table = model.forecast(building, quantiles=[0.975, 0.01, 0.5, 0.9])
+    assert list(table) == ["timestamp", "forecast", "q01", "q50", "q90", "q97.5", "model"]
+    np.testing.assert_allclose(table["q90"], model.forecast(building)["q90"])
+    many = model.backtest(building, "2023-04-03", quantiles=[1e-5, *PERCENTILES, 0.99999]).filter(regex=r"^q\d")
+    assert many.shape[1] == 101 and (np.diff(many, axis=1) >= 0).all() and many.min(axis=None) >= 0
+
+
+@pytest.mark.parametrize("levels", [[], [0], [1], [50], [float("nan")], "a,b", [None], np.arange(1, 5000) / 5000])
+def test_bad_levels_are_refused(model, building, levels):
+    with pytest.raises(SettingsError, match="above 0 and below 1"):
+        model.forecast(building, quantiles=levels)
+
+
+def test_a_released_model_gives_any_level_and_its_peak():
+    model = evoload.load(STORED / "model_v1/model")
+    meter = evoload.read_meter(STORED / "model_v1/meter.csv.gz", timezone="Europe/London")
+    table = model.forecast(meter, quantiles="0.01,0.05,0.5")
+    np.testing.assert_allclose(table["q05"], model.forecast(meter)["q05"])
+    assert (table["q01"] <= table["q05"]).all() and model.peak(meter, per="horizon")["q50"][0] > table["forecast"].max()
+
+
+@pytest.mark.xfail(strict=True, reason="it widens by only 1.15 to 1.3 times, too little to hold those evenings")
+def test_the_band_widens_where_like_days_have_come_to_differ(model, building):
+    local = building.load.index.tz_convert(building.timezone)
+    on_some_evenings = (local.hour >= 19) & (local.hour < 22) & (local.day % 2 == 0) & (local >= "2023-03-27")
+    calm, odd = (
+        model.forecast(each) for each in (building, with_load(building, building.load + 15 * on_some_evenings))
+    )
+    wider = ((odd["q90"] - odd["q10"]) / (calm["q90"] - calm["q10"])).to_numpy()
+    hours = calm["timestamp"].dt.tz_convert(building.timezone).dt.hour
+    assert wider[hours == 20][0] > 1.5 * wider[hours == 3][0]
+
+
+def test_the_peak_lies_above_the_curve_and_its_band_holds_the_real_one(model, building):
+    days = pd.date_range("2023-03-28", "2023-04-09").date
+    peaks = pd.concat([model.peak(building, day=day) for day in days], ignore_index=True)
+    load = building.load.tz_convert(building.timezone).groupby(lambda stamp: stamp.date())
+    assert list(peaks["date"]) == list(days) and peaks["probability"].isna().all()
+    assert peaks["q50"][0] > model.forecast(building, day=days[0])["forecast"].max()
+    assert 8 <= peaks["time"][0].tz_convert(building.timezone).hour < 18
+    assert np.mean((peaks["q10"] < load.max()[days].to_numpy()) & (load.max()[days].to_numpy() < peaks["q90"])) > 0.6
+    energy = load.sum()[days].to_numpy()
+    assert np.mean((peaks["energy_q10"] < energy) & (energy < peaks["energy_q90"])) > 0.6
+
+
+def test_the_probability_agrees_with_the_peaks_own_quantiles(model, building):
+    whole = model.peak(building, per="horizon").iloc[0]
+    found = [model.peak(building, whole[name], "horizon")["probability"][0] for name in ("q10", "q50", "q90")]
+    assert found == pytest.approx([0.9, 0.5, 0.1], abs=0.01)
+
+
+def test_days_are_local_and_cover_the_forecast_between_them(model, building):
+    table = model.peak(building, start="2023-03-25 18:00")
+    assert [str(day) for day in table["date"]] == ["2023-03-25", "2023-03-26"]
+    assert list((table["end"] - table["start"]) / pd.Timedelta(hours=1)) == [6, 18]
+
+
+@pytest.mark.parametrize("asked", [{"per": "week"}, {"limit": float("inf")}, {"limit": "high"}])
+def test_a_bad_request_for_the_peak_is_refused(model, building, asked):
+    with pytest.raises(SettingsError, match=next(iter(asked))):
+        model.peak(building, **asked)
+
+
+def test_draws_move_together_as_past_errors_did():
+    random = np.random.default_rng(0)
+    apart, together = random.normal(size=(28, 24)), random.normal(size=(28, 1)) + random.normal(0, 0.1, (28, 24))
+    low, high = (np.corrcoef(joined_scores(past, 1.0))[0, 12] for past in (apart, together))
+    assert low < 0.4 and high > 0.8
+    assert joined_scores(np.empty((0, 24)), 1.0).std(axis=1) == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["ridge", pytest.param("evoload", marks=pytest.mark.slow)])
+def test_excluded_days_are_neither_fitted_nor_scored(name):
+    meter = office(84, timezone="UTC")
+    odd = (meter.load.index >= "2023-03-20") & (meter.load.index < "2023-03-27")  # the last week of validation
+    noisy = with_load(meter, meter.load + odd * np.random.default_rng(1).uniform(0, 30, len(meter)))
+    clean, left_out = (
+        evoload.fit(each, country="none", model=name, workers=1, exclude="2023-03-20..2023-03-26", **TINY)
+        for each in (meter, noisy)
+    )
+    assert left_out.manifest.validation[name]["rmse"] == pytest.approx(
+        clean.manifest.validation[name]["rmse"], rel=0.05
+    )
+    table = left_out.backtest(noisy, "2023-03-18")
+    assert table["actual"].count() == 48 and "168 rows lie in excluded days" in " ".join(table.attrs["notes"])
+
+
+def test_excluding_everything_names_the_cause():
+    with pytest.raises(NotEnoughHistoryError, match="exclude less"):
+        evoload.fit(office(30), exclude="2020-01-01..2024-01-01")

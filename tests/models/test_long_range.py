@@ -1,0 +1,133 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.signal import lfilter
+from support import TINY, call, edit_params, made_meter, office, with_load, write_meter
+
+import evoload
+from evoload.core.errors import NotEnoughHistoryError, SettingsError
+
+FIT = 800 * 24
+
+
+def heated_town(days=900):
+    """Two stations, of which only the second drives the load; weekdays, a daily wave, and growth."""
+    random, hours = np.random.default_rng(0), np.arange(days * 24)
+    season = 10 - 9 * np.cos(2 * np.pi * hours / 8766) - 3 * np.cos(2 * np.pi * hours / 24)
+    far, near = season + lfilter([0.45], [1, -0.99], random.normal(size=(2, len(hours))))
+    meter = made_meter(np.zeros(len(hours)), start="2021-01-01")
+    load = 1000 + 25 * np.maximum(15 - near, 0) + 100 * (meter.load.index.day_of_week < 5) + hours / 400
+    load += 80 * np.sin(2 * np.pi * hours / 24) + random.normal(0, 8, len(hours))
+    return replace(
+        with_load(meter, load), known_ahead=pd.DataFrame({"temperature": far, "temp_town": near}, meter.load.index)
+    )
+
+
+def known_at(meter, intervals, weather_days=0):
+    return replace(meter.head(intervals), known_ahead=meter.known_ahead.iloc[: intervals + 24 * weather_days])
+
+
+@pytest.fixture(scope="module")
+def town():
+    return heated_town()
+
+
+@pytest.fixture(scope="module")
+def monthly(town):
+    return evoload.fit(known_at(town, FIT), horizon="30d", country="none")
+
+
+def test_a_month_ahead_beats_last_year_and_its_band_holds(monthly, town):
+    scores = monthly.manifest.validation
+    assert scores["evoload"]["rmse"] < 0.9 * scores["last_year"]["rmse"]
+    table = monthly.backtest(town, town.load.index[FIT])
+    assert 0.65 < table["actual"].between(table["q10"], table["q90"]).mean() < 0.97
+
+
+def test_a_backtest_never_sees_the_weather_that_came(monthly, town):
+    table = monthly.backtest(town.head(FIT + 720), town.load.index[FIT])
+    np.testing.assert_allclose(
+        table[["forecast", "q90"]], monthly.forecast(known_at(town, FIT))[["forecast", "q90"]], rtol=1e-6
+    )
+
+
+def test_a_weather_forecast_narrows_the_days_that_it_covers(monthly, town):
+    blind, helped = (monthly.forecast(known_at(town, FIT, days)) for days in (0, 7))
+    narrower = (helped["q90"] - helped["q10"]) / (blind["q90"] - blind["q10"])
+    assert narrower[72:168].mean() < 0.5 and narrower[500:].mean() == pytest.approx(1, abs=0.05)
+    assert np.abs(helped["forecast"][:168] - town.load.to_numpy()[FIT : FIT + 168]).mean() < 20
+    assert "count for 7.0 days" in helped.attrs["notes"][0]
+    assert "flattered" in monthly.forecast(town.head(FIT)).attrs["notes"][0]
+
+
+def test_months_have_their_energy_and_their_peak(monthly, town, tmp_path):
+    monthly.save(tmp_path / "model")
+    months = evoload.load(tmp_path / "model").peak(known := known_at(town, FIT), per="month")
+    days = monthly.peak(known)
+    assert len(months) == 2 and len(days) == 30 and months["q50"].max() > days["q50"].max()
+    assert months["energy_q50"].sum() == pytest.approx(monthly.forecast(known)["forecast"].sum(), rel=0.02)
+
+
+def test_a_what_if_holds_for_the_season(monthly, town):
+    answer = evoload.what_if(monthly, known_at(town, FIT), "temperature-=2", "temp_town-=2")
+    assert answer.table["difference"][120:].mean() == pytest.approx(50, rel=0.25)
+    assert "temp_town" in evoload.what_if(monthly, known_at(town, FIT), "temperature+=1").notes[0]
+
+
+def test_a_year_ahead_from_little_history_says_what_it_lacks():
+    with pytest.raises(NotEnoughHistoryError, match="366 days needs 360"):
+        evoload.fit(office(200), horizon="366d")
+    assert "does not know the seasons" in evoload.fit(office(100), horizon="30d").notes[0]
+    daily = office(380, step=pd.Timedelta(days=1).to_pytimedelta())
+    model = evoload.fit(daily, horizon="366d", country="none")
+    assert len(model.forecast(daily)) == 366 and "too short to test" in " ".join(model.notes)
+
+
+@pytest.mark.parametrize("asked", [{"horizon": "367d"}, {"horizon": "30d", "model": "ridge"}])
+def test_what_cannot_reach_that_far_is_refused(building, asked):
+    with pytest.raises(SettingsError, match=r"366d|7d"):
+        evoload.fit(building, **asked)
+
+
+@pytest.mark.slow
+def test_a_smooth_load_with_years_of_history_gains_the_additive_member(town):
+    model = evoload.fit(town.head(500 * 24), country="none", **TINY)
+    parts = {part.kind: part for part in model.manifest.members}
+    assert parts["additive"].weight > 0.5 and parts["additive"].validation_rmse < parts["boosting"].validation_rmse
+    origin = town.load.index[520 * 24]
+    row = model.backtest(town.head(521 * 24), origin - pd.Timedelta(days=2)).tail(24)
+    np.testing.assert_allclose(row["forecast"], model.forecast(town.until(origin))["forecast"], rtol=1e-6)
+    effects = model.explain(town.until(origin)).drop(columns="timestamp")
+    np.testing.assert_allclose(effects.drop(columns="forecast").sum(axis=1), effects["forecast"], rtol=1e-6)
+    assert effects["weather"].abs().mean() > 5
+
+
+@pytest.mark.slow
+def test_a_project_runs_serves_and_retrains_a_month_ahead(tmp_path):
+    meter, root = office(260), tmp_path / "site"
+    first = write_meter(meter.head(240 * 24), tmp_path / "meter.csv")
+    call(
+        "evoload", "init", root, "--data", first, "--timezone", "Europe/London", "--horizon", "30d", "--country", "none"
+    )
+    edit_params(root, **TINY)
+    call("evoload", "run", cwd=root)
+    assert (
+        len(pd.read_csv(root / "reports/forecast.csv")) == 720
+        and "last_year" in (root / "reports/report.html").read_text()
+    )
+    call("evoload", "add", write_meter(meter, tmp_path / "later.csv"), cwd=root)
+    call("evoload", "monitor", cwd=root)
+    done = call("evoload", "retrain", cwd=root)
+    assert "on the last" in done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("days", [120, 500])
+def test_a_months_peak_stays_near_what_the_plant_can_draw(days):
+    """Plant that is on or off on random days gives large errors, but no reading over 52 kW."""
+    random, hours = np.random.default_rng(0), np.arange(days * 24)
+    running = np.repeat(random.random(days * 8) < 0.5, 3) & (hours % 24 >= 6) & (hours % 24 < 18)
+    meter = made_meter(10 + 40 * running + random.uniform(0, 2, len(hours)), start="2021-01-01")
+    peak = evoload.fit(meter, horizon="30d", country="none").peak(meter, per="horizon").iloc[0]
+    assert 45 < peak["q50"] < 60 and peak["q90"] < 70

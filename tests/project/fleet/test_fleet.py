@@ -1,0 +1,217 @@
+"""`evoload fleet` on real Dask, Prefect and MLflow: a local cluster, and a scheduler that loses a worker."""
+
+import json
+import os
+import shutil
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, closing, suppress
+from functools import partial
+from types import SimpleNamespace
+
+import pandas as pd
+import psutil
+import pytest
+import yaml
+from filelock import FileLock
+from servers import free_ports, program, wait_for
+from support import TINY, call, office, with_load, write_meter
+
+import evoload
+from evoload.core.config.settings import Settings
+from evoload.core.errors import ProjectError
+from evoload.core.workers.cluster import connect
+from evoload.project.fleet.dispatch import MeterFailure, Submitter, dispatch, run_on_worker
+from evoload.project.fleet.request import Request, last_request
+from evoload.project.fleet.store import Store, safe_names
+from evoload.site.stores.ledger import Ledger
+
+DAYS, LATER = 84, 14
+NAMES = ["a", "b", "c", "o'd d"]
+METERS = {name: office(DAYS + LATER, seed=seed) for seed, name in enumerate(NAMES)}
+
+
+def command(root, out, *more):
+    options = ["--timezone", "Europe/London", "--country", "none", "--params", root / "params.yaml", "--json"]
+    return list(map(str, [sys.executable, "-m", "evoload", "fleet", root / "meters", "--out", out, *options, *more]))
+
+
+def summary(out):
+    return pd.read_csv(out / "summary.csv", keep_default_na=False).set_index("meter")
+
+
+def query(database, statement):
+    with closing(sqlite3.connect(f"file:{database}?mode=ro", uri=True)) as connection:
+        return connection.execute(statement).fetchall()
+
+
+@pytest.fixture(scope="module")
+def first(tmp_path_factory):
+    """Four meters and a file that is none, after one run on a local cluster."""
+    root = tmp_path_factory.mktemp("fleet")
+    for name, meter in METERS.items():
+        write_meter(meter.head(DAYS * 24), root / "meters" / f"{name}.csv")
+    (root / "meters" / "bad.csv").write_text("no readings here\n")
+    (root / "params.yaml").write_text(yaml.safe_dump(TINY))
+    done = call(*command(root, root / "out", "--workers", 1))
+    return SimpleNamespace(root=root, out=root / "out", printed=json.loads(done.stdout), stderr=done.stderr)
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """The user's own: a scheduler, and two workers in another folder, one of them with two threads."""
+    folder, port = tmp_path_factory.mktemp("elsewhere"), free_ports(1)[0]
+    address, local = f"tcp://127.0.0.1:{port}", ["--host", "127.0.0.1", "--no-dashboard"]
+    local += ["--dashboard-address", "127.0.0.1:0"]
+    settings = {
+        "DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "1",
+        "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+    }
+    with ExitStack() as stack:
+        start = partial(program, folder, env=settings)
+        stack.enter_context(start("dask", "scheduler", "--port", port, *local))
+        for name, more in (("doomed", ["--nthreads", 1, "--no-nanny"]), ("lasting", ["--nthreads", 2])):
+            stack.enter_context(start("dask", "worker", address, "--name", name, *more, *local))
+
+        def reach():
+            with suppress(evoload.EvoloadError):
+                return stack.enter_context(connect(address, 0))
+
+        client = wait_for(reach)
+        client.wait_for_workers(2, 300)
+        yield SimpleNamespace(address=address, client=client)
+
+
+@pytest.mark.slow
+def test_a_bad_meter_fails_alone_and_the_rest_are_registered(first):
+    import mlflow
+
+    table, forecasts = summary(first.out), pd.read_csv(first.out / "forecasts.csv")
+    assert table["status"].to_dict() == dict.fromkeys(NAMES, "ok") | {"bad": "failed"}
+    assert "bad.csv" in table.loc["bad", "message"]
+    assert forecasts.groupby("meter").size().to_dict() == dict.fromkeys(NAMES, 24)
+    assert all(line.startswith("  ") and ": " in line for line in first.stderr.splitlines()), first.stderr
+
+    meter, written = METERS["b"].head(DAYS * 24), forecasts.loc[forecasts["meter"] == "b", "forecast"].tolist()
+    assert evoload.load(first.out / "models" / "b").forecast(meter)["forecast"].tolist() == pytest.approx(
+        written, rel=5e-6
+    )
+    registry = mlflow.MlflowClient(*[f"sqlite:///{first.out}/.evoload/mlflow.db"] * 2)
+    assert [list(each.aliases) for each in registry.search_registered_models()] == [["champion"]] * len(NAMES)
+    served = mlflow.pyfunc.load_model(registry.get_model_version_by_alias("evoload.b", "champion").source)
+    rows = pd.DataFrame({"timestamp": [t.isoformat() for t in meter.load.index], "load_kw": meter.load.to_numpy()})
+    assert served.predict(rows)["forecast"].tolist() == pytest.approx(written, rel=5e-6)
+    prefect = first.out / ".evoload" / "prefect" / "prefect.db"
+    assert query(prefect, "SELECT state_type FROM flow_run") == [("COMPLETED",)]
+    assert query(prefect, "SELECT state_type FROM task_run WHERE name = 'a'") == [("COMPLETED",)]
+
+
+@pytest.mark.slow
+def test_a_rerun_waits_its_turn_and_then_does_nothing(first):
+    written = (first.out / "forecasts.csv").read_bytes()
+    (first.out / "forecasts.csv").unlink()
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with FileLock(first.out / ".evoload" / "training.lock"):
+        process = subprocess.Popen(command(first.root, first.out), **pipes)
+        assert "waiting for another run" in process.stderr.readline()
+    stdout, stderr = process.communicate(timeout=300)
+    assert json.loads(stdout) == first.printed | {"fitted": 0} and first.printed["fitted"] == len(NAMES)
+    assert "Prefect" not in stderr
+    assert (first.out / "forecasts.csv").read_bytes() == written
+
+
+@pytest.mark.slow
+def test_a_search_spread_over_the_cluster_is_the_same_search(cluster):
+    from distributed import get_task_stream
+
+    fit = partial(evoload.fit, METERS["a"], country="none", search=TINY["search"], train=TINY["train"], workers=1)
+    with get_task_stream(cluster.client) as stream:
+        there = fit(scheduler=cluster.address).search.trials
+    assert len(stream.data) >= len(there) > 1
+    here = fit().search.trials
+    assert [trial.architecture for trial in there] == [trial.architecture for trial in here]
+    assert [trial.rmse for trial in there] == pytest.approx([trial.rmse for trial in here], rel=1e-4)
+
+
+@pytest.mark.slow
+def test_a_worker_killed_midway_changes_no_result(first, cluster, tmp_path):
+    shutil.copytree(first.out / ".evoload" / "prefect", tmp_path / ".evoload" / "prefect")  # saves building it
+    workers = cluster.client.scheduler_info()["workers"]
+    doomed = next(address for address, each in workers.items() if each["name"] == "doomed")
+    victim = psutil.Process(cluster.client.run(os.getpid)[doomed])
+    with subprocess.Popen(command(first.root, tmp_path, "--scheduler", cluster.address)) as process:
+
+        def at_work():
+            assert process.poll() is None
+            return any("run_on_worker" in str(key) for key in cluster.client.processing()[doomed])
+
+        wait_for(at_work, pause=0.1)
+        victim.kill()
+        assert process.wait(600) == 0
+    for file in ("forecasts.csv", "summary.csv", "total.csv"):
+        assert (tmp_path / file).read_text() == (first.out / file).read_text()
+
+
+@pytest.mark.slow
+def test_only_the_meter_that_drifted_is_retrained(first, cluster, tmp_path):
+    root = shutil.copytree(first.root, tmp_path / "moved")
+    out, new = root / "out", pd.RangeIndex(len(METERS["a"])) >= DAYS * 24
+    night = METERS["b"].load.index.tz_convert("Europe/London").hour.isin([20, 21, 22, 23, 0, 1, 2, 3])
+    write_meter(METERS["a"], root / "meters" / "a.csv")
+    write_meter(with_load(METERS["b"], METERS["b"].load + 40.0 * night * new), root / "meters" / "b.csv")
+    write_meter(with_load(METERS["c"], METERS["c"].load.mask(new, 21.5)), root / "meters" / "c.csv")
+    printed = json.loads(call(*command(root, out, "--scheduler", cluster.address)).stdout)
+
+    assert (printed["drifted"], printed["data_faults"]) == (["b"], ["c"])
+    assert [printed[key] for key in ("fitted", "renewed", "retrained", "promoted")] == [0, 3, 1, 1]
+    versions = query(out / ".evoload" / "mlflow.db", "SELECT name FROM model_versions WHERE version > 1")
+    assert versions == [("evoload.b",)]
+    assert summary(out).loc[["a", "b", "c"], "drift"].tolist() == ["waiting", "retrained", "data_fault"]
+    origins = Ledger(out / ".evoload" / "ledgers" / "a.db").forecasts()["origin"].unique().tolist()
+    assert origins == [METERS["a"].head(DAYS * 24).end, METERS["a"].end]
+    starts = pd.to_datetime(pd.read_csv(out / "forecasts.csv").groupby("meter")["timestamp"].first(), utc=True)
+    assert starts[["a", "o'd d"]].tolist() == origins[::-1]
+    again = json.loads(call("evoload", "-C", out, "retrain", "--json").stdout)
+    assert (again["renewed"], again["drifted"]) == (0, [])
+
+
+@pytest.mark.slow
+def test_a_meter_that_crashes_or_hangs_its_worker_fails_alone(cluster):
+    jobs = {"crash": partial(os._exit, 1), "fine": partial(abs, -1), "hang": partial(time.sleep, 600)}
+    jobs |= {"error": partial(int, "x"), "last": partial(abs, -2)}
+    submit = partial(cluster.client.submit, run_on_worker, pure=False)
+    found = dict(dispatch(cluster.client, Submitter(submit, bytes), jobs, lambda n: SimpleNamespace(run=jobs[n]), 3))
+    assert (found["fine"], found["last"]) == (1, 2)
+    for name, reason in (("crash", "crashed each worker"), ("hang", "longer than 3 s"), ("error", "ValueError")):
+        assert isinstance(found[name], MeterFailure) and reason in found[name].reason and not found[name].lasting
+
+
+def test_names_are_kept_only_where_they_are_safe():
+    found = safe_names(["hall_1.a", "../x", "a/b", "a b", "", "NUL", "Gym", "gym", "x" * 300, "é", ".."])
+    assert found.pop("hall_1.a") == "hall_1.a"
+    assert len({name.lower() for name in found.values()}) == len(found)
+    assert all(name.replace("_", "").replace("-", "").isalnum() and len(name) < 80 for name in found.values())
+
+
+def test_only_settings_that_change_a_fit_refit(tmp_path):
+    def key(**settings):
+        return Request(path=tmp_path, settings=Settings.parse(settings)).key
+
+    assert key() == key(workers=5, drift={"min_rise": 1}, forecast={"horizon": "24h"})
+    assert len({key(), key(forecast={"horizon": "48h"}), key(data={"unit": "W"}), key(train={"trees": 3})}) == 4
+    request = Request(path=tmp_path, settings=Settings.parse(TINY | {"drift": {"max_age": None}}))
+    request.save(tmp_path)
+    assert last_request(tmp_path) == request and last_request(tmp_path).key == request.key
+
+
+def test_a_newer_fleet_is_refused(tmp_path):
+    Request(path=tmp_path, settings=Settings()).save(tmp_path)
+    file = tmp_path / ".evoload" / "fleet.json"
+    file.write_text(json.dumps(json.loads(file.read_text()) | {"format_version": 4}))
+    with closing(sqlite3.connect(tmp_path / "fleet.db")) as database:
+        database.execute("PRAGMA user_version = 2")
+    for opening in (partial(last_request, tmp_path), partial(Store(tmp_path / "fleet.db").entry, "a")):
+        with pytest.raises(ProjectError, match="newer evoload"):
+            opening()

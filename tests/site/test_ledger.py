@@ -1,0 +1,30 @@
+"""The ledger's archive."""
+
+import shutil
+import sqlite3
+from contextlib import closing
+
+import pandas as pd
+
+from evoload.site.stores.ledger import Ledger
+
+
+def test_compaction_bounds_the_database_and_keeps_every_forecast(tmp_path):
+    path, ledger = tmp_path / "ledger.db", Ledger(tmp_path / "ledger.db")
+    origins = pd.date_range("2024-01-30T12:00Z", periods=100, freq="2D")
+    for number, origin in enumerate(origins):
+        values = dict.fromkeys(("forecast", "q05", "q10", "q90", "q95"), number / 7)
+        stamps = pd.date_range(origin, periods=48, freq="h")
+        ledger.issue(pd.DataFrame({"timestamp": stamps, "model": "evoload"} | values), number % 3 or None)
+    since = pd.Timestamp("2024-02-01T03:00Z")
+    before, recent = ledger.forecasts(), ledger.forecasts(since)
+    shutil.copy(path, tmp_path / "whole.db")
+    ledger.compact(origins[-1])
+    with closing(sqlite3.connect(path)) as database:  # 15 August, less 90 days, is in May
+        assert database.execute("SELECT min(last) FROM issues").fetchone()[0] >= pd.Timestamp("2024-05-01").timestamp()
+    for _ in range(2):
+        pd.testing.assert_frame_equal(ledger.forecasts(), before)
+        pd.testing.assert_frame_equal(ledger.forecasts(since), recent)
+        shutil.copy(tmp_path / "whole.db", path)  # as after a kill between writing the archive and deleting
+    ledger.compact(origins[-1])
+    pd.testing.assert_frame_equal(ledger.forecasts(), before)
