@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import shutil
@@ -11,6 +12,7 @@ import evoload
 from evoload.core.quiet import quiet_environment
 
 quiet_environment()
+gc.set_threshold(50_000)  # as the command does: the libraries' imports make very many objects, and little garbage
 
 LONGEST_FIRST = (
     "test_servers",
@@ -32,6 +34,14 @@ LONGEST_FIRST = (
 def pytest_collection_modifyitems(items):
     places = {name: place for place, name in enumerate(LONGEST_FIRST)}
     items.sort(key=lambda item: places.get(item.path.stem, len(places)))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _workers_stay():
+    """A worker that left between two fits would import TensorFlow again."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("evoload.core.workers.processes._IDLE_SECONDS", 3600)
+        yield
 
 
 @pytest.fixture
@@ -66,7 +76,7 @@ def original(tmp_path_factory):
         if not printed.exists():
             file = write_meter(METER, shared / "meter.csv")
             call("evoload", "init", root, "--data", file, "--timezone", "Europe/London", "--country", "none")
-            edit_params(root, **TINY)
+            edit_params(root, **TINY, workers=1)  # each worker would import TensorFlow
             call("git", "commit", "--quiet", "--all", "--message", "Tiny budgets", cwd=root, env=GIT_NAME)
             done = call("evoload", "run", cwd=root)
             printed.write_text(json.dumps({"stdout": done.stdout, "stderr": done.stderr}))

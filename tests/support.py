@@ -3,16 +3,20 @@
 import os
 import subprocess
 import sys
+from contextlib import chdir
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from typer.testing import CliRunner
 
 from evoload.core.config.settings import ForecastSettings
+from evoload.core.errors import EvoloadError
 from evoload.features.history import build_history
 from evoload.features.task import task_for
 from evoload.meter.grid import make_grid
@@ -85,7 +89,7 @@ def edit_params(project, **blocks):
     path = project / "params.yaml"
     params = yaml.safe_load(path.read_text())
     for block, values in blocks.items():
-        params[block] |= values
+        params[block] = params[block] | values if isinstance(values, dict) else values
     path.write_text(yaml.safe_dump(params, sort_keys=False))
 
 
@@ -99,6 +103,22 @@ def call(*command, cwd=None, status=0, env=None):
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def invoke(*words, cwd=".", status=0, env=None):
+    """Run an `evoload` command in this process, which spares its imports. Flows and servers need `call`."""
+    from evoload.app.cli.main import app
+
+    with chdir(cwd):
+        done = CliRunner().invoke(app, list(map(str, words)), env=env, prog_name="evoload")
+    result = SimpleNamespace(stdout=done.stdout, stderr=done.stderr, returncode=done.exit_code)
+    if isinstance(done.exception, EvoloadError):  # as `main` reports it
+        result.stderr += f"{done.exception}\n"
+        result.returncode = 2
+    elif isinstance(done.exception, Exception):
+        raise done.exception
+    assert result.returncode == status, result.stdout + result.stderr
+    return result
 
 
 def real_data(name):
