@@ -10,18 +10,22 @@ from evoload.core.config.models import ModelSpec
 from evoload.core.config.settings import Settings
 from evoload.core.config.unused import refuse_unused
 from evoload.core.errors import NotEnoughHistoryError, SettingsError
-from evoload.core.progress import Progress, resolve_progress
+from evoload.core.progress import Progress, resolve_progress, silent
 from evoload.features.enough import why_no_network
-from evoload.features.history import history_to_fit
+from evoload.features.history import History, history_to_fit
 from evoload.meter.meter import Meter
 from evoload.models.architecture import Architecture
 from evoload.models.manifest import Manifest
 from evoload.models.model import Model
 from evoload.models.pretrained.member import wanted_weights
+from evoload.training.long_range import refit_long_range
 from evoload.training.named import fit_named, refit_named
-from evoload.training.search.journal import Journal
 from evoload.training.search.run import networks_to_train, run_search
-from evoload.training.steps import model_without_networks, refit, train_model
+from evoload.training.starts import Baseline, Fleet, Refit, Search, Searched, Start, WarmStart
+from evoload.training.steps import baseline_model, model_without_networks, refit, train_model
+from evoload.training.warm_start import warm_start
+
+__all__ = ["Baseline", "Fleet", "Refit", "Search", "Searched", "WarmStart", "fit", "fit_model", "will_search"]
 
 
 def fit(
@@ -100,9 +104,7 @@ def fit(
     blocks = {"forecast": forecast, "model": model, "search": search, "train": train}
     settings = Settings.parse(blocks | {"workers": workers, "scheduler": scheduler})
     refuse_unused(settings)
-    return fit_with(
-        meter, settings, resolve_progress(progress), population, Journal(Path(journal) if journal else None)
-    )
+    return fit_with(meter, settings, resolve_progress(progress), population, Path(journal) if journal else None)
 
 
 def fit_with(
@@ -110,7 +112,7 @@ def fit_with(
     settings: Settings,
     progress: Progress,
     population: Sequence[Architecture] = (),
-    journal: Journal | None = None,
+    journal: Path | None = None,
 ) -> Model:
     """`fit`, from settings that have been checked."""
     if not isinstance(meter, Meter):
@@ -136,3 +138,44 @@ def fit_with(
 def fit_again(manifest: Manifest, meter: Meter, settings: Settings, progress: Progress) -> Model:
     """The same model, of whatever kind, on all of `meter`."""
     return (refit_named if manifest.named else refit)(manifest, meter, settings, progress)
+
+
+def will_search(history: History, settings: Settings) -> bool:
+    """Whether a new fit on this history searches for networks."""
+    return not settings.model.is_named and settings.search.strategy != "none" and not why_no_network(history)
+
+
+def fit_model(
+    meter: Meter, settings: Settings, progress: Progress = silent, *, start_from: Start | None = None
+) -> Model:
+    """Make or renew a model of any kind."""
+    from evoload.training.fleet.adapting import cold_start, fine_tune
+
+    match start_from or Search():
+        case Baseline(reason, name):
+            return baseline_model(meter, settings, reason, name)
+        case Refit(model) | Fleet(_, Model() as model):
+            if model.manifest.long_range:
+                return refit_long_range(model, meter)
+            if any(member.shared for member in model.manifest.members):
+                return warm_start(model, meter, settings, progress, keep_weights=False)
+            return fit_again(model.manifest, meter, settings, progress)
+        case WarmStart(model, changed):
+            return warm_start(model, meter, settings, progress, changed)
+        case Search(population, journal):
+            return fit_with(meter, settings, progress, population, journal)
+        case Searched(result):
+            if settings.model.is_named or why_no_network(history_to_fit(meter, settings.forecast)):
+                return fit_with(meter, settings, progress)
+            return train_model(meter, networks_to_train(result, settings), settings, progress)
+        case Fleet(global_models):
+            history = history_to_fit(meter, settings.forecast)
+            shared, short = global_models.for_task(history.task), why_no_network(history)
+            if settings.model.is_named or (short and not shared):
+                return fit_with(meter, settings, progress)
+            if not shared:
+                return train_model(meter, [Architecture()], settings, progress)
+            if short:
+                return cold_start(meter, global_models, shared, settings)
+            return fine_tune(meter, meter, global_models, shared, settings)[1]
+    raise AssertionError

@@ -1,6 +1,7 @@
 """What a fleet has learned from its meters together, and the folder that keeps it."""
 
 import hashlib
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
@@ -10,23 +11,26 @@ from pathlib import Path
 from typing import Literal
 
 import numpy as np
-from pydantic import BaseModel, Field
+from pydantic import BaseModel
 
-from evoload.core.config.settings import ForecastSettings, SplitSettings
+from evoload.core.config.settings import ForecastSettings, Settings, SplitSettings
 from evoload.core.durations import format_duration
-from evoload.core.errors import IncompatibleModelError
+from evoload.core.errors import IncompatibleModelError, NotEnoughHistoryError
 from evoload.core.wording import counted
-from evoload.features.history import History, build_history
+from evoload.features.enough import why_no_network
+from evoload.features.history import History, build_history, history_to_fit
 from evoload.features.seasonal import SeasonalRegression
 from evoload.features.splits import split_periods
 from evoload.features.task import ForecastTask, task_for
 from evoload.meter.meter import Meter
 from evoload.meter.quality import GOOD, find_flags
+from evoload.migrations.global_models import upgrade_global_models
 from evoload.models.architecture import Architecture, Weights
 from evoload.models.learners.base import weights_from_bytes, weights_to_bytes
+from evoload.models.model import Model
 from evoload.models.storage import hashes_of, write_files
 
-MOST_DONORS = 32
+MOST_TRAINING_METERS = 32
 """The most meters that a global model is trained on."""
 LEAST_DAYS = 5
 """The least history with which a meter helps to train the global model, or gets a cold start from it."""
@@ -40,8 +44,8 @@ class GlobalModel(BaseModel, frozen=True):
 
     step_seconds: int
     horizon_steps: int
-    gap_steps: int = Field(default=0, exclude_if=lambda steps: steps == 0)
-    donors: int
+    gap_steps: int = 0
+    meters: int
     """How many meters it was trained on."""
     architecture: Architecture
     trees: int
@@ -54,18 +58,15 @@ class GlobalModel(BaseModel, frozen=True):
 
 
 class _Index(BaseModel):
-    format_version: Literal[1, 2] = 1
-    """2 where a global model is for a gap."""
+    format_version: Literal[3] = 3
     offered: int
-    priors: tuple[GlobalModel, ...]
-    """The fleet's global models."""
+    models: tuple[GlobalModel, ...]
     files: dict[str, str]
 
 
 @dataclass(frozen=True)
 class GlobalModels:
-    priors: tuple[GlobalModel, ...] = ()
-    """The fleet's global models."""
+    models: tuple[GlobalModel, ...] = ()
     files: dict[str, bytes] = field(default_factory=dict)
     """For each global model, the network's weights and the trees' graph."""
     offered: int = 0
@@ -77,33 +78,33 @@ class GlobalModels:
 
     def for_task(self, task: ForecastTask) -> GlobalModel | None:
         key = attrgetter("step_seconds", "horizon_steps", "gap_steps")
-        return next((each for each in self.priors if key(each) == key(task)), None)
+        return next((each for each in self.models if key(each) == key(task)), None)
 
-    def network_for(self, prior: GlobalModel, regression: SeasonalRegression) -> Weights:
+    def network_for(self, model: GlobalModel, regression: SeasonalRegression) -> Weights:
         """The network's weights for a meter's inputs. Those that the fleet does not have start with no effect."""
-        weights = weights_from_bytes(self.files[f"{prior.name}.npz"])
-        first = np.zeros((len(regression.names), prior.architecture.head), np.float32)
+        weights = weights_from_bytes(self.files[f"{model.name}.npz"])
+        first = np.zeros((len(regression.names), model.architecture.head), np.float32)
         first[shared_columns(regression)] = weights["first"]
         return weights | {"first": first}
 
-    def trees_for(self, prior: GlobalModel, regression: SeasonalRegression) -> bytes:
+    def trees_for(self, model: GlobalModel, regression: SeasonalRegression) -> bytes:
         from evoload.models.onnx_export import widen_trees
 
-        return widen_trees(self.files[f"{prior.name}.onnx"], shared_columns(regression), len(regression.names))
+        return widen_trees(self.files[f"{model.name}.onnx"], shared_columns(regression), len(regression.names))
 
-    def including(self, prior: GlobalModel, network: Weights, trees: bytes) -> "GlobalModels":
-        files = {f"{prior.name}.npz": weights_to_bytes(network), f"{prior.name}.onnx": trees}
-        return GlobalModels((*self.priors, prior), self.files | files, self.offered)
+    def including(self, model: GlobalModel, network: Weights, trees: bytes) -> "GlobalModels":
+        files = {f"{model.name}.npz": weights_to_bytes(network), f"{model.name}.onnx": trees}
+        return GlobalModels((*self.models, model), self.files | files, self.offered)
 
     def outgrown(self, meters: int) -> bool:
         """Whether twice as many training meters could now be had, or any where there were none."""
-        return min(meters, MOST_DONORS) >= 2 * self.offered or (not self.priors and meters > self.offered)
+        return min(meters, MOST_TRAINING_METERS) >= 2 * self.offered or (not self.models and meters > self.offered)
 
     def describe(self) -> str:
         each = [
             f"{each.architecture.describe()} and {each.trees} boosted trees, learned from "
-            f"{counted(each.donors, 'meter')} with {format_duration(timedelta(seconds=each.step_seconds))} steps"
-            for each in self.priors
+            f"{counted(each.meters, 'meter')} with {format_duration(timedelta(seconds=each.step_seconds))} steps"
+            for each in self.models
         ]
         return "; ".join(each) or "nothing that its meters could share"
 
@@ -113,21 +114,20 @@ class GlobalModels:
     @classmethod
     def load(cls, folder: Path) -> "GlobalModels":
         try:
-            index = _Index.model_validate_json((folder / _INDEX).read_bytes())
+            index = _Index.model_validate(upgrade_global_models(json.loads((folder / _INDEX).read_bytes())))
             found = cls(
-                index.priors, {name: (folder / Path(name).name).read_bytes() for name in index.files}, index.offered
+                index.models, {name: (folder / Path(name).name).read_bytes() for name in index.files}, index.offered
             )
             if found._index() != index:
                 raise ValueError("a file has changed")
-        except (OSError, ValueError) as error:
+        except (OSError, ValueError, TypeError, AttributeError) as error:
             raise IncompatibleModelError(
                 f"{folder} is damaged, or was written by a newer evoload. Delete it, and the fleet learns it again."
             ) from error
         return found
 
     def _index(self) -> _Index:
-        version: Literal[1, 2] = 2 if any(each.gap_steps for each in self.priors) else 1
-        return _Index(format_version=version, offered=self.offered, priors=self.priors, files=hashes_of(self.files))
+        return _Index(offered=self.offered, models=self.models, files=hashes_of(self.files))
 
 
 def before_test(meter: Meter, split: SplitSettings) -> Meter:
@@ -159,3 +159,16 @@ def sized(regression: SeasonalRegression, residual_scale: float) -> SeasonalRegr
 def fleet_history(meter: Meter, settings: ForecastSettings) -> History:
     """As `history_to_fit`, with the inputs that every stored global model has: none on appliances' cycles."""
     return build_history(meter, task_for(meter, settings).model_copy(update={"cycles": False}), hindsight=True)
+
+
+def has_enough_history(meter: Meter, model: Model, settings: Settings) -> bool:
+    """Whether the meter was too short for a network of its own when `model` was fitted, and no longer is."""
+
+    def is_short(readings: Meter) -> bool:
+        try:
+            return bool(why_no_network(history_to_fit(before_test(readings, settings.split), settings.forecast)))
+        except NotEnoughHistoryError:
+            return True
+
+    then = meter.until(model.manifest.fitted_until)
+    return bool(then.load.count()) and is_short(then) and not is_short(meter)

@@ -5,12 +5,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from typing import Any, Protocol
 
 import numpy as np
 
 from evoload.core.config.settings import Settings
+from evoload.core.durations import WEEK, parse_duration
 from evoload.core.errors import EvoloadError, TrainingError
 from evoload.core.progress import Progress
 from evoload.core.workers import Job, run_all, succeeded
@@ -21,11 +21,9 @@ from evoload.features.seasonal import SeasonalRegression
 from evoload.features.task import ForecastTask
 from evoload.meter.meter import Meter
 from evoload.models.architecture import KERNEL, Architecture
-from evoload.project.fleet.member import at_serving_gap
-from evoload.site.delays import Deliveries
 from evoload.training.fleet.global_model import (
     LEAST_DAYS,
-    MOST_DONORS,
+    MOST_TRAINING_METERS,
     GlobalModel,
     GlobalModels,
     before_test,
@@ -42,9 +40,8 @@ _HEAD = 96
 
 
 class TrainingMeter(Protocol):
-    def read(self) -> Meter: ...
-
-    def settings(self, fleet: Settings) -> Settings: ...
+    def load(self, settings: Settings, /) -> tuple[Meter, Settings]:
+        """The readings, and the fleet's settings with this meter's country and gap."""
 
 
 @dataclass(frozen=True)
@@ -62,8 +59,7 @@ class TrainingRows:
 
 @dataclass(frozen=True)
 class TrainingRowsJob:
-    donor: TrainingMeter
-    """The training meter."""
+    meter: TrainingMeter
     settings: Settings
     rows: int
 
@@ -73,7 +69,7 @@ class TrainingRowsJob:
     def run(self) -> TrainingRows | None:
         """Nothing from a meter that is unreadable, brief or constant. Its own turn gives the reason."""
         try:
-            history = _history_of(self.donor, self.settings)
+            history = _history_of(self.meter, self.settings)
             readings = history.actual[~np.isnan(history.actual)]
             if len(readings) < LEAST_DAYS * history.task.day_steps or np.ptp(readings) == 0:
                 return None
@@ -90,20 +86,20 @@ class TrainingRowsJob:
 
 def choose_training_meters(names: Sequence[str]) -> list[str]:
     """A fixed draw by name, so that it hardly changes as meters come and go."""
-    return sorted(names, key=lambda name: hashlib.sha256(name.encode(errors="replace")).digest())[:MOST_DONORS]
+    return sorted(names, key=lambda name: hashlib.sha256(name.encode(errors="replace")).digest())[:MOST_TRAINING_METERS]
 
 
-def fit_global_models(donors: Sequence[TrainingMeter], settings: Settings, progress: Progress) -> GlobalModels:
+def fit_global_models(meters: Sequence[TrainingMeter], settings: Settings, progress: Progress) -> GlobalModels:
     """A global model for each step and gap that the training meters have. None of their test periods is used."""
-    global_models = GlobalModels(offered=len(donors))
-    if settings.model.is_named or not donors:
+    global_models = GlobalModels(offered=len(meters))
+    if settings.model.is_named or parse_duration(settings.forecast.horizon) > WEEK or not meters:
         return global_models
     budget = settings.train_budget.rows
-    rows = max(200, min(budget, _POOL_ROWS * budget // len(donors)))
-    jobs = [TrainingRowsJob(source, settings, rows) for source in donors]
+    rows = max(200, min(budget, _POOL_ROWS * budget // len(meters)))
+    jobs = [TrainingRowsJob(source, settings, rows) for source in meters]
     samples = run_all(jobs, settings.workers, settings.fit_seconds, "sampling the fleet", progress)
     groups: dict[tuple[int, int], list[tuple[TrainingMeter, TrainingRows]]] = defaultdict(list)
-    for source, sample in zip(donors, samples, strict=True):
+    for source, sample in zip(meters, samples, strict=True):
         if isinstance(sample, TrainingRows):
             groups[sample.task.step_seconds, sample.task.gap_steps].append((source, sample))
     encoders: dict[int, Architecture] = {}  # one search for each step, on the largest group
@@ -117,7 +113,7 @@ def fit_global_models(donors: Sequence[TrainingMeter], settings: Settings, progr
     return global_models
 
 
-def search_on(donors: Sequence[TrainingMeter], settings: Settings, progress: Progress) -> Sequence[Architecture]:
+def search_on(meters: Sequence[TrainingMeter], settings: Settings, progress: Progress) -> Sequence[Architecture]:
     """Evolve the recurrent encoder on the first few. Each half-length search goes on from the population before it."""
     budget = settings.search_budget
     space = settings.search.space.model_copy(update={"inputs": False, "training": False})
@@ -125,7 +121,7 @@ def search_on(donors: Sequence[TrainingMeter], settings: Settings, progress: Pro
     shorter["rows"] = max(200, budget.rows // 2)
     settings = settings.model_copy(update={"search": settings.search.model_copy(update=shorter)})
     population: Sequence[Architecture] = [Architecture()]
-    for number, source in enumerate(donors[: _SEARCHED[settings.forecast.preset]], 1):
+    for number, source in enumerate(meters[: _SEARCHED[settings.forecast.preset]], 1):
         with suppress(EvoloadError, TrainingError):  # one meter's trouble is not the fleet's
             history = _history_of(source, settings)
             population = run_search(
@@ -141,8 +137,7 @@ def _on_meter(number: int, progress: Progress) -> Progress:
 
 def _history_of(source: TrainingMeter, settings: Settings) -> History:
     """The readings before the test period, without the inputs that only this meter has."""
-    meter = source.read()
-    own = at_serving_gap(source.settings(settings), meter, Deliveries().seeing(meter.end, datetime.now(UTC)))
+    meter, own = source.load(settings)
     return fleet_history(before_test(meter, settings.split).load_only(), own.forecast)
 
 
@@ -177,7 +172,7 @@ def _pretrain(
         step_seconds=task.step_seconds,
         horizon_steps=task.horizon_steps,
         gap_steps=task.gap_steps,
-        donors=len(samples),
+        meters=len(samples),
         architecture=network,
         trees=trees,
         regression=typical_scaler([sample.regression for sample in samples]),

@@ -1,6 +1,7 @@
 """Running a search by the name of its strategy."""
 
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from random import Random
 
 from evoload.core.config.search import Strategy
@@ -29,7 +30,7 @@ def run_search(
     strategy: Strategy | None = None,
     *,
     starts: Sequence[Architecture] = (),
-    journal: Journal | None = None,
+    journal: Path | Journal | None = None,
     progress: Progress = silent,
     on_trial: Callable[[Trial], None] | None = None,
 ) -> SearchResult:
@@ -42,7 +43,9 @@ def run_search(
     search = settings.search
     space = build_space(search.space, budget, history, search.ga.encoding == "binary", search.fitness == "blend")
     label = f"{TITLES[strategy]}, training steps"
-    fitness = Fitness(spec, settings, journal or Journal(), label, progress, on_trial)
+    fitness = Fitness(
+        spec, settings, journal if isinstance(journal, Journal) else Journal(journal), label, progress, on_trial
+    )
     progress(label, 0, budget.steps)
     with spread_over(settings.scheduler):
         _searcher(strategy)(space, fitness, list(starts) or [Architecture()], Random(seed))

@@ -1,11 +1,16 @@
 """What a search leaves behind."""
 
+import json
 import math
+from collections.abc import Sequence
+from pathlib import Path
 from statistics import pstdev
 from typing import Literal
 
-from pydantic import BaseModel
+from pydantic import BaseModel, TypeAdapter
 
+from evoload.core.files import write_text
+from evoload.migrations.search import upgrade_search
 from evoload.models.architecture import Architecture
 
 _LEAST_NOISE = 0.005
@@ -52,7 +57,7 @@ class Trial(BaseModel, frozen=True):
 class SearchResult(BaseModel, frozen=True):
     """The trials of one strategy, in order."""
 
-    format_version: Literal[1, 2] = 2
+    format_version: Literal[2] = 2
     strategy: str
     trials: tuple[Trial, ...]
     default: Architecture | None = None
@@ -112,3 +117,12 @@ class SearchResult(BaseModel, frozen=True):
             if trial.rmse is not None and all(trial.rmse < (kept.rmse or 0.0) for kept in front):
                 front.append(trial)
         return front
+
+
+def save_searches(path: Path, results: Sequence[SearchResult]) -> None:
+    write_text(path, TypeAdapter(list[SearchResult]).dump_json(list(results)).decode())
+
+
+def load_searches(path: Path) -> list[SearchResult]:
+    """What `save_searches` wrote, in any release."""
+    return [SearchResult.model_validate(upgrade_search(each)) for each in json.loads(path.read_bytes())]
