@@ -18,54 +18,50 @@ from prefect.runner import Runner
 from prefect.schedules import Cron, Interval
 from prefect.states import Crashed
 
-from evoload.app.orchestration.flows import LIVE_FLOWS, deployment_name, flow_file, place_name
+from evoload import flows
+from evoload.app.orchestration.flows import deployment_name, flow_file, load_flow
 from evoload.core.durations import parse_duration
 from evoload.core.errors import SettingsError
 from evoload.project.fleet.request import last_request
 from evoload.project.good_settings import with_good_settings
-from evoload.project.layout import Project, template_folder
+from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 
 TAG = "evoload"
 
 
-def deployments(project: str, embedded: bool, ready: Callable[[], None]) -> None:
-    """Serve until stopped. `embedded` says that the Prefect server belongs to this project alone."""
-    site = with_good_settings(Project(Path(project).resolve()))[0]
-    live, zone = site.settings.live, LiveSite(site).meter().timezone
-    schedules = {"forecast": live.forecast_schedule, "monitor": live.monitor_schedule}
-    runner = new_runner(deployment_name(site))
+def deployments(folder: str, embedded: bool, ready: Callable[[], None]) -> None:
+    """Serve a project or a fleet until stopped. `embedded` says that the Prefect server belongs to it alone."""
+    project = Project(Path(folder).resolve())
+    fleet = last_request(project.root)
+    settings = fleet.settings if fleet else with_good_settings(project)[0].settings
+    zone = (settings.data.timezone or "UTC") if fleet else LiveSite(project).meter().timezone
+    name = deployment_name(project, settings.name)
+    schedules = {
+        "forecast": schedule("forecast", settings.live.forecast_schedule, zone),
+        "monitor": schedule("monitor", settings.live.monitor_schedule, zone),
+    }
+    runner = Runner(name, query_seconds=3, prefetch_seconds=0, pause_on_shutdown=False)
+    served = []
     with get_client(sync_client=True) as client:
-        for name in LIVE_FLOWS:
-            when = schedule(name, schedules[name], zone) if name in schedules else None
-            deploy(client, runner, flow_file(site, name), deployment_name(site), when, {"project": str(site.root)})
-        if embedded:  # those from before the project was moved or renamed would be scheduled for ever, and never run
+        if fleet:  # both schedules renew its forecasts, and the monitor's retrains too
+            for job, when in schedules.items():
+                parameters = {"folder": folder, "retrain": job == "monitor"}
+                served.append(deploy(client, runner, flows.FOLDER / "fleet.py", f"{name}-{job}", when, parameters))
+        else:
+            for job in ("forecast", "monitor", "retrain"):
+                load_flow(project, job)  # unlike Prefect, this says what to do about a file that does not load
+                parameters = {"project": str(project.root)}
+                served.append(deploy(client, runner, flow_file(project, job), name, schedules.get(job), parameters))
+        if embedded:  # those from before the folder was moved or renamed would be scheduled for ever, and never run
             for other in client.read_deployments(deployment_filter=DeploymentFilter(tags={"all_": [TAG]})):
-                if other.name != deployment_name(site):
+                if other.id not in served:
                     client.delete_deployment(other.id)
     ready()
     asyncio.run(runner.start())
 
 
-def fleet_deployments(folder: str, embedded: bool, ready: Callable[[], None]) -> None:
-    """The same for a fleet. Both schedules renew its forecasts, and the monitor's retrains too. They take turns."""
-    request = last_request(Path(folder))
-    assert request is not None
-    live, zone = request.settings.live, request.settings.data.timezone or "UTC"
-    runner = new_runner(place := place_name(request.settings.name, Path(folder)))
-    with get_client(sync_client=True) as client:
-        for job, text in {"forecast": live.forecast_schedule, "monitor": live.monitor_schedule}.items():
-            file, parameters = template_folder() / "flows" / "fleet.py", {"folder": folder, "retrain": job == "monitor"}
-            deploy(client, runner, file, f"{place}-{job}", schedule(job, text, zone), parameters)
-    ready()
-    asyncio.run(runner.start())
-
-
-def new_runner(name: str) -> Any:
-    return Runner(name, query_seconds=3, prefetch_seconds=0, pause_on_shutdown=False)
-
-
-def deploy(client: Any, runner: Any, file: Path, name: str, when: Any, parameters: dict[str, Any]) -> None:
+def deploy(client: Any, runner: Any, file: Path, name: str, when: Any, parameters: dict[str, Any]) -> UUID:
     """Serve the flow that a file is named after, one run at a time. A deployment that was paused stays so."""
     deployment = RunnerDeployment.from_entrypoint(
         f"{file}:{file.stem}",
@@ -76,7 +72,9 @@ def deploy(client: Any, runner: Any, file: Path, name: str, when: Any, parameter
         parameters=parameters,
         tags=[TAG],
     )
-    recover(client, runner.add_deployment(deployment))
+    identifier: UUID = runner.add_deployment(deployment)
+    recover(client, identifier)
+    return identifier
 
 
 def schedule(name: str, text: str, zone: str) -> Any:

@@ -1,7 +1,6 @@
 """Running DVC, as a separate process, without its chatter."""
 
 import os
-import re
 import signal
 import subprocess
 import sys
@@ -11,11 +10,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 import psutil
-import yaml
 
 from evoload.core.errors import ProjectError
-from evoload.core.files import write_text
 from evoload.core.quiet import verbose
+from evoload.migrations.pipeline import track_model
 from evoload.project.layout import Project
 
 BAD_INPUT_MARKER = "bad-input"
@@ -48,29 +46,12 @@ def dvc(project: Project, *arguments: str) -> None:
         raise ProjectError(f"`dvc {arguments[0]}` failed: {done.stderr.strip()}")
 
 
-def track_model(project: Project) -> None:
-    """Where params.yaml has a `model` block that dvc.yaml does not list, make a change to it repeat the stages."""
-    path = project.root / "dvc.yaml"
-    try:
-        text = path.read_text(encoding="utf-8")
-        wanted = "model" in yaml.safe_load((project.root / "params.yaml").read_bytes())
-        listed = "model" in yaml.safe_load(text)["stages"]["train"]["params"]
-    except (OSError, ValueError, yaml.YAMLError, KeyError, TypeError):
-        return  # DVC says what is wrong with the files
-    if wanted and not listed:
-        text, count = re.subn(r"(?m)^( +- )forecast$", r"\g<0>\n\1model", text)
-        if not count:
-            raise ProjectError("dvc.yaml does not track `model`. Add it to the params of the search and train stages.")
-        write_text(path, text)
-        print("Added `model` to the params of the search and train stages in dvc.yaml.", file=sys.stderr)
-
-
 def reproduce(project: Project, force: bool = False, stage: str | None = None) -> int:
     """Run `dvc repro`, and return the exit status that evoload should end with.
 
     Up to a `stage`, it is a step of other work, and so reports on standard error.
     """
-    track_model(project)
+    track_model(project.root)
     marker = project.home / BAD_INPUT_MARKER
     marker.unlink(missing_ok=True)
     with _running(project, "repro", *(["--force"] if force else []), *([stage] if stage else [])) as process:

@@ -25,6 +25,7 @@ def find_project(context: typer.Context, unwatched: bool = False) -> "Project":
 
     For a command that runs `unwatched`, a mistake in them is an alert too.
     """
+    from evoload.migrations.pipeline import upgrade_flows
     from evoload.project.good_settings import with_good_settings
     from evoload.project.layout import Project
     from evoload.project.privacy import protect
@@ -48,6 +49,7 @@ def find_project(context: typer.Context, unwatched: bool = False) -> "Project":
         raise
     protect(project, project.settings, quiet=context.info_name == "stage")
     with_good_settings(project)
+    upgrade_flows(project.root)
     return project
 
 

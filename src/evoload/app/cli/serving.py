@@ -66,7 +66,6 @@ def up(
     Examples:
       evoload -C site up
     """
-    from evoload.app.orchestration.flows import flow_file
     from evoload.app.server import stack
     from evoload.project.alerts.webhook import check_webhook
     from evoload.project.fleet.request import last_request
@@ -79,14 +78,11 @@ def up(
     check_webhook(settings)
     if fleet:
         protect(project, settings)
-    if not fleet and (settings.sources.are_set or settings.publish.mqtt):
-        if "pull" not in flow_file(project, "forecast").read_text(encoding="utf-8"):
-            say_notes(["flows/forecast.py neither pulls nor publishes. Delete it, and evoload's own is used."])
-        has_a_model = (project.models / "champion").exists() or (project.home / "champion.json").exists()
-        if settings.sources.are_set and not has_a_model:
-            say("There is no model yet, so the project is run first.")
-            with redirect_stdout(sys.stderr):
-                run(context)
+    has_a_model = (project.models / "champion").exists() or (project.home / "champion.json").exists()
+    if not fleet and settings.sources.are_set and not has_a_model:
+        say("There is no model yet, so the project is run first.")
+        with redirect_stdout(sys.stderr):
+            run(context)
     ports = {"port": port, "prefect_port": prefect_port, "mlflow_port": mlflow_port}
     live = settings.live.model_copy(update={key: value for key, value in ports.items() if value})
     stack.up(project, live, _show, say, is_fleet=bool(fleet))

@@ -6,46 +6,40 @@ import socket
 from pathlib import Path
 from typing import Any
 
+from evoload import flows
 from evoload.app.orchestration.prefect_server import connecting
 from evoload.core.errors import ProjectError
+from evoload.migrations.pipeline import upgrade_flows
 from evoload.project.good_settings import with_good_settings
-from evoload.project.layout import Project, template_folder
-
-LIVE_FLOWS = ("forecast", "monitor", "retrain")
-_SUPERSEDED = {"c8b9f650eb2bb6f6cabfffee75474d33cae99740fc5fd53d5d74ae19ef11c0a6"}
-"""The SHA-256 hashes of flow files that a release handed out, and that lack what today's settings can ask for."""
+from evoload.project.layout import Project
 
 
 def flow_file(project: Project, name: str) -> Path:
-    """flows/<name>.py. evoload's own copy stands in for a missing file of the live loop, or a superseded one."""
-    file = project.root / "flows" / f"{name}.py"
-    if file.is_file() and hashlib.sha256(file.read_bytes().replace(b"\r", b"")).hexdigest() in _SUPERSEDED:
-        return template_folder() / "flows" / file.name
-    if not file.is_file() and name in (*LIVE_FLOWS, "deployments", "start_retrain"):
-        return template_folder() / "flows" / file.name
-    if not file.is_file():
-        raise ProjectError(f"{file} is missing. Restore it, for example with `git restore flows`.")
-    return file
+    """The project's flows/<name>.py."""
+    return upgrade_flows(project.root)[name]
 
 
-def load_flow(project: Project, name: str, function: str | None = None) -> Any:
-    """The function `name` in its file, or another `function` there."""
-    return runpy.run_path(str(flow_file(project, name)), run_name=f"evoload_flow_{name}")[function or name]
+def load_flow(project: Project, name: str) -> Any:
+    """The function `name` in flows/<name>.py. The file is the user's, who may have written a flow of their own."""
+    file = flow_file(project, name)
+    try:
+        return runpy.run_path(str(file), run_name=f"evoload_flow_{name}")[name]
+    except (ImportError, AttributeError, KeyError, NameError, SyntaxError) as error:
+        raise ProjectError(
+            f"flows/{file.name} has been edited, and does not load ({type(error).__name__}: {error}). "
+            f"Delete it to use evoload's own flow, or make your edits in a new copy of {flows.FOLDER / file.name}."
+        ) from error
 
 
 def run_flow(project: Project, name: str) -> Any:
     """Call a flow, and return its value. Unless `PREFECT_API_URL` is set or `evoload up` runs, a server is started."""
-    flow_file(project, name)  # a missing file is reported before a server is started
     with connecting(project):
         flow = load_flow(project, name)
     return flow(str(project.root))
 
 
-def deployment_name(project: Project) -> str:
-    """Projects that share a server, and even a `name`, never take each other's runs."""
-    return place_name(with_good_settings(project)[0].settings.name, project.root)
-
-
-def place_name(name: str, folder: Path) -> str:
-    place = f"{socket.gethostname()}:{folder.resolve()}"
+def deployment_name(project: Project, name: str | None = None) -> str:
+    """The `name` of params.yaml with a hash of the machine and folder, so that projects can share a Prefect server."""
+    name = name or with_good_settings(project)[0].settings.name
+    place = f"{socket.gethostname()}:{project.root.resolve()}"
     return f"{name}-{hashlib.sha256(place.encode(errors='replace')).hexdigest()[:8]}"

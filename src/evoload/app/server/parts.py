@@ -2,6 +2,7 @@
 
 import os
 import sys
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -49,9 +50,12 @@ def _deployments(server: str, marker: str) -> None:
     from evoload.project.layout import Project
 
     project = Project(Path.cwd())
-    name = "deployments" if (project.root / "dvc.yaml").exists() else "fleet_deployments"
     try:
-        load_flow(project, "deployments", name)(str(project.root), server == "embedded", Path(marker).touch)
+        if (project.root / "dvc.yaml").exists():
+            deployments = load_flow(project, "deployments")
+        else:  # a fleet's folder has no flows/
+            deployments = import_module("evoload.flows.deployments").deployments
+        deployments(str(project.root), server == "embedded", Path(marker).touch)
     except EvoloadError as error:
         print(" ".join(str(error).splitlines()), file=sys.stderr)
         sys.exit(2)

@@ -15,6 +15,7 @@ from evoload.core.config.settings import Settings
 from evoload.core.errors import ProjectError
 from evoload.feeds.secrets import refuse_secrets
 from evoload.meter.reading.files import in_reading_order, oldest_first
+from evoload.migrations.pipeline import upgrade_flows
 from evoload.project.data.mirror import Note, write_note
 from evoload.project.data.raw import copy_numbered
 from evoload.project.dvc import dvc
@@ -66,8 +67,8 @@ def _fill(project: Project, data: Path, weather: Path | None, settings: Settings
         copy_numbered(oldest_first(weather), project.weather)
     if len(list(project.raw.iterdir())) > 1:  # these did not arrive later, so the store need not take them in
         write_note(project, Note())
-    for name in ("flows", "expectations"):
-        shutil.copytree(template / name, root / name, ignore=shutil.ignore_patterns("__pycache__"))
+    upgrade_flows(root)  # writes the files that are missing
+    shutil.copytree(template / "expectations", root / "expectations")
     stages = (template / "dvc.yaml").read_text(encoding="utf-8")
     (root / "dvc.yaml").write_text(re.sub(r"(?m)^ +- src/.*\n", "", stages), encoding="utf-8")  # evoload is installed
     params = (template / "params.yaml").read_text(encoding="utf-8")
