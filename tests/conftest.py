@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 from filelock import FileLock
+from servers import prefect_server
 from support import GIT_NAME, METER, TINY, call, edit_params, office, write_meter
 
 import evoload
@@ -92,3 +93,10 @@ def finished(original, tmp_path_factory):
 @pytest.fixture
 def project(original, tmp_path):
     return shutil.copytree(original[0], tmp_path / "a copy", symlinks=True)
+
+
+@pytest.fixture(scope="session")
+def prefect(original, tmp_path_factory):
+    """The environment for one Prefect server that flows share, as each would take long to start its own."""
+    with prefect_server(original[0], tmp_path_factory.mktemp("prefect"), "--no-services") as url:
+        yield {"PREFECT_API_URL": url}

@@ -130,7 +130,8 @@ def alive(processes):
     found = []
     for process in processes:
         with suppress(psutil.NoSuchProcess):
-            found += [process] * (process.is_running() and process.status() != psutil.STATUS_ZOMBIE)
+            if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                found.append(process)
     return found
 
 
@@ -173,6 +174,18 @@ def wait_until_up(child, port, path):
             return http.get(path).is_success
 
     wait_for(answers)
+
+
+@contextmanager
+def prefect_server(project, folder, *flags):
+    """Yield the address of a user's own Prefect server, on a copy of the project's database."""
+    (port,) = free_ports(1)
+    command = ("prefect", "server", "start", "--no-ui", "--host", "127.0.0.1", "--port", port, *flags)
+    with program(
+        folder, *command, env={"PREFECT_HOME": str(copy_prefect_database(project, folder / "home"))}
+    ) as server:
+        wait_until_up(server, port, "/api/health")
+        yield f"http://127.0.0.1:{port}/api"
 
 
 @contextmanager

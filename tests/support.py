@@ -85,6 +85,20 @@ def write_meter(meter, path):
     return path
 
 
+QUERY = "select t as timestamp, kw as load_kw from readings where t >= :since"
+
+
+def insert_readings(url, load, **more):
+    """Add rows to the table that QUERY reads."""
+    import sqlalchemy
+
+    engine = sqlalchemy.create_engine(url)
+    stamps = load.index if url.startswith("postgresql") else load.index.map(str)
+    rows = pd.DataFrame({"t": stamps, "kw": load.to_numpy(), **more})
+    rows.to_sql("readings", engine, if_exists="append", index=False)
+    engine.dispose()
+
+
 def edit_params(project, **blocks):
     path = project / "params.yaml"
     params = yaml.safe_load(path.read_text())

@@ -5,7 +5,6 @@ import re
 import runpy
 import shlex
 import sqlite3
-import sys
 from contextlib import closing
 from dataclasses import asdict, replace
 from functools import reduce
@@ -14,33 +13,28 @@ import pandas as pd
 import pytest
 import typer
 import yaml
+from fastapi.testclient import TestClient
 from pydantic import BaseModel
-from servers import client, free_ports, running
-from support import ROOT, call, edit_params, late_office, office, write_meter
+from support import ROOT, SOURCE, call, edit_params, invoke, late_office, office, write_meter
 
 import evoload
 from evoload.analysis.studies.catalogue import load_study
 from evoload.app.cli.main import app
+from evoload.app.server.app import create_app
 from evoload.core.config.presets import SEARCH_BUDGETS, TRAIN_BUDGETS
 from evoload.core.config.settings import Settings
+from evoload.project.layout import Project
 
 README = ROOT / "README.md"
 PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
 SETTINGS = ROOT / "docs" / "settings.md"
 FENCE = re.compile(r"(?ms)^```(\w*)\n(.*?)^```$")
+COMMANDS = typer.main.get_command(app)
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 # The examples ask for the preset `quick`. These take the place of its budgets.
 SEARCH = {"population": 2, "generations": 1, "survivors": 1, "short_steps": 20, "long_steps": 40, "rows": 4000}
 TRAIN = {"networks": 1, "max_steps": 50, "trees": 20, "rows": 4000}
-TINY_EVOLOAD = f"""
-from dataclasses import replace
-from evoload.app.cli.main import main
-from evoload.core.config.presets import SEARCH_BUDGETS, TRAIN_BUDGETS
-SEARCH_BUDGETS["quick"] = replace(SEARCH_BUDGETS["quick"], **{SEARCH})
-TRAIN_BUDGETS["quick"] = replace(TRAIN_BUDGETS["quick"], **{TRAIN})
-main()
-"""
 
 
 def blocks(page, language):
@@ -61,9 +55,12 @@ def readme_commands(name):
     return commands(dict(zip(("make", "own file"), blocks(README, "sh"), strict=True))[name])
 
 
-def run_tiny(words, folder):
-    assert words[0] == "evoload"
-    return call(sys.executable, "-c", TINY_EVOLOAD, *words[1:], cwd=folder).stdout
+@pytest.fixture(scope="module")
+def tiny_budgets():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(SEARCH_BUDGETS, "quick", replace(SEARCH_BUDGETS["quick"], **SEARCH))
+        patch.setitem(TRAIN_BUDGETS, "quick", replace(TRAIN_BUDGETS["quick"], **TRAIN))
+        yield
 
 
 def test_readme_make_targets_install_and_then_run_the_pipeline_and_the_tests():
@@ -77,26 +74,28 @@ def test_readme_command_is_the_tutorials():
     assert readme_commands("own file")[-1] in commands("".join(blocks(ROOT / "docs" / "tutorial.md", "sh")))
 
 
-def follow(page, folder):
+def follow(page, folder, prefect):
     """Run a page's commands in order, and give what each printed. `up`, and a user's own servers, are left out."""
     printed = {}
     for block in (block for block in blocks(ROOT / "docs" / page, "sh") if not block.startswith("export ")):
         for words in commands(block.replace("$PWD", str(folder))):
             if words[0] != "evoload":
                 call(*words, cwd=folder)
+            elif {"run", "fleet"} & set(words):
+                printed[" ".join(words)] = call(*words, cwd=folder, env=prefect).stdout
             elif words[-1] != "up":
-                printed[" ".join(words)] = run_tiny(words, folder)
-            if words[1:3] == ["init", "site"]:  # the stages run in processes of their own
-                edit_params(folder / "site", search=SEARCH, train=TRAIN | {"folds": 2})
+                printed[" ".join(words)] = invoke(*words[1:], cwd=folder).stdout
+            if words[1:3] == ["init", "site"]:  # `original` is the project that evolves a network
+                edit_params(folder / "site", model={"name": "ridge"}, workers=1)
     return printed
 
 
 @pytest.fixture(scope="module")
-def tutorial(tmp_path_factory):
+def tutorial(tmp_path_factory, tiny_budgets, prefect):
     folder, meter = tmp_path_factory.mktemp("tutorial"), late_office(100, pd.Timedelta(days=2))
     write_meter(meter.head(len(meter) - 24), folder / "export.csv")
     write_meter(meter.between(len(meter) - 72), folder / "newer.csv")
-    return folder, meter, follow("tutorial.md", folder)
+    return folder, meter, follow("tutorial.md", folder, prefect)
 
 
 @pytest.mark.slow
@@ -106,15 +105,13 @@ def test_the_tutorial_leads_to_tomorrows_forecast_and_a_project_that_serves_it(t
     assert table["timestamp"].str[:10].nunique() == 1 and set(table["model"]) == {"evoload"}
     assert "GUESSED" in printed["evoload inspect export.csv --timezone Europe/London"]
     assert "before it starts" in (folder / "report.html").read_text()
-    port, prefect, mlflow = free_ports(3)
-    ports = ["--port", port, "--prefect-port", prefect, "--mlflow-port", mlflow]
-    with running(folder / "site", "up", *ports), client(port) as http:
-        assert http.get("/forecast").raise_for_status().json()["origin"] >= table["timestamp"][0]
-        assert "<html" in http.get("/").raise_for_status().text
+    http = TestClient(create_app(Project(folder / "site")), base_url="http://127.0.0.1")
+    assert http.get("/forecast").raise_for_status().json()["origin"] >= table["timestamp"][0]
+    assert "<html" in http.get("/").raise_for_status().text
 
 
 @pytest.mark.slow
-def test_each_how_to_works(tutorial):
+def test_each_how_to_works(tutorial, prefect):
     folder, meter, _ = tutorial
     hours = meter.grid(96)
     pd.DataFrame({"time": hours, "temperature": 9 + hours.hour / 4}).to_csv(folder / "weather.csv", index=False)
@@ -123,7 +120,7 @@ def test_each_how_to_works(tutorial):
         write_meter(office(14), folder / "meters" / f"{name}.csv")
     with closing(sqlite3.connect(folder / "meters.db")) as database:
         pd.DataFrame({"t": meter.load.index.astype(str), "kw": meter.load.to_numpy()}).to_sql("readings", database)
-    printed = follow("how-to.md", folder)
+    printed = follow("how-to.md", folder, prefect)
     assert "probability" in printed["evoload -C site peak --limit 60"]
     assert next(text for command, text in printed.items() if "365d" in command).count("\n") == 14
     assert (folder / "estate" / "forecasts.csv").is_file() and (folder / "pulled" / "data" / "raw").is_dir()
@@ -133,16 +130,14 @@ def test_the_reference_is_that_of_the_code():
     written = runpy.run_path(str(ROOT / "scripts" / "write_commands.py"))
     assert written["PAGE"].read_text() == written["page"](), "run scripts/write_commands.py"
     assert sorted(re.findall(r"(?m)^::: .*\.(\w+)$", (ROOT / "docs" / "api.md").read_text())) == sorted(evoload.__all__)
-    routes = re.findall(r'@app\.(get|post)\("(.*?)"', (ROOT / "src" / "evoload" / "server" / "app.py").read_text())
+    routes = re.findall(r'@app\.(get|post)\("(.*?)"', (SOURCE / "app" / "server" / "app.py").read_text())
     assert routes and all(f"`{verb.upper()} {path}" in (ROOT / "docs" / "http.md").read_text() for verb, path in routes)
 
 
 @pytest.mark.slow
-def test_python_example(tmp_path, monkeypatch):
+def test_python_example(tmp_path, monkeypatch, tiny_budgets):
     write_meter(office(49, timezone="Europe/Paris", start="2010-04-19"), tmp_path / "data" / "raw" / "household.csv")
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setitem(SEARCH_BUDGETS, "quick", replace(SEARCH_BUDGETS["quick"], **SEARCH))
-    monkeypatch.setitem(TRAIN_BUDGETS, "quick", replace(TRAIN_BUDGETS["quick"], **TRAIN))
     (example,), names = blocks(ROOT / "docs" / "python.md", "python"), {}
     exec(example, names)
     forecast, backtest, effects = (names[name] for name in ("forecast", "backtest", "effects"))
@@ -183,7 +178,7 @@ def test_readme_leads_to_the_contents_and_those_to_every_page():
 
 def check_command(words, whole):
     """Parse without running. A command that is not `whole` has placeholders, so only its name and flags are checked."""
-    command = typer.main.get_command(app)
+    command = COMMANDS
     words = words[2:] if words[:1] == ["-C"] else words
     while hasattr(command, "commands") and words and not words[0].startswith("-"):
         if not whole and not words[0].islower():

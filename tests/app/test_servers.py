@@ -9,6 +9,8 @@ import subprocess
 import sys
 from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
+from types import SimpleNamespace
+from urllib.parse import urlsplit
 
 import numpy as np
 import pandas as pd
@@ -19,17 +21,17 @@ from servers import (
     Prefect,
     alive,
     client,
-    copy_prefect_database,
     free_ports,
     listening_addresses,
     login_of,
     postgresql,
+    prefect_server,
     program,
     running,
     wait_for,
     wait_until_up,
 )
-from support import METER, call, edit_params, office
+from support import METER, QUERY, call, edit_params, insert_readings, invoke, later_readings, office
 
 from evoload.app.orchestration.children import LOG_BYTES, Child
 from evoload.project.layout import Project
@@ -51,9 +53,9 @@ def changed_readings():
 
 
 def test_whole_chain_from_a_scheduled_forecast_to_a_new_champion_in_the_http_answer(project):
-    edit_params(project, live={"forecast_schedule": RARELY, "monitor_schedule": RARELY})
-    for name in ("forecast", "monitor", "retrain", "deployments"):  # evoload's own copies stand in
-        (project / "flows" / f"{name}.py").unlink()
+    edit_params(
+        project, live={"forecast_schedule": RARELY, "monitor_schedule": RARELY}, retrain={"search_again": False}
+    )
     port, prefect_port, mlflow_port = free_ports(3)
     flags = ("--port", port, "--prefect-port", prefect_port, "--mlflow-port", mlflow_port)
     with running(project, "up", *flags) as up, client(port) as http, client(prefect_port, login_of(project)) as api:
@@ -107,18 +109,14 @@ def own_servers(finished, tmp_path_factory):
     """A project whose champion is in the user's MLflow on PostgreSQL, the user's Prefect, and the environment."""
     folder = tmp_path_factory.mktemp("own")
     root = shutil.copytree(finished[0], folder / "site", symlinks=True)
-    database_port, mlflow_port, prefect_port = free_ports(3)
-    env = {
-        "MLFLOW_TRACKING_URI": f"http://127.0.0.1:{mlflow_port}",
-        "PREFECT_API_URL": f"http://127.0.0.1:{prefect_port}/api",
-    }
+    database_port, mlflow_port = free_ports(2)
+    env = {"MLFLOW_TRACKING_URI": f"http://127.0.0.1:{mlflow_port}"}
     with ExitStack() as stack:
-        store = ("--backend-store-uri", stack.enter_context(postgresql(database_port)))
-        command = ("mlflow", "server", *store, "--host", "127.0.0.1", "--port", mlflow_port, "--workers", 1)
+        database = stack.enter_context(postgresql(database_port))
+        place = ("--host", "127.0.0.1", "--port", mlflow_port, "--workers", 1)
+        command = ("mlflow", "server", "--backend-store-uri", database, *place)
         mlflow = stack.enter_context(program(folder, *command, env={"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}))
-        home = copy_prefect_database(root, folder / "prefect")
-        command = ("prefect", "server", "start", "--no-ui", "--host", "127.0.0.1", "--port", prefect_port)
-        prefect = stack.enter_context(program(folder, *command, env={"PREFECT_HOME": str(home)}))
+        env["PREFECT_API_URL"] = stack.enter_context(prefect_server(root, folder))
         embedded = Registry(Tracking(root / ".evoload", "evoload"))
         models = embedded.load(1), embedded.load(1, holdout=True)
         shutil.rmtree(root / ".evoload")
@@ -129,19 +127,19 @@ def own_servers(finished, tmp_path_factory):
             for _ in range(2):
                 registry.register(*models, params={}, metrics={}, git_commit="none", reason="copied")
             registry.promote(2, "copied")
-        wait_until_up(prefect, prefect_port, "/api/health")
-        yield root, Prefect(stack.enter_context(client(prefect_port)), root), env, registry
+        api = stack.enter_context(client(urlsplit(env["PREFECT_API_URL"]).port))
+        yield SimpleNamespace(root=root, prefect=Prefect(api, root), env=env, registry=registry, database=database)
 
 
 def test_up_on_the_users_servers_survives_a_pause_a_dead_child_and_days_of_downtime(own_servers):
-    root, prefect, env, registry = own_servers
+    root, prefect, env = own_servers.root, own_servers.prefect, own_servers.env
     edit_params(root, live={"forecast_schedule": RARELY, "monitor_schedule": "30d"})
     (port,) = free_ports(1)
     with running(root, "up", "--port", port, env=env) as up, client(port) as http:
         assert up.addresses["Prefect"] == env["PREFECT_API_URL"]
         assert sorted(log.name for log in (root / ".evoload/logs").glob("[pm]*")) == []
         assert http.get("/forecast").json()["version"] == 2
-        registry.promote(1, "a test")
+        own_servers.registry.promote(1, "a test")
         wait_for(lambda: http.get("/forecast").json()["version"] == 1)
 
         family = psutil.Process(up.pid).children(recursive=True)
@@ -183,11 +181,11 @@ def test_up_on_the_users_servers_survives_a_pause_a_dead_child_and_days_of_downt
 
 
 def test_mlflow_models_serve_answers_like_evoload(own_servers):
-    root, _, env, _ = own_servers
+    root, env = own_servers.root, own_servers.env
     (port,) = free_ports(1)
     model = ("-m", "models:/evoload@champion", "--env-manager", "local")
     with program(root.parent, "mlflow", "models", "serve", *model, "--port", port, env=env) as server:
-        ours = pd.read_csv(io.StringIO(call("evoload", "-C", root, "forecast", env=env).stdout))
+        ours = pd.read_csv(io.StringIO(invoke("-C", root, "forecast", env=env).stdout))
         rows = [{"timestamp": stamp.isoformat(), "load_kw": value} for stamp, value in METER.load.items()]
         wait_until_up(server, port, "/ping")
         with client(port) as http:
@@ -196,12 +194,38 @@ def test_mlflow_models_serve_answers_like_evoload(own_servers):
     np.testing.assert_allclose(theirs[["forecast", "q05", "q95"]], ours[["forecast", "q05", "q95"]], rtol=1e-5)
 
 
-def test_without_up_the_monitor_flow_retrains_by_itself(project):
-    LiveSite(Project(project)).add_readings([(pd.Timestamp(r["timestamp"]), r["load_kw"]) for r in changed_readings()])
-    done = call("evoload", "-C", project, "flow", "monitor", "--json")
-    result = json.loads(done.stdout)
-    assert result["drift"] and result["retrained"]["promoted"] and result["retrained"]["version"] == 2
-    assert all(line.startswith("  ") for line in done.stderr.splitlines())
+def test_prefect_yaml_deploys_to_a_worker_that_pulls_and_forecasts(own_servers, tmp_path):
+    root, prefect = own_servers.root, own_servers.prefect
+    env = own_servers.env | {"PREFECT_HOME": str(tmp_path), "PREFECT_WORKER_QUERY_SECONDS": "1"}
+    for each in prefect.post("/deployments/filter"):  # those of `up`
+        prefect.ask("DELETE", f"/deployments/{each['id']}")
+    insert_readings(f"sqlite:///{root}/m.db", pd.Series(dict(later_readings(2))))
+    edit_params(root, sources={"readings": {"kind": "sql", "url": "sqlite:///m.db", "query": QUERY}})
+    lines = (root / "prefect.yaml").read_text().splitlines()
+    *before, worker = (line[1:].split() for line in lines if line.startswith("#   "))
+    for command in before:
+        call(*command, cwd=root, env=env)
+    deployed = {each["entrypoint"].partition(":")[2]: each for each in prefect.post("/deployments/filter")}
+    assert set(deployed) == {"forecast", "monitor", "retrain"}
+    assert deployed["forecast"]["schedules"][0]["schedule"]["timezone"] == "Europe/London"
+    for deployment in deployed.values():
+        for each in deployment["schedules"]:  # a scheduled run would take the one slot
+            prefect.ask("DELETE", f"/deployments/{deployment['id']}/schedules/{each['id']}")
+    with program(tmp_path, *worker, env=env):
+        ended = prefect.end_of(prefect.post(f"/deployments/{deployed['forecast']['id']}/create_flow_run")["id"])
+    assert ended["type"] == "COMPLETED", ended["message"]
+    first = pd.Timestamp(pd.read_csv(root / "reports/live/forecast.csv")["timestamp"][0])
+    assert first == METER.end + timedelta(days=2)
+
+
+def test_the_registry_may_be_postgresql_with_no_server_between(own_servers, tmp_path, monkeypatch):
+    models = own_servers.registry.load(1), own_servers.registry.load(1, holdout=True)
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", own_servers.database)
+    registry = Registry(Tracking(tmp_path, "direct"))
+    registry.register(*models, params={}, metrics={}, git_commit="none", reason="copied")
+    registry.promote(1, "copied")
+    aliases = pd.read_sql("select alias from registered_model_aliases where name = 'direct'", own_servers.database)
+    assert "champion" in set(aliases["alias"]) and registry.load(1).files == models[0].files
 
 
 def test_temporary_server_asks_for_a_login_and_does_not_outlive_a_killed_flow(project):
