@@ -10,9 +10,9 @@ from prefect_dask import DaskTaskRunner
 
 from evoload.app.orchestration.fleet import opened
 from evoload.app.orchestration.tasks import LOCAL, summary
+from evoload.core.workers.dispatch import Submitter, run_on_worker
 from evoload.project.alerts.events import alerting
 from evoload.project.alerts.fleet import announce_run
-from evoload.project.fleet.dispatch import Submitter, run_on_worker
 from evoload.project.layout import Project
 
 
@@ -23,8 +23,9 @@ def fleet(folder: str, retrain: bool = True) -> dict[str, Any]:
         if run.pending:
             task(run.learn, name="fit global models", **LOCAL)()
             with DaskTaskRunner(address=run.address, client_kwargs={"security": run.client.security}) as runner:
+                # A Prefect task reports to the server from where it runs. Workers that cannot get plain Dask tasks.
                 tracked = run.workers_reach(get_current_settings().api.url or "")
-                run.visit_meters(as_prefect_tasks(runner) if tracked else as_dask_tasks(runner))
+                run.visit_meters(as_prefect_tasks(runner) if tracked else None)
         result: dict[str, Any] = task(run.write, name="write outputs", **LOCAL)()
         announce_run(Project(Path(folder)), result)
     create_markdown_artifact(summary("Fleet", result["text"].splitlines()), "fleet")
@@ -32,14 +33,9 @@ def fleet(folder: str, retrain: bool = True) -> dict[str, Any]:
 
 
 def as_prefect_tasks(runner: DaskTaskRunner) -> Submitter:
-    meter_task = task(run_on_worker, name="meter", task_run_name="{meter}", **LOCAL)
+    meter_task = task(run_on_worker, name="meter", task_run_name="{name}", **LOCAL)
 
-    def submit(meter: str, job: bytes, seconds: float) -> Any:
-        return runner.submit(meter_task, {"meter": meter, "job": job, "seconds": seconds}).wrapped_future
+    def submit(name: str, job: bytes, seconds: float) -> Any:
+        return runner.submit(meter_task, {"name": name, "job": job, "seconds": seconds}).wrapped_future
 
     return Submitter(submit, lambda state: state.result())
-
-
-def as_dask_tasks(runner: DaskTaskRunner) -> Submitter:
-    """A Prefect task reports to the server from where it runs, so workers that cannot reach it get the bare call."""
-    return Submitter(lambda *arguments: runner.client.submit(run_on_worker, *arguments, pure=False), bytes)

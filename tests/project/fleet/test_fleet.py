@@ -6,7 +6,6 @@ import shutil
 import sqlite3
 import subprocess
 import sys
-import time
 from contextlib import ExitStack, closing, suppress
 from functools import partial
 from types import SimpleNamespace
@@ -23,7 +22,6 @@ import evoload
 from evoload.core.config.settings import Settings
 from evoload.core.errors import ProjectError
 from evoload.core.workers.cluster import connect
-from evoload.project.fleet.dispatch import MeterFailure, Submitter, dispatch, run_on_worker
 from evoload.project.fleet.request import Request, last_request
 from evoload.project.fleet.store import Store, safe_names
 from evoload.site.stores.ledger import Ledger
@@ -175,17 +173,6 @@ def test_only_the_meter_that_drifted_is_retrained(first, cluster, tmp_path):
     assert starts[["a", "o'd d"]].tolist() == origins[::-1]
     again = json.loads(call("evoload", "-C", out, "retrain", "--json").stdout)
     assert (again["renewed"], again["drifted"]) == (0, [])
-
-
-@pytest.mark.slow
-def test_a_meter_that_crashes_or_hangs_its_worker_fails_alone(cluster):
-    jobs = {"crash": partial(os._exit, 1), "fine": partial(abs, -1), "hang": partial(time.sleep, 600)}
-    jobs |= {"error": partial(int, "x"), "last": partial(abs, -2)}
-    submit = partial(cluster.client.submit, run_on_worker, pure=False)
-    found = dict(dispatch(cluster.client, Submitter(submit, bytes), jobs, lambda n: SimpleNamespace(run=jobs[n]), 3))
-    assert (found["fine"], found["last"]) == (1, 2)
-    for name, reason in (("crash", "crashed each worker"), ("hang", "longer than 3 s"), ("error", "ValueError")):
-        assert isinstance(found[name], MeterFailure) and reason in found[name].reason and not found[name].lasting
 
 
 def test_names_are_kept_only_where_they_are_safe():

@@ -3,35 +3,33 @@
 import gc
 import hashlib
 import json
-import os
 import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
-from functools import cached_property, partial
+from functools import cached_property
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
 from evoload.app.orchestration.fleet_feeds import FleetPull
-from evoload.app.orchestration.flows import load_flow
 from evoload.app.orchestration.prefect_server import LOOPBACK, answers, connecting
 from evoload.core.errors import EvoloadError, ProjectError, TrainingError
 from evoload.core.progress import ConsoleProgress
 from evoload.core.workers import release_memory
 from evoload.core.workers.cluster import connect, on_cluster
+from evoload.core.workers.dispatch import Submitter, dispatch
 from evoload.feeds.issued_weather import is_open_meteo
 from evoload.feeds.sources.open_meteo import CREDIT
 from evoload.migrations.fleet import next_request
-from evoload.project.fleet.dispatch import Submitter, dispatch
 from evoload.project.fleet.questions import check_answered
 from evoload.project.fleet.request import Request, last_request
 from evoload.project.fleet.sources import find_sources
 from evoload.project.fleet.state import FleetState
 from evoload.project.fleet.summary import write_outputs
-from evoload.project.layout import Project, template_folder
+from evoload.project.layout import Project
 from evoload.project.locks import training_lock
 from evoload.training.fleet.global_model import GlobalModels
 from evoload.training.fleet.pretraining import choose_training_meters, fit_global_models
@@ -40,7 +38,6 @@ if TYPE_CHECKING:
     from distributed import Client
 
 OUTPUTS = ("forecasts.csv", "summary.csv", "total.csv", "fleet.html")
-_UNUSED_BY_THE_FLOW = ("PREFECT_SERVER_REGISTER_BLOCKS_ON_START", "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED")
 _TIDY_EVERY = 16
 _open: ContextVar["FleetRun | None"] = ContextVar("fleet", default=None)
 
@@ -118,11 +115,11 @@ class FleetRun:
             "learned", f"The meters start from what the fleet has learned: {self._global_models.describe()}."
         )
 
-    def visit_meters(self, channel: Submitter) -> None:
+    def visit_meters(self, submitter: Submitter | None) -> None:
         """Fit, monitor, retrain and forecast the meters that need it, and keep each one's results as they come."""
-        job = partial(self.roster.visit, priors=self._global_models)
+        jobs = ((name, self.roster.visit(name, self._global_models)) for name in self.pending)
         self._progress("meters", 0, len(self.pending))
-        results = dispatch(self.client, channel, self.pending, job, self._request.seconds)
+        results = dispatch(self.client, jobs, self._request.seconds, submitter)
         for done, (name, result) in enumerate(results, 1):
             self.roster.accept(name, result)
             self._progress("meters", done, len(self.pending))
@@ -189,11 +186,9 @@ def run_fleet(folder: Path, request: Request | None = None, retrain: bool = True
         if not run.pending:
             return run.write()
         print("  starting: Prefect and Dask", file=sys.stderr, flush=True)
-        for unused in _UNUSED_BY_THE_FLOW:
-            os.environ.setdefault(unused, "false")
         with connecting(Project(folder)):
             run.warm_up()
-            flow = load_flow(Project(template_folder()), "fleet")
+            flow = import_module("evoload.flows.fleet").fleet
         return dict(flow(str(folder), retrain))
 
 

@@ -1,12 +1,12 @@
-"""Jobs, and the worker processes that run them.
+"""Jobs, and the places that run them: worker processes, or a Dask cluster.
 
-Internal. Read job.py first.
+Internal. Read job.py first, and then running.py.
 """
 
-from evoload.core.workers.job import Failure, Job, Result, Result_co, run_here, succeeded
+from evoload.core.workers.job import Failure, Job, Result, run_here, succeeded
 from evoload.core.workers.memory import release_memory
-from evoload.core.workers.processes import ONE_THREAD, REUSE_MEMORY, import_without, own_process, stop_idle_workers
-from evoload.core.workers.running import has_runner, in_this_process, run_all, run_jobs, running_with
+from evoload.core.workers.processes import ONE_THREAD, REUSE_MEMORY, import_without, stop_idle_workers
+from evoload.core.workers.running import in_this_process, run_all, run_jobs, running_with
 
 __all__ = [
     "ONE_THREAD",
@@ -14,11 +14,8 @@ __all__ = [
     "Failure",
     "Job",
     "Result",
-    "Result_co",
-    "has_runner",
     "import_without",
     "in_this_process",
-    "own_process",
     "release_memory",
     "run_all",
     "run_here",

@@ -1,10 +1,8 @@
-"""A Dask cluster, local or the user's own, and jobs sent to it."""
+"""Connecting to a Dask cluster, local or the user's own."""
 
-import math
 import os
 import tempfile
 from collections.abc import Iterator, Sequence
-from concurrent.futures import CancelledError
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import partial
 from importlib import metadata
@@ -13,22 +11,17 @@ from typing import TYPE_CHECKING, Any
 from evoload import __version__
 from evoload.core.errors import EvoloadError, MissingExtraError
 from evoload.core.quiet import quiet_environment, verbose
-from evoload.core.workers import (
-    ONE_THREAD,
-    REUSE_MEMORY,
-    Failure,
-    Job,
-    has_runner,
-    in_this_process,
-    own_process,
-    run_here,
-    running_with,
-)
+from evoload.core.workers.dispatch import Refused, dispatch
+from evoload.core.workers.job import Job
+from evoload.core.workers.processes import ONE_THREAD, REUSE_MEMORY, own_process
+from evoload.core.workers.running import has_runner, running_with
 
 if TYPE_CHECKING:
     from distributed import Client
 
-_CONNECT_SECONDS, _WORKER_SECONDS, _START_SECONDS = 10, 60, 600
+_CONNECT_SECONDS = 10
+_WORKER_SECONDS = 60
+"""How long to wait for the first worker of a user's scheduler, which may be starting too."""
 _FORGETFUL = {"distributed.admin.low-level-log-length": 4}
 """Each connection would keep its last 1,000 messages, and a meter's readings are one."""
 _LOCAL = {
@@ -78,7 +71,7 @@ def connect(address: str | None, workers: int) -> Iterator["Client"]:
 
 @contextmanager
 def _environment(values: dict[str, str]) -> Iterator[None]:
-    """For the workers to inherit. Dask's `pre-spawn-environ` yields to the user's variables, and is never undone."""
+    """Set variables for the workers to inherit. Dask's own way yields to the user's variables, and is never undone."""
     before = {name: os.environ[name] for name in values if name in os.environ}
     os.environ.update(values)
     try:
@@ -132,36 +125,7 @@ def spread_over(address: str | None) -> Iterator[None]:
 
 
 def _run_on(client: "Client", jobs: Sequence[Job[Any]], seconds: float) -> Iterator[tuple[int, Any]]:
-    """Dask cannot stop a task that runs, so the time limit holds for the jobs together."""
-    from distributed import KilledWorker, as_completed
-
-    waiting = {
-        client.submit(_run_there, _Opaque(job), pure=False, priority=-index): index for index, job in enumerate(jobs)
-    }
-    rounds = math.ceil(len(jobs) / max(1, len(client.nthreads())))
-    try:
-        for future in as_completed(list(waiting), loop=client.loop, timeout=_START_SECONDS + rounds * seconds):
-            try:
-                outcome = future.result()
-            except KilledWorker:
-                outcome = Failure("it crashed each worker that tried it")
-            except CancelledError:
-                raise ConnectionError("The Dask scheduler was lost. Start it again, and repeat the command.") from None
-            yield waiting.pop(future), outcome
-    except TimeoutError:
-        yield from ((index, Failure.after(seconds)) for index in waiting.values())
-    finally:
-        for future in waiting:
-            future.release()
-
-
-class _Opaque:
-    """Keeps Dask from taking a dataclass apart in search of futures."""
-
-    def __init__(self, job: Job[Any]) -> None:
-        self.job = job
-
-
-def _run_there(wrapped: _Opaque) -> Any:
-    with in_this_process():
-        return run_here(wrapped.job)
+    for index, result in dispatch(client, enumerate(jobs), seconds):
+        if isinstance(result, Refused):
+            raise result.error
+        yield index, result

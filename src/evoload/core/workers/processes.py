@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING
 
 from evoload.core.errors import EvoloadError
 from evoload.core.quiet import quiet_process, verbose
-from evoload.core.workers.job import Failure, Job, Result
+from evoload.core.workers.job import START_SECONDS, Failure, Job, Result, TimedOut
 
 if TYPE_CHECKING:
     from loky import ProcessPoolExecutor
@@ -36,7 +36,7 @@ REUSE_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_
 # Loky takes growth of 300 MB for a leak and restarts the worker, which importing TensorFlow alone would set off.
 _KEEP_ALIVE = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
 _IDLE_SECONDS = 60
-_START_SECONDS = 600
+"""How long a worker waits for another job before it gives its memory back."""
 
 
 class _Worker:
@@ -56,13 +56,13 @@ class _Worker:
             )
         executor = self._executor
         try:
-            executor.submit(_prepare, job).result(max(seconds, _START_SECONDS))
+            executor.submit(_prepare, job).result(max(seconds, START_SECONDS))
             return executor.submit(_run_prepared).result(seconds)
         except EvoloadError:
             raise
         except TimeoutError:
             self.kill()
-            return Failure.after(seconds)
+            return TimedOut.after(seconds)
         except Exception as error:
             if isinstance(error, BrokenExecutor):
                 self.kill()
@@ -157,6 +157,7 @@ def _start(parent: int) -> None:
 
 
 def _leave_with(parent: int) -> None:
+    """A parent that is killed outright cannot stop its workers, so each watches for that."""
     while os.getppid() == parent:
         time.sleep(1)
     os._exit(1)

@@ -12,12 +12,12 @@ from evoload.core.workers.job import Failure, Job, Result, run_here
 from evoload.core.workers.processes import ONE_THREAD, run_in_processes
 
 Runner = Callable[[Sequence[Job[Any]], float], Iterator[tuple[int, Any]]]
-"""Takes jobs and the seconds that each may take. Yields each one's index and outcome."""
+"""Takes jobs and the seconds that each may take. Yields each one's index and result."""
 _runner: ContextVar[Runner | None] = ContextVar("runner", default=None)
 
 
 def run_jobs(jobs: Sequence[Job[Result]], workers: int, seconds: float) -> Iterator[tuple[int, Result | Failure]]:
-    """Yield each job's index and outcome as it ends."""
+    """Yield each job's index and result as it ends."""
     runner = _runner.get()
     return runner(jobs, seconds) if runner else run_in_processes(jobs, workers, seconds)
 
@@ -25,13 +25,13 @@ def run_jobs(jobs: Sequence[Job[Result]], workers: int, seconds: float) -> Itera
 def run_all(
     jobs: Sequence[Job[Result]], workers: int, seconds: float, label: str, progress: Progress
 ) -> list[Result | Failure]:
-    """The outcomes in the jobs' order, with progress shown."""
-    outcomes: dict[int, Result | Failure] = {}
+    """The results in the jobs' order, with progress shown."""
+    results: dict[int, Result | Failure] = {}
     progress(label, 0, len(jobs))
-    for index, outcome in run_jobs(jobs, workers, seconds):
-        outcomes[index] = outcome
-        progress(label, len(outcomes), len(jobs))
-    return [outcomes[index] for index in range(len(jobs))]
+    for index, result in run_jobs(jobs, workers, seconds):
+        results[index] = result
+        progress(label, len(results), len(jobs))
+    return [results[index] for index in range(len(jobs))]
 
 
 @contextmanager

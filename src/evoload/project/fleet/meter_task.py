@@ -112,6 +112,9 @@ class MeterTask:
     deliveries: Deliveries = field(default_factory=Deliveries)
     """How late the meter's readings have come before."""
 
+    def prepare(self) -> None:
+        pass
+
     def run(self) -> MeterResult:
         meter, settings = self.parcel.read(), self.parcel.settings(self.settings)
         stored = self.serving if self.serving and _can_serve(self.serving, meter) else None

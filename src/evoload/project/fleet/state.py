@@ -7,10 +7,11 @@ from pathlib import Path
 
 from evoload.core.config.settings import PromotionSettings
 from evoload.core.durations import DAY, parse_duration
+from evoload.core.workers import Failure
+from evoload.core.workers.dispatch import Refused
 from evoload.models.model import Model
 from evoload.models.period import date_of
 from evoload.project.fleet.champions import Champions, MeterAliases
-from evoload.project.fleet.dispatch import MeterFailure
 from evoload.project.fleet.meter_summary import MeterSummary
 from evoload.project.fleet.meter_task import MeterChampion, MeterResult, MeterTask
 from evoload.project.fleet.request import Request
@@ -57,11 +58,11 @@ class FleetState:
         seen = deliveries_in(self._ledger(name)) if self._follows_the_clock else Deliveries()
         return MeterTask(self.sources[name].parcel(), self._settings, priors, self._serving(name), self._retrain, seen)
 
-    def accept(self, name: str, result: MeterResult | MeterFailure) -> None:
+    def accept(self, name: str, result: MeterResult | Failure) -> None:
         """Register, save and record. The meter's row comes last, so a run that is killed before it does this again."""
         entry, safe, ledger = self.store.entry(name), self._safe[name], self._ledger(name)
-        if isinstance(result, MeterFailure):
-            entry.seen, entry.failure = self._state(name, entry) if result.lasting else "", result.reason
+        if isinstance(result, Failure):
+            entry.seen, entry.failure = self._state(name, entry) if isinstance(result, Refused) else "", result.reason
             self.store.put(name, entry)
             return
         if self._follows_the_clock:
