@@ -142,10 +142,10 @@ def test_each_meter_of_a_fleet_keeps_its_guess_from_run_to_run(tmp_path):
     for _ in range(2):
         (request := next_request(out, asked)).save(out)
         found = {each.name: each for each in find_sources(meters, request.settings.data, None, tmp_path / "s", silent)}
-        np.testing.assert_allclose(found["value"].parcel().read().load, VALUES)
-        np.testing.assert_allclose(found["usage"].parcel().read().load, 4 * VALUES)
+        np.testing.assert_allclose(found["value"].files().read().load, VALUES)
+        np.testing.assert_allclose(found["usage"].files().read().load, 4 * VALUES)
         with pytest.raises(AmbiguousFileError, match=r"--timezone ZONE --unit UNIT$"):
-            found["new"].parcel().read()
+            found["new"].files().read()
     assert (last_request(out).format_version, request.key) == (3, asked.key)
 
 

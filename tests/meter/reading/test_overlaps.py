@@ -53,7 +53,7 @@ def test_the_unit_of_that_file_settles_it_in_a_fleet(tmp_path):
     write(tmp_path / "meters" / "shop" / "a.csv", OLD)
     options = ReadingOptions(per_file={"hall": {"per_file": {"b.csv": {"unit": "W"}}}})
     source, _ = find_sources(tmp_path / "meters", options, None, tmp_path / "scratch", silent)
-    np.testing.assert_allclose(source.parcel().read().load, LOAD)
+    np.testing.assert_allclose(source.files().read().load, LOAD)
 
 
 def test_a_later_download_may_correct_suspect_readings(tmp_path):

@@ -48,4 +48,4 @@ def test_workbooks_that_each_hold_several_meters(tmp_path, is_long):
     sources = find_sources(
         folder, ReadingOptions(timezone="UTC", unit="kW", accept="constant"), None, tmp_path / "scratch", silent
     )
-    assert {source.name: source.parcel().read().load.tolist() for source in sources} == wide.to_dict("list")
+    assert {source.name: source.files().read().load.tolist() for source in sources} == wide.to_dict("list")

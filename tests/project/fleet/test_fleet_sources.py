@@ -50,7 +50,7 @@ def folder(tmp_path):
 
 
 def read(source):
-    return pickle.loads(pickle.dumps(source.parcel())).read()
+    return pickle.loads(pickle.dumps(source.files())).read()
 
 
 def assert_the_meters(sources, expected=WIDE):
@@ -248,7 +248,7 @@ def test_sites_give_zones_and_countries_and_a_bad_one_fails_alone(find, folder):
     ]
     (folder / "Sites.csv").write_text("\n".join(rows), encoding="utf-8-sig")
     sources = find(folder, timezone="Europe/London")
-    settings = sources["007"].parcel().settings(Settings())
+    settings = sources["007"].files().settings(Settings())
     assert read(sources["007"]).timezone == settings.data.timezone == "Europe/Zurich"
     assert settings.forecast.country == "ch"
     with pytest.raises(EvoloadError, match="'Mars/Base' is not a time zone"):

@@ -2,6 +2,8 @@
 
 import csv
 import io
+import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -12,7 +14,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from evoload.meter.reading.numbers import is_missing
-from evoload.project.fleet.sites import tidy
 
 NO_ID = "(no id)"
 _MOST_FOOTER_ROWS = 2
@@ -42,6 +43,12 @@ class Piece:
         if len(filled) > 2 and np.median(np.diff(filled)) > 1:  # a meter with a coarser step than the table's
             lines = [lines[at] for at in filled]
         return self.head + b"\n".join(lines) + b"\n"
+
+
+def tidy(name: str) -> str:
+    """One spelling of a name, whatever spaces it was typed with and however its accents are coded."""
+    text = name.encode(errors="surrogateescape").decode(errors="replace")
+    return " ".join(unicodedata.normalize("NFC", re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)).split())
 
 
 def head_of(title: Iterable[str], headings: list[str], separator: str) -> bytes:

@@ -14,11 +14,12 @@ from evoload.core.config.settings import Settings
 from evoload.core.errors import EvoloadError, SettingsError, UnreadableFileError
 from evoload.features.calendar import check_country
 from evoload.features.regions import UnknownSubdivisionError
+from evoload.meter.fleet.pieces import tidy
 from evoload.meter.gate import without_strays
 from evoload.meter.meter import Meter
 from evoload.meter.reader import read_meter
 from evoload.meter.reading.questions import OpenQuestionsError
-from evoload.project.fleet.sites import UNLISTED, SiteListing, tidy
+from evoload.project.fleet.sites import UNLISTED, SiteListing
 
 Files = tuple[tuple[str, bytes], ...]
 """Names and contents, oldest first."""

@@ -1,7 +1,6 @@
 """sites.csv: the zone and the country of each meter."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +8,7 @@ from pathlib import Path
 from evoload.core.config.reading import ReadingOptions
 from evoload.core.errors import SettingsError
 from evoload.core.wording import listed
+from evoload.meter.fleet.pieces import tidy
 from evoload.meter.reading import vocabulary as words
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.delimited import mended_text, records
@@ -38,12 +38,6 @@ UNLISTED = SiteListing()
 def stem(filename: str) -> str:
     """`a.csv.gz` is `a`, and `block.2.csv` is `block.2`."""
     return _SUFFIXES.sub("", filename, count=1) or filename
-
-
-def tidy(name: str) -> str:
-    """One spelling of a name, whatever spaces it was typed with and however its accents are coded."""
-    text = name.encode(errors="surrogateescape").decode(errors="replace")
-    return " ".join(unicodedata.normalize("NFC", re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)).split())
 
 
 def is_site_list(path: Path) -> bool:

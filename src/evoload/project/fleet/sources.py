@@ -13,12 +13,12 @@ from evoload.core.errors import EvoloadError, SettingsError, UnreadableFileError
 from evoload.core.progress import Progress
 from evoload.core.wording import listed
 from evoload.meter.fleet.folder_tables import cut_tables, options_for
-from evoload.meter.fleet.pieces import NO_ID, Piece
+from evoload.meter.fleet.pieces import NO_ID, Piece, tidy
 from evoload.meter.fleet.tables import Cut, cut_table
 from evoload.meter.reading.files import oldest_first, options_beside
 from evoload.meter.reading.sources import Unpacker, is_data, list_files
 from evoload.project.fleet.meter_files import Files, MeterFiles
-from evoload.project.fleet.sites import UNLISTED, SiteListing, is_site_list, read_sites, stem, tidy
+from evoload.project.fleet.sites import UNLISTED, SiteListing, is_site_list, read_sites, stem
 
 _OUTPUTS = {"forecasts.csv", "summary.csv", "total.csv"}
 _NOT_METERS = {".yaml", ".yml", ".toml", ".py", ".ipynb", ".sh", ".log", ".lock", ".bak", ".tmp"}
@@ -38,7 +38,7 @@ class MeterSource:
     weather: Files = ()
     notes: tuple[str, ...] = ()
 
-    def parcel(self) -> MeterFiles:
+    def files(self) -> MeterFiles:
         """The meter's files. It never fails: what is wrong with a meter comes out when they are read."""
         if self.site.problem:
             return MeterFiles(self.name, site=self.site)
@@ -48,6 +48,8 @@ class MeterSource:
             return MeterFiles(self.name, site=SiteListing(problem=_cannot_read(self.pieces[0].name, error)))
         options = dict(self.pieces[-1].options) | self.options.model_dump(exclude_none=True)
         return MeterFiles(self.name, files, options, self.site, self.weather, self.notes)
+
+    parcel = files
 
 
 def find_sources(
