@@ -1,5 +1,7 @@
 """Keeps the libraries from phoning home and from talking over evoload."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -19,7 +21,6 @@ _NO_TELEMETRY = {
 }
 _NO_NOISE = {
     "GIT_PYTHON_REFRESH": "quiet",
-    "HF_HUB_DISABLE_PROGRESS_BARS": "1",
     "HF_HUB_VERBOSITY": "error",
     "MLFLOW_DISABLE_AGENT_HINT": "1",
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
@@ -56,6 +57,12 @@ def quiet_process() -> None:
     if not verbose():
         warnings.simplefilter("ignore")
         logging.disable(logging.CRITICAL)
+
+
+def collect_less_garbage() -> None:
+    """Imports make very many objects and next to no garbage. Looking for it would take a quarter of a short run."""
+    gc.set_threshold(50_000)  # new objects between two collections
+    atexit.register(gc.freeze)  # or Python goes through them all again as it exits
 
 
 def mute_children() -> None:

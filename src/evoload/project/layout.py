@@ -67,6 +67,10 @@ class Project:
         return self.home / "ledger.db"
 
     @property
+    def logs(self) -> Path:
+        return self.home / "logs"
+
+    @property
     def arrivals(self) -> Path:
         return self.home / "arrivals.db"
 

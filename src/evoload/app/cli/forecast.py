@@ -62,10 +62,11 @@ def forecast(
     q05 to q95 the 90% band.
 
     Examples:
-      evoload forecast meter.csv --timezone Europe/London --report report.html
-      evoload forecast meter.csv --weather weather.csv --horizon 7d --out week.csv
-      evoload forecast meter.csv --location 52.2,0.12 --day tomorrow
-      evoload -C site forecast --day tomorrow --out tomorrow.csv
+
+        evoload forecast meter.csv --timezone Europe/London --report report.html
+        evoload forecast meter.csv --weather weather.csv --horizon 7d --out week.csv
+        evoload forecast meter.csv --location 52.2,0.12 --day tomorrow
+        evoload -C site forecast --day tomorrow --out tomorrow.csv
     """
     from evoload.core.config.feeds import at_location
     from evoload.core.config.settings import Settings

@@ -46,9 +46,10 @@ def init(
     `evoload run`.
 
     Examples:
-      evoload init site --data meter.csv --timezone Europe/London
-      evoload init site --source sqlite:///m.db --query 'select t, kw from m'
-      evoload -C site run
+
+        evoload init site --data meter.csv --timezone Europe/London
+        evoload init site --source sqlite:///m.db --query 'select t, kw from m'
+        evoload -C site run
     """
     from evoload.core.config.feeds import at_location
     from evoload.core.config.settings import Settings

@@ -1,4 +1,4 @@
-"""Ctrl-C: the command cleans up in silence, says one line, ends its processes, and exits with 130.
+"""Ctrl-C: the command cleans up in silence, says one line, ends its processes, and exits with 130. SIGTERM gives 143.
 
 A library may swallow the KeyboardInterrupt, turn it into another error, or hang in its own cleanup. So the signal is
 remembered, and the command ends as interrupted whatever comes of the exception.
@@ -12,7 +12,9 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _CLEANUP_SECONDS = 8
+"""After this, a command that is still cleaning up is taken to hang."""
 
 
 class _Interruption:
@@ -29,7 +31,8 @@ class _Interruption:
     def handle(self, number: int, frame: object) -> None:
         if self.number:  # a second Ctrl-C must not cut the cleanup short
             return
-        self.number, self._terminal = number, sys.stderr
+        self.number = number
+        self._terminal = sys.stderr
         sys.stderr = open(os.devnull, "w")  # noqa: PTH123, SIM115
         if not self.unwinds:
             self.end()
@@ -39,7 +42,7 @@ class _Interruption:
 
     def _raise_again(self, lost: "sys.UnraisableHookArgs") -> None:
         """Python drops an exception that is raised in a destructor."""
-        if lost.exc_type is KeyboardInterrupt and hasattr(signal, "setitimer"):
+        if lost.exc_type is KeyboardInterrupt:
             signal.signal(signal.SIGALRM, signal.default_int_handler)
             signal.setitimer(signal.ITIMER_REAL, 0.05)
 
@@ -53,7 +56,8 @@ class _Interruption:
             try:
                 if self.number == signal.SIGINT:
                     with suppress(OSError, RuntimeError):  # the terminal is gone, or a write to it was interrupted
-                        print("\n" * self._terminal.isatty() + _line(self.advice), file=self._terminal, flush=True)
+                        start = "\n" if self._terminal.isatty() else ""  # a terminal has echoed ^C
+                        print(f"{start}Stopped. {self.advice}".rstrip(), file=self._terminal, flush=True)
                 _end_descendants()
             finally:
                 os._exit(128 + self.number)
@@ -64,21 +68,15 @@ _interruption = _Interruption()
 
 @contextmanager
 def ending_on_ctrl_c(until_exit: bool = False) -> Iterator[None]:
-    """Within this block, Ctrl-C raises KeyboardInterrupt once, and the process ends when the block does.
+    """Within this block, Ctrl-C or SIGTERM raises KeyboardInterrupt once, and the process ends when the block does.
 
-    A process that was started with Ctrl-C ignored, as a pipeline's stage is, does the same on SIGTERM, in silence.
-
-    Args:
-        until_exit: After the block, Ctrl-C ends the process at once. Otherwise it does what it did before.
-
-    Returns:
-        A context manager, which does nothing outside the main thread.
+    After the block they do what they did before; or with `until_exit`, they end the process at once.
     """
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    number = signal.SIGTERM if signal.getsignal(signal.SIGINT) == signal.SIG_IGN else signal.SIGINT
-    before = signal.signal(number, _interruption.handle)
+    wanted = [number for number in _SIGNALS if signal.getsignal(number) != signal.SIG_IGN]
+    before = {number: signal.signal(number, _interruption.handle) for number in wanted}
     try:
         yield
     finally:
@@ -86,33 +84,32 @@ def ending_on_ctrl_c(until_exit: bool = False) -> Iterator[None]:
         if _interruption.number:
             _interruption.end()
         if not until_exit:
-            signal.signal(number, before)
+            for number, handler in before.items():
+                signal.signal(number, handler)
 
 
-def leave_ctrl_c_to_the_command() -> None:
-    """Give Ctrl-C its usual effect again, for a service that takes it as the request to shut down."""
-    if signal.getsignal(signal.SIGINT) == _interruption.handle:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+@contextmanager
+def until_stopped() -> Iterator[None]:
+    """For a service, Ctrl-C or SIGTERM is the normal way to end: it leaves this block, and the command succeeds."""
+    before = {number: signal.signal(number, signal.default_int_handler) for number in _SIGNALS}
+    try:
+        with suppress(KeyboardInterrupt):
+            yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
-def say_stopped(advice: str) -> None:
-    """Add to the line that an interrupted command ends with.
-
-    Args:
-        advice: A sentence on how to go on.
-    """
-    if _interruption.number:
-        _interruption.advice = advice
-    else:
-        print(_line(advice), file=sys.stderr, flush=True)
-
-
-def _line(advice: str) -> str:
-    return f"Stopped. {advice}".rstrip()
+def advise(advice: str) -> None:
+    """Add a sentence on how to go on to the line that the command ends with if it is interrupted."""
+    _interruption.advice = advice
 
 
 def _end_descendants() -> None:
-    """All but Python's resource trackers, which free this process's semaphores when it has ended, and then end too."""
+    """Kill the workers. They share this process's group with the user's shell pipeline, so it cannot be signalled.
+
+    Python's resource trackers are spared: they free this process's semaphores when it has ended, and then end too.
+    """
     import psutil
 
     deadline = time.monotonic() + _CLEANUP_SECONDS

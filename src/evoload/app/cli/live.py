@@ -22,8 +22,9 @@ def monitor(context: typer.Context, as_json: AsJson = False) -> None:
     works in a fleet's folder.
 
     Examples:
-      evoload -C site add march.csv
-      evoload -C site monitor
+
+        evoload -C site add march.csv
+        evoload -C site monitor
     """
     from evoload.core.wording import number
     from evoload.project import monitoring
@@ -60,7 +61,8 @@ def retrain(context: typer.Context, as_json: AsJson = False) -> None:
     It also works in a fleet's folder.
 
     Examples:
-      evoload -C site retrain
+
+        evoload -C site retrain
     """
     from evoload.app.orchestration.flows import run_flow
     from evoload.project.live import LiveSite
@@ -94,9 +96,10 @@ def ledger(
     """Show the latest decisions, or export every forecast made.
 
     Examples:
-      evoload -C site ledger
-      evoload -C site ledger --out forecasts.csv --since 2024-03-01
-      evoload -C site ledger --arrivals arrivals.csv
+
+        evoload -C site ledger
+        evoload -C site ledger --out forecasts.csv --since 2024-03-01
+        evoload -C site ledger --arrivals arrivals.csv
     """
     from evoload.core.files import write_text
     from evoload.meter.grid import to_utc

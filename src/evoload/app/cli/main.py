@@ -1,11 +1,9 @@
 """The `evoload` command. Commands import what they need when they run, so that `--help` is quick."""
 
-from evoload.app.cli.interrupts import ending_on_ctrl_c, leave_ctrl_c_to_the_command
+from evoload.app.cli.interrupts import ending_on_ctrl_c
 
 with ending_on_ctrl_c():  # these imports take long enough to be interrupted
-    import atexit
     import copy
-    import gc
     import os
     import re
     import sys
@@ -34,12 +32,10 @@ with ending_on_ctrl_c():  # these imports take long enough to be interrupted
         study,
         whatif,
     )
-    from evoload.app.cli.help import Command, Group
     from evoload.core.errors import EvoloadError
-    from evoload.core.quiet import mute_children, quiet_process, verbose
+    from evoload.core.quiet import collect_less_garbage, mute_children, quiet_process, verbose
     from evoload.core.wording import without_logins
 
-_OBJECTS_PER_COLLECTION = 50_000
 _SECTIONS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start with a file": (forecast.forecast, peak.peak, data.inspect),
     "Keep a forecast good, in a project": (init.init, pipeline.run, add.add, feeds.pull, live.monitor, live.retrain),
@@ -49,16 +45,15 @@ _SECTIONS: dict[str, tuple[Callable[..., None], ...]] = {
 }
 
 app = typer.Typer(
-    cls=Group,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 for section, commands in _SECTIONS.items():
     for command in commands:
-        app.command(cls=Command, rich_help_panel=section)(command)
+        app.command(rich_help_panel=section)(command)
 app.add_typer(split.app, name="split", rich_help_panel="Ask more of your readings")
 app.command(hidden=True)(pipeline.stage)
 
@@ -80,26 +75,32 @@ def _options(
     `evoload COMMAND --help` has each command's flags and examples. Set EVOLOAD_VERBOSE=1 to see the libraries' logs.
 
     Examples:
-      evoload forecast meter.csv --timezone Europe/London --report report.html
-      evoload init site --data meter.csv --timezone Europe/London
-      evoload -C site run
+
+        evoload forecast meter.csv --timezone Europe/London --report report.html
+        evoload init site --data meter.csv --timezone Europe/London
+        evoload -C site run
     """
     context.obj = directory or Path()
-    if context.invoked_subcommand == "serve":
-        leave_ctrl_c_to_the_command()
     if directory is not None and not directory.is_dir():
         raise EvoloadError(f"-C {directory}: there is no such folder. Give a project's folder.")
 
 
 def main() -> None:
     with ending_on_ctrl_c(until_exit=True):
-        # Imports make very many objects and next to no garbage. Looking for it among them, as they load and again at
-        # exit, would take a quarter of a short command's time.
-        gc.set_threshold(_OBJECTS_PER_COLLECTION)
-        atexit.register(gc.freeze)
+        collect_less_garbage()
         quiet_process()
         mute_children()
-        _run_app()
+        _run_app(_as_meant(sys.argv[1:]))
+
+
+def _as_meant(words: list[str]) -> list[str]:
+    """`evoload help run` is `evoload run --help`, and `evoload run -C DIR` is `evoload -C DIR run`."""
+    if words[:1] == ["help"]:
+        words = [*words[1:], "--help"]
+    if "-C" in words[:-1]:
+        at = words.index("-C")
+        words = [*words[at : at + 2], *words[:at], *words[at + 2 :]]
+    return words
 
 
 def _narrowed(words: list[str]) -> typer.Typer:
@@ -113,9 +114,9 @@ def _narrowed(words: list[str]) -> typer.Typer:
     return narrow if narrow.registered_commands else app
 
 
-def _run_app() -> None:
+def _run_app(words: list[str]) -> None:
     try:
-        _narrowed(sys.argv[1:])(prog_name="evoload")
+        _narrowed(words)(words, prog_name="evoload")
     except EvoloadError as error:
         print(error, file=sys.stderr)
         sys.exit(2)

@@ -54,7 +54,7 @@ READING: Flags = {
     "sensors": (str, "A,B", "Further columns to use that are known only afterwards, such as room temperatures."),
     "ignore": (str, "A,B", "Weather columns to leave out."),
     "encoding": (str, "NAME", "The text's encoding, such as cp1252, where it is read wrongly."),
-    "clock": (Literal["local", "standard", "utc"], None, "The clock of the times; `standard` has no summer time."),
+    "clock": (Literal["local", "standard", "utc"], "CLOCK", "local, utc, or standard, which has no summer time."),
     "accept": (str, "A,B", "Go on despite the checks of these names."),
     "mislabelled": (str, "UNIT", "A unit that some of the files state wrongly, and that --unit overrules."),
 }
@@ -67,7 +67,11 @@ FORECASTING: Flags = {
     ),
     "country": (str, "CODE", "Whose holidays apply, such as GB or DE-BY, or 'none'.  [default: from the zone]"),
     "closures": (str, "DATES", "The site's own days off, such as 2024-08-15,2024-12-23..2025-01-03."),
-    "preset": (Literal["quick", "standard", "thorough"], None, "How long to search and train.  [default: quick]"),
+    "preset": (
+        Literal["quick", "standard", "thorough"],
+        "NAME",
+        "How long to search and train: quick, standard or thorough.  [default: quick]",
+    ),
     "seed": (int, "N", "The same data and seed give the same model.  [default: 0]"),
     "pretrained": (str, "NAME", "A Chronos-2 model for the blend: amazon/chronos-2 (478 MB), a folder, or 'none'."),
     "exclude": (str, "DATES", "Days to leave out of fitting and scoring, such as 2020-03-16..2020-06-30."),
@@ -128,7 +132,10 @@ def flag(name: str) -> str:
 
 
 def _parameter(name: str, kind: Any, value: str | None, text: str, heading: str) -> inspect.Parameter:
-    spelling = [] if kind is bool else [flag(name)]
+    spelling = [flag(name)]
+    if kind is bool:  # Typer adds a --no- form, whose column would squeeze the other flags of the panel
+        spelling = []
+        heading = "What the values are"
     option = typer.Option(*spelling, metavar=value, help=text, show_default=False, rich_help_panel=heading)
     annotation = Annotated[kind | None, option]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)

@@ -52,8 +52,9 @@ def peak(
     FILE, it fits a model. In a project it uses the champion, and the limit is live.peak_limit unless you give one.
 
     Examples:
-      evoload peak meter.csv --timezone Europe/London --limit 250
-      evoload -C site peak --day tomorrow --json
+
+        evoload peak meter.csv --timezone Europe/London --limit 250
+        evoload -C site peak --day tomorrow --json
     """
     from evoload.core.config.settings import Settings
     from evoload.meter.text import to_csv

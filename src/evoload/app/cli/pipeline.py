@@ -2,7 +2,7 @@
 
 import json
 import os
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -10,7 +10,7 @@ import typer
 
 from evoload import __version__
 from evoload.app.cli.fleet import holds_fleet
-from evoload.app.cli.interrupts import say_stopped
+from evoload.app.cli.interrupts import advise
 from evoload.app.cli.options import AsJson
 from evoload.app.cli.output import print_json, say, say_notes
 from evoload.core.errors import EvoloadError, NoChampionError, ProjectError, SettingsError
@@ -74,7 +74,8 @@ def run(
     with sources pulls first. After an upgrade of evoload, every stage runs.
 
     Examples:
-      evoload -C site run
+
+        evoload -C site run
     """
     from evoload.app.orchestration.prefect_server import shared_by_stages
     from evoload.core.config.unused import refuse_unused
@@ -97,12 +98,9 @@ def run(
             say("  note: another version of evoload made the last run, so every stage runs again.")
             force = True
         both_flows_run = force or not (project.models / "summary.json").exists()
-        try:
-            with shared_by_stages(project) if both_flows_run else nullcontext():
-                status = reproduce(project, force)
-        except KeyboardInterrupt:
-            say_stopped("`evoload run` goes on at the stage that it was in.")
-            raise
+        advise("`evoload run` goes on at the stage that it was in.")
+        with shared_by_stages(project, is_needed=both_flows_run) as variables:
+            status = reproduce(project, force, variables=variables)
     if status:
         raise typer.Exit(status)
     _describe_run(project)
@@ -155,8 +153,9 @@ def models(
     reason's figures come from the readings before the test, so they differ from the test's.
 
     Examples:
-      evoload -C site models
-      evoload -C site models --history
+
+        evoload -C site models
+        evoload -C site models --history
     """
     from evoload.core.wording import number
     from evoload.evaluation.baselines import BASELINES

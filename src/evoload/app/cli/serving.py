@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from evoload.app.cli.interrupts import until_stopped
 from evoload.app.cli.options import AsJson
 from evoload.app.cli.output import print_json, say, say_notes
 from evoload.app.cli.pipeline import find_project, run
@@ -34,7 +35,8 @@ def serve(
     /openapi.json describes them. Nothing runs on a schedule: for that, use `evoload up`.
 
     Examples:
-      evoload -C site serve --port 8080
+
+        evoload -C site serve --port 8080
     """
     from evoload.app.orchestration.prefect_server import announced
     from evoload.app.server import listening
@@ -47,7 +49,8 @@ def serve(
         if announced(project := Project.find(context.obj)) is None:
             raise
         project = with_good_settings(project)[0]  # `evoload up` has started it again, and it must not stay down
-    listening.serve(project, host, port or project.settings.live.port, lambda url: _show({"Forecast": url}))
+    with until_stopped():
+        listening.serve(project, host, port or project.settings.live.port, lambda url: _show({"Forecast": url}))
 
 
 def up(
@@ -64,7 +67,8 @@ def up(
     fleet up to date on the same schedules.
 
     Examples:
-      evoload -C site up
+
+        evoload -C site up
     """
     from evoload.app.server import stack
     from evoload.project.alerts.webhook import check_webhook
@@ -85,7 +89,8 @@ def up(
             run(context)
     ports = {"port": port, "prefect_port": prefect_port, "mlflow_port": mlflow_port}
     live = settings.live.model_copy(update={key: value for key, value in ports.items() if value})
-    stack.up(project, live, _show, say, is_fleet=bool(fleet))
+    with until_stopped():
+        stack.up(project, live, _show, is_fleet=bool(fleet))
 
 
 def flow(
@@ -96,7 +101,8 @@ def flow(
     """Run one of the scheduled jobs once, under Prefect.
 
     Examples:
-      evoload -C site flow monitor
+
+        evoload -C site flow monitor
     """
     from evoload.app.orchestration.flows import run_flow
 

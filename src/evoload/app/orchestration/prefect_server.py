@@ -10,30 +10,37 @@ import secrets
 import socket
 import ssl
 import sys
-import time
 import urllib.error
 import urllib.request
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from http.client import HTTPException
 from pathlib import Path
 
-import psutil
 from filelock import FileLock, Timeout
 
-from evoload.app.orchestration.children import Child
+from evoload.core.children import Child
 from evoload.core.errors import ProjectError, SettingsError
 from evoload.core.files import make_folder, write_text
 from evoload.core.quiet import with_library_logs
 from evoload.core.wording import without_logins
-from evoload.project.dvc import is_alive
 from evoload.project.layout import Project
 
 LOOPBACK = "127.0.0.1"
 START_SECONDS = 300  # the first start builds the database
+PARTS = [sys.executable, "-P", "-m", "evoload.app.server.parts"]
+"""The command that starts a server or the flow runner."""
 _NOTICE_VERSION = 1
+_TEMPORARY_LOG = "prefect-temporary.log"
+_TEMPORARY = {
+    "PREFECT_UI_ENABLED": "false",
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
+}
+"""A temporary server only records runs, so it is spared the seconds that the rest takes to start."""
 _SHARED = "_EVOLOAD_STAGES_PREFECT"
+"""The variable that gives the stages of `evoload run` the address and login of their temporary server."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +69,7 @@ def prefect_defaults(project: Project) -> dict[str, str]:
         "PREFECT_HOME": str(home),
         "PREFECT_LOGGING_FORMATTERS_STANDARD_DATEFMT": "%Y-%m-%d %H:%M:%S",
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
+        "PREFECT_UI_API_URL": "/api",
         "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
         "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": "",
         # Kept in memory, a lease would be lost with the server, and its slot would never be given back.
@@ -141,67 +149,53 @@ def connecting(project: Project) -> Iterator[None]:
             os.environ.update(up.environment)
         yield
         return
-    server, lives, failure = _local_server(project)
+    if server := announced(project):
+        address = without_logins(server.url)
+        failure: Exception = ProjectError(f"The Prefect server of `evoload up` does not answer at {address}. Try again.")
+    else:
+        if _SHARED in os.environ:
+            server = Server(*os.environ[_SHARED].split())
+        else:
+            server, child = _start_temporary(project)
+            atexit.register(child.stop)  # registered before Prefect's own, so it runs after they have sent their events
+        failure = RuntimeError(f"Prefect's temporary server did not start. See {project.logs / _TEMPORARY_LOG}.")
+        _wake(server)
     os.environ.update(server.environment)
     yield
-    if not _wait_for(server.url, lives):
+    if not answers(f"{server.url}/health", START_SECONDS):  # its port is open while it starts, so this waits for it
         raise failure
 
 
-def _local_server(project: Project) -> tuple[Server, Callable[[], bool], Exception]:
-    """That of `evoload up`, of the run, or a new one; whether it lives; and the error if it never answers."""
-    if server := announced(project):
-        address = without_logins(server.url)
-        silent = ProjectError(f"The Prefect server of `evoload up` does not answer at {address}. Try again.")
-        return server, lambda: announced(project) == server, silent
-    if shared := os.environ.get(_SHARED):
-        url, login, pid = shared.split()
-        server = Server(url, login)
-    else:
-        server, child = _start_temporary(project)
-        pid = str(child.pid)
-    failure = RuntimeError(f"Prefect's temporary server did not start. See {_temporary_log(project)}.")
-    return server, lambda: psutil.pid_exists(int(pid)) and is_alive(psutil.Process(int(pid))), failure
-
-
 @contextmanager
-def shared_by_stages(project: Project) -> Iterator[None]:
-    """One temporary server for the stages that the block runs. It builds its database while the first of them run."""
+def shared_by_stages(project: Project, is_needed: bool) -> Iterator[dict[str, str]]:
+    """One temporary server for all stages of a run. Yields the environment variables that lead them to it.
+
+    If the server surely `is_needed`, it starts while the first stages run. Otherwise it waits for a flow to call it.
+    """
     if os.environ.get("PREFECT_API_URL") or announced(project):
-        yield
+        yield {}
         return
-    added = {key: value for key, value in prefect_defaults(project).items() if key not in os.environ}
-    os.environ.update(added)
     server, child = _start_temporary(project)
-    os.environ[_SHARED] = f"{server.url} {server.login} {child.pid}"
     try:
-        yield
+        if is_needed:
+            _wake(server)
+        yield {_SHARED: f"{server.url} {server.login}"}
     finally:
-        for key in (*added, _SHARED):
-            del os.environ[key]
         child.stop()
 
 
 def _start_temporary(project: Project) -> tuple[Server, Child]:
-    """It has no scheduler and no UI, and serves until this process ends."""
-    command, login = [sys.executable, "-P", "-m", "evoload.app.server.parts", "temporary-prefect"], new_login()
-    environment = with_library_logs() | {"PREFECT_UI_ENABLED": "0", "PREFECT_SERVER_API_AUTH_STRING": login}
-    if not Path(os.environ["PREFECT_HOME"], "prefect.db").exists():
+    """A server that imports nothing until its first caller connects."""
+    login = new_login()
+    environment = prefect_defaults(project) | _TEMPORARY | with_library_logs()
+    environment["PREFECT_SERVER_API_AUTH_STRING"] = login
+    if not Path(environment["PREFECT_HOME"], "prefect.db").exists():
         print("  Prefect: building its database, which can take a minute", file=sys.stderr, flush=True)
     with socket.create_server((LOOPBACK, 0)) as listener:
-        child = Child(command, _temporary_log(project), environment, project.root, listener)
-        atexit.register(child.stop)  # registered before Prefect's own, so it runs after they have sent their events
+        child = Child([*PARTS, "temporary-prefect"], project.root, environment, project.logs / _TEMPORARY_LOG, listener)
         return Server(f"http://{LOOPBACK}:{listener.getsockname()[1]}/api", login), child
 
 
-def _temporary_log(project: Project) -> Path:
-    return project.home / "logs" / "prefect-temporary.log"
-
-
-def _wait_for(url: str, alive: Callable[[], bool]) -> bool:
-    deadline = time.monotonic() + START_SECONDS
-    while not answers(f"{url}/health"):
-        if not alive() or time.monotonic() > deadline:
-            return False
-        time.sleep(0.1)
-    return True
+def _wake(server: Server) -> None:
+    """Call a temporary server, without waiting for its answer."""
+    answers(f"{server.url}/health", seconds=0.01)

@@ -3,7 +3,6 @@
 import errno
 import gc
 import os
-import signal
 import socket
 import sys
 import threading
@@ -13,8 +12,8 @@ from contextlib import suppress
 from itertools import count
 from typing import TYPE_CHECKING
 
-from evoload.app.orchestration.children import handed_listener
 from evoload.app.server.guard import is_loopback
+from evoload.core.children import handed_listener
 from evoload.core.errors import EvoloadError, SettingsError
 from evoload.project.layout import Project
 
@@ -22,7 +21,9 @@ if TYPE_CHECKING:
     from evoload.project.live import LiveSite
 
 _SHORTEST_TOKEN = 16
-_WATCH_SECONDS, _LOOKS_BETWEEN_RETRIES = 10, 30
+_WATCH_SECONDS = 10
+_LOOKS_BETWEEN_RETRIES = 30
+"""A webhook that did not answer is tried again every five minutes."""
 
 
 def read_token(host: str) -> str | None:
@@ -47,10 +48,9 @@ def listen(host: str, port: int, flag: str) -> socket.socket:
 
 
 def serve(project: Project, host: str, port: int, ready: Callable[[str], None]) -> None:
-    """Run the HTTP service until SIGINT or SIGTERM. `ready` is given its address."""
+    """Run the HTTP service until KeyboardInterrupt. `ready` is given its address."""
     token = read_token(host)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with handed_listener() or listen(host, port, "--port") as listener, suppress(KeyboardInterrupt):
+    with handed_listener() or listen(host, port, "--port") as listener:
         import uvicorn
 
         from evoload.app.server.app import create_app

@@ -1,28 +1,36 @@
 """The programs that evoload runs for Prefect and MLflow: their servers, and the runner of the deployments."""
 
 import os
+import select
+import socket
 import sys
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from evoload.app.orchestration.children import handed_listener
+from evoload.core.children import handed_listener
 from evoload.core.errors import EvoloadError
+from evoload.core.quiet import collect_less_garbage
 
 if TYPE_CHECKING:
     from starlette.types import ASGIApp
 
 
-def _prefect(is_temporary: bool) -> None:
+def _prefect(listener: socket.socket, is_temporary: bool) -> None:
     """Prefect itself asks for the login, on its websockets too."""
-    from uvicorn.importer import import_from_string
+    if is_temporary:  # a run whose flows are all up to date never calls it
+        select.select([listener], [], [])
+    _serve(import_module("prefect.server.api.server").create_app(ephemeral=is_temporary, final=True), listener)
 
-    _serve(import_from_string("prefect.server.api.server:create_app")(ephemeral=is_temporary, final=True))
 
-
-def _mlflow(database: str, artifacts: str) -> None:
+def _mlflow(listener: socket.socket) -> None:
     """What `mlflow server` would start, but behind a password: whoever reaches it can change the champion."""
     password = os.environ.pop("_EVOLOAD_MLFLOW_PASSWORD")
+    os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
+    os.environ.setdefault("MLFLOW_ENABLE_AI_GATEWAY", "false")
+    home = Path(".evoload").resolve()
+    database = f"sqlite:///{home / 'mlflow.db'}"
+    artifacts = (home / "artifacts").as_uri()
     from mlflow.server import constants
 
     os.environ[constants.BACKEND_STORE_URI_ENV_VAR] = os.environ[constants.REGISTRY_STORE_URI_ENV_VAR] = database
@@ -31,16 +39,14 @@ def _mlflow(database: str, artifacts: str) -> None:
     from mlflow.server.handlers import initialize_backend_stores
 
     initialize_backend_stores(database, database, artifacts)
-    _serve(app, password)
+    _serve(app, listener, password)
 
 
-def _serve(app: "ASGIApp", password: str | None = None) -> None:
+def _serve(app: "ASGIApp", listener: socket.socket, password: str | None = None) -> None:
     import uvicorn
 
     from evoload.app.server.guard import Guard
 
-    listener = handed_listener()
-    assert listener is not None
     config = uvicorn.Config(Guard(app, password), log_level="warning", timeout_graceful_shutdown=5)
     uvicorn.Server(config).run([listener])
 
@@ -62,10 +68,11 @@ def _deployments(server: str, marker: str) -> None:
 
 
 if __name__ == "__main__":
-    match sys.argv[1:]:
-        case ["prefect" | "temporary-prefect" as name]:
-            _prefect(is_temporary=name != "prefect")
-        case ["mlflow", database, artifacts]:
-            _mlflow(database, artifacts)
-        case ["deployments", server, marker]:
+    collect_less_garbage()
+    match handed_listener(), *sys.argv[1:]:
+        case socket.socket() as handed, "prefect" | "temporary-prefect" as name:
+            _prefect(handed, is_temporary=name != "prefect")
+        case socket.socket() as handed, "mlflow":
+            _mlflow(handed)
+        case None, "deployments", server, marker:
             _deployments(server, marker)

@@ -1,17 +1,16 @@
-"""`evoload up`: the Prefect server, the deployments, the MLflow UI and the HTTP service."""
+"""`evoload up`: the Prefect server, the flow runner, the MLflow UI and the HTTP service."""
 
 import os
-import signal
-import socket
 import sys
+import time
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
+from datetime import datetime
 from functools import partial
-from pathlib import Path
 
-from evoload.app.orchestration.children import Child
 from evoload.app.orchestration.prefect_server import (
     LOOPBACK,
+    PARTS,
     Server,
     announcing,
     answers,
@@ -20,7 +19,8 @@ from evoload.app.orchestration.prefect_server import (
     prefect_defaults,
 )
 from evoload.app.server.listening import listen
-from evoload.app.server.supervisor import Service, start_all, stop_all, tend_all
+from evoload.app.server.supervisor import Service
+from evoload.core.children import Child
 from evoload.core.config.live import LiveSettings
 from evoload.core.errors import EvoloadError
 from evoload.core.files import write_text
@@ -31,82 +31,99 @@ from evoload.project.fleet.request import last_request
 from evoload.project.good_settings import with_good_settings
 from evoload.project.layout import Project
 
-_PARTS = "evoload.app.server.parts"
-_LIGHT_MLFLOW = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_ENABLE_AI_GATEWAY": "false"}
 _ANSWER_SECONDS = 3
-"""The wait for a service's answer. Its port is open while it starts, so a look at it waits this long."""
+"""The wait for a server's answer. Its port is open while it starts, so a check then takes this long."""
 
 
-def up(
-    project: Project,
-    live: LiveSettings,
-    ready: Callable[[Mapping[str, str]], None],
-    say: Callable[[str], None],
-    is_fleet: bool = False,
-) -> None:
-    """Run until a signal. `ready` is given the addresses, once everything answers. A fleet has no HTTP service."""
-    own_prefect, own_mlflow = os.environ.get("PREFECT_API_URL"), os.environ.get("MLFLOW_TRACKING_URI")
+def up(project: Project, live: LiveSettings, ready: Callable[[Mapping[str, str]], None], is_fleet: bool) -> None:
+    """Run until KeyboardInterrupt. `ready` is given the addresses once all answer. A fleet has no HTTP service."""
+    own_prefect = os.environ.get("PREFECT_API_URL")
+    own_mlflow = os.environ.get("MLFLOW_TRACKING_URI")
     if own_prefect:
         check_own_server(own_prefect)
-        server = Server(own_prefect.rstrip("/"))
+        prefect = Server(own_prefect.rstrip("/"))
     else:
         login = os.environ.get("PREFECT_SERVER_API_AUTH_STRING") or _saved_login(project)
-        server = Server(f"{_address(live.prefect_port)}/api", login)
-    ports = {} if is_fleet else {"--port": live.port}
-    ports |= {} if own_prefect else {"--prefect-port": live.prefect_port}
-    ports |= {} if own_mlflow else {"--mlflow-port": live.mlflow_port}
-    addresses = {
-        "Forecast": str(project.root / "forecasts.csv") if is_fleet else _address(live.port),
-        "Prefect": without_logins(own_prefect or _address(live.prefect_port)),
-        "MLflow": without_logins(own_mlflow or _address(live.mlflow_port)),
-        "Logs": str(project.home / "logs"),
-    }
+        prefect = Server(f"{_address(live.prefect_port)}/api", login)
+    environment = prefect_defaults(project) | with_library_logs() | prefect.environment
 
-    def tell(line: str) -> None:
-        with suppress(OSError):  # a closed terminal or a full disk must not end the services
-            say(line)
+    with announcing(project, prefect), ExitStack() as held:
 
-    with announcing(project, server), ExitStack() as held:
-        # The ports are held to the end, so nothing can take one while its service starts, or starts again.
-        listeners = {flag: held.enter_context(listen(LOOPBACK, port, flag)) for flag, port in ports.items()}
-        signals: list[int] = []
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, lambda number, _: signals.append(number))
-        services = _services(project, live, server, listeners)
-        try:
-            tell("Starting ...")
-            if not own_mlflow and not (project.home / "mlflow.db").exists():
-                tell("  note: there is no model to serve until `evoload run` has run.")
-            start_all(services, lambda: bool(signals), tell)
-            if not signals:
-                with suppress(EvoloadError):
-                    if not is_fleet:
-                        expect_runs(project)
-                if not (own_prefect and own_mlflow):
-                    tell(f"To log in to evoload's Prefect and MLflow, use the USER:PASSWORD in {_login_file(project)}")
-                ready(addresses)
-            tend_all(services, lambda: bool(signals), tell)
-            tell("Stopping ...")
-        finally:
-            stop_all(services)
+        def server(title: str, name: str, port: int, flag: str, check: str, **variables: str) -> Service:
+            # The port is held to the end, so nothing can take it while its server starts, or starts again.
+            listener = held.enter_context(listen(LOOPBACK, port, flag))
+            command = [sys.executable, "-P", "-m", "evoload", "serve"] if name == "http" else [*PARTS, name]
+            log = project.logs / f"{name}.log"
+            launch = partial(Child, command, project.root, environment | variables, log, listener)
+            return Service(title, launch, partial(answers, _address(port) + check, _ANSWER_SECONDS))
+
+        services = []
+        if not own_prefect:
+            secret = {"PREFECT_SERVER_API_AUTH_STRING": str(prefect.login)}
+            place = live.prefect_port, "--prefect-port", "/api/health"
+            services.append(server("The Prefect server", "prefect", *place, **secret))
+        if not is_fleet:
+            services.append(server("The HTTP service", "http", live.port, "--port", "/openapi.json"))
+        if not own_mlflow:  # this only shows the embedded database, which flows and the HTTP service open themselves
+            secret = {"_EVOLOAD_MLFLOW_PASSWORD": _saved_login(project).partition(":")[2]}
+            services.append(server("The MLflow UI", "mlflow", live.mlflow_port, "--mlflow-port", "/health", **secret))
+
+        _tell("Starting ...")
+        if not own_mlflow and not (project.home / "mlflow.db").exists():
+            _tell("  note: there is no model to serve until `evoload run` has run.")
+        # They stop in the reverse order, so a run that is cancelled can still report to Prefect's server.
+        runner = _flow_runner(project, environment, embedded=not own_prefect)
+        for group in (services, [runner]):
+            for service in group:
+                held.callback(service.stop)
+                service.start()
+            for service in group:
+                service.wait_until_ready()
+                _tell(f"  {service.title}: started")
+        if not is_fleet:
+            with suppress(EvoloadError):
+                expect_runs(project)
+        if not (own_prefect and own_mlflow):
+            _tell(f"To log in to evoload's Prefect and MLflow, use the USER:PASSWORD in {project.home / 'login'}")
+        held.callback(_tell, "Stopping ...")
+        ready(
+            {
+                "Forecast": str(project.root / "forecasts.csv") if is_fleet else _address(live.port),
+                "Prefect": without_logins(own_prefect or _address(live.prefect_port)),
+                "MLflow": without_logins(own_mlflow or _address(live.mlflow_port)),
+                "Logs": str(project.logs),
+            }
+        )
+        _keep_running([*services, runner])
 
 
-def _address(port: int) -> str:
-    return f"http://{LOOPBACK}:{port}"
+def _keep_running(services: list[Service]) -> None:
+    while True:
+        for service in services:
+            try:
+                news = service.tend()
+            except OSError as error:  # out of memory or of disk, which may pass
+                news = f"{service.title} cannot be started: {error.strerror}."
+            if news:
+                _tell(f"  {datetime.now().astimezone().isoformat(timespec='seconds')} {news}")
+        time.sleep(0.5)
 
 
-def _login_file(project: Project) -> Path:
-    return project.home / "login"
+def _flow_runner(project: Project, environment: Mapping[str, str], embedded: bool) -> Service:
+    marker = project.home / "deployments.ready"
+    deployed: list[str | None] = []
 
+    def launch() -> Child:
+        marker.unlink(missing_ok=True)
+        deployed[:] = _deployed_settings(project)
+        command = [*PARTS, "deployments", "embedded" if embedded else "own", str(marker)]
+        return Child(command, project.root, environment, project.logs / "flows.log")
 
-def _saved_login(project: Project) -> str:
-    """USER:PASSWORD. It lasts until its file is deleted, so that a browser can remember it."""
-    with suppress(OSError, ValueError):
-        if (login := _login_file(project).read_text(encoding="ascii").strip()).partition(":")[2]:
-            return login
-    write_text(project.home / ".gitignore", "*\n")  # a fleet's folder may lie in a repository of the user's
-    write_text(_login_file(project), f"{(login := new_login())}\n")
-    return login
+    def is_outdated() -> bool:
+        """A run that is under way is left to end first."""
+        return _deployed_settings(project) != deployed and not any((project.home / "running").glob("*.json"))
+
+    return Service("The flow runner", launch, marker.exists, is_outdated)
 
 
 def _deployed_settings(project: Project) -> list[str | None]:
@@ -117,52 +134,23 @@ def _deployed_settings(project: Project) -> list[str | None]:
     return []
 
 
-def _services(
-    project: Project, live: LiveSettings, server: Server, listeners: Mapping[str, socket.socket]
-) -> list[Service]:
-    """The flow runner, and a service for each of the `listeners`, which go by the flags of their ports.
+def _saved_login(project: Project) -> str:
+    """USER:PASSWORD. It lasts until its file is deleted, so that a browser can remember it."""
+    file = project.home / "login"
+    with suppress(OSError, ValueError):
+        login = file.read_text(encoding="ascii").strip()
+        if login.partition(":")[2]:
+            return login
+    login = new_login()
+    write_text(project.home / ".gitignore", "*\n")  # a fleet's folder may lie in a repository of the user's
+    write_text(file, f"{login}\n")
+    return login
 
-    The MLflow UI only shows the embedded database. Flows and the HTTP service open that themselves.
-    """
-    environment = prefect_defaults(project) | with_library_logs() | server.environment
-    marker = project.home / "deployments.ready"
-    deployed: list[str | None] = []
 
-    def schedules_changed() -> bool:
-        """A run that is under way is left to end first."""
-        return _deployed_settings(project) != deployed and not any((project.home / "running").glob("*.json"))
+def _address(port: int) -> str:
+    return f"http://{LOOPBACK}:{port}"
 
-    def launch(log: str, module: str, *arguments: object, listener: socket.socket | None = None, **more: str) -> Child:
-        command = [sys.executable, "-P", "-m", module, *map(str, arguments)]
-        return Child(command, project.home / "logs" / f"{log}.log", environment | more, project.root, listener)
 
-    def launch_prefect() -> Child:
-        more = {"PREFECT_UI_API_URL": "/api", "PREFECT_SERVER_API_AUTH_STRING": str(server.login)}
-        return launch("prefect", _PARTS, "prefect", listener=listeners["--prefect-port"], **more)
-
-    def launch_http() -> Child:
-        return launch("http", "evoload", "serve", "--port", live.port, listener=listeners["--port"])
-
-    def launch_mlflow() -> Child:
-        database = f"sqlite:///{(project.home / 'mlflow.db').resolve().as_posix()}"
-        artifacts = (project.home / "artifacts").resolve().as_uri()
-        more = _LIGHT_MLFLOW | {"_EVOLOAD_MLFLOW_PASSWORD": _saved_login(project).partition(":")[2]}
-        return launch("mlflow", _PARTS, "mlflow", database, artifacts, listener=listeners["--mlflow-port"], **more)
-
-    def launch_deployments() -> Child:
-        marker.unlink(missing_ok=True)
-        deployed[:] = _deployed_settings(project)
-        return launch("flows", _PARTS, "deployments", "embedded" if "--prefect-port" in listeners else "own", marker)
-
-    def service(title: str, start: Callable[[], Child], url: str) -> Service:
-        return Service(title, start, partial(answers, url, _ANSWER_SECONDS))
-
-    servers = {
-        "--prefect-port": service("The Prefect server", launch_prefect, f"{server.url}/health"),
-        "--port": service("The HTTP service", launch_http, f"{_address(live.port)}/openapi.json"),
-        "--mlflow-port": service("The MLflow UI", launch_mlflow, f"{_address(live.mlflow_port)}/health"),
-    }
-    servers = {flag: each for flag, each in servers.items() if flag in listeners}
-    runner = Service("The flow runner", launch_deployments, marker.exists, needs=servers.get("--prefect-port"))
-    runner.is_outdated = schedules_changed
-    return [*servers.values(), runner]
+def _tell(line: str) -> None:
+    with suppress(OSError):  # a closed terminal or a full disk must not end the services
+        print(line, file=sys.stderr, flush=True)

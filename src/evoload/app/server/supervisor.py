@@ -1,99 +1,75 @@
-"""Keeps services running: one that dies, or stops answering, is started again."""
+"""Keeps a service of `evoload up` running: if it dies, or stops answering, it is started again."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import datetime
 
-from evoload.app.orchestration.children import Child
 from evoload.app.orchestration.prefect_server import START_SECONDS
+from evoload.core.children import Child
 from evoload.core.errors import EvoloadError
 
-_LOOK_SECONDS = 10
-_LONGEST_PAUSE = 300
+_SECONDS_BETWEEN_CHECKS = 10
+_LONGEST_PAUSE_SECONDS = 300
 
 
 @dataclass
 class Service:
     title: str
     launch: Callable[[], Child]
-    is_well: Callable[[], bool]
-    needs: "Service | None" = None
-    child: Child | None = None
-    _well_at: float = 0
-    _next_look: float = 0
-    _pause: float = 1
+    is_ready: Callable[[], bool]
     is_outdated: Callable[[], bool] = lambda: False
     """Whether it must be started again to take up an edit."""
+    _child: Child | None = None
+    _last_ready: float = 0
+    _next_turn: float = 0
+    """When to check the running program, or to start one that has stopped."""
+    _pause_seconds: float = 1
 
     def start(self) -> None:
-        self.child = self.launch()
-        self._well_at = time.monotonic()
-        self._next_look = self._well_at + _LOOK_SECONDS
+        self._last_ready = time.monotonic()
+        self._next_turn = self._last_ready + _SECONDS_BETWEEN_CHECKS
+        self._child = self.launch()
+
+    def stop(self) -> None:
+        if self._child:
+            self._child.stop()
+        self._child = None
+
+    def wait_until_ready(self) -> None:
+        """A service that fails at its first start is an error, and is not tried again."""
+        assert self._child is not None
+        while not self.is_ready():
+            if self._child.status == 2:  # bad input, which it has explained
+                raise EvoloadError(self._child.last_words())
+            if self._child.status is not None or time.monotonic() > self._last_ready + 2 * START_SECONDS:
+                raise RuntimeError(f"{self.title} did not start. See {self._child.log}.")
+            time.sleep(0.2)
 
     def tend(self) -> str | None:
-        """Do what is due, and say what went wrong. Pauses between failed starts double."""
+        """Do what is due, and return any news for the user."""
         now = time.monotonic()
-        if self.child is None:
-            if now >= self._next_look and (self.needs is None or self.needs.is_well()):
-                self._next_look = now + self._pause
-                self.start()
+        if self._child and self._child.status is not None:
+            return self._pause(self._child, "stopped")
+        if now < self._next_turn:
             return None
-        if self.child.status is None and now >= self._next_look:
-            self._next_look = now + _LOOK_SECONDS
-            if self.is_outdated():
-                self.child.stop()
-                self.start()
-                return f"{self.title} starts anew, to take up an edit of params.yaml."
-            if self.is_well():
-                self._well_at, self._pause = now, 1
-            elif now - self._well_at > START_SECONDS:
-                return self._give_up(self.child, "does not answer")
-        return None if self.child.status is None else self._give_up(self.child, "stopped")
+        self._next_turn = now + _SECONDS_BETWEEN_CHECKS
+        if self._child is None:
+            self.start()
+        elif self.is_outdated():
+            self.stop()
+            self.start()
+            return f"{self.title} starts anew, to take up an edit of params.yaml."
+        elif self.is_ready():
+            self._last_ready = now
+            self._pause_seconds = 1
+        elif now - self._last_ready > START_SECONDS:
+            return self._pause(self._child, "does not answer")
+        return None
 
-    def _give_up(self, child: Child, what: str) -> str:
-        child.stop()
-        pause, self._pause = self._pause, min(2 * self._pause, _LONGEST_PAUSE)
-        self.child, self._next_look = None, time.monotonic() + pause
-        return f"{self.title} {what}, and starts again in {pause:g} s. See {child.log}."
-
-
-def start_all(services: Sequence[Service], stopping: Callable[[], bool], say: Callable[[str], None]) -> None:
-    """Return when all are well. A service that fails to start the first time is an error."""
-    waiting, deadline = list(services), time.monotonic() + 2 * START_SECONDS
-    while waiting and not stopping():
-        for service in list(waiting):
-            if service.child is None:
-                if not any(service.needs is other for other in waiting):
-                    service.start()
-            elif service.child.status == 2:
-                raise EvoloadError(service.child.last_words())
-            elif service.child.status is not None or time.monotonic() > deadline:
-                raise RuntimeError(f"{service.title} did not start. See {service.child.log}.")
-            elif service.is_well():
-                waiting.remove(service)
-                say(f"  {service.title}: started")
-        time.sleep(0.2)
-
-
-def tend_all(services: Sequence[Service], stopping: Callable[[], bool], say: Callable[[str], None]) -> None:
-    while not stopping():
-        for service in services:
-            try:
-                trouble = service.tend()
-            except OSError as error:  # out of memory or of disk, which may pass
-                trouble = f"{service.title} cannot be started: {error.strerror}."
-            if trouble:
-                say(f"  {datetime.now().astimezone().isoformat(timespec='seconds')} {trouble}")
-        time.sleep(0.5)
-
-
-def stop_all(services: Sequence[Service]) -> None:
-    """Those that others need go last, so that a cancelled run can still report to its server."""
-    for needed in (False, True):
-        group = [each for each in services if any(other.needs is each for other in services) == needed]
-        children = [each.child for each in group if each.child]
-        for child in children:
-            child.ask_to_stop()
-        for child in children:
-            child.stop()
+    def _pause(self, child: Child, trouble: str) -> str:
+        """The pause doubles while the service keeps failing."""
+        self.stop()
+        seconds = self._pause_seconds
+        self._next_turn = time.monotonic() + seconds
+        self._pause_seconds = min(2 * seconds, _LONGEST_PAUSE_SECONDS)
+        return f"{self.title} {trouble}, and starts again in {seconds:g} s. See {child.log}."
