@@ -11,7 +11,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from support import ROOT, call, office, write_meter
+from support import ROOT, office, write_meter
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="it signals a process group")
 
@@ -125,11 +125,12 @@ def test_an_init_leaves_no_folder(site):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("once_running", [" repro", "temporary-prefect"], ids=["DVC", "Prefect"])
+@pytest.mark.parametrize("once_running", [" repro", "stage search"], ids=["DVC", "a stage"])
 def test_a_run(site, once_running):
     shutil.copy(ROOT / "params.yaml", site)
-    shutil.copytree(ROOT / "flows", site / "flows")
     (site / "dvc.yaml").write_text("stages: {search: {cmd: evoload stage search}}")
-    call("dvc", "init", "--no-scm", cwd=site)
+    (site / ".dvc").mkdir()
+    (site / ".dvc/config").write_text("[core]\nno_scm = true\n")
     lines = interrupt(site, [*EVOLOAD, "run"], once_running)
     assert lines == ["Stopped. `evoload run` goes on at the stage that it was in."]
+    assert not [file for file in site.glob(".dvc/tmp/rwlock") if "pid" in file.read_text()]  # or DVC would warn

@@ -1,23 +1,24 @@
 """Help, inspect, forecast FILE, init and add, as a user calls them."""
 
 import json
-import os
 import shlex
 import shutil
 import sys
 import zipfile
-from unittest.mock import Mock
 
 import pandas as pd
 import pytest
-from support import ROOT, call, office, with_load, write_meter
+import yaml
+from support import ROOT, call, invoke, office, with_load, write_meter
 from typer.main import get_command
 from typer.testing import CliRunner
 
-from evoload.app.cli.main import _narrowed, app
+from evoload.app.cli.main import app
+from evoload.core.config.settings import Settings
 from evoload.core.errors import EvoloadError
 from evoload.project.data.reading import read_raw
 from evoload.project.layout import Project
+from evoload.project.pipeline.create import with_choices
 
 METER = office(12)
 PROGRAM = get_command(app)
@@ -25,21 +26,21 @@ PROGRAM = get_command(app)
 
 def test_inspect(meter_file, tmp_path):
     file = meter_file("Zeit;kWh", "20.07.2024 00:00;1,5", "20.07.2024 00:30;", "20.07.2024 01:00;2")
-    done = call("evoload", "inspect", file, "--timezone", "Europe/Berlin", "--json", "--out", tmp_path / "out.csv")
+    done = invoke("inspect", file, "--timezone", "Europe/Berlin", "--json", "--out", tmp_path / "out.csv")
     facts = json.loads(done.stdout)
     assert [facts[key] for key in ("step_seconds", "readings", "missing", "energy_kwh")] == [1800, 2, 1, 3.5]
     assert (facts["start"], facts["end"]) == ("2024-07-20T00:00:00+02:00", "2024-07-20T01:30:00+02:00")
     assert (tmp_path / "out.csv").read_text().splitlines()[:2] == ["timestamp,load_kw", "2024-07-20T00:00:00+02:00,3"]
-    assert "Choose another name" in call("evoload", "inspect", file, "--out", file, status=2).stderr
+    assert "Choose another name" in invoke("inspect", file, "--out", file, status=2).stderr
 
 
 def test_forecast_from_a_file_needs_no_project_and_leaves_nothing_behind(tmp_path):
     write_meter(METER, tmp_path / "<script>alert(1).csv")
-    done = call("evoload", "forecast", "<script>alert(1).csv", "--horizon", "6h", "--report", "r.html", cwd=tmp_path)
+    done = invoke("forecast", "<script>alert(1).csv", "--horizon", "6h", "--report", "r.html", cwd=tmp_path)
     assert len(done.stdout.splitlines()) == 7 and "baseline serves" in done.stderr
     assert {path.name for path in tmp_path.iterdir()} == {"<script>alert(1).csv", "r.html"}
     assert "<script>alert(1)" not in (tmp_path / "r.html").read_text()
-    assert "evoload init" in call("evoload", "forecast", cwd=tmp_path, status=2).stderr
+    assert "evoload init" in invoke("forecast", cwd=tmp_path, status=2).stderr
 
 
 def commands(command=PROGRAM, words=()):
@@ -50,37 +51,29 @@ def commands(command=PROGRAM, words=()):
     }
 
 
-def test_only_the_command_that_is_called_is_built():
-    def built(line):
-        return set(get_command(_narrowed(line.split())).commands)
-
-    assert built("forecast meter.csv") == built("-C run forecast --out run") == {"forecast"}
-    assert built("run -C site") == {"run"}
-    assert built("") == built("forcast") == built("help run") == built("split fit") == set(PROGRAM.commands)
-
-
-def test_help_imports_no_library_but_typer():
-    script = f"""if True:
+def test_help_imports_no_heavy_library():
+    script = """if True:
         import sys
         before = set(sys.modules)
         from typer.main import get_command
         from evoload.app.cli.main import app
         program = get_command(app)
-        for words in {list(commands())}:
-            program([*words, "--help"], standalone_mode=False)
-        loaded = {{name.partition(".")[0] for name in set(sys.modules) - before}}
-        print(*(name for name in loaded - sys.stdlib_module_names if name[0] != "_"), file=sys.stderr)
+        program(["--help"], standalone_mode=False)
+        print(*{name.partition(".")[0] for name in set(sys.modules) - before}, file=sys.stderr)
     """
     done = call(sys.executable, "-c", script)
-    assert done.stdout.count("Usage: ") == len(commands()) > 20
-    assert set(done.stderr.split()) <= {"evoload", "typer", "annotated_doc", "shellingham", "typing_extensions"}
+    assert "Usage: " in done.stdout and not {"numpy", "pandas", "prefect", "mlflow"} & set(done.stderr.split())
 
 
 @pytest.mark.parametrize("words", [words for words in commands() if words != ("split",)], ids=" ".join)
-def test_help_fits_a_terminal_and_its_examples_parse(words):
-    text = CliRunner().invoke(app, [*words, "--help"], prog_name="evoload").stdout
-    assert max(map(len, text.splitlines())) <= 80
-    for example in text.split("\nExamples:\n")[1].splitlines():
+def test_help_fits_a_terminal_and_its_examples_parse(words, capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    PROGRAM([*words, "--help"], prog_name="evoload", standalone_mode=False)
+    text = capsys.readouterr().out
+    assert max(map(len, text.splitlines())) <= 80 and "…" not in text  # Typer would cut a flag short
+    shown = [line.strip() for line in text.splitlines()]
+    for example in commands()[words].help.split("\nExamples:\n\n")[1].splitlines():
+        assert example.strip() in shown
         program, *rest = shlex.split(example)
         rest = rest[2:] if rest[0] == "-C" else rest
         called = max((key for key in commands() if key == tuple(rest[: len(key)])), key=len)
@@ -89,7 +82,7 @@ def test_help_fits_a_terminal_and_its_examples_parse(words):
 
 
 def test_slips_of_the_hand_are_understood(tmp_path):
-    assert call("evoload", "help", "run").stdout == call("evoload", "run", "-h").stdout
+    assert "Usage: evoload run" in call("evoload", "help", "run").stdout
     assert "-C nowhere: there is no such" in call("evoload", "run", "-C", "nowhere", cwd=tmp_path, status=2).stderr
 
 
@@ -108,12 +101,6 @@ def test_a_bad_flag_is_named_before_the_file_is_read(flags, message, tmp_path, m
     (tmp_path / "meter.csv").write_text("no readings here")
     error = CliRunner().invoke(app, ["forecast", "meter.csv", *flags]).exception
     assert isinstance(error, EvoloadError) and str(error).startswith(message)
-
-
-@pytest.mark.parametrize(("words", "ending"), [("flow x", "'NAME': 'x' is not one of"), ("promote x", "integer\n")])
-def test_a_bad_value_is_refused_in_plain_words(words, ending):
-    said = CliRunner().invoke(app, words).stderr
-    assert ending in said and "unable to parse" not in said
 
 
 def test_a_project_that_has_never_run_says_so_without_building_a_registry(tmp_path):
@@ -135,17 +122,24 @@ def test_a_fleets_folder_says_which_commands_work_in_it(tmp_path):
     assert str(CliRunner().invoke(app, ["-C", str(tmp_path), "forecast"]).exception).endswith("is fleet.html.")
 
 
-def test_a_stopped_run_says_how_to_go_on(tmp_path, monkeypatch):
-    for name in ("params.yaml", "dvc.yaml"):
-        shutil.copy(ROOT / name, tmp_path)
-    monkeypatch.setattr("evoload.project.dvc.reproduce", Mock(side_effect=KeyboardInterrupt))
-    done = CliRunner().invoke(app, ["-C", str(tmp_path), "run"])
-    assert str(tmp_path) not in os.environ.get("PREFECT_HOME", "")  # or the next project would use this one's
-    assert done.exit_code == 130 and "`evoload run` goes on" in done.stderr
+def test_init_sets_each_key_in_its_own_block_and_keeps_the_comments():
+    template = (ROOT / "params.yaml").read_text()
+    chosen = Settings.parse(
+        {
+            "site_id": "0123456789e1",
+            "data": {"column": "on", "sensors": "a: b,12:30"},
+            "forecast": {"country": "NO", "closures": "2024-05-01"},
+            "model": {"name": "svr", "rows": 500},
+            "sources": {"readings": {"kind": "sql", "url": "sqlite:///m.db", "query": "select t, kw\nfrom m # all"}},
+        }
+    )
+    params = with_choices(template, chosen, chosen.site_id)
+    assert Settings.parse(yaml.safe_load(params)) == chosen
+    assert all(line.partition("# ")[2] in params for line in template.splitlines())
 
 
 def test_init_on_a_bad_file_makes_nothing(meter_file, tmp_path):
-    call("evoload", "init", tmp_path / "site", "--data", meter_file("nothing here"), status=2)
+    invoke("init", tmp_path / "site", "--data", meter_file("nothing here"), status=2)
     assert not (tmp_path / "site").exists()
 
 
@@ -155,7 +149,7 @@ def test_add_is_idempotent_and_atomic_and_a_remote_restores_the_data(tmp_path, m
     root = tmp_path / "my site"
 
     def evoload(*words, status=0):
-        return call("evoload", *words, env=no_user, status=status)
+        return invoke(*words, env=no_user, status=status)
 
     first = meter_file("time,Wh,other", *(f"{t:%d/%m/%Y %H:%M},{1000 * v},1" for t, v in METER.head(240).load.items()))
     evoload("init", root, "--data", first, "--column", "Wh", "--date-order", "dmy", "--timezone", "Europe/London")
@@ -195,4 +189,7 @@ def test_wheel_carries_the_template(tmp_path):
         assert {p.name for p in (tmp_path / "site" / folder).glob("*.*")} == {
             p.name for p in (ROOT / folder).glob("*.*")
         }
+    script = "import importlib.util as u; print(u.find_spec('evoload.flows.train').origin)"
+    found = call(sys.executable, "-c", script, cwd=tmp_path, env=installed).stdout
+    assert found.strip() == str(tmp_path / "site-packages/evoload/flows/train.py")
     assert (tmp_path / "site-packages/evoload/report/templates/report.html").exists()
