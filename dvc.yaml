@@ -27,7 +27,7 @@ stages:
       - src/evoload/core/config/presets.py
       - src/evoload/features
       - src/evoload/models
-      - src/evoload/training/search
+      - src/evoload/training
       - src/evoload/project/pipeline/search.py
     params:
       - forecast

@@ -50,7 +50,7 @@ def test_what_a_program_leaves_behind_ends_with_it(tmp_path):
 
 def test_logs_are_bounded_and_keep_the_last_line(tmp_path):
     script = f"for n in range({LOG_BYTES // 2000}): print('x' * 9990)\nprint('100% done'); raise SystemExit(3)"
-    child = Child([sys.executable, "-c", script], tmp_path, {}, tmp_path / "logs/chatty.log")
+    child = Child([sys.executable, "-c", script], tmp_path, os.environ, tmp_path / "logs/chatty.log")
     assert child.wait() == 3 and child.last_words() == "100% done"
     child.stop()
     assert 2 * LOG_BYTES < sum(log.stat().st_size for log in (tmp_path / "logs").iterdir()) <= 3 * LOG_BYTES

@@ -151,7 +151,9 @@ def connecting(project: Project) -> Iterator[None]:
         return
     if server := announced(project):
         address = without_logins(server.url)
-        failure: Exception = ProjectError(f"The Prefect server of `evoload up` does not answer at {address}. Try again.")
+        failure: Exception = ProjectError(
+            f"The Prefect server of `evoload up` does not answer at {address}. Try again."
+        )
     else:
         if _SHARED in os.environ:
             server = Server(*os.environ[_SHARED].split())

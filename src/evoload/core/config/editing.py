@@ -1,10 +1,10 @@
 """Changing values in the text of params.yaml, so that the user's comments and order stay."""
 
 import io
+import json
 from collections.abc import Mapping
 from typing import Any
 
-import yaml as pyyaml
 from ruamel.yaml import YAML
 
 _NULL = "tag:yaml.org,2002:null"
@@ -26,10 +26,7 @@ def with_settings(text: str, values: Mapping[str, Any]) -> str:
             if place.get(block) is None:
                 place[block] = {}
             place = place[block]
-        # PyYAML reads the file, so it decides what needs quotes. A list stays on its line, and a block gets its own.
-        style = not isinstance(value, dict)
-        spelled = pyyaml.safe_dump([value], default_flow_style=style, allow_unicode=True, sort_keys=False)
-        place[name] = yaml.load(spelled)[0]
+        place[name] = yaml.load(json.dumps(value, ensure_ascii=False))  # text gets quotes; a list stays on a line
     written = io.StringIO()
     yaml.dump(document, written)
     return written.getvalue()

@@ -104,8 +104,9 @@ def with_choices(params: str, settings: Settings, site_id: str) -> str:
     chosen = settings.model_dump(mode="json")
     changes = {"site_id": site_id}
     for block in ("data", "forecast", "model", "live"):
-        changes |= {f"{block}.{key}": value for key, value in chosen[block].items() if value != usual[block][key]}
+        changes |= {f"{block}.{key}": value for key, value in chosen[block].items() if value != usual[block].get(key)}
     for role, source in settings.sources:
         if source is not None:
-            changes[f"sources.{role}"] = source.model_dump(mode="json", exclude_defaults=True)
+            given = source.model_dump(mode="json", exclude_defaults=True)
+            changes |= {f"sources.{role}.{key}": value for key, value in given.items()}
     return with_settings(params, changes)
