@@ -19,7 +19,7 @@ import httpx
 import psutil
 import pytest
 
-from evoload.app.orchestration.children import Child
+from evoload.core.children import Child
 
 PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 _LATER = datetime.now(UTC) + timedelta(days=20)
@@ -160,7 +160,7 @@ def running(root, *arguments, env=None):
 def program(folder, *command, env=None):
     """Another tool's server. It ends with the tests, even if they are killed."""
     environment = os.environ | {"PATH": PATH} | (env or {})
-    child = Child(list(map(str, command)), folder / f"{uuid4().hex}.log", environment, folder)
+    child = Child(list(map(str, command)), folder, environment, folder / f"{uuid4().hex}.log")
     try:
         yield child
     finally:

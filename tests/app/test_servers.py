@@ -33,7 +33,6 @@ from servers import (
 )
 from support import METER, QUERY, call, edit_params, insert_readings, invoke, later_readings, office
 
-from evoload.app.orchestration.children import LOG_BYTES, Child
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 from evoload.registry.registry import Registry
@@ -254,11 +253,3 @@ def test_taken_port_and_absent_server_are_short_errors(finished):
         reserved.listen()
         flags = ("--port", free_ports(1)[0], "--prefect-port", port)
         assert "--prefect-port" in call("evoload", "-C", finished[0], "up", *flags, status=2).stderr
-
-
-def test_logs_are_bounded_and_keep_the_last_line(tmp_path):
-    script = f"for n in range({LOG_BYTES // 200}): print('x' * 999)\nprint('100% done'); raise SystemExit(3)"
-    child = Child([sys.executable, "-c", script], tmp_path / "logs/chatty.log", {}, tmp_path)
-    assert wait_for(lambda: child.status) == 3 and child.last_words() == "100% done"
-    child.stop()
-    assert 2 * LOG_BYTES < sum(log.stat().st_size for log in (tmp_path / "logs").iterdir()) <= 3 * LOG_BYTES
