@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import pytest
 import yaml
 from support import write_meter
@@ -9,8 +11,11 @@ from evoload.project.live import LiveSite
 
 
 @pytest.fixture(autouse=True)
-def quick_retries(monkeypatch):
-    monkeypatch.setattr("evoload.feeds.retries.PAUSES", (0, 0))
+def waits(monkeypatch):
+    """The seconds of each pause before a retry. None is waited out."""
+    seconds = []
+    monkeypatch.setattr("tenacity.nap.time", SimpleNamespace(sleep=seconds.append))
+    return seconds
 
 
 @pytest.fixture

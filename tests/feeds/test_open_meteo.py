@@ -1,7 +1,6 @@
 """Open-Meteo, by a stand-in on loopback that follows its documentation."""
 
 from datetime import datetime, timedelta
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -82,9 +81,7 @@ def test_the_standard_plan_gets_all_the_weather_that_it_has(pulling, days):
     assert np.array_equal(known, temperature(known.index))
 
 
-def test_the_limit_of_a_minute_is_waited_out(pulling, server, monkeypatch):
-    waits = []
-    monkeypatch.setattr("evoload.feeds.retries.time", SimpleNamespace(sleep=waits.append))
+def test_the_limit_of_a_minute_is_waited_out(pulling, server, waits):
     reason = "Minutely API request limit exceeded. Please try again in one minute."
     server.replies.append(reply({"error": True, "reason": reason}, 429))
     assert not pulling(METER)(weather=server.source)[0].failures

@@ -213,8 +213,8 @@ def test_a_web_service_in_any_shape(pulling, body, monkeypatch):
         ([reply([])], 0, None),
         ([reply("timestamp,load_kw\n")], 0, None),
         ([reply([{"time": _STAMPS[-1], "kW": 3}])], 1, None),
-        ([reply(status=503)] * 3, 0, "answered 503"),
-        ([reply(CSV[:3000], length=len(CSV))] * 3, 0, "cut off"),
+        ([reply(status=503)] * 4, 0, "answered 503"),
+        ([reply(CSV[:3000], length=len(CSV))] * 4, 0, "cut off"),
         ([reply(status=429, Retry_After=3600)], 0, "next pull tries again"),
         ([reply({"error": "bad token s3cret"}, 401)], 0, "bad token ${TOKEN}"),
         ([reply("<!DOCTYPE html><form>")], 0, "web page"),
@@ -230,6 +230,13 @@ def test_faults_of_a_web_service(pulling, monkeypatch, replies, added, words):
         pulled = pulling(HELD)(readings={"kind": "http", "url": server.url + "?key=${TOKEN}", "max_mb": 1})[0]
     assert (pulled.added, pulled.corrected, len(server.requests)) == (added, 0, len(replies))
     assert words in pulled.failures["readings"] if words else not pulled.failures
+
+
+def test_retries_back_off_or_wait_as_long_as_the_server_asks(pulling, waits):
+    with web_service() as server:
+        server.replies += [reply(status=503), reply(status=429, Retry_After=20), reply(status=408), reply(CSV)]
+        assert pulling(HELD)(readings={"kind": "http", "url": server.url})[0].added == NEW
+    assert waits == [1, 20, 9]
 
 
 def test_each_dropped_file_is_read_once_and_a_bad_one_stops_no_other(pulling, tmp_path):

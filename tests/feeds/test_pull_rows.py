@@ -5,10 +5,10 @@ import pytest
 from stand_ins import reply, web_service
 from support import office, with_load
 
-from evoload.app.orchestration.fleet_feeds import FleetPull
 from evoload.core.config.settings import Settings
 from evoload.core.progress import silent
 from evoload.meter.reader import read_meter
+from evoload.project.fleet.pull import FleetPull
 from evoload.project.fleet.request import Request
 from evoload.site.stores.ledger import Ledger
 
@@ -48,9 +48,10 @@ class Site:
             pulled, meter = self.pulling(self.held, **data)(readings=source)
             return pulled.failures.get("readings"), meter.load.dropna()
         settings = Settings.parse({"data": {"timezone": WHOLE.timezone} | data, "sources": {"readings": source}})
-        (pull := FleetPull(self.folder, Request(path=self.folder, settings=settings), silent)).run()
+        pull = FleetPull(self.folder, Request(path=self.folder, settings=settings), silent)
+        failures = pull.run().failures
         self.other = read_meter(pull.files["b"]).load
-        return pull.failures.get("readings"), read_meter(pull.files["a"]).load.dropna()
+        return failures.get("readings"), read_meter(pull.files["a"]).load.dropna()
 
 
 @pytest.fixture(params=["project", "fleet"])

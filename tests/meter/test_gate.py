@@ -9,7 +9,8 @@ from support import history_of, late_office, made_meter, office, with_load
 
 from evoload.core.config.settings import Settings
 from evoload.meter.gate import RefusedReadingsError, admit, steady_factor, without_strays
-from evoload.meter.plausibility import find_implausible, set_aside_trouble
+from evoload.meter.intake import set_aside_trouble
+from evoload.meter.plausibility import find_implausible
 from evoload.meter.quality import GOOD, find_flags
 from evoload.project.fleet.meter_files import MeterFiles
 from evoload.project.fleet.meter_summary import MeterSummary

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from support import GIT_NAME, METER, call, edit_params, later_readings, office, write_meter
 
 from evoload.app.server.app import create_app
-from evoload.core.config.settings import Settings
+from evoload.core.config.settings import FORMAT_VERSION, Settings
 from evoload.meter.meter import Meter
 from evoload.meter.reader import read_meter
 from evoload.meter.reading.sources import Unpacker
@@ -40,10 +40,10 @@ def weather_text(start, values, heading="temperature (C)", step="h"):
     return f"time,{heading}\n" + "".join(f"{t.isoformat()},{v}\n" for t, v in zip(stamps, values, strict=True))
 
 
-def plain_project(root, meter=METER, **data):
+def plain_project(root, meter=METER, version=FORMAT_VERSION, **data):
     """Without git and DVC."""
     write_meter(meter, root / "data/raw/000001_meter.csv")
-    (root / "params.yaml").write_text("data: {timezone: Europe/London}")
+    (root / "params.yaml").write_text("data: {timezone: Europe/London}" + f"\nversion: {version}")
     edit_params(root, data=data)
     return Project(root)
 
@@ -94,9 +94,11 @@ def test_file_that_is_taken_back_stays_out(versioned, tmp_path):
     assert LiveSite(versioned).add_readings(ROWS[:2]).until == METER.end + 2 * HOUR
 
 
-def test_project_without_a_store_takes_in_the_files_that_it_has(hall):
+def test_project_without_a_store_takes_in_the_files_that_it_has(tmp_path):
+    hall = plain_project(tmp_path, version=1)
     posted = write_meter(Meter(pd.Series(dict(ROWS)), HOUR), hall.raw / "000002_evoload-posted.csv")
     LiveSite(hall).meter()
+    assert "version: 2" in (hall.root / "params.yaml").read_text()
     for file in (posted, *hall.raw.glob(".*")):  # as DVC does, in going back to a time before both
         file.unlink()
     assert LiveSite(hall).meter().end == METER.end + 72 * HOUR

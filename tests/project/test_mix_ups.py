@@ -44,5 +44,5 @@ def test_readings_given_as_weather_are_refused(hall, tmp_path):
 
 @pytest.mark.parametrize("columns", ["Annex", "Hall temperature", "consumption temperature", "kWh temperature"])
 def test_readings_under_another_heading_or_beside_weather_are_taken(hall, tmp_path, columns):
-    before, after = add_files(hall, table(tmp_path / "new.csv", "2024-01-02", *columns.split()), None, {})
-    assert len(after) - len(before) == 24
+    added = add_files(hall, table(tmp_path / "new.csv", "2024-01-02", *columns.split()), None, {})
+    assert added.added == 24

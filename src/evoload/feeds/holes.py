@@ -1,14 +1,11 @@
 """When to ask a source again for readings that are missing, and older than the overlap."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import replace
 from datetime import date, datetime
 
-import pandas as pd
 from pydantic import BaseModel
 
 from evoload.core.durations import DAY, HOUR
-from evoload.meter.meter import Meter
 
 REACH = 366 * DAY
 """Holes that lie further before the newest reading are left, since asking for one fetches all that follows it."""
@@ -22,18 +19,6 @@ class HoleRecord(BaseModel):
 
     tries: int
     asked: datetime
-
-
-def missing_days(load: pd.Series) -> frozenset[date]:
-    """The days in UTC on which a reading is missing, between the first and the last of a regular grid."""
-    inside = load.loc[load.first_valid_index() : load.last_valid_index()]
-    return frozenset(inside.index[inside.isna()].tz_convert("UTC").normalize().unique().date)
-
-
-def filling(new: Meter, held: Meter) -> Meter:
-    """Only those readings of `new` that are missing after the first held one."""
-    is_missing = held.load.reindex(new.load.index).isna() & (new.load.index >= held.start)
-    return replace(new, load=new.load.where(is_missing), known_ahead=pd.DataFrame(), sensors=pd.DataFrame())
 
 
 def due_days(days: Collection[date], records: Mapping[date, HoleRecord], now: datetime) -> set[date]:

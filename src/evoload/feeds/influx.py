@@ -10,8 +10,7 @@ import pandas as pd
 
 from evoload.core.durations import DAY, HOUR, parse_duration
 from evoload.core.errors import SourceError
-from evoload.feeds.retries import with_retries
-from evoload.feeds.source import THE_BEGINNING, Fetch, bound_variables
+from evoload.feeds.source import THE_BEGINNING, Fetch, bound_variables, retried
 
 Ask = Callable[[dict[str, str]], pd.DataFrame]
 """Sends these parameters of the URL, and returns the reply's table with its cells as text."""
@@ -57,19 +56,16 @@ def _without_empty_groups(grouping: re.Match[str]) -> str:
     return f"{grouping['groups']} fill(none)" if _GROUP_LENGTH.search(grouping[0]) else grouping[0]
 
 
+@retried
 def _answer(ask: Ask, values: dict[str, str], query: str, **times: datetime) -> pd.DataFrame:
     """In chunks, since version 1 marks any other long reply as partial, whether or not it is."""
     bound = values | {name: f"{time.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}" for name, time in times.items()}
-
-    def attempt() -> pd.DataFrame:
-        try:
-            return ask({"q": query, "params": json.dumps(bound), "chunked": "true"})
-        except SourceError as error:
-            if _TOO_LONG.search(str(error)):
-                raise _SpanTooLongError(str(error)) from None
-            raise
-
-    return with_retries(attempt)
+    try:
+        return ask({"q": query, "params": json.dumps(bound), "chunked": "true"})
+    except SourceError as error:
+        if _TOO_LONG.search(str(error)):  # it may come as a 500, which would be tried again in vain
+            raise _SpanTooLongError(str(error)) from None
+        raise
 
 
 def _table_since(asked: Fetch, answer: Callable[..., pd.DataFrame], query: str, since: datetime) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from evoload.core.errors import SourceError
-from evoload.feeds.retries import PassingError
+from evoload.feeds.source import TransientError
 from evoload.meter.reading import limits, sizes
 
 _DEEPEST = 5
@@ -52,7 +52,7 @@ def parsed(content: bytes) -> Any:
         if all(isinstance(each, dict) and "results" in each for each in lines):  # InfluxDB's chunks
             return {"results": [result for each in lines for result in each["results"]]}
         return lines
-    raise PassingError("The JSON reply was cut off, or is damaged.")
+    raise TransientError("The JSON reply was cut off, or is damaged.")
 
 
 def _object_or_array(line: bytes) -> Any:

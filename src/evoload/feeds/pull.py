@@ -4,29 +4,26 @@ import json
 import re
 import tempfile
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, time
 from functools import partial
 from pathlib import Path
 from typing import Protocol
 
 import pandas as pd
+from pydantic import BaseModel
 
 from evoload.core.config.reading import ReadingOptions
-from evoload.core.config.settings import Settings
 from evoload.core.durations import DAY, WEEK, parse_duration
 from evoload.core.errors import AmbiguousFileError, EvoloadError, SourceError, UnreadableFileError
 from evoload.core.progress import Progress
 from evoload.core.wording import counted
 from evoload.feeds import holes
-from evoload.feeds.issued_weather import is_open_meteo
 from evoload.feeds.replies import Part, SourceState, whole_intervals, without_broken_lines
-from evoload.feeds.secrets import hidden
 from evoload.feeds.source import THE_BEGINNING, Fetch, Reply, fetch, midnight_before, uses_since
-from evoload.meter.gate import Admission
+from evoload.meter.intake import Added
 from evoload.meter.meter import Meter
 from evoload.meter.reading.questions import OpenQuestionsError
-from evoload.site.stores.ledger import Ledger
 
 _ENOUGH_HISTORY = 8 * WEEK
 """With less, the first pull asks for all that a source has."""
@@ -40,24 +37,23 @@ _FAULTS_SHOWN = 3
 _SCRATCH = "evoload-pull-"
 
 
-@dataclass(frozen=True)
-class Extent:
+class Extent(BaseModel):
     """What is held of one meter."""
 
     start: datetime
-    end: datetime
+    until: datetime
     missing_days: frozenset[date]
+    """The days in UTC on which a reading is missing, between the first and the last."""
+
+    @staticmethod
+    def of(meter: Meter) -> "Extent":
+        inside = meter.load.loc[meter.load.first_valid_index() : meter.load.last_valid_index()]
+        days = frozenset(inside.index[inside.isna()].tz_convert("UTC").normalize().unique().date)
+        return Extent(start=meter.start.to_pydatetime(), until=meter.end.to_pydatetime(), missing_days=days)
 
 
 class Destination(Protocol):
     """Where pulled values are kept."""
-
-    settings: Settings
-    ledger: Ledger
-    root: Path
-    """What a source's relative path starts from."""
-    home: Path
-    """The folder `.evoload`."""
 
     def extents(self) -> dict[str, Extent]:
         """By each meter's name."""
@@ -65,7 +61,7 @@ class Destination(Protocol):
     def parts(self, reply: Path, state: SourceState, scratch: Path) -> Iterator[tuple[str, Callable[[], Part]]]:
         """The name of each meter in a reply, and how to get its part. A project's one meter has an empty name."""
 
-    def keep_readings(self, name: str, part: Part, new: Meter) -> Admission:
+    def keep_readings(self, name: str, part: Part, new: Meter) -> Added:
         """Pass the readings through the gate, and store those that it admits."""
 
     def keep_weather(self, reply: Path, options: ReadingOptions, start: datetime | None) -> None:
@@ -74,51 +70,30 @@ class Destination(Protocol):
     def weather_end(self) -> datetime | None:
         """The time of the last weather that is held."""
 
-    def alert(self, name: str, reason: str | None, anew: bool) -> None: ...
-
 
 @dataclass
-class PullOutcome:
-    failures: dict[str, str] = field(default_factory=dict)
-    """Why a source failed, or some of its rows did, by `readings` or `weather`."""
-    notes: list[str] = field(default_factory=list)
-    question: OpenQuestionsError | None = None
-    """The first that a reply raised."""
+class SourcePull:
+    """One pull of one source. A file, a meter or a row that fails holds no other back.
 
+    Its texts may hold secrets: pass them through `secrets.hidden`.
+    """
 
-def pull_into(destination: Destination, progress: Progress) -> PullOutcome:
-    """Fetch from each source. A source, file, meter or row that fails raises an alert, and holds no other back."""
-    report, sources = PullOutcome(), destination.settings.sources
-    for role, settings in (("readings", sources.readings), ("weather", sources.weather)):
-        is_worse = False
-        if settings is not None:
-            state = SourceState.recall(destination.ledger, role, settings)
-            pull = _SourcePull(destination, state, progress)
-            if role == "readings":
-                pull.readings()
-            else:
-                pull.weather()
-            is_worse, state.has_failed = bool(pull.failures) and not state.has_failed, bool(pull.failures)
-            state.remember(destination.ledger)
-            report.notes += [hidden(note, settings) for note in pull.notes]
-            report.question = report.question or pull.question
-            if trouble := pull.trouble():
-                report.failures[role] = hidden(trouble, settings)
-        destination.alert(f"source {role}", report.failures.get(role), is_worse)
-    return report
-
-
-@dataclass
-class _SourcePull:
     destination: Destination
     state: SourceState
+    root: Path
+    """What a source's relative path starts from."""
+    home: Path
+    """The folder `.evoload`."""
     progress: Progress
+    added: int = 0
+    corrected: int = 0
     failures: list[str] = field(default_factory=list)
     """Of the source, of a file, or of all that a meter sent."""
     bad_rows: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     failed_meters: set[str] = field(default_factory=set)
     question: OpenQuestionsError | None = None
+    """The first that a reply raised."""
 
     def trouble(self) -> str | None:
         if not (faults := list(dict.fromkeys([*self.failures, *self.bad_rows]))):
@@ -143,7 +118,7 @@ class _SourcePull:
     def _readings_since(self, held: list[Extent]) -> datetime:
         if not held:
             return THE_BEGINNING
-        ends = [min(each.end, datetime.now(UTC)) for each in held]
+        ends = [min(each.until, datetime.now(UTC)) for each in held]
         if self.state.until is None and max(ends) - min(each.start for each in held) < _ENOUGH_HISTORY:
             return THE_BEGINNING
         end = min(end for end in ends if end >= max(ends) - _LONGEST_LAG)
@@ -153,13 +128,13 @@ class _SourcePull:
         """Ask for what is missing before the overlap. If that fails, the pull has still done its work."""
         now, days = datetime.now(UTC), set[date]()
         for each in self.destination.extents().values():
-            days |= each.missing_days | set(pd.date_range(each.end.astimezone(UTC).date(), since.date()).date)
+            days |= each.missing_days | set(pd.date_range(each.until.astimezone(UTC).date(), since.date()).date)
         days = {day for day in days if (since - holes.REACH).date() <= day <= since.date()}
         if due := holes.due_days(days, self.state.holes, now):
-            again = _SourcePull(self.destination, self.state, self.progress, failed_meters=self.failed_meters)
+            again = replace(self, failures=[])  # it shares the other lists
             start = datetime.combine(min(due), time(), UTC) - _MARGIN
             again._each_reply(start, partial(again._keep_readings, only_missing=True))
-            self.bad_rows += again.bad_rows
+            self.added = again.added
             if again.failures and not self.failures:
                 self.notes.append(f"The readings missing from {min(due)} on could not be fetched. {again.failures[0]}")
         self.state.holes = holes.record_asking(days, self.state.holes, now)
@@ -171,7 +146,8 @@ class _SourcePull:
         with tempfile.TemporaryDirectory(dir=asked.scratch) as scratch:
             failed = self._keep_parts(reply.file, asked, only_missing, taken)
             is_damaged = any(type(error) is UnreadableFileError for error in failed.values())
-            if is_damaged and (lines := without_broken_lines(reply.file, mended := Path(scratch, reply.file.name))):
+            mended = Path(scratch, reply.file.name)
+            if is_damaged and (lines := without_broken_lines(reply.file, mended)):
                 self.bad_rows.append(f"{mended.name}: {counted(len(lines), 'broken line')}, like line {lines[0]}.")
                 failed = self._keep_parts(mended, asked, only_missing, taken)
         self.failed_meters.update(failed)
@@ -210,27 +186,33 @@ class _SourcePull:
         now = datetime.now(UTC)
         new = whole_intervals(new, part, asked, now)
         if only_missing and part.held is not None:
-            new = holes.filling(new, part.held)
-        admission = self.destination.keep_readings(name, part, new)
+            is_missing = part.held.load.reindex(new.load.index).isna() & (new.load.index >= part.held.start)
+            new = replace(new.load_only(), load=new.load.where(is_missing))
+        if part.held is None and not new.load.count():
+            return bad_rows
+        taken = self.destination.keep_readings(name, part, new)
+        self.added += taken.added
+        self.corrected += taken.corrected
         good = new.load.dropna().index
-        for refusal in admission.refused:
+        for refusal in taken.refused:
             good = good.difference(refusal.times)
-        if good.empty and admission.refused and not only_missing:
-            raise SourceError(" ".join(refusal.reason for refusal in admission.refused))
+        if good.empty and taken.refused and not only_missing:
+            raise SourceError(" ".join(refusal.reason for refusal in taken.refused))
         if len(good):
             end = (good[-1] + new.step).to_pydatetime()
             self.state.until = min(now, max(end, self.state.until or end))
             part.remember()
-        return bad_rows + [refusal.reason for refusal in admission.refused]
+        return bad_rows + [refusal.reason for refusal in taken.refused]
 
-    def weather(self) -> None:
-        state, options, now = self.state, self.destination.settings.data.for_source(), datetime.now(UTC)
+    def weather(self, options: ReadingOptions) -> None:
+        state, now = self.state, datetime.now(UTC)
         starts = [each.start for each in self.destination.extents().values()]
         start = min(starts, default=state.start or now - _WEATHER_HISTORY)
-        since, is_covered = start - DAY, state.start is not None and state.start <= start
+        since = start - DAY
+        is_covered = state.start is not None and state.start <= start
         if is_covered and state.until is not None and self.destination.weather_end() is not None:
             since = min(now, state.until) - parse_duration(state.settings.overlap)
-        if is_open_meteo(state.settings):  # options that are meant for the user's own files
+        if state.settings.plain_kind == "open_meteo":  # these options are meant for the user's own files
             plain = {"temperature_unit": "C", "date_order": None, "weather_timezone": "UTC"}
             options = options.model_copy(update=plain)
         may_be_cut = uses_since(state.settings)
@@ -244,10 +226,10 @@ class _SourcePull:
 
     def _each_reply(self, since: datetime, keep: Callable[[Reply, Fetch], bool]) -> int:
         """Keep every reply that can be, and count them. The source forgets none that `keep` is not done with."""
-        count, state, home = 0, self.state, self.destination.home
+        count, state, home = 0, self.state, self.home
         parent = home / "scratch" if (home / "scratch").is_dir() else None  # a fleet's reply may outgrow /tmp
         with tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=parent) as scratch:
-            places = Path(scratch), self.destination.root, home / "cache"
+            places = Path(scratch), self.root, home / "cache"
             asked = Fetch(state.settings, midnight_before(since), *places, state.memory, self.progress)
             try:
                 for reply in fetch(asked):

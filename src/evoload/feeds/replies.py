@@ -1,6 +1,5 @@
 """Reading a source's replies, which may be too short to show what the earlier ones did."""
 
-import hashlib
 import re
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
@@ -21,16 +20,17 @@ from evoload.meter.layers import INPUTS_AHEAD, split_inputs
 from evoload.meter.meter import Meter
 from evoload.meter.reader import read_layer
 from evoload.meter.reading.context import ChannelRecord, Context, Layout, NoReadingsError, Precedents
+from evoload.migrations.pulls import FORMAT_VERSION, upgrade_source_state
 from evoload.site.stores.ledger import Ledger
 
 _TELLING_ROWS = 48
+"""A reply with so many readings shows how the source writes them."""
 _MOST_BROKEN = 0.05
 """As a share of a reply's lines."""
 _GROUPS = (HOUR / 4, HOUR / 2, HOUR, DAY, WEEK, 30 * DAY)
 """What queries usually group by."""
 _LAG = re.compile(r"(?i)<=?\s*(?:now\(\)|current_timestamp)\s*-\s*(?:interval\s*)?'?([1-9]\d*)\s*(m(?!on|s|il)|[hdw])")
 """A query that ends before the present, as with `time < now() - 1h`."""
-_IDENTITY = {"kind", "url", "query", "path", "params", "latitude", "longitude"}
 
 
 class SourceState(BaseModel):
@@ -38,12 +38,14 @@ class SourceState(BaseModel):
 
     settings: SourceSettings = Field(exclude=True)
     role: str = Field(exclude=True)
+    format_version: int = FORMAT_VERSION
     identity: str
     start: datetime | None = None
+    """From when the weather has been pulled."""
     until: datetime | None = None
     """How far its values have reached."""
     memory: dict[str, Any] = {}
-    """The source's own."""
+    """What the source keeps from pull to pull, such as the files that it has read."""
     layouts: list[tuple[tuple[str, ...], Layout]] = []
     date_order: str | None = None
     holes: dict[date, HoleRecord] = {}
@@ -54,13 +56,14 @@ class SourceState(BaseModel):
 
     @classmethod
     def of(cls, role: str, settings: SourceSettings) -> Self:
-        identity = hashlib.sha256(settings.model_dump_json(include=_IDENTITY).encode()).hexdigest()[:8]
-        return cls(settings=settings, role=role, identity=identity)
+        return cls(settings=settings, role=role, identity=settings.identity)
 
     @classmethod
     def recall(cls, ledger: Ledger, role: str, settings: SourceSettings) -> Self:
-        new, stored = cls.of(role, settings), ledger.recall(f"source {role}") or {}
-        return cls(settings=settings, role=role, **stored) if stored.get("identity") == new.identity else new
+        stored = ledger.recall(f"source {role}") or {}
+        if stored.get("identity") != settings.identity:
+            return cls.of(role, settings)
+        return cls(settings=settings, role=role, **upgrade_source_state(stored))
 
     def remember(self, ledger: Ledger) -> None:
         ledger.remember({f"source {self.role}": self.model_dump(mode="json")})

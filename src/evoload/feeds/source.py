@@ -1,27 +1,52 @@
-"""What a source is, and the one way to call it."""
+"""What a source is asked, how it can fail, and the one way to call it."""
 
 import os
-import pkgutil
 import re
 from collections.abc import Iterator, MutableMapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, time
 from importlib import import_module
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
+
+import tenacity
 
 from evoload.core.config.feeds import VARIABLE, SourceSettings
 from evoload.core.durations import parse_duration
-from evoload.core.errors import EvoloadError, SettingsError, SourceError
+from evoload.core.errors import EvoloadError, SourceError
 from evoload.core.progress import Progress, silent
-from evoload.feeds import sources
 from evoload.feeds.secrets import expanded, hidden, variable
 
 THE_BEGINNING = datetime(1970, 1, 2, tzinfo=UTC)
+"""The start that asks for everything. It is a day after the epoch, so that it is not negative in any zone."""
+_LONGEST_PAUSE = 65
+"""In seconds. A server that asks for a longer wait is left to the next pull."""
+_BACK_OFF = tenacity.wait_exponential(exp_base=3)
 
 
 class MoreToComeError(SourceError):
     """A pull has reached its limit. What it fetched is good, and the next pull goes on from there."""
+
+
+class TransientError(SourceError):
+    """A failure that may pass by itself. `pause` is the wait in seconds that the server asks for, if it does."""
+
+    def __init__(self, message: str, pause: float = 0) -> None:
+        super().__init__(message)
+        self.pause = pause
+
+
+def _pause(tries: Any) -> float:
+    return float(max(_BACK_OFF(tries), tries.outcome.exception().pause))
+
+
+retried = tenacity.retry(
+    retry=tenacity.retry_if_exception(lambda each: isinstance(each, TransientError) and each.pause <= _LONGEST_PAUSE),
+    wait=_pause,
+    stop=tenacity.stop_after_attempt(4),
+    reraise=True,
+)
+"""Decorates a call that is tried again after 1, 3 and 9 seconds, or after as long as the server asks."""
 
 
 @dataclass(frozen=True)
@@ -64,33 +89,15 @@ class Reply:
     """What goes into the source's memory when the file's values have been stored."""
 
 
-class SourceKind(Protocol):
-    """A module of `feeds.sources`."""
-
-    NEEDS: tuple[str, ...]
-    """The settings that it cannot do without."""
-
-    def fetch(self, asked: Fetch) -> Iterator[Reply]:
-        """Yield files, oldest first, or none if there is nothing. Raise `SourceError` with the cause and a remedy."""
-
-
-def source_of(settings: SourceSettings) -> SourceKind:
-    """Raises `SettingsError` if there is no such kind, or a key that it needs is missing."""
-    kinds = [each.name for each in pkgutil.iter_modules(sources.__path__)]
-    if (kind := settings.plain_kind) not in kinds:
-        raise SettingsError(f"There is no kind of source {settings.kind!r}. Choose from: {', '.join(kinds)}.")
-    source: Any = import_module(f"{sources.__name__}.{kind}")
-    if missing := [key for key in source.NEEDS if not getattr(settings, key)]:
-        raise SettingsError(f"A source of kind {kind} needs {' and '.join(missing)}. docs/feeds.md has examples.")
-    return source
-
-
 def fetch(asked: Fetch) -> Iterator[Reply]:
     """The source's replies. Whatever goes wrong is a `SourceError` that holds no secret, and chains to none."""
     try:
-        yield from source_of(asked.settings).fetch(asked)
+        asked.settings.check()
+        yield from import_module(f"evoload.feeds.sources.{asked.settings.plain_kind}").fetch(asked)
     except Exception as error:
         text = str(error) if isinstance(error, EvoloadError) else f"{type(error).__name__}: {error}"
+        if isinstance(error, TransientError):
+            text += " The next pull tries again."
         kind = MoreToComeError if isinstance(error, MoreToComeError) else SourceError
     else:
         return
@@ -114,9 +121,3 @@ def bound_variables(query: str, sign: str) -> tuple[str, dict[str, Any]]:
         return expanded(query), {}
     values = {f"env_{name}": variable(name) for name in VARIABLE.findall(query)}
     return re.sub(rf"('?){VARIABLE.pattern}\1", rf"{sign}env_\2", query), values
-
-
-def user_cache() -> Path:
-    """For replies that belong to no project."""
-    base = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111  (Path raises without a home)
-    return Path(base, "evoload")

@@ -2,26 +2,25 @@
 
 import logging
 import os
-import socket
 import ssl
-import threading
 import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, suppress
+from collections.abc import AsyncIterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from functools import cache
 from pathlib import Path
-from typing import Any
 
+import anyio
 import httpx
+from anyio.from_thread import start_blocking_portal
 
 from evoload import __version__
 from evoload.core.errors import SourceError
 from evoload.feeds.complaints import reason_in
-from evoload.feeds.retries import ForbiddenError, PassingError, TooManyRequestsError
-from evoload.feeds.source import Fetch
+from evoload.feeds.secrets import expanded
+from evoload.feeds.source import Fetch, TransientError
 
 _MOST_REDIRECTS = 4
 _TIMEOUTS_FOR_A_BODY = 5
@@ -31,6 +30,18 @@ _REMEDIES = {
     403: "Check the token, and what it may read.",
     404: "Check the url.",
 }
+
+
+class ForbiddenError(SourceError):
+    """HTTP 403: the server knows the caller, and does not let it have this."""
+
+
+class TooManyRequestsError(TransientError):
+    """HTTP 429. `reason` is what the server gave, which may name the limit that was passed."""
+
+    def __init__(self, message: str, pause: float, reason: str) -> None:
+        super().__init__(message, pause)
+        self.reason = reason
 
 
 @dataclass(frozen=True)
@@ -43,65 +54,36 @@ class Downloaded:
     """From the header `Link`."""
 
 
-class _Deadline:
-    """Cuts the connection when the time is up. httpx only limits each wait for a byte, which a drip never reaches."""
-
-    def __init__(self, resources: ExitStack) -> None:
-        self.has_passed = False
-        self._resources = resources
-        self._sockets: list[socket.socket] = []
-        self._timer: threading.Timer | None = None
-        resources.callback(self._cancel)
-
-    def set(self, seconds: float) -> None:
-        self._cancel()
-        self._timer = threading.Timer(seconds, self._cut)
-        self._timer.daemon = True
-        self._timer.start()
-
-    def trace(self, event: str, facts: Mapping[str, Any]) -> None:
-        """httpx calls this at each step of a request. It keeps a copy of the socket, as TLS takes over the first."""
-        if event.endswith("connect_tcp.complete"):
-            self._sockets.append(self._resources.enter_context(facts["return_value"].get_extra_info("socket").dup()))
-            if self.has_passed:
-                self._cut()
-
-    def _cancel(self) -> None:
-        if self._timer is not None:
-            self._timer.cancel()
-
-    def _cut(self) -> None:
-        self.has_passed = True
-        for each in self._sockets:
-            with suppress(OSError):
-                each.shutdown(socket.SHUT_RDWR)
-
-
 def address_of(url: str, params: Mapping[str, str]) -> httpx.URL:
     if not url.lower().startswith(("http://", "https://")):
         raise SourceError("The url must start with http:// or https://.")
     return httpx.URL(url).copy_merge_params(params) if params else httpx.URL(url)
 
 
-def download(asked: Fetch, url: str, params: Mapping[str, str], headers: Mapping[str, str], file: Path) -> Downloaded:
-    """A server that is too slow is not tried again before the next pull, so that `timeout` bounds the wait."""
+def download(asked: Fetch, address: httpx.URL, file: Path, more_headers: Mapping[str, str] | None = None) -> Downloaded:
+    """Write the reply to a GET with the source's headers into `file`.
+
+    A server that is too slow is not tried again before the next pull, so that `timeout` bounds the wait.
+    """
     for name in ("httpx", "httpcore"):  # they log whole addresses, and headers
         logging.getLogger(name).setLevel(logging.WARNING)
-    address = address_of(url, params)
-    with ExitStack() as resources, suppress(httpx.TimeoutException):
-        deadline = _Deadline(resources)
-        deadline.set(asked.seconds)
-        try:
-            downloaded = _follow(asked, address, headers, file, deadline)
-            if not deadline.has_passed:
-                return downloaded
-        except SourceError:
-            if not deadline.has_passed:
-                raise
-    raise SourceError(
-        f"{address.host} answers too slowly for a timeout of {asked.settings.timeout}. Check the server, or raise "
-        "`timeout`. The next pull tries again."
-    )
+    headers = {"User-Agent": f"evoload/{__version__}", "Accept-Encoding": "gzip"}
+    headers |= {name: expanded(value).strip() for name, value in asked.settings.headers.items()}
+    try:
+        with start_blocking_portal() as portal:
+            return portal.call(_follow, asked, address, headers | dict(more_headers or {}), file)
+    except (TimeoutError, httpx.TimeoutException):
+        raise SourceError(
+            f"{address.host} answers too slowly for a timeout of {asked.settings.timeout}. Check the server, or raise "
+            "`timeout`. The next pull tries again."
+        ) from None
+    except (httpx.RemoteProtocolError, httpx.ReadError, zlib.error):
+        raise TransientError(f"The reply of {address.host} was cut off.") from None
+    except httpx.LocalProtocolError:
+        raise SourceError("A header holds a character that HTTP does not allow, such as a line break.") from None
+    except httpx.TransportError as error:
+        kind = SourceError if "CERTIFICATE" in str(error) else TransientError
+        raise kind(f"Cannot reach {address.host}: {error}. Check the url, and that the server runs.") from None
 
 
 def on_same_server(old: httpx.URL, new: httpx.URL) -> httpx.URL:
@@ -112,35 +94,25 @@ def on_same_server(old: httpx.URL, new: httpx.URL) -> httpx.URL:
     return new.copy_with(userinfo=old.userinfo)
 
 
-def _follow(
-    asked: Fetch, address: httpx.URL, headers: Mapping[str, str], file: Path, deadline: _Deadline
-) -> Downloaded:
+async def _follow(asked: Fetch, address: httpx.URL, headers: Mapping[str, str], file: Path) -> Downloaded:
+    """It is async so that it can be cancelled: httpx limits only each wait for a byte, which a drip never reaches."""
     is_local = address.host in ("localhost", "::1") or address.host.startswith("127.")
-    headers = {"User-Agent": f"evoload/{__version__}", "Accept-Encoding": "gzip", **headers}
     trusted = _certificates(os.environ.get("SSL_CERT_FILE"), os.environ.get("SSL_CERT_DIR"))
-    try:
-        with httpx.Client(timeout=asked.seconds, headers=headers, trust_env=not is_local, verify=trusted) as client:
+    client = httpx.AsyncClient(timeout=asked.seconds, headers=headers, trust_env=not is_local, verify=trusted)
+    async with client:
+        with anyio.fail_after(asked.seconds) as limit:
             for _ in range(_MOST_REDIRECTS):
-                with client.stream("GET", address, extensions={"trace": deadline.trace}) as response:
+                async with client.stream("GET", address) as response:
                     if response.next_request is not None:
                         address = on_same_server(address, response.next_request.url)
                         continue
                     if not response.is_success:
-                        raise _refusal(response)
-                    deadline.set(_TIMEOUTS_FOR_A_BODY * asked.seconds)
-                    _keep(asked, response, file)
+                        raise await _refusal(response)
+                    limit.deadline = anyio.current_time() + _TIMEOUTS_FOR_A_BODY * asked.seconds
+                    await _save(asked, response, file)
                     has_known_end = "content-length" in response.headers or "transfer-encoding" in response.headers
                     links = (link["url"] for link in response.links.values() if "next" in link.get("rel", "").split())
                     return Downloaded(address, has_known_end, next(links, None))
-    except httpx.TimeoutException:
-        raise
-    except (httpx.RemoteProtocolError, httpx.ReadError, zlib.error):
-        raise PassingError(f"The reply of {address.host} was cut off.") from None
-    except httpx.LocalProtocolError:
-        raise SourceError("A header holds a character that HTTP does not allow, such as a line break.") from None
-    except httpx.TransportError as error:
-        kind = SourceError if "CERTIFICATE" in str(error) else PassingError
-        raise kind(f"Cannot reach {address.host}: {error}. Check the url, and that the server runs.") from None
     raise SourceError(f"{address.host} redirects again and again. Check the url.")
 
 
@@ -150,39 +122,39 @@ def _certificates(file: str | None, folder: str | None) -> ssl.SSLContext:
     return httpx.create_ssl_context()
 
 
-def _keep(asked: Fetch, response: httpx.Response, file: Path) -> None:
+async def _save(asked: Fetch, response: httpx.Response, file: Path) -> None:
     asked.check_size(int(response.headers.get("content-length", 0)))
     with file.open("wb") as out:
-        for chunk in _body(response):
+        async for chunk in _body(response):
             out.write(chunk)
             asked.check_size(out.tell())
 
 
-def _body(response: httpx.Response) -> Iterator[bytes]:
+async def _body(response: httpx.Response) -> AsyncIterator[bytes]:
     """Inflated once at most. httpx would undo gzip within gzip, which makes gigabytes of one chunk."""
     coding = response.headers.get("content-encoding", "").strip().lower()
-    if coding not in ("gzip", "x-gzip", "deflate"):
-        if "," in coding or coding in ("br", "zstd"):
-            raise SourceError(f"The reply is encoded as {coding[:50]}, though gzip was asked for. Check the server.")
-        yield from response.iter_raw()
-        return
+    if "," in coding or coding in ("br", "zstd"):
+        raise SourceError(f"The reply is encoded as {coding[:50]}, though gzip was asked for. Check the server.")
+    is_packed = coding in ("gzip", "x-gzip", "deflate")
     inflater = zlib.decompressobj(zlib.MAX_WBITS | 32)  # with the header of gzip or of zlib
-    yield from map(inflater.decompress, response.iter_raw())
-    if response.num_bytes_downloaded and not inflater.eof:
+    async for chunk in response.aiter_raw():
+        if content := inflater.decompress(chunk) if is_packed else chunk:
+            yield content
+    if is_packed and response.num_bytes_downloaded and not inflater.eof:
         raise zlib.error
 
 
-def _refusal(response: httpx.Response) -> SourceError:
+async def _refusal(response: httpx.Response) -> SourceError:
     status, said = response.status_code, ""
     with suppress(SourceError, zlib.error, httpx.HTTPError):
-        said = reason_in(next(filter(None, _body(response)), b"")[:4096])
+        said = reason_in((await anext(_body(response), b""))[:4096])
     text = f"{response.url.host} answered {status} {response.reason_phrase}" + (f": {said}." if said else ".")
     pause = _retry_after(response.headers.get("retry-after", ""))
     if status == 429:
         is_long = any(word in said.lower() for word in ("hourly", "daily", "monthly"))
         return TooManyRequestsError(text, float("inf") if is_long else pause, reason=said)
     if status == 408 or (status >= 500 and status != 501):
-        return PassingError(text, pause)
+        return TransientError(text, pause)
     kind = ForbiddenError if status == 403 else SourceError
     return kind(f"{text} {_REMEDIES.get(status, 'Check the url and the query.')}")
 

@@ -107,9 +107,9 @@ def admit(stored: Meter | None, new: pd.Series, now: datetime, replace: bool = F
         return new[is_good]
 
     new = refuse(_impossible(new, stored, now))
-    if stored is not None and not replace and _differs(new, held)[new.index.isin(held.index)].any():
+    if stored is not None and not replace and differs(new, held)[new.index.isin(held.index)].any():
         new = refuse(_spoiling(new, stored))
-    return Admission(new[_differs(new, held)], tuple(refused))
+    return Admission(new[differs(new, held)], tuple(refused))
 
 
 def check_first_readings(meter: Meter, now: datetime) -> None:
@@ -145,7 +145,8 @@ def steady_factor(old: pd.Series, new: pd.Series) -> float | None:
     return float(multiples.quantile(0.5, interpolation="lower")) if len(multiples) else None
 
 
-def _differs(new: pd.Series, held: pd.Series) -> np.ndarray:
+def differs(new: pd.Series, held: pd.Series) -> np.ndarray:
+    """Which of the new readings are not held, or differ by more than rounding."""
     return np.asarray(~np.isclose(new, held.reindex(new.index), rtol=1e-9, atol=0))
 
 
@@ -204,7 +205,7 @@ def _spoiling(new: pd.Series, stored: Meter) -> Iterator[tuple[np.ndarray, str]]
     if factor := steady_factor(old, new):
         why = f"{factor:.4g} times what is stored for the same times. Check the unit and the sign. {_REPLACE}"
         yield _is_in_another_unit(new, stored, stored.load[is_sound], factor), why
-    if shift := _shift_of(new[_differs(new, old) & old.notna()], stored):
+    if shift := _shift_of(new[differs(new, old) & old.notna()], stored):
         moved = f"{format_duration(abs(shift))} {'later' if shift > timedelta(0) else 'earlier'}"
         yield (
             np.ones(len(new), bool),
@@ -212,7 +213,7 @@ def _spoiling(new: pd.Series, stored: Meter) -> Iterator[tuple[np.ndarray, str]]
         )
     corrected = with_fields(stored, load=new.reindex(stored.load.index).fillna(stored.load))
     is_implausible = new.index.isin(stored.load.index[find_implausible(corrected) & is_sound])
-    yield is_implausible & _differs(new, old), f"not what the site can have drawn, unlike the stored. {_REPLACE}"
+    yield is_implausible & differs(new, old), f"not what the site can have drawn, unlike the stored. {_REPLACE}"
 
 
 def _is_in_another_unit(new: pd.Series, stored: Meter, sound: pd.Series, factor: float) -> np.ndarray:
@@ -231,7 +232,7 @@ def _is_in_another_unit(new: pd.Series, stored: Meter, sound: pd.Series, factor:
     is_exact = np.isclose(ratios, factor, rtol=0.002, atol=0).sum() > max(DAY // stored.step, 4, len(ratios) / 2)
     may_complete = factor > 1 and not is_exact
     if may_complete:
-        sound = sound.drop(new.index[_differs(new, sound)], errors="ignore")
+        sound = sound.drop(new.index[differs(new, sound)], errors="ignore")
     if is_beside.any() and _is_off(new[is_beside], sound, factor, stored):
         return np.asarray(is_multiple | is_beside)
     if (may_complete or is_mended.any()) and not _is_off(new[is_multiple | is_mended], sound, factor, stored):

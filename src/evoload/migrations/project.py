@@ -1,8 +1,12 @@
-"""params.yaml from version 1 to 2: what the reader guessed of the project's files is written into it."""
+"""Opening a project that an earlier release made, which its params.yaml of version 1 shows.
+
+Its later files go into the arrivals store, and what the reader guessed of its files is written into params.yaml.
+"""
 
 import shutil
-from collections.abc import Sequence
 from contextlib import suppress
+from datetime import UTC, datetime
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -10,24 +14,67 @@ import yaml
 
 from evoload.core.config.editing import with_settings
 from evoload.core.config.reading import SOURCE
-from evoload.core.config.settings import FORMAT_VERSION, Settings
+from evoload.core.config.settings import FORMAT_VERSION, Settings, load_settings
 from evoload.core.errors import EvoloadError
 from evoload.core.files import replacing
 from evoload.meter.reading.units import likeliest_unit, unit_in
 from evoload.migrations.guesses import old_guesses
 from evoload.migrations.recorded import note_guesses
+from evoload.project.data.folders import as_delivery, mend_names, numbered
+from evoload.project.data.mirror import NOTE, Note, missing_files, write_note
+from evoload.project.layout import Project, holds_files
+from evoload.site.stores.arrivals import Arrivals
 from evoload.site.stores.ledger import Ledger
 
 
-def upgraded(
-    file: Path, settings: Settings, readings: Sequence[Path], weather: Sequence[Path], ledger: Path
-) -> Settings:
-    """The settings of today's version, which replace those in the file unless it is read-only.
+def upgrade_project(project: Project, file: Path) -> Settings:
+    """The settings of `file` at today's version. Where the project is read-only, they are upgraded in memory."""
+    files = [file, *(each for each in project.raw.rglob("*") if each.is_file())]
+    return _upgraded(project, file, file.read_bytes(), frozenset((each, each.stat().st_mtime_ns) for each in files))
 
-    Raises:
-        EvoloadError: If the readings cannot be read, so that the guesses are not known.
-    """
-    data = old_guesses(readings, weather, settings.data)
+
+@lru_cache(maxsize=2)
+def _upgraded(project: Project, file: Path, *_state: object) -> Settings:
+    """Where the file cannot be rewritten, the readings are gone through again only when the `_state` changes."""
+    settings = load_settings(file)
+    mend_names(project)
+    has_store = _begin_store(project)
+    try:
+        text = _with_guesses(project, file, settings)
+    except EvoloadError:  # whatever reads data/raw next will say why it cannot, and the upgrade waits for that
+        return settings
+    upgraded = Settings.parse(yaml.safe_load(text), file.name)
+    if has_store:  # or else the old version must stay, for the next command to try again
+        with suppress(EvoloadError, OSError), replacing(file.resolve()) as draft:
+            draft.write_text(text, encoding="utf-8")
+            shutil.copymode(file, draft)
+    return upgraded
+
+
+def _begin_store(project: Project) -> bool:
+    """Put every file but the first into the arrivals store, if the project is older than that. False if this fails."""
+    files = [*numbered(project.raw)[1:], *numbered(project.weather)]
+    if (project.raw / NOTE).exists() or not files:
+        return True
+    store = Arrivals(project.arrivals)
+    earlier = (
+        (datetime.fromtimestamp(file.stat().st_mtime, UTC), as_delivery(file, file.parent == project.weather))
+        for file in files
+    )
+    try:
+        if newest := store.begin_with(earlier):
+            write_note(project, Note(newest={store.head()[0]: newest}))
+    except (EvoloadError, OSError):
+        return False
+    return True
+
+
+def _with_guesses(project: Project, file: Path, settings: Settings) -> str:
+    """The text of params.yaml at version 2. Raises `EvoloadError` if the readings cannot be read."""
+    ledger = project.ledger
+    with missing_files(project) as missing:
+        weather = [project.weather] if holds_files(project.weather) else []
+        data = old_guesses([project.raw, *missing.readings], weather + missing.weather, settings.data)
     note_guesses(ledger, data)
     if settings.sources.are_set:
         data["per_file"] = data.get("per_file", {}) | {SOURCE: _of_the_sources(settings, data, ledger)}
@@ -35,14 +82,8 @@ def upgraded(
     if settings.forecast.gap == "0h":  # it was the template's value, and nobody's choice
         changes["forecast.gap"] = "auto"
     content = file.read_bytes()
-    text = with_settings(
-        content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"), changes
-    )
-    result = Settings.parse(yaml.safe_load(text), file.name)
-    with suppress(EvoloadError, OSError), replacing(file.resolve()) as draft:
-        draft.write_text(text, encoding="utf-8")
-        shutil.copymode(file, draft)
-    return result
+    encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+    return with_settings(content.decode(encoding), changes)
 
 
 def _of_the_sources(settings: Settings, data: dict[str, Any], ledger: Path) -> dict[str, Any]:
@@ -58,3 +99,7 @@ def _of_the_sources(settings: Settings, data: dict[str, Any], ledger: Path) -> d
     if settings.sources.readings is None or guesses == {data.get("unit")}:
         return options
     return options | ({"unit": None} if "unit" in data else {}) | {"accept": [*options["accept"], "guessed-unit"]}
+
+
+def upgraded(file, settings, readings, weather, ledger):  # type: ignore
+    return upgrade_project(Project(ledger.parents[1]), file)

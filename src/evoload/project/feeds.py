@@ -6,7 +6,6 @@ from evoload.core.errors import EvoloadError
 from evoload.core.progress import Progress, silent
 from evoload.feeds.mqtt import publish
 from evoload.feeds.mqtt_messages import messages
-from evoload.feeds.sources.open_meteo import CREDIT
 from evoload.project.alerts.events import alert
 from evoload.project.data.pulling import pull
 from evoload.project.good_settings import with_good_settings
@@ -24,7 +23,8 @@ def pull_unwatched(project: Project, progress: Progress = silent) -> list[str]:
     try:
         pulled = pull(project, progress)
     except EvoloadError as error:
-        alert(project, "source readings", reason := f"Nothing could be pulled. {error}")
+        reason = f"Nothing could be pulled. {error}"
+        alert(project, "source readings", reason)
         return [reason]
     return [pulled.describe(), *pulled.failures.values(), *pulled.notes]
 
@@ -35,8 +35,8 @@ def publish_forecast(project: Project, served: Served) -> list[str]:
     if (broker := settings.publish.mqtt) is not None:
         facts = served.source[0].step, served.timezone, settings.name, datetime.now(UTC)
         try:
-            publish(broker, messages(broker, served.table, *facts, credit=CREDIT * (CREDIT in served.notes)))
+            publish(broker, messages(broker, served.table, *facts, credit=" ".join(settings.sources.credits)))
         except EvoloadError as error:
             failure = f"The forecast was not published. {error}"
     alert(project, "publish", failure)
-    return list(filter(None, [failure]))
+    return [failure] if failure else []

@@ -8,7 +8,6 @@ from evoload.core.errors import EvoloadError, SettingsError
 from evoload.core.files import write_bytes
 from evoload.features.calendar import check_country
 from evoload.feeds.secrets import without_secrets
-from evoload.feeds.source import source_of
 from evoload.project.layout import Project
 
 
@@ -51,6 +50,6 @@ def _check(settings: Settings) -> None:
         check_schedule(live.forecast_schedule)
         check_schedule(live.monitor_schedule)
         for source in filter(None, [settings.sources.readings, settings.sources.weather]):
-            source_of(source)
+            source.check()
     except SettingsError as error:
         raise SettingsError(f"params.yaml: {error}") from error

@@ -13,12 +13,10 @@ from typing import Any
 import pandas as pd
 
 from evoload.core.config.settings import Settings
-from evoload.core.errors import AmbiguousFileError, LedgerError, ProjectError, SettingsError, WriteError
-from evoload.feeds.issued_weather import is_open_meteo
-from evoload.feeds.sources.open_meteo import CREDIT
+from evoload.core.errors import LedgerError, ProjectError, SettingsError, WriteError
 from evoload.meter.grid import Moment
+from evoload.meter.intake import Added, set_aside_trouble
 from evoload.meter.meter import Meter
-from evoload.meter.plausibility import find_implausible, set_aside_trouble
 from evoload.meter.reading.questions import OpenQuestionsError
 from evoload.models.forecast import Caveat
 from evoload.models.model import Model
@@ -27,7 +25,7 @@ from evoload.models.period import Day
 from evoload.project.alerts.events import ProjectLedger, alert
 from evoload.project.alerts.watchdog import overdue_jobs
 from evoload.project.data.checkpoint import best_reading, raw_state
-from evoload.project.data.held import held_trouble, hold, release
+from evoload.project.data.held import held_trouble
 from evoload.project.data.weather_forecasts import LIVE_SPAN, with_weather_forecasts
 from evoload.project.good_settings import with_good_settings
 from evoload.project.layout import Project
@@ -35,7 +33,7 @@ from evoload.project.models.edits import Edits, pending_edits
 from evoload.project.models.follower import Cause, Follower, ServingModel
 from evoload.project.models.project_registry import ProjectRegistry
 from evoload.project.models.versions import Champion
-from evoload.site.delays import ARCHIVE_AGE, deliveries_in, note_delivery, staleness
+from evoload.site.delays import ARCHIVE_AGE, deliveries_in, staleness
 from evoload.site.issuing import When, fallback_trouble, is_current, pad_to_forecast_start
 from evoload.site.lifecycle import Site, max_reading_age
 from evoload.site.stores.arrivals import ArrivalsError
@@ -80,22 +78,6 @@ class Status:
     """What is amiss, if anything is."""
     alerts: tuple[str, ...] = ()
     """The kinds of those troubles that the other fields do not show."""
-
-
-@dataclass(frozen=True)
-class Added:
-    added: int
-    corrected: int
-    until: pd.Timestamp
-    set_aside: int = 0
-    """How many of those that were added or corrected the site cannot have drawn."""
-
-    @classmethod
-    def between(cls, before: Meter, after: Meter) -> "Added":
-        old = before.load.dropna()
-        corrected = int(((after.load.reindex(old.index) - old).abs() > 1e-9 * old.abs()).sum())
-        set_aside = int((find_implausible(after) & (after.load != before.load.reindex(after.load.index))).sum())
-        return cls(int(after.load.count()) - len(old), corrected, after.end.tz_convert(after.timezone), set_aside)
 
 
 @dataclass(frozen=True)
@@ -192,7 +174,7 @@ class LiveSite:
             self._watch_peak(site, from_now, start, day)
         troubles = unreadable, self._read().set_aside, trouble, self._mistake or edits.mistake, edits.describe()
         notes = (*made.notes, *filter(None, troubles))
-        notes += (CREDIT,) * is_open_meteo(self.project.settings.sources.weather)
+        notes += tuple(self.project.settings.sources.credits)
         stale, degraded = bool(site.staleness(max_reading_age(model))), made.caveat is not Caveat.NONE
         facts = made.version, made.label, made.origin, meter.timezone, stale, degraded, notes
         return Served(
@@ -266,30 +248,24 @@ class LiveSite:
         from evoload.project.data.posted import add_rows
 
         with self._taking():
-            return self._delivered(*add_rows(self.project, rows, replace))
+            return add_rows(self.project, rows, replace)
 
     def add_weather(self, path: Path) -> None:
         """Keep the weather, or the forecast of it, that a file holds, with the time at which it came."""
         from evoload.project.data.posted import add_weather
 
         with self._taking():
-            try:
-                add_weather(self.project, path)
-            except AmbiguousFileError:
-                hold(self.project, [path], is_weather=True)
-                raise
-            release(self.project, [path], by_name=False)
+            add_weather(self.project, path)
 
     def add_file(self, path: Path, replace: bool = False) -> Added:
         """As `evoload add`, but where DVC is busy, the file is left for the next retrain to version."""
         from evoload.project.data.raw import add_files, record, staging
 
         with self._taking():
-            added = add_files(self.project, path, None, {}, replace) or (self.meter(), self.meter())
-            release(self.project, [path], by_name=False)
+            added = add_files(self.project, path, None, {}, replace, is_posted=True)
             with suppress(TimeoutError, ProjectError), staging(self.project, wait=False):
                 record(self.project)
-            return self._delivered(*added)
+        return added or Added(self.meter(), self.meter().load.index[:0])
 
     @contextmanager
     def _taking(self) -> Iterator[None]:
@@ -300,19 +276,9 @@ class LiveSite:
         except (WriteError, OSError) as error:
             self._failed_write = f"The last post could not be stored. {error}"
             raise
-        except AmbiguousFileError as error:
-            alert(self.project, "held", held_trouble(self.project))
-            if isinstance(error, OpenQuestionsError):
-                raise error.for_project() from None
-            raise
+        except OpenQuestionsError as error:
+            raise error.for_project() from None
         self._failed_write = None
-
-    def _delivered(self, before: Meter, after: Meter) -> Added:
-        from evoload.project.data.posted import tell_set_aside
-
-        note_delivery(self.ledger, after, datetime.now(UTC))
-        tell_set_aside(self.project, before, after)
-        return Added.between(before, after)
 
     def _read(self) -> _Read:
         with self._reading:
@@ -325,7 +291,7 @@ class LiveSite:
                     meter = with_weather_forecasts(self.project, meter, LIVE_SPAN)
                 except ArrivalsError as error:
                     trouble = trouble or str(error)
-                self._meter = _Read(state, meter, trouble, found.files.held_back, set_aside_trouble(meter))
+                self._meter = _Read(state, meter, trouble, found.files.held_back, set_aside_trouble(found.meter))
             return self._meter
 
     def _follow_settings(self) -> None:

@@ -1,19 +1,13 @@
 """`evoload add`."""
 
-from datetime import UTC, datetime
 from typing import Annotated, Any
 
 import typer
 
-from evoload.app.cli.options import (
-    READING,
-    MaybeFile,
-    Weather,
-    with_flags,
-)
+from evoload.app.cli.options import READING, MaybeFile, Weather, with_flags
 from evoload.app.cli.output import say_notes
 from evoload.app.cli.pipeline import find_project
-from evoload.core.errors import AmbiguousFileError, SettingsError
+from evoload.core.errors import SettingsError
 
 
 @with_flags(reading=READING)
@@ -33,18 +27,12 @@ def add(
     To take a file back, delete its copy in data/raw, and run `dvc add data/raw`.
 
     Examples:
-      evoload -C site add march.csv
-      evoload -C site add --weather tomorrow.csv
+
+        evoload -C site add march.csv
+        evoload -C site add --weather tomorrow.csv
     """
     from evoload.core.config.reading import ReadingOptions
-    from evoload.meter.reading.files import oldest_first
-    from evoload.project.alerts.events import alert
-    from evoload.project.data.held import held_trouble, release
-    from evoload.project.data.posted import tell_set_aside
     from evoload.project.data.raw import add_files, record, staging
-    from evoload.project.live import Added
-    from evoload.site.delays import note_delivery
-    from evoload.site.stores.ledger import Ledger
 
     if file is None and weather is None:
         raise SettingsError("There is nothing to add. Give a meter file, or --weather FILE.")
@@ -55,24 +43,14 @@ def add(
         raise SettingsError(
             f"{', '.join(sorted(whole))} applies to the whole project. Set it under `data` in params.yaml."
         )
-    try:
-        added = add_files(project, file, weather, own, replace)
-    except AmbiguousFileError:
-        alert(project, "held", held_trouble(project))
-        raise
-    release(project, [each for given in (file, weather) if given for each in oldest_first(given)], by_name=True)
-    alert(project, "held", held_trouble(project))
+    added = add_files(project, file, weather, own, replace)
     with staging(project):
         record(project)
     if added is None:
         print("The project already holds this. Nothing changed.")
         return
-    before, after = added
-    say_notes(note for note in after.notes if note not in before.notes)
-    note_delivery(Ledger(project.ledger), after, datetime.now(UTC))
-    tell_set_aside(project, before, after)
-    change = Added.between(before, after)
-    until = change.until.isoformat()
-    print(f"Added {change.added:,} readings and corrected {change.corrected:,}. They now run until {until}.")
-    if change.set_aside:
-        print(f"{change.set_aside:,} of them are set aside, as the site cannot have drawn such a load. Check the unit.")
+    say_notes(added.notes)
+    until = added.until.isoformat()
+    print(f"Added {added.added:,} readings and corrected {added.corrected:,}. They now run until {until}.")
+    if added.set_aside:
+        print(f"{added.set_aside:,} of them are set aside, as the site cannot have drawn such a load. Check the unit.")

@@ -16,7 +16,8 @@ def pull(context: typer.Context, as_json: AsJson = False) -> None:
     exit status is 2.
 
     Examples:
-      evoload -C site pull
+
+        evoload -C site pull
     """
     from evoload.core.progress import ConsoleProgress
     from evoload.project.data import pulling
@@ -27,7 +28,10 @@ def pull(context: typer.Context, as_json: AsJson = False) -> None:
     pulled = pulling.pull(project, ConsoleProgress())
     say_notes(pulled.notes)
     if as_json:
-        print_json(pulled.as_json())
+        ends = {"until": pulled.until, "weather_until": pulled.weather_until}
+        answer = {"added": pulled.added, "corrected": pulled.corrected}
+        answer |= {name: end and end.isoformat() for name, end in ends.items()}
+        print_json(answer | {"failures": pulled.failures, "notes": pulled.notes})
     else:
         print(pulled.describe())
     if pulled.failures:

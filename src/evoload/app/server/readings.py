@@ -16,10 +16,11 @@ from pydantic import ValidationError
 
 from evoload.app.server.schemas import Reading
 from evoload.core.errors import EvoloadError
+from evoload.meter.intake import Added
 from evoload.meter.reading.limits import TooLargeError
 from evoload.meter.reading.sizes import json_size
 from evoload.meter.reading.sources import Unpacker
-from evoload.project.live import Added, LiveSite
+from evoload.project.live import LiveSite
 
 PostedRows = list[tuple[datetime, float]]
 _BEFORE_TEXT = b" \t\r\n\0\xef\xbb\xbf\xfe\xff"  # blanks, and byte-order marks

@@ -1,5 +1,6 @@
 """Settings of what a project fetches, and of where its forecasts go."""
 
+import hashlib
 import re
 from typing import Any
 
@@ -10,6 +11,13 @@ from evoload.core.errors import SettingsError
 
 VARIABLE = re.compile(r"\$\{(\w+)\}")
 """Stands for an environment variable. It is looked up only when the value is used, so settings never hold a secret."""
+_NEEDED_KEYS = {"folder": (), "http": ("url",), "open_meteo": ("latitude", "longitude"), "sql": ("url", "query")}
+"""For each kind of source, the settings that it cannot do without. Its code is the module `feeds.sources.KIND`."""
+OPEN_METEO_CREDIT = (
+    "Weather data by Open-Meteo.com (https://open-meteo.com), under CC BY 4.0 "
+    "(https://creativecommons.org/licenses/by/4.0); radiation is moved to the start of its hour. Its free service is "
+    "for non-commercial use only."
+)
 
 
 class SourceSettings(Section):
@@ -35,6 +43,19 @@ class SourceSettings(Section):
     def plain_kind(self) -> str:
         """`kind`, spelled as the name of its module."""
         return self.kind.strip().lower().replace("-", "_")
+
+    @property
+    def identity(self) -> str:
+        """A digest that changes when an edit makes this another source, and not when it only tunes the pull."""
+        keys = {"kind", "url", "query", "path", "params", "latitude", "longitude"}
+        return hashlib.sha256(self.model_dump_json(include=keys).encode()).hexdigest()[:8]
+
+    def check(self) -> None:
+        """Raise `SettingsError` if there is no such kind, or a key that it needs is missing."""
+        if (kind := self.plain_kind) not in _NEEDED_KEYS:
+            raise SettingsError(f"There is no kind of source {self.kind!r}. Choose from: {', '.join(_NEEDED_KEYS)}.")
+        if missing := [key for key in _NEEDED_KEYS[kind] if not getattr(self, key)]:
+            raise SettingsError(f"A source of kind {kind} needs {' and '.join(missing)}. docs/feeds.md has examples.")
 
     @field_validator("latitude", "longitude")
     @classmethod
@@ -65,6 +86,16 @@ class SourcesSettings(Section):
     @property
     def are_set(self) -> bool:
         return bool(self.readings or self.weather)
+
+    @property
+    def open_meteo(self) -> SourceSettings | None:
+        """The source of weather, if that is Open-Meteo."""
+        return self.weather if self.weather and self.weather.plain_kind == "open_meteo" else None
+
+    @property
+    def credits(self) -> list[str]:
+        """What the sources' licences require to be shown beside a forecast."""
+        return [OPEN_METEO_CREDIT] if self.open_meteo else []
 
 
 class MqttSettings(Section):

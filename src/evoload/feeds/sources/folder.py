@@ -7,15 +7,12 @@ from pathlib import Path
 from evoload.core.errors import SourceError
 from evoload.feeds.secrets import expanded
 from evoload.feeds.source import Fetch, Reply
-
-NEEDS = ()
+from evoload.meter.reading.sources import is_data
 
 _UNFINISHED = {".part", ".partial", ".tmp", ".crdownload", ".filepart", ".lock"}
 
 
 def fetch(asked: Fetch) -> Iterator[Reply]:
-    from evoload.meter.reading.sources import is_data
-
     if not (given := asked.settings.path or asked.settings.url):
         raise SourceError("A source of kind folder needs a path.")
     if not (folder := asked.root / Path(expanded(given).removeprefix("file://")).expanduser()).is_dir():

@@ -6,23 +6,26 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from urllib.parse import quote
+
+import pandas as pd
+from httpx import URL
 
 from evoload.core.errors import SourceError
 from evoload.feeds.complaints import TROUBLE, complaint_in, reason_in
-from evoload.feeds.retries import with_retries
+from evoload.feeds.influx import query_table
+from evoload.feeds.json_tables import parsed, table_of
+from evoload.feeds.pages import next_page
 from evoload.feeds.secrets import expanded, expanded_url, hidden
-from evoload.feeds.source import Fetch, MoreToComeError, Reply
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from httpx import URL
-
-NEEDS = ("url",)
+from evoload.feeds.source import Fetch, MoreToComeError, Reply, retried
+from evoload.feeds.web import address_of, download, on_same_server
+from evoload.meter.reading.sources import Unpacker
+from evoload.meter.reading.vocabulary import TIME
 
 _SINCE = re.compile(r"\{(since(?:_unix|_date)?)\}")
 _BINARY = (b"PK", b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"PAR1", b"\xd0\xcf", b"\xff\xfe", b"\xfe\xff")
+"""How archives, Parquet, workbooks and UTF-16 begin."""
 _HEAD_BYTES = 65536
 _ROW = re.compile(rb"(?:[\r\n]|\A(?=\"?\d))[^\r\n]*(?:\d[-/.:]\d|\d{5})")
 """A line with a date or a time in it, under the headings or without any."""
@@ -38,7 +41,7 @@ class _Page:
     """None if it has no rows."""
     is_text: bool = True
     """Whether its lines can be added to those of the page before."""
-    next: "URL | None" = None
+    next: URL | None = None
     fault: SourceError | None = None
     """What ends the pull, though the page's rows are good."""
 
@@ -46,26 +49,23 @@ class _Page:
 def fetch(asked: Fetch) -> Iterator[Reply]:
     first = _first_address(asked)
     if asked.settings.query:
-        from evoload.feeds.influx import query_table
-
         if len(table := query_table(asked, partial(_influx_table, asked, first))):
-            table.to_csv(file := asked.scratch / "reply.csv", index=False)
+            file = asked.scratch / "reply.csv"
+            table.to_csv(file, index=False)
             yield Reply(file)
         return
     if link := asked.memory.get(_NEXT_PAGE):
         resumed = _with_secrets(asked, first.join(link), first)
         try:
-            page = with_retries(partial(_get, asked, resumed))
+            page = retried(_get)(asked, resumed)
         except SourceError:  # the link may have expired, and the first page tells whether the service is down
             pass
         else:
             yield from _pages(asked, first, resumed, page)
-    yield from _pages(asked, first, first, with_retries(partial(_get, asked, first)))
+    yield from _pages(asked, first, first, retried(_get)(asked, first))
 
 
-def _first_address(asked: Fetch) -> "URL":
-    from evoload.feeds.web import address_of
-
+def _first_address(asked: Fetch) -> URL:
     times = {"since": f"{asked.since:%Y-%m-%dT%H:%M:%SZ}", "since_date": f"{asked.since:%Y-%m-%d}"}
     times["since_unix"] = str(int(asked.since.timestamp()))
 
@@ -76,25 +76,18 @@ def _first_address(asked: Fetch) -> "URL":
     return address_of(filled(expanded_url(asked.settings.url or ""), quote), params)
 
 
-def _headers(asked: Fetch) -> dict[str, str]:
-    return {name: expanded(value).strip() for name, value in asked.settings.headers.items()}
-
-
-def _influx_table(asked: Fetch, address: "URL", params: dict[str, str]) -> "pd.DataFrame":
-    import pandas as pd
-
+def _influx_table(asked: Fetch, address: URL, params: dict[str, str]) -> pd.DataFrame:
     page = _get(asked, address.copy_merge_params(params))
     if page.fault:
         raise page.fault
     return pd.read_csv(page.file, dtype=str, keep_default_na=False) if page.file else pd.DataFrame()
 
 
-def _pages(asked: Fetch, first: "URL", address: "URL", page: _Page) -> Iterator[Reply]:
+def _pages(asked: Fetch, first: URL, address: URL, page: _Page) -> Iterator[Reply]:
     """This page and those after it, joined as far as they have the same headings. A failure loses none before it."""
-    from evoload.feeds.web import on_same_server
-
-    joined, seen = asked.scratch / "reply.csv", {address}  # the reader goes by the content, not by the name
+    joined = asked.scratch / "reply.csv"  # the reader goes by the content, not by the name
     joined.unlink(missing_ok=True)
+    seen = {address}
     size = empty_pages = 0
     unread, fault = None, None
     while True:
@@ -120,7 +113,7 @@ def _pages(asked: Fetch, first: "URL", address: "URL", page: _Page) -> Iterator[
                     "there. If this lasts, put {since} in the url, or raise `max_pages` and `max_mb`."
                 )
             seen.add(address)
-            page = with_retries(partial(_get, asked, address))
+            page = retried(_get)(asked, address)
         except SourceError as error:
             fault = error
             break
@@ -148,17 +141,17 @@ def _append(page: Path, joined: Path) -> bool:
     return True
 
 
-def _secret_params(asked: Fetch, first: "URL") -> dict[str, str]:
+def _secret_params(asked: Fetch, first: URL) -> dict[str, str]:
     return {key: value for key, value in first.params.items() if hidden(value, asked.settings) != value}
 
 
-def _with_secrets(asked: Fetch, address: "URL", first: "URL") -> "URL":
+def _with_secrets(asked: Fetch, address: URL, first: URL) -> URL:
     """A link may leave out the key that the service wants with every request."""
     absent = {key: value for key, value in _secret_params(asked, first).items() if key not in address.params}
     return address.copy_merge_params(absent) if absent else address
 
 
-def _without_secrets(asked: Fetch, address: "URL", first: "URL") -> str | None:
+def _without_secrets(asked: Fetch, address: URL, first: URL) -> str | None:
     """A link from the first page that can be stored. None if it cannot be written without a secret."""
     for key in _secret_params(asked, first).keys() & address.params.keys():
         address = address.copy_remove_param(key)
@@ -166,12 +159,9 @@ def _without_secrets(asked: Fetch, address: "URL", first: "URL") -> str | None:
     return link if hidden(link, asked.settings) == link and not link.startswith("//") else None
 
 
-def _get(asked: Fetch, address: "URL") -> _Page:
-    from evoload.feeds.json_tables import parsed
-    from evoload.feeds.web import download
-    from evoload.meter.reading.sources import Unpacker
-
-    reply = download(asked, str(address), {}, _headers(asked), file := asked.scratch / "page.csv")
+def _get(asked: Fetch, address: URL) -> _Page:
+    file = asked.scratch / "page.csv"
+    reply = download(asked, address, file)
     linked = reply.address.join(reply.next_link) if reply.next_link else None
     with file.open("rb") as content:
         head = content.read(_HEAD_BYTES).removeprefix(b"\xef\xbb\xbf").lstrip()
@@ -185,10 +175,7 @@ def _get(asked: Fetch, address: "URL") -> _Page:
     return _Page(file if _has_rows(file, head, reply.has_known_end) else None, next=linked)
 
 
-def _json_page(value: Any, file: Path, address: "URL", linked: "URL | None") -> _Page:
-    from evoload.feeds.json_tables import table_of
-    from evoload.feeds.pages import next_page
-
+def _json_page(value: Any, file: Path, address: URL, linked: URL | None) -> _Page:
     try:
         table = table_of(value)
     except SourceError:
@@ -219,8 +206,6 @@ def _has_rows(file: Path, head: bytes, has_known_end: bool) -> bool:
 
 
 def _are_headings(text: str) -> bool:
-    from evoload.meter.reading.vocabulary import TIME
-
     cells = re.split(r"[,;\t|]", text.strip().splitlines()[-1])
     return len(cells) > 1 and any(TIME(cell) and len(cell.split()) <= 2 for cell in cells) and not TROUBLE.search(text)
 

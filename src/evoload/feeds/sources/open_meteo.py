@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import os
 import re
 import sys
@@ -10,27 +11,21 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from datetime import UTC, date, datetime, timedelta
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+
+import pandas as pd
+from filelock import FileLock
+from httpx import URL
 
 from evoload.core.config.feeds import degrees
 from evoload.core.durations import DAY, HOUR
 from evoload.core.errors import EvoloadError, SourceError
 from evoload.core.files import write_bytes
-from evoload.feeds.retries import ForbiddenError, PassingError, TooManyRequestsError, with_retries
-from evoload.feeds.secrets import expanded, expanded_url
-from evoload.feeds.source import Fetch, Reply
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-NEEDS = ("latitude", "longitude")
-CREDIT = (
-    "Weather data by Open-Meteo.com (https://open-meteo.com), under CC BY 4.0 "
-    "(https://creativecommons.org/licenses/by/4.0); radiation is moved to the start of its hour. Its free service is "
-    "for non-commercial use only."
-)
+from evoload.feeds.issued_weather import DELIVERED_EVERY, PUBLISHED_AFTER
+from evoload.feeds.json_tables import parsed
+from evoload.feeds.secrets import expanded, expanded_url, hidden
+from evoload.feeds.source import Fetch, Reply, TransientError, retried
+from evoload.feeds.web import ForbiddenError, TooManyRequestsError, address_of, download
 
 _VARIABLES = {"temperature_2m": "temperature", "shortwave_radiation": "irradiance"}
 _HOSTS = {"forecast": "api", "archive": "archive-api", "previous": "previous-runs-api"}
@@ -39,16 +34,18 @@ _PAST_DAYS, _FORECAST_DAYS = 10, 10
 """The archive is up to five days behind, so the last ten come with the forecast."""
 _MOST_PAST_DAYS = 92
 """What the forecast can come with. The Standard plan has no other history."""
+_MOST_DAYS_AHEAD = 7
+"""The oldest forecast that is kept of each hour."""
 _OF_THE_HOUR_BEFORE = re.compile(r"radiation|irradiance|precipitation|rain|showers|snowfall|sunshine|evapo|gusts")
 _MINUTE_SECONDS = 61
 """The minute's count is reset once a minute, so a shorter wait may not help."""
 _CALLS_A_MINUTE = 500
+"""The free service allows 600."""
 _calls: deque[tuple[float, float]] = deque()
+"""The time and the weight of this process's latest calls."""
 
 
 def fetch(asked: Fetch) -> Iterator[Reply]:
-    import pandas as pd
-
     today, first = datetime.now(UTC).date(), max(asked.since.date(), _FIRST_RECORDED)
     last = (asked.until or datetime.now(UTC)).date()
     tables, past_days, variables = [], _PAST_DAYS, _variables(asked)
@@ -73,18 +70,25 @@ def fetch(asked: Fetch) -> Iterator[Reply]:
     yield Reply(file)
 
 
-def as_issued(asked: Fetch, days: int) -> "pd.DataFrame":
-    """Columns `NAME:N`, each the value that was predicted N days before its time. Empty before there were any."""
-    inputs = {key: _VARIABLES.get(key, key) for key in _variables(asked)}
-    names = {f"{key}_previous_day{n}": f"{name}:{n}" for key, name in inputs.items() for n in range(1, days + 1)}
+def fetch_issued(asked: Fetch, horizon: timedelta) -> tuple[pd.DataFrame, list[str]]:
+    """Fetch past forecasts, as far ahead as a horizon needs.
+
+    Returns:
+        Columns `NAME:N`, each the value that was predicted N days before its time. If they cannot be had, the table
+        is empty, and a note says why.
+    """
+    days = min(math.ceil((horizon + PUBLISHED_AFTER + DELIVERED_EVERY) / DAY), _MOST_DAYS_AHEAD)
     last = min((asked.until or datetime.now(UTC)).date(), datetime.now(UTC).date())
     try:
+        inputs = {key: _VARIABLES.get(key, key) for key in _variables(asked)}
+        names = {f"{key}_previous_day{n}": f"{name}:{n}" for key, name in inputs.items() for n in range(1, days + 1)}
         tables = _by_year(asked, "previous", list(names), max(asked.since.date(), _FIRST_ISSUED), last)
-    except ForbiddenError as error:
-        raise SourceError(
-            f"Open-Meteo keeps them, and weather older than {_MOST_PAST_DAYS} days, for its Professional plan."
-        ) from error
-    return _joined(tables).rename(columns=names).dropna(how="all")
+        return _joined(tables).rename(columns=names).dropna(how="all"), []
+    except ForbiddenError:
+        why = f"Open-Meteo keeps them, and weather older than {_MOST_PAST_DAYS} days, for its Professional plan."
+    except EvoloadError as error:
+        why = hidden(str(error), asked.settings)
+    return pd.DataFrame(), [f"There are no past weather forecasts, so backtests use observed weather. {why}"]
 
 
 def _variables(asked: Fetch) -> list[str]:
@@ -93,7 +97,7 @@ def _variables(asked: Fetch) -> list[str]:
     return [name.strip() for name in chosen.split(",")] if chosen else list(_VARIABLES)
 
 
-def _by_year(asked: Fetch, service: str, variables: list[str], first: date, last: date) -> list["pd.DataFrame"]:
+def _by_year(asked: Fetch, service: str, variables: list[str], first: date, last: date) -> list[pd.DataFrame]:
     tables, years = [], range(first.year, last.year + 1) if first <= last else range(0)
     for done, year in enumerate(years):
         asked.progress(f"Open-Meteo, {service} years", done, len(years))
@@ -102,15 +106,13 @@ def _by_year(asked: Fetch, service: str, variables: list[str], first: date, last
     return tables
 
 
-def _get(asked: Fetch, service: str, variables: list[str], span: dict[str, str]) -> "pd.DataFrame":
+def _get(asked: Fetch, service: str, variables: list[str], span: dict[str, str]) -> pd.DataFrame:
     """One call at a time for each cache. A span of dates that came back complete is never asked for again."""
-    settings, headers = asked.settings, {name: expanded(value) for name, value in asked.settings.headers.items()}
-    if settings.api_key:
-        headers["X-Api-Key"] = expanded(settings.api_key)
+    settings = asked.settings
     own = expanded_url(settings.url) if settings.url else os.environ.get("EVOLOAD_OPEN_METEO_URL")
-    base = own or f"https://{'customer-' * bool(settings.api_key)}{_HOSTS[service]}.open-meteo.com"
+    base = own or f"https://{'customer-' if settings.api_key else ''}{_HOSTS[service]}.open-meteo.com"
     url = f"{base.rstrip('/')}/v1/{'archive' if service == 'archive' else 'forecast'}"
-    place = {name: f"{degrees(expanded(getattr(settings, name)), name):.4f}" for name in NEEDS}
+    place = {name: f"{degrees(expanded(getattr(settings, name)), name):.4f}" for name in ("latitude", "longitude")}
     if settings.params.get("temperature_unit", "celsius") != "celsius":
         raise SourceError("evoload asks Open-Meteo for Celsius. Remove temperature_unit from `params`.")
     hourly = {"hourly": ",".join(variables), "timeformat": "unixtime"}
@@ -120,26 +122,20 @@ def _get(asked: Fetch, service: str, variables: list[str], span: dict[str, str])
     if kept:
         with suppress(OSError, EvoloadError):
             return _table(kept.read_bytes())
-    from filelock import FileLock
-
     with ExitStack() as held:
         with suppress(OSError):
             if asked.cache:
                 held.enter_context(FileLock(asked.cache / "open-meteo.lock"))
         weight = 0 if own else _weight(variables, span)
-        content, table = with_retries(partial(_call, asked, url, params, headers, weight))
+        content, table = _call(asked, address_of(url, params), _spent_file(asked, url), weight)
     if kept and len(table) > 24 * 14 and table.iloc[-2].notna().all():
         with suppress(EvoloadError, OSError):
             write_bytes(kept, content)
     return table
 
 
-def _call(
-    asked: Fetch, url: str, params: dict[str, str], headers: dict[str, str], weight: float
-) -> tuple[bytes, "pd.DataFrame"]:
-    from evoload.feeds.web import download
-
-    spent = _spent_file(asked, url)
+@retried
+def _call(asked: Fetch, address: URL, spent: Path | None, weight: float) -> tuple[bytes, pd.DataFrame]:
     if spent and (until := _spent_until(spent)) > datetime.now(UTC):
         raise _spent(until)
     while _calls and (time.monotonic() - _calls[0][0] > 60 or weight + sum(w for _, w in _calls) > _CALLS_A_MINUTE):
@@ -147,8 +143,9 @@ def _call(
             print(f"  waiting {wait:.0f} s, to keep within Open-Meteo's limits", file=sys.stderr, flush=True)
             time.sleep(wait)
     _calls.append((time.monotonic(), weight))
+    file, key = asked.scratch / "open-meteo.json", asked.settings.api_key
     try:
-        download(asked, url, params, headers, file := asked.scratch / "open-meteo.json")
+        download(asked, address, file, {"X-Api-Key": expanded(key)} if key else {})
     except TooManyRequestsError as error:
         raise _after_too_many(error, spent) from None
     content = file.read_bytes()
@@ -162,7 +159,7 @@ def _after_too_many(error: TooManyRequestsError, spent: Path | None) -> SourceEr
         return error
     if "minut" in reason or not re.search(r"hour|daily|\bday|month", reason):
         print("  Open-Meteo's limit for the minute is used up", file=sys.stderr, flush=True)
-        return PassingError(str(error), max(error.pause, _MINUTE_SECONDS))
+        return TransientError(str(error), max(error.pause, _MINUTE_SECONDS))
     until = hour + HOUR if "hour" in reason else hour.replace(hour=0) + DAY
     if spent:
         with suppress(EvoloadError, OSError):
@@ -196,25 +193,22 @@ def _weight(variables: list[str], span: dict[str, str]) -> float:
     return max(1, len(variables) / 10) * max(1, length / (14 * DAY))
 
 
-def _table(content: bytes) -> "pd.DataFrame":
+def _table(content: bytes) -> pd.DataFrame:
     """Radiation and precipitation are of the hour before their stamp, and load is of the interval after it."""
-    import pandas as pd
-
-    from evoload.feeds.json_tables import parsed
-
     try:
         hourly = dict(parsed(content)["hourly"])
         index = pd.to_datetime(hourly.pop("time"), unit="s", utc=True).as_unit("ns")
         columns = {name: pd.Series(values, index, float) for name, values in hourly.items()}
     except (ValueError, KeyError, TypeError):  # a reply is streamed, so a 200 can end in an error's text
-        raise PassingError("The reply of Open-Meteo was cut off, or is not its weather.") from None
+        raise TransientError("The reply of Open-Meteo was cut off, or is not its weather.") from None
     for name in [name for name in columns if _OF_THE_HOUR_BEFORE.search(name) and "instant" not in name]:
         columns[name] = columns[name].set_axis(index - HOUR)
     return pd.DataFrame(columns)
 
 
-def _joined(tables: list["pd.DataFrame"]) -> "pd.DataFrame":
+def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
     """Where they overlap, the first value that is present counts: the archive's before the forecast's."""
-    import pandas as pd
-
     return pd.concat(tables).groupby(level=0).first() if tables else pd.DataFrame()
+
+
+from evoload.core.config.feeds import OPEN_METEO_CREDIT as CREDIT  # noqa

@@ -7,51 +7,35 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import Future
 from datetime import MAXYEAR, MINYEAR, UTC, datetime
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from urllib.parse import quote
 
+import sqlalchemy
+
 from evoload.core.errors import MissingExtraError, SourceError
-from evoload.feeds.retries import PassingError, with_retries
 from evoload.feeds.secrets import expanded_url
-from evoload.feeds.source import Fetch, Reply, bound_variables
-
-if TYPE_CHECKING:
-    from sqlalchemy import Connection, Engine
-
-NEEDS = ("url", "query")
+from evoload.feeds.source import Fetch, Reply, TransientError, bound_variables, retried
 
 _ROWS_AT_ONCE = 10_000
-_MAY_PASS = (
-    "refused",
-    "timeout expired",
-    "timed out",
-    "starting up",
-    "shutting down",
-    "too many",
-    "locked",
-    "closed",
-    "terminating",
-    "translate host",
-    "resolve host",
-    "conflict with recovery",
+_TRANSIENT = re.compile(
+    "(?i)refused|timeout expired|timed out|starting up|shutting down|too many|locked|closed|terminating"
+    "|translate host|resolve host|conflict with recovery"
 )
+"""How the drivers word a failure that may pass. They have no common code for it."""
 
 
 def fetch(asked: Fetch) -> Iterator[Reply]:
     engine, file = _engine(asked), asked.scratch / "query.csv"
     try:
-        count = with_retries(partial(_run_in_time, engine, asked, file))
+        count = _run_in_time(engine, asked, file)
     finally:
         engine.dispose()
     if count:
         yield Reply(file)
 
 
-def _engine(asked: Fetch) -> "Engine":
-    import sqlalchemy
-
+def _engine(asked: Fetch) -> sqlalchemy.Engine:
     address = expanded_url(asked.settings.url or "").replace("postgres://", "postgresql://", 1)
     try:
         url = sqlalchemy.make_url(address)
@@ -78,7 +62,8 @@ def _engine(asked: Fetch) -> "Engine":
         raise SourceError(f"SQLAlchemy knows no {url.drivername!r}. Check the url, or install its dialect.") from None
 
 
-def _run_in_time(engine: "Engine", asked: Fetch, file: Path) -> int:
+@retried
+def _run_in_time(engine: sqlalchemy.Engine, asked: Fetch, file: Path) -> int:
     """In a thread that can be left behind, since no driver's own limit covers a server that has fallen silent."""
     outcome: Future[int] = Future()
     deadline = time.monotonic() + asked.seconds
@@ -96,9 +81,7 @@ def _run_in_time(engine: "Engine", asked: Fetch, file: Path) -> int:
         raise _too_slow(asked) from None
 
 
-def _run(engine: "Engine", asked: Fetch, file: Path, deadline: float) -> int:
-    import sqlalchemy
-
+def _run(engine: sqlalchemy.Engine, asked: Fetch, file: Path, deadline: float) -> int:
     query, values = bound_variables(asked.settings.query or "", ":")
     query = re.sub(r"(?<![:\w])(:(?:since|since_unix|env_\w+))::", r"(\1)::", query)  # or SQLAlchemy would not bind it
     # SQLite compares times as text. A date alone sorts before every spelling of a time on that day.
@@ -126,10 +109,8 @@ def _in_utc(cell: Any) -> Any:
     return cell.astimezone(UTC) if is_zoned else cell
 
 
-def _limit(connection: "Connection", deadline: float) -> None:
+def _limit(connection: sqlalchemy.Connection, deadline: float) -> None:
     """Read only, until the deadline. The session keeps its zone, so a query returns what its author saw."""
-    import sqlalchemy
-
     if connection.dialect.name == "postgresql":
         connection.exec_driver_sql("SET TRANSACTION READ ONLY")
         setting = "SELECT set_config('statement_timeout', :limit, true)"
@@ -154,6 +135,6 @@ def _explained(said: str, asked: Fetch) -> SourceError:
         return _too_slow(asked)
     if "password" in said.lower() or "authentication" in said.lower():
         return SourceError(f"The database refused the login: {said}. Check the user and the password.")
-    if any(words in said.lower() for words in _MAY_PASS):
-        return PassingError(f"The database does not answer: {said}.")
+    if _TRANSIENT.search(said):
+        return TransientError(f"The database does not answer: {said}.")
     return SourceError(f"The database says: {said}. Check the url and the query.")

@@ -14,14 +14,14 @@ from evoload.meter.reading.units import unit_in
 _NAMES_OF_LOAD = (words.ENERGY, words.POWER, words.VALUE, words.IMPORT, words.TOTAL, words.NET, words.REGISTER)
 
 
-def refuse_weather_as_readings(stage: Path, options: ReadingOptions, before: Meter, after: Meter) -> None:
-    """Staged files are read again only where they bring a heading that the project's load has not had."""
+def refuse_weather_as_readings(files: list[Path], options: ReadingOptions, before: Meter, after: Meter) -> None:
+    """The new files are read again only where they bring a heading that the project's load has not had."""
     usual = _load_notes(before)
     if options.column is not None or _load_notes(after) == usual:
         return
     downloads: list[Download] = []
     with suppress(EvoloadError):  # a short file may need the others to settle its dates or its step
-        downloads = read_load_files(stage, Context(options, zone=before.timezone))
+        downloads = read_load_files(files, Context(options, zone=before.timezone))
     for download in downloads:
         heading = download.series[0].channel.label
         if repr(heading) not in usual and _is_weather(heading, download):

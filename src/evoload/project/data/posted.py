@@ -1,7 +1,6 @@
 """Readings and weather that arrive a few at a time: checked, stored, and then copied to data/raw."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -10,11 +9,11 @@ import pandas as pd
 
 from evoload.core.config.reading import ReadingOptions
 from evoload.core.durations import DAY, format_duration
-from evoload.core.errors import EvoloadError, UnreadableFileError
-from evoload.meter.gate import Admission, admit
+from evoload.core.errors import AmbiguousFileError, UnreadableFileError
+from evoload.meter.gate import differs
+from evoload.meter.intake import Added, set_aside_trouble, take_in
 from evoload.meter.layers import INPUTS_AHEAD, check_room_for_inputs, with_inputs
 from evoload.meter.meter import Meter
-from evoload.meter.plausibility import set_aside_trouble
 from evoload.meter.reader import read_weather
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.files import PLAIN_OPTIONS
@@ -23,58 +22,64 @@ from evoload.meter.reading.limits import INTERVALS
 from evoload.meter.reading.sizes import check_new_inputs
 from evoload.project.alerts.events import alert, announce
 from evoload.project.data.checkpoint import ProjectReadings, best_reading
+from evoload.project.data.held import hold, release
 from evoload.project.data.mirror import Draft, changing
 from evoload.project.data.mix_ups import refuse_readings_as_weather
-from evoload.project.data.posted_files import as_text
 from evoload.project.data.reading import read_files
 from evoload.project.layout import Project
+from evoload.site.delays import note_delivery
 from evoload.site.stores.arrivals import LOAD, AddedFile, Arrivals, Delivery, PostedReadings, PostedWeather
+from evoload.site.stores.ledger import Ledger
+from evoload.site.stores.posted_files import as_text
 
 
-def add_rows(project: Project, rows: Sequence[tuple[datetime, float]], replace: bool = False) -> tuple[Meter, Meter]:
-    """Store readings, all or none.
-
-    Args:
-        project: The project.
-        rows: The start of each interval, with an offset, and its mean kW.
-        replace: Whether they replace the stored ones, though their scale differs.
-
-    Returns:
-        The meter before and after.
+def add_rows(project: Project, rows: Sequence[tuple[datetime, float]], replace: bool = False) -> Added:
+    """Store readings, all or none: for each interval, its start with an offset, and its mean kW.
 
     Raises:
         EvoloadError: If the readings do not fit the meter, or do not pass the gate.
         ProjectError: If data/raw has never been readable, so that there is nothing to check them against.
     """
     new = _as_series(rows)
-    with changing(project) as scratch:
+    with changing(project) as draft:
         before = best_reading(project)
-        admit(before.meter, _by_interval(new, before.meter), datetime.now(UTC), replace).all_or_none()
-        return before.meter, _store_readings(project, scratch, before, new)
+        means = _by_interval(new, before.meter)
+        added = take_in(before.meter, means, lambda _: _store(draft, before, _as_posts(new, before, project)), replace)
+    return acknowledge(project, added)
 
 
-def add_good_rows(project: Project, new: pd.Series) -> Admission:
+def add_good_rows(project: Project, new: pd.Series) -> Added:
     """Store those of a source's readings that pass the gate, so that a bad one holds no other back."""
-    with changing(project) as scratch:
-        before = best_reading(project)
-        meter, admission = before.meter, admit(before.meter, new, datetime.now(UTC))
-        is_older = admission.readings.index < meter.start
+
+    def store(good: pd.Series) -> Meter:
+        meter = before.meter
+        is_older = good.index < meter.start
+        deliveries = [] if is_older.all() else _as_posts(good[~is_older], before, project)
         if is_older.any():  # older history changes the grid, which only a file can
-            table = admission.readings[is_older].to_frame(LOAD)
-            text = as_text(PostedReadings(table, meter.step, meter.timezone, _has_days(meter)))
-            _store(project, scratch / "older", before, AddedFile("evoload-pulled.csv", text.encode(), PLAIN_OPTIONS))
-        if not is_older.all():
-            _store_readings(project, scratch, best_reading(project), admission.readings[~is_older])
-    if len(admission.readings):
-        tell_set_aside(project, meter, best_reading(project).meter)
-    return admission
+            text = as_text(PostedReadings(good[is_older].to_frame(LOAD), meter.step, meter.timezone, _has_days(meter)))
+            deliveries.insert(0, AddedFile("evoload-pulled.csv", text.encode(), PLAIN_OPTIONS))
+        return _store(draft, before, deliveries)
+
+    with changing(project) as draft:
+        before = best_reading(project)
+        added = take_in(before.meter, new, store, in_part=True)
+    if len(added.times):
+        _tell_set_aside(project, added)
+    return added
 
 
-def tell_set_aside(project: Project, before: Meter, after: Meter) -> None:
+def acknowledge(project: Project, added: Added) -> Added:
+    """Note when the readings came, and tell of any that are set aside. A webhook may be slow, so no lock is held."""
+    note_delivery(Ledger(project.ledger), added.meter, datetime.now(UTC))
+    _tell_set_aside(project, added)
+    return added
+
+
+def _tell_set_aside(project: Project, added: Added) -> None:
     """Raise or clear the alert about the last week. Older readings that have just come are told of once."""
-    alert(project, "set_aside", recent := set_aside_trouble(after))
-    changed = after.load.index[after.load != before.load.reindex(after.load.index)]
-    if not recent and (older := set_aside_trouble(after, among=changed)):
+    recent = set_aside_trouble(added.meter)
+    alert(project, "set_aside", recent)
+    if not recent and (older := set_aside_trouble(added.meter, among=added.times)):
         announce(project, "set_aside", older)
 
 
@@ -91,53 +96,46 @@ def _has_days(meter: Meter) -> bool:
     return meter.step == DAY and "00:00" in meter.grid(3)[-3:].tz_convert(meter.timezone).strftime("%H:%M")
 
 
-def _store_readings(project: Project, scratch: Path, before: ProjectReadings, load: pd.Series) -> Meter:
-    """Returns the meter afterwards."""
-    meter, new = before.meter, _on_the_grid(load, before, project)
-    if new.step == meter.step and np.allclose(meter.load.reindex(new.table.index), new.table[LOAD], 1e-9, 0):
-        return meter
-    _store(project, scratch, before, new)
-    return best_reading(project).meter
-
-
-def add_weather(
-    project: Project,
-    file: Path,
-    options: ReadingOptions | None = None,
-    only_changes: bool = False,
-    start: datetime | None = None,
-) -> None:
-    """Store the weather, or the forecast of it, that a file holds. The file itself is not kept.
-
-    It is read with the project's options, or with `options`. With `only_changes`, what is held already is left out.
-    So are the rows before `start`.
+def add_weather(project: Project, file: Path) -> None:
+    """Store the weather, or the forecast of it, that a posted file holds. The file is kept only if it is in doubt.
 
     Raises:
         EvoloadError: If the file cannot be read, or holds the project's load.
         ProjectError: If data/raw has never been readable.
     """
-    with changing(project) as scratch:
+    with changing(project) as draft:
         before = best_reading(project)
-        meter, shown = before.meter, before.precedents
-        units = Arrivals(project.arrivals).guessed_units() | shown.temperature_units
-        precedents = shown.model_copy(update={"temperature_units": units})
-        context = Context(options or project.settings.data.for_arrival(), zone=meter.timezone, precedents=precedents)
-        inputs = read_weather(file, context, None if len(meter.known_ahead.columns) else meter)
-        check_new_inputs(file.name, inputs, meter)
-        refuse_readings_as_weather(meter, with_inputs(meter.head(1).load_only(), inputs, DAY))
-        if (table := as_table(inputs)).empty:
-            raise UnreadableFileError(f"{file.name}: its weather cells are all empty. Send some values.")
-        table = table.loc[start:]
-        if len(table) and len(table := _changed_span(meter, table) if only_changes else table):
-            _store(project, scratch, before, PostedWeather(table, units))
+        try:
+            new = read_posted_weather(project, file, project.settings.data.for_arrival())
+        except AmbiguousFileError:
+            hold(project, [], [file])
+            raise
+        check_room_for_inputs(before.files.meter, new.table.columns)
+        _store(draft, before, [new])
+    release(project, [file], by_name=False)
 
 
-def add_weather_table(project: Project, table: pd.DataFrame) -> None:
-    """Store inputs that have been read, as far as they are not held already."""
-    with changing(project) as scratch:
+def add_changed_weather(project: Project, new: PostedWeather) -> None:
+    """Store inputs that have been pulled, as far as they are not held already."""
+    with changing(project) as draft:
         before = best_reading(project)
-        if len(table) and len(table := _changed_span(before.meter, table)):
-            _store(project, scratch, before, PostedWeather(table, Arrivals(project.arrivals).guessed_units()))
+        if len(new.table) and len(table := _changed_span(before.meter, new.table)):
+            check_room_for_inputs(before.files.meter, table.columns)
+            _store(draft, before, [PostedWeather(table, new.units)])
+
+
+def read_posted_weather(project: Project, file: Path, options: ReadingOptions) -> PostedWeather:
+    """A short file leans on what the project's earlier weather showed, such as the scale of its temperatures."""
+    held = best_reading(project)
+    meter, shown = held.meter, held.files.precedents
+    units = Arrivals(project.arrivals).guessed_units() | shown.temperature_units
+    context = Context(options, zone=meter.timezone, precedents=shown.model_copy(update={"temperature_units": units}))
+    inputs = read_weather(file, context, None if len(meter.known_ahead.columns) else meter)
+    check_new_inputs(file.name, inputs, meter)
+    refuse_readings_as_weather(meter, with_inputs(meter.head(1).load_only(), inputs, DAY))
+    if (table := as_table(inputs)).empty:
+        raise UnreadableFileError(f"{file.name}: its weather cells are all empty. Send some values.")
+    return PostedWeather(table, units)
 
 
 def _changed_span(meter: Meter, table: pd.DataFrame) -> pd.DataFrame:
@@ -155,27 +153,26 @@ def _changed_span(meter: Meter, table: pd.DataFrame) -> pd.DataFrame:
     return table.iloc[max(first - 1, 0) : last + 1]
 
 
-def _store(project: Project, scratch: Path, before: ProjectReadings, new: Delivery) -> None:
-    """The file is drafted first, so that a full disk or a file that would not read back stores nothing."""
-    if isinstance(new, PostedWeather):
-        check_room_for_inputs(before.files.meter, new.table.columns)
-    draft = Draft.of_missing(project, scratch)
-    draft.add([new])
-    if (draft.begins_a_file or isinstance(new, AddedFile)) and before.trouble is None:
-        after = read_files(project, draft.readings, draft.weather).meter
-        fits = after.step == before.meter.step
-        if fits and isinstance(new, PostedReadings) and new.step == after.step:
-            fits = np.allclose(after.load.reindex(new.table.index), new.table[LOAD], rtol=1e-9)
-        if not fits:
+def _store(draft: Draft, before: ProjectReadings, deliveries: Sequence[Delivery]) -> Meter:
+    """Returns the meter afterwards. A new file is read back first, so that one which would not fit stores nothing."""
+    if not deliveries:
+        return before.meter
+    draft.add(deliveries)
+    has_new_file = any(each.begun or each.has_added_files for each in draft.folders)
+    if has_new_file and before.trouble is None:
+        after = read_files(draft.project, draft.readings, draft.weather).meter
+        posts = [each for each in deliveries if isinstance(each, PostedReadings) and each.step == after.step]
+        if after.step != before.meter.step or any(differs(each.table[LOAD], after.load).any() for each in posts):
             raise UnreadableFileError("The readings do not fit the project's files. Add them with `evoload add FILE`.")
-    Arrivals(project.arrivals).append([new])
-    with suppress(EvoloadError, OSError):  # it is safe in the store, and the next change copies it
-        if project.raw.exists():
-            draft.publish()
+    draft.commit()
+    return best_reading(draft.project).meter
 
 
-def _on_the_grid(new: pd.Series, before: ProjectReadings, project: Project) -> PostedReadings:
-    """With a `resolution`, readings are kept at the files' own step, so that a feed may send either."""
+def _as_posts(new: pd.Series, before: ProjectReadings, project: Project) -> list[Delivery]:
+    """The readings as a delivery, or none if they are held already.
+
+    With a `resolution`, they are kept at the files' own step, so that a feed may send either.
+    """
     meter, step = before.meter, before.meter.step
     if new.index[0] < meter.start or (new.index[-1] - meter.start) / step > INTERVALS:
         raise UnreadableFileError(
@@ -183,7 +180,7 @@ def _on_the_grid(new: pd.Series, before: ProjectReadings, project: Project) -> P
             "clock; add older history with `evoload add FILE`."
         )
     grid = meter.grid(max(0, (new.index[-1] - meter.end) // step) + 3)
-    finest = timedelta(seconds=before.precedents.finest_step or step.total_seconds())
+    finest = timedelta(seconds=before.files.precedents.finest_step or step.total_seconds())
     is_on_grid = new.index.isin(grid)
     if project.settings.data.resolution and timedelta(minutes=1) <= finest < step and not step % finest:
         if is_on_grid.all():
@@ -196,7 +193,9 @@ def _on_the_grid(new: pd.Series, before: ProjectReadings, project: Project) -> P
             f"{astray[0].isoformat()} starts none of the project's {format_duration(step)} intervals. "
             "Send the mean kW of each interval, or add finer readings with `evoload add FILE`."
         )
-    return PostedReadings(new.to_frame(LOAD), step, meter.timezone, step == DAY and _has_days(meter))
+    if step == meter.step and not differs(new, meter.load).any():
+        return []
+    return [PostedReadings(new.to_frame(LOAD), step, meter.timezone, step == DAY and _has_days(meter))]
 
 
 def _as_series(rows: Sequence[tuple[datetime, float]]) -> pd.Series:

@@ -1,119 +1,148 @@
-"""A project's pull: its one meter, kept in the arrivals store."""
+"""Pulling from the sources of a project or a fleet, and where a project keeps what it pulls."""
 
 import tempfile
+import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
 import pandas as pd
 
 from evoload.core.config.reading import ReadingOptions
+from evoload.core.config.settings import Settings
+from evoload.core.durations import DAY, parse_duration
+from evoload.core.files import write_bytes
 from evoload.core.progress import Progress, silent
-from evoload.feeds.holes import missing_days
-from evoload.feeds.issued_weather import is_open_meteo
-from evoload.feeds.pull import Extent, pull_into
+from evoload.feeds.pull import Destination, Extent, SourcePull
 from evoload.feeds.replies import Part, SourceState
+from evoload.feeds.secrets import hidden
 from evoload.feeds.source import Fetch, midnight_before
-from evoload.meter.gate import Admission
+from evoload.meter.intake import Added
 from evoload.meter.meter import Meter
+from evoload.meter.reading.questions import OpenQuestionsError
 from evoload.project.alerts.events import alert
 from evoload.project.data.checkpoint import best_reading
-from evoload.project.data.posted import add_good_rows, add_weather, add_weather_table
-from evoload.project.data.weather_forecasts import refresh_issued
+from evoload.project.data.posted import add_changed_weather, add_good_rows, read_posted_weather
+from evoload.project.data.weather_forecasts import issued_file
 from evoload.project.layout import Project
-from evoload.project.live import Added
 from evoload.project.locks import pull_lock
 from evoload.site.delays import note_delivery
+from evoload.site.stores.arrivals import Arrivals, PostedWeather
 from evoload.site.stores.ledger import Ledger
 
 
-@dataclass(frozen=True)
+@dataclass
 class Pulled:
-    added: int
-    corrected: int
-    until: pd.Timestamp
-    weather_until: pd.Timestamp | None
+    added: int = 0
+    corrected: int = 0
     failures: dict[str, str] = field(default_factory=dict)
-    """Why a source failed, by `readings` or `weather`."""
-    notes: tuple[str, ...] = ()
-
-    def as_json(self) -> dict[str, object]:
-        times = {
-            "until": self.until.isoformat(),
-            "weather_until": self.weather_until and self.weather_until.isoformat(),
-        }
-        return (
-            {"added": self.added, "corrected": self.corrected}
-            | times
-            | {"failures": self.failures, "notes": self.notes}
-        )
+    """Why a source failed, or some of its rows did, by `readings` or `weather`."""
+    notes: list[str] = field(default_factory=list)
+    question: OpenQuestionsError | None = None
+    """The first that a reply raised."""
+    until: pd.Timestamp | None = None
+    """Where a project's readings end, on the site's clock."""
+    weather_until: pd.Timestamp | None = None
 
     def describe(self) -> str:
+        readings = f" They run until {self.until.isoformat()}" if self.until else ""
         weather = f", and the weather until {self.weather_until.isoformat()}" if self.weather_until else ""
-        counts = f"{self.added:,} readings added and {self.corrected:,} corrected"
-        return f"{counts}. They run until {self.until.isoformat()}{weather}."
+        counts = f"{self.added:,} readings added and {self.corrected:,} corrected."
+        return f"{counts}{readings}{weather}." if readings else counts
+
+
+def pull_sources(project: Project, settings: Settings, root: Path, into: Destination, progress: Progress) -> Pulled:
+    """Fetch from each source. One that fails raises an alert, is named in the result, and does not stop the other."""
+    pulled, ledger = Pulled(), Ledger(project.ledger)
+    for role, source in settings.sources:
+        if source is None:
+            alert(project, f"source {role}", None)
+            continue
+        state = SourceState.recall(ledger, role, source)
+        one = SourcePull(into, state, root, project.home, progress)
+        if role == "readings":
+            one.readings()
+            pulled.added, pulled.corrected, pulled.question = one.added, one.corrected, one.question
+        else:
+            one.weather(settings.data.for_source())
+        is_worse = bool(one.failures) and not state.has_failed
+        state.has_failed = bool(one.failures)
+        state.remember(ledger)
+        pulled.notes += [hidden(note, source) for note in one.notes]
+        if trouble := one.trouble():
+            pulled.failures[role] = hidden(trouble, source)
+        alert(project, f"source {role}", pulled.failures.get(role), anew=is_worse)
+    return pulled
 
 
 def pull(project: Project, progress: Progress = silent) -> Pulled:
-    """Fetch from each source. One that fails raises an alert, is named in the result, and does not stop the other."""
+    """A project's pull."""
     with pull_lock(project):
-        before = best_reading(project).meter
-        report = pull_into(_ProjectDestination(project), progress)
-        after = best_reading(project).meter
-        if "weather" not in report.failures and (trouble := _refresh_issued(project, after, progress)):
-            report.notes.append(trouble)
-        note_delivery(Ledger(project.ledger), after, datetime.now(UTC))
-    change = Added.between(before, after)
-    last = after.known_ahead.last_valid_index() if len(after.known_ahead.columns) else None
-    weather_until = last and (last + after.step).tz_convert(after.timezone)
-    return Pulled(change.added, change.corrected, change.until, weather_until, report.failures, tuple(report.notes))
+        best_reading(project)  # raises if there is nothing to check the replies against
+        pulled = pull_sources(project, project.settings, project.root, _ProjectDestination(project), progress)
+        meter = best_reading(project).meter
+        if "weather" not in pulled.failures:
+            pulled.notes += _fetch_past_forecasts(project, meter, progress)
+        note_delivery(Ledger(project.ledger), meter, datetime.now(UTC))
+    pulled.until = meter.end.tz_convert(meter.timezone)
+    if last := meter.known_ahead.last_valid_index():
+        pulled.weather_until = (last + meter.step).tz_convert(meter.timezone)
+    return pulled
 
 
-def _refresh_issued(project: Project, meter: Meter, progress: Progress) -> str | None:
-    if (source := project.settings.sources.weather) is None or not is_open_meteo(source):
-        return None
+def _fetch_past_forecasts(project: Project, meter: Meter, progress: Progress) -> list[str]:
+    """Open-Meteo's, once for each location and horizon. Returns why that failed, if it did.
+
+    A failure is not tried again for a day, since a plan may lack them.
+    """
+    source, file = project.settings.sources.open_meteo, issued_file(project)
+    if source is None or file is None or file.exists():
+        return []
+    failed = file.with_suffix(".failed")
+    if failed.exists() and time.time() - failed.stat().st_mtime < DAY.total_seconds():
+        return []
+    from evoload.feeds.sources.open_meteo import fetch_issued
+
     with tempfile.TemporaryDirectory() as scratch:
-        places = Path(scratch), project.root, project.home / "cache"
-        return refresh_issued(project, Fetch(source, midnight_before(meter.start), *places, progress=progress))
+        asked = Fetch(source, midnight_before(meter.start), Path(scratch), cache=file.parent, progress=progress)
+        table, notes = fetch_issued(asked, parse_duration(project.settings.forecast.horizon))
+    if notes:
+        write_bytes(failed, b"")
+    else:
+        write_bytes(file, table.to_parquet())
+    return notes
 
 
+@dataclass
 class _ProjectDestination:
     """See `feeds.pull.Destination`."""
 
-    def __init__(self, project: Project) -> None:
-        self._project = project
-        self.settings = project.settings
-        self.ledger = Ledger(project.ledger)
-        self.root = project.root
-        self.home = project.home
+    project: Project
 
     def extents(self) -> dict[str, Extent]:
-        meter = best_reading(self._project).meter
-        return {"": Extent(meter.start.to_pydatetime(), meter.end.to_pydatetime(), missing_days(meter.load))}
+        return {"": Extent.of(best_reading(self.project).meter)}
 
     def parts(self, reply: Path, state: SourceState, scratch: Path) -> Iterator[tuple[str, Callable[[], Part]]]:
-        held = best_reading(self._project)
-        shown = held.precedents
-        yield "", lambda: Part(reply, self.settings.data, state, held.meter, shown.finest_step, shown.channels)
+        held = best_reading(self.project)
+        shown = held.files.precedents
+        yield "", lambda: Part(reply, self.project.settings.data, state, held.meter, shown.finest_step, shown.channels)
 
-    def keep_readings(self, name: str, part: Part, new: Meter) -> Admission:
+    def keep_readings(self, name: str, part: Part, new: Meter) -> Added:
         """Inputs that come beside the load are kept too, if the project has such."""
-        assert part.held is not None
-        admission = add_good_rows(self._project, new.load)
+        added = add_good_rows(self.project, new.load)
         inputs = pd.concat([new.known_ahead, new.sensors], axis=1)
-        if wanted := [column for column in (*part.held.known_ahead, *part.held.sensors) if column in inputs]:
-            for refusal in admission.refused:
+        if wanted := [column for column in (*added.meter.known_ahead, *added.meter.sensors) if column in inputs]:
+            for refusal in added.refused:
                 inputs = inputs.drop(refusal.times, errors="ignore")
-            add_weather_table(self._project, inputs[wanted].dropna(how="all"))
-        return admission
+            units = Arrivals(self.project.arrivals).guessed_units()
+            add_changed_weather(self.project, PostedWeather(inputs[wanted].dropna(how="all"), units))
+        return added
 
     def keep_weather(self, reply: Path, options: ReadingOptions, start: datetime | None) -> None:
-        add_weather(self._project, reply, options, only_changes=True, start=start)
+        new = read_posted_weather(self.project, reply, options)
+        add_changed_weather(self.project, replace(new, table=new.table.loc[start:]))
 
     def weather_end(self) -> datetime | None:
-        last = best_reading(self._project).meter.known_ahead.last_valid_index()
+        last = best_reading(self.project).meter.known_ahead.last_valid_index()
         return None if last is None else last.to_pydatetime()
-
-    def alert(self, name: str, reason: str | None, anew: bool) -> None:
-        alert(self._project, name, reason, anew=anew)

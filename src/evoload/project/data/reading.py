@@ -16,6 +16,7 @@ from evoload.meter.reading.context import Context, Precedents
 from evoload.meter.reading.files import NUMBERED
 from evoload.meter.reading.questions import OpenQuestionsError
 from evoload.meter.reading.sources import is_data
+from evoload.project.data.folders import mend_names
 from evoload.project.data.mirror import missing_files
 from evoload.project.layout import Project, check_raw
 
@@ -31,10 +32,10 @@ class RawFiles:
     """Which files are left out, and the question that they raise."""
 
 
-def read_raw(project: Project, readings: Sequence[Path] = (), weather: Sequence[Path] = ()) -> Meter:
-    """The meter as it stands now: data/raw, the arrivals that it lacks, and any newer files on top."""
+def read_raw(project: Project, weather: Sequence[Path] = ()) -> Meter:
+    """The meter as it stands now: data/raw, the arrivals that it lacks, and any further weather on top."""
     with missing_files(project) as missing:
-        return read_with(project, [*missing.readings, *readings], [*missing.weather, *weather])
+        return read_with(project, missing.readings, [*missing.weather, *weather])
 
 
 def read_with(project: Project, readings: Sequence[Path] = (), weather: Sequence[Path] = ()) -> Meter:
@@ -52,6 +53,7 @@ def read_files(
 ) -> RawFiles:
     """Read data/raw, with these files on top. A file that was put there by hand and raises a question is held back."""
     check_raw(project)
+    mend_names(project)
     weather_files = [file for file in project.weather.glob("*") if is_data(file.name)]
 
     def read(without: Sequence[Path]) -> RawFiles:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from evoload.core.errors import LedgerError
 from evoload.core.files import move_durably, write_bytes
+from evoload.migrations.ledger import upgrade_archive
 
 FORMAT_VERSION = 2
 
@@ -17,7 +18,8 @@ def add_to_archive(folder: Path, forecasts: pd.DataFrame) -> None:
         file = folder / f"{month}.parquet"
         table = pd.concat([_read(file), rows] if file.exists() else [rows], ignore_index=True).drop_duplicates()
         table.attrs = {"format_version": FORMAT_VERSION}
-        write_bytes(draft := file.with_suffix(".new"), table.to_parquet(index=False, compression="zstd"))
+        draft = file.with_suffix(".new")
+        write_bytes(draft, table.to_parquet(index=False, compression="zstd"))
         move_durably(draft, file)
 
 
@@ -33,8 +35,6 @@ def _read(file: Path) -> pd.DataFrame:
         table = pd.read_parquet(file)
     except (OSError, ValueError) as error:
         raise LedgerError(f"{file} is damaged. Restore it from a backup, or move it aside.") from error
-    if table.attrs.pop("format_version", 0) > FORMAT_VERSION:
+    if (version := table.attrs.pop("format_version", 1)) > FORMAT_VERSION:
         raise LedgerError(f"{file} was written by a newer evoload. Upgrade evoload.")
-    if "readings_until" not in table:  # version 1
-        table["readings_until"] = pd.Series(pd.NaT, table.index, "datetime64[ns, UTC]")
-    return table
+    return upgrade_archive(table, version)

@@ -12,13 +12,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from evoload.core.errors import WriteError
-from evoload.core.files import make_folder
 from evoload.site.stores.database import transaction
 
 FORMAT_VERSION = 1
@@ -44,6 +43,7 @@ class PostedReadings:
     timezone: str
     whole_days: bool = False
     """Whether the intervals are days from midnight on the site's clock."""
+    is_weather: ClassVar = False
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,7 @@ class PostedWeather:
     """A column for each input, by time in UTC. Temperatures are in °C."""
     units: dict[str, str]
     """The scale that was guessed for each temperature heading that gave none."""
+    is_weather: ClassVar = True
 
 
 @dataclass(frozen=True)
@@ -63,36 +64,25 @@ class AddedFile:
     is_weather: bool = False
 
 
-Delivery = PostedReadings | PostedWeather | AddedFile
-
-
-@dataclass(frozen=True)
-class Arrival:
-    id: int
-    """Ids rise. They are microseconds on the clock, so a store restored from a backup does not use one twice."""
-    time: datetime
-    delivery: Delivery
+Posted = PostedReadings | PostedWeather
+Delivery = Posted | AddedFile
 
 
 class Arrivals:
-    """Threads and processes may share the file. Reading never creates it."""
+    """Threads and processes may share the file. Reading never creates it.
+
+    Each arrival has an id. Ids are microseconds on the clock, so a store restored from a backup uses none twice.
+    """
 
     def __init__(self, path: Path) -> None:
         self._path = path
 
-    def append(self, deliveries: Iterable[Delivery]) -> int:
-        """Store deliveries, all or none. They outlast a power cut once this returns.
-
-        Returns:
-            The id of the last.
-
-        Raises:
-            WriteError: If the store cannot be written.
-        """
+    def append(self, deliveries: Iterable[Delivery]) -> None:
+        """Store deliveries, all or none. They outlast a power cut once this returns."""
         now = datetime.now(UTC)
         with self._open() as database:
             database.execute("BEGIN IMMEDIATE")
-            return _insert(database, ((now, each) for each in deliveries))
+            _insert(database, ((now, each) for each in deliveries))
 
     def begin_with(self, earlier: Iterable[tuple[datetime, Delivery]]) -> int | None:
         """Fill an empty store with what came before there was one. Returns the last id; None if it was not empty."""
@@ -107,15 +97,16 @@ class Arrivals:
         with self._open() as database:
             return database.execute("SELECT id FROM store").fetchone()[0], _last_id(database)
 
-    def after(self, arrival: int) -> Iterator[Arrival]:
+    def after(self, arrival: int) -> Iterator[Delivery]:
         """What came after the arrival with this id, oldest first."""
         for (number,) in self._rows("SELECT id FROM arrivals WHERE id > ? ORDER BY id", arrival):
-            yield self.get(number)
+            yield self.get(number)[1]
 
-    def get(self, arrival: int) -> Arrival:
-        rows = self._rows("SELECT * FROM arrivals WHERE id = ?", arrival)
+    def get(self, arrival: int) -> tuple[datetime, Delivery]:
+        """When it came, and what."""
+        rows = self._rows("SELECT arrived, kind, facts, content FROM arrivals WHERE id = ?", arrival)
         try:
-            return _decode(*rows[0])
+            return datetime.fromisoformat(rows[0][0]), _decode(*rows[0][1:])
         except (zlib.error, ValueError, LookupError, TypeError) as error:
             raise self._unusable(error) from error
 
@@ -140,13 +131,14 @@ class Arrivals:
         Returns:
             The columns `arrived`, `series` (`load_kw` or an input's name), `timestamp` and `value`.
         """
-        query = "SELECT * FROM arrivals WHERE kind != 'file' AND arrived >= ? AND arrived < ? ORDER BY id"
+        query = """SELECT arrived, kind, facts, content FROM arrivals
+            WHERE kind != 'file' AND arrived >= ? AND arrived < ? ORDER BY id"""
         parts = []
-        for row in self._rows(query, _text(since) if since else "", _text(until) if until else "~"):
-            arrival = _decode(*row)
-            assert not isinstance(arrival.delivery, AddedFile)
-            values = arrival.delivery.table.rename_axis(columns="series").unstack().dropna()
-            parts.append(values.rename("value").reset_index().assign(arrived=arrival.time))
+        for arrived, *row in self._rows(query, _text(since) if since else "", _text(until) if until else "~"):
+            posted = _decode(*row)
+            assert not isinstance(posted, AddedFile)
+            values = posted.table.rename_axis(columns="series").unstack().dropna()
+            parts.append(values.rename("value").reset_index().assign(arrived=datetime.fromisoformat(arrived)))
         columns = ["arrived", "series", "timestamp", "value"]
         return pd.concat(parts, ignore_index=True)[columns] if parts else pd.DataFrame(columns=columns)
 
@@ -159,7 +151,6 @@ class Arrivals:
     @contextmanager
     def _open(self) -> Iterator[sqlite3.Connection]:
         try:
-            make_folder(self._path.parent)
             with transaction(self._path, _SCHEMA, FORMAT_VERSION, ArrivalsError) as database:
                 database.execute("PRAGMA synchronous = EXTRA")
                 yield database
@@ -203,14 +194,13 @@ def _encode(delivery: Delivery) -> tuple[str, dict[str, Any], bytes]:
     return "readings", {"columns": list(table)} | grid, content
 
 
-def _decode(number: int, arrived: str, kind: str, text: str, packed: bytes) -> Arrival:
-    facts, content, when = json.loads(text), zlib.decompress(packed), datetime.fromisoformat(arrived)
+def _decode(kind: str, text: str, packed: bytes) -> Delivery:
+    facts, content = json.loads(text), zlib.decompress(packed)
     if kind == "file":
-        return Arrival(number, when, AddedFile(content=content, **facts))
+        return AddedFile(content=content, **facts)
     seconds, *values = np.frombuffer(content, "<f8").reshape(len(facts["columns"]) + 1, -1)
     index = pd.DatetimeIndex(seconds.astype("datetime64[s]"), tz="UTC", name="timestamp").as_unit("ns")
     table = pd.DataFrame(np.transpose(values), index, facts["columns"])
     if kind == "weather":
-        return Arrival(number, when, PostedWeather(table, facts["units"]))
-    step = timedelta(seconds=facts["seconds"])
-    return Arrival(number, when, PostedReadings(table, step, facts["timezone"], facts["whole_days"]))
+        return PostedWeather(table, facts["units"])
+    return PostedReadings(table, timedelta(seconds=facts["seconds"]), facts["timezone"], facts["whole_days"])

@@ -17,6 +17,7 @@ import pandas as pd
 
 from evoload.core.errors import LedgerError
 from evoload.evaluation.quantiles import LEVELS
+from evoload.migrations.ledger import UPGRADES
 from evoload.site.stores.archive import add_to_archive, read_archive
 from evoload.site.stores.database import transaction
 
@@ -37,7 +38,6 @@ _SCHEMA = f"""
     CREATE TABLE IF NOT EXISTS events (
         id INTEGER PRIMARY KEY, time TEXT, kind TEXT, reason TEXT, details TEXT, pending INTEGER);
     CREATE TABLE IF NOT EXISTS state (key TEXT PRIMARY KEY, value TEXT)"""
-_UPGRADES = ["ALTER TABLE issues ADD COLUMN readings_until INTEGER"]
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,8 @@ class Ledger:
     """Each call is one transaction on a connection of its own, so threads and processes may share the file."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._archive = path, path.with_name(f"{path.stem}-archive")
+        self._path = path
+        self._archive = path.with_name(f"{path.stem}-archive")
 
     def issue(self, table: pd.DataFrame, version: int | None, without_weather: bool = False) -> None:
         """Store a forecast, with its `readings_until` if it has that column. The same figures are stored once."""
@@ -71,10 +72,7 @@ class Ledger:
     def reconstruct(self, table: pd.DataFrame, version: int | None, since: datetime) -> None:
         """Store what a version would have said from `since` on, in place of what was worked out for it before."""
         with self._open() as database:
-            where = "source = ? AND version IS ? AND origin >= ?"
-            values = (RECONSTRUCTED, version, int(since.timestamp()))
-            database.execute(f"DELETE FROM points WHERE issue IN (SELECT id FROM issues WHERE {where})", values)
-            database.execute(f"DELETE FROM issues WHERE {where}", values)
+            _delete(database, "source = ? AND version IS ? AND origin >= ?", RECONSTRUCTED, version, since.timestamp())
             for origin, rows in table.groupby("origin"):
                 _insert(database, None, int(origin.timestamp()), version, RECONSTRUCTED, rows)
 
@@ -101,8 +99,7 @@ class Ledger:
                 end = min(cut.timestamp(), oldest + timedelta(days=31).total_seconds())
                 database.execute("BEGIN IMMEDIATE")
                 add_to_archive(self._archive, _select(database, "last < ?", end))
-                database.execute("DELETE FROM points WHERE issue IN (SELECT id FROM issues WHERE last < ?)", (end,))
-                database.execute("DELETE FROM issues WHERE last < ?", (end,))
+                _delete(database, "last < ?", end)
 
     def last_issued_at(self) -> datetime | None:
         """When a forecast was last asked for and given."""
@@ -157,6 +154,11 @@ class Ledger:
             row = database.execute("SELECT value FROM state WHERE key = ?", (key,)).fetchone()
         return json.loads(row[0]) if row else None
 
+    def state(self) -> dict[str, dict[str, Any]]:
+        """All that is remembered, by key."""
+        with self._open() as database:
+            return {key: json.loads(value) for key, value in database.execute("SELECT key, value FROM state")}
+
     def last_assessment(self) -> dict[str, Any] | None:
         """What the monitor last found."""
         return self.recall("assessment")
@@ -164,8 +166,7 @@ class Ledger:
     @contextmanager
     def _open(self) -> Iterator[sqlite3.Connection]:
         try:
-            self._path.parent.mkdir(parents=True, exist_ok=True)
-            with transaction(self._path, _SCHEMA, FORMAT_VERSION, LedgerError, _UPGRADES) as database:
+            with transaction(self._path, _SCHEMA, FORMAT_VERSION, LedgerError, UPGRADES) as database:
                 yield database
         except (sqlite3.Error, pd.errors.DatabaseError, OSError) as error:
             raise LedgerError(
@@ -186,6 +187,11 @@ def _select(database: sqlite3.Connection, where: str, *values: float) -> pd.Data
     return table.astype({"version": "Int64", "without_weather": bool} | dict.fromkeys(_VALUES, float))
 
 
+def _delete(database: sqlite3.Connection, where: str, *values: object) -> None:
+    database.execute(f"DELETE FROM points WHERE issue IN (SELECT id FROM issues WHERE {where})", values)
+    database.execute(f"DELETE FROM issues WHERE {where}", values)
+
+
 def _add_event(database: sqlite3.Connection, kind: str, reason: str, details: Mapping[str, Any], pending: bool) -> None:
     row = (datetime.now(UTC).isoformat(timespec="seconds"), kind, reason, json.dumps(dict(details)), pending)
     database.execute("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?)", row)
@@ -202,11 +208,11 @@ def _insert(
     version: int | None,
     source: str,
     table: pd.DataFrame,
-    blind: bool = False,
+    without_weather: bool = False,
 ) -> None:
     stamps, now = _seconds(table["timestamp"]), int(datetime.now(UTC).timestamp())
     until = _seconds(table["readings_until"])[0] if "readings_until" in table else None
-    issue = (key, origin, stamps[-1], version, table["model"].iloc[0], source, now, blind, until)
+    issue = (key, origin, stamps[-1], version, table["model"].iloc[0], source, now, without_weather, until)
     added = database.execute("INSERT OR IGNORE INTO issues VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)", issue)
     if added.rowcount:
         rows = zip(stamps, table[_VALUES].to_numpy().tolist(), strict=True)

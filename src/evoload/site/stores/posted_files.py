@@ -14,13 +14,12 @@ from evoload.meter.reading import limits
 from evoload.meter.reading.files import PLAIN_OPTIONS
 from evoload.meter.reading.vocabulary import WEATHER
 from evoload.meter.text import iso_text
-from evoload.site.stores.arrivals import PostedReadings, PostedWeather
-
-NAME = "evoload-posted.csv"
-Posted = PostedReadings | PostedWeather
+from evoload.site.stores.arrivals import Posted, PostedReadings, PostedWeather
 
 _MONTH = timedelta(days=31)
-_MONTH_OF_HOURS, _MOST_ROWS = 744, 20_000
+_MONTH_OF_HOURS = 744
+"""A file of longer steps takes as many rows, or a daily meter would make a tiny file every month."""
+_MOST_ROWS = 20_000
 _FEWEST_ROWS = 8
 """Blank rows pad a shorter file of readings, so that its step can be told."""
 
@@ -74,10 +73,10 @@ def day_before(held: pd.DataFrame, new: Posted) -> pd.DataFrame:
     return held.loc[start - DAY : start, held.columns.intersection(new.table.columns)]
 
 
-def on_top(held: pd.DataFrame, new: Posted) -> Posted:
+def on_top(held: pd.DataFrame | None, new: Posted) -> Posted:
     """A reading replaces that of its interval. A weather forecast replaces all that was held for the time it covers."""
+    held = new.table.iloc[:0] if held is None else held.copy()
     if isinstance(new, PostedWeather):
-        held = held.copy()
         for name in held.columns.intersection(new.table.columns):
             held.loc[_covered(held.index, new.table[name].dropna().index), name] = np.nan
     columns = list(dict.fromkeys([*held.columns, *new.table.columns]))
