@@ -2,11 +2,11 @@
 
 import os
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from pathlib import Path
 
-from evoload.core.config.settings import FORMAT_VERSION, Settings, load_settings, read_yaml
-from evoload.core.errors import EvoloadError, ProjectError
+from evoload.core.config.settings import FORMAT_VERSION, Settings, read_yaml
+from evoload.core.errors import ProjectError
 
 
 def template_folder() -> Path:
@@ -42,11 +42,13 @@ class Project:
     def settings(self) -> Settings:
         """Those of an earlier release are upgraded here, since every command and stage starts with them."""
         file = self.params or self.root / "params.yaml"
-        settings = Settings.parse(values := read_yaml(file), file.name)
+        values = read_yaml(file)
+        settings = Settings.parse(values, file.name)
         if (values or {}).get("version", 1) == FORMAT_VERSION or not holds_files(self.raw):
             return settings
-        files = sorted((str(each), each.stat().st_mtime_ns) for each in self.raw.rglob("*") if each.is_file())
-        return _upgraded(self, file, settings.model_dump_json(), tuple(files))
+        from evoload.migrations.project import upgrade_project
+
+        return upgrade_project(self, file)
 
     @property
     def home(self) -> Path:
@@ -93,22 +95,6 @@ class Project:
     @property
     def reports(self) -> Path:
         return self.root / "reports"
-
-
-@lru_cache(maxsize=2)
-def _upgraded(project: Project, file: Path, *_state: object) -> Settings:
-    """Where the file cannot be rewritten, the readings are gone through again only when the `_state` changes."""
-    from evoload.migrations.project import upgraded
-    from evoload.project.data.mirror import missing_files
-
-    settings = load_settings(file)
-    try:
-        with missing_files(project) as missing:
-            weather = [project.weather] if holds_files(project.weather) else []
-            readings = [project.raw, *missing.readings]
-            return upgraded(file, settings, readings, [*weather, *missing.weather], project.ledger)
-    except EvoloadError:  # whatever reads data/raw next will say why it cannot, and the upgrade waits for that
-        return settings
 
 
 def check_raw(project: Project) -> None:

@@ -57,7 +57,6 @@ def init(
     from evoload.features.calendar import describe_calendar
     from evoload.features.task import task_for
     from evoload.feeds.replies import SourceState, read_reply
-    from evoload.feeds.sources.open_meteo import CREDIT
     from evoload.meter.gate import check_first_readings, without_strays
     from evoload.meter.reader import read_with, settled_options
     from evoload.meter.reading.context import Context
@@ -99,6 +98,6 @@ def init(
             read_reply(data, settings.data, state)
             state.model_copy(update={"until": meter.end.to_pydatetime()}).remember(ledger)
     note_delivery(ledger, meter, now)
-    say_notes(filter(None, [gap_note(settings), gap_advice(meter, settings, now), location and CREDIT]))
+    say_notes(filter(None, [gap_note(settings), gap_advice(meter, settings, now), *settings.sources.credits]))
     command = f"evoload -C {shlex.quote(str(directory))} {'up' if source else 'run'}"
     print(f"Made the project. Its settings are in params.yaml. Next:\n  {command}")

@@ -114,8 +114,8 @@ def _is_upgraded(project: "Project") -> bool:
 
 
 def _catch_up(project: "Project") -> bool:
-    """A project that has only ever had its first file lacks nothing. Finding that out the long way loads pandas."""
-    if not project.arrivals.exists() and len(list(project.raw.rglob("0*"))) <= 1:
+    """A project that has had no arrival lacks nothing. Finding that out the long way would load pandas."""
+    if not project.arrivals.exists():
         return False
     from evoload.project.data.mirror import catch_up
 

@@ -8,16 +8,13 @@ import json
 import os
 import secrets
 import socket
-import ssl
 import sys
-import urllib.error
-import urllib.request
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from http.client import HTTPException
 from pathlib import Path
 
+import httpx
 from filelock import FileLock, Timeout
 
 from evoload.core.children import Child
@@ -90,19 +87,19 @@ def _own_profiles() -> dict[str, str]:
 
 
 def answers(url: str, seconds: float = 10) -> bool:
-    """Whether a server is there. Passwords and certificates are left to the client that will talk to it."""
-    direct = [urllib.request.ProxyHandler({})] if url.startswith(f"http://{LOOPBACK}:") else []
+    """Whether a server is there. No password is sent, and its certificate is left to the client that will send one."""
+    use_proxy = not url.startswith(f"http://{LOOPBACK}:")
     try:
-        urllib.request.build_opener(*direct).open(without_logins(url), timeout=seconds).close()
-    except urllib.error.HTTPError as error:
-        return error.code in (401, 403)
-    except (OSError, ValueError, HTTPException) as error:
-        return isinstance(getattr(error, "reason", None), ssl.SSLCertVerificationError)
-    return True
+        answer = httpx.get(
+            without_logins(url), timeout=seconds, trust_env=use_proxy, verify=False, follow_redirects=True
+        )
+    except (httpx.HTTPError, httpx.InvalidURL):
+        return False
+    return answer.is_success or answer.status_code in (401, 403)
 
 
 def check_own_server(url: str) -> None:
-    if not url.startswith(("http://", "https://")) or not answers(f"{url.rstrip('/')}/health", 30):
+    if not answers(f"{url.rstrip('/')}/health", 30):
         raise SettingsError(
             f"No Prefect server answers at {without_logins(url)}. Start it, correct PREFECT_API_URL "
             "(it usually ends in /api), or unset it to let evoload start its own."

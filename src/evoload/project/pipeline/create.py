@@ -13,8 +13,7 @@ from evoload.core.errors import ProjectError
 from evoload.feeds.secrets import refuse_secrets
 from evoload.meter.reading.files import in_reading_order, oldest_first
 from evoload.migrations.pipeline import upgrade_flows
-from evoload.project.data.mirror import Note, write_note
-from evoload.project.data.raw import copy_numbered
+from evoload.project.data.folders import copy_numbered
 from evoload.project.dvc import dvc
 from evoload.project.git import commit, git
 from evoload.project.layout import Project, template_folder
@@ -65,8 +64,6 @@ def _fill(project: Project, data: Path, weather: Path | None, settings: Settings
     copy_numbered(in_reading_order(data, settings.data), project.raw)
     if weather is not None:
         copy_numbered(oldest_first(weather), project.weather)
-    if len(list(project.raw.iterdir())) > 1:  # these did not arrive later, so the store need not take them in
-        write_note(project, Note())
     _copy_template(root, settings)
     if not (root / ".git").exists():
         git(root, "init", "--quiet")
