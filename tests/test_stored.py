@@ -94,5 +94,5 @@ def test_a_stored_fleet_knows_its_day_and_its_gap(tmp_path):
     settings = last_request(tmp_path).settings
     assert (settings.live.day, settings.forecast.gap) == ("tomorrow", "48h")
     models, meter = GlobalModels.load(tmp_path / ".evoload" / "priors"), made_meter(range(48))
-    assert models.for_task(task_for(meter, settings.forecast)).donors == 3
+    assert models.for_task(task_for(meter, settings.forecast)).meters == 3
     assert models.for_task(task_for(meter, evoload.ForecastSettings())) is None

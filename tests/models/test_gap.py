@@ -120,12 +120,12 @@ def test_a_gap_out_of_range_is_refused(model, building, gap, words):
             attempt()
 
 
-def test_a_released_model_takes_late_readings_as_missing_as_it_did():
+def test_a_model_that_was_saved_without_a_late_model_forecasts_from_late_readings():
     model = evoload.load(STORED / "model_v1/model")
     meter = evoload.read_meter(STORED / "model_v1/meter.csv.gz", timezone="Europe/London")
-    assert set(model.forecast(meter, start=meter.end + 2 * DAY)["model"]) == {"seasonal_naive (fallback)"}
-    with pytest.raises(GapError, match="Fit it again"):
-        model.backtest(meter, meter.end - DAY, gap="2d")
+    table = model.backtest(meter, meter.end - 14 * DAY, gap="2d")
+    assert set(table["model"]) == {"evoload"}
+    assert (table["actual"] - table["forecast"]).std() < meter.load.diff(168).tail(14 * 24).std()
 
 
 @pytest.mark.slow

@@ -1,17 +1,20 @@
-"""The one backtest: several forecasters on the same origins and the same readings."""
+"""The one backtest: what models would have served from past origins, beside the baselines and the readings."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
+import pandas as pd
 
 from evoload.core.errors import NotEnoughHistoryError
 from evoload.evaluation.baselines import ALL_BASELINES, baselines_for
-from evoload.evaluation.metrics import Scores, all_scores, rmse, scores
-from evoload.evaluation.protocol import Forecaster
+from evoload.evaluation.metrics import Scores, all_scores, pinball, rmse, scores
+from evoload.evaluation.protocol import Forecaster, Servable, Served
 from evoload.evaluation.significance import DieboldMariano, diebold_mariano
 from evoload.features.history import History
 from evoload.features.windows import Windows, whole_horizon, within
+from evoload.meter.meter import Meter
 
 
 @dataclass(frozen=True)
@@ -28,12 +31,20 @@ class Gain:
 
 @dataclass(frozen=True)
 class Backtest:
+    """Forecasts of the same readings, by name. Each array is in kW, with the shape (origins, leads)."""
+
     windows: Windows
     actual: np.ndarray
     """NaN at each target that is not scored."""
     forecasts: dict[str, np.ndarray]
     pinball: dict[str, float] = field(default_factory=dict)
     """The mean loss of the usual quantiles, in kW, for those forecasters whose quantiles were scored."""
+    served: dict[str, Served] = field(default_factory=dict)
+    """For each whole model, its quantiles and labels too."""
+
+    def table(self, name: str, meter: Meter) -> pd.DataFrame:
+        """A model's forecasts as a long table. Its `actual` is the meter's reading, whether or not that is scored."""
+        return self.served[name].table(meter, self.windows)
 
     def rmse(self, name: str) -> float:
         return rmse(self.actual, self.forecasts[name])
@@ -69,8 +80,52 @@ class Backtest:
         return diebold_mariano(self.actual, self.forecasts[name], self.forecasts[over], reach)
 
 
+def backtest(
+    models: Mapping[str, Servable],
+    meter: Meter,
+    starts: np.ndarray,
+    scored: np.ndarray | None = None,
+    *,
+    gap: int | None = None,
+    weather: Literal["known", "none", "observed"] = "known",
+    levels: Mapping[str, float] | None = None,
+) -> Backtest:
+    """Score what each model would have served, beside the baselines.
+
+    Args:
+        models: By the names to score them under. The first one's calendar and gap hold for the baselines.
+        meter: The readings, before and after the starts.
+        starts: The position of each horizon's first interval.
+        scored: Which of the meter's intervals count; by default all. Faulty and excluded readings never do.
+        gap: The steps from the end of the readings to each start, in place of the first model's usual gap.
+        weather: What each forecast has over its horizon: what was known at its start, none, or what was observed.
+        levels: Quantiles to forecast and score too, by their columns. They take several times as long.
+
+    Raises:
+        NotEnoughHistoryError: If no reading is scored.
+    """
+    prepared = {name: model.prepare(meter) for name, model in models.items()}
+    _, history = next(iter(prepared.values()))
+    windows = whole_horizon(history, starts, blind=weather == "none", gap=gap)
+    if weather == "observed":
+        windows = windows.with_recorded_weather()
+    naive = beside_baselines(windows, np.ones(len(meter), bool) if scored is None else scored, {})
+    served = {
+        name: models[name].serve(own_meter, replace(windows, history=own_history), levels)
+        for name, (own_meter, own_history) in prepared.items()
+    }
+    forecasts = {name: each.forecast for name, each in served.items()}
+    forecasts |= {name: each for name, each in naive.forecasts.items() if name not in served}
+    losses = {name: _mean_pinball(naive.actual, each, levels) for name, each in served.items() if levels}
+    return Backtest(windows, naive.actual, forecasts, losses, served)
+
+
+def _mean_pinball(actual: np.ndarray, served: Served, levels: Mapping[str, float]) -> float:
+    return float(np.mean([pinball(actual, served.quantiles[column], level) for column, level in levels.items()]))
+
+
 def beside_baselines(windows: Windows, allowed: np.ndarray, forecasts: dict[str, np.ndarray]) -> Backtest:
-    """Add the baselines to `forecasts`, and score all of them on the `allowed` intervals."""
+    """Score forecasts that come from no whole model, such as those of validation, on the `allowed` intervals."""
     used = within(windows, allowed)
     if not used.any():
         raise NotEnoughHistoryError("A period that is to be scored holds no readings. Add data, or change `split`.")

@@ -5,7 +5,7 @@ a backtest row equal to the forecast from data cut at its origin.
 """
 
 import uuid
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 
@@ -27,6 +27,8 @@ _HOLIDAY_PRIOR = 0.7
 _LATEST_WEIGHT = 5
 _CHUNK = 100_000
 _EPOCH = datetime(1970, 1, 1).toordinal()
+MOSTLY_OFF = 0.5
+"""Above this share of a holiday, a day is taken as a day off and no longer as an ordinary one."""
 LONG_HISTORY = 1_000_000
 """Beyond this many intervals, memory counts for more than speed."""
 
@@ -124,7 +126,7 @@ class History:
         share = (calendar.holiday * (1 - calendar.weekend) * ~calendar.closed)[: len(self)]
         at = np.flatnonzero(share)
         working = self._weekly(at, at, calendar.holiday)
-        expected, found = share[at] * (self._at_rest(at, at, calendar.weekend) - working), self.actual[at] - working
+        expected, found = share[at] * (self.at_rest(at, at, calendar.weekend) - working), self.actual[at] - working
         usable = ~np.isnan(expected + found)
         at, expected, found = at[usable], expected[usable], found[usable]
         origins = np.arange(len(self) + 1)
@@ -138,6 +140,18 @@ class History:
     def off(self) -> np.ndarray:
         """How much of a day off each position's day is, from 0 to 1."""
         return np.maximum(self.calendar.weekend, self.holiday)
+
+    @cached_property
+    def working_days_off(self) -> np.ndarray:
+        """Which readings lie on a closure, or on a holiday that the site keeps, outside the weekend."""
+        return ((self.holiday > MOSTLY_OFF) & (self.calendar.weekend == 0))[: len(self)]
+
+    @cached_property
+    def without_working_days_off(self) -> "History":
+        """With those readings missing, so that `lagged` has ordinary days in their place."""
+        if not self.working_days_off.any():
+            return self
+        return replace(self, actual=np.where(self.working_days_off, np.nan, self.actual))
 
     @cached_property
     def anomaly(self) -> np.ndarray:
@@ -196,7 +210,7 @@ class History:
         usual = self._weekly(positions, origins, self.holiday)
         share = self.holiday_at(positions, origins) * (1 - self.calendar.weekend[positions])
         special = share > 0
-        rest = self._at_rest(positions[special], np.broadcast_to(origins, positions.shape)[special], self.off)
+        rest = self.at_rest(positions[special], np.broadcast_to(origins, positions.shape)[special], self.off)
         usual[special] += share[special] * np.nan_to_num(rest - usual[special])
         return usual
 
@@ -206,7 +220,7 @@ class History:
         ordinary = 1 - 0.98 * holiday.take(earlier, mode="clip")
         return weighted_mean(known(self.actual, earlier, origins[..., None]), ordinary * _WEEK_DECAY**weeks)
 
-    def _at_rest(self, positions: np.ndarray, origins: np.ndarray, off: np.ndarray) -> np.ndarray:
+    def at_rest(self, positions: np.ndarray, origins: np.ndarray, off: np.ndarray) -> np.ndarray:
         """The load at this time of day on recent days off."""
         days = np.arange(1, _REST_DAYS + 1)
         earlier = self.days_before(positions[..., None], days)

@@ -76,6 +76,10 @@ class Windows:
         made_at = None if self.made_at is None else self.made_at[which]
         return replace(self, origins=self.origins[which], leads=self.leads[which], made_at=made_at)
 
+    def singly(self) -> list["Windows"]:
+        """One origin at a time."""
+        return [self.rows(slice(at, at + 1)) for at in range(len(self.origins))]
+
     def with_recorded_weather(self) -> "Windows":
         """For rows to learn from: the load answers to the weather that came, not to the forecast of it."""
         return replace(self, made_at=np.full(len(self.origins), len(self.history)))

@@ -1,30 +1,46 @@
 """A forecast as the usual load plus the effect of each group of inputs."""
 
+from functools import partial
 from math import comb
 
 import numpy as np
 
+from evoload.evaluation.protocol import Forecaster
 from evoload.features.columns import GROUPS
 from evoload.features.windows import Batch, Windows
 from evoload.models.blend import Blend
+from evoload.models.routing import by_lead
 
 USUAL = "usual"
 PRETRAINED = "pretrained"
 
 
-def effect_names(blend: Blend) -> list[str]:
-    """The keys of `explain`."""
-    return [USUAL, *(group for group in GROUPS if group in blend.regression.groups)]
+def effects_of(blend: Blend, late: Forecaster, one: Windows, forecast: np.ndarray) -> dict[str, np.ndarray]:
+    """`usual` and the effect of each group of inputs, which add up to the `forecast` from one origin."""
+    names = [USUAL, *_groups(blend)]
+
+    def stacked(forecaster: Forecaster, some: Windows) -> np.ndarray:
+        found = _shapley(forecaster, some) if isinstance(forecaster, Blend) else {USUAL: forecaster.predict(some)}
+        return np.stack([found.get(name, np.zeros(some.leads.shape)) for name in names], axis=-1)
+
+    values = by_lead(one, partial(stacked, blend), partial(stacked, late))[0]
+    effects = dict(zip(names, values.T, strict=True))
+    # What moves the blend's own figure, towards the median or towards a day off, goes by recent days of the same kind.
+    return effects | {"days": effects["days"] + forecast - values.sum(axis=1)}
 
 
-def explain(blend: Blend, windows: Windows) -> dict[str, np.ndarray]:
+def _groups(blend: Blend) -> list[str]:
+    return [group for group in GROUPS if group in blend.regression.groups]
+
+
+def _shapley(blend: Blend, windows: Windows) -> dict[str, np.ndarray]:
     """Exact Shapley values in kW, so that `usual` and the effects add up to the forecast.
 
     A group is withheld by giving its guesses the usual load and its other inputs their mean. The sequence that the
     recurrent layers read belongs to the group `recent`.
     """
     regression, raw = blend.regression, windows.raw
-    groups = effect_names(blend)[1:]
+    groups = _groups(blend)
     neutral = np.where(regression.is_load, raw[..., :1], np.float32("nan"))
 
     def forecast(members: int) -> np.ndarray:

@@ -1,6 +1,6 @@
-"""What is served, and said, when a forecast's inputs are not what the model was fitted on."""
+"""What is served when the meter is broken, and what is said of scores when the weather is missing."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from evoload.features.task import ForecastTask
 from evoload.features.windows import Windows
 from evoload.meter.meter import Meter
 from evoload.meter.quality import DEAD, GOOD, STUCK, find_flags
-from evoload.models.forecast import Caveat
+from evoload.models.prediction import Caveat
 
 FALLBACK = "seasonal_naive"
 FALLBACK_LABEL = FALLBACK + Caveat.FALLBACK.value
@@ -29,19 +29,25 @@ def input_is_short(windows: Windows) -> np.ndarray:
     return running_sums(windows.history.flags == GOOD)[windows.origins] < 7 * windows.history.task.day_steps
 
 
-def last_good_week(meter: Meter, windows: Windows) -> np.ndarray:
-    """Repeat the week before the fault began, or the day before it where there is no such week."""
-    history, day = windows.history, windows.history.task.day_steps
-    good = np.flatnonzero(history.flags == GOOD)
-    noticed = good[np.searchsorted(good, windows.origins) - 1] + 1
-    began = {at: _fault_start(meter, at) for at in np.unique(noticed).tolist()}
-    end = np.array([began[at] for at in noticed.tolist()])[:, None]
-    forecast = np.broadcast_to(history.filled[end - 1], windows.leads.shape)
-    for days in (1, 7):
-        earlier = history.days_before(windows.targets, days * ((windows.targets - end) // (days * day) + 1))
-        values = history.lagged.take(np.minimum(earlier, end - 1), mode="clip")
-        forecast = np.where((earlier >= 0) & ~np.isnan(values), values, forecast)
-    return forecast
+@dataclass(frozen=True)
+class LastGoodWeek:
+    """Repeats the week before a fault began, or the day before it where there is no such week."""
+
+    meter: Meter
+    name: str = FALLBACK
+
+    def predict(self, windows: Windows) -> np.ndarray:
+        history, day = windows.history, windows.history.task.day_steps
+        good = np.flatnonzero(history.flags == GOOD)
+        noticed = good[np.searchsorted(good, windows.origins) - 1] + 1
+        began = {at: _fault_start(self.meter, at) for at in np.unique(noticed).tolist()}
+        end = np.array([began[at] for at in noticed.tolist()])[:, None]
+        forecast = np.broadcast_to(history.filled[end - 1], windows.leads.shape)
+        for days in (1, 7):
+            earlier = history.days_before(windows.targets, days * ((windows.targets - end) // (days * day) + 1))
+            values = history.lagged.take(np.minimum(earlier, end - 1), mode="clip")
+            forecast = np.where((earlier >= 0) & ~np.isnan(values), values, forecast)
+        return forecast
 
 
 def _fault_start(meter: Meter, noticed: int) -> int:
@@ -88,28 +94,3 @@ def without_missing_inputs(meter: Meter, task: ForecastTask) -> tuple[Meter, lis
 def is_of_weather(note: str) -> bool:
     """Whether `weather_notes` gave it."""
     return note.startswith("Scores take ")
-
-
-def input_notes(windows: Windows, broken: np.ndarray, learned: bool) -> list[str]:
-    """A baseline, which is not `learned`, uses no inputs but the load."""
-    history, notes = windows.history, []
-    if broken.any():
-        which = "this forecast" if len(broken) == 1 else f"{broken.sum()} of {len(broken)} past forecasts"
-        notes.append(f"The meter was dead, stuck or silent before {which}, so earlier good readings stood in.")
-    if not learned:
-        return notes
-    if input_is_short(windows).any():
-        notes.append("There is under a week of readings to forecast from. Expect errors beyond the intervals.")
-    scored = windows.targets[windows.targets < len(history)] if len(broken) > 1 else windows.targets.ravel()
-    missing = np.isnan(history.known_ahead[scored]).mean(axis=0)
-    never = np.isnan(history.known_ahead).all(axis=0)
-    names = np.array(history.task.known_ahead, dtype=object)
-    if np.any(late := (missing > 0.05) & ~never):
-        notes.append(
-            f"{listed(names[late])}: missing for {missing[late].max():.0%} of the horizon, so the forecast does "
-            "without it. Give a weather forecast with --weather."
-        )
-    absent = [*names[never], *np.array(history.task.sensors, dtype=object)[np.isnan(history.sensors).all(axis=0)]]
-    if absent:
-        notes.append(f"The model uses {listed(absent)}, which this meter lacks, so it forecasts without.")
-    return notes

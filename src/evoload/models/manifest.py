@@ -1,105 +1,262 @@
-"""manifest.json: everything about a model but its weights."""
+"""manifest.json: everything about a model but its weights. Each kind of forecaster has a record, which can load it."""
 
+from collections.abc import Mapping
 from datetime import datetime
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BaseModel
+import numpy as np
+from pydantic import BaseModel, Field, model_validator
 
 from evoload.core.wording import counted
 from evoload.evaluation.baselines import ALL_BASELINES
 from evoload.evaluation.metrics import Scores
+from evoload.evaluation.protocol import Forecaster
 from evoload.features.seasonal import SeasonalRegression
 from evoload.features.task import ForecastTask
+from evoload.models.additive.model import Additive
+from evoload.models.blend import NAME, Blend
 from evoload.models.distribution.intervals import Calibration
-from evoload.models.learners.base import BlendMember
-from evoload.models.named.forecaster import NamedRecord
+from evoload.models.fallback import FALLBACK
+from evoload.models.learners import learner_of
+from evoload.models.learners.base import BlendMember, Files, weights_from_bytes
+from evoload.models.named.forecaster import NamedForecaster, NamedRecord
 from evoload.models.pretrained.member import PretrainedMember
+from evoload.models.routing import ByWeather
+from evoload.models.scenarios import LongRange
 
 FORMAT_VERSION = 6
 LONG_RANGE_FILE = "long_range.npz"
+
+_LEAST_WEIGHT = 0.005
+"""A smaller weight is shown as 0%, so its member is left out of a description."""
+
+
+class BlendRecord(BaseModel, frozen=True):
+    """The seasonal regression, and the members that correct it."""
+
+    kind: Literal["blend"] = "blend"
+    regression: SeasonalRegression
+    members: tuple[BlendMember, ...] = ()
+    """All that were tried, whatever their weight."""
+    no_weather_model: BlendMember | None = None
+    """Boosted trees fitted without weather, for when it is missing."""
+    name: ClassVar[str] = NAME
+    has_calendar: ClassVar[bool] = True
+
+    @property
+    def learners(self) -> list[BlendMember]:
+        """The members that take part in a forecast, and the no-weather model."""
+        return [member for member in (*self.members, self.no_weather_model) if member is not None and member.is_learner]
+
+    @property
+    def needed_files(self) -> list[str]:
+        return [learner_of(member.kind).file_of(member) for member in self.learners]
+
+    def load(self, files: Files, floor: float | None) -> Blend:
+        loaded = {member.name: learner_of(member.kind).load(member, files) for member in self.learners}
+        weighted = [(member.weight, loaded[member.name]) for member in self.members if member.is_learner]
+        if self.no_weather_model is not None:
+            weighted = [(1.0, ByWeather(weighted, [(1.0, loaded[self.no_weather_model.name])]))]
+        return Blend(self.regression, weighted, floor)
+
+    def describe(self) -> str:
+        """The members that have weight, the heaviest first."""
+        weighted = sorted(
+            (each for each in self.members if each.weight >= _LEAST_WEIGHT), key=lambda each: -each.weight
+        )
+        networks = [each for each in weighted if each.kind == "network"]
+        words = [
+            "the seasonal regression" if each.kind == "seasonal" else each.describe()
+            for each in weighted
+            if each not in networks[1:]
+        ]
+        if len(networks) > 1:
+            words.append(counted(len(networks) - 1, "more network"))
+        first, *rest = dict.fromkeys(words or ["the seasonal regression"])
+        if len(rest) > 1:
+            return f"{first}, blended with {', '.join(rest[:-1])} and {rest[-1]}"
+        return ", blended with ".join([first, *rest])
+
+
+class BaselineRecord(BaseModel, frozen=True):
+    """A naive forecast."""
+
+    kind: Literal["baseline"] = "baseline"
+    name: str
+    tried: tuple[BlendMember, ...] = ()
+    """The members of a blend that showed no skill."""
+    has_calendar: ClassVar[bool] = False
+    needed_files: ClassVar[tuple[str, ...]] = ()
+
+    def load(self, files: Files, floor: float | None) -> Forecaster:
+        return ALL_BASELINES[self.name]
+
+    def describe(self) -> str:
+        return f"the {self.name} baseline"
+
+
+class NamedModelRecord(BaseModel, frozen=True):
+    """A model that the user chose by name, such as `svr`."""
+
+    kind: Literal["named"] = "named"
+    named: NamedRecord
+
+    @property
+    def name(self) -> str:
+        return self.named.spec.name
+
+    @property
+    def has_calendar(self) -> bool:
+        return self.named.table is not None and not {"day_off", "usual"}.isdisjoint(self.named.table.derived)
+
+    @property
+    def needed_files(self) -> list[str]:
+        return [self.named.file]
+
+    def load(self, files: Files, floor: float | None) -> Forecaster:
+        return NamedForecaster(self.name, learner_of("named").load(self.named, files), self.named.table, floor)
+
+    def describe(self) -> str:
+        return self.named.describe()
+
+
+class LongRangeRecord(BaseModel, frozen=True):
+    """The additive model over past weather, for a horizon of over a week."""
+
+    kind: Literal["long_range"] = "long_range"
+    name: ClassVar[str] = NAME
+    has_calendar: ClassVar[bool] = True
+    needed_files: ClassVar[tuple[str, ...]] = (LONG_RANGE_FILE,)
+
+    def load(self, files: Files, floor: float | None) -> LongRange:
+        return LongRange(Additive(weights_from_bytes(files[LONG_RANGE_FILE])), floor)
+
+    def describe(self) -> str:
+        return "an additive model of trend and calendar"
+
+
+Record = Annotated[BlendRecord | BaselineRecord | NamedModelRecord | LongRangeRecord, Field(discriminator="kind")]
 
 
 class LateModel(BaseModel, frozen=True):
     """What forecasts the leads outside the horizon at the usual gap."""
 
-    name: str
-    """`evoload`, or a baseline."""
+    forecaster: Record
     calibration: Calibration
-    regression: SeasonalRegression | None = None
-    trees: BlendMember | None = None
-    """Boosted trees that correct that regression where the weather is known."""
+    """Of a baseline, or of a blend's regression alone."""
     gain: float = 1.0
-    """The share of the regression's error, as `calibration` has it, that they leave."""
+    """The share of that error which a blend's members leave. They add only the effect of the weather."""
+
+    def load(self, files: Files, floor: float | None) -> Forecaster:
+        loaded = self.forecaster.load(files, floor)
+        if isinstance(loaded, Blend):  # without weather, its regression serves alone
+            return Blend(loaded.regression, [(1.0, ByWeather(loaded.learners, []))], floor)
+        return loaded
+
+    @model_validator(mode="before")  # TRANSITIONAL
+    @classmethod
+    def _old(cls, values: Any) -> Any:
+        if "forecaster" not in values:
+            found = BlendRecord(regression=values["regression"]) if "regression" in values else None
+            values = values | {"forecaster": found or BaselineRecord(name=values["name"])}
+        return values
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Any:  # TRANSITIONAL
+        update = dict(update or {})
+        if "trees" in update:
+            update["forecaster"] = self.forecaster.model_copy(update={"members": (update.pop("trees"),)})
+        return super().model_copy(update=update)
 
 
 class Manifest(BaseModel, frozen=True):
     format_version: int = FORMAT_VERSION
     evoload_version: str
     name: str
-    """`evoload`, a named model, or the baseline that serves in the place of either."""
+    """`evoload`, a named model, or what serves in the place of either: a baseline, or Chronos-2 with a baseline."""
     task: ForecastTask
-    """The forecasting task: step, horizon, calendar and inputs."""
     fitted_until: datetime
     data_hash: str
     floor: float | None
     """Zero where the load was never negative."""
+    forecaster: Record
+    """What forecasts the horizon at the usual gap."""
     calibration: Calibration
-    validation: dict[str, Scores]
-    regression: SeasonalRegression | None = None
-    """The seasonal regression, with the scales of the inputs."""
-    members: tuple[BlendMember, ...] = ()
-    """The members of the blend."""
-    no_weather_model: BlendMember | None = None
-    """The no-weather model: boosted trees fitted without weather, for when it is missing."""
-    named: NamedRecord | None = None
-    """What a named model has in place of a seasonal regression and blend members."""
-    late: LateModel | None = None
-    """Models of formats 1 and 2 have none."""
-    long_range: bool = False
-    """Whether it is the additive model over past weather, which has no members and no late model of its own."""
+    late: LateModel
     pretrained: PretrainedMember | None = None
+    validation: dict[str, Scores]
+    from_fleet: Literal["fine-tuned", "borrowed"] | None = None
+    """How a fleet's global model went into it."""
+    weather_notes: tuple[str, ...] = ()
+    """What weather the scores of `validation` rest on."""
     notes: tuple[str, ...] = ()
     files: dict[str, str] = {}
     """The SHA-256 hash of each file beside the manifest."""
 
     @property
-    def learners(self) -> list[BlendMember]:
-        """The members that have a file."""
-        return [member for member in (*self.members, self.no_weather_model) if member is not None and member.is_learner]
+    def members(self) -> tuple[BlendMember, ...]:
+        """Those of the blend, if the model is one."""
+        return self.forecaster.members if isinstance(self.forecaster, BlendRecord) else ()
 
     @property
     def baseline(self) -> str | None:
         """The naive forecast that is all there is of the model, or all but its pretrained member."""
-        if self.pretrained is not None:
-            return self.pretrained.baseline
-        return self.name if self.name in ALL_BASELINES else None
+        return self.forecaster.name if isinstance(self.forecaster, BaselineRecord) else None
+
+    @property
+    def late_calibration(self) -> Calibration:
+        """Of the late model with its members."""
+        late = self.late
+        if not late.forecaster.needed_files:
+            return late.calibration
+        by_band = tuple(late.gain * size for size in late.calibration.by_band)
+        ratios = {"in_sample_ratio": self.calibration.in_sample_ratio, "without_weather": 1 / late.gain}
+        return late.calibration.model_copy(update={"by_band": by_band} | ratios)
+
+    @property
+    def fallback_widening(self) -> float:
+        """How many times larger the errors of repeating last week were than this model's, on validation."""
+        ours, theirs = (self.validation[name]["rmse"] or 0.0 for name in (self.name, FALLBACK))
+        return max(1.0, theirs / ours) if ours else 1.0
+
+    def error_at(self, leads: np.ndarray) -> np.ndarray:
+        """The mean absolute error to expect at each lead, in kW, from whichever forecaster serves it."""
+        usual, late = self.calibration.at_leads(leads), self.late_calibration.at_leads(leads)
+        return np.where(self.task.is_usual(leads), usual, late)
 
     def describe(self) -> str:
-        """The winning network, and what it is blended with."""
-        if self.pretrained is None:
-            return self._describe_fitted()
-        return f"{self._describe_fitted()}; Chronos-2 has a weight of {self.pretrained.weight:.0%}"
+        """One line that names what has weight in the forecast."""
+        text = self.forecaster.describe()
+        if isinstance(self.forecaster, LongRangeRecord) and self.task.known_ahead:
+            text = "an additive model of trend, calendar and weather, run over the weather of earlier years"
+        if self.pretrained is None or self.pretrained.weight < _LEAST_WEIGHT:
+            return text
+        return f"{text}; Chronos-2 has a weight of {self.pretrained.weight:.0%}"
 
-    def _describe_fitted(self) -> str:
-        if self.named is not None:
-            return self.named.describe()
-        if self.long_range:
-            weather = " and weather, run over the weather of earlier years" if self.task.known_ahead else ""
-            return (
-                f"an additive model of trend, calendar{weather}"
-                if weather
-                else "an additive model of trend and calendar"
-            )
-        if not self.members:
-            return f"the {self.baseline} baseline"
-        learners = sorted(
-            (member for member in self.members if member.kind != "seasonal"), key=lambda p: p.kind != "network"
-        )
-        others = sum(member.kind == "network" for member in learners[1:])
-        rest = [counted(others, "more network")] if others else []
-        if any(member.kind == "boosting" for member in learners[1:]):
-            rest.append("boosted trees")
-        rest += dict.fromkeys(
-            member.describe() for member in learners[1:] if member.kind not in ("network", "boosting")
-        )
-        joined = " and ".join(filter(None, [", ".join(rest[:-1]), *rest[-1:]]))
-        return learners[0].describe() + (f", blended with {joined}" if rest else "")
+    # TRANSITIONAL from here on
+    @model_validator(mode="before")
+    @classmethod
+    def _old(cls, values: Any) -> Any:
+        if "forecaster" not in values:
+            late = LateModel(forecaster=BaselineRecord(name=FALLBACK), calibration=values["calibration"])
+            own: Any = BlendRecord.model_construct(regression=None)
+            values = {"forecaster": own if values["name"] == NAME else BaselineRecord(name=values["name"])} | values
+            values = {"late": late} | values
+        return values
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Any:
+        update = dict(update or {})
+        if blend := {key: update.pop(key) for key in ("regression", "members", "no_weather_model") if key in update}:
+            update["forecaster"] = self.forecaster.model_copy(update=blend)
+        if "named" in update:
+            update["forecaster"] = NamedModelRecord(named=update.pop("named"))
+        if update.pop("long_range", False):
+            late = LateModel(forecaster=LongRangeRecord(), calibration=self.calibration)
+            update |= {"forecaster": LongRangeRecord(), "calibration": self.calibration, "late": late}
+        return super().model_copy(update=update)
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "long_range":
+            return isinstance(self.forecaster, LongRangeRecord)
+        if name in ("regression", "no_weather_model", "named", "learners"):
+            return getattr(self.forecaster, name, [] if name == "learners" else None)
+        raise AttributeError(name)

@@ -1,18 +1,20 @@
 """The fitted model that users hold."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import date, timedelta
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from evoload.core.config.settings import ForecastSettings
 from evoload.core.durations import DAY, format_duration
-from evoload.core.errors import GapError, IncompatibleModelError, NotEnoughHistoryError
-from evoload.evaluation.protocol import Forecaster
+from evoload.core.errors import IncompatibleModelError, NotEnoughHistoryError
+from evoload.evaluation.protocol import Forecaster, Served
 from evoload.evaluation.quantiles import checked_levels
 from evoload.features.history import History, build_history
 from evoload.features.regions import choose_country
@@ -20,15 +22,25 @@ from evoload.features.windows import Windows, whole_horizon
 from evoload.meter.grid import Moment, to_utc
 from evoload.meter.meter import Meter
 from evoload.models.blend import Blend
-from evoload.models.explanation import PRETRAINED, USUAL, effect_names, explain
-from evoload.models.fallback import input_is_broken, is_of_weather, weather_notes
-from evoload.models.forecast import Caveat, Forecast
-from evoload.models.manifest import Manifest
-from evoload.models.peaks import Per, check_peak_request, peak_table
-from evoload.models.period import Day, check_reach, local, padded, period_of
-from evoload.models.serving import LongRangeServing, Serving, by_lead
+from evoload.models.composition import compose
+from evoload.models.distribution.knots import knots_about, quantiles_of
+from evoload.models.distribution.paths import Distribution
+from evoload.models.explanation import PRETRAINED, USUAL, effects_of
+from evoload.models.fallback import input_is_broken, weather_notes
+from evoload.models.forecast import Forecast
+from evoload.models.manifest import BaselineRecord, Manifest
+from evoload.models.notes import notes_on
+from evoload.models.peaks import Per
+from evoload.models.period import Day, local, stamps_of, window_for
+from evoload.models.prediction import Caveat
+from evoload.models.pretrained.chronos import Chronos
+from evoload.models.pretrained.forecaster import CHRONOS
+from evoload.models.pretrained.weights import find
+from evoload.models.routing import from_last_reading
 from evoload.models.storage import read_folder, write_folder
-from evoload.training.search.trials import SearchResult
+
+if TYPE_CHECKING:
+    from evoload.training.search.trials import SearchResult
 
 
 class Model:
@@ -42,7 +54,7 @@ class Model:
         search: The search that found it, on a model fresh from `fit`.
     """
 
-    def __init__(self, manifest: Manifest, files: dict[str, bytes], search: SearchResult | None = None) -> None:
+    def __init__(self, manifest: Manifest, files: dict[str, bytes], search: "SearchResult | None" = None) -> None:
         self.manifest = manifest
         self.files = files
         self.search = search
@@ -59,20 +71,32 @@ class Model:
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader of its numbers should know."""
-        return self.manifest.notes
+        return (*self.manifest.weather_notes, *self.manifest.notes)
 
     @property
-    def forecaster(self) -> Forecaster:
-        """What makes the point forecasts: the blend, a named model or a baseline. It is loaded on first use."""
-        serving, shape = self.serving, self.manifest.calibration.shape
-        return serving.mixed or (
-            serving.usual if self.manifest.pretrained or (shape and shape.pull) else serving.fitted
-        )
+    def members(self) -> pd.DataFrame:
+        """The `name`, `weight` and `validation_rmse` in kW of every member that was tried. The weights add up to 1."""
+        manifest, record = self.manifest, self.manifest.forecaster
+        rows = [(each.name, each.weight, each.validation_rmse) for each in manifest.members]
+        if not rows:
+            rows.append((record.name, 1.0, manifest.validation[record.name]["rmse"] or 0.0))
+        if isinstance(record, BaselineRecord):
+            rows += [(each.name, 0.0, each.validation_rmse) for each in record.tried]
+        if pretrained := manifest.pretrained:
+            rows = [(name, weight * (1 - pretrained.weight), error) for name, weight, error in rows]
+            rows.append((CHRONOS, pretrained.weight, pretrained.validation_rmse))
+        return pd.DataFrame(rows, columns=["name", "weight", "validation_rmse"])
 
-    @cached_property
-    def serving(self) -> Serving:
-        """The forecasters for every gap, and for where the meter is broken."""
-        return (LongRangeServing if self.manifest.long_range else Serving)(self.manifest, self.files)
+    @property
+    def missing_weights(self) -> str | None:
+        """A sentence, if the model has a pretrained member whose weights are not on this machine."""
+        member = self.manifest.pretrained
+        if member is None or not member.weight or self._chronos:
+            return None
+        return (
+            f"The weights of {member.source.name} that the model was fitted with are not on this machine, so its other "
+            f"members forecast alone. {member.source.remedy}"
+        )
 
     def predict(
         self,
@@ -111,18 +135,22 @@ class Model:
             (True, 24, [0.05, 0.1, 0.9, 0.95])
         """
         levels = checked_levels(quantiles)
-        meter, windows = self.windows_for(meter, history, start, day)
-        table, known = self.serving.table(meter, windows, levels), meter.head(int(windows.origins[0]))
-        label = str(table["model"].iloc[0])
-        caveat = next((each for each in Caveat if each.value and label.endswith(each.value)), Caveat.NONE)
+        meter, history = self.prepare(meter) if history is None else (meter, history)
+        one, floor = from_last_reading(meter, window_for(meter, history, start, day)), self.manifest.floor
+        predictor, sampler = compose(self.manifest, *self._forecasters, self._chronos, meter)
+        made = predictor.forecast(one, bands=True)
+        mean, known = np.clip(made.mean[0], floor, None), meter.head(int(one.origins[0]))
         return Forecast(
-            pd.DatetimeIndex(table["timestamp"]),
-            table["forecast"].to_numpy(),
-            {level: table[column].to_numpy() for column, level in levels.items()},
-            label.removesuffix(caveat.value),
+            stamps_of(meter, one),
+            mean,
+            Distribution(knots_about(mean, made.offsets[0], floor), floor, one, sampler),
+            levels=tuple(levels.values()),
+            step=meter.step,
+            timezone=meter.timezone,
+            model=made.names[0],
             readings_until=known.head(known.position(known.load.last_valid_index()) + 1).end,
-            caveat=caveat,
-            notes=(*table.attrs["notes"], *_past_notes(meter, known, self.manifest)),
+            caveat=self._caveats(one)[0],
+            notes=(*self._notes_on(one), *_past_notes(meter, known, self.manifest)),
         )
 
     def forecast(
@@ -136,18 +164,15 @@ class Model:
 
         Args:
             meter: The readings so far.
-            start: Forecast the horizon from this time. Without an offset, it is on the site's clock.
-            day: Forecast every interval of this day on the site's clock: `today`, `tomorrow` or a date.
-            quantiles: Any levels between 0 and 1, in place of the usual four. 0.975 gives the column `q97.5`.
+            start: As for `predict`.
+            day: As for `predict`.
+            quantiles: As for `predict`.
 
         Returns:
             A row for each interval: `timestamp`, `forecast`, the quantiles and `model`, in kW.
 
         Raises:
-            GapError: If the start is over 8 days after the readings, or has under a day of them before it.
-            SettingsError: If `start` or `day` is malformed, or both are given.
-            IncompatibleModelError: If the meter's step is not the one that the model was fitted on.
-            NotEnoughHistoryError: If the meter holds under a day of readings.
+            EvoloadError: As `predict` does.
 
         Examples:
             >>> import evoload, pandas as pd
@@ -160,6 +185,26 @@ class Model:
             [16.0, 17.0, 18.0]
         """
         return self.predict(meter, start=start, day=day, quantiles=quantiles).table()
+
+    def paths(
+        self, meter: Meter, n: int = 1000, seed: int = 0, start: Moment | None = None, day: Day | None = None
+    ) -> pd.DataFrame:
+        """Draw equally likely ways that the load may go, such as for a battery's or a tariff's optimiser.
+
+        Args:
+            meter: The readings so far.
+            n: How many, up to 100,000.
+            seed: The same seed gives the same paths.
+            start: As for `predict`.
+            day: As for `predict`.
+
+        Returns:
+            kW, with a UTC index and a column for each path. Each interval's quantiles are those of `forecast`.
+
+        Raises:
+            EvoloadError: As `predict` does, or if `n` or `seed` is out of range.
+        """
+        return self.predict(meter, start=start, day=day).paths(n, seed)
 
     def peak(
         self,
@@ -175,16 +220,13 @@ class Model:
         Args:
             meter: The readings so far.
             limit: A load in kW, such as that of the connection.
-            per: A row for each local `day` or `month`, or one for the `horizon`. Each covers only the intervals
-                that are forecast.
-            start: As for `forecast`.
-            day: As for `forecast`.
+            per: A row for each local `day` or `month`, or one for the `horizon`.
+            start: As for `predict`.
+            day: As for `predict`.
             history: As for `predict`.
 
         Returns:
-            `date`, `start` and `end` of each period; `q10`, `q50` and `q90` of its highest reading in kW; the likeliest
-            `time` of that; the `probability` that it passes the limit, or NaN without one; `energy_q10`, `energy_q50`
-            and `energy_q90` in kWh; and `model`.
+            The table of `Forecast.peak`: quantiles of each period's highest reading in kW, and of its energy in kWh.
 
         Raises:
             EvoloadError: As `predict` does, or if `limit` or `per` is malformed.
@@ -197,25 +239,7 @@ class Model:
             >>> round(row["q50"]), row["time"].hour, float(row["probability"])
             (33, 23, 1.0)
         """
-        check_peak_request(limit, per)
-        meter, windows = self.windows_for(meter, history, start, day)
-        points, known = self.serving.points(meter, windows), meter.head(int(windows.origins[0]))
-        table = peak_table(meter, pd.DatetimeIndex(points["timestamp"]), self.serving.paths(meter, windows), limit, per)
-        table["model"] = points["model"].iloc[0]
-        table.attrs["notes"] = [*self.serving.notes(windows), *_past_notes(meter, known, self.manifest)]
-        return table
-
-    def forecast_prepared(self, meter: Meter, history: History) -> pd.DataFrame:
-        """Forecast from what `prepare` returned.
-
-        Args:
-            meter: The prepared meter.
-            history: Its history.
-
-        Returns:
-            The table of `forecast`.
-        """
-        return self.predict(meter, history).table()
+        return self.predict(meter, history, start=start, day=day).peak(limit, per)
 
     def backtest(
         self,
@@ -244,7 +268,6 @@ class Model:
             IncompatibleModelError: If the meter's step is not the one that the model was fitted on.
             NotEnoughHistoryError: If `start` has under a day of readings before it, or no interval after it.
             SettingsError: If `start` is not a time, or `every` or `gap` is not a whole number of steps.
-            GapError: If the model is from before there were gaps, and one is asked for.
 
         Examples:
             >>> import evoload, pandas as pd
@@ -255,11 +278,10 @@ class Model:
             >>> len(table), table["origin"].nunique()
             (72, 3)
         """
-        levels, (meter, history) = checked_levels(quantiles), self.prepare(meter)
+        levels = checked_levels(quantiles)
+        meter, history = self.prepare(meter)
         task, first = history.task, meter.position(start)
         hidden = task.gap_in_steps(gap)
-        if hidden and self.manifest.late is None:
-            raise GapError("This model was saved before evoload could forecast across a gap. Fit it again.")
         if meter.load.iloc[: max(first - hidden, 0)].count() < task.day_steps or first >= len(meter):
             raise NotEnoughHistoryError(
                 f"A backtest from {to_utc(start, meter.timezone).isoformat()} needs a day of readings before it"
@@ -268,22 +290,23 @@ class Model:
             )
         stride = task.horizon_steps if every is None else task.steps_in(every, "backtest interval")
         windows = whole_horizon(history, np.arange(first, len(meter), stride), without_weather, hidden)
-        table = self.serving.table(meter, self.serving.anchored(meter, windows), levels)
-        table = table[table["timestamp"] < meter.end].reset_index(drop=True)
+        table = self.serve(meter, windows, levels).table(meter, windows)
+        notes = self._notes_on(from_last_reading(meter, windows))
         if history.excluded is not None:
             left_out = history.excluded[meter.load.index.get_indexer(table["timestamp"])]
             table.loc[left_out, "actual"] = np.nan
-            table.attrs["notes"] += [f"{left_out.sum():,} rows lie in excluded days, and have no `actual`."] * int(
-                left_out.any()
-            )
+            if left_out.any():
+                notes.append(f"{left_out.sum():,} rows lie in excluded days, and have no `actual`.")
         if task.known_ahead and not task.is_long_range:
-            of_weather = weather_notes(task, windows.kept_share, without_weather) if not self.manifest.baseline else ()
-            table.attrs["notes"] += [*of_weather, *(note for note in self.notes if not is_of_weather(note))]
+            if not self.manifest.baseline:
+                notes += weather_notes(task, windows.kept_share, without_weather)
+            notes += [note for note in self.manifest.notes if not note.startswith("Scores take ")]  # TRANSITIONAL
         if meter.load.index[first] < self.manifest.fitted_until:
-            table.attrs["notes"].append(
+            notes.append(
                 f"The model was fitted on readings up to {self.manifest.fitted_until.isoformat()}; "
                 "rows before that are no fair test."
             )
+        table.attrs["notes"] = notes
         return table
 
     def explain(self, meter: Meter, start: Moment | None = None, day: Day | None = None) -> pd.DataFrame:
@@ -291,8 +314,8 @@ class Model:
 
         Args:
             meter: The readings so far.
-            start: As for `forecast`.
-            day: As for `forecast`.
+            start: As for `predict`.
+            day: As for `predict`.
 
         Returns:
             `timestamp`, `forecast`, `usual` and each group's effect, in kW. `usual` and the effects sum to `forecast`.
@@ -301,38 +324,46 @@ class Model:
             IncompatibleModelError: If the meter's step is not the one that the model was fitted on.
             NotEnoughHistoryError: If the meter holds under a day of readings.
         """
-        meter, windows = self.windows_for(meter, start=start, day=day)
-        table = self.serving.points(meter, windows)[["timestamp", "forecast"]]
-        usual, late = self.serving.fitted, self.serving.late
-        if not isinstance(usual, Blend) or input_is_broken(windows).any():
-            return table.assign(**{USUAL: table["forecast"]})
-        names = effect_names(usual)
+        meter, history = self.prepare(meter)
+        one = from_last_reading(meter, window_for(meter, history, start, day))
+        forecast = self.serve(meter, one).forecast[0]
+        table = pd.DataFrame({"timestamp": stamps_of(meter, one), "forecast": forecast})
+        usual, late = self._forecasters
+        if not isinstance(usual, Blend) or input_is_broken(one).any():
+            return table.assign(**{USUAL: forecast})
+        if self._chronos is None:
+            return table.assign(**effects_of(usual, late, one, forecast))
+        own = compose(self.manifest, usual, late, None, meter)[0].forecast(one, bands=False).mean[0]
+        return table.assign(**effects_of(usual, late, one, own), **{PRETRAINED: forecast - own})
 
-        def effects(forecaster: Forecaster, some: Windows) -> np.ndarray:
-            found = explain(forecaster, some) if isinstance(forecaster, Blend) else {USUAL: forecaster.predict(some)}
-            return np.stack([found.get(name, np.zeros(some.leads.shape)) for name in names], axis=-1)
-
-        values = by_lead(windows, partial(effects, usual), partial(effects, late))[0]
-        table = table.assign(**dict(zip(names, values.T, strict=True)))
-        own = by_lead(windows, self.serving.usual.predict, late.predict)[0]
-        table["days"] += own - values.sum(axis=1)  # the move towards the median goes by like days, above all
-        return table.assign(**{PRETRAINED: table["forecast"] - own}) if self.serving.mixed else table
-
-    def with_calendar(self, country: str | None = None, closures: tuple[date, ...] = ()) -> "Model":
+    def with_calendar(
+        self,
+        country: str | None = None,
+        closures: Iterable[date | str] | str = (),
+        excluded: tuple[tuple[date, date], ...] | None = None,
+    ) -> "Model":
         """The same model under another calendar. Days off are known ahead, so this needs no new fit.
 
         Args:
             country: Whose holidays the site keeps; by default those of its zone, and none with 'none'.
-            closures: The site's own days off, in place of those that the model has.
+            closures: The site's own days off, in place of those that the model has: dates, or ranges as `FIRST..LAST`.
+            excluded: The first and last day of each span to leave out of scores; by default those of the fit.
 
         Returns:
             A model with that calendar. This one is unchanged.
 
         Raises:
-            SettingsError: If no holidays are known for `country`.
+            SettingsError: If no holidays are known for `country`, or a closure is no date.
         """
         task = self.manifest.task
-        new = task.model_copy(update={"country": choose_country(country, task.timezone), "closures": closures})
+        calendar = {
+            "country": choose_country(country, task.timezone),
+            "closures": ForecastSettings.parse(
+                {"closures": closures if isinstance(closures, str) else [*closures]}
+            ).closures,
+            "excluded": task.excluded if excluded is None else excluded,
+        }
+        new = task.model_copy(update=calendar)
         return self if new == task else Model(self.manifest.model_copy(update={"task": new}), self.files, self.search)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -370,43 +401,52 @@ class Model:
             meter = replace(meter, timezone=task.timezone)
         return meter, build_history(meter, task)
 
-    def windows_for(
-        self, meter: Meter, history: History | None = None, start: Moment | None = None, day: Day | None = None
-    ) -> tuple[Meter, Windows]:
-        """Settle what `predict` forecasts, and from which readings.
-
-        Args:
-            meter: The readings so far.
-            history: As for `predict`.
-            start: As for `predict`.
-            day: As for `predict`.
-
-        Returns:
-            The prepared meter, and one origin with its leads.
-
-        Raises:
-            EvoloadError: As `predict` does.
-        """
-        meter, history = self.prepare(meter) if history is None else (meter, history)
-        period = period_of(meter, history.task, start, day)
-        check_reach(meter, history.task, period)
-        if self.manifest.late is None and period.first > len(meter):  # it takes late readings as missing ones
-            meter, history = self.prepare(padded(meter, period.first))
-        origin = min(period.first, len(meter))
-        windows = Windows(history, np.array([origin]), period.first - origin + np.arange(period.steps)[None])
-        return meter, self.serving.anchored(meter, windows)
-
-    def point_forecasts(self, meter: Meter, windows: Windows) -> pd.DataFrame:
-        """Forecast any origins and leads, without intervals.
+    def serve(self, meter: Meter, windows: Windows, levels: Mapping[str, float] | None = None) -> Served:
+        """Give what `predict` would have given from any origins. Every score of a model is of this.
 
         Args:
             meter: What `prepare` returned.
-            windows: The origins and leads, on that meter's history.
+            windows: The origins, each with consecutive leads, on that meter's history.
+            levels: The quantiles that are wanted, by their columns.
 
         Returns:
-            The table of `backtest`, without the quantiles.
+            The forecasts, and what made each.
         """
-        return self.serving.points(meter, self.serving.anchored(meter, windows))
+        windows, floor = from_last_reading(meter, windows), self.manifest.floor
+        predictor, _ = compose(self.manifest, *self._forecasters, self._chronos, meter)
+        made = predictor.forecast(windows, bands=bool(levels))
+        mean, caveats, quantiles = np.clip(made.mean, floor, None), self._caveats(windows), {}
+        if levels:
+            values = quantiles_of(knots_about(mean, made.offsets, floor), levels.values(), floor)
+            quantiles = dict(zip(levels, values, strict=True))
+        labels = np.array([name + caveat.value for name, caveat in zip(made.names, caveats, strict=True)])
+        return Served(mean, quantiles, labels, input_is_broken(windows))
+
+    @cached_property
+    def _forecasters(self) -> tuple[Forecaster, Forecaster]:
+        """For the horizon at the usual gap, and for every other lead. They are loaded on first use."""
+        manifest = self.manifest
+        return manifest.forecaster.load(self.files, manifest.floor), manifest.late.load(self.files, manifest.floor)
+
+    @property
+    def _chronos(self) -> Chronos | None:
+        """Looked for each time, since its weights may have come since the last forecast."""
+        member = self.manifest.pretrained
+        return find(member.source) if member and member.weight else None
+
+    def _caveats(self, windows: Windows) -> list[Caveat]:
+        otherwise = Caveat.NO_PRETRAINED if self.missing_weights else Caveat.NONE
+        return [Caveat.FALLBACK if broken else otherwise for broken in input_is_broken(windows)]
+
+    def _notes_on(self, windows: Windows) -> list[str]:
+        return [*notes_on(self.manifest, windows), *filter(None, [self.missing_weights])]
+
+    def __getattr__(self, name: str) -> Any:  # TRANSITIONAL
+        if name not in ("serving", "forecaster", "windows_for", "point_forecasts", "forecast_prepared"):
+            raise AttributeError(name)
+        from evoload.models.transitional import Old
+
+        return getattr(Old(self), name)
 
 
 def load(path: str | os.PathLike[str]) -> Model:
@@ -436,5 +476,7 @@ def _past_notes(meter: Meter, known: Meter, manifest: Manifest) -> list[str]:
     """What to say of a forecast of intervals that have been read already."""
     if not meter.load.iloc[len(known) :].count():
         return []
-    fitted = " The model was fitted on some of them, so this is no fair test." * (known.end < manifest.fitted_until)
-    return [f"The readings from {local(known.end, meter)} on are not inputs: the forecast starts there.{fitted}"]
+    note = f"The readings from {local(known.end, meter)} on are not inputs: the forecast starts there."
+    if known.end < manifest.fitted_until:
+        note += " The model was fitted on some of them, so this is no fair test."
+    return [note]

@@ -1,7 +1,7 @@
 """The highest reading and the energy of each day, from paths that the load may take."""
 
 from numbers import Real
-from typing import Any, Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,9 @@ from evoload.meter.grid import interval_hours, make_grid
 from evoload.meter.meter import Meter
 from evoload.meter.text import iso_text
 from evoload.models.period import local
+
+if TYPE_CHECKING:
+    from evoload.models.forecast import Forecast
 
 Per = Literal["day", "month", "horizon"]
 PEAK_LEVELS = (0.1, 0.5, 0.9)
@@ -24,24 +27,32 @@ def check_peak_request(limit: float | None, per: str) -> None:
         raise SettingsError(f"The limit must be a number of kW, not {str(limit)[:40]!r}.")
 
 
-def peak_table(
-    meter: Meter, stamps: pd.DatetimeIndex, paths: np.ndarray, limit: float | None, per: Per
-) -> pd.DataFrame:
-    """A row for each period that `stamps` touch, over those intervals only. `paths` is (intervals, draws), in kW."""
-    clock = stamps.tz_convert(meter.timezone)
+def peak_table(meter: Any, stamps: Any, paths: Any, limit: Any, per: Any) -> pd.DataFrame:  # TRANSITIONAL
+    from types import SimpleNamespace as N
+
+    made: Any = N(timestamps=stamps, step=meter.step, timezone=meter.timezone, mean=paths.mean(axis=1))
+    made.distribution, made.hours = N(usual_paths=paths), np.asarray(interval_hours(stamps, meter.step, meter.timezone))
+    return peaks_of(made, limit, per)
+
+
+def peaks_of(made: "Forecast", limit: float | None, per: Per) -> pd.DataFrame:
+    """A row for each period that a forecast touches, over its own intervals only."""
+    stamps, hours, clock = made.timestamps, made.hours, made.timestamps.tz_convert(made.timezone)
     periods = {"day": clock.date, "month": clock.year * 12 + clock.month, "horizon": np.zeros(len(clock))}[per]
     firsts = np.unique(periods, return_index=True)[1]
-    edges = stamps.append(make_grid(stamps[-1], 2, meter.step, meter.timezone)[1:])
-    hours, rows = interval_hours(stamps, meter.step, meter.timezone), []
+    edges = stamps.append(make_grid(stamps[-1], 2, made.step, made.timezone)[1:])
+    rows = []
     for first, end in zip(firsts, [*firsts[1:], len(stamps)], strict=True):
-        part = paths[first:end]
-        highest, energy = part.max(axis=0), np.asarray(hours)[first:end] @ part
+        paths = made.distribution.usual_paths[first:end]
+        highest, energy = paths.max(axis=0), float(hours[first:end] @ made.mean[first:end])
+        low, median, high = np.quantile(hours[first:end] @ paths, PEAK_LEVELS)
         rows.append(
             {"date": clock[first].date(), "start": edges[first], "end": edges[end]}
             | {column_of(level): float(np.quantile(highest, level)) for level in PEAK_LEVELS}
-            | {"time": stamps[first + np.bincount(part.argmax(axis=0)).argmax()]}
+            | {"time": stamps[first + np.bincount(paths.argmax(axis=0)).argmax()]}
             | {"probability": np.nan if limit is None else float(np.mean(highest > limit))}
-            | {f"energy_{column_of(level)}": float(np.quantile(energy, level)) for level in PEAK_LEVELS}
+            # As for an interval, the 80% band is widened where it would not hold the forecast.
+            | {"energy": energy, "energy_q10": min(low, energy), "energy_q50": median, "energy_q90": max(high, energy)}
         )
     return pd.DataFrame(rows)
 

@@ -3,12 +3,15 @@
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, timedelta
 
+import numpy as np
 import pandas as pd
 
 from evoload.core.config.base import day_text, time_text
 from evoload.core.durations import DAY, HOUR, LONGEST_GAP, format_duration
 from evoload.core.errors import GapError, SettingsError
+from evoload.features.history import History
 from evoload.features.task import ForecastTask
+from evoload.features.windows import Windows
 from evoload.meter.grid import Moment, to_utc
 from evoload.meter.meter import Meter
 
@@ -22,6 +25,20 @@ class ForecastPeriod:
 
     first: int
     steps: int
+
+
+def window_for(meter: Meter, history: History, start: Moment | None, day: Day | None) -> Windows:
+    """The one origin and the leads of the forecast that is asked for."""
+    period = period_of(meter, history.task, start, day)
+    check_reach(meter, history.task, period)
+    origin = min(period.first, len(meter))
+    return Windows(history, np.array([origin]), period.first - origin + np.arange(period.steps)[None])
+
+
+def stamps_of(meter: Meter, one: Windows) -> pd.DatetimeIndex:
+    """The starts of the intervals that are forecast from one origin."""
+    targets = one.targets[0]
+    return meter.grid(max(0, int(targets[-1]) + 1 - len(meter)))[targets]
 
 
 def period_of(meter: Meter, task: ForecastTask, start: Moment | None = None, day: Day | None = None) -> ForecastPeriod:

@@ -13,8 +13,8 @@ from evoload.models.additive.calendar_terms import YEAR
 from evoload.models.additive.model import Additive
 from evoload.models.additive.weather_terms import SPAN_HOURS, channels_of
 from evoload.models.blend import NAME
-from evoload.models.ceiling import under_ceiling
 from evoload.models.distribution.knots import values_at
+from evoload.models.distribution.simulation import under_ceiling
 
 ERROR_HOURS = np.array([0.25, 3, 24, 240, 1e5])
 """Its own error is a sum of parts that last about this long."""
@@ -23,7 +23,6 @@ _MOST_SCENARIOS = 128
 _MEMORY_DAYS = 2.0
 """How long today's departure from a scenario lasts."""
 _NUMBERS_AT_ONCE = 200_000
-_MOST_DRAWS, _MOST_NUMBERS = 1024, 5_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,16 +37,17 @@ class LongRange:
     """For a what-if: what is added to each input over the horizon, and the value that it is held at, or NaN."""
 
     def predict(self, windows: Windows) -> np.ndarray:
-        rows = (windows.rows(slice(at, at + 1)) for at in range(len(windows.origins)))
-        return np.clip([self.model.to_kw(self.scenarios(one)).mean(axis=0) for one in rows], self.floor, None)
+        means = [self.model.to_kw(self.scenarios(one)).mean(axis=0) for one in windows.singly()]
+        return np.clip(means, self.floor, None)
 
-    def paths(self, one: Windows) -> np.ndarray:
+    def paths(self, one: Windows, count: int, seed: int) -> np.ndarray:
         """From one origin: (leads, draws), in kW. Each draw is one scenario with one path of errors."""
         from scipy.signal import lfilter
 
         weights, scenarios, leads = self.model.weights, self.scenarios(one), one.leads[0]
-        steps, random = int(np.ptp(leads)) + 1, np.random.default_rng(0)
-        half, scores = int(np.clip(_MOST_NUMBERS // steps, _MOST_SCENARIOS, _MOST_DRAWS)) // 2, 0.0
+        steps, random = int(np.ptp(leads)) + 1, np.random.default_rng(seed)
+        half = count // 2  # the other half mirrors their errors
+        scores = 0.0
         for hours, share in zip(ERROR_HOURS, weights["error_shares"], strict=True):
             kept, noise = np.exp(-24 / one.history.task.day_steps / hours), random.standard_normal((half, steps))
             noise[:, 1:] *= np.sqrt(1 - kept**2)

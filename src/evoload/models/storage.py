@@ -10,8 +10,7 @@ from pydantic import BaseModel
 from evoload.core.errors import EvoloadError, IncompatibleModelError
 from evoload.core.files import replacing
 from evoload.migrations.model import upgrade_manifest
-from evoload.models.learners import learner_of
-from evoload.models.manifest import FORMAT_VERSION, LONG_RANGE_FILE, Manifest
+from evoload.models.manifest import FORMAT_VERSION, Manifest
 
 MANIFEST = "manifest.json"
 Form = TypeVar("Form", bound=BaseModel)
@@ -56,9 +55,8 @@ def _holds_only_a_model(folder: Path) -> bool:
 
 def read_folder(folder: Path) -> tuple[Manifest, dict[str, bytes]]:
     manifest = read_manifest(folder, Manifest, FORMAT_VERSION)
-    members = [*manifest.learners, *([manifest.late.trees] if manifest.late and manifest.late.trees else [])]
-    needed = [learner_of(m.kind).file_of(m) for m in members] + ([manifest.named.file] if manifest.named else [])
-    return manifest, read_files(folder, manifest.files, needed + [LONG_RANGE_FILE] * manifest.long_range)
+    needed = [*manifest.forecaster.needed_files, *manifest.late.forecaster.needed_files]
+    return manifest, read_files(folder, manifest.files, needed)
 
 
 def read_manifest(folder: Path, form: type[Form], newest: int, kind: str | None = None) -> Form:

@@ -9,20 +9,21 @@ import numpy as np
 from pydantic import BaseModel
 
 from evoload.evaluation.protocol import Forecaster
-from evoload.evaluation.quantiles import LEVELS
 from evoload.features.seasonal import lead_band
 from evoload.features.windows import Windows
 from evoload.models.distribution.knots import (
-    KNOT_SCORES,
+    HIGH,
     KNOTS,
+    LOW,
     MEDIAN,
     around_zero,
     conformal_quantiles,
-    normal_scores,
     scores_of,
     values_at,
 )
 from evoload.models.distribution.shape import Shape, fit_shape, learned_knots
+from evoload.models.fallback import input_is_short
+from evoload.models.prediction import Prediction
 
 _SLOTS = 48  # the hours of a working day, then those of a day off
 _PRIOR_ROWS = 30
@@ -30,8 +31,9 @@ _RECENT_DAYS = 28
 _MOST_RECENT_ORIGINS = 112
 _MOST_RECENT_LEADS = 24
 _PRIOR_ORIGINS = 8
+"""Validation counts as this many recent origins, when the two are weighed against each other."""
 _SHAPE_ORIGINS = 16
-"""The more origins that it takes to move a distribution which follows the situation already."""
+"""It counts as this many more where the shape network is trusted, since that follows the situation already."""
 _PLAIN_WIDENING = 0.3
 """Errors that have grown by more than this are no chance, and are followed sooner."""
 _MOST_SHAPE_ROWS = 12_000
@@ -45,26 +47,28 @@ class Calibration(BaseModel, frozen=True):
     """Mean absolute error in each band of leads, in kW."""
     by_slot: tuple[float, ...]
     """How much larger it is at each hour of working days and of days off."""
-    quantiles: tuple[tuple[float, ...], ...]
-    """For each band, the quantiles of the error divided by those two."""
-    pooled: tuple[float, ...]
+    shape: Shape
     in_sample_ratio: float = 1.0
     """How much larger errors are on new readings than on those that the model was fitted on."""
     without_weather: float = 1.0
     """How much larger they are when the inputs known ahead are missing for the horizon."""
-    shape: Shape | None = None
-    """Models of formats 1 to 3 have none, and go by `quantiles`."""
 
     def at_leads(self, leads: np.ndarray) -> np.ndarray:
         """The mean absolute error at each lead. Past the last band, it is that band's."""
         return np.array(self.by_band).take(lead_band(leads), mode="clip")
 
     def usual_size(self, windows: Windows) -> np.ndarray:
-        """The shape's network is given this. It would take any wider size for a calmer situation, and undo it."""
+        """The mean absolute error at each target. The shape network gets this, since it would undo any widening."""
         return self.at_leads(windows.leads) * np.array(self.by_slot)[windows.slots]
 
     def spread(self, windows: Windows) -> np.ndarray:
+        """The same, widened where the weather is missing."""
         return self.usual_size(windows) * np.where(windows.without_weather, self.without_weather, 1.0)
+
+    def even_offsets(self, windows: Windows) -> np.ndarray:
+        """Errors of the usual size, as likely up as down. They are for figures that the forecaster did not make."""
+        knots = values_at(np.array(self.shape.plain), np.array(self.shape.scores))
+        return self.usual_size(windows)[..., None] * (knots - knots[::-1]) / 2
 
 
 def calibrate(windows: Windows, errors: np.ndarray, reach: int | None = None, may_pull: bool = False) -> Calibration:
@@ -77,10 +81,8 @@ def calibrate(windows: Windows, errors: np.ndarray, reach: int | None = None, ma
     known, bands, slots = errors[used], lead_band(windows.leads)[used], windows.slots[used]
     n_bands = int(lead_band(np.array(reach - 1 if reach else windows.history.task.leads[-1]))) + 1
     by_band, by_slot = error_sizes(known, bands, slots, n_bands)
-    scaled = known / (by_band[bands] * by_slot[slots])
-    pooled = _at_levels(scaled)
-    quantiles = tuple(_at_levels(scaled[bands == b]) if np.sum(bands == b) >= 200 else pooled for b in range(n_bands))
-    sizes = Calibration(by_band=by_band.tolist(), by_slot=by_slot.tolist(), quantiles=quantiles, pooled=pooled)
+    unshaped = Shape(plain=(), trust=0)
+    sizes = Calibration(by_band=by_band.tolist(), by_slot=by_slot.tolist(), shape=unshaped)
     rows = np.flatnonzero(used.any(axis=1))[:: 1 + len(known) // _MOST_SHAPE_ROWS]
     some, errors, used = windows.rows(rows), errors[rows], used[rows]
     size = sizes.spread(some)
@@ -103,52 +105,48 @@ class Calibrated:
     forecaster: Forecaster
     calibration: Calibration
     floor: float | None = None
-    name: str = ""
+    fitted_until: int = 0
+    """The position before which errors are flattered, since the forecaster was fitted on those readings."""
+    short_widening: float = 1.0
+    """How much wider the bands are where under a week of readings lies before the origin."""
 
-    def predict(self, windows: Windows) -> np.ndarray:
-        forecast, shape = self.forecaster.predict(windows), self.calibration.shape
-        if shape is None or not shape.pull:
-            return forecast
-        median = learned_knots(windows, forecast, self.calibration.usual_size(windows))[..., MEDIAN]
-        return np.clip(forecast + shape.pull * self.calibration.spread(windows) * median, self.floor, None)
+    def forecast(self, windows: Windows, bands: bool) -> Prediction:
+        calibration, shape, point = self.calibration, self.calibration.shape, self.forecaster.predict(windows)
+        if not bands and not shape.pull:
+            return Prediction.of(point, self.forecaster.name)
+        learned, spread = learned_knots(windows, point, calibration.usual_size(windows)), calibration.spread(windows)
+        pull = shape.pull * learned[..., MEDIAN]
+        made = Prediction.of(np.clip(point + spread * pull, self.floor, None), self.forecaster.name)
+        if not bands:
+            return made
+        knots = values_at(shape.mixed(learned), self._conformal_scores(windows)[:, None]) + shape.shift_at(
+            windows.leads
+        )
+        spread = spread * np.where(input_is_short(windows), self.short_widening, 1.0)[:, None]
+        return made._replace(offsets=spread[..., None] * around_zero(knots - pull[..., None]))
 
-    def offsets(self, windows: Windows, fitted_until: int) -> np.ndarray:
-        """What to add to the forecast for each knot: (origins, leads, knots)."""
-        offsets, gaps = np.empty((*windows.leads.shape, len(KNOTS))), windows.leads[:, 0]
+    def past_scores(self, past: Windows) -> np.ndarray:
+        """The errors as normal scores, before the conformal step."""
+        calibration, forecast = self.calibration, self.forecaster.predict(past)
+        errors = (past.actual - forecast) / calibration.spread(past)
+        errors *= np.where(past.targets < self.fitted_until, calibration.in_sample_ratio, 1.0)
+        return scores_of(calibration.shape.mixed(learned_knots(past, forecast, calibration.usual_size(past))), errors)
+
+    def _conformal_scores(self, windows: Windows) -> np.ndarray:
+        """For each origin, the normal scores at which to read its knots: validation's, moved towards recent errors'."""
+        shape, gaps = self.calibration.shape, windows.leads[:, 0]
+        scores, found = np.array(shape.scores), np.empty((len(gaps), len(KNOTS)))
         for gap in np.unique(gaps):
             rows = np.flatnonzero(gaps == gap)
             for piece in np.array_split(rows, 1 + len(rows) // _CHUNK):
-                offsets[piece] = self._scaled_offsets(windows.rows(piece), fitted_until)
-        return self.calibration.spread(windows)[..., None] * offsets
+                recent, evidence = self._recent_scores(windows.rows(piece))
+                shift = np.nan_to_num(conformal_quantiles(recent) - scores)
+                widening = (shift[:, [HIGH]] - shift[:, [LOW]]) / (scores[HIGH] - scores[LOW] + 1e-9)
+                prior = _PRIOR_ORIGINS + shape.trust * _SHAPE_ORIGINS * np.clip(2 - widening / _PLAIN_WIDENING, 0, 1)
+                found[piece] = scores + evidence / (evidence + prior) * shift
+        return found
 
-    def past_scores(self, past: Windows, fitted_until: int) -> np.ndarray:
-        """The errors as normal scores, before the conformal step. Without a shape, in units of their usual size."""
-        forecast, size, shape = self.forecaster.predict(past), self.calibration.spread(past), self.calibration.shape
-        errors = (
-            (past.actual - forecast)
-            / size
-            * np.where(past.targets < fitted_until, self.calibration.in_sample_ratio, 1.0)
-        )
-        if shape is None:
-            return errors
-        return scores_of(shape.mixed(learned_knots(past, forecast, self.calibration.usual_size(past))), errors)
-
-    def _scaled_offsets(self, windows: Windows, fitted_until: int) -> np.ndarray:
-        calibration, shape = self.calibration, self.calibration.shape
-        recent, evidence = self._recent_scores(windows, fitted_until)
-        if shape is None:
-            shift = np.nan_to_num(conformal_quantiles(recent, LEVELS.values()) - np.array(calibration.pooled))
-            quantiles = np.array(calibration.quantiles).take(lead_band(windows.leads), axis=0, mode="clip")
-            return _knots_from_levels(quantiles + (evidence / (evidence + _PRIOR_ORIGINS) * shift)[:, None])
-        scores = np.array(shape.scores)
-        shift = np.nan_to_num(conformal_quantiles(recent) - scores)
-        widening = (shift[:, -3] - shift[:, 2])[:, None] / (scores[-3] - scores[2] + 1e-9)  # of the 80% band
-        prior = _PRIOR_ORIGINS + shape.trust * _SHAPE_ORIGINS * np.clip(2 - widening / _PLAIN_WIDENING, 0, 1)
-        scores = scores + evidence / (evidence + prior) * shift
-        learned = learned_knots(windows, self.forecaster.predict(windows), calibration.usual_size(windows))
-        return around_zero(values_at(shape.mixed(learned), scores[:, None]) - shape.pull * learned[..., MEDIAN, None])
-
-    def _recent_scores(self, windows: Windows, fitted_until: int) -> tuple[np.ndarray, np.ndarray]:
+    def _recent_scores(self, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
         """For each origin, the scores at these leads that were known by then, and how many origins they are worth."""
         history, origins, task = windows.history, windows.origins, windows.history.task
         gap = int(windows.leads.min())
@@ -157,7 +155,7 @@ class Calibrated:
         leads = np.unique(np.linspace(gap, windows.leads.max(), _MOST_RECENT_LEADS).astype(int))
         past = Windows(history, unique, np.broadcast_to(leads, (len(unique), len(leads))))
         seen = (past.targets[where] < origins[:, None, None]) & (earlier >= 7 * task.day_steps)[..., None]
-        recent = np.where(seen, self.past_scores(past, fitted_until)[where], np.nan).reshape(len(origins), -1)
+        recent = np.where(seen, self.past_scores(past)[where], np.nan).reshape(len(origins), -1)
         evidence = np.sum(~np.isnan(recent), axis=1) / len(leads) * min(1.0, max(stride / task.day_steps, 0.25))
         return recent, evidence[:, None] / (1 + gap / task.day_steps)  # errors across a gap share its days
 
@@ -172,25 +170,7 @@ def earlier_origins(windows: Windows) -> tuple[np.ndarray, int]:
     return windows.origins[:, None] - stride * (int(windows.leads.min()) // stride + np.arange(1, count + 1)), stride
 
 
-def interval_offsets(
-    calibration: Calibration, forecaster: Forecaster, windows: Windows, fitted_until: int
-) -> np.ndarray:
-    """What to add to the forecast for each of LEVELS: (origins, leads, levels)."""
-    return values_at(Calibrated(forecaster, calibration).offsets(windows, fitted_until), normal_scores(LEVELS.values()))
-
-
-def _knots_from_levels(quantiles: np.ndarray) -> np.ndarray:
-    """A model that was saved without a shape knows four levels. Its forecast stands for the median."""
-    lower, upper = np.split(np.sort(quantiles, axis=-1), 2, axis=-1)
-    values = np.concatenate([np.minimum(lower, 0), np.zeros_like(lower[..., :1]), np.maximum(upper, 0)], axis=-1)
-    return values_at(values, KNOT_SCORES, normal_scores(sorted([*LEVELS.values(), 0.5])))
-
-
 def _group_means(values: np.ndarray, groups: np.ndarray, count: int, prior_rows: int) -> np.ndarray:
     overall = max(float(np.mean(values)), 1e-12)
     sums, sizes = np.bincount(groups, values, count), np.bincount(groups, minlength=count)
     return (sums + prior_rows * overall) / (sizes + prior_rows)
-
-
-def _at_levels(values: np.ndarray) -> tuple[float, ...]:
-    return tuple(conformal_quantiles(values, LEVELS.values()).tolist())

@@ -10,8 +10,10 @@ from statistics import NormalDist
 import numpy as np
 
 KNOTS = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
-MEDIAN = KNOTS.index(0.5)
+LOW, MEDIAN, HIGH = KNOTS.index(0.1), KNOTS.index(0.5), KNOTS.index(0.9)
 _FURTHEST_SCORE = 6.0
+_SKEW_ALLOWANCE = 0.15
+"""Of the 80% band's width. A forecast lies between the median and the mean, which skewed errors set this far apart."""
 
 
 def normal_scores(levels: Iterable[float]) -> np.ndarray:
@@ -28,6 +30,15 @@ def values_at(knots: np.ndarray, scores: np.ndarray, known: np.ndarray = KNOT_SC
     piece = np.broadcast_to(piece, (*knots.shape[:-1], scores.shape[-1]))
     low, high = (np.take_along_axis(knots, piece + side, axis=-1) for side in (0, 1))
     return low + share * (high - low)
+
+
+def even_scores(count: int) -> np.ndarray:
+    """The normal scores that divide a distribution into so many equally likely parts, one from the middle of each."""
+    return normal_scores((np.arange(count) + 0.5) / count)
+
+
+_SHARES_OF_MEAN = values_at(np.eye(len(KNOTS)), even_scores(500)).mean(axis=1)
+"""A distribution's mean is the sum of its knots with these weights."""
 
 
 def scores_of(knots: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -48,6 +59,29 @@ def ranked(ordered: np.ndarray, ranks: np.ndarray) -> np.ndarray:
     """The values at ranks that need not be whole."""
     low, high = (np.take_along_axis(ordered, edge(ranks).astype(int), axis=-1) for edge in (np.floor, np.ceil))
     return low + (high - low) * (ranks % 1)
+
+
+def quantiles_of(knots: np.ndarray, levels: Iterable[float], floor: float | None) -> np.ndarray:
+    """The loads at rising probability levels, with the levels on the first axis."""
+    values = np.clip(values_at(knots, normal_scores(levels)), floor, None)
+    return np.moveaxis(np.maximum.accumulate(values, axis=-1), -1, 0)  # rounding could let two cross
+
+
+def knots_about(forecast: np.ndarray, offsets: np.ndarray, floor: float | None) -> np.ndarray:
+    """The knots in kW of a distribution that does not contradict its forecast.
+
+    Where its mean is further from the forecast than skew explains, its middle moves towards the forecast. The ends of
+    the 80% band, and all beyond them, stay as they were calibrated.
+    """
+    knots = np.clip(forecast[..., None] + offsets, floor, None)
+    low, high = knots[..., [LOW]], knots[..., [HIGH]]
+    distance = (knots @ _SHARES_OF_MEAN - forecast)[..., None]
+    excess = np.maximum(np.abs(distance) - _SKEW_ALLOWANCE * (high - low), 0)
+    middle = slice(LOW + 1, HIGH)
+    room = np.where(distance > 0, low, high) - knots[..., middle]
+    reach = np.abs(room @ _SHARES_OF_MEAN[middle])[..., None]
+    knots[..., middle] += room * np.minimum(excess / np.where(reach > 0, reach, np.inf), 1)
+    return knots
 
 
 def around_zero(offsets: np.ndarray) -> np.ndarray:

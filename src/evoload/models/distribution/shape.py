@@ -12,6 +12,7 @@ from importlib.resources import files
 import numpy as np
 from pydantic import BaseModel
 
+from evoload.features.seasonal import lead_band
 from evoload.features.windows import Windows
 from evoload.models.distribution.knots import KNOT_SCORES, KNOTS, MEDIAN, conformal_quantiles, scores_of, values_at
 from evoload.models.distribution.situation import situation_of
@@ -36,6 +37,11 @@ class Shape(BaseModel, frozen=True):
     """Where in that mixture the knots of the validation errors fell, as normal scores."""
     pull: float = 0.0
     """How far the forecast moves towards the network's median."""
+    lead_shifts: tuple[tuple[float, ...], ...] = ((0.0,),)
+    """What is added to the knots in each band of leads. Where the network has a share, it allows for the lead."""
+
+    def shift_at(self, leads: np.ndarray) -> np.ndarray:
+        return np.array(self.lead_shifts).take(lead_band(leads), axis=0, mode="clip")
 
     def mixed(self, learned: np.ndarray) -> np.ndarray:
         """The knots before the conformal step."""

@@ -35,7 +35,7 @@ class PretrainedForecaster:
     def quantiles(self, windows: Windows) -> np.ndarray:
         """At the network's own levels: (origins, leads, levels). A lead out of reach gets the last one in reach."""
         leads = np.minimum(windows.leads, self.network.longest_horizon - 1)
-        return np.stack([self._from(windows.rows(slice(at, at + 1)))[each] for at, each in enumerate(leads)])
+        return np.stack([self._from(one)[each] for one, each in zip(windows.singly(), leads, strict=True)])
 
     def _from(self, one: Windows) -> np.ndarray:
         past, future = self._inputs(one)

@@ -16,10 +16,10 @@ from evoload.core.errors import PretrainedError
 from evoload.core.progress import Progress
 from evoload.evaluation.backtest import Backtest
 from evoload.evaluation.metrics import rmse
-from evoload.evaluation.protocol import Forecaster
 from evoload.features.task import ForecastTask
 from evoload.features.windows import Windows, whole_horizon
 from evoload.models.distribution.knots import KNOT_SCORES, MEDIAN, normal_scores, values_at
+from evoload.models.prediction import Prediction, Predictor
 from evoload.models.pretrained.forecaster import PretrainedForecaster
 from evoload.models.pretrained.weights import PretrainedSource, fetch, find
 
@@ -28,6 +28,7 @@ _ORIGINS = 48
 _SHARE, _SHARE_BESIDE_A_BASELINE = 0.5, 1.0
 """Its weight before validation. A few weeks move it only half the way to the least-squares weight."""
 _USELESS = 2.0
+"""With an RMSE of over this many times the model's own, it gets no weight."""
 _RECENT_DAYS = 14
 
 
@@ -37,8 +38,6 @@ class PretrainedMember(BaseModel, frozen=True):
     source: PretrainedSource
     weight: float
     validation_rmse: float
-    baseline: str | None = None
-    """What it is blended with, where the model has no other member."""
 
 
 def wanted_weights(
@@ -50,7 +49,7 @@ def wanted_weights(
     if name in (None, "none") or (is_automatic and (settings.forecast.preset == "quick" or task.horizon < DAY)):
         return None, ()
     try:
-        source = fetch(DEFAULT if is_automatic else str(name), progress)
+        source = fetch(DEFAULT if is_automatic else str(name))
         if (network := find(source)) and (steps := task.gap_steps + task.horizon_steps) > network.longest_horizon:
             raise PretrainedError(
                 f"{name} forecasts up to {network.longest_horizon:,} steps, and the gap and horizon come to "
@@ -74,15 +73,14 @@ def weigh_pretrained(
     windows, actual, forecaster = validation.windows.rows(rows), validation.actual[rows], PretrainedForecaster(network)
     forecasts = {each: values[rows] for each, values in validation.forecasts.items()}
     theirs, ours, used = np.empty(actual.shape), forecasts[name], ~np.isnan(actual)
-    for at in range(len(rows)):
-        theirs[at] = forecaster.predict(windows.rows(slice(at, at + 1)))[0]
+    for at, one in enumerate(windows.singly()):
+        theirs[at] = forecaster.predict(one)[0]
         progress("weighing the pretrained model", at + 1, len(rows))
     prior = _SHARE_BESIDE_A_BASELINE if is_baseline else _SHARE
     weight = (prior + float(np.clip(_best_weight(ours[used], theirs[used], actual[used]), 0, 1))) / 2
-    weight *= rmse(actual, theirs) <= _USELESS * rmse(actual, ours)
-    member = PretrainedMember(
-        source=source, weight=weight, validation_rmse=rmse(actual, theirs), baseline=name if is_baseline else None
-    )
+    if rmse(actual, theirs) > _USELESS * rmse(actual, ours):
+        weight = 0.0
+    member = PretrainedMember(source=source, weight=weight, validation_rmse=rmse(actual, theirs))
     return member, Backtest(windows, actual, forecasts | {forecaster.name: ours + weight * (theirs - ours)})
 
 
@@ -98,23 +96,20 @@ class Mixed:
     readings always give the same forecast.
     """
 
-    own: Forecaster
+    own: Predictor
     pretrained: PretrainedForecaster
     weight: float
     name: str
-    floor: float | None
     fitted_until: datetime
 
-    def predict(self, windows: Windows) -> np.ndarray:
-        return self.points(windows, self.own.predict(windows))
-
-    def points(self, windows: Windows, own: np.ndarray) -> np.ndarray:
-        share = self.shares(windows)
-        return np.clip(own + share * (self._knots(windows)[..., MEDIAN] - own), self.floor, None)
-
-    def offsets(self, windows: Windows, own: np.ndarray) -> np.ndarray:
-        knots, share = self._knots(windows), self.shares(windows)
-        return own + share[..., None] * (knots - knots[..., MEDIAN, None] - own)
+    def forecast(self, windows: Windows, bands: bool) -> Prediction:
+        own, share = self.own.forecast(windows, bands), self.shares(windows)
+        levels = normal_scores(self.pretrained.network.levels)
+        knots = values_at(self.pretrained.quantiles(windows), KNOT_SCORES, levels)
+        made = Prediction.of(own.mean + share * (knots[..., MEDIAN] - own.mean), self.name)
+        if not bands:
+            return made
+        return made._replace(offsets=own.offsets + share[..., None] * (knots - knots[..., [MEDIAN]] - own.offsets))
 
     def shares(self, windows: Windows) -> np.ndarray:
         """The pretrained forecast's weight at each origin and lead."""
@@ -126,13 +121,11 @@ class Mixed:
         if not len(origins := np.unique(earlier[is_live])):
             return self.weight * self.pretrained.reaches(windows)
         past, weights = whole_horizon(history, origins + task.gap_steps), []
-        ours, theirs, actual, targets = self.own.predict(past), self.pretrained.predict(past), past.actual, past.targets
+        ours, theirs = self.own.forecast(past, bands=False).mean, self.pretrained.predict(past)
+        actual, targets = past.actual, past.targets
         for origin, each, live in zip(windows.origins, earlier, is_live, strict=True):
             rows = np.searchsorted(origins, each[live])
             seen = (targets[rows] < origin) & ~np.isnan(actual[rows])
             days, best = seen.mean(axis=1).sum(), _best_weight(ours[rows][seen], theirs[rows][seen], actual[rows][seen])
             weights.append(self.weight + days / (days + _RECENT_DAYS) * (best - self.weight))
         return np.clip(weights, 0, 1)[:, None] * self.pretrained.reaches(windows)
-
-    def _knots(self, windows: Windows) -> np.ndarray:
-        return values_at(self.pretrained.quantiles(windows), KNOT_SCORES, normal_scores(self.pretrained.network.levels))

@@ -9,7 +9,6 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from evoload.core.errors import PretrainedError
-from evoload.core.progress import Progress
 from evoload.core.quiet import quiet_environment
 from evoload.models.pretrained.chronos import CONFIG, WEIGHTS, Chronos
 
@@ -33,7 +32,7 @@ class PretrainedSource(BaseModel, frozen=True):
         return f"Run `hf download {self.name} --revision {self.revision}`, or {folder}."
 
 
-def fetch(name: str, progress: Progress) -> PretrainedSource:
+def fetch(name: str) -> PretrainedSource:
     """Find the weights for a fit, and download them if this machine has none."""
     folder = Path(name).expanduser()
     if folder.is_dir():
@@ -41,7 +40,7 @@ def fetch(name: str, progress: Progress) -> PretrainedSource:
         return PretrainedSource(name=str(folder), revision=_digest(folder), sha256=_digest(folder))
     if name.count("/") != 1 or name.startswith(("/", ".", "~")):
         raise PretrainedError(f"{name} is no folder. Give one with {WEIGHTS}, or a name such as amazon/chronos-2.")
-    _open(folder := _cached(name, None) or _download(name, progress), name)
+    _open(folder := _cached(name, None) or _download(name), name)
     return PretrainedSource(name=name, revision=folder.name, sha256=_digest(folder))
 
 
@@ -76,28 +75,15 @@ def _cached(name: str, revision: str | None) -> Path | None:
     return Path(str(paths[0])).parent if all(isinstance(path, str) for path in paths) else None
 
 
-def _download(name: str, progress: Progress) -> Path:
+def _download(name: str) -> Path:
     from huggingface_hub import constants, get_hf_file_metadata, hf_hub_download, hf_hub_url
-    from tqdm import tqdm
-
-    class Bar(tqdm):
-        """Tells `progress`, and draws nothing itself."""
-
-        done = 0.0
-
-        def __init__(self, *_: object, **__: object) -> None:
-            super().__init__(disable=True)
-
-        def update(self, n: float | None = 1) -> None:
-            self.done += n or 0
-            progress("downloading, in MB", round(self.done / 1e6), megabytes)
 
     try:
         if b"Chronos2Model" not in Path(str(hf_hub_download(name, CONFIG))).read_bytes():
             raise PretrainedError(f"{name} is not a Chronos-2 model. Give amazon/chronos-2, or a copy of it.")
         megabytes = round((get_hf_file_metadata(hf_hub_url(name, WEIGHTS)).size or 0) / 1e6)
         print(f"  Downloading {name} ({megabytes:,} MB) to {constants.HF_HUB_CACHE}, once.", file=sys.stderr)
-        return Path(str(hf_hub_download(name, WEIGHTS, tqdm_class=Bar))).parent
+        return Path(str(hf_hub_download(name, WEIGHTS))).parent
     except PretrainedError:
         raise
     except Exception as error:  # the client lets through its own errors, those of its transport, and the disk's
