@@ -1,13 +1,13 @@
-"""The pipeline's stages, run inside the test's own process."""
+"""The pipeline's stages and a retrain, run inside the test's own process, without Prefect."""
 
 import json
 
-from support import call
+from support import invoke
 
-from evoload.project.layout import Project
-from evoload.project.pipeline import search, train
-from evoload.registry.registry import Registry
-from evoload.registry.tracking import Tracking
+from evoload.project.models.versions import open_registry
+from evoload.project.pipeline import retrain, search, train
+from evoload.project.pipeline.report import follow_champion
+from evoload.site.outcomes import NotTrained
 
 
 def metrics(root):
@@ -15,18 +15,34 @@ def metrics(root):
 
 
 def train_here(root):
-    model = train.train(work := train.preprocess(search.open_project(str(root))))
-    tested, comparison = train.test(work, model), train.compare(work, model)
-    version = train.register(work, train.refit(work, model), model, tested, comparison)
-    outcome = train.promote(work, version, tested, comparison)
-    train.save(work, model, train.cross_validate(work, model), tested, comparison, outcome)
+    work = train.preprocess(search.open_project(str(root)))
+    model = train.train(work)
+    tested = train.test(work, model)
+    decision = train.compare(work, train.refit(work, model), model)
+    outcome = train.promote(work, train.register(work, decision, tested))
+    train.save(work, model, train.cross_validate(work, model), tested, decision, outcome)
 
 
 def run_stages_here(root):
-    """The same steps as the flows', without waiting for Prefect to start."""
-    call("evoload", "stage", "ingest", cwd=root)
-    history = search.preprocess(project := search.open_project(str(root)))
+    """The same steps as the flows', but for the data check. Returns the registry."""
+    invoke("stage", "ingest", cwd=root)
+    project = search.open_project(str(root))
+    history = search.preprocess(project)
     search.save(project, [search.explore(project, history, each) for each in search.strategies(project, history)])
     train_here(root)
-    call("evoload", "stage", "report", cwd=root)
-    return Registry(Tracking(Project(root).home, "evoload"))
+    invoke("stage", "report", cwd=root)
+    return open_registry(project)
+
+
+def retrain_here(root, through_dvc=False):
+    """The same steps as the flow's. Only `through_dvc` are the readings versioned and checked, and reports/ renewed."""
+    with retrain.retraining(str(root)) as project:
+        outcome = retrain.preprocess(project)
+        if isinstance(outcome, retrain.RetrainInput):
+            work = retrain.validate(outcome) if through_dvc else outcome
+            outcome = retrain.train(work)
+            if not isinstance(outcome, NotTrained):
+                outcome = retrain.promote(work, retrain.register(work, outcome))
+        if through_dvc:
+            follow_champion(project)
+    return outcome.as_json()

@@ -7,22 +7,19 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 import pytest
-from support import STORED, office, wandering_office, with_load
+from sites import RIDGE, baseline, fitted, sites_of
+from support import office, wandering_office, with_load
 
 import evoload
 from evoload.core.errors import SettingsError
-from evoload.core.progress import silent
 from evoload.core.workers import in_this_process
 from evoload.report.page import render_report
+from evoload.site.contests import recent_contest
 from evoload.site.delays import Deliveries, serving_gap
-from evoload.site.promotion import recent_contest
-from evoload.site.retraining import replacement
-from evoload.training.steps import baseline_model
+from evoload.site.retraining import new_gap, replace_champion
 
 DAY = timedelta(days=1)
-RIDGE = {"name": "ridge", "rows": 5000}
 WEAK = RIDGE | {"lags": [1], "inputs": ["calendar"], "options": {"alpha": 1e7}}
-SMALL = {"rows": 5000}
 METER = wandering_office(90)
 
 
@@ -30,19 +27,6 @@ METER = wandering_office(90)
 def no_worker_processes():
     with in_this_process():
         yield
-
-
-def fitted(meter, model=RIDGE, **options):
-    return evoload.fit(meter, country="none", model=model, train=SMALL, workers=1, **options)
-
-
-def sites_of(model, /, **settings):
-    """A function of the readings and their age, which gives the site at that moment."""
-    champion = evoload.MonitoredModel(model, evoload.ErrorRecord(), model.manifest.fitted_until)
-    stores = evoload.MemoryLedger(), evoload.MemoryRegistry(champion)
-    rules = {"model": RIDGE, "train": SMALL, "drift": {"max_age": None}, "workers": 1} | settings
-    rules["forecast"] = {"country": "none", "gap": "auto"} | settings.get("forecast", {})
-    return lambda meter, age=timedelta(0): evoload.Site(meter, evoload.Settings.parse(rules), *stores, meter.end + age)
 
 
 def heated_office(days):
@@ -81,29 +65,6 @@ def test_a_champion_that_has_always_lost_to_a_baseline_is_replaced():
 
 
 @pytest.mark.slow
-def test_a_champion_that_cannot_forecast_from_late_readings_is_due_and_learns_to():
-    model = fitted(METER)
-    old = evoload.Model(model.manifest.model_copy(update={"late": None, "format_version": 2}), model.files)
-    site = sites_of(old)
-    assert site(METER).monitor().retrain and site(METER).retrain().promoted
-    np.testing.assert_array_equal(site(METER).forecast().mean, old.predict(METER).mean)
-    assert site(METER, 2 * DAY).forecast(from_now=True).label == "evoload" and not site(METER).monitor().retrain
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("folder", ["model_v1", "model_v2"])
-def test_a_stored_champion_gains_a_late_model_and_keeps_its_forecast(folder, tmp_path):
-    old = evoload.load(STORED / folder / "model")
-    meter = evoload.read_meter(STORED / folder / "meter.csv.gz", timezone=old.manifest.task.timezone)
-    site = sites_of(old)(meter)
-    assert site.monitor().retrain and site.retrain().promoted
-    site.registry.serving()[0].save(tmp_path / "model")
-    new = evoload.load(tmp_path / "model")
-    assert new.forecast(meter).equals(old.forecast(meter))
-    assert new.predict(meter, start=meter.end + 2 * DAY).label == "evoload"
-
-
-@pytest.mark.slow
 @pytest.mark.parametrize(("days", "where"), [(70, "On readings set aside"), (90, "Tried on readings")])
 def test_the_report_of_a_site_without_a_weather_forecast_leads_with_that_error(days, where):
     meter = without_a_weather_forecast(heated_office(90).head(days * 24))
@@ -120,7 +81,7 @@ def test_a_late_feed_gets_a_model_that_is_tested_at_its_gap(live, days):
     for day in (88, 89, 90):
         found = (late := site(METER.head(day * 24), 2 * DAY)).monitor()
     assert found.retrain and late.retrain().promoted
-    assert late.registry.serving()[0].manifest.task.gap == days * DAY and late.new_gap() is None
+    assert late.registry.serving()[0].manifest.task.gap == days * DAY and new_gap(late) is None
 
 
 @pytest.mark.slow
@@ -130,7 +91,7 @@ def test_a_model_for_a_new_gap_does_not_replace_a_far_better_champion():
     late = sites_of(fitted(meter.head(80 * 24)), live={"day": "tomorrow"}, model=poor)(meter, 2 * DAY)
     assert late.monitor().retrain
     outcome = late.retrain()
-    assert outcome.trained and not outcome.promoted and "champion" in late.registry.latest.scores
+    assert outcome.trained and not outcome.promoted and "champion" in late.registry.decisions[2].scores
 
 
 @pytest.mark.parametrize(
@@ -144,10 +105,10 @@ def test_a_model_for_a_new_gap_does_not_replace_a_far_better_champion():
     ids=["an archive", "one download", "one outage", "a stated gap"],
 )
 def test_no_gap_is_inferred_from(ages, settings):
-    site = sites_of(baseline_model(METER.head(30 * 24), evoload.Settings(), "of this test"), **settings)
+    site = sites_of(baseline(METER.head(30 * 24)), **settings)
     for day, age in enumerate(ages):
         (last := site(METER.head((31 + day) * 24), age * DAY)).forecast()
-    assert last.new_gap() is None
+    assert new_gap(last) is None
 
 
 @pytest.mark.parametrize(
@@ -176,10 +137,10 @@ def test_a_backlog_that_is_caught_up_is_no_late_feed():
 
 
 def test_a_weekly_file_is_served_at_the_gap_of_its_middle_day():
-    site = sites_of(baseline_model(METER.head(30 * 24), evoload.Settings(), "of this test"), live={"day": "tomorrow"})
+    site = sites_of(baseline(METER.head(30 * 24)), live={"day": "tomorrow"})
     for day in (35, 42, 49, 56):
         (last := site(METER.head(day * 24), timedelta(hours=7))).forecast()
-    assert last.new_gap() == 4 * DAY  # of 1 to 7 days
+    assert new_gap(last) == 4 * DAY  # of 1 to 7 days
 
 
 @pytest.mark.slow
@@ -197,5 +158,5 @@ def test_one_week_does_not_put_a_baseline_in_place_of_the_champion():
 def test_a_champion_is_not_scored_on_readings_that_it_was_fitted_on():
     """Trees remember their rows, so this one would seem far better than the noise of 2 kW allows."""
     meter, forest = office(60), {"name": "random_forest", "options": {"n_estimators": 10, "min_samples_leaf": 1}}
-    made = replacement(meter, evoload.Settings.parse({"model": RIDGE}), silent, fitted(meter, forest))
+    made = replace_champion(sites_of(fitted(meter, forest))(meter))
     assert made.scores["champion"]["rmse"] > 2

@@ -1,36 +1,26 @@
 """Where the registry is, and which version its `champion` alias names.
 
-MLflow takes seconds to import and minutes to give up on a server, so a forecast asks the database or the REST interface
-itself.
+MLflow takes seconds to import and minutes to give up on a server, and a forecast can afford neither. So a server is
+asked through its REST interface, and an SQLite file is opened only if it has changed since its last answer.
 """
 
 import base64
 import json
 import os
-import re
-import sqlite3
-from contextlib import closing
-from dataclasses import dataclass
-from functools import cache
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 from urllib.parse import urlencode
 
 from evoload.core.errors import RegistryUnreachableError
+from evoload.core.quiet import quiet_environment
 from evoload.core.wording import without_logins
 
 CHAMPION, CHALLENGER = "champion", "challenger"
 RECORD = "errors.json"
 """The artifact that holds a retrained version's out-of-sample errors."""
-
-_SECONDS = 3
 DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
-_PLAIN_SQLITE = re.compile(r"sqlite:///([^?%]+)")
-_ALIASES = "registered_model_aliases"
-_QUERY = """
-    SELECT v.version, v.run_id FROM registered_model_aliases a
-    JOIN model_versions v ON v.workspace = a.workspace AND v.name = a.name AND v.version = a.version
-    WHERE a.workspace = 'default' AND a.name = :name AND a.alias = :alias"""
+_TIMEOUT_SECONDS = 3
 
 
 @dataclass(frozen=True)
@@ -39,10 +29,12 @@ class Target:
 
     version: int
     run: str
+    seen_in: str | None = field(default=None, compare=False)
+    """The model's name and the `registry_state` in which the alias named it."""
 
 
-class NeedsMlflowError(Exception):
-    """Only MLflow's own client knows this registry, its workspace, its old schema or its way of signing in."""
+class _NeedsClientError(Exception):
+    """Only MLflow's own client knows this server's workspace, its certificate or its way of signing in."""
 
 
 def embedded_uri(home: Path) -> str:
@@ -57,17 +49,61 @@ def registry_uri(home: Path) -> str:
     return os.environ.get("MLFLOW_REGISTRY_URI") or tracking_uri(home)
 
 
-def find_champion(uri: str, name: str) -> Target | None:
-    """None if the registry answers and has no champion."""
-    if os.environ.get("MLFLOW_WORKSPACE"):
-        raise NeedsMlflowError
-    if uri.startswith(("http://", "https://")):
-        return _ask_server(uri, name)
-    if plain := _PLAIN_SQLITE.fullmatch(uri):
-        return _ask_file(Path(plain[1]), name)
-    if uri.startswith(DATABASES):
-        return _ask_database(uri, name)
-    raise NeedsMlflowError
+def sqlite_file(uri: str) -> Path | None:
+    return Path(uri.partition(":///")[2].partition("?")[0]) if uri.startswith("sqlite") else None
+
+
+def registry_state(uri: str) -> str | None:
+    """A text that changes with every write to an SQLite registry, whoever makes it. None for any other registry."""
+    file = sqlite_file(uri)
+    if file is None or not file.is_file():
+        return None
+    parts = [os.environ.get("MLFLOW_WORKSPACE", "")]
+    for each in (file, Path(f"{file}-wal")):
+        with suppress(FileNotFoundError):
+            stat = each.stat()
+            if stat.st_size:  # a reader leaves an empty log
+                parts.append(f"{stat.st_mtime_ns}:{stat.st_size}")
+    return " ".join(parts).strip()
+
+
+def find_champion(uri: str, name: str, known: Target | None = None) -> Target | None:
+    """The version that the alias names, or None. An earlier answer, `known`, stands while the registry is unchanged.
+
+    Raises:
+        RegistryUnreachableError: If the registry does not answer.
+    """
+    state = registry_state(uri)
+    seen_in = state and f"{name} {state}"
+    if seen_in and known and known.seen_in == seen_in:
+        return known
+    if uri.startswith("http"):
+        with suppress(_NeedsClientError):
+            return _ask_server(uri, name)
+    elif sqlite_file(uri) and state is None:  # MLflow would create the file
+        return None
+    else:
+        check_reachable(uri)
+
+    quiet_environment()
+    import mlflow
+
+    try:
+        found = mlflow.MlflowClient(uri, uri).get_model_version_by_alias(name, CHAMPION)
+    except Exception as error:
+        if getattr(error, "error_code", None) in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
+            return None
+        raise unreachable(error) from error
+    return Target(int(found.version), found.run_id or "", seen_in)
+
+
+def check_reachable(uri: str) -> None:
+    """Raise `RegistryUnreachableError` within seconds if a server or a database is down."""
+    if uri.startswith("http"):
+        with suppress(_NeedsClientError):
+            _ask_server(uri, "evoload")
+    elif uri.startswith(DATABASES) and not sqlite_file(uri):
+        _connect_to_database(uri)
 
 
 def unreachable(cause: object) -> RegistryUnreachableError:
@@ -90,67 +126,34 @@ def _ask_server(uri: str, name: str) -> Target | None:
         request.add_unredirected_header("Authorization", f"Basic {secret}")
     elif token:
         request.add_unredirected_header("Authorization", f"Bearer {token}")
-    if "@" in request.host:
-        raise NeedsMlflowError
+    if "@" in request.host or os.environ.get("MLFLOW_WORKSPACE"):
+        raise _NeedsClientError
     try:
-        with urllib.request.urlopen(request, timeout=_SECONDS) as response:
+        with urllib.request.urlopen(request, timeout=_TIMEOUT_SECONDS) as response:
             found = json.load(response)["model_version"]
         return Target(int(found["version"]), found["run_id"])
     except HTTPError as error:
         if error.code in (401, 403):
-            raise NeedsMlflowError from error
+            raise _NeedsClientError from error
         if error.code in (400, 404) and b"error_code" in error.read():
             return None
         raise unreachable(error) from error
     except URLError as error:
-        raise NeedsMlflowError if isinstance(error.reason, ssl.SSLError) else unreachable(error.reason) from error
+        raise _NeedsClientError if isinstance(error.reason, ssl.SSLError) else unreachable(error.reason) from error
     except Exception as error:
         raise unreachable(error) from error
 
 
-def _ask_file(path: Path, name: str) -> Target | None:
-    """Without SQLAlchemy, whose import would be a fifth of a forecast's time."""
-    if not path.is_file():
-        return None
-    try:
-        with closing(sqlite3.connect(path, timeout=_SECONDS)) as database:
-            if not database.execute("SELECT 1 FROM sqlite_master WHERE name = ?", (_ALIASES,)).fetchone():
-                return None
-            row = database.execute(_QUERY, {"name": name, "alias": CHAMPION}).fetchone()
-    except sqlite3.Error as error:
-        raise _failure(error) from error
-    return None if row is None else Target(int(row[0]), row[1])
-
-
-def _ask_database(uri: str, name: str) -> Target | None:
+def _connect_to_database(uri: str) -> None:
     import sqlalchemy
 
+    limit = {"connect_timeout" if uri.startswith(("postgresql", "mysql")) else "timeout": _TIMEOUT_SECONDS}
     try:
-        engine = _engine(uri)
-        if engine.name == "sqlite" and not Path(engine.url.database or "").is_file():
-            return None
-        with engine.connect() as connection:
-            if not sqlalchemy.inspect(connection).has_table(_ALIASES):
-                return None
-            row = connection.execute(sqlalchemy.text(_QUERY), {"name": name, "alias": CHAMPION}).first()
+        sqlalchemy.create_engine(uri, poolclass=sqlalchemy.NullPool, connect_args=limit).connect().close()
     except ImportError as error:
         raise RegistryUnreachableError(
             f"The database in MLFLOW_TRACKING_URI needs the driver {error.name!r}. Install it; for PostgreSQL, it "
             "comes with evoload's `postgres` extra."
         ) from error
     except sqlalchemy.exc.SQLAlchemyError as error:
-        raise _failure(getattr(error, "orig", error)) from error
-    return None if row is None else Target(int(row[0]), row[1])
-
-
-def _failure(cause: object) -> Exception:
-    is_old_schema = "a.workspace" in str(cause) or "v.workspace" in str(cause)
-    return NeedsMlflowError() if is_old_schema else unreachable(cause)
-
-
-@cache
-def _engine(uri: str) -> Any:
-    import sqlalchemy
-
-    limit = "connect_timeout" if uri.startswith(("postgresql", "mysql")) else "timeout"
-    return sqlalchemy.create_engine(uri, poolclass=sqlalchemy.NullPool, connect_args={limit: _SECONDS})
+        raise unreachable(getattr(error, "orig", error)) from error

@@ -64,7 +64,7 @@ def describe(model: Model, site: str, metrics: Mapping[str, Any]) -> str:
         f"- Inputs: {inputs}; holidays: {task.country or 'none'}",
         f"- Fitted on readings until {manifest.fitted_until.isoformat()}",
     ]
-    periods = {words: metrics[key] for key, words in _PERIODS.items() if isinstance(metrics.get(key), Mapping)}
+    periods = {words: metrics[key] for key, words in _PERIODS.items() if metrics.get(key)}
     for words, scores in (periods or {"validation": manifest.validation}).items():
         errors = [f"{name} {number(each.get('rmse'))}" for name, each in scores.items() if isinstance(each, Mapping)]
         lines.append(f"- RMSE in kW on {words}: {', '.join(errors)}")

@@ -1,24 +1,34 @@
 """Which site a registered version was made for, on which readings, and with which settings."""
 
 import json
+from pathlib import Path
 
 from pydantic import BaseModel
 
+from evoload.core.files import write_text
 from evoload.meter.fingerprint import fingerprint_of, were_replaced
 from evoload.meter.meter import Meter
 
 SITE, PLACE, SAMPLE = "site.id", "site.place", "site.fingerprint"
-
+"""The tags for the site's id, for the machine and folder of its project, and for a sample of its readings."""
+_FILE = "provenance.json"
 _READINGS_IN_A_TAG = 100
 
 
 class Provenance(BaseModel):
-    """The tags and parameters of a version's MLflow run. Versions of earlier releases lack the tags above."""
+    """The tags and parameters of a version's MLflow run."""
 
     tags: dict[str, str] = {}
     params: dict[str, str] = {}
     asked: bool = False
     """Whether a person promoted it here, although it would not have been taken unasked."""
+
+    @classmethod
+    def read(cls, folder: Path) -> "Provenance":
+        return cls.model_validate_json((folder / _FILE).read_bytes())
+
+    def write(self, folder: Path) -> None:
+        write_text(folder / _FILE, self.model_dump_json())
 
     def has_readings_of(self, meter: Meter) -> bool | None:
         """Whether it was fitted on this meter's readings, corrections aside. None if too few can be compared."""

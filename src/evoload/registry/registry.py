@@ -8,8 +8,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from evoload.core.errors import NoChampionError, ProjectError
-from evoload.core.files import write_text
+from evoload.core.errors import ProjectError
+from evoload.core.files import replacing, write_text
 from evoload.evaluation.quantiles import LEVELS
 from evoload.models.model import Model, load
 from evoload.registry import packaging
@@ -18,10 +18,13 @@ from evoload.registry.provenance import SAMPLE, Provenance
 from evoload.registry.tracking import Tracking
 
 _MOVE = "promoted."
+"""A version's tag that begins so, and ends with a time, records a move of the alias `champion` to it."""
 
 
 @dataclass(frozen=True)
 class Version:
+    """A row of `evoload models`."""
+
     version: int
     model: str
     aliases: list[str]
@@ -47,7 +50,9 @@ class Move:
 class Registry:
     def __init__(self, tracking: Tracking, name: str | None = None) -> None:
         """One registered model, by default named after the experiment."""
-        self._tracking, self._client, self._name = tracking, tracking.client, name or tracking.name
+        self._tracking = tracking
+        self._client = tracking.client
+        self._name = name or tracking.name
 
     def register(
         self,
@@ -116,11 +121,6 @@ class Registry:
         for key, value in tags.items() - self._registered().tags.items():
             self._client.set_registered_model_tag(self._name, key, value)
 
-    def provenance(self, run: str) -> Provenance:
-        """A run's tags are taken, since a version that is added by hand has none of its own."""
-        data = self._client.get_run(run).data
-        return Provenance(tags=data.tags, params=data.params)
-
     def promote(self, version: int, reason: str, rollback: bool = False) -> None:
         """Move the alias, and keep the move and its reason on the version."""
         aliases = self._aliases()
@@ -141,9 +141,6 @@ class Registry:
     def champion(self) -> int | None:
         return self._aliases().get(CHAMPION)
 
-    def challenger(self) -> int | None:
-        return self._aliases().get(CHALLENGER)
-
     def moves(self) -> list[Move]:
         """Oldest first. A move is written down before it is made, so one that a crash cut short is left out here."""
         written = []
@@ -163,37 +160,37 @@ class Registry:
             raise ProjectError(f"There is no version {version}. `evoload models` lists those that there are.")
         return Target(version, runs[version])
 
-    def marked(self, key: str, value: str) -> tuple[int, dict[str, str]] | None:
-        """The newest version with this tag, and all its tags."""
-        found = {int(each.version): dict(each.tags) for each in self._search() if each.tags.get(key) == value}
-        return max(found.items()) if found else None
+    def marked(self, key: str, value: str) -> int | None:
+        """The newest version with this tag."""
+        return max((int(each.version) for each in self._search() if each.tags.get(key) == value), default=None)
 
-    def download(self, version: int, folder: Path) -> None:
-        """Fill a new folder with the version's `model`, and its record of errors or else its `holdout`."""
+    def fetch(self, version: int, folder: Path) -> Model:
+        """Copy a version into `folder`, whole or not at all.
+
+        That then holds its `model`, its provenance, and its record of errors or else its `holdout`.
+        """
         run = self.target(version).run
         has_record = any(each.path == RECORD for each in self._client.list_artifacts(run))
         other = RECORD if has_record else "holdout"
-        folder.mkdir()
-        with tempfile.TemporaryDirectory(dir=folder) as scratch:
-            for path, name in (("model/data/evoload", "model"), (other, other)):
-                try:
-                    Path(self._client.download_artifacts(run, path, scratch)).replace(folder / name)
-                except self._tracking.mlflow.MlflowException as error:  # MLflow does not say which it was
-                    raise ProjectError(
-                        f"Cannot copy version {version} from the registry. Check the free space here, and that "
-                        "MLflow still has its artifacts."
-                    ) from error
+        with replacing(folder) as draft:
+            draft.mkdir()
+            with tempfile.TemporaryDirectory(dir=draft) as scratch:
+                for path, name in (("model/data/evoload", "model"), (other, other)):
+                    try:
+                        Path(self._client.download_artifacts(run, path, scratch)).replace(draft / name)
+                    except self._tracking.mlflow.MlflowException as error:  # MLflow does not say which it was
+                        raise ProjectError(
+                            f"Cannot copy version {version} from the registry. Check the free space here, and that "
+                            "MLflow still has its artifacts."
+                        ) from error
+            data = self._client.get_run(run).data  # a version that is added by hand has no tags but its run's
+            Provenance(tags=data.tags, params=data.params).write(draft)
+            return load(draft / "model")
 
     def load(self, version: int, holdout: bool = False) -> Model:
         run = self._client.get_model_version(self._name, str(version)).run_id
         with tempfile.TemporaryDirectory() as scratch:
             return load(self._client.download_artifacts(run, "holdout" if holdout else "model/data/evoload", scratch))
-
-    def load_champion(self) -> tuple[int, Model]:
-        version = self.champion()
-        if version is None:
-            raise NoChampionError
-        return version, self.load(version)
 
     def versions(self) -> list[Version]:
         aliases, versions = self._aliases(), []

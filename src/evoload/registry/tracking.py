@@ -1,5 +1,6 @@
 """MLflow: where it lives, and what a search logs to it."""
 
+import math
 import shlex
 import sqlite3
 import time
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from evoload.core.errors import ProjectError
 from evoload.core.files import write_text
 from evoload.core.quiet import quiet_environment
-from evoload.registry.lookup import DATABASES, embedded_uri, registry_uri, tracking_uri
+from evoload.registry.lookup import DATABASES, embedded_uri, registry_uri, sqlite_file, tracking_uri
 
 if TYPE_CHECKING:
     from evoload.training.search.trials import Trial
@@ -74,7 +75,7 @@ class Tracking:
 
     def log_metrics(self, run: str, metrics: Mapping[str, Any]) -> None:
         now = int(time.time() * 1000)
-        values = [(key, value) for key, value in flatten(metrics).items() if value is not None]
+        values = [(key, value) for key, value in flatten(metrics).items() if value is not None and math.isfinite(value)]
         self.client.log_batch(run, metrics=[self.mlflow.entities.Metric(key, value, now, 0) for key, value in values])
 
     def trial_logger(self, parent: str, strategy: str) -> "Callable[[Trial], None]":
@@ -107,8 +108,8 @@ def _artifact_root(home: Path, uri: str) -> str | None:
     """A server has its own. For a bare database MLflow would take ./mlruns, in whatever folder it was started."""
     if not uri.startswith(DATABASES):
         return None
-    beside = Path(uri.partition(":///")[2].partition("?")[0]).parent if uri.startswith("sqlite") else home
-    return (beside / "artifacts").resolve().as_uri()
+    file = sqlite_file(uri)
+    return ((file.parent if file else home) / "artifacts").resolve().as_uri()
 
 
 def _follow_move(home: Path, artifacts: str) -> None:

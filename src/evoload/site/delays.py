@@ -109,14 +109,14 @@ def note_readings_until(ledger: Memory, end: datetime, now: datetime) -> None:
             ledger.remember({_KEY: after.stored()})
 
 
-def staleness(
-    meter: Meter, settings: Settings, now: datetime, patience: timedelta, seen: Deliveries | None = None
-) -> str | None:
-    """A sentence, if the readings are older than `live.stale_after` and than is usual. `patience` caps the limit."""
-    seen, age, allowed = seen or Deliveries(), now - meter.end, parse_duration(settings.live.stale_after)
+def staleness(meter: Meter, settings: Settings, now: datetime, seen: Deliveries, *_old) -> str | None:
+    """A sentence, if the readings are older than `live.stale_after`, and than is usual for this feed."""
+    seen = _old[0] if _old else seen  # TRANSITIONAL
+    age = now - meter.end
+    allowed = parse_duration(settings.live.stale_after)
     stated = timedelta(0) if is_inferred(settings.forecast.gap) else parse_gap(settings.forecast.gap)
     usual = max(seen.usual_delay or timedelta(0), stated)
-    if age <= min(max(allowed, usual + min(allowed, DAY), _SLACK * seen.usual_wait), patience) + meter.step:
+    if age <= min(max(allowed, usual + min(allowed, DAY), _SLACK * seen.usual_wait), ARCHIVE_AGE) + meter.step:
         return None
     ago = f"{age // DAY:,} days" if age >= 2 * DAY else spoken(age)
     habit = f" They usually come {spoken(usual)} late." if usual >= _WORTH_STATING else ""

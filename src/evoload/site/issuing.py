@@ -1,5 +1,6 @@
 """What a site forecasts at a moment: which intervals, from which readings, and what its ledger keeps of that."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import lru_cache
@@ -7,7 +8,9 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
+from evoload.core.config.settings import Settings
 from evoload.core.durations import DAY, HOUR, LONGEST_GAP
+from evoload.core.errors import SettingsError
 from evoload.evaluation.baselines import ALL_BASELINES
 from evoload.features.history import History
 from evoload.features.windows import whole_horizon
@@ -35,6 +38,17 @@ class When:
     def at(self, now: datetime, timezone: str) -> "When":
         """With `today` and `tomorrow` as dates."""
         return self if self.day is None else replace(self, day=date_of(self.day, timezone, now))
+
+
+def with_calendar(model: Model, settings: Settings) -> Model:
+    """The model with the holidays, closures and excluded days of the settings. They hold at once, with no new fit."""
+    if (task := model.manifest.task).excluded != (spans := settings.forecast.excluded):
+        model = Model(
+            model.manifest.model_copy(update={"task": task.model_copy(update={"excluded": spans})}), model.files
+        )
+    with suppress(SettingsError):  # an unknown country is an alert, and the model keeps its own
+        return model.with_calendar(settings.forecast.country, settings.forecast.closures)
+    return model.with_calendar(model.manifest.task.country or "none", settings.forecast.closures)
 
 
 def from_the_present(model: Model, meter: Meter, now: datetime) -> When:

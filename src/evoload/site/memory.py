@@ -1,17 +1,18 @@
 """A ledger and a registry that live in memory: for a replay, and for a fleet's meter on a worker without its files."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
 
 import pandas as pd
 
+from evoload.core.errors import NoChampionError
 from evoload.meter.meter import Meter
 from evoload.models.model import Model
 from evoload.site.monitoring.drift import MonitoredModel
 from evoload.site.monitoring.error_record import ErrorRecord, no_forecasts
-from evoload.site.retraining import Challenge
+from evoload.site.promotion import Decision
 from evoload.site.stores.ledger import ISSUED
 
 
@@ -56,34 +57,44 @@ class MemoryLedger:
 
 
 class MemoryRegistry:
-    """A `SiteRegistry` in memory: see that for its methods. It holds the champion, and the latest challenger.
+    """A `SiteRegistry` in memory: see that for its methods.
+
+    Its attribute `decisions` holds what has been registered, by version.
 
     Args:
-        champion: The model that serves at first, with its errors.
+        champion: The model that serves at first, with its errors. None for a site that has no model yet.
         version: Its number.
     """
 
-    def __init__(self, champion: MonitoredModel, version: int = 1) -> None:
-        self.model, self.record, self.version = champion.model, champion.record, version
-        self.latest: Challenge | None = None
-        self._newest = version
+    def __init__(self, champion: MonitoredModel | None = None, version: int = 1) -> None:
+        self.model = champion.model if champion else None
+        self.record = champion.record if champion else ErrorRecord()
+        self.version = version if champion else 0
+        self.decisions: dict[int, Decision] = {}
 
     def serving(self) -> tuple[Model, int]:
+        if self.model is None:
+            raise NoChampionError
         return self.model, self.version
 
     def errors(self, meter: Meter) -> ErrorRecord:
         return self.record
 
-    def alias(self) -> int:
-        return self.version
+    def alias(self) -> int | None:
+        return self.version if self.model else None
 
-    def register(self, made: Challenge) -> int:
-        self.latest, self._newest = made, self._newest + 1
-        return self._newest
+    def register(self, decision: Decision) -> int:
+        version = max(self.decisions, default=self.version) + 1
+        # A backtest holds the meter's whole history, and a replay registers a hundred versions.
+        candidate = replace(decision.candidate, contest=None, weeks=None)
+        self.decisions[version] = replace(decision, candidate=candidate, displaced=None)
+        return version
 
     def promote(self, version: int, reason: str) -> None:
-        assert self.latest and self.latest.model and version == self._newest
-        self.model, self.record, self.version = self.latest.model, self.latest.record, version
+        candidate = self.decisions[version].candidate
+        self.model = candidate.model
+        self.record = candidate.record
+        self.version = version
 
     def set_challenger(self, version: int) -> None:
         pass

@@ -2,16 +2,18 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, Literal, Protocol
 
 from evoload.core.config.settings import PromotionSettings
+from evoload.models.architecture import Architecture
 
 
 @dataclass(frozen=True)
 class Promote:
-    """The challenger has earned the champion's place."""
+    """The candidate has earned the champion's place."""
 
     reason: str
+    kind: Literal["promote"] = "promote"
 
 
 @dataclass(frozen=True)
@@ -19,16 +21,31 @@ class Keep:
     """The champion stays."""
 
     reason: str
+    kind: Literal["keep"] = "keep"
 
 
 @dataclass(frozen=True)
-class UseBaseline:
-    """Neither the challenger nor the champion beats the best baseline."""
+class Undecided:
+    """No readings are left that neither has seen, so a person must choose."""
 
     reason: str
+    kind: Literal["undecided"] = "undecided"
 
 
-PromotionVerdict = Promote | Keep | UseBaseline
+PromotionVerdict = Promote | Keep | Undecided
+"""Each has a `kind`, so that a stored one is read back as the same type."""
+
+
+@dataclass(frozen=True)
+class Registered:
+    """A version whose verdict has not been acted on yet. A retrain that was killed goes on from here."""
+
+    version: int
+    verdict: PromotionVerdict
+    rival: int | None
+    """The version that the alias `champion` named at the time of the contest."""
+    population: tuple[Architecture, ...] = ()
+    """Where the next search begins."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +68,8 @@ class Outcome:
 
 
 class Promoted(Outcome):
+    """It is the champion now."""
+
     promoted = True
 
 
@@ -59,7 +78,7 @@ class AwaitsApproval(Outcome):
 
 
 class NotPromoted(Outcome):
-    pass
+    """It is registered, and does not serve."""
 
 
 class NotTrained(Outcome):
@@ -94,42 +113,31 @@ class Registrar(Protocol):
         """
 
 
-def unless_overtaken(verdict: PromotionVerdict, version: int, rival: int | None, now: int | None) -> PromotionVerdict:
-    """A verdict lapses if the alias has moved, from `rival` to `now`, since the contest."""
-    if isinstance(verdict, Keep) or now in (rival, version):
-        return verdict
-    return Keep(f"its contest was with version {rival}, but version {now} became the champion meanwhile")
-
-
-def settle(
-    registry: Registrar,
+def conclude(
+    aliases: Registrar,
     add_event: Callable[[str, str, Mapping[str, Any]], None],
     rule: PromotionSettings,
-    version: int,
-    verdict: PromotionVerdict,
+    registered: Registered,
 ) -> Outcome:
-    """Act on a verdict. Every version that is promoted unasked comes through here, however it was made.
+    """Act on a verdict, and record that with a ledger's `add_event`. It is safe to repeat after a crash."""
+    version, verdict, rival = registered.version, registered.verdict, registered.rival
+    previous = aliases.alias()
+    is_unopposed = previous in (None, version)  # a run that was killed may have moved the alias already
+    if not is_unopposed and previous != rival and not isinstance(verdict, Keep):
+        verdict = Keep(f"its contest was with version {rival}, but version {previous} became the champion meanwhile")
+    is_automatic = rule.approval == "auto"
+    # With manual approval, a loser must not take the alias from a winner that waits.
+    if not is_unopposed and (is_automatic or not isinstance(verdict, Keep)):
+        aliases.set_challenger(version)
 
-    Args:
-        registry: Holds the version.
-        add_event: Records the decision: a ledger's method of that name.
-        rule: With `approval: manual`, only a site's first model is promoted.
-        version: The challenger.
-        verdict: What its contest decided.
-
-    Returns:
-        `Promoted`, `AwaitsApproval` or `NotPromoted`, with the reason.
-    """
-    previous, reason = registry.alias(), verdict.reason.rstrip(".")
+    reason = verdict.reason.rstrip(".")
     match verdict:
-        case Promote() if rule.approval == "auto" or previous in (None, version):  # a killed run may have got this far
-            registry.promote(version, verdict.reason)
-            add_event(
-                "promotion", f"Version {version} is the champion: {reason}.", {"version": version, "previous": previous}
-            )
+        case Promote() if is_automatic or is_unopposed:
+            aliases.promote(version, verdict.reason)
+            details = {"version": version, "previous": previous}
+            add_event("promotion", f"Version {version} is the champion: {reason}.", details)
             return Promoted(version, verdict.reason)
         case Promote():
-            registry.set_challenger(version)
             reason = f"{reason}; it waits for `evoload promote {version}`"
             add_event("approval", f"Version {version} has won: {reason}.", {"version": version})
             return AwaitsApproval(version, reason)

@@ -1,201 +1,208 @@
-"""Who should serve: the challenger, the champion, or a baseline."""
+"""The one rule for who should serve: the candidate, the champion, or a baseline. Pure, and it gives its reason."""
 
-from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 import numpy as np
 
-from evoload.core.config.settings import PromotionSettings, Settings
-from evoload.core.errors import SettingsError
-from evoload.evaluation.backtest import Backtest, beside_baselines, daily_windows
+from evoload.core.config.settings import PromotionSettings
+from evoload.evaluation.backtest import Backtest
 from evoload.evaluation.baselines import ALL_BASELINES
-from evoload.evaluation.metrics import mean_pinball
-from evoload.evaluation.quantiles import LEVELS
+from evoload.evaluation.metrics import Scores
 from evoload.evaluation.verdict import Verdict, against_text, beats_baselines
-from evoload.features.windows import Windows, whole_horizon
-from evoload.meter.meter import Meter
-from evoload.meter.quality import GOOD, find_flags
-from evoload.models.distribution.knots import normal_scores, values_at
-from evoload.models.fallback import input_is_broken
+from evoload.models.architecture import Architecture
 from evoload.models.model import Model
-from evoload.site.issuing import serves_without_weather
-from evoload.site.monitoring.drift import WATCHED_DAYS
-from evoload.site.outcomes import Keep, Promote, PromotionVerdict, UseBaseline
+from evoload.site.monitoring.error_record import ErrorRecord
+from evoload.site.outcomes import Keep, Promote, PromotionVerdict, Registered, Undecided
 
 CHAMPION = "champion"
-_ORIGINS_A_DAY = 4
-_OUTLIER = 3.0
-_BAND_MARGIN = 0.1
-"""A smaller difference in pinball loss is within the noise of a week."""
+"""The name of the champion's forecasts in a contest."""
+TAKEOVER_DAYS = 14
+"""A baseline must win for this long to take over: one week may be a holiday's."""
+_TAKEOVER_SIGN_Z = 1.5
+"""And on clearly most of those days: this many standard errors more than chance would give."""
 _CLEAR_GAIN = 0.10
 """A share of the RMSE that the noise of a few weeks does not explain."""
-TAKEOVER_DAYS, _TAKEOVER_SIGN_Z = 14, 1.5
+_BAND_MARGIN = 0.1
+"""A smaller share of the pinball loss is within the noise of a week."""
+_OUTLIER_RATIO = 3.0
+"""A day is an outlier if even the best forecast errs this many times as much as on its median day."""
 
 
-def with_calendar(model: Model, settings: Settings) -> Model:
-    """The model with the holidays, closures and excluded days of the settings. They hold at once, with no new fit."""
-    if (task := model.manifest.task).excluded != (spans := settings.forecast.excluded):
-        model = Model(
-            model.manifest.model_copy(update={"task": task.model_copy(update={"excluded": spans})}), model.files
-        )
-    with suppress(SettingsError):  # an unknown country is an alert, and the model keeps its own
-        return model.with_calendar(settings.forecast.country, settings.forecast.closures)
-    return model.with_calendar(model.manifest.task.country or "none", settings.forecast.closures)
+@dataclass(frozen=True)
+class Candidate:
+    """A model that might serve, with the evidence for it."""
+
+    model: Model
+    """What would serve."""
+    evaluated: Model
+    """What the contest scored: `model` itself, or the same model before it was fitted on the contest's readings too."""
+    method: str
+    """How it was made, such as `warm start`, `search` or `baseline`."""
+    contest: Backtest | None
+    """`evaluated` beside the baselines and any champion. None if the readings are too few to hold any out."""
+    record: ErrorRecord = field(default_factory=ErrorRecord)
+    """The errors to expect of it."""
+    population: tuple[Architecture, ...] = ()
+    """Where the next search begins."""
+    weeks: Backtest | None = None
+    """The champion beside the baselines over the last weeks, where the contest is too short to decide a takeover."""
+    on_trust: bool = False
+    """Whether, as a site's first model, it serves unless a baseline is clearly better."""
+
+    @property
+    def is_refitted(self) -> bool:
+        return self.model.manifest.fitted_until > self.evaluated.manifest.fitted_until
 
 
-def contest(meter: Meter, challenger: Model, champion: Model | None, start: int, end: int) -> Backtest:
-    """Score the models and the baselines between two positions, on readings that neither model was fitted on.
+@dataclass(frozen=True)
+class UseBaseline:
+    """The baseline of this name should serve, in place of both the candidate and the champion."""
 
-    The champion is left out if it was fitted on the whole period.
-    """
-    history, models = challenger.prepare(meter)[1], {challenger.name: challenger}
-    if champion is not None:
-        unseen = max(start, meter.position(champion.manifest.fitted_until))
-        if np.sum(~np.isnan(history.scored[unseen:end])) >= min(history.task.day_steps, (end - start) // 2):
-            start, models[CHAMPION] = unseen, champion
-    return score_as_served(meter, models, *daily_windows(history, start, end))
+    reason: str
+    name: str
 
 
-def recent_contest(meter: Meter, challenger: Model | None, champion: Model | None, start: int) -> Backtest:
-    """Score from position `start` to the meter's end, on sound readings. A short period gets several origins a day."""
-    models = ({challenger.name: challenger} if challenger else {}) | ({CHAMPION: champion} if champion else {})
-    history = next(iter(models.values())).prepare(meter)[1]
-    stride = min(history.task.horizon_steps, max(history.task.day_steps // _ORIGINS_A_DAY, 1))
-    windows = whole_horizon(history, np.arange(max(start, history.task.gap_steps + 1), len(meter), stride))
-    if not (broken := input_is_broken(windows)).all():  # there the fallback serves, whoever is champion
-        windows = windows.rows(~broken)
-    return score_as_served(meter, models, windows, find_flags(meter) == GOOD)
+@dataclass(frozen=True)
+class Decision:
+    """What `Site.consider` made of a candidate."""
+
+    candidate: Candidate
+    verdict: PromotionVerdict
+    rival: int | None
+    """The version that the alias `champion` named at the time."""
+    scores: dict[str, Scores]
+    """In the contest, by name."""
+    displaced: "Decision | None" = None
+    """Where `candidate` is a baseline that takes over: the model that was put forward, and lost."""
+
+    @property
+    def won(self) -> bool:
+        return isinstance(self.verdict, Promote)
+
+    @property
+    def reason(self) -> str:
+        return self.verdict.reason
+
+    def with_reason(self, reason: str) -> "Decision":
+        return replace(self, verdict=replace(self.verdict, reason=reason))
+
+    def registered_as(self, version: int) -> Registered:
+        return Registered(version, self.verdict, self.rival, self.candidate.population)
 
 
-def score_as_served(meter: Meter, models: dict[str, Model], windows: Windows, allowed: np.ndarray) -> Backtest:
-    """Score models beside the baselines, all at the gap of `windows`, and with the weather that serving has.
+def decide(
+    candidate: Candidate, champion: Model | None, rule: PromotionSettings, readings_end: datetime
+) -> PromotionVerdict | UseBaseline:
+    """Decide who should serve. `champion` is None if no model does the candidate's task."""
+    contest, name = candidate.contest, candidate.evaluated.name
+    is_rolled_back = champion is not None and readings_end < champion.manifest.fitted_until
+    if contest is None:
+        if is_rolled_back:
+            return Keep("its readings end before the champion's, and are too few to test it on")
+        return Promote("it was fitted for these readings and settings, which leave too few readings for a test")
 
-    `windows` lie on the first model's history. Where there are two models, their bands are scored too.
-    """
-    windows = replace(windows, blind=any(serves_without_weather(model, meter) for model in models.values()))
-    first, *others = models
-    own = {first: windows} | {name: replace(windows, history=models[name].prepare(meter)[1]) for name in others}
-    backtest = beside_baselines(windows, allowed, {name: models[name].serving.predict(own[name]) for name in models})
-    if not others:
-        return backtest
-    losses = {}
-    for name, model in models.items():
-        offsets = values_at(model.serving.offsets(meter, own[name]), normal_scores(LEVELS.values()))
-        quantiles = np.clip(backtest.forecasts[name][..., None] + offsets, model.manifest.floor, None)
-        losses[name] = mean_pinball(backtest.actual, quantiles, LEVELS.values())
-    return replace(backtest, pinball=losses)
+    skill = _skill(contest, name, rule)
+    use_baseline = UseBaseline(f"the trained model did not earn its place: {skill.reason}", contest.best_baseline)
+    if champion is None:
+        if skill.passed or (candidate.on_trust and not _baseline_is_clearly_better(contest, name, rule).passed):
+            return Promote(f"{skill.reason}, and there is no champion for this task")
+        return use_baseline
+    if CHAMPION not in contest.forecasts:
+        why = "the champion was fitted, or retrained, on the promotion period"
+        return Undecided(f"{why}, so `evoload promote` must choose")
+
+    if skill.passed:
+        verdict = _against_champion(candidate, contest, champion, rule, skill.reason, is_rolled_back)
+    elif candidate.is_refitted and not contest.rmse(CHAMPION) <= contest.rmse(contest.best_baseline):
+        return use_baseline
+    else:
+        verdict = Keep(skill.reason)
+    weeks = candidate.weeks
+    if isinstance(verdict, Keep) and weeks is not None:
+        takeover = baseline_takes_over(weeks, contest, rule)
+        if takeover.passed:
+            return UseBaseline(f"{takeover.reason}, and no challenger won", weeks.best_baseline)
+    return verdict
 
 
-def decide_refitted(
-    backtest: Backtest, challenger: Model, champion: Model | None, rule: PromotionSettings, read_until: datetime
-) -> PromotionVerdict:
-    """`decide`, for a model that was fitted anew on readings that end at `read_until`.
+def baseline_takes_over(weeks: Backtest, latest: Backtest, rule: PromotionSettings) -> Verdict:
+    """Whether the best baseline has clearly beaten the champion for `weeks`, and still does on the `latest` days."""
+    verdict = _baseline_is_clearly_better(weeks, CHAMPION, rule)
+    still_wins = latest.gain(weeks.best_baseline, over=CHAMPION).share > rule.min_gain
+    return Verdict(verdict.passed and still_wins, verdict.reason)
 
-    Where those end later than the champion's did, a draw is enough. Where they end earlier, it takes a clear gain. A
-    challenger that is made for another gap or zone is what the site now needs, so only a clear loss stops it.
-    """
-    name, fitted_until = challenger.name, champion.manifest.fitted_until if champion else read_until
-    verdict = decide(backtest, name, rule, has_champion=champion is not None, newer_data=read_until > fitted_until)
-    if champion is None or CHAMPION not in backtest.forecasts or not np.isfinite(backtest.rmse(CHAMPION)):
-        return verdict
-    gain = backtest.gain(name, over=CHAMPION).share
-    against = f"its RMSE of {backtest.rmse(name):.4g} kW is {against_text(gain)} the champion's"
-    if isinstance(verdict, Promote) and read_until < fitted_until and gain < _CLEAR_GAIN:
+
+def _baseline_is_clearly_better(backtest: Backtest, name: str, rule: PromotionSettings) -> Verdict:
+    days = (
+        len(np.unique(backtest.windows.targets[~np.isnan(backtest.actual)])) / backtest.windows.history.task.day_steps
+    )
+    gain = backtest.gain(backtest.best_baseline, over=name)
+    passed = days >= TAKEOVER_DAYS and gain.share >= max(_CLEAR_GAIN, rule.min_gain) and gain.sign_z >= _TAKEOVER_SIGN_Z
+    reason = f"its RMSE over {days:.0f} days was {against_text(gain.share)} that of the model that served"
+    return Verdict(passed, reason)
+
+
+def _skill(contest: Backtest, name: str, rule: PromotionSettings) -> Verdict:
+    if not np.isfinite(contest.forecasts[name]).all():
+        return Verdict(False, "its forecasts are not all finite")
+    if name in ALL_BASELINES:
+        return Verdict(True, f"it is the {name} baseline")
+    return beats_baselines(contest, name, rule.min_gain)
+
+
+def _against_champion(
+    candidate: Candidate, contest: Backtest, champion: Model, rule: PromotionSettings, skill: str, is_rolled_back: bool
+) -> Promote | Keep:
+    """Judge a candidate that has beaten the baselines, for the reason `skill`. How much it must gain depends on it."""
+    name, manifest = candidate.evaluated.name, candidate.model.manifest
+    if not np.isfinite(contest.rmse(CHAMPION)):
+        return Promote(f"{skill}, and the champion's forecasts are not all finite")
+    has_new_timing = not manifest.task.same_timing(champion.manifest.task)
+    if name in ALL_BASELINES and not (candidate.is_refitted or has_new_timing):  # a takeover needs weeks of evidence
+        return Keep("it found no network with skill over the baselines, or had too few readings to try one")
+
+    gain = contest.gain(name, over=CHAMPION).share
+    against = f"its RMSE of {contest.rmse(name):.4g} kW is {against_text(gain)} the champion's"
+    has_newer_data = candidate.is_refitted and manifest.fitted_until > champion.manifest.fitted_until
+    verdict = _on_scores(contest, name, rule.min_gain, has_newer_data, against, skill)
+    if isinstance(verdict, Promote) and is_rolled_back and gain < _CLEAR_GAIN:
         return Keep(f"{against}, and as its readings end earlier, a gain of {_CLEAR_GAIN:.0%} is required")
-    is_needed = not challenger.manifest.task.same_timing(champion.manifest.task)
-    if isinstance(verdict, Keep) and is_needed and gain > -_CLEAR_GAIN and _skill(backtest, name, rule).passed:
+    if isinstance(verdict, Keep) and has_new_timing and gain > -_CLEAR_GAIN:
         return Promote(f"{against}, and it is made for the site's present gap and zone")
     return verdict
 
 
-def decide(
-    backtest: Backtest, challenger: str, rule: PromotionSettings, *, has_champion: bool = True, newer_data: bool = False
-) -> PromotionVerdict:
-    """The one rule of promotion: a challenger must beat the baselines and the champion, and not only on outlier days.
-
-    Where the backtest has pinball losses, clearly worse bands undo a small gain, and clearly better ones settle a draw.
-
-    Args:
-        backtest: Forecasts of readings that neither was fitted on: the challenger's, the baselines', and the
-            champion's if it could take part.
-        challenger: The name of its forecasts there.
-        rule: The least gain that counts.
-        has_champion: Whether there is a champion for this task.
-        newer_data: Whether what would serve has been fitted on later readings than the challenger that was scored, and
-            than the champion. A draw is then enough.
-
-    Returns:
-        `Promote`, `Keep`, or `UseBaseline` where neither beats the best baseline. Each has its reason.
-    """
-    compared = CHAMPION in backtest.forecasts
-    if has_champion and not compared:
-        return Keep("the champion was fitted on the promotion period, so the two cannot be compared")
-    skill = _skill(backtest, challenger, rule)
-    if not skill.passed:
-        holds = compared and backtest.rmse(CHAMPION) <= backtest.rmse(backtest.best_baseline)
-        return Keep(skill.reason) if holds else UseBaseline(skill.reason)
-    if not compared:
-        return Promote(f"{skill.reason}, and there is no champion for this task")
-    gain = backtest.gain(challenger, over=CHAMPION).share if np.isfinite(backtest.rmse(CHAMPION)) else 1.0
-    against = f"its RMSE of {backtest.rmse(challenger):.4g} kW is {against_text(gain)} the champion's"
-    both, is_better = f"{against}, and {skill.reason.removeprefix('its RMSE is ')}", gain > 0 and gain >= rule.min_gain
-    if backtest.pinball.get(CHAMPION) and challenger in backtest.pinball:
-        band_gain = 1 - backtest.pinball[challenger] / backtest.pinball[CHAMPION]
+def _on_scores(
+    contest: Backtest, name: str, min_gain: float, a_draw_wins: bool, against: str, skill: str
+) -> Promote | Keep:
+    """The RMSE decides, unless the gain is owed to outlier days. In a close contest the bands count too."""
+    gain = contest.gain(name, over=CHAMPION).share
+    is_better = gain > 0 and gain >= min_gain
+    reason = f"{against}, and {skill.removeprefix('its RMSE is ')}"
+    if contest.pinball.get(CHAMPION) and name in contest.pinball:
+        band_gain = 1 - contest.pinball[name] / contest.pinball[CHAMPION]
         bands = f"the pinball loss of its bands is {against_text(band_gain)} the champion's"
-        if gain >= -rule.min_gain and -band_gain > max(_BAND_MARGIN, 2 * gain):
+        if gain >= -min_gain and -band_gain > max(_BAND_MARGIN, 2 * gain):
             return Keep(f"{against}, but {bands}")
-        both += f"; {bands}"
-        if not is_better and gain >= 0 and band_gain >= max(_BAND_MARGIN, rule.min_gain):
-            return Promote(both)
-    if is_better and not _on_calm_days(backtest).gain(challenger, over=CHAMPION).share < -rule.min_gain * newer_data:
-        return Promote(both)
-    if is_better:
+        reason += f"; {bands}"
+        if not is_better and gain >= 0 and band_gain >= max(_BAND_MARGIN, min_gain):
+            return Promote(reason)
+    least_gain = -min_gain if a_draw_wins else 0.0
+    if is_better and _without_outlier_days(contest).gain(name, over=CHAMPION).share < least_gain:
         return Keep(f"{against}, but only through days on which both were far off")
-    if newer_data and gain >= -rule.min_gain:
-        return Promote(f"{both}; it has newer data")
-    return Keep(f"{against}, and a gain of {rule.min_gain:.1%} is required")
+    if is_better:
+        return Promote(reason)
+    if a_draw_wins and gain >= least_gain:
+        return Promote(f"{reason}; it has newer data")
+    return Keep(f"{against}, and a gain of {min_gain:.1%} is required")
 
 
-def _skill(backtest: Backtest, name: str, rule: PromotionSettings) -> Verdict:
-    if not np.isfinite(backtest.forecasts[name]).all():
-        return Verdict(False, "its forecasts are not all finite")
-    if name in ALL_BASELINES:
-        return Verdict(True, f"it is the {name} baseline")
-    return beats_baselines(backtest, name, rule.min_gain)
-
-
-def decide_retrained(backtest: Backtest, challenger: str, rule: PromotionSettings) -> PromotionVerdict:
-    """`decide`, for a model that serves just as it was scored. A baseline needs weeks: see `baseline_takes_over`."""
-    if challenger in ALL_BASELINES:
-        return Keep("it found no network with skill over the baselines, or had too few readings to try one")
-    return decide(backtest, challenger, rule)
-
-
-def last_weeks(meter: Meter, champion: Model) -> Backtest:
-    """The champion beside the baselines, on those of the monitor's weeks that it was not fitted on."""
-    watched = len(meter) - WATCHED_DAYS * champion.manifest.task.day_steps
-    return recent_contest(meter, None, champion, max(meter.position(champion.manifest.fitted_until), watched))
-
-
-def baseline_takes_over(weeks: Backtest, latest: Backtest, rule: PromotionSettings) -> Verdict:
-    """Whether the best baseline has beaten the champion clearly, on most days of some weeks, and still does."""
-    best, task = weeks.best_baseline, weeks.windows.history.task
-    days = len(np.unique(weeks.windows.targets[~np.isnan(weeks.actual)])) / task.day_steps
-    gain = weeks.gain(best, over=CHAMPION)
-    clear = gain.share >= max(_CLEAR_GAIN, rule.min_gain) and gain.sign_z >= _TAKEOVER_SIGN_Z
-    passed = days >= TAKEOVER_DAYS and clear and latest.gain(best, over=CHAMPION).share > rule.min_gain
-    return Verdict(
-        passed, f"its RMSE over {days:.0f} days was {against_text(gain.share)} that of the model that served"
-    )
-
-
-def _on_calm_days(backtest: Backtest) -> Backtest:
-    """Without the days on which even the best forecaster erred several times as much as on its median day."""
+def _without_outlier_days(backtest: Backtest) -> Backtest:
     used = ~np.isnan(backtest.actual)
     days = np.unique(backtest.windows.targets[used] // backtest.windows.history.task.day_steps, return_inverse=True)[1]
     squares = [np.bincount(days, ((backtest.actual - each) ** 2)[used]) for each in backtest.forecasts.values()]
     best = np.sqrt(np.fmin.reduce(squares) / np.bincount(days))
     actual = backtest.actual.copy()
-    actual[used] = np.where((best <= _OUTLIER * np.median(best))[days], actual[used], np.nan)
+    actual[used] = np.where((best <= _OUTLIER_RATIO * np.median(best))[days], actual[used], np.nan)
     return replace(backtest, actual=actual)

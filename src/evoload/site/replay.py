@@ -23,7 +23,7 @@ from evoload.models.architecture import Architecture
 from evoload.models.fallback import weather_notes
 from evoload.models.model import Model
 from evoload.site.delays import Deliveries, serving_gap, with_gap
-from evoload.site.lifecycle import LAST_RETRAIN, Site, retrain_record
+from evoload.site.lifecycle import Site
 from evoload.site.memory import MemoryLedger, MemoryRegistry
 from evoload.site.monitoring.drift import MonitoredModel
 from evoload.site.monitoring.error_record import (
@@ -33,7 +33,8 @@ from evoload.site.monitoring.error_record import (
     record_of,
     scored_rows,
 )
-from evoload.training.fitting import fit_again, fit_with
+from evoload.site.retraining import monitored_champion, note_retrain
+from evoload.training.fitting import Refit, fit_model
 
 Policy = Literal["never", "weekly", "drift"]
 POLICIES: tuple[Policy, ...] = ("never", "weekly", "drift")
@@ -124,10 +125,10 @@ def first_champion(past: Meter, settings: Settings, progress: Progress) -> First
     """Search and train without the last weeks, take the errors on those as the record, then refit on everything."""
     day = DAY // past.step
     held = min(round(len(past) * _HELD_SHARE), _HELD_MOST_DAYS * day, past.load.count() - _HELD_FIT_DAYS * day)
-    evaluated = fit_with(past.head(len(past) - max(held, 0)), settings, progress)
+    evaluated = fit_model(past.head(len(past) - max(held, 0)), settings, progress)
     model, record = evaluated, ErrorRecord()
     if held > 0:
-        model = fit_again(evaluated.manifest, past, settings, progress)
+        model = fit_model(past, settings, progress, start_from=Refit(evaluated))
         record = record_of(evaluated, past, evaluated.manifest.fitted_until, past.end)
     population = tuple(evaluated.search.population) if evaluated.search else ()
     return FirstChampion(MonitoredModel(model, record, model.manifest.fitted_until), population)
@@ -143,7 +144,7 @@ def play(
     """
     rules = settings.model_copy(update={"promotion": settings.promotion.model_copy(update={"approval": "auto"})})
     ledger, registry = MemoryLedger(), MemoryRegistry(opening.monitored)
-    ledger.remember({LAST_RETRAIN: retrain_record(opening.monitored.since, opening.population)})
+    note_retrain(ledger, opening.monitored.since, opening.population)
     first, day = meter.position(opening.monitored.since), DAY // meter.step
     mornings, task = range(first, len(meter), day), opening.monitored.model.manifest.task
     attempts: list[RetrainAttempt] = []
@@ -158,8 +159,12 @@ def play(
             assessment = site.monitor()
             alarms += assessment.drift and not drifting
             drifting, trigger = assessment.drift, assessment.reason if assessment.retrain else None
-        if trigger and (outcome := site.retrain(_if_slow(progress))).trained and registry.latest:
-            facts = {"method": registry.latest.method, "promoted": outcome.promoted, "reason": outcome.reason}
+        if trigger and (outcome := site.retrain(_if_slow(progress))).trained:
+            facts = {
+                "method": registry.decisions[max(registry.decisions)].candidate.method,
+                "promoted": outcome.promoted,
+                "reason": outcome.reason,
+            }
             attempts.append(
                 RetrainAttempt.model_validate({"at": known.end.to_pydatetime(), "trigger": trigger} | facts)
             )
@@ -167,11 +172,11 @@ def play(
             if outcome.promoted:
                 ledger.issued[-1], ready = ledger.issued[-1][ledger.issued[-1]["origin"] < site.now], now
             else:
-                registry.record = site.monitored().reference(known)  # saves each later day that work
+                registry.record = monitored_champion(site).reference(known)  # saves each later day that work
         if now >= ready:
             ready = now + _STRETCH_DAYS * day
             origins = (position + task.gap_steps for position in (first, now, ready))
-            ledger.issue(_forecasts(registry.model, meter, *origins), registry.version)
+            ledger.issue(_forecasts(registry.serving()[0], meter, *origins), registry.version)
     progress(f"replaying days, {policy}", len(mornings), len(mornings))
     return ledger.forecasts()[["origin", "timestamp", "forecast", "model"]], attempts, alarms
 

@@ -1,254 +1,264 @@
-"""Making a challenger from new readings, and holding its contest with the champion and the baselines.
+"""Making challengers from new readings, until one wins its contest.
 
 The code that fits is imported where it is used, as every forecast imports this module with the `Site`.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from datetime import datetime
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from evoload.core.config.models import ModelSpec
 from evoload.core.config.settings import ForecastSettings, Settings
-from evoload.core.durations import DAY, parse_duration
-from evoload.core.progress import Progress
-from evoload.evaluation.backtest import Backtest
-from evoload.evaluation.baselines import ALL_BASELINES
-from evoload.evaluation.metrics import Scores
-from evoload.features.history import build_history, excluded_readings
+from evoload.core.durations import DAY, is_inferred, parse_duration
+from evoload.core.errors import SettingsError
+from evoload.core.progress import Progress, silent
+from evoload.features.history import excluded_readings
 from evoload.features.task import task_for
 from evoload.meter.meter import Meter
 from evoload.meter.quality import GOOD, find_flags
 from evoload.models.architecture import Architecture
-from evoload.models.manifest import FORMAT_VERSION
 from evoload.models.model import Model
+from evoload.site.contests import last_weeks, recent_contest
+from evoload.site.delays import deliveries_in, serving_gap, with_serving_gap
 from evoload.site.monitoring.drift import WATCHED_DAYS, MonitoredModel, meter_fault
 from evoload.site.monitoring.error_record import ErrorRecord, record_of
 from evoload.site.monitoring.outliers import without_outlier_day
-from evoload.site.monitoring.thresholds import SHORT_DAYS, Thresholds
-from evoload.site.outcomes import Keep, Promote, UseBaseline
-from evoload.site.promotion import (
-    CHAMPION,
-    TAKEOVER_DAYS,
-    baseline_takes_over,
-    decide_refitted,
-    decide_retrained,
-    last_weeks,
-    recent_contest,
-)
+from evoload.site.monitoring.thresholds import SHORT_DAYS
+from evoload.site.outcomes import NotTrained
+from evoload.site.promotion import CHAMPION, TAKEOVER_DAYS, Candidate, Decision, UseBaseline
+from evoload.site.protocols import LAST_RETRAIN, SiteLedger
+
+if TYPE_CHECKING:
+    from evoload.site.lifecycle import Site
 
 _LEAST_HOLDOUT_DAYS = 2
-_CHANGE_DAYS, _LEAST_EARLIER_DAYS = 42, 21
+_CHANGE_DAYS = 42
+"""How far back a change of the site is looked for."""
+_LEAST_REFERENCE_DAYS = 21
+"""The errors of at least this many earlier days, where there are any, say what was normal before a change."""
 _SEARCH_AFTER_DAYS = 7
 """A change must have lasted this long before a search can learn anything about it."""
 
 
 @dataclass(frozen=True)
-class Challenge:
-    model: Model | None
-    """The challenger, exactly as it was scored. None if nothing was trained."""
-    won: bool
-    reason: str
-    scores: dict[str, Scores] = field(default_factory=dict)
-    """On the holdout: the challenger under its name, `champion`, and the baselines."""
-    record: ErrorRecord = field(default_factory=ErrorRecord)
-    """The challenger's errors on the holdout, after those of the champions before it."""
-    population: tuple[Architecture, ...] = ()
-    """What the next search starts from."""
-    method: str = "none"
-    """`warm start`, `refit`, `search`, `baseline`, `late model` or `none`."""
+class _Review:
+    """How the champion has fared lately."""
+
+    meter: Meter
+    """The readings, with a lone corrupted day blanked."""
+    errors: ErrorRecord
+    changed: datetime | None
+    """When the site changed, if it did."""
+    limit: float
+    """The RMSE in kW that counted as drift before any change."""
 
 
 def challenge(
-    monitored: MonitoredModel,
-    meter: Meter,
+    site: "Site", progress: Progress = silent, edited: bool = False, population: Sequence[Architecture] = ()
+) -> Decision | NotTrained:
+    """Fit challengers on all but the latest readings, and have each considered on those. Nothing is recorded.
+
+    Args:
+        site: The readings, the champion and the rules.
+        progress: Is told how the training goes.
+        edited: Whether the settings have changed, so that a model fitted anew with them is tried first.
+        population: Where a search begins, unless the last retrain left a population.
+
+    Returns:
+        The decision on the first that wins, or else on the last.
+    """
+    champion = monitored_champion(site)
+    version, manifest = site.registry.serving()[1], champion.model.manifest
+    if new_gap(site) is not None:
+        return replace_champion(site, progress)
+    if fault := meter_fault(site.meter):
+        return NotTrained(version, fault)
+    last = site.ledger.recall(LAST_RETRAIN)
+    if last and last["population"] and datetime.fromisoformat(last["until"]) >= manifest.fitted_until:
+        population = [Architecture.model_validate(each) for each in last["population"]]
+
+    review = _review(champion, site.meter, site.settings)
+    meter, day = review.meter, manifest.task.day_steps
+    sound = np.flatnonzero((find_flags(meter) == GOOD) & ~excluded_readings(meter, manifest.task))
+    new = sound[sound >= meter.position(manifest.fitted_until)]
+    needed = _LEAST_HOLDOUT_DAYS * day + day // 2
+    if len(new) < needed:
+        reason = f"There are {len(new) / day:.1f} days of sound new readings, and a retrain needs {needed / day:g}."
+        return NotTrained(version, reason)
+    since_change = np.sum(new >= meter.position(review.changed)) if review.changed else len(new)
+    longest = max(parse_duration(site.settings.retrain.holdout) // meter.step, 1)
+    start = int(new[-min(max(since_change // 2, _LEAST_HOLDOUT_DAYS * day), longest)])
+
+    results: dict[str, str] = {}
+    days = f"the last {(len(meter) - start) / day:.3g} days"
+    for name, candidate in _challengers(champion.model, review, start, site.settings, progress, edited, population):
+        decision = site.consider(candidate)
+        has_won = decision.won and decision.displaced is None  # a baseline takes over only once all have lost
+        results[name] = f"The {name} {'won' if has_won else 'lost'} on {days}: {decision.reason}."
+        if has_won:
+            break
+    return decision.with_reason(" ".join(results.values()))
+
+
+def _challengers(
+    champion: Model,
+    review: _Review,
+    start: int,
     settings: Settings,
     progress: Progress,
-    population: Sequence[Architecture] = (),
-    edited: bool = False,
-) -> Challenge:
-    """Fit a challenger on all but the latest readings, and judge it on those.
+    edited: bool,
+    population: Sequence[Architecture],
+) -> Iterator[tuple[str, Candidate]]:
+    """What a retrain tries, in order, and what each is called. The next is fitted only if the one before has lost."""
+    from evoload.training.fitting import Search, WarmStart, fit_model
 
-    A warm start comes first. A search follows only if that loses while the champion is failing. If that loses too, a
-    baseline that has clearly beaten the champion for weeks takes over. A named model is refitted, and has no search.
-    Where the settings have been `edited`, a model fitted anew with them comes before all that.
-    """
-    from evoload.training.fitting import fit_with
-    from evoload.training.named import refit_named
-    from evoload.training.steps import baseline_model
-    from evoload.training.warm_start import warm_start
+    meter, changed = review.meter, review.changed
+    past, weeks = meter.head(start), last_weeks(meter, champion)
+    settings = _for_the_task_of(champion, settings)
 
-    champion, population = monitored.model, tuple(population)
-    if fault := meter_fault(meter):
-        return Challenge(None, False, fault, population=population)
-    meter, changed, errors, limits = _study(monitored, champion.prepare(meter)[0], settings)
-    task, unseen = champion.manifest.task, meter.position(champion.manifest.fitted_until)
-    sound = np.flatnonzero((find_flags(meter) == GOOD) & ~excluded_readings(meter, task))
-    new, least = sound[sound >= unseen], _LEAST_HOLDOUT_DAYS * task.day_steps
-    if len(new) < least + task.day_steps // 2:
-        needed = (least + task.day_steps // 2) / task.day_steps
-        reason = (
-            f"There are {len(new) / task.day_steps:.1f} days of sound new readings, and a retrain needs {needed:g}."
-        )
-        return Challenge(None, False, reason, population=population)
-
-    fresh = np.sum(new >= meter.position(changed)) if changed else len(new)
-    most = max(parse_duration(settings.retrain.holdout) // task.step, 1)
-    start = int(new[-min(max(fresh // 2, least), most)])
-    past, spec, settings = meter.head(start), settings.model, _for_the_task_of(champion, settings)
-
-    def contest(model: Model, method: str) -> Challenge:
-        backtest = recent_contest(meter, model, champion, start)
-        verdict = decide_retrained(backtest, model.name, settings.promotion)
-        won = isinstance(verdict, Promote)
-        days = f"the last {(len(meter) - start) / task.day_steps:.3g} days"
-        reason = f"The {method} {'won' if won else 'lost'} on {days}: {verdict.reason}."
-        record = errors.before(past.end).followed_by(record_of(model, meter, past.end, meter.end))
-        return Challenge(model, won, reason, _finite_scores(backtest), record, tuple(population), method)
+    def candidate(model: Model, method: str, population: Sequence[Architecture]) -> Candidate:
+        record = review.errors.before(past.end).followed_by(record_of(model, meter, past.end, meter.end))
+        contest = recent_contest(meter, model, champion, start)
+        return Candidate(model, model, method, contest, record, tuple(population), weeks)
 
     if edited:
-        anew = fit_with(past, settings.model_copy(update={"model": spec}), progress)
-        found_anew = tuple(anew.search.population) if anew.search else population
-        if (tried := contest(anew, "model with the edited settings")).won:
-            return replace(tried, population=found_anew, method="search" if anew.search else "refit")
-        rest = challenge(monitored, meter, settings, progress, population)
-        return replace(rest, reason=f"{tried.reason} {rest.reason}")
-    outcome, named = None, champion.manifest.named is not None
-    if named:
-        outcome = contest(refit_named(champion.manifest, past, settings, progress), "refit")
-        if outcome.won:
-            return outcome
-    elif not champion.manifest.baseline:
-        outcome = contest(warm_start(champion, past, settings, progress, changed), "warm start")
-        if not outcome.won and changed is not None and past.end - changed > DAY:  # the change may have passed
-            outcome = contest(warm_start(champion, past, settings, progress), "warm start")
-        if outcome.won:
-            return outcome
-    weeks = last_weeks(meter, champion)
-    latest = recent_contest(meter, None, champion, start)
-    takeover = baseline_takes_over(weeks, latest, settings.promotion)
-    lasting = changed is not None and meter.end - changed >= _SEARCH_AFTER_DAYS * DAY
-    drifted = lasting and latest.rmse(CHAMPION) > limits.rmse[SHORT_DAYS]
-    failing = drifted or all(each.rmse(CHAMPION) > each.rmse(weeks.best_baseline) for each in (weeks, latest))
-    if outcome is None or (failing and settings.retrain.search_again and not named):
-        found = fit_with(
-            past, _shorter(settings) if population else settings, progress, population or _networks_of(champion)
+        model = fit_model(past, settings, progress)
+        found = _population_of(model)
+        yield "model with the edited settings", candidate(model, "search" if found else "refit", found or population)
+
+    is_blend = bool(champion.manifest.members)
+    if not champion.manifest.baseline:
+        method = "warm start" if is_blend else "refit"
+        model = fit_model(past, settings, progress, start_from=WarmStart(champion, changed))
+        yield method, (tried := candidate(model, method, population))
+        if is_blend and changed is not None and past.end - changed > DAY:  # the change may have passed
+            model = fit_model(past, settings, progress, start_from=WarmStart(champion))
+            yield method, candidate(model, method, population)
+        if champion.manifest.named or not settings.retrain.search_again or not _is_failing(review, tried):
+            return
+
+    if is_blend:  # whatever params.yaml has come to name: that model has had its own try
+        settings = settings.model_copy(update={"model": ModelSpec()})
+    if population:  # an evolved population needs half the generations
+        generations = -(-settings.search_budget.generations // 2)
+        settings = settings.model_copy(
+            update={"search": settings.search.model_copy(update={"generations": generations})}
         )
-        population = tuple(found.search.population) if found.search else population
-        if changed is not None and found.manifest.members:
-            found = warm_start(found, past, settings, progress, changed)
-        outcome = contest(found, "refit" if found.manifest.named else "search")
-    if outcome.won or not takeover.passed:
-        return outcome
-    model = baseline_model(past, settings, takeover.reason, weeks.best_baseline)
-    record = record_of(model, meter, meter.end - 2 * WATCHED_DAYS * DAY, meter.end)
-    reason = f"The {model.name} baseline takes over, because {takeover.reason}, and no challenger won."
-    return replace(
-        outcome, model=model, won=True, reason=reason, scores=weeks.scores(), record=record, method="baseline"
-    )
+    model = fit_model(past, settings, progress, start_from=Search(population, champion=champion))
+    population = _population_of(model) or population
+    if changed is not None and model.manifest.members:
+        model = fit_model(past, settings, progress, start_from=WarmStart(model, changed))
+    method = "refit" if model.manifest.named else "search"
+    yield method, candidate(model, method, population)
 
 
-def replacement(meter: Meter, settings: Settings, progress: Progress, champion: Model | None = None) -> Challenge:
-    """A model for another task than the champion's. It must beat the baselines on the latest readings, or one serves.
+def _is_failing(review: _Review, tried: Candidate) -> bool:
+    """Whether the champion is still in drift a week after a change, or behind a baseline both lately and for weeks."""
+    latest, weeks = tried.contest, tried.weeks
+    assert latest is not None and weeks is not None
+    is_lasting = review.changed is not None and review.meter.end - review.changed >= _SEARCH_AFTER_DAYS * DAY
+    if is_lasting and latest.rmse(CHAMPION) > review.limit:
+        return True
+    return all(each.rmse(CHAMPION) > each.rmse(weeks.best_baseline) for each in (weeks, latest))
 
-    A champion of the same step and horizon can still forecast, so it takes part, at the new task's gap.
+
+def replace_champion(site: "Site", progress: Progress = silent) -> Decision | NotTrained:
+    """Fit a model anew, for the task and the gap that the site has now. It needs no new readings.
+
+    A champion of the same step and horizon can still forecast, so it takes part in the contest, at the new gap.
     """
-    from evoload.training.fitting import fit_with
-    from evoload.training.steps import baseline_model
-    from evoload.training.warm_start import warm_start
+    from evoload.training.fitting import Refit, fit_model
 
+    meter = site.meter
+    champion, version = site.registry.serving()
     if fault := meter_fault(meter):
-        return Challenge(None, False, fault)
+        return NotTrained(version, fault)
+    fitted_for = None if version is None else champion.manifest.task.gap
+    settings = with_serving_gap(site.settings, meter, deliveries_in(site.ledger), fitted_for)
     task = task_for(meter, settings.forecast)
-    if champion is not None and not champion.manifest.task.same_output(task):
-        champion = None
     held_out = max(parse_duration(settings.retrain.holdout) // task.step, 2 * task.horizon_steps)
-    start = len(meter) - min(held_out, len(meter) // 4)
-    past = meter.head(start)
-    model = fit_with(past, settings, progress)
-    population = tuple(model.search.population) if model.search else ()
-    rival = champion
-    if champion is not None and champion.manifest.fitted_until > past.end:  # it has seen the readings that judge it
-        rival = warm_start(champion, past, settings, progress, keep_weights=False)
-    backtest = recent_contest(meter, model, rival, start)
-    verdict = decide_refitted(backtest, model, champion, settings.promotion, meter.end)
-    days = f"the last {(len(meter) - start) / task.day_steps:.3g} days"
-    if (
-        isinstance(verdict, UseBaseline)
-        and champion is not None
-        and not _loses_for_weeks(champion, meter, backtest, settings)
-    ):
-        verdict = Keep(verdict.reason)
-    if isinstance(verdict, UseBaseline):
-        verdict = Promote(f"the model fitted anew did not earn its place: {verdict.reason}")
-        model = baseline_model(past, settings, f"on {days} {verdict.reason}", backtest.best_baseline)
-    record = record_of(model, meter, past.end, meter.end)
-    method = "baseline" if model.name in ALL_BASELINES else "search" if population else "refit"
-    reason = f"No champion is made for the readings and the task as they are now. On {days}, {verdict.reason}."
-    return Challenge(model, isinstance(verdict, Promote), reason, _finite_scores(backtest), record, population, method)
+    past = meter.head(len(meter) - min(held_out, len(meter) // 4))
+    model = fit_model(past, settings, progress)
+
+    rival, weeks = site.rival_of(model), None
+    if rival is not None and meter.end - rival.manifest.fitted_until >= TAKEOVER_DAYS * DAY:
+        weeks = last_weeks(meter, rival)
+    if rival is not None and rival.manifest.fitted_until > past.end:  # it has seen the readings that would judge it
+        rival = fit_model(past, settings, progress, start_from=Refit(rival))
+    contest = recent_contest(meter, model, rival, len(past))
+    record, population = record_of(model, meter, past.end, meter.end), _population_of(model)
+    method = "baseline" if model.manifest.baseline else "search" if population else "refit"
+    decision = site.consider(Candidate(model, model, method, contest, record, population, weeks))
+    days = f"the last {(meter.end - past.end) / DAY:.3g} days"
+    why = "No champion is made for the readings and the task as they are now."
+    return decision.with_reason(f"{why} On {days}, {decision.reason}.")
 
 
-def _loses_for_weeks(champion: Model, meter: Meter, latest: Backtest, settings: Settings) -> bool:
-    """One week, such as a holiday's, is too little to put a baseline in the champion's place."""
-    if meter.end - champion.manifest.fitted_until < TAKEOVER_DAYS * DAY:
-        return False
-    return baseline_takes_over(last_weeks(meter, champion), latest, settings.promotion).passed
+def baseline_in_place_of(loser: Candidate, verdict: UseBaseline, meter: Meter, settings: Settings) -> Candidate:
+    """The baseline that has won a contest, fitted for the loser's task and on the same readings."""
+    from evoload.training.fitting import Baseline, Refit, fit_model
+
+    meter, settings = loser.model.prepare(meter)[0], _for_the_task_of(loser.model, settings)
+    past = meter.until(loser.evaluated.manifest.fitted_until)
+    evaluated = fit_model(past, settings, start_from=Baseline(verdict.reason, verdict.name))
+    model = fit_model(meter, settings, start_from=Refit(evaluated)) if loser.is_refitted else evaluated
+    # A baseline learns nothing from its readings, so its errors on them are as good a record as any.
+    record = record_of(evaluated, meter, min(past.end, meter.end - 2 * WATCHED_DAYS * DAY), meter.end)
+    return replace(loser, model=model, evaluated=evaluated, method="baseline", record=record)
 
 
-def with_late_forecasts(monitored: MonitoredModel, meter: Meter, settings: Settings, lost: Challenge) -> Challenge:
-    """Where no challenger has won: the champion itself, with the late model that it was saved without.
-
-    Its forecasts at the usual gap stay as they are, so it needs no new readings to be judged on.
-    """
-    from evoload.training.steps import with_late_model
-
-    manifest = monitored.model.manifest
-    seen = monitored.model.prepare(meter)[0].until(manifest.fitted_until)
-    if meter_fault(meter) or seen.load.count() < manifest.task.day_steps:
-        return lost
-    current = manifest.model_copy(update={"format_version": FORMAT_VERSION})
-    model = with_late_model(current, monitored.model.files, build_history(seen, manifest.task, True), settings)
-    reason = f"{lost.reason} The champion gains a late model, and now forecasts from late readings."
-    scores = lost.scores | {model.name: lost.scores.get(CHAMPION) or manifest.validation[model.name]}
-    return Challenge(model, True, reason, scores, monitored.record, lost.population, "late model")
+def new_gap(site: "Site") -> timedelta | None:
+    """The gap at which the site is served, if `forecast.gap` is `auto` and the champion is fitted for another."""
+    if not is_inferred(site.settings.forecast.gap):
+        return None
+    fitted_for = site.registry.serving()[0].manifest.task.gap
+    with suppress(SettingsError):  # a task that does not suit the meter is an alert of its own
+        gap = serving_gap(site.meter, site.settings, deliveries_in(site.ledger), fitted_for)
+        return None if gap == fitted_for else gap
+    return None
 
 
-def _study(
-    monitored: MonitoredModel, meter: Meter, settings: Settings
-) -> tuple[Meter, datetime | None, ErrorRecord, Thresholds]:
-    """The meter without a corrupted day, when the site changed, the champion's errors, and their earlier limits."""
-    champion, lately = monitored.model, meter.end - _CHANGE_DAYS * DAY
-    unseen = champion.manifest.fitted_until
-    errors = monitored.record.followed_by(record_of(champion, meter, unseen, meter.end))
-    count = max(len(errors.before(lately).days), min(_LEAST_EARLIER_DAYS, len(errors.before(monitored.since).days)))
-    limits = monitored.thresholds(errors.days[:count], settings.drift)
-    if (cleaned := without_outlier_day(champion, meter, max(unseen, lately), limits)) is not meter:
-        errors = errors.before(unseen).followed_by(record_of(champion, cleaned, unseen, meter.end))
-    return cleaned, limits.start_of_change(errors.days[count:]), errors, limits
+def note_retrain(ledger: SiteLedger, until: datetime, population: Sequence[Architecture]) -> None:
+    """Remember the end of a retrain's readings, and where its search ended, whether or not its model won."""
+    networks = [each.model_dump(mode="json") for each in population]
+    ledger.remember({LAST_RETRAIN: {"until": until.isoformat(), "population": networks}})
 
 
-def _for_the_task_of(champion: Model, settings: Settings) -> Settings:
-    """A challenger must forecast what the champion does, whatever params.yaml has come to say."""
-    own = champion.manifest.task
+def monitored_champion(site: "Site") -> MonitoredModel:
+    """The champion, the errors to expect of it, and the time from which its live errors count."""
+    model = site.registry.serving()[0]
+    since = model.manifest.fitted_until
+    if last := site.ledger.recall(LAST_RETRAIN):
+        retrained = datetime.fromisoformat(last["until"])
+        if retrained <= site.meter.end:  # otherwise readings have been taken back since
+            since = max(since, retrained)
+    return MonitoredModel(model, site.registry.errors(site.meter), since)
+
+
+def _review(champion: MonitoredModel, meter: Meter, settings: Settings) -> _Review:
+    model, unseen = champion.model, champion.model.manifest.fitted_until
+    meter = model.prepare(meter)[0]
+    lately = meter.end - _CHANGE_DAYS * DAY
+    errors = champion.record.followed_by(record_of(model, meter, unseen, meter.end))
+    before_serving = min(_LEAST_REFERENCE_DAYS, len(errors.before(champion.since).days))
+    normal_days = max(len(errors.before(lately).days), before_serving)
+    limits = champion.thresholds(errors.days[:normal_days], settings.drift)
+    cleaned = without_outlier_day(model, meter, max(unseen, lately), limits)
+    if cleaned is not meter:
+        errors = errors.before(unseen).followed_by(record_of(model, cleaned, unseen, meter.end))
+    return _Review(cleaned, errors, limits.start_of_change(errors.days[normal_days:]), limits.rmse[SHORT_DAYS])
+
+
+def _for_the_task_of(model: Model, settings: Settings) -> Settings:
+    """The settings with a model's own horizon, gap and calendar, whatever params.yaml has come to say."""
+    own = model.manifest.task
     task = {"horizon": own.horizon, "gap": own.gap, "country": own.country or "none", "closures": own.closures}
-    forecast = ForecastSettings.parse(settings.forecast.model_dump() | task)
-    model = ModelSpec() if champion.manifest.members else settings.model
-    return settings.model_copy(update={"forecast": forecast, "model": model})
+    return settings.model_copy(update={"forecast": ForecastSettings.parse(settings.forecast.model_dump() | task)})
 
 
-def _shorter(settings: Settings) -> Settings:
-    """A search that begins with an evolved population gets half the generations."""
-    search = settings.search.model_copy(update={"generations": -(-settings.search_budget.generations // 2)})
-    return settings.model_copy(update={"search": search})
-
-
-def _networks_of(model: Model) -> list[Architecture]:
-    return [member.architecture for member in model.manifest.members if member.architecture is not None]
-
-
-def _finite_scores(backtest: Backtest) -> dict[str, Scores]:
-    return {
-        name: {key: value if value is not None and np.isfinite(value) else None for key, value in scores.items()}
-        for name, scores in backtest.scores().items()
-    }
+def _population_of(model: Model) -> tuple[Architecture, ...]:
+    return tuple(model.search.population) if model.search else ()

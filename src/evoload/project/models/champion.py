@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from evoload.core.durations import format_duration
-from evoload.core.errors import EvoloadError, NoChampionError, UnfitVersionError, WriteError
+from evoload.core.errors import UnfitVersionError, WriteError
 from evoload.core.wording import listed
 from evoload.meter.meter import Meter
 from evoload.migrations.recorded import with_guesses
@@ -17,51 +17,21 @@ from evoload.project.layout import Project
 from evoload.project.models.ownership import is_own
 from evoload.project.models.versions import (
     Champion,
-    connect,
     folder_of,
     last_served,
     local_copy,
     note_served,
-    open_registry,
-    provenance_in,
+    open_registry,  # noqa TRANSITIONAL
 )
-from evoload.registry.lookup import NeedsMlflowError, Target, find_champion, registry_uri, unreachable
-
-__all__ = ["Champion", "local_copy", "open_registry"]
+from evoload.registry.lookup import Target
+from evoload.registry.provenance import Provenance
 
 _SET_THE_SIZE = ("unit", "column", "meter", "cumulative")
-
-
-def follow_alias(project: Project, known: Champion | None = None) -> Champion:
-    """The registry's champion; `known` itself if the alias has not moved.
-
-    Raises:
-        NoChampionError: If the registry has none.
-        UnfitVersionError: If it cannot serve this project. The last good model then stays what it was.
-        RegistryUnreachableError: If the registry does not answer.
-    """
-    return take_up(project, find_target(project), known)
-
-
-def find_target(project: Project) -> Target:
-    """The version that the `champion` alias names."""
-    try:
-        try:
-            target = find_champion(registry_uri(project.home), project.settings.name)
-        except NeedsMlflowError:
-            registry = connect(project)
-            target = registry.target(version) if (version := registry.champion()) else None
-    except EvoloadError:
-        raise
-    except Exception as error:
-        raise unreachable(error) from error
-    if target is None:
-        raise NoChampionError
-    return target
+"""The keys under `data` that decide how large the readings come out."""
 
 
 def take_up(project: Project, target: Target, known: Champion | None = None) -> Champion:
-    """Check a version, and make it the last good model."""
+    """Check a version, and make it the last good model. Raises `UnfitVersionError` if it cannot serve."""
     if known is not None and known.folder == folder_of(project, target):
         return replace(known, trouble=None) if known.trouble else known
     meter = best_reading(project).meter
@@ -71,9 +41,11 @@ def take_up(project: Project, target: Target, known: Champion | None = None) -> 
         raise
     except Exception as error:
         raise UnfitVersionError(target.version, f"its files cannot be had ({str(error).rstrip('.')[:200]})") from error
-    if why := why_refused(project, champion, meter, is_new=target != last_served(project)):
+    is_new = target != last_served(project)
+    if why := why_refused(project, champion, meter, is_new):
         raise UnfitVersionError(target.version, why)
-    note_served(project, target)
+    if is_new:
+        note_served(project, target)
     return champion
 
 
@@ -89,7 +61,8 @@ def why_refused(project: Project, champion: Champion, meter: Meter, is_new: bool
     if not is_new:
         return None
     task = champion.model.manifest.task
-    if lacking := [name for name in (*task.known_ahead, *task.sensors) if name not in _inputs(meter)]:
+    inputs = [*meter.known_ahead.columns, *meter.sensors.columns]
+    if lacking := [name for name in (*task.known_ahead, *task.sensors) if name not in inputs]:
         return f"it needs inputs that the project lacks: {listed(lacking)}"
     return why_outdated(project, champion, meter) or why_broken(champion, meter)
 
@@ -98,8 +71,8 @@ def why_outdated(project: Project, champion: Champion, meter: Meter) -> str | No
     """Why a version no longer suits the readings, as after an edit of how they are read."""
     manifest, made = champion.model.manifest, champion.provenance
     if manifest.task.step != meter.step:
-        steps = format_duration(manifest.task.step), format_duration(meter.step)
-        return "it has {} steps, and the readings have {} steps".format(*steps)
+        own = format_duration(manifest.task.step)
+        return f"it has {own} steps, and the readings have {format_duration(meter.step)} steps"
     suits = made.has_readings_of(meter)
     if suits is None and _is_read_otherwise(project, champion):
         known = meter.until(manifest.fitted_until)
@@ -129,7 +102,9 @@ def last_good(project: Project) -> Champion | None:
     with suppress(OSError, ValueError):
         if target := last_served(project):
             folder = folder_of(project, target)
-            kept = Champion(load(folder / "model"), target.version, folder, provenance=provenance_in(folder))
+            kept = Champion(load(folder / "model"), target.version, folder)
+            with suppress(OSError, ValueError):
+                kept = replace(kept, provenance=Provenance.read(folder))
             if not why_refused(project, kept, best_reading(project).meter, is_new=False):
                 return kept
             refused = kept.model.manifest
@@ -138,7 +113,3 @@ def last_good(project: Project) -> Champion | None:
         if version and (model := load(project.models / "champion")).manifest != refused:
             return Champion(model, version)
     return None
-
-
-def _inputs(meter: Meter) -> list[str]:
-    return [*meter.known_ahead.columns, *meter.sensors.columns]

@@ -12,7 +12,6 @@ from evoload.core.durations import is_inferred, parse_gap
 from evoload.core.errors import LedgerError, SettingsError
 from evoload.features.task import task_for
 from evoload.meter.meter import Meter
-from evoload.meter.store import load_meter
 from evoload.migrations.recorded import with_guesses
 from evoload.project.layout import Project
 from evoload.project.models.versions import Champion
@@ -31,8 +30,6 @@ _SHAPE_THE_MODEL = (
     "forecast.pretrained",
     "forecast.exclude",
 )
-_UNSET = {"forecast.pretrained": "None", "forecast.exclude": "[]"}
-"""Keys that older ledgers lack. They are recorded only when set, so that those ledgers' digests still match."""
 _ONLY_FOR_THE_REPORT = ("search.compare", "train.folds")
 _TASK = {"step_seconds": "data.resolution", "horizon_steps": "forecast.horizon", "timezone": "data.timezone"}
 
@@ -55,7 +52,7 @@ class Edits:
     def describe(self) -> str | None:
         if not self.keys:
             return None
-        now = " `evoload retrain` starts one now." * self.changes_task
+        now = " `evoload retrain` starts one now." if self.changes_task else ""
         return f"params.yaml has changed: {', '.join(self.keys)}. The model follows at the next retrain.{now}"
 
 
@@ -64,30 +61,32 @@ def pending_edits(project: Project, champion: Champion, meter: Meter) -> Edits:
     before = champion.provenance.params
     with suppress(LedgerError):
         before = Ledger(project.ledger).recall(_TRAINED_WITH) or before
-    before = before and _UNSET | with_guesses(before, project.ledger)
-    keys = [key for key, value in (_UNSET | _shaping(project.settings)).items() if before.get(key, value) != value]
+    if before:  # a key that is not on record had its default, but for how files are read, which a guess may have set
+        defaults = {key: value for key, value in _shaping(Settings()).items() if not key.startswith("data.")}
+        before = defaults | with_guesses(before, project.ledger)
+    keys = [key for key, value in _shaping(project.settings).items() if before.get(key, value) != value]
     tried = {*champion.model.manifest.task.known_ahead, *before.get(_INPUTS, ())}
     if project.settings.sources.weather and champion.version and not tried.issuperset(meter.known_ahead.columns):
         keys.append("sources.weather")  # a warm start would never take the new inputs up
     if unused := [f"{key}: {why}" for key, why in unused_settings(project.settings).items() if key in keys]:
         return Edits(tuple(keys), mistake=f"params.yaml: {' '.join(unused)}", is_refused=True)
     try:
-        wanted, forecast_task = task_for(meter, project.settings.forecast), champion.model.manifest.task
+        wanted, fitted = task_for(meter, project.settings.forecast), champion.model.manifest.task
     except SettingsError as error:
         return Edits(tuple(keys), mistake=f"params.yaml: {error}")
-    task = [key for name, key in _TASK.items() if getattr(wanted, name) != getattr(forecast_task, name)]
-    if wanted.horizon == forecast_task.horizon and _TASK["horizon_steps"] in task:
+    task = [key for name, key in _TASK.items() if getattr(wanted, name) != getattr(fitted, name)]
+    if wanted.horizon == fitted.horizon and _TASK["horizon_steps"] in task:
         task.remove(_TASK["horizon_steps"])
-    if wanted.gap != forecast_task.gap and not is_inferred(project.settings.forecast.gap):
+    if wanted.gap != fitted.gap and not is_inferred(project.settings.forecast.gap):
         task.append("forecast.gap")
     return Edits(tuple(sorted({*keys, *task})), bool(task))
 
 
-def note_trained(project: Project) -> None:
+def note_trained(project: Project, meter: Meter) -> None:
     """These settings have had their training, whether or not its model won."""
     facts: dict[str, Any] = {_DIGEST: settings_digest(project.settings)}
     if project.settings.sources.weather:
-        facts[_INPUTS] = list(load_meter(project.prepared).known_ahead.columns)
+        facts[_INPUTS] = list(meter.known_ahead.columns)
     Ledger(project.ledger).remember({_TRAINED_WITH: _shaping(project.settings) | facts})
 
 
@@ -111,5 +110,4 @@ def loggable(settings: Settings) -> dict[str, Any]:
 
 def _shaping(settings: Settings) -> dict[str, str]:
     params = as_params(loggable(settings))
-    shaping = {k: v for k, v in params.items() if k.startswith(_SHAPE_THE_MODEL) and k not in _ONLY_FOR_THE_REPORT}
-    return {key: value for key, value in shaping.items() if _UNSET.get(key) != value}
+    return {k: v for k, v in params.items() if k.startswith(_SHAPE_THE_MODEL) and k not in _ONLY_FOR_THE_REPORT}

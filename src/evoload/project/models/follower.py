@@ -8,12 +8,15 @@ from enum import Enum, auto
 from evoload.core.errors import EvoloadError, NoChampionError, UnfitVersionError
 from evoload.meter.meter import Meter
 from evoload.project.layout import Project
-from evoload.project.models.champion import find_target, last_good, take_up, why_outdated
-from evoload.project.models.versions import Champion
-from evoload.registry.lookup import Target, registry_uri
-from evoload.site.promotion import with_calendar
+from evoload.project.models.champion import last_good, take_up, why_outdated
+from evoload.project.models.versions import Champion, find_target
+from evoload.registry.lookup import Target, registry_uri, sqlite_file
+from evoload.site.issuing import with_calendar
 
-_REMOTE_SECONDS, _RETRY_SECONDS = 1.0, 10.0
+_REMOTE_SECONDS = 1.0
+"""A registry on a server is asked no more often than this."""
+_RETRY_SECONDS = 10.0
+"""The pause before a server that was down, or a version that was refused, is tried again."""
 
 
 class Cause(Enum):
@@ -47,14 +50,25 @@ class _Answer:
     why: str | None = None
 
 
+@dataclass(frozen=True)
+class _Choice:
+    """The model that serves, and what it was chosen from."""
+
+    answer: _Answer
+    project: Project
+    meter: Meter
+    serving: ServingModel
+
+
 class Follower:
     """Threads may share one. One at a time asks the registry; the others go on with the model that they have."""
 
     def __init__(self) -> None:
         self._answer: _Answer | None = None
-        self._asking, self._ask_again = threading.Lock(), 0.0
+        self._asking = threading.Lock()
+        self._ask_again = 0.0
         self._refused: tuple[Target, UnfitVersionError, float] | None = None
-        self._serving: tuple[tuple[_Answer, Meter, Project], ServingModel] | None = None
+        self._chosen: _Choice | None = None
 
     def serving(self, project: Project, meter: Meter) -> ServingModel:
         """The champion under the project's calendar, or else the last good model, or else a baseline.
@@ -62,11 +76,13 @@ class Follower:
         Raises:
             NoChampionError: If the project has never had a model.
         """
-        key, kept = (self._ask(project), meter, project), self._serving
-        if kept is None or any(old is not new for old, new in zip(kept[0], key, strict=True)):
-            unchanged = kept[1] if kept and kept[0][0] is key[0] and kept[0][2] is project else None
-            kept = self._serving = key, _choose(key[0], project, meter, unchanged)
-        return kept[1]
+        answer, last = self._ask(project), self._chosen
+        if last and (last.answer is not answer or last.project is not project):
+            last = None
+        if last is None or last.meter is not meter:
+            serving = _choose(answer, project, meter, last.serving if last else None)
+            last = self._chosen = _Choice(answer, project, meter, serving)
+        return last.serving
 
     def _ask(self, project: Project) -> _Answer:
         if self._asking.acquire(blocking=self._answer is None):
@@ -74,9 +90,9 @@ class Follower:
                 if self._answer is None or time.monotonic() >= self._ask_again:
                     answer = self._ask_registry(project)
                     self._answer = self._answer if answer == self._answer else answer
-                    remote = not registry_uri(project.home).startswith("sqlite")
-                    pause = _RETRY_SECONDS if answer.cause is Cause.UNREACHABLE else _REMOTE_SECONDS
-                    self._ask_again = time.monotonic() + pause * remote
+                    if not sqlite_file(registry_uri(project.home)):
+                        pause = _RETRY_SECONDS if answer.cause is Cause.UNREACHABLE else _REMOTE_SECONDS
+                        self._ask_again = time.monotonic() + pause
             finally:
                 self._asking.release()
         assert self._answer is not None
@@ -85,15 +101,15 @@ class Follower:
     def _ask_registry(self, project: Project) -> _Answer:
         known = self._answer.champion if self._answer else None
         try:
-            return _Answer(self._take_up(project, find_target(project), known))
-        except NoChampionError:
-            if (kept := known or last_good(project)) is None:
-                raise
-            why = f"The registry has no champion named {project.settings.name!r}. Run `evoload retrain`."
-            return _Answer(kept, Cause.EMPTY, why)
+            if target := find_target(project):
+                return _Answer(self._take_up(project, target, known))
         except EvoloadError as error:
             cause = Cause.REFUSED if isinstance(error, UnfitVersionError) else Cause.UNREACHABLE
             return _Answer(known or last_good(project), cause, str(error))
+        if (kept := known or last_good(project)) is None:
+            raise NoChampionError
+        why = f"The registry has no champion named {project.settings.name!r}. Run `evoload retrain`."
+        return _Answer(kept, Cause.EMPTY, why)
 
     def _take_up(self, project: Project, target: Target, known: Champion | None) -> Champion:
         """A version that was refused is not fetched and tried again for every request."""
@@ -120,7 +136,7 @@ def _choose(answer: _Answer, project: Project, meter: Meter, unchanged: ServingM
 
 
 def _baseline(project: Project, meter: Meter, trouble: str | None) -> Champion:
-    from evoload.training.steps import baseline_model
+    from evoload.training.fitting import Baseline, fit_model
 
-    model = baseline_model(meter, project.settings, "no trained model that suits the meter is at hand")
+    model = fit_model(meter, project.settings, start_from=Baseline("no trained model that suits the meter is at hand"))
     return Champion(model, None, trouble=trouble)

@@ -8,8 +8,8 @@ import sys
 from evoload.core.errors import ProjectError
 from evoload.core.files import write_text
 from evoload.meter.meter import Meter
+from evoload.migrations.versions import with_site_tags
 from evoload.project.alerts.events import announce
-from evoload.project.git import lacks_commit
 from evoload.project.layout import Project
 from evoload.project.models.versions import open_registry
 from evoload.registry.lookup import embedded_uri, registry_uri
@@ -30,11 +30,11 @@ def is_own(project: Project, meter: Meter, made: Provenance) -> bool:
     ours, theirs = project.settings.site_id, made.tags.get(SITE)
     if ours and theirs and ours != theirs:
         return False
-    if not is_shared(project) or made.tags.get(PLACE) == _place(project):
+    place = _place(project)
+    if not is_shared(project) or with_site_tags(made.tags, project.root, place).get(PLACE) == place:
         return True
-    if SAMPLE in made.tags:  # the id is not enough, as it comes along when a project is copied for another meter
-        return made.has_readings_of(meter) is True
-    return not lacks_commit(project.root, made.tags.get("git_commit", ""))
+    # The id is not enough, as it comes along when a project is copied for another meter.
+    return made.has_readings_of(meter) is True
 
 
 def claim_name(project: Project, meter: Meter) -> Project:

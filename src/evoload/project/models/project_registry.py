@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from evoload.core.errors import NoChampionError
 from evoload.meter.meter import Meter
 from evoload.models.model import Model, load
 from evoload.project.git import current_commit
@@ -13,31 +14,32 @@ from evoload.project.models.ownership import site_tags
 from evoload.project.models.promoting import move_alias
 from evoload.project.models.versions import Champion, open_registry
 from evoload.registry.lookup import RECORD
+from evoload.registry.registry import Registry
 from evoload.site.monitoring.error_record import ErrorRecord, record_of
-from evoload.site.retraining import Challenge
-
-if TYPE_CHECKING:
-    from evoload.registry.registry import Registry
+from evoload.site.promotion import Decision
 
 
 class ProjectRegistry:
-    """See `SiteRegistry` for its methods. MLflow is started only for those that change something."""
+    """A `SiteRegistry`: see that for its methods. A forecast needs none of those that start MLflow."""
 
     def __init__(self, project: Project, meter: Meter, champion: Champion | None = None) -> None:
-        self._project, self._meter, self._champion = project, meter, champion
+        self._project = project
+        self._meter = meter
+        self._champion = champion
 
     @cached_property
-    def mlflow(self) -> "Registry":
+    def mlflow(self) -> Registry:
         return open_registry(self._project)
 
     def serving(self) -> tuple[Model, int | None]:
-        assert self._champion is not None
+        if self._champion is None:
+            raise NoChampionError
         return self._champion.model, self._champion.version
 
     def errors(self, meter: Meter) -> ErrorRecord:
         """Those of a pipeline's model are its evaluation model's, on the readings that were held out from that."""
-        assert self._champion is not None
-        model, folder = self._champion.model, self._champion.folder
+        model = self.serving()[0]
+        folder = self._champion.folder if self._champion else None
         if folder is not None and (folder / RECORD).is_file():
             return ErrorRecord.model_validate_json((folder / RECORD).read_bytes())
         evaluated = model if folder is None else load(folder / "holdout")
@@ -52,31 +54,26 @@ class ProjectRegistry:
     def set_challenger(self, version: int) -> None:
         self.mlflow.set_challenger(version)
 
-    def register(self, made: Challenge, marks: Mapping[str, str] | None = None) -> int:
-        assert made.model is not None
-        metrics = made.scores[made.model.name] | {"promotion": made.scores}
-        return self.add(made.model, made.model, made.reason, metrics, {"method": made.method}, marks, made.record)
-
-    def add(
+    def register(
         self,
-        model: Model,
-        evaluated: Model,
-        reason: str,
-        metrics: Mapping[str, Any],
-        params: Mapping[str, Any],
+        decision: Decision,
+        *,
+        test: Mapping[str, Any] | None = None,
+        params: Mapping[str, Any] | None = None,
         marks: Mapping[str, str] | None = None,
-        record: ErrorRecord | None = None,
     ) -> int:
-        """Add a version, marked as this project's. `evaluated` is the model that its scores are of."""
-        project = self._project
+        """Add a version, marked as this project's. A pipeline's has scores on the `test` period too."""
+        project, candidate = self._project, decision.candidate
+        headline = (test or decision.scores).get(candidate.evaluated.name, {})
+        made_by = {"method": candidate.method, "winner": candidate.evaluated.manifest.describe()}
         return self.mlflow.register(
-            model,
-            evaluated,
-            params=loggable(project.settings) | dict(params),
-            metrics=metrics,
+            candidate.model,
+            candidate.evaluated,
+            params=loggable(project.settings) | made_by | dict(params or {}),
+            metrics=headline | {"test": test or {}, "promotion": decision.scores},
             git_commit=current_commit(project.root),
-            reason=reason,
-            record=record.model_dump_json() if record else None,
+            reason=decision.reason,
+            record=None if candidate.is_refitted else candidate.record.model_dump_json(),
             marks=site_tags(project, self._meter) | dict(marks or {}),
             site=self._meter.name,
         )

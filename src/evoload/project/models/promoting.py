@@ -1,7 +1,6 @@
 """Moving the `champion` alias, once the version has been checked."""
 
 import sys
-from typing import TYPE_CHECKING
 
 from evoload.core.errors import IncompatibleModelError, ProjectError
 from evoload.project.alerts.events import announce
@@ -9,41 +8,40 @@ from evoload.project.data.checkpoint import best_reading
 from evoload.project.layout import Project
 from evoload.project.locks import alias_lock
 from evoload.project.models.champion import take_up, why_broken, why_refused
-from evoload.project.models.versions import keep_provenance, local_copy
-
-if TYPE_CHECKING:
-    from evoload.registry.registry import Move, Registry
+from evoload.project.models.versions import find_target, local_copy
+from evoload.registry.registry import Move, Registry
 
 
-def promote(project: Project, registry: "Registry", version: int, reason: str, rollback: bool = False) -> bool:
+def promote(project: Project, registry: Registry, version: int, reason: str, rollback: bool = False) -> bool:
     """Make a version the champion by hand, and announce that. False if it is already."""
     with alias_lock(project):
         previous = registry.champion()
         if not move_alias(project, registry, version, reason, rollback):
             return False
-    sentence = f"Version {version} is the champion{' again' * rollback}: {reason.rstrip('.')}."
+    sentence = f"Version {version} is the champion{' again' if rollback else ''}: {reason.rstrip('.')}."
     announce(project, "rollback" if rollback else "promotion", sentence, version=version, previous=previous)
     return True
 
 
-def move_alias(project: Project, registry: "Registry", version: int, reason: str, rollback: bool = False) -> bool:
+def move_alias(project: Project, registry: Registry, version: int, reason: str, rollback: bool = False) -> bool:
     """Move the alias to a version, once it is on local disk and has given a forecast. False if it is there already."""
     with alias_lock(project):
-        target, previous, meter = registry.target(version), registry.champion(), best_reading(project).meter
-        copy = local_copy(project, target, registry)
+        target = registry.target(version)
+        copy = local_copy(project, target)
+        meter = best_reading(project).meter
         if broken := why_broken(copy, meter):
             raise IncompatibleModelError(f"Version {version} cannot serve: {broken}. Choose another.")
         if (doubt := why_refused(project, copy, meter)) and copy.folder:
-            keep_provenance(copy.folder, copy.provenance.model_copy(update={"asked": True}))
+            copy.provenance.model_copy(update={"asked": True}).write(copy.folder)
             print(f"  warning: version {version} serves as you ask, although {doubt}.", file=sys.stderr)
-        if previous == version:
+        if registry.champion() == version:
             return False
         registry.promote(version, reason, rollback)
-        take_up(project, target)
+        take_up(project, find_target(project) or target)
     return True
 
 
-def roll_back(project: Project, registry: "Registry", reason: str) -> int:
+def roll_back(project: Project, registry: Registry, reason: str) -> int:
     """Return to the version that the champion took over from. Repeated, it goes further back."""
     with alias_lock(project):
         earlier = _predecessor(registry.moves(), registry.champion())
@@ -55,7 +53,7 @@ def roll_back(project: Project, registry: "Registry", reason: str) -> int:
     return earlier
 
 
-def _predecessor(moves: "list[Move]", champion: int | None) -> int | None:
+def _predecessor(moves: list[Move], champion: int | None) -> int | None:
     """Champions form a stack, which a rollback pops. A move made in MLflow itself shows as a break in the record."""
     stack: list[int | None] = [None]
     for move in moves:

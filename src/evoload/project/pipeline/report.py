@@ -21,7 +21,7 @@ from evoload.project.pipeline.search import load_searches
 from evoload.report.page import Report
 from evoload.report.summary import RunSummary
 from evoload.report.tables import search_progress
-from evoload.site.promotion import with_calendar
+from evoload.site.issuing import with_calendar
 
 _PLOTTED_ROWS = 500
 

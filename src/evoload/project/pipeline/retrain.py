@@ -1,9 +1,12 @@
 """The steps of the retrain flow, in their order. Each takes what the ones before it returned."""
 
+import hashlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+
+from pydantic import TypeAdapter
 
 from evoload.core.durations import format_gap
 from evoload.core.errors import FailedValidationError, ProjectError, SettingsError
@@ -23,16 +26,19 @@ from evoload.project.locks import alias_lock, training_lock
 from evoload.project.models.edits import note_trained, pending_edits, settings_digest
 from evoload.project.models.ownership import claim_name
 from evoload.project.models.project_registry import ProjectRegistry
-from evoload.project.models.promoting import promote as promote_by_hand
 from evoload.project.models.versions import last_served, open_registry
 from evoload.project.pipeline.search import load_searches
-from evoload.site.delays import deliveries_in, with_serving_gap
-from evoload.site.lifecycle import LAST_RETRAIN, Site
+from evoload.site.lifecycle import Site
 from evoload.site.monitoring.drift import meter_fault
-from evoload.site.outcomes import Keep, NotTrained, Outcome, Promote, PromotionVerdict, unless_overtaken
-from evoload.site.retraining import Challenge, replacement
+from evoload.site.outcomes import NotTrained, Outcome, Registered
+from evoload.site.promotion import Candidate, Decision
+from evoload.site.protocols import LAST_RETRAIN
+from evoload.site.retraining import challenge, new_gap, note_retrain, replace_champion
 
-_DATA, _RIVAL, _WON = "retrain.data_hash", "retrain.rival", "retrain.won"
+_CHECKPOINT = "retrain checkpoint"
+"""The ledger's key for the verdict on the latest challenger."""
+_MARK = "retrain.challenger"
+"""The tag by which that challenger's version is found."""
 
 
 @dataclass(frozen=True)
@@ -48,11 +54,6 @@ class RetrainInput:
     edited: bool
     replaces: bool
     """Whether no champion does the task that is now asked for."""
-
-
-@dataclass(frozen=True)
-class Registered:
-    version: int
 
 
 @contextmanager
@@ -75,11 +76,12 @@ def preprocess(project: Project) -> RetrainInput | NotTrained:
     if done := work.site.ledger.recall(f"{LAST_RETRAIN} {work.key}"):
         reason = f"These readings have had their retrain, which made version {done['version']}. Add newer ones."
         return NotTrained(done["version"], reason)
-    needs_no_new_readings = work.replaces or model.manifest.late is None or work.site.new_gap() is not None
-    if meter.fingerprint() == model.manifest.data_hash and not needs_no_new_readings:
-        remedy = " Add newer ones, or try the edited settings on these with `evoload run`." * work.edited
+    if meter.fingerprint() == model.manifest.data_hash and not work.replaces:
+        remedy = " Add newer ones, or try the edited settings on these with `evoload run`." if work.edited else ""
         return NotTrained(version, f"The champion was fitted on these very readings.{remedy}")
-    return NotTrained(version, fault) if (fault := meter_fault(meter)) else work
+    if fault := meter_fault(meter):
+        return NotTrained(version, fault)
+    return work
 
 
 def validate(work: RetrainInput) -> RetrainInput:
@@ -87,52 +89,56 @@ def validate(work: RetrainInput) -> RetrainInput:
     project = work.project
     with staging(project):
         record(project)
-        if (status := reproduce(project, stage="validate")) == 2:
+        status = reproduce(project, stage="validate")
+        if status == 2:
             raise FailedValidationError((project.home / BAD_INPUT_MARKER).read_text(encoding="utf-8"))
         if status:
             raise ProjectError("The data stages failed. Run `dvc repro validate` to see why.")
         return _input(project, with_weather_forecasts(project, load_meter(project.prepared)))
 
 
-def train(work: RetrainInput) -> Challenge | None:
+def train(work: RetrainInput) -> Decision | Registered | NotTrained:
     """Train a challenger, and compare it with the champion and the baselines on the latest readings.
 
-    Returns None where a retrain that was killed has registered one already.
+    Where a retrain was killed after it had registered its challenger, that is returned, and nothing is trained.
     """
-    if open_registry(work.project).marked(_DATA, work.key):
-        return None
+    if registered := _checkpoint(work):
+        return registered
     if work.replaces:
-        site, (champion, version) = work.site, work.site.registry.serving()
-        rival = None if version is None else champion  # without a version, a baseline is standing in
-        fitted_for = rival.manifest.task.gap if rival else None
-        settings = with_serving_gap(site.settings, site.meter, deliveries_in(site.ledger), fitted_for)
-        return replacement(site.meter, settings, ConsoleProgress(), rival)
-    return work.site.challenge(ConsoleProgress(), work.edited, _searched(work.project))
+        decision = replace_champion(work.site, ConsoleProgress())
+    else:
+        decision = challenge(work.site, ConsoleProgress(), work.edited, _searched(work.project))
+    # The alias may have been moved by hand while the challenger was trained.
+    return replace(decision, rival=work.rival) if isinstance(decision, Decision) else decision
 
 
-def register(work: RetrainInput, made: Challenge | None) -> Registered | NotTrained:
-    """Add the challenger as a version, with its verdict, unless that has been done."""
-    if made is not None and made.model is None:
-        return NotTrained(work.site.registry.serving()[1], made.reason)
+def register(work: RetrainInput, trained: Decision | Registered) -> Registered:
+    """Add the challenger as a version, unless that has been done. Its verdict goes into the ledger first."""
+    if isinstance(trained, Registered):
+        return trained
+    mark = hashlib.sha256((work.key + trained.candidate.model.manifest.model_dump_json()).encode()).hexdigest()
+    verdict = TypeAdapter(Registered).dump_python(trained.registered_as(0), mode="json", exclude={"version"})
+    work.site.ledger.remember({_CHECKPOINT: {"key": work.key, "mark": mark, "verdict": verdict}})
     registry = ProjectRegistry(work.project, work.site.meter)
-    if found := registry.mlflow.marked(_DATA, work.key):
-        return Registered(found[0])
-    assert made is not None
-    return Registered(registry.register(made, {_DATA: work.key, _RIVAL: str(work.rival), _WON: str(made.won)}))
+    return trained.registered_as(registry.mlflow.marked(_MARK, mark) or registry.register(trained, marks={_MARK: mark}))
 
 
-def promote(work: RetrainInput, made: Challenge | None, registered: Registered) -> Outcome:
-    """Act on the verdict that was registered with the version."""
-    project, site, version = work.project, work.site, registered.version
-    tags = (open_registry(project).marked(_DATA, work.key) or (0, {}))[1]
-    with alias_lock(project):
-        verdict: PromotionVerdict = Promote(tags["reason"]) if tags[_WON] == "True" else Keep(tags["reason"])
-        rival = int(tags[_RIVAL]) if tags[_RIVAL].isdigit() else None
-        verdict = unless_overtaken(verdict, version, rival, site.registry.alias())
-        outcome = site.conclude(version, verdict, made.population if made else ())
+def promote(work: RetrainInput, registered: Registered) -> Outcome:
+    """Act on the verdict, and remember that these readings and settings have had their retrain."""
+    site = work.site
+    with alias_lock(work.project):
+        outcome = site.conclude(registered)
+    note_retrain(site.ledger, site.meter.end, registered.population)
     site.ledger.remember({f"{LAST_RETRAIN} {key}": outcome.as_json() for key in (work.key, site.meter.fingerprint())})
-    note_trained(project)
+    note_trained(work.project, site.meter)
     return outcome
+
+
+def _checkpoint(work: RetrainInput) -> Registered | None:
+    kept = work.site.ledger.recall(_CHECKPOINT)
+    if kept and kept["key"] == work.key and (version := open_registry(work.project).marked(_MARK, kept["mark"])):
+        return TypeAdapter(Registered).validate_python(kept["verdict"] | {"version": version})
+    return None
 
 
 def _input(project: Project, meter: Meter) -> RetrainInput:
@@ -141,29 +147,38 @@ def _input(project: Project, meter: Meter) -> RetrainInput:
     edits = pending_edits(project, champion, meter)
     if edits.is_refused:
         raise SettingsError(edits.mistake)
-    site, replaces = live.site(meter), champion.version is None or edits.changes_task
-    key = meter.fingerprint() + (f" {settings_digest(project.settings)}" if edits or replaces else "")
-    if (gap := site.new_gap()) is not None:
+    site = live.site(meter)
+    replaces = champion.version is None or edits.changes_task
+    key = meter.fingerprint()
+    if edits or replaces:
+        key += f" {settings_digest(project.settings)}"
+    if (gap := new_gap(site)) is not None:
         key += f" gap {format_gap(gap)}"
-    if champion.model.manifest.late is None:
-        key += " late model"
-    return RetrainInput(project, site, key, open_registry(project).champion(), bool(edits), replaces)
+    return RetrainInput(project, site, key, site.registry.alias(), bool(edits), replaces or gap is not None)
 
 
 def _carry_over(project: Project, meter: Meter) -> None:
     """Where the registry has no champion, as under a new name, the model that serves becomes it."""
-    kept = LiveSite(project).champion()
-    registry = ProjectRegistry(project, meter, kept)
+    live = LiveSite(project)
+    kept = live.champion()
+    registry = ProjectRegistry(project, meter)
     if kept.version is None or registry.alias() is not None:
         return
-    with suppress(ProjectError):  # this registry may have no such version
-        if registry.mlflow.target(kept.version) == last_served(project):
-            promote_by_hand(project, registry.mlflow, kept.version, "it served on when the alias was lost")
-            return
-    reason = f"it is carried over from another name or registry, where it was version {kept.version}"
+    site = replace(live.site(meter), registry=registry)
     evaluated = load(kept.folder / "holdout") if kept.folder and (kept.folder / "holdout").exists() else kept.model
-    version = registry.add(kept.model, evaluated, reason, {}, kept.provenance.params, record=registry.errors(meter))
-    promote_by_hand(project, registry.mlflow, version, reason)
+    errors = ProjectRegistry(project, meter, kept).errors(meter)
+    decision = site.consider(Candidate(kept.model, evaluated, "carried over", None, errors))
+    is_registered = False
+    with suppress(ProjectError):  # this registry may have no such version
+        is_registered = registry.mlflow.target(kept.version) == last_served(project)
+    if is_registered:
+        registered = decision.with_reason("it served on when the alias was lost").registered_as(kept.version)
+    else:
+        reason = f"it is carried over from another name or registry, where it was version {kept.version}"
+        decision = decision.with_reason(reason)
+        registered = decision.registered_as(registry.register(decision, params=kept.provenance.params))
+    with alias_lock(project):
+        site.conclude(registered)
 
 
 def _searched(project: Project) -> list[Architecture]:

@@ -4,24 +4,19 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from pydantic import TypeAdapter
-
 from evoload.core.config.search import Strategy
 from evoload.core.config.unused import refuse_unused
-from evoload.core.files import write_text
 from evoload.core.progress import ConsoleProgress
-from evoload.features.enough import why_no_network
 from evoload.features.history import History, history_to_fit
 from evoload.features.splits import split_periods
 from evoload.meter.store import load_meter
 from evoload.project.layout import Project
 from evoload.project.models.ownership import claim_name
 from evoload.registry.tracking import Tracking
-from evoload.training.search.journal import Journal
+from evoload.training.fitting import will_search
+from evoload.training.search import trials
 from evoload.training.search.run import run_search
 from evoload.training.search.trials import SearchResult
-
-_RESULTS = TypeAdapter(list[SearchResult])
 
 
 def open_project(root: str) -> Project:
@@ -40,7 +35,7 @@ def preprocess(project: Project) -> History:
 def strategies(project: Project, history: History) -> list[Strategy]:
     """The search's own, and then those that it is compared with. None where no network is to be fitted."""
     search = project.settings.search
-    if project.settings.model.is_named or search.strategy == "none" or why_no_network(history):
+    if not will_search(history, project.settings):
         return []
     return list(dict.fromkeys(each for each in (search.strategy, *search.compare) if each != "none"))
 
@@ -51,8 +46,10 @@ def explore(project: Project, history: History, strategy: Strategy) -> SearchRes
     tracking = Tracking(project.home, settings.name)
     params = settings.model_dump(mode="json", include={"forecast", "split", "search"})
     with tracking.run(f"search: {strategy}", params) as run:
-        log, journal = tracking.trial_logger(run, strategy), Journal(_journal(project))
-        result = run_search(history, settings, strategy, journal=journal, progress=ConsoleProgress(), on_trial=log)
+        log = tracking.trial_logger(run, strategy)
+        result = run_search(
+            history, settings, strategy, journal=_journal(project), progress=ConsoleProgress(), on_trial=log
+        )
         tracking.log_metrics(run, {"best_validation_rmse": result.ranking[0].rmse})
     if strategy == settings.search.strategy and (verdict := result.verdict()):
         print(f"  {verdict}", file=sys.stderr)
@@ -60,13 +57,13 @@ def explore(project: Project, history: History, strategy: Strategy) -> SearchRes
 
 
 def save(project: Project, results: Sequence[SearchResult]) -> None:
-    write_text(project.models / "search.json", _RESULTS.dump_json(list(results)).decode())
+    trials.save_searches(project.models / "search.json", results)
     _journal(project).unlink(missing_ok=True)  # it is for resuming; a later search may run other code
 
 
 def load_searches(project: Project) -> list[SearchResult]:
     """The winner's strategy comes first. There is none for a named model, or where the data allows only a baseline."""
-    return _RESULTS.validate_json((project.models / "search.json").read_bytes())
+    return trials.load_searches(project.models / "search.json")
 
 
 def _journal(project: Project) -> Path:
