@@ -13,8 +13,8 @@ from plotly.offline import get_plotlyjs
 from servers import free_ports, running
 from support import later_readings, office
 
-from evoload.analysis.analysis_page import csv_files, render_analysis
-from evoload.analysis.studies.figures import FIGURES
+from evoload.analysis.page import csv_files, render_analysis
+from evoload.analysis.studies.figures import DATA_FIGURES, TASK_FIGURES
 from evoload.analysis.studies.runner import Run
 from evoload.analysis.studies.schema import Study
 from evoload.analysis.studies.sources import StudySource
@@ -142,7 +142,7 @@ def test_a_studys_page_and_results(browser, tmp_path):
     meter = with_weather(office(35))
     meter.load.to_frame().join(meter.known_ahead).rename_axis("timestamp").to_csv(file := tmp_path / f"{FILE}.csv")
     models = {"ridge": {"model": {"name": "ridge"}, "search": {"genes": {"window": [1, 6]}}}}
-    task = {"step": "1h", "figures": list(FIGURES), "models": models}
+    task = {"step": "1h", "figures": [*DATA_FIGURES, *TASK_FIGURES], "models": models}
     study = Study.parse({"version": 1, "title": NAME, "paper": NAME, "tasks": [task]})
     source = StudySource(file, {"timezone": "Europe/London", "known_ahead": [COLUMN]}, "none")
     Run(study, source, tmp_path / "out", models=["ridge"], workers=1).run()

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import signal
-from support import call, history_of, made_meter, office, with_load, write_meter
+from support import history_of, invoke, made_meter, office, with_load, write_meter
 
 from evoload.analysis.ablation import group_by_name, sensor_ablation
-from evoload.analysis.analysis_page import csv_files, render_analysis
 from evoload.analysis.curves import learning_curve
+from evoload.analysis.page import csv_files, render_analysis
 from evoload.analysis.selection import eliminate_features, tree_importances
 from evoload.analysis.stationarity import adf
 from evoload.analysis.survey import TABLES, survey_meter
@@ -152,10 +152,10 @@ def test_the_test_period_changes_only_the_scores_and_names_stay_text():
 @pytest.mark.slow
 def test_the_command_writes_what_was_asked_for(tmp_path):
     file, out = write_meter(office(42), tmp_path / "office.csv"), tmp_path / "out"
-    done = call("evoload", "analyse", file, "--out", out, "--model", "ridge", "--only", "lags,scores")
+    done = invoke("analyse", file, "--out", out, "--model", "ridge", "--only", "lags,scores")
     assert {path.stem for path in out.iterdir()} == {"analysis", "lags", *(t for t in TABLES if "scores" in t)}
     scores = pd.read_csv(out / "scores.csv", index_col="model")
     assert scores["rmse"]["ridge"] < scores["rmse"]["persistence"] / 2
     assert "ridge on the test period" in done.stdout
     for flags, message in ((["--only", "lag"], "no analysis called 'lag'"), (["--group", "a"], "rooms=T1,T2")):
-        assert message in call("evoload", "analyse", file, "--out", out, *flags, status=2).stderr
+        assert message in invoke("analyse", file, "--out", out, *flags, status=2).stderr

@@ -19,8 +19,7 @@ from evoload.analysis.netload.reading import read_net
 from evoload.analysis.netload.sun import Clock, find_sun
 from evoload.analysis.studies.catalogue import load_study
 from evoload.analysis.studies.runner import Run
-from evoload.analysis.studies.sources import StudySource
-from evoload.analysis.studies.submeters import read_submetered
+from evoload.analysis.studies.sources import StudySource, read_net_load_site
 from evoload.core.errors import EvoloadError
 
 TINY = Effort(rows=5000, homes=6, steps=200, trees=40, networks=1)
@@ -239,11 +238,13 @@ def test_the_study_finds_its_columns(tmp_path):
     study, path = load_study("prosumer"), tmp_path / "homes.csv"
     load = HOME.net_kw + HOME.pv_kw
     pd.DataFrame({"load_1": load, "pv_1": HOME.pv_kw, "load_2": 2 * load, "pv_2": HOME.pv_kw}).to_csv(path)
-    assert read_submetered(StudySource(path, {"unit": "kW"}), study).column == "load_1 - pv_1"
-    assert read_submetered(StudySource(path, {"unit": "kW"}, parts="pv_2"), study).column == "load_2 - pv_2"
+    assert read_net_load_site(StudySource(path, {"unit": "kW"}), study).submeters.column == "load_1 - pv_1"
+    assert (
+        read_net_load_site(StudySource(path, {"unit": "kW"}, parts="pv_2"), study).submeters.column == "load_2 - pv_2"
+    )
     load.rename("load").to_csv(path)
     with pytest.raises(EvoloadError, match="--column and --parts"):
-        read_submetered(StudySource(path), study)
+        read_net_load_site(StudySource(path), study)
 
 
 @pytest.mark.slow
@@ -261,4 +262,4 @@ def test_the_study_scores_every_row_on_the_last_readings_and_resumes(tmp_path, m
         assert max(errors[task, "evoload"], errors[task, "svr"]) < errors[task, "daily_profile"]
     assert "flatters" in (tmp_path / "out" / "report.html").read_text()
     pd.testing.assert_frame_equal(runs[1].run(), results)
-    assert runs[1].fitter.cache.reused == 4
+    assert runs[1].cache.reused == 4

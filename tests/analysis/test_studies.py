@@ -10,20 +10,20 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from support import TINY, call, made_meter, office, real_data, with_load, write_meter
+from support import TINY, invoke, made_meter, office, real_data, with_load, write_meter
 
-from evoload.analysis.studies.budget import StudyPreset
-from evoload.analysis.studies.case import plan_tasks, prepare
+from evoload.analysis.studies.budget import StudyBudget, StudyPreset
+from evoload.analysis.studies.case import monthly_means
 from evoload.analysis.studies.catalogue import known_datasets, load_study, study_names
-from evoload.analysis.studies.cuts import Cuts, limited, limited_genes, thinned
-from evoload.analysis.studies.estimate import estimate, in_words
-from evoload.analysis.studies.months import monthly_means
+from evoload.analysis.studies.cuts import Cuts
+from evoload.analysis.studies.estimate import estimate, rough_duration
 from evoload.analysis.studies.runner import Run
-from evoload.analysis.studies.schema import Study
-from evoload.analysis.studies.sources import StudySite, StudySource, find_sources, read_site
+from evoload.analysis.studies.schema import Study, StudySearch
+from evoload.analysis.studies.sources import StudySource, find_sources, read_site
 from evoload.core.config.models import ModelSpec
 from evoload.core.errors import SettingsError
 from evoload.meter.coarser import coarser
+from evoload.report.units import KW
 
 METER = office(days=50, timezone="UTC")
 SPLIT = 840
@@ -95,7 +95,7 @@ def test_every_paper_loads_and_its_models_fit_the_preset(preset):
         for task in study.tasks:
             for label, entry in task.models.items():
                 specs[label] = entry.spec(specs)
-                assert limited(specs[label], 10**6, budget, Cuts(), label).rows <= budget.rows
+                assert Cuts(budget).model(specs[label], 10**6, label).rows <= budget.rows
         tasks = {task.title: task for task in study.tasks}
         for name, by_task in study.published.items():
             assert name in known_datasets(study)
@@ -104,14 +104,15 @@ def test_every_paper_loads_and_its_models_fit_the_preset(preset):
 
 def test_quick_says_what_it_cut_and_paper_cuts_nothing():
     spec = ModelSpec.parse({"name": "lstm", "layers": ["lstm 139"], "optimizer": "sgd", "epochs": 300})
-    study, cuts = load_study("ga-lstm"), Cuts()
-    full = limited(spec, 10**6, study.budget("paper"), cuts, "lstm")
-    assert (full.layers, full.optimizer, len(cuts.table())) == (("lstm 139",), "sgd", 0)
+    paper, quick = (Cuts(load_study("ga-lstm").budget(preset)) for preset in ("paper", "quick"))
+    full = paper.model(spec, 10**6, "lstm")
+    assert (full.layers, full.optimizer, len(paper.table())) == (("lstm 139",), "sgd", 0)
     assert full.max_steps > 300 * 10**6 / 64
-    limited(spec, 10**6, study.budget("quick"), cuts, "lstm")
-    assert set(cuts.table()["what"]) == {"rows fitted on", "training", "optimiser", "units of a layer"}
-    assert thinned({"window": range(1, 10)}, 3, cuts, "lstm") == {"window": [1, 5, 9]}
-    assert thinned({"window": range(1, 10)}, 3, Cuts(), "lstm", {"window": [2, 3]}) == {"window": [2, 3, 9]}
+    quick.model(spec, 10**6, "lstm")
+    assert set(quick.table()["what"]) == {"rows fitted on", "training", "optimiser", "units of a layer"}
+    for keep, windows in (({}, [1, 5, 9]), ({"window": [2, 3]}, [2, 3, 9])):
+        search = StudySearch.parse({"genes": {"window": "1..9"}, "keep": keep})
+        assert Cuts(StudyBudget(grid=3)).search(search, spec, "lstm") == ({"window": windows}, 3, 1)
 
 
 @pytest.mark.parametrize(
@@ -144,11 +145,12 @@ def test_months_are_calendar_months_with_enough_days():
     assert (means.load.tolist(), starts.month.tolist()) == ([1, 2], [2, 3])
 
 
-def test_a_task_finer_than_the_file_takes_its_step_or_is_skipped():
-    planned, notes = plan_tasks(load_study("campus").tasks, StudySite(METER))
-    assert list(planned) == ["60min", "6h", "1d"]
-    assert "arima" in planned["60min"][0].models
-    assert [re.search("runs at 60min|is skipped", note)[0] for note in notes] == ["runs at 60min", "is skipped"]
+def test_a_task_finer_than_the_file_takes_its_step_or_is_skipped(tmp_path):
+    campus = Run(load_study("campus"), StudySource(write_meter(METER, tmp_path / "meter.csv")), tmp_path)
+    cases = list(campus.cases(campus.sites[0]))
+    assert [case.name for case in cases] == ["60min", "6h", "1d"]
+    assert "arima" in cases[0].task.models
+    assert [re.search("runs at 60min|is skipped", note)[0] for note in campus.notes] == ["runs at 60min", "is skipped"]
 
 
 def test_a_folder_of_buildings_takes_its_zones_from_sites_csv(tmp_path):
@@ -172,19 +174,19 @@ def test_a_folder_of_buildings_takes_its_zones_from_sites_csv(tmp_path):
     ],
 )
 def test_persistence_on_the_public_data_under_any_file_name(tmp_path, name, file, task, expected):
-    study = load_study(name)
-    site = read_site(StudySource(shutil.copy(real_data(file), tmp_path / "renamed")), study)
-    case = prepare(task, *plan_tasks(study.tasks, site)[0][task], site, 0, study.budget("quick"), Cuts())
-    assert site.dataset is not None
+    copy = shutil.copy(real_data(file), tmp_path / "renamed")
+    public = Run(load_study(name), StudySource(copy), tmp_path, tasks=[task], models=["persistence"])
+    (case,) = public.cases(public.sites[0])
+    assert case.site.dataset is not None
     assert "rte_forecast_d1_mw" not in (*case.meter.sensors, *case.meter.known_ahead)
-    assert case.scale * case.naive.rmse("persistence") == pytest.approx(expected, rel=0.002)
+    assert case.unit.of(case.baselines.rmse("persistence")) == pytest.approx(expected, rel=0.002)
 
 
 def test_one_heading_of_a_public_data_set_does_not_choose_a_users_column(tmp_path):
     METER.load.to_frame().assign(Appliances=7.0).to_csv(tmp_path / "mine.csv")
     site = read_site(StudySource(tmp_path / "mine.csv", {}), load_study("sensors"))
     np.testing.assert_allclose(site.meter.load, METER.load)
-    assert not site.meter.keep_faults and site.unit(METER.step) == ("kW", 1)
+    assert not site.meter.keep_faults and site.unit(METER.step) == KW
 
 
 def test_a_task_brings_the_one_that_its_models_build_on(tmp_path):
@@ -229,7 +231,7 @@ def test_a_second_run_fits_only_what_is_missing(first, tmp_path):
     damaged.write_bytes(damaged.read_bytes()[:100])
     again = run(tmp_path)
     pd.testing.assert_frame_equal(again.run().set_index("model"), results)
-    assert again.fitter.cache.reused == len(kept)
+    assert again.cache.reused == len(kept)
 
 
 def test_the_test_period_reaches_no_choice_and_other_data_gets_no_published_figure(first, tmp_path):
@@ -263,13 +265,13 @@ def test_evoloads_row_never_sees_the_test_period(tmp_path):
 
 def test_the_command_runs_a_users_file_and_names_bad_flags(tmp_path):
     (tmp_path / "mine.yaml").write_text(yaml.safe_dump(STUDY, sort_keys=False))
-    command = ("evoload", "study", tmp_path / "mine.yaml", "--data", write_meter(METER, tmp_path / "meter.csv"))
-    assert "week_mean" in call(*command, "--out", tmp_path / "out", "--models", "persistence").stdout
-    assert "Choose --task from 60min" in call(*command, "--out", tmp_path / "out", "--task", "2h", status=2).stderr
+    command = ("study", tmp_path / "mine.yaml", "--data", write_meter(METER, tmp_path / "meter.csv"))
+    assert "week_mean" in invoke(*command, "--out", tmp_path / "out", "--models", "persistence").stdout
+    assert "Choose --task from 60min" in invoke(*command, "--out", tmp_path / "out", "--task", "2h", status=2).stderr
 
 
-def test_an_estimate_in_words():
-    assert [in_words(seconds) for seconds in (0.2, 1.2, 45, 600)] == [
+def test_an_estimate_rough_duration():
+    assert [rough_duration(seconds) for seconds in (0.2, 1.2, 45, 600)] == [
         "1 second",
         "1 second",
         "45 seconds",
@@ -282,8 +284,7 @@ def test_under_quick_every_gene_still_varies(name):
     study = load_study(name)
     budget = study.budget("quick")
     for label, entry in (pair for task in study.tasks for pair in task.models.items() if pair[1].search):
-        genes = limited_genes(entry.search.genes, name != "extreme-sae" and "tree" not in label, budget, Cuts(), label)
-        if entry.search.strategy == "grid":
-            genes = thinned(genes, budget.grid, Cuts(), label, entry.search.keep)
+        spec = ModelSpec(name="ridge" if name == "extreme-sae" or "tree" in label else "lstm")
+        genes = Cuts(budget).search(entry.search, spec, label)[0]
         assert all(len(values) > 1 for values in genes.values()), label
         assert all(set(kept) <= set(genes[gene]) for gene, kept in entry.search.keep.items())

@@ -2,19 +2,17 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from evoload.analysis.fitting import Validation, changed, in_workers
+from evoload.analysis.fitting import FitAll, changed, fit_specs, validation_baselines, validation_scores
 from evoload.core.config.models import ModelSpec
 from evoload.core.errors import SettingsError
 from evoload.core.workers import Failure, succeeded
 from evoload.features.history import History
 from evoload.features.task import ForecastTask
-from evoload.models.named.job import FitAll, NamedLearner
-
-NOTHING, EVERYTHING = "(nothing)", "(all groups)"
 
 _OUTDOORS = {"out", "outdoor", "outside", "oat", "wind", "windspeed", "visibility", "dewpoint", "tdewpoint", "dew"}
 _OUTDOORS |= {"cloud", "rain", "precipitation", "irradiance", "ghi", "weather"}
@@ -60,20 +58,23 @@ def sensor_ablation(
     task = history.task
     present = (*task.known_ahead, *task.sensors)
     groups = checked_groups(task, groups)
-    cases = [(NOTHING, ()), *((name, tuple(members)) for name, members in groups.items())]
+    cases = [("(nothing)", ()), *((name, tuple(members)) for name, members in groups.items())]
     if len(groups) > 1:
-        cases.append((EVERYTHING, tuple(name for name in present if any(name in each for each in groups.values()))))
+        grouped = tuple(name for name in present if any(name in members for members in groups.values()))
+        cases.append(("(all groups)", grouped))
     given = spec.with_defaults(task.horizon_steps).inputs or ()
     own = [name for name in given if name not in ("weather", "sensors", *present)]
     specs = [changed(spec, inputs=(*own, *(name for name in present if name not in out))) for _, out in cases]
-    validation = Validation.before(history, end)
-    outcomes = (fit_all or in_workers())([NamedLearner(history, each, seed, end) for each in specs])
-    whole = succeeded(outcomes[0]).validation
-    table = pd.DataFrame(cases, columns=["left_out", "columns"]).join(validation.table(outcomes))
-    p_values = [None if isinstance(fit, Failure) else validation.p_value(fit.validation, whole) for fit in outcomes[1:]]
+    baselines = validation_baselines(history, end)
+    outcomes = fit_specs(history, specs, end, fit_all, seed)
+    succeeded(outcomes[0])
+    forecasts = {str(at): fit.forecast for at, fit in enumerate(outcomes) if not isinstance(fit, Failure)}
+    backtest = replace(baselines, forecasts=forecasts)
+    p_values = {int(at): backtest.significance(at, over="0").p_value for at in forecasts if at != "0"}
+    table = pd.DataFrame(cases, columns=["left_out", "columns"]).join(validation_scores(baselines, outcomes))
     first = table["validation_rmse"].iloc[0]
     change = 100 * (table["validation_rmse"] / first - 1) if first > 0 else np.nan
-    return table.assign(change_pct=change, p_value=np.array([None, *p_values], float))
+    return table.assign(change_pct=change, p_value=pd.Series(p_values, dtype=float))
 
 
 def checked_groups(task: ForecastTask, groups: Mapping[str, Sequence[str]] | None) -> Mapping[str, Sequence[str]]:

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from evoload.analysis.fitting import Validation, in_workers, validation_start
+from evoload.analysis.fitting import FitAll, FitJob, Fitter, validation_baselines, validation_scores, validation_start
 from evoload.core.config.models import ModelSpec
 from evoload.core.errors import SettingsError
 from evoload.core.workers import Failure
 from evoload.features.history import History
-from evoload.models.named.job import FitAll, NamedLearner
+from evoload.models.named.job import NamedLearner
 
 _FEWEST_READINGS = 60
 
@@ -44,14 +44,13 @@ def learning_curve(
     shares = list(shares)
     if not shares or not all(0 < share <= 1 for share in shares):
         raise SettingsError("A learning curve needs shares above 0 and at most 1, such as 0.25, 0.5 and 1.")
-    validation, cut = Validation.before(history, end), validation_start(history, end)
+    baselines = validation_baselines(history, end)
+    cut = validation_start(history, end)
     present = np.flatnonzero(~np.isnan(history.actual[:cut]))
     counts = np.unique([min(len(present), max(_FEWEST_READINGS, round(share * len(present)))) for share in shares])
     positions = np.arange(len(history))
-    jobs = [
-        NamedLearner(history, spec, seed, cut, allowed=positions >= present[-count], refit=True) for count in counts
-    ]
-    outcomes = (fit_all or in_workers())(jobs)
+    learners = [NamedLearner(history, spec, seed, cut, positions >= present[-count], refit=True) for count in counts]
+    outcomes = (fit_all or Fitter().run)([FitJob(learner, baselines.windows) for learner in learners])
     sizes = {"share": counts / len(present), "readings": counts, "days": counts / history.task.day_steps}
     rows = [0 if isinstance(outcome, Failure) else outcome.rows_used for outcome in outcomes]
-    return pd.DataFrame(sizes | {"rows": rows}).join(validation.table(outcomes, predict=True))
+    return pd.DataFrame(sizes | {"rows": rows}).join(validation_scores(baselines, outcomes))

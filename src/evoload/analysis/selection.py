@@ -2,16 +2,18 @@
 
 import pandas as pd
 
-from evoload.analysis.fitting import Validation, changed, in_workers, mark_best
+from evoload.analysis.cache import Fitted
+from evoload.analysis.fitting import FitAll, changed, fit_specs, mark_best, validation_baselines, validation_scores
 from evoload.core.config.models import ModelSpec
 from evoload.core.errors import SettingsError
 from evoload.core.progress import Progress, silent
 from evoload.core.workers import Failure, succeeded
 from evoload.features.history import History
-from evoload.models.named.job import FitAll, NamedFit, NamedLearner
+
+SMALL_FOREST = {"n_estimators": 30, "max_features": 0.33}
+"""The options of a forest that is quick to grow, and large enough to rank columns."""
 
 _LABEL = "columns eliminated"
-_RANKING_TREES = {"n_estimators": 30, "max_features": 0.33}
 _TREES = ("decision_tree", "random_forest", "gradient_boosting", "extra_trees")
 _TABLE_FIELDS = {"window", "lags", "max_lag", "inputs", "without"}
 
@@ -36,8 +38,8 @@ def tree_importances(
     """
     if spec.name not in _TREES:
         table = spec.with_defaults(history.task.horizon_steps).model_dump(include=_TABLE_FIELDS)
-        spec = ModelSpec.parse(table | {"name": "extra_trees", "rows": spec.rows, "options": _RANKING_TREES})
-    return _ranked(succeeded((fit_all or in_workers())([NamedLearner(history, spec, seed, end)])[0]))
+        spec = ModelSpec.parse(table | {"name": "extra_trees", "rows": spec.rows, "options": SMALL_FOREST})
+    return _ranked(succeeded(fit_specs(history, [spec], end, fit_all, seed)[0]))
 
 
 def eliminate_features(
@@ -73,17 +75,17 @@ def eliminate_features(
     """
     if not 0 < share < 1 or fewest < 1:
         raise SettingsError("Elimination needs a share between 0 and 1, and must keep at least one column.")
-    fit_all, validation = fit_all or in_workers(), Validation.before(history, end)
+    baselines = validation_baselines(history, end)
     rows: list[pd.DataFrame] = []
     while True:
-        outcome = fit_all([NamedLearner(history, spec, seed, end)])[0]
+        (outcome,) = fit_specs(history, [spec], end, fit_all, seed)
         if isinstance(outcome, Failure) and rows:
             break
         fit = succeeded(outcome)
         ranked = _ranked(fit) if fit.importances else tree_importances(history, spec, end, fit_all, seed)
         names = [name for name in ranked["column"] if name in fit.columns]
         without = tuple(spec.without or ())
-        row = pd.DataFrame({"columns": [len(fit.columns)]}).join(validation.table([fit]))
+        row = pd.DataFrame({"columns": [len(fit.columns)]}).join(validation_scores(baselines, [fit]))
         rows.append(row.assign(kept=[tuple(fit.columns)], without=[without]))
         dropped = names[max(fewest, min(len(names) - 1, round(len(names) * (1 - share)))) :]
         if not set(dropped) - set(without):
@@ -95,6 +97,6 @@ def eliminate_features(
     return mark_best(pd.concat(rows[::-1], ignore_index=True))
 
 
-def _ranked(fit: NamedFit) -> pd.DataFrame:
+def _ranked(fit: Fitted) -> pd.DataFrame:
     table = pd.DataFrame(list((fit.importances or {}).items()), columns=["column", "importance"])
     return table.sort_values("importance", ascending=False, kind="stable", ignore_index=True)

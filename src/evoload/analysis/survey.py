@@ -1,16 +1,16 @@
-"""All the analyses on one meter. Only the last of them is given the test period."""
+"""`evoload analyse`: all the analyses on one meter. Only the last, `scores`, sees the test period."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import get_args
 
-import numpy as np
 import pandas as pd
 
 from evoload.analysis.ablation import checked_groups, sensor_ablation
 from evoload.analysis.curves import learning_curve
-from evoload.analysis.fitting import changed, in_workers, validation_start
-from evoload.analysis.selection import eliminate_features, tree_importances
+from evoload.analysis.fitting import FitAll, FitJob, Fitter, Outcome, changed, validation_start
+from evoload.analysis.selection import SMALL_FOREST, eliminate_features, tree_importances
 from evoload.analysis.stationarity import adf, pacf_table
 from evoload.analysis.windows import window_sweep
 from evoload.core.config.models import INPUT_GROUPS, ModelSpec
@@ -19,24 +19,23 @@ from evoload.core.config.settings import Settings
 from evoload.core.errors import SettingsError
 from evoload.core.progress import Progress, silent
 from evoload.core.workers import Failure, succeeded
-from evoload.evaluation.backtest import Backtest, run_backtest
+from evoload.evaluation.backtest import Backtest, beside_baselines, daily_windows
 from evoload.evaluation.breakdown import By, scores_by
 from evoload.features.history import History, build_history, history_to_fit
 from evoload.features.splits import split_periods
 from evoload.features.task import ForecastTask
 from evoload.meter.meter import Meter
-from evoload.models.named.job import FitAll, NamedFit, NamedLearner
+from evoload.models.named.job import NamedLearner
 
 ANALYSES = ("stationarity", "lags", "importances", "elimination", "windows", "ablation", "learning", "scores")
 TABLES = (*ANALYSES, *(f"scores_by_{by}" for by in get_args(By)))
 
 _NEED_A_TABLE = ("importances", "elimination", "windows", "ablation")
-_LONGEST_LAG = 1500
+_LONGEST_PACF_LAG = 1500
 _ROWS = {"quick": 10_000, "standard": 50_000, "thorough": 200_000}
-_FOREST = {"n_estimators": 30, "max_features": 0.33}
 _QUICK_TREES: dict[str, dict[str, float]] = {
-    "extra_trees": _FOREST,
-    "random_forest": _FOREST | {"max_features": 0.15},
+    "extra_trees": SMALL_FOREST,
+    "random_forest": SMALL_FOREST | {"max_features": 0.15},
     "gradient_boosting": {"n_estimators": 60, "learning_rate": 0.15, "max_features": 0.2},
 }
 _MOST_LAG_COLUMNS = 100
@@ -45,7 +44,6 @@ _MOST_LAG_COLUMNS = 100
 @dataclass(frozen=True)
 class Survey:
     task: ForecastTask
-    """The forecasting task: step, horizon, calendar and inputs."""
     spec: ModelSpec
     validation: int
     """The position at which validation starts. It runs to `test`."""
@@ -66,9 +64,15 @@ def survey_meter(
     """Run the analyses in `only`, or all that apply, holding out the last `settings.split.test` of the readings."""
     check_choice(spec, only)
     end = split_periods(meter, settings.split).test
-    early, seed = history_to_fit(meter.head(max(end, 1)), settings.forecast), settings.forecast.seed
+    early = history_to_fit(meter.head(max(end, 1)), settings.forecast)
     survey = Survey(early.task, spec, validation_start(early, end), end)
-    wanted, tables, fits = _applicable(survey, only, groups), survey.tables, _Fits(settings, progress, survey.notes)
+    wanted = _applicable(survey, only, groups)
+    tables, seed = survey.tables, settings.forecast.seed
+    fitter = Fitter(settings.workers, settings.fit_seconds, progress)
+
+    def fits(label: str, fitter: Fitter = fitter) -> FitAll:
+        return partial(_run_and_note, fitter, label, survey.notes)
+
     if "stationarity" in wanted:
         progress("stationarity", 0, 1)
         tables["stationarity"] = adf(early.actual)
@@ -76,29 +80,31 @@ def survey_meter(
     if "lags" in wanted:
         progress("lags", 0, 1)
         day = early.task.day_steps
-        tables["lags"] = pacf_table(early.actual, min(max(7 * day + day // 6, 35), _LONGEST_LAG, max(end // 10, 1)))
+        tables["lags"] = pacf_table(
+            early.actual, min(max(7 * day + day // 6, 35), _LONGEST_PACF_LAG, max(end // 10, 1))
+        )
         progress("lags", 1, 1)
     if "importances" in wanted:
-        tables["importances"] = tree_importances(early, spec, end, fits.shown_as("importances"), seed)
+        tables["importances"] = tree_importances(early, spec, end, fits("importances"), seed)
     if "elimination" in wanted:
-        one_by_one = fits.shown_as("feature elimination", quietly=True)
+        one_by_one = fits("feature elimination", replace(fitter, progress=silent))  # it shows its own progress
         tables["elimination"] = eliminate_features(early, spec, end, one_by_one, seed, progress=progress)
     if "windows" in wanted:
-        tables["windows"] = window_sweep(early, spec, end, None, fits.shown_as("window sweep"), seed)
+        tables["windows"] = window_sweep(early, spec, end, None, fits("window sweep"), seed)
     if "ablation" in wanted:
-        tables["ablation"] = sensor_ablation(early, spec, end, groups, fits.shown_as("ablation"), seed)
+        tables["ablation"] = sensor_ablation(early, spec, end, groups, fits("ablation"), seed)
     if "learning" in wanted:
-        tables["learning"] = learning_curve(early, spec, end, fit_all=fits.shown_as("learning curve"), seed=seed)
+        tables["learning"] = learning_curve(early, spec, end, fit_all=fits("learning curve"), seed=seed)
     if "scores" in wanted:
-        _score(survey, meter, early, fits.shown_as("models to test"), seed)
+        _score(survey, meter, early, fits("models to test"), seed)
     return survey
 
 
 def sized_for(spec: ModelSpec, meter: Meter, preset: Preset) -> ModelSpec:
     """The model with every input, and small enough to fit some thirty times. Each sensor has lags of its own."""
-    usual = spec.with_defaults(1)
-    window = usual.window and min(usual.window, max(4, _MOST_LAG_COLUMNS // (1 + meter.sensors.shape[1])))
-    rows = min(_ROWS[preset], usual.rows or _ROWS[preset])
+    default = spec.with_defaults(1)
+    window = default.window and min(default.window, max(4, _MOST_LAG_COLUMNS // (1 + meter.sensors.shape[1])))
+    rows = min(_ROWS[preset], default.rows or _ROWS[preset])
     options = _QUICK_TREES.get(spec.name, {}) if preset == "quick" else {}
     return changed(spec, inputs=INPUT_GROUPS, window=window, rows=rows, options=options)
 
@@ -114,13 +120,6 @@ def check_choice(spec: ModelSpec, only: Collection[str]) -> None:
             "evoload's own model searches its window and inputs itself; `evoload forecast --report` shows how. "
             "Analyse a named model, such as extra_trees or ridge."
         )
-
-
-def backtest_fits(history: History, fits: Mapping[str, NamedFit], start: int) -> Backtest:
-    """Forecast from `start` to the last reading with each fit, under the given names."""
-    naive = run_backtest(history, [], start, len(history))
-    forecasts: dict[str, np.ndarray] = {name: fit.forecaster.predict(naive.windows) for name, fit in fits.items()}
-    return Backtest(naive.windows, naive.actual, forecasts | naive.forecasts)
 
 
 def score_table(backtest: Backtest) -> pd.DataFrame:
@@ -173,36 +172,21 @@ def _score(survey: Survey, meter: Meter, early: History, fit_all: FitAll, seed: 
         window = int(tables["windows"].query("best")["window"].iloc[0])
         if window != spec.window:
             specs[f"{spec.name}, window {window}"] = changed(spec, window=window, lags=None)
-    outcomes = fit_all([NamedLearner(early, each, seed, survey.test, refit=True) for each in specs.values()])
-    fits = dict(zip(specs, map(succeeded, outcomes), strict=True))
-    backtest = backtest_fits(build_history(meter, early.task), fits, survey.test)
+    baselines = beside_baselines(*daily_windows(build_history(meter, early.task), survey.test, len(meter)), {})
+    learners = [NamedLearner(early, each, seed, survey.test, refit=True) for each in specs.values()]
+    outcomes = fit_all([FitJob(learner, baselines.windows) for learner in learners])
+    forecasts = {name: succeeded(outcome).forecast for name, outcome in zip(specs, outcomes, strict=True)}
+    backtest = replace(baselines, forecasts=forecasts | baselines.forecasts)
     tables["scores"] = score_table(backtest)
     for by in get_args(By):
         tables[f"scores_by_{by}"] = scores_by(backtest, by, pd.DatetimeIndex(meter.load.index))
 
 
-@dataclass
-class _Fits:
-    """Runs jobs in workers, each once, and passes on their failures and what the model as given has to say."""
-
-    settings: Settings
-    progress: Progress
-    notes: list[str]
-    done: dict[object, NamedFit | Failure] = field(default_factory=dict)
-
-    def shown_as(self, label: str, quietly: bool = False) -> FitAll:
-        def fit_all(jobs: list[NamedLearner]) -> list[NamedFit | Failure]:
-            keys = [(j.spec, j.end, j.refit, None if j.allowed is None else int(np.sum(j.allowed))) for j in jobs]
-            new = {key: job for key, job in zip(keys, jobs, strict=True) if key not in self.done}
-            run = in_workers(
-                self.settings.workers, self.settings.fit_seconds, silent if quietly else self.progress, label
-            )
-            for key, outcome in zip(new, run(list(new.values())) if new else [], strict=True):
-                if isinstance(outcome, Failure):
-                    self.notes.append(f"A fit for the {label} failed: {outcome.reason}")
-                elif not self.done:
-                    self.notes.extend(note.replace("`model.rows`", "--preset") for note in outcome.notes)
-                self.done[key] = outcome
-            return [self.done[key] for key in keys]
-
-        return fit_all
+def _run_and_note(fitter: Fitter, label: str, notes: list[str], jobs: list[FitJob]) -> list[Outcome]:
+    """Note each failure, and the notes of the survey's first fit. Those of later fits would only repeat them."""
+    is_first = not fitter.cache
+    outcomes = fitter.run(jobs, label)
+    if is_first and not isinstance(outcomes[0], Failure):
+        notes += [note.replace("`model.rows`", "--preset") for note in outcomes[0].notes]
+    notes += [f"A fit for the {label} failed: {each.reason}" for each in outcomes if isinstance(each, Failure)]
+    return outcomes

@@ -9,7 +9,21 @@ from evoload.evaluation.quantiles import BANDS, LEVELS, NARROWEST, WIDEST
 from evoload.features.columns import GROUPS
 from evoload.meter.meter import Meter
 from evoload.models.explanation import PRETRAINED
-from evoload.report.plots import BLUE, GREY, INK, READINGS, RED, SERIES, Chart, band, chart, line, times, values
+from evoload.report.plots import (
+    BLUE,
+    GREY,
+    INK,
+    READINGS,
+    RED,
+    SERIES,
+    Chart,
+    band,
+    chart,
+    line,
+    over_time,
+    times,
+    values,
+)
 from evoload.report.tables import search_progress
 from evoload.report.units import KW, Unit
 from evoload.training.search.run import TITLES
@@ -61,13 +75,6 @@ def effects_chart(explanation: pd.DataFrame, timezone: str, unit: Unit = KW) -> 
         figure["layout"] |= {"barmode": "group"}
         figure["layout"]["xaxis"]["type"] = "category"
     return figure if traces else None
-
-
-def over_time(traces: list[Chart], timezone: str, y_title: str) -> Chart:
-    figure = chart(traces, f"local time ({timezone})", y_title)
-    figure["layout"]["hovermode"] = "x unified"
-    figure["layout"]["yaxis"]["hoverformat"] = ",.4~r"
-    return figure
 
 
 def search_chart(searches: Sequence[SearchResult], unit: Unit = KW) -> Chart:

@@ -11,12 +11,10 @@ from evoload.features.history import History
 from evoload.meter.meter import Meter
 from evoload.meter.quality import GOOD, Finding, find_flags, summarise_flags
 from evoload.report import plots
-from evoload.report.charts import over_time
-from evoload.report.plots import Chart
+from evoload.report.plots import Chart, over_time
 from evoload.report.units import Unit
 
 _FEW_DAYS = 14
-_MAPPED_DAYS = 1461
 
 
 @dataclass(frozen=True)
@@ -45,8 +43,8 @@ def portray(meter: Meter, history: History, unit: Unit) -> Portrait:
     load = (sound / unit.kilowatts).tz_convert(zone)
     by_day = meter.step == DAY or len(meter) * meter.step >= _FEW_DAYS * DAY
     period = "D" if by_day else max(meter.step, HOUR)
-    clock, scaled = load.index.tz_localize(None), load.to_numpy()
-    seasons, weekdays = season_of(meter.load.index, zone), clock.day_of_week
+    scaled = load.to_numpy()
+    seasons, weekdays = season_of(meter.load.index, zone), load.index.day_of_week
     return Portrait(
         mean=float(sound.mean()),
         lowest=float(sound.min()),
@@ -57,7 +55,7 @@ def portray(meter: Meter, history: History, unit: Unit) -> Portrait:
         southern=is_southern(zone),
         by_day=by_day,
         line=_line(load, flags != GOOD, period, meter, unit),
-        heat_map=_heat_map(scaled, clock, meter, unit),
+        heat_map=None if meter.step == DAY else plots.heat_map_chart(load, meter.step, unit.name),
         seasons=plots.box_chart({name: scaled[seasons == at] for at, name in enumerate(SEASONS)}, "", unit.name),
         weekdays=plots.box_chart({name[:3]: scaled[weekdays == at] for at, name in enumerate(WEEKDAYS)}, "", unit.name),
         temperature=_against_temperature(load, period, meter, history, unit),
@@ -79,16 +77,6 @@ def _line(load: pd.Series, faulty: np.ndarray, period: object, meter: Meter, uni
     figure["layout"]["showlegend"] = True
     figure["layout"]["yaxis"]["rangemode"] = "tozero"
     return figure
-
-
-def _heat_map(load: np.ndarray, clock: pd.DatetimeIndex, meter: Meter, unit: Unit) -> Chart | None:
-    if meter.step == DAY:
-        return None
-    hours = max(meter.step // HOUR, 1)
-    cells = pd.Series(load).groupby([clock.hour // hours * hours, clock.normalize()]).mean().unstack()
-    cells = cells.dropna(axis=1, how="all").iloc[:, -_MAPPED_DAYS:]
-    days = pd.date_range(cells.columns[0], cells.columns[-1])[-_MAPPED_DAYS:]
-    return plots.heat_map_chart(cells.reindex(columns=days).set_axis(days.date, axis=1), unit.name)
 
 
 def _against_temperature(load: pd.Series, period: object, meter: Meter, history: History, unit: Unit) -> Chart | None:

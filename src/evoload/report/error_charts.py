@@ -1,6 +1,8 @@
 """Where and when a model errs, beside the best baseline."""
 
 from dataclasses import dataclass, replace
+from datetime import timedelta
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -12,9 +14,9 @@ from evoload.evaluation.quantiles import BANDS
 from evoload.features.task import ForecastTask
 from evoload.meter.meter import Meter
 from evoload.report import plots
-from evoload.report.charts import backtest_chart, over_time
+from evoload.report.charts import backtest_chart
 from evoload.report.evidence import Evidence, coverage_of
-from evoload.report.plots import Chart
+from evoload.report.plots import Chart, over_time
 from evoload.report.summary import RunSummary
 from evoload.report.units import Unit
 
@@ -105,35 +107,37 @@ def _by(evidence: Evidence, by: By, meter: Meter, unit: Unit) -> Chart | None:
     names = dict.fromkeys([evidence.name, evidence.best_baseline])
     backtest = replace(evidence.backtest, forecasts={name: evidence.backtest.forecasts[name] for name in names})
     table = scores_by(backtest, by, meter.load.index)
-    if table[by].nunique() < 2:
-        return None
-    title = {"hour": "hour of the day"}.get(by, "")
+    return breakdown_chart(table, meter.step, unit) if table[by].nunique() > 1 else None
+
+
+def breakdown_chart(table: pd.DataFrame, step: timedelta, unit: Unit) -> Chart:
+    """Each model's RMSE over the groups of a `scores_by` table: lines for hours and leads, and bars for the rest."""
+    by = table.columns[0]
+    title = "hour of the day" if by == "hour" else ""
     if by == "lead":
-        table, title = _leads_in_time(table, meter)
-    x = table[by].drop_duplicates().tolist()
-    errors = {name: table.loc[table["model"] == name, "rmse"].to_numpy() for name in names}
-    if by == "weekday":
-        return plots.chart(_bars([day[:3] for day in x], errors, unit), title, f"RMSE, {unit.name}")
-    traces = [
-        plots.line(x, each / unit.kilowatts, name, colour, width=width, dash=dash)
-        for (name, each), colour, width, dash in zip(
-            errors.items(), (plots.BLUE, plots.ORANGE), (2.5, 2), ("solid", "dot"), strict=False
-        )
-    ]
-    figure = plots.chart(traces, title, f"RMSE, {unit.name}", zeroline=False, **({"dtick": 6} if by == "hour" else {}))
+        table, title = _leads_in_time(table, step)
+    traces = []
+    for colour, (model, rows) in zip(cycle(plots.SERIES), table.groupby("model", sort=False)):
+        x = (rows[by].str[:3] if by == "weekday" else rows[by]).tolist()
+        if by in ("weekday", "season") or len(rows) == 1:
+            traces.append(plots.bars(x, unit.of(rows["rmse"]), model, colour))
+        else:
+            style = {"width": 1.5, "dash": "dot"} if model in ALL_BASELINES else {"width": 2.5}
+            traces.append(plots.line(x, unit.of(rows["rmse"]), model, colour, **style))
+    figure = plots.chart(traces, title, f"RMSE, {unit.name}", zeroline=False, dtick=6 if by == "hour" else None)
     figure["layout"] |= {"showlegend": True, "hovermode": "x unified"}
     figure["layout"]["yaxis"]["rangemode"] = "tozero"
     return figure
 
 
-def _leads_in_time(table: pd.DataFrame, meter: Meter) -> tuple[pd.DataFrame, str]:
+def _leads_in_time(table: pd.DataFrame, step: timedelta) -> tuple[pd.DataFrame, str]:
     """Leads as minutes, hours or days. Very many are pooled."""
     most = int(table["lead"].max())
-    width, reach = -(-most // _MOST_LEADS), most * meter.step
+    width, reach = -(-most // _MOST_LEADS), most * step
     name, length = ("days", DAY) if reach > 3 * DAY else ("hours", HOUR) if reach > 2 * HOUR else ("minutes", MINUTE)
-    lead = np.minimum(-(-table["lead"] // width) * width, most) * (meter.step / length)
+    lead = np.minimum(-(-table["lead"] // width) * width, most) * (step / length)
     squares = table.assign(lead=lead.round(3), squares=table["rmse"] ** 2 * table["readings"])
-    pooled = squares.groupby(["lead", "model"], as_index=False)[["squares", "readings"]].sum()
+    pooled = squares.groupby(["lead", "model"], as_index=False, sort=False)[["squares", "readings"]].sum()
     return pooled.assign(rmse=np.sqrt(pooled["squares"] / pooled["readings"])), f"{name} ahead"
 
 

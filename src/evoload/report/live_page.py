@@ -9,9 +9,9 @@ import pandas as pd
 from evoload.core.durations import DAY
 from evoload.meter.meter import Meter
 from evoload.report import plots
-from evoload.report.charts import backtest_chart, over_time
+from evoload.report.charts import backtest_chart
 from evoload.report.page import Report
-from evoload.report.plots import Chart
+from evoload.report.plots import Chart, over_time
 from evoload.report.units import Unit
 from evoload.site.monitoring.thresholds import SHORT_DAYS
 from evoload.site.stores.ledger import ISSUED, Event
@@ -63,9 +63,10 @@ def drift_chart(assessment: Mapping[str, Any], timezone: str, unit: Unit) -> Cha
         return None
     middles = pd.to_datetime(days["end"], utc=True) - DAY / 2
     x, errors = plots.times(middles, timezone), days["rmse"] / unit.kilowatts
-    bars = {"x": x, "y": plots.values(errors), "name": "each day", "type": "bar", "marker": {"color": "#b9dcf2"}}
-    pooled = plots.line(x, np.sqrt((errors**2).rolling(SHORT_DAYS).mean()), f"over {SHORT_DAYS} days", plots.BLUE)
-    figure = over_time([bars, pooled | {"mode": "lines+markers"}], timezone, f"RMSE, {unit.name}")
+    each_day = plots.bars(x, errors, "each day", "#b9dcf2")
+    pooled = np.sqrt((errors**2).rolling(SHORT_DAYS).mean())
+    traces = [each_day, plots.marked_line(x, pooled, f"over {SHORT_DAYS} days", plots.BLUE)]
+    figure = over_time(traces, timezone, f"RMSE, {unit.name}")
     limits = (("threshold", plots.RED, "dash"), ("expected", plots.INK, "dot"))
     figure["layout"]["shapes"] = [
         plots.level(assessment[f"{name}_rmse"] / unit.kilowatts, colour, dash) | {"name": name, "showlegend": True}

@@ -1,13 +1,16 @@
-"""What every page's charts are made of, as Plotly's JSON. Each kind of chart reduces its values to a drawable number.
+"""What every page's charts are made of, as Plotly's JSON. Long series are thinned, to keep a page small.
 
 Text goes in as it is: `templating.chart_json` escapes it.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from evoload.core.durations import HOUR
 
 Chart = dict[str, Any]
 
@@ -20,6 +23,7 @@ MOST_POINTS = 2000
 
 _DASHES = ("solid", "dash", "dot")
 _LONGEST_LABEL = 40
+_MOST_MAPPED_DAYS = 1461
 
 
 def chart(traces: list[Chart], x_title: str, y_title: str, **x_axis: Any) -> Chart:
@@ -34,6 +38,13 @@ def chart(traces: list[Chart], x_title: str, y_title: str, **x_axis: Any) -> Cha
         "hoverlabel": {"namelength": -1},
     }
     return {"data": traces, "layout": layout}
+
+
+def over_time(traces: list[Chart], timezone: str, y_title: str) -> Chart:
+    figure = chart(traces, f"local time ({timezone})", y_title)
+    figure["layout"]["hovermode"] = "x unified"
+    figure["layout"]["yaxis"]["hoverformat"] = ",.4~r"
+    return figure
 
 
 def values(numbers: Iterable[Any]) -> list[float | None]:
@@ -64,6 +75,15 @@ def line(x: Sequence[Any], y: Iterable[Any], name: str, colour: str, **style: An
     return {"x": list(x), "y": values(y), "name": label(name), "mode": mode, "line": {"color": colour, **style}}
 
 
+def marked_line(x: Sequence[Any], y: Iterable[Any], name: str, colour: str) -> Chart:
+    """A line with a mark at each point."""
+    return line(x, y, name, colour) | {"mode": "lines+markers"}
+
+
+def bars(x: Iterable[Any], y: Iterable[Any], name: str, colour: str) -> Chart:
+    return {"x": list(x), "y": values(y), "name": label(name), "type": "bar", "marker": {"color": colour}}
+
+
 def band(x: Sequence[Any], low: Iterable[Any], high: Iterable[Any], name: str, opacity: float) -> list[Chart]:
     """Two traces, shaded between."""
     lower, upper = (line(x, edge, name, BLUE, width=0) | {"legendgroup": name} for edge in (low, high))
@@ -72,34 +92,30 @@ def band(x: Sequence[Any], low: Iterable[Any], high: Iterable[Any], name: str, o
 
 def level(y: float, colour: str, dash: str = "dot") -> Chart:
     """A line across a chart, for its layout's `shapes`."""
-    return {
-        "type": "line",
-        "xref": "paper",
-        "x0": 0,
-        "x1": 1,
-        "y0": y,
-        "y1": y,
-        "line": {"color": colour, "dash": dash},
-    }
+    ends = {"xref": "paper", "x0": 0, "x1": 1, "y0": y, "y1": y}
+    return ends | {"type": "line", "line": {"color": colour, "dash": dash}}
 
 
-def lines_chart(table: pd.DataFrame, x_title: str, y_title: str) -> Chart:
+def lines_chart(table: pd.DataFrame, timezone: str, y_title: str) -> Chart:
     """A line for each column, over an index of times. The column READINGS is drawn last, in ink."""
     table = table.iloc[:: 1 + len(table) // MOST_POINTS]
-    zone = table.index.tz
-    x = times(table.index, zone) if zone else list(table.index.strftime("%Y-%m-%d %H:%M"))
+    x = times(table.index, timezone)
     traces = [
         line(x, table[name], name, SERIES[at % len(SERIES)], width=1.4, dash=_DASHES[at // len(SERIES) % 3])
         for at, name in enumerate(column for column in table if column != READINGS)
     ]
     if READINGS in table:
         traces.append(line(x, table[READINGS], READINGS, INK, width=2 if traces else 1.2))
-    return chart(traces, x_title, y_title)
+    return over_time(traces, timezone, y_title)
 
 
-def heat_map_chart(table: pd.DataFrame, unit: str) -> Chart:
-    """Hours down the index, days along the columns. The most extreme cells share the colours at the scale's ends."""
-    cells = {"x": list(map(str, table.columns)), "y": table.index.tolist(), "z": [values(row) for row in table.values]}
+def heat_map_chart(load: pd.Series, step: timedelta, unit: str) -> Chart:
+    """The mean load by hour and day, on its index's clock. The most extreme cells share the colours at the ends."""
+    clock, hours = load.index.tz_localize(None), max(step // HOUR, 1)
+    table = load.groupby([clock.hour // hours * hours, clock.normalize()]).mean().unstack().dropna(axis=1, how="all")
+    days = pd.date_range(table.columns[0], table.columns[-1])[-_MOST_MAPPED_DAYS:]
+    table = table.reindex(columns=days)
+    cells = {"x": list(map(str, days.date)), "y": table.index.tolist(), "z": [values(row) for row in table.values]}
     scale = {"type": "heatmap", "colorscale": "Viridis", "colorbar": {"title": {"text": unit}, "thickness": 12}}
     low, high = np.nanquantile(table.to_numpy(float), [0.005, 0.995])
     limits = {"zmin": float(low), "zmax": float(high)} if low < high else {}
@@ -135,11 +151,11 @@ def scatter_chart(x: pd.Series, y: pd.Series, x_title: str, y_title: str) -> Cha
 
 
 def bars_chart(names: Iterable[object], sizes: Iterable[Any], colour: str | list[str], title: str) -> Chart:
-    """Level bars, the first on top."""
+    """Horizontal bars, the first on top."""
     labels = list(map(label, names))
     places = list(range(len(labels)))  # by place, as two long names may be cut to the same label
-    bars = {"x": values(sizes), "y": places, "type": "bar", "orientation": "h", "hoverinfo": "x"}
-    figure = chart([bars | {"marker": {"color": colour}}], title, "", showgrid=True)
+    trace = {"x": values(sizes), "y": places, "type": "bar", "orientation": "h", "hoverinfo": "x"}
+    figure = chart([trace | {"marker": {"color": colour}}], title, "", showgrid=True)
     ticks = {"tickvals": places, "ticktext": labels, "ticklabelstandoff": 6}
     figure["layout"]["yaxis"] |= ticks | {"autorange": "reversed", "zeroline": False, "showgrid": False}
     return figure

@@ -1,6 +1,9 @@
-"""Simple ways to estimate a part, and every method's error on the readings after a position."""
+"""The baselines of a part, and every method's error on the readings after a position.
 
-from datetime import timedelta
+A `lead` is how many steps ahead solar output is forecast. None stands for a split, which is no forecast.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -9,9 +12,9 @@ from evoload.analysis.netload.manifest import PartScore
 from evoload.analysis.netload.model import Splitter
 from evoload.analysis.netload.parts import Submetered
 from evoload.core.durations import DAY, HOUR, format_duration
-from evoload.evaluation.metrics import cv_pct, mae, rmse
+from evoload.evaluation.metrics import scores
 
-LEADS = (HOUR, 3 * HOUR, 6 * HOUR)
+_SCORED_LEADS = (HOUR, 3 * HOUR, 6 * HOUR)
 Estimates = dict[str, np.ndarray]
 """By method, a value for each interval that is scored."""
 
@@ -34,45 +37,46 @@ def split_baselines(known: Submetered, wanted: Submetered, name: str) -> Estimat
     return {"daily_profile": profile, "hourly_regression": line, "persistence": last}
 
 
-def ahead_baselines(data: Submetered, start: int, name: str, lead: int) -> Estimates:
-    """Unlike the model, all but the profile go on reading the solar meter: its latest value, and yesterday's."""
-    profile = split_baselines(data.between(0, start), data.between(start), name)["daily_profile"]
+def part_baselines(data: Submetered, start: int, name: str, lead: int | None) -> Estimates:
+    """Looking ahead, all but the profile go on reading the solar meter, which the model does not."""
+    of_split = split_baselines(data.between(0, start), data.between(start), name)
+    if lead is None:
+        return of_split
+    profile = of_split["daily_profile"]
     part = data.parts[name]
     held = {"persistence": part.ffill().shift(lead), "yesterday": part.shift(DAY // data.meter.step)}
     found = {method: values.to_numpy()[start:] for method, values in held.items()}
     return {"daily_profile": profile} | {key: np.where(np.isnan(each), profile, each) for key, each in found.items()}
 
 
-def held_out_scores(model: Splitter, data: Submetered, start: int) -> list[PartScore]:
-    """`model` was fitted on what precedes `start`. To split, it gets nothing of that time."""
-    known, wanted, scores = data.between(0, start), data.between(start), []
-    estimates = model.apply(wanted.meter)
-    for part in model.parts:
-        methods = {"evoload": estimates[part.name].to_numpy()} | split_baselines(known, wanted, part.name)
-        scores += score("split", part.name, actual(wanted, part.name), methods)
-    targets, step = np.arange(start, len(data.meter)), data.meter.step
-    for span in _spans(model.manifest.ahead.horizon, step) if model.manifest.ahead else ():
-        forecasts = model.ahead_of(data.meter, targets, np.full(len(targets), span // step))
-        for name, forecast in zip((part.name for part in model.parts if part.solar), forecasts.T, strict=True):
-            methods = {"evoload": forecast} | ahead_baselines(data, start, name, span // step)
-            scores += score(f"{format_duration(span)} ahead", name, actual(wanted, name), methods)
-    return scores
+def estimates(model: Splitter, data: Submetered, start: int, lead: int | None) -> pd.DataFrame:
+    """The model's, with a column for each part that it gives. To split, it gets no net load from before `start`."""
+    if lead is None:
+        return model.apply(data.between(start).meter)[[part.name for part in model.parts]]
+    targets = np.arange(start, len(data.meter))
+    forecasts = model.ahead_of(data.meter, targets, np.full(len(targets), lead))
+    return pd.DataFrame(forecasts, columns=[part.name for part in model.parts if part.solar])
+
+
+def held_out_scores(model: Splitter, data: Submetered, start: int) -> Iterator[PartScore]:
+    """`model` was fitted on what precedes `start`."""
+    step = data.meter.step
+    leads: dict[str, int | None] = {"split": None}
+    if ahead := model.manifest.ahead:
+        spans = {ahead.horizon, *(span for span in _SCORED_LEADS if span < ahead.horizon and not span % step)}
+        leads |= {f"{format_duration(span)} ahead": span // step for span in sorted(spans)}
+    for task, lead in leads.items():
+        for name, ours in estimates(model, data, start, lead).items():
+            readings = actual(data, name)[start:]
+            if np.isnan(readings).all():
+                continue
+            for method, values in ({"evoload": ours.to_numpy()} | part_baselines(data, start, name, lead)).items():
+                yield PartScore.model_validate({"task": task, "part": name, "model": method} | scores(readings, values))
 
 
 def actual(data: Submetered, name: str) -> np.ndarray:
     """A part's readings, where there is a net load too."""
     return np.asarray(data.parts[name].where(data.meter.load.notna()))
-
-
-def score(task: str, name: str, readings: np.ndarray, methods: Estimates) -> list[PartScore]:
-    if np.isnan(readings).all():
-        return []
-    errors = {method: {m.__name__: m(readings, each) for m in (rmse, mae, cv_pct)} for method, each in methods.items()}
-    return [PartScore.model_validate({"task": task, "part": name, "model": key} | each) for key, each in errors.items()]
-
-
-def _spans(horizon: timedelta, step: timedelta) -> list[timedelta]:
-    return sorted({horizon, *(span for span in LEADS if span < horizon and not span % step)})
 
 
 def _slots(data: Submetered) -> tuple[np.ndarray, np.ndarray]:

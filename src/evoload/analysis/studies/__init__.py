@@ -1,4 +1,4 @@
-"""The papers' experiments: a YAML file each, and one runner.
+"""Rerunning a paper's experiment from a YAML description of it.
 
-Internal: its interface is `evoload study`. Read runner.py first.
+Internal: the public way is `evoload study`. Read runner.py first, and then case.py.
 """

@@ -46,7 +46,7 @@ class StudyBudget(Section):
         return blocks
 
 
-_LIMITS: dict[str, dict[str, Any]] = {
+PRESET_LIMITS: dict[str, dict[str, Any]] = {
     "quick": {
         "readings": 110_000, "values": 1_000_000, "stretch": 100_000, "rows": 30_000, "slow_rows": 4000,
         "trial_rows": 8000, "steps": 1000, "trial_steps": 200, "adam": 0.005, "units": 32, "window": 36, "depth": 3,
@@ -64,7 +64,3 @@ _LIMITS: dict[str, dict[str, Any]] = {
     },
     "paper": {"rows": 10_000_000, "slow_rows": 20_000},
 }  # fmt: skip
-
-
-def budget_for(preset: StudyPreset, changes: StudyBudget | None) -> StudyBudget:
-    return StudyBudget.parse(_LIMITS[preset] | (changes.model_dump(exclude_unset=True) if changes else {}))

@@ -1,24 +1,25 @@
-"""The rows that are not the paper's: evoload's own model, the baselines, and a forecast that came with the data."""
+"""The rows that are not the paper's: evoload's own model, and any forecast that came with the data."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from evoload.analysis.studies.budget import StudyPreset
-from evoload.analysis.studies.cache import Record, key_of
+from evoload.analysis.cache import Fitted, key_of
+from evoload.analysis.fitting import Outcome
 from evoload.analysis.studies.case import Case
-from evoload.analysis.studies.fitting import Fitter
-from evoload.analysis.studies.months import month_ahead
-from evoload.analysis.studies.results import ResultRow
+from evoload.analysis.studies.results import Rows
 from evoload.analysis.studies.schema import OWN_ROWS
 from evoload.core.config.settings import Settings
-from evoload.core.errors import EvoloadError, TrainingError
 from evoload.core.workers import release_memory, stop_idle_workers
 from evoload.features.history import LONG_HISTORY, build_history
 from evoload.features.windows import whole_horizon
 from evoload.meter.meter import Meter
-from evoload.training.fitting import fit_with
+from evoload.models.model import Model
+from evoload.training.fitting import fit_model
+
+_DAYS_LOOKED_BACK = 800
+"""A daily forecast reads no further back, so laying out more days for each one would only cost time."""
 
 
 def own_labels(case: Case) -> tuple[str, ...]:
@@ -27,68 +28,72 @@ def own_labels(case: Case) -> tuple[str, ...]:
     return OWN_ROWS if case.task.load_only and has_inputs else OWN_ROWS[:1]
 
 
-def own_settings(case: Case, preset: StudyPreset, fitter: Fitter) -> Settings:
-    """No paper has settings for evoload, so `paper` gives it those of `standard`."""
-    forecast = case.forecast.model_dump() | {"country": case.site.country}
-    forecast["preset"] = "standard" if preset == "paper" else preset
-    return Settings.parse(fitter.budget.evoload | {"forecast": forecast, "workers": fitter.workers})
+def own_settings(case: Case) -> Settings:
+    forecast = case.settings.model_dump() | {"country": case.site.country}
+    return Settings.parse(case.cuts.budget.evoload | {"forecast": forecast, "workers": case.fitter.workers})
 
 
-def own_row(label: str, case: Case, preset: StudyPreset, fitter: Fitter) -> ResultRow:
-    meter, settings = case.days or case.meter, own_settings(case, preset, fitter)
-    meter = meter if label == OWN_ROWS[0] else meter.load_only()
-    for block, values in fitter.budget.evoload.items():
+def own_row(label: str, case: Case) -> Outcome:
+    meter, settings = case.days or case.meter, own_settings(case)
+    if label != OWN_ROWS[0]:
+        meter = meter.load_only()
+    for block, values in case.cuts.budget.evoload.items():
         changes = ", ".join(f"{name} {value}" for name, value in values.items())
-        fitter.cuts.add(f"evoload's {block} settings", f"those of {settings.forecast.preset}", changes, label)
+        case.cuts.add(f"evoload's {block} settings", f"those of {settings.forecast.preset}", changes, label)
     columns = list(meter.known_ahead), list(meter.sensors), meter.keep_faults
     asked = settings.model_dump_json(exclude={"workers", "scheduler"}), case.task.monthly, case.split, case.origins
     key = key_of(label, meter.fingerprint(), columns, *asked)
-    if (record := fitter.cache.get(key)) is None:
-        try:
-            record = _fit_and_forecast(f"{case.name}, {label}", meter, case, settings, fitter)
-        except (EvoloadError, TrainingError) as error:
-            return ResultRow(label, failure=str(error))
-        fitter.cache.put(key, record)
-    return ResultRow(label, record.forecast, settings=record.facts["settings"], note=record.facts["note"])
+    return case.fitter.cached(key, lambda: _fit_and_forecast(f"{case.name}, {label}", meter, case, settings))
 
 
-def _fit_and_forecast(label: str, meter: Meter, case: Case, settings: Settings, fitter: Fitter) -> Record:
-    began = time.perf_counter()
+def supplied_row(case: Case) -> Rows:
+    """The data's own day-ahead forecast, in a task with a horizon. No row is then scored where it has no value."""
+    theirs = case.site.supplied_forecast
+    if theirs is None or not case.task.horizon or case.meter.step != case.site.meter.step:
+        return {}
+    forecast = theirs.reindex(case.stamps).to_numpy().take(case.baselines.windows.targets, mode="clip")
+    actual = np.where(np.isnan(forecast), np.nan, case.baselines.actual)
+    if np.isnan(actual).all():
+        return {}
+    case.baselines = replace(case.baselines, actual=actual)
+    notes = ["It came with the data. It was issued the day before, whereas the other rows start from midnight."]
+    if case.meter.known_ahead.empty:
+        notes.append("They have no weather.")
+    return {str(theirs.name): Fitted(np.nan_to_num(forecast), notes=notes)}
+
+
+def _fit_and_forecast(label: str, meter: Meter, case: Case, settings: Settings) -> Fitted:
     if 2 * len(meter) > LONG_HISTORY:  # the case holds a history of its own beside the fit's
         case.forget()
         stop_idle_workers()
         release_memory()
+    progress = case.fitter.progress
     before = meter.until(case.stamps[case.split])
-    model = fit_with(before, settings, lambda what, done, total: fitter.progress(f"{label}: {what}", done, total))
+    model = fit_model(before, settings, lambda what, done, total: progress(f"{label}: {what}", done, total))
     notes = list(model.notes)
+    progress(f"{label}: backtest", 0, 1)
     if case.task.monthly:
-        forecast = np.array([[month_ahead(model, meter, start)] for start in case.stamps[case.origins]])
+        forecast = np.array([[_month_ahead(model, meter, start)] for start in case.stamps[case.origins]])
         notes.append("It is fitted on days, and run through each month on its own forecasts.")
     else:
-        fitter.progress(f"{label}: backtest", 0, 1)
-        windows = whole_horizon(build_history(meter, model.manifest.task), case.origins)
-        forecast = np.concatenate([model.forecaster.predict(chunk) for chunk in windows.chunks()])
-        fitter.progress(f"{label}: backtest", 1, 1)
-    inputs = len(meter.known_ahead.columns) + len(meter.sensors.columns)
-    described = f"{model.manifest.describe()}; load, calendar{f' and {inputs} more' if inputs else ''}"
-    return Record({"settings": described, "note": " ".join(notes), "seconds": time.perf_counter() - began}, forecast)
+        forecast = _forecasts(model, meter, case.origins)
+    progress(f"{label}: backtest", 1, 1)
+    others = len(meter.known_ahead.columns) + len(meter.sensors.columns)
+    inputs = f"load, calendar and {others} more" if others else "load, calendar"
+    return Fitted(forecast, f"{model.manifest.describe()}; {inputs}", notes)
 
 
-def naive_rows(case: Case) -> list[ResultRow]:
-    return [ResultRow(name, forecast) for name, forecast in case.naive.forecasts.items()]
+def _forecasts(model: Model, meter: Meter, origins: np.ndarray) -> np.ndarray:
+    windows = whole_horizon(build_history(meter, model.manifest.task), origins)
+    return np.concatenate([model.forecaster.predict(chunk) for chunk in windows.chunks()])
 
 
-def supplied_row(case: Case) -> ResultRow | None:
-    """The data's own day-ahead forecast, in a task with a horizon. No row is then scored where it has no value."""
-    theirs = case.site.own_forecast
-    if theirs is None or not case.task.horizon or case.meter.step != case.site.meter.step:
-        return None
-    forecast = theirs.reindex(case.stamps).to_numpy().take(case.naive.windows.targets, mode="clip")
-    actual = np.where(np.isnan(forecast), np.nan, case.naive.actual)
-    if np.isnan(actual).all():
-        return None
-    case.naive = replace(case.naive, actual=actual)
-    note = "It came with the data. It was issued the day before, whereas the other rows start from midnight."
-    if case.meter.known_ahead.empty:
-        note += " They have no weather."
-    return ResultRow(str(theirs.name), np.nan_to_num(forecast), note=note)
+def _month_ahead(model: Model, days: Meter, start: pd.Timestamp) -> float:
+    """The mean of a month's daily forecasts, each made from the readings before `start` and the forecasts since."""
+    first = days.position(start)
+    known = days.between(max(0, first - _DAYS_LOOKED_BACK), first)
+    length = start.tz_convert(days.timezone).days_in_month
+    for _ in range(length):
+        values = np.append(known.load, _forecasts(model, known, np.array([len(known)]))[0, 0])
+        known = replace(known, load=pd.Series(values, known.grid(1), name="load_kw"))
+    return float(known.load.iloc[-length:].mean())

@@ -1,141 +1,141 @@
-"""The paper's models: settle each one on validation, then fit it and forecast the test period."""
+"""The paper's models: each one's settings are chosen on validation, and then it is fitted and forecasts the test."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
 
 import pandas as pd
 
-from evoload.analysis.analysis_charts import elimination_chart
-from evoload.analysis.fitting import changed
+from evoload.analysis.cache import Fitted
+from evoload.analysis.findings import finding
+from evoload.analysis.fitting import Outcome, changed, fit_specs, mark_best, validation_baselines, validation_scores
 from evoload.analysis.selection import eliminate_features
-from evoload.analysis.studies.blocks import in_unit, search_blocks
-from evoload.analysis.studies.cache import Record
 from evoload.analysis.studies.case import Case
-from evoload.analysis.studies.cuts import limited_genes, thinned
-from evoload.analysis.studies.fitting import Fitter
-from evoload.analysis.studies.results import ResultRow
-from evoload.analysis.studies.schema import Search, StudyEntry
-from evoload.analysis.studies.study_page import Block, Figure
+from evoload.analysis.studies.results import Rows
+from evoload.analysis.studies.schema import StudyEntry, StudySearch
 from evoload.core.config.models import ModelSpec
 from evoload.core.errors import EvoloadError, TrainingError
 from evoload.core.wording import counted
-from evoload.core.workers import Failure, succeeded
+from evoload.core.workers import Failure
+from evoload.report.panels import Block, Panel
+from evoload.report.plots import scatter_chart
+from evoload.report.units import Unit
 from evoload.training.search.tuning import evolve, grid
 
 
 @dataclass
 class Rivals:
     case: Case
-    fitter: Fitter
     chosen: dict[str, ModelSpec]
-    """What each row settled on, in this task and the site's earlier ones."""
+    """Each row's settings before the budget's limits, from this task and the site's earlier ones. It is updated."""
     blocks: list[Block] = field(default_factory=list)
+    """What the page shows of the eliminations and searches."""
 
-    def rows(self, labels: Iterable[str]) -> list[ResultRow]:
-        case, fitter = self.case, self.fitter
-        entries = {label: case.task.models[label] for label in labels}
-        rows: dict[str, ResultRow] = {}
-        for label, entry in entries.items():
+    def rows(self, labels: Sequence[str]) -> Rows:
+        case, entries = self.case, self.case.task.models
+        rows: Rows = {}
+        for label in labels:
             try:
-                if absent := [name for name in entry.needs if name not in self.chosen]:
-                    raise TrainingError(f"it builds on {absent[0]}, which failed or did not run")
-                self.chosen[label] = self._settle(label, entry)
+                self.chosen[label] = self._choose(label, entries[label])
             except (EvoloadError, TrainingError) as error:
                 self.chosen.pop(label, None)
-                rows[label] = ResultRow(label, failure=str(error))
-        fitted = [label for label, entry in entries.items() if label not in rows and not entry.staged]
-        specs = [fitter.limited(case, self.chosen[label], label) for label in fitted]
+                rows[label] = Failure(str(error))
+        unsettled = [label for label in labels if label not in rows]
+        specs = {label: case.limited(self.chosen[label], label) for label in unsettled if not entries[label].staged}
         if specs:
-            fitter.cuts.limit("readings to fit the paper's models on", case.split, fitter.budget.stretch, case.name)
-        jobs = [fitter.job(case, spec, case.split, case.origins) for spec in specs]
-        for label, spec, outcome in zip(fitted, specs, fitter.run(jobs, f"{case.name}: final fits"), strict=True):
-            rows[label] = self._row(label, spec, outcome)
-        for label in (label for label in entries if label not in rows):
-            rows[label] = self._staged(label, [rows.get(name, ResultRow(name)) for name in entries[label].staged])
-        return [rows[label] for label in entries]
+            case.cuts.limit("readings to fit the paper's models on", case.split, case.cuts.budget.stretch, case.name)
+        outcomes = case.run([case.job(spec, case.split, case.origins) for spec in specs.values()], "final fits")
+        for (label, spec), outcome in zip(specs.items(), outcomes, strict=True):
+            rows[label] = self._described(spec, outcome)
+        for label in unsettled:
+            if entries[label].staged:
+                rows[label] = self._best_stage(label, entries[label].staged, rows)
+        return {label: rows[label] for label in labels}
 
-    def _settle(self, label: str, entry: StudyEntry) -> ModelSpec:
-        spec = entry.spec(self.chosen)
+    def _choose(self, label: str, entry: StudyEntry) -> ModelSpec:
+        if absent := [name for name in entry.needs if name not in self.chosen]:
+            raise TrainingError(f"it builds on {absent[0]}, which failed or did not run")
+        case, spec = self.case, entry.spec(self.chosen)
         if entry.eliminate:
-            job, _, fit_all = self.fitter.before_test(self.case, spec, f"{self.case.name}, {label}: elimination")
-            table = eliminate_features(job.history, self._trial(label, spec), None, fit_all, job.seed, share=0.4)
+            history, fit_all = case.before_test(spec, f"elimination for {label}")
+            trial = case.limited(spec, label, trial=True)
+            table = eliminate_features(history, trial, None, fit_all, case.settings.seed, share=0.4)
             best = table[table["best"]].iloc[0]
             spec = changed(spec, without=best["without"])
-            chart = elimination_chart(in_unit(table, self.case), self.case.unit)
-            self.blocks.append(Figure(f"{label}: feature elimination", chart, f"Kept: {', '.join(best['kept'])}."))
+            chart = finding("elimination", table, case.unit).chart
+            self.blocks.append(Panel(f"{label}: feature elimination", f"Kept: {', '.join(best['kept'])}.", chart))
         return self._search(label, spec, entry.search) if entry.search else spec
 
-    def _trial(self, label: str, spec: ModelSpec) -> ModelSpec:
-        return self.fitter.limited(self.case, spec, label, trial=True)
-
-    def _search(self, label: str, spec: ModelSpec, search: Search) -> ModelSpec:
-        fitter = self.fitter
-        job, validation, fit_all = fitter.before_test(self.case, spec, f"{self.case.name}, {label}: search")
-        failures: list[Failure] = []
+    def _search(self, label: str, spec: ModelSpec, search: StudySearch) -> ModelSpec:
+        case, seed = self.case, self.case.settings.seed
+        history, fit_all = case.before_test(spec, f"search for {label}")
+        baselines = validation_baselines(history, None)
+        tried: list[dict[str, Any]] = []
+        outcomes: list[Outcome] = []
 
         def score(candidates: list[dict[str, Any]]) -> list[float]:
-            jobs = [replace(job, spec=self._trial(label, search.applied(spec, values))) for values in candidates]
-            outcomes = fit_all(jobs)
-            failures.extend(outcome for outcome in outcomes if isinstance(outcome, Failure))
-            return [math.inf if isinstance(each, Failure) else each.validation_rmse for each in outcomes]
+            specs = [case.limited(search.applied(spec, values), label, trial=True) for values in candidates]
+            fits = fit_specs(history, specs, None, fit_all, seed)
+            tried.extend(candidates)
+            outcomes.extend(fits)
+            return [math.inf if isinstance(fit, Failure) else fit.validation_rmse for fit in fits]
 
-        genes, population, generations = search_plan(label, spec, search, fitter)
+        genes, population, generations = case.cuts.search(search, spec, label)
         if search.strategy == "grid":
-            tried = grid(genes, score)
+            grid(genes, score)
         else:
             ga = search.ga.model_copy(update={"elites": min(search.ga.elites, population - 1)})
-            tried = evolve(genes, score, ga, population, generations, fitter.seed)
-        best = min(tried, key=lambda each: each.score)
-        if math.isinf(best.score):
-            succeeded(failures[0])
-        table = pd.DataFrame([each.values | {"validation_rmse": each.score} for each in tried])
-        naive = validation.naive
-        table = table.assign(baseline=naive.best_baseline, baseline_rmse=naive.rmse(naive.best_baseline))
-        self.blocks += search_blocks(label, search, in_unit(table, self.case), self.case.unit)
-        return search.applied(spec, best.values)
+            evolve(genes, score, ga, population, generations, seed)
+        table = mark_best(pd.DataFrame(tried).join(validation_scores(baselines, outcomes)))
+        self.blocks += _search_panels(label, search, table, case.unit)
+        return search.applied(spec, tried[table["best"].argmax()])
 
-    def _row(self, label: str, spec: ModelSpec, outcome: Record | Failure) -> ResultRow:
+    def _described(self, spec: ModelSpec, outcome: Outcome) -> Outcome:
         meter = self.case.meter
         absent = {name for name, table in (("sensors", meter.sensors), ("weather", meter.known_ahead)) if table.empty}
         spec = spec.model_copy(update={"inputs": tuple(name for name in spec.inputs or () if name not in absent)})
         if isinstance(outcome, Failure):
-            return ResultRow(label, failure=outcome.reason, settings=describe(spec))
-        facts = outcome.facts
-        note = " ".join(facts["notes"]).replace(" `model.rows` sets how many.", "")
-        fit = {"validation_rmse": facts["validation_rmse"], "rows": facts["rows_used"], "note": note}
-        return ResultRow(label, outcome.forecast, spec=self.chosen[label], settings=describe(spec), **fit)
+            return Failure(f"{outcome.reason} (The model: {describe_spec(spec)}.)")
+        notes = [note.replace(" `model.rows` sets how many.", "") for note in outcome.notes]
+        return replace(outcome, description=describe_spec(spec), notes=notes)
 
-    def _staged(self, label: str, stages: Sequence[ResultRow]) -> ResultRow:
+    def _best_stage(self, label: str, stages: Sequence[str], rows: Rows) -> Outcome:
         """The last stage before the first that did no better on validation."""
-        errors = [math.inf if stage.validation_rmse is None else stage.validation_rmse for stage in stages]
-        at = next((at for at, (one, other) in enumerate(pairwise(errors)) if other >= one), len(stages) - 1)
-        if (spec := stages[at].spec) is None:
+        fits = {name: row for name, row in rows.items() if isinstance(row, Fitted)}
+        errors = {name: fits[name].validation_rmse if name in fits else math.inf for name in stages}
+        best = next((one for one, other in pairwise(stages) if errors[other] >= errors[one]), stages[-1])
+        if best not in fits:
             self.chosen.pop(label)
-            return ResultRow(label, failure=f"its first stage, {stages[0].label}, failed or did not run")
-        self.chosen[label] = spec
-        return replace(stages[at], label=label, note=f"On validation the stages stop at {stages[at].label}.")
+            return Failure(f"its first stage, {stages[0]}, failed or did not run")
+        self.chosen[label] = self.chosen[best]
+        return replace(fits[best], notes=[f"On validation the stages stop at {best}."])
 
 
-def search_plan(
-    label: str, spec: ModelSpec, search: Search, fitter: Fitter
-) -> tuple[dict[str, Sequence[Any]], int, int]:
-    """The genes, population and generations that the budget allows. A grid is one generation."""
-    budget, cuts = fitter.budget, fitter.cuts
-    genes = limited_genes(search.genes, spec.is_network, budget, cuts, label)
-    if search.strategy == "grid":
-        genes = thinned(genes, budget.grid, cuts, label, search.keep)
-        return genes, math.prod(map(len, genes.values())), 1
-    population = cuts.limit("population", search.population, budget.population, label)
-    return genes, population, cuts.limit("generations", search.generations, budget.generations, label)
-
-
-def describe(spec: ModelSpec) -> str:
+def describe_spec(spec: ModelSpec) -> str:
     parts = [spec.name, *(spec.layers or ())]
-    parts += [f"window {spec.window}"] if spec.window else []
-    parts += ["PACF lags" if spec.lags == "pacf" else f"{len(spec.lags)} lags"] if spec.lags else []
-    parts += [f"with {' and '.join(spec.inputs)}"] if spec.inputs else []
-    parts += [f"{counted(len(spec.without), 'column')} dropped"] if spec.without else []
-    return ", ".join([*parts, *(f"{name} {value}" for name, value in dict(spec.options or {}).items())])
+    if spec.window:
+        parts.append(f"window {spec.window}")
+    if spec.lags:
+        parts.append("PACF lags" if spec.lags == "pacf" else f"{len(spec.lags)} lags")
+    if spec.inputs:
+        parts.append(f"with {' and '.join(spec.inputs)}")
+    if spec.without:
+        parts.append(f"{counted(len(spec.without), 'column')} dropped")
+    return ", ".join([*parts, *(f"{name} {value}" for name, value in spec.options.items())])
+
+
+def _search_panels(label: str, search: StudySearch, tried: pd.DataFrame, unit: Unit) -> list[Panel]:
+    genes, errors = list(search.genes), unit.of(tried["validation_rmse"])
+    choice = ", ".join(f"{name} {tried[name][errors.idxmin()]:g}" for name in genes)
+    caption = f"Of {len(tried)} tried, the lowest validation RMSE in {unit.name} came with {choice}."
+    if search.strategy == "grid" and genes == ["window"]:
+        return [Panel(f"{label}: the window sweep", caption, finding("windows", tried, unit).chart)]
+    if search.strategy == "grid" and len(genes) == 2:
+        cells = tried.assign(error=errors).pivot_table("error", genes[0], genes[1], dropna=False)
+        cells = cells.rename(columns=lambda value: f"{genes[1]} {value:g}").reset_index()
+        return [Panel(f"{label}: the grid", caption, table=cells)]
+    varied = [name for name in genes if tried[name].nunique() > 1] or genes[:1]
+    charts = {name: scatter_chart(tried[name], errors, name, f"validation RMSE, {unit.name}") for name in varied}
+    return [Panel(f"{label}: {name} against error", caption, chart) for name, chart in charts.items()]

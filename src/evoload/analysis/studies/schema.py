@@ -1,12 +1,13 @@
 """What a study's YAML file may hold."""
 
 import re
+from collections.abc import Iterable
 from datetime import date, timedelta
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PositiveInt, model_validator
 
-from evoload.analysis.studies.budget import StudyBudget, StudyPreset, budget_for
+from evoload.analysis.studies.budget import PRESET_LIMITS, StudyBudget, StudyPreset
 from evoload.core.config.base import Duration, Section
 from evoload.core.config.models import ModelSpec
 from evoload.core.config.search import GeneticSettings
@@ -14,10 +15,14 @@ from evoload.core.durations import DAY, HOUR, MINUTE, WEEK, format_duration, par
 
 VERSION = 1
 OWN_ROWS = ("evoload", "evoload_load_only")
-_NEED_A_LOAD = ("arima", "rbf", "grbf", "extreme_sae")
-_TAKEN = (*OWN_ROWS, "persistence", "yesterday", "seasonal_naive", "week_mean")
+_NOT_FOR_NET_LOAD = ("arima", "rbf", "grbf", "extreme_sae")
+_RESERVED_LABELS = (*OWN_ROWS, "persistence", "yesterday", "seasonal_naive", "week_mean")
 
 MeasureName = Literal["rmse", "mae", "cv_pct", "mape_pct", "mse", "r2", "nmbe_pct", "rmse_0_to_1"]
+MEASURES = {
+    "rmse": "RMSE", "mae": "MAE", "cv_pct": "CV %", "mape_pct": "MAPE %", "mse": "MSE", "r2": "R²",
+    "nmbe_pct": "NMBE %", "rmse_0_to_1": "RMSE, 0 to 1",
+}  # fmt: skip
 FigureName = Literal[
     "summary", "daily", "heat_map", "boxes", "weather", "pacf", "overlay", "residuals", "periods", "season", "weekday",
     "lead",
@@ -28,6 +33,7 @@ Analysis = Literal[
 
 
 def _span(value: Any) -> Any:
+    """`1..4` stands for 1, 2, 3 and 4."""
     ends = re.fullmatch(r"(\d{1,4})\.\.(\d{1,4})", value) if isinstance(value, str) else None
     return tuple(range(int(ends[1]), int(ends[2]) + 1)) if ends else value
 
@@ -67,7 +73,7 @@ class StudyData(Section):
     sums_of: Step | None = Field(default=None, description="The paper adds up readings of this step.")
 
 
-class Search(Section):
+class StudySearch(Section):
     """Settings to be chosen on validation."""
 
     strategy: Literal["ga", "grid"] = "grid"
@@ -103,7 +109,7 @@ class StudyEntry(Section):
     model: dict[str, Any] = Field(default={}, description="As the `model` block of params.yaml.")
     like: str | None = Field(default=None, description="Start from what an earlier row settled on.")
     eliminate: bool = Field(default=False, description="Drop columns by recursive feature elimination.")
-    search: Search | None = None
+    search: StudySearch | None = None
     staged: tuple[str, ...] = Field(default=(), description="Go through these rows until one does not help.")
 
     @property
@@ -139,6 +145,11 @@ class Task(Section):
     def title(self) -> str:
         return self.name or ("1month" if self.monthly else step_name(parse_duration(self.step)))
 
+    def test_start(self, length: int, step: timedelta) -> int:
+        """The position at which the test period starts, among so many intervals."""
+        start = int(length * (1 - self.test) + 1e-9)
+        return max(start, length - self.test_days * (DAY // step)) if self.test_days and not self.monthly else start
+
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
         step = parse_duration(self.step)
@@ -152,7 +163,7 @@ class Task(Section):
                 raise ValueError("a net_load task has plain models, no analyses and no figure but overlay.")
             if step > 6 * HOUR or parse_duration(self.horizon or step) > DAY:
                 raise ValueError("a net_load task has a step of at most 6h, and a horizon of at most 24h.")
-        if taken := [label for label in self.models if label in _TAKEN]:
+        if taken := [label for label in self.models if label in _RESERVED_LABELS]:
             raise ValueError(f"{taken[0]!r} is a row that every task has. Give the model another name.")
         if absent := [label for label in self.analyses.values() if label not in self.models]:
             raise ValueError(f"an analysis names {absent[0]!r}, which is none of this task's models.")
@@ -195,7 +206,17 @@ class Study(Section):
     elsewhere: tuple[PublishedTable, ...] = Field(default=(), description="Figures on data that is not public.")
 
     def budget(self, preset: StudyPreset) -> StudyBudget:
-        return budget_for(preset, self.presets.get(preset))
+        changes = self.presets.get(preset, StudyBudget()).model_dump(exclude_unset=True)
+        return StudyBudget.parse(PRESET_LIMITS[preset] | changes)
+
+    def with_needs(self, labels: Iterable[str]) -> set[str]:
+        """These rows, and those that they build on, in any task."""
+        wanted = set(labels)
+        for task in reversed(self.tasks):
+            for label, entry in reversed(task.models.items()):
+                if label in wanted:
+                    wanted.update(entry.needs)
+        return wanted
 
     @property
     def of_net_load(self) -> bool:
@@ -220,7 +241,7 @@ class Study(Section):
                 raise ValueError(f"{label}: {error}") from None
             if spec.name == "evoload":
                 raise ValueError(f"{label}: give the model a `name` other than evoload, which every task has.")
-            if self.of_net_load and spec.name in _NEED_A_LOAD:
+            if self.of_net_load and spec.name in _NOT_FOR_NET_LOAD:
                 raise ValueError(f"{label}: a net_load task takes a network or a scikit-learn model, not {spec.name}.")
             specs[label] = spec
         return self

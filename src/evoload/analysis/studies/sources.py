@@ -1,6 +1,7 @@
 """Reading a study's data, and telling a paper's own data from a user's."""
 
 import csv
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
@@ -10,21 +11,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from evoload.analysis.netload.fitting import usable
+from evoload.analysis.netload.parts import SOLAR, Submetered, find_parts
+from evoload.analysis.netload.reading import Headings, read_submeters
 from evoload.analysis.studies.catalogue import known_datasets
 from evoload.analysis.studies.schema import Study, StudyData
 from evoload.core.config.reading import ReadingOptions
 from evoload.core.durations import HOUR, format_duration, parse_duration
-from evoload.core.errors import SettingsError, UnreadableFileError
+from evoload.core.errors import AmbiguousFileError, SettingsError, UnreadableFileError
 from evoload.core.wording import listed
 from evoload.meter.layers import INPUTS_AHEAD, split_inputs
 from evoload.meter.meter import Meter
 from evoload.meter.reader import read_despite_questions, read_meter
+from evoload.meter.reading import vocabulary as words
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.sources import Unpacker, list_files
+from evoload.report.units import Unit
 
 _SITES = "sites.csv"
-_MEAN_WITHIN = 0.003
-_KILOS = {"W": 1000.0, "kW": 1.0, "MW": 0.001}
+_MEAN_TOLERANCE = 0.003
+"""The share by which a file's mean load may differ from a known data set's, which is given rounded."""
+_KILOWATTS = {"W": 0.001, "kW": 1.0, "MW": 1000.0}
 
 
 @dataclass(frozen=True)
@@ -44,20 +51,34 @@ class StudySite:
     meter: Meter
     country: str | None = None
     name: str | None = None
-    """The data set that it is. Only then do published figures apply."""
+    """Of the known data set that it is, which `dataset` describes. Only then do published figures apply."""
     dataset: StudyData | None = None
     layout: StudyData | None = None
-    """The data set whose columns it has, as a part of that set would."""
-    own_forecast: pd.Series | None = None
-    """In kW."""
+    """The known data set whose columns it has. An extract of that set has a `layout`, but no `dataset`."""
+    supplied_forecast: pd.Series | None = None
+    """Someone else's forecast that came with the data, in kW."""
+    submeters: Submetered | None = None
+    """Only in a study of net load."""
 
-    def unit(self, step: timedelta) -> tuple[str, float]:
-        """The unit of the scores, and how many of it a mean kW is."""
+    def unit(self, step: timedelta) -> Unit:
+        """That of the paper's scores at this step, which may be energy, or a sum of finer readings."""
         known = self.dataset or self.layout
-        unit = known.unit if known else "kW"
-        size = _KILOS[unit.removesuffix("h")] * (step / HOUR if unit.endswith("h") else 1)
+        name = known.unit if known else "kW"
+        kilowatts = _KILOWATTS[name.removesuffix("h")] / (step / HOUR if name.endswith("h") else 1)
         summed = step / parse_duration(self.dataset.sums_of) if self.dataset and self.dataset.sums_of else 1
-        return (unit, size) if summed == 1 else (f"{summed:g} x {unit}", size * summed)
+        return Unit(name if summed == 1 else f"{summed:g} x {name}", kilowatts / summed)
+
+    def sensor_groups(self, sensors: Sequence[str]) -> dict[str, list[str]]:
+        """The groups that a known data set has for these sensors, if any."""
+        known = self.layout.sensors if self.layout else {}
+        groups = {name: [column for column in columns if column in sensors] for name, columns in known.items()}
+        return {name: columns for name, columns in groups.items() if columns}
+
+    def describe(self) -> str:
+        meter = self.meter
+        first, last = meter.load.index[[0, -1]].tz_convert(meter.timezone)
+        what = self.dataset.title if self.dataset else meter.name
+        return f"{what}: {len(meter):,} steps of {format_duration(meter.step)}, {first:%Y-%m-%d} to {last:%Y-%m-%d}"
 
 
 def find_sources(given: StudySource, buildings: int) -> list[StudySource]:
@@ -119,7 +140,7 @@ def read_site(source: StudySource, study: Study) -> StudySite:
     context = Context(ReadingOptions.parse(options_for(layout)))
     meter = read_despite_questions(source.path, source.weather, context, INPUTS_AHEAD)
     meter = split_inputs(meter, context.options.sensors)
-    name = next((name for name, each in known.items() if _is(meter, each)), None)
+    name = next((name for name, each in known.items() if _is_dataset(meter, each)), None)
     dataset = known[name] if name else None
     if dataset is not layout or context.questions:
         # A known mean load confirms the unit that it was found with.
@@ -130,11 +151,38 @@ def read_site(source: StudySource, study: Study) -> StudySite:
     site = StudySite(meter, source.country or (dataset.country if dataset else None), name, dataset, layout)
     if layout is None or layout.forecast_column not in meter.sensors:
         return site
-    theirs = meter.sensors[layout.forecast_column] / site.unit(meter.step)[1]
+    theirs = meter.sensors[layout.forecast_column] * site.unit(meter.step).kilowatts
     notes = tuple(note for note in meter.notes if repr(layout.forecast_column) not in note)
     notes += (f"{layout.forecast_column!r} is a forecast to compare with, and no input.",)
     meter = replace(meter, sensors=meter.sensors.drop(columns=layout.forecast_column), notes=notes)
-    return replace(site, meter=meter, own_forecast=theirs)
+    return replace(site, meter=meter, supplied_forecast=theirs)
+
+
+def read_net_load_site(source: StudySource, study: Study) -> StudySite:
+    """`--column` and `--parts` name the columns. Otherwise the headings do, and the first home is taken."""
+    headings, reading = Headings(source.path, source.reading), dict(source.reading)
+    net, notes = reading.pop("column", None), []
+    parts = [name.strip() for name in (source.parts or "").split(",") if name.strip()]
+    for known in known_datasets(study).values():
+        if known.parts and known.column and all(map(headings.find, (known.column, *known.parts))):
+            net, parts = net or known.column, parts or list(known.parts)
+    solar = [name for name in headings.numbers if SOLAR(name) and not words.WEATHER["irradiance"](name)]
+    parts = parts or solar[:1]
+    others = [name for name in headings.numbers if name not in (*solar, *map(headings.find, parts))]
+    net = net or next(filter(words.NET, others), None)
+    if net is None and len(parts) == 1 and SOLAR(parts[0]):
+        loads = [name for name in others if words.POWER(name) or words.ENERGY(name)]
+        if loads and len(loads) == len(solar):
+            net = f"{loads[solar.index(headings.find(parts[0]) or solar[0])]} - {parts[0]}"
+            notes.append(f"No column is a net load, so {net!r} is taken; --column and --parts choose another.")
+    if net is None or not parts:
+        raise AmbiguousFileError(
+            f"{source.path.name}: the study needs a net load and a sub-meter. Name them with --column and --parts, "
+            f"from {listed(headings.numbers, 30)}."
+        )
+    data, left_out = usable(read_submeters(source.path, net, parts, weather=source.weather, **reading))
+    notes += [*left_out, *(part.describe() for part in find_parts(data))]
+    return StudySite(replace(data.meter, notes=(*data.meter.notes, *notes)), submeters=data)
 
 
 def _has_layout(headings: list[str], dataset: StudyData) -> bool:
@@ -158,14 +206,7 @@ def _columns(layout: StudyData, headings: list[str], sensors: bool) -> dict[str,
     return {"column": layout.column, "unit": layout.unit} | used
 
 
-def _is(meter: Meter, dataset: StudyData) -> bool:
+def _is_dataset(meter: Meter, dataset: StudyData) -> bool:
     first, last = (stamp.tz_convert(meter.timezone).date() for stamp in meter.load.index[[0, -1]])
     same_span = abs((first - dataset.first).days) <= 1 and abs((last - dataset.last).days) <= 1
-    return same_span and abs(meter.load.mean() - dataset.mean_kw) <= _MEAN_WITHIN * abs(dataset.mean_kw)
-
-
-def describe(site: StudySite) -> str:
-    meter = site.meter
-    first, last = meter.load.index[[0, -1]].tz_convert(meter.timezone)
-    what = site.dataset.title if site.dataset else meter.name
-    return f"{what}: {len(meter):,} steps of {format_duration(meter.step)}, {first:%Y-%m-%d} to {last:%Y-%m-%d}"
+    return same_span and abs(meter.load.mean() - dataset.mean_kw) <= _MEAN_TOLERANCE * abs(dataset.mean_kw)

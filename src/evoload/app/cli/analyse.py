@@ -35,10 +35,11 @@ def analyse(
     It writes analysis.html and a CSV file for each table.
 
     Examples:
-      evoload analyse meter.csv --weather weather.csv --out analysis
-      evoload analyse meter.csv --out analysis --model ridge --only lags,scores
+
+        evoload analyse meter.csv --weather weather.csv --out analysis
+        evoload analyse meter.csv --out analysis --model ridge --only lags,scores
     """
-    from evoload.analysis.analysis_page import csv_files, findings, render_analysis
+    from evoload.analysis.page import csv_files, findings, render_analysis
     from evoload.analysis.survey import TABLES, check_choice, sized_for, survey_meter
     from evoload.core.config.models import ModelSpec
     from evoload.core.config.settings import Settings
@@ -60,9 +61,9 @@ def analyse(
     survey = survey_meter(meter, settings, spec, wanted, groups, ConsoleProgress())
     for name, text in (csv_files(survey) | {_PAGE: render_analysis(meter, survey)}).items():
         write_text(out / name, text)
-    say_notes(survey.notes)
+    say_notes(dict.fromkeys(survey.notes))
     for finding in findings(survey).values():
-        print(finding.strip(), flush=True)
+        print(finding.caption.strip(), flush=True)
     say(f"Page: {out / _PAGE}")
 
 

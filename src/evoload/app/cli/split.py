@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from evoload.app.cli.help import Command, Group
 from evoload.app.cli.options import READING, AsJson, File, Weather, with_flags
 from evoload.app.cli.output import print_json, refuse_to_overwrite, refuse_unwritable, say, say_notes
 
@@ -15,9 +14,7 @@ if TYPE_CHECKING:
     from evoload.analysis.netload.model import Splitter
     from evoload.meter.meter import Meter
 
-app = typer.Typer(
-    cls=Group, no_args_is_help=True, rich_markup_mode=None, help="Divide a net load into solar and other parts."
-)
+app = typer.Typer(no_args_is_help=True, help="Divide a net load into solar and other parts.")
 
 Folder = Annotated[Path, typer.Argument(metavar="MODEL", help="The folder that `split fit` wrote.")]
 Net = Annotated[str | None, typer.Option(metavar="COLUMN", help="The net load, if the file has several columns.")]
@@ -30,7 +27,7 @@ Latitude = Annotated[
 ]
 
 
-@app.command(cls=Command)
+@app.command()
 @with_flags(reading={name: flag for name, flag in READING.items() if name != "sensors"})
 def fit(
     file: File,
@@ -54,7 +51,8 @@ def fit(
     FILE has a column for the net load and one for each part. The model is scored on readings that it has not seen.
 
     Examples:
-      evoload split fit home.csv --net net_kw --parts pv_kw,car_kw --out model
+
+        evoload split fit home.csv --net net_kw --parts pv_kw,car_kw --out model
     """
     from evoload.analysis.netload.fitting import fit_split
     from evoload.analysis.netload.reading import read_submeters
@@ -77,7 +75,7 @@ def fit(
     say(f"Model: {out}")
 
 
-@app.command(cls=Command)
+@app.command()
 @with_flags(reading=READING)
 def apply(
     model: Folder,
@@ -91,7 +89,8 @@ def apply(
     """Estimate the parts from the net load alone.
 
     Examples:
-      evoload split apply model net.csv --out parts.csv
+
+        evoload split apply model net.csv --out parts.csv
     """
     from evoload.core.progress import ConsoleProgress
 
@@ -103,7 +102,7 @@ def apply(
     say(f"In kW: {_equation(splitter)}.")
 
 
-@app.command(cls=Command)
+@app.command()
 @with_flags(reading=READING)
 def forecast(
     model: Folder,
@@ -120,7 +119,8 @@ def forecast(
     The model must have been fitted with --horizon.
 
     Examples:
-      evoload split forecast model net.csv --weather weather.csv --out solar.csv
+
+        evoload split forecast model net.csv --weather weather.csv --out solar.csv
     """
     refuse_to_overwrite([file, weather, *model.glob("*")], [out])
     splitter = _open(model, latitude)

@@ -40,9 +40,10 @@ def study(
     it.
 
     Examples:
-      evoload study --list
-      evoload study ga-lstm --data meter.csv --estimate
-      evoload study ga-lstm --data meter.csv --out results
+
+        evoload study --list
+        evoload study ga-lstm --data meter.csv --estimate
+        evoload study ga-lstm --data meter.csv --out results
     """
     from evoload.analysis.studies.catalogue import load_study, study_names
 
@@ -75,24 +76,26 @@ def _names(text: str | None) -> list[str]:
 
 
 def _estimate(run: "Run", alone: bool) -> None:
-    from evoload.analysis.studies.estimate import estimate, in_words
+    from evoload.analysis.studies.estimate import estimate, rough_duration
 
     table = estimate(run)
     line = "{:<12}{:<22}{:>6}  {}".format
     lines = [line("task", "model", "fits", "time")]
-    lines += [line(row.task, row.model, row.fits, in_words(row.seconds)) for row in table.itertuples()]
-    total = f"Estimate: about {in_words(table['seconds'].sum())} on {run.workers} cores, if nothing is cached."
+    lines += [line(row.task, row.model, row.fits, rough_duration(row.seconds)) for row in table.itertuples()]
+    total = f"Estimate: about {rough_duration(table['seconds'].sum())} on {run.workers} cores, if nothing is cached."
     (print if alone else say)("\n".join([*lines, total]))
 
 
 def _run(run: "Run") -> None:
-    from evoload.analysis.studies.study_page import cell
+    from evoload.report.panels import cell
 
     results = run.run()
-    shown = ["site"] * (len(run.sites) > 1) + ["task", "model", "rmse", "mae", "cv_pct", "published_rmse", "unit"]
+    shown = ["task", "model", "rmse", "mae", "cv_pct", "published_rmse", "unit"]
+    if len(run.sites) > 1:
+        shown.insert(0, "site")
     print(results[shown].astype(object).map(cell).to_string(index=False))
     say(*(f"  {row.task}, {row.model} failed: {row.failure}" for row in results.itertuples() if row.failure))
-    if len(cuts := run.fitter.cuts.table()):
+    if len(cuts := run.cuts.table()):
         say(f"The {run.preset} preset cut: {'; '.join(dict.fromkeys(cuts['what']))}. The report says by how much.")
-    if reused := run.fitter.cache.reused:
-        say(f"{reused:,} fits were taken from {run.fitter.cache.folder}.")
+    if reused := run.cache.reused:
+        say(f"{reused:,} fits were taken from {run.cache.folder}.")

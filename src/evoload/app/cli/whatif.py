@@ -44,10 +44,11 @@ def whatif(
     NAME is a column of the weather file, or one of --known-ahead or --sensors.
 
     Examples:
-      evoload -C site whatif --set temperature+=5
-      evoload -C site whatif --set closed=2024-08-15 --at 2024-08-15
-      evoload -C site whatif --set temperature+=2 --horizon 90d
-      evoload whatif meter.csv --known-ahead setpoint --set setpoint=24
+
+        evoload -C site whatif --set temperature+=5
+        evoload -C site whatif --set closed=2024-08-15 --at 2024-08-15
+        evoload -C site whatif --set temperature+=2 --horizon 90d
+        evoload whatif meter.csv --known-ahead setpoint --set setpoint=24
     """
     from evoload.analysis.whatif.questions import check_question, what_if
     from evoload.core.config.settings import Settings
