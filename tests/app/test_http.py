@@ -21,7 +21,7 @@ from evoload.app.server.app import create_app
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 from evoload.project.models import promoting
-from evoload.project.models.champion import open_registry
+from evoload.project.models.versions import open_registry
 from evoload.project.monitoring import monitor
 
 pytestmark = pytest.mark.slow

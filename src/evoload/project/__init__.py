@@ -1,4 +1,4 @@
-"""One site in a folder with git and DVC.
+"""A folder that keeps one site, with git and DVC, or a fleet of sites.
 
 Internal. Read layout.py first.
 """

@@ -29,9 +29,9 @@ def lacks_commit(root: Path, described: str) -> bool:
 
 
 def commit(root: Path, paths: list[str], message: str) -> None:
-    """Commit these paths and nothing else. Where git has no user, the commit alone gets a stand-in."""
-    stand_ins = {"user.name": "evoload", "user.email": "evoload@localhost"}
-    identity = [f"{key}={value}" for key, value in stand_ins.items() if not git(root, "config", key).stdout.strip()]
+    """Commit these paths and nothing else. Where git has no user, this commit alone is made under evoload's name."""
+    defaults = {"user.name": "evoload", "user.email": "evoload@localhost"}
+    identity = [f"{key}={value}" for key, value in defaults.items() if not git(root, "config", key).stdout.strip()]
     git(root, "add", "--", *paths)
     settings = [word for setting in identity for word in ("-c", setting)]
     if git(root, "diff", "--cached", "--quiet", "--", *paths).returncode:

@@ -72,25 +72,26 @@ def init(
     pretrained = forecasting.get("pretrained", "auto")
     forecasting["pretrained"] = str(Path(pretrained).resolve()) if Path(pretrained).is_dir() else pretrained
     blocks = {"data": reading, "forecast": forecasting, "live": asked_period(day, None), "sources": sources}
-    settings, state = Settings.parse(blocks | choice), None
+    settings = Settings.parse(blocks | choice)
     refuse_unused(settings)
     check_room(directory)
+    state = None
     with tempfile.TemporaryDirectory() as scratch:
         if data is None:
             assert settings.sources.readings is not None
-            data = first_pull(
-                state := SourceState.of("readings", settings.sources.readings), Path(scratch), settings.data
-            )
-        meter = read_with(data, weather, context := Context(settings.data))
+            state = SourceState.of("readings", settings.sources.readings)
+            data = first_pull(state, Path(scratch), settings.data)
+        context = Context(settings.data)
+        meter = read_with(data, weather, context)
         settings = settings.model_copy(update={"data": settled_options(context)})
+        now = datetime.now(UTC)
         if state is None:
-            check_first_readings(meter, datetime.now(UTC))
-        else:  # the project leaves them out too
-            meter = without_strays(meter, datetime.now(UTC))
-        task_for(meter, settings.forecast)
+            check_first_readings(meter, now)
+        else:  # the project will leave a source's stray readings out too
+            meter = without_strays(meter, now)
+        task_for(meter, settings.forecast)  # refuses a horizon or a country that does not suit the meter
         describe_reading(meter)
         say(describe_calendar(settings.forecast.country, meter.timezone))
-        now = datetime.now(UTC)
         settings = with_serving_gap(settings, meter, Deliveries().seeing(meter.end.to_pydatetime(), now))
         create_project(directory, data, weather, settings)
         ledger = Ledger(Project(directory).ledger)

@@ -35,7 +35,7 @@ Location = Annotated[
 ]
 
 Flags = dict[str, tuple[Any, str | None, str]]
-"""For each flag: its type, what stands for its value, and its help."""
+"""For each flag: its type, the placeholder that help shows for its value, and its help."""
 
 READING: Flags = {
     "timezone": (str, "ZONE", "The site's zone, such as Europe/London."),

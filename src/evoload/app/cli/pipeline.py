@@ -21,9 +21,9 @@ if TYPE_CHECKING:
 
 
 def find_project(context: typer.Context, unwatched: bool = False) -> "Project":
-    """The project to work on, with its settings checked.
+    """The project to work on, upgraded, and with its settings checked.
 
-    For a command that runs `unwatched`, a mistake in them is an alert too.
+    A command that cron or a service manager may run is `unwatched`: a mistake in the settings then raises an alert too.
     """
     from evoload.migrations.pipeline import upgrade_flows
     from evoload.project.good_settings import with_good_settings
@@ -55,12 +55,12 @@ def find_project(context: typer.Context, unwatched: bool = False) -> "Project":
 
 def open_registry(project: "Project") -> "Registry":
     """A project that has never run is told so at once: MLflow would take seconds to build an empty database."""
-    from evoload.project.models import champion
+    from evoload.project.models import versions
     from evoload.registry.lookup import embedded_uri, registry_uri
 
     if registry_uri(project.home) == embedded_uri(project.home) and not (project.home / "mlflow.db").exists():
         raise NoChampionError
-    return champion.open_registry(project)
+    return versions.open_registry(project)
 
 
 def run(
@@ -70,8 +70,8 @@ def run(
     """Train the project's model, and write its forecast and report.
 
     The stages are ingest, validate, search, train and report. DVC runs only those whose data or settings changed, so a
-    run that was stopped goes on at the stage that it was in. The results are in reports/. A project
-    with sources pulls first. After an upgrade of evoload, every stage runs.
+    run that was stopped goes on at the stage that it was in. The results are in reports/. A project with sources pulls
+    first. After an upgrade of evoload, every stage runs.
 
     Examples:
 
@@ -164,9 +164,12 @@ def models(
     versions: list[Version] = []
     with suppress(NoChampionError):
         registry = open_registry(find_project(context))
-        moves, versions = (registry.moves(), []) if history else ([], registry.versions())
+        if history:
+            moves = registry.moves()
+        else:
+            versions = registry.versions()
     if as_json:
-        print_json([asdict(each) for each in moves] + [asdict(each) for each in versions])
+        print_json([asdict(each) for each in moves or versions])
     elif moves:
         row = "{:<21}{:<6}{:<6}{}".format
         print(row("time, UTC", "from", "to", "reason"))

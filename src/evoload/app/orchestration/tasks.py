@@ -8,7 +8,7 @@ from evoload.core.wording import number
 from evoload.evaluation.metrics import Scores
 
 
-def _may_pass(task: object, run: object, state: Any) -> bool:
+def _is_temporary(task: object, run: object, state: Any) -> bool:
     """Whether a task failed because a server did not answer. Bad input would only fail again."""
     error = state.data
     if isinstance(error, EvoloadError):
@@ -18,7 +18,7 @@ def _may_pass(task: object, run: object, state: Any) -> bool:
 
 LOCAL: dict[str, Any] = {"persist_result": False}
 """Values pass from task to task in memory. DVC, not Prefect, decides what need not be done again."""
-NETWORK: dict[str, Any] = LOCAL | {"retries": 2, "retry_delay_seconds": [3, 10], "retry_condition_fn": _may_pass}
+NETWORK: dict[str, Any] = LOCAL | {"retries": 2, "retry_delay_seconds": [3, 10], "retry_condition_fn": _is_temporary}
 """For a task that talks to MLflow or to Prefect's server."""
 
 
@@ -32,5 +32,5 @@ def summary(title: str, sentences: Iterable[str], scores: Mapping[str, Scores] |
 
 
 def _plain(text: str) -> str:
-    """A sentence can hold the name of a user's file or column."""
+    """Escape Markdown, as a sentence can hold the name of a user's file or column."""
     return "".join(f"\\{mark}" if mark in "\\[]<>*_|!" else mark for mark in " ".join(text.split()))

@@ -45,7 +45,7 @@ _PROBLEMS: dict[int | str, dict[str, Any]] = {
 
 
 def create_app(project: Project, token: str | None = None) -> FastAPI:
-    """Without a token, only loopback names are answered."""
+    """The project's routes. Without a token, only requests addressed to a loopback name are answered."""
     site = LiveSite(project)
     metrics = Metrics(site)
     app = FastAPI(

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _SHORTEST_TOKEN = 16
 _WATCH_SECONDS = 10
-_LOOKS_BETWEEN_RETRIES = 30
+_CHECKS_BETWEEN_RETRIES = 30
 """A webhook that did not answer is tried again every five minutes."""
 
 
@@ -70,14 +70,14 @@ def _keep_watch(site: "LiveSite") -> None:
     from evoload.project.alerts.events import deliver
     from evoload.project.alerts.watchdog import watch
 
-    for look in count(1):
+    for check in count(1):
         time.sleep(_WATCH_SECONDS)
         try:
             with suppress(EvoloadError):  # a project that is not ready says so in each answer
                 zone = site.meter().timezone
                 watch(site.project, zone)
                 site.tell_troubles()
-                if look % _LOOKS_BETWEEN_RETRIES == 0:
+                if check % _CHECKS_BETWEEN_RETRIES == 0:
                     deliver(site.project)
         except Exception as error:
             print(f"  warning: the watch over the schedules failed: {error!r}", file=sys.stderr, flush=True)
