@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from stand_ins import open_meteo, reply, standard_plan, temperature, web_service
-from support import call, late_office, with_load, write_meter
+from support import invoke, late_office, with_load, write_meter
 
+from evoload.core.config.feeds import SourceSettings
+from evoload.core.errors import SourceError
 from evoload.feeds.issued_weather import as_deliveries
+from evoload.feeds.source import Fetch, fetch
 from evoload.meter.meter import Meter
 
 DAY, HOUR = timedelta(days=1), timedelta(hours=1)
@@ -22,6 +25,21 @@ def server():
         yield server
 
 
+@pytest.fixture
+def weather_failure(server, tmp_path):
+    """Ask for the last month's weather. What is returned gives the reason, if that fails."""
+
+    def once(**changes):
+        asked = Fetch(SourceSettings(**server.source | changes), METER.end - 30 * DAY, tmp_path, cache=tmp_path)
+        try:
+            list(fetch(asked))
+        except SourceError as error:
+            return str(error)
+
+    return once
+
+
+@pytest.mark.slow
 def test_history_and_forecast_join_and_radiation_moves_to_the_start_of_its_hour(pulling, server):
     once = pulling(METER, temperature_unit="F")
     pulled, meter = once(weather=server.source)
@@ -53,14 +71,15 @@ def test_no_delivery_holds_a_value_from_a_run_that_was_not_yet_published():
         ([reply({"error": True, "reason": "The supplied API key is invalid."}, 400)], "key is invalid"),
     ],
 )
-def test_only_what_may_pass_is_tried_again(pulling, server, monkeypatch, replies, words):
+def test_only_what_may_pass_is_tried_again(weather_failure, server, monkeypatch, replies, words):
     monkeypatch.setenv("KEY", "paid-plan")
     server.replies += replies
-    failures = pulling(METER)(weather=server.source | {"api_key": "${KEY}"})[0].failures
-    assert (words in failures["weather"] and len(server.requests) == 1) if words else not failures
+    failure = weather_failure(api_key="${KEY}")
+    assert (words in failure and len(server.requests) == 1) if words else not failure
     assert {each.headers["X-Api-Key"] for each in server.requests} == {"paid-plan"}
 
 
+@pytest.mark.slow
 def test_without_past_forecasts_the_weather_still_comes(pulling):
     def free_plan(asked):
         return reply({"error": True, "reason": "No"}, 403) if "previous" in asked.query["hourly"] else open_meteo(asked)
@@ -70,6 +89,7 @@ def test_without_past_forecasts_the_weather_still_comes(pulling):
     assert pulled.weather_until and not pulled.failures and "backtests use observed weather" in pulled.notes[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("days", [70, 200])
 def test_the_standard_plan_gets_all_the_weather_that_it_has(pulling, days):
     with web_service(standard_plan) as server:
@@ -81,15 +101,15 @@ def test_the_standard_plan_gets_all_the_weather_that_it_has(pulling, days):
     assert np.array_equal(known, temperature(known.index))
 
 
-def test_the_limit_of_a_minute_is_waited_out(pulling, server, waits):
+def test_the_limit_of_a_minute_is_waited_out(weather_failure, server, waits):
     reason = "Minutely API request limit exceeded. Please try again in one minute."
     server.replies.append(reply({"error": True, "reason": reason}, 429))
-    assert not pulling(METER)(weather=server.source)[0].failures
+    assert not weather_failure()
     assert waits == [61]
 
 
 @pytest.mark.parametrize("limit", ["Hourly", "Daily"])
-def test_a_longer_limit_is_reported_and_nothing_is_asked_until_it_resets(pulling, server, monkeypatch, limit):
+def test_a_longer_limit_is_reported_and_nothing_is_asked_until_it_resets(weather_failure, server, monkeypatch, limit):
     class Clock(datetime):
         moment = pd.Timestamp.now("UTC").floor("D").to_pydatetime() + 10.5 * HOUR
 
@@ -99,14 +119,15 @@ def test_a_longer_limit_is_reported_and_nothing_is_asked_until_it_resets(pulling
 
     monkeypatch.setattr("evoload.feeds.sources.open_meteo.datetime", Clock)
     server.replies.append(reply({"error": True, "reason": f"{limit} API request limit exceeded."}, 429))
-    once, reset = pulling(METER), Clock.moment + (0.5 if limit == "Hourly" else 13.5) * HOUR
+    reset = Clock.moment + (0.5 if limit == "Hourly" else 13.5) * HOUR
     for _ in range(2):
-        assert f"until {reset:%Y-%m-%d %H:%M} UTC" in once(weather=server.source)[0].failures["weather"]
+        assert f"until {reset:%Y-%m-%d %H:%M} UTC" in weather_failure()
     assert len(server.requests) == 1
     Clock.moment = reset
-    assert not once(weather=server.source)[0].failures
+    assert not weather_failure()
 
 
+@pytest.mark.slow
 def test_on_quarter_hours_radiation_and_rain_stay_within_their_hour(pulling, server):
     quarters = Meter(METER.load.resample("15min").ffill(), HOUR / 4, METER.timezone)
     source = server.source | {"params": {"hourly": "temperature_2m,shortwave_radiation,precipitation"}}
@@ -123,10 +144,10 @@ def test_on_quarter_hours_radiation_and_rain_stay_within_their_hour(pulling, ser
 def test_a_file_and_a_location_are_the_whole_job(server, tmp_path):
     heated = with_load(METER, METER.load + 3 * temperature(METER.load.index))
     env = {"EVOLOAD_OPEN_METEO_URL": server.url, "XDG_CACHE_HOME": str(tmp_path)}
-    command = "evoload", "forecast", write_meter(heated, tmp_path / "m.csv"), "--model", "ridge", "--day", "tomorrow"
+    command = "forecast", write_meter(heated, tmp_path / "m.csv"), "--model", "ridge", "--day", "tomorrow"
     files = "--out", tmp_path / "out.csv", "--report", tmp_path / "report.html"
     said = " ".join(
-        call(*command, *files, "--timezone", "Europe/London", "--location", "-33.9,151.2", env=env).stderr.split()
+        invoke(*command, *files, "--timezone", "Europe/London", "--location", "-33.9,151.2", env=env).stderr.split()
     )
     assert "non-commercial" in said and "forecasts that had arrived" in said
     assert "creativecommons.org" in (tmp_path / "report.html").read_text()
@@ -135,6 +156,6 @@ def test_a_file_and_a_location_are_the_whole_job(server, tmp_path):
     assert abs(night["forecast"].item() - 20 - 3 * warmth.item()) < 8
     assert {each.query["latitude"] for each in server.requests} == {"-33.9000"}
     server.requests.clear()
-    call(*command, "--location", "-33.9,151.2", env=env)
+    invoke(*command, "--location", "-33.9,151.2", env=env)
     assert "/v1/archive" not in [each.path for each in server.requests]
-    assert "is no latitude" in call(*command, "--location", "95,0", env=env, status=2).stderr
+    assert "is no latitude" in invoke(*command, "--location", "95,0", env=env, status=2).stderr

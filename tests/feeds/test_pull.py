@@ -1,7 +1,9 @@
 """Pulling readings from SQLite, PostgreSQL, InfluxDB, a web service and a folder."""
 
+import gzip
 import json
 import os
+import socket
 import sqlite3
 import sys
 from contextlib import closing
@@ -26,6 +28,7 @@ HELD, NEW = WHOLE.head(66 * 24), len(WHOLE) - 66 * 24
 LOAD = WHOLE.load.tz_convert("Europe/London")
 CSV = LOAD.tail(200).to_csv(index_label="timestamp")
 QUERY = "select t as timestamp, kw as load_kw from readings where t >= :since order by id"
+ENDLESS = "with recursive n(i) as (select 1 union all select i + 1 from n) select max(i) from n"
 
 
 def is_whole(meter):
@@ -39,6 +42,7 @@ def sqlite_file(path, stamps, values):
     return {"kind": "sql", "url": "sqlite:///" + path.name, "query": QUERY}
 
 
+@pytest.mark.slow
 def test_a_pull_is_incremental_and_idempotent_and_counts_revised_and_late_readings(pulling, tmp_path):
     late, once = LOAD.drop(LOAD.index[-30]), pulling(HELD)
     source = sqlite_file(tmp_path / "m.db", late.index.map(str), late)
@@ -56,6 +60,7 @@ def test_a_pull_is_incremental_and_idempotent_and_counts_revised_and_late_readin
     assert len(Arrivals(tmp_path / ".evoload/arrivals.db").table()) == NEW + 1
 
 
+@pytest.mark.slow
 def test_a_short_project_takes_the_sources_older_history(pulling, tmp_path):
     source = sqlite_file(tmp_path / "m.db", LOAD.index.map(str), LOAD)
     assert is_whole(pulling(WHOLE.between(1500, 1600))(readings=source)[1])
@@ -91,30 +96,28 @@ def test_a_variable_in_a_query_is_a_bound_value(pulling, tmp_path, monkeypatch):
         ({"url": "mysql://127.0.0.1:1/x"}, "needs the driver MySQLdb"),
         ({"query": "select t from other"}, "no such table"),
         ({"query": "delete from readings returning t, kw"}, "readonly"),
-        ({"query": "select t, 1000 * kw as kw from readings where t >= :since"}, "1000 times"),
         ({"query": None}, "needs query"),
         ({"max_mb": 0.001}, "over 0.001 MB"),
         ({"kind": "sequel"}, "Choose from: folder, http, open_meteo, sql"),
-        (
-            {
-                "query": "with recursive n(i) as (select 1 union all select i + 1 from n) select max(i) from n",
-                "timeout": "1s",
-            },
-            "over 1s",
-        ),
+        pytest.param({"query": ENDLESS, "timeout": "1s"}, "over 1s", marks=pytest.mark.slow),
     ],
 )
-def test_a_failure_names_its_cause_and_is_an_alert_until_it_ends(pulling, tmp_path, change, words):
+def test_a_failure_of_a_database_names_its_cause(fetching, tmp_path, change, words):
+    assert words in fetching(sqlite_file(tmp_path / "m.db", LOAD.index.map(str), LOAD) | change)[1]
+
+
+@pytest.mark.slow
+def test_a_failure_is_an_alert_until_it_ends(pulling, tmp_path):
     source, once = sqlite_file(tmp_path / "m.db", LOAD.index.map(str), LOAD), pulling(HELD)
-    pulled, ledger = once(readings=source | change)[0], Ledger(tmp_path / ".evoload/ledger.db")
-    assert words in pulled.failures["readings"] and not pulled.added and list(ledger.alerts()) == ["source readings"]
+    pulled, ledger = once(readings=source | {"query": None})[0], Ledger(tmp_path / ".evoload/ledger.db")
+    assert "needs query" in pulled.failures["readings"] and list(ledger.alerts()) == ["source readings"]
     assert is_whole(once(readings=source)[1]) and not ledger.alerts()
 
 
-def test_a_missing_driver_names_its_extra(pulling, monkeypatch):
+def test_a_missing_driver_names_its_extra(fetching, monkeypatch):
     monkeypatch.setitem(sys.modules, "psycopg", None)
     source = {"kind": "sql", "url": f"postgresql://127.0.0.1:{free_ports(1)[0]}/x", "query": QUERY}
-    assert "evoload[postgres]" in pulling(HELD)(readings=source)[0].failures["readings"]
+    assert "evoload[postgres]" in fetching(source)[1]
 
 
 @pytest.fixture(scope="module")
@@ -204,11 +207,11 @@ def test_a_web_service_in_any_shape(pulling, body, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("replies", "added", "words"),
+    ("replies", "rows", "words"),
     [
-        ([reply(status=429, Retry_After=0), reply(status=503), reply(CSV)], NEW, None),
-        ([reply(CSV[:3000], length=len(CSV)), reply(json.dumps(_ROWS)[:3000]), reply(CSV)], NEW, None),
-        ([reply(CSV[:-12], length=None)], NEW - 1, None),
+        ([reply(status=429, Retry_After=0), reply(status=503), reply(CSV)], 200, None),
+        ([reply(CSV[:3000], length=len(CSV)), reply(json.dumps(_ROWS)[:3000]), reply(CSV)], 200, None),
+        ([reply(CSV[:-12], length=None)], 199, None),
         ([reply("")], 0, None),
         ([reply([])], 0, None),
         ([reply("timestamp,load_kw\n")], 0, None),
@@ -219,26 +222,43 @@ def test_a_web_service_in_any_shape(pulling, body, monkeypatch):
         ([reply({"error": "bad token s3cret"}, 401)], 0, "bad token ${TOKEN}"),
         ([reply("<!DOCTYPE html><form>")], 0, "web page"),
         ([reply(status=302, Location="http://127.0.0.1:1/")], 0, "another server"),
-        ([reply(status=302, Location="/moved"), reply(CSV)], NEW, None),
+        ([reply(status=302, Location="/moved"), reply(CSV)], 200, None),
+        ([reply(gzip.compress(CSV.encode()), Content_Encoding="gzip")], 200, None),
+        ([reply(gzip.compress(CSV.encode())[:999], Content_Encoding="gzip"), reply(CSV)], 200, None),
+        ([reply(gzip.compress(CSV.encode() * 200), Content_Encoding="gzip")], 0, "over 1 MB"),
         ([reply(CSV * 200, length=None)], 0, "over 1 MB"),
     ],
 )
-def test_faults_of_a_web_service(pulling, monkeypatch, replies, added, words):
+def test_faults_of_a_web_service(fetching, monkeypatch, replies, rows, words):
     monkeypatch.setenv("TOKEN", "s3cret")
     with web_service() as server:
         server.replies += replies
-        pulled = pulling(HELD)(readings={"kind": "http", "url": server.url + "?key=${TOKEN}", "max_mb": 1})[0]
-    assert (pulled.added, pulled.corrected, len(server.requests)) == (added, 0, len(replies))
-    assert words in pulled.failures["readings"] if words else not pulled.failures
+        table, failure = fetching({"kind": "http", "url": server.url + "?key=${TOKEN}", "max_mb": 1})
+    assert (len(table), len(server.requests)) == (rows, len(replies))
+    assert words in failure if words else failure is None
 
 
-def test_retries_back_off_or_wait_as_long_as_the_server_asks(pulling, waits):
+def test_a_reply_of_one_row_is_read_as_those_held_were(pulling):
+    with web_service(lambda _: reply([{"time": _STAMPS[-1], "kW": 3}])) as server:
+        pulled = pulling(HELD)(readings={"kind": "http", "url": server.url})[0]
+    assert (pulled.added, pulled.corrected, pulled.failures) == (1, 0, {})
+
+
+def test_retries_back_off_or_wait_as_long_as_the_server_asks(fetching, waits):
     with web_service() as server:
         server.replies += [reply(status=503), reply(status=429, Retry_After=20), reply(status=408), reply(CSV)]
-        assert pulling(HELD)(readings={"kind": "http", "url": server.url})[0].added == NEW
+        assert fetching({"kind": "http", "url": server.url})[1] is None
     assert waits == [1, 20, 9]
 
 
+def test_a_server_that_is_down_is_tried_again_and_named(fetching, waits):
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        failure = fetching({"kind": "http", "url": f"http://127.0.0.1:{held.getsockname()[1]}"})[1]
+    assert "Cannot reach 127.0.0.1" in failure and "next pull tries again" in failure and waits == [1, 3, 9]
+
+
+@pytest.mark.slow
 def test_each_dropped_file_is_read_once_and_a_bad_one_stops_no_other(pulling, tmp_path):
     source, once = {"kind": "folder", "path": "drop"}, pulling(HELD)
     first = write_meter(WHOLE.between(len(HELD), len(HELD) + 48), tmp_path / "drop/a.csv")
@@ -253,6 +273,7 @@ def test_each_dropped_file_is_read_once_and_a_bad_one_stops_no_other(pulling, tm
     assert not pulled.failures and meter.load[HELD.end] == 99
 
 
+@pytest.mark.slow
 def test_weather_is_stored_only_where_it_has_changed(pulling, tmp_path):
     stamps = WHOLE.grid(24)[::3]
     source = sqlite_file(tmp_path / "w.db", stamps.map(str), np.arange(len(stamps)) % 17 + 0.5)

@@ -6,12 +6,14 @@ from stand_ins import reply, web_service
 from support import office, with_load
 
 from evoload.core.config.settings import Settings
+from evoload.core.errors import LedgerError
 from evoload.core.progress import silent
 from evoload.meter.reader import read_meter
 from evoload.project.fleet.pull import FleetPull
 from evoload.project.fleet.request import Request
 from evoload.site.stores.ledger import Ledger
 
+pytestmark = pytest.mark.slow
 WHOLE = office(72, start="2023-05-01")
 HELD, NEW = WHOLE.head(66 * 24), len(WHOLE) - 66 * 24
 SOON = (pd.Timestamp.now("UTC").floor("h") + pd.Timedelta(hours=44)).isoformat()
@@ -69,23 +71,27 @@ def assert_same(load, expected):
     assert load.index.equals(expected.index) and load.to_numpy() == pytest.approx(expected.to_numpy())
 
 
+BAD_ROWS = [
+    ([("yesterday", 5)], []),
+    ([(f"day {number}", 5) for number in range(40)], []),
+    ([(SOON, 5)], []),
+    ([("2099-01-01T00:00:00+00:00", 5)], []),
+    ([("9999-12-31T23:00:00+00:00", 5)], []),
+    ([("1970-01-01T00:00:00+00:00", 5)], []),
+    ([(WHOLE.end.isoformat(), "broken")], []),
+    ([(WHOLE.end.isoformat(), 1e12)], []),
+    ([(LATE.isoformat(), 33.3)], [LATE]),
+    ([(LATE.isoformat(), 65535)], [LATE]),
+    ([(STORED.isoformat(), 33.3)], []),
+    ([((LATE + pd.Timedelta(minutes=17)).isoformat(), 333)], []),
+]
+
+
 @pytest.mark.parametrize(
-    ("rows", "lost"),
-    [
-        ([("yesterday", 5)], []),
-        ([(f"day {number}", 5) for number in range(40)], []),
-        ([(SOON, 5)], []),
-        ([("2099-01-01T00:00:00+00:00", 5)], []),
-        ([("9999-12-31T23:00:00+00:00", 5)], []),
-        ([("1970-01-01T00:00:00+00:00", 5)], []),
-        ([(WHOLE.end.isoformat(), "broken")], []),
-        ([(WHOLE.end.isoformat(), 1e12)], []),
-        ([(LATE.isoformat(), 33.3)], [LATE]),
-        ([(LATE.isoformat(), 65535)], [LATE]),
-        ([(STORED.isoformat(), 33.3)], []),
-        ([((LATE + pd.Timedelta(minutes=17)).isoformat(), 333)], []),
-    ],
-    ids=map(str, range(12)),
+    ("site", "rows", "lost"),
+    [("project", *each) for each in BAD_ROWS] + [("fleet", *each) for each in BAD_ROWS[::2]],
+    ids=map(str, range(18)),
+    indirect=["site"],
 )
 def test_a_bad_row_is_reported_and_the_good_ones_are_taken(site, rows, lost):
     site.begin()
@@ -93,6 +99,11 @@ def test_a_bad_row_is_reported_and_the_good_ones_are_taken(site, rows, lost):
     assert_same(load.drop(lost, errors="ignore"), WHOLE.load.drop(lost))
     assert load.reindex(lost).isna().all() or load[LATE] == pytest.approx(WHOLE.load[LATE])
     assert "The others were taken" in failure and "source readings" in site.ledger.alerts()
+
+
+def test_a_row_that_was_left_out_is_taken_once_it_is_mended(site):
+    site.begin()
+    assert site.pull([*rows_of(WHOLE.load), (LATE.isoformat(), 33.3)])[0]
     failure, load = site.pull(rows_of(WHOLE.load))
     assert_same(load, WHOLE.load)
     assert failure is None and not site.ledger.alerts()
@@ -160,3 +171,14 @@ def test_the_state_of_an_earlier_release_is_carried_on_though_it_reaches_into_th
     failure, load = site.pull(rows_of(WHOLE.load))
     assert failure is None
     assert_same(load, WHOLE.load)
+    assert site.ledger.recall("source readings")["format_version"] == 2
+    if site.is_fleet:
+        assert site.ledger.recall("pulled meters")["a"]["timezone"] == "Europe/London"
+
+
+def test_the_state_of_a_newer_release_is_refused(site):
+    site.begin()
+    site.pull(rows_of(HELD.load), other=HELD)
+    site.ledger.remember({"source readings": site.ledger.recall("source readings") | {"format_version": 99}})
+    with pytest.raises(LedgerError, match="newer evoload"):
+        site.pull(rows_of(WHOLE.load))

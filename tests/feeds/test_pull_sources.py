@@ -54,6 +54,7 @@ def assert_days_are_right(meter, zone):
     assert meter.energy_kwh == pytest.approx(expected.sum()) and len(meter) == len(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("zone", ["Europe/Berlin", "America/New_York", "Asia/Kolkata"])
 @pytest.mark.parametrize("address", ["/load?from={since}", "/last-week"])
 def test_a_partial_first_day_replaces_no_whole_one(pulling, tmp_path, zone, address):
@@ -127,9 +128,9 @@ def test_postgresql_sums_by_local_day(pulling, database, tmp_path, zone):
 
 
 @pytest.mark.slow
-def test_the_timeout_bounds_a_query_whose_rows_keep_coming(pulling, database):
+def test_the_timeout_bounds_a_query_whose_rows_keep_coming(fetching, database):
     query = "select n, pg_sleep(case when n % 10000 = 0 then 0.5 else 0 end) from generate_series(1, 100000) as n"
-    assert "over 1s" in pulling(HELD)(readings=database | {"query": query, "timeout": "1s"})[0].failures["readings"]
+    assert "over 1s" in fetching(database | {"query": query, "timeout": "1s"})[1]
 
 
 @pytest.mark.slow
@@ -217,12 +218,14 @@ def keyed(monkeypatch):
 
 
 @pytest.mark.parametrize("spelling", SPELLINGS, ids=range(len(SPELLINGS)))
-def test_pages_are_followed(pulling, keyed, spelling):
+def test_pages_are_followed(fetching, keyed, spelling):
     with web_service(paged(spelling)) as server:
-        pulled, meter = pulling(HELD)(readings=keyed(server))
-    assert is_whole(meter) and not pulled.failures and len(server.requests) == 4
+        table, failure = fetching(keyed(server))
+    assert table["time"].tolist() == [row["time"] for row in ROWS[-400:]]
+    assert (failure, len(server.requests)) == (None, 4)
 
 
+@pytest.mark.slow
 def test_at_the_limit_of_pages_the_next_pull_goes_on_and_no_key_is_stored(pulling, keyed, tmp_path):
     def spelling(rows, link, _):
         return reply({"results": rows, "next": link and f"{server.url}{link}&key=s3cret"})
@@ -243,17 +246,17 @@ def test_at_the_limit_of_pages_the_next_pull_goes_on_and_no_key_is_stored(pullin
         (reply({"data": [], "has_more": True}), "no link"),
     ],
 )
-def test_a_page_that_fails_loses_none_before_it(pulling, second, words):
+def test_a_page_that_fails_loses_none_before_it(fetching, second, words):
     with web_service() as server:
         server.replies += [reply({"data": ROWS[-200:], "next": "?page=1"}), second]
-        pulled = pulling(HELD)(readings=web(server))[0]
-    assert pulled.added == NEW and words in pulled.failures["readings"]
+        table, failure = fetching(web(server))
+    assert len(table) == 200 and words in failure
 
 
-def test_a_link_to_another_server_is_not_followed(pulling):
+def test_a_link_to_another_server_is_not_followed(fetching):
     with web_service() as other, web_service(lambda _: reply({"data": ROWS[-200:], "next": other.url})) as server:
-        pulled = pulling(HELD)(readings=web(server))[0]
-    assert pulled.added == NEW and "another server" in pulled.failures["readings"] and not other.requests
+        table, failure = fetching(web(server))
+    assert len(table) == 200 and "another server" in failure and not other.requests
 
 
 @pytest.mark.parametrize(
@@ -272,9 +275,9 @@ def test_a_link_to_another_server_is_not_followed(pulling):
     ],
     ids=range(10),
 )
-def test_an_error_inside_a_200_is_a_failure(pulling, answer):
+def test_an_error_inside_a_200_is_a_failure(fetching, answer):
     with web_service(lambda _: answer) as server:
-        assert "quota exceeded" in pulling(HELD)(readings=web(server))[0].failures["readings"]
+        assert "quota exceeded" in fetching(web(server))[1]
 
 
 @pytest.mark.parametrize(
@@ -340,12 +343,13 @@ def dripping(start):
 @pytest.mark.parametrize(
     "start", [b"HTTP/1.1 200 OK\r\nX-Slow: ", b"HTTP/1.1 503 Busy\r\n\r\n", b"HTTP/1.1 200 OK\r\n\r\n"]
 )
-def test_the_timeout_bounds_a_reply_that_drips(pulling, start):
+def test_the_timeout_bounds_a_reply_that_drips(fetching, start):
     with dripping(start) as url:
-        failure = pulling(HELD)(readings={"kind": "http", "url": url, "timeout": "1s"})[0].failures["readings"]
+        failure = fetching({"kind": "http", "url": url, "timeout": "1s"})[1]
     assert "raise `timeout`" in failure
 
 
+@pytest.mark.slow
 def test_an_old_hole_is_asked_for_again_and_nothing_else_that_old_changes(pulling):
     hole, rows = WHOLE.load.index[500:530], []
     once = pulling(with_load(HELD, HELD.load.mask(HELD.load.index.isin(hole))))

@@ -5,7 +5,7 @@ import stat
 
 import pytest
 import yaml
-from support import METER, call, write_meter
+from support import METER, invoke, write_meter
 
 from evoload.core.config.feeds import SourceSettings
 from evoload.core.config.settings import Settings, load_settings
@@ -171,7 +171,7 @@ def test_a_store_is_closed_by_whatever_first_writes_in_it(tmp_path):
 def test_a_fleet_refuses_what_it_would_store_or_drop(tmp_path, values, words):
     values["sources"]["readings"]["url"] = "${NO_SOURCE}"
     (params := tmp_path / "fleet.yaml").write_text(yaml.safe_dump(values))
-    message = call("evoload", "fleet", "--params", params, "--out", tmp_path / "out", status=2).stderr
+    message = invoke("fleet", "--params", params, "--out", tmp_path / "out", status=2).stderr
     assert words in message and KEY not in message and not (tmp_path / "out").exists()
 
 
@@ -180,5 +180,5 @@ def test_a_stored_fleet_with_a_secret_goes_on_to_its_source_and_is_told_how_to_m
     values = with_source({"url": "${NO_SOURCE}", "headers": {"X-Key": KEY}})
     (params := tmp_path / "fleet.yaml").write_text(yaml.safe_dump(values))
     Request(path=tmp_path, settings=Settings.parse(values)).save(out := tmp_path / "out")
-    message = call("evoload", "fleet", "--params", params, "--out", out, status=2).stderr
+    message = invoke("fleet", "--params", params, "--out", out, status=2).stderr
     assert "${SOURCES_READINGS_HEADERS_X_KEY}" in message and "NO_SOURCE is not set" in message and KEY not in message

@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from fastapi.testclient import TestClient
 from servers import client, free_ports, running, wait_for
-from support import call, edit_params
+from support import ROOT, call, edit_params, invoke
 
 from evoload.app.server.app import create_app
 from evoload.core.config.schedules import overdue_since
@@ -51,16 +51,16 @@ def test_mistake_in_the_settings_alerts_once_and_the_loop_goes_on(project, webho
 def test_command_run_by_cron_reports_the_mistake_that_stops_it(project, webhook):
     edit_params(project, train={"fold": 3})
     for command in (["flow", "forecast"], ["monitor"]):
-        assert "Did you mean 'folds'?" in call("evoload", *command, cwd=project, status=2).stderr
+        assert "Did you mean 'folds'?" in invoke(*command, cwd=project, status=2).stderr
     assert told(webhook) == [("settings", "settings")]
 
 
 @pytest.mark.slow
-def test_flow_that_times_out_alerts(project, webhook):
+def test_flow_that_times_out_alerts(project, webhook, prefect):
     flow = project / "flows/forecast.py"
-    slow = flow.read_text().replace("timeout_seconds=1800", "timeout_seconds=8")
+    slow = (ROOT / "flows/forecast.py").read_text().replace("timeout_seconds=1800", "timeout_seconds=8")
     flow.write_text(slow + "\nimport time\nLiveSite.forecast = lambda *_, **__: time.sleep(90)\n")
-    call("evoload", "flow", "forecast", cwd=project, status=1)
+    call("evoload", "flow", "forecast", cwd=project, status=1, env=prefect)
     assert told(webhook) == [("failure", "failure forecast")] and "timed out" in webhook.received[0]["text"]
 
 

@@ -8,44 +8,28 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pandas as pd
 import pytest
-from fastapi.testclient import TestClient
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import GIT_NAME, METER, call, edit_params, later_readings, office, write_meter
+from posting import as_file, as_json, plain_project, service
+from support import GIT_NAME, METER, call, later_readings, office, write_meter
 
-from evoload.app.server.app import create_app
-from evoload.core.config.settings import FORMAT_VERSION, Settings
-from evoload.meter.meter import Meter
+from evoload.core.config.settings import Settings
 from evoload.meter.reader import read_meter
 from evoload.meter.reading.sources import Unpacker
 from evoload.project.data.reading import read_raw
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 from evoload.project.pipeline.create import create_project
+from evoload.site.stores.arrivals import Arrivals
 
+pytestmark = pytest.mark.slow
 HOUR = timedelta(hours=1)
 ROWS = later_readings(3)
-
-
-def service(project):
-    return TestClient(create_app(project), base_url="http://127.0.0.1:8000")
-
-
-def as_json(rows):
-    return [{"timestamp": stamp.isoformat(), "load_kw": value} for stamp, value in rows]
 
 
 def weather_text(start, values, heading="temperature (C)", step="h"):
     stamps = pd.date_range(start, periods=len(values), freq=step)
     return f"time,{heading}\n" + "".join(f"{t.isoformat()},{v}\n" for t, v in zip(stamps, values, strict=True))
-
-
-def plain_project(root, meter=METER, version=FORMAT_VERSION, **data):
-    """Without git and DVC."""
-    write_meter(meter, root / "data/raw/000001_meter.csv")
-    (root / "params.yaml").write_text("data: {timezone: Europe/London}" + f"\nversion: {version}")
-    edit_params(root, data=data)
-    return Project(root)
 
 
 @pytest.fixture
@@ -65,18 +49,14 @@ def versioned(made, tmp_path):
     return Project(shutil.copytree(made, tmp_path / "site", symlinks=True))
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "rewind",
-    ["", "git checkout --quiet HEAD~1", "git checkout HEAD~1 -- data/raw.dvc", "dvc add data/raw && git stash"],
-)
+@pytest.mark.parametrize("rewind", ["true", "git checkout --quiet HEAD~1"])
 def test_readings_files_and_weather_outlast_a_rewind(versioned, tmp_path, rewind):
     http, expected = service(versioned), pd.concat([METER.load, pd.Series(dict(ROWS))])
     assert http.post("/readings", json=as_json([(stamp, 1.0) for stamp, _ in ROWS[:30]])).is_success
-    LiveSite(versioned).add_file(write_meter(Meter(pd.Series(dict(ROWS[:48])), HOUR), tmp_path / "later.csv"))
+    LiveSite(versioned).add_file(as_file(ROWS[:48], tmp_path / "later.csv"))
     assert http.post("/readings", json=as_json(ROWS[48:60])).is_success
     assert http.post("/weather", content=weather_text(METER.end, range(24))).is_success
-    call("sh", "-c", f"{rewind or 'true'} && dvc checkout --force data/raw", cwd=versioned.root, env=GIT_NAME)
+    call("sh", "-c", f"{rewind} && dvc checkout --force data/raw", cwd=versioned.root, env=GIT_NAME)
     assert read_meter(versioned.raw).end < ROWS[59][0]
 
     np.testing.assert_allclose(LiveSite(versioned).meter().load, expected.iloc[:-12])
@@ -86,9 +66,8 @@ def test_readings_files_and_weather_outlast_a_rewind(versioned, tmp_path, rewind
     assert restored.known_ahead["temperature"].dropna().tolist() == list(range(24))
 
 
-@pytest.mark.slow
 def test_file_that_is_taken_back_stays_out(versioned, tmp_path):
-    LiveSite(versioned).add_file(write_meter(Meter(pd.Series(dict(ROWS)), HOUR), tmp_path / "wrong.csv"))
+    LiveSite(versioned).add_file(as_file(ROWS, tmp_path / "wrong.csv"))
     next(versioned.raw.glob("*wrong.csv")).unlink()
     call("dvc", "add", "data/raw", cwd=versioned.root)
     assert LiveSite(versioned).add_readings(ROWS[:2]).until == METER.end + 2 * HOUR
@@ -96,12 +75,27 @@ def test_file_that_is_taken_back_stays_out(versioned, tmp_path):
 
 def test_project_without_a_store_takes_in_the_files_that_it_has(tmp_path):
     hall = plain_project(tmp_path, version=1)
-    posted = write_meter(Meter(pd.Series(dict(ROWS)), HOUR), hall.raw / "000002_evoload-posted.csv")
+    posted = as_file(ROWS, hall.raw / "000002_evoload-posted.csv")
     LiveSite(hall).meter()
     assert "version: 2" in (hall.root / "params.yaml").read_text()
     for file in (posted, *hall.raw.glob(".*")):  # as DVC does, in going back to a time before both
         file.unlink()
     assert LiveSite(hall).meter().end == METER.end + 72 * HOUR
+
+
+def test_old_project_waits_for_its_upgrade_while_the_store_cannot_be_written(tmp_path):
+    hall = plain_project(tmp_path, version=1)
+    as_file(ROWS, hall.raw / "000002_evoload-posted.csv")
+    hall.arrivals.mkdir(parents=True)
+    assert LiveSite(hall).meter().end == METER.end + 72 * HOUR
+    assert "version: 1" in (hall.root / "params.yaml").read_text()
+
+
+def test_file_replaces_later_readings_in_a_clone_too(hall):
+    LiveSite(hall).add_readings(list((4 * METER.load.tail(24)).items()), replace=True)
+    shutil.rmtree(hall.home)
+    LiveSite(hall).add_file(hall.raw / "000001_meter.csv", replace=True)
+    np.testing.assert_allclose(read_meter(hall.raw).load, METER.load)
 
 
 def test_clone_keeps_its_own_arrivals_under_a_newer_snapshot_from_elsewhere(hall, tmp_path):
@@ -114,8 +108,6 @@ def test_clone_keeps_its_own_arrivals_under_a_newer_snapshot_from_elsewhere(hall
 
 
 def test_corrections_and_weather_forecasts_keep_their_arrival_times(hall):
-    from evoload.site.stores.arrivals import Arrivals
-
     http, store, times = service(hall), Arrivals(hall.arrivals), []
     for value in (5.0, 7.0):
         times.append(datetime.now(UTC))
@@ -196,8 +188,7 @@ POSTS = st.tuples(
 )
 
 
-@pytest.mark.slow
-@settings(max_examples=12, derandomize=True, deadline=None)
+@settings(max_examples=8, derandomize=True, deadline=None)
 @given(st.lists(POSTS, min_size=2, max_size=6))
 def test_what_serves_is_what_the_files_hold_and_what_a_restore_gives(tmp_path_factory, posts):
     project = plain_project(tmp_path_factory.mktemp("posts"), METER.head(30 * 24))

@@ -5,10 +5,12 @@ import sqlite3
 from contextlib import closing
 
 import pandas as pd
+import pytest
 
 from evoload.site.stores.ledger import Ledger
 
 
+@pytest.mark.slow
 def test_compaction_bounds_the_database_and_keeps_every_forecast(tmp_path):
     path, ledger = tmp_path / "ledger.db", Ledger(tmp_path / "ledger.db")
     origins = pd.date_range("2024-01-30T12:00Z", periods=100, freq="2D")
