@@ -12,17 +12,16 @@ from itertools import count
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import sqlalchemy
-from support import METER, later_readings, write_meter
+from posting import as_file
+from support import edit_params, later_readings
 
 from evoload.core.quiet import quiet_process
-from evoload.meter.meter import Meter
 from evoload.project.data.reading import read_raw
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 from evoload.project.models import promoting
-from evoload.project.models.champion import open_registry
+from evoload.project.models.versions import open_registry
 from evoload.project.pipeline import retrain as steps
 
 ROWS = later_readings(2)
@@ -60,8 +59,6 @@ def kill_everywhere(root, operation, check, every_file=False):
             os._exit(0)
         status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
         assert status in (0, -signal.SIGKILL)
-        served = LiveSite(Project(root)).forecast()
-        assert served.model == "evoload" and np.isfinite(served.table["forecast"]).all(), step
         if (child := os.fork()) == 0:
             check()
             os._exit(0)
@@ -72,24 +69,32 @@ def kill_everywhere(root, operation, check, every_file=False):
         shutil.copytree(pristine, root, symlinks=True)
 
 
+def assert_serves(project):
+    made = LiveSite(project).forecast().forecast
+    assert made.version and made.label == made.model and np.isfinite(made.mean).all()
+
+
 def adding(project, add, held):
+    expected = [*read_raw(project).load, *(value for _, value in ROWS[held:])]
+
     def check():
-        assert read_raw(project).load.count() in (held, len(METER) + len(ROWS))
+        meter, trouble = LiveSite(project).readings()
+        assert trouble is None and meter.load.count() in (len(expected) - len(ROWS[held:]), len(expected))
         add()
         for meter in (read_raw(project), LiveSite(project).meter()):
-            np.testing.assert_allclose(meter.load, [*METER.load, *(value for _, value in ROWS)])
+            np.testing.assert_allclose(meter.load, expected)
 
     return kill_everywhere(project.root, add, check, every_file=True)
 
 
 def add(project):
-    file = write_meter(Meter(pd.Series(dict(ROWS)), METER.step), project.root.with_name("new.csv"))
-    return adding(project, lambda: LiveSite(project).add_file(file), len(METER))
+    file = as_file(ROWS, project.root.with_name("new.csv"))
+    return adding(project, lambda: LiveSite(project).add_file(file), held=0)
 
 
 def post(project):
     LiveSite(project).add_readings(ROWS[:5])
-    return adding(project, lambda: LiveSite(project).add_readings(ROWS[5:]), len(METER) + 5)
+    return adding(project, lambda: LiveSite(project).add_readings(ROWS[5:]), held=5)
 
 
 def promote(project):
@@ -101,6 +106,7 @@ def promote(project):
         promoting.promote(project, open_registry(project), 2, "a trial")
 
     def check():
+        assert_serves(project)
         move()
         assert [each.version for each in open_registry(project).moves()] == [1, 2]
 
@@ -108,17 +114,18 @@ def promote(project):
 
 
 def retrain(project):
+    edit_params(project.root, model={"name": "ridge"})  # spares the wait for TensorFlow
     LiveSite(project).add_readings(later_readings(21, changed=True))
-    work = steps.validate(steps.preprocess(project))
-    made = steps.train(work)
+    work = steps.preprocess(project)
+    decision = steps.train(work)
     disconnect(open_registry(project))
 
-    def finish(challenger=made):
-        steps.promote(work, challenger, steps.register(work, challenger))
+    def finish():
+        steps.promote(work, steps.register(work, steps._checkpoint(work) or decision))
 
     def check():
-        is_registered = open_registry(project).marked("retrain.won", "True")  # the next retrain then trains nothing
-        finish(None if is_registered else made)
+        assert_serves(project)
+        finish()
         assert [each.aliases for each in open_registry(project).versions()] == [[], ["champion"]]
 
     return kill_everywhere(project.root, finish, check)

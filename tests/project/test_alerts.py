@@ -38,7 +38,7 @@ def test_mistake_in_the_settings_alerts_once_and_the_loop_goes_on(project, webho
     good = path.read_text()
     path.write_text(good.replace(right, wrong, 1))
     for _ in range(2):
-        assert LiveSite(Project(project)).forecast().model == "evoload"
+        assert LiveSite(Project(project)).forecast().forecast.label == "evoload"
         monitor(Project(project))
     health = TestClient(create_app(Project(project)), base_url="http://127.0.0.1").get("/health?strict=true")
     assert (health.status_code, health.json()["alerts"]) == (503, ["settings"]) and "params.yaml" in health.text

@@ -86,7 +86,7 @@ def test_strays_that_a_project_holds_are_left_out_and_block_nothing(site, tmp_pa
     tomorrow = str((pd.Timestamp.now("UTC") + 44 * HOUR).date())
     write_meter(made_meter([20, 22, 21], tomorrow), site.project.raw / "000002_ahead.csv")
     write_meter(office(2, start="1970-01-01"), site.project.raw / "000003_unset.csv")
-    assert site.forecast().origin == METER.end and ingest(site.project).fingerprint() == METER.fingerprint()
+    assert site.forecast().forecast.origin == METER.end and ingest(site.project).fingerprint() == METER.fingerprint()
     assert site.add_file(as_file(ROWS, tmp_path / "later.csv")).added == 48
 
 
@@ -126,8 +126,8 @@ def test_file_put_in_the_folder_that_raises_a_question_holds_nothing_else_back(s
     site.forecast()
     (site.project.raw / "unknown.csv").write_text(NO_UNIT)
     as_file(ROWS[:12], site.project.raw / "good.csv")
-    served = site.forecast()
-    assert (served.model, served.origin) == ("evoload", METER.end + 12 * HOUR)
+    served = site.forecast().forecast
+    assert (served.label, served.origin) == ("evoload", METER.end + 12 * HOUR)
     assert "unknown.csv" in site.ledger.alerts()["held"] and ingest(site.project).end == served.origin
 
 

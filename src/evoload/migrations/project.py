@@ -99,7 +99,3 @@ def _of_the_sources(settings: Settings, data: dict[str, Any], ledger: Path) -> d
     if settings.sources.readings is None or guesses == {data.get("unit")}:
         return options
     return options | ({"unit": None} if "unit" in data else {}) | {"accept": [*options["accept"], "guessed-unit"]}
-
-
-def upgraded(file, settings, readings, weather, ledger):  # type: ignore
-    return upgrade_project(Project(ledger.parents[1]), file)

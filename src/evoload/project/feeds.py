@@ -33,9 +33,10 @@ def publish_forecast(project: Project, served: Served) -> list[str]:
     """Send the forecast to the broker, if there is one. A failure is an alert."""
     settings, failure = with_good_settings(project)[0].settings, None
     if (broker := settings.publish.mqtt) is not None:
-        facts = served.source[0].step, served.timezone, settings.name, datetime.now(UTC)
+        made, credit = served.forecast, " ".join(settings.sources.credits)
         try:
-            publish(broker, messages(broker, served.table, *facts, credit=" ".join(settings.sources.credits)))
+            now = datetime.now(UTC)
+            publish(broker, messages(broker, made.table(), made.step, made.timezone, settings.name, now, credit))
         except EvoloadError as error:
             failure = f"The forecast was not published. {error}"
     alert(project, "publish", failure)

@@ -3,10 +3,12 @@
 import shutil
 import tempfile
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+import time
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +20,11 @@ from evoload.meter.grid import Moment
 from evoload.meter.intake import Added, set_aside_trouble
 from evoload.meter.meter import Meter
 from evoload.meter.reading.questions import OpenQuestionsError
-from evoload.models.forecast import Caveat
+from evoload.models.forecast import Forecast
 from evoload.models.model import Model
-from evoload.models.peaks import Per, peak_trouble
+from evoload.models.peaks import peak_trouble
 from evoload.models.period import Day
+from evoload.models.prediction import Caveat
 from evoload.project.alerts.events import ProjectLedger, alert
 from evoload.project.alerts.watchdog import overdue_jobs
 from evoload.project.data.checkpoint import best_reading, raw_state
@@ -33,9 +36,9 @@ from evoload.project.models.edits import Edits, pending_edits
 from evoload.project.models.follower import Cause, Follower, ServingModel
 from evoload.project.models.project_registry import ProjectRegistry
 from evoload.project.models.versions import Champion
-from evoload.site.delays import ARCHIVE_AGE, deliveries_in, staleness
-from evoload.site.issuing import When, fallback_trouble, is_current, pad_to_forecast_start
-from evoload.site.lifecycle import Site, max_reading_age
+from evoload.site.delays import deliveries_in, staleness
+from evoload.site.issuing import fallback_trouble, is_current
+from evoload.site.lifecycle import Site
 from evoload.site.stores.arrivals import ArrivalsError
 from evoload.site.stores.ledger import Ledger
 
@@ -45,26 +48,21 @@ _LEAST_FREE_BYTES = 20_000_000
 
 @dataclass(frozen=True)
 class Served:
-    table: pd.DataFrame
-    version: int | None
-    model: str
-    origin: pd.Timestamp
-    timezone: str
-    stale: bool
-    degraded: bool
-    """Whether anything but the registry's champion gave the figures."""
-    notes: tuple[str, ...]
+    """A forecast of the project's. Its notes include the project's troubles."""
+
+    forecast: Forecast
     source: tuple[Meter, Model] = field(repr=False)
     """What the figures came from. The site's own may have moved on since."""
-    readings_until: pd.Timestamp | None = None
-    when: When = field(default_factory=When)
+    stale: bool
 
-    def at_levels(self, quantiles: Iterable[float]) -> pd.DataFrame:
-        """The same forecast, with other quantiles."""
-        meter, model = self.source
-        meter, history = pad_to_forecast_start(model, meter, self.when, datetime.now(UTC))
-        made = model.predict(meter, history, start=self.when.start, day=self.when.day, quantiles=quantiles)
-        return made.table().assign(model=self.model)
+    @property
+    def degraded(self) -> bool:
+        """Whether anything but the registry's champion, on current readings, gave the figures."""
+        return self.forecast.caveat is not Caveat.NONE
+
+    def __getattr__(self, name: str) -> Any:  # TRANSITIONAL
+        made = self.forecast
+        return made.table() if name == "table" else made.label if name == "model" else getattr(made, name)
 
 
 @dataclass(frozen=True)
@@ -95,7 +93,8 @@ class LiveSite:
     """Threads may share one."""
 
     def __init__(self, project: Project) -> None:
-        self.project, self.ledger = project, Ledger(project.ledger)
+        self.project = project
+        self.ledger = Ledger(project.ledger)
         self._meter: _Read | None = None
         self._failed_write: str | None = None
         self._params: bytes | None = None
@@ -118,23 +117,25 @@ class LiveSite:
 
     def champion(self) -> Champion:
         """The model that serves, under the calendar of params.yaml. A baseline stands in where none suits the meter."""
-        return self._serving().champion
+        return self._serving(self.meter()).champion
 
     def edits(self) -> Edits:
         """The settings that wait for the next retrain."""
-        champion = self.champion()
-        return pending_edits(self.project, champion, self.meter())
+        meter = self.meter()
+        return pending_edits(self.project, self._serving(meter).champion, meter)
 
     def needs_a_champion(self) -> bool:
         """Whether only a retrain can end the trouble: no model suits the readings, or the registry has none."""
-        return self._serving().needs_retrain
+        return self._serving(self.meter()).needs_retrain
 
     def troubles(self) -> dict[str, str | None]:
         """For each kind of trouble that shows in serving, a sentence; None where all is well."""
-        serving, found = self._serving(), self._read()
-        champion, is_refused = serving.champion, serving.cause in (Cause.REFUSED, Cause.OUTDATED)
+        found = self._read()
+        serving = self._serving(found.meter)
+        champion = serving.champion
+        is_refused = serving.cause in (Cause.REFUSED, Cause.OUTDATED)
         troubles = {
-            "settings": self._mistake or self.edits().mistake,
+            "settings": self._mistake or pending_edits(self.project, champion, found.meter).mistake,
             "unreadable": found.unreadable,
             "set_aside": found.set_aside,
             "disk": _disk_trouble(self.project),
@@ -144,7 +145,7 @@ class LiveSite:
         }
         if serving.cause is Cause.UNREACHABLE:  # so there is no telling whether its champion can serve
             del troubles["champion"]
-        return troubles | {"pretrained": champion.model.serving.missing_weights}
+        return troubles | {"pretrained": champion.model.missing_weights}
 
     def tell_troubles(self) -> None:
         """Raise and clear alerts. A registry that does not answer is left to the monitor, as that often soon passes."""
@@ -154,66 +155,66 @@ class LiveSite:
 
     def site(self, meter: Meter | None = None) -> Site:
         """The project at this moment, with its own readings or with `meter`."""
-        champion, meter = self.champion(), self.meter() if meter is None else meter
-        return Site(
-            meter, self.project.settings, ProjectLedger(self.project), ProjectRegistry(self.project, meter, champion)
-        )
+        own = self.meter()
+        meter = own if meter is None else meter
+        registry = ProjectRegistry(self.project, meter, self._serving(own).champion)
+        return Site(meter, self.project.settings, ProjectLedger(self.project), registry)
+
+    def predict(
+        self, from_now: bool = False, meter: Meter | None = None, start: Moment | None = None, day: Day | None = None
+    ) -> Served:
+        """Forecast as `Site.predict` does, from the project's readings or from `meter`. Nothing is recorded."""
+        site = self.site(meter)
+        caveat, notes = self._caveats()
+        made = site.predict(from_now, start=start, day=day)
+        if made.caveat is Caveat.NONE and caveat is not Caveat.NONE:
+            made = replace(made, caveat=Caveat.FALLBACK if made.version is None else caveat)
+        return _served(site, made, notes)
 
     def forecast(
         self, from_now: bool = False, meter: Meter | None = None, start: Moment | None = None, day: Day | None = None
     ) -> Served:
-        """Forecast as `Site.forecast` does, record it, and raise or clear alerts."""
-        meter, unreadable = self.readings() if meter is None else (meter, None)
-        site, trouble, edits = self.site(meter), self.champion().trouble, self.edits()
-        model = site.registry.serving()[0]
-        caveat = Caveat.STALE_INPUT if unreadable else Caveat.LAST_GOOD if trouble else Caveat.NONE
+        """As `predict`, but the forecast is recorded, and alerts are raised or cleared."""
+        site = self.site(meter)
+        caveat, notes = self._caveats()
         made = site.forecast(from_now, caveat, start=start, day=day)
         self.tell_troubles()
-        if is_current(made, meter, site.now):
-            alert(self.project, "fallback", fallback_trouble(made.label, made.readings_until, made.origin, meter))
-            self._watch_peak(site, from_now, start, day)
-        troubles = unreadable, self._read().set_aside, trouble, self._mistake or edits.mistake, edits.describe()
-        notes = (*made.notes, *filter(None, troubles))
-        notes += tuple(self.project.settings.sources.credits)
-        stale, degraded = bool(site.staleness(max_reading_age(model))), made.caveat is not Caveat.NONE
-        facts = made.version, made.label, made.origin, meter.timezone, stale, degraded, notes
-        return Served(
-            made.table(),
-            *facts,
-            source=(meter, model),
-            readings_until=made.readings_until,
-            when=site.when(from_now, start, day),
-        )
+        if is_current(made, site.meter, site.now):
+            alert(self.project, "fallback", fallback_trouble(made.label, made.readings_until, made.origin, site.meter))
+            if start is None and day is None:  # only the site's own forecast counts
+                alert(self.project, "peak", self._peak_trouble(made, site))
+        return _served(site, made, notes)
 
-    def peak(
-        self,
-        limit: float | None = None,
-        per: Per = "day",
-        from_now: bool = False,
-        meter: Meter | None = None,
-        start: Moment | None = None,
-        day: Day | None = None,
-    ) -> pd.DataFrame:
-        """As `Site.peak`, with the project's troubles among the notes."""
-        table = self.site(meter).peak(limit, per, from_now, start=start, day=day)
-        table.attrs["notes"] += filter(None, self.troubles().values())
-        return table
+    def peak(self, limit=None, per="day", from_now=False, meter=None, start=None, day=None):  # type: ignore  # TRANSITIONAL
+        limit = self.settings().live.peak_limit if limit is None else limit
+        return self.predict(from_now, meter, start, day).forecast.peak(limit, per)
 
-    def _watch_peak(self, site: Site, from_now: bool, start: Moment | None, day: Day | None) -> None:
-        """Only the site's own forecast counts. An alert ends at half its probability, or it would flap."""
-        live = site.settings.live
-        if live.peak_limit is None:
-            alert(self.project, "peak", None)
-        elif start is None and day is None:
-            stands = False
-            with suppress(LedgerError):
-                stands = "peak" in self.ledger.alerts()
-            least = live.peak_probability / (2 if stands else 1)
-            alert(self.project, "peak", peak_trouble(site.peak(from_now=from_now), live.peak_limit, least, site.meter))
+    def _caveats(self) -> tuple[Caveat, list[str]]:
+        """What the project knows to be amiss with a forecast, and what its reader should be told."""
+        found = self._read()
+        champion = self._serving(found.meter).champion
+        edits = pending_edits(self.project, champion, found.meter)
+        troubles = found.unreadable, found.set_aside, champion.trouble, self._mistake or edits.mistake, edits.describe()
+        notes = [*filter(None, troubles), *self.project.settings.sources.credits]
+        if found.unreadable:
+            return Caveat.STALE_INPUT, notes
+        return Caveat.LAST_GOOD if champion.trouble else Caveat.NONE, notes
+
+    def _peak_trouble(self, made: Forecast, site: Site) -> str | None:
+        """An alert ends only at half the probability that began it, or it would come and go."""
+        limit, least = site.settings.live.peak_limit, site.settings.live.peak_probability
+        if limit is None:
+            return None
+        with suppress(LedgerError):
+            if "peak" in self.ledger.alerts():
+                least /= 2
+        return peak_trouble(made.peak(limit), limit, least, site.meter)
 
     def status(self) -> Status:
-        meter, champion = self.meter(), self.champion()
-        until, stale = meter.end.tz_convert(meter.timezone), self.staleness(meter)
+        """What /health reports."""
+        meter = self.meter()
+        champion = self._serving(meter).champion
+        stale = self.staleness(meter)
         remedy = stale and f"{stale} Add newer ones with `evoload add` or POST /readings."
         troubles = self.troubles()
         troubles["disk"] = troubles["disk"] or self._failed_write
@@ -227,6 +228,7 @@ class LiveSite:
             troubles["ledger"] = str(error)
         reasons = tuple(filter(None, [*troubles.values(), remedy]))
         kinds = tuple(dict.fromkeys(name.split()[0] for name, why in troubles.items() if why and name != "registry"))
+        until = meter.end.tz_convert(meter.timezone)
         return Status(
             champion.version, champion.model.name, not troubles["registry"], until, bool(stale), reasons, kinds
         )
@@ -236,9 +238,9 @@ class LiveSite:
         found = self.ledger.last_assessment()
         return found if found and found["version"] == self.champion().version else None
 
-    def staleness(self, meter: Meter, patience: timedelta = ARCHIVE_AGE) -> str | None:
-        """A sentence, if the readings are later than `live.stale_after` and than is usual, or than `patience`."""
-        return staleness(meter, self.project.settings, datetime.now(UTC), patience, deliveries_in(self.ledger))
+    def staleness(self, meter: Meter) -> str | None:
+        """A sentence, if the readings are later than `live.stale_after` and than is usual."""
+        return staleness(meter, self.project.settings, datetime.now(UTC), deliveries_in(self.ledger))
 
     def add_readings(self, rows: Sequence[tuple[datetime, float]], replace: bool = False) -> Added:
         """Mean kW over the intervals that start at these times. A reading that is there already is corrected.
@@ -309,9 +311,13 @@ class LiveSite:
                 self._mistake = f"The settings from before the last edit stay in use. {error}"
             self._params = params
 
-    def _serving(self) -> ServingModel:
-        meter = self.meter()
+    def _serving(self, meter: Meter) -> ServingModel:
         return self._follower.serving(self.project, meter)
+
+
+def _served(site: Site, made: Forecast, notes: list[str]) -> Served:
+    source = site.meter, site.registry.serving()[0]
+    return Served(replace(made, notes=(*made.notes, *notes)), source, bool(site.staleness()))
 
 
 def _disk_trouble(project: Project) -> str | None:
@@ -320,8 +326,14 @@ def _disk_trouble(project: Project) -> str | None:
         for folder in filter(Path.exists, (project.home, project.raw)):
             if (free := shutil.disk_usage(folder).free) < _LEAST_FREE_BYTES:
                 return f"The disk of {folder} is full, with {free / 1e6:.0f} MB left. Free some space."
-        with tempfile.TemporaryFile(dir=project.home) as probe:  # a quota or a read-only disk shows only in a write
-            probe.write(bytes(4096))
+        _try_writing(project.home, minute=int(time.time() // 60))
     except OSError as error:
         return f"Cannot write in {project.home}: {error.strerror}. Check the disk's free space and the permissions."
     return None
+
+
+@lru_cache(maxsize=1)
+def _try_writing(folder: Path, minute: int) -> None:
+    """A quota or a read-only disk shows only in a write. One that succeeds is not repeated within its minute."""
+    with tempfile.TemporaryFile(dir=folder) as probe:
+        probe.write(bytes(4096))

@@ -11,6 +11,7 @@ from evoload.project.alerts.watchdog import watch
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 from evoload.project.models.edits import has_been_trained
+from evoload.site.checkup import examine, record_findings
 from evoload.site.monitoring.drift import Assessment
 
 
@@ -18,12 +19,13 @@ def monitor(project: Project) -> Assessment:
     """Score the champion's live error, and raise or clear alerts. Both go to the ledger and the webhook."""
     live = LiveSite(project)
     site = live.site()
-    findings, project = site.assess(), live.project
+    findings = examine(site)
+    project = live.project  # with the last good settings, if params.yaml has a mistake
     troubles = live.troubles() | {"edit": live.edits().describe()} | findings.troubles
     if not troubles["stale"] and site.staleness():  # an archive raises no alert, and clears none
         del troubles["stale"]
     found = _with_retrain_settled(findings.assessment, live)
-    site.record(replace(findings, assessment=found, troubles=troubles))
+    record_findings(site, replace(findings, assessment=found, troubles=troubles))
     for kind, why in troubles.items():
         alert(project, kind, why, version=live.champion().version)
     watch(project, site.meter.timezone, running="monitor")
@@ -36,7 +38,7 @@ def _with_retrain_settled(found: Assessment, live: LiveSite) -> Assessment:
     """A retrain cannot run on a params.yaml with a mistake, and is due at once where no champion is left."""
     project, champion = live.project, live.champion()
     if project.params is not None:
-        held = " No retrain starts until params.yaml is corrected." * found.retrain
+        held = " No retrain starts until params.yaml is corrected." if found.retrain else ""
         return found.model_copy(update={"retrain": False, "reason": found.reason + held})
     is_waiting = project.settings.promotion.approval == "manual" and champion.version is None
     if live.needs_a_champion() and not (is_waiting and has_been_trained(project)) and found.status != "data_fault":

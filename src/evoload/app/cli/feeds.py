@@ -28,10 +28,10 @@ def pull(context: typer.Context, as_json: AsJson = False) -> None:
     pulled = pulling.pull(project, ConsoleProgress())
     say_notes(pulled.notes)
     if as_json:
+        counts = {"added": pulled.added, "corrected": pulled.corrected}
         ends = {"until": pulled.until, "weather_until": pulled.weather_until}
-        answer = {"added": pulled.added, "corrected": pulled.corrected}
-        answer |= {name: end and end.isoformat() for name, end in ends.items()}
-        print_json(answer | {"failures": pulled.failures, "notes": pulled.notes})
+        times = {name: end and end.isoformat() for name, end in ends.items()}
+        print_json({**counts, **times, "failures": pulled.failures, "notes": pulled.notes})
     else:
         print(pulled.describe())
     if pulled.failures:

@@ -22,7 +22,6 @@ from evoload.meter.reading.questions import OpenQuestionsError
 from evoload.meter.reading.sources import list_files
 from evoload.project.data.checkpoint import ProjectReadings, best_reading
 from evoload.project.data.folders import as_delivery, identity
-from evoload.project.data.folders import copy_numbered as copy_numbered
 from evoload.project.data.held import hold, release
 from evoload.project.data.mirror import Draft, catch_up, changing
 from evoload.project.data.mix_ups import refuse_readings_as_weather, refuse_weather_as_readings
