@@ -28,7 +28,7 @@ def issue(site: Project) -> Served:
 @task(**LOCAL)
 def write(site: Project, served: Served) -> Path:
     file = site.reports / "live" / "forecast.csv"
-    write_text(file, to_csv(served.table, served.timezone))
+    write_text(file, to_csv(served.forecast.table(), served.forecast.timezone))
     return file
 
 
@@ -44,9 +44,10 @@ def forecast(project: str = ".") -> dict[str, Any]:
         notes = pull(site)
         served = issue(site, wait_for=[notes])
         file = write(site, served)
-        notes = [*notes, *served.notes, *publish(site, served)]
+        made = served.forecast
+        notes = [*notes, *made.notes, *publish(site, served)]
 
-    start = served.origin.tz_convert(served.timezone).isoformat()
-    lines = [f"By {served.model}, from {start}. Its peak is {served.table['forecast'].max():,.6g} kW.", *notes]
+    start = made.origin.tz_convert(made.timezone).isoformat()
+    lines = [f"By {made.label}, from {start}. Its highest value is {made.mean.max():,.6g} kW.", *notes]
     create_markdown_artifact(summary("Forecast", lines), "forecast")
-    return {"version": served.version, "model": served.model, "file": str(file), "notes": notes}
+    return {"version": made.version, "model": made.label, "file": str(file), "notes": notes}

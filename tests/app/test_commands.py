@@ -43,6 +43,20 @@ def test_forecast_from_a_file_needs_no_project_and_leaves_nothing_behind(tmp_pat
     assert "evoload init" in invoke("forecast", cwd=tmp_path, status=2).stderr
 
 
+def test_the_table_the_paths_and_the_peak_of_a_file_are_views_of_one_forecast(tmp_path):
+    file = write_meter(METER, tmp_path / "meter.csv")
+
+    def rows(key, *words):
+        return pd.DataFrame(json.loads(invoke(*words, file, "--json").stdout)[key])
+
+    table = rows("forecast", "forecast")
+    paths = rows("paths", "forecast", "--paths", 2000).set_index("timestamp")
+    (peak,) = rows("peaks", "peak", "--per", "horizon").itertuples()
+    assert list(paths.index) == list(table["timestamp"]) and list(paths.columns[[0, -1]]) == ["path_1", "path_2000"]
+    assert peak.energy == pytest.approx(table["forecast"].sum())
+    assert peak.q50 == pytest.approx(paths.max().median(), rel=0.03)
+
+
 def commands(command=PROGRAM, words=()):
     """The program and each command below it, by the words that call it."""
     below = [each for each in getattr(command, "commands", {}).items() if not each[1].hidden]
@@ -92,6 +106,7 @@ def test_slips_of_the_hand_are_understood(tmp_path):
         (["--horizon", "24"], "--horizon: '24' is not a duration"),
         (["--weather-timezone", "Denver"], "--weather-timezone: 'Denver' is not a time zone"),
         (["--model", "prophet"], "--model: 'prophet' is not a model"),
+        (["--paths", "5", "--quantiles", "0.5"], "--paths gives paths in place of the table"),
         (["--out", "meter.csv/forecast.csv"], "Cannot write meter.csv/forecast.csv"),
         (["--report", "meter.csv/deep/report.html"], "Cannot write meter.csv/deep/report.html"),
     ],

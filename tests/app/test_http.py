@@ -15,7 +15,7 @@ import pytest
 from fastapi.testclient import TestClient
 from prometheus_client.parser import text_string_to_metric_families
 from servers import client, free_ports, running
-from support import METER, call, edit_params
+from support import METER, edit_params, invoke
 
 from evoload.app.server.app import create_app
 from evoload.project.layout import Project
@@ -80,7 +80,7 @@ def test_health_metrics_and_openapi(http):
     assert values["evoload_readings_until_seconds",] == METER.end.timestamp()
     assert values["evoload_requests_total", "other", "404"] == 1
     paths = http.get("/openapi.json").json()["paths"]
-    assert paths.keys() == {"/", "/health", "/forecast", "/peak", "/readings", "/weather", "/metrics"}
+    assert paths.keys() == {"/", "/health", "/forecast", "/paths", "/peak", "/readings", "/weather", "/metrics"}
     assert paths["/readings"]["post"]["requestBody"]["content"].keys() == {"application/json", "text/csv"}
 
 
@@ -175,9 +175,9 @@ def test_token(untouched):
 
 def test_serve_refuses_an_open_address_without_a_token_and_a_taken_port(untouched):
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        serve = ("evoload", "-C", untouched, "serve", "--port", taken.getsockname()[1])
-        assert "is taken" in call(*serve, status=2).stderr
-        assert "EVOLOAD_TOKEN" in call(*serve, "--host", "0.0.0.0", status=2, env={"EVOLOAD_TOKEN": ""}).stderr
+        serve = ("-C", untouched, "serve", "--port", taken.getsockname()[1])
+        assert "is taken" in invoke(*serve, status=2).stderr
+        assert "EVOLOAD_TOKEN" in invoke(*serve, "--host", "0.0.0.0", status=2, env={"EVOLOAD_TOKEN": ""}).stderr
 
 
 def test_real_server_limits_bodies_follows_the_alias_and_stops_cleanly(project):
@@ -213,14 +213,34 @@ def test_posted_weather_reaches_the_meter(project):
 
 def test_the_peak_is_the_same_over_http_and_from_the_command(http, untouched):
     answer = http.get("/peak?limit=40&per=horizon").json()
-    printed = json.loads(call("evoload", "peak", "--limit", "40", "--per", "horizon", "--json", cwd=untouched).stdout)
+    printed = json.loads(invoke("peak", "--limit", "40", "--per", "horizon", "--json", cwd=untouched).stdout)
     assert answer["peaks"] == printed["peaks"] and answer["peaks"][0]["probability"] > 0.9
     assert http.get("/peak").json()["peaks"][0]["probability"] is None
     assert [http.get(f"/peak?{bad}").status_code for bad in ("limit=nan", "per=week", "day=2031-01-01")] == [422] * 3
 
 
+def test_paths_are_of_the_served_forecast_and_the_same_over_http_and_from_the_command(http, untouched):
+    table, answer = pd.DataFrame(http.get("/forecast").json()["forecast"]), http.get("/paths").json()
+    paths = pd.DataFrame(answer["paths"]).set_index("timestamp")
+    assert answer["version"] == 1 and list(paths.index) == list(table["timestamp"]) and paths.shape == (24, 1000)
+    assert paths.lt(table["q90"].to_numpy(), axis=0).mean(axis=None) == pytest.approx(0.9, abs=0.02)
+
+    text = http.get("/paths?n=3&format=csv").text
+    assert text.startswith("timestamp,path_1,path_2,path_3\n")
+    assert invoke("forecast", "--paths", 3, cwd=untouched).stdout == text != http.get("/paths?n=3&format=csv&seed=1").text
+    printed = json.loads(invoke("forecast", "--paths", 3, "--json", cwd=untouched).stdout)
+    assert printed["paths"] == http.get("/paths?n=3").json()["paths"]
+
+
+def test_too_many_paths_are_refused_with_the_limit(http, monkeypatch):
+    assert "10000" in http.get("/paths?n=10001").json()["detail"]
+    assert [http.get(f"/paths?{bad}").status_code for bad in ("n=0", "n=many", "seed=-1")] == [422] * 3
+    monkeypatch.setattr("evoload.app.server.app._MOST_PATH_VALUES", 240)
+    assert http.get("/paths?n=10").is_success and "at most 10 paths" in http.get("/paths?n=11").json()["detail"]
+
+
 def test_other_quantiles_leave_the_ledger_as_it_is(untouched):
-    table = pd.read_csv(io.StringIO(call("evoload", "forecast", "--quantiles", "0.01,0.9", cwd=untouched).stdout))
+    table = pd.read_csv(io.StringIO(invoke("forecast", "--quantiles", "0.01,0.9", cwd=untouched).stdout))
     assert list(table) == ["timestamp", "forecast", "q01", "q90", "model"]
     recorded = LiveSite(Project(untouched)).ledger.forecasts().tail(24)
     np.testing.assert_allclose(recorded["q90"], table["q90"], rtol=1e-5)

@@ -1,8 +1,10 @@
-"""`evoload forecast`, from a file or in a project."""
+"""`evoload forecast` and `evoload peak`: views of one forecast, from a file or in a project."""
 
+import json
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -12,6 +14,7 @@ from evoload.app.cli.options import (
     MODEL,
     READING,
     SCHEDULER,
+    AsJson,
     Day,
     Location,
     MaybeFile,
@@ -21,16 +24,20 @@ from evoload.app.cli.options import (
     flag,
     with_flags,
 )
-from evoload.app.cli.output import refuse_to_overwrite, say, say_notes
+from evoload.app.cli.output import print_json, refuse_to_overwrite, say, say_notes
 from evoload.app.cli.pipeline import find_project
 from evoload.core.errors import ProjectError, SettingsError
 
 if TYPE_CHECKING:
-    from evoload.core.config.feeds import SourceSettings
     from evoload.core.config.settings import Settings
     from evoload.meter.meter import Meter
+    from evoload.models.forecast import Forecast
     from evoload.models.model import Model
-    from evoload.project.live import LiveSite, Served
+    from evoload.project.live import LiveSite
+
+Period = dict[str, str | None]
+"""The `day` or the `start` that the user asked for, if any."""
+_PATHS = "Give N equally likely paths of the load, up to 10,000, in place of the table."
 
 
 @with_flags(forecasting=FORECASTING, choice=MODEL | SCHEDULER, reading=READING)
@@ -53,6 +60,8 @@ def forecast(
         str | None,
         typer.Option(metavar="LEVELS", help="These levels in place of the usual four, such as 0.01,0.5,0.975."),
     ] = None,
+    paths: Annotated[int | None, typer.Option(metavar="N", min=1, max=10_000, help=_PATHS)] = None,
+    as_json: AsJson = False,
 ) -> None:
     """Forecast the load, from a meter file or in a project.
 
@@ -67,59 +76,185 @@ def forecast(
         evoload forecast meter.csv --weather weather.csv --horizon 7d --out week.csv
         evoload forecast meter.csv --location 52.2,0.12 --day tomorrow
         evoload -C site forecast --day tomorrow --out tomorrow.csv
+        evoload -C site forecast --paths 500 --out paths.csv
     """
-    from evoload.core.config.feeds import at_location
-    from evoload.core.config.settings import Settings
+    from evoload.app.tables import json_rows
     from evoload.core.files import write_text
     from evoload.evaluation.quantiles import checked_levels
     from evoload.meter.text import to_csv
 
     refuse_to_overwrite([file, weather], [out, report])
-    asked, levels = asked_period(day, start), checked_levels(quantiles)
-    if file is not None and from_now:
+    period = asked_period(day, start)
+    checked_levels(quantiles)
+    if from_now and file is not None:
         raise SettingsError("--from-now is for a project. For a FILE, say when to start with --day or --start.")
-    if from_now and asked:
+    if from_now and period:
         raise SettingsError("--from-now and --day or --start both say when the forecast starts. Give only one.")
+    if paths and quantiles is not None:
+        raise SettingsError("--paths gives paths in place of the table, whose levels --quantiles sets. Give only one.")
     if file is not None:
-        settings = Settings.parse({"forecast": forecasting} | choice)
-        if settings.scheduler and settings.model.is_named:
-            raise SettingsError(f"--scheduler is for the search, and {settings.model.name} has none. Leave one out.")
-        place = None if location is None else at_location(location)
-        meter = read_and_describe(file, weather, reading)
-        if asked:
-            meter, settings, asked = aimed_at(meter, settings, asked)
-        meter, of_weather = (meter, []) if place is None else _at_place(meter, place, settings, reading)
-        meter, model = fit_to_serve(meter, settings)
-        table = model.forecast(meter, **asked)
-        table.attrs["notes"] += of_weather
+        fitted = _fit_and_forecast(file, weather, location, period, {"forecast": forecasting, "data": reading} | choice)
+        made = fitted.forecast
+        notes = _say_notes_of(fitted.model, made)
     else:
         refuse_without_file(forecasting, choice, reading, {} if location is None else {"location": location})
         site = live_site(context, "forecast")
-        served = _serve(site, weather, from_now, asked)
-        (meter, model), table = served.source, served.table
-    say_notes([*model.notes, *table.attrs["notes"]])
-    shown = table
-    if quantiles is not None:  # the ledger and the report keep the usual levels
-        shown = model.forecast(meter, quantiles=quantiles, **asked) if file else served.at_levels(levels.values())
-    if out is None:
-        print(to_csv(shown, meter.timezone), end="")
-    else:
-        write_text(out, to_csv(shown, meter.timezone))
-        say(f"Forecast: {out}")
-    if report is None:
-        return
-    if file is None:
-        from evoload.app.server.dashboard import champion_report
+        served = site.forecast(from_now, None if weather is None else with_weather(site, weather), **period)
+        made = served.forecast
+        if site.settings().publish.mqtt and not period and weather is None:  # only the site's own forecast
+            from evoload.project.feeds import publish_forecast
 
-        write_text(report, champion_report(site.project, served).render(table))
+            made = replace(made, notes=(*made.notes, *publish_forecast(site.project, served)))
+        describe_model(served.source[1], made.version)
+        notes = _say_notes_of(served.source[1], made)
+
+    table = made.paths(paths).reset_index() if paths else made.table(quantiles)
+    if as_json:
+        rows = {"paths" if paths else "forecast": json_rows(table, made.timezone)}
+        text = json.dumps({"version": made.version, "model": made.label, "notes": notes} | rows) + "\n"
     else:
-        from evoload.core.config.reading import ReadingOptions
+        text = to_csv(table, made.timezone)
+    if out is None:
+        print(text, end="")
+    else:
+        write_text(out, text)
+        say(f"Forecast: {out}")
+    if report is not None:
+        if file is not None:
+            write_text(report, fitted.report())
+        else:
+            from evoload.app.server.dashboard import champion_report
+
+            write_text(report, champion_report(site.project, served).render(made.table()))
+        say(f"Report: {report}")
+
+
+@with_flags(forecasting=FORECASTING, choice=MODEL, reading=READING)
+def peak(
+    context: typer.Context,
+    forecasting: dict[str, Any],
+    choice: dict[str, Any],
+    reading: dict[str, Any],
+    file: MaybeFile = None,
+    limit: Annotated[
+        float | None, typer.Option(metavar="KW", help="Give the probability of passing this load.")
+    ] = None,
+    per: Annotated[Literal["day", "month", "horizon"], typer.Option(help="What a row covers.")] = "day",
+    weather: Weather = None,
+    day: Day = None,
+    start: Start = None,
+    as_json: AsJson = False,
+) -> None:
+    """Forecast each day's highest load and its energy.
+
+    The highest reading is mostly above the top of the forecast's curve, as no curve knows which interval will stand
+    out. A row has its median and 80% band in kW, its likeliest time, and the same band for the energy in kWh. With
+    FILE, it fits a model. In a project it uses the champion, and the limit is live.peak_limit unless you give one.
+
+    Examples:
+
+        evoload peak meter.csv --timezone Europe/London --limit 250
+        evoload -C site peak --day tomorrow --json
+    """
+    from evoload.app.tables import json_rows
+    from evoload.meter.text import to_csv
+    from evoload.models.peaks import check_peak_request
+
+    period = asked_period(day, start)
+    check_peak_request(limit, per)
+    if file is not None:
+        fitted = _fit_and_forecast(file, weather, None, period, {"forecast": forecasting, "data": reading} | choice)
+        model, made = fitted.model, fitted.forecast
+    else:
+        refuse_without_file(forecasting, choice, reading)
+        site = live_site(context, "peak")
+        served = site.predict(meter=None if weather is None else with_weather(site, weather), **period)
+        model, made = served.source[1], served.forecast
+        describe_model(model, made.version)
+        limit = site.settings().live.peak_limit if limit is None else limit
+    notes = _say_notes_of(model, made)
+    table = made.peak(limit, per)
+    if as_json:
+        print_json({"limit_kw": limit, "notes": notes, "peaks": json_rows(table, made.timezone)})
+    else:
+        print(to_csv(table, made.timezone), end="")
+
+
+@dataclass(frozen=True)
+class _Fitted:
+    """A forecast from a file, and what it was made with."""
+
+    forecast: "Forecast"
+    meter: "Meter"
+    model: "Model"
+    settings: "Settings"
+
+    def report(self) -> str:
         from evoload.report.page import render_report
 
-        searches = [model.search] if model.search else []
-        used = settings.model_copy(update={"data": ReadingOptions.parse(reading)})
-        write_text(report, render_report(meter, model, table, searches, settings=used))
-    say(f"Report: {report}")
+        searches = [self.model.search] if self.model.search else []
+        return render_report(self.meter, self.model, self.forecast.table(), searches, settings=self.settings)
+
+
+def _fit_and_forecast(
+    file: Path, weather: Path | None, location: str | None, period: Period, blocks: dict[str, Any]
+) -> _Fitted:
+    """Fit a model for this one forecast. `blocks` are the flags, laid out as in params.yaml."""
+    from evoload.core.config.feeds import at_location
+    from evoload.core.config.settings import Settings
+    from evoload.core.durations import parse_duration
+    from evoload.core.progress import ConsoleProgress
+    from evoload.features.task import task_for
+    from evoload.models.fallback import without_missing_inputs
+
+    settings = Settings.parse(blocks)
+    if settings.scheduler and settings.model.is_named:
+        raise SettingsError(f"--scheduler is for the search, and {settings.model.name} has none. Leave one out.")
+    place = None if location is None else at_location(location)
+    meter = read_and_describe(file, weather, blocks["data"])
+    if period:
+        meter, settings, period = _for_period(meter, settings, period)
+    weather_notes: list[str] = []
+    if place is not None:
+        from evoload.feeds.location import with_local_weather
+
+        horizon = parse_duration(settings.forecast.horizon)
+        meter, weather_notes = with_local_weather(meter, place, horizon, settings.data, ConsoleProgress())
+
+    # The fit may use only the inputs that the forecast will have, or its scores would flatter it.
+    usable, input_notes = without_missing_inputs(meter, task_for(meter, settings.forecast))
+    model = fit_and_describe(usable, settings)
+    meter = replace(meter, sensors=usable.sensors)
+    made = model.predict(meter, start=period.get("start"), day=period.get("day"))
+    return _Fitted(replace(made, notes=(*input_notes, *made.notes, *weather_notes)), meter, model, settings)
+
+
+def _for_period(meter: "Meter", settings: "Settings", period: Period) -> tuple["Meter", "Settings", Period]:
+    """Check the period before the fit. Fit on the readings before it, and for its gap if there are enough of them."""
+    from evoload.features.task import task_for
+    from evoload.models.period import check_reach, date_of, local, period_of
+    from evoload.site.delays import Deliveries, gap_note, with_serving_gap
+
+    if period["day"]:  # `tomorrow` becomes a date now, as the fit may last past midnight
+        period = period | {"day": str(date_of(period["day"], meter.timezone))}
+    task = task_for(meter, settings.forecast)
+    intervals = period_of(meter, task, **period)
+    check_reach(meter, task, intervals)
+    if intervals.first < len(meter):
+        meter = meter.head(intervals.first)
+        say_notes([f"The readings from {local(meter.end, meter)} on are left out, as the forecast starts there."])
+    settings = settings.model_copy(update={"live": settings.live.model_copy(update=period)})
+    settings = with_serving_gap(settings, meter, Deliveries())
+    if note := gap_note(settings):
+        say(note)
+    return meter, settings, period
+
+
+def _say_notes_of(model: "Model", made: "Forecast") -> list[str]:
+    """Show the notes on a forecast and its model, and return them."""
+    notes = list(dict.fromkeys([*model.notes, *made.notes]))
+    say_notes(notes)
+    return notes
 
 
 def read_and_describe(file: Path, weather: Path | None, reading: dict[str, Any]) -> "Meter":
@@ -132,29 +267,16 @@ def read_and_describe(file: Path, weather: Path | None, reading: dict[str, Any])
     return meter
 
 
-def fit_to_serve(meter: "Meter", settings: "Settings") -> tuple["Meter", "Model"]:
-    """A model for one forecast of this meter, on the inputs that it has for that; and the meter to give it."""
-    from dataclasses import replace
-
-    from evoload.features.task import task_for
-    from evoload.models.fallback import without_missing_inputs
-
-    as_served, notes = without_missing_inputs(meter, task_for(meter, settings.forecast))
-    model = fit_and_describe(as_served, settings)
-    model.manifest = model.manifest.model_copy(update={"notes": (*model.notes, *notes)})
-    return replace(meter, sensors=as_served.sensors), model
-
-
 def fit_and_describe(meter: "Meter", settings: "Settings") -> "Model":
     from evoload.core.config.unused import refuse_unused
     from evoload.core.progress import ConsoleProgress
     from evoload.features.calendar import describe_calendar
     from evoload.report.summary import against_best_baseline
-    from evoload.training.fitting import fit_with
+    from evoload.training.fitting import fit_model
 
     refuse_unused(settings)
     say(describe_calendar(settings.forecast.country, meter.timezone))
-    model = fit_with(meter, settings, ConsoleProgress())
+    model = fit_model(meter, settings, ConsoleProgress())
     if model.search and (verdict := model.search.verdict()):
         say(f"Search: {verdict}")
     say(f"Model: {model.manifest.describe()}")
@@ -185,46 +307,3 @@ def with_weather(site: "LiveSite", weather: Path) -> "Meter":
     from evoload.project.data.reading import read_raw
 
     return read_raw(site.project, weather=[weather])
-
-
-def _at_place(
-    meter: "Meter", place: "SourceSettings", settings: "Settings", reading: dict[str, Any]
-) -> tuple["Meter", list[str]]:
-    from evoload.core.config.reading import ReadingOptions
-    from evoload.core.durations import parse_duration
-    from evoload.core.progress import ConsoleProgress
-    from evoload.feeds.location import with_local_weather
-
-    horizon = parse_duration(settings.forecast.horizon)
-    return with_local_weather(meter, place, horizon, ReadingOptions.parse(reading), ConsoleProgress())
-
-
-def aimed_at(
-    meter: "Meter", settings: "Settings", asked: dict[str, str | None]
-) -> tuple["Meter", "Settings", dict[str, str | None]]:
-    """Check the period before the fit. Fit on the readings before it, and for its gap if there are enough of them."""
-    from evoload.features.task import task_for
-    from evoload.models.period import check_reach, date_of, local, period_of
-    from evoload.site.delays import Deliveries, gap_note, with_serving_gap
-
-    asked = asked | {"day": asked["day"] and str(date_of(asked["day"], meter.timezone))}  # the fit may pass midnight
-    task = task_for(meter, settings.forecast)
-    check_reach(meter, task, period := period_of(meter, task, **asked))
-    if period.first < len(meter):
-        meter = meter.head(period.first)
-        say_notes([f"The readings from {local(meter.end, meter)} on are left out, as the forecast starts there."])
-    aimed = settings.model_copy(update={"live": settings.live.model_copy(update=asked)})
-    settings = with_serving_gap(aimed, meter, Deliveries())
-    say(*filter(None, [gap_note(settings)]))
-    return meter, settings, asked
-
-
-def _serve(site: "LiveSite", weather: Path | None, from_now: bool, asked: dict[str, str | None]) -> "Served":
-    served = site.forecast(from_now, None if weather is None else with_weather(site, weather), **asked)
-    describe_model(served.source[1], served.version)
-    served.table.attrs["notes"] = list(served.notes)
-    if site.project.settings.publish.mqtt and not asked and weather is None:  # only the forecast that is the site's own
-        from evoload.project.feeds import publish_forecast
-
-        served.table.attrs["notes"] += publish_forecast(site.project, served)
-    return served

@@ -24,7 +24,6 @@ with ending_on_ctrl_c():  # these imports take long enough to be interrupted
         forecast,
         init,
         live,
-        peak,
         pipeline,
         replay,
         serving,
@@ -37,7 +36,7 @@ with ending_on_ctrl_c():  # these imports take long enough to be interrupted
     from evoload.core.wording import without_logins
 
 _SECTIONS: dict[str, tuple[Callable[..., None], ...]] = {
-    "Start with a file": (forecast.forecast, peak.peak, data.inspect),
+    "Start with a file": (forecast.forecast, forecast.peak, data.inspect),
     "Keep a forecast good, in a project": (init.init, pipeline.run, add.add, feeds.pull, live.monitor, live.retrain),
     "Look after a project's models": (pipeline.models, aliases.promote, aliases.rollback, live.ledger),
     "Run a project unattended": (serving.serve, serving.up, serving.flow),

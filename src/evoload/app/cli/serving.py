@@ -31,8 +31,8 @@ def serve(
 ) -> None:
     """Serve the dashboard and forecasts over HTTP.
 
-    The dashboard is at /. The routes are GET /forecast, /health and /metrics, and POST /readings and /weather;
-    /openapi.json describes them. Nothing runs on a schedule: for that, use `evoload up`.
+    The dashboard is at /. The routes are GET /forecast, /paths, /peak, /health and /metrics, and POST /readings and
+    /weather; /openapi.json describes them. Nothing runs on a schedule: for that, use `evoload up`.
 
     Examples:
 

@@ -1,19 +1,18 @@
 """The HTTP service."""
 
 from asyncio import Semaphore
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import asdict
 from datetime import datetime
 from functools import cache
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
 import pandas as pd
-from fastapi import FastAPI, HTTPException, Request, Response
+from fastapi import FastAPI, HTTPException, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import HTMLResponse, PlainTextResponse
+from fastapi.responses import HTMLResponse, JSONResponse, PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import FiniteFloat
 
@@ -23,9 +22,10 @@ from evoload.app.server.failures import Failures, bad_parameter
 from evoload.app.server.guard import Guard
 from evoload.app.server.metrics import Measure, Metrics
 from evoload.app.server.readings import read_body, store, store_weather
+from evoload.app.tables import json_rows
 from evoload.core.errors import GapError, SettingsError
-from evoload.meter.text import iso_text, to_csv
-from evoload.models.peaks import Per, peak_rows
+from evoload.meter.text import to_csv
+from evoload.models.peaks import Per
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite, Served
 
@@ -34,10 +34,15 @@ if TYPE_CHECKING:
 
 _POSTS_AT_ONCE = 4
 """The others wait without a thread, so that a queue of posts leaves threads for forecasts and /health."""
+_MOST_PATHS = 10_000
+_MOST_PATH_VALUES = 2_000_000
+"""Paths times intervals. An answer of this size takes seconds to write, and 60 MB."""
+Format = Literal["json", "csv"]
 _TEXT = {"schema": {"type": "string"}}
 _LIST = {"type": "array", "minItems": 1, "items": schemas.Reading.model_json_schema()}
 _JSON = {"oneOf": [{"type": "object", "required": ["readings"], "properties": {"readings": _LIST}}, _LIST]}
 _POSTED = {"required": True, "content": {"application/json": {"schema": _JSON}, "text/csv": _TEXT}}
+_OR_CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": _TEXT}}}
 _PROBLEMS: dict[int | str, dict[str, Any]] = {
     "4XX": {"model": schemas.Problem, "description": "Refused. Sending it again will not help."},
     "5XX": {"model": schemas.Problem, "description": "Not done. Send it again later."},
@@ -73,20 +78,32 @@ def create_app(project: Project, token: str | None = None) -> FastAPI:
         facts = asdict(status) | {"status": "ok" if well else "degraded", "readings_until": until}
         return schemas.Health.model_validate(facts)
 
-    @app.get("/forecast", response_model=schemas.ForecastAnswer, responses={200: {"content": {"text/csv": _TEXT}}})
-    def forecast(format: Literal["json", "csv"] = "json", day: str | None = None, start: str | None = None) -> Response:
+    @app.get("/forecast", response_model=schemas.ForecastAnswer, responses=_OR_CSV)
+    def forecast(format: Format = "json", day: str | None = None, start: str | None = None) -> Response:
         """Compute a forecast, and record it in the ledger.
 
         It covers `day` (`today`, `tomorrow` or a date, on the site's clock) or the horizon from `start`. With neither,
         it covers `live.day`, or else the horizon from the present.
         """
-        with _refusing_period(day, start):
-            served = site.forecast(from_now=True, start=start, day=day)
+        served = _for_period(site.forecast, day, start)
         metrics.fallbacks.inc(served.degraded)
-        headers = {"Cache-Control": "no-store", "X-Evoload-Version": str(served.version or "none")}
-        if format == "csv":
-            return Response(to_csv(served.table, served.timezone), headers=headers, media_type="text/csv")
-        return Response(_as_json(served), headers=headers, media_type="application/json")
+        return _answer(served, "forecast", served.forecast.table(), format)
+
+    @app.get("/paths", response_model=schemas.Paths, responses=_OR_CSV)
+    def paths(
+        n: Annotated[int, Query(ge=1, le=_MOST_PATHS)] = 1000,
+        seed: Annotated[int, Query(ge=0)] = 0,
+        format: Format = "json",
+        day: str | None = None,
+        start: str | None = None,
+    ) -> Response:
+        """`n` equally likely paths of what `/forecast` covers. That forecast is recorded in the ledger."""
+        served = _for_period(site.forecast, day, start)
+        most = _MOST_PATH_VALUES // len(served.forecast.timestamps)
+        if n > most:
+            raise HTTPException(422, f"n: at most {most:,} paths of this length. `evoload forecast --paths` gives more.")
+        metrics.fallbacks.inc(served.degraded)
+        return _answer(served, "paths", served.forecast.paths(n, seed).reset_index(), format)
 
     @app.get("/peak")
     def peak(
@@ -98,11 +115,10 @@ def create_app(project: Project, token: str | None = None) -> FastAPI:
     ) -> schemas.Peaks:
         """The highest load and the energy of what `/forecast` covers. `limit`, in kW, replaces `live.peak_limit`."""
         limit = site.settings().live.peak_limit if limit is None else limit
-        with _refusing_period(day, start):
-            table = site.peak(limit, per, from_now=True, start=start, day=day)
+        made = _for_period(site.predict, day, start).forecast
         response.headers["Cache-Control"] = "no-store"
-        rows = peak_rows(table, site.meter().timezone)
-        return schemas.Peaks.model_validate({"limit_kw": limit, "notes": table.attrs["notes"], "peaks": rows})
+        rows = json_rows(made.peak(limit, per), made.timezone)
+        return schemas.Peaks.model_validate({"limit_kw": limit, "notes": made.notes, "peaks": rows})
 
     @app.post("/readings", openapi_extra={"requestBody": _POSTED})
     async def readings(request: Request, replace: bool = False) -> schemas.Stored:
@@ -153,11 +169,10 @@ def create_app(project: Project, token: str | None = None) -> FastAPI:
     return app
 
 
-@contextmanager
-def _refusing_period(day: str | None, start: str | None) -> Iterator[None]:
+def _for_period(forecast: Callable[..., Served], day: str | None, start: str | None) -> Served:
     """A period that cannot be forecast is the caller's fault only if the caller chose it."""
     try:
-        yield
+        return forecast(from_now=True, start=start, day=day)
     except (GapError, SettingsError) as error:
         if day is None and start is None:
             raise
@@ -168,16 +183,19 @@ def _local(time: datetime, timezone: str) -> str:
     return time.astimezone(ZoneInfo(timezone)).isoformat()
 
 
-def _as_json(served: Served) -> str:
-    columns = {name: served.table[name].tolist() for name in schemas.Row.model_fields if name != "timestamp"}
-    columns["timestamp"] = iso_text(pd.DatetimeIndex(served.table["timestamp"]), served.timezone).tolist()
-    return schemas.ForecastAnswer(
-        version=served.version,
-        model=served.model,
-        origin=_local(served.origin, served.timezone),
-        readings_until=_local(served.readings_until or served.origin, served.timezone),
+def _answer(served: Served, key: str, table: pd.DataFrame, format: Format) -> Response:
+    """A view of a forecast: the table alone as CSV, or as JSON under `key`, beside where it came from."""
+    made = served.forecast
+    headers = {"Cache-Control": "no-store", "X-Evoload-Version": str(made.version or "none")}
+    if format == "csv":
+        return Response(to_csv(table, made.timezone), headers=headers, media_type="text/csv")
+    provenance = schemas.Provenance(
+        version=made.version,
+        model=made.label,
+        origin=_local(made.origin, made.timezone),
+        readings_until=_local(made.readings_until, made.timezone),
         stale=served.stale,
         degraded=served.degraded,
-        notes=list(served.notes),
-        forecast=[schemas.Row(**dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)],
-    ).model_dump_json()
+        notes=list(made.notes),
+    )
+    return JSONResponse(provenance.model_dump() | {key: json_rows(table, made.timezone)}, headers=headers)

@@ -45,8 +45,8 @@ Row = create_model(
 )
 
 
-class ForecastAnswer(BaseModel):
-    model_config = ConfigDict(title="Forecast")
+class Provenance(BaseModel):
+    """Where a forecast came from."""
 
     version: int | None = Field(description="The champion's version in the registry.")
     model: str = Field(description="What made this forecast: the champion, or a fallback.")
@@ -55,7 +55,16 @@ class ForecastAnswer(BaseModel):
     stale: bool = Field(description="Whether the readings are older than `live.stale_after`, and than is usual.")
     degraded: bool = Field(description="Whether this is less than the champion's usual forecast. `notes` says why.")
     notes: list[str]
+
+
+class ForecastAnswer(Provenance):
+    model_config = ConfigDict(title="Forecast")
+
     forecast: list[Row]  # type: ignore[valid-type]
+
+
+class Paths(Provenance):
+    paths: list[dict[str, Any]] = Field(description="For each interval: `timestamp`, and `path_1`, ... in kW.")
 
 
 class PeakRow(BaseModel):
@@ -69,6 +78,7 @@ class PeakRow(BaseModel):
     q90: float
     time: Timestamp = Field(description="The interval that is likeliest to hold the peak.")
     probability: float | None = Field(description="Of passing the limit, from 0 to 1.")
+    energy: float = Field(description="The sum of the forecast.")
     energy_q10: float
     energy_q50: float
     energy_q90: float
