@@ -1,11 +1,10 @@
-"""Print the interface of the evoload that Python imports. RELEASE is an export of a release.
+"""Print evoload's commands, settings and routes, to pin them for a release:
 
-PYTHONPATH=RELEASE/src python scripts/list_interface.py > tests/stored/COMMIT/released.yaml
+python scripts/list_interface.py > tests/stored/COMMIT/released.yaml
 
 tests/test_released.py uses the same functions to describe the present code.
 """
 
-import pkgutil
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,7 +14,10 @@ import typer
 import yaml
 from pydantic import BaseModel
 
-from evoload.core.quiet import quiet_environment
+from evoload.app.cli.main import app
+from evoload.app.server.app import create_app
+from evoload.core.config.settings import Settings
+from evoload.project.layout import Project
 
 HEADER = """\
 # A release's interface, written by scripts/list_interface.py and checked by test_released.py. Do not edit it.
@@ -29,7 +31,7 @@ def word(name: str, required: bool, default: object) -> str:
 
 def commands(command: Any = None, path: str = "evoload") -> dict[str, str]:
     """Each command's arguments in order, and its flags."""
-    command = command or typer.main.get_command(pkgutil.resolve_name("evoload.app.cli.main:app"))
+    command = command or typer.main.get_command(app)
     words = []
     for each in command.params:
         names = [each.name.upper()] if each.param_type_name == "argument" else each.opts + each.secondary_opts
@@ -42,7 +44,7 @@ def commands(command: Any = None, path: str = "evoload") -> dict[str, str]:
 
 def settings(block: Any = None, path: str = "") -> dict[str, dict[str, Any]]:
     """The keys of each block of params.yaml, with their defaults. A block within it is `...`."""
-    block = block or pkgutil.resolve_name("evoload.core.config.settings:Settings")()
+    block = block or Settings()
     inner = {key: value for key, value in block if isinstance(value, BaseModel)}
     found = {path: block.model_dump(mode="json") | dict.fromkeys(inner, "...")}
     for key, value in inner.items():
@@ -53,8 +55,8 @@ def settings(block: Any = None, path: str = "") -> dict[str, dict[str, Any]]:
 def routes() -> dict[str, dict[str, str]]:
     """Each route's parameters, and the fields of its body and its answers, as /openapi.json gives them."""
     with tempfile.TemporaryDirectory() as folder:
-        project = pkgutil.resolve_name("evoload.project.layout:Project")(Path(folder))
-        api = pkgutil.resolve_name("evoload.app.server.app:create_app")(project).openapi()
+        project = Project(Path(folder))
+        api = create_app(project).openapi()
 
     def fields(schema: dict[str, Any], prefix: str = "") -> Iterator[str]:
         if "$ref" in schema:
@@ -79,7 +81,6 @@ def routes() -> dict[str, dict[str, str]]:
 
 
 def main() -> None:
-    quiet_environment()
     print(HEADER, end="")
     for name, section in ({"commands": commands(), "settings": settings(), "routes": routes()}).items():
         style = None if name == "settings" else False

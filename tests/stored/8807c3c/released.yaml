@@ -32,5 +32,3 @@ settings:
   search.ga: encoding selection crossover crossover_rate mutation_rate elites novel staged
   train: networks max_steps patience trees rows folds
   promotion: min_gain
-
-# The documented calls, and those that a project's own copies of the flows make.

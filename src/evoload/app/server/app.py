@@ -101,7 +101,9 @@ def create_app(project: Project, token: str | None = None) -> FastAPI:
         served = _for_period(site.forecast, day, start)
         most = _MOST_PATH_VALUES // len(served.forecast.timestamps)
         if n > most:
-            raise HTTPException(422, f"n: at most {most:,} paths of this length. `evoload forecast --paths` gives more.")
+            raise HTTPException(
+                422, f"n: at most {most:,} paths of this length. `evoload forecast --paths` gives more."
+            )
         metrics.fallbacks.inc(served.degraded)
         return _answer(served, "paths", served.forecast.paths(n, seed).reset_index(), format)
 
