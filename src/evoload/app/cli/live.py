@@ -95,6 +95,8 @@ def ledger(
 ) -> None:
     """Show the latest decisions, or export every forecast made.
 
+    The ledger records each forecast as it was given, and each finding of the monitor, retrain, promotion and alert.
+
     Examples:
 
         evoload -C site ledger

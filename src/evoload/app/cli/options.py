@@ -66,7 +66,7 @@ FORECASTING: Flags = {
         "The usual time from the last reading to the forecast's start, up to 8d.  [default: auto]",
     ),
     "country": (str, "CODE", "Whose holidays apply, such as GB or DE-BY, or 'none'.  [default: from the zone]"),
-    "closures": (str, "DATES", "The site's own days off, such as 2024-08-15,2024-12-23..2025-01-03."),
+    "closures": (str, "DATES", "The site's own days off, with commas: 2024-08-15 or 2024-12-23..2025-01-03."),
     "preset": (
         Literal["quick", "standard", "thorough"],
         "NAME",
