@@ -24,6 +24,10 @@ def job(function, *arguments, prepare=int):
     return SimpleNamespace(prepare=prepare, run=partial(function, *arguments))
 
 
+def crash_once(marker):
+    return job(exec, f"import os\nif not os.path.exists({marker!r}): os.mkdir({marker!r}); os._exit(1)")
+
+
 @pytest.fixture(scope="module")
 def client():
     with pytest.MonkeyPatch.context() as patch, dask.config.set({"distributed.scheduler.allowed-failures": 0}):
@@ -41,17 +45,18 @@ def test_local_workers_get_one_thread_and_serve_only_the_caller(client):
     assert client.security.require_encryption
 
 
-def test_a_job_that_fails_crashes_or_hangs_does_so_alone(client):
+def test_a_job_that_fails_crashes_or_hangs_does_so_alone(client, tmp_path):
     jobs = {
         "crash": job(os._exit, 1),
         "beside the crash": job(abs, -1),
+        "loses its worker once": crash_once(str(tmp_path / "crashed")),
         "error": job(int, "x"),
         "bad input": job(parse_duration, "soon"),
         "slow to start": job(abs, -2, prepare=partial(time.sleep, 1.2)),
         "hang": job(time.sleep, 600),
     }
     found = dict(dispatch(client, jobs.items(), 1))
-    assert itemgetter("beside the crash", "slow to start")(found) == (1, 2)
+    assert itemgetter("beside the crash", "slow to start", "loses its worker once")(found) == (1, 2, None)
     kinds = [type(found[name]) for name in ("crash", "error", "bad input", "hang")]
     assert kinds == [Crashed, Failure, Refused, TimedOut]
     assert "ValueError" in found["error"].reason and "longer than 1 s" in found["hang"].reason

@@ -1,7 +1,6 @@
-"""`evoload fleet` on real Dask, Prefect and MLflow: a local cluster, and a scheduler that loses a worker."""
+"""`evoload fleet` on real Dask, Prefect and MLflow: a local cluster, and the user's own scheduler."""
 
 import json
-import os
 import shutil
 import sqlite3
 import subprocess
@@ -11,23 +10,24 @@ from functools import partial
 from types import SimpleNamespace
 
 import pandas as pd
-import psutil
 import pytest
 import yaml
 from filelock import FileLock
 from servers import free_ports, program, wait_for
-from support import TINY, call, office, with_load, write_meter
+from support import TINY, call, invoke, office, with_load, write_meter
 
 import evoload
 from evoload.core.config.settings import Settings
 from evoload.core.errors import ProjectError
 from evoload.core.workers.cluster import connect
+from evoload.features.history import history_to_fit
 from evoload.project.fleet.request import Request, last_request
 from evoload.project.fleet.store import Store, safe_names
 from evoload.site.stores.ledger import Ledger
+from evoload.training.search.run import run_search
 
 DAYS, LATER = 84, 14
-NAMES = ["a", "b", "c", "o'd d"]
+NAMES = ["a", "b", "o'd d"]
 METERS = {name: office(DAYS + LATER, seed=seed) for seed, name in enumerate(NAMES)}
 
 
@@ -47,7 +47,7 @@ def query(database, statement):
 
 @pytest.fixture(scope="module")
 def first(tmp_path_factory):
-    """Four meters and a file that is none, after one run on a local cluster."""
+    """Three meters and a file that is none, after one run on a local cluster."""
     root = tmp_path_factory.mktemp("fleet")
     for name, meter in METERS.items():
         write_meter(meter.head(DAYS * 24), root / "meters" / f"{name}.csv")
@@ -59,27 +59,20 @@ def first(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    """The user's own: a scheduler, and two workers in another folder, one of them with two threads."""
+    """The user's own: a scheduler, and a worker with two threads in another folder."""
     folder, port = tmp_path_factory.mktemp("elsewhere"), free_ports(1)[0]
     address, local = f"tcp://127.0.0.1:{port}", ["--host", "127.0.0.1", "--no-dashboard"]
     local += ["--dashboard-address", "127.0.0.1:0"]
-    settings = {
-        "DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "1",
-        "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
-    }
     with ExitStack() as stack:
-        start = partial(program, folder, env=settings)
+        start = partial(program, folder, env={"DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False"})
         stack.enter_context(start("dask", "scheduler", "--port", port, *local))
-        for name, more in (("doomed", ["--nthreads", 1, "--no-nanny"]), ("lasting", ["--nthreads", 2])):
-            stack.enter_context(start("dask", "worker", address, "--name", name, *more, *local))
+        stack.enter_context(start("dask", "worker", address, "--nthreads", 2, "--no-nanny", *local))
 
         def reach():
             with suppress(evoload.EvoloadError):
                 return stack.enter_context(connect(address, 0))
 
-        client = wait_for(reach)
-        client.wait_for_workers(2, 300)
-        yield SimpleNamespace(address=address, client=client)
+        yield SimpleNamespace(address=address, client=wait_for(reach))
 
 
 @pytest.mark.slow
@@ -124,54 +117,38 @@ def test_a_rerun_waits_its_turn_and_then_does_nothing(first):
 def test_a_search_spread_over_the_cluster_is_the_same_search(cluster):
     from distributed import get_task_stream
 
-    fit = partial(evoload.fit, METERS["a"], country="none", search=TINY["search"], train=TINY["train"], workers=1)
+    history = history_to_fit(METERS["a"].head(40 * 24), Settings().forecast)
     with get_task_stream(cluster.client) as stream:
-        there = fit(scheduler=cluster.address).search.trials
+        there = run_search(history, Settings.parse(TINY | {"scheduler": cluster.address})).trials
     assert len(stream.data) >= len(there) > 1
-    here = fit().search.trials
+    here = run_search(history, Settings.parse(TINY | {"workers": 1})).trials
     assert [trial.architecture for trial in there] == [trial.architecture for trial in here]
     assert [trial.rmse for trial in there] == pytest.approx([trial.rmse for trial in here], rel=1e-4)
 
 
 @pytest.mark.slow
-def test_a_worker_killed_midway_changes_no_result(first, cluster, tmp_path):
-    shutil.copytree(first.out / ".evoload" / "prefect", tmp_path / ".evoload" / "prefect")  # saves building it
-    workers = cluster.client.scheduler_info()["workers"]
-    doomed = next(address for address, each in workers.items() if each["name"] == "doomed")
-    victim = psutil.Process(cluster.client.run(os.getpid)[doomed])
-    with subprocess.Popen(command(first.root, tmp_path, "--scheduler", cluster.address)) as process:
-
-        def at_work():
-            assert process.poll() is None
-            return any("run_on_worker" in str(key) for key in cluster.client.processing()[doomed])
-
-        wait_for(at_work, pause=0.1)
-        victim.kill()
-        assert process.wait(600) == 0
-    for file in ("forecasts.csv", "summary.csv", "total.csv"):
-        assert (tmp_path / file).read_text() == (first.out / file).read_text()
-
-
-@pytest.mark.slow
-def test_only_the_meter_that_drifted_is_retrained(first, cluster, tmp_path):
+def test_on_the_users_cluster_a_meter_gets_the_same_model_and_only_one_that_drifted_is_retrained(
+    first, cluster, tmp_path
+):
     root = shutil.copytree(first.root, tmp_path / "moved")
     out, new = root / "out", pd.RangeIndex(len(METERS["a"])) >= DAYS * 24
     night = METERS["b"].load.index.tz_convert("Europe/London").hour.isin([20, 21, 22, 23, 0, 1, 2, 3])
     write_meter(METERS["a"], root / "meters" / "a.csv")
     write_meter(with_load(METERS["b"], METERS["b"].load + 40.0 * night * new), root / "meters" / "b.csv")
-    write_meter(with_load(METERS["c"], METERS["c"].load.mask(new, 21.5)), root / "meters" / "c.csv")
+    shutil.copy(first.root / "meters" / "a.csv", root / "meters" / "twin.csv")
     printed = json.loads(call(*command(root, out, "--scheduler", cluster.address)).stdout)
 
-    assert (printed["drifted"], printed["data_faults"]) == (["b"], ["c"])
-    assert [printed[key] for key in ("fitted", "renewed", "retrained", "promoted")] == [0, 3, 1, 1]
+    assert printed["drifted"] == ["b"]
+    assert [printed[key] for key in ("fitted", "renewed", "retrained", "promoted")] == [1, 2, 1, 1]
     versions = query(out / ".evoload" / "mlflow.db", "SELECT name FROM model_versions WHERE version > 1")
     assert versions == [("evoload.b",)]
-    assert summary(out).loc[["a", "b", "c"], "drift"].tolist() == ["waiting", "retrained", "data_fault"]
+    assert summary(out).loc[["a", "b"], "drift"].tolist() == ["waiting", "retrained"]
     origins = Ledger(out / ".evoload" / "ledgers" / "a.db").forecasts()["origin"].unique().tolist()
     assert origins == [METERS["a"].head(DAYS * 24).end, METERS["a"].end]
-    starts = pd.to_datetime(pd.read_csv(out / "forecasts.csv").groupby("meter")["timestamp"].first(), utc=True)
-    assert starts[["a", "o'd d"]].tolist() == origins[::-1]
-    again = json.loads(call("evoload", "-C", out, "retrain", "--json").stdout)
+    before, now = (pd.read_csv(each / "forecasts.csv", index_col="meter") for each in (first.out, out))
+    assert pd.Timestamp(now.loc["a", "timestamp"].iloc[0]) == METERS["a"].end
+    assert now.loc["twin"].to_numpy().tolist() == before.loc["a"].to_numpy().tolist()
+    again = json.loads(invoke("-C", out, "retrain", "--json").stdout)
     assert (again["renewed"], again["drifted"]) == (0, [])
 
 
@@ -197,8 +174,8 @@ def test_a_newer_fleet_is_refused(tmp_path):
     Request(path=tmp_path, settings=Settings()).save(tmp_path)
     file = tmp_path / ".evoload" / "fleet.json"
     file.write_text(json.dumps(json.loads(file.read_text()) | {"format_version": 4}))
-    with closing(sqlite3.connect(tmp_path / "fleet.db")) as database:
-        database.execute("PRAGMA user_version = 2")
-    for opening in (partial(last_request, tmp_path), partial(Store(tmp_path / "fleet.db").entry, "a")):
+    with closing(sqlite3.connect(file.with_name("fleet.db"))) as database:
+        database.execute("PRAGMA user_version = 3")
+    for opening in (partial(last_request, tmp_path), partial(Store(tmp_path).state, "a")):
         with pytest.raises(ProjectError, match="newer evoload"):
             opening()

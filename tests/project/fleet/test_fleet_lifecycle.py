@@ -1,80 +1,154 @@
 """A fleet's meter lives by a project's rules. The coordinator and its worker are both run here, without Dask."""
 
+import json
+import shutil
+import sqlite3
+from contextlib import closing
+from datetime import timedelta
+
 import numpy as np
 import pandas as pd
 import pytest
+from released_support import RELEASES, unpack
 from support import office, with_load, write_meter
 
 from evoload.core.config.settings import Settings
+from evoload.core.errors import EvoloadError
 from evoload.core.progress import silent
 from evoload.core.workers import in_this_process
+from evoload.core.workers.dispatch import Refused
+from evoload.core.workers.job import TimedOut
+from evoload.migrations.fleet import next_request
+from evoload.project.fleet.coordinator import Coordinator
 from evoload.project.fleet.request import Request
 from evoload.project.fleet.sources import find_sources
-from evoload.project.fleet.state import FleetState
-from evoload.project.fleet.summary import write_outputs
+from evoload.project.fleet.store import Store, ledger_of
 from evoload.training.fleet.global_model import GlobalModels
 
 pytestmark = pytest.mark.slow
-RIDGE = {"data": {"timezone": "Europe/London"}, "model": {"name": "ridge"}, "drift": {"max_age": None}}
+RIDGE = {"data": {"timezone": "Europe/London"}, "model": {"name": "ridge", "rows": 5000}, "drift": {"max_age": None}}
+WEAK = {"name": "ridge", "lags": [1], "inputs": ["seasonal"], "options": {"alpha": 1e4}, "rows": 5000}
+METER = office(98)
 
 
-def update(folder, **settings):
-    """Run the fleet in `folder`, and return its one meter's line of the summary."""
+def coordinator_of(folder, may_retrain=True, **settings):
     request, out = Request(path=folder / "meters", settings=Settings.parse(RIDGE | settings)), folder / "out"
     (out / ".evoload").mkdir(parents=True, exist_ok=True)
-    state = FleetState(
-        out, request, find_sources(request.path, request.settings.data, None, out, silent, None, out), True
-    )
-    if state.needs_work("a"):
+    sources = find_sources(request.path, request.settings.data, None, out, silent, None, out)
+    return Coordinator(out, request, sources, may_retrain)
+
+
+def update(folder, meter=None, **settings):
+    """Run the fleet in `folder`. Returns its one meter's line of the summary, and the run in figures."""
+    if meter is not None:
+        write_meter(meter, folder / "meters/a.csv")
+    coordinator = coordinator_of(folder, **settings)
+    for name, task in coordinator.tasks(filter(coordinator.needs_work, ["a"]), GlobalModels()):
         with in_this_process():
-            state.accept("a", state.visit("a", GlobalModels()).run())
-    line = state.outcome("a", state.store.entry("a"))
-    write_outputs(out, [line], state.store.tables, [], request.settings)
-    return line, state
+            coordinator.accept(name, task.run())
+    return coordinator.store.state("a").line("a"), coordinator.finish([])
 
 
-def test_a_new_fit_must_beat_the_champion(tmp_path):
-    write_meter(office(84), tmp_path / "meters/a.csv")
-    weak = {"name": "ridge", "lags": [1], "inputs": ["seasonal"], "options": {"alpha": 1e4}}
-    assert update(tmp_path, model=weak)[0].version == 1
-    better = update(tmp_path)[0]
-    assert better.version == 2
-    line, state = update(tmp_path, model=weak)
-    assert (line.version, line.nrmse_pct, line.drift) == (2, better.nrmse_pct, "refitted")
-    assert "not promoted" in line.message and not state.needs_work("a")
+@pytest.fixture(scope="module")
+def first(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("first")
+    return folder, update(folder, METER.head(84 * 24))[0]
 
 
-def test_a_new_fit_waits_for_approval_and_serves_once_the_alias_is_moved(tmp_path):
-    write_meter(office(84), tmp_path / "meters/a.csv")
-    manual = {"promotion": {"approval": "manual"}}
-    longer = manual | {"forecast": {"horizon": "48h"}}
-    assert update(tmp_path, **manual)[0].version == 1
-    write_meter(office(85), tmp_path / "meters/a.csv")
-    line, state = update(tmp_path, **longer)
-    assert line.version == 1 and len(pd.read_csv(tmp_path / "out/forecasts.csv")) == 24
-    state.champions.tracking.client.set_registered_model_alias("evoload.a", "champion", "2")
-    assert update(tmp_path, **longer)[0].version == 2
-    assert len(pd.read_csv(tmp_path / "out/forecasts.csv")) == len(pd.read_csv(tmp_path / "out/total.csv")) == 48
+@pytest.fixture
+def fleet(first, tmp_path):
+    """A fleet whose meter has a champion, fitted on twelve weeks."""
+    return shutil.copytree(first[0], tmp_path / "fleet")
+
+
+def test_a_new_fit_must_beat_the_champion_and_events_name_the_real_versions(first, fleet):
+    for version, alpha in ((2, 1e4), (3, 2e4)):
+        line, _ = update(fleet, model=WEAK | {"options": {"alpha": alpha}})
+        assert (line.version, line.nrmse_pct, line.drift) == (1, first[1].nrmse_pct, "refitted")
+        assert f"Version {version} is not promoted" in line.message
+    assert not coordinator_of(fleet, model=WEAK | {"options": {"alpha": alpha}}).needs_work("a")
+    mlflow = coordinator_of(fleet).registry.tracking.client
+    mlflow.set_registered_model_alias("evoload.a", "champion", "2")
+    assert update(fleet)[0].version == 1  # the same fit as before now wins, and is not registered twice
+    events = [each for each in ledger_of(fleet / "out", "a").events() if each.kind in ("kept", "promotion")]
+    assert [each.details["version"] for each in events] == [1, 3, 2, 1]
+
+
+def test_a_new_fit_waits_for_approval_and_serves_once_the_alias_is_moved(fleet):
+    longer = {"promotion": {"approval": "manual"}, "forecast": {"horizon": "48h"}}
+    line, _ = update(fleet, METER.head(85 * 24), **longer)
+    assert line.version == 1 and len(pd.read_csv(fleet / "out/forecasts.csv")) == 24
+    coordinator_of(fleet).registry.tracking.client.set_registered_model_alias("evoload.a", "champion", "2")
+    assert update(fleet, **longer)[0].version == 2
+    assert len(pd.read_csv(fleet / "out/forecasts.csv")) == len(pd.read_csv(fleet / "out/total.csv")) == 48
+
+
+def test_replaced_readings_wait_for_no_approval(fleet):
+    line, _ = update(fleet, with_load(METER, METER.load * 3).head(84 * 24), promotion={"approval": "manual"})
+    assert line.version == 2 and pd.read_csv(fleet / "out/forecasts.csv")["forecast"].min() > 40
+
+
+def test_drift_is_reported_by_a_monitor_run_and_answered_by_the_next_retrain(fleet):
+    night = METER.load.index.tz_convert("Europe/London").hour < 6
+    drifted = with_load(METER, METER.load + 40.0 * night * (np.arange(len(METER)) >= 84 * 24))
+    line, figures = update(fleet, drifted, may_retrain=False)
+    assert (line.drift, line.version, figures["retrain_due"], figures["retrained"]) == ("drift", 1, ["a"], 0)
+    assert not coordinator_of(fleet, may_retrain=False).needs_work("a")
+    line, figures = update(fleet)
+    assert (line.drift, line.version, figures["drifted"], figures["promoted"]) == ("retrained", 2, ["a"], 1)
+    assert ledger_of(fleet / "out", "a").forecasts()["version"].unique().tolist() == [1, 2]
+
+
+def test_a_stuck_meter_is_a_data_fault_and_a_lost_copy_is_made_again(fleet):
+    shutil.rmtree(fleet / "out/models/a")
+    line, figures = update(fleet, with_load(METER, METER.load.mask(np.arange(len(METER)) >= 84 * 24, 21.5)))
+    assert (line.drift, line.version, figures["data_faults"], figures["retrained"]) == ("data_fault", 1, ["a"], 0)
+    assert (fleet / "out/models/a").is_dir()
+
+
+def test_a_meter_that_hung_is_tried_again_and_one_with_bad_input_once_its_file_changes(fleet):
+    coordinator = coordinator_of(fleet)
+    coordinator.accept("a", TimedOut.after(5))
+    assert coordinator.needs_work("a") and "Raise --time-limit" in coordinator.finish([])["failed"]["a"]
+    coordinator.accept("a", Refused("It is empty.", EvoloadError()))
+    assert not coordinator.needs_work("a")
+    line, _ = update(fleet, METER.head(85 * 24))
+    assert (line.status, line.version) == ("ok", 1)
 
 
 def test_forecasts_that_went_without_weather_are_no_drift(tmp_path):
-    meter = office(90)
-    warmth = np.repeat(np.random.default_rng(1).uniform(0, 25, 90), 24)
-    meter = with_load(meter, meter.load + 3 * warmth)
-    table = pd.DataFrame({"load_kw": meter.load, "temperature (C)": warmth})
+    warmth = np.repeat(np.random.default_rng(1).uniform(0, 25, 98), 24)
+    table = pd.DataFrame({"load_kw": METER.load + 3 * warmth, "temperature (C)": warmth})
     (tmp_path / "meters").mkdir()
     for days in range(84, 90):  # each file ends with its readings, so no forecast has weather
         table.head(24 * days).to_csv(tmp_path / "meters/a.csv")
-        line, state = update(tmp_path, model={"name": "ridge", "inputs": ["calendar", "seasonal", "weather"]})
-    assert (line.drift, line.version, state.drifted) == ("ok", 1, set())
+        line, figures = update(tmp_path, model=RIDGE["model"] | {"inputs": ["calendar", "seasonal", "weather"]})
+    assert (line.drift, line.version, figures["drifted"]) == ("ok", 1, [])
 
 
 def test_a_fleet_forecasts_the_day_asked_for_and_renews_without_a_fit_when_that_changes(tmp_path):
-    write_meter(office(80), tmp_path / "meters/a.csv")  # to 23 March; the clocks go forward on the 26th
-    for day, hours in (("2023-03-26", 23), ("2023-03-27", 24)):
-        line, _ = update(tmp_path, live={"day": day})
+    for day, hours in (("2023-03-26", 23), ("2023-03-27", 24)):  # the clocks go forward on the 26th
+        line, _ = update(tmp_path, METER.head(80 * 24), live={"day": day})
         for file in ("forecasts.csv", "total.csv"):
             table = pd.read_csv(tmp_path / "out" / file)
             assert line.version == 1 and len(table) == hours and table["timestamp"].str.startswith(day).all()
         assert line.tested_gap == "72h"
     assert table["forecast"].max() > 45 and table["q90"].notna().all()
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_stored_fleet_keeps_what_it_knew_of_each_meter(release, tmp_path):
+    out = unpack("fleet", tmp_path, release) / "out"
+    with closing(sqlite3.connect(out / ".evoload" / "fleet.db")) as database, database:
+        name, entry = database.execute("SELECT name, entry FROM meters").fetchone()
+        old = json.loads(entry)
+        retrained = (pd.Timestamp(old["outcome"]["end"]) - timedelta(days=1)).isoformat()
+        old |= {"status": "drift", "due": True, "since": retrained}
+        database.execute("UPDATE meters SET entry = ? WHERE name = ?", (json.dumps(old), name))
+    for _ in range(2):
+        request, state, ledger = next_request(out, None), Store(out).state(name), ledger_of(out, name)
+        assert (state.done_for, state.settings_key, state.is_retrain_due) == (old["seen"], request.key, True)
+        assert (state.champion.run, state.summary.nrmse_pct) == (old["run"], old["outcome"]["nrmse_pct"])
+        assert state.fingerprint == tuple(map(tuple, old["landmarks"]))
+        assert (ledger.last_assessment()["status"], ledger.recall("retrain")["until"]) == ("drift", retrained)
+        assert GlobalModels.load(out / ".evoload" / "global_models").models

@@ -2,56 +2,46 @@
 
 import json
 import re
-from dataclasses import replace
 from datetime import timedelta
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import office, with_load
 
-from evoload.core.config.settings import Settings
 from evoload.evaluation.baselines import BASELINES
-from evoload.meter.fingerprint import fingerprint_of
-from evoload.project.fleet.member import Member
+from evoload.project.fleet.backtests import extended
 from evoload.project.fleet.meter_summary import MeterSummary
-from evoload.project.fleet.meter_task import MeterChampion, MeterTask, still_suits
+from evoload.project.fleet.outputs import write_outputs
 from evoload.project.fleet.page import render_fleet
-from evoload.project.fleet.summary import write_outputs
-from evoload.project.fleet.tested import extended
 from evoload.project.fleet.total import RunningTotal
 from evoload.project.fleet.total_plan import plan_total
-from evoload.site.monitoring.drift import MonitoredModel
-from evoload.site.monitoring.error_record import ErrorRecord, reconstruct_forecasts
-from evoload.training.fleet.global_model import GlobalModels
-from evoload.training.steps import baseline_model
 
+QUANTILES = {"q05": -1.645, "q10": -1.282, "q90": 1.282, "q95": 1.645}
 END, HOUR, DAY = pd.Timestamp("2024-06-03", tz="UTC"), timedelta(hours=1), timedelta(days=1)
 
 
-def made(name, errors, level=100.0, end=END, step=HOUR):
+def made(name, errors, level=100.0, end=END, step=HOUR, spread=1.0):
     """A meter that is always forecast at `level`, with a day's errors in each row, and baselines twice as far off."""
-    outcome = MeterSummary(meter=name, status="ok", timezone="UTC", step_seconds=step.total_seconds(), end=end)
+    line = MeterSummary(meter=name, status="ok", timezone="UTC", step_seconds=step.total_seconds(), end=end)
     leads = DAY // step
-    bands = {"q05": level - 4, "q10": level - 3, "q90": level + 3, "q95": level + 4, "model": "evoload"}
+    bands = {column: level + score * spread for column, score in QUANTILES.items()} | {"model": "evoload"}
     forecast = pd.DataFrame({"timestamp": pd.date_range(end, periods=leads, freq=step), "forecast": level, **bands})
     past, errors = pd.date_range(end - len(errors) * DAY, periods=errors.size, freq=step), errors.ravel()
     tested = {"origin": past[::leads].repeat(leads), "timestamp": past, "forecast": level, "actual": level + errors}
-    return outcome, forecast, pd.DataFrame(tested | dict.fromkeys(BASELINES, level - errors))
+    return line, forecast, pd.DataFrame(tested | dict.fromkeys(BASELINES, level - errors))
 
 
 def total_of(meters):
-    plan = plan_total([outcome for outcome, _, _ in meters])
+    plan = plan_total([line for line, _, _ in meters])
     running = RunningTotal(plan, DAY)
-    for meter in meters:
-        running.add(*meter)
+    for line, forecast, tested in meters:
+        running.add(timedelta(seconds=line.step_seconds), forecast, tested, None)
     return running.result()
 
 
 def written(out, meters, failed=()):
-    tables = {outcome.meter: rest for outcome, *rest in meters}
-    text = write_outputs(out, [*(outcome for outcome, _, _ in meters), *failed], tables.get, [])
+    tables = {line.meter: rest for line, *rest in meters}
+    text = write_outputs(out, [*(line for line, _, _ in meters), *failed], tables.get, [])
     return text, *(pd.read_csv(out / f"{name}.csv") for name in ("forecasts", "summary", "total"))
 
 
@@ -59,17 +49,18 @@ def written(out, meters, failed=()):
 @pytest.mark.parametrize("patchy", [False, True])
 def test_the_totals_intervals_hold_their_share_of_new_days(shared, patchy):
     random, held = np.random.default_rng(0), []
+    sizes = np.where(np.arange(24) < 8, 1, 3)
 
     def errors(days):
         own = random.normal(size=(13, days, 24)) + random.normal(size=(13, days, 1))  # a day's hours go together
-        return (np.sqrt(shared) * own[0] + np.sqrt(1 - shared) * own[1:]) * np.where(np.arange(24) < 8, 1, 3)
+        return (np.sqrt(shared) * own[0] + np.sqrt(1 - shared) * own[1:]) * sizes
 
     for _ in range(4):
         past = list(errors(70))
         if patchy:  # gaps, short histories, and meters too new to test
             past = [np.where(random.random(each.shape) < 0.1, np.nan, each) for each in past]
             past[:5] = [each[len(each) - days :] for each, days in zip(past, (0, 3, 5, 10, 20), strict=False)]
-        table = total_of([made(str(at), each) for at, each in enumerate(past)]).forecast
+        table = total_of([made(str(at), each, spread=np.sqrt(2) * sizes) for at, each in enumerate(past)]).forecast
         new = 1200 + errors(300).sum(axis=0)
         pairs = (table[["q10", "q90"]].to_numpy().T, table[["q05", "q95"]].to_numpy().T)
         held.append([np.mean((low <= new) & (new <= high)) for low, high in pairs])
@@ -93,10 +84,10 @@ def test_errors_are_summed_by_time_when_a_meter_ends_at_another(late, added_hour
     moved = -errors[48 - late : 528 - late].reshape(20, 24)
     same = errors[48:528].reshape(20, 24)
     meters = [made("a", same / 2), made("b", same / 2), made("c", moved, end=END - late * HOUR)]
-    for at, (outcome, forecast, tested) in enumerate(meters):
-        later = {"tested_until": outcome.end, "end": outcome.end + added_hours * HOUR}
+    for at, (line, forecast, tested) in enumerate(meters):
+        later = {"tested_until": line.end, "end": line.end + added_hours * HOUR}
         forecast["timestamp"] += added_hours * HOUR
-        meters[at] = outcome.model_copy(update=later), forecast, tested
+        meters[at] = line.model_copy(update=later), forecast, tested
     total = total_of(meters)
     assert total.origins >= 19
     assert total.forecast["timestamp"][0] == END + added_hours * HOUR
@@ -130,71 +121,34 @@ def test_the_total_joins_steps_and_ends_and_says_what_it_leaves_out(tmp_path):
 
 def test_a_short_horizon_leaves_out_a_meter_with_no_forecast_for_that_time_of_day(tmp_path):
     meters = [made(f"m{at}", np.ones((0, 24)), end=END - late * HOUR) for at, late in enumerate((0, 0, 0, 1, 2, 12))]
-    text, _, summary, total = written(tmp_path, [(outcome, table[:6], tested) for outcome, table, tested in meters])
+    text, _, summary, total = written(tmp_path, [(line, table[:6], tested) for line, table, tested in meters])
     assert total["forecast"].tolist() == [400] * 6
     assert "covers 4 of 6 meters, and leaves out 2 whose readings end over 1h from its start" in text
     assert summary["in_total"].iloc[-1] == "no: its readings end 12h before the total starts"
 
 
-def renewal(meter, first, settings, outcome=None):
-    """A visit to `meter`, whose champion is a baseline fitted on `first`."""
-    model = baseline_model(first, settings, "of this test")
-    outcome = outcome or MeterSummary(meter="a", status="ok", tested_until=first.end)
-    issued = reconstruct_forecasts(model, first, first.end, first.end)
-    serving = MeterChampion(MonitoredModel(model, ErrorRecord(), first.end), outcome, issued, (), fingerprint_of(first))
-    parcel = SimpleNamespace(name="a", read=lambda: meter, settings=lambda fleet: fleet)
-    return MeterTask(parcel, settings, GlobalModels(), serving, False)
+def test_tested_forecasts_are_kept_for_a_year():
+    tested = made("a", np.ones((5, 24)))[2]
+    overlapping, much_later = (tested.assign(origin=tested["origin"] + days * DAY) for days in (3, 400))
+    assert extended(tested, overlapping).groupby("origin").size().tolist() == [24] * 8
+    assert extended(tested, much_later).equals(much_later)
 
 
-def test_only_readings_that_clearly_changed_need_a_new_fit():
-    meter, settings = office(days=100), Settings()
-    serving, at = renewal(meter, meter.head(90 * 24), settings).serving, np.arange(len(meter))
-    corrected = with_load(meter, meter.load * np.where((at % 50 == 0) | (at > 80 * 24), 2, 1))
-    for same in (meter, corrected, corrected.head(90 * 24), replace(meter, load=meter.load[30 * 24 :])):
-        assert still_suits(serving, same, settings)
-    for load in (meter.load * 1000, meter.load * 0.5, np.roll(meter.load, 7)):
-        assert not still_suits(serving, with_load(meter, load), settings)
+def test_the_total_of_one_meter_is_that_meter_and_its_headline_is_of_its_table(tmp_path):
+    meter = made("a", np.ones((5, 24)))
+    meter[1][["forecast", *QUANTILES]] += np.arange(24)[:, None]
+    text, forecasts, _, total = written(tmp_path, [meter])
+    assert total[["forecast", *QUANTILES]].equals(forecasts[["forecast", *QUANTILES]])
+    assert "2,676 kWh, peak 123 kW" in text
 
 
-@pytest.mark.parametrize("hours", [24, 48])
-def test_the_totals_interval_follows_live_errors(hours, tmp_path):
-    meter, settings = office(days=120), Settings.parse({"forecast": {"horizon": f"{hours}h"}})
-    noise = np.random.default_rng(0).uniform(0, 60, len(meter)) * (np.arange(len(meter)) >= 105 * 24)
-    meter, first = with_load(meter, meter.load + noise), meter.head(90 * 24)
-    outcome, tested, widths = None, pd.DataFrame(), []
-    for end in (104 * 24 + 5, 104 * 24 + 9, 119 * 24 + 7):
-        result = renewal(meter.head(end), first, settings, outcome).run()
-        outcome, tested = result.outcome, tested if result.tested is None else extended(tested, result.tested)
-        total = written(tmp_path, [(outcome, result.forecast, tested)])[-1]
-        widths.append((total["q90"] - total["q10"]).mean())
-    assert widths[-1] > 2 * widths[0]
-    sizes = tested.groupby("origin").size()
-    assert sizes.index.tolist() == [first.end + day * DAY for day in range(29)]
-    assert sizes.tolist() == [hours] * 28 + [24] and outcome.tested_until == first.end + 29 * DAY
-    later = tested.assign(origin=tested["origin"] + 400 * DAY)
-    assert extended(tested, later).equals(later)
-
-
-def test_an_untested_fleet_has_no_interval_and_a_failed_one_no_total(tmp_path):
-    *_, total = written(tmp_path, [made("a", np.ones((0, 24)))])
-    assert total["forecast"].eq(100).all()
-    assert total["q05"].isna().all()
+def test_an_untested_fleet_has_the_widest_interval_and_a_failed_one_no_total(tmp_path):
+    *_, total = written(tmp_path, [made(name, np.ones((0, 24))) for name in "ab"])
+    assert total[["forecast", "q90"]].to_numpy() == pytest.approx(np.tile([200, 202.564], (24, 1)))
     assert "too short a test period" in (tmp_path / "fleet.html").read_text()
     text, forecasts, summary, total = written(tmp_path, [], [MeterSummary.failed("a", "it is empty")])
     assert (len(forecasts), len(summary), len(total)) == (0, 1, 0)
     assert "it is empty" in text
-
-
-def test_an_outcome_gives_the_score_beside_the_best_baselines():
-    meter = office(days=25)
-    meter = with_load(meter, np.where(np.arange(600) // 30 == 3, np.nan, meter.load))
-    errors = dict.fromkeys(BASELINES, 8.0) | {"evoload": 3.0, "yesterday": 4.0}
-    scores = {name: {"rmse": rmse, "cv_pct": 2 * rmse} for name, rmse in errors.items()}
-    model = baseline_model(meter, Settings(), "of this test")
-    outcome = MeterSummary.of("a", meter, Member(model, scores, "evoload", pd.DataFrame(), ErrorRecord(), "alone"))
-    assert (outcome.nrmse_pct, outcome.best_baseline, outcome.baseline_nrmse_pct) == (6, "yesterday", 8)
-    assert (outcome.skill_pct, outcome.missing_pct) == (25, 5)
-    assert MeterSummary.model_validate_json(outcome.model_dump_json()) == outcome
 
 
 def test_a_name_stays_text_on_the_page(tmp_path):
@@ -207,8 +161,8 @@ def test_a_name_stays_text_on_the_page(tmp_path):
 
 
 def test_the_page_of_a_very_large_fleet_keeps_the_ends_of_the_rankings():
-    outcomes = [MeterSummary(meter=f"m{at}", status="ok", nrmse_pct=at, baseline_nrmse_pct=9) for at in range(10_000)]
-    page = render_fleet([*outcomes, *[MeterSummary.failed("x", "it is empty")] * 5000], None, None, [])
+    lines = [MeterSummary(meter=f"m{at}", status="ok", nrmse_pct=at, baseline_nrmse_pct=9) for at in range(10_000)]
+    page = render_fleet([*lines, *[MeterSummary.failed("x", "it is empty")] * 5000], None, None, [])
     assert '"m9999"' in page
     assert '"m5000"' not in page
     assert len(page) < 200_000

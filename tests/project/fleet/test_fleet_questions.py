@@ -30,11 +30,11 @@ def test_the_questions_of_all_meters_come_in_one_message(tmp_path):
 
 def test_the_unit_is_for_the_meters_that_state_none(tmp_path):
     check_answered(found := sources(tmp_path, ["W", "value"], timezone="UTC", unit="kWh"))
-    np.testing.assert_allclose([each.parcel().read().load for each in found], [VALUES / 1000, 4 * VALUES])
+    np.testing.assert_allclose([each.files().read().load for each in found], [VALUES / 1000, 4 * VALUES])
 
 
 def test_a_unit_that_applies_to_no_meter_is_refused_or_obeyed(tmp_path):
     with pytest.raises(AmbiguousFileError, match=r"mislabelled=\['kW'\]"):
         check_answered(sources(tmp_path, ["kW", "kW"], timezone="UTC", unit="kWh"))
     check_answered(found := sources(tmp_path, ["kW", "kW"], timezone="UTC", unit="kWh", mislabelled="kW"))
-    np.testing.assert_allclose(found[0].parcel().read().load, 4 * VALUES)
+    np.testing.assert_allclose(found[0].files().read().load, 4 * VALUES)

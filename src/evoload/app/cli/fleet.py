@@ -9,7 +9,7 @@ import typer
 
 from evoload.app.cli.options import FORECASTING, READING, AsJson, Day, Start, Weather, asked_period, with_flags
 from evoload.app.cli.output import print_json, refuse_to_overwrite, say
-from evoload.core.durations import WEEK, parse_duration
+from evoload.core.durations import parse_duration
 from evoload.core.errors import EvoloadError, MissingExtraError, ProjectError, SettingsError
 
 if TYPE_CHECKING:
@@ -52,11 +52,11 @@ def fleet(
     date on a schedule. It needs Dask, which comes with evoload's `fleet` extra.
 
     Examples:
-      evoload fleet meters/ --out campus --timezone Europe/London
-      evoload fleet meters/ --out campus --day tomorrow
-      evoload -C campus monitor
+
+        evoload fleet meters/ --out campus --timezone Europe/London
+        evoload fleet meters/ --out campus --day tomorrow
+        evoload -C campus monitor
     """
-    from evoload.core.durations import parse_duration
     from evoload.project.fleet.request import Request
 
     settings = fleet_settings(
@@ -70,8 +70,8 @@ def fleet(
     if scheduler and workers is not None:
         raise SettingsError("--workers sizes a local cluster, and a scheduler has its own. Give only one of the two.")
     _check_secrets(settings, out)
-    is_pulled, path = path is None, path or (params or Path()).resolve().parent
-    _check_places(None if is_pulled else path, out, [sites, weather, params])
+    _check_places(path, out, [sites, weather, params])
+    path = path or (params or Path()).resolve().parent
     sites, weather = sites and sites.resolve(), weather and weather.resolve()
     request = Request(
         path=path.resolve(), settings=settings, scheduler=scheduler, time_limit=time_limit, sites=sites, weather=weather
@@ -105,7 +105,7 @@ def update_fleet(folder: Path, as_json: bool, retrain: bool = True, request: "Re
         print(f"This run: {', '.join(counts) or 'no meter was fitted or renewed'}.")
         for key, title in _LISTS.items():
             if names := result[key]:
-                more = f" and {len(names) - _NAMES_SHOWN:,} more" * (len(names) > _NAMES_SHOWN)
+                more = f" and {len(names) - _NAMES_SHOWN:,} more" if len(names) > _NAMES_SHOWN else ""
                 print(f"{title}: {', '.join(names[:_NAMES_SHOWN])}{more}")
         say(f"Forecasts: {folder / 'forecasts.csv'}", f"Page: {folder / 'fleet.html'}")
     if not result["ok"]:
@@ -123,8 +123,8 @@ def fleet_settings(params: Path | None, flags: dict[str, dict[str, Any]], worker
     values |= {block: values.get(block, {}) | chosen for block, chosen in flags.items()}
     values["drift"] = {"max_age": None} | values.get("drift", {})
     settings = Settings.parse(values | ({} if workers is None else {"workers": workers}))
-    if parse_duration(settings.forecast.horizon) > WEEK or settings.forecast.pretrained not in (None, "none", "auto"):
-        raise SettingsError("A fleet forecasts up to 7d, with no pretrained model. Forecast such a meter by itself.")
+    if settings.forecast.pretrained not in (None, "none", "auto"):
+        raise SettingsError("A fleet takes no pretrained model. Forecast such a meter by itself.")
     if settings.publish.mqtt:
         raise SettingsError("A fleet does not publish over MQTT. Remove `publish`, and read its forecasts.csv instead.")
     if settings.live.peak_limit is not None:
@@ -145,7 +145,7 @@ def _check_secrets(settings: "Settings", out: Path) -> None:
 
 
 def _check_places(path: Path | None, out: Path, others: list[Path | None]) -> None:
-    from evoload.app.orchestration.fleet import OUTPUTS
+    from evoload.project.fleet.outputs import OUTPUTS
 
     if path and not path.exists():
         raise EvoloadError(f"There is no {path}. Give a folder of meter files, or one table.")

@@ -1,4 +1,4 @@
-"""Many meters at once: what they learn from each other, and the work on each.
+"""Many meters at once. Each is a `Site` on a worker; one coordinator stores what they do, and sums them to a total.
 
-Internal: its interface is `evoload fleet`. Read meter_task.py first.
+Internal: its interface is `evoload fleet`. Read meter_task.py first, and then coordinator.py.
 """

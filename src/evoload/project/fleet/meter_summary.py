@@ -1,22 +1,20 @@
 """One meter's line in the summary."""
 
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import AwareDatetime, BaseModel
 
-from evoload.evaluation.baselines import BASELINES
-from evoload.evaluation.metrics import Scores
+from evoload.core.durations import format_gap
+from evoload.evaluation.backtest import Backtest
+from evoload.meter.intake import set_aside_trouble
 from evoload.meter.meter import Meter
-from evoload.meter.plausibility import set_aside_trouble
 from evoload.meter.quality import GAP, GOOD, find_flags
 from evoload.models.model import Model
-from evoload.report.summary import ScoredWeather
-
-if TYPE_CHECKING:
-    from evoload.project.fleet.member import Member
+from evoload.report.summary import ScoredWeather, scored_weather
 
 _LONGEST_TEXT = 400
+"""Characters of a message or a note. An error may quote a whole line of a damaged file."""
 _WORTH_TELLING = ("in UTC. Pass", "left out", "Left out", "leaves it out", "count as missing", "load is missing")
 """Marks of the reader's notes that tell of a guess or a loss."""
 
@@ -34,6 +32,7 @@ class MeterSummary(BaseModel, frozen=True):
     """By how much the RMSE is under the best baseline's."""
     model: str = ""
     method: str = ""
+    """`fine-tuned`, `borrowed` (the global model as it is), `alone` or `baseline`."""
     version: int | None = None
     drift: str = ""
     mean_kw: float | None = None
@@ -46,28 +45,33 @@ class MeterSummary(BaseModel, frozen=True):
     tested_until: AwareDatetime | None = None
     """The end of the tested forecasts. It follows `end` in whole gaps between their origins."""
     tested_gap: str = ""
-    """The gap at which the errors were measured. Empty for a test from before it was recorded."""
+    """The gap at which the errors were measured."""
     tested_weather: ScoredWeather | None = None
     """The weather that they were measured with, if the model uses any."""
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, name: str, meter: Meter, member: "Member") -> Self:
-        return cls(meter=name, status="ok", method=member.method).rescored(meter, member).renewed(meter, member.model)
-
-    def rescored(self, meter: Meter, member: "Member") -> Self:
-        """With the scores of the member's test."""
-        test = {"tested_until": meter.end.to_pydatetime(), "tested_gap": member.gap, "tested_weather": member.weather}
-        return self.model_copy(update=_beside_baseline(member.scores, member.tested_name) | test)
-
-    @classmethod
     def failed(cls, name: str, reason: str) -> Self:
         return cls(meter=name, status="failed", message=_short(reason))
+
+    def scored(self, test: Backtest, name: str, model: Model, meter: Meter) -> Self:
+        """With the scores of the forecasts that go by `name` in a test, and that stand for `model`."""
+        scores, best, windows = test.scores(), test.best_baseline, test.windows
+        facts = {
+            "nrmse_pct": scores[name]["cv_pct"],
+            "best_baseline": best,
+            "baseline_nrmse_pct": scores[best]["cv_pct"],
+            "skill_pct": 100 * test.gain(name, over=best).share if test.rmse(best) else None,
+            "tested_until": meter.end.to_pydatetime(),
+            "tested_gap": format_gap(windows.history.task.gap),
+            "tested_weather": scored_weather(model.name, windows),
+        }
+        return self.model_copy(update=facts)
 
     def renewed(self, meter: Meter, model: Model) -> Self:
         """With the latest readings and the model that now serves. The scores stay those of the test."""
         flags, load = find_flags(meter), meter.load.to_numpy()
-        remarks = list(model.notes) if model.name in BASELINES else []
+        remarks = list(model.notes) if model.manifest.baseline else []
         if set_aside := set_aside_trouble(meter):
             remarks.append(set_aside)
         if not self.best_baseline:
@@ -86,19 +90,6 @@ class MeterSummary(BaseModel, frozen=True):
             "notes": tuple(_short(note) for note in meter.notes if any(mark in note for mark in _WORTH_TELLING))[:5],
         }
         return self.model_copy(update=facts)
-
-
-def _beside_baseline(scores: dict[str, Scores], name: str) -> dict[str, Any]:
-    errors = {model: rmse for model, each in scores.items() if (rmse := each["rmse"]) is not None}
-    best = min((model for model in BASELINES if model in errors), key=errors.__getitem__, default=None)
-    if best is None or name not in errors:
-        return {}
-    return {
-        "nrmse_pct": scores[name]["cv_pct"],
-        "best_baseline": best,
-        "baseline_nrmse_pct": scores[best]["cv_pct"],
-        "skill_pct": 100 * (1 - errors[name] / errors[best]) if errors[best] else None,
-    }
 
 
 def _short(text: str) -> str:

@@ -23,10 +23,10 @@ def check_answered(sources: Iterable[MeterSource]) -> None:
     questions: list[Question] = []
     other_units: set[str] = set()
     for source in sources:
-        parcel = source.parcel()
+        files = source.files()
         try:
-            context = Context(parcel.reading_options())
-            with parcel.unpacked() as (readings, weather):
+            context = Context(files.reading_options())
+            with files.unpacked() as (readings, weather):
                 read_with(readings, weather or None, context)
         except OpenQuestionsError as error:
             questions += error.questions

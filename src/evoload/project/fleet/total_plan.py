@@ -33,31 +33,31 @@ class Plan:
     starts: Mapping[str, datetime] = field(default_factory=dict)
     """Where forecasts do not start at the end of the readings, each meter's start."""
 
-    def why_not(self, outcome: MeterSummary) -> str:
+    def why_not(self, summary: MeterSummary) -> str:
         """Why a meter is not in the total; nothing if it is."""
-        if outcome.meter in self.covered:
+        if summary.meter in self.covered:
             return ""
-        if outcome.end is None:
+        if summary.end is None:
             return "it failed"
-        lag = self.starts.get(outcome.meter, outcome.end) - self.start
+        lag = self.starts.get(summary.meter, summary.end) - self.start
         gap = counted(round(abs(lag) / DAY), "day") if abs(lag) >= DAY else format_duration(abs(lag))
         subject = "its forecast starts" if self.starts else "its readings end"
         return f"{subject} {gap} {'after' if lag > timedelta(0) else 'before'} the total starts"
 
 
 def plan_total(
-    outcomes: Sequence[MeterSummary], horizon: timedelta = DAY, starts: Mapping[str, datetime] | None = None
+    summaries: Sequence[MeterSummary], horizon: timedelta = DAY, starts: Mapping[str, datetime] | None = None
 ) -> Plan | None:
     """The largest group of meters whose forecasts start within reach of one time; of equal groups, the latest.
 
     A forecast starts where the meter's readings end, unless `starts` has another time for it.
     """
     starts = starts or {}
-    outcomes = [
+    summaries = [
         each.model_copy(update={"end": starts.get(each.meter, each.end), "tested_until": each.tested_until or each.end})
-        for each in outcomes
+        for each in summaries
     ]
-    ended = [(each, each.end.timestamp()) for each in outcomes if each.status == "ok" and each.end]
+    ended = [(each, each.end.timestamp()) for each in summaries if each.status == "ok" and each.end]
     if not ended:
         return None
     ends = np.sort([end for _, end in ended])
@@ -72,15 +72,15 @@ def plan_total(
     # The coarsest step, unless that is over an hour and only a minority has it.
     steps = [each.step_seconds or 0 for each in group]
     step = max(each for each in steps if each <= max(3600, sorted(steps)[(len(steps) - 1) // 2]))
-    pacers = [each for each in group if each.step_seconds == step]
-    start = _on_grid(usual, _middle([each.end for each in pacers]), step)
+    at_that_step = [each for each in group if each.step_seconds == step]
+    start = _on_grid(usual, _middle([each.end for each in at_that_step]), step)
     tested = _middle([each.tested_until or each.end for each in group])
     zone, sharing = Counter(each.timezone for each in group).most_common(1)[0]
     return Plan(
         start,
         _on_grid(tested, start, step),
         timedelta(seconds=step),
-        zone if 2 * sharing > len(group) else pacers[0].timezone if step == DAY.total_seconds() else "UTC",
+        zone if 2 * sharing > len(group) else at_that_step[0].timezone if step == DAY.total_seconds() else "UTC",
         frozenset(each.meter for each in group),
         _remarks(group, start, step, "forecasts of {} start" if starts else "readings of {} end"),
         short or DAY,
@@ -98,14 +98,16 @@ def _on_grid(time: pd.Timestamp, edge: pd.Timestamp, step: int) -> pd.Timestamp:
 
 
 def _remarks(group: list[MeterSummary], start: pd.Timestamp, step: int, subject: str) -> tuple[str, ...]:
-    gaps = [abs(each.end - start) for each in group if each.end and each.end != start]
-    finer, coarser = (sum(sign * ((each.step_seconds or 0) - step) > 0 for each in group) for sign in (-1, 1))
-    length = format_duration(timedelta(seconds=step))
-    remarks = {
-        f"The {subject.format(counted(len(gaps), 'meter'))} up to {max(gaps, default=DAY) / HOUR:.3g} hours from the "
-        "total's start. Where such a forecast does not reach, its value at that time on another day stands in, or "
-        "else its nearest value. The test does the same.": gaps,
-        f"{counted(finer, 'meter')} with finer steps: averaged to {length}.": finer,
-        f"{counted(coarser, 'meter')} with coarser steps: spread evenly, which flattens the peak.": coarser,
-    }
-    return tuple(text for text, applies in remarks.items() if applies)
+    remarks = []
+    if gaps := [abs(each.end - start) for each in group if each.end and each.end != start]:
+        remarks.append(
+            f"The {subject.format(counted(len(gaps), 'meter'))} up to {max(gaps) / HOUR:.3g} hours from the total's "
+            "start. Where such a forecast does not reach, its value at that time on another day stands in, or else "
+            "its nearest value. The test does the same."
+        )
+    if finer := sum((each.step_seconds or 0) < step for each in group):
+        length = format_duration(timedelta(seconds=step))
+        remarks.append(f"{counted(finer, 'meter')} with finer steps: averaged to {length}.")
+    if coarser := sum((each.step_seconds or 0) > step for each in group):
+        remarks.append(f"{counted(coarser, 'meter')} with coarser steps: spread evenly, which flattens the peak.")
+    return tuple(remarks)

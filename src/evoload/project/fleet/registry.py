@@ -1,0 +1,97 @@
+"""Each meter's registered model in MLflow, and the copy of its champion in the fleet's `models` folder."""
+
+import hashlib
+import tempfile
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+
+from evoload.core.errors import IncompatibleModelError
+from evoload.core.files import replacing
+from evoload.models.model import Model, load
+from evoload.project.fleet.request import Request
+from evoload.registry.lookup import RECORD, Target, check_reachable, embedded_uri, find_champion, registry_uri
+from evoload.registry.registry import Registry
+from evoload.registry.tracking import Tracking
+from evoload.site.monitoring.error_record import ErrorRecord
+from evoload.site.promotion import Decision
+
+_MODEL_HASH = "fleet.model"
+"""The tag by which a version is known again."""
+
+
+class FleetRegistry:
+    """What the meters' registered models share. MLflow is imported only once it is needed."""
+
+    def __init__(self, out: Path, request: Request) -> None:
+        self.out, settings = out, request.settings
+        self.uri = registry_uri(out / ".evoload")
+        is_shared = self.uri != embedded_uri(out / ".evoload") and settings.name == "evoload"
+        self.prefix = f"{settings.name}-{request.fleet_id}" if is_shared else settings.name
+        self.params = settings.model_dump(mode="json", include={"forecast", "split"})
+        check_reachable(self.uri)
+
+    @cached_property
+    def tracking(self) -> Tracking:
+        return Tracking(self.out / ".evoload", self.prefix)
+
+
+class MeterRegistry:
+    """One meter's versions. It is a `Registrar`: see that for `alias`, `promote` and `set_challenger`."""
+
+    def __init__(self, fleet: FleetRegistry, safe_name: str) -> None:
+        self._fleet, self._safe_name = fleet, safe_name
+        self._name = f"{fleet.prefix}.{safe_name}"
+        self.copy = fleet.out / "models" / safe_name
+
+    @cached_property
+    def _mlflow(self) -> Registry:
+        return Registry(self._fleet.tracking, self._name)
+
+    def champion(self) -> Target | None:
+        return find_champion(self._fleet.uri, self._name)
+
+    def alias(self) -> int | None:
+        return self._mlflow.champion()
+
+    def promote(self, version: int, reason: str) -> None:
+        if (current := self.alias()) is None:
+            self._mlflow.set_champion(version)
+        elif current != version:
+            self._mlflow.promote(version, reason)
+
+    def set_challenger(self, version: int) -> None:
+        self._mlflow.set_challenger(version)
+
+    def register(self, decision: Decision, period: str) -> int:
+        """Add a version, with its scores on the `period`. One that a killed run has added is not added again."""
+        candidate = decision.candidate
+        model_hash = hashlib.sha256(candidate.model.manifest.model_dump_json().encode()).hexdigest()
+        if self.alias() and (found := self._mlflow.marked(_MODEL_HASH, model_hash)):
+            return found
+        return self._mlflow.register(
+            candidate.model,
+            None,
+            params=self._fleet.params | {"method": candidate.method},
+            metrics={period: decision.scores},
+            git_commit="",
+            reason=decision.reason,
+            record=candidate.record.model_dump_json(),
+            marks={_MODEL_HASH: model_hash},
+            run_name=self._safe_name,
+        )
+
+    def load_copy(self) -> Model | None:
+        """None if it is missing or damaged."""
+        with suppress(IncompatibleModelError, OSError):
+            return load(self.copy)
+        return None
+
+    def save_copy(self, model: Model) -> None:
+        with replacing(self.copy) as draft:  # whatever state the folder is in
+            model.save(draft)
+
+    def fetch(self, version: int) -> tuple[Model, ErrorRecord]:
+        with tempfile.TemporaryDirectory() as scratch:
+            folder = Path(scratch, "version")
+            return self._mlflow.fetch(version, folder), ErrorRecord.model_validate_json((folder / RECORD).read_bytes())
