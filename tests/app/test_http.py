@@ -227,10 +227,8 @@ def test_paths_are_of_the_served_forecast_and_the_same_over_http_and_from_the_co
 
     text = http.get("/paths?n=3&format=csv").text
     assert text.startswith("timestamp,path_1,path_2,path_3\n")
-    assert (
-        invoke("forecast", "--paths", 3, cwd=untouched).stdout == text
+    assert invoke("forecast", "--paths", 3, cwd=untouched).stdout == text
     assert http.get("/paths?n=3&format=csv&seed=1").text != text
-    )
     printed = json.loads(invoke("forecast", "--paths", 3, "--json", cwd=untouched).stdout)
     assert printed["paths"] == http.get("/paths?n=3").json()["paths"]
 
