@@ -99,6 +99,7 @@ train:
   trees: null            # most boosted trees; 0 leaves them out
   rows: null
   folds: 10              # of the cross-validation
+  learners: []           # your own members: [{class: sklearn.linear_model.Ridge, options: {alpha: 100}}]
 
 promotion:
   min_gain: 0.01         # the share by which a model must beat the baselines and the champion

@@ -23,6 +23,15 @@ class Rows:
     batch: Batch
     target: np.ndarray
 
+    def labelled(self) -> tuple[np.ndarray, np.ndarray]:
+        return labelled_rows(self.batch.features, self.target)
+
+
+def labelled_rows(features: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A flat table with one row for each origin and lead that has a target, and those targets."""
+    used = np.isfinite(target)
+    return features.reshape(used.size, -1) if used.all() else features[used], target[used]
+
 
 @dataclass(frozen=True)
 class Dataset:
@@ -52,19 +61,13 @@ class DatasetSpec:
     end: int | None = None
     """No target lies at or after this position."""
     emphasis: Emphasis | None = None
-    regression: SeasonalRegression | None = None
-    """A seasonal regression to use, in place of one fitted on the rows."""
     late: bool = False
     """Draw leads at every gap, not only at the usual one."""
 
     @property
     def key(self) -> tuple[object, ...]:
         key = self.history.token, self.rows, self.seed, self.validate, self.spread, self.end
-        return (*key, *filter(None, (self.emphasis, self.regression, self.late)))
-
-    def workers(self, allowed: int) -> int:
-        """Each worker holds a copy of the history, so a very long one gets a single worker."""
-        return 1 if self.history.is_long else allowed
+        return (*key, *filter(None, (self.emphasis, self.late)))
 
     def fingerprint(self) -> str:
         """The same in every process for the same data and choices."""
@@ -83,13 +86,17 @@ class DatasetSpec:
             windows = self._emphasised(windows, ~held, self.emphasis)
             used = within(windows, ~held)
         windows = windows.with_recorded_weather()
-        regression = self.regression or _regression_of(windows, used, self.late)
+        regression = _regression_of(windows, used, self.late)
         fit = _rows(windows.scaled(regression), used)
         return Dataset(fit, self.validation_rows(regression) if self.validate else None)
 
-    def validation_rows(self, regression: SeasonalRegression) -> Rows:
+    def validation_windows(self) -> tuple[Windows, np.ndarray]:
+        """A sample of forecasts of the validation weeks, and which of their targets count."""
         held = validation_mask(self.history.scored[: self.end], self.history.task, self.spread)
-        windows, used = self._draw(held, min(self.rows // 4, _MOST_VALIDATION_ROWS))
+        return self._draw(held, min(self.rows // 4, _MOST_VALIDATION_ROWS))
+
+    def validation_rows(self, regression: SeasonalRegression) -> Rows:
+        windows, used = self.validation_windows()
         return _rows(windows.scaled(regression), used)
 
     def _draw(self, allowed: np.ndarray, rows: int) -> tuple[Windows, np.ndarray]:

@@ -20,9 +20,10 @@ def why_no_network(history: History) -> str | None:
     least = max(_BASELINE_DAYS, math.ceil(_BASELINE_READINGS / task.day_steps))
     least += math.ceil(1.5 * task.gap / DAY)
     if days < least:
+        remedy = "Add more history, or exclude less." if task.excluded else "Add more history."
         raise NotEnoughHistoryError(
             f"There are {days:.1f} days of readings to fit on. A baseline needs {least} days, and a network "
-            f"{NETWORK_DAYS} or more. Add more history{', or exclude less' * bool(task.excluded)}."
+            f"{NETWORK_DAYS} or more. {remedy}"
         )
     if task.is_long_range:
         return "the horizon is over a week"

@@ -2,13 +2,12 @@
 
 from typing import Any
 
-from evoload.migrations.model import rename_keys
-
-_KEYS_BEFORE_3 = {"priors": "models", "donors": "meters", "scaler": "regression"}
+_KEYS_BEFORE_3 = {"donors": "meters", "scaler": "regression"}
 
 
 def upgrade_global_models(values: dict[str, Any]) -> dict[str, Any]:
     """The content of priors.json as format 3 has it."""
-    if values.get("format_version", 1) < 3:
-        return rename_keys(values, _KEYS_BEFORE_3) | {"format_version": 3}
-    return values
+    if values["format_version"] >= 3:
+        return values
+    models = [{_KEYS_BEFORE_3.get(key, key): value for key, value in each.items()} for each in values["priors"]]
+    return {"format_version": 3, "offered": values["offered"], "models": models, "files": values["files"]}

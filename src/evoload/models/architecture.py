@@ -1,5 +1,6 @@
 """A network as plain values: its description, the shapes of its weights, and its cost."""
 
+import io
 import math
 from typing import Literal
 
@@ -13,8 +14,10 @@ from evoload.features.windows import CHANNELS
 KERNEL = 3
 """The width of the convolution in front of a `conv_lstm`. It is also its stride, so the LSTM takes fewer steps."""
 FILTERS = 8
-CLOSE_UP_DELTA = 10.0
-"""Where the Huber loss turns linear on a short horizon. There, large errors are things switching, and not outliers."""
+HUBER_DELTA = 2.0
+"""The error, in standard deviations, at which the loss of networks and trees turns from squared to linear."""
+SHORT_HORIZON_DELTA = 10.0
+"""The same on a short horizon, where large errors are things switching, and not outliers."""
 
 Weights = dict[str, np.ndarray]
 
@@ -115,3 +118,14 @@ class Architecture(BaseModel, frozen=True):
 
 def all_finite(weights: Weights) -> bool:
     return all(np.isfinite(values).all() for values in weights.values())
+
+
+def weights_to_bytes(weights: Weights) -> bytes:
+    buffer = io.BytesIO()
+    np.savez(buffer, allow_pickle=False, **weights)
+    return buffer.getvalue()
+
+
+def weights_from_bytes(content: bytes) -> Weights:
+    with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
+        return dict(arrays)

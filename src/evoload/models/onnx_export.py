@@ -1,21 +1,25 @@
-"""Learners as ONNX graphs, written straight from their weights.
+"""Networks and trees as ONNX graphs, written straight from their weights.
 
-Each graph takes `features` (batch, leads, columns) and, if it has recurrent layers, `sequence` (time, batch, channels).
-It gives one scaled correction for each lead.
+A member of the blend takes `features` (batch, leads, columns) and, if it has recurrent layers, `sequence` (time, batch,
+channels), and gives a scaled correction for each lead. A named model takes `rows` (batch, columns), and gives the
+scaled load.
 """
 
-from collections import defaultdict
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from onnx import TensorProto, helper, load_from_string, numpy_helper
 
+from evoload.core.config.layers import Layer, split_layers
 from evoload.features.seasonal import SeasonalRegression
 from evoload.features.windows import CHANNELS
 from evoload.models.architecture import FILTERS, KERNEL, Architecture, Weights
+from evoload.models.named.network import Network
 
 _OPSETS = {"": 17, "ai.onnx.ml": 3}
 _IR_VERSION = 8
+_ACTIVATIONS = {"relu": "Relu", "sigmoid": "Sigmoid", "tanh": "Tanh", "linear": "Identity"}
 
 
 class Graph:
@@ -90,33 +94,88 @@ def _encoder(graph: Graph, architecture: Architecture, weights: Weights) -> str:
     return graph.op("Squeeze", last, ints(0))
 
 
+def layers_to_onnx(network: Network, weights: Weights) -> bytes:
+    graph, (along, head) = Graph(), split_layers(network.layers)
+    x = _along_the_window(graph, network, weights) if along else "rows"
+    for number, layer in enumerate((*head, Layer("dense", activation="linear")), len(along)):
+        if layer.kind == "dense":
+            x = graph.op(_ACTIVATIONS[layer.activation], graph.dense(x, weights, f"layer{number}"))
+    return graph.serialize({"rows": ["batch", len(network.table.columns)]}, x)
+
+
+def _along_the_window(graph: Graph, network: Network, weights: Weights) -> str:
+    along, steps = split_layers(network.layers)[0], len(network.layout)
+    x = graph.op("Gather", graph.op("Pad", "rows", ints(0, 0, 0, 1)), network.layout.astype(np.int64), axis=1)
+    x = graph.op("Transpose", x, perm=[1, 0, 2])
+    for number, layer in enumerate(along):
+        if layer.kind == "conv":
+            padded = graph.op("Pad", x, ints(layer.width - 1, 0, 0, 0, 0, 0))
+            shifts = [graph.op("Slice", padded, ints(at), ints(at + steps), ints(0)) for at in range(layer.width)]
+            x = graph.dense(graph.op("Concat", *shifts, axis=2), weights, f"layer{number}")
+            x = graph.op(_ACTIVATIONS[layer.activation], x)
+        elif layer.kind == "pool":
+            pools = np.maximum(np.arange(-(-steps % layer.width), steps, dtype=np.int64), 0).reshape(-1, layer.width)
+            x, steps = graph.op("Max", *(graph.op("Gather", x, each, axis=0) for each in pools.T)), len(pools)
+        elif layer.kind != "dropout":
+            x = graph.recurrent(x, weights, f"layer{number}", layer.kind, layer.units, _ACTIVATIONS[layer.cell])
+    if along[-1].kind in ("lstm", "gru"):
+        x = graph.op("Gather", x, ints(-1), axis=0)
+    x = graph.op("Flatten", graph.op("Transpose", x, perm=[1, 0, 2]))
+    if not len(network.at_target):
+        return x
+    return graph.op("Concat", x, graph.op("Gather", "rows", network.at_target.astype(np.int64), axis=1), axis=1)
+
+
+class Tree(NamedTuple):
+    """A value for each node, as scikit-learn's `tree_` has them. A leaf's children are -1."""
+
+    children_left: Sequence[int]
+    children_right: Sequence[int]
+    feature: Sequence[int]
+    threshold: Sequence[float]
+    value: Sequence[float]
+
+
 def trees_to_onnx(dump: dict[str, Any], columns: int, flat: bool = False) -> bytes:
-    """From what LightGBM's `dump_model` gives. A `flat` graph takes `rows` (batch, columns)."""
-    table: dict[str, list[Any]] = defaultdict(list)
-    for tree, info in enumerate(dump["tree_info"]):
-        nodes = [info["tree_structure"]]
-        for number, node in enumerate(nodes):  # the list grows as children are found
-            leaf = "leaf_value" in node
-            row = {
-                "nodes_treeids": tree,
-                "nodes_nodeids": number,
-                "nodes_modes": "LEAF" if leaf else "BRANCH_LEQ",
-                "nodes_featureids": node.get("split_feature", 0),
-                "nodes_values": node.get("threshold", 0.0),
-                "nodes_truenodeids": 0 if leaf else len(nodes),
-                "nodes_falsenodeids": 0 if leaf else len(nodes) + 1,
-            }
-            if leaf:
-                row |= {"target_treeids": tree, "target_nodeids": number, "target_ids": 0}
-                row["target_weights"] = float(node["leaf_value"])
+    """From what LightGBM's `dump_model` gives."""
+    trees = []
+    for info in dump["tree_info"]:
+        nodes, table = [info["tree_structure"]], []
+        for node in nodes:  # the list grows as children are found
+            if "leaf_value" in node:
+                table.append((-1, -1, 0, 0.0, float(node["leaf_value"])))
             else:
+                table.append((len(nodes), len(nodes) + 1, node["split_feature"], node["threshold"], 0.0))
                 nodes += [node["left_child"], node["right_child"]]
-            for key, value in row.items():
-                table[key].append(value)
-    table["nodes_values"] = float32_at_most(np.array(table["nodes_values"], np.float64)).tolist()
-    graph = Graph()
+        trees.append(Tree(*zip(*table, strict=True)))
+    return forest_to_onnx(trees, columns, flat=flat)
+
+
+def forest_to_onnx(
+    trees: Sequence[Tree], columns: int, weight: float = 1.0, base: float = 0.0, flat: bool = True
+) -> bytes:
+    """`base` plus `weight` times the sum of the trees. A `flat` graph takes `rows`, and any other `features`."""
+    nodes = Tree(*(np.concatenate([np.ravel(getattr(tree, name)) for tree in trees]) for name in Tree._fields))
+    sizes, leaf = [len(tree.feature) for tree in trees], np.less(nodes.children_left, 0)
+    tree_ids = np.repeat(np.arange(len(trees)), sizes)
+    node_ids = np.concatenate([np.arange(size) for size in sizes])
+    table = {
+        "nodes_treeids": tree_ids,
+        "nodes_nodeids": node_ids,
+        "nodes_modes": np.where(leaf, b"LEAF", b"BRANCH_LEQ"),
+        "nodes_featureids": np.maximum(nodes.feature, 0),
+        "nodes_values": _float32_at_most(np.asarray(nodes.threshold)),
+        "nodes_truenodeids": np.maximum(nodes.children_left, 0),
+        "nodes_falsenodeids": np.maximum(nodes.children_right, 0),
+        "target_treeids": tree_ids[leaf],
+        "target_nodeids": node_ids[leaf],
+        "target_ids": np.zeros(leaf.sum(), int),
+        "target_weights": weight * np.asarray(nodes.value)[leaf],
+        "base_values": np.array([base]),
+    }
+    graph, lists = Graph(), {key: values.tolist() for key, values in table.items()}
     rows = "rows" if flat else graph.op("Reshape", "features", ints(-1, columns))
-    output = graph.op("TreeEnsembleRegressor", rows, domain="ai.onnx.ml", n_targets=1, **table)
+    output = graph.op("TreeEnsembleRegressor", rows, domain="ai.onnx.ml", n_targets=1, **lists)
     return graph.serialize({"rows": ["batch", columns]} if flat else {"features": ["batch", "leads", columns]}, output)
 
 
@@ -131,7 +190,7 @@ def widen_trees(graph: bytes, places: np.ndarray, columns: int) -> bytes:
     return bytes(model.SerializeToString())
 
 
-def float32_at_most(thresholds: np.ndarray) -> np.ndarray:
+def _float32_at_most(thresholds: np.ndarray) -> np.ndarray:
     """Rounded down, a tree's float64 thresholds send every float32 input the way that they did."""
     rounded = thresholds.astype(np.float32)
     return np.where(rounded > thresholds, np.nextafter(rounded, np.float32("-inf")), rounded)

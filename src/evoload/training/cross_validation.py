@@ -1,6 +1,6 @@
-"""Time-series cross-validation: each fold is forecast by a network and a regression fitted on what came before it."""
+"""Time-series cross-validation: each fold is forecast by a model that was fitted on what came before it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -8,16 +8,20 @@ import numpy as np
 from evoload.core.config.settings import Settings
 from evoload.core.progress import Progress
 from evoload.core.workers import succeeded
-from evoload.evaluation.backtest import run_backtest
+from evoload.evaluation.backtest import beside_baselines, daily_windows
 from evoload.evaluation.metrics import Scores
-from evoload.features.dataset import DatasetSpec
+from evoload.evaluation.protocol import Forecaster
 from evoload.features.history import History
 from evoload.meter.meter import Meter
 from evoload.models.blend import Blend
-from evoload.models.learners.graph import OnnxGraph
-from evoload.models.learners.network import NetworkLearner
+from evoload.models.learners import load_member
+from evoload.models.manifest import NamedModelRecord
 from evoload.models.model import Model
-from evoload.models.running import run_on
+from evoload.models.named.job import NamedLearner
+from evoload.training.common import FitInput
+from evoload.training.members import MemberJob
+
+_LABEL = "cross-validation"
 
 
 @dataclass(frozen=True)
@@ -27,44 +31,33 @@ class Fold:
     scores: dict[str, Scores]
 
 
-def fold_spans(history: History, folds: int) -> list[tuple[int, int]]:
+def cross_validate(model: Model, meter: Meter, settings: Settings, progress: Progress) -> list[Fold]:
+    """Score a named model on each fold; of a blend, only its best network, as all would take too long.
+
+    A baseline has nothing to fit, and the long-range model is validated in this way by its fit. They get no folds.
+    """
+    work = FitInput(*model.prepare(meter), settings, progress)
+    spans, record = _fold_spans(work.history, settings.train.folds), model.manifest.forecaster
+    forecasters: list[Forecaster] = []
+    if isinstance(record, NamedModelRecord):  # a network keeps a fifth of its readings back, to stop early
+        spec, seed = record.named.spec, settings.forecast.seed
+        named = [NamedLearner(work.history, spec, seed, start, refit=not spec.is_network) for start, _ in spans]
+        forecasters += [succeeded(outcome).forecaster for outcome in work.run(named, _LABEL)]
+    elif best := next((member for member in model.manifest.members if member.kind == "network"), None):
+        jobs = [MemberJob(best, work.dataset_spec(validate=False, end=start)) for start, _ in spans]
+        for fit in map(succeeded, work.run(jobs, _LABEL)):
+            forecasters.append(Blend(fit.regression, [(1.0, load_member(best, fit.files))], name="network"))
+    folds = []
+    for (start, end), forecaster in zip(spans, forecasters, strict=False):
+        windows, allowed = daily_windows(work.history, start, end)
+        backtest = beside_baselines(windows, allowed, {forecaster.name: forecaster.predict(windows)})
+        folds.append(Fold(start, end, backtest.scores()))
+    return folds
+
+
+def _fold_spans(history: History, folds: int) -> list[tuple[int, int]]:
     """Each fold's start and end. Folds hold equal numbers of readings, and leave some weeks before the first."""
     present = np.flatnonzero(~np.isnan(history.scored))
     first = max(len(present) // (folds + 1), min(len(present) * 2 // 3, max(28 * history.task.day_steps, 56)))
     edges = np.unique(np.append(present[np.linspace(first, len(present), folds + 1)[:-1].astype(int)], len(history)))
     return list(pairwise(edges.tolist()))
-
-
-def _cross_validate_network(
-    job: NetworkLearner, folds: int, workers: int, seconds: float, progress: Progress
-) -> list[Fold]:
-    """Repeat `job` on a growing history."""
-    history = job.dataset_spec.history
-    spans = fold_spans(history, folds)
-    jobs = [
-        replace(job, dataset_spec=replace(job.dataset_spec, validate=False, end=start), export=True)
-        for start, _ in spans
-    ]
-    outcomes = run_on(history, jobs, workers, seconds, "cross-validation", progress)
-    results = []
-    for (start, end), outcome in zip(spans, outcomes, strict=True):
-        fitted = succeeded(outcome)
-        network = Blend(fitted.regression, [(1.0, OnnxGraph(fitted.onnx))], name="network")
-        results.append(Fold(start, end, run_backtest(history, [network], start, end).scores()))
-    return results
-
-
-def cross_validate(model: Model, meter: Meter, settings: Settings, progress: Progress, *old) -> list[Fold]:
-    """Refit the winning network, or the named model, on each fold."""
-    from evoload.training.named import cross_validate_named
-
-    if old:
-        return _cross_validate_network(model, meter, settings, progress, *old)
-    manifest, history = model.manifest, model.prepare(meter)[1]
-    if manifest.named is not None:
-        return cross_validate_named(history, manifest.named.spec, settings, progress)
-    if winner := next((member for member in manifest.members if member.architecture), None):
-        spec = DatasetSpec(history, settings.train_budget.rows, settings.forecast.seed)
-        budget = settings.train.folds, settings.workers, settings.fit_seconds
-        return _cross_validate_network(NetworkLearner.for_refit(winner, spec), *budget, progress)
-    return []

@@ -1,4 +1,4 @@
-"""`evoload.fit`: search and training in one call."""
+"""The one fit. It alone chooses the kind of model, for Python, a project, a retrain, a replay and a fleet's meter."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -8,24 +8,32 @@ from typing import Any
 
 from evoload.core.config.models import ModelSpec
 from evoload.core.config.settings import Settings
-from evoload.core.config.unused import refuse_unused
+from evoload.core.config.unused import changed_budgets, refuse_unused
 from evoload.core.errors import NotEnoughHistoryError, SettingsError
 from evoload.core.progress import Progress, resolve_progress, silent
 from evoload.features.enough import why_no_network
-from evoload.features.history import History, history_to_fit
+from evoload.features.history import History
+from evoload.features.task import task_for
 from evoload.meter.meter import Meter
 from evoload.models.architecture import Architecture
-from evoload.models.manifest import Manifest
+from evoload.models.blend import NAME
+from evoload.models.manifest import BaselineRecord, LongRangeRecord, NamedModelRecord
 from evoload.models.model import Model
-from evoload.models.pretrained.member import wanted_weights
-from evoload.training.long_range import refit_long_range
-from evoload.training.named import fit_named, refit_named
-from evoload.training.search.run import networks_to_train, run_search
+from evoload.models.pretrained.member import wanted_weights, weigh_pretrained
+from evoload.training.baseline import fit_baseline
+from evoload.training.blend import propose_members, refit_from_scratch, validate_blend, warm_start
+from evoload.training.common import FitInput, amended, with_error_ratios
+from evoload.training.fleet.adapting import can_borrow, cold_start, propose_fine_tuning, refit_fine_tuned
+from evoload.training.fleet.global_model import fleet_task
+from evoload.training.late import with_late_model
+from evoload.training.long_range import fit_long_range, refit_long_range
+from evoload.training.named import fit_named, refit_named, task_of_named
+from evoload.training.own import OwnLearners
+from evoload.training.search.run import run_search
+from evoload.training.search.trials import SearchResult
 from evoload.training.starts import Baseline, Fleet, Refit, Search, Searched, Start, WarmStart
-from evoload.training.steps import baseline_model, model_without_networks, refit, train_model
-from evoload.training.warm_start import warm_start
 
-__all__ = ["Baseline", "Fleet", "Refit", "Search", "Searched", "WarmStart", "fit", "fit_model", "will_search"]
+__all__ = ["Baseline", "Fleet", "Refit", "Search", "Searched", "WarmStart", "fit", "fit_model"]
 
 
 def fit(
@@ -47,6 +55,7 @@ def fit(
     gap: str | timedelta = "0h",
     pretrained: str | os.PathLike[str] | None = None,
     exclude: Iterable[date | str] | str = (),
+    learners: Sequence[object] = (),
 ) -> Model:
     """Evolve and train a forecaster.
 
@@ -70,13 +79,16 @@ def fit(
             and calibrated at that gap, and still forecasts at any other.
         pretrained: A Chronos-2 model for the blend: `amazon/chronos-2`, which is downloaded once, or a folder.
         exclude: Days to leave out of fitting and scoring, such as a lockdown: dates, or ranges as `FIRST..LAST`.
+        learners: Further members for the blend: scikit-learn regressors or pipelines, or `evoload.Learner`s. Copies
+            are fitted, and weighed on validation; `model.members` shows the result.
 
     Returns:
         The model. A baseline takes the place of `evoload` if the history is too short for a network, or if the blend
         shows no skill on validation.
 
     Raises:
-        SettingsError: If an argument is out of range, or does not suit the meter.
+        SettingsError: If an argument is out of range, does not suit the meter or the model, or is a learner that
+            cannot be saved.
         NotEnoughHistoryError: If there are too few readings to fit on.
         PretrainedError: If the pretrained model cannot be had, or does not reach as far as the horizon.
         TrainingError: If training fails. It is a `RuntimeError`, and no `EvoloadError`.
@@ -88,56 +100,126 @@ def fit(
         >>> evoload.fit(meter, horizon="6h", model="ridge", workers=1)
         Model('ridge', horizon 6h, step 1h)
     """
-    days_off = closures if isinstance(closures, str) else list(closures)
-    forecast: dict[str, object] = {
+    forecast = {
         "horizon": horizon,
         "country": country,
-        "closures": days_off,
+        "closures": closures if isinstance(closures, str) else list(closures),
         "preset": preset,
         "seed": seed,
-    }
-    forecast |= {
         "gap": gap,
         "pretrained": pretrained and os.fspath(pretrained),
         "exclude": exclude if isinstance(exclude, str) else list(exclude),
     }
+    if given := list(learners) if isinstance(learners, list | tuple) else [learners]:  # a forest is iterable too
+        train = {**(train or {}), "learners": [*(train or {}).get("learners", ()), *given]}
     blocks = {"forecast": forecast, "model": model, "search": search, "train": train}
     settings = Settings.parse(blocks | {"workers": workers, "scheduler": scheduler})
     refuse_unused(settings)
-    return fit_with(meter, settings, resolve_progress(progress), population, Path(journal) if journal else None)
+    if (population or journal) and (settings.model.is_named or settings.search.strategy == "none"):
+        raise SettingsError("`population` and `journal` are for a search, and this fit runs none. Leave them out.")
+    start = Search(population, Path(journal) if journal else None)
+    return fit_model(meter, settings, resolve_progress(progress), start_from=start)
 
 
-def fit_with(
-    meter: Meter,
-    settings: Settings,
-    progress: Progress,
-    population: Sequence[Architecture] = (),
-    journal: Path | None = None,
+def fit_model(
+    meter: Meter, settings: Settings, progress: Progress = silent, *, start_from: Start | None = None
 ) -> Model:
-    """`fit`, from settings that have been checked."""
+    """Make or renew a model of any kind, on all of `meter`. starts.py lists what it can start from."""
     if not isinstance(meter, Meter):
         raise SettingsError(f"fit takes a Meter, not a {type(meter).__name__}. Pass it through evoload.read_meter.")
     if not meter.load.notna().any():
         raise NotEnoughHistoryError("The meter holds no readings to fit on. If you cut it, choose a later time.")
+    start = start_from or Search()
+    if isinstance(start, Refit | WarmStart):
+        return _renew(start.model, meter, settings, progress, start)
+    if isinstance(start, Fleet) and start.tested is not None:
+        return _renew(start.tested, meter, settings, progress, start)
+    task = task_for(meter, settings.forecast)
+    if isinstance(start, Baseline):
+        return fit_baseline(FitInput.of(meter, task, settings, progress), start.reason, start.name)
     if settings.model.is_named:
-        return fit_named(meter, settings, progress)
-    history = history_to_fit(meter, settings.forecast)
-    if reason := why_no_network(history):
-        return model_without_networks(meter, settings, reason, progress)
-    if settings.forecast.pretrained != "auto":  # so that a wrong name does not wait for the search
-        wanted_weights(settings, history.task, progress)
-    result = None
-    if settings.search.strategy != "none":
-        result = run_search(history, settings, starts=population, journal=journal, progress=progress)
-    del history  # training lays out its own, and on a long meter each is large
-    model = train_model(meter, networks_to_train(result, settings), settings, progress)
-    model.search = result
-    return model
+        return fit_named(FitInput.of(meter, task_of_named(settings.model, task), settings, progress))
+    if task.is_long_range:
+        model = fit_long_range(FitInput.of(meter, task, settings, progress))
+        if unused := ", ".join(changed_budgets(settings)):
+            return amended(model, f"A horizon of over a week has no search and no blend, so it does not use {unused}.")
+        return model
+    if isinstance(start, Fleet) and start.global_models.for_task(task):
+        task = fleet_task(task)
+    return _fit_blend(FitInput.of(meter, task, settings, progress), start)
 
 
-def fit_again(manifest: Manifest, meter: Meter, settings: Settings, progress: Progress) -> Model:
-    """The same model, of whatever kind, on all of `meter`."""
-    return (refit_named if manifest.named else refit)(manifest, meter, settings, progress)
+def _fit_blend(work: FitInput, start: Search | Searched | Fleet) -> Model:
+    """The blend; or a baseline, if the history is too short or the blend shows no skill."""
+    fleet = start.global_models if isinstance(start, Fleet) else None
+    shared = fleet.for_task(work.history.task) if fleet else None
+
+    # Check all that can be refused, before anything takes long.
+    too_short = why_no_network(work.history)
+    own = OwnLearners.of(work.settings, start.champion if isinstance(start, Search) else None)
+    pretrained, notes = wanted_weights(work.settings, work.history.task, work.progress)
+    if too_short:
+        notes += tuple(
+            f"The history is too short to weigh {member.name}, so it takes no part." for member in own.members
+        )
+        if fleet and shared and can_borrow(work, shared):
+            return amended(cold_start(work, fleet, shared), *notes)
+        return amended(fit_baseline(work, too_short, pretrained=pretrained), *notes)
+    own.try_out(work)
+
+    # Choose the members.
+    search, shares = _search(work, start), list[float]()
+    if fleet and shared:
+        jobs, shares = propose_fine_tuning(work, fleet, shared)
+    else:
+        count = 1 if fleet else work.settings.train_budget.networks
+        jobs = propose_members(work, search.networks(count) if search else [Architecture()] * count)
+    jobs += own.jobs(jobs[0].dataset_spec, jobs[0].keep_files)
+
+    # Weigh them on validation, and hold the blend against the baselines.
+    validated = validate_blend(work, jobs, shares)
+    manifest, validation = validated.model.manifest, validated.backtest
+    if validated.no_skill:
+        model = fit_baseline(work, validated.no_skill, pretrained=pretrained, tried=manifest.members)
+        return amended(Model(model.manifest, dict(own.files), search), *notes)
+    model = amended(Model(manifest, {**validated.model.files, **own.files}, search), *notes, *own.notes())
+    if pretrained:
+        model = amended(model, pretrained=weigh_pretrained(pretrained, validation, NAME, work.progress)[0])
+
+    # Fit them on the validation weeks too. A fleet does that later, together with the test period.
+    if shared:
+        return amended(model, from_fleet="fine-tuned")
+    return with_error_ratios(refit_from_scratch(work, model), validation.windows, validation.actual)
+
+
+def _search(work: FitInput, start: Search | Searched | Fleet) -> SearchResult | None:
+    if isinstance(start, Searched):
+        return start.result
+    if isinstance(start, Fleet) or not will_search(work.history, work.settings):
+        return None
+    members = start.champion.manifest.members if start.champion else ()
+    first = start.population or [member.architecture for member in members if member.architecture]
+    return run_search(work.history, work.settings, starts=first, journal=start.journal, progress=work.progress)
+
+
+def _renew(model: Model, meter: Meter, settings: Settings, progress: Progress, start: Start) -> Model:
+    """The same model on these readings."""
+    manifest = model.manifest
+    work = FitInput.of(model.prepare(meter)[0], manifest.task, settings, progress)
+    match manifest.forecaster, start:
+        case BaselineRecord(), _:
+            return with_late_model(work, amended(model, **work.facts()))
+        case NamedModelRecord(named=named), _:
+            return refit_named(work, model, named)
+        case LongRangeRecord(), _:
+            return refit_long_range(work, model)
+        case _, WarmStart(changed=changed):
+            return warm_start(work, model, changed)
+        case _, Fleet(global_models=fleet) if manifest.from_fleet and (shared := fleet.for_task(manifest.task)):
+            if manifest.from_fleet == "borrowed":
+                return amended(cold_start(work, fleet, shared), *manifest.notes[1:])
+            return refit_fine_tuned(work, model, fleet, shared)
+    return refit_from_scratch(work, model)
 
 
 def will_search(history: History, settings: Settings) -> bool:
@@ -145,37 +227,14 @@ def will_search(history: History, settings: Settings) -> bool:
     return not settings.model.is_named and settings.search.strategy != "none" and not why_no_network(history)
 
 
-def fit_model(
-    meter: Meter, settings: Settings, progress: Progress = silent, *, start_from: Start | None = None
-) -> Model:
-    """Make or renew a model of any kind."""
-    from evoload.training.fleet.adapting import cold_start, fine_tune
+def check_settings(settings: Settings, meter: Meter | None = None) -> None:
+    """Refuse what a fit would refuse, before a search or a fleet starts. With a meter, learners are tried on it too."""
+    refuse_unused(settings)
+    own = OwnLearners.of(settings)
+    if meter is not None and own.members:
+        work = FitInput.of(meter, task_for(meter, settings.forecast), settings, silent)
+        if not why_no_network(work.history):
+            own.try_out(work)
 
-    match start_from or Search():
-        case Baseline(reason, name):
-            return baseline_model(meter, settings, reason, name)
-        case Refit(model) | Fleet(_, Model() as model):
-            if model.manifest.long_range:
-                return refit_long_range(model, meter)
-            if any(member.shared for member in model.manifest.members):
-                return warm_start(model, meter, settings, progress, keep_weights=False)
-            return fit_again(model.manifest, meter, settings, progress)
-        case WarmStart(model, changed):
-            return warm_start(model, meter, settings, progress, changed)
-        case Search(population, journal):
-            return fit_with(meter, settings, progress, population, journal)
-        case Searched(result):
-            if settings.model.is_named or why_no_network(history_to_fit(meter, settings.forecast)):
-                return fit_with(meter, settings, progress)
-            return train_model(meter, networks_to_train(result, settings), settings, progress)
-        case Fleet(global_models):
-            history = history_to_fit(meter, settings.forecast)
-            shared, short = global_models.for_task(history.task), why_no_network(history)
-            if settings.model.is_named or (short and not shared):
-                return fit_with(meter, settings, progress)
-            if not shared:
-                return train_model(meter, [Architecture()], settings, progress)
-            if short:
-                return cold_start(meter, global_models, shared, settings)
-            return fine_tune(meter, meter, global_models, shared, settings)[1]
-    raise AssertionError
+
+fit_with = fit_again = fit_model  # TRANSITIONAL

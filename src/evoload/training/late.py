@@ -13,11 +13,12 @@ from evoload.evaluation.backtest import beside_baselines
 from evoload.features.dataset import DatasetSpec
 from evoload.features.seasonal import lead_band
 from evoload.features.windows import sample_windows
-from evoload.models.blend import NAME
 from evoload.models.distribution.intervals import Calibration, calibrate
-from evoload.models.learners.base import BlendMember, dataset_of
-from evoload.models.learners.trees import TreesLearner
-from evoload.models.manifest import LateModel, Manifest
+from evoload.models.learners.base import BlendMember
+from evoload.models.manifest import BaselineRecord, BlendRecord, LateModel, Manifest
+from evoload.models.model import Model
+from evoload.training.common import FitInput, amended
+from evoload.training.members import MemberJob, dataset_of
 
 _ROWS, _TREES, _BIN_ROWS = 60_000, 120, 10_000
 _LEAST_DAYS_FOR_TREES = 42
@@ -38,9 +39,9 @@ class LateJob:
     def of(cls, manifest: Manifest, spec: DatasetSpec, settings: Settings) -> "LateJob":
         """On the readings of `spec`, with the same emphasis."""
         days = np.sum(~np.isnan(spec.history.actual)) / manifest.task.day_steps
-        wanted = manifest.name == NAME and bool(manifest.task.known_ahead) and days >= _LEAST_DAYS_FOR_TREES
-        spec = replace(spec, rows=min(spec.rows, _ROWS), validate=False, regression=None, late=True)
-        return cls(manifest, spec, min(settings.train_budget.trees, _TREES) * wanted)
+        has_trees = manifest.members and manifest.task.known_ahead and days >= _LEAST_DAYS_FOR_TREES
+        spec = replace(spec, rows=min(spec.rows, _ROWS), validate=False, late=True)
+        return cls(manifest, spec, min(settings.train_budget.trees, _TREES) if has_trees else 0)
 
     def prepare(self) -> None:
         """It imports nothing slow."""
@@ -51,17 +52,15 @@ class LateJob:
             return self._best_baseline(), {}
         rows = (dataset_of(self.spec) if self.trees else self.spec.build()).fit
         regression = rows.batch.regression
-        calibration = calibrate(rows.batch.windows, rows.target * regression.residual_scale, self._leads)
-        late = LateModel(name=NAME, calibration=_widening(calibration), regression=regression)
+        errors = rows.target * regression.residual_scale
+        calibration = calibrate(rows.batch.windows, errors, self.manifest.task.reach_steps)
         if not self.trees:
-            return late, {}
-        member = BlendMember(name="late", kind=TreesLearner.kind, weight=1, validation_rmse=0, steps=self.trees)
-        files = TreesLearner.save(member, TreesLearner(self.spec, self.trees, self.spec.seed, bin_rows=_BIN_ROWS).fit())
-        return late.model_copy(update={"trees": member, "gain": self._gain_of_trees(calibration)}), files
-
-    @property
-    def _leads(self) -> int:
-        return self.manifest.task.reach_steps
+            record = BlendRecord(regression=regression, members=())
+            return LateModel(forecaster=record, calibration=_widening(calibration)), {}
+        trees = BlendMember(name="late", kind="boosting", weight=1, steps=self.trees, seed=self.spec.seed)
+        record, gain = BlendRecord(regression=regression, members=(trees,)), self._gain_of_trees(calibration)
+        files = MemberJob(trees, self.spec, bin_rows=_BIN_ROWS).run().files
+        return LateModel(forecaster=record, calibration=_widening(calibration), gain=gain), files
 
     def _best_baseline(self) -> LateModel:
         history = self.spec.history
@@ -69,8 +68,8 @@ class LateJob:
         windows = sample_windows(history, allowed, self.spec.rows, self.spec.seed, late=True)
         backtest = beside_baselines(windows, allowed, {})
         name = backtest.best_baseline
-        calibration = calibrate(windows, backtest.actual - backtest.forecasts[name], self._leads)
-        return LateModel(name=name, calibration=_widening(calibration))
+        calibration = calibrate(windows, backtest.actual - backtest.forecasts[name], history.task.reach_steps)
+        return LateModel(forecaster=BaselineRecord(name=name), calibration=_widening(calibration))
 
     def _gain_of_trees(self, regression: Calibration) -> float:
         """The trees' errors on their own rows are too small to go by. The regression's are not, as it has few weights.
@@ -80,6 +79,12 @@ class LateJob:
         bands = lead_band(self.manifest.task.leads)
         blend, alone = (np.array(each.by_band)[bands].mean() for each in (self.manifest.calibration, regression))
         return float(np.clip(blend / alone, 0.3, 1.0))
+
+
+def with_late_model(work: FitInput, model: Model) -> Model:
+    """For a model whose late model has no trees, and so needs no worker."""
+    late, _ = LateJob.of(model.manifest, work.dataset_spec(), work.settings).run()
+    return amended(model, late=late)
 
 
 def _widening(calibration: Calibration) -> Calibration:

@@ -5,24 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from evoload.core.errors import NotEnoughHistoryError
-from evoload.core.progress import Progress
 from evoload.evaluation.backtest import Backtest, beside_baselines
-from evoload.features.history import History, build_history, fill_from_past
+from evoload.evaluation.verdict import beats_baselines, wins_most_days
+from evoload.features.history import History, fill_from_past
 from evoload.features.seasonal import lead_band
 from evoload.features.windows import Windows
-from evoload.meter.meter import Meter
 from evoload.models.additive.calendar_terms import SEASONS_FROM_DAYS
 from evoload.models.additive.model import Additive, fit_additive
 from evoload.models.additive.weather_terms import channels_of
-from evoload.models.architecture import Weights
+from evoload.models.architecture import Weights, weights_from_bytes, weights_to_bytes
 from evoload.models.blend import NAME
 from evoload.models.distribution.intervals import error_sizes
 from evoload.models.distribution.knots import conformal_quantiles
-from evoload.models.learners.base import weights_from_bytes, weights_to_bytes
-from evoload.models.manifest import LONG_RANGE_FILE, LateModel, Manifest
+from evoload.models.manifest import LONG_RANGE_FILE, LateModel, LongRangeRecord, Manifest
 from evoload.models.model import Model
 from evoload.models.scenarios import ERROR_HOURS, LongRange
-from evoload.training.calibrating import facts_of, manifest_of
+from evoload.training.baseline import fit_baseline
+from evoload.training.common import FitInput, amended
 
 _LEAST_DAYS, _ENOUGH_DAYS = 42, 360
 _CUTS, _ORIGINS_A_CUT = 6, 4
@@ -30,10 +29,12 @@ _VALIDATED_DAYS = 730
 _CLIMATE_YEARS = 20
 _GROWTH_A_BAND = 1.1
 """Of the error, where the history is too short to measure it that far ahead."""
+_NEAR_MISS = 1.05
+"""Validation has few independent periods, and fits with less history, so this multiple of the baseline's RMSE passes."""
 _LABEL = "forecasting from past dates"
 
 
-def check_history(history: History) -> None:
+def _check_history(history: History) -> None:
     task = history.task
     days, horizon = np.sum(~np.isnan(history.scored)) / task.day_steps, task.horizon_steps / task.day_steps
     if days < (needed := np.clip(2 * horizon, _LEAST_DAYS, _ENOUGH_DAYS)):
@@ -43,14 +44,28 @@ def check_history(history: History) -> None:
         )
 
 
-def fit_long_range(meter: Meter, history: History, progress: Progress) -> tuple[Model, Backtest]:
-    """The model on all the readings, and its validation."""
-    check_history(history)
+def fit_long_range(work: FitInput) -> Model:
+    """The additive model on all the readings; or a baseline, if that was clearly better on validation."""
+    _check_history(work.history)
+    validation, errors = _validate(work)
+    notes, best = _notes(validation), validation.best_baseline
+    if not (verdict := beats_baselines(validation, NAME, work.settings.promotion.min_gain)).passed:
+        if not wins_most_days(validation, NAME) and validation.rmse(NAME) > _NEAR_MISS * validation.rmse(best):
+            return fit_baseline(work, f"the model showed no skill on validation: {verdict.reason}", best)
+        notes.append(f"On validation the model was no clear gain: {verdict.reason}.")
+    manifest = work.manifest(NAME, validation, forecaster=LongRangeRecord(), notes=notes)
+    model = _assembled(work, manifest, _own_error(validation.windows, errors))
+    return amended(model, late=LateModel(forecaster=LongRangeRecord(), calibration=manifest.calibration))
+
+
+def _validate(work: FitInput) -> tuple[Backtest, np.ndarray]:
+    """Forecasts from past dates, and the errors that they would have had with the weather that came."""
+    history, progress = work.history, work.progress
     task, windows, forecasts, errors = history.task, [], [], []
     cuts = _cuts(history)
     for number, (cut, end) in enumerate(zip(cuts, [*cuts[1:], len(history)], strict=True)):
         progress(_LABEL, number, len(cuts))
-        model = _fit(meter, history, cut)
+        model = _fit(work, cut)
         origins = np.unique(
             cut + np.linspace(0, (end - cut - 1) // task.day_steps, _ORIGINS_A_CUT, False).astype(int) * task.day_steps
         )
@@ -64,27 +79,23 @@ def fit_long_range(meter: Meter, history: History, progress: Progress) -> tuple[
     origins = np.concatenate([each.origins for each in windows])
     every = Windows(history, origins, np.tile(task.leads, (len(origins), 1)))
     validation = beside_baselines(every, np.ones(len(history), bool), {NAME: np.concatenate(forecasts)})
-    manifest = manifest_of(meter, validation, NAME)
-    calibration = manifest.calibration.model_copy(update={"shape": None})
-    facts = {"calibration": calibration, "late": LateModel(name=NAME, calibration=calibration), "long_range": True}
-    manifest = manifest.model_copy(update=facts | {"notes": _notes(validation)})
-    return _assembled(manifest, meter, history, _own_error(every, np.concatenate(errors))), validation
+    return validation, np.concatenate(errors)
 
 
-def refit_long_range(model: Model, meter: Meter) -> Model:
-    """On all of `meter`. The size of its own error stays as validation found it."""
+def refit_long_range(work: FitInput, model: Model) -> Model:
+    """The size of its own error stays as validation found it."""
     weights = weights_from_bytes(model.files[LONG_RANGE_FILE])
-    history = build_history(meter, model.manifest.task, hindsight=True)
-    return _assembled(model.manifest, meter, history, {k: v for k, v in weights.items() if k.startswith("error_")})
+    return _assembled(work, model.manifest, {name: each for name, each in weights.items() if name.startswith("error_")})
 
 
-def _assembled(manifest: Manifest, meter: Meter, history: History, error: Weights) -> Model:
-    weights = _fit(meter, history, len(history)).weights | error
-    return Model(manifest.model_copy(update=facts_of(meter, history)), {LONG_RANGE_FILE: weights_to_bytes(weights)})
+def _assembled(work: FitInput, manifest: Manifest, error: Weights) -> Model:
+    weights = _fit(work, len(work.history)).weights | error
+    return Model(manifest.model_copy(update=work.facts()), {LONG_RANGE_FILE: weights_to_bytes(weights)})
 
 
-def _fit(meter: Meter, history: History, end: int) -> Additive:
+def _fit(work: FitInput, end: int) -> Additive:
     """On the readings and the weather before `end`."""
+    history = work.history
     weights, day = fit_additive(history, np.ones(end, bool)).weights, history.task.day_steps
     if not weights["mix"].size:
         return Additive(weights)
@@ -92,7 +103,9 @@ def _fit(meter: Meter, history: History, end: int) -> Additive:
     present = np.flatnonzero(~np.isnan(channels[:, 0]))
     first, last = max(present[0], end - 366 * _CLIMATE_YEARS * day), present[-1]
     climate = np.nan_to_num(fill_from_past(channels[first : last + 1], day, (1, 365))).astype(np.float32)
-    return Additive(weights | {"climate": climate, "climate_start": np.array(int(meter.load.index[first].timestamp()))})
+    return Additive(
+        weights | {"climate": climate, "climate_start": np.array(int(work.meter.load.index[first].timestamp()))}
+    )
 
 
 def _cuts(history: History) -> np.ndarray:
@@ -131,7 +144,7 @@ def _own_error(windows: Windows, errors: np.ndarray) -> Weights:
     }
 
 
-def _notes(validation: Backtest) -> tuple[str, ...]:
+def _notes(validation: Backtest) -> list[str]:
     history, notes = validation.windows.history, []
     task, days = history.task, np.sum(~np.isnan(history.scored)) / history.task.day_steps
     if days < SEASONS_FROM_DAYS:
@@ -146,4 +159,4 @@ def _notes(validation: Backtest) -> tuple[str, ...]:
             f"The history is too short to test this horizon: errors were measured up to {reached / task.day_steps:.0f} "
             "days ahead, and the bands beyond that are a guess."
         )
-    return tuple(notes)
+    return notes

@@ -1,34 +1,28 @@
 """A named model as a Model: fitted, calibrated on the last fifth of the readings, and fitted again on them all."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from evoload import __version__
 from evoload.core.config.models import ModelSpec
 from evoload.core.config.search import GeneticSettings
-from evoload.core.config.settings import Settings
 from evoload.core.errors import SettingsError
-from evoload.core.progress import Progress
 from evoload.core.workers import Failure, succeeded
-from evoload.evaluation.backtest import beside_baselines, run_backtest
+from evoload.evaluation.backtest import beside_baselines
 from evoload.evaluation.verdict import beats_baselines
 from evoload.features.enough import why_no_network
-from evoload.features.history import History, build_history
-from evoload.features.task import task_for
-from evoload.meter.meter import Meter
+from evoload.features.history import History
+from evoload.features.task import ForecastTask
 from evoload.models.fallback import weather_notes
-from evoload.models.manifest import Manifest
+from evoload.models.manifest import NamedModelRecord
 from evoload.models.model import Model
-from evoload.models.named.job import FitAll, NamedFit, NamedLearner
+from evoload.models.named.forecaster import NamedRecord
+from evoload.models.named.job import FitAll, NamedLearner
 from evoload.models.named.table import choose_inputs
-from evoload.models.running import run_on
-from evoload.training.calibrating import facts_of, manifest_of, with_error_ratios
-from evoload.training.cross_validation import Fold, fold_spans
+from evoload.training.common import FitInput, amended, with_error_ratios
+from evoload.training.late import with_late_model
 from evoload.training.search.tuning import evolve
-from evoload.training.steps import with_late_model
 
 _ANN_GENES = {
     "window": (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64),
@@ -37,51 +31,41 @@ _ANN_GENES = {
 }
 
 
-def fit_named(meter: Meter, settings: Settings, progress: Progress) -> Model:
-    """The model that the settings name, whether or not it beats the baselines. A note says so if it does not."""
-    spec, seed, task = settings.model, settings.forecast.seed, task_for(meter, settings.forecast)
+def task_of_named(spec: ModelSpec, task: ForecastTask) -> ForecastTask:
+    """The task with only the weather and the sensors that this model reads."""
     if task.is_long_range:
         raise SettingsError(f"{spec.name} forecasts up to 7d. Use a shorter horizon, or the model `evoload`.")
-    full = spec.with_defaults(task.horizon_steps)
-    used = choose_inputs(full.inputs or (), task)
-    task = task.model_copy(update={"known_ahead": used.weather, "sensors": used.sensors})
-    history = build_history(meter, task, hindsight=True)
+    used = choose_inputs(spec.with_defaults(task.horizon_steps).inputs or (), task)
+    return task.model_copy(update={"known_ahead": used.weather, "sensors": used.sensors})
+
+
+def fit_named(work: FitInput) -> Model:
+    """The model that the settings name, whether or not it beats the baselines. A note says so if it does not."""
+    history, spec, seed = work.history, work.settings.model, work.settings.forecast.seed
     doubt = why_no_network(history)
     if spec.name == "ga_ann" and spec.layers is None:
-        fit_all = partial(_run, settings=settings, label="evolving ga_ann", progress=progress)
-        spec = tune_ann(history, spec, None, fit_all, full.options["population"], full.options["generations"], seed)
+        options, fit_all = spec.with_defaults(1).options, partial(work.run, label="evolving ga_ann")
+        spec = tune_ann(history, spec, None, fit_all, options["population"], options["generations"], seed)
     job = NamedLearner(history, spec, seed, refit=True)
-    fit = succeeded(_run([job], settings, f"fitting {spec.name}", progress)[0])
+    fit = succeeded(work.run([job], f"fitting {spec.name}")[0])
     backtest = beside_baselines(job.validation_windows()[0], job.masks()[1], {spec.name: fit.validation})
-    verdict = beats_baselines(backtest, spec.name, settings.promotion.min_gain)
-    notes = weather_notes(task, backtest.windows.kept_share) + (
-        (f"Expect little of {spec.name}: {doubt}.",) if doubt else ()
-    )
-    if not verdict.passed:
-        notes += (f"On validation {spec.name} did not beat the baselines: {verdict.reason}.",)
-    manifest = manifest_of(meter, backtest, spec.name).model_copy(update={"notes": notes})
-    return with_error_ratios(_with_fit(manifest, fit, history, settings), backtest)
+    notes = list(fit.notes)
+    if doubt:
+        notes.append(f"Expect little of {spec.name}: {doubt}.")
+    if not (verdict := beats_baselines(backtest, spec.name, work.settings.promotion.min_gain)).passed:
+        notes.append(f"On validation {spec.name} did not beat the baselines: {verdict.reason}.")
+    record, of_weather = NamedModelRecord(named=fit.record), weather_notes(history.task, backtest.windows.kept_share)
+    manifest = work.manifest(spec.name, backtest, forecaster=record, notes=notes, weather_notes=of_weather)
+    return with_error_ratios(with_late_model(work, Model(manifest, fit.files)), backtest.windows, backtest.actual)
 
 
-def refit_named(manifest: Manifest, meter: Meter, settings: Settings, progress: Progress) -> Model:
-    """Fit the same model on all of `meter`. Its interval widths stay as validation chose them."""
-    assert manifest.named is not None
-    history = build_history(meter, manifest.task, hindsight=True)
-    job = NamedLearner(history, manifest.named.spec, settings.forecast.seed, refit=True)
-    fit = succeeded(_run([job], settings, f"refitting {manifest.name}", progress)[0])
-    notes = tuple(note for note in manifest.notes if note not in manifest.named.notes)
-    facts = facts_of(meter, history) | {"evoload_version": __version__, "files": {}, "notes": notes}
-    return _with_fit(manifest.model_copy(update=facts), fit, history, settings)
-
-
-def cross_validate_named(history: History, spec: ModelSpec, settings: Settings, progress: Progress) -> list[Fold]:
-    """Forecast each fold by the model as fitted on what precedes it. A network keeps a fifth of that to stop early."""
-    spans, job = fold_spans(history, settings.train.folds), NamedLearner(history, spec, settings.forecast.seed)
-    jobs = [replace(job, end=start, refit=not spec.is_network) for start, _ in spans]
-    return [
-        Fold(start, end, run_backtest(history, [succeeded(outcome).forecaster], start, end).scores())
-        for (start, end), outcome in zip(spans, _run(jobs, settings, "cross-validation", progress), strict=True)
-    ]
+def refit_named(work: FitInput, model: Model, named: NamedRecord) -> Model:
+    """Its interval widths stay as validation chose them."""
+    job = NamedLearner(work.history, named.spec, work.settings.forecast.seed, refit=True)
+    fit = succeeded(work.run([job], f"refitting {model.name}")[0])
+    notes = (*fit.notes, *(note for note in model.manifest.notes if note not in named.notes))
+    fields = {"forecaster": NamedModelRecord(named=fit.record), "notes": notes} | work.facts()
+    return with_late_model(work, amended(Model(model.manifest, fit.files), **fields))
 
 
 def tune_ann(
@@ -105,12 +89,3 @@ def tune_ann(
 
     tried = evolve(genes, score, GeneticSettings(elites=1), population, generations, seed)
     return candidate(min(tried, key=lambda each: each.score).values)
-
-
-def _run(jobs: list[NamedLearner], settings: Settings, label: str, progress: Progress) -> list[NamedFit | Failure]:
-    return run_on(jobs[0].history, jobs, settings.workers, settings.fit_seconds, label, progress)
-
-
-def _with_fit(manifest: Manifest, fit: NamedFit, history: History, settings: Settings) -> Model:
-    manifest = manifest.model_copy(update={"named": fit.record, "notes": (*fit.notes, *manifest.notes)})
-    return with_late_model(manifest, NamedLearner.save(fit.record, fit), history, settings)

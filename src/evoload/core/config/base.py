@@ -24,10 +24,11 @@ class Section(BaseModel):
     def _refuse_unknown_keys(cls, values: Any) -> Any:
         if values is None:
             return {}
+        known = [field.alias or name for name, field in cls.model_fields.items()]
         for key in values if isinstance(values, Mapping) else ():
-            if key not in cls.model_fields:
-                close = get_close_matches(str(key).lower(), cls.model_fields, n=1, cutoff=0.5)
-                hint = f"Did you mean {close[0]!r}?" if close else f"The keys are: {', '.join(cls.model_fields)}."
+            if key not in known:
+                close = get_close_matches(str(key).lower(), known, n=1, cutoff=0.5)
+                hint = f"Did you mean {close[0]!r}?" if close else f"The keys are: {', '.join(known)}."
                 raise ValueError(f"unknown key {without_logins(str(key))!r}. {hint}")
         return values
 

@@ -9,7 +9,6 @@ from evoload.core.config.base import Names, Section
 from evoload.core.config.layers import parse_layers
 from evoload.core.config.model_defaults import DEFAULTS, NETWORKS
 
-MODEL_NAMES = tuple(DEFAULTS)
 INPUT_GROUPS = ("calendar", "seasonal", "weather", "sensors")
 _LEAD_HEAD = "dense 32"
 

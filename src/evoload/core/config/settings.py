@@ -13,6 +13,7 @@ from pydantic import Field, PositiveInt, field_validator, model_validator
 
 from evoload.core.config.base import Duration, Gap, Section
 from evoload.core.config.feeds import PublishSettings, SourcesSettings
+from evoload.core.config.learners import LearnerSpec
 from evoload.core.config.live import DriftSettings, LiveSettings, RetrainSettings
 from evoload.core.config.models import ModelSpec
 from evoload.core.config.presets import SEARCH_BUDGETS, TRAIN_BUDGETS, Preset, SearchBudget, TrainBudget, overridden
@@ -133,6 +134,9 @@ class TrainSettings(Section):
     trees: int | None = Field(default=None, ge=0, description="Most boosted trees; 0 leaves them out of the blend.")
     rows: int | None = Field(default=None, ge=200, description="Most origin-lead pairs sampled to train on.")
     folds: int = Field(default=10, ge=2, le=100, description="Folds of the time-series cross-validation.")
+    learners: tuple[LearnerSpec, ...] = Field(
+        default=(), description="Further members for the blend, each with a `class` and its `options`."
+    )
 
 
 class PromotionSettings(Section):

@@ -5,6 +5,16 @@ from evoload.core.config.settings import Settings
 from evoload.core.durations import WEEK, parse_duration
 from evoload.core.errors import SettingsError
 
+_FOR_EVERY_MODEL = ("search.trial_seconds", "train.folds")
+"""The first also sets the time after which any fit is taken to hang."""
+
+
+def changed_budgets(settings: Settings) -> list[str]:
+    """The keys of `search` and `train` that are not at their defaults, and that only the blend uses."""
+    changed = settings.model_dump(include={"search", "train"}, exclude_defaults=True)
+    keys = [f"{block}.{key}" for block, values in changed.items() for key in values]
+    return [key for key in keys if key not in _FOR_EVERY_MODEL]
+
 
 def unused_settings(settings: Settings) -> dict[str, str]:
     """For each key that a fit would ignore, a sentence that says why, and what to do."""
@@ -17,13 +27,18 @@ def unused_settings(settings: Settings) -> dict[str, str]:
     lags = spec.lags or (None if spec.window else defaults.get("lags"))
     if "max_lag" in defaults and spec.max_lag and lags != "pacf":
         found["model.max_lag"] = "it limits only `lags: pacf`. Set that, or remove it."
-    if settings.forecast.pretrained not in (None, "none", "auto"):
-        if spec.is_named:
-            why = f"A pretrained model joins the blend `evoload`, not {spec.name}. Leave one out."
-            found["forecast.pretrained"] = why
-        elif parse_duration(settings.forecast.horizon) > WEEK:
-            why = "A pretrained model takes part up to a horizon of 7d. Leave it out, or use a shorter one."
-            found["forecast.pretrained"] = why
+    if spec.is_named:
+        why = f"it is for the blend `evoload`, not for {spec.name}. Remove it, and use the `model` block."
+        found |= dict.fromkeys(changed_budgets(settings), why)
+    joining = {
+        "forecast.pretrained": ("A pretrained model", settings.forecast.pretrained not in (None, "none", "auto")),
+        "train.learners": ("A learner", bool(settings.train.learners)),
+    }
+    for key, (what, is_given) in joining.items():
+        if is_given and spec.is_named:
+            found[key] = f"{what} joins the blend `evoload`, not {spec.name}. Leave one out."
+        elif is_given and parse_duration(settings.forecast.horizon) > WEEK:
+            found[key] = f"{what} takes part up to a horizon of 7d. Leave it out, or use a shorter one."
     return found
 
 

@@ -1,38 +1,32 @@
-"""Every kind of model that evoload fits. docs/contributing.md shows how to add one.
+"""The members of a blend: what a manifest says of each, and how each corrects the seasonal regression.
 
-Public, to subclass: `Learner`, `BlendLearner` and `ArrayLearner`. Read base.py first.
+Public: `own.Learner`, as `evoload.Learner`. Read base.py first. training/members.py fits them.
 """
 
-from importlib import import_module
-from typing import Any
-
-from evoload.core.errors import IncompatibleModelError
-from evoload.models.learners.base import BlendLearner, Learner
-
-LEARNERS = {
-    "boosting": "evoload.models.learners.trees:TreesLearner",
-    "network": "evoload.models.learners.network:NetworkLearner",
-    "additive": "evoload.models.learners.additive:AdditiveLearner",
-    "kernel": "evoload.models.learners.kernel:KernelLearner",
-    "seasonal": "evoload.models.learners.seasonal:SeasonalLearner",
-    "named": "evoload.models.named.job:NamedLearner",
-}
-"""By the kind that a manifest names. Each is imported when it is first used."""
+from evoload.models.additive.model import Additive
+from evoload.models.architecture import weights_from_bytes
+from evoload.models.learners.additive import AdditiveMember
+from evoload.models.learners.base import BlendMember, Files, Member, OnnxGraph
+from evoload.models.learners.kernel import KernelMember
+from evoload.models.learners.own import OwnMember
 
 
-def learner_of(kind: str) -> type[Any]:
-    """The `Learner` class of a kind.
+def load_member(member: BlendMember, files: Files) -> Member:
+    """Open a member. Only a user's own needs the library that fitted it."""
+    content = files[member.file]
+    match member.kind:
+        case "additive":
+            return AdditiveMember(Additive(weights_from_bytes(content)))
+        case "kernel":
+            return KernelMember(weights_from_bytes(content))
+        case "own":
+            return OwnMember.load(content)
+        case _:
+            return OnnxGraph(content)
 
-    Raises:
-        IncompatibleModelError: If this evoload has none of that kind.
-    """
-    if kind not in LEARNERS:
-        raise IncompatibleModelError(f"The model has a learner of the unknown kind {kind!r}. Upgrade evoload.")
-    module, _, name = LEARNERS[kind].partition(":")
-    learner: type[Learner[Any, Any, Any]] = getattr(import_module(module), name)
-    return learner
 
+def learner_of(kind):  # TRANSITIONAL
+    from types import SimpleNamespace
 
-def blend_learners() -> list[type[BlendLearner]]:
-    """The kinds that can be members of the blend, in the order of the list."""
-    return [learner for learner in map(learner_of, LEARNERS) if issubclass(learner, BlendLearner)]
+    load = (lambda named, files: named.load(files, None).regressor) if kind == "named" else load_member
+    return SimpleNamespace(load=load, file_of=lambda member: member.file)

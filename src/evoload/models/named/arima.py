@@ -91,28 +91,26 @@ class Filtered:
         return np.where(origins[:, None] < len(self._early), early, np.stack(late, axis=1))
 
 
-class Arima:
-    """Forecasts from any origin. A history is filtered once, however many calls its backtest makes."""
+_filtered: WeakKeyDictionary[History, dict[Regressor, Filtered]] = WeakKeyDictionary()
+"""A history is filtered once, however many calls its backtest makes."""
 
-    def __init__(self, arrays: Weights) -> None:
-        self._arrays = arrays
-        self._filtered: WeakKeyDictionary[History, Filtered] = WeakKeyDictionary()
 
-    def predict(self, windows: Windows) -> np.ndarray:
-        history, season = windows.history, int(self._arrays["season"])
-        if history not in self._filtered:
-            self._filtered[history] = Filtered(self._arrays, history)
-        filtered, steps = self._filtered[history], int(windows.leads.max()) + 1
-        reach = [np.eye(len(filtered.transition))[0]]
-        for _ in range(steps - 1):
-            reach.append(reach[-1] @ filtered.transition)
-        forecast, size, ahead = np.empty(windows.leads.shape), max(1, _CHUNK_CELLS // (steps + 10)), np.array(reach).T
-        for at in range(0, len(forecast), size):
-            origins, leads = windows.origins[at : at + size], windows.leads[at : at + size]
-            path = filtered.states(origins) @ ahead + self._arrays["mean"]
-            for level in reversed(filtered.levels):
-                path = level[origins - 1, None] + np.cumsum(path, axis=1)
-            forecast[at : at + size] = np.take_along_axis(path, leads, axis=1)
-        if not season:
-            return forecast
-        return forecast + history.filled[np.maximum(windows.targets - season * (1 + windows.leads // season), 0)]
+def predict_arima(regressor: Regressor, windows: Windows) -> np.ndarray:
+    history, arrays = windows.history, regressor.arrays
+    known = _filtered.setdefault(history, {})
+    if regressor not in known:
+        known[regressor] = Filtered(arrays, history)
+    filtered, steps = known[regressor], int(windows.leads.max()) + 1
+    reach = [np.eye(len(filtered.transition))[0]]
+    for _ in range(steps - 1):
+        reach.append(reach[-1] @ filtered.transition)
+    forecast, size = np.empty(windows.leads.shape), max(1, _CHUNK_CELLS // (steps + 10))
+    for at in range(0, len(forecast), size):
+        origins, leads = windows.origins[at : at + size], windows.leads[at : at + size]
+        path = filtered.states(origins) @ np.array(reach).T + arrays["mean"]
+        for level in reversed(filtered.levels):
+            path = level[origins - 1, None] + np.cumsum(path, axis=1)
+        forecast[at : at + size] = np.take_along_axis(path, leads, axis=1)
+    if season := int(arrays["season"]):
+        forecast += history.filled[np.maximum(windows.targets - season * (1 + windows.leads // season), 0)]
+    return forecast

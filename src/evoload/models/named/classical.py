@@ -11,8 +11,8 @@ from sklearn.tree import DecisionTreeRegressor
 
 from evoload.core.config.models import ModelSpec
 from evoload.core.errors import SettingsError
-from evoload.models.named.graphs import forest_to_onnx
 from evoload.models.named.regressors import Regressor
+from evoload.models.onnx_export import forest_to_onnx
 
 _ESTIMATORS = {
     "linear": LinearRegression,
@@ -54,5 +54,5 @@ def to_regressor(estimator: Any, rows: np.ndarray, target: np.ndarray) -> Regres
     else:
         trees = getattr(estimator, "estimators_", [estimator])
         weight, base = 1 / len(trees), 0.0
-    graph = forest_to_onnx([tree.tree_ for tree in trees], weight, base, rows.shape[1])
+    graph = forest_to_onnx([tree.tree_ for tree in trees], rows.shape[1], weight, base)
     return Regressor("graph", graph=graph, importances=estimator.feature_importances_)

@@ -1,8 +1,6 @@
 """A fitted named model. It needs neither TensorFlow, scikit-learn nor statsmodels."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from pydantic import BaseModel
@@ -10,8 +8,10 @@ from pydantic import BaseModel
 from evoload.core.config.models import ModelSpec
 from evoload.core.wording import counted
 from evoload.features.windows import Windows
-from evoload.models.named.arima import Arima
-from evoload.models.named.regressors import Kind, Regressor, runner
+from evoload.models.architecture import weights_from_bytes
+from evoload.models.learners.base import Files
+from evoload.models.named.arima import predict_arima
+from evoload.models.named.regressors import Kind, Regressor
 from evoload.models.named.table import InputTable
 
 
@@ -28,6 +28,13 @@ class NamedRecord(BaseModel, frozen=True):
     @property
     def file(self) -> str:
         return f"{self.spec.name}.{'onnx' if self.kind == 'graph' else 'npz'}"
+
+    def load(self, files: Files, floor: float | None) -> "NamedForecaster":
+        if self.kind == "graph":
+            regressor = Regressor("graph", graph=files[self.file])
+        else:
+            regressor = Regressor(self.kind, weights_from_bytes(files[self.file]))
+        return NamedForecaster(self.spec.name, regressor, self.table, floor)
 
     def describe(self) -> str:
         layers = f" ({', '.join(self.spec.layers)})" if self.spec.layers else ""
@@ -46,20 +53,8 @@ class NamedForecaster:
     """None for ARIMA, which filters the whole history."""
     floor: float | None = None
 
-    def __getstate__(self) -> dict[str, object]:
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}
-
     def predict(self, windows: Windows) -> np.ndarray:
-        return np.clip(self._predict(windows), self.floor, None)
-
-    @cached_property
-    def _predict(self) -> Callable[[Windows], np.ndarray]:
         if (table := self.table) is None:
-            return Arima(self.regressor.arrays).predict
-        run = runner(self.regressor)
-
-        def predict(windows: Windows) -> np.ndarray:
-            scaled = np.concatenate([run(table.build(piece)) for piece in table.pieces(windows)])
-            return table.to_kw(scaled).reshape(windows.leads.shape)
-
-        return predict
+            return np.clip(predict_arima(self.regressor, windows), self.floor, None)
+        scaled = np.concatenate([self.regressor.predict(table.build(piece)) for piece in table.pieces(windows)])
+        return np.clip(table.to_kw(scaled).reshape(windows.leads.shape), self.floor, None)

@@ -1,4 +1,4 @@
-"""The papers' models as one kind of learner. Each forecasts alone, and is no member of the blend."""
+"""The job that fits any of the papers' models. Each forecasts alone, and is no member of the blend."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from evoload.core.workers import Failure
 from evoload.features.history import History
 from evoload.features.splits import validation_mask
 from evoload.features.windows import Windows, sample_windows, within
-from evoload.models.learners.base import Files, Learner, weights_from_bytes, weights_to_bytes
+from evoload.models.architecture import weights_to_bytes
 from evoload.models.named.arima import fit_arima
 from evoload.models.named.forecaster import NamedForecaster, NamedRecord
 from evoload.models.named.network import Network
@@ -47,9 +47,14 @@ class NamedFit:
         kind = self.forecaster.regressor.kind
         return NamedRecord(spec=self.spec, kind=kind, table=self.forecaster.table, notes=self.notes)
 
+    @property
+    def files(self) -> dict[str, bytes]:
+        regressor = self.forecaster.regressor
+        return {self.record.file: regressor.graph or weights_to_bytes(regressor.arrays)}
+
 
 @dataclass(frozen=True, eq=False)
-class NamedLearner(Learner[NamedRecord, NamedFit, Regressor]):
+class NamedLearner:
     """Fit on the targets before `end` that are `allowed`, but for their last fifth, which is the validation."""
 
     history: History
@@ -77,7 +82,7 @@ class NamedLearner(Learner[NamedRecord, NamedFit, Regressor]):
         """The same for every model and seed, with the pairs among them that count."""
         return self._draw(self.masks()[1], _MOST_VALIDATION_ROWS, seed=0)
 
-    def fit(self) -> NamedFit:
+    def run(self) -> NamedFit:
         if not self.spec.is_named:
             raise SettingsError("This needs a named model, such as ridge or lstm, and not evoload's own.")
         spec, (fit, held) = self.spec.with_defaults(self.history.task.horizon_steps), self.masks()
@@ -103,24 +108,6 @@ class NamedLearner(Learner[NamedRecord, NamedFit, Regressor]):
             curve=tuple((step, size * one, size * other) for step, one, other in curve),
             validation=forecast,
         )
-
-    @classmethod
-    def save(cls, record: NamedRecord, fitted: NamedFit) -> dict[str, bytes]:
-        regressor = fitted.forecaster.regressor
-        return {record.file: regressor.graph or weights_to_bytes(regressor.arrays)}
-
-    @classmethod
-    def load(cls, record: NamedRecord, files: Files) -> Regressor:
-        content = files[record.file]
-        return (
-            Regressor("graph", graph=content)
-            if record.kind == "graph"
-            else Regressor(record.kind, weights_from_bytes(content))
-        )
-
-    @classmethod
-    def file_of(cls, record: NamedRecord) -> str:
-        return record.file
 
     def _fit(
         self, spec: ModelSpec, allowed: np.ndarray, validation: tuple[Windows, np.ndarray] | None

@@ -1,19 +1,19 @@
 """Fitted regressors as plain arrays or an ONNX graph, and how each turns scaled rows into a scaled load."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from evoload.models.architecture import Weights
-from evoload.models.learners.graph import OnnxGraph
+from evoload.models.learners.base import OnnxGraph
 
 Kind = Literal["graph", "stack", "radial", "neighbours", "arima"]
 _FEW_NEIGHBOURS = 16
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Regressor:
     kind: Kind
     arrays: Weights = field(default_factory=dict)
@@ -24,6 +24,21 @@ class Regressor:
     steps: int = 0
     """The gradient steps that early stopping chose."""
     notes: tuple[str, ...] = ()
+
+    def predict(self, rows: np.ndarray) -> np.ndarray:
+        """It works through the rows in blocks that stay in the processor's cache."""
+        size = 512 if self.graph else int(np.clip(400_000 // (1 + len(self.arrays.get("points", ()))), 32, 2048))
+        return np.concatenate([self._predict_block(rows[at : at + size]) for at in range(0, len(rows), size)])
+
+    def _predict_block(self, rows: np.ndarray) -> np.ndarray:
+        if self.kind == "graph":
+            return self._session.run({"rows": rows}).ravel()
+        function = {"stack": _stack, "radial": _radial, "neighbours": _neighbours}[self.kind]
+        return function(self.arrays, rows.astype(np.float64))
+
+    @cached_property
+    def _session(self) -> OnnxGraph:
+        return OnnxGraph(self.graph)
 
 
 def sigmoid(values: np.ndarray) -> np.ndarray:
@@ -69,24 +84,6 @@ def _neighbours(arrays: Weights, rows: np.ndarray) -> np.ndarray:
     return (arrays["targets"][nearest] * weights).sum(axis=1) / weights.sum(axis=1)
 
 
-def runner(regressor: Regressor) -> Callable[[np.ndarray], np.ndarray]:
-    """A function of any number of rows. It works through them in blocks that stay in the processor's cache."""
-    arrays = regressor.arrays
-    if regressor.kind == "graph":
-        learner, size = OnnxGraph(regressor.graph), 512
-
-        def block(rows: np.ndarray) -> np.ndarray:
-            return learner.run({"rows": rows}).ravel()
-    else:
-        function = {"stack": _stack, "radial": _radial, "neighbours": _neighbours}[regressor.kind]
-        size = int(np.clip(400_000 // (1 + len(arrays.get("points", ()))), 32, 2048))
-
-        def block(rows: np.ndarray) -> np.ndarray:
-            return function(arrays, rows.astype(np.float64))
-
-    return lambda rows: np.concatenate([block(rows[at : at + size]) for at in range(0, len(rows), size)])
-
-
 def least_squares(features: np.ndarray, target: np.ndarray, alpha: float) -> Weights:
     """The output weights of a network. `alpha`, for each row, is only large enough to keep them finite."""
     mean = features.mean(axis=0)
@@ -95,3 +92,7 @@ def least_squares(features: np.ndarray, target: np.ndarray, alpha: float) -> Wei
     gram[np.diag_indices_from(gram)] += alpha * gram.diagonal().mean() + 1e-30
     weights = np.linalg.solve(gram, centred.T @ (target - target.mean()) / len(target))
     return {"weights": weights, "intercept": np.array(target.mean() - mean @ weights)}
+
+
+def runner(regressor):  # TRANSITIONAL
+    return regressor.predict

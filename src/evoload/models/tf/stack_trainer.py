@@ -1,79 +1,122 @@
-"""Training a named network on the squared error, with early stopping."""
+"""Training a named network, which is any stack of layers, on the squared error."""
 
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 import tensorflow as tf
 
+from evoload.core.config.layers import Layer, split_layers
 from evoload.core.config.models import ModelSpec
-from evoload.models.architecture import Weights, all_finite
-from evoload.models.named.graphs import layers_to_onnx
 from evoload.models.named.network import Network, batches, epoch_steps, step_count
 from evoload.models.named.regressors import Regressor
-from evoload.models.tf.flat import flatten, unflatten
-from evoload.models.tf.stack import Sizes, StackState, graphs
+from evoload.models.onnx_export import layers_to_onnx
+from evoload.models.tf.layers import Tensors, any_lstm, gru, lstm
+from evoload.models.tf.trainer import Trainer
 
-StackRows = tuple[np.ndarray, np.ndarray]
+LabelledRows = tuple[np.ndarray, np.ndarray]
 
 _CHECKS, _FEWEST_CHECK_STEPS = 20, 200
 _CHECKED_FIT_ROWS, _CHECKED_VALIDATION_ROWS = 1000, 5000
-_PREDICTION_BATCH = 512
+_ACTIVATIONS = {"relu": tf.nn.relu, "sigmoid": tf.sigmoid, "tanh": tf.tanh, "linear": tf.identity}
 
 
-class StackTrainer:
-    """One network in training. All its randomness comes from its seed."""
+class _Data(NamedTuple):
+    rows: tf.Tensor
+    target: tf.Tensor
+    layout: tf.Tensor
+    at_target: tf.Tensor
+    dropout: tf.Tensor
+    """The rate of each layer."""
 
-    def __init__(self, network: Network, spec: ModelSpec, fit: StackRows, seed: int) -> None:
-        self._random = np.random.default_rng(seed)
-        self._batches = batches(len(fit[1]), spec.batch_size or 1, self._random)
-        self._data = tf.constant(fit[0]), tf.constant(fit[1], tf.float32)
-        self._rate = np.float32(spec.learning_rate)
+
+class _Design(NamedTuple):
+    layers: tuple[Layer, ...]
+
+    def output(self, weights: Tensors, data: _Data, rows: tf.Tensor, seed: tf.Tensor | None = None) -> tf.Tensor:
+        """The scaled load for each row. Dropout acts only with a `seed`."""
+
+        def kept(number: int, shape: tf.Tensor) -> tf.Tensor:
+            if seed is None:
+                return tf.constant(1.0)
+            drawn, rate = tf.random.stateless_uniform(shape, seed + tf.constant([number, 0])), data.dropout[number]
+            return tf.cast(drawn >= rate, tf.float32) / (1 - rate)
+
+        along, batch = split_layers(self.layers)[0], tf.shape(rows)[0]
+        x = inputs = tf.gather(data.rows, rows)
+        if along:
+            x = tf.transpose(tf.gather(tf.pad(inputs, [[0, 0], [0, 1]]), data.layout, axis=1), [1, 0, 2])
+        for number, layer in enumerate((*self.layers, Layer("dense", activation="linear"))):
+            if along and number == len(along):
+                x = x[-1] if along[-1].kind in ("lstm", "gru") else tf.reshape(tf.transpose(x, [1, 0, 2]), [batch, -1])
+                x = tf.concat([x, tf.gather(inputs, data.at_target, axis=1)], axis=1)
+            kernel, bias = weights.get(f"layer{number}"), weights.get(f"layer{number}_bias")
+            if layer.kind == "dropout":
+                x *= kept(number, tf.shape(x))
+            elif layer.kind == "lstm" and not layer.is_fused:
+                x = any_lstm(x, kernel, bias, _ACTIVATIONS[layer.cell], kept(number, [batch, tf.shape(kernel)[1] // 4]))
+            else:
+                x = _apply(layer, x, kernel, bias)
+        return tf.reshape(x, [-1])
+
+    def output_and_slope(
+        self, weights: Tensors, data: _Data, rows: tf.Tensor, noise: tf.Tensor, step: tf.Tensor
+    ) -> tuple[tf.Tensor, tf.Tensor]:
+        output = self.output(weights, data, rows, tf.stack([noise, step]))
+        return output, 2 * (output - tf.gather(data.target, rows)) / tf.cast(tf.size(rows), tf.float32)
+
+
+def _apply(layer: Layer, x: tf.Tensor, kernel: tf.Tensor, bias: tf.Tensor) -> tf.Tensor:
+    if layer.kind == "dense":
+        return _ACTIVATIONS[layer.activation](tf.matmul(x, kernel) + bias)
+    if layer.kind in ("lstm", "gru"):
+        return (gru if layer.kind == "gru" else lstm)(x, kernel, bias)
+    steps, batch, channels = tf.unstack(tf.shape(x), num=3)
+    if layer.kind == "pool":
+        padded = tf.concat([x[:1]] * (layer.width - 1) + [x], axis=0)[(steps - 1) % layer.width :]
+        return tf.reduce_max(tf.reshape(padded, [-1, layer.width, batch, channels]), axis=1)
+    padded = tf.pad(x, [[layer.width - 1, 0], [0, 0], [0, 0]])
+    patches = tf.concat([padded[at : at + steps] for at in range(layer.width)], axis=2)
+    filtered = tf.matmul(tf.reshape(patches, [steps * batch, -1]), kernel) + bias
+    return tf.reshape(_ACTIVATIONS[layer.activation](filtered), [steps, batch, -1])
+
+
+class StackTrainer(Trainer):
+    def __init__(self, network: Network, spec: ModelSpec, fit: LabelledRows, seed: int) -> None:
+        places = tf.constant(network.layout, tf.int32), tf.constant(network.at_target, tf.int32)
+        rates = tf.constant([layer.rate for layer in network.layers], tf.float32)
+        data = _Data(tf.constant(fit[0]), tf.constant(fit[1], tf.float32), *places, rates)
+        # Sizes and rates are data, so that networks which differ only in them share a trace.
+        layers = (each._replace(units=0, rate=float(each.kind == "lstm" and each.rate > 0)) for each in network.layers)
         initial = network.initial_weights(seed, float(fit[1].mean()))
-        self._shapes = {name: values.shape for name, values in initial.items()}
-        indices = (list(self._shapes.values()), network.layout, network.at_target)
-        shapes, layout, at_target = (tf.constant(each, tf.int32) for each in indices)
-        self._sizes = Sizes(shapes, layout, at_target, tf.constant([layer.rate for layer in network.layers], "float32"))
-        flat = flatten(initial)
-        self._state = StackState(*map(tf.constant, (flat, 0 * flat, 0 * flat, np.float32(0))))
-        self._graphs = graphs(network.layers, tuple(initial), spec.optimizer or "adam")
+        super().__init__(_Design(tuple(layers)), initial, data, seed, spec.optimizer or "adam", spec.learning_rate or 0)
+        self._batches = batches(len(fit[1]), spec.batch_size or 1, self._random)
 
-    def advance(self, steps: int, pace: float = 1.0) -> None:
-        """Train at `pace` times the learning rate."""
-        chosen, seed = np.stack(list(islice(self._batches, steps))), np.int32(self._random.integers(2**30))
-        rate = np.float32(pace * self._rate)
-        self._state = self._graphs.train(self._state, self._sizes, *self._data, chosen, rate, seed)
+    def draw(self, steps: int) -> tuple[np.ndarray, np.int32]:
+        return np.stack(list(islice(self._batches, steps))), np.int32(self._random.integers(2**30))
 
-    def predict(self, rows: np.ndarray) -> np.ndarray:
-        pieces = np.array_split(rows, 1 + len(rows) // _PREDICTION_BATCH)
-        return np.concatenate([self._graphs.predict(self._state.weights, self._sizes, piece) for piece in pieces])
+    def predict_rows(self, rows: np.ndarray) -> np.ndarray:
+        return self.predict(self._data._replace(rows=tf.constant(rows), target=tf.zeros(len(rows))))
 
-    def rmse(self, rows: StackRows, most: int) -> float:
+    def rmse(self, rows: LabelledRows, most: int) -> float:
+        """On a fixed sample of at `most` so many rows."""
         some = np.random.default_rng(0).choice(len(rows[1]), min(most, len(rows[1])), replace=False)
-        return float(np.sqrt(np.mean((self.predict(rows[0][some]) - rows[1][some]) ** 2)))
-
-    def weights(self) -> Weights:
-        return unflatten(self._state.weights, self._shapes)
+        return float(np.sqrt(np.mean((self.predict_rows(rows[0][some]) - rows[1][some]) ** 2)))
 
 
-def fit_network(network: Network, spec: ModelSpec, fit: StackRows, held: StackRows | None, seed: int) -> Regressor:
+def fit_network(
+    network: Network, spec: ModelSpec, fit: LabelledRows, held: LabelledRows | None, seed: int
+) -> Regressor:
     """Keep the weights of the best check on `held`; without it, those of the last step."""
     trainer, total = StackTrainer(network, spec, fit, seed), step_count(spec, len(fit[1]))
     every = max(min(10, total), min(total // _CHECKS, max(epoch_steps(spec, len(fit[1])), _FEWEST_CHECK_STEPS)))
-    curve, lowest, best, weights = [], np.inf, 0, None
-    for done in range(0, total, every):
-        steps = min(done + every, total)
-        trainer.advance(steps - done)
-        if held is None:
-            best, weights = steps, trainer.weights()
-            continue
-        error = trainer.rmse(held, _CHECKED_VALIDATION_ROWS)
-        if not np.isfinite(error):
-            break
-        curve.append((steps, trainer.rmse(fit, _CHECKED_FIT_ROWS), error))
-        if error < lowest:
-            lowest, best, weights = error, steps, trainer.weights()
-        elif spec.patience and steps - best >= spec.patience * every:
-            break
-    if weights is None or not all_finite(weights):
-        raise FloatingPointError("the weights are not finite; lower model.learning_rate")
+    curve = []
+
+    def error(steps: int) -> float:
+        assert held is not None
+        if np.isfinite(found := trainer.rmse(held, _CHECKED_VALIDATION_ROWS)):
+            curve.append((steps, trainer.rmse(fit, _CHECKED_FIT_ROWS), found))
+        return found
+
+    best, weights = trainer.fit(total, every, spec.patience or 0, None if held is None else error)
     return Regressor("graph", graph=layers_to_onnx(network, weights), curve=tuple(curve), steps=best)

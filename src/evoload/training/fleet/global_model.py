@@ -1,11 +1,9 @@
 """What a fleet has learned from its meters together, and the folder that keeps it."""
 
-import hashlib
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
-from functools import cached_property
 from operator import attrgetter
 from pathlib import Path
 from typing import Literal
@@ -13,26 +11,25 @@ from typing import Literal
 import numpy as np
 from pydantic import BaseModel
 
-from evoload.core.config.settings import ForecastSettings, Settings, SplitSettings
+from evoload.core.config.settings import Settings, SplitSettings
 from evoload.core.durations import format_duration
 from evoload.core.errors import IncompatibleModelError, NotEnoughHistoryError
 from evoload.core.wording import counted
 from evoload.features.enough import why_no_network
-from evoload.features.history import History, build_history, history_to_fit
+from evoload.features.history import History, history_to_fit
 from evoload.features.seasonal import SeasonalRegression
 from evoload.features.splits import split_periods
-from evoload.features.task import ForecastTask, task_for
+from evoload.features.task import ForecastTask
 from evoload.meter.meter import Meter
 from evoload.meter.quality import GOOD, find_flags
 from evoload.migrations.global_models import upgrade_global_models
-from evoload.models.architecture import Architecture, Weights
-from evoload.models.learners.base import weights_from_bytes, weights_to_bytes
+from evoload.models.architecture import Architecture, Weights, weights_from_bytes, weights_to_bytes
 from evoload.models.model import Model
 from evoload.models.storage import hashes_of, write_files
 
 MOST_TRAINING_METERS = 32
 """The most meters that a global model is trained on."""
-LEAST_DAYS = 5
+_LEAST_DAYS = 5
 """The least history with which a meter helps to train the global model, or gets a cold start from it."""
 OWN_GROUPS = ("weather", "sensors")
 """The inputs that differ from meter to meter, and that only a meter's own fit can use."""
@@ -71,10 +68,6 @@ class GlobalModels:
     """For each global model, the network's weights and the trees' graph."""
     offered: int = 0
     """How many meters were tried as training meters."""
-
-    @cached_property
-    def token(self) -> str:
-        return hashlib.sha256(self._index().model_dump_json().encode()).hexdigest()[:16]
 
     def for_task(self, task: ForecastTask) -> GlobalModel | None:
         key = attrgetter("step_seconds", "horizon_steps", "gap_steps")
@@ -120,7 +113,7 @@ class GlobalModels:
             )
             if found._index() != index:
                 raise ValueError("a file has changed")
-        except (OSError, ValueError, TypeError, AttributeError) as error:
+        except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
             raise IncompatibleModelError(
                 f"{folder} is damaged, or was written by a newer evoload. Delete it, and the fleet learns it again."
             ) from error
@@ -141,11 +134,11 @@ def shared_columns(regression: SeasonalRegression) -> np.ndarray:
     return np.flatnonzero([group not in OWN_GROUPS for group in regression.groups])
 
 
-def typical_scaler(scalers: Sequence[SeasonalRegression]) -> SeasonalRegression:
+def typical_regression(regressions: Sequence[SeasonalRegression]) -> SeasonalRegression:
     """The median of several regressions with the same inputs, for a meter whose residual has a size of 1."""
-    unitless = [sized(regression, 1.0).model_dump(exclude={"names", "groups", "is_load"}) for regression in scalers]
+    unitless = [sized(regression, 1.0).model_dump(exclude={"names", "groups", "is_load"}) for regression in regressions]
     medians = {key: np.median([each[key] for each in unitless], axis=0).tolist() for key in unitless[0]}
-    return SeasonalRegression.model_validate(scalers[0].model_dump() | medians)
+    return SeasonalRegression.model_validate(regressions[0].model_dump() | medians)
 
 
 def sized(regression: SeasonalRegression, residual_scale: float) -> SeasonalRegression:
@@ -156,9 +149,15 @@ def sized(regression: SeasonalRegression, residual_scale: float) -> SeasonalRegr
     return regression.model_copy(update=sizes | {"scale": scale})
 
 
-def fleet_history(meter: Meter, settings: ForecastSettings) -> History:
-    """As `history_to_fit`, with the inputs that every stored global model has: none on appliances' cycles."""
-    return build_history(meter, task_for(meter, settings).model_copy(update={"cycles": False}), hindsight=True)
+def fleet_task(task: ForecastTask) -> ForecastTask:
+    """With the inputs that every stored global model has: none on appliances' cycles."""
+    return task.model_copy(update={"cycles": False})
+
+
+def can_share(history: History) -> bool:
+    """Whether a meter has enough readings, and varied ones, to give rows to the fleet or to borrow its model."""
+    readings = history.actual[~np.isnan(history.actual)]
+    return len(readings) >= _LEAST_DAYS * history.task.day_steps and np.ptp(readings) > 0
 
 
 def has_enough_history(meter: Meter, model: Model, settings: Settings) -> bool:
@@ -172,3 +171,6 @@ def has_enough_history(meter: Meter, model: Model, settings: Settings) -> bool:
 
     then = meter.until(model.manifest.fitted_until)
     return bool(then.load.count()) and is_short(then) and not is_short(meter)
+
+
+LEAST_DAYS = 5  # TRANSITIONAL

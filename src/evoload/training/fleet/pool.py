@@ -9,7 +9,7 @@ from importlib import import_module
 
 import numpy as np
 
-from evoload.features.dataset import Rows
+from evoload.features.dataset import Rows, labelled_rows
 from evoload.models.architecture import Architecture, Weights
 from evoload.training.fleet.global_model import shared_columns
 
@@ -46,7 +46,6 @@ class Pool:
     fit: Sample
     validation: Sample
     short_horizon: bool
-    """Whether the task has short-horizon features."""
     seed: int
 
 
@@ -58,15 +57,15 @@ class PoolNetworkJob:
     patience: int
 
     def prepare(self) -> None:
-        import_module("evoload.models.tf.trainer")
+        import_module("evoload.models.tf.network_trainer")
 
     def run(self) -> Weights:
-        from evoload.models.tf.trainer import Trainer, loose_data
+        from evoload.models.tf.network_trainer import Data, NetworkTrainer
 
         pool, network = self.pool, self.architecture
-        trainer = Trainer.of(loose_data(*pool.fit.arrays, network), network, pool.seed, pool.short_horizon)
-        held = loose_data(*pool.validation.arrays, network)
-        return trainer.fit(self.steps, max(1, self.steps // 16), self.patience, held)[1]
+        trainer = NetworkTrainer(network, Data.pooled(*pool.fit.arrays, network), pool.seed, pool.short_horizon)
+        held = Data.pooled(*pool.validation.arrays, network)
+        return trainer.fit_on(held, self.steps, max(1, self.steps // 16), self.patience)[1]
 
 
 @dataclass(frozen=True)
@@ -79,10 +78,10 @@ class PoolTreesJob:
 
     def run(self) -> tuple[bytes, int]:
         """The graph, and its number of trees."""
-        from evoload.models.boosting import grow_on, scored_table
+        from evoload.models.boosting import grow_trees
         from evoload.models.onnx_export import trees_to_onnx
 
         pool = self.pool
-        fit, held = (scored_table(each.features.astype("f4"), each.target) for each in (pool.fit, pool.validation))
-        booster = grow_on(fit, held, self.trees, pool.seed, pool.short_horizon, _BIN_ROWS)
+        fit, held = (labelled_rows(each.features.astype("f4"), each.target) for each in (pool.fit, pool.validation))
+        booster = grow_trees(fit, held, self.trees, pool.seed, pool.short_horizon, _BIN_ROWS)
         return trees_to_onnx(booster.dump_model(), pool.fit.features.shape[-1]), booster.best_iteration

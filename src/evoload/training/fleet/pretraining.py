@@ -7,8 +7,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-import numpy as np
-
 from evoload.core.config.settings import Settings
 from evoload.core.durations import WEEK, parse_duration
 from evoload.core.errors import EvoloadError, TrainingError
@@ -16,19 +14,19 @@ from evoload.core.progress import Progress
 from evoload.core.workers import Job, run_all, succeeded
 from evoload.features.dataset import DatasetSpec
 from evoload.features.enough import why_no_network
-from evoload.features.history import History
+from evoload.features.history import History, build_history
 from evoload.features.seasonal import SeasonalRegression
-from evoload.features.task import ForecastTask
+from evoload.features.task import ForecastTask, task_for
 from evoload.meter.meter import Meter
 from evoload.models.architecture import KERNEL, Architecture
 from evoload.training.fleet.global_model import (
-    LEAST_DAYS,
     MOST_TRAINING_METERS,
     GlobalModel,
     GlobalModels,
     before_test,
-    fleet_history,
-    typical_scaler,
+    can_share,
+    fleet_task,
+    typical_regression,
 )
 from evoload.training.fleet.pool import Pool, PoolNetworkJob, PoolTreesJob, Sample
 from evoload.training.search.run import run_search
@@ -49,9 +47,7 @@ class TrainingRows:
     """What one meter gives to the pool."""
 
     task: ForecastTask
-    """The forecasting task: step, horizon, calendar and inputs."""
     regression: SeasonalRegression
-    """The seasonal regression, with the scales of the inputs."""
     fit: Sample
     validation: Sample | None
     """None from a meter too short for a network of its own, which has no days to spare."""
@@ -70,8 +66,7 @@ class TrainingRowsJob:
         """Nothing from a meter that is unreadable, brief or constant. Its own turn gives the reason."""
         try:
             history = _history_of(self.meter, self.settings)
-            readings = history.actual[~np.isnan(history.actual)]
-            if len(readings) < LEAST_DAYS * history.task.day_steps or np.ptp(readings) == 0:
+            if not can_share(history):
                 return None
             validate = why_no_network(history) is None
             dataset = DatasetSpec(
@@ -138,7 +133,8 @@ def _on_meter(number: int, progress: Progress) -> Progress:
 def _history_of(source: TrainingMeter, settings: Settings) -> History:
     """The readings before the test period, without the inputs that only this meter has."""
     meter, own = source.load(settings)
-    return fleet_history(before_test(meter, settings.split).load_only(), own.forecast)
+    past = before_test(meter, settings.split).load_only()
+    return build_history(past, fleet_task(task_for(past, own.forecast)), hindsight=True)
 
 
 def _pretrain(
@@ -175,6 +171,6 @@ def _pretrain(
         meters=len(samples),
         architecture=network,
         trees=trees,
-        regression=typical_scaler([sample.regression for sample in samples]),
+        regression=typical_regression([sample.regression for sample in samples]),
     )
     return global_models.including(global_model, weights, graph)

@@ -9,9 +9,8 @@ from typing import TypeVar
 
 from deap import tools
 
-from evoload.core.config.search import GeneticSettings
 from evoload.models.architecture import Architecture
-from evoload.training.search.fitness import Fitness
+from evoload.training.search.fitness import Fitness, best_of
 from evoload.training.search.operators import Individual, Operators
 from evoload.training.search.space import Genome, Space
 from evoload.training.search.trials import Trial
@@ -19,19 +18,17 @@ from evoload.training.search.trials import Trial
 Candidate = TypeVar("Candidate", bound=Hashable)
 
 _TRIES_FOR_NOVELTY = 30
+_STATISTICS: dict[str, Callable[[list[float]], float]] = {"min": min, "avg": fmean, "std": pstdev}
 
 
 def genetic_search(space: Space, fitness: Fitness, starts: Sequence[Architecture], random: Random) -> None:
-    """Evolve on short trials, then give long ones to the survivors."""
-    if fitness.settings.search.ga.staged:
-        _evolve_by_layer(space, fitness, starts, random)
-    else:
+    """Evolve on short trials.
+
+    A staged search settles the shallowest network, keeps it, and then adds one layer at a time for as long as that helps.
+    """
+    if not fitness.settings.search.ga.staged:
         _evolve(space, fitness, starts, random)
-    fitness.give_long_trials()
-
-
-def _evolve_by_layer(space: Space, fitness: Fitness, starts: Sequence[Architecture], random: Random) -> None:
-    """Settle the shallowest network, keep it, then search the units of one more layer for as long as that helps."""
+        return
     depths = space.genes["layers"]
     best = _evolve(space.with_options("layers", depths[0]), fitness, starts, random)
     for depth in depths[1:]:
@@ -52,23 +49,18 @@ def _evolve(space: Space, fitness: Fitness, starts: Sequence[Architecture], rand
         seen.extend(trials)
         return [trial.score for trial in trials]
 
-    genomes: list[Genome] = [space.encode(start) for start in starts[: budget.population]]
-    genomes += [space.sample(random) for _ in range(budget.population - len(genomes))]
+    def log_cost(network: Architecture) -> float:
+        return math.log2(fitness.cost(network))
+
+    genomes = space.filled(starts, budget.population, random)
     generations = takewhile(lambda n: n == first or not fitness.should_stop(), range(first, first + budget.generations))
-    operators = Operators(settings, space.sizes, random)
-
-    def cost(network: Architecture) -> float:
-        return math.log2(fitness.trials[network, False].cost)
-
-    costs = cost if fitness.settings.search.size_price else None
-    logbook = run_generations(operators, settings, genomes, generations, assess, space.decode, fitness.has_tried, costs)
-    fitness.logbook += logbook
-    return min(seen, key=lambda trial: trial.score)
+    operators, cost = Operators(settings, space.sizes, random), log_cost if fitness.settings.search.size_price else None
+    fitness.logbook += run_generations(operators, genomes, generations, assess, space.decode, fitness.has_tried, cost)
+    return best_of(seen)
 
 
 def run_generations(
     operators: Operators,
-    settings: GeneticSettings,
     first: list[Genome],
     generations: Iterable[int],
     assess: Callable[[list[Genome], int], list[float]],
@@ -76,15 +68,12 @@ def run_generations(
     has_tried: Callable[[Candidate], bool],
     cost: Callable[[Candidate], float] | None = None,
 ) -> list[dict[str, float | None]]:
-    """Breed from the `first` generation, and return DEAP's logbook. `assess` scores genomes, lower being better.
+    """Breed from the `first` generation, and return a row for each. `assess` scores genomes, lower being better.
 
     With a `cost`, NSGA-II picks the survivors from the children and the parents, by error and by cost.
     """
-    statistics, logbook = tools.Statistics(lambda individual: individual.score), tools.Logbook()
-    for name, function in {"min": min, "avg": fmean, "std": pstdev}.items():
-        statistics.register(
-            name, lambda scores, of=function: of(found) if (found := list(filter(math.isfinite, scores))) else None
-        )
+    logbook: list[dict[str, float | None]] = []
+    settings = operators.settings
     hall_of_fame = tools.HallOfFame(max(settings.elites, 1))
 
     def make_novel(children: list[Individual]) -> list[Individual]:
@@ -111,9 +100,11 @@ def run_generations(
         if not population:
             population = children
         elif cost:
-            population = operators.toolbox.survive(children + population, len(first))
+            population = tools.selNSGA2(children + population, len(first))
         else:  # an elite stays only in the place of a worse child
-            population = operators.elites(children + list(hall_of_fame)[: settings.elites], len(first))
+            population = tools.selBest(children + list(hall_of_fame)[: settings.elites], len(first))
         hall_of_fame.update(children)
-        logbook.record(gen=generation, nevals=len(children), **statistics.compile(children))
-    return list(logbook)
+        finite = list(filter(math.isfinite, scores))
+        summary = {name: of(finite) if finite else None for name, of in _STATISTICS.items()}
+        logbook.append({"gen": generation, "nevals": len(children), **summary})
+    return logbook

@@ -32,7 +32,7 @@ class Individual(list[int]):
 
 class Operators:
     def __init__(self, settings: GeneticSettings, sizes: list[int], stream: random.Random) -> None:
-        self._settings, self._sizes, self._stream = settings, sizes, stream
+        self.settings, self._sizes, self._stream = settings, sizes, stream
         self._binary = settings.encoding == "binary"
         self._bits = [(size - 1).bit_length() for size in sizes]
         self.toolbox = toolbox = base.Toolbox()
@@ -50,7 +50,6 @@ class Operators:
             toolbox.register(
                 "mutate", tools.mutUniformInt, low=0, up=[n - 1 for n in sizes], indpb=settings.mutation_rate
             )
-        toolbox.register("survive", tools.selNSGA2)
 
     def chromosome(self, genome: Genome) -> Individual:
         if not self._binary:
@@ -65,15 +64,12 @@ class Operators:
         codes = [sum(next(bits) << at for at in range(n)[::-1]) for n in self._bits]
         return [code * size // 2**n for code, size, n in zip(codes, self._sizes, self._bits, strict=True)]
 
-    def elites(self, population: list[Individual], count: int) -> list[Individual]:
-        return list(tools.selBest(population, count))
-
     def offspring(self, population: list[Individual], count: int) -> list[Individual]:
         """Select parents, cross them in pairs, and mutate the children."""
         with self._own_stream():
             children = [Individual(parent) for parent in self.toolbox.select(population, count + count % 2)]
             for first, second in zip(children[::2], children[1::2], strict=False):
-                if len(first) > 1 and random.random() < self._settings.crossover_rate:
+                if len(first) > 1 and random.random() < self.settings.crossover_rate:
                     self.toolbox.mate(first, second)
         for child in children[:count]:
             self.mutate(child)

@@ -1,25 +1,25 @@
-"""Running a search by the name of its strategy."""
+"""Running a search by the name of its strategy, and the two strategies that learn nothing from earlier trials."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from random import Random
 
+import numpy as np
+
 from evoload.core.config.search import Strategy
 from evoload.core.config.settings import Settings
 from evoload.core.errors import SettingsError, TrainingError
 from evoload.core.progress import Progress, silent
+from evoload.core.workers import Failure
 from evoload.core.workers.cluster import spread_over
 from evoload.features.dataset import DatasetSpec
 from evoload.features.history import History
 from evoload.models.architecture import Architecture
 from evoload.training.search.fitness import Fitness
 from evoload.training.search.genetic import genetic_search
-from evoload.training.search.journal import Journal
-from evoload.training.search.simple import random_search, window_sweep
+from evoload.training.search.scoring import Scorer
 from evoload.training.search.space import Space, build_space
 from evoload.training.search.trials import SearchResult, Trial
-
-Searcher = Callable[[Space, Fitness, Sequence[Architecture], Random], None]
 
 TITLES = {"ga": "GA", "optuna": "Optuna", "random": "random search", "sweep": "window sweep"}
 
@@ -30,51 +30,71 @@ def run_search(
     strategy: Strategy | None = None,
     *,
     starts: Sequence[Architecture] = (),
-    journal: Path | Journal | None = None,
+    journal: Path | None = None,
     progress: Progress = silent,
     on_trial: Callable[[Trial], None] | None = None,
 ) -> SearchResult:
     """Search on all of `history`, so cut the test period off first. It begins with `starts`, or a sound default."""
     strategy = strategy or settings.search.strategy
-    budget, seed = settings.search_budget, settings.forecast.seed
-    spec = DatasetSpec(history, budget.rows, seed, spread=settings.split.spread)
     if strategy == "none":
         raise SettingsError("The strategy `none` runs no search. Name another, such as ga.")
-    search = settings.search
-    space = build_space(search.space, budget, history, search.ga.encoding == "binary", search.fitness == "blend")
-    label = f"{TITLES[strategy]}, training steps"
-    fitness = Fitness(
-        spec, settings, journal if isinstance(journal, Journal) else Journal(journal), label, progress, on_trial
-    )
-    progress(label, 0, budget.steps)
+    budget, seed, label = settings.search_budget, settings.forecast.seed, f"{TITLES[strategy]}, training steps"
+
+    def show(spent: int) -> None:
+        progress(label, min(spent, budget.steps - 1), budget.steps)
+
+    scorer = Scorer(DatasetSpec(history, budget.rows, seed, spread=settings.split.spread), settings, journal)
+    fitness = Fitness(scorer, settings, history.task.horizon_steps, show, on_trial)
+    show(0)
     with spread_over(settings.scheduler):
-        _searcher(strategy)(space, fitness, list(starts) or [Architecture()], Random(seed))
+        result = explore(strategy, build_space(settings, history), fitness, starts or [Architecture()], Random(seed))
     progress(label, budget.steps, budget.steps)
-    result = SearchResult(
+    if not result.ranking:
+        first = Failure(result.trials[0].failure or "")
+        if first == Failure.after(settings.search.trial_seconds):
+            raise SettingsError(
+                f"Every candidate {first.reason}. Raise search.trial_seconds, or allow smaller networks."
+            )
+        raise TrainingError(f"Every candidate failed. The first: {first.reason}")
+    return result
+
+
+def explore(
+    strategy: Strategy, space: Space, fitness: Fitness, starts: Sequence[Architecture], random: Random
+) -> SearchResult:
+    """Short trials of what the strategy proposes, and long ones of the best."""
+    if strategy == "optuna":  # its pruner chooses the long trials as it goes
+        from evoload.training.search.tpe import optuna_search
+
+        optuna_search(space, fitness, starts, random)
+    else:
+        {"ga": genetic_search, "random": _random_search, "sweep": _window_sweep}[strategy](
+            space, fitness, starts, random
+        )
+        fitness.give_long_trials()
+    return SearchResult(
         strategy=strategy,
         trials=tuple(fitness.trials.values()),
         default=fitness.default,
         stopped_early=fitness.stopped_early,
         logbook=tuple(fitness.logbook),
     )
-    if not result.ranking:
-        reason = result.trials[0].failure or ""
-        if reason.startswith("took longer"):
-            raise SettingsError(f"Every candidate {reason}. Raise search.trial_seconds, or allow smaller networks.")
-        raise TrainingError(f"Every candidate failed. The first: {reason}")
-    return result
 
 
-def networks_to_train(result: SearchResult | None, settings: Settings) -> list[Architecture]:
-    """Without a search, the default network, once for each seed."""
-    count = settings.train_budget.networks
-    return result.networks(count) if result else [Architecture()] * count
+def _random_search(space: Space, fitness: Fitness, starts: Sequence[Architecture], random: Random) -> None:
+    """As many random candidates as the GA breeds."""
+    size = fitness.budget.population
+    for generation in range(fitness.budget.generations):
+        if not fitness.should_stop():
+            genomes = space.filled(starts if generation == 0 else (), size, random)
+            fitness.score([space.decode(genome) for genome in genomes], generation)
 
 
-def _searcher(strategy: Strategy) -> Searcher:
-    if strategy == "optuna":
-        from evoload.training.search.tpe import optuna_search
-
-        return optuna_search
-    searchers: dict[str, Searcher] = {"ga": genetic_search, "random": random_search, "sweep": window_sweep}
-    return searchers[strategy]
+def _window_sweep(space: Space, fitness: Fitness, starts: Sequence[Architecture], random: Random) -> None:
+    """The first network, at windows spread evenly over the range. It is worth seeing whole, whatever it gains."""
+    budget, network = fitness.budget, space.decode(space.encode(starts[0]))
+    windows = np.unique(np.linspace(*budget.window, budget.population * budget.generations).round().astype(int))
+    candidates = [network.model_copy(update={"window": window}) for window in windows.tolist()]
+    for generation, at in enumerate(range(0, len(candidates), budget.population)):
+        if not fitness.out_of_time:
+            fitness.score(candidates[at : at + budget.population], generation)

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from evoload.core.config.presets import SearchBudget
-from evoload.core.config.search import SpaceSettings
+from evoload.core.config.settings import Settings
 from evoload.features.columns import GROUPS
 from evoload.features.history import History
 from evoload.models.architecture import Architecture, Partners
@@ -36,6 +35,7 @@ _PARTNER_GENES: dict[str, tuple[Any, ...]] = {
 """Each new setting costs a fit of that learner. So all start at 1, and only a search that goes on mutates them."""
 _SWITCH = (False, True, True, True)  # a group of inputs more often helps than not
 _RUNGS = 8
+"""How many sizes lie between the smallest and the largest."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,12 @@ class Space:
     def sizes(self) -> list[int]:
         return [len(options) for options in self.genes.values()]
 
-    def sample(self, random: Random) -> list[int]:
+    def filled(self, starts: Sequence[Architecture], size: int, random: Random) -> list[Genome]:
+        """So many genomes: those of `starts` first, and then random ones."""
+        genomes: list[Genome] = [self.encode(start) for start in starts[:size]]
+        return genomes + [self._sample(random) for _ in range(size - len(genomes))]
+
+    def _sample(self, random: Random) -> list[int]:
         genes = self.genes.items()
         return [
             _nearest(options, 1) if name in _PARTNER_GENES else random.randrange(len(options))
@@ -84,27 +89,26 @@ def _nearest(options: tuple[Any, ...], value: Any) -> int:
     return 0 if isinstance(value, str) else int(np.argmin([abs(option - value) for option in options]))
 
 
-def build_space(
-    settings: SpaceSettings, budget: SearchBudget, history: History, every_size: bool = False, partners: bool = False
-) -> Space:
-    """Sizes climb a geometric ladder, unless `every_size` offers each whole number, as the papers' bit strings do."""
+def build_space(settings: Settings, history: History) -> Space:
+    """Sizes climb a geometric ladder. A binary encoding offers each whole number, as the papers' bit strings do."""
+    search, budget = settings.search, settings.search_budget
 
     def sizes(bounds: tuple[int, int]) -> tuple[int, ...]:
-        if every_size:
+        if search.ga.encoding == "binary":
             return tuple(range(bounds[0], bounds[1] + 1))
         return tuple(sorted(set(np.geomspace(*bounds, _RUNGS).round().astype(int).tolist())))
 
     genes: dict[str, tuple[Any, ...]] = {
-        "cell": settings.cells,
+        "cell": search.space.cells,
         "window": sizes(budget.window),
         "layers": tuple(range(budget.layers[0], budget.layers[1] + 1)),
     }
     genes |= {f"units_{layer}": sizes(budget.units) for layer in range(budget.layers[1])}
-    if settings.training:
+    if search.space.training:
         genes |= _TRAINING_GENES
-    if settings.training and partners:
+    if search.space.training and search.fitness == "blend":
         genes |= _partner_genes(history)
-    if settings.inputs:
+    if search.space.inputs:
         task = history.task
         absent = {"weather": not task.known_ahead, "sensors": not task.sensors}
         absent["year"] = len(history) < 378 * task.day_steps

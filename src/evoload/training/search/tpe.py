@@ -23,7 +23,7 @@ def optuna_search(space: Space, fitness: Fitness, starts: Sequence[Architecture]
         optuna.logging.set_verbosity(verbosity)
 
 
-def suggest(trial: optuna.Trial, space: Space) -> list[int]:
+def _suggest(trial: optuna.Trial, space: Space) -> list[int]:
     """Ask for a genome. A gene whose options are names has no order."""
     return [
         trial.suggest_categorical(name, list(range(len(options))))
@@ -42,16 +42,18 @@ def _search(space: Space, fitness: Fitness, starts: Sequence[Architecture], rand
         # As many are expected to pass the pruner as the GA has survivors.
         pruner=optuna.pruners.SuccessiveHalvingPruner(1, max(2, candidates // budget.survivors)),
     )
-    for start in starts[: budget.population]:
-        study.enqueue_trial(dict(zip(space.genes, space.encode(start), strict=True)))
-    for _ in range(budget.population - len(starts)):  # as the GA's do, its first candidates share the other learners
-        study.enqueue_trial(dict(zip(space.genes, space.sample(random), strict=True)))
+    for genome in space.filled(starts, budget.population, random):  # as the GA's do, these share the other members
+        study.enqueue_trial(dict(zip(space.genes, genome, strict=True)))
+
+    def can_afford(long_trials: int) -> bool:
+        return fitness.spent + long_trials * budget.long_steps <= budget.steps
+
     for batch in range(2 * candidates):  # bounded, for a space so small that all suggestions are repeats
         count = min(_BATCH, (budget.steps - fitness.spent) // budget.short_steps)
         if count < 1 or fitness.should_stop():
             return
         asked = [study.ask() for _ in range(count)]
-        short = fitness.score([space.decode(suggest(trial, space)) for trial in asked], batch)
+        short = fitness.score([space.decode(_suggest(trial, space)) for trial in asked], batch)
         is_promising = fitness.default is None or any(
             each.beats(fitness.trials[fitness.default, False]) for each in short
         )
@@ -61,19 +63,11 @@ def _search(space: Space, fitness: Fitness, starts: Sequence[Architecture], rand
                 study.tell(trial, state=optuna.trial.TrialState.FAIL)
                 continue
             trial.report(result.score, 1)
-            if (
-                not is_promising
-                or trial.should_prune()
-                or fitness.spent + (len(passed) + 1) * budget.long_steps > budget.steps
-            ):
+            if not is_promising or trial.should_prune() or not can_afford(len(passed) + 1):
                 study.tell(trial, state=optuna.trial.TrialState.PRUNED)
             else:
                 passed.append((trial, result))
-        if (
-            passed
-            and fitness.default is not None
-            and fitness.spent + (len(passed) + 1) * budget.long_steps <= budget.steps
-        ):
+        if passed and fitness.default is not None and can_afford(len(passed) + 1):
             fitness.score([fitness.default], batch, long=True)
         long = fitness.score([result.architecture for _, result in passed], batch, long=True)
         for (trial, result), final in zip(passed, long, strict=True):

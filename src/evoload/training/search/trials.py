@@ -16,6 +16,7 @@ from evoload.models.architecture import Architecture
 _LEAST_NOISE = 0.005
 """Two trainings of one network differ by about this much."""
 _EFFORT = 3
+"""After a real gain, the final fit may take this many times the steps and the trees."""
 
 
 class Trial(BaseModel, frozen=True):
@@ -64,7 +65,7 @@ class SearchResult(BaseModel, frozen=True):
     """The network that a winner must beat by more than noise, if any."""
     stopped_early: bool = False
     logbook: tuple[dict[str, float | None], ...] = ()
-    """DEAP's record of the GA: for each generation `gen`, `nevals`, and the `min`, `avg` and `std` of its fitness."""
+    """For each generation of the GA: `gen`, `nevals`, and the `min`, `avg` and `std` of its fitness."""
 
     @property
     def against_default(self) -> tuple[float, float] | None:
@@ -92,7 +93,7 @@ class SearchResult(BaseModel, frozen=True):
         if (found := self.against_default) is None or math.isinf(found[0]):
             return None
         gain = f"Its best lowered the validation RMSE by {max(found[0], 0):.1%}, where noise is {found[1]:.1%}"
-        stopped = "The search stopped early, as its gains had ended. " * self.stopped_early
+        stopped = "The search stopped early, as its gains had ended. " if self.stopped_early else ""
         return f"{stopped}{gain}, so {'the default network is kept' if self.keeps_default else 'that one is trained'}."
 
     @property

@@ -38,7 +38,7 @@ def evolve(
         return [tried[tuple(genome)].score for genome in genomes]
 
     first: list[Genome] = [[random.randrange(size) for size in sizes] for _ in range(population)]
-    run_generations(Operators(ga, sizes, random), ga, first, range(generations), assess, tuple, tried.__contains__)
+    run_generations(Operators(ga, sizes, random), first, range(generations), assess, tuple, tried.__contains__)
     return list(tried.values())
 
 

@@ -1,0 +1,82 @@
+"""A user's own learner as a member of the blend. Only a model that has one imports scikit-learn to forecast."""
+
+import warnings
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from evoload.features.windows import Batch
+
+
+class Learner(ABC):
+    """The base class of a model of your own. Pass an instance to `fit(learners=...)`, and it joins the blend.
+
+    It learns what evoload's seasonal regression gets wrong, from a table with a row for each forecast interval. Keep
+    what it learns in attributes. They are saved without pickle, so they may be numbers, text, lists, dicts, NumPy
+    arrays and scikit-learn estimators. `evoload.testing.check_learner` tests all this.
+
+    Attributes:
+        seed: The seed of the fit, which is set before `fit` is called. Draw all randomness from it.
+
+    Examples:
+        >>> import evoload, evoload.testing, numpy as np
+        >>> class Linear(evoload.Learner):
+        ...     def fit(self, inputs, target):
+        ...         self.slopes = np.linalg.lstsq(inputs, target, rcond=1e-3)[0]
+        ...     def predict(self, inputs):
+        ...         return inputs.to_numpy() @ self.slopes
+    """
+
+    seed: int = 0
+
+    @abstractmethod
+    def fit(self, inputs: pd.DataFrame, target: np.ndarray) -> None:
+        """Learn. It is called once, on a copy of the instance that you gave.
+
+        Args:
+            inputs: Standardised columns such as `lead`, `yesterday` and `holiday`, and weather. None is missing.
+            target: The reading less the seasonal regression's forecast, scaled to a standard deviation of 1.
+        """
+
+    @abstractmethod
+    def predict(self, inputs: pd.DataFrame) -> np.ndarray:
+        """Predict the target.
+
+        Args:
+            inputs: Any number of rows, with the columns of `fit`.
+
+        Returns:
+            A number for each row. It must not depend on the other rows.
+        """
+
+
+@dataclass(frozen=True)
+class OwnMember:
+    """A `Learner`, which gets a DataFrame, or a scikit-learn regressor, which gets an array."""
+
+    learner: Any
+
+    @classmethod
+    def load(cls, content: bytes) -> "OwnMember":
+        from evoload.models.learners.trust import load_learner
+
+        return cls(load_learner(content))
+
+    def fit(self, rows: np.ndarray, target: np.ndarray, names: tuple[str, ...]) -> None:
+        with warnings.catch_warnings(action="ignore"):
+            self.learner.fit(self._inputs(rows, names), target.astype(np.float64))
+
+    def correction(self, batch: Batch) -> np.ndarray:
+        names = batch.regression.names
+        with warnings.catch_warnings(action="ignore"):
+            found = self.learner.predict(self._inputs(batch.features.reshape(-1, len(names)), names))
+        if np.size(found) != batch.baseline.size or not np.isfinite(np.asarray(found, np.float64)).all():
+            raise FloatingPointError(f"{type(self.learner).__name__}.predict must give one finite number for each row")
+        return np.asarray(found, np.float64).reshape(batch.baseline.shape)
+
+    def _inputs(self, rows: np.ndarray, names: tuple[str, ...]) -> np.ndarray | pd.DataFrame:
+        copy = rows.astype(np.float64)  # the other members read the same rows, and a learner may write to its own
+        return pd.DataFrame(copy, columns=list(names)) if isinstance(self.learner, Learner) else copy
