@@ -29,8 +29,8 @@ from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 from evoload.project.monitoring import monitor
 from evoload.project.pipeline.report import write_reports
-from evoload.report.page import render_report
-from evoload.training.steps import baseline_model
+from evoload.report.page import Report
+from evoload.training.fitting import Baseline, fit_model
 
 pytestmark = pytest.mark.slow
 
@@ -98,8 +98,8 @@ def test_a_projects_report(browser, project):
 
 def test_the_report_of_a_baseline(browser, tmp_path):
     meter = with_weather(office(21))
-    model = baseline_model(meter, Settings.parse({"forecast": {"country": "none"}}), NAME)
-    with visit(browser, saved(render_report(meter, model, model.forecast(meter), []), tmp_path)) as seen:
+    model = fit_model(meter, Settings.parse({"forecast": {"country": "none"}}), start_from=Baseline(NAME))
+    with visit(browser, saved(Report(meter, model).render(model.predict(meter)), tmp_path)) as seen:
         assert seen.faults == []
         assert NAME in seen.text and "Europe/London" in seen.text
 

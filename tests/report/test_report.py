@@ -9,28 +9,32 @@ from html import unescape
 import numpy as np
 import pandas as pd
 import pytest
+from kinds import FITTED_UNTIL, OFFICE, any_model, model_of  # noqa: F401
 from support import made_meter, office, with_load
 
 from evoload.core.config.settings import Settings
 from evoload.evaluation.baselines import BASELINES
+from evoload.models.learners.base import BlendMember
+from evoload.models.model import Model
 from evoload.project.layout import Project
 from evoload.project.pipeline.report import load_test
 from evoload.report import plots
 from evoload.report.answer import Answer
 from evoload.report.evidence import Evidence
 from evoload.report.live_page import beside_readings, drift_chart
-from evoload.report.page import render_report
+from evoload.report.page import Report
 from evoload.report.trust import judge
 from evoload.report.units import KW, Unit
-from evoload.training.steps import baseline_model
+from evoload.training.fitting import Baseline, fit_model
 
 HOUR, DAY = timedelta(hours=1), timedelta(days=1)
 METER = office(35)
 
 
 def report_of(meter, model=None, **forecast):
-    model = model or baseline_model(meter, Settings.parse({"forecast": {"country": "none", **forecast}}), "of a test")
-    return render_report(meter, model, model.forecast(meter), [model.search] if model.search else [])
+    settings = Settings.parse({"forecast": {"country": "none", **forecast}})
+    model = model or fit_model(meter, settings, start_from=Baseline("of a test"))
+    return Report(meter, model, [model.search] if model.search else []).render(model.predict(meter))
 
 
 def text_of(html):
@@ -131,7 +135,7 @@ def test_the_verdict_follows_the_evidence(kind, rmse, p_value, heading, said):
     errors = dict.fromkeys(BASELINES, 9.0) | {"yesterday": 4.0, "evoload": rmse}
     table = forecast_of(METER.head(24))
     scores = {name: {"rmse": each, "cv_pct": 10.0} for name, each in errors.items()}
-    evidence = Evidence(kind, "evoload", scores, table, p_value=p_value)
+    evidence = Evidence(kind, "evoload", scores, p_value=p_value)
     trust = judge(evidence, "evoload", METER, Answer.of(table, HOUR, "UTC"), KW, weather=False, blind=False)
     assert (trust.heading, trust.good) == (heading, heading.startswith("Better"))
     assert said in trust.paragraphs[0] and "“the same time a day earlier” (4.00 kW)" in trust.paragraphs[0]
@@ -143,6 +147,45 @@ def test_readings_that_were_fitted_on_are_never_passed_off_as_a_test(model, buil
     assert "no test period" in fitted and "Error by hour (fitted readings)" in fitted
     assert "never seen" not in fitted and "Interval coverage" not in fitted
     assert "never seen (27 March 2023 to" in later and "Interval coverage" in later and "fitted readings" not in later
+
+
+def energies(text):
+    """Each energy that a page shows with a band, in kWh: the figure, and the band's ends."""
+    found = re.findall(r"([\d,.]+) (k|M)Wh (?:80% band )?([\d,.]+) (k|M)Wh to ([\d,.]+) (k|M)Wh", text)
+    return [[float(row[at].replace(",", "")) * {"k": 1, "M": 1000}[row[at + 1]] for at in (0, 2, 4)] for row in found]
+
+
+def test_every_kind_of_model_has_a_page_whose_figures_agree(any_model):  # noqa: F811
+    meter = OFFICE.until(FITTED_UNTIL)
+    text = text_of(report_of(meter, any_model))
+    whole, *days = energies(text)
+    assert whole[0] == pytest.approx(any_model.forecast(meter)["forecast"].sum(), rel=0.005)
+    assert all(low <= energy <= high for energy, low, high in (whole, *days))
+    assert not days or sum(day[0] for day in days) == pytest.approx(whole[0], rel=0.005)
+    for row in any_model.members.itertuples():
+        assert re.search(rf"Its members .*{row.name} .*{KW.number(row.validation_rmse)} {row.weight:.0%}", text)
+    assert not re.search(r"\b(nan|inf|None)\b", text)
+
+
+def test_a_dead_meters_energy_lies_inside_its_own_band():
+    model = fit_model(METER, Settings.parse({"model": "ridge", "forecast": {"country": "none"}, "workers": 1}))
+    text = text_of(report_of(with_load(METER, np.where(np.arange(len(METER)) < 32 * 24, METER.load, 0)), model))
+    ((energy, low, high),) = energies(text)
+    assert "this forecast is a stand-in" in text and 500 < low <= energy <= high
+
+
+@pytest.mark.slow
+def test_a_users_learner_is_listed_and_members_without_weight_do_not_describe_the_model():
+    blend = model_of("blend")
+    record = blend.manifest.forecaster
+    own = BlendMember(name="ExtraTreesRegressor", kind="own", weight=1.0, validation_rmse=1.25)
+    members = (*(member.model_copy(update={"weight": 0.0}) for member in record.members), own)
+    manifest = blend.manifest.model_copy(update={"forecaster": record.model_copy(update={"members": members})})
+    shown = Model(manifest, blend.files, blend.search)
+    shown._forecasters = blend._forecasters  # only what the page says of it is under test
+    text = text_of(report_of(OFFICE.until(FITTED_UNTIL), shown))
+    assert "The forecast is made by: ExtraTreesRegressor." in text and "ExtraTreesRegressor 1.25 100%" in text
+    assert "No network earned any weight" in text
 
 
 @pytest.mark.slow

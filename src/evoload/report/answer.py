@@ -1,4 +1,4 @@
-"""What a forecast comes to: its energy, its peak, and when that falls."""
+"""What a forecast's table comes to: the period that it covers, its energy, and the top of its curve."""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -13,7 +13,7 @@ from evoload.meter.grid import interval_hours, make_grid
 
 @dataclass(frozen=True)
 class Answer:
-    """In kW and kWh, on the site's clock."""
+    """In kW and kWh, on the site's clock. Where there is a `Forecast`, pages take the peak from that instead."""
 
     origin: pd.Timestamp
     end: pd.Timestamp

@@ -15,6 +15,7 @@ from evoload.report.plots import Chart, over_time
 from evoload.report.units import Unit
 
 _FEW_DAYS = 14
+"""A shorter history is shown by the hour, and not by the day."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Portrait:
     findings: list[Finding]
     southern: bool
     by_day: bool
-    """Whether `line` and `temperature` show days. A short history is shown by the hour."""
+    """Whether `line` and `temperature` show days."""
     line: Chart
     heat_map: Chart | None
     seasons: Chart
@@ -40,7 +41,7 @@ class Portrait:
 def portray(meter: Meter, history: History, unit: Unit) -> Portrait:
     flags, zone = find_flags(meter), meter.timezone
     sound = meter.load.where(flags == GOOD) if (flags == GOOD).any() else meter.load
-    load = (sound / unit.kilowatts).tz_convert(zone)
+    load = unit.of(sound).tz_convert(zone)
     by_day = meter.step == DAY or len(meter) * meter.step >= _FEW_DAYS * DAY
     period = "D" if by_day else max(meter.step, HOUR)
     scaled = load.to_numpy()

@@ -11,7 +11,6 @@ from evoload.core.durations import DAY, HOUR, MINUTE
 from evoload.evaluation.baselines import ALL_BASELINES, BASELINES
 from evoload.evaluation.breakdown import By, scores_by
 from evoload.evaluation.quantiles import BANDS
-from evoload.features.task import ForecastTask
 from evoload.meter.meter import Meter
 from evoload.report import plots
 from evoload.report.charts import backtest_chart
@@ -20,27 +19,17 @@ from evoload.report.plots import Chart, over_time
 from evoload.report.summary import RunSummary
 from evoload.report.units import Unit
 
-_MOST_LEADS, _BINS, _STRETCHES = 168, 50, 12
-_FEWEST_IN_STRETCH = 30
-_FEWEST_SHOWN = 60
-
-
-@dataclass(frozen=True)
-class ErrorCharts:
-    """Each is None where it would say nothing."""
-
-    overlay: Chart | None = None
-    by_lead: Chart | None = None
-    by_hour: Chart | None = None
-    by_weekday: Chart | None = None
-    residuals: Chart | None = None
-    spread: Chart | None = None
-    coverage: Chart | None = None
+_MOST_LEADS = 168
+_MOST_BINS = 50
+_FEWEST_STEPS_SHOWN = 60
+# Coverage is measured over stretches of the period, each long enough for a share to mean something.
+_MOST_STRETCHES = 12
+_FEWEST_STEPS_IN_STRETCH = 30
 
 
 @dataclass(frozen=True)
 class Folds:
-    """RMSE in kW."""
+    """A run's cross-validation: each fold's first day, and its RMSE in kW."""
 
     name: str
     starts: list[str]
@@ -62,52 +51,46 @@ class Folds:
 
     def chart(self, unit: Unit) -> Chart:
         places = list(range(1, len(self.starts) + 1))
-        errors = {self.name: np.array(self.ours), "best baseline of the fold": np.array(self.best_baseline)}
+        dates = {"text": [f"from {start}" for start in self.starts], "textposition": "none"}
         traces = [
-            bars | {"text": [f"from {start}" for start in self.starts], "textposition": "none"}
-            for bars in _bars(places, errors, unit)
+            plots.bars(places, map(unit.of, self.ours), self.name, plots.BLUE) | dates,
+            plots.bars(places, map(unit.of, self.best_baseline), "best baseline of the fold", plots.ORANGE) | dates,
         ]
         return plots.chart(traces, "fold, in order of time", f"RMSE, {unit.name}", type="category")
 
 
-def error_charts(evidence: Evidence, meter: Meter, task: ForecastTask, unit: Unit) -> ErrorCharts:
-    scored = evidence.table.dropna(subset="actual")
-    if scored.empty:
-        return ErrorCharts()
-    errors = (scored["actual"] - scored["forecast"]) / unit.kilowatts
+def error_charts(evidence: Evidence, meter: Meter, unit: Unit) -> dict[str, Chart | None]:
+    """By the names that sections/model.html knows them by. One that would say nothing is left out, or None."""
+    if (backtest := evidence.backtest) is None:
+        return {}
+    task, scored = backtest.windows.history.task, evidence.table.dropna(subset="actual")
+    errors = unit.of(scored["actual"] - scored["forecast"])
     errors.index = pd.DatetimeIndex(scored["timestamp"]).tz_convert(meter.timezone)
-    overlay = end_to_end(evidence.table[evidence.table["timestamp"] <= scored["timestamp"].max()])
-    shown = min(max(7 * task.day_steps, 2 * task.horizon_steps, _FEWEST_SHOWN), 12 * plots.MOST_POINTS)
-    return ErrorCharts(
-        overlay=backtest_chart(overlay.tail(shown), meter.timezone, unit),
-        by_lead=_by(evidence, "lead", meter, unit),
-        by_hour=_by(evidence, "hour", meter, unit) if meter.step < DAY else None,
-        by_weekday=_by(evidence, "weekday", meter, unit) if meter.step == DAY else None,
-        residuals=_residuals(errors, meter, unit),
-        spread=_histogram(errors.to_numpy(), unit),
-        coverage=_coverage(scored, meter.timezone) if evidence.held_out else None,
-    )
+    overlay = _end_to_end(evidence.table[evidence.table["timestamp"] <= scored["timestamp"].max()])
+    shown = min(max(7 * task.day_steps, 2 * task.horizon_steps, _FEWEST_STEPS_SHOWN), 12 * plots.MOST_POINTS)
+    charts = {
+        "overlay": backtest_chart(overlay.tail(shown), meter.timezone, unit),
+        "residuals": _residuals(errors, meter, unit),
+        "spread": _histogram(errors.to_numpy(), unit),
+        "coverage": _coverage(scored, meter.timezone) if evidence.held_out else None,
+    }
+    pair = {name: backtest.forecasts[name] for name in (evidence.name, evidence.best_baseline)}
+    groupings: tuple[By, ...] = ("lead", "weekday" if meter.step == DAY else "hour")
+    for by in groupings:
+        table = scores_by(replace(backtest, forecasts=pair), by, meter.load.index)
+        if table[by].nunique() > 1:
+            charts[by] = breakdown_chart(table, meter.step, unit)
+    return charts
 
 
-def end_to_end(table: pd.DataFrame) -> pd.DataFrame:
+def _end_to_end(table: pd.DataFrame) -> pd.DataFrame:
     """Of forecasts that overlap, those that follow one another, so that every lead time is shown and none favoured."""
-    if "origin" not in table:
-        return table
     kept, reached = [], None
     for origin, last in table.groupby("origin")["timestamp"].max().items():
         if reached is None or origin > reached:
             kept.append(origin)
             reached = last
     return table[table["origin"].isin(kept)]
-
-
-def _by(evidence: Evidence, by: By, meter: Meter, unit: Unit) -> Chart | None:
-    if evidence.backtest is None:
-        return None
-    names = dict.fromkeys([evidence.name, evidence.best_baseline])
-    backtest = replace(evidence.backtest, forecasts={name: evidence.backtest.forecasts[name] for name in names})
-    table = scores_by(backtest, by, meter.load.index)
-    return breakdown_chart(table, meter.step, unit) if table[by].nunique() > 1 else None
 
 
 def breakdown_chart(table: pd.DataFrame, step: timedelta, unit: Unit) -> Chart:
@@ -141,13 +124,6 @@ def _leads_in_time(table: pd.DataFrame, step: timedelta) -> tuple[pd.DataFrame, 
     return pooled.assign(rmse=np.sqrt(pooled["squares"] / pooled["readings"])), f"{name} ahead"
 
 
-def _bars(x: list[int] | list[str], errors: dict[str, np.ndarray], unit: Unit) -> list[Chart]:
-    return [
-        {"x": x, "y": plots.values(each / unit.kilowatts), "name": name, "type": "bar", "marker": {"color": colour}}
-        for (name, each), colour in zip(errors.items(), plots.SERIES, strict=False)
-    ]
-
-
 def _residuals(errors: pd.Series, meter: Meter, unit: Unit) -> Chart:
     by_day = meter.step == DAY or np.ptp(errors.index) > 7 * DAY
     means = errors.resample("D" if by_day else max(meter.step, HOUR)).mean()
@@ -160,11 +136,9 @@ def _residuals(errors: pd.Series, meter: Meter, unit: Unit) -> Chart:
 
 def _histogram(errors: np.ndarray, unit: Unit) -> Chart:
     """The furthest errors fall in the bars at the ends."""
-    counts, edges = np.histogram(
-        np.clip(errors, *np.quantile(errors, [0.001, 0.999])), min(_BINS, 5 + len(errors) // 8)
-    )
-    bars = {"x": plots.values((edges[:-1] + edges[1:]) / 2), "y": plots.values(100 * counts / len(errors))}
-    trace = bars | {"type": "bar", "marker": {"color": plots.BLUE}}
+    clipped = np.clip(errors, *np.quantile(errors, [0.001, 0.999]))
+    counts, edges = np.histogram(clipped, min(_MOST_BINS, 5 + len(errors) // 8))
+    trace = plots.bars(plots.values((edges[:-1] + edges[1:]) / 2), 100 * counts / len(errors), "", plots.BLUE)
     figure = plots.chart([trace], f"reading less forecast, {unit.name}", "share of readings, %")
     figure["layout"]["bargap"] = 0.05
     return figure
@@ -172,7 +146,7 @@ def _histogram(errors: np.ndarray, unit: Unit) -> Chart:
 
 def _coverage(scored: pd.DataFrame, timezone: str) -> Chart | None:
     """Over equal stretches of the period."""
-    count = min(_STRETCHES, scored["timestamp"].nunique() // _FEWEST_IN_STRETCH)
+    count = min(_MOST_STRETCHES, scored["timestamp"].nunique() // _FEWEST_STEPS_IN_STRETCH)
     if count < 2:
         return None
     stretches = [rows for _, rows in scored.groupby(pd.cut(scored["timestamp"], count), observed=True)]
@@ -180,7 +154,7 @@ def _coverage(scored: pd.DataFrame, timezone: str) -> Chart | None:
     x = plots.times(pd.DatetimeIndex([rows["timestamp"].min() for rows in stretches]), timezone)
     styles = dict(zip(BANDS, ((plots.ORANGE, "diamond"), (plots.BLUE, "circle")), strict=True))
     traces = [
-        plots.line(x, held[level], f"{level}% band", colour) | {"mode": "lines+markers", "marker": {"symbol": symbol}}
+        plots.marked_line(x, held[level], f"{level}% band", colour) | {"marker": {"symbol": symbol}}
         for level, (colour, symbol) in styles.items()
     ]
     figure = over_time(traces, timezone, "readings inside, %")

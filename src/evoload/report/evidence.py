@@ -1,13 +1,14 @@
 """What is known of a model's errors, and on which readings it was measured."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from evoload.core.durations import DAY
-from evoload.evaluation.backtest import Backtest, beside_baselines
+from evoload.core.errors import NotEnoughHistoryError
+from evoload.evaluation.backtest import Backtest, backtest, beside_baselines
 from evoload.evaluation.baselines import ALL_BASELINES
 from evoload.evaluation.metrics import Scores, coverage_pct, mean_pinball
 from evoload.evaluation.quantiles import BANDS, LEVELS
@@ -15,34 +16,38 @@ from evoload.features.history import History
 from evoload.features.windows import Windows
 from evoload.meter.meter import Meter
 from evoload.models.blend import NAME
-from evoload.models.fallback import is_of_weather, weather_notes
+from evoload.models.fallback import weather_notes
 from evoload.models.model import Model
 from evoload.report.summary import OBSERVED_WEATHER, WITHOUT_WEATHER, RunSummary
 from evoload.site.issuing import serves_without_weather
-from evoload.site.monitoring.error_record import no_forecasts, reconstruct_forecasts
+from evoload.site.monitoring.error_record import after_a_day
 
-_REPLAYED_DAYS, _REPLAYED_DAILY_STEPS, _MOST_ORIGINS = 28, 120, 1500
-_LEAST_UNSEEN_DAYS = 14
+# Without a test period, the model is replayed over the last four weeks, or over four months of a daily meter.
+_REPLAYED_DAYS = 28
+_REPLAYED_DAILY_STEPS = 120
+_MOST_REPLAYED_FORECASTS = 1500
+_FEWEST_UNSEEN_DAYS = 14
+"""With so many days of readings since the fit, they alone are replayed, and make a fair test."""
 
 
 @dataclass(frozen=True)
 class Evidence:
     kind: Literal["test", "unseen", "fitted"]
-    """What `table` covers: a pipeline's test period, readings since the fit, or readings that were fitted on."""
+    """What `backtest` covers: a pipeline's test period, readings since the fit, or readings that were fitted on."""
     name: str
     """The model that was scored."""
     scores: dict[str, Scores]
     """Always out of sample: where `kind` is `fitted`, they are those of validation."""
-    table: pd.DataFrame
-    """Past forecasts, as `Model.backtest` gives them, with NaN for each reading that is not scored."""
     backtest: Backtest | None = None
-    """The same beside the baselines."""
+    """Its past forecasts beside the baselines'. None if no reading could be scored."""
+    table: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The same forecasts with their quantiles, as `Model.backtest` gives them. `actual` is NaN where not scored."""
     coverage: dict[str, float] | None = None
     p_value: float | None = None
     kept_share: float = 0.0
     """Of the forecasts, the share that had the weather as it was known at their start."""
     weather_note: str | None = None
-    """Where the scores are those of validation, and that had such weather, what the model says of it."""
+    """In place of `kept_share` where the scores are those of validation: the model's own note on such weather."""
     without_weather: bool = False
     """Whether the scores under `name` are of forecasts that had no weather, as the site has no forecast of it."""
 
@@ -72,42 +77,42 @@ class Evidence:
         return 1 - self.rmse(name) / best if best else 0.0
 
 
-def gather(
-    meter: Meter, history: History, model: Model, summary: RunSummary | None, table: pd.DataFrame | None
-) -> Evidence:
-    """The pipeline's test, if there is a `summary`. Otherwise `table`, or the model's forecasts of the last weeks."""
-    blind = summary.weather == "none" if summary else table is None and serves_without_weather(model, meter)
-    if table is None:
-        table = _replay(meter, model, blind) if summary is None else no_forecasts()
-    targets = meter.load.index.get_indexer(table["timestamp"])
-    table = table.assign(actual=history.scored[targets])[targets >= 0]
-    starts = meter.load.index.get_indexer(table["origin"].unique()) if "origin" in table else np.zeros(0, int)
-    kept = float(history.uses_kept(0, starts).mean()) if len(starts) else 0.0
-    if summary is not None:
-        name = _tested_name(summary)
-        scores = {each: found for each, found in summary.test.items() if each != NAME or name == NAME}
-        if blind:
-            del scores[WITHOUT_WEATHER]  # it would repeat the model's own
-        p_value = summary.significance.p_value if summary.significance else None
-        backtest = _beside_baselines(meter, history, table, name)
-        return Evidence(
-            "test", name, scores, table, backtest, summary.coverage_pct, p_value, kept, without_weather=blind
-        )
-    backtest = _beside_baselines(meter, history, table, model.name)
-    if backtest is None or table["timestamp"].min() < model.manifest.fitted_until:
-        said = (note for note in model.notes if is_of_weather(note) and note not in weather_notes(history.task))
-        scores = _validation(model, blind)
-        return Evidence("fitted", model.name, scores, table, backtest, weather_note=next(said, None))
-    return Evidence(
-        "unseen",
-        model.name,
-        backtest.scores(),
-        table,
-        backtest,
-        coverage_of(table),
-        kept_share=kept,
-        without_weather=blind,
-    )
+def tested_evidence(meter: Meter, history: History, summary: RunSummary, table: pd.DataFrame) -> Evidence:
+    """Of a pipeline's test period. `table` holds the forecasts that `summary` scored."""
+    name, blind = _tested_name(summary), summary.weather == "none"
+    scores = {each: found for each, found in summary.test.items() if each != NAME or name == NAME}
+    if blind:
+        del scores[WITHOUT_WEATHER]  # it would repeat the model's own
+    p_value = summary.significance.p_value if summary.significance else None
+    evidence = Evidence("test", name, scores, coverage=summary.coverage_pct, p_value=p_value, without_weather=blind)
+    starts, targets = (meter.load.index.get_indexer(table[column]) for column in ("origin", "timestamp"))
+    origins = starts - history.task.gap_steps
+    known = (origins > 0) & (targets >= 0)
+    table = table.assign(actual=history.scored[targets])[known]
+    if table["actual"].isna().all():
+        return evidence
+    windows = Windows(history, origins[known], (targets - origins)[known, None])  # one for each row of the table
+    past = beside_baselines(windows, np.ones(len(meter), bool), {name: table[["forecast"]].to_numpy()})
+    kept_share = float(history.uses_kept(0, np.unique(starts[known])).mean())
+    return replace(evidence, backtest=past, table=table, kept_share=kept_share)
+
+
+def replayed_evidence(meter: Meter, model: Model) -> Evidence:
+    """Of the model's forecasts of the last weeks. If it was fitted on those, the scores are from its validation."""
+    name, blind = model.name, serves_without_weather(model, meter)
+    default_notes = weather_notes(model.manifest.task)
+    note = next((note for note in model.manifest.weather_notes if note not in default_notes), None)
+    fitted = Evidence("fitted", name, _validation(model, blind), weather_note=note)
+    starts = _replayed_starts(meter, model)
+    try:
+        past = backtest({name: model}, meter, starts, weather="none" if blind else "known", levels=LEVELS)
+    except NotEnoughHistoryError:
+        return fitted
+    table = past.table(name, meter).assign(actual=past.actual[past.windows.targets < len(meter)])
+    if table["timestamp"].min() < model.manifest.fitted_until:
+        return replace(fitted, backtest=past, table=table)
+    unseen = Evidence("unseen", name, past.scores(), past, table, coverage_of(table))
+    return replace(unseen, kept_share=past.windows.kept_share, without_weather=blind)
 
 
 def _validation(model: Model, blind: bool) -> dict[str, Scores]:
@@ -130,22 +135,11 @@ def _tested_name(summary: RunSummary) -> str:
     return [*named, *rules, NAME][0]
 
 
-def _replay(meter: Meter, model: Model, blind: bool) -> pd.DataFrame:
-    """The last four weeks, but none that was fitted on if two or more have come since."""
+def _replayed_starts(meter: Meter, model: Model) -> np.ndarray:
     task = model.manifest.task
     steps = _REPLAYED_DAILY_STEPS if meter.step == DAY else _REPLAYED_DAYS * task.day_steps
-    steps = min(max(steps, task.horizon_steps), _MOST_ORIGINS * task.horizon_steps)
+    steps = min(max(steps, task.horizon_steps), _MOST_REPLAYED_FORECASTS * task.horizon_steps)
     first, unseen = max(len(meter) - steps, 0), meter.position(model.manifest.fitted_until)
-    if len(meter) - unseen >= _LEAST_UNSEEN_DAYS * task.day_steps:
+    if len(meter) - unseen >= _FEWEST_UNSEEN_DAYS * task.day_steps:
         first = max(first, unseen)
-    return reconstruct_forecasts(model, meter, meter.load.index[first], meter.end, blind)
-
-
-def _beside_baselines(meter: Meter, history: History, table: pd.DataFrame, name: str) -> Backtest | None:
-    if "origin" not in table or table["actual"].isna().all():
-        return None
-    origins, targets = (meter.load.index.get_indexer(table[column]) for column in ("origin", "timestamp"))
-    origins = origins - history.task.gap_steps
-    known = origins > 0
-    windows = Windows(history, origins[known], (targets - origins)[known, None])
-    return beside_baselines(windows, np.ones(len(meter), bool), {name: table["forecast"].to_numpy()[known, None]})
+    return after_a_day(np.arange(first, len(meter), task.stride), meter, task.gap_steps)

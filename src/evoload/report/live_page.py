@@ -8,6 +8,7 @@ import pandas as pd
 
 from evoload.core.durations import DAY
 from evoload.meter.meter import Meter
+from evoload.models.forecast import Forecast
 from evoload.report import plots
 from evoload.report.charts import backtest_chart
 from evoload.report.page import Report
@@ -22,7 +23,7 @@ _MOST_OTHER_EVENTS = 20
 
 def render_live(
     report: Report,
-    forecast: pd.DataFrame,
+    forecast: Forecast,
     past: pd.DataFrame | None,
     assessment: Mapping[str, Any] | None,
     events: Sequence[Event],
@@ -46,7 +47,7 @@ def render_live(
 
 
 def beside_readings(past: pd.DataFrame, meter: Meter) -> pd.DataFrame | None:
-    """For each interval since the first that has one, the forecast issued furthest ahead, or else one worked out."""
+    """Each reading beside the forecast that was issued furthest ahead of it, or else one that the monitor replayed."""
     past = past[past["timestamp"].isin(meter.load[past["timestamp"].min() :].dropna().index)] if len(past) else past
     if past.empty:
         return None
@@ -62,15 +63,15 @@ def drift_chart(assessment: Mapping[str, Any], timezone: str, unit: Unit) -> Cha
     if days.empty:
         return None
     middles = pd.to_datetime(days["end"], utc=True) - DAY / 2
-    x, errors = plots.times(middles, timezone), days["rmse"] / unit.kilowatts
+    x, errors = plots.times(middles, timezone), unit.of(days["rmse"])
     each_day = plots.bars(x, errors, "each day", "#b9dcf2")
     pooled = np.sqrt((errors**2).rolling(SHORT_DAYS).mean())
     traces = [each_day, plots.marked_line(x, pooled, f"over {SHORT_DAYS} days", plots.BLUE)]
     figure = over_time(traces, timezone, f"RMSE, {unit.name}")
     limits = (("threshold", plots.RED, "dash"), ("expected", plots.INK, "dot"))
     figure["layout"]["shapes"] = [
-        plots.level(assessment[f"{name}_rmse"] / unit.kilowatts, colour, dash) | {"name": name, "showlegend": True}
+        plots.level(unit.of(assessment[f"{name}_rmse"]), colour, dash) | {"name": name, "showlegend": True}
         for name, colour, dash in limits
     ]
-    figure["layout"]["yaxis"]["range"] = [0, 1.1 * max(errors.max(), assessment["threshold_rmse"] / unit.kilowatts)]
+    figure["layout"]["yaxis"]["range"] = [0, 1.1 * max(errors.max(), unit.of(assessment["threshold_rmse"]))]
     return figure

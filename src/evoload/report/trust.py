@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from datetime import timedelta
 
 import numpy as np
-import pandas as pd
 
 from evoload.core.durations import HOUR
 from evoload.evaluation.baselines import ALL_BASELINES
@@ -24,10 +23,12 @@ RULES = {
     "last_year": "the same time 52 weeks earlier",
 }
 CHANCE = 0.05
+"""A difference with a p-value of this or more could be luck."""
 
 _LEAST_GAIN = 0.01
+"""An RMSE within this share of the best baseline's counts as the same."""
 _FEWEST_FORECASTS = 10
-_PEAK_GAP = 0.05
+"""Fewer cannot show what happens nine times in ten."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ def judge(
         without = ", and with no weather forecast, as here" if blind else ", and with no weather forecast"
     said = [
         f"{_where(evidence, meter)}{without}, its typical error was {_error(evidence, name, unit)}. That is {against} "
-        f"the best of four simple rules, “{RULES[best]}” ({unit.text(evidence.rmse(best))})."
+        f"the best of the simple rules, “{RULES[best]}” ({unit.text(evidence.rmse(best))})."
     ]
     if p_value is not None and abs(gain) >= _LEAST_GAIN:
         said.append("The difference could be luck." if lucky else "The difference is too steady to be luck.")
@@ -80,13 +81,13 @@ def judge(
 
 def with_gap(trust: Trust, tested_at: timedelta, gap: timedelta) -> Trust:
     """Say at what gap the figures were measured, where there is one or this forecast has another."""
-    said = [f"Each of the tested forecasts started {spoken(tested_at)} after the end of its readings."] * bool(
-        tested_at
+    said = (
+        f"Each of the tested forecasts started {spoken(tested_at)} after the end of its readings." if tested_at else ""
     )
     if gap > tested_at + HOUR:
-        first = said or ["The tested forecasts started where their readings ended."]
-        said = [*first, f"This one starts {spoken(gap)} after, so expect a larger error. Its bands allow for that."]
-    return replace(trust, paragraphs=[*trust.paragraphs, " ".join(said)]) if said else trust
+        said = said or "The tested forecasts started where their readings ended."
+        said += f" This one starts {spoken(gap)} after, so expect a larger error. Its bands allow for that."
+    return replace(trust, paragraphs=[*trust.paragraphs, said]) if said else trust
 
 
 def _of_rule(evidence: Evidence, rule: str, meter: Meter, answer: Answer, unit: Unit) -> Trust:
@@ -99,9 +100,10 @@ def _of_rule(evidence: Evidence, rule: str, meter: Meter, answer: Answer, unit: 
 def _where(evidence: Evidence, meter: Meter) -> str:
     if not evidence.held_out:
         return "On readings set aside while it learned"
+    if evidence.kind == "test":
+        return "Tried on readings that it had never seen"
     stamps = evidence.table["timestamp"].dt.tz_convert(meter.timezone)
-    span = f" ({date_text(stamps.min())} to {date_text(stamps.max())})" if evidence.kind == "unseen" else ""
-    return f"Tried on readings that it had never seen{span}"
+    return f"Tried on readings that it had never seen ({date_text(stamps.min())} to {date_text(stamps.max())})"
 
 
 def _error(evidence: Evidence, name: str, unit: Unit) -> str:
@@ -112,29 +114,22 @@ def _error(evidence: Evidence, name: str, unit: Unit) -> str:
 
 
 def _in_practice(evidence: Evidence, answer: Answer, unit: Unit) -> str:
-    """How the band, the energy and the peak fared, over whole forecasts like this one."""
+    """How the band and the energy fared, over whole forecasts like this one."""
     if evidence.coverage is None:
         return ""
-    said = [f"The pale band should hold nine readings in ten, and held {evidence.coverage['90']:.0f}%."]
-    whole = _whole_forecasts(evidence.table, answer.steps)
-    if len(whole) >= _FEWEST_FORECASTS and answer.steps > 1:
-        off = np.quantile(whole["off"].abs(), 0.9) * (answer.step / HOUR)
-        said.append(f"The energy was within {energy_text(off)} nine times in ten.")
-        gap = float((whole["peak"] - whole["forecast_peak"]).median())
-        if gap > _PEAK_GAP * whole["peak"].abs().median():
-            said.append(f"Short bursts are hard to time, so the real peak was typically {unit.text(gap)} higher.")
-    return " ".join(said)
-
-
-def _whole_forecasts(table: pd.DataFrame, steps: int) -> pd.DataFrame:
-    if "origin" not in table:
-        return pd.DataFrame()
-    each = table.assign(off=table["actual"] - table["forecast"]).groupby("origin")
-    found = each.agg(off=("off", "sum"), peak=("actual", "max"), forecast_peak=("forecast", "max"))
-    return found[each["actual"].count() == steps]
+    said = f"The pale band should hold nine readings in ten, and held {evidence.coverage['90']:.0f}%."
+    if evidence.backtest is None or answer.steps == 1:
+        return said
+    errors = (evidence.table["actual"] - evidence.table["forecast"]).groupby(evidence.table["origin"])
+    totals = errors.sum()[errors.count() == answer.steps]
+    if len(totals) < _FEWEST_FORECASTS:
+        return said
+    kwh = np.quantile(totals.abs(), 0.9) * (answer.step / HOUR)
+    return f"{said} The energy was within {energy_text(kwh)} nine times in ten."
 
 
 def _of_weather(evidence: Evidence, unit: Unit, blind: bool) -> str:
+    """What weather the scores had, and what follows for this forecast, which had none if it is `blind`."""
     measured = WITHOUT_WEATHER in evidence.scores
     if evidence.without_weather and not blind:
         return "This forecast had weather, so its error should be smaller."
@@ -148,7 +143,8 @@ def _of_weather(evidence: Evidence, unit: Unit, blind: bool) -> str:
         )
     if evidence.kept_share or evidence.weather_note:
         said = f"{evidence.kept_share:.0%} of these forecasts had only the weather forecast that had arrived by then."
-        said += " For the rest it is as recorded, which flatters the model." * (evidence.kept_share < 1)
+        if evidence.kept_share < 1:
+            said += " For the rest it is as recorded, which flatters the model."
         said = evidence.weather_note or said
         return f"{said} This forecast had none, so its error will be larger." if blind else said
     said = (

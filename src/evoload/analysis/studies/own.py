@@ -12,7 +12,8 @@ from evoload.analysis.studies.results import Rows
 from evoload.analysis.studies.schema import OWN_ROWS
 from evoload.core.config.settings import Settings
 from evoload.core.workers import release_memory, stop_idle_workers
-from evoload.features.history import LONG_HISTORY, build_history
+from evoload.evaluation.backtest import backtest
+from evoload.features.history import LONG_HISTORY
 from evoload.features.windows import whole_horizon
 from evoload.meter.meter import Meter
 from evoload.models.model import Model
@@ -76,16 +77,11 @@ def _fit_and_forecast(label: str, meter: Meter, case: Case, settings: Settings) 
         forecast = np.array([[_month_ahead(model, meter, start)] for start in case.stamps[case.origins]])
         notes.append("It is fitted on days, and run through each month on its own forecasts.")
     else:
-        forecast = _forecasts(model, meter, case.origins)
+        forecast = backtest({label: model}, meter, case.origins).forecasts[label]
     progress(f"{label}: backtest", 1, 1)
     others = len(meter.known_ahead.columns) + len(meter.sensors.columns)
     inputs = f"load, calendar and {others} more" if others else "load, calendar"
     return Fitted(forecast, f"{model.manifest.describe()}; {inputs}", notes)
-
-
-def _forecasts(model: Model, meter: Meter, origins: np.ndarray) -> np.ndarray:
-    windows = whole_horizon(build_history(meter, model.manifest.task), origins)
-    return np.concatenate([model.forecaster.predict(chunk) for chunk in windows.chunks()])
 
 
 def _month_ahead(model: Model, days: Meter, start: pd.Timestamp) -> float:
@@ -94,6 +90,7 @@ def _month_ahead(model: Model, days: Meter, start: pd.Timestamp) -> float:
     known = days.between(max(0, first - _DAYS_LOOKED_BACK), first)
     length = start.tz_convert(days.timezone).days_in_month
     for _ in range(length):
-        values = np.append(known.load, _forecasts(model, known, np.array([len(known)]))[0, 0])
+        windows = whole_horizon(model.prepare(known)[1], np.array([len(known)]))
+        values = np.append(known.load, model.serve(known, windows).forecast[0, 0])
         known = replace(known, load=pd.Series(values, known.grid(1), name="load_kw"))
     return float(known.load.iloc[-length:].mean())

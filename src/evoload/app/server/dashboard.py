@@ -2,6 +2,7 @@
 
 import threading
 from contextlib import suppress
+from dataclasses import replace
 from datetime import timedelta
 
 import pandas as pd
@@ -17,24 +18,27 @@ from evoload.report.page import Report
 from evoload.report.summary import RunSummary
 from evoload.training.search.trials import SearchResult
 
+# Past forecasts are shown for two weeks, but for enough steps to draw a line and few enough to load quickly.
 _SHOWN = timedelta(days=14)
-_FEWEST_STEPS, _MOST_STEPS = 60, 3000
+_FEWEST_STEPS = 60
+_MOST_STEPS = 3000
 _MOST_EVENTS = 10_000
 
 
 def champion_report(project: Project, served: Served) -> Report:
     """The last run's test is used only if it was a test of this champion. A run under way may have neither file."""
     meter, model = served.source
+    version = served.forecast.version
     searches: list[SearchResult] = []
     test: tuple[RunSummary | None, pd.DataFrame | None] = (None, None)
     with suppress(OSError, ValueError):
-        searches = load_searches(project) if served.version else []
+        searches = load_searches(project) if version else []
     with suppress(OSError, ValueError):
         summary, table = load_test(project)
         tested = summary.registry.champion_version if model.name in ALL_BASELINES else summary.registry.version
-        if (served.version, model.manifest.data_hash) == (tested, summary.data_hash):
+        if (version, model.manifest.data_hash) == (tested, summary.data_hash):
             test = summary, table
-    return Report(meter, model, searches, *test, settings=project.settings, version=served.version)
+    return Report(meter, model, searches, *test, settings=project.settings, version=version)
 
 
 class Dashboard:
@@ -47,21 +51,21 @@ class Dashboard:
     def page(self) -> str:
         site = self._site
         served = site.forecast(from_now=True)
-        meter, notes = served.source[0], list(served.notes)
+        meter, forecast = served.source[0], served.forecast
         shown = meter.step * min(max(_SHOWN // meter.step, _FEWEST_STEPS), _MOST_STEPS)
         try:
             recorded = site.ledger.forecasts(meter.end - shown), site.assessment(), site.ledger.events(_MOST_EVENTS)
         except LedgerError as error:
-            notes.append(f"Past forecasts, drift and champions cannot be shown. {error}")
+            note = f"Past forecasts, drift and champions cannot be shown. {error}"
+            forecast = replace(forecast, notes=(*forecast.notes, note))
             recorded = None, None, []
-        served.table.attrs["notes"] = notes
-        return render_live(self._report(served), served.table, *recorded)
+        return render_live(self._report(served), forecast, *recorded)
 
     def _report(self, served: Served) -> Report:
         project, last_run = self._site.project, None
         with suppress(OSError):
             last_run = (project.models / "backtest.parquet").stat().st_mtime_ns
-        key = (*served.source, served.version, project.settings, last_run)
+        key = (*served.source, served.forecast.version, project.settings, last_run)
         with self._building:
             if self._kept is None or self._kept[0] != key:
                 self._kept = key, champion_report(project, served)
