@@ -29,7 +29,8 @@ UNITS, STEPS, BATCH, RATE, DECAY = 32, 4000, 1024, 8e-3, 0.25
 def rows_of(site: Site) -> list[np.ndarray]:
     """The signs, the error in units of its usual size, and the weight of each row."""
     model = evoload.load(RESULTS / "models" / site.name)
-    history, serving, parts = model.prepare(site.meter)[1], model.serving, []
+    manifest, history, parts = model.manifest, model.prepare(site.meter)[1], []
+    usual, late_model = (each.load(model.files, manifest.floor) for each in (manifest.forecaster, manifest.late))
     tested = np.arange(len(history)) >= len(site.past)
     dataset_spec = DatasetSpec(history, 100_000, 0, end=len(site.past))
     trees = TreesLearner(dataset_spec, 300, 0).fit()  # the saved blend was refitted on its validation weeks
@@ -42,8 +43,8 @@ def rows_of(site: Site) -> list[np.ndarray]:
             model.manifest.calibration,
             held.target,
         ),
-        (near, serving.fitted.predict(near), model.manifest.calibration, 0),
-        (far, serving.late.predict(far), serving.late_calibration, 0),
+        (near, usual.predict(near), model.manifest.calibration, 0),
+        (far, late_model.predict(far), manifest.late_calibration, 0),
     ):
         size = calibration.spread(windows)
         errors = (windows.actual - forecast) / size

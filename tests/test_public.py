@@ -17,7 +17,7 @@ import evoload
 
 IN_THEIR_MODULES = {
     "models.learners.base": "Learner BlendLearner ArrayLearner",
-    "site.lifecycle": "SiteLedger SiteRegistry",
+    "site.protocols": "SiteLedger SiteRegistry",
     "site.outcomes": "Registrar",
     "analysis.ablation": "sensor_ablation",
     "analysis.curves": "learning_curve",
@@ -33,8 +33,8 @@ PUBLIC = [
     *(f"evoload.{module}:{name}" for module, names in IN_THEIR_MODULES.items() for name in names.split()),
 ]
 PROTOCOLS = {
-    "MemoryLedger": "evoload.site.lifecycle:SiteLedger",
-    "MemoryRegistry": "evoload.site.lifecycle:SiteRegistry",
+    "MemoryLedger": "evoload.site.protocols:SiteLedger",
+    "MemoryRegistry": "evoload.site.protocols:SiteRegistry",
 }
 """A method with no docstring of its own is documented by its protocol."""
 FITTING_EXAMPLES = ["fit", "load", "Model.forecast", "Model.predict", "Model.backtest", "what_if", "Site"]

@@ -1,6 +1,6 @@
 """Electricity load forecasts from a meter file: `read_meter`, `fit`, `load`.
 
-Public: the names in `__all__`, and those that a package's docstring calls public. Read forecasting/fitting.py first.
+Public: the names in `__all__`, and those that a package's docstring calls public. Read training/fitting.py first.
 """
 
 from importlib import import_module

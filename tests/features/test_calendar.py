@@ -14,13 +14,14 @@ from evoload.app.cli.main import app
 from evoload.core.config.settings import ForecastSettings, Settings
 from evoload.core.errors import SettingsError
 from evoload.features import calendar
-from evoload.features.calendar import build_calendar, check_country, country_of
+from evoload.features.calendar import build_calendar, check_country
+from evoload.features.regions import country_of
 from evoload.features.task import task_for
 from evoload.project.fleet.meter_files import MeterFiles
 from evoload.project.fleet.meter_task import still_suits
 from evoload.project.fleet.sites import SiteListing
 from evoload.report.page import render_report
-from evoload.training.steps import baseline_model
+from evoload.training.fitting import Baseline, fit_model
 
 ZONES = {
     "Asia/Calcutta": "IN", "Europe/Kiev": "UA", "Asia/Saigon": "VN", "Japan": "JP", "GB-Eire": "GB", "Eire": "IE",
@@ -158,7 +159,7 @@ def test_forecast_and_init_say_which_calendar_applies(tmp_path, monkeypatch):
 @pytest.mark.parametrize(("now", "told"), [("SE", "<dd>SE, as given."), (None, "<dd>SE, as when the model was fitted")])
 def test_the_report_names_the_calendar_of_its_model(now, told):
     meter = office(10)
-    model = baseline_model(meter, settings_with("SE"), "of a test")
+    model = fit_model(meter, settings_with("SE"), start_from=Baseline("of a test"))
     assert told in render_report(meter, model, model.forecast(meter), [], settings=settings_with(now))
 
 
@@ -174,7 +175,7 @@ def test_the_report_names_the_calendar_of_its_model(now, told):
 )
 def test_a_fleet_keeps_a_champion_unless_its_user_changed_the_calendar(zone, stored, given, kept):
     meter = office(10, timezone=zone)
-    manifest = baseline_model(meter, settings_with("none"), "of a test").manifest
+    manifest = fit_model(meter, settings_with("none"), start_from=Baseline("of a test")).manifest
     manifest = manifest.model_copy(update={"frame": manifest.task.model_copy(update={"country": stored})})
     serving = SimpleNamespace(monitored=SimpleNamespace(model=SimpleNamespace(manifest=manifest)))
     assert still_suits(serving, meter, settings_with(given)) == kept

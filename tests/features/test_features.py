@@ -35,6 +35,7 @@ def test_unknown_country_and_uneven_horizon_are_refused():
         history_of(office(7), horizon="90min")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", ["2023-01-23", "2023-08-28", "2023-10-26"], ids=["spring", "autumn", "year end"])
 @pytest.mark.parametrize(("step", "horizon"), [("1h", "7d"), ("15min", "15min"), ("1h", "6h"), ("1D", "3d")])
 def test_no_input_looks_past_its_origin(start, step, horizon):

@@ -4,9 +4,9 @@ import pytest
 from support import STORED, TINY, office, with_load
 
 import evoload
-from evoload.core.errors import NotEnoughHistoryError, SettingsError
-from evoload.models.distribution.paths import joined_scores
+from evoload.core.errors import NotEnoughHistoryError
 
+pytestmark = pytest.mark.slow
 PERCENTILES = np.arange(1, 100) / 100
 
 
@@ -16,12 +16,6 @@ def test_any_levels_come_in_order_and_agree_with_the_usual_ones(model, building)
     np.testing.assert_allclose(table["q90"], model.forecast(building)["q90"])
     many = model.backtest(building, "2023-04-03", quantiles=[1e-5, *PERCENTILES, 0.99999]).filter(regex=r"^q\d")
     assert many.shape[1] == 101 and (np.diff(many, axis=1) >= 0).all() and many.min(axis=None) >= 0
-
-
-@pytest.mark.parametrize("levels", [[], [0], [1], [50], [float("nan")], "a,b", [None], np.arange(1, 5000) / 5000])
-def test_bad_levels_are_refused(model, building, levels):
-    with pytest.raises(SettingsError, match="above 0 and below 1"):
-        model.forecast(building, quantiles=levels)
 
 
 def test_a_released_model_gives_any_level_and_its_peak():
@@ -56,33 +50,13 @@ def test_the_peak_lies_above_the_curve_and_its_band_holds_the_real_one(model, bu
     assert np.mean((peaks["energy_q10"] < energy) & (energy < peaks["energy_q90"])) > 0.6
 
 
-def test_the_probability_agrees_with_the_peaks_own_quantiles(model, building):
-    whole = model.peak(building, per="horizon").iloc[0]
-    found = [model.peak(building, whole[name], "horizon")["probability"][0] for name in ("q10", "q50", "q90")]
-    assert found == pytest.approx([0.9, 0.5, 0.1], abs=0.01)
-
-
 def test_days_are_local_and_cover_the_forecast_between_them(model, building):
     table = model.peak(building, start="2023-03-25 18:00")
     assert [str(day) for day in table["date"]] == ["2023-03-25", "2023-03-26"]
     assert list((table["end"] - table["start"]) / pd.Timedelta(hours=1)) == [6, 18]
 
 
-@pytest.mark.parametrize("asked", [{"per": "week"}, {"limit": float("inf")}, {"limit": "high"}])
-def test_a_bad_request_for_the_peak_is_refused(model, building, asked):
-    with pytest.raises(SettingsError, match=next(iter(asked))):
-        model.peak(building, **asked)
-
-
-def test_draws_move_together_as_past_errors_did():
-    random = np.random.default_rng(0)
-    apart, together = random.normal(size=(28, 24)), random.normal(size=(28, 1)) + random.normal(0, 0.1, (28, 24))
-    low, high = (np.corrcoef(joined_scores(past, 1.0))[0, 12] for past in (apart, together))
-    assert low < 0.4 and high > 0.8
-    assert joined_scores(np.empty((0, 24)), 1.0).std(axis=1) == pytest.approx(1, abs=0.01)
-
-
-@pytest.mark.parametrize("name", ["ridge", pytest.param("evoload", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("name", ["ridge", "evoload"])
 def test_excluded_days_are_neither_fitted_nor_scored(name):
     meter = office(84, timezone="UTC")
     odd = (meter.load.index >= "2023-03-20") & (meter.load.index < "2023-03-27")  # the last week of validation

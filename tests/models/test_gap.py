@@ -5,13 +5,14 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
-from support import STORED, TINY, call, office, wandering_office, with_load, write_meter
+from support import STORED, TINY, invoke, office, wandering_office, with_load, write_meter
 
 import evoload
 from evoload.core.config.settings import Settings
 from evoload.core.errors import GapError, SettingsError
-from evoload.training.steps import baseline_model
+from evoload.training.fitting import Baseline, fit_model
 
+pytestmark = pytest.mark.slow
 HOUR, DAY = timedelta(hours=1), timedelta(days=1)
 FIGURES = ["forecast", "q05", "q10", "q90", "q95"]
 
@@ -62,7 +63,7 @@ def test_bands_widen_with_the_gap_and_the_model_still_beats_last_week():
 )
 def test_a_day_follows_the_sites_clock(start, step, day, rows):
     meter = office(32, step, start=start)
-    stamps = baseline_model(meter, Settings(), "of this test").forecast(meter, day=day)["timestamp"]
+    stamps = fit_model(meter, Settings(), start_from=Baseline("of this test")).forecast(meter, day=day)["timestamp"]
     assert len(stamps) == rows and set(stamps.dt.tz_convert(meter.timezone).dt.strftime("%Y-%m-%d")) == {day}
 
 
@@ -73,7 +74,6 @@ def test_a_short_horizon_model_gives_a_whole_day_and_says_what_made_it():
     assert "22 of 24 intervals" in " ".join(table.attrs["notes"])
 
 
-@pytest.mark.slow
 def test_a_stated_gap_is_the_one_that_is_validated_and_forecast(model, building, tmp_path):
     past = building.head(84 * 24)
     evoload.fit(past, country="none", gap="48h", **TINY).save(tmp_path / "model")
@@ -128,12 +128,11 @@ def test_a_model_that_was_saved_without_a_late_model_forecasts_from_late_reading
     assert (table["actual"] - table["forecast"]).std() < meter.load.diff(168).tail(14 * 24).std()
 
 
-@pytest.mark.slow
 def test_the_command_forecasts_a_day_of_a_file_and_reports_that_day(tmp_path):
     file, page = write_meter(office(81), tmp_path / "meter.csv"), tmp_path / "report.html"
-    command = "evoload", "forecast", file, "--timezone", "Europe/London", "--model", "ridge", "--day"
-    done = call(*command, "2023-03-26", "--report", page)
+    command = "forecast", file, "--timezone", "Europe/London", "--model", "ridge", "--day"
+    done = invoke(*command, "2023-03-26", "--report", page)
     assert [line[:10] for line in done.stdout.splitlines()[1:]] == ["2023-03-26"] * 23 and "Gap: 48h" in done.stderr
     assert "26 Mar" in page.read_text() and "stand-in" not in page.read_text()
-    refused = call(*command, "tomorrow", status=2).stderr
+    refused = invoke(*command, "tomorrow", status=2).stderr
     assert "limit is 8 days" in refused and "fitting" not in refused

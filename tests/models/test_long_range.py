@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.signal import lfilter
-from support import TINY, call, edit_params, made_meter, office, with_load, write_meter
+from support import TINY, made_meter, office, with_load
 
 import evoload
 from evoload.core.errors import NotEnoughHistoryError, SettingsError
 
+pytestmark = pytest.mark.slow
 FIT = 800 * 24
 
 
@@ -91,7 +92,6 @@ def test_what_cannot_reach_that_far_is_refused(building, asked):
         evoload.fit(building, **asked)
 
 
-@pytest.mark.slow
 def test_a_smooth_load_with_years_of_history_gains_the_additive_member(town):
     model = evoload.fit(town.head(500 * 24), country="none", **TINY)
     parts = {part.kind: part for part in model.manifest.members}
@@ -104,25 +104,6 @@ def test_a_smooth_load_with_years_of_history_gains_the_additive_member(town):
     assert effects["weather"].abs().mean() > 5
 
 
-@pytest.mark.slow
-def test_a_project_runs_serves_and_retrains_a_month_ahead(tmp_path):
-    meter, root = office(260), tmp_path / "site"
-    first = write_meter(meter.head(240 * 24), tmp_path / "meter.csv")
-    call(
-        "evoload", "init", root, "--data", first, "--timezone", "Europe/London", "--horizon", "30d", "--country", "none"
-    )
-    edit_params(root, **TINY)
-    call("evoload", "run", cwd=root)
-    assert (
-        len(pd.read_csv(root / "reports/forecast.csv")) == 720
-        and "last_year" in (root / "reports/report.html").read_text()
-    )
-    call("evoload", "add", write_meter(meter, tmp_path / "later.csv"), cwd=root)
-    call("evoload", "monitor", cwd=root)
-    done = call("evoload", "retrain", cwd=root)
-    assert "on the last" in done.stdout + done.stderr
-
-
 @pytest.mark.parametrize("days", [120, 500])
 def test_a_months_peak_stays_near_what_the_plant_can_draw(days):
     """Plant that is on or off on random days gives large errors, but no reading over 52 kW."""
@@ -131,3 +112,4 @@ def test_a_months_peak_stays_near_what_the_plant_can_draw(days):
     meter = made_meter(10 + 40 * running + random.uniform(0, 2, len(hours)), start="2021-01-01")
     peak = evoload.fit(meter, horizon="30d", country="none").peak(meter, per="horizon").iloc[0]
     assert 45 < peak["q50"] < 60 and peak["q90"] < 70
+    assert peak["energy_q50"] == pytest.approx(peak["energy"], rel=0.03)

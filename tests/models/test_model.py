@@ -12,7 +12,7 @@ from support import TINY, call, history_of, made_meter, office, with_load, write
 
 import evoload
 from evoload.core.errors import EvoloadError, IncompatibleModelError, NotEnoughHistoryError
-from evoload.evaluation.backtest import run_backtest
+from evoload.evaluation.backtest import backtest
 from evoload.features.columns import build_columns
 from evoload.features.dataset import DatasetSpec
 from evoload.models.architecture import Architecture
@@ -35,8 +35,8 @@ def test_forecast_follows_the_last_reading_and_beats_the_baselines(model, buildi
     assert_sound(table, 24)
     assert table["timestamp"].iloc[0] == building.load.index[-1] + timedelta(hours=1)
     assert set(table["model"]) == {"evoload"}
-    backtest = run_backtest(model.prepare(building)[1], [model.forecaster], 84 * 24, len(building))
-    assert backtest.rmse("evoload") < 0.9 * backtest.rmse(backtest.best_baseline)
+    found = backtest({"evoload": model}, building, np.arange(84 * 24, len(building), 24))
+    assert found.rmse("evoload") < 0.9 * found.rmse(found.best_baseline)
 
 
 @pytest.mark.slow
@@ -62,7 +62,8 @@ def test_saved_model_forecasts_alike_in_a_new_process_without_tensorflow(model, 
     write_meter(building, tmp_path / "meter.csv")
     script = (
         "import sys, evoload; table = evoload.load('model').forecast(evoload.read_meter('meter.csv'));"
-        "assert not {'tensorflow', 'keras', 'lightgbm', 'mlflow'} & set(sys.modules); print(table.forecast.tolist())"
+        "assert not {'tensorflow', 'keras', 'lightgbm', 'mlflow', 'evoload.training'} & set(sys.modules);"
+        "print(table.forecast.tolist())"
     )
     done = call(sys.executable, "-c", script, cwd=tmp_path)
     np.testing.assert_allclose(json.loads(done.stdout), model.forecast(building)["forecast"], rtol=1e-5)
@@ -146,10 +147,10 @@ def test_no_network_serves_a_random_walk(seed):
 @pytest.mark.slow
 def test_fit_runs_from_a_script_with_no_main_guard_and_prints_nothing(tmp_path):
     write_meter(office(35), tmp_path / "meter.csv")
-    script = f"import evoload\nprint(evoload.fit(evoload.read_meter('meter.csv'), **{TINY!r}).name)"
+    script = "import evoload\nprint(evoload.fit(evoload.read_meter('meter.csv'), model='ridge').name)"
     (tmp_path / "script.py").write_text(script)
     done = call(sys.executable, "script.py", cwd=tmp_path)
-    assert (done.stdout, done.stderr) == ("evoload\n", "")
+    assert (done.stdout, done.stderr) == ("ridge\n", "")
 
 
 @pytest.mark.parametrize("level", [0.0, 5.0])

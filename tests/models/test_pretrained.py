@@ -1,13 +1,13 @@
 import shutil
 import sys
-from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from threading import Thread
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import PRETRAINED, TINY, call, office, with_load
+from support import PRETRAINED, TINY, call, history_of, made_meter, office
 
 import evoload
 from evoload.core.config.settings import Settings
@@ -16,9 +16,11 @@ from evoload.core.progress import silent
 from evoload.evaluation.baselines import BASELINES
 from evoload.features.task import task_for
 from evoload.features.windows import whole_horizon
+from evoload.models.prediction import Prediction
 from evoload.models.pretrained import member as pretrained
+from evoload.models.pretrained.forecaster import PretrainedForecaster
 from evoload.models.pretrained.member import Mixed, PretrainedMember, wanted_weights
-from evoload.models.pretrained.weights import fetch
+from evoload.models.pretrained.weights import fetch, find
 
 QUANTILES = ["q05", "q10", "q90", "q95"]
 
@@ -31,7 +33,7 @@ def weights(tmp_path):
 @pytest.fixture
 def mixed(model, weights):
     """The tiny model is random, so validation would give it no weight."""
-    member = PretrainedMember(source=fetch(str(weights), silent), weight=0.4, validation_rmse=1)
+    member = PretrainedMember(source=fetch(str(weights)), weight=0.4, validation_rmse=1)
     return evoload.Model(model.manifest.model_copy(update={"pretrained": member}), model.files)
 
 
@@ -67,9 +69,9 @@ def test_a_download_is_announced_once_and_its_revision_is_recorded(hub, tmp_path
 from evoload.core.errors import PretrainedError
 from evoload.models.pretrained.weights import fetch, find
 for _ in range(2):
-    print((source := fetch("amazon/chronos-2", print)).revision, find(source).longest_horizon)
+    print((source := fetch("amazon/chronos-2")).revision, find(source).longest_horizon)
 try:
-    fetch("amazon/other", print)
+    fetch("amazon/other")
 except PretrainedError as error:
     print(error)
 """
@@ -112,8 +114,9 @@ def test_validation_gives_a_useless_model_no_weight(building, weights):
 
 
 @pytest.mark.slow
-def test_the_real_model_serves_a_short_history_better_than_a_naive_forecast():
-    meter = office(18, start="2023-01-04")
+def test_the_real_model_serves_a_short_history_better_than_a_naive_forecast(monkeypatch):
+    monkeypatch.setattr(pretrained, "_ORIGINS", 6)  # each takes most of a second
+    meter = office(16, start="2023-01-04")
     try:
         fitted = evoload.fit(meter.head(12 * 24), country="none", pretrained="amazon/chronos-2")
     except PretrainedError as error:
@@ -124,6 +127,7 @@ def test_the_real_model_serves_a_short_history_better_than_a_naive_forecast():
     assert (ours["actual"] - ours["forecast"]).abs().mean() < (theirs["actual"] - theirs["forecast"]).abs().mean()
 
 
+@pytest.mark.slow
 def test_a_backtest_row_is_the_forecast_from_the_readings_before_it(mixed, model, building):
     table = mixed.backtest(building, "2023-03-31").tail(24).reset_index(drop=True)
     alone = mixed.forecast(known := building.until(table["origin"][0]), start=table["origin"][0])
@@ -135,6 +139,7 @@ def test_a_backtest_row_is_the_forecast_from_the_readings_before_it(mixed, model
     np.testing.assert_allclose(effects.drop(columns="forecast").sum(axis=1), effects["forecast"], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_without_its_weights_a_model_serves_from_the_rest_and_says_so(
     mixed, model, building, weights, tmp_path, monkeypatch
 ):
@@ -148,13 +153,13 @@ def test_without_its_weights_a_model_serves_from_the_rest_and_says_so(
     pd.testing.assert_frame_equal(loaded.forecast(building), whole)
 
 
-def test_the_weight_moves_to_whichever_has_done_better_since_the_fit(mixed, building):
-    serving = mixed.serving.mixed
-    windows = whole_horizon(mixed.prepare(building)[1], np.array([84, 97]) * 24)
-    at_first, later = serving.shares(windows)[:, 0]
-    assert at_first == 0.4 and later < 0.3
-    jumpy = with_load(
-        building, 30 + np.random.default_rng(0).normal(0, 1, len(building)) + 50 * (np.arange(len(building)) % 24 == 23)
-    )
-    poor = Mixed(BASELINES["persistence"], serving.pretrained, 0.4, "poor", 0, serving.fitted_until)
-    assert poor.shares(replace(windows, history=mixed.prepare(jumpy)[1]))[1, 0] > 0.5
+@pytest.mark.parametrize(("own", "moves_up"), [("week_mean", False), ("persistence", True)])
+def test_the_weight_moves_to_whichever_has_done_better_since_the_fit(weights, own, moves_up):
+    """Each day ends in a spike, which the mean of a week foresees, and which persistence holds for a day."""
+    hours = np.arange(30 * 24)
+    meter = made_meter(30 + np.random.default_rng(0).normal(0, 1, len(hours)) + 50 * (hours % 24 == 23))
+    naive = SimpleNamespace(forecast=lambda windows, bands: Prediction.of(BASELINES[own].predict(windows), own))
+    chronos = PretrainedForecaster(find(fetch(str(weights))))
+    mixed = Mixed(naive, chronos, 0.4, "mixed", meter.load.index[16 * 24])
+    at_first, later = mixed.shares(whole_horizon(history_of(meter), np.array([16, 29]) * 24))[:, 0]
+    assert at_first == 0.4 and (later > 0.5 if moves_up else later < 0.3)

@@ -10,6 +10,7 @@ from support import TINY, office, with_load
 
 import evoload
 
+pytestmark = pytest.mark.slow
 DAY, START = timedelta(days=1), pd.Timestamp("2023-03-13", tz="UTC")
 _OFFICE = office(84, timezone="UTC")
 HEAT = pd.DataFrame({"temperature": np.random.default_rng(1).normal(10, 5, 84).repeat(24)}, _OFFICE.load.index)
@@ -26,7 +27,7 @@ def kept(error, days=range(-3, 14), reach=1):
     return replace(METER, weather_forecasts=tuple(deliveries))
 
 
-@pytest.fixture(scope="module", params=["ridge", pytest.param("evoload", marks=pytest.mark.slow)])
+@pytest.fixture(scope="module", params=["ridge", "evoload"])
 def fitted(request):
     return evoload.fit(METER.until(START), country="none", model=request.param, **TINY)
 

@@ -7,23 +7,27 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 import pytest
-from support import call, made_meter, office, with_load
+from support import invoke, made_meter, office, with_load
 
 import evoload
 from evoload.analysis.whatif.changes import read_settings
 from evoload.core.config.settings import Settings
 from evoload.core.errors import EvoloadError
-from evoload.core.progress import resolve_progress
 from evoload.project.layout import Project
-from evoload.project.live import lacks_weather
+from evoload.site.issuing import lacks_weather
 from evoload.site.stores.ledger import Ledger
-from evoload.training.steps import baseline_model, train_model
+from evoload.training.fitting import Baseline, Searched, fit_model
 
+pytestmark = pytest.mark.slow
 STEP = timedelta(minutes=30)
 FITTED, TUESDAY = "2023-05-15", "2023-05-16"
 SHUT = pd.bdate_range("2023-01-16", "2023-05-05")[::7].date.tolist()
 SETTINGS = Settings.parse(
-    {"forecast": {"country": "none", "closures": SHUT}, "train": {"trees": 150, "rows": 20_000}, "workers": 1}
+    {
+        "forecast": {"country": "none", "closures": SHUT},
+        "train": {"trees": 150, "rows": 20_000, "max_steps": 20},
+        "workers": 1,
+    }
 )
 
 
@@ -47,10 +51,10 @@ def site():
 
 @pytest.fixture(scope="module")
 def trees(site):
-    """The blend and its spare without networks, which would only add time."""
-    model = train_model(site.until(FITTED), [], SETTINGS, resolve_progress(False))
+    """A blend whose network hardly trains, as that would only add time."""
+    model = fit_model(site.until(FITTED), SETTINGS, start_from=Searched(None))
     assert model.name == "evoload"
-    assert model.manifest.no_weather_model is not None
+    assert model.manifest.forecaster.no_weather_model is not None
     return model
 
 
@@ -98,8 +102,7 @@ def test_a_closure_takes_off_most_of_the_working_hours(trees, site, at, working_
 
 
 def test_a_closure_is_the_forecast_of_a_model_that_was_told_of_it(trees, site):
-    frame = trees.manifest.task.model_copy(update={"closures": (*SHUT, pd.Timestamp(TUESDAY).date())})
-    told = evoload.Model(trees.manifest.model_copy(update={"frame": frame}), trees.files).forecast(site.until(TUESDAY))
+    told = trees.with_calendar("none", [*SHUT, TUESDAY]).forecast(site.until(TUESDAY))
     answer = evoload.what_if(trees, site, f"closed={TUESDAY}", at=TUESDAY)
     assert answer.table["forecast"].tolist() == pytest.approx(told["forecast"].tolist())
 
@@ -126,14 +129,13 @@ def test_a_named_model_answers_for_the_inputs_that_it_has(site):
     spec = {"name": "linear", "inputs": ["temperature", "time_of_day"], "lags": [1]}
     linear = evoload.fit(site.until(FITTED), country="none", model=spec, workers=1)
     assert evoload.what_if(linear, site, "temperature-=5").energy_kwh["difference"] == pytest.approx(-240, rel=0.3)
-    for setting in ("setpoint=20", "closed=2023-05-22"):
-        with pytest.raises(EvoloadError, match=r"It has 'temperature'\. "):
-            evoload.what_if(linear, site, setting)
+    with pytest.raises(EvoloadError, match=r"It has 'temperature' and closed=DATE\. "):
+        evoload.what_if(linear, site, "setpoint=20")
 
 
 def test_forecasts_that_ignore_inputs_give_no_answer(trees, site):
     with pytest.raises(EvoloadError, match="past load alone"):
-        evoload.what_if(baseline_model(site, SETTINGS, "it was asked for"), site, "temperature+=5")
+        evoload.what_if(fit_model(site, SETTINGS, start_from=Baseline("it was asked for")), site, "temperature+=5")
     with pytest.raises(EvoloadError, match="dead, stuck or silent"):
         evoload.what_if(trees, with_load(site, site.load.where(site.load.index < "2023-05-20")), "temperature+=5")
     with pytest.raises(EvoloadError, match="no 'temperature' to start from"):
@@ -187,28 +189,27 @@ def test_the_command_on_a_file_with_a_saved_model(trees, site, tmp_path):
     file, out = tmp_path / "site.csv", tmp_path / "out.csv"
     pd.concat([site.load, site.known_ahead, site.sensors], axis=1).to_csv(file)
     trees.save(tmp_path / "model")
-    command = ["evoload", "whatif", file, "--known-ahead", "SetPoint", "--sensors", "room", "--at", TUESDAY]
+    command = ["whatif", file, "--known-ahead", "SetPoint", "--sensors", "room", "--at", TUESDAY]
     settings = ["--set", "temperature=+5", "--set", "setpoint-=1"]
-    found = json.loads(call(*command, *settings, "--model-dir", tmp_path / "model", "--json", "--out", out).stdout)
+    found = json.loads(invoke(*command, *settings, "--model-dir", tmp_path / "model", "--json", "--out", out).stdout)
     table = pd.read_csv(out)
     assert found["energy_kwh"]["difference"] == pytest.approx(24 * 13, rel=0.3)
     difference, size = (table["forecast"] - table["unchanged"]).sum(), (table["forecast"] + table["unchanged"]).sum()
     assert found["energy_kwh"]["difference"] == pytest.approx(difference / 2, abs=5e-6 * size / 2)  # six digits each
     assert found["peak_kw"]["whatif"] == pytest.approx(table["forecast"].max(), rel=5e-6)
     assert table["timestamp"][0] == found["origin"] == f"{TUESDAY}T00:00:00+00:00"
-    refused = call(*command, "--set", "wind=3", status=2).stderr
+    refused = invoke(*command, "--set", "wind=3", status=2).stderr
     assert "no input 'wind'" in refused
     assert "Model:" not in refused  # before any fit
 
 
-@pytest.mark.slow
 def test_a_project_asks_its_champion_and_records_nothing(project):
     ledger = Ledger(Project(project).ledger)
     before = len(ledger.forecasts())
-    done = call("evoload", "-C", project, "whatif", "--set", "closed=2023-05-02")
+    done = invoke("-C", project, "whatif", "--set", "closed=2023-05-02")
     assert "Model: version 1" in done.stderr
     assert "association, not cause" in done.stdout
     assert "have 0 working days off" in done.stdout
     energy = next(line for line in done.stdout.splitlines() if line.startswith("Energy"))
-    assert float(energy.split()[4]) < -100
+    assert float(energy.split()[4]) == pytest.approx(-300, rel=0.25)
     assert len(ledger.forecasts()) == before

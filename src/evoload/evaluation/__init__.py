@@ -1,4 +1,4 @@
-"""Metrics, backtests, cross-validation and intervals.
+"""The baselines, the one backtest, and the measures of error.
 
-Public: `breakdown.scores_by` and `significance.diebold_mariano`. Read backtest.py first.
+Public: `metrics`, `breakdown.scores_by` and `significance.diebold_mariano`. Read backtest.py first.
 """

@@ -1,7 +1,5 @@
 """A backtest's scores by season, weekday, hour or lead time."""
 
-from functools import cache
-from importlib import resources
 from typing import Literal, get_args
 
 import numpy as np
@@ -10,6 +8,7 @@ import pandas as pd
 from evoload.core.errors import SettingsError
 from evoload.evaluation.backtest import Backtest
 from evoload.evaluation.metrics import all_scores
+from evoload.features.regions import is_southern as is_southern
 
 By = Literal["season", "weekday", "hour", "lead"]
 
@@ -56,15 +55,3 @@ def scores_by(backtest: Backtest, by: By, index: pd.DatetimeIndex) -> pd.DataFra
 def season_of(stamps: pd.DatetimeIndex, timezone: str) -> np.ndarray:
     """Indices into SEASONS. Winter is December to February, or June to August south of the equator."""
     return (np.asarray(stamps.tz_convert(timezone).month) % 12 // 3 + 2 * is_southern(timezone)) % 4
-
-
-@cache
-def is_southern(timezone: str) -> bool:
-    """By the latitude of the zone's city in the time zone database. UTC and fixed offsets count as northern."""
-    folder = resources.files("tzdata.zoneinfo")
-    places = (line.split("\t") for line in (folder / "zone.tab").read_text("utf-8").splitlines())
-    south = {place[2]: place[1].startswith("-") for place in places if not place[0].startswith("#")}
-    if timezone in south:
-        return south[timezone]
-    links = (line.split() for line in (folder / "tzdata.zi").read_text("utf-8").splitlines() if line.startswith("L "))
-    return any(south.get(target, False) for _, target, old_name in links if old_name == timezone)

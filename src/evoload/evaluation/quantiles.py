@@ -38,6 +38,6 @@ def bands_of(levels: Iterable[float]) -> dict[str, tuple[str, str]]:
 
 
 LEVELS = {column_of(level): level for level in (0.05, 0.10, 0.90, 0.95)}
-"""Those of the default table, by their columns. A saved model's calibration has a quantile for each, in this order."""
+"""Those of the default table, by their columns."""
 BANDS = bands_of(LEVELS.values())
 NARROWEST, *_, WIDEST = BANDS

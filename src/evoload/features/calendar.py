@@ -7,9 +7,7 @@ import numpy as np
 import pandas as pd
 
 from evoload.features.days_off import days_off
-from evoload.features.regions import choose_country, country_of, name_code, standard_code
-
-__all__ = ["Calendar", "build_calendar", "check_country", "country_of", "describe_calendar"]
+from evoload.features.regions import choose_country, name_code, standard_code
 
 
 @dataclass(frozen=True)
@@ -60,18 +58,7 @@ def check_country(country: str | None) -> None:
 
 
 def describe_calendar(country: str | None, timezone: str) -> str:
-    """Say whose holidays apply, why, and how to change that.
-
-    Args:
-        country: The user's setting, or None if there is none.
-        timezone: The site's zone.
-
-    Returns:
-        One line, which starts with `Holidays: `.
-
-    Raises:
-        SettingsError: If the country or its subdivision is unknown.
-    """
+    """One line that says whose holidays apply, why, and how to change that. `country` is the user's setting."""
     code = choose_country(country, timezone)
     if country:
         reason = "as given"

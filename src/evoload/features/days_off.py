@@ -53,16 +53,7 @@ class DaysOff:
 
 @lru_cache(maxsize=64)
 def days_off(code: str | None, first_year: int, last_year: int) -> DaysOff:
-    """Look up the weekends and holidays of some years.
-
-    Args:
-        code: What `regions.standard_code` returned. None gives Saturdays and Sundays, and no holidays.
-        first_year: The first year wanted.
-        last_year: The last year wanted.
-
-    Returns:
-        The days off of those years, and of one more on either side.
-    """
+    """Of a standard code, in those years and one more on either side. None gives Saturdays and Sundays alone."""
     years = range(first_year - 1, last_year + 2)
     days = pd.date_range(date(years[0], 1, 1), date(years[-1], 12, 31), unit="s").date
     if code is None:

@@ -25,6 +25,7 @@ _REST_DAYS = 21
 _HOLIDAY_PRIOR = 0.7
 """A site is taken to keep holidays until more than this many have shown otherwise."""
 _LATEST_WEIGHT = 5
+"""How many times over the last two days count, in judging whether the site keeps its holidays."""
 _CHUNK = 100_000
 _EPOCH = datetime(1970, 1, 1).toordinal()
 MOSTLY_OFF = 0.5
@@ -38,7 +39,6 @@ class History:
     """Positions count intervals from the meter's start. An origin is the first whose reading is not known."""
 
     task: ForecastTask
-    """The forecasting task: step, horizon, calendar and inputs."""
     actual: np.ndarray
     """kW; NaN where missing or faulty."""
     calendar: Calendar

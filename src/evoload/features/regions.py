@@ -83,14 +83,9 @@ class UnknownSubdivisionError(SettingsError):
 
 
 def country_of(timezone: str) -> str | None:
-    """Find the country that a time zone lies in.
+    """The ISO code for an IANA zone, present or former, with the subdivision where the zone implies one.
 
-    Args:
-        timezone: An IANA name, present or former, such as `Asia/Kolkata` or `Asia/Calcutta`.
-
-    Returns:
-        An ISO code, with the subdivision where the zone implies one. None for a zone like UTC or CET, and for a
-        country whose holidays are unknown.
+    None for a zone like UTC or CET, and for a country whose holidays are unknown.
     """
     import holidays
 
@@ -102,42 +97,18 @@ def country_of(timezone: str) -> str | None:
 
 
 def plain_country_of(timezone: str) -> str | None:
-    """Find a zone's country without links or subdivisions, which is how a stored model may have come by its own.
-
-    Args:
-        timezone: An IANA name.
-
-    Returns:
-        An ISO code, or None.
-    """
+    """A zone's country without links or subdivisions, which is how a stored model may have come by its own."""
     return _countries().get(timezone) or _AREAS.get(timezone.partition("/")[0])
 
 
 def choose_country(country: str | None, timezone: str) -> str | None:
-    """Settle whose holidays apply.
-
-    Args:
-        country: The user's setting, or None to go by the zone.
-        timezone: The site's zone.
-
-    Returns:
-        The standard code, or None for no holidays.
-
-    Raises:
-        SettingsError: If the country or its subdivision is unknown.
-    """
+    """The standard code of the user's setting, or else of the zone's country. None means no holidays."""
     return standard_code(country or country_of(timezone))
 
 
 @lru_cache(maxsize=256)
 def standard_code(country: str | None) -> str | None:
-    """Spell a country and its subdivision as the `holidays` package does.
-
-    Args:
-        country: Such as `uk`, `DEU-by` or `de-Bayern`, or `none`.
-
-    Returns:
-        Such as `GB` or `DE-BY`. None for no holidays.
+    """Spell `uk`, `DEU-by` or `de-Bayern` as the `holidays` package does: `GB` or `DE-BY`. `none` gives None.
 
     Raises:
         SettingsError: If the country is unknown, or the subdivision is. The latter lists the valid ones.
@@ -170,27 +141,13 @@ def standard_code(country: str | None) -> str | None:
 
 
 def split_code(code: str) -> tuple[str, str | None]:
-    """Take a standard code apart.
-
-    Args:
-        code: What `standard_code` returned.
-
-    Returns:
-        The country, and the subdivision whose holidays apply, if any: `GB` stands for England.
-    """
+    """A standard code's country, and the subdivision whose holidays apply, if any: `GB` stands for England."""
     country, _, subdivision = code.partition("-")
     return country, subdivision or _USUAL_SUBDIVISION.get(country)
 
 
 def name_code(code: str | None) -> str:
-    """Write a code for a reader.
-
-    Args:
-        code: What `standard_code` returned.
-
-    Returns:
-        The code with its subdivision's name, such as `CA-ON (Ontario)`, or `none`.
-    """
+    """A standard code with its subdivision's name, such as `CA-ON (Ontario)`, or `none`."""
     if code is None:
         return "none"
     import holidays
@@ -209,8 +166,20 @@ def _folded(name: str) -> str:
 
 
 @cache
+def is_southern(timezone: str) -> bool:
+    """By the latitude of the zone's city in the time zone database. UTC and fixed offsets count as northern."""
+    south = {fields[2]: fields[1].startswith("-") for fields in _zones()}
+    return south.get(timezone, south.get(_links().get(timezone, timezone), False))
+
+
+def _zones() -> list[list[str]]:
+    """Each zone's country, coordinates and name."""
+    return [line.split("\t") for line in _tzdata("zone.tab") if not line.startswith("#")]
+
+
+@cache
 def _countries() -> dict[str, str]:
-    return {fields[2]: fields[0] for line in _tzdata("zone.tab") if len(fields := line.split("\t")) > 2}
+    return {fields[2]: fields[0] for fields in _zones()}
 
 
 @cache

@@ -28,7 +28,7 @@ class ForecastTask(BaseModel, frozen=True):
     known_ahead: tuple[str, ...] = ()
     sensors: tuple[str, ...] = ()
     short_horizon: bool = False
-    """Whether the inputs for short horizons are used. Models of format 1 have none."""
+    """Whether the inputs for short horizons are used."""
     cycles: bool = Field(default=False, exclude_if=lambda used: not used)
     """Whether the inputs on appliances' cycles are used too."""
     gap_steps: int = Field(default=0, exclude_if=lambda steps: steps == 0)
@@ -75,14 +75,7 @@ class ForecastTask(BaseModel, frozen=True):
         return min(self.horizon_steps, self.day_steps)
 
     def is_usual(self, leads: np.ndarray) -> np.ndarray:
-        """Tell which leads lie in the horizon at the usual gap.
-
-        Args:
-            leads: In steps from the end of the readings.
-
-        Returns:
-            A mask of the same shape.
-        """
+        """Which leads lie in the horizon at the usual gap."""
         return (leads >= self.gap_steps) & (leads < self.gap_steps + self.horizon_steps)
 
     def same_output(self, other: "ForecastTask") -> bool:
@@ -94,19 +87,9 @@ class ForecastTask(BaseModel, frozen=True):
         return (self.gap, self.timezone) == (other.gap, other.timezone)
 
     def suits(self, meter: Meter, settings: ForecastSettings) -> bool:
-        """Tell whether a stored model of this task still gives the forecast that is asked for.
+        """Whether a stored model of this task still has the step, horizon, gap, zone and calendar that are asked for.
 
         One that took its country from the zone keeps it, even where the zone now gives a more exact one.
-
-        Args:
-            meter: The readings as they are now.
-            settings: The user's settings as they are now.
-
-        Returns:
-            False if the step, horizon, gap, zone or closures have changed, or the user has asked for other holidays.
-
-        Raises:
-            SettingsError: If the settings do not fit the meter.
         """
         asked = task_for(meter, settings)
         if not settings.country and self.country == plain_country_of(meter.timezone):

@@ -37,13 +37,16 @@ class KeptForecasts:
         """None unless some delivery was a forecast."""
         if not meter.weather_forecasts:
             return None
-        edges, span, keys, values, ahead = grid.as_unit("s").asi8, len(grid) + 1, [], [], []
+        edges = grid.as_unit("s").asi8
+        span = len(grid) + 1
+        keys, values, ahead = [], [], []
         for each in sorted(meter.weather_forecasts, key=lambda each: each.arrived):
             arrival = int(np.searchsorted(edges, each.arrived.timestamp()))
             positions, found = each.on_grid(name, edges)
             keys.append(positions * span + arrival)
             values.append(found)
-            ahead += [arrival] * bool(len(positions) and positions[-1] > arrival)
+            if len(positions) and positions[-1] > arrival:
+                ahead.append(arrival)
         order = np.argsort(flat := np.concatenate(keys), kind="stable")
         return cls(flat[order], np.concatenate(values)[order], span, np.array(ahead)) if ahead else None
 

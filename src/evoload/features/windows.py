@@ -9,6 +9,8 @@ from evoload.features.columns import build_columns
 from evoload.features.history import History, mean_before
 from evoload.features.seasonal import SeasonalRegression
 
+CHANNELS = 3
+"""The series that a recurrent layer reads: see `Batch.channels`."""
 _LEADS_PER_ORIGIN = 12
 _ROWS_PER_CHUNK = 20_000
 _LATE_SKEW = 3.0
@@ -116,7 +118,6 @@ class Batch:
 
     windows: Windows
     regression: SeasonalRegression
-    """The seasonal regression, with the scales of the inputs."""
     baseline: np.ndarray
     features: np.ndarray
     muted: bool = False
@@ -150,9 +151,6 @@ class Batch:
         """The last `window` steps before each origin, time first: (window, n, channels)."""
         positions = np.maximum(self.windows.origins + np.arange(-window, 0)[:, None], 0)
         return (self.channels(positions) - self.levels) * np.float32(not self.muted)
-
-
-CHANNELS = 3
 
 
 def whole_horizon(history: History, origins: np.ndarray, blind: bool = False, gap: int | None = None) -> Windows:

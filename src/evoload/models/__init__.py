@@ -1,4 +1,4 @@
-"""Forecasters: baselines, networks, boosted trees and their blend.
+"""A fitted model: its forecasters, how they are composed, the distribution of its forecasts, and its saved form.
 
-Internal, but for the base classes in `learners`. Read blend.py first.
+Public: `Model`, `Forecast`, `load` and `Learner`. Read composition.py first.
 """

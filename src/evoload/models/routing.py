@@ -13,8 +13,11 @@ from evoload.models.fallback import input_is_broken
 from evoload.models.learners.base import Corrector
 from evoload.models.prediction import Prediction, Predictor
 
-_HANDOVER_HOURS = 6.0
-"""Where the late model takes over, its distance from the usual one falls to a third in about this time."""
+_FORECAST_FADE_HOURS, _BAND_FADE_HOURS = 6.0, 2.0
+"""Where the late model takes over, its distance from the usual one falls to a third in about this time.
+
+The error of a level lasts longer than a band's shape, which belongs to its hour of the day.
+"""
 
 
 @dataclass(frozen=True)
@@ -35,17 +38,19 @@ class ByLead:
         nearest = _at_nearest_usual_leads(windows)
         usual, late = self.usual.forecast(nearest, bands), self.late.forecast(windows, bands)
         steps_away = nearest.leads - windows.leads
-        share = np.exp(-np.abs(steps_away) * (windows.history.task.step / HOUR) / _HANDOVER_HOURS)
+        hours_away = np.abs(steps_away) * (windows.history.task.step / HOUR)
 
         def at_handover(values: np.ndarray) -> np.ndarray:
             return np.take_along_axis(values, np.arange(values.shape[1]) + steps_away, axis=1)
 
+        share = np.exp(-hours_away / _FORECAST_FADE_HOURS)
         made = usual._replace(mean=late.mean + share * (usual.mean - at_handover(late.mean)))
         if not bands:
             return made
         width = late.offsets[..., HIGH] - late.offsets[..., LOW] + 1e-12
         carried = usual.offsets * (width / at_handover(width))[..., None]
-        return made._replace(offsets=late.offsets + share[..., None] * (carried - late.offsets))
+        share = np.exp(-hours_away / _BAND_FADE_HOURS)[..., None]
+        return made._replace(offsets=late.offsets + share * (carried - late.offsets))
 
 
 @dataclass(frozen=True)

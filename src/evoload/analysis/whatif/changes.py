@@ -63,27 +63,25 @@ class Closure:
     days: tuple[date, ...]
 
 
-def read_settings(
-    settings: Sequence[str], meter: Meter, inputs: Sequence[str], closable: bool = True
-) -> list[Change | Closure]:
-    """`inputs` are the names that the model has, and `closable` says whether it knows of days off."""
+def read_settings(settings: Sequence[str], meter: Meter, inputs: Sequence[str]) -> list[Change | Closure]:
+    """`inputs` are the names that the model has."""
     if not settings:
         raise SettingsError("Nothing is changed. Give a setting, such as --set temperature+=5.")
-    found = [_read(setting, meter, inputs, closable) for setting in settings]
+    found = [_read(setting, meter, inputs) for setting in settings]
     names = [each.name for each in found if isinstance(each, Change)]
     if twice := sorted({name for name in names if names.count(name) > 1}):
         raise SettingsError(f"{listed(twice)} is set more than once. Give each input one setting.")
     return found
 
 
-def _read(setting: str, meter: Meter, inputs: Sequence[str], closable: bool) -> Change | Closure:
+def _read(setting: str, meter: Meter, inputs: Sequence[str]) -> Change | Closure:
     if not (parts := _SETTING.fullmatch(setting)):
         raise SettingsError(f"{setting!r} is no setting. Write NAME=VALUE, NAME+=AMOUNT or NAME-=AMOUNT.")
     given, operator, value = parts.groups()
     names = [given] if given in inputs else [name for name in inputs if name.casefold() == given.casefold()]
     names = names or [kind for kind in _renamed_to(given, meter) if kind in inputs]
     is_date = bool(re.match(r"\d{4}-\d", value))  # a column may be called `closed` too
-    if given.casefold() in _CLOSED_NAMES and closable and (is_date or not names):
+    if given.casefold() in _CLOSED_NAMES and (is_date or not names):
         try:
             days = () if operator else ForecastSettings.parse({"closures": value}).closures
         except SettingsError:
@@ -92,8 +90,7 @@ def _read(setting: str, meter: Meter, inputs: Sequence[str], closable: bool) -> 
             raise SettingsError(f"{setting!r} names no day. Write closed=2024-08-15, or closed=2024-12-23..2024-12-27.")
         return Closure(setting, days)
     if len(names) != 1:
-        have = listed(inputs, 60) if inputs else f"only {CLOSED}=DATE"
-        have += f" and {CLOSED}=DATE" if inputs and closable else ""
+        have = f"{listed(inputs, 60)} and {CLOSED}=DATE" if inputs else f"only {CLOSED}=DATE"
         raise SettingsError(
             f"The model has no input {given!r}. It has {have}. "
             "To add one, fit a model with --weather, --known-ahead or --sensors."

@@ -4,11 +4,10 @@ import numpy as np
 
 from evoload.analysis.whatif.changes import Change
 from evoload.core.wording import counted
-from evoload.features.history import History, build_history
+from evoload.features.history import History
 from evoload.meter.meter import Meter
+from evoload.models.closures import ENOUGH_DAYS_OFF, days_off_before
 from evoload.models.model import Model
-
-_ENOUGH_DAYS_OFF = 5
 
 
 def out_of_range(change: Change, model: Model, meter: Meter, changed: History) -> str | None:
@@ -38,18 +37,13 @@ def out_of_range(change: Change, model: Model, meter: Meter, changed: History) -
     )
 
 
-def few_days_off(model: Model, meter: Meter) -> str | None:
-    """A sentence, if the site has seldom been shut on a working day. The learners then undo much of a closure."""
-    task, fitted = model.manifest.task, meter.until(model.manifest.fitted_until)
-    days = 0
-    if fitted.load.count() >= task.day_steps:
-        history = build_history(fitted, task)
-        shut = ((history.holiday > 0.5) & (history.calendar.weekend == 0))[: len(history)]
-        days = round(np.sum(shut & ~np.isnan(history.actual)) / task.day_steps)
-    if days >= _ENOUGH_DAYS_OFF:
+def few_days_off(model: Model, history: History) -> str | None:
+    """A sentence, if the site has been shut on too few working days for the model to learn from."""
+    days = int(days_off_before(history, np.array(history.position(model.manifest.fitted_until))))
+    if days >= ENOUGH_DAYS_OFF:
         return None
     return (
         f"A closure is outside what the model has seen: these readings, as far as it was fitted on them, have "
-        f"{counted(days, 'working day')} off. It may understate the effect. Fit a model that is told of past "
-        "ones, with --closures or --country."
+        f"{counted(days, 'working day')} off. So it is taken to be like the latest weekends. Fit a model that is told "
+        "of past ones, with --closures or --country."
     )

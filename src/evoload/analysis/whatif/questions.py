@@ -1,4 +1,4 @@
-"""A forecast with inputs changed, beside the same learners' forecast with nothing changed."""
+"""A forecast with inputs changed, beside the forecast with nothing changed."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,11 +14,12 @@ from evoload.core.wording import listed
 from evoload.evaluation.quantiles import LEVELS
 from evoload.features.history import History
 from evoload.features.task import ForecastTask
-from evoload.features.windows import whole_horizon
-from evoload.meter.grid import Moment, interval_hours, to_utc
+from evoload.features.windows import Windows, whole_horizon
+from evoload.meter.grid import Moment, to_utc
 from evoload.meter.meter import Meter
 from evoload.meter.reading.vocabulary import WEATHER
 from evoload.models.fallback import input_is_broken
+from evoload.models.manifest import BlendRecord, LongRangeRecord, NamedModelRecord
 from evoload.models.model import Model
 from evoload.models.scenarios import LongRange
 
@@ -37,7 +38,7 @@ def what_if(model: Model, meter: Meter, *settings: str, at: Moment | None = None
 
     Raises:
         SettingsError: If a setting is malformed, or names an unknown input or a day outside the horizon.
-        IncompatibleModelError: If the model uses past load alone, or the meter lacks the input or has another step.
+        IncompatibleModelError: If an input is set for a baseline, or the meter lacks the input or has another step.
         NotEnoughHistoryError: If the start has under a day of readings before it, or follows a dead or stuck meter.
 
     Examples:
@@ -50,56 +51,50 @@ def what_if(model: Model, meter: Meter, *settings: str, at: Moment | None = None
         True
     """
     task = model.manifest.task
-    changes = read_settings(settings, meter, *_open_to_change(model))
+    changes = read_settings(settings, meter, _inputs_of(model))
+    inputs = [each for each in changes if isinstance(each, Change)]
+    if inputs and model.manifest.baseline:
+        raise IncompatibleModelError(
+            f"The model is {model.manifest.describe()}, which uses past load alone, so only a closure can change it. "
+            + " ".join([*model.notes, "Fit on more history."])
+        )
     known, history = model.prepare(_known_at(meter, task, at))
-    stamps, windows = _horizon(known, task), whole_horizon(history, np.array([len(known) + task.gap_steps]))
-    if input_is_broken(windows).any():
+    stamps = _horizon(known, task)
+    if input_is_broken(_window(history)).any():
         raise NotEnoughHistoryError(
             f"The meter was dead, stuck or silent before {_local(stamps[0], task)}, so the forecast repeats earlier "
             "readings whatever the inputs are. Start from a time when it worked, with --at."
         )
-    inputs = [each for each in changes if isinstance(each, Change)]
-    fitted = model.serving.fitted  # only these members were fitted on the meter's inputs
-    history, assumed = (history, ()) if isinstance(fitted, LongRange) else _with_inputs_ahead(model, history, inputs)
-    windows = replace(windows, history=history)
-    changed, meanings, notes = history, {}, _assumption_notes(known, task, assumed)
-    for each in changes:
-        changed, meanings[each.setting] = _applied(each, changed, stamps)
-    table = model.forecast_prepared(known, history)
-    unchanged = table["forecast"].to_numpy()
-    if isinstance(fitted, LongRange):  # the settings apply to each past year's weather, as well as to what is known
-        closed = replace(windows, history=replace(history, calendar=changed.calendar))
-        difference = (_under(fitted, inputs, task).predict(closed) - fitted.predict(windows))[0]
-        changed = _with_last_year(history)
-        for each in inputs:
-            changed = _applied(each, changed, stamps)[0]
-    else:
-        difference = (fitted.predict(replace(windows, history=changed)) - fitted.predict(windows))[0]
-    moved = table[["forecast", *LEVELS]].add(difference, axis=0).clip(lower=model.manifest.floor)
-    if sensors := [each.name for each in inputs if each.name in task.sensors]:
-        notes.append(
-            f"{listed(sensors)}: known only afterwards, so it is the readings up to the start that are changed, while "
-            "the load beside them stays. That can hide most of an effect. For a value that you plan, such as a set "
-            "point, fit a model with --known-ahead."
-        )
-    stations = [name for name in task.known_ahead if WEATHER["temperature"](name)]
-    if (left := [name for name in stations if name not in {each.name for each in inputs}]) and left != stations:
-        notes.append(f"{listed(left)}: not changed. For warmer or colder weather, set each station's temperature.")
+    history, assumed = _with_inputs_ahead(model, history, inputs)
+    meanings, closed = {}, history
+    for change in changes:
+        if isinstance(change, Closure):
+            closed, meanings[change.setting] = _with_closure(change, closed, stamps)
+        else:
+            suffix = ", in the readings up to the start" if change.name in task.sensors else ""
+            meanings[change.setting] = change.describe() + suffix
+    unchanged = model.predict(known, history)
+    table = (unchanged if closed is history else model.predict(known, closed)).table()
+    figures = ["forecast", *LEVELS]
+    table[figures] = table[figures].add(_effect_of(inputs, model, closed), axis=0).clip(lower=model.manifest.floor)
+    difference = table["forecast"].to_numpy() - unchanged.mean
+    notes = [*_assumption_notes(known, task, assumed), *_input_notes(inputs, task)]
     if not difference.any():
         notes.append("The model's forecast does not move with these settings. That does not show that the load won't.")
     if stamps[0] < model.manifest.fitted_until:
         notes.append(f"The model was fitted on readings up to {_local(model.manifest.fitted_until, task)}, these too.")
+    changed = _with_changes(inputs, _with_last_year(history) if task.is_long_range else history)
     warnings = [out_of_range(each, model, meter, changed) for each in inputs]
     if len(inputs) < len(changes):
-        warnings.append(few_days_off(model, meter))
+        warnings.append(few_days_off(model, history))
     return WhatIf(
-        table=table.assign(**moved, unchanged=unchanged, difference=difference),
-        hours=interval_hours(stamps, known.step, known.timezone),
+        table=table.assign(unchanged=unchanged.mean, difference=difference),
+        hours=unchanged.hours,
         timezone=task.timezone,
         settings=meanings,
         assumed=assumed,
         warnings=tuple(filter(None, warnings)),
-        notes=(*notes, *table.attrs["notes"], *model.notes),
+        notes=(*notes, *unchanged.notes, *model.notes),
     )
 
 
@@ -111,28 +106,48 @@ def check_question(meter: Meter, task: ForecastTask, settings: Sequence[str], at
             _closed_rows(each, stamps, task)
 
 
-def _open_to_change(model: Model) -> tuple[tuple[str, ...], bool]:
-    """The inputs that reach the model, and whether days off do."""
-    manifest = model.manifest
-    if manifest.long_range:
-        return manifest.task.known_ahead, True
-    if manifest.regression is not None:
-        return manifest.task.known_ahead + manifest.task.sensors, True
-    if manifest.named is not None and (table := manifest.named.table) is not None:
-        inputs, closable = table.weather + table.sensors, not {"day_off", "usual"}.isdisjoint(table.derived)
-        if inputs or closable:
-            return inputs, closable
-    remedy = "Fit another, such as the default." if manifest.named else " ".join([*model.notes, "Fit on more history."])
-    raise IncompatibleModelError(
-        f"The model is {manifest.describe()}, which uses past load alone, so no setting can change it. {remedy}"
-    )
+def _inputs_of(model: Model) -> tuple[str, ...]:
+    task = model.manifest.task
+    match model.manifest.forecaster:
+        case LongRangeRecord():
+            return task.known_ahead
+        case NamedModelRecord(named=named):
+            return named.table.weather + named.table.sensors if named.table else ()
+    return task.known_ahead + task.sensors
 
 
-def _under(forecaster: LongRange, changes: list[Change], task: ForecastTask) -> LongRange:
+def _window(history: History) -> Windows:
+    return whole_horizon(history, np.array([len(history) + history.task.gap_steps]))
+
+
+def _effect_of(changes: list[Change], model: Model, history: History) -> np.ndarray:
+    """In kW. It comes from the fitted forecaster alone, as only that has learned what these inputs do here."""
+    task, window = history.task, _window(history)
+    if not changes:
+        return np.zeros(task.horizon_steps)
+    fitted = model.manifest.forecaster.load(model.files, model.manifest.floor)
+    if not isinstance(fitted, LongRange):
+        return (fitted.predict(_window(_with_changes(changes, history))) - fitted.predict(window))[0]
+    # The settings apply to each past year's weather, as well as to what is known.
     added, held = np.zeros(len(task.known_ahead)), np.full(len(task.known_ahead), np.nan)
     for each in changes:
         (added if each.relative else held)[task.known_ahead.index(each.name)] = each.amount
-    return replace(forecaster, added=added, held=held)
+    return (replace(fitted, added=added, held=held).predict(window) - fitted.predict(window))[0]
+
+
+def _input_notes(changes: list[Change], task: ForecastTask) -> list[str]:
+    names, notes = [each.name for each in changes], []
+    if sensors := [name for name in names if name in task.sensors]:
+        notes.append(
+            f"{listed(sensors)}: known only afterwards, so it is the readings up to the start that are changed, while "
+            "the load beside them stays. That can hide most of an effect. For a value that you plan, such as a set "
+            "point, fit a model with --known-ahead."
+        )
+    stations = [name for name in task.known_ahead if WEATHER["temperature"](name)]
+    left = [name for name in stations if name not in names]
+    if left and left != stations:
+        notes.append(f"{listed(left)}: not changed. For warmer or colder weather, set each station's temperature.")
+    return notes
 
 
 def _with_last_year(history: History) -> History:
@@ -165,13 +180,16 @@ def _local(moment: Moment, task: ForecastTask) -> str:
 def _with_inputs_ahead(model: Model, history: History, changes: list[Change]) -> tuple[History, tuple[str, ...]]:
     """Fill the horizon's missing inputs from the days before, and name them.
 
-    Otherwise the learner that knows no weather would serve one side or both.
+    Otherwise the no-weather model would serve one side or both. A long range has the weather of earlier years.
     """
+    record = model.manifest.forecaster
+    if isinstance(record, LongRangeRecord):
+        return history, ()
     task, names = history.task, [each.name for each in changes]
     ahead = not set(names).isdisjoint(task.known_ahead)
     needed = set(names)
-    if ahead and model.manifest.no_weather_model is not None:  # the first input decides if the no-weather model serves
-        needed.update(task.known_ahead[:1])
+    if ahead and isinstance(record, BlendRecord) and record.no_weather_model:
+        needed.update(task.known_ahead[:1])  # it decides whether the no-weather model serves
     columns = zip(task.known_ahead + task.sensors, [*history.known_ahead.T, *history.sensors.T], strict=True)
     if absent := [name for name, values in columns if name in needed and np.isnan(values[: len(history)]).all()]:
         raise IncompatibleModelError(
@@ -197,25 +215,27 @@ def _assumption_notes(known: Meter, task: ForecastTask, assumed: tuple[str, ...]
     ]
 
 
-def _applied(change: Change | Closure, history: History, stamps: pd.DatetimeIndex) -> tuple[History, str]:
-    """The history under one more setting, and what that setting was taken to mean."""
-    task = history.task
-    horizon = slice(len(history) + task.gap_steps, history.horizon_end)
-    if isinstance(change, Closure):  # the hours before the start stay open: their readings are those of an open site
-        rows, calendar = _closed_rows(change, stamps, task), history.calendar
-        closing = np.zeros(len(calendar.closed), bool)
-        closing[horizon] = rows
-        days = ", ".join(dict.fromkeys(stamps[rows].tz_convert(task.timezone).strftime("%a %Y-%m-%d")))
-        meaning = f"the site is closed on {days}" + (" (off already)" if (history.off[closing] == 1).all() else "")
-        calendar = replace(calendar, holiday=np.maximum(calendar.holiday, closing), closed=calendar.closed | closing)
-        return replace(history, calendar=calendar), meaning
-    if change.name in task.known_ahead:
-        values, column = history.known_ahead.copy(), task.known_ahead.index(change.name)
-        values[horizon, column] = change.apply(values[horizon, column])
-        return replace(history, known_ahead=values), change.describe()
-    values, column = history.sensors.copy(), task.sensors.index(change.name)
-    values[:, column] = change.apply(values[:, column])  # all of them, so that the model sees no sudden jump
-    return replace(history, sensors=values), f"{change.describe()}, in the readings up to the start"
+def _with_closure(closure: Closure, history: History, stamps: pd.DatetimeIndex) -> tuple[History, str]:
+    """The history with the site closed, and what that means. Hours before the start stay open, as they were read."""
+    task, calendar = history.task, history.calendar
+    rows, closing = _closed_rows(closure, stamps, task), np.zeros(len(calendar.closed), bool)
+    closing[len(history) + task.leads] = rows
+    days = ", ".join(dict.fromkeys(stamps[rows].tz_convert(task.timezone).strftime("%a %Y-%m-%d")))
+    meaning = f"the site is closed on {days}" + (" (off already)" if (history.off[closing] == 1).all() else "")
+    calendar = replace(calendar, holiday=np.maximum(calendar.holiday, closing), closed=calendar.closed | closing)
+    return replace(history, calendar=calendar), meaning
+
+
+def _with_changes(changes: list[Change], history: History) -> History:
+    task, ahead, sensors = history.task, history.known_ahead.copy(), history.sensors.copy()
+    for change in changes:
+        if change.name in task.known_ahead:
+            at = len(history) + task.leads, task.known_ahead.index(change.name)
+            ahead[at] = change.apply(ahead[at])
+        else:  # all of a sensor's readings, so that the model sees no sudden jump
+            column = task.sensors.index(change.name)
+            sensors[:, column] = change.apply(sensors[:, column])
+    return replace(history, known_ahead=ahead, sensors=sensors)
 
 
 def _closed_rows(closure: Closure, stamps: pd.DatetimeIndex, task: ForecastTask) -> np.ndarray:

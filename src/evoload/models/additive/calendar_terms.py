@@ -69,10 +69,12 @@ def calendar_terms(history: History, chosen: Weights) -> list[Terms]:
     easter = [*(since == each for each in range(-4, 3)), (since > -7) & (since < 0)]
     terms += [Terms([*fixed, *moving, *(_moved(each, 1) for each in moving), *easter], 0.04, 0.8)]
     terms += [Terms([_is_summer_time(dates, history.task.timezone)], 0.3, 0.3)]
-    terms += [Terms([(every - last) / YEAR] * int(last - first > 2 * YEAR), 0.3, 3)]
+    if last - first > 2 * YEAR:  # only then does the trend go on
+        terms.append(Terms([(every - last) / YEAR], 0.3, 3))
     for order in range(1, _HARMONICS + 1):
         waves = [wave(2 * np.pi * order * every / YEAR) for wave in (np.sin, np.cos)]
-        waves += [off * each for each in waves] * (order <= _DAY_OFF_HARMONICS)
+        if order <= _DAY_OFF_HARMONICS:
+            waves += [off * each for each in waves]
         terms.append(Terms(waves, 0.6 * float(chosen["stiffness"]) * order**2, 5 * order**2))
     return terms
 

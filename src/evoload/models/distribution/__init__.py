@@ -1,1 +1,4 @@
-"""The distribution of a forecast: its width, its shape, and paths drawn from it."""
+"""The distribution of a forecast: its width, its shape, and paths drawn from it.
+
+Internal. Read knots.py first.
+"""

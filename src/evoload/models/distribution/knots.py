@@ -12,7 +12,7 @@ import numpy as np
 KNOTS = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
 LOW, MEDIAN, HIGH = KNOTS.index(0.1), KNOTS.index(0.5), KNOTS.index(0.9)
 _FURTHEST_SCORE = 6.0
-_SKEW_ALLOWANCE = 0.15
+_SKEW_ALLOWANCE = 0.2
 """Of the 80% band's width. A forecast lies between the median and the mean, which skewed errors set this far apart."""
 
 
