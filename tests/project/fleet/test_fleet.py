@@ -17,6 +17,7 @@ from servers import free_ports, program, wait_for
 from support import TINY, call, invoke, office, with_load, write_meter
 
 import evoload
+from evoload.core.config.learners import allow_learners
 from evoload.core.config.settings import Settings
 from evoload.core.errors import ProjectError
 from evoload.core.workers.cluster import connect
@@ -28,6 +29,12 @@ from evoload.training.search.run import run_search
 
 DAYS, LATER = 84, 14
 NAMES = ["a", "b", "o'd d"]
+OWN_LEARNER = """
+from sklearn.linear_model import Ridge
+
+class CampusRidge(Ridge):
+    pass
+"""
 METERS = {name: office(DAYS + LATER, seed=seed) for seed, name in enumerate(NAMES)}
 
 
@@ -52,7 +59,9 @@ def first(tmp_path_factory):
     for name, meter in METERS.items():
         write_meter(meter.head(DAYS * 24), root / "meters" / f"{name}.csv")
     (root / "meters" / "bad.csv").write_text("no readings here\n")
-    (root / "params.yaml").write_text(yaml.safe_dump(TINY))
+    (root / "campus_learners.py").write_text(OWN_LEARNER)
+    train = TINY["train"] | {"learners": [{"class": "campus_learners.CampusRidge"}]}
+    (root / "params.yaml").write_text(yaml.safe_dump(TINY | {"train": train}))
     done = call(*command(root, root / "out", "--workers", 1))
     return SimpleNamespace(root=root, out=root / "out", printed=json.loads(done.stdout), stderr=done.stderr)
 
@@ -85,10 +94,12 @@ def test_a_bad_meter_fails_alone_and_the_rest_are_registered(first):
     assert forecasts.groupby("meter").size().to_dict() == dict.fromkeys(NAMES, 24)
     assert all(line.startswith("  ") and ": " in line for line in first.stderr.splitlines()), first.stderr
 
+    allow_learners([], first.out / ".evoload")
     meter, written = METERS["b"].head(DAYS * 24), forecasts.loc[forecasts["meter"] == "b", "forecast"].tolist()
     assert evoload.load(first.out / "models" / "b").forecast(meter)["forecast"].tolist() == pytest.approx(
         written, rel=5e-6
     )
+    assert "CampusRidge" in " ".join(evoload.load(first.out / "models" / "b").members["name"])
     registry = mlflow.MlflowClient(*[f"sqlite:///{first.out}/.evoload/mlflow.db"] * 2)
     assert [list(each.aliases) for each in registry.search_registered_models()] == [["champion"]] * len(NAMES)
     served = mlflow.pyfunc.load_model(registry.get_model_version_by_alias("evoload.b", "champion").source)

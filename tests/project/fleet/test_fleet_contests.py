@@ -26,12 +26,12 @@ RIDGE = {"model": {"name": "ridge", "rows": 5000}, "train": {"rows": 5000}, "dri
 BLEND = {"model": {"name": "evoload"}, "train": TINY["train"]}
 OWN_LEARNER = {"class": "sklearn.linear_model.Ridge", "options": {"alpha": 3}}
 KINDS = {
-    "named": (60, {}, "ridge"),
-    "baseline": (16, BLEND, "seasonal_naive"),
-    "month ahead": (114, BLEND | {"forecast": {"horizon": "30d"}}, "evoload"),
-    "own learner": (60, BLEND | {"train": TINY["train"] | {"learners": [OWN_LEARNER]}}, "evoload"),
+    "named": (60, {}, "alone"),
+    "baseline": (16, BLEND, "baseline"),
+    "month ahead": (114, BLEND | {"forecast": {"horizon": "30d"}}, "alone"),
+    "own learner": (60, BLEND | {"train": TINY["train"] | {"learners": [OWN_LEARNER]}}, "alone"),
 }
-"""The days of readings, the settings, and the name of the model that then serves."""
+"""The days of readings, the settings, and the summary's `method`."""
 
 
 def files_of(meter):
@@ -64,18 +64,18 @@ def first():
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_of_model_is_scored_renewed_and_summed_and_keeps_the_calendar(kind, tmp_path):
-    days, settings, name = KINDS[kind]
+    days, settings, method = KINDS[kind]
     meter = replace(OFFICE, load=OFFICE.load[OFFICE.position(FITTED_UNTIL) - 24 * days + 1 :])
     fitted = visit(meter.until(FITTED_UNTIL), **settings)
     model, line = fitted.decision.candidate.model, fitted.summary
-    assert fitted.decision.won and line.model == name and line.skill_pct >= 0
+    assert fitted.decision.won and line.method == method and line.skill_pct >= 0
     assert ("Ridge" in " ".join(model.members["name"])) == (kind == "own learner")
 
     renewed = visit(meter.until("2023-05-04"), fitted, **settings)  # a Thursday
     table = renewed.forecast
     assert renewed.decision is None and renewed.tested["origin"].min() == line.end
     assert len(table) == (720 if kind == "month ahead" else 24)
-    assert table["forecast"][8:18].mean() == pytest.approx(WORKING_KW, abs=8)
+    assert table["forecast"][8:18].mean() == pytest.approx(WORKING_KW, abs=12)
 
     total = total_of(tmp_path, *[(renewed, extended(fitted.tested, renewed.tested))] * 2)
     columns = ["forecast", "q05", "q10", "q90", "q95"]

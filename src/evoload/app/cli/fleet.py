@@ -115,9 +115,10 @@ def update_fleet(folder: Path, as_json: bool, retrain: bool = True, request: "Re
 
 def fleet_settings(params: Path | None, flags: dict[str, dict[str, Any]], workers: int | None) -> "Settings":
     """Flags go before the file. Age alone retrains a fleet's meters only where the file asks for it."""
+    from evoload.core.config.learners import allow_learners
     from evoload.core.config.settings import Settings, load_settings
-    from evoload.core.config.unused import refuse_unused
     from evoload.migrations.fleet import upgraded_params
+    from evoload.training.fitting import check_settings
 
     values = upgraded_params(load_settings(params)).model_dump(exclude_unset=True) if params else {}
     values |= {block: values.get(block, {}) | chosen for block, chosen in flags.items()}
@@ -129,7 +130,8 @@ def fleet_settings(params: Path | None, flags: dict[str, dict[str, Any]], worker
         raise SettingsError("A fleet does not publish over MQTT. Remove `publish`, and read its forecasts.csv instead.")
     if settings.live.peak_limit is not None:
         raise SettingsError("A fleet has no one limit. Remove `live.peak_limit`, or give the meter a project.")
-    refuse_unused(settings)
+    allow_learners(settings.train.learners, None, (params or Path()).parent, Path.cwd())
+    check_settings(settings)
     return settings
 
 

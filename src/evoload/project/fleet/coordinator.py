@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from evoload.core.config.learners import allow_learners
 from evoload.core.config.settings import PromotionSettings
 from evoload.core.durations import DAY, parse_duration
 from evoload.core.errors import EvoloadError
@@ -38,6 +39,7 @@ class Coordinator:
     """The one writer of a fleet's folder and registry, for one run."""
 
     def __init__(self, out: Path, request: Request, sources: Sequence[MeterSource], may_retrain: bool) -> None:
+        allow_learners(request.settings.train.learners, out / ".evoload", out)
         self.sources = {source.name: source for source in sources}
         self.store = Store(out)
         self.registry = FleetRegistry(out, request)

@@ -10,6 +10,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pandas as pd
 
+from evoload.core.config.learners import ALLOWED_MODULES
 from evoload.core.config.settings import Settings
 from evoload.core.errors import IncompatibleModelError, NotEnoughHistoryError
 from evoload.features.enough import why_no_network
@@ -87,9 +88,11 @@ class MeterTask:
     ledger: MemoryLedger = field(default_factory=MemoryLedger)
     """The champion's latest forecasts, and what the site remembers."""
     may_retrain: bool = True
+    allowed_modules: dict[str, str | None] = field(default_factory=ALLOWED_MODULES.copy)
+    """Those of the user's own learners, which the worker may import as the coordinator may."""
 
     def prepare(self) -> None:
-        pass
+        ALLOWED_MODULES.update(self.allowed_modules)
 
     def run(self) -> MeterResult:
         """Fit the meter if it needs that, monitor a champion that stays, retrain it if it has drifted, and forecast."""
