@@ -29,7 +29,20 @@ def _load_pyfunc(path):
     return _load_pyfunc(path)
 '''
 _LIBRARIES = ("holidays", "numpy", "onnxruntime", "pandas", "pydantic", "pyyaml", "scipy", "tzdata")
-_NOT_FOR_FORECASTS = {"analysis", "app", "feeds", "project", "report"}
+_CARRIED = (
+    "__init__.py",
+    "core/**/*.py",
+    "evaluation/*.py",
+    "features/*.py",
+    "meter/*.py",
+    "migrations/__init__.py",
+    "migrations/model.py",
+    "models/**/*.py",
+    "models/distribution/*.json",
+    "registry/__init__.py",
+    "registry/pyfunc.py",
+)
+"""The code that loads a model and forecasts with it. Reading files, training and serving are left behind."""
 _PERIODS = {"test": "the test period", "promotion": "the held-out readings"}
 
 
@@ -79,7 +92,6 @@ def _literal(text: str) -> str:
 def _archive() -> bytes:
     package, buffer = Path(__file__).parents[1], io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-        for file in sorted([*package.rglob("*.py"), *package.glob("models/distribution/*.json")]):
-            if file.relative_to(package).parts[0] not in _NOT_FOR_FORECASTS:
-                archive.writestr(file.relative_to(package.parent).as_posix(), file.read_bytes())
+        for file in sorted(file for pattern in _CARRIED for file in package.glob(pattern)):
+            archive.writestr(file.relative_to(package.parent).as_posix(), file.read_bytes())
     return buffer.getvalue()

@@ -1,8 +1,8 @@
 """What a pipeline run measured. It is stored as reports/metrics.json."""
 
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import BaseModel
+from pydantic import BaseModel, model_validator
 
 from evoload.core.durations import parse_gap
 from evoload.core.wording import number
@@ -11,6 +11,7 @@ from evoload.evaluation.baselines import ALL_BASELINES
 from evoload.evaluation.metrics import Scores
 from evoload.evaluation.verdict import against_text
 from evoload.features.windows import Windows
+from evoload.migrations.metrics import upgrade_metrics
 from evoload.models.blend import NAME
 
 WITHOUT_WEATHER = "evoload_no_weather_forecast"
@@ -60,7 +61,9 @@ class Significance(BaseModel):
 
 
 class RunSummary(BaseModel):
-    format_version: Literal[1] = 1
+    format_version: Literal[2]
+    model: str
+    """The name of the model that was tested. Its scores are under `evoload` too."""
     winner: str
     test: dict[str, Scores]
     test_period: Period
@@ -73,17 +76,22 @@ class RunSummary(BaseModel):
     data_hash: str
     git_commit: str
     notes: tuple[str, ...]
-    test_measures: dict[str, Scores] = {}
+    test_measures: dict[str, Scores]
     """Every measure of a point forecast, where `test` has four."""
-    pinball: dict[str, float] = {}
+    pinball: dict[str, float]
     """The loss of each quantile on the test period, in kW."""
-    significance: Significance | None = None
-    gap: str | None = None
+    significance: Significance | None
+    gap: str | None
     """At which the test and the promotion were scored."""
-    weather: ScoredWeather | None = None
+    weather: ScoredWeather | None
     """None where the model uses no weather."""
-    evoload_version: str | None = None
-    """What made the run. Versions before 0.4.0 did not say."""
+    evoload_version: str | None
+    """What made the run, if that is known."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _upgraded(cls, values: dict[str, Any]) -> dict[str, Any]:
+        return upgrade_metrics(values)
 
 
 def scored_weather(model_name: str, windows: Windows) -> ScoredWeather | None:

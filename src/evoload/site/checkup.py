@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from evoload.core.durations import DAY, format_gap, parse_duration
+from evoload.core.durations import format_gap, parse_duration
 from evoload.core.errors import NotEnoughHistoryError, SettingsError
-from evoload.models.forecast import Caveat
+from evoload.evaluation.quantiles import LEVELS
 from evoload.site.contests import last_weeks, recent_contest
 from evoload.site.delays import ARCHIVE_AGE, deliveries_in, gap_advice, note_delivery
 from evoload.site.issuing import fallback_trouble, lacks_weather, latest_issued, serves_without_weather
 from evoload.site.monitoring.band import outside_band
 from evoload.site.monitoring.drift import Assessment, MonitoredModel, assess, cool_down_left, lasting_loss, watched_from
-from evoload.site.monitoring.error_record import reconstruct_forecasts
+from evoload.site.monitoring.error_record import made_by_fallback, reconstruct_forecasts
 from evoload.site.promotion import baseline_takes_over
 from evoload.site.protocols import ASSESSMENT
 from evoload.site.retraining import monitored_champion, new_gap
@@ -48,7 +48,7 @@ def examine(site: "Site") -> Findings:
     unscored = champion.since
     if before and before["version"] == site.registry.serving()[1]:
         # Whole strides from the same beginning, so that reconstructed forecasts keep their origins from run to run.
-        stride = min(champion.model.manifest.task.horizon, DAY)
+        stride = champion.model.manifest.task.stride * meter.step
         unscored += max(0, (min(start, datetime.fromisoformat(before["until"])) - unscored) // stride) * stride
     recorded = ledger.forecasts(unscored).reset_index(drop=True)
     forecasts = _forecasts_to_score(site, recorded, unscored)
@@ -116,12 +116,12 @@ def _forecasts_to_score(site: "Site", recorded: pd.DataFrame, start: datetime) -
     """What users were given while this champion served, and reconstructed forecasts where it gave none itself."""
     meter = site.meter
     model, version = site.registry.serving()
-    is_fallback = recorded["model"].astype("str").str.endswith(Caveat.FALLBACK.value)
+    is_fallback = made_by_fallback(recorded)
     served = (recorded["version"] == version).fillna(False) | (recorded["version"].isna() & is_fallback)
     issued = recorded[served & (recorded["source"] == ISSUED)]
     own = pd.DatetimeIndex(issued.loc[~is_fallback[issued.index], "timestamp"])
     lacking = meter.load.loc[start:].dropna().index.difference(own)
-    made = reconstruct_forecasts(model, meter, start if len(lacking) else meter.end, meter.end)
+    made = reconstruct_forecasts(model, meter, start if len(lacking) else meter.end, meter.end, LEVELS)
     made = made[made["timestamp"].isin(lacking)]
     site.ledger.reconstruct(made, version, start)
     return pd.concat([issued, made.assign(source=RECONSTRUCTED)], ignore_index=True) if len(made) else issued

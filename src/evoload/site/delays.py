@@ -26,8 +26,11 @@ from evoload.models.period import local, period_of, spoken
 
 ARCHIVE_AGE = timedelta(days=90)
 """Readings older than this are an archive and not a feed that has stopped, so they are forecast from their end."""
-_KEY, _KEPT = "deliveries", 21
+_KEY = "deliveries"
+_KEPT = 21
+"""So many deliveries are remembered: three weeks of daily files."""
 _SLACK = 1.1
+"""A pause may last this many times as long as usual before the readings are stale."""
 _CATCHING_UP = 10
 """Readings that advance this many times faster than the clock are a backlog."""
 _WORTH_STATING = 6 * HOUR
@@ -65,7 +68,7 @@ class Deliveries:
         return {"until": self.until and self.until.isoformat(), "delays": self.delays, "waits": self.waits}
 
     def seeing(self, end: datetime, now: datetime) -> "Deliveries":
-        """With one more, if the readings end later than they did. Those too late to forecast from set no habit."""
+        """With one more delivery, if the readings end later than they did and are recent enough to forecast from."""
         if (self.until is not None and end == self.until) or not timedelta(0) <= now - end <= LONGEST_GAP:
             return self
         if self.until is not None and end < self.until:  # readings were taken back
@@ -80,17 +83,17 @@ class Deliveries:
 
     @property
     def usual_delay(self) -> timedelta | None:
-        """It takes two deliveries to tell."""
+        """The median age of readings when they come. None until there have been two deliveries."""
         return timedelta(seconds=median_low(self.delays)) if len(self.delays) > 1 else None
 
     @property
     def usual_wait(self) -> timedelta:
-        """The second longest: a pause every weekend is usual, and one outage is not."""
+        """How old the readings get between deliveries. The second oldest counts, so that one outage is not usual."""
         return timedelta(seconds=sorted(self.waits)[-2]) if len(self.waits) > 1 else timedelta(0)
 
 
 def deliveries_in(ledger: Memory) -> Deliveries:
-    """A ledger that cannot be read knows of none."""
+    """The deliveries on record; none if the ledger cannot be read."""
     with suppress(LedgerError):
         return Deliveries.of(ledger.recall(_KEY))
     return Deliveries()
@@ -102,7 +105,7 @@ def note_delivery(ledger: Memory, meter: Meter, now: datetime) -> None:
 
 
 def note_readings_until(ledger: Memory, end: datetime, now: datetime) -> None:
-    """`note_delivery`, from the end of the readings alone. A ledger that fails is left at that."""
+    """`note_delivery`, from the end of the readings alone. A ledger that cannot be written is no error."""
     before = deliveries_in(ledger)
     if (after := before.seeing(end, now)) != before:
         with suppress(LedgerError):

@@ -16,13 +16,15 @@ from evoload.features.history import History
 from evoload.features.windows import whole_horizon
 from evoload.meter.grid import Moment, make_grid
 from evoload.meter.meter import Meter
-from evoload.models.forecast import Caveat, Forecast
+from evoload.models.forecast import Forecast
 from evoload.models.model import Model
 from evoload.models.period import Day, date_of, interval_at, local, padded, period_of, time_at
+from evoload.models.prediction import Caveat
 from evoload.site.delays import ARCHIVE_AGE
 from evoload.site.stores.ledger import ISSUED
 
 _FEW_STEPS = 4
+"""In a horizon this short, a forecast that starts one step late has lost too much."""
 
 
 @dataclass(frozen=True)
@@ -42,19 +44,16 @@ class When:
 
 def with_calendar(model: Model, settings: Settings) -> Model:
     """The model with the holidays, closures and excluded days of the settings. They hold at once, with no new fit."""
-    if (task := model.manifest.task).excluded != (spans := settings.forecast.excluded):
-        model = Model(
-            model.manifest.model_copy(update={"task": task.model_copy(update={"excluded": spans})}), model.files
-        )
+    calendar = settings.forecast
     with suppress(SettingsError):  # an unknown country is an alert, and the model keeps its own
-        return model.with_calendar(settings.forecast.country, settings.forecast.closures)
-    return model.with_calendar(model.manifest.task.country or "none", settings.forecast.closures)
+        return model.with_calendar(calendar.country, calendar.closures, calendar.excluded)
+    return model.with_calendar(model.manifest.task.country or "none", calendar.closures, calendar.excluded)
 
 
 def from_the_present(model: Model, meter: Meter, now: datetime) -> When:
     """The horizon from the interval that is running. One step behind is as good, unless the horizon is a few steps."""
     present = interval_at(meter, now)
-    slack = model.manifest.task.horizon_steps > _FEW_STEPS
+    slack = 1 if model.manifest.task.horizon_steps > _FEW_STEPS else 0
     return When(time_at(meter, present if present > len(meter) + slack else len(meter)))
 
 
@@ -131,5 +130,5 @@ def fallback_trouble(label: str, readings_until: datetime, origin: datetime, met
 
 @lru_cache(maxsize=1)
 def _prepared(model: Model, meter: Meter, length: int) -> tuple[Meter, History]:
-    """It lasts until the model, the meter or the length changes."""
+    """Laying a meter out is most of a forecast's time, so a server does it once for all the requests in between."""
     return model.prepare(padded(meter, length))

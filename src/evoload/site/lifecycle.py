@@ -11,10 +11,11 @@ from evoload.core.errors import LedgerError, NoChampionError
 from evoload.core.progress import Progress, silent
 from evoload.meter.grid import Moment
 from evoload.meter.meter import Meter
-from evoload.models.forecast import Caveat, Forecast
+from evoload.models.forecast import Forecast
 from evoload.models.model import Model
 from evoload.models.peaks import Per
 from evoload.models.period import Day
+from evoload.models.prediction import Caveat
 from evoload.site import outcomes, retraining
 from evoload.site.checkup import examine, record_findings
 from evoload.site.delays import ARCHIVE_AGE, deliveries_in, note_delivery, staleness
@@ -130,23 +131,19 @@ class Site:
 
         Args:
             limit: In kW; by default `live.peak_limit`.
-            per: As for `Model.peak`.
+            per: As for `Forecast.peak`.
             from_now: As for `predict`.
             start: As for `predict`.
             day: As for `predict`.
 
         Returns:
-            The table of `Model.peak`.
+            The table of `Forecast.peak`.
 
         Raises:
             EvoloadError: As `predict` does.
         """
-        model, when = self.registry.serving()[0], self.when(from_now, start, day)
-        meter, history = pad_to_forecast_start(model, self.meter, when, self.now)
         limit = self.settings.live.peak_limit if limit is None else limit
-        table = model.peak(meter, limit, per, when.start, when.day, history)
-        table.attrs["notes"] += filter(None, [self.staleness()])
-        return table
+        return self.predict(from_now, start=start, day=day).peak(limit, per)
 
     def when(self, from_now: bool = False, start: Moment | None = None, day: Day | None = None) -> When:
         """Settle which intervals `predict` covers.

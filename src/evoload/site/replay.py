@@ -40,8 +40,11 @@ Policy = Literal["never", "weekly", "drift"]
 POLICIES: tuple[Policy, ...] = ("never", "weekly", "drift")
 
 _HELD_SHARE, _HELD_MOST_DAYS, _HELD_FIT_DAYS = 0.25, 56, 42
+"""The first champion's errors are taken on this share of its readings: 56 days at most, and leaving 42 to fit on."""
 _QUIET_SECONDS = 10
+"""A retrain that ends sooner shows no progress."""
 _STRETCH_DAYS = 28
+"""So many days are forecast in one backtest, which is much quicker than one a day."""
 
 
 class RetrainAttempt(BaseModel):

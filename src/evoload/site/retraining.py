@@ -21,6 +21,7 @@ from evoload.features.task import task_for
 from evoload.meter.meter import Meter
 from evoload.meter.quality import GOOD, find_flags
 from evoload.models.architecture import Architecture
+from evoload.models.manifest import BlendRecord, NamedModelRecord
 from evoload.models.model import Model
 from evoload.site.contests import last_weeks, recent_contest
 from evoload.site.delays import deliveries_in, serving_gap, with_serving_gap
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     from evoload.site.lifecycle import Site
 
 _LEAST_HOLDOUT_DAYS = 2
+"""A contest on fewer days would be decided by one of them."""
 _CHANGE_DAYS = 42
 """How far back a change of the site is looked for."""
 _LEAST_REFERENCE_DAYS = 21
@@ -130,7 +132,8 @@ def _challengers(
         found = _population_of(model)
         yield "model with the edited settings", candidate(model, "search" if found else "refit", found or population)
 
-    is_blend = bool(champion.manifest.members)
+    is_blend = isinstance(champion.manifest.forecaster, BlendRecord)
+    is_named = isinstance(champion.manifest.forecaster, NamedModelRecord)
     if not champion.manifest.baseline:
         method = "warm start" if is_blend else "refit"
         model = fit_model(past, settings, progress, start_from=WarmStart(champion, changed))
@@ -138,7 +141,7 @@ def _challengers(
         if is_blend and changed is not None and past.end - changed > DAY:  # the change may have passed
             model = fit_model(past, settings, progress, start_from=WarmStart(champion))
             yield method, candidate(model, method, population)
-        if champion.manifest.named or not settings.retrain.search_again or not _is_failing(review, tried):
+        if is_named or not settings.retrain.search_again or not _is_failing(review, tried):
             return
 
     if is_blend:  # whatever params.yaml has come to name: that model has had its own try
@@ -152,7 +155,7 @@ def _challengers(
     population = _population_of(model) or population
     if changed is not None and model.manifest.members:
         model = fit_model(past, settings, progress, start_from=WarmStart(model, changed))
-    method = "refit" if model.manifest.named else "search"
+    method = "refit" if isinstance(model.manifest.forecaster, NamedModelRecord) else "search"
     yield method, candidate(model, method, population)
 
 

@@ -7,8 +7,6 @@ import pandas as pd
 
 from evoload.core.errors import EvoloadError, ProjectError
 from evoload.core.files import write_text
-from evoload.feeds.issued_weather import is_open_meteo
-from evoload.feeds.sources.open_meteo import CREDIT
 from evoload.meter.store import load_meter
 from evoload.meter.text import to_csv
 from evoload.models.model import load
@@ -33,13 +31,12 @@ def load_test(project: Project) -> tuple[RunSummary, pd.DataFrame]:
 
 
 def write_reports(project: Project) -> None:
-    meter, model = (
-        with_weather_forecasts(project, load_meter(project.prepared)),
-        with_calendar(load(project.models / "champion"), project.settings),
-    )
-    (summary, backtest), searches = load_test(project), load_searches(project)
+    meter = with_weather_forecasts(project, load_meter(project.prepared))
+    model = with_calendar(load(project.models / "champion"), project.settings)
+    summary, backtest = load_test(project)
+    searches = load_searches(project)
     forecast = model.forecast(meter)
-    forecast.attrs["notes"] += [CREDIT] * is_open_meteo(project.settings.sources.weather)
+    forecast.attrs["notes"] += project.settings.sources.credits
     overlay = backtest.drop_duplicates("timestamp", keep="last").dropna(subset="actual").tail(_PLOTTED_ROWS)
     tested = (None, None) if summary.registry.superseded else (summary, backtest)
     report = Report(

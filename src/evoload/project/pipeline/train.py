@@ -14,14 +14,13 @@ from evoload.core.durations import format_gap
 from evoload.core.errors import EvoloadError
 from evoload.core.files import write_text
 from evoload.core.progress import ConsoleProgress
-from evoload.evaluation.backtest import Backtest, daily_windows
+from evoload.evaluation.backtest import Backtest, backtest
 from evoload.evaluation.metrics import coverage_pct, pinball
 from evoload.evaluation.quantiles import BANDS, LEVELS
 from evoload.features.splits import Periods, split_periods
 from evoload.meter.meter import Meter
 from evoload.meter.store import load_meter
 from evoload.models.blend import NAME
-from evoload.models.fallback import is_of_weather
 from evoload.models.model import Model
 from evoload.project.alerts.events import ProjectLedger
 from evoload.project.data.weather_forecasts import with_weather_forecasts
@@ -43,7 +42,7 @@ from evoload.report.summary import (
     scored_weather,
     significance_of,
 )
-from evoload.site.contests import contest, score_as_served
+from evoload.site.contests import contest
 from evoload.site.issuing import with_calendar
 from evoload.site.lifecycle import Site
 from evoload.site.outcomes import NotPromoted, Outcome, Registered
@@ -98,18 +97,20 @@ def cross_validate(work: TrainInput, model: Model) -> dict[str, FoldScores]:
 
 def test(work: TrainInput, model: Model) -> Tested:
     """Score the test period, with the weather that serving has. Nothing is decided by it."""
-    meter, history = work.meter, model.prepare(work.meter)[1]
-    backtest = score_as_served(meter, {model.name: model}, *daily_windows(history, work.periods.test, len(meter)))
-    windows, task, forecasts = backtest.windows, history.task, backtest.forecasts
-    forecasts.setdefault(NAME, forecasts[model.name])
-    if scored_weather(model.name, windows) == "none":
-        forecasts[WITHOUT_WEATHER] = forecasts[model.name]
-        forecasts[OBSERVED_WEATHER] = model.serving.predict(replace(windows, blind=False).with_recorded_weather())
-    elif scored_weather(model.name, windows):
-        forecasts[WITHOUT_WEATHER] = model.serving.predict(replace(windows, blind=True))
+    meter, name = work.meter, model.name
+    scores = contest(meter, model, None, work.periods.test, len(meter))
+    windows, forecasts = scores.windows, scores.forecasts
+    forecasts.setdefault(NAME, forecasts[name])
+    weather = scored_weather(name, windows)
+    if weather == "none":
+        forecasts[WITHOUT_WEATHER] = forecasts[name]
+        forecasts[OBSERVED_WEATHER] = backtest({name: model}, meter, windows.starts, weather="observed").forecasts[name]
+    elif weather:
+        forecasts[WITHOUT_WEATHER] = backtest({name: model}, meter, windows.starts, weather="none").forecasts[name]
+    history = windows.history
     first = meter.load.index[windows.starts[0]]
-    table = model.backtest(meter, first, every=task.step * task.stride, without_weather=windows.blind)
-    return Tested(backtest, table.assign(actual=history.scored[meter.load.index.get_indexer(table["timestamp"])]))
+    table = model.backtest(meter, first, every=meter.step * history.task.stride, without_weather=windows.blind)
+    return Tested(scores, table.assign(actual=history.scored[meter.load.index.get_indexer(table["timestamp"])]))
 
 
 def refit(work: TrainInput, model: Model) -> Model:
@@ -127,8 +128,8 @@ def compare(work: TrainInput, final: Model, model: Model) -> Decision:
     site, rival = _site(work), None
     if alias and site.rival_of(model):
         rival = with_calendar(registry.load(alias, holdout=True), work.project.settings)
-    backtest = contest(work.meter, model, rival, work.periods.promotion, work.periods.test)
-    return replace(site.consider(Candidate(final, model, "pipeline", backtest)), rival=alias)
+    scores = contest(work.meter, model, rival, work.periods.promotion, work.periods.test)
+    return replace(site.consider(Candidate(final, model, "pipeline", scores)), rival=alias)
 
 
 def register(work: TrainInput, decision: Decision, tested: Tested) -> list[Registered]:
@@ -167,21 +168,22 @@ def save(
     outcome: Outcome,
 ) -> RunSummary:
     """Write the stage's outputs: the champion, the run's figures, and its forecasts of the test period."""
-    project, table, backtest = work.project, tested.table, tested.backtest
-    scored = decision.candidate.contest
-    assert outcome.version is not None and scored is not None
+    project, table, scores = work.project, tested.table, tested.backtest
+    promotion = decision.candidate.contest
+    assert outcome.version is not None and promotion is not None
     champion = _usable_champion(work) or Champion((decision.displaced or decision).candidate.model, None)
     champion.model.save(project.models / "champion")
-    of_models = [note for note in (*model.notes, *champion.model.notes) if not is_of_weather(note)]
     summary = RunSummary(
+        format_version=2,
+        model=model.name,
         winner=model.manifest.describe(),
-        test=backtest.scores(),
-        test_period=work.period(int(backtest.windows.starts[0]), len(work.meter)),
+        test=scores.scores(),
+        test_period=work.period(int(scores.windows.starts[0]), len(work.meter)),
         coverage_pct={
             pct: coverage_pct(table["actual"], table[low], table[high]) for pct, (low, high) in BANDS.items()
         },
         promotion=decision.scores,
-        promotion_period=work.period(int(scored.windows.starts[0]), work.periods.test),
+        promotion_period=work.period(int(promotion.windows.starts[0]), work.periods.test),
         cross_validation=folds,
         registry=Registration(
             version=outcome.version,
@@ -192,12 +194,12 @@ def save(
         ),
         data_hash=work.meter.fingerprint(),
         git_commit=current_commit(project.root),
-        notes=tuple(dict.fromkeys([*of_models, *table.attrs["notes"]])),
-        test_measures=backtest.all_scores(),
+        notes=tuple(dict.fromkeys([*model.manifest.notes, *champion.model.manifest.notes, *table.attrs["notes"]])),
+        test_measures=scores.all_scores(),
         pinball={name: pinball(table["actual"], table[name], level) for name, level in LEVELS.items()},
-        significance=significance_of(backtest),
+        significance=significance_of(scores),
         gap=format_gap(model.manifest.task.gap),
-        weather=scored_weather(model.name, backtest.windows),
+        weather=scored_weather(model.name, scores.windows),
         evoload_version=__version__,
     )
     write_text(project.models / "summary.json", summary.model_dump_json(indent=1))

@@ -13,9 +13,10 @@ from evoload.models.period import local, spoken
 from evoload.site.stores.ledger import ISSUED
 
 _LEAST_WEIGHT = 27 * HOUR
-"""A spell's weight is its length, times how much further from the forecast it lies than the band's edge does."""
+"""A spell counts if its length, times its distance from the forecast in half-widths of the band, reaches this."""
 _FEWEST_READINGS = 2
 _LONGEST_LOOK = 14 * DAY
+"""A spell that ended earlier is no news, even if its readings have only now come."""
 
 
 @dataclass(frozen=True)

@@ -17,16 +17,20 @@ from evoload.meter.meter import Meter
 from evoload.meter.quality import DEAD, GAP, GOOD, KINDS, STUCK, find_flags
 from evoload.models.model import Model
 from evoload.site.monitoring.error_record import ErrorDay, ErrorRecord, baseline_rmse, record_of, scored_rows
-from evoload.site.monitoring.expectation import Scored, with_sizes
+from evoload.site.monitoring.expectation import Scored, with_expected_errors
 from evoload.site.monitoring.outliers import find_outlier_day
 from evoload.site.monitoring.thresholds import SHORT_DAYS, Breach, Thresholds, learn_thresholds
 
 WATCHED_DAYS = 28
+"""The monitor looks back this far at most."""
 _SECOND_LOOK = timedelta(days=14)
+"""After this long, a baseline is challenged again, and so is a model that saw only the start of a change."""
 _UNSETTLED_DAYS = 7
+"""A change that shows in this many days before a retrain had only just begun."""
 _MUCH_FALLBACK = 0.25
+"""With this share of the latest forecasts from the fallback, the service is degraded."""
 _FAR_BEYOND = 1.5
-"""Errors across a gap, or without weather, run in longer spells than the reference's, so their limits are too tight."""
+"""Errors across a gap, or without weather, come in long spells. They degrade the service at this multiple of a limit."""
 
 _LATE_OR_BLIND = (
     "Forecasts from late readings, or without weather, were far off for days, though the model is sound with its usual "
@@ -115,18 +119,19 @@ def assess(monitored: MonitoredModel, meter: Meter, forecasts: pd.DataFrame, rul
     reconstructed. Only issued ones, the fallback's among them, can show that all is well.
     """
     flags, model = find_flags(meter), monitored.model
-    rows = with_sizes(model, scored_rows(meter, forecasts, flags, fallbacks=True, task=model.manifest.task))
+    rows = with_expected_errors(model, scored_rows(meter, forecasts, flags, fallbacks=True, task=model.manifest.task))
     rows = rows[rows["target"] >= meter.position(watched_from(monitored, meter))]
     own, given = Scored.of(rows[~rows["fallback"]], meter), Scored.of(rows[rows["issued"]], meter)
     reference = monitored.reference(meter).days
     limits, fault = monitored.thresholds(reference, rule), _fault(meter, flags)
-    breaches = [] if fault else limits.breaches(own.shrunk)
+    breaches = [] if fault else limits.breaches(own.as_usual)
+    # A breach by forecasts from late readings, or without weather, is drift only if the usual inputs give one too.
     doubtful = [breach for breach in breaches if own.is_unusual(breach)]
     if doubtful and not limits.breaches(record_of(model, meter, watched_from(monitored, meter), meter.end).days):
         breaches = [breach for breach in breaches if not own.is_unusual(breach)]
     else:
         doubtful = []
-    outlier = find_outlier_day(model, meter, own.rows, limits.wild * own.factor()) if breaches else None
+    outlier = find_outlier_day(model, meter, own.rows, limits.outlier * own.factor()) if breaches else None
     if outlier:
         breaches = [breach for breach in breaches if _holds(breach, _within(breach, outlier.rows, meter))]
     breach = max(breaches, key=lambda b: (b.measure != "jitter", abs(b.value) / b.limit), default=None)
@@ -178,13 +183,16 @@ def _without_drift(given: Scored, shown: Scored, live: float, expected: float) -
     if len(shown.days) < SHORT_DAYS:
         return "waiting", f"Drift is judged on {SHORT_DAYS} days of new readings, and there are {len(shown.days)}"
     return "waiting", (
-        f"No drift in reconstructed forecasts: {figures}. That does not vouch for the service, which takes "
+        f"No drift in reconstructed forecasts: {figures}. The status becomes ok after "
         f"{SHORT_DAYS} days of issued forecasts, and there are {len(given.days)}"
     )
 
 
 def lasting_loss(monitored: MonitoredModel, found: Assessment, rule: DriftSettings) -> str | None:
-    """The limits widen once a retrain has seen a rise in error. That ends the retrains, and must not hide the rise."""
+    """A sentence, if the error stays above the champion's first limit.
+
+    The limits widen once a retrain has seen a rise in error. That ends the retrains, and must not hide the rise.
+    """
     is_judged = found.status in ("ok", "waiting") and len(found.days) >= SHORT_DAYS and not found.fallback_share
     if not is_judged or found.live_rmse is None:
         return None

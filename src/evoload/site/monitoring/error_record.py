@@ -1,5 +1,7 @@
 """A model's out-of-sample errors, day by day: what live errors are compared with."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from datetime import datetime
 from typing import Literal
 
@@ -8,6 +10,8 @@ import pandas as pd
 from pydantic import BaseModel
 
 from evoload.core.durations import DAY
+from evoload.core.errors import NotEnoughHistoryError
+from evoload.evaluation.backtest import backtest
 from evoload.evaluation.baselines import BASELINES
 from evoload.evaluation.metrics import rmse
 from evoload.evaluation.quantiles import LEVELS
@@ -16,15 +20,16 @@ from evoload.features.task import ForecastTask
 from evoload.features.windows import Windows
 from evoload.meter.meter import Meter
 from evoload.meter.quality import GOOD, find_flags
-from evoload.models.fallback import FALLBACK_LABEL
-from evoload.models.forecast import Caveat
 from evoload.models.model import Model
+from evoload.models.prediction import Caveat
 from evoload.site.stores.ledger import ISSUED
 
 RECORD_DAYS = 120
 """A record keeps this many of its latest days."""
 _LEAST_COVER = 0.25
+"""A day with a smaller share of its readings scored says too little."""
 _JITTER_STEPS = 12
+"""A day needs this many steps for the changes of its errors to mean anything."""
 _COLUMNS = {
     "timestamp": "datetime64[ns, UTC]",
     **dict.fromkeys(("forecast", *LEVELS), "float64"),
@@ -81,19 +86,18 @@ class ErrorRecord(BaseModel, frozen=True):
 
 
 def reconstruct_forecasts(
-    model: Model, meter: Meter, start: datetime, end: datetime, without_weather: bool = False
+    model: Model, meter: Meter, start: datetime, end: datetime, levels: Mapping[str, float] | None = None
 ) -> pd.DataFrame:
-    """`Model.backtest` between two moments, with an origin every horizon or every day, whichever is shorter.
+    """What a model would have served between two moments, as the table of `Model.backtest` with these quantiles.
 
-    Origins with under a day of readings before them are skipped. The table is empty if none is left.
+    Origins with under a day of readings before them are skipped. The table is empty if no sound reading follows any.
     """
     task, known = model.manifest.task, meter.until(end)
-    origins = after_a_day(np.arange(known.position(start), len(known), task.stride), known, task.gap_steps)
-    if not len(origins):
-        return no_forecasts()
-    return model.backtest(
-        known, known.load.index[origins[0]], every=task.stride * task.step, without_weather=without_weather
-    )
+    starts = after_a_day(np.arange(known.position(start), len(known), task.stride), known, task.gap_steps)
+    if len(starts):
+        with suppress(NotEnoughHistoryError):
+            return backtest({model.name: model}, known, starts, levels=levels).table(model.name, known)
+    return no_forecasts()
 
 
 def no_forecasts() -> pd.DataFrame:
@@ -129,7 +133,8 @@ def scored_rows(
     forecast = forecasts["forecast"].to_numpy(np.float64)
     used = (origins > 0) & (targets >= origins) & (flags[targets] == GOOD) & np.isfinite(forecast)
     used &= task is None or ~excluded_readings(meter, task)[targets]
-    used &= (forecasts["model"] != FALLBACK_LABEL).to_numpy(bool) | fallbacks
+    is_fallback = made_by_fallback(forecasts).to_numpy(bool)
+    used &= ~is_fallback | fallbacks
     known = {"readings_until": pd.NaT, "without_weather": False, "source": ISSUED}
     facts = forecasts.assign(**{name: value for name, value in known.items() if name not in forecasts})
     gaps = (pd.to_datetime(facts["origin"], utc=True) - pd.to_datetime(facts["readings_until"], utc=True)) / meter.step
@@ -138,9 +143,13 @@ def scored_rows(
         "gap": gaps.round().to_numpy(float),
         "without_weather": facts["without_weather"].eq(True).to_numpy(bool),
         "issued": facts["source"].eq(ISSUED).to_numpy(bool),
-        "fallback": facts["model"].astype("str").str.endswith(Caveat.FALLBACK.value).to_numpy(bool),
+        "fallback": is_fallback,
     }
     return pd.DataFrame(rows)[used]
+
+
+def made_by_fallback(forecasts: pd.DataFrame) -> pd.Series:
+    return forecasts["model"].astype("str").str.endswith(Caveat.FALLBACK.value)
 
 
 def day_ends(rows: pd.DataFrame, meter: Meter) -> pd.Series:

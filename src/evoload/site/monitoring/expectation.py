@@ -13,26 +13,27 @@ from evoload.site.monitoring.error_record import ErrorDay, day_ends, record_from
 from evoload.site.monitoring.thresholds import SHORT_DAYS, Breach
 
 _NOTABLE = 1.02
+"""Errors that are expected to be this many times the usual ones are worth a mention."""
 
 
-def with_sizes(model: Model, rows: pd.DataFrame) -> pd.DataFrame:
-    """Scored rows with the error to expect of each, `size`, and that at the usual gap with weather, `usual_size`."""
+def with_expected_errors(model: Model, rows: pd.DataFrame) -> pd.DataFrame:
+    """Add the error to expect of each row, `size`, and what that is at the usual gap with weather, `usual_size`."""
     task, own = model.manifest.task, model.manifest.calibration
     offset = (rows["target"] - rows["origin"]).to_numpy(int)
     leads = offset + rows["gap"].fillna(task.gap_steps).to_numpy(int)
-    size = np.where(task.is_usual(leads), own.at_leads(leads), model.serving.late_calibration.at_leads(leads))
+    size = model.manifest.error_at(leads)
     usual = own.at_leads(task.leads.take(offset, mode="clip"))
     return rows.assign(size=size * np.where(rows["without_weather"], own.without_weather, 1), usual_size=usual)
 
 
 @dataclass(frozen=True)
 class Scored:
-    """Scored rows with their sizes, and their errors by day."""
+    """Scored rows with the error to expect of each, and their errors by day."""
 
     rows: pd.DataFrame
     days: Sequence[ErrorDay]
-    shrunk: Sequence[ErrorDay]
-    """The same days, with errors smaller by as much as their forecasts were expected to be worse than usual."""
+    as_usual: Sequence[ErrorDay]
+    """The same days' errors, scaled down to what they would have been at the usual gap and with weather."""
     day_steps: int
 
     @classmethod
@@ -45,10 +46,11 @@ class Scored:
         )
 
     def factor(self, breach: Breach | None = None) -> float:
-        """How many times larger the true RMSE is than the shrunk one: over a breach's days, or over all."""
-        true, shrunk = {day.end: day.rmse for day in self.days}, breach.days if breach else self.shrunk
-        total = sum(day.rmse**2 for day in shrunk)
-        return float(np.sqrt(sum(true[day.end] ** 2 for day in shrunk) / total)) if total else 1.0
+        """How many times larger the true RMSE is than that of `as_usual`: over a breach's days, or over all."""
+        true = {day.end: day.rmse for day in self.days}
+        as_usual = breach.days if breach else self.as_usual
+        total = sum(day.rmse**2 for day in as_usual)
+        return float(np.sqrt(sum(true[day.end] ** 2 for day in as_usual) / total)) if total else 1.0
 
     def is_unusual(self, breach: Breach | None = None) -> bool:
         """Whether the forecasts had a longer gap than the model's usual one, or lacked weather."""

@@ -21,7 +21,7 @@ from evoload.site.monitoring.thresholds import SHORT_DAYS, Thresholds
 
 @dataclass(frozen=True)
 class OutlierDay:
-    """The 24 hours with the largest errors, and the world without them."""
+    """The 24 hours with the largest errors, and the readings and forecasts without them."""
 
     start: pd.Timestamp
     blanked: Meter
@@ -38,7 +38,7 @@ def find_outlier_day(model: Model, meter: Meter, rows: pd.DataFrame, least_rmse:
     sums = squares.reindex(range(first, len(meter)), fill_value=0.0).rolling(day, min_periods=1).sum()
     if sums.max() <= day * least_rmse**2:
         return None
-    # A day's echo can outweigh its own first hours, so the day begins where the errors first leave their range.
+    # The forecasts that repeat a bad day can err more than its first hours did, so it begins at the first large error.
     end = int(sums.idxmax()) + 1
     near = squares.loc[end - day - day // 2 : end - 1]
     start = min(int((near > least_rmse**2).idxmax()), max(end - day, first))
@@ -50,9 +50,9 @@ def find_outlier_day(model: Model, meter: Meter, rows: pd.DataFrame, least_rmse:
 
 
 def without_outlier_day(model: Model, meter: Meter, start: datetime, limits: Thresholds) -> Meter:
-    """The meter with its wildest day since `start` blanked, if the errors of the days after show it to stand alone."""
+    """The meter with its worst day since `start` blanked, if the errors of the days after show it to stand alone."""
     rows = scored_rows(meter, reconstruct_forecasts(model, meter, start, meter.end), find_flags(meter))
-    outlier = find_outlier_day(model, meter, rows, limits.wild)
+    outlier = find_outlier_day(model, meter, rows, limits.outlier)
     if outlier is None:
         return meter
     first = meter.position(outlier.start)

@@ -12,14 +12,20 @@ from evoload.core.durations import DAY, WEEK
 from evoload.site.monitoring.error_record import ErrorDay
 
 SHORT_DAYS, BIAS_DAYS, LONG_DAYS = 3, 7, 14
+"""The lengths of the windows that slide over the daily errors."""
 
-_DEVIATIONS = 3.6
-_JITTER_DEVIATIONS, _JITTER_RISE, _JITTER_DAYS = 3.8, 0.4, 14
+_DEVIATIONS, _JITTER_DEVIATIONS = 3.6, 3.8
+"""Standard deviations from the expected value to a limit. They give a false alarm a year or fewer."""
+_JITTER_RISE = 0.4
+"""The least rise in jitter that counts, as a share."""
+_JITTER_DAYS = 14
+"""With a shorter reference, jitter is not judged."""
 _OUTLIER_RATIO = 3.0
 """A reference day counts for at most this many times the median day, so that one outlier does not blind the test."""
 _PRIOR_DAYS, _PRIOR_SPREAD = 3, 0.5
 """A short reference is filled up with this many days whose RMSE varies by this share."""
 _LATEST_DAYS = 7
+"""If these last days of the reference stand clearly above the rest, they are the new normal."""
 _TINY = 1e-9
 
 
@@ -35,7 +41,7 @@ class Breach:
 
 @dataclass(frozen=True)
 class Thresholds:
-    """In kW."""
+    """The error to expect, and the limits beyond which it is drift. All are in kW."""
 
     expected: float
     raised: float
@@ -47,8 +53,8 @@ class Thresholds:
     """Autocorrelated errors give three days few independent samples, but their changes give many."""
 
     @property
-    def wild(self) -> float:
-        """The limit of an outlier day: a single day's RMSE beyond this may come from corrupted readings."""
+    def outlier(self) -> float:
+        """A single day's RMSE beyond this may come from corrupted readings."""
         return 2 * self.rmse[SHORT_DAYS]
 
     def breaches(self, days: Sequence[ErrorDay]) -> list[Breach]:
@@ -96,7 +102,6 @@ def learn_thresholds(reference: Sequence[ErrorDay], validation_rmse: float, min_
         rmse, bias = rmse * shrink, bias * shrink
     missing = max(_LATEST_DAYS - count, 0)
     usual = max(_rms(np.append(rmse, np.full(missing, validation_rmse))), _TINY)
-    # Where the latest week stands clearly above the rest, the site has changed, and that week is the new normal.
     expected = latest if latest > (1 + min_rise) * usual else usual
 
     def margin(deviations: np.ndarray, length: int) -> float:
