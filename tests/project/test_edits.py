@@ -4,10 +4,11 @@ import re
 
 import numpy as np
 import pytest
-from support import METER, ROOT, edit_params, later_readings, retrain_here
+from stages import retrain_here
+from support import METER, ROOT, edit_params, later_readings
 
 from evoload.core.config.settings import Settings
-from evoload.project.models.champion import open_registry
+from evoload.project.models.versions import open_registry
 from evoload.project.monitoring import monitor
 from evoload.registry.tracking import flatten
 
@@ -58,6 +59,14 @@ def test_readings_that_change_under_the_champion_get_a_baseline_and_then_a_new_m
         assert served.model.endswith(label) and len(served.table) == rows
         assert served.table["forecast"].mean() == pytest.approx(mean, rel=0.2)
         assert monitor(site.project).retrain == (label != "ridge") == retrain_here(project)["promoted"]
+
+
+def test_a_setting_that_the_last_training_did_not_know_had_its_default(site, project):
+    recorded = site.ledger.recall("trained with")
+    site.ledger.remember({"trained with": {key: value for key, value in recorded.items() if key != "forecast.exclude"}})
+    assert not site.edits()
+    edit_params(project, forecast={"exclude": ["2023-02-01"]})
+    assert site.edits().keys == ("forecast.exclude",)
 
 
 def test_champion_follows_the_project_to_a_new_name(site, project):

@@ -8,7 +8,8 @@ from datetime import timedelta
 import pandas as pd
 import pytest
 from fastapi.testclient import TestClient
-from support import GIT_NAME, TINY, call, edit_params, late_office, retrain_here, write_meter
+from stages import retrain_here, run_stages_here
+from support import edit_params, invoke, late_office, write_meter
 
 from evoload.app.server.app import create_app
 from evoload.project.layout import Project
@@ -20,15 +21,15 @@ METER = late_office(120, 2 * DAY)
 
 
 @pytest.fixture(scope="module")
-def stopped(tmp_path_factory):
+def stopped(original, tmp_path_factory):
     """A project that has run with weather, on readings that ended twelve days ago."""
-    folder = tmp_path_factory.mktemp("late")
-    file, root = write_meter(METER.until(METER.end - 10 * DAY), folder / "meter.csv"), folder / "site"
-    pd.DataFrame({"temperature": METER.grid(200).day % 9}, METER.grid(200)).to_csv(weather := folder / "weather.csv")
-    call("evoload", "init", root, "--data", file, "--weather", weather, "--timezone", ZONE, "--country", "none")
-    edit_params(root, **TINY)
-    call("git", "commit", "--quiet", "--all", "--message", "Tiny budgets", cwd=root, env=GIT_NAME)
-    call("evoload", "run", cwd=root)
+    root = shutil.copytree(original[0], tmp_path_factory.mktemp("late") / "site", symlinks=True)
+    write_meter(METER.until(METER.end - 10 * DAY), root / "data/raw/000001_meter.csv")
+    (root / "data/raw/weather").mkdir()
+    weather = pd.DataFrame({"temperature (C)": METER.grid(200).day % 9}, METER.grid(200))
+    weather.rename_axis("timestamp").to_csv(root / "data/raw/weather/000001_weather.csv")
+    edit_params(root, model={"name": "ridge"})
+    run_stages_here(root)
     return root
 
 
@@ -49,7 +50,7 @@ def test_the_fallback_is_an_alert_until_the_champion_serves_tomorrow_again(root,
     client = TestClient(create_app(Project(root)), base_url="http://127.0.0.1")
     assert client.get("/forecast?day=tomorrow").json()["model"] == "seasonal_naive (fallback)"
     assert "fallback" in client.get("/health").json()["alerts"]
-    assert json.loads(call("evoload", "monitor", "--json", cwd=root).stdout)["status"] == "degraded"
+    assert json.loads(invoke("monitor", "--json", cwd=root).stdout)["status"] == "degraded"
     catch_up(root)
     answer, tomorrow = client.get("/forecast?day=tomorrow").json(), pd.Timestamp.now(ZONE).date() + DAY
     assert (answer["model"], answer["degraded"]) == ("evoload", False)
@@ -64,7 +65,7 @@ def test_the_fallback_is_an_alert_until_the_champion_serves_tomorrow_again(root,
         assert refused.status_code == 422 and words in refused.json()["detail"]
 
     edit_params(root, live={"day": "tomorrow"})
-    assert days_of(pd.read_csv(io.StringIO(call("evoload", "forecast", cwd=root).stdout))["timestamp"]) == {tomorrow}
+    assert days_of(pd.read_csv(io.StringIO(invoke("forecast", cwd=root).stdout))["timestamp"]) == {tomorrow}
     assert f"from {tomorrow:%A}" in (page := client.get("/").text) and "stand-in" not in page
 
 
@@ -83,7 +84,7 @@ def test_weather_is_kept_with_its_time_of_arrival_whether_posted_or_added(root, 
     for name, degrees in (("posted", 3.0), ("added", 4.0)):
         pd.DataFrame({"temperature_c": degrees}, hours).to_csv(tmp_path / f"{name}.csv")
     LiveSite(Project(root)).add_weather(tmp_path / "posted.csv")
-    call("evoload", "add", "--weather", tmp_path / "added.csv", cwd=root)
+    invoke("add", "--weather", tmp_path / "added.csv", cwd=root)
     posted, added = LiveSite(Project(root)).meter().weather_forecasts[-2:]
     assert began < posted.arrived < added.arrived
     assert [set(each.table["temperature"]) for each in (posted, added)] == [{3}, {4}]
@@ -91,5 +92,5 @@ def test_weather_is_kept_with_its_time_of_arrival_whether_posted_or_added(root, 
 
 def test_init_infers_the_gap_to_tomorrow(tmp_path):
     file = write_meter(METER, tmp_path / "meter.csv")
-    done = call("evoload", "init", tmp_path / "site", "--data", file, "--timezone", ZONE, "--day", "tomorrow")
+    done = invoke("init", tmp_path / "site", "--data", file, "--timezone", ZONE, "--day", "tomorrow")
     assert "Gap: 72h" in done.stderr and Project(tmp_path / "site").settings.forecast.gap == "auto 72h"

@@ -12,8 +12,8 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pandas as pd
 import pytest
-from stages import train_here
-from support import METER, call, edit_params, later_readings, made_meter, retrain_here, with_load, write_meter
+from stages import retrain_here, train_here
+from support import METER, call, edit_params, invoke, later_readings, made_meter, with_load, write_meter
 
 import evoload
 from evoload.core.errors import EvoloadError, FailedValidationError, LedgerError, ProjectError
@@ -22,9 +22,11 @@ from evoload.project.data.reading import read_raw
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 from evoload.project.models import promoting
-from evoload.project.models.champion import open_registry
+from evoload.project.models.versions import open_registry
 from evoload.project.monitoring import joined, monitor
-from evoload.project.pipeline import train
+from evoload.project.pipeline import retrain, train
+from evoload.project.pipeline.report import follow_champion
+from evoload.site.outcomes import Promote
 from evoload.site.stores.ledger import Ledger
 
 pytestmark = pytest.mark.slow
@@ -44,7 +46,7 @@ def test_forecast_is_recorded_once_and_imports_no_heavy_library(project):
     heavy = {"tensorflow", "mlflow", "prefect", "lightgbm", "sqlalchemy", "deap", "scipy", "pyarrow.dataset"}
     assert "onnxruntime" in imported and not imported & heavy
     LiveSite(Project(project)).forecast()
-    call("evoload", "ledger", "--out", "ledger.csv", cwd=project)
+    invoke("ledger", "--out", "ledger.csv", cwd=project)
     ledger, printed = pd.read_csv(project / "ledger.csv"), pd.read_csv(io.StringIO(done.stdout))
     pd.testing.assert_frame_equal(ledger[printed.columns], printed)
     assert set(ledger["version"]) == {1} and set(ledger["origin"]) == {printed["timestamp"][0]}
@@ -66,7 +68,7 @@ def test_times_with_no_forecast_are_reconstructed_and_marked(site, project):
     for days in (2, 5):
         site.add_readings(later_readings(days))
         monitor(site.project)
-    found = json.loads(call("evoload", "monitor", "--json", cwd=project).stdout)
+    found = json.loads(invoke("monitor", "--json", cwd=project).stdout)
     assert (found["drift"], found["scored"]) == (False, {"issued": 24, "reconstructed": 96})
     assert found["live_rmse"] == pytest.approx(found["expected_rmse"], rel=0.3)
     said = joined(site.project).query("source == 'reconstructed'")
@@ -154,17 +156,14 @@ def test_unwatched_failure_is_announced_once(tmp_path, webhook):
     assert len(webhook.received) == 1 and webhook.received[0]["text"].startswith("mill: The monitor failed.")
 
 
-def test_feed_that_has_stopped_is_bridged_by_the_champion_and_called_stale(project):
+def test_feed_that_has_stopped_is_forecast_by_the_champion_and_called_stale(project):
     now = pd.Timestamp.now("UTC").floor("h")
     load = METER.load.set_axis(METER.load.index + (now - 72 * HOUR - METER.end))
     write_meter(replace(METER, load=load), project / "data/raw/000001_meter.csv")
     site = LiveSite(Project(project))
-    latest, pad_to_forecast_start = site.forecast(), site.forecast(from_now=True)
+    latest, present = site.forecast(), site.forecast(from_now=True)
     assert (latest.origin, latest.model, latest.stale) == (now - 72 * HOUR, "evoload", True)
-    assert pad_to_forecast_start.origin - now in (0 * HOUR, HOUR) and (
-        pad_to_forecast_start.model,
-        pad_to_forecast_start.stale,
-    ) == ("evoload", True)
+    assert present.origin - now in (0 * HOUR, HOUR) and (present.model, present.stale) == ("evoload", True)
     monitor(site.project)
     assert "3 days ago" in site.ledger.events()[0].reason
 
@@ -177,8 +176,8 @@ def test_without_a_registry_the_last_good_model_serves_and_then_a_baseline(site,
         assert (served.version, served.model) == (1, "evoload (last good)") and "cannot be reached" in served.notes[-1]
         np.testing.assert_allclose(served.table["forecast"], usual["forecast"])
         shutil.rmtree(project / lost)
-    assert "seasonal_naive (fallback)" in call("evoload", "forecast", cwd=project).stdout
-    assert "cannot be reached" in call("evoload", "models", cwd=project, status=2).stderr
+    assert "seasonal_naive (fallback)" in invoke("forecast", cwd=project).stdout
+    assert "cannot be reached" in invoke("models", cwd=project, status=2).stderr
 
 
 def test_damaged_copy_and_damaged_ledger_do_not_stop_a_forecast(site, project):
@@ -200,10 +199,10 @@ def test_promote_and_roll_back_keep_one_champion_and_its_history(site, project):
     for _ in range(2):
         promoting.promote(site.project, registry, add_version(site.project), "a trial")
     assert site.forecast().version == 3
-    assert "Version 2 is the champion again" in call("evoload", "rollback", "--reason", "worse", cwd=project).stdout
+    assert "Version 2 is the champion again" in invoke("rollback", "--reason", "worse", cwd=project).stdout
     assert site.forecast().version == 2 and promoting.roll_back(site.project, registry, "worse still") == 1
     assert [each.aliases for each in registry.versions()] == [["champion"], [], []]
-    history = json.loads(call("evoload", "models", "--history", "--json", cwd=project).stdout)
+    history = json.loads(invoke("models", "--history", "--json", cwd=project).stdout)
     assert [(move["previous"], move["version"]) for move in history] == [(None, 1), (1, 2), (2, 3), (3, 2), (2, 1)]
     assert history[3]["reason"] == "worse"
     with pytest.raises(ProjectError, match="No champion is on record before"):
@@ -224,12 +223,14 @@ def test_reports_describe_the_champion_after_a_retrain_and_a_rollback(site, proj
         )
         return version, "<b>test period</b>" in page
 
-    call("evoload", "promote", add_version(site.project), cwd=project)
+    invoke("promote", add_version(site.project), cwd=project)
     assert described() == (2, False) and "up to date" in call("dvc", "status", cwd=project).stdout
-    call("evoload", "rollback", cwd=project)
+    invoke("rollback", cwd=project)
     assert described() == (1, True)
     site.add_readings(later_readings(21, changed=True))
-    assert retrain_here(project)["promoted"] and described() == (3, False)
+    assert retrain_here(project)["promoted"]
+    follow_champion(site.project)
+    assert described() == (3, False)
 
 
 def test_lost_alias_is_restored_by_the_retrain_that_the_monitor_asks_for(site, project):
@@ -241,9 +242,9 @@ def test_lost_alias_is_restored_by_the_retrain_that_the_monitor_asks_for(site, p
 def test_promotion_by_hand_during_a_run_stands(site, project):
     edit_params(project, model={"name": "ridge"}, forecast={"horizon": "12h"})
     model = train.train(work := train.preprocess(Project(project)))
-    tested, comparison = train.test(work, model), train.compare(work, model)
+    tested, decision = train.test(work, model), train.compare(work, model, model)
     promoting.promote(site.project, open_registry(site.project), add_version(site.project), "by hand")
-    outcome = train.promote(work, train.register(work, model, model, tested, comparison), tested, comparison)
+    outcome = train.promote(work, train.register(work, decision, tested))
     assert "meanwhile" in outcome.reason and open_registry(site.project).champion() == 2
 
 
@@ -259,7 +260,7 @@ def test_no_all_clear_is_given_for_what_cannot_be_seen(site, closed_port, monkey
 def test_alias_moved_in_mlflow_is_followed(site):
     assert site.forecast().version == 1
     open_registry(site.project)._client.set_registered_model_alias("evoload", "champion", add_version(site.project))
-    assert site.forecast().version == 2
+    assert LiveSite(site.project).forecast().version == site.forecast().version == 2
     assert promoting.roll_back(site.project, open_registry(site.project), "a mistake") == 1
 
 
@@ -273,22 +274,32 @@ def test_with_manual_approval_a_winner_waits_and_the_data_is_retrained_on_once(p
     assert "evoload promote 2" in first["reason"] and not monitor(site.project).retrain
     site.add_readings(later_readings(25, changed=True)[-96:])
     assert not monitor(site.project).drift and "worse" in site.assessment()["alerts"]
-    assert "Add raw data" in call("git", "log", "-1", cwd=project).stdout
     registry = open_registry(site.project)
     assert [each.aliases for each in registry.versions()] == [["champion"], ["challenger"]]
     assert registry.load(2).manifest.fitted_until <= site.meter().end - 48 * HOUR  # the contest's days stay unseen
-    call("evoload", "promote", 2, cwd=project)
+    promoting.promote(site.project, registry, 2, "approved")
+    edit_params(project, model={"name": "ridge"})
     assert [each.aliases for each in registry.versions()] == [[], ["champion"]]
     train_here(project)
     assert [each.aliases for each in registry.versions()] == [[], ["champion"], ["challenger"]]
-    assert "was retrained on the promotion period" in registry.versions()[2].reason
+    assert "retrained, on the promotion period" in registry.versions()[2].reason
+
+
+def test_a_retrain_that_was_killed_after_registering_goes_on_from_its_verdict(site):
+    site.add_readings(later_readings(21, changed=True))
+    work = retrain.preprocess(site.project)
+    registered = retrain.register(work, retrain.train(work))
+    resumed = retrain.train(work := retrain.preprocess(site.project))
+    assert resumed == registered and isinstance(resumed.verdict, Promote)
+    assert retrain.promote(work, retrain.register(work, resumed)).promoted and site.forecast().version == 2
 
 
 def test_readings_that_fail_the_expectations_stop_a_retrain(site, project):
     huge = with_load(METER, METER.load.mask(METER.load.index > "2023-04-20", 1e12 * METER.load))
     write_meter(huge, project / "data/raw/000002_by-hand.csv")
     with pytest.raises(FailedValidationError, match="column load_kw"):
-        retrain_here(project)
+        retrain_here(project, through_dvc=True)
+    assert "Add raw data" in call("git", "log", "-1", cwd=project).stdout
     assert site.ledger.events()[0].kind == "failure" and site.forecast().version == 1
 
 

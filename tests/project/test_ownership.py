@@ -13,16 +13,17 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from stages import metrics, run_stages_here
-from support import GIT_NAME, METER, STORED, call, later_readings, office, retrain_here, write_meter
+from kinds import EVERY_KIND, model_of
+from stages import metrics, retrain_here, run_stages_here
+from support import GIT_NAME, METER, STORED, call, edit_params, invoke, later_readings, office, write_meter
 
 import evoload
 from evoload.core.config.settings import Settings
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 from evoload.project.models import promoting
-from evoload.project.models.champion import open_registry
-from evoload.training.steps import baseline_model
+from evoload.project.models.versions import open_registry
+from evoload.training.fitting import Baseline, fit_model
 
 pytestmark = pytest.mark.slow
 RAW = "data/raw/000001_meter.csv"
@@ -50,6 +51,7 @@ def test_second_site_on_a_registry_takes_its_own_name_and_is_never_served_the_fi
 
     served = LiveSite(Project(second)).forecast()
     assert served.version is None and "another site's meter" in " ".join(served.notes)
+    edit_params(second, model={"name": "ridge"})
     first = run_stages_here(second)
     name = Project(second).settings.name
     assert name.startswith("evoload-") and Project(project).settings.name == "evoload"
@@ -78,12 +80,11 @@ def test_unmarked_version_of_another_repository_is_not_served(project, tmp_path,
 def test_alias_moved_to_a_version_that_cannot_serve_changes_nothing_but_alerts(site, project, webhook):
     registry, usual = open_registry(site.project), site.forecast().table["forecast"]
     warm = replace(METER, known_ahead=pd.DataFrame({"temperature": 10.0}, METER.load.index))
-    other_step = baseline_model(office(30, timedelta(minutes=30)), Settings(), "a test")
-    unfit = {"30min steps": other_step, "'temperature'": baseline_model(warm, Settings(), "a test")}
+    other_step = fit_model(office(30, timedelta(minutes=30)), Settings(), start_from=Baseline("of a test"))
+    unfit = {"30min steps": other_step, "'temperature'": fit_model(warm, Settings(), start_from=Baseline("of a test"))}
     for words, model in (unfit | {"files cannot be had": registry.load(1)}).items():
         version = register(registry, model)
         if "files" in words:
-            next(project.glob(f".evoload/artifacts/{registry.target(version).run}/**/network_1.onnx")).unlink()
             shutil.rmtree(next(project.glob(f".evoload/artifacts/{registry.target(version).run}/*/model")))
         set_alias(registry, version)
         for each in (site, LiveSite(site.project)):
@@ -96,22 +97,19 @@ def test_alias_moved_to_a_version_that_cannot_serve_changes_nothing_but_alerts(s
     assert [each["details"]["alert"] for each in webhook.received if each["kind"] == "cleared"] == ["champion"]
 
 
-def test_experiments_are_logged_in_the_project_and_promoted_only_when_asked(project):
+def test_experiments_are_logged_in_the_project_and_promoted_only_when_asked(project, prefect):
     """A new horizon has no champion to beat, so any other run with one is promoted."""
-    call("dvc", "exp", "run", "--queue", "-n", "short", "-S", "model.name=ridge", cwd=project, env=GIT_NAME)
-    call("dvc", "exp", "run", "--run-all", cwd=project, env=GIT_NAME)
     other = ("-S", "forecast.horizon=12h", "-S", "model.name=ridge")
-    call("dvc", "exp", "run", "--temp", "-n", "half", *other, cwd=project, env=GIT_NAME)
-    versions = json.loads(call("evoload", "models", "--json", cwd=project).stdout)
-    assert [each["aliases"] for each in versions] == [["champion"], [], []]
-    assert "short" in versions[1]["reason"] and "half" in versions[2]["reason"]
+    call("dvc", "exp", "run", "--temp", "-n", "half", *other, cwd=project, env=GIT_NAME | prefect)
+    versions = json.loads(invoke("models", "--json", cwd=project).stdout)
+    assert [each["aliases"] for each in versions] == [["champion"], []] and "half" in versions[1]["reason"]
     site = LiveSite(Project(project))
     assert (len(site.forecast().table), site.edits().keys) == (24, ())
 
     site.add_readings(later_readings(2))
     call("dvc", "exp", "apply", "half", cwd=project, env=GIT_NAME)
-    assert "evoload promote 3" in metrics(project)["registry"]["reason"]
-    call("evoload", "promote", 3, cwd=project)
+    assert "evoload promote 2" in metrics(project)["registry"]["reason"]
+    promoting.promote(site.project, open_registry(site.project), 2, "asked")
     served = site.forecast()
     assert (served.model, len(served.table), served.origin) == ("ridge", 12, METER.end + timedelta(days=2))
 
@@ -135,6 +133,9 @@ def test_logged_model_says_what_it_is_and_loads_where_evoload_is_not_installed(f
         "[evoload.load(name).forecast(meter) for name in sys.argv[3:]]"
     )
     named = [STORED / "named_v2" / name for name in ("arima", "rbf", "cnn_gru")]
+    for number, kind in enumerate(kind for kind in EVERY_KIND if "Chronos" not in kind):
+        model_of(kind).save(tmp_path / f"kind{number}")
+        named.append(tmp_path / f"kind{number}")
     served = call(python, "-I", "-c", script, folder, finished[0] / RAW, *named, cwd=tmp_path).stdout
     expected = evoload.load(finished[0] / "models/champion").forecast(METER)["forecast"]
     np.testing.assert_allclose(pd.read_csv(io.StringIO(served))["forecast"], expected, rtol=1e-5)

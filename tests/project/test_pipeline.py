@@ -2,7 +2,6 @@
 
 import io
 import json
-import shutil
 import sqlite3
 import sys
 from contextlib import closing
@@ -10,8 +9,8 @@ from contextlib import closing
 import numpy as np
 import pandas as pd
 import pytest
-from stages import metrics, run_stages_here
-from support import GIT_NAME, METER, call, edit_params, made_meter, with_load, write_meter
+from stages import metrics, run_stages_here, train_here
+from support import METER, call, edit_params, invoke, made_meter, with_load, write_meter
 
 import evoload
 from evoload.registry.tracking import Tracking
@@ -43,7 +42,7 @@ def test_flows_show_their_steps_and_leave_a_summary(finished):
         "register",
         "promote",
     }
-    assert all(tasks["register"][name] for name in ("final", "tested", "comparison"))  # the graph's edges
+    assert all(tasks["register"][name] for name in ("decision", "tested"))  # the graph's edges
     assert "Version 1 is the new champion" in artifacts["training"] and "seasonal" in artifacts["training"]
 
 
@@ -76,16 +75,34 @@ def test_dvc_reruns_nothing_and_shows_metrics_and_plots(finished):
     assert "Validation error of each candidate" in (root / "dvc_plots/index.html").read_text()
 
 
-def test_experiment_on_a_training_parameter_repeats_only_training_and_a_draw_keeps_the_champion(project):
-    out = call("dvc", "exp", "run", "-S", "train.folds=3", cwd=project, env=GIT_NAME).stdout
-    assert [line for line in out.splitlines() if line.startswith("Running")] == [
-        "Running stage 'train':",
-        "Running stage 'report':",
-    ]
-    assert len(metrics(project)["cross_validation"]) == 3
-    versions = json.loads(call("evoload", "-C", project, "models", "--json").stdout)
-    assert [(each["version"], each["aliases"]) for each in versions] == [(1, ["champion"]), (2, [])]
-    assert versions[0]["metrics"]["rmse"] == pytest.approx(metrics(project)["test"]["evoload"]["rmse"])
+def test_a_training_parameter_repeats_only_training_and_a_draw_keeps_the_champion(project):
+    edit_params(project, train={"folds": 3})
+    assert json.loads(call("dvc", "status", "--json", cwd=project).stdout).keys() == {"train"}
+    train_here(project)
+    summary = json.loads((project / "models/summary.json").read_text())
+    assert len(summary["cross_validation"]) == 3
+    versions = json.loads(invoke("-C", project, "models", "--json").stdout)
+    assert [(each["version"], each["aliases"]) for each in versions] == [(1, ["champion"]), (2, ["challenger"])]
+    assert versions[0]["metrics"]["rmse"] == pytest.approx(summary["test"]["evoload"]["rmse"])
+
+
+def test_a_named_model_is_scored_registered_and_served(project):
+    edit_params(project, model={"name": "ridge"}, forecast={"horizon": "12h"})
+    assert run_stages_here(project).champion() == 2
+    found = metrics(project)
+    assert found["model"] == "ridge" and found["test"]["evoload"] == found["test"]["ridge"]
+    assert found["registry"]["promoted"] and "ridge" in found["cross_validation"]["fold_02"]["scores"]
+    assert set(pd.read_csv(project / "reports/forecast.csv")["model"]) == {"ridge"}
+    page = (project / "reports/report.html").read_text()
+    assert 'ridge <span class="soft">(this model)' in page and "<td>evoload " not in page and "Diebold" in page
+
+
+def test_where_the_trained_model_has_no_skill_a_baseline_is_registered_too_and_serves(project):
+    weak = {"name": "ridge", "lags": [1], "inputs": ["calendar"], "options": {"alpha": 1e7}}
+    edit_params(project, model=weak, forecast={"horizon": "12h"})
+    versions = run_stages_here(project).versions()
+    assert [(each.model, each.aliases) for each in versions[1:]] == [("ridge", []), ("seasonal_naive", ["champion"])]
+    assert (metrics(project)["registry"]["version"], metrics(project)["registry"]["promoted"]) == (2, False)
 
 
 def test_mlflow_holds_every_candidate_and_the_champion_loads_elsewhere(project, tmp_path):
@@ -105,7 +122,7 @@ def test_mlflow_holds_every_candidate_and_the_champion_loads_elsewhere(project, 
     uri = {"MLFLOW_TRACKING_URI": f"sqlite:///{root}/.evoload/mlflow.db"}
     served = call(sys.executable, "-c", script, root / RAW, cwd=tmp_path, env=uri).stdout
     expected = pd.read_csv(root / "reports/forecast.csv")["forecast"]
-    for text in (served, call("evoload", "-C", root, "forecast").stdout):
+    for text in (served, invoke("-C", root, "forecast").stdout):
         np.testing.assert_allclose(pd.read_csv(io.StringIO(text))["forecast"], expected, rtol=1e-5)
 
 
@@ -123,18 +140,21 @@ def test_test_period_reaches_neither_scaler_nor_winner_nor_weights(finished, pro
 
 @pytest.mark.parametrize("scale", [1, 0], ids=["random walk", "constant"])
 def test_no_network_is_promoted_without_skill(project, scale):
-    shutil.rmtree(project / ".evoload")
     walk = 500 + scale * np.random.default_rng(5).normal(size=len(METER)).cumsum()
     write_meter(made_meter(walk), project / RAW)
     edit_params(project, data={"accept": ["constant"]})
-    assert run_stages_here(project).load_champion()[1].name == "persistence"
+    assert (
+        run_stages_here(project).versions()[-1].model == metrics(project)["registry"]["champion_model"] == "persistence"
+    )
     assert metrics(project)["test"]["evoload"] == metrics(project)["test"]["persistence"]
     assert "the same as the best baseline" in (project / "reports/report.html").read_text()
 
 
 def test_new_closure_reaches_the_forecast_and_the_champion_stays(project):
     edit_params(project, forecast={"closures": ["2023-05-02"]})
-    assert run_stages_here(project).champion() == 1
+    train_here(project)
+    invoke("stage", "report", cwd=project)
+    assert metrics(project)["registry"]["champion_version"] == 1
     assert pd.read_csv(project / "reports/forecast.csv")["forecast"].max() < 35  # 50 on a working day
 
 
@@ -150,4 +170,4 @@ def test_empty_file_and_misspelt_key_are_short_errors(project):
     (project / RAW).write_text("")
     assert "no readings" in call("evoload", "run", cwd=project, status=2).stderr
     edit_params(project, train={"fold": 3})
-    assert "Did you mean 'folds'?" in call("evoload", "run", cwd=project, status=2).stderr
+    assert "Did you mean 'folds'?" in invoke("run", cwd=project, status=2).stderr

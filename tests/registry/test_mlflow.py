@@ -2,13 +2,19 @@
 
 import shutil
 import sqlite3
+import sys
 from contextlib import closing
 from functools import partial
 
+import numpy as np
+import pandas as pd
 import pytest
+from released_support import FIRST_RELEASE, RELEASES, unpack
+from support import office
 
+import evoload
 from evoload.core.errors import ProjectError, RegistryUnreachableError
-from evoload.registry.lookup import NeedsMlflowError, Target, embedded_uri, find_champion
+from evoload.registry.lookup import Target, embedded_uri, find_champion
 from evoload.registry.registry import Registry
 from evoload.registry.tracking import Tracking
 
@@ -44,19 +50,35 @@ def test_database_of_another_mlflow_is_a_short_error(home, more):
         Tracking(home, "site")
 
 
-def test_database_from_before_workspaces_is_left_to_mlflow(home):
-    change(home, "ALTER TABLE registered_model_aliases RENAME COLUMN workspace TO other")
-    with pytest.raises(NeedsMlflowError):
-        find_champion(embedded_uri(home), "site")
+def test_an_answer_stands_until_the_registry_is_written_to(home):
+    uri = embedded_uri(home)
+    known = find_champion(uri, "site")
+    assert known == Target(2, "run2") and find_champion(uri, "site", known) is known
+    assert find_champion(uri, "another site", known) is None
+    client = Tracking(home, "site").client
+    client.set_registered_model_alias("site", "champion", "3")
+    assert (moved := find_champion(uri, "site", known)) == Target(3, "run3")
+    client.delete_registered_model_alias("site", "champion")
+    assert find_champion(uri, "site", moved) is None
 
 
-def test_champion_of_another_workspace_is_not_taken(home, monkeypatch):
-    assert find_champion(embedded_uri(home), "site") == Target(2, "run2")
-    change(home, "UPDATE registered_model_aliases SET workspace = 'b'; UPDATE model_versions SET workspace = 'b'")
-    assert find_champion(embedded_uri(home), "site") is None
-    monkeypatch.setenv("MLFLOW_WORKSPACE", "b")
-    with pytest.raises(NeedsMlflowError):
-        find_champion(embedded_uri(home), "site")
+def test_a_missing_database_has_no_champion_and_a_damaged_one_is_a_short_error(tmp_path):
+    assert find_champion(embedded_uri(tmp_path), "site") is None and not list(tmp_path.iterdir())
+    (tmp_path / "mlflow.db").write_bytes(b"torn" * 500)
+    with pytest.raises(RegistryUnreachableError, match="not a database"):
+        find_champion(embedded_uri(tmp_path), "site")
+
+
+@pytest.mark.parametrize("release", [FIRST_RELEASE, *RELEASES])
+def test_what_a_release_has_registered_loads_through_mlflow(release, tmp_path, monkeypatch):
+    import mlflow
+
+    monkeypatch.setattr(sys, "path", sys.path.copy())  # MLflow adds the model's own code to it
+    folder = next(unpack("project", tmp_path, release).glob(".evoload/artifacts/**/MLmodel")).parent
+    model, meter = evoload.load(folder / "data/evoload"), office(28)
+    rows = pd.DataFrame({"timestamp": meter.load.index.map(str), "load_kw": meter.load.to_numpy()})
+    served = mlflow.pyfunc.load_model(str(folder)).predict(rows)
+    np.testing.assert_allclose(served["forecast"], model.forecast(meter)["forecast"])
 
 
 def test_deleted_experiment_keeps_its_champion_and_says_how_to_go_on(home):

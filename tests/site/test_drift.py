@@ -6,15 +6,14 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 import pytest
+from sites import baseline
 from support import made_meter, office, with_load
 
 from evoload.core.config.live import DriftSettings
-from evoload.core.config.settings import Settings
 from evoload.core.durations import DAY, HOUR
 from evoload.site.monitoring.drift import MonitoredModel, assess, meter_fault, watched_from
 from evoload.site.monitoring.error_record import ErrorDay, ErrorRecord, reconstruct_forecasts, record_of
 from evoload.site.monitoring.thresholds import learn_thresholds
-from evoload.training.steps import baseline_model
 
 FIT = 56
 RULE = DriftSettings()
@@ -25,10 +24,10 @@ def steady(days, step=HOUR, seed=0):
     return made_meter(np.random.default_rng(seed).normal(50, 2, days * (DAY // step)), step=step)
 
 
-def standing_on(meter, name="week_mean", horizon="24h"):
+def champion_of(meter, name="week_mean", horizon="24h"):
     """A baseline as champion, which needs no training."""
     past = meter.head(FIT * (DAY // meter.step))
-    model = baseline_model(past, Settings.parse({"forecast": {"horizon": horizon}}), "of this test", name)
+    model = baseline(past, name, horizon=horizon)
     return MonitoredModel(model, record_of(model, past, past.start + 14 * DAY, past.end), past.end)
 
 
@@ -55,7 +54,7 @@ def days_of(rmse, bias=0.0):
 
 def test_a_record_holds_each_days_rmse_and_bias():
     meter = made_meter(np.repeat(np.arange(70.0), 24) + np.tile([10, 20], 35 * 24))
-    model = standing_on(meter, "yesterday").model
+    model = champion_of(meter, "yesterday").model
     record = record_of(model, meter, meter.end - 3 * DAY, meter.end)
     assert [(day.end, day.rmse, day.bias) for day in record.days] == [(meter.end - n * DAY, 1, 1) for n in (2, 1, 0)]
     assert ErrorRecord.model_validate_json(record.model_dump_json()) == record
@@ -95,7 +94,7 @@ def test_one_bad_day_is_no_breach_but_a_steady_bias_is():
 )
 def test_doubled_noise_is_drift_in_three_days_and_ordinary_noise_is_not(step, horizon):
     meter = steady(FIT + 10, step)
-    monitored = standing_on(meter, horizon=horizon)
+    monitored = champion_of(meter, horizon=horizon)
     calm, drifted = assessed(monitored, meter), assessed(monitored, changed(meter, FIT + 7, noisier))
     assert (calm.status, calm.drift, calm.retrain, len(calm.days)) == ("ok", False, False, 10)
     assert calm.live_rmse == pytest.approx(2 * np.sqrt(8 / 7), rel=0.1)
@@ -107,14 +106,14 @@ def test_doubled_noise_is_drift_in_three_days_and_ordinary_noise_is_not(step, ho
 
 def test_daily_readings():
     meter = steady(FIT + 10, DAY)
-    monitored = standing_on(meter, horizon="1d")
+    monitored = champion_of(meter, horizon="1d")
     assert assessed(monitored, meter).status == "ok"
     assert assessed(monitored, changed(meter, FIT + 5, lambda load: 1.5 * load)).status == "drift"
 
 
 def test_a_change_weeks_ago_still_counts_though_the_forecast_has_caught_up():
     meter = steady(FIT + 24)
-    result = assessed(standing_on(meter), changed(meter, FIT, lambda load: load + 30))
+    result = assessed(champion_of(meter), changed(meter, FIT, lambda load: load + 30))
     assert result.days[-1].rmse < result.threshold_rmse
     assert result.drift
 
@@ -122,7 +121,7 @@ def test_a_change_weeks_ago_still_counts_though_the_forecast_has_caught_up():
 @pytest.mark.parametrize("start", [4, 4.4])
 def test_a_corrupted_day_and_its_echo_are_not_drift(start):
     meter = steady(FIT + 12)
-    result = assessed(standing_on(meter), changed(meter, FIT + start, lambda load: 3 * load, days=1))
+    result = assessed(champion_of(meter), changed(meter, FIT + start, lambda load: 3 * load, days=1))
     assert sum(day.rmse > result.threshold_rmse for day in result.days) > 5
     assert (result.status, result.retrain) == ("ok", False)
     assert "one day is not drift" in result.reason
@@ -132,7 +131,7 @@ def test_a_corrupted_day_and_its_echo_are_not_drift(start):
 def test_a_broken_meter_is_a_data_fault_even_in_drift(value, word):
     meter = changed(steady(FIT + 10), FIT, noisier)
     broken = changed(meter, FIT + 9, lambda load: value)
-    result = assessed(standing_on(meter), broken)
+    result = assessed(champion_of(meter), broken)
     assert (result.status, result.drift, result.retrain) == ("data_fault", False, False)
     assert word in result.reason
     assert result.reason == meter_fault(broken)
@@ -141,14 +140,14 @@ def test_a_broken_meter_is_a_data_fault_even_in_drift(value, word):
 
 def test_a_dying_meter_and_a_mended_one_are_not_drift():
     meter = office(FIT + 12)
-    monitored = standing_on(meter, "seasonal_naive")
+    monitored = champion_of(meter, "seasonal_naive")
     assert assessed(monitored, changed(meter, FIT + 11.2, lambda load: 0.01 * load)).status == "ok"
     assert assessed(monitored, changed(meter, FIT + 2, lambda load: 0, days=4)).status == "ok"
 
 
 def test_cool_down_follows_a_retrain_and_what_it_saw_is_the_new_normal():
     meter = changed(steady(FIT + 30), FIT + 10, noisier)
-    monitored = standing_on(meter)
+    monitored = champion_of(meter)
     tried = replace(monitored, since=monitored.since + 10 * DAY)
     early = assessed(tried, meter.until(tried.since + 4 * DAY))
     assert (early.drift, early.retrain) == (True, False)
@@ -159,7 +158,7 @@ def test_cool_down_follows_a_retrain_and_what_it_saw_is_the_new_normal():
 
 def test_age_makes_a_retrain_due_and_a_baseline_is_due_sooner():
     meter = steady(FIT + 14)
-    monitored, earlier = standing_on(meter), meter.until(meter.end - DAY)
+    monitored, earlier = champion_of(meter), meter.until(meter.end - DAY)
     assert not assessed(monitored, earlier).retrain
     assert "maximum age is 13d" in assessed(monitored, earlier, DriftSettings(max_age="13d")).reason
     due = assessed(monitored, meter)
@@ -169,7 +168,7 @@ def test_age_makes_a_retrain_due_and_a_baseline_is_due_sooner():
 
 def test_waiting_gives_the_error_so_far():
     meter = steady(FIT + 1)
-    monitored = standing_on(meter)
+    monitored = champion_of(meter)
     assert assessed(monitored, meter.head(FIT * 24)).live_rmse is None
     first, second = meter.load.index[-2:]
     rows = [

@@ -7,6 +7,7 @@ import pytest
 from support import wandering_office, with_load
 
 import evoload
+from evoload.site.checkup import examine, record_findings
 from evoload.site.monitoring.error_record import record_of
 
 HOUR, DAY, FIT = timedelta(hours=1), timedelta(days=1), 100
@@ -68,9 +69,13 @@ def test_weeks_of_the_fallback_are_never_healthy(site_at):
     assert site_at(FIT + 18, FIT + 18).monitor().status == "ok"
 
 
-def test_reconstructed_forecasts_do_not_vouch(site_at):
+def test_reconstructed_forecasts_cannot_make_the_status_ok(site_at):
     found = site_at(FIT + 10, FIT + 10).monitor()
-    assert (found.status, found.drift) == ("waiting", False) and "does not vouch" in found.reason and found.live_rmse
+    assert (
+        (found.status, found.drift) == ("waiting", False)
+        and "becomes ok after 3 days" in found.reason
+        and found.live_rmse
+    )
 
 
 def test_a_feed_is_stale_when_it_is_later_than_usual_and_its_gap_is_suggested(site_at):
@@ -105,8 +110,8 @@ def test_plant_left_on_over_a_weekend_is_an_alert_until_it_is_off(site_at):
     weekend = np.isin(np.arange(len(METER)) // 24, [FIT + 3, FIT + 4])
     left_on = with_load(METER, METER.load + 30 * weekend)
     assert site_at(FIT + 8, FIT + 6).assess().troubles["band"] is None
-    found = (site := site_at(FIT + 8, FIT + 6, left_on)).assess()
+    found = examine(site := site_at(FIT + 8, FIT + 6, left_on))
     assert "from 2023-04-15T00:00" in found.troubles["band"] and "left on" in found.troubles["band"]
-    site.record(found)
+    record_findings(site, found)
     assert site_at(FIT + 11, FIT + 9, left_on).assess().troubles["band"] is None
     assert site_at(FIT + 8, FIT + 5, left_on, live={"outside_band_after": None}).assess().troubles["band"] is None

@@ -30,7 +30,7 @@ _UNSETTLED_DAYS = 7
 _MUCH_FALLBACK = 0.25
 """With this share of the latest forecasts from the fallback, the service is degraded."""
 _FAR_BEYOND = 1.5
-"""Errors across a gap, or without weather, come in long spells. They degrade the service at this multiple of a limit."""
+"""Errors across a gap, or without weather, come in long spells. At this multiple of a limit, they are `degraded`."""
 
 _LATE_OR_BLIND = (
     "Forecasts from late readings, or without weather, were far off for days, though the model is sound with its usual "
