@@ -2,7 +2,8 @@
 
 import json
 
-from support import invoke
+import yaml
+from support import ROOT, edit_params, invoke
 
 from evoload.project.models.versions import open_registry
 from evoload.project.pipeline import retrain, search, train
@@ -12,6 +13,15 @@ from evoload.site.outcomes import NotTrained
 
 def metrics(root):
     return json.loads((root / "reports/metrics.json").read_text())
+
+
+def use_model(root, model="ridge", **blocks):
+    """Name a cheap model in params.yaml, and take out the budgets that it would refuse."""
+    template = yaml.safe_load((ROOT / "params.yaml").read_text())
+    params = yaml.safe_load((root / "params.yaml").read_text())
+    params |= {"search": template["search"], "train": template["train"] | {"folds": 2}}
+    (root / "params.yaml").write_text(yaml.safe_dump(params, sort_keys=False))
+    edit_params(root, model={"name": model} if isinstance(model, str) else model, **blocks)
 
 
 def train_here(root):

@@ -6,7 +6,7 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 import pytest
-from stages import metrics, retrain_here, run_stages_here
+from stages import metrics, retrain_here, run_stages_here, use_model
 from support import METER, edit_params, invoke, late_office, office, with_load
 
 from evoload.project.gap import record_gap
@@ -34,7 +34,7 @@ UNFORESEEN_KW = 3 * 25 / 12**0.5
 
 def test_a_run_scores_at_the_gap_and_with_the_weather_of_serving(project):
     write_heated_office(late_office(120, timedelta(days=2)), project / RAW)
-    edit_params(project, model={"name": "ridge"}, live={"day": "tomorrow"}, forecast={"gap": "auto"})
+    use_model(project, live={"day": "tomorrow"}, forecast={"gap": "auto"})
     assert "auto 72h" in record_gap(Project(project))
     run_stages_here(project)
     found = metrics(project)
@@ -46,7 +46,7 @@ def test_a_run_scores_at_the_gap_and_with_the_weather_of_serving(project):
 
 
 def test_a_retrain_follows_the_gap_that_is_served_without_new_readings(project):
-    edit_params(project, model={"name": "ridge"}, live={"start": (METER.end + timedelta(days=2)).isoformat()})
+    use_model(project, live={"start": (METER.end + timedelta(days=2)).isoformat()})
     assert monitor(Project(project)).retrain and retrain_here(project)["promoted"]
     site = LiveSite(Project(project))
     assert site.champion().model.manifest.task.gap == timedelta(days=2) and not site.edits()
@@ -56,7 +56,7 @@ def test_a_key_that_the_model_ignores_stops_a_run_and_no_forecast(project):
     edit_params(project, model={"window": 48})
     assert "model.window: evoload has no such setting" in invoke("run", cwd=project, status=2).stderr
     served = LiveSite(Project(project)).forecast()
-    assert len(served.table) == 24 and any("model.window" in note for note in served.notes)
+    assert len(served.forecast.table()) == 24 and any("model.window" in note for note in served.forecast.notes)
 
 
 def test_the_headline_of_a_file_is_of_the_forecast_without_weather(tmp_path):

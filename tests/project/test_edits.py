@@ -16,16 +16,18 @@ pytestmark = pytest.mark.slow
 
 
 def waiting(site):
-    return [note for note in site.forecast().notes if "next retrain" in note]
+    return [note for note in site.forecast().forecast.notes if "next retrain" in note]
 
 
 @pytest.mark.parametrize(("edit", "day"), [({"closures": ["2023-05-08"]}, "closed"), ({"country": "GB"}, "a holiday")])
 def test_calendar_applies_at_the_next_forecast_and_retrains_go_on(site, project, edit, day):
     """8 May 2023 was a Monday, and a bank holiday."""
     site.add_readings(later_readings(6))
-    usual = site.forecast().table["forecast"].max()
+    usual = site.forecast().forecast.table()["forecast"].max()
     edit_params(project, forecast=edit)
-    assert site.forecast().table["forecast"].max() < usual - (15 if day == "closed" else 5) and not waiting(site)
+    assert site.forecast().forecast.table()["forecast"].max() < usual - (15 if day == "closed" else 5) and not waiting(
+        site
+    )
     if day == "closed":
         site.add_readings(later_readings(27, changed=True)[6 * 24 :])
         assert retrain_here(project)["promoted"]
@@ -34,11 +36,11 @@ def test_calendar_applies_at_the_next_forecast_and_retrains_go_on(site, project,
 
 def test_horizon_waits_for_the_next_retrain_and_says_so(site, project, webhook):
     edit_params(project, forecast={"horizon": "12h"}, model={"name": "ridge"})
-    assert len(site.forecast().table) == 24 and "forecast.horizon, model.name" in waiting(site)[0]
+    assert len(site.forecast().forecast.table()) == 24 and "forecast.horizon, model.name" in waiting(site)[0]
     assert not monitor(site.project).retrain and "edit" in [each["kind"] for each in webhook.received]
     assert retrain_here(project)["promoted"]
     served = site.forecast()
-    assert (len(served.table), served.model, waiting(site)) == (12, "ridge", [])
+    assert (len(served.forecast.table()), served.forecast.label, waiting(site)) == (12, "ridge", [])
     assert not retrain_here(project)["trained"] and monitor(site.project).status == "waiting"
 
 
@@ -56,8 +58,8 @@ def test_readings_that_change_under_the_champion_get_a_baseline_and_then_a_new_m
     edit_params(project, data={"unit": "kW"} | edit, model={"name": "ridge"})
     for label in ("(fallback)", "ridge"):
         served = site.forecast()
-        assert served.model.endswith(label) and len(served.table) == rows
-        assert served.table["forecast"].mean() == pytest.approx(mean, rel=0.2)
+        assert served.forecast.label.endswith(label) and len(served.forecast.table()) == rows
+        assert served.forecast.table()["forecast"].mean() == pytest.approx(mean, rel=0.2)
         assert monitor(site.project).retrain == (label != "ridge") == retrain_here(project)["promoted"]
 
 
@@ -70,14 +72,14 @@ def test_a_setting_that_the_last_training_did_not_know_had_its_default(site, pro
 
 
 def test_champion_follows_the_project_to_a_new_name(site, project):
-    usual = site.forecast().table["forecast"]
+    usual = site.forecast().forecast.table()["forecast"]
     path = project / "params.yaml"
     path.write_text(path.read_text().replace("name: evoload", "name: mill", 1))
-    assert site.forecast().model == "evoload (last good)" and monitor(site.project).retrain
+    assert site.forecast().forecast.label == "evoload (last good)" and monitor(site.project).retrain
     retrain_here(project)
     served = site.forecast()
-    np.testing.assert_allclose(served.table["forecast"], usual)
-    assert served.model == "evoload" and not monitor(site.project).retrain
+    np.testing.assert_allclose(served.forecast.table()["forecast"], usual)
+    assert served.forecast.label == "evoload" and not monitor(site.project).retrain
 
 
 def test_manual_says_when_every_setting_applies():

@@ -8,7 +8,7 @@ from datetime import timedelta
 import pandas as pd
 import pytest
 from fastapi.testclient import TestClient
-from stages import retrain_here, run_stages_here
+from stages import retrain_here, run_stages_here, use_model
 from support import edit_params, invoke, late_office, write_meter
 
 from evoload.app.server.app import create_app
@@ -28,7 +28,7 @@ def stopped(original, tmp_path_factory):
     (root / "data/raw/weather").mkdir()
     weather = pd.DataFrame({"temperature (C)": METER.grid(200).day % 9}, METER.grid(200))
     weather.rename_axis("timestamp").to_csv(root / "data/raw/weather/000001_weather.csv")
-    edit_params(root, model={"name": "ridge"})
+    use_model(root)
     run_stages_here(root)
     return root
 

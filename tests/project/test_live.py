@@ -12,7 +12,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pandas as pd
 import pytest
-from stages import retrain_here, train_here
+from stages import retrain_here, train_here, use_model
 from support import METER, call, edit_params, invoke, later_readings, made_meter, with_load, write_meter
 
 import evoload
@@ -53,7 +53,7 @@ def test_forecast_is_recorded_once_and_imports_no_heavy_library(project):
 
 
 def test_late_and_corrected_readings_are_joined_to_the_forecast(site):
-    forecast = site.forecast().table
+    forecast = site.forecast().forecast.table()
     rows = list(zip(forecast["timestamp"], forecast["forecast"] + 3, strict=True))
     site.add_readings(rows[:10] + rows[12:])
     assert joined(site.project)["actual"].isna().sum() == 2
@@ -110,7 +110,7 @@ def test_file_from_the_future_is_refused(site, tmp_path):
 
 
 def test_an_archive_says_that_it_is_not_forecast_from_now(site):
-    assert "not from now" in site.forecast(from_now=True).notes[-1]
+    assert "not from now" in site.forecast(from_now=True).forecast.notes[-1]
 
 
 def test_days_can_be_posted_where_the_clock_jumps_at_midnight(project):
@@ -127,7 +127,7 @@ def test_days_can_be_posted_where_the_clock_jumps_at_midnight(project):
 def test_unreadable_raw_file_is_an_alert_and_forecasts_go_on(site):
     site.forecast()
     (site.project.raw / "notes.txt").write_text("ring the supplier")
-    assert LiveSite(site.project).forecast().model == "evoload (stale input)"
+    assert LiveSite(site.project).forecast().forecast.label == "evoload (stale input)"
     monitor(site.project)
     (alert,) = [each for each in site.ledger.events() if each.kind == "unreadable"]
     assert "notes.txt" in alert.reason
@@ -143,7 +143,7 @@ def test_stuck_meter_alerts_once_gets_a_fallback_and_no_retrain(site, webhook):
     monitor(site.project), monitor(site.project)
     assert [each["kind"] for each in webhook.received] == ["data_fault"] and "stuck" in webhook.received[0]["text"]
     served = site.forecast()
-    assert served.model == "seasonal_naive (fallback)" and served.table["forecast"].std() > 5
+    assert served.forecast.label == "seasonal_naive (fallback)" and served.forecast.table()["forecast"].std() > 5
     outcome = retrain_here(site.project.root)
     assert not outcome["trained"] and "stuck" in outcome["reason"]
 
@@ -162,19 +162,25 @@ def test_feed_that_has_stopped_is_forecast_by_the_champion_and_called_stale(proj
     write_meter(replace(METER, load=load), project / "data/raw/000001_meter.csv")
     site = LiveSite(Project(project))
     latest, present = site.forecast(), site.forecast(from_now=True)
-    assert (latest.origin, latest.model, latest.stale) == (now - 72 * HOUR, "evoload", True)
-    assert present.origin - now in (0 * HOUR, HOUR) and (present.model, present.stale) == ("evoload", True)
+    assert (latest.forecast.origin, latest.forecast.label, latest.stale) == (now - 72 * HOUR, "evoload", True)
+    assert present.forecast.origin - now in (0 * HOUR, HOUR) and (present.forecast.label, present.stale) == (
+        "evoload",
+        True,
+    )
     monitor(site.project)
     assert "3 days ago" in site.ledger.events()[0].reason
 
 
 def test_without_a_registry_the_last_good_model_serves_and_then_a_baseline(site, project, closed_port, monkeypatch):
-    usual = site.forecast().table
+    usual = site.forecast().forecast.table()
     monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{closed_port}")
     for lost in (".evoload/versions", "models"):
         served = LiveSite(site.project).forecast()
-        assert (served.version, served.model) == (1, "evoload (last good)") and "cannot be reached" in served.notes[-1]
-        np.testing.assert_allclose(served.table["forecast"], usual["forecast"])
+        assert (served.forecast.version, served.forecast.label) == (
+            1,
+            "evoload (last good)",
+        ) and "cannot be reached" in served.forecast.notes[-1]
+        np.testing.assert_allclose(served.forecast.table()["forecast"], usual["forecast"])
         shutil.rmtree(project / lost)
     assert "seasonal_naive (fallback)" in invoke("forecast", cwd=project).stdout
     assert "cannot be reached" in invoke("models", cwd=project, status=2).stderr
@@ -184,7 +190,7 @@ def test_damaged_copy_and_damaged_ledger_do_not_stop_a_forecast(site, project):
     next(project.glob(".evoload/versions/*/model/*.onnx")).write_bytes(b"torn")
     site.project.ledger.write_bytes(b"torn" * 500)
     served = site.forecast()
-    assert served.model == "evoload" and "not recorded" in served.notes[-1]
+    assert served.forecast.label == "evoload" and "not recorded" in served.forecast.notes[-1]
 
 
 def test_ledger_of_a_newer_format_is_refused(tmp_path):
@@ -198,9 +204,9 @@ def test_promote_and_roll_back_keep_one_champion_and_its_history(site, project):
     registry = open_registry(site.project)
     for _ in range(2):
         promoting.promote(site.project, registry, add_version(site.project), "a trial")
-    assert site.forecast().version == 3
+    assert site.forecast().forecast.version == 3
     assert "Version 2 is the champion again" in invoke("rollback", "--reason", "worse", cwd=project).stdout
-    assert site.forecast().version == 2 and promoting.roll_back(site.project, registry, "worse still") == 1
+    assert site.forecast().forecast.version == 2 and promoting.roll_back(site.project, registry, "worse still") == 1
     assert [each.aliases for each in registry.versions()] == [["champion"], [], []]
     history = json.loads(invoke("models", "--history", "--json", cwd=project).stdout)
     assert [(move["previous"], move["version"]) for move in history] == [(None, 1), (1, 2), (2, 3), (3, 2), (2, 1)]
@@ -219,7 +225,9 @@ def test_reports_describe_the_champion_after_a_retrain_and_a_rollback(site, proj
         page = (project / "reports/report.html").read_text()
         assert saved.manifest.data_hash in page
         np.testing.assert_allclose(
-            pd.read_csv(project / "reports/forecast.csv")["forecast"], site.forecast().table["forecast"], 1e-5
+            pd.read_csv(project / "reports/forecast.csv")["forecast"],
+            site.forecast().forecast.table()["forecast"],
+            1e-5,
         )
         return version, "<b>test period</b>" in page
 
@@ -240,7 +248,7 @@ def test_lost_alias_is_restored_by_the_retrain_that_the_monitor_asks_for(site, p
 
 
 def test_promotion_by_hand_during_a_run_stands(site, project):
-    edit_params(project, model={"name": "ridge"}, forecast={"horizon": "12h"})
+    use_model(project, forecast={"horizon": "12h"})
     model = train.train(work := train.preprocess(Project(project)))
     tested, decision = train.test(work, model), train.compare(work, model, model)
     promoting.promote(site.project, open_registry(site.project), add_version(site.project), "by hand")
@@ -258,9 +266,9 @@ def test_no_all_clear_is_given_for_what_cannot_be_seen(site, closed_port, monkey
 
 
 def test_alias_moved_in_mlflow_is_followed(site):
-    assert site.forecast().version == 1
+    assert site.forecast().forecast.version == 1
     open_registry(site.project)._client.set_registered_model_alias("evoload", "champion", add_version(site.project))
-    assert LiveSite(site.project).forecast().version == site.forecast().version == 2
+    assert LiveSite(site.project).forecast().forecast.version == site.forecast().forecast.version == 2
     assert promoting.roll_back(site.project, open_registry(site.project), "a mistake") == 1
 
 
@@ -278,7 +286,7 @@ def test_with_manual_approval_a_winner_waits_and_the_data_is_retrained_on_once(p
     assert [each.aliases for each in registry.versions()] == [["champion"], ["challenger"]]
     assert registry.load(2).manifest.fitted_until <= site.meter().end - 48 * HOUR  # the contest's days stay unseen
     promoting.promote(site.project, registry, 2, "approved")
-    edit_params(project, model={"name": "ridge"})
+    use_model(project)
     assert [each.aliases for each in registry.versions()] == [[], ["champion"]]
     train_here(project)
     assert [each.aliases for each in registry.versions()] == [[], ["champion"], ["challenger"]]
@@ -291,7 +299,7 @@ def test_a_retrain_that_was_killed_after_registering_goes_on_from_its_verdict(si
     registered = retrain.register(work, retrain.train(work))
     resumed = retrain.train(work := retrain.preprocess(site.project))
     assert resumed == registered and isinstance(resumed.verdict, Promote)
-    assert retrain.promote(work, retrain.register(work, resumed)).promoted and site.forecast().version == 2
+    assert retrain.promote(work, retrain.register(work, resumed)).promoted and site.forecast().forecast.version == 2
 
 
 def test_readings_that_fail_the_expectations_stop_a_retrain(site, project):
@@ -300,7 +308,7 @@ def test_readings_that_fail_the_expectations_stop_a_retrain(site, project):
     with pytest.raises(FailedValidationError, match="column load_kw"):
         retrain_here(project, through_dvc=True)
     assert "Add raw data" in call("git", "log", "-1", cwd=project).stdout
-    assert site.ledger.events()[0].kind == "failure" and site.forecast().version == 1
+    assert site.ledger.events()[0].kind == "failure" and site.forecast().forecast.version == 1
 
 
 def test_project_of_the_first_release_has_no_live_settings_or_copies_and_still_serves(project):
@@ -310,4 +318,4 @@ def test_project_of_the_first_release_has_no_live_settings_or_copies_and_still_s
     for name in ("champion.json", "ledger.db"):
         (project / ".evoload" / name).unlink(missing_ok=True)
     site = LiveSite(Project(project))
-    assert site.forecast().model == "evoload" and monitor(site.project).status == "waiting"
+    assert site.forecast().forecast.label == "evoload" and monitor(site.project).status == "waiting"

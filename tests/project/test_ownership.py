@@ -14,8 +14,8 @@ import pandas as pd
 import pytest
 import yaml
 from kinds import EVERY_KIND, model_of
-from stages import metrics, retrain_here, run_stages_here
-from support import GIT_NAME, METER, STORED, call, edit_params, invoke, later_readings, office, write_meter
+from stages import metrics, retrain_here, run_stages_here, use_model
+from support import GIT_NAME, METER, STORED, call, invoke, later_readings, office, write_meter
 
 import evoload
 from evoload.core.config.settings import Settings
@@ -47,11 +47,11 @@ def test_second_site_on_a_registry_takes_its_own_name_and_is_never_served_the_fi
         shutil.rmtree(folder)
     write_meter(office(120, seed=7), second / RAW)
     retrain_here(project)  # carries the champion over
-    assert LiveSite(Project(clone)).forecast().model == "evoload"
+    assert LiveSite(Project(clone)).forecast().forecast.label == "evoload"
 
     served = LiveSite(Project(second)).forecast()
-    assert served.version is None and "another site's meter" in " ".join(served.notes)
-    edit_params(second, model={"name": "ridge"})
+    assert served.forecast.version is None and "another site's meter" in " ".join(served.forecast.notes)
+    use_model(second)
     first = run_stages_here(second)
     name = Project(second).settings.name
     assert name.startswith("evoload-") and Project(project).settings.name == "evoload"
@@ -63,9 +63,9 @@ def test_second_site_on_a_registry_takes_its_own_name_and_is_never_served_the_fi
 
     theirs = first._client.get_model_version_by_alias(name, "champion")
     set_alias(first, first._client.create_model_version("evoload", theirs.source, theirs.run_id).version)
-    assert LiveSite(Project(project)).forecast().version == 1
+    assert LiveSite(Project(project)).forecast().forecast.version == 1
     promoting.promote(Project(project), first, 2, "its twin building")
-    assert LiveSite(Project(project)).forecast().version == 2
+    assert LiveSite(Project(project)).forecast().forecast.version == 2
 
 
 def test_unmarked_version_of_another_repository_is_not_served(project, tmp_path, monkeypatch):
@@ -74,11 +74,11 @@ def test_unmarked_version_of_another_repository_is_not_served(project, tmp_path,
     registry = open_registry(Project(project))
     for commit, label in (("f" * 40, "evoload (last good)"), (metrics(project)["git_commit"], "evoload")):
         set_alias(registry, register(registry, model, git_commit=commit))
-        assert LiveSite(Project(project)).forecast().model == label
+        assert LiveSite(Project(project)).forecast().forecast.label == label
 
 
 def test_alias_moved_to_a_version_that_cannot_serve_changes_nothing_but_alerts(site, project, webhook):
-    registry, usual = open_registry(site.project), site.forecast().table["forecast"]
+    registry, usual = open_registry(site.project), site.forecast().forecast.table()["forecast"]
     warm = replace(METER, known_ahead=pd.DataFrame({"temperature": 10.0}, METER.load.index))
     other_step = fit_model(office(30, timedelta(minutes=30)), Settings(), start_from=Baseline("of a test"))
     unfit = {"30min steps": other_step, "'temperature'": fit_model(warm, Settings(), start_from=Baseline("of a test"))}
@@ -89,29 +89,34 @@ def test_alias_moved_to_a_version_that_cannot_serve_changes_nothing_but_alerts(s
         set_alias(registry, version)
         for each in (site, LiveSite(site.project)):
             served, status = each.forecast(), each.status()
-            np.testing.assert_allclose(served.table["forecast"], usual)
-            assert (served.version, status.registry_reachable) == (1, True) and words in status.reasons[0]
+            np.testing.assert_allclose(served.forecast.table()["forecast"], usual)
+            assert (served.forecast.version, status.registry_reachable) == (1, True) and words in status.reasons[0]
     assert [each["kind"] for each in webhook.received] == ["champion"]
     site.add_readings(later_readings(21, changed=True))
-    assert retrain_here(project)["promoted"] and site.forecast().model == "evoload"
+    assert retrain_here(project)["promoted"] and site.forecast().forecast.label == "evoload"
     assert [each["details"]["alert"] for each in webhook.received if each["kind"] == "cleared"] == ["champion"]
 
 
 def test_experiments_are_logged_in_the_project_and_promoted_only_when_asked(project, prefect):
     """A new horizon has no champion to beat, so any other run with one is promoted."""
-    other = ("-S", "forecast.horizon=12h", "-S", "model.name=ridge")
-    call("dvc", "exp", "run", "--temp", "-n", "half", *other, cwd=project, env=GIT_NAME | prefect)
+    use_model(project)
+    call("dvc", "exp", "run", "--temp", "-n", "half", "-S", "forecast.horizon=12h", cwd=project, env=GIT_NAME | prefect)
+    call("git", "checkout", "params.yaml", cwd=project)
     versions = json.loads(invoke("models", "--json", cwd=project).stdout)
     assert [each["aliases"] for each in versions] == [["champion"], []] and "half" in versions[1]["reason"]
     site = LiveSite(Project(project))
-    assert (len(site.forecast().table), site.edits().keys) == (24, ())
+    assert (len(site.forecast().forecast.table()), site.edits().keys) == (24, ())
 
     site.add_readings(later_readings(2))
     call("dvc", "exp", "apply", "half", cwd=project, env=GIT_NAME)
     assert "evoload promote 2" in metrics(project)["registry"]["reason"]
     promoting.promote(site.project, open_registry(site.project), 2, "asked")
     served = site.forecast()
-    assert (served.model, len(served.table), served.origin) == ("ridge", 12, METER.end + timedelta(days=2))
+    assert (served.forecast.label, len(served.forecast.table()), served.forecast.origin) == (
+        "ridge",
+        12,
+        METER.end + timedelta(days=2),
+    )
 
 
 def test_logged_model_says_what_it_is_and_loads_where_evoload_is_not_installed(finished, tmp_path):
@@ -133,7 +138,7 @@ def test_logged_model_says_what_it_is_and_loads_where_evoload_is_not_installed(f
         "[evoload.load(name).forecast(meter) for name in sys.argv[3:]]"
     )
     named = [STORED / "named_v2" / name for name in ("arima", "rbf", "cnn_gru")]
-    for number, kind in enumerate(kind for kind in EVERY_KIND if "Chronos" not in kind):
+    for number, kind in enumerate(kind for kind in EVERY_KIND if "Chronos" not in kind and "learner" not in kind):
         model_of(kind).save(tmp_path / f"kind{number}")
         named.append(tmp_path / f"kind{number}")
     served = call(python, "-I", "-c", script, folder, finished[0] / RAW, *named, cwd=tmp_path).stdout

@@ -9,7 +9,7 @@ from contextlib import closing
 import numpy as np
 import pandas as pd
 import pytest
-from stages import metrics, run_stages_here, train_here
+from stages import metrics, run_stages_here, train_here, use_model
 from support import METER, call, edit_params, invoke, made_meter, with_load, write_meter
 
 import evoload
@@ -87,7 +87,7 @@ def test_a_training_parameter_repeats_only_training_and_a_draw_keeps_the_champio
 
 
 def test_a_named_model_is_scored_registered_and_served(project):
-    edit_params(project, model={"name": "ridge"}, forecast={"horizon": "12h"})
+    use_model(project, forecast={"horizon": "12h"})
     assert run_stages_here(project).champion() == 2
     found = metrics(project)
     assert found["model"] == "ridge" and found["test"]["evoload"] == found["test"]["ridge"]
@@ -99,7 +99,7 @@ def test_a_named_model_is_scored_registered_and_served(project):
 
 def test_where_the_trained_model_has_no_skill_a_baseline_is_registered_too_and_serves(project):
     weak = {"name": "ridge", "lags": [1], "inputs": ["calendar"], "options": {"alpha": 1e7}}
-    edit_params(project, model=weak, forecast={"horizon": "12h"})
+    use_model(project, weak, forecast={"horizon": "12h"})
     versions = run_stages_here(project).versions()
     assert [(each.model, each.aliases) for each in versions[1:]] == [("ridge", []), ("seasonal_naive", ["champion"])]
     assert (metrics(project)["registry"]["version"], metrics(project)["registry"]["promoted"]) == (2, False)

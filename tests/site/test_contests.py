@@ -13,7 +13,7 @@ from support import office, wandering_office, with_load
 import evoload
 from evoload.core.errors import SettingsError
 from evoload.core.workers import in_this_process
-from evoload.report.page import render_report
+from evoload.report.page import Report
 from evoload.site.contests import recent_contest
 from evoload.site.delays import Deliveries, serving_gap
 from evoload.site.retraining import new_gap, replace_champion
@@ -69,7 +69,7 @@ def test_a_champion_that_has_always_lost_to_a_baseline_is_replaced():
 def test_the_report_of_a_site_without_a_weather_forecast_leads_with_that_error(days, where):
     meter = without_a_weather_forecast(heated_office(90).head(days * 24))
     model = fitted(meter.head(70 * 24))
-    page = " ".join(render_report(meter, model, model.forecast(meter), []).split())
+    page = " ".join(Report(meter, model).render(model.predict(meter)).split())
     said = re.search(rf"{where}[^.]* with no weather forecast, as here, its typical error was ([\d.]+)", page)
     assert float(said[1]) > 15  # the unforeseen part of the load has a deviation of 22 kW, and the noise of 2
 

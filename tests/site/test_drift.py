@@ -11,6 +11,7 @@ from support import made_meter, office, with_load
 
 from evoload.core.config.live import DriftSettings
 from evoload.core.durations import DAY, HOUR
+from evoload.evaluation.quantiles import LEVELS
 from evoload.site.monitoring.drift import MonitoredModel, assess, meter_fault, watched_from
 from evoload.site.monitoring.error_record import ErrorDay, ErrorRecord, reconstruct_forecasts, record_of
 from evoload.site.monitoring.thresholds import learn_thresholds
@@ -59,7 +60,7 @@ def test_a_record_holds_each_days_rmse_and_bias():
     assert [(day.end, day.rmse, day.bias) for day in record.days] == [(meter.end - n * DAY, 1, 1) for n in (2, 1, 0)]
     assert ErrorRecord.model_validate_json(record.model_dump_json()) == record
     assert record_of(model, meter, meter.end, meter.end) == ErrorRecord()
-    empty, full = (reconstruct_forecasts(model, meter, meter.start, meter.start + n * DAY) for n in (1, 2))
+    empty, full = (reconstruct_forecasts(model, meter, meter.start, meter.start + n * DAY, LEVELS) for n in (1, 2))
     assert (len(empty), len(full), list(empty)) == (0, 24, list(full))
 
 

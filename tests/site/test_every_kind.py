@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from kinds import EVERY_KIND, FITTED_UNTIL, OFFICE, model_of
-from sites import sites_of
+from sites import RIDGE, sites_of
 from support import with_load
 
 import evoload
@@ -21,7 +21,8 @@ def test_a_replay_retrains_it_and_serves_each_winner(kind):
     """The load doubles after the fit. A baseline's challenger is a ridge regression, which needs no search."""
     model, meter = model_of(kind), OFFICE.head(UNSEEN + 9 * 24)
     meter = with_load(meter, meter.load * np.where(np.arange(len(meter)) < UNSEEN, 1, 2))
-    settings = sites_of(model, **EVERY_KIND[kind], retrain={"search_again": False})(meter).settings
+    blocks = {"model": RIDGE if kind == "baseline" else "evoload"} | EVERY_KIND[kind]
+    settings = sites_of(model, **blocks, retrain={"search_again": False})(meter).settings
     opening = FirstChampion(evoload.MonitoredModel(model, ErrorRecord(), model.manifest.fitted_until))
     forecasts, (attempt,), _ = play("weekly", opening, meter, settings)
     unchanged = play("never", opening, meter, settings)[0]

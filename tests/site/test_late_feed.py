@@ -57,7 +57,7 @@ def test_errors_are_held_to_what_is_expected_at_their_gap(site_at):
 def test_weeks_of_the_fallback_are_never_healthy(site_at):
     for day in range(FIT, FIT + 14):
         site_at(day, FIT - 10).forecast(from_now=True)
-    stopped = site_at(FIT + 13, FIT - 10).assess()
+    stopped = examine(site_at(FIT + 13, FIT - 10))
     assert stopped.assessment.status == "degraded" and "Add newer ones" in stopped.troubles["fallback"]
     caught_up = site_at(FIT + 14, FIT + 14).monitor()
     assert (caught_up.status, caught_up.fallback_share) == ("degraded", 1)
@@ -109,9 +109,9 @@ def test_intervals_that_were_read_already_are_not_recorded(site_at):
 def test_plant_left_on_over_a_weekend_is_an_alert_until_it_is_off(site_at):
     weekend = np.isin(np.arange(len(METER)) // 24, [FIT + 3, FIT + 4])
     left_on = with_load(METER, METER.load + 30 * weekend)
-    assert site_at(FIT + 8, FIT + 6).assess().troubles["band"] is None
+    assert examine(site_at(FIT + 8, FIT + 6)).troubles["band"] is None
     found = examine(site := site_at(FIT + 8, FIT + 6, left_on))
     assert "from 2023-04-15T00:00" in found.troubles["band"] and "left on" in found.troubles["band"]
     record_findings(site, found)
-    assert site_at(FIT + 11, FIT + 9, left_on).assess().troubles["band"] is None
-    assert site_at(FIT + 8, FIT + 5, left_on, live={"outside_band_after": None}).assess().troubles["band"] is None
+    assert examine(site_at(FIT + 11, FIT + 9, left_on)).troubles["band"] is None
+    assert examine(site_at(FIT + 8, FIT + 5, left_on, live={"outside_band_after": None})).troubles["band"] is None

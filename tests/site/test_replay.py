@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 import yaml
-from sites import RIDGE, SMALL, baseline, fitted
+from sites import RIDGE, baseline, fitted
 from support import invoke, office, with_load
 
 from evoload.core.config.settings import Settings
@@ -14,7 +14,7 @@ from evoload.site.monitoring.error_record import ErrorRecord
 from evoload.site.outcomes import NotTrained
 from evoload.site.replay import FirstChampion, play, replay
 
-CHEAP = {"model": RIDGE, "train": SMALL, "workers": 1}
+CHEAP = {"model": RIDGE, "workers": 1}
 SETTINGS = Settings.parse(CHEAP | {"forecast": {"country": "none"}})
 
 

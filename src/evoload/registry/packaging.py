@@ -1,16 +1,19 @@
 """What a registered version needs to be used without evoload: its code, its requirements and a description."""
 
 import io
+import json
 import zipfile
 from collections.abc import Mapping
 from functools import cache
-from importlib.metadata import version
+from importlib.metadata import packages_distributions, version
 from pathlib import Path
 from typing import Any
 
 from evoload.core.durations import format_duration
+from evoload.core.files import write_bytes
 from evoload.core.wording import number
 from evoload.models.model import Model
+from evoload.registry.pyfunc import LEARNER_MODULES
 
 LOADER = "evoload_loader"
 
@@ -46,17 +49,36 @@ _CARRIED = (
 _PERIODS = {"test": "the test period", "promotion": "the held-out readings"}
 
 
-def requirements() -> list[str]:
-    """The libraries that a forecast needs, at the versions in use. evoload is not among them: it is carried."""
-    return [f"{name}=={version(name)}" for name in _LIBRARIES]
+def requirements(model: Model) -> list[str]:
+    """The libraries that its forecast needs, at the versions in use. evoload is not among them: it is carried."""
+    names = set(_LIBRARIES)
+    if (modules := _modules_of_learners(model)) is not None:
+        names |= {"lightgbm", "scikit-learn", "skops"}
+        for module in (module for module, file in modules.items() if file is None):
+            names.update(packages_distributions().get(module.partition(".")[0], ()))
+    return [f"{name}=={version(name)}" for name in sorted(names - {"evoload"})]
 
 
-def write_code(folder: Path) -> list[str]:
-    """Write the loader and evoload's own code into a folder, and return their paths."""
+def write_code(model: Model, folder: Path) -> list[str]:
+    """Fill a new folder with the loader, evoload's own code, and that of the user's learners. Returns its entries."""
     files = {f"{LOADER}.py": _LOADER_SOURCE.encode(), "evoload.zip": _archive()}
+    if modules := _modules_of_learners(model):
+        modules.pop("__main__", None)  # importing a script would run it
+        files |= {f"{name.replace('.', '/')}.py": file.read_bytes() for name, file in modules.items() if file}
+        files[LEARNER_MODULES] = json.dumps({name: file is not None for name, file in modules.items()}).encode()
     for name, content in files.items():
-        (folder / name).write_bytes(content)
-    return [str(folder / name) for name in files]
+        write_bytes(folder / name, content)
+    return [str(each) for each in folder.iterdir()]
+
+
+def _modules_of_learners(model: Model) -> dict[str, Path | None] | None:
+    """Each module that the user's own learners need, with its file unless it is installed. None if there are none."""
+    own = [member for member in model.manifest.members if member.kind == "own" and member.is_learner]
+    if not own:
+        return None
+    from evoload.models.learners.trust import own_modules  # it imports scikit-learn
+
+    return {name: file for member in own for name, file in own_modules(model.files[member.file]).items()}
 
 
 def describe(model: Model, site: str, metrics: Mapping[str, Any]) -> str:

@@ -1,15 +1,21 @@
 """How MLflow loads a saved model: readings in, the forecast table out."""
 
+import json
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from evoload.core.config.learners import ALLOWED_MODULES
 from evoload.core.errors import UnreadableFileError
 from evoload.meter.grid import make_grid
 from evoload.meter.meter import Meter
 from evoload.models.model import Model, load
 
+LEARNER_MODULES = "learner_modules.json"
+"""Beside a version's code: the modules that the user's own learners need, and whether each is carried there."""
 _MOST_INTERVALS = 10_000_000
+"""A request that spans more would exhaust the memory."""
 
 
 class _Wrapper:
@@ -42,4 +48,9 @@ class _Wrapper:
 
 
 def _load_pyfunc(path: str) -> _Wrapper:
+    """Whoever loads a model through MLflow runs its code by choice, so its learners' modules may be imported."""
+    code = Path(path).resolve().parents[1] / "code"
+    if (code / LEARNER_MODULES).is_file():
+        for module, is_carried in json.loads((code / LEARNER_MODULES).read_bytes()).items():
+            ALLOWED_MODULES[module] = str(code) if is_carried else None
     return _Wrapper(load(path))

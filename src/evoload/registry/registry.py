@@ -89,10 +89,10 @@ class Registry:
             self._tracking.mlflow.pyfunc.save_model(
                 str(Path(scratch, "artifacts", "model")),
                 loader_module=packaging.LOADER,
-                code_paths=packaging.write_code(Path(scratch)),
+                code_paths=packaging.write_code(model, Path(scratch, "code")),
                 data_path=str(Path(scratch, "evoload")),
                 signature=self._signature(model),
-                pip_requirements=packaging.requirements(),
+                pip_requirements=packaging.requirements(model),
                 metadata=tags,
             )
             self._client.log_artifacts(run, str(Path(scratch, "artifacts")))

@@ -27,7 +27,7 @@ def contest(meter: Meter, challenger: Model, champion: Model | None, start: int,
             start = unseen
             models[CHAMPION] = champion
     windows, scored = daily_windows(history, start, end)
-    return _with_the_weather_of_serving(models, meter, windows.starts, scored)
+    return score_as_served(meter, models, windows.starts, scored)
 
 
 def recent_contest(meter: Meter, challenger: Model | None, champion: Model | None, start: int) -> Backtest:
@@ -38,9 +38,7 @@ def recent_contest(meter: Meter, challenger: Model | None, champion: Model | Non
     stride = task.day_steps if task.is_long_range else min(task.horizon_steps, max(task.day_steps // _ORIGINS_A_DAY, 1))
     starts = np.arange(max(start, task.gap_steps + 1), len(meter), stride)
     broken = input_is_broken(whole_horizon(history, starts))  # there the fallback serves, whoever is champion
-    return _with_the_weather_of_serving(
-        models, meter, starts if broken.all() else starts[~broken], history.flags == GOOD
-    )
+    return score_as_served(meter, models, starts if broken.all() else starts[~broken], history.flags == GOOD)
 
 
 def last_weeks(meter: Meter, champion: Model) -> Backtest:
@@ -49,10 +47,8 @@ def last_weeks(meter: Meter, champion: Model) -> Backtest:
     return recent_contest(meter, None, champion, max(meter.position(champion.manifest.fitted_until), watched))
 
 
-def _with_the_weather_of_serving(
-    models: dict[str, Model], meter: Meter, starts: np.ndarray, scored: np.ndarray
-) -> Backtest:
-    """Bands are scored only where there are two models to tell apart."""
+def score_as_served(meter: Meter, models: dict[str, Model], starts: np.ndarray, scored: np.ndarray) -> Backtest:
+    """The backtest, with the weather that serving has. Bands are scored only where there are two models."""
     is_blind = any(serves_without_weather(model, meter) for model in models.values())
     levels = LEVELS if len(models) > 1 else None
     return backtest(models, meter, starts, scored, weather="none" if is_blind else "known", levels=levels)

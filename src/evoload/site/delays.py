@@ -112,9 +112,8 @@ def note_readings_until(ledger: Memory, end: datetime, now: datetime) -> None:
             ledger.remember({_KEY: after.stored()})
 
 
-def staleness(meter: Meter, settings: Settings, now: datetime, seen: Deliveries, *_old) -> str | None:
+def staleness(meter: Meter, settings: Settings, now: datetime, seen: Deliveries) -> str | None:
     """A sentence, if the readings are older than `live.stale_after`, and than is usual for this feed."""
-    seen = _old[0] if _old else seen  # TRANSITIONAL
     age = now - meter.end
     allowed = parse_duration(settings.live.stale_after)
     stated = timedelta(0) if is_inferred(settings.forecast.gap) else parse_gap(settings.forecast.gap)

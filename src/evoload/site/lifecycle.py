@@ -166,7 +166,7 @@ class Site:
             return asked.at(self.now, meter.timezone)
         return from_the_present(self.registry.serving()[0], meter, self.now) if from_now and is_feed else When()
 
-    def staleness(self, *_old: object) -> str | None:
+    def staleness(self) -> str | None:
         """Say whether the readings are later than `live.stale_after` allows, and than is usual for this feed.
 
         Returns:
@@ -267,13 +267,3 @@ class Site:
             LedgerError: If the ledger cannot be written.
         """
         return outcomes.conclude(self.registry, self.ledger.add_event, self.settings.promotion, registered)
-
-    def assess(self):  # TRANSITIONAL
-        return examine(self)
-
-    def record(self, findings):
-        record_findings(self, findings)
-
-
-def max_reading_age(model):
-    return ARCHIVE_AGE

@@ -9,7 +9,6 @@ import pandas as pd
 from pydantic import BaseModel
 
 from evoload.core.config.settings import Settings
-from evoload.core.config.unused import refuse_unused
 from evoload.core.durations import DAY
 from evoload.core.errors import NotEnoughHistoryError
 from evoload.core.progress import Progress, silent
@@ -34,7 +33,7 @@ from evoload.site.monitoring.error_record import (
     scored_rows,
 )
 from evoload.site.retraining import monitored_champion, note_retrain
-from evoload.training.fitting import Refit, fit_model
+from evoload.training.fitting import Refit, check_settings, fit_model
 
 Policy = Literal["never", "weekly", "drift"]
 POLICIES: tuple[Policy, ...] = ("never", "weekly", "drift")
@@ -91,7 +90,7 @@ class FirstChampion:
 
 def replay(meter: Meter, start: Moment, settings: Settings, progress: Progress = silent) -> Replay:
     """Fit once on the readings before `start`, and play the rest. The gap is the same throughout."""
-    refuse_unused(settings)
+    check_settings(settings)
     settings = with_gap(settings, serving_gap(meter, settings, Deliveries()))
     past, gap = meter.until(start), task_for(meter, settings.forecast).gap_steps
     if past.load.count() == 0 or meter.load.iloc[len(past) + gap :].count() < DAY // meter.step:

@@ -19,35 +19,37 @@ def promote(
 ) -> None:
     """Make a version the champion, the model that forecasts.
 
+    It serves at once, with no contest. The change is recorded in the ledger, and `evoload rollback` undoes it.
+
     Examples:
-      evoload -C site promote 3 --reason 'fitted after the refit'
+
+        evoload -C site promote 3 --reason 'fitted after the refit'
     """
     from evoload.project.models import promoting
+    from evoload.project.pipeline.report import follow_champion
 
     project = _own_project(context)
     moved = promoting.promote(project, open_registry(project), version, reason or "promoted by hand")
-    _follow(project)
+    follow_champion(project)
     print(f"Version {version} is {'now' if moved else 'already'} the champion.")
 
 
 def rollback(context: typer.Context, reason: Reason = None) -> None:
     """Go back to the champion before this one.
 
+    The change is recorded in the ledger. `evoload models --history` lists the champions so far.
+
     Examples:
-      evoload -C site rollback
+
+        evoload -C site rollback
     """
     from evoload.project.models.promoting import roll_back
+    from evoload.project.pipeline.report import follow_champion
 
     project = _own_project(context)
     version = roll_back(project, open_registry(project), reason or "rolled back by hand")
-    _follow(project)
-    print(f"Version {version} is the champion again.")
-
-
-def _follow(project: "Project") -> None:
-    from evoload.project.pipeline.report import follow_champion
-
     follow_champion(project)
+    print(f"Version {version} is the champion again.")
 
 
 def _own_project(context: typer.Context) -> "Project":

@@ -32,8 +32,10 @@ def replay(
     weekly, and on drift. Each week played costs a retrain, so start with a month or two.
 
     Examples:
-      evoload replay meter.csv --from 2024-01-01 --until 2024-03-01
+
+        evoload replay meter.csv --from 2024-01-01 --until 2024-03-01
     """
+    from evoload.core.config.learners import allow_learners
     from evoload.core.config.settings import Settings, load_settings
     from evoload.core.progress import ConsoleProgress
     from evoload.features.task import task_for
@@ -45,6 +47,8 @@ def replay(
     values = load_settings(params).model_dump(exclude_unset=True) if params else {}
     flags = {"forecast": forecasting, "data": reading}
     settings = Settings.parse(values | {key: values.get(key, {}) | given for key, given in flags.items()} | choice)
+    if params:
+        allow_learners(settings.train.learners, None, params.parent)
     if settings.live.start or settings.live.day not in (None, "today", "tomorrow"):
         raise SettingsError("A replay plays many days, and `live` names one. Remove live.start or live.day from it.")
     meter = read_meter(file, weather=weather, **settings.data.model_dump(exclude_unset=True))

@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import suppress
+from dataclasses import replace
 
 import pandas as pd
 
@@ -17,8 +18,8 @@ from evoload.project.live import LiveSite
 from evoload.project.locks import training_lock
 from evoload.project.pipeline.search import load_searches
 from evoload.report.page import Report
+from evoload.report.search import search_progress
 from evoload.report.summary import RunSummary
-from evoload.report.tables import search_progress
 from evoload.site.issuing import with_calendar
 
 _PLOTTED_ROWS = 500
@@ -35,15 +36,15 @@ def write_reports(project: Project) -> None:
     model = with_calendar(load(project.models / "champion"), project.settings)
     summary, backtest = load_test(project)
     searches = load_searches(project)
-    forecast = model.forecast(meter)
-    forecast.attrs["notes"] += project.settings.sources.credits
+    forecast = model.predict(meter)
+    forecast = replace(forecast, notes=(*forecast.notes, *project.settings.sources.credits))
     overlay = backtest.drop_duplicates("timestamp", keep="last").dropna(subset="actual").tail(_PLOTTED_ROWS)
     tested = (None, None) if summary.registry.superseded else (summary, backtest)
     report = Report(
         meter, model, searches, *tested, settings=project.settings, version=summary.registry.champion_version
     )
     files = {
-        "forecast.csv": to_csv(forecast, meter.timezone),
+        "forecast.csv": to_csv(forecast.table(), meter.timezone),
         "metrics.json": summary.model_dump_json(indent=1),
         "report.html": report.render(forecast),
         "plots/backtest.csv": to_csv(overlay[["timestamp", "actual", "forecast"]], meter.timezone),

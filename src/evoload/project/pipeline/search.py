@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from evoload.core.config.search import Strategy
-from evoload.core.config.unused import refuse_unused
 from evoload.core.progress import ConsoleProgress
 from evoload.features.history import History, history_to_fit
 from evoload.features.splits import split_periods
@@ -13,7 +12,7 @@ from evoload.meter.store import load_meter
 from evoload.project.layout import Project
 from evoload.project.models.ownership import claim_name
 from evoload.registry.tracking import Tracking
-from evoload.training.fitting import will_search
+from evoload.training.fitting import check_settings, will_search
 from evoload.training.search import trials
 from evoload.training.search.run import run_search
 from evoload.training.search.trials import SearchResult
@@ -22,14 +21,16 @@ from evoload.training.search.trials import SearchResult
 def open_project(root: str) -> Project:
     """The project, under a name in MLflow that is its own."""
     project = Project(Path(root))
-    refuse_unused(project.settings)
+    check_settings(project.settings)
     return claim_name(project, load_meter(project.prepared))
 
 
 def preprocess(project: Project) -> History:
     """Lay out the prepared readings for fitting, without the promotion and test periods."""
     meter = load_meter(project.prepared)
-    return history_to_fit(meter.head(split_periods(meter, project.settings.split).promotion), project.settings.forecast)
+    early = meter.head(split_periods(meter, project.settings.split).promotion)
+    check_settings(project.settings, early)  # a user's learner that cannot be fitted must not wait for the search
+    return history_to_fit(early, project.settings.forecast)
 
 
 def strategies(project: Project, history: History) -> list[Strategy]:
