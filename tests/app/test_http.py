@@ -200,7 +200,9 @@ def test_real_server_limits_bodies_follows_the_alias_and_stops_cleanly(project):
                 assert http.get("/forecast").is_success
         assert moving.result() and [*versions, http.get("/forecast").json()["version"]] == [1, 2]
         process.terminate()
-        assert process.wait(60) == 0 and process.stderr.read() == "Press Ctrl-C to stop.\n"
+        assert process.wait(60) == 0
+        said = [line for line in process.stderr if not line.startswith("  waiting for")]  # posts take turns
+        assert said == ["Press Ctrl-C to stop.\n"]
     assert readings(project).count() == len(METER) + 8
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from evoload.core.config.learners import allow_learners
 from evoload.core.config.settings import FORMAT_VERSION, Settings, read_yaml
 from evoload.core.errors import ProjectError
 
@@ -44,6 +45,7 @@ class Project:
         file = self.params or self.root / "params.yaml"
         values = read_yaml(file)
         settings = Settings.parse(values, file.name)
+        allow_learners(settings.train.learners, self.home, self.root)
         if (values or {}).get("version", 1) == FORMAT_VERSION or not holds_files(self.raw):
             return settings
         from evoload.migrations.project import upgrade_project

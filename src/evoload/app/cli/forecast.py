@@ -125,7 +125,7 @@ def forecast(
         else:
             from evoload.app.server.dashboard import champion_report
 
-            write_text(report, champion_report(site.project, served).render(made.table()))
+            write_text(report, champion_report(site.project, served).render(made))
         say(f"Report: {report}")
 
 
@@ -190,10 +190,10 @@ class _Fitted:
     settings: "Settings"
 
     def report(self) -> str:
-        from evoload.report.page import render_report
+        from evoload.report.page import Report
 
         searches = [self.model.search] if self.model.search else []
-        return render_report(self.meter, self.model, self.forecast.table(), searches, settings=self.settings)
+        return Report(self.meter, self.model, searches, settings=self.settings).render(self.forecast)
 
 
 def _fit_and_forecast(
