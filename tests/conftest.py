@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 from filelock import FileLock
+from kinds import any_model  # noqa: F401
 from servers import prefect_server
 from support import GIT_NAME, METER, TINY, call, edit_params, office, write_meter
 

@@ -151,17 +151,3 @@ def later_readings(days, changed=False):
     load = office(120 + days, seed=1).load.iloc[len(METER) :]
     night = load.index.tz_convert(METER.timezone).hour.isin([20, 21, 22, 23, 0, 1, 2, 3])
     return list((load + 40.0 * night * changed).items())
-
-
-def retrain_here(root):
-    """The same steps as the flow's, without waiting for Prefect to start."""
-    from evoload.project.pipeline import retrain
-    from evoload.project.pipeline.report import follow_champion
-
-    with retrain.retraining(str(root)) as project:
-        if isinstance(outcome := retrain.preprocess(project), retrain.RetrainInput):
-            made = retrain.train(work := retrain.validate(outcome))
-            if isinstance(outcome := retrain.register(work, made), retrain.Registered):
-                outcome = retrain.promote(work, made, outcome)
-        follow_champion(project)
-    return outcome.as_json()
