@@ -9,6 +9,7 @@ from typing import Any
 from evoload.core.config.models import ModelSpec
 from evoload.core.config.settings import Settings
 from evoload.core.config.unused import changed_budgets, refuse_unused
+from evoload.core.durations import WEEK, parse_duration
 from evoload.core.errors import NotEnoughHistoryError, SettingsError
 from evoload.core.progress import Progress, resolve_progress, silent
 from evoload.features.enough import why_no_network
@@ -55,7 +56,7 @@ def fit(
     gap: str | timedelta = "0h",
     pretrained: str | os.PathLike[str] | None = None,
     exclude: Iterable[date | str] | str = (),
-    learners: Sequence[object] = (),
+    learners: Sequence[object] | None = None,
 ) -> Model:
     """Evolve and train a forecaster.
 
@@ -110,12 +111,15 @@ def fit(
         "pretrained": pretrained and os.fspath(pretrained),
         "exclude": exclude if isinstance(exclude, str) else list(exclude),
     }
-    if given := list(learners) if isinstance(learners, list | tuple) else [learners]:  # a forest is iterable too
-        train = {**(train or {}), "learners": [*(train or {}).get("learners", ()), *given]}
+    if learners is not None:
+        given = learners if isinstance(learners, list | tuple) else [learners]  # a forest is iterable too
+        train = dict(train or {})
+        train["learners"] = [*train.get("learners", ()), *given]
     blocks = {"forecast": forecast, "model": model, "search": search, "train": train}
     settings = Settings.parse(blocks | {"workers": workers, "scheduler": scheduler})
     refuse_unused(settings)
-    if (population or journal) and (settings.model.is_named or settings.search.strategy == "none"):
+    is_blend = not settings.model.is_named and parse_duration(settings.forecast.horizon) <= WEEK
+    if (population or journal) and (not is_blend or settings.search.strategy == "none"):
         raise SettingsError("`population` and `journal` are for a search, and this fit runs none. Leave them out.")
     start = Search(population, Path(journal) if journal else None)
     return fit_model(meter, settings, resolve_progress(progress), start_from=start)
@@ -151,28 +155,24 @@ def fit_model(
 
 def _fit_blend(work: FitInput, start: Search | Searched | Fleet) -> Model:
     """The blend; or a baseline, if the history is too short or the blend shows no skill."""
-    fleet = start.global_models if isinstance(start, Fleet) else None
-    shared = fleet.for_task(work.history.task) if fleet else None
+    shared = start.global_models.for_task(work.history.task) if isinstance(start, Fleet) else None
 
     # Check all that can be refused, before anything takes long.
     too_short = why_no_network(work.history)
     own = OwnLearners.of(work.settings, start.champion if isinstance(start, Search) else None)
     pretrained, notes = wanted_weights(work.settings, work.history.task, work.progress)
     if too_short:
-        notes += tuple(
-            f"The history is too short to weigh {member.name}, so it takes no part." for member in own.members
-        )
-        if fleet and shared and can_borrow(work, shared):
-            return amended(cold_start(work, fleet, shared), *notes)
-        return amended(fit_baseline(work, too_short, pretrained=pretrained), *notes)
+        if shared and can_borrow(work, shared) and not pretrained:
+            return amended(cold_start(work, shared), *notes, *own.untried_notes())
+        return amended(fit_baseline(work, too_short, pretrained=pretrained), *notes, *own.untried_notes())
     own.try_out(work)
 
     # Choose the members.
     search, shares = _search(work, start), list[float]()
-    if fleet and shared:
-        jobs, shares = propose_fine_tuning(work, fleet, shared)
+    if shared:
+        jobs, shares = propose_fine_tuning(work, shared)
     else:
-        count = 1 if fleet else work.settings.train_budget.networks
+        count = 1 if isinstance(start, Fleet) else work.settings.train_budget.networks
         jobs = propose_members(work, search.networks(count) if search else [Architecture()] * count)
     jobs += own.jobs(jobs[0].dataset_spec, jobs[0].keep_files)
 
@@ -217,8 +217,8 @@ def _renew(model: Model, meter: Meter, settings: Settings, progress: Progress, s
             return warm_start(work, model, changed)
         case _, Fleet(global_models=fleet) if manifest.from_fleet and (shared := fleet.for_task(manifest.task)):
             if manifest.from_fleet == "borrowed":
-                return amended(cold_start(work, fleet, shared), *manifest.notes[1:])
-            return refit_fine_tuned(work, model, fleet, shared)
+                return amended(cold_start(work, shared), *OwnLearners.of(settings).untried_notes())
+            return refit_fine_tuned(work, model, shared)
     return refit_from_scratch(work, model)
 
 
@@ -237,4 +237,4 @@ def check_settings(settings: Settings, meter: Meter | None = None) -> None:
             own.try_out(work)
 
 
-fit_with = fit_again = fit_model  # TRANSITIONAL
+fit_with = fit_model  # TRANSITIONAL

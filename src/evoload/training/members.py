@@ -157,8 +157,7 @@ class MemberJob:
 
         member, (rows, target) = OwnMember(pickle.loads(self.given)), dataset.fit.labelled()
         some = np.sort(np.random.default_rng(self.member.seed).permutation(len(target))[: self.member.rows])
-        np.random.seed(self.member.seed)  # noqa: NPY002  (for a learner that draws from the global generator)
-        member.fit(rows[some], target[some], dataset.fit.batch.regression.names)
+        member.fit(rows[some], target[some], dataset.fit.batch.regression.names, self.member.seed)
         return self._fitted(dataset, member, save_learner(member.learner) if self.keep_files else b"")
 
 

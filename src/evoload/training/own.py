@@ -3,35 +3,24 @@
 scikit-learn and skops are imported only where there is such a learner.
 """
 
-import copy
-import re
 import sys
-from collections import Counter
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
-from evoload.core.config.learners import LearnerSpec, allow_learners
+from evoload.core.config.learners import allow_learners
 from evoload.core.config.settings import Settings
 from evoload.core.errors import SettingsError
 from evoload.core.workers import Failure
 from evoload.features.dataset import DatasetSpec
 from evoload.models.learners import load_member
 from evoload.models.learners.base import BlendMember, Files
-from evoload.models.learners.own import Learner
 from evoload.models.manifest import BaselineRecord
 from evoload.models.model import Model
 from evoload.training.common import FitInput
 from evoload.training.members import Fitted, MemberJob
 
-_ROWS, _TRIAL_ROWS = 20_000, 1000
-_ROWS_BY_MODULE = {
-    **dict.fromkeys(("sklearn.svm", "sklearn.neighbors", "sklearn.gaussian_process", "sklearn.kernel_ridge"), 5000),
-    **dict.fromkeys(("sklearn.linear_model", "sklearn.ensemble._hist_gradient_boosting", "lightgbm"), None),
-}
-"""The work of the first grows with the square of the rows or faster. The others are quick enough for all rows."""
-_RESERVED = ("seasonal", "boosting", "network", "additive", "kernel", "no_weather", "fleet_trees", "late")
+_TRIAL_ROWS = 1000
 
 
 @dataclass(frozen=True)
@@ -45,19 +34,15 @@ class OwnLearners:
         """Those of the settings, or else those that the champion has tried. It refuses one that cannot be saved."""
         if not settings.train.learners:
             return cls._tried_by(champion) if champion else cls()
-        from evoload.models.learners.trust import check_loadable, save_learner
+        from evoload.training.own_settings import unfitted_member
 
         allow_learners(settings.train.learners)
-        members, files, seed, taken = [], {}, settings.forecast.seed, Counter[str]()
+        members: list[BlendMember] = []
+        files = {}
         for spec in settings.train.learners:
-            learner = _seeded_copy(_checked(spec), seed)
-            name = _name_of(learner)
-            taken[name.lower()] += 1  # some file systems ignore case
-            number = f"_{taken[name.lower()]}" if taken[name.lower()] > 1 else ""
-            member = BlendMember(name=name + number, kind="own", seed=seed, rows=spec.rows or _rows_for(learner))
-            files[member.start_file] = save_learner(learner)
-            check_loadable(member.name, files[member.start_file])
+            member, content = unfitted_member(spec, settings.forecast.seed, [each.name for each in members])
             members.append(member)
+            files[member.start_file] = content
         return cls(tuple(members), files)
 
     @classmethod
@@ -93,6 +78,9 @@ class OwnLearners:
             fits.append(fit)
         return fits
 
+    def untried_notes(self) -> list[str]:
+        return [f"The history is too short to weigh {member.name}, so it takes no part." for member in self.members]
+
     def notes(self) -> list[str]:
         if not self.members:
             return []
@@ -117,90 +105,3 @@ def for_worker(member: BlendMember, files: Files) -> bytes:
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     return bytes(cloudpickle.dumps(learner))
-
-
-def _checked(spec: LearnerSpec) -> Any:
-    from sklearn.base import BaseEstimator, is_classifier, is_clusterer, is_outlier_detector
-
-    learner = _build(spec.model_dump(include={"class_name", "options"})) if spec.instance is None else spec.instance
-    name = type(learner).__name__
-    if isinstance(learner, type):
-        raise SettingsError(f"learners: {learner.__name__} is a class. Pass an instance: {learner.__name__}().")
-    if spec.instance is not None and spec.options:
-        raise SettingsError(f"learners: `options` go with a class's name. Pass them to {name} itself.")
-    if isinstance(learner, Learner):
-        return learner
-    if not isinstance(learner, BaseEstimator):
-        raise SettingsError(
-            f"learners: a {name} is no learner. Subclass evoload.Learner or scikit-learn's BaseEstimator."
-        )
-    if not hasattr(learner, "predict") or any(
-        test(learner) for test in (is_classifier, is_clusterer, is_outlier_detector)
-    ):
-        raise SettingsError(f"learners: {_name_of(learner)} is no regressor, and load is a number. Use a regressor.")
-    return learner
-
-
-def _build(value: Any) -> Any:
-    """The same value, with an object in place of each `{class: ..., options: ...}` at any depth."""
-    from sklearn.base import BaseEstimator
-
-    from evoload.models.learners.trust import import_allowed
-
-    if isinstance(value, list):
-        return [_build(each) for each in value]
-    if not (isinstance(value, dict) and "class" in value):
-        return value
-    spec = LearnerSpec.parse(value, "train.learners")
-    module, _, name = spec.class_name.rpartition(".")
-    try:
-        kind = getattr(import_allowed(module), name)
-    except Exception as error:  # the user's module may raise anything as it is imported
-        raise SettingsError(
-            f"train.learners: cannot import {spec.class_name!r} ({Failure.of(error).reason}). Write MODULE.CLASS, where "
-            "the module is installed, or is a file beside params.yaml."
-        ) from None
-    if not (isinstance(kind, type) and (issubclass(kind, BaseEstimator | Learner) or module.startswith("sklearn."))):
-        raise SettingsError(f"train.learners: {spec.class_name} is no subclass of evoload.Learner or BaseEstimator.")
-    options = {key: _build(each) for key, each in spec.options.items()}
-    try:
-        return kind(**options)
-    except Exception as error:
-        raise SettingsError(f"train.learners: {name} cannot be made ({error}). Check its `options`.") from None
-
-
-def _seeded_copy(learner: Any, seed: int) -> Any:
-    """An unfitted copy that gives the same fit each time. A seed that the user has given stays."""
-    from sklearn.base import clone
-
-    try:
-        fresh = copy.deepcopy(learner) if isinstance(learner, Learner) else clone(learner)
-    except Exception as error:
-        raise SettingsError(
-            f"The learner {type(learner).__name__} cannot be copied or saved ({Failure.of(error).reason}). Let its "
-            "`__init__` only keep plain arguments, under their own names."
-        ) from None
-    if isinstance(fresh, Learner):
-        fresh.seed = seed
-        return fresh
-    defaults = {"random_state": seed, "n_jobs": 1}
-    unset = [key for key, value in fresh.get_params().items() if value is None]
-    return fresh.set_params(**{key: defaults[last] for key in unset if (last := key.split("__")[-1]) in defaults})
-
-
-def _innermost(learner: Any) -> Any:
-    """The estimator that does the learning inside a pipeline or another wrapper."""
-    inner = learner.steps[-1][1] if type(learner).__name__ == "Pipeline" else None
-    for attribute in ("regressor", "estimator") if type(learner).__module__.startswith("sklearn.") else ():
-        inner = learner.get_params(deep=False).get(attribute, inner)
-    return learner if inner is None else _innermost(inner)
-
-
-def _name_of(learner: Any) -> str:
-    name = "_".join(dict.fromkeys(type(each).__name__ for each in (learner, _innermost(learner))))
-    return f"{name}_own" if re.sub(r"_\d+$", "", name.lower()) in _RESERVED else name
-
-
-def _rows_for(learner: Any) -> int | None:
-    module = type(_innermost(learner)).__module__
-    return next((rows for prefix, rows in _ROWS_BY_MODULE.items() if module.startswith(prefix)), _ROWS)

@@ -65,9 +65,15 @@ class OwnMember:
 
         return cls(load_learner(content))
 
-    def fit(self, rows: np.ndarray, target: np.ndarray, names: tuple[str, ...]) -> None:
-        with warnings.catch_warnings(action="ignore"):
-            self.learner.fit(self._inputs(rows, names), target.astype(np.float64))
+    def fit(self, rows: np.ndarray, target: np.ndarray, names: tuple[str, ...], seed: int) -> None:
+        """NumPy's global generator is seeded meanwhile, for a learner that draws from it."""
+        before = np.random.get_bit_generator()
+        np.random.set_bit_generator(np.random.MT19937(seed))
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                self.learner.fit(self._inputs(rows, names), target.astype(np.float64))
+        finally:
+            np.random.set_bit_generator(before)
 
     def correction(self, batch: Batch) -> np.ndarray:
         names = batch.regression.names

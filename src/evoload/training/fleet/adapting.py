@@ -18,7 +18,7 @@ from evoload.models.model import Model
 from evoload.training.baseline import fit_baseline
 from evoload.training.blend import refit_blend, refit_jobs, share_of
 from evoload.training.common import FitInput, with_error_ratios
-from evoload.training.fleet.global_model import GlobalModel, GlobalModels, can_share, sized
+from evoload.training.fleet.global_model import GlobalModel, can_share, sized
 from evoload.training.late import with_late_model
 from evoload.training.members import MemberJob, dataset_of, network_member
 
@@ -32,29 +32,27 @@ _COLD_START_STEPS = 100
 """What a later warm start may spend on the network of a cold start."""
 
 
-def propose_fine_tuning(
-    work: FitInput, fleet: GlobalModels, shared: GlobalModel
-) -> tuple[list[MemberJob], list[float]]:
+def propose_fine_tuning(work: FitInput, shared: GlobalModel) -> tuple[list[MemberJob], list[float]]:
     """Jobs for the fleet's network trained on, trees of the meter's own, and the fleet's trees; and their shares."""
     budget, seed, spec = work.settings.train_budget, work.settings.forecast.seed, _dataset_spec(work)
     regression, steps = dataset_of(spec).fit.batch.regression, max(1, round(_STEP_SHARE * budget.max_steps))
     network = network_member(shared.architecture.model_copy(update=_TUNING), steps, seed)
-    start = fleet.network_for(shared, regression)
+    start = shared.network_for(regression)
     jobs = [MemberJob(network, spec, check_every=max(1, steps // 8), patience=1, start=start)]
     if not budget.trees:
         return jobs, [1.0]
     trees = BlendMember(name="boosting", kind="boosting", steps=budget.trees, seed=seed)
     jobs.append(MemberJob(trees, spec, bin_rows=_BIN_ROWS))
-    jobs.append(MemberJob(_fleet_trees(shared), spec, given=fleet.trees_for(shared, regression)))
+    jobs.append(MemberJob(_fleet_trees(shared), spec, given=shared.trees_for(regression)))
     # The fleet's trees know nothing of weather, so where there is some they must earn all their weight.
     return jobs, [1.0, 1.0, 0.0 if work.history.task.known_ahead else 1.0]
 
 
-def refit_fine_tuned(work: FitInput, tested: Model, fleet: GlobalModels, shared: GlobalModel) -> Model:
+def refit_fine_tuned(work: FitInput, tested: Model, shared: GlobalModel) -> Model:
     """The members that `tested` has, on all the readings. The network starts from the fleet's again."""
     spec = _dataset_spec(work)
     assert isinstance(record := tested.manifest.forecaster, BlendRecord)
-    start, every_row = fleet.network_for(shared, record.regression), replace(spec, validate=False)
+    start, every_row = shared.network_for(record.regression), replace(spec, validate=False)
     jobs = [replace(job, start=start, bin_rows=_BIN_ROWS) for job in refit_jobs(tested, every_row)]
     model = refit_blend(work, tested, every_row, jobs, "refitting")
     windows, used = replace(spec, end=work.meter.position(tested.manifest.fitted_until)).validation_windows()
@@ -66,7 +64,7 @@ def can_borrow(work: FitInput, shared: GlobalModel) -> bool:
     return shared.meters > 1 and can_share(work.history)
 
 
-def cold_start(work: FitInput, fleet: GlobalModels, shared: GlobalModel) -> Model:
+def cold_start(work: FitInput, shared: GlobalModel) -> Model:
     """The fleet's network, trees and regression as they are. The meter gives its size and its intervals' widths.
 
     A few days cannot show a small gain, so a baseline serves only if it has done far better since the first week.
@@ -77,13 +75,13 @@ def cold_start(work: FitInput, fleet: GlobalModels, shared: GlobalModel) -> Mode
     work = FitInput.of(work.meter, task, work.settings, work.progress)
     batch = _scaled_as_the_fleet(replace(_dataset_spec(work), validate=False).build().fit.batch, shared.regression)
     windows, regression = batch.windows, batch.regression
-    architecture, weights = shared.architecture.model_copy(update=_TUNING), fleet.network_for(shared, regression)
+    architecture, weights = shared.architecture.model_copy(update=_TUNING), shared.network_for(regression)
     members = [network_member(architecture, _COLD_START_STEPS, work.settings.forecast.seed)]
     files = {members[0].file: network_to_onnx(architecture, weights, regression)}
     files[members[0].start_file] = weights_to_bytes(weights)
     if work.settings.train_budget.trees:
         members.append(_fleet_trees(shared))
-        files[members[1].file] = fleet.trees_for(shared, regression)
+        files[members[1].file] = shared.trees_for(regression)
     forecasts = [batch.to_kw(load_member(member, files).correction(batch)) for member in members]
     members = [
         member.model_copy(update={"weight": 1 / len(members), "validation_rmse": rmse(windows.actual, forecast)})

@@ -2,14 +2,14 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import timedelta
 from operator import attrgetter
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from evoload.core.config.settings import Settings, SplitSettings
 from evoload.core.durations import format_duration
@@ -23,17 +23,18 @@ from evoload.features.task import ForecastTask
 from evoload.meter.meter import Meter
 from evoload.meter.quality import GOOD, find_flags
 from evoload.migrations.global_models import upgrade_global_models
-from evoload.models.architecture import Architecture, Weights, weights_from_bytes, weights_to_bytes
+from evoload.models.architecture import Architecture, Weights, weights_from_bytes
 from evoload.models.model import Model
-from evoload.models.storage import hashes_of, write_files
+from evoload.models.storage import hashes_of, read_files, write_files
 
 MOST_TRAINING_METERS = 32
 """The most meters that a global model is trained on."""
 _LEAST_DAYS = 5
 """The least history with which a meter helps to train the global model, or gets a cold start from it."""
-OWN_GROUPS = ("weather", "sensors")
+_OWN_GROUPS = ("weather", "sensors")
 """The inputs that differ from meter to meter, and that only a meter's own fit can use."""
 _INDEX = "priors.json"
+_SUFFIXES = {"network": "npz", "graph": "onnx"}
 
 
 class GlobalModel(BaseModel, frozen=True):
@@ -48,10 +49,25 @@ class GlobalModel(BaseModel, frozen=True):
     trees: int
     regression: SeasonalRegression
     """The median of the training meters' seasonal regressions, with load in units of each one's residual."""
+    network: bytes = Field(default=b"", exclude=True, repr=False)
+    graph: bytes = Field(default=b"", exclude=True, repr=False)
+    """The network's weights, and the graph of the trees. Each is saved as a file."""
 
     @property
     def name(self) -> str:
         return f"{self.step_seconds}s_{self.horizon_steps}" + (f"_after_{self.gap_steps}" if self.gap_steps else "")
+
+    def network_for(self, regression: SeasonalRegression) -> Weights:
+        """The network's weights for a meter's inputs. Those that the fleet does not have start with no effect."""
+        weights = weights_from_bytes(self.network)
+        first = np.zeros((len(regression.names), self.architecture.head), np.float32)
+        first[shared_columns(regression)] = weights["first"]
+        return weights | {"first": first}
+
+    def trees_for(self, regression: SeasonalRegression) -> bytes:
+        from evoload.models.onnx_export import widen_trees
+
+        return widen_trees(self.graph, shared_columns(regression), len(regression.names))
 
 
 class _Index(BaseModel):
@@ -64,30 +80,12 @@ class _Index(BaseModel):
 @dataclass(frozen=True)
 class GlobalModels:
     models: tuple[GlobalModel, ...] = ()
-    files: dict[str, bytes] = field(default_factory=dict)
-    """For each global model, the network's weights and the trees' graph."""
     offered: int = 0
     """How many meters were tried as training meters."""
 
     def for_task(self, task: ForecastTask) -> GlobalModel | None:
         key = attrgetter("step_seconds", "horizon_steps", "gap_steps")
         return next((each for each in self.models if key(each) == key(task)), None)
-
-    def network_for(self, model: GlobalModel, regression: SeasonalRegression) -> Weights:
-        """The network's weights for a meter's inputs. Those that the fleet does not have start with no effect."""
-        weights = weights_from_bytes(self.files[f"{model.name}.npz"])
-        first = np.zeros((len(regression.names), model.architecture.head), np.float32)
-        first[shared_columns(regression)] = weights["first"]
-        return weights | {"first": first}
-
-    def trees_for(self, model: GlobalModel, regression: SeasonalRegression) -> bytes:
-        from evoload.models.onnx_export import widen_trees
-
-        return widen_trees(self.files[f"{model.name}.onnx"], shared_columns(regression), len(regression.names))
-
-    def including(self, model: GlobalModel, network: Weights, trees: bytes) -> "GlobalModels":
-        files = {f"{model.name}.npz": weights_to_bytes(network), f"{model.name}.onnx": trees}
-        return GlobalModels((*self.models, model), self.files | files, self.offered)
 
     def outgrown(self, meters: int) -> bool:
         """Whether twice as many training meters could now be had, or any where there were none."""
@@ -102,25 +100,25 @@ class GlobalModels:
         return "; ".join(each) or "nothing that its meters could share"
 
     def save(self, folder: Path) -> None:
-        write_files(folder, _INDEX, self._index(), self.files)
+        files = {
+            f"{each.name}.{suffix}": getattr(each, key) for each in self.models for key, suffix in _SUFFIXES.items()
+        }
+        write_files(folder, _INDEX, _Index(offered=self.offered, models=self.models, files=hashes_of(files)), files)
 
     @classmethod
     def load(cls, folder: Path) -> "GlobalModels":
         try:
             index = _Index.model_validate(upgrade_global_models(json.loads((folder / _INDEX).read_bytes())))
-            found = cls(
-                index.models, {name: (folder / Path(name).name).read_bytes() for name in index.files}, index.offered
-            )
-            if found._index() != index:
-                raise ValueError("a file has changed")
+            files = read_files(folder, index.files, [])
+            models = [
+                each.model_copy(update={key: files[f"{each.name}.{suffix}"] for key, suffix in _SUFFIXES.items()})
+                for each in index.models
+            ]
         except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
             raise IncompatibleModelError(
                 f"{folder} is damaged, or was written by a newer evoload. Delete it, and the fleet learns it again."
             ) from error
-        return found
-
-    def _index(self) -> _Index:
-        return _Index(offered=self.offered, models=self.models, files=hashes_of(self.files))
+        return cls(tuple(models), index.offered)
 
 
 def before_test(meter: Meter, split: SplitSettings) -> Meter:
@@ -131,7 +129,7 @@ def before_test(meter: Meter, split: SplitSettings) -> Meter:
 
 def shared_columns(regression: SeasonalRegression) -> np.ndarray:
     """The indices of the inputs that every meter with this step and horizon has."""
-    return np.flatnonzero([group not in OWN_GROUPS for group in regression.groups])
+    return np.flatnonzero([group not in _OWN_GROUPS for group in regression.groups])
 
 
 def typical_regression(regressions: Sequence[SeasonalRegression]) -> SeasonalRegression:
@@ -171,6 +169,3 @@ def has_enough_history(meter: Meter, model: Model, settings: Settings) -> bool:
 
     then = meter.until(model.manifest.fitted_until)
     return bool(then.load.count()) and is_short(then) and not is_short(meter)
-
-
-LEAST_DAYS = 5  # TRANSITIONAL

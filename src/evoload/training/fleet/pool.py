@@ -1,4 +1,4 @@
-"""Rows from many meters as one dataset, and the jobs that fit on it.
+"""Rows from many meters as one dataset, and the job that fits a network or trees on it.
 
 Each meter's rows are scaled by its own regression, so they have no unit, and a large meter counts as a small one does.
 """
@@ -6,18 +6,20 @@ Each meter's rows are scaled by its own regression, so they have no unit, and a 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import import_module
+from typing import NamedTuple
 
 import numpy as np
 
 from evoload.features.dataset import Rows, labelled_rows
-from evoload.models.architecture import Architecture, Weights
+from evoload.models.architecture import weights_to_bytes
+from evoload.models.learners.base import BlendMember
 from evoload.training.fleet.global_model import shared_columns
 
 _BIN_ROWS = 20_000
+_CHECKS = 16
 
 
-@dataclass(frozen=True)
-class Sample:
+class Sample(NamedTuple):
     """Rows that no longer need their history. Half precision halves what travels."""
 
     sequences: np.ndarray
@@ -34,54 +36,33 @@ class Sample:
 
     @classmethod
     def joined(cls, samples: Sequence["Sample"]) -> "Sample":
-        return cls(*map(np.concatenate, zip(*(each.arrays for each in samples), strict=True)))
-
-    @property
-    def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return self.sequences, self.features, self.target
+        return cls(*map(np.concatenate, zip(*samples, strict=True)))
 
 
 @dataclass(frozen=True)
-class Pool:
+class PoolJob:
+    member: BlendMember
     fit: Sample
     validation: Sample
     short_horizon: bool
-    seed: int
-
-
-@dataclass(frozen=True)
-class PoolNetworkJob:
-    pool: Pool
-    architecture: Architecture
-    steps: int
     patience: int
 
     def prepare(self) -> None:
-        import_module("evoload.models.tf.network_trainer")
+        import_module("evoload.models.tf.network_trainer" if self.member.architecture else "evoload.models.boosting")
 
-    def run(self) -> Weights:
-        from evoload.models.tf.network_trainer import Data, NetworkTrainer
+    def run(self) -> tuple[int, bytes]:
+        """The steps that early stopping chose, and the network's weights or the trees' graph."""
+        steps, seed = self.member.steps, self.member.seed
+        if network := self.member.architecture:
+            from evoload.models.tf.network_trainer import Data, NetworkTrainer
 
-        pool, network = self.pool, self.architecture
-        trainer = NetworkTrainer(network, Data.pooled(*pool.fit.arrays, network), pool.seed, pool.short_horizon)
-        held = Data.pooled(*pool.validation.arrays, network)
-        return trainer.fit_on(held, self.steps, max(1, self.steps // 16), self.patience)[1]
-
-
-@dataclass(frozen=True)
-class PoolTreesJob:
-    pool: Pool
-    trees: int
-
-    def prepare(self) -> None:
-        import_module("evoload.models.boosting")
-
-    def run(self) -> tuple[bytes, int]:
-        """The graph, and its number of trees."""
+            trainer = NetworkTrainer(network, Data.pooled(*self.fit, network), seed, self.short_horizon)
+            held = Data.pooled(*self.validation, network)
+            best, weights, _ = trainer.fit_on(held, steps, max(1, steps // _CHECKS), self.patience)
+            return best, weights_to_bytes(weights)
         from evoload.models.boosting import grow_trees
         from evoload.models.onnx_export import trees_to_onnx
 
-        pool = self.pool
-        fit, held = (labelled_rows(each.features.astype("f4"), each.target) for each in (pool.fit, pool.validation))
-        booster = grow_trees(fit, held, self.trees, pool.seed, pool.short_horizon, _BIN_ROWS)
-        return trees_to_onnx(booster.dump_model(), pool.fit.features.shape[-1]), booster.best_iteration
+        tables = [labelled_rows(each.features.astype(np.float32), each.target) for each in (self.fit, self.validation)]
+        booster = grow_trees(tables[0], tables[1], steps, seed, self.short_horizon, _BIN_ROWS)
+        return booster.best_iteration, trees_to_onnx(booster.dump_model(), self.fit.features.shape[-1])

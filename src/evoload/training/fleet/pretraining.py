@@ -5,13 +5,13 @@ from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 from evoload.core.config.settings import Settings
 from evoload.core.durations import WEEK, parse_duration
 from evoload.core.errors import EvoloadError, TrainingError
 from evoload.core.progress import Progress
-from evoload.core.workers import Job, run_all, succeeded
+from evoload.core.workers import run_all, succeeded
 from evoload.features.dataset import DatasetSpec
 from evoload.features.enough import why_no_network
 from evoload.features.history import History, build_history
@@ -19,6 +19,7 @@ from evoload.features.seasonal import SeasonalRegression
 from evoload.features.task import ForecastTask, task_for
 from evoload.meter.meter import Meter
 from evoload.models.architecture import KERNEL, Architecture
+from evoload.models.learners.base import BlendMember
 from evoload.training.fleet.global_model import (
     MOST_TRAINING_METERS,
     GlobalModel,
@@ -28,13 +29,15 @@ from evoload.training.fleet.global_model import (
     fleet_task,
     typical_regression,
 )
-from evoload.training.fleet.pool import Pool, PoolNetworkJob, PoolTreesJob, Sample
+from evoload.training.fleet.pool import PoolJob, Sample
+from evoload.training.members import network_member
 from evoload.training.search.run import run_search
 
-_SEARCHED = {"quick": 2, "standard": 4, "thorough": 8}
+_SEARCHED_METERS = {"quick": 2, "standard": 4, "thorough": 8}
 _POOL_ROWS, _POOL_STEPS = 2, 3
 """The pool's rows and training steps, as multiples of one meter's budget."""
 _HEAD = 96
+"""Units. Rows from many meters support a wider head than one meter's do."""
 
 
 class TrainingMeter(Protocol):
@@ -86,9 +89,8 @@ def choose_training_meters(names: Sequence[str]) -> list[str]:
 
 def fit_global_models(meters: Sequence[TrainingMeter], settings: Settings, progress: Progress) -> GlobalModels:
     """A global model for each step and gap that the training meters have. None of their test periods is used."""
-    global_models = GlobalModels(offered=len(meters))
     if settings.model.is_named or parse_duration(settings.forecast.horizon) > WEEK or not meters:
-        return global_models
+        return GlobalModels(offered=len(meters))
     budget = settings.train_budget.rows
     rows = max(200, min(budget, _POOL_ROWS * budget // len(meters)))
     jobs = [TrainingRowsJob(source, settings, rows) for source in meters]
@@ -97,15 +99,15 @@ def fit_global_models(meters: Sequence[TrainingMeter], settings: Settings, progr
     for source, sample in zip(meters, samples, strict=True):
         if isinstance(sample, TrainingRows):
             groups[sample.task.step_seconds, sample.task.gap_steps].append((source, sample))
+    models = []
     encoders: dict[int, Architecture] = {}  # one search for each step, on the largest group
     for (step, _), group in sorted(groups.items(), key=lambda item: (item[0][0], -len(item[1]), item[0][1])):
         long = [source for source, sample in group if sample.validation]
         if long or len(group) > 1:
             if step not in encoders:
                 encoders[step] = search_on(long, settings, progress)[0]
-            rows_of_group = [sample for _, sample in group]
-            global_models = _pretrain(global_models, encoders[step], rows_of_group, settings, progress)
-    return global_models
+            models.append(_pretrain(encoders[step], [sample for _, sample in group], settings, progress))
+    return GlobalModels(tuple(models), offered=len(meters))
 
 
 def search_on(meters: Sequence[TrainingMeter], settings: Settings, progress: Progress) -> Sequence[Architecture]:
@@ -116,7 +118,7 @@ def search_on(meters: Sequence[TrainingMeter], settings: Settings, progress: Pro
     shorter["rows"] = max(200, budget.rows // 2)
     settings = settings.model_copy(update={"search": settings.search.model_copy(update=shorter)})
     population: Sequence[Architecture] = [Architecture()]
-    for number, source in enumerate(meters[: _SEARCHED[settings.forecast.preset]], 1):
+    for number, source in enumerate(meters[: _SEARCHED_METERS[settings.forecast.preset]], 1):
         with suppress(EvoloadError, TrainingError):  # one meter's trouble is not the fleet's
             history = _history_of(source, settings)
             population = run_search(
@@ -138,18 +140,13 @@ def _history_of(source: TrainingMeter, settings: Settings) -> History:
 
 
 def _pretrain(
-    global_models: GlobalModels,
-    encoder: Architecture,
-    samples: Sequence[TrainingRows],
-    settings: Settings,
-    progress: Progress,
-) -> GlobalModels:
+    encoder: Architecture, samples: Sequence[TrainingRows], settings: Settings, progress: Progress
+) -> GlobalModel:
     budget, task = settings.train_budget, samples[0].task
     fit, held = [sample.fit for sample in samples], [sample.validation for sample in samples if sample.validation]
     if not held:  # where all are short, every fifth meter is the validation
         held = fit[::5]
         del fit[::5]
-    pool = Pool(Sample.joined(fit), Sample.joined(held), task.short_horizon, settings.forecast.seed)
     regularisation = len(samples) ** -0.5  # more meters need less regularisation
     own = Architecture()
     network = Architecture(
@@ -158,13 +155,15 @@ def _pretrain(
         weight_decay=round(own.weight_decay * regularisation, 3),
         dropout=round(max(0.1, own.dropout * regularisation), 3),
     )
-    jobs: list[Job[Any]] = [
-        PoolNetworkJob(pool, network, _POOL_STEPS * budget.max_steps, settings.train.patience),
-        PoolTreesJob(pool, max(1, budget.trees)),
-    ]
+    members = (
+        network_member(network, _POOL_STEPS * budget.max_steps, settings.forecast.seed),
+        BlendMember(name="boosting", kind="boosting", steps=max(1, budget.trees), seed=settings.forecast.seed),
+    )
+    pool = Sample.joined(fit), Sample.joined(held)
+    jobs = [PoolJob(member, *pool, task.short_horizon, settings.train.patience) for member in members]
     outcomes = run_all(jobs, settings.workers, settings.fit_seconds, "pre-training on the fleet", progress)
-    weights, (graph, trees) = map(succeeded, outcomes)
-    global_model = GlobalModel(
+    (_, weights), (trees, graph) = map(succeeded, outcomes)
+    return GlobalModel(
         step_seconds=task.step_seconds,
         horizon_steps=task.horizon_steps,
         gap_steps=task.gap_steps,
@@ -172,5 +171,6 @@ def _pretrain(
         architecture=network,
         trees=trees,
         regression=typical_regression([sample.regression for sample in samples]),
+        network=weights,
+        graph=graph,
     )
-    return global_models.including(global_model, weights, graph)
