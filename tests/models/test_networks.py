@@ -6,7 +6,7 @@ from support import history_of, office
 
 from evoload.features.dataset import DatasetSpec
 from evoload.models.architecture import Architecture
-from evoload.models.learners.graph import OnnxGraph
+from evoload.models.learners.base import OnnxGraph
 
 pytestmark = pytest.mark.slow
 CELLS = ["lstm", "gru", "conv_lstm"]
@@ -45,11 +45,11 @@ def test_output_and_gradients_equal_those_of_keras(cell):
 @pytest.mark.parametrize(("cell", "units"), [*((cell, (6, 5)) for cell in CELLS), ("lstm", ())])
 def test_training_learns_and_onnx_gives_the_same(dataset, cell, units):
     from evoload.models.onnx_export import network_to_onnx
-    from evoload.models.tf.trainer import Trainer, to_data
+    from evoload.models.tf.network_trainer import Data, NetworkTrainer
 
     architecture = Architecture(cell=cell, window=10, units=units, inputs=("days", "calendar"), learning_rate=0.01)
-    data = to_data(dataset.fit, architecture)
-    trainer = Trainer(architecture, data, seed=0)
+    data = Data.of(dataset.fit, architecture)
+    trainer = NetworkTrainer(architecture, data, seed=0)
     trainer.advance(200)
     prediction = trainer.predict(data)
     assert np.nanmean((prediction - dataset.fit.target) ** 2) < 0.95 * np.nanmean(dataset.fit.target**2)
@@ -58,26 +58,28 @@ def test_training_learns_and_onnx_gives_the_same(dataset, cell, units):
 
 
 def test_all_sizes_share_one_trace(dataset):
-    from evoload.models.tf.trainer import Trainer, graphs, to_data
+    from evoload.models.tf.network_trainer import Data, NetworkTrainer
+    from evoload.models.tf.trainer import traced
 
+    before = traced.cache_info().currsize
     for size in range(4, 12):
         architecture = Architecture(window=size, units=(size,), head=2 * size, inputs=("days", "weeks")[: size % 3])
-        Trainer(architecture, to_data(dataset.fit, architecture), seed=0).advance(size)
-    assert graphs("lstm", 1, tuple(architecture.shapes(1))).train.experimental_get_tracing_count() == 1
+        NetworkTrainer(architecture, Data.of(dataset.fit, architecture), seed=0).advance(size)
+    assert traced.cache_info().currsize <= before + 1
 
 
 def test_trees_give_the_same_through_onnx(dataset):
     from evoload.models.boosting import grow_trees
     from evoload.models.onnx_export import trees_to_onnx
 
-    booster, features = grow_trees(dataset, 40, seed=0), dataset.fit.batch.features
+    booster, features = grow_trees(dataset.fit.labelled(), None, 40, 0, False), dataset.fit.batch.features
     found = OnnxGraph(trees_to_onnx(booster.dump_model(), features.shape[-1])).correction(dataset.fit.batch)
     assert found.std() > 0.01
     np.testing.assert_allclose(found.ravel(), booster.predict(features.reshape(-1, features.shape[-1])), atol=1e-5)
 
 
 def test_a_large_table_reaches_tensorflow_whole():
-    from evoload.models.tf.trainer import chosen_columns
+    from evoload.models.tf.network_trainer import chosen_columns
 
     features = np.random.default_rng(0).random((7_000_000, 1, 4), np.float32)
     np.testing.assert_array_equal(chosen_columns(features, np.array([0, 2, 3])).numpy(), features[..., [0, 2, 3]])

@@ -23,6 +23,7 @@ def two_lags(count):
     return 100 + signal.lfilter([1], [1, -0.5, -0.3], np.random.default_rng(0).normal(size=count))
 
 
+@pytest.mark.slow
 def test_partial_autocorrelation_equals_that_of_statsmodels():
     from statsmodels.tsa.stattools import pacf_ols
 
@@ -38,8 +39,9 @@ def test_rows_that_touch_a_gap_are_left_out():
         assert found[order] == pytest.approx(np.linalg.lstsq(np.c_[np.ones(len(rows)), rows[:, 1:]], rows[:, 0])[0][-1])
 
 
+@pytest.mark.slow
 def test_a_far_lag_is_found_even_among_many_gaps():
-    series = signal.lfilter([1], np.r_[1, np.zeros(449), -0.6], np.random.default_rng(0).normal(size=30_000))
+    series = signal.lfilter([1], np.r_[1, np.zeros(449), -0.6], np.random.default_rng(0).normal(size=12_000))
     assert pacf_lags(series, 500) == (450,)
     series[::100] = np.nan
     assert pacf_lags(series, 500) == (450,)

@@ -97,6 +97,8 @@ def _seeded_copy(learner: Any, seed: int) -> Any:
     for key, value in fresh.get_params().items():
         if value is None and key.endswith(("random_state", "n_jobs")):
             fresh.set_params(**{key: seed if key.endswith("random_state") else 1})
+    if type(inner := _innermost(fresh)).__module__.startswith("lightgbm"):  # it would print, and choose by the clock
+        inner.set_params(**{"verbose": -1, "deterministic": True} | inner.get_params())
     return fresh
 
 

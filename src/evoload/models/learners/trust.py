@@ -26,6 +26,8 @@ _SAFE_NAMES = (
     "lightgbm.basic.Booster",
     "lightgbm.sklearn.LGBMRegressor",
     "numpy.dtype",
+    "scipy._lib.array_api_compat.numpy._aliases.asarray",
+    "scipy.interpolate._bsplines.BSpline",
     "sklearn._loss.",
     "sklearn.ensemble._hist_gradient_boosting.",
     "sklearn.feature_selection.",
@@ -36,7 +38,6 @@ _SAFE_NAMES = (
     "sklearn.neural_network.",
     "sklearn.tree._tree.",
     "sklearn.utils._bunch.",
-    "scipy.interpolate._bsplines.BSpline",
 )
 _REMEDY = (
     "It may hold numbers, text, lists, dicts, NumPy's arrays and functions, and scikit-learn estimators. Write any "

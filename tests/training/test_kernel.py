@@ -9,14 +9,16 @@ from support import TINY, history_of, made_meter, with_load
 
 import evoload
 from evoload.core.config.settings import Settings
-from evoload.core.progress import silent
 from evoload.features.dataset import DatasetSpec
 from evoload.features.windows import whole_horizon
 from evoload.models.architecture import Architecture, Partners
-from evoload.models.learners.kernel import KernelLearner
+from evoload.models.learners import load_member
+from evoload.models.learners.base import BlendMember
+from evoload.training.fitting import WarmStart, fit_model
+from evoload.training.members import MemberJob
 from evoload.training.search.space import build_space
-from evoload.training.warm_start import warm_start
 
+pytestmark = pytest.mark.slow
 FIT = 420 * 24
 WITH_KERNEL = Architecture(partners=Partners(kernel="both"))
 
@@ -34,9 +36,10 @@ def bakery(days=450):
 def errors_by_hour(meter, hour, **choices):
     """The RMSE at one hour after the fit, one step ahead."""
     spec = DatasetSpec(history_of(meter, horizon="1h"), 20_000, 0, validate=False, end=FIT)
-    fitted = KernelLearner(spec, Partners(**choices)).fit()
+    member = BlendMember(name="kernel", kind="kernel", partners=Partners(**choices))
+    fitted = MemberJob(member, spec).run()
     batch = whole_horizon(spec.history, np.arange(FIT + hour, len(meter), 24)).scaled(fitted.regression)
-    forecast = batch.to_kw(KernelLearner.corrector(fitted.weights).correction(batch))
+    forecast = batch.to_kw(load_member(member, fitted.files).correction(batch))
     return np.sqrt(np.mean((forecast - batch.windows.actual) ** 2))
 
 
@@ -67,15 +70,17 @@ def test_a_time_of_day_that_never_had_a_reading_gets_a_forecast():
     [(600, 1000, "1h", 0), (730, 1, "1h", 0), (730, 1000, "24h", 3), (730, 1000, "1h", 4)],
 )
 def test_a_search_tries_it_only_on_two_years_of_a_grid_and_its_lags_only_on_a_short_horizon(days, size, horizon, genes):
-    settings, history = Settings(), history_of(made_meter(size * bakery(days).load), horizon=horizon)
-    space = build_space(settings.search.space, settings.search_budget, history, partners=True)
+    history = history_of(made_meter(size * bakery(days).load), horizon=horizon)
+    space = build_space(Settings(), history)
     assert sum(name.startswith(("kernel", "lag")) for name in space.genes) == genes
 
 
-@pytest.mark.slow
-def test_a_search_brings_it_into_a_model_that_is_saved_explained_and_retrained(tmp_path):
+def test_a_search_brings_it_into_a_model_that_is_saved_explained_and_retrained(here, tmp_path):
     meter, fit = made_meter(1000 * bakery(740).load), 710 * 24
-    budget = {"search": TINY["search"] | {"generations": 1, "rows": 20_000}, "train": TINY["train"] | {"rows": 20_000}}
+    budget = {
+        "search": TINY["search"] | {"population": 2, "generations": 1, "rows": 20_000},
+        "train": TINY["train"] | {"rows": 20_000, "networks": 1},
+    }
     fitted = evoload.fit(meter.head(fit), "1h", "none", population=[Architecture(), WITH_KERNEL], **budget)
     assert not fitted.search.keeps_default and "a kernel regression" in fitted.manifest.describe()
     fitted.save(tmp_path / "model")
@@ -85,5 +90,5 @@ def test_a_search_brings_it_into_a_model_that_is_saved_explained_and_retrained(t
     assert rows["forecast"][0] == pytest.approx(model.forecast(meter.until(origin))["forecast"][0], rel=1e-6)
     effects = model.explain(meter.until(origin)).drop(columns="timestamp")
     assert effects.drop(columns="forecast").sum(axis=1)[0] == pytest.approx(rows["forecast"][0], rel=1e-6)
-    later = warm_start(model, meter, Settings.parse(budget), silent)
+    later = fit_model(meter, Settings.parse(budget), start_from=WarmStart(model))
     assert later.files["kernel_1.npz"] != model.files["kernel_1.npz"]

@@ -7,25 +7,25 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from support import call, history_of, made_meter, office, with_load, write_meter
+from support import call, history_of, invoke, made_meter, office, with_load, write_meter
 
 import evoload
 from evoload.core.config.model_defaults import DEFAULTS
-from evoload.core.config.models import MODEL_NAMES, ModelSpec
+from evoload.core.config.models import ModelSpec
 from evoload.core.errors import EvoloadError
-from evoload.evaluation.backtest import run_backtest
+from evoload.evaluation.backtest import beside_baselines, daily_windows
 from evoload.features.windows import whole_horizon
-from evoload.models.named.arima import Arima, fit_arima
+from evoload.models.named.arima import fit_arima, predict_arima
 from evoload.models.named.autoencoder import gradients, pretrain
 from evoload.models.named.classical import fit_estimator, to_regressor
-from evoload.models.named.graphs import layers_to_onnx
 from evoload.models.named.job import NamedLearner
 from evoload.models.named.network import Network
-from evoload.models.named.regressors import Regressor, runner, sigmoid
+from evoload.models.named.regressors import Regressor, sigmoid
 from evoload.models.named.table import table_for
+from evoload.models.onnx_export import layers_to_onnx
 
 slow = pytest.mark.slow
-NAMES = MODEL_NAMES[1:]
+NAMES = list(DEFAULTS)[1:]
 METER, END = office(56), 42 * 24
 OPTIONS = {
     "ga_ann": {"population": 2, "generations": 1},
@@ -50,9 +50,9 @@ def with_inputs(meter):
 
 @slow
 @pytest.mark.parametrize("name", NAMES)
-def test_every_model_is_fitted_backtested_saved_and_loaded(name, tmp_path):
+def test_every_model_is_fitted_backtested_saved_and_loaded(here, name, tmp_path):
     meter = with_inputs(with_load(METER, METER.load * 1e6))
-    model = evoload.fit(meter.head(END), country="none", model=tiny(name, window=5), workers=1)
+    model = evoload.fit(meter.head(END), "6h", country="none", model=tiny(name, window=5), workers=1)
     table = model.backtest(meter, meter.load.index[END])
     assert set(table["model"]) == {name} and name in model.manifest.describe()
     assert (table["q05"] <= table["forecast"]).all() and (table["forecast"] <= table["q95"]).all()
@@ -60,15 +60,14 @@ def test_every_model_is_fitted_backtested_saved_and_loaded(name, tmp_path):
     model.save(tmp_path / "model")
     assert {path.suffix for path in (tmp_path / "model").iterdir()} <= {".json", ".onnx", ".npz"}
     loaded = evoload.load(tmp_path / "model")
-    assert loaded.manifest.named == model.manifest.named
+    assert loaded.manifest.forecaster == model.manifest.forecaster
     assert loaded.backtest(meter, meter.load.index[END]).equals(table)
     cut = replace(meter.head(END + 48), known_ahead=meter.known_ahead)
-    np.testing.assert_allclose(loaded.forecast(cut)["forecast"], table["forecast"][48:72], rtol=1e-5)
+    np.testing.assert_allclose(loaded.forecast(cut)["forecast"], table["forecast"][48:54], rtol=1e-5)
 
 
-@pytest.mark.parametrize(
-    "name", ["arima", "ridge", "svr", "extra_trees", "extreme_sae", pytest.param("mlp", marks=slow)]
-)
+@slow
+@pytest.mark.parametrize("name", ["arima", "ridge", "svr", "extra_trees", "extreme_sae", "mlp"])
 def test_nothing_after_the_end_reaches_a_fit(name):
     meter = with_inputs(METER)
     factor = np.where(np.arange(len(meter)) < END, 1, -100)
@@ -98,12 +97,13 @@ def test_inputs_are_chosen_and_dropped_by_name():
     assert fit.importances["temperature"] > fit.importances["lag_2"] / 10 and "random 600 of" in fit.notes[0]
 
 
+@slow
 @pytest.mark.parametrize("name", ["ridge", "random_forest", "arima"])
 def test_a_day_ahead_beats_the_baselines(name):
     history = history_of(METER)
-    test = run_backtest(
-        history, [NamedLearner(history, tiny(name, rows=5000), end=END).run().forecaster], END, len(METER)
-    )
+    windows, scored = daily_windows(history, END, len(METER))
+    forecaster = NamedLearner(history, tiny(name, rows=5000), end=END).run().forecaster
+    test = beside_baselines(windows, scored, {name: forecaster.predict(windows)})
     assert test.rmse(name) < test.rmse(test.best_baseline)
 
 
@@ -120,17 +120,18 @@ def test_a_stored_estimator_equals_scikit_learn(name, options):
         rows[:, 0] = 1 + random.integers(8, size=len(rows)) * np.finfo(np.float32).eps
     target = np.unique(rows[:, 0], return_inverse=True)[1] % 2 + np.sin(5.0 * rows[:, 1].astype(float))
     estimator = fit_estimator(ModelSpec(name=name, options=options).with_defaults(1), rows[:600], target[:600], 0)
-    found = runner(to_regressor(estimator, rows[:600], target[:600]))(rows[600:])
+    found = to_regressor(estimator, rows[:600], target[:600]).predict(rows[600:])
     np.testing.assert_allclose(found, estimator.predict(rows[600:].astype(float)), atol=1e-5)
 
 
+@slow
 @pytest.mark.parametrize("order", [(2, 1, 2), (1, 0, 1), (0, 2, 1), (3, 0, 0), (0, 1, 0)])
 def test_arima_equals_statsmodels_at_every_origin(order):
     history = history_of(METER.head(600), horizon="6h")
     spec = ModelSpec(name="arima", options={"order": order, "weekly": False}).with_defaults(6)
     regressor, _, result = fit_arima(spec, history, np.ones(400, bool))
     size, origins = history.actual[:400].std(), np.arange(5, 600)
-    found = Arima(regressor.arrays).predict(whole_horizon(history, origins)) / size
+    found = predict_arima(regressor, whole_horizon(history, origins)) / size
     np.testing.assert_allclose(found[:, 0], result.apply(history.actual / size).fittedvalues[5:], atol=1e-4)
     for origin in (7, 60, 599):
         np.testing.assert_allclose(
@@ -160,8 +161,8 @@ def test_a_network_learns_and_its_graph_equals_tensorflow(layers, optimizer):
     trainer = StackTrainer(network, spec, fit, seed=0)
     trainer.advance(400)
     assert trainer.rmse(fit, 600) < 0.5 * fit[1].std()
-    found = runner(Regressor("graph", graph=layers_to_onnx(network, trainer.weights())))(rows)
-    np.testing.assert_allclose(found, trainer.predict(rows), atol=1e-4)
+    found = Regressor("graph", graph=layers_to_onnx(network, trainer.weights())).predict(rows)
+    np.testing.assert_allclose(found, trainer.predict_rows(rows), atol=1e-4)
 
 
 def test_an_autoencoder_follows_its_loss_and_becomes_sparse():
@@ -210,16 +211,17 @@ def test_arima_forecasts_a_constant(level):
     assert fitted.forecaster.predict(whole_horizon(history, np.array([500]))) == pytest.approx(level, abs=1e-3)
 
 
-def test_a_model_without_skill_is_returned_with_a_note():
+@slow
+def test_a_model_without_skill_is_returned_with_a_note(here):
     walk = made_meter(500 + np.random.default_rng(0).normal(size=1000).cumsum())
     model = evoload.fit(walk, "1h", model="knn", workers=1)
     assert model.name == "knn" and any("did not beat the baselines" in note for note in model.notes)
 
 
 @slow
-def test_the_command_line_takes_a_model(tmp_path):
+def test_the_command_line_takes_a_model(here, tmp_path):
     file, report = write_meter(METER, tmp_path / "meter.csv"), tmp_path / "report.html"
-    done = call("evoload", "forecast", file, "--timezone", "UTC", "--model", "ridge", "--report", report)
+    done = invoke("forecast", file, "--timezone", "UTC", "--model", "ridge", "--report", report)
     assert done.stdout.splitlines()[1].endswith(",ridge")
     assert '"ours"><td class="prose">ridge <span' in report.read_text()
 
