@@ -7,7 +7,7 @@ from support import ROOT, STORED
 
 from evoload.app.orchestration.flows import flow_file, load_flow
 from evoload.core.errors import ProjectError
-from evoload.migrations.pipeline import upgrade_flows
+from evoload.migrations.pipeline import track_model, upgrade_flows
 from evoload.project.layout import Project
 
 ONE_LINERS = {file.name: f"from evoload.flows.{file.stem} import {file.stem}\n" for file in ROOT.glob("flows/*.py")}
@@ -44,3 +44,13 @@ def test_an_edited_copy_is_kept_and_one_that_no_longer_loads_says_what_to_change
 def test_a_project_whose_flows_cannot_be_written_runs_evoloads_own(tmp_path):
     (tmp_path / "flows").touch()  # not even root can write in this folder
     assert flow_file(Project(tmp_path), "forecast") == ROOT / "flows/forecast.py"
+
+
+def test_an_older_dvc_yaml_comes_to_track_the_model_block(tmp_path):
+    current = (ROOT / "dvc.yaml").read_text()
+    older = current.replace("      - model\n", "")
+    (tmp_path / "dvc.yaml").write_text(older)
+    for params, expected in (("name: mill", older), ("model: {name: svr}", current), ("model: svr", current)):
+        (tmp_path / "params.yaml").write_text(params)
+        track_model(tmp_path)
+        assert (tmp_path / "dvc.yaml").read_text() == expected

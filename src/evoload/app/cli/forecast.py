@@ -168,7 +168,7 @@ def peak(
     else:
         refuse_without_file(forecasting, choice, reading)
         site = live_site(context, "peak")
-        served = site.predict(meter=None if weather is None else with_weather(site, weather), **period)
+        served = site.predict(False, None if weather is None else with_weather(site, weather), **period)
         model, made = served.source[1], served.forecast
         describe_model(model, made.version)
         limit = site.settings().live.peak_limit if limit is None else limit

@@ -101,9 +101,7 @@ def create_app(project: Project, token: str | None = None) -> FastAPI:
         served = _for_period(site.forecast, day, start)
         most = _MOST_PATH_VALUES // len(served.forecast.timestamps)
         if n > most:
-            raise HTTPException(
-                422, f"n: at most {most:,} paths of this length. Use `evoload forecast --paths`."
-            )
+            raise HTTPException(422, f"n: at most {most:,} paths of this length. Use `evoload forecast --paths`.")
         metrics.fallbacks.inc(served.degraded)
         return _answer(served, "paths", served.forecast.paths(n, seed).reset_index(), format)
 

@@ -69,10 +69,11 @@ def _deployments(server: str, marker: str) -> None:
 
 if __name__ == "__main__":
     collect_less_garbage()
-    match handed_listener(), *sys.argv[1:]:
-        case socket.socket() as handed, "prefect" | "temporary-prefect" as name:
-            _prefect(handed, is_temporary=name != "prefect")
-        case socket.socket() as handed, "mlflow":
-            _mlflow(handed)
-        case None, "deployments", server, marker:
-            _deployments(server, marker)
+    name, *arguments = sys.argv[1:]
+    handed = handed_listener()
+    if handed is None:
+        _deployments(*arguments)
+    elif name == "mlflow":
+        _mlflow(handed)
+    else:
+        _prefect(handed, is_temporary=name == "temporary-prefect")

@@ -60,8 +60,9 @@ def up(project: Project, live: LiveSettings, ready: Callable[[Mapping[str, str]]
         services = []
         if not own_prefect:
             secret = {"PREFECT_SERVER_API_AUTH_STRING": str(prefect.login)}
-            place = live.prefect_port, "--prefect-port", "/api/health"
-            services.append(server("The Prefect server", "prefect", *place, **secret))
+            services.append(
+                server("The Prefect server", "prefect", live.prefect_port, "--prefect-port", "/api/health", **secret)
+            )
         if not is_fleet:
             services.append(server("The HTTP service", "http", live.port, "--port", "/openapi.json"))
         if not own_mlflow:  # this only shows the embedded database, which flows and the HTTP service open themselves
