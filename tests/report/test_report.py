@@ -9,13 +9,13 @@ from html import unescape
 import numpy as np
 import pandas as pd
 import pytest
-from kinds import FITTED_UNTIL, OFFICE, any_model, model_of  # noqa: F401
-from support import made_meter, office, with_load
+from kinds import FITTED_UNTIL, OFFICE, any_model  # noqa: F401
+from sklearn.linear_model import Ridge
+from support import TINY, made_meter, office, with_load
 
+import evoload
 from evoload.core.config.settings import Settings
 from evoload.evaluation.baselines import BASELINES
-from evoload.models.learners.base import BlendMember
-from evoload.models.model import Model
 from evoload.project.layout import Project
 from evoload.project.pipeline.report import load_test
 from evoload.report import plots
@@ -176,15 +176,17 @@ def test_a_dead_meters_energy_lies_inside_its_own_band():
 
 @pytest.mark.slow
 def test_a_users_learner_is_listed_and_members_without_weight_do_not_describe_the_model():
-    blend = model_of("blend")
-    record = blend.manifest.forecaster
-    own = BlendMember(name="ExtraTreesRegressor", kind="own", weight=1.0, validation_rmse=1.25)
-    members = (*(member.model_copy(update={"weight": 0.0}) for member in record.members), own)
-    manifest = blend.manifest.model_copy(update={"forecaster": record.model_copy(update={"members": members})})
-    shown = Model(manifest, blend.files, blend.search)
-    shown._forecasters = blend._forecasters  # only what the page says of it is under test
-    text = text_of(report_of(OFFICE.until(FITTED_UNTIL), shown))
-    assert "The forecast is made by: ExtraTreesRegressor." in text and "ExtraTreesRegressor 1.25 100%" in text
+    model = evoload.fit(METER, country="none", learners=[Ridge()], **TINY)
+    text = text_of(report_of(METER, model))
+    (own,) = model.members[model.members["name"].str.contains("Ridge")].itertuples()
+    assert f"{own.name} {KW.number(own.validation_rmse)} {own.weight:.0%}" in text
+
+    weights = {"seasonal": 0.25, "own": 0.75}
+    record = model.manifest.forecaster
+    members = tuple(each.model_copy(update={"weight": weights.get(each.kind, 0.0)}) for each in record.members)
+    manifest = model.manifest.model_copy(update={"forecaster": record.model_copy(update={"members": members})})
+    text = text_of(report_of(METER, evoload.Model(manifest, model.files, model.search)))
+    assert f"The forecast is made by: {own.name}, blended with the seasonal regression." in text
     assert "No network earned any weight" in text
 
 

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from evoload.core.durations import DAY, HOUR
-from evoload.evaluation.breakdown import SEASONS, WEEKDAYS, is_southern, season_of
+from evoload.evaluation.breakdown import SEASONS, WEEKDAYS, season_of
 from evoload.features.history import History
+from evoload.features.regions import is_southern
 from evoload.meter.meter import Meter
 from evoload.meter.quality import GOOD, Finding, find_flags, summarise_flags
 from evoload.report import plots

@@ -77,7 +77,7 @@ def error_charts(evidence: Evidence, meter: Meter, unit: Unit) -> dict[str, Char
     pair = {name: backtest.forecasts[name] for name in (evidence.name, evidence.best_baseline)}
     groupings: tuple[By, ...] = ("lead", "weekday" if meter.step == DAY else "hour")
     for by in groupings:
-        table = scores_by(replace(backtest, forecasts=pair), by, meter.load.index)
+        table = scores_by(replace(backtest, forecasts=pair), by, meter.load.index, _MOST_LEADS)
         if table[by].nunique() > 1:
             charts[by] = breakdown_chart(table, meter.step, unit)
     return charts
@@ -98,7 +98,12 @@ def breakdown_chart(table: pd.DataFrame, step: timedelta, unit: Unit) -> Chart:
     by = table.columns[0]
     title = "hour of the day" if by == "hour" else ""
     if by == "lead":
-        table, title = _leads_in_time(table, step)
+        reach = int(table["lead"].max()) * step
+        name, length = (
+            ("days", DAY) if reach > 3 * DAY else ("hours", HOUR) if reach > 2 * HOUR else ("minutes", MINUTE)
+        )
+        table = table.assign(lead=(table["lead"] * (step / length)).round(3))
+        title = f"{name} ahead"
     traces = []
     for colour, (model, rows) in zip(cycle(plots.SERIES), table.groupby("model", sort=False)):
         x = (rows[by].str[:3] if by == "weekday" else rows[by]).tolist()
@@ -111,17 +116,6 @@ def breakdown_chart(table: pd.DataFrame, step: timedelta, unit: Unit) -> Chart:
     figure["layout"] |= {"showlegend": True, "hovermode": "x unified"}
     figure["layout"]["yaxis"]["rangemode"] = "tozero"
     return figure
-
-
-def _leads_in_time(table: pd.DataFrame, step: timedelta) -> tuple[pd.DataFrame, str]:
-    """Leads as minutes, hours or days. Very many are pooled."""
-    most = int(table["lead"].max())
-    width, reach = -(-most // _MOST_LEADS), most * step
-    name, length = ("days", DAY) if reach > 3 * DAY else ("hours", HOUR) if reach > 2 * HOUR else ("minutes", MINUTE)
-    lead = np.minimum(-(-table["lead"] // width) * width, most) * (step / length)
-    squares = table.assign(lead=lead.round(3), squares=table["rmse"] ** 2 * table["readings"])
-    pooled = squares.groupby(["lead", "model"], as_index=False, sort=False)[["squares", "readings"]].sum()
-    return pooled.assign(rmse=np.sqrt(pooled["squares"] / pooled["readings"])), f"{name} ahead"
 
 
 def _residuals(errors: pd.Series, meter: Meter, unit: Unit) -> Chart:

@@ -16,9 +16,11 @@ from evoload.core.errors import NotEnoughHistoryError, SettingsError
 from evoload.core.progress import Progress, resolve_progress
 from evoload.meter.quality import DEAD, STUCK, find_flags
 
-_HELD_OUT = 0.2
-_FEWEST_DAYS, _DEAD_DAYS = 7, 3
-_COARSEST = 6 * HOUR
+_HELD_OUT_SHARE = 0.2
+_FEWEST_DAYS = 7
+_DEAD_SOLAR_DAYS = 3
+"""Even cloud leaves some output, so a solar meter that shows none for this long is taken to be dead."""
+_COARSEST_STEP = 6 * HOUR
 
 
 def fit_split(
@@ -54,7 +56,8 @@ def fit_split(
     """
     if isinstance(preset, str) and preset not in EFFORTS:
         raise SettingsError(f"There is no preset {preset!r}. Choose from {', '.join(EFFORTS)}.")
-    effort, show = EFFORTS[preset] if isinstance(preset, str) else preset, resolve_progress(progress)
+    effort = EFFORTS[preset] if isinstance(preset, str) else preset
+    show = resolve_progress(progress)
     span, step = parse_duration(horizon) if horizon else None, data.meter.step
     if span and (span % step or span > DAY):
         raise SettingsError(f"--horizon must be a whole number of steps of {format_duration(step)}, and at most 24h.")
@@ -65,7 +68,7 @@ def fit_split(
     found: dict[str, object] = {"notes": tuple(notes)}
     if score:
         present = _complete(data)
-        start = int(present[int(len(present) * (1 - _HELD_OUT))])
+        start = int(present[int(len(present) * (1 - _HELD_OUT_SHARE))])
         trial = train(data.between(0, start), training, workers, lambda what, *done: show(f"trial: {what}", *done))
         period = (data.meter.load.index[start], data.meter.end)
         found["held_out"] = tuple(each.tz_convert(data.meter.timezone).isoformat() for each in period)
@@ -77,20 +80,22 @@ def fit_split(
 def usable(data: Submetered) -> tuple[Submetered, list[str]]:
     """Without the readings of a dead or stuck meter, unless the meter keeps its faults, and what was left out."""
     meter, parts, notes = data.meter, data.parts.copy(), []
-    if meter.step > _COARSEST or DAY % meter.step:
+    if meter.step > _COARSEST_STEP or DAY % meter.step:
         raise SettingsError(f"Steps of {format_duration(meter.step)} do not show a day's shape. Give 6h or finer.")
     if (faulty := np.isin(find_flags(meter), (DEAD, STUCK))).any():
         meter = replace(meter, load=meter.load.mask(faulty))
         notes.append(f"{faulty.sum():,} readings of a dead or stuck net meter are left out; --keep-faults keeps them.")
-    _check_length(data := replace(data, meter=meter))
+    data = replace(data, meter=meter)
+    _check_length(data)
     for part in (part for part in find_parts(data) if part.solar and not meter.keep_faults):
         idle = parts[part.name].abs() < 0.02 * part.size
         lengths = idle.groupby((idle != idle.shift()).cumsum()).transform("size")
-        if (dead := idle & (lengths >= _DEAD_DAYS * (DAY // meter.step))).any():
+        if (dead := idle & (lengths >= _DEAD_SOLAR_DAYS * (DAY // meter.step))).any():
             parts[part.name] = parts[part.name].mask(dead)
             days = dead.sum() * meter.step / DAY
             notes.append(f"{days:.0f} days on end without {part.name!r} are left out; --keep-faults keeps them.")
-    _check_length(data := replace(data, parts=parts))
+    data = replace(data, parts=parts)
+    _check_length(data)
     return data, notes
 
 

@@ -14,11 +14,15 @@ from evoload.analysis.netload.sun import Clock, Sun
 from evoload.core.durations import DAY, HOUR
 
 WINDOW = 10
-SPLIT_CHANNELS, AHEAD_CHANNELS = 6, 4
+SPLIT_CHANNELS = 6
+AHEAD_CHANNELS = 4
 
-_NEAR_DAYS, _FAR_DAYS = 15, 43
+# The days around a time from which the net load's usual shape is taken.
+_NEAR_DAYS = 15
+_FAR_DAYS = 43
 _SPANS = (HOUR / 3, 1.5 * HOUR, 4 * HOUR, DAY)
 _LIMIT = 30
+"""Inputs are about 1 in size. They are clipped here, so that one false reading cannot swamp a network."""
 
 
 @dataclass(frozen=True)
@@ -112,6 +116,7 @@ def _habits(net: np.ndarray, days: Days) -> tuple[np.ndarray, np.ndarray, list[n
 
 
 def _state(net: np.ndarray, usual: np.ndarray, low: np.ndarray, times: np.ndarray, days: Days) -> list[np.ndarray]:
+    """How the net load has lately stood against its usual and its lowest values, by night and in bright hours."""
     columns = [days.around(net, span, statistic) for span in _SPANS for statistic in ("mean", "min", "max")]
     light, dark = np.maximum(times[:, 0], 0), (times[:, 0] <= 0).astype(float)
     base, bright = days.weighted(low, dark, 3 * DAY), light**2

@@ -9,10 +9,10 @@ from pydantic import Field, PositiveInt
 from evoload.analysis.netload.inputs import WINDOW
 from evoload.core.config.base import Section
 from evoload.core.config.models import ModelSpec
-from evoload.models.architecture import all_finite
 from evoload.models.named.regressors import Regressor
 
 _STAGES = 10
+"""A network's learning rate is lowered this many times."""
 _TREES = {"objective": "l2", "learning_rate": 0.07, "num_leaves": 48}
 
 
@@ -41,6 +41,8 @@ def cnn_lstm(steps: int) -> ModelSpec:
 
 @dataclass(frozen=True)
 class _Columns:
+    """The layout of a row, as a `Network` asks for it."""
+
     lags: tuple[int, ...]
     kept: tuple[bool, ...]
     columns: tuple[str, ...]
@@ -84,8 +86,8 @@ class SplitJob:
 
     def _network(self, spec: ModelSpec) -> Regressor:
         """The learning rate falls to nothing over a fixed number of steps, so no readings are kept back to stop it."""
-        from evoload.models.named.graphs import layers_to_onnx
         from evoload.models.named.network import Network
+        from evoload.models.onnx_export import layers_to_onnx
         from evoload.models.tf.stack_trainer import StackTrainer
 
         names = tuple(map(str, range(self.rows.shape[1])))
@@ -93,7 +95,4 @@ class SplitJob:
         trainer = StackTrainer(network, spec, (self.rows, self.target), self.seed)
         for stage in range(_STAGES):
             trainer.advance(-(-(spec.max_steps or 1) // _STAGES), (1 + np.cos(np.pi * (stage + 0.5) / _STAGES)) / 2)
-        weights = trainer.weights()
-        if not all_finite(weights):
-            raise FloatingPointError("the weights are not finite")
-        return Regressor("graph", graph=layers_to_onnx(network, weights))
+        return Regressor("graph", graph=layers_to_onnx(network, trainer.weights()))

@@ -14,8 +14,11 @@ from evoload.meter.meter import Meter
 
 FORMAT_VERSION = 1
 
-_SAME_SIZE = 1.4
-_SURE_DAYS, _SEASON_DAYS = 14, 21
+_SAME_SIZE_RATIO = 1.4
+"""A site within this ratio of the fitted one is not scaled. With under `_SURE_DAYS` of readings, the ratio is wider."""
+_SURE_DAYS = 14
+_SEASON_DAYS = 21
+"""Days of the year this close together count as the same season."""
 
 
 class Size(BaseModel, frozen=True):
@@ -38,7 +41,7 @@ class Size(BaseModel, frozen=True):
         alike = apart <= apart.min() + _SEASON_DAYS
         seasonal = theirs[alike.any(axis=1)].median() / own[alike.any(axis=0)].median()
         ratios = np.array([seasonal, theirs.median() / own.median()])
-        if np.abs(np.log(ratios)).min() < np.log(_SAME_SIZE) * max(1, _SURE_DAYS / len(theirs)) ** 0.25:
+        if np.abs(np.log(ratios)).min() < np.log(_SAME_SIZE_RATIO) * max(1, _SURE_DAYS / len(theirs)) ** 0.25:
             return 1.0
         return float(np.sqrt(ratios.prod()))
 
@@ -72,8 +75,8 @@ class SplitManifest(BaseModel, frozen=True):
     format_version: int = FORMAT_VERSION
     step: timedelta
     timezone: str
-    zoned: bool
-    """False where the times had no zone, so that UTC only stands for the site's own clock."""
+    zoned: bool = True
+    """False where the times were read without a zone, so that UTC only stands for the site's own clock."""
     column: str | None
     reading: dict[str, Any]
     """The reading options of the fit, which stand in where a later file does not say."""

@@ -1,9 +1,7 @@
 """`Splitter`: a fitted model that divides a net load, and forecasts the solar output in it."""
 
 import os
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -22,11 +20,12 @@ from evoload.core.wording import listed
 from evoload.meter.coarser import coarser
 from evoload.meter.meter import Meter
 from evoload.meter.reading.files import Location
-from evoload.models.named.regressors import Regressor, runner
+from evoload.models.named.regressors import Regressor
 from evoload.models.storage import read_files, read_manifest, write_folder
 
-_CHUNK = 20_000
+_CHUNK_ROWS = 20_000
 _MOST_PIECES = 4
+"""An interval may be up to this many of the model's steps, each of which is then given the interval's mean."""
 _ENOUGH_DAYS = 7
 
 
@@ -71,11 +70,13 @@ class Splitter:
         Raises:
             EvoloadError: If it cannot be read, as in `read_meter`.
         """
-        known = self.manifest
+        manifest = self.manifest
         # A zone of None means that the fit's times had offsets, which say nothing of a file without.
-        given = {"timezone": known.timezone} | known.reading
-        meter = read_net(source, known.column, [part.name for part in self.parts], given, options)
-        return meter if options.get("timezone") or known.timezone == "UTC" else replace(meter, timezone=known.timezone)
+        given = {"timezone": manifest.timezone} | manifest.reading
+        meter = read_net(source, manifest.column, [part.name for part in self.parts], given, options)
+        if options.get("timezone") or manifest.timezone == "UTC":
+            return meter
+        return replace(meter, timezone=manifest.timezone)
 
     def at_latitude(self, latitude: float) -> "Splitter":
         """Move the model to a site with other nights.
@@ -110,20 +111,21 @@ class Splitter:
             NotEnoughHistoryError: If the net load fills no interval.
             SettingsError: If `scale` is not above zero.
         """
-        known, notes = self.manifest, list[str]()
+        manifest = self.manifest
+        notes: list[str] = []
         meter, fine = self._on_step(meter, notes)
         net, clock, scale = fine.load.to_numpy(), self._clock(fine.load.index, fine), self._scale(meter, scale, notes)
-        inputs = split_inputs(net / (scale * known.size.overall), calendar(clock, known.sun), known.step)
+        inputs = split_inputs(net / (scale * manifest.size.overall), calendar(clock, manifest.sun), manifest.step)
         day, present = self._day(clock), np.flatnonzero(np.isfinite(net))
         raw = np.zeros((len(net), len(self.parts)))
-        for start in range(0, len(present), _CHUNK):
-            chunk = present[start : start + _CHUNK]
+        for start in range(0, len(present), _CHUNK_ROWS):
+            chunk = present[start : start + _CHUNK_ROWS]
             raw[chunk] = scale * self._run("split", inputs.rows(chunk), day[chunk])
             progress("splitting", start + len(chunk), len(present))
         pieces, net = len(fine) // len(meter), meter.load.to_numpy()
         raw, day = raw.reshape(len(net), pieces, -1).mean(axis=1), day.reshape(-1, pieces).sum(axis=1) > 0
-        values = reconcile(net, raw, self.parts, known.rest, day)
-        if known.sun and known.rest != "any" and _exports_at_night(net, day):
+        values = reconcile(net, raw, self.parts, manifest.rest, day)
+        if manifest.sun and manifest.rest != "any" and _exports_at_night(net, day):
             notes.append("It exports during the model's night. Check --timezone and --latitude, or look for a battery.")
         if missing := int(np.isnan(net).sum()):
             notes.append(f"The net load is missing in {missing:,} of {len(net):,} intervals, which are left empty.")
@@ -144,7 +146,8 @@ class Splitter:
             NotEnoughHistoryError: If the net load fills no interval.
             SettingsError: If `scale` is not above zero.
         """
-        ahead, step, notes = self._ahead(), self.manifest.step, list[str]()
+        ahead, step = self._ahead(), self.manifest.step
+        notes: list[str] = []
         if meter.step > step:
             raise self._other_step(meter)
         meter = self._on_step(meter, notes)[0]
@@ -158,26 +161,16 @@ class Splitter:
         return _table(stamps, values, [part.name for part in self.parts if part.solar], notes)
 
     def ahead_of(self, meter: Meter, targets: np.ndarray, leads: np.ndarray, scale: float = 1.0) -> np.ndarray:
-        """Forecast solar output at chosen positions and leads.
+        """Solar output at `targets`, positions of a meter on the model's step, each from `leads` steps before it.
 
-        Args:
-            meter: The net load on the model's step, with any weather.
-            targets: Positions on the meter's grid.
-            leads: For each target, how many steps before it the net load is last read.
-            scale: How many times as large the site is as the fitted one.
-
-        Returns:
-            A row for each target, and a column for each solar part.
-
-        Raises:
-            IncompatibleModelError: If it was fitted with no horizon.
+        The result has a row for each target, and a column for each solar part.
         """
-        known = self.manifest
+        manifest = self.manifest
         grid = meter.grid(max(0, targets.max() + 1 - len(meter)))
-        clock, net = self._clock(grid, meter), meter.load.reindex(grid).to_numpy() / (scale * known.size.overall)
+        clock, net = self._clock(grid, meter), meter.load.reindex(grid).to_numpy() / (scale * manifest.size.overall)
         weather = weather_table(meter.known_ahead, grid, self._ahead().weather)
-        inputs = ahead_inputs(net, calendar(clock, known.sun), weather, known.step)
-        day, chunks = self._day(clock), np.array_split(np.arange(len(targets)), 1 + len(targets) // _CHUNK)
+        inputs = ahead_inputs(net, calendar(clock, manifest.sun), weather, manifest.step)
+        day, chunks = self._day(clock), np.array_split(np.arange(len(targets)), 1 + len(targets) // _CHUNK_ROWS)
         raw = np.vstack([self._run("ahead", inputs.rows(targets[at], leads[at]), day[targets[at]]) for at in chunks])
         sides = np.array([part.side for part in self.parts])
         return (scale * np.where(raw * sides < 0, 0, raw))[:, [part.solar for part in self.parts]].round(6) + 0.0
@@ -193,16 +186,12 @@ class Splitter:
         """
         write_folder(Path(folder), self.manifest, {name: each.graph for name, each in self.regressors.items()})
 
-    @cached_property
-    def _runners(self) -> dict[str, Callable[[np.ndarray], np.ndarray]]:
-        return {name: runner(each) for name, each in self.regressors.items()}
-
     def _run(self, task: str, rows: np.ndarray, day: np.ndarray) -> np.ndarray:
         raw = np.zeros((len(rows), len(self.parts)))
         for at, part in enumerate(self.parts):
             if (wanted := day | (not part.solar)).any():
                 for name, weight in self.manifest.learners.get(f"{task}:{part.name}", ()):
-                    raw[wanted, at] += weight * part.size * self._runners[name](rows[wanted])
+                    raw[wanted, at] += weight * part.size * self.regressors[name].predict(rows[wanted])
         return raw
 
     def _ahead(self) -> Ahead:
@@ -212,9 +201,9 @@ class Splitter:
 
     def _clock(self, grid: pd.DatetimeIndex, meter: Meter) -> Clock:
         """The site's own, unless it is not known or the model learnt its hours in UTC."""
-        known = self.manifest
-        as_fitted = meter.timezone == "UTC" or (known.timezone == "UTC" and known.zoned)
-        return Clock(grid, known.step, known.timezone if as_fitted else meter.timezone)
+        manifest = self.manifest
+        as_fitted = meter.timezone == "UTC" or (manifest.timezone == "UTC" and manifest.zoned)
+        return Clock(grid, manifest.step, manifest.timezone if as_fitted else meter.timezone)
 
     def _day(self, clock: Clock) -> np.ndarray:
         return self.manifest.sun.is_up(clock) if self.manifest.sun else np.ones(len(clock.index), bool)

@@ -1,8 +1,8 @@
 """What each part is to the net load, and the rules that estimates of them keep."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -17,8 +17,9 @@ from evoload.meter.reading.vocabulary import Words
 REMAINDER = "remainder"
 SOLAR = Words("pv gg", "solar solaire photovolt fotovolt zonne")
 
-_ONE_SIDED = 0.97
-_CLEAR_ERRORS = 4
+_ONE_SIDED_SHARE = 0.97
+"""A part has one sign if this share of its energy does. The rest may be a meter's noise, or an inverter's standby."""
+_CLEAR_STANDARD_ERRORS = 4
 _FEWEST_READINGS = 20
 
 
@@ -30,7 +31,7 @@ class Submetered:
     parts: pd.DataFrame
     column: str | None = None
     """The net load's name in its file."""
-    reading: tuple[tuple[str, object], ...] = ()
+    reading: dict[str, Any] = field(default_factory=dict)
     """The reading options that were given."""
 
     @property
@@ -74,16 +75,17 @@ def slopes(net: np.ndarray, parts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     inverse = np.linalg.pinv(x.T @ x, rcond=1e-13)
     found = inverse @ (x.T @ y)
     errors = np.sqrt(np.abs(np.diag(inverse)) * np.mean((y - x @ found) ** 2))
-    return found, np.abs(found) > _CLEAR_ERRORS * errors
+    return found, np.abs(found) > _CLEAR_STANDARD_ERRORS * errors
 
 
 def find_parts(data: Submetered) -> tuple[LoadPart, ...]:
+    """Each part's signs, and whether it is solar: by the readings where they tell, and otherwise by its name."""
     found, clear = slopes(data.meter.load.to_numpy(), data.parts.to_numpy())
     parts, clock = [], data.clock
     for name, slope, sure in zip(data.parts, found, clear & (np.abs(found) > 0.25), strict=True):
         values = data.parts[name].to_numpy()
         balance = np.nansum(values) / (np.nansum(np.abs(values)) or 1)
-        side = 0 if 0 < abs(balance) < 2 * _ONE_SIDED - 1 else -1 if balance < 0 else 1
+        side = 0 if 0 < abs(balance) < 2 * _ONE_SIDED_SHARE - 1 else -1 if balance < 0 else 1
         sign = np.sign(slope) if sure else (side or 1) * (-1 if SOLAR(name) else 1)
         solar = bool(side and (sign * side < 0 or SOLAR(name)) and has_nights(values, clock))
         size = float(np.sqrt(np.nanmean(values**2)))
@@ -111,7 +113,10 @@ def balancing(parts: Sequence[LoadPart], rest: Rest) -> int | None:
 
 
 def reconcile(net: np.ndarray, raw: np.ndarray, parts: Sequence[LoadPart], rest: Rest, day: np.ndarray) -> np.ndarray:
-    """Estimates that keep their signs and their nights, with the remainder as a last column."""
+    """Correct `raw` estimates so that they keep their signs, solar is zero at night, and all add up to the net load.
+
+    The result has a column for each part, and a last one for the remainder.
+    """
     signs, sides = np.array([part.sign for part in parts]), np.array([part.side for part in parts])
     solar, last = np.array([part.solar for part in parts]), balancing(parts, rest)
     shares = signs * np.where((raw * sides < 0) | (solar & ~day[:, None]), 0.0, raw)

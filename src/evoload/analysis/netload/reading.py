@@ -13,17 +13,19 @@ from evoload.core.config.reading import ReadingOptions
 from evoload.core.errors import AmbiguousFileError, SettingsError, UnreadableFileError
 from evoload.core.wording import listed
 from evoload.meter.meter import Meter
-from evoload.meter.reader import read_meter
+from evoload.meter.reader import read_meter, read_with
 from evoload.meter.reading import vocabulary as words
 from evoload.meter.reading.column_choice import is_id
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.files import Location, read_tables
 from evoload.meter.reading.units import in_kilos, is_energy, stated_unit, unit_column
 
+# The reading options that hold for every column of a file.
 _OF_THE_FILE = ("timezone", "stamp", "date_order", "meter", "resolution", "decimal", "clock", "encoding", "accept")
 _UNITS = ("kW", "W", "kWh", "Wh")
-_FAR, _NEAR = np.log(1.7), np.log(1.4)
-"""A part gets another unit where the net load's change is this far from its own, and would come this near."""
+_WRONG_UNIT_RATIO = 1.7
+_RIGHT_UNIT_RATIO = 1.4
+"""A part gets another unit if the net load changes by over 1.7 times more or less than it, and then by under 1.4."""
 
 
 class Headings:
@@ -97,35 +99,30 @@ def read_submeters(
         read_meter(source, weather=weather, **options | {"column": net.partition(" - ")[0]})
         raise
     _check_names(net, names, headings)
-    meter, of_terms = _read_net(source, net, headings, weather, options, names, part_unit)
+    meter, net_unit, of_terms = _read_net(source, net, headings, weather, options, names, part_unit)
     shared = {key: options[key] for key in _OF_THE_FILE if key in options}
-    first = headings.terms(net)[0]
-    usual = options.get("unit") or headings.unit(first) or _unit_read(meter)
-    columns, units, open_to_doubt = {}, {}, []
+    net_stated = headings.unit(headings.terms(net)[0])
+    table, units = pd.DataFrame(index=meter.load.index), {}
     for name in names:
         stated = headings.unit(name)
-        if part_unit is None and stated is None:
-            open_to_doubt.append(name)
-        unit = of_terms.get(headings.find(name)) or part_unit
-        unit = unit or (usual if stated in (None, headings.unit(first)) else stated)
+        own = net_unit if stated is None or stated == net_stated else stated  # --unit overrules both alike
+        units[name] = unit = of_terms.get(headings.find(name)) or part_unit or own
         part = read_meter(source, column=name, unit=unit, **shared, **_counting(options, unit))
         if part.step != meter.step:
             raise UnreadableFileError(f"{name!r} and the net load have different steps. Pass a coarser --resolution.")
-        columns[name], units[name] = part.load.reindex(meter.load.index), unit
-    table, notes = pd.DataFrame(columns), list(meter.notes)
+        table[name] = part.load
+    notes = list(meter.notes)
     found, clear = slopes(meter.load.to_numpy(), table.to_numpy())
     for name, slope, sure in zip(names, np.abs(found), clear, strict=True):
-        factors = {unit: _in_kw(unit, headings.hours) / _in_kw(units[name], headings.hours) for unit in _UNITS}
-        best = min(factors, key=lambda unit: abs(np.log(factors[unit] / (slope or 1))))
-        is_free = name in open_to_doubt and headings.find(name) not in of_terms
-        if is_free and sure and abs(np.log(slope)) > _FAR and abs(np.log(factors[best] / slope)) < _NEAR:
-            table[name] *= factors[best]
-            notes.append(f"{name!r} is taken to be in {best}, by the net load's changes; --part-unit changes that.")
+        is_assumed = part_unit is None and headings.unit(name) is None
+        may_change = is_assumed and sure and headings.find(name) not in of_terms
+        if may_change and (better := _unit_shown_by(slope, units[name], headings.hours)):
+            table[name] *= _in_kw(better, headings.hours) / _in_kw(units[name], headings.hours)
+            notes.append(f"{name!r} is taken to be in {better}, by the net load's changes; --part-unit changes that.")
         else:
-            remedy = "; --part-unit changes that" if name in open_to_doubt else ""
-            notes.append(f"{name!r} is read in {units[name]}{remedy}.")
+            notes.append(f"{name!r} is read in {units[name]}{'; --part-unit changes that' if is_assumed else ''}.")
     given = {"timezone": None} | options | ({"part_unit": part_unit} if part_unit and of_terms else {})
-    return Submetered(replace(meter, notes=tuple(notes)), table, net, tuple(given.items()))
+    return Submetered(replace(meter, notes=tuple(notes)), table, net, given)
 
 
 def read_net(
@@ -177,27 +174,28 @@ def _read_net(
     options: dict[str, Any],
     parts: Sequence[str],
     part_unit: str | None,
-) -> tuple[Meter, dict[str | None, str]]:
-    """The net load; and, where it is a difference, the unit of each term by its heading."""
+) -> tuple[Meter, str, dict[str | None, str]]:
+    """The net load; the unit that it was read in; and, where it is a difference, the unit of each term by its heading."""
     terms = headings.terms(column) if column else []
     settled = {headings.find(name): part_unit for name in parts if part_unit and len(terms) > 1}
     first = terms[0] if terms else None
     own = {"column": first, "ignore": [*ReadingOptions.parse(options).ignore, *parts]}
     if first and headings.find(first) in settled:
         own["unit"] = part_unit
-    meter = read_meter(source, weather=weather, **options | own)
+    context = Context(ReadingOptions.parse(options | own))
+    meter = read_with(source, weather, context)
+    usual = context.decisions["unit"].value if "unit" in context.decisions else "kW"
     notes = tuple(note for note in meter.notes if not note.startswith("Not used: "))
     if len(terms) < 2:
-        return replace(meter, notes=notes), {}
+        return replace(meter, notes=notes), usual, {}
     first, less = terms
-    usual = settled.get(headings.find(first)) or options.get("unit") or headings.unit(first) or _unit_read(meter)
     stated = headings.unit(less)
     unit = settled.get(headings.find(less)) or (stated if stated and stated != headings.unit(first) else usual)
     shared = {key: value for key, value in options.items() if key != "cumulative"}
     other = read_meter(source, **shared | {"column": less, "unit": unit} | _counting(options, unit))
     load = meter.load - other.load.reindex(meter.load.index)
     meter = replace(meter, load=load, notes=(*notes, f"{less!r}, in {unit}, is taken off it."))
-    return meter, {headings.find(first): usual, headings.find(less): unit}
+    return meter, usual, {headings.find(first): usual, headings.find(less): unit}
 
 
 def _counting(options: dict[str, Any], unit: str | None) -> dict[str, Any]:
@@ -215,10 +213,13 @@ def _check_names(net: str, names: list[str], headings: Headings) -> None:
         raise SettingsError(f"A part cannot be called {taken[0]!r}, as the result has such a column. Rename it.")
 
 
-def _unit_read(meter: Meter) -> str:
-    """Of a net load whose column the reader chose, or whose unit is in its rows."""
-    found = (re.search(r"Values are in (\w+)", note) for note in meter.notes)
-    return next((match[1] for match in found if match), "kW")
+def _unit_shown_by(slope: float, unit: str, hours: float) -> str | None:
+    """Any better unit for a part that was read in `unit`, if the net load changes `slope` times as much."""
+    misfits = {each: abs(np.log(_in_kw(each, hours) / _in_kw(unit, hours) / slope)) for each in _UNITS}
+    best = min(misfits, key=misfits.__getitem__)
+    return (
+        best if abs(np.log(slope)) > np.log(_WRONG_UNIT_RATIO) and misfits[best] < np.log(_RIGHT_UNIT_RATIO) else None
+    )
 
 
 def _in_kw(unit: str, hours: float) -> float:

@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field
 
 from evoload.core.durations import DAY, HOUR
 
-_TILT = np.radians(23.44)
+_EARTH_TILT = np.radians(23.44)
 _PRODUCING = 0.02
 """Output over this share of the peak is daylight, and not a meter's noise."""
 _LATITUDES = np.arange(-65.0, 66.0)
@@ -106,7 +106,7 @@ def _peak_hour(sizes: np.ndarray, hours: np.ndarray) -> float:
 
 def _declination(days: np.ndarray) -> np.ndarray:
     """From days since 1970, with the sun on a circular orbit."""
-    return np.arcsin(np.sin(_TILT) * np.sin(2 * np.pi * (days - 80.8) / 365.2422))
+    return np.arcsin(np.sin(_EARTH_TILT) * np.sin(2 * np.pi * (days - 80.8) / 365.2422))
 
 
 def _half_day(latitude: float | np.ndarray, declination: np.ndarray) -> np.ndarray:

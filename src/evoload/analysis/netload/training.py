@@ -21,20 +21,25 @@ from evoload.core.progress import Progress, silent
 from evoload.core.workers import run_all, succeeded
 from evoload.models.named.regressors import Regressor
 
-MOST_READINGS, _MOST_MIXED_READINGS = 600_000, 2_400_000
+# Bounds on memory: of the real home, and of all the mixed ones together.
+MOST_READINGS = 600_000
+_MOST_MIXED_READINGS = 2_400_000
 _WITHOUT_WEATHER_EVERY = 5
+"""Every fifth mixed home has no weather, so that the model also learns to forecast without it."""
 _QUIET_HOUR = 4
+"""Where there is no sun to go by, the days that are mixed begin at this hour, when little is switched on."""
 _DAYS_OF_HABITS = 700
 """Without solar, mixing only makes up for a history shorter than this: beyond it, the real home teaches more."""
 _FEWEST_ROWS = 20
-_SECONDS = 6 * 3600
+_LONGEST_FIT_SECONDS = 6 * 3600
 
 Learners = Sequence[tuple[ModelSpec | int, float]]
 """Each named model or number of trees, with its weight."""
 
 
 def own_learners(effort: Effort) -> Learners:
-    return [*[(cnn_lstm(effort.steps), 0.65 / effort.networks)] * effort.networks, (effort.trees, 0.35)]
+    network = cnn_lstm(effort.steps), 0.65 / effort.networks
+    return [*(network for _ in range(effort.networks)), (effort.trees, 0.35)]
 
 
 @dataclass(frozen=True)
@@ -48,21 +53,22 @@ class SplitTraining:
     seed: int = 0
 
 
-def train(data: Submetered, dataset_spec: SplitTraining, workers: int = 1, progress: Progress = silent) -> Splitter:
+def train(data: Submetered, training: SplitTraining, workers: int = 1, progress: Progress = silent) -> Splitter:
     data = data.between(max(0, len(data.meter) - MOST_READINGS))
-    manifest = _describe(data, dataset_spec)
+    manifest = _describe(data, training)
     skipped = balancing(manifest.parts, manifest.rest)
     tasks = {
-        "split": [at for at, part in enumerate(manifest.parts) if dataset_spec.split and at != skipped and part.size]
+        "split": [at for at, part in enumerate(manifest.parts) if training.split and at != skipped and part.size],
+        "ahead": [at for at, part in enumerate(manifest.parts) if part.solar and manifest.ahead],
     }
-    tasks["ahead"] = [at for at, part in enumerate(manifest.parts) if part.solar and manifest.ahead]
+    kinds, weights = zip(*training.learners, strict=True)
     learners: dict[str, tuple[tuple[str, float], ...]] = {}
     regressors: dict[str, Regressor] = {}
     for task, chosen in tasks.items():
         if not chosen:
             continue
         only_solar = all(manifest.parts[at].solar for at in chosen)
-        pieces = zip(*_rows(data, manifest, dataset_spec, task == "ahead", only_solar, progress), strict=True)
+        pieces = zip(*_rows(data, manifest, training, task == "ahead", only_solar, progress), strict=True)
         rows, values, day = map(np.concatenate, pieces)
         channels = inputs.AHEAD_CHANNELS if task == "ahead" else inputs.SPLIT_CHANNELS
         for at in chosen:
@@ -71,23 +77,19 @@ def train(data: Submetered, dataset_spec: SplitTraining, workers: int = 1, progr
             if used.sum() < _FEWEST_ROWS:
                 raise NotEnoughHistoryError(f"{part.name!r} has too few readings to learn from. Add more history.")
             x, y = rows if used.all() else rows[used], values[used, at] / part.size
-            jobs = [
-                SplitJob(each, x, y, channels, dataset_spec.seed + n)
-                for n, (each, _) in enumerate(dataset_spec.learners)
-            ]
-            names = [
-                f"{task}_{at + 1}_{'trees' if isinstance(j.learner, int) else n + 1}.onnx" for n, j in enumerate(jobs)
-            ]
+            jobs = [SplitJob(kind, x, y, channels, training.seed + n) for n, kind in enumerate(kinds)]
+            endings = ["trees" if isinstance(kind, int) else n for n, kind in enumerate(kinds, 1)]
+            names = [f"{task}_{at + 1}_{ending}.onnx" for ending in endings]
             label = f"learning to forecast {part.name}" if task == "ahead" else f"learning {part.name}"
-            regressors |= zip(names, map(succeeded, run_all(jobs, workers, _SECONDS, label, progress)), strict=True)
-            learners[f"{task}:{part.name}"] = tuple(
-                zip(names, (weight for _, weight in dataset_spec.learners), strict=True)
-            )
+            fits = run_all(jobs, workers, _LONGEST_FIT_SECONDS, label, progress)
+            regressors |= zip(names, map(succeeded, fits), strict=True)
+            learners[f"{task}:{part.name}"] = tuple(zip(names, weights, strict=True))
     return Splitter(manifest.model_copy(update={"learners": learners}), regressors)
 
 
 def _describe(data: Submetered, training: SplitTraining) -> SplitManifest:
-    meter, parts, sun, ahead = data.meter, find_parts(data), None, None
+    meter, parts = data.meter, find_parts(data)
+    sun = ahead = None
     if not meter.load.abs().mean() > 0:
         raise NotEnoughHistoryError("The net load is zero throughout. Check the column that --net names.")
     if any(part.solar for part in parts):
@@ -102,9 +104,8 @@ def _describe(data: Submetered, training: SplitTraining) -> SplitManifest:
     return SplitManifest(
         step=meter.step,
         timezone=meter.timezone,
-        zoned=not any(note.startswith("The times have no zone") for note in meter.notes),
         column=data.column,
-        reading=dict(data.reading),
+        reading=data.reading,
         parts=parts,
         rest=find_rest(data, parts),
         sun=sun,
