@@ -61,12 +61,12 @@ class Visit:
 
 
 @contextmanager
-def visit(browser, address, screen=PHONE):
+def visit(browser, address, screen=PHONE, **options):
     """Open a page and unfold all of it. Any other request is stopped before it leaves, and is a fault.
 
     A name that became markup is known by `alert(…)`, `src=x` or `href=x`, which the tests' names hold.
     """
-    with browser.new_context(viewport=screen) as context:
+    with browser.new_context(viewport=screen, **options) as context:
         seen = Visit(page := context.new_page())
 
         def pass_only_the_page(route):

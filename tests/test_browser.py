@@ -23,12 +23,10 @@ from evoload.analysis.survey import survey_meter
 from evoload.core.config.models import ModelSpec
 from evoload.core.config.settings import Settings
 from evoload.evaluation.baselines import BASELINES
-from evoload.meter.store import load_meter, save_meter
 from evoload.project.fleet.meter_summary import MeterSummary
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 from evoload.project.monitoring import monitor
-from evoload.project.pipeline.report import write_reports
 from evoload.report.page import Report
 from evoload.training.fitting import Baseline, fit_model
 
@@ -86,48 +84,32 @@ def test_each_check_fails_on_a_page_that_deserves_it(browser, tmp_path):
         assert SCRIPT in seen.text and IMAGE not in seen.text and LINK not in seen.charts["sound"]
 
 
-def test_a_projects_report(browser, project):
-    site = Project(project)
-    save_meter(with_weather(load_meter(site.prepared)), site.prepared)
-    write_reports(site)
-    with visit(browser, (site.reports / "report.html").as_uri()) as seen:
-        assert seen.faults == []
-        assert NAME in seen.text and NAME in seen.page.title()
-        assert len(seen.charts) >= 15
-
-
 def test_the_report_of_a_baseline(browser, tmp_path):
     meter = with_weather(office(21))
     model = fit_model(meter, Settings.parse({"forecast": {"country": "none"}}), start_from=Baseline(NAME))
     with visit(browser, saved(Report(meter, model).render(model.predict(meter)), tmp_path)) as seen:
         assert seen.faults == []
-        assert NAME in seen.text and "Europe/London" in seen.text
+        assert NAME in seen.text and NAME in seen.page.title() and "Europe/London" in seen.text
 
 
-def test_the_dashboard(browser, project):
+def test_the_dashboard_behind_a_password(browser, project):
+    """It holds a project's whole report. The same guard stands before MLflow's pages."""
     (file,) = Project(project).raw.glob("*.csv")
     file.rename(file.with_stem(FILE))
     site = LiveSite(Project(project.rename(project.with_name(FILE))))
     site.add_readings(later_readings(9))
     monitor(site.project)
     site.ledger.add_event("kept", NAME, {})
-    with running(site.project.root, "serve", "--port", *free_ports(1)) as server:
+    token = "a-token-for-the-tests"
+    with running(site.project.root, "serve", "--port", *free_ports(1), env={"EVOLOAD_TOKEN": token}) as server:
         (address,) = server.addresses.values()
-        with visit(browser, f"{address}/") as seen:
+        with visit(browser, f"{address}/", http_credentials={"username": "evoload", "password": token}) as seen:
             assert seen.faults == []
             assert NAME in seen.text and "Europe/London" in seen.text
             assert "Version 1 is the champion: its RMSE is" in seen.text
+            assert len(seen.charts) >= 17
             assert "readings" in seen.charts["Forecast against actual"]
             assert "threshold" in seen.charts["Live error against the drift threshold"]
-
-
-def test_a_browser_signs_in_where_a_server_asks_for_a_password(browser, project):
-    """The same guard stands before MLflow's pages."""
-    token = "a-token-for-the-tests"
-    with running(project, "serve", "--port", *free_ports(1), env={"EVOLOAD_TOKEN": token}) as server:
-        (address,) = server.addresses.values()
-        with browser.new_context(http_credentials={"username": "evoload", "password": token}) as context:
-            assert context.new_page().goto(f"{address}/health").status == 200
 
 
 def test_the_data_docs(browser, finished):

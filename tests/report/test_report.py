@@ -213,10 +213,12 @@ def test_a_projects_report_has_every_part_and_the_runs_own_figures(finished):
 
 
 @pytest.mark.slow
-def test_two_million_readings_make_a_page_under_eight_megabytes():
-    meter = office(1400, timedelta(minutes=1))
-    meter = replace(meter, known_ahead=pd.DataFrame({"temperature": meter.load / 3}))
-    assert len(meter) > 2_000_000 and len(report_of(meter, horizon="7d").encode()) < 8_000_000
+@pytest.mark.parametrize(("days", "minutes", "horizon"), [(1500, 60, "24h"), (30, 1, "2d")], ids=["long", "fine"])
+def test_a_pages_charts_are_thinned_however_long_or_fine_the_readings(days, minutes, horizon):
+    meter = office(days, timedelta(minutes=minutes))
+    html = report_of(replace(meter, known_ahead=pd.DataFrame({"temperature": meter.load / 3})), horizon=horizon)
+    traces = [trace for chart in charts_of(html).values() for trace in chart]
+    assert max(len(trace["x"]) for trace in traces) <= 3000 and len(html.encode()) < 6_500_000
 
 
 def test_live_readings_stand_beside_the_forecast_that_was_issued_furthest_ahead():

@@ -7,19 +7,7 @@ from evoload.evaluation.quantiles import BANDS, LEVELS, NARROWEST, WIDEST
 from evoload.features.columns import GROUPS
 from evoload.meter.meter import Meter
 from evoload.models.explanation import PRETRAINED
-from evoload.report.plots import (
-    BLUE,
-    INK,
-    READINGS,
-    RED,
-    SERIES,
-    Chart,
-    band,
-    bars,
-    line,
-    over_time,
-    times,
-)
+from evoload.report.plots import BLUE, INK, READINGS, RED, SERIES, Chart, band, bars, line, over_time, times
 from evoload.report.units import KW, Unit
 
 # Beyond these, neighbouring steps are averaged, to keep a page small and its charts readable.

@@ -18,7 +18,7 @@ from evoload.meter.meter import Meter
 from evoload.models.blend import NAME
 from evoload.models.fallback import weather_notes
 from evoload.models.model import Model
-from evoload.report.summary import OBSERVED_WEATHER, WITHOUT_WEATHER, RunSummary
+from evoload.report.summary import WITHOUT_WEATHER, RunSummary
 from evoload.site.issuing import serves_without_weather
 from evoload.site.monitoring.error_record import after_a_day
 
@@ -79,7 +79,8 @@ class Evidence:
 
 def tested_evidence(meter: Meter, history: History, summary: RunSummary, table: pd.DataFrame) -> Evidence:
     """Of a pipeline's test period. `table` holds the forecasts that `summary` scored."""
-    name, blind = _tested_name(summary), summary.weather == "none"
+    name, blind = summary.model, summary.weather == "none"
+    # A run lists its model's scores under `evoload` too, whatever the model is called.
     scores = {each: found for each, found in summary.test.items() if each != NAME or name == NAME}
     if blind:
         del scores[WITHOUT_WEATHER]  # it would repeat the model's own
@@ -126,13 +127,6 @@ def _validation(model: Model, blind: bool) -> dict[str, Scores]:
 def coverage_of(table: pd.DataFrame) -> dict[str, float]:
     """The share of the readings inside each of BANDS, in percent."""
     return {level: coverage_pct(table["actual"], table[low], table[high]) for level, (low, high) in BANDS.items()}
-
-
-def _tested_name(summary: RunSummary) -> str:
-    """In the scores, `evoload` is also an alias of any named model or baseline that the run made."""
-    named = [name for name in summary.test if name not in (NAME, WITHOUT_WEATHER, OBSERVED_WEATHER, *ALL_BASELINES)]
-    rules = [name for name in ALL_BASELINES if summary.winner == f"the {name} baseline"]
-    return [*named, *rules, NAME][0]
 
 
 def _replayed_starts(meter: Meter, model: Model) -> np.ndarray:

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 import pandas as pd
+import yaml
 
 from evoload.core.config.settings import Settings
 from evoload.core.errors import GapError, SettingsError
@@ -120,9 +120,6 @@ class Report:
     def render(self, forecast: Forecast, page: str = "report.html", **more: Any) -> str:
         """Every figure of the opening is a view of `forecast`, so none can contradict another."""
         meter, model, task = self.meter, self._model, self._model.manifest.task
-        if isinstance(forecast, pd.DataFrame):  # TRANSITIONAL
-            notes = tuple(forecast.attrs.get("notes", ()))
-            forecast = replace(model.predict(meter), notes=notes)
         table = forecast.table(LEVELS.values())
         answer = Answer.of(table, meter.step, meter.timezone)
         blind = lacks_weather(model, meter, forecast.timestamps)
@@ -174,18 +171,9 @@ def _holidays(task: ForecastTask, settings: Settings | None) -> str:
 
 
 def _parameters(settings: Settings, in_project: bool) -> dict[str, str]:
-    """Each block's keys, but for those left to the file or the preset."""
+    """Each block's keys on one line of YAML, but for those left to the file or the preset."""
     unused = None if in_project else _ONLY_FOR_PROJECTS
     blocks = settings.model_dump(mode="json", include=_SHOWN_SETTINGS, exclude=unused, exclude_none=True)
-    return {name: text for name, block in blocks.items() if (text := _keys(block))}
-
-
-def _keys(block: dict[str, Any]) -> str:
-    def written(value: Any) -> str:
-        if isinstance(value, dict):
-            return f"({_keys(value)})"
-        if isinstance(value, list):
-            return f"[{', '.join(map(written, value))}]"
-        return str(value).lower() if isinstance(value, bool) else str(value)
-
-    return ", ".join(f"{key}: {written(value)}" for key, value in block.items() if value not in ([], {}))
+    given = {name: {key: each for key, each in block.items() if each not in ([], {})} for name, block in blocks.items()}
+    style = {"default_flow_style": True, "sort_keys": False, "allow_unicode": True, "width": float("inf")}
+    return {name: yaml.safe_dump(block, **style).strip()[1:-1] for name, block in given.items() if block}

@@ -175,7 +175,7 @@ def _read_net(
     parts: Sequence[str],
     part_unit: str | None,
 ) -> tuple[Meter, str, dict[str | None, str]]:
-    """The net load; the unit that it was read in; and, where it is a difference, the unit of each term by its heading."""
+    """The net load, its unit, and where it is a difference, the unit of each term by its heading."""
     terms = headings.terms(column) if column else []
     settled = {headings.find(name): part_unit for name in parts if part_unit and len(terms) > 1}
     first = terms[0] if terms else None

@@ -1,1 +1,0 @@
-from evoload.report.search import search_progress as search_progress  # TRANSITIONAL
