@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from browser import chromium, visit
-from evoload.project.fleet.summary import write_outputs
 from plotly.offline import get_plotlyjs
 from servers import free_ports, running
 from support import later_readings, office
@@ -24,6 +23,7 @@ from evoload.core.config.models import ModelSpec
 from evoload.core.config.settings import Settings
 from evoload.evaluation.baselines import BASELINES
 from evoload.project.fleet.meter_summary import MeterSummary
+from evoload.project.fleet.outputs import write_outputs
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 from evoload.project.monitoring import monitor
