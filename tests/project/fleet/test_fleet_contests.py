@@ -68,7 +68,7 @@ def test_every_kind_of_model_is_scored_renewed_and_summed_and_keeps_the_calendar
     meter = replace(OFFICE, load=OFFICE.load[OFFICE.position(FITTED_UNTIL) - 24 * days + 1 :])
     fitted = visit(meter.until(FITTED_UNTIL), **settings)
     model, line = fitted.decision.candidate.model, fitted.summary
-    assert fitted.decision.won and line.method == method and line.skill_pct >= 0
+    assert fitted.decision.won and line.method == method and (line.skill_pct > 0 or kind == "baseline")
     assert ("Ridge" in " ".join(model.members["name"])) == (kind == "own learner")
 
     renewed = visit(meter.until("2023-05-04"), fitted, **settings)  # a Thursday

@@ -13,13 +13,11 @@ import pandas as pd
 from evoload.core.durations import DAY
 from evoload.core.errors import NotEnoughHistoryError
 from evoload.evaluation.backtest import Backtest
-from evoload.evaluation.backtest import backtest as one_backtest
 from evoload.evaluation.baselines import ALL_BASELINES
-from evoload.evaluation.quantiles import LEVELS
 from evoload.meter.meter import Meter
 from evoload.meter.quality import GOOD, find_flags
 from evoload.models.model import Model
-from evoload.site.issuing import serves_without_weather
+from evoload.site.contests import score_as_served
 from evoload.site.monitoring.drift import WATCHED_DAYS
 
 LONGEST_TEST = 365 * DAY
@@ -34,9 +32,7 @@ def backtest_from(models: dict[str, Model], meter: Meter, first: int) -> Backtes
     starts = np.arange(len(meter) - stride, max(first - 1, task.gap_steps), -stride)[::-1]
     if not len(starts):
         raise NotEnoughHistoryError("The test period holds no readings.")
-    is_blind = any(serves_without_weather(model, meter) for model in models.values())
-    weather, levels = "none" if is_blind else "known", LEVELS if len(models) > 1 else None
-    return one_backtest(models, meter, starts, find_flags(meter) == GOOD, weather=weather, levels=levels)
+    return score_as_served(meter, models, starts, find_flags(meter) == GOOD)
 
 
 def tested_table(backtest: Backtest, name: str, meter: Meter) -> pd.DataFrame:

@@ -15,7 +15,15 @@ from evoload.report.summary import ScoredWeather, scored_weather
 
 _LONGEST_TEXT = 400
 """Characters of a message or a note. An error may quote a whole line of a damaged file."""
-_WORTH_TELLING = ("in UTC. Pass", "left out", "Left out", "leaves it out", "count as missing", "load is missing")
+_WORTH_TELLING = (
+    "in UTC. Pass",
+    "--encoding",
+    "left out",
+    "Left out",
+    "leaves it out",
+    "count as missing",
+    "load is missing",
+)
 """Marks of the reader's notes that tell of a guess or a loss."""
 
 
