@@ -20,7 +20,8 @@ from evoload.features.dataset import DatasetSpec
 from evoload.features.windows import sample_windows
 from evoload.models.distribution.knots import KNOTS, MEDIAN
 from evoload.models.distribution.situation import situation_of
-from evoload.models.learners.trees import TreesLearner
+from evoload.models.learners.base import BlendMember
+from evoload.training.members import MemberJob
 
 CREDIT = "Fitted on errors of forecasts of 18 buildings: see the data sets' credits in docs/benchmarks.md."
 UNITS, STEPS, BATCH, RATE, DECAY = 32, 4000, 1024, 8e-3, 0.25
@@ -33,7 +34,8 @@ def rows_of(site: Site) -> list[np.ndarray]:
     usual, late_model = (each.load(model.files, manifest.floor) for each in (manifest.forecaster, manifest.late))
     tested = np.arange(len(history)) >= len(site.past)
     dataset_spec = DatasetSpec(history, 100_000, 0, end=len(site.past))
-    trees = TreesLearner(dataset_spec, 300, 0).fit()  # the saved blend was refitted on its validation weeks
+    # The saved blend was refitted on its validation weeks, so new trees give the errors there.
+    trees = MemberJob(BlendMember(name="boosting", kind="boosting", steps=300), dataset_spec).run()
     held = dataset_spec.validation_rows(trees.regression)
     near, far = (sample_windows(history, tested, rows, 0, late) for rows, late in ((15_000, False), (8000, True)))
     for windows, forecast, calibration, used in (

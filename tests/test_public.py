@@ -16,7 +16,7 @@ from support import ROOT, SOURCE
 import evoload
 
 IN_THEIR_MODULES = {
-    "models.learners.base": "Learner BlendLearner ArrayLearner",
+    "testing": "check_learner",
     "site.protocols": "SiteLedger SiteRegistry",
     "site.outcomes": "Registrar",
     "analysis.ablation": "sensor_ablation",
@@ -37,7 +37,14 @@ PROTOCOLS = {
     "MemoryRegistry": "evoload.site.protocols:SiteRegistry",
 }
 """A method with no docstring of its own is documented by its protocol."""
-FITTING_EXAMPLES = ["fit", "load", "Model.forecast", "Model.predict", "Model.backtest", "what_if", "Site"]
+SHOWN = {
+    name: members.split(", ")
+    for name, members in re.findall(
+        r"::: evoload\.(\w+)\n +options: \{members: \[(.*)\]", (ROOT / "docs/api.md").read_text()
+    )
+}
+"""The members that the reference shows of a class. The others are internal."""
+FITTING_EXAMPLES = ["fit", "load", "Model.forecast", "Model.predict", "Model.backtest", "Model.peak", "what_if", "Site"]
 
 
 def section(doc, title):
@@ -82,7 +89,7 @@ def class_faults(kind):
         yield from argument_faults(kind.__init__, doc)
     yield from (f"Attributes lacks {name}" for name in attributes if name not in entries(doc, "Attributes"))
 
-    for name in (name for name in dir(kind) if name[0] != "_"):
+    for name in filter(None, SHOWN.get(kind.__name__, [name for name in dir(kind) if name[0] != "_"])):
         member = inspect.getattr_static(kind, name)
         if isinstance(member, property | cached_property):
             if ours(member.fget if isinstance(member, property) else member.func, kind) and not member.__doc__:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from evoload.meter.reader import read_meter
     from evoload.meter.weather_forecast import WeatherForecast
     from evoload.models.forecast import Forecast
+    from evoload.models.learners.own import Learner
     from evoload.models.model import Model, load
     from evoload.site.lifecycle import Site
     from evoload.site.memory import MemoryLedger, MemoryRegistry
@@ -34,6 +35,7 @@ __all__ = [
     "EvoloadError",
     "Forecast",
     "ForecastSettings",
+    "Learner",
     "MemoryLedger",
     "MemoryRegistry",
     "Meter",
@@ -62,6 +64,7 @@ _HOMES = {
     "EvoloadError": "evoload.core.errors",
     "Forecast": "evoload.models.forecast",
     "ForecastSettings": "evoload.core.config.settings",
+    "Learner": "evoload.models.learners.own",
     "MemoryLedger": "evoload.site.memory",
     "MemoryRegistry": "evoload.site.memory",
     "Meter": "evoload.meter.meter",
@@ -86,6 +89,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "testing":
+        return import_module("evoload.testing")
     if name not in _HOMES:
         raise AttributeError(f"module 'evoload' has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)

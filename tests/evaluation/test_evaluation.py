@@ -2,23 +2,12 @@ import numpy as np
 import pytest
 from support import history_of, made_meter, office
 
-from evoload.core.config.models import ModelSpec
-from evoload.core.config.settings import Settings
-from evoload.core.errors import TrainingError
-from evoload.core.progress import silent
-from evoload.core.workers import Failure
 from evoload.evaluation.backtest import beside_baselines, daily_windows
 from evoload.evaluation.baselines import BASELINES
 from evoload.evaluation.metrics import coverage_pct, scores
-from evoload.features.dataset import DatasetSpec
 from evoload.features.windows import whole_horizon
-from evoload.models.architecture import Architecture
-from evoload.models.blend import blend_weights
 from evoload.models.distribution.intervals import Calibrated, calibrate
 from evoload.models.distribution.knots import HIGH, LOW
-from evoload.models.learners.network import NetworkLearner
-from evoload.training.cross_validation import cross_validate
-from evoload.training.named import cross_validate_named
 
 
 def test_scores_leave_out_missing_readings():
@@ -60,36 +49,3 @@ def test_intervals_cover_and_follow_a_tripling_of_the_error():
         assert (
             least < coverage_pct(windows.actual, bounds[..., LOW], bounds[..., HIGH]) < 83
         )  # 33% if they did not follow
-
-
-@pytest.mark.parametrize(("limit", "workers"), [(10_000, 4), (100, 1)])
-def test_cross_validation_of_a_long_history_takes_one_worker(monkeypatch, limit, workers):
-    asked = []
-
-    def refuse(jobs, count, seconds):
-        asked.append(count)
-        return enumerate(Failure("not run") for _ in jobs)
-
-    monkeypatch.setattr("evoload.core.workers.running.run_in_processes", refuse)
-    monkeypatch.setattr("evoload.features.history.LONG_HISTORY", limit)
-    history = history_of(office(40))
-    with pytest.raises(TrainingError):
-        cross_validate(NetworkLearner(DatasetSpec(history, 1000, 0), Architecture(), 10, 0, 10), 2, 4, 60, silent)
-    with pytest.raises(TrainingError):
-        cross_validate_named(history, ModelSpec(name="ridge"), Settings(workers=4), silent)
-    assert asked == [workers, workers]
-
-
-def test_blend_prefers_the_useful_learner():
-    random = np.random.default_rng(0)
-    target, noise = random.normal(size=(2, 2000))
-    weights = blend_weights(np.column_stack([target, noise]), target, np.array([0.5, 0.5]))
-    assert weights[0] > 0.7 and weights.sum() <= 1 + 1e-9
-
-
-def test_a_timid_learner_does_not_take_the_weight_of_a_good_one():
-    large, small, noise = np.random.default_rng(0).normal(size=(3, 20_000))
-    corrections, target = np.column_stack([large, small / 4]), large + small / 2 + noise / 10
-    weights = blend_weights(corrections, target, np.array([0.5, 0.5]), trust=1)
-    # With weights w and 1 - w, the error is (1 - w)² + (1/2 - (1 - w)/4)², which is least at w = 15/17.
-    assert weights == pytest.approx([15 / 17, 2 / 17], abs=0.02)

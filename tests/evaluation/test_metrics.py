@@ -10,9 +10,10 @@ from scipy import signal, stats
 from support import history_of, made_meter
 
 from evoload.evaluation import metrics
-from evoload.evaluation.backtest import run_backtest
-from evoload.evaluation.breakdown import is_southern, scores_by
+from evoload.evaluation.backtest import beside_baselines, daily_windows
+from evoload.evaluation.breakdown import scores_by
 from evoload.evaluation.significance import diebold_mariano
+from evoload.features.regions import is_southern
 from evoload.meter.text import to_csv
 from evoload.report.summary import RunSummary
 
@@ -101,7 +102,7 @@ def test_scores_are_grouped_on_the_local_calendar(zone, season):
     values = np.tile(10.0 + np.arange(24), 28)
     values[24 * 22 + 9] += 6  # Tuesday 24 January, 09:00
     meter = made_meter(values, timezone=zone)
-    backtest = run_backtest(history_of(meter), [], 24 * 21, len(meter))
+    backtest = beside_baselines(*daily_windows(history_of(meter), 24 * 21, len(meter)), {})
     for by, group, readings in (("season", season, 168), ("weekday", "Tuesday", 24), ("hour", 9, 7), ("lead", 10, 7)):
         wrong = scores_by(backtest, by, meter.load.index).query("model == 'seasonal_naive' and mae > 0")
         assert wrong[[by, "readings", "mae"]].to_numpy().tolist() == [[group, readings, pytest.approx(6 / readings)]]

@@ -2,7 +2,6 @@
 
 import zoneinfo
 from datetime import timedelta
-from types import SimpleNamespace
 
 import holidays
 import pandas as pd
@@ -18,7 +17,6 @@ from evoload.features.calendar import build_calendar, check_country
 from evoload.features.regions import country_of
 from evoload.features.task import task_for
 from evoload.project.fleet.meter_files import MeterFiles
-from evoload.project.fleet.meter_task import still_suits
 from evoload.project.fleet.sites import SiteListing
 from evoload.report.page import render_report
 from evoload.training.fitting import Baseline, fit_model
@@ -160,7 +158,7 @@ def test_forecast_and_init_say_which_calendar_applies(tmp_path, monkeypatch):
 def test_the_report_names_the_calendar_of_its_model(now, told):
     meter = office(10)
     model = fit_model(meter, settings_with("SE"), start_from=Baseline("of a test"))
-    assert told in render_report(meter, model, model.forecast(meter), [], settings=settings_with(now))
+    assert told in render_report(meter, model, model.predict(meter), [], settings=settings_with(now))
 
 
 @pytest.mark.parametrize(
@@ -175,7 +173,5 @@ def test_the_report_names_the_calendar_of_its_model(now, told):
 )
 def test_a_fleet_keeps_a_champion_unless_its_user_changed_the_calendar(zone, stored, given, kept):
     meter = office(10, timezone=zone)
-    manifest = fit_model(meter, settings_with("none"), start_from=Baseline("of a test")).manifest
-    manifest = manifest.model_copy(update={"frame": manifest.task.model_copy(update={"country": stored})})
-    serving = SimpleNamespace(monitored=SimpleNamespace(model=SimpleNamespace(manifest=manifest)))
-    assert still_suits(serving, meter, settings_with(given)) == kept
+    task = task_for(meter, settings_with("none").forecast).model_copy(update={"country": stored})
+    assert task.suits(meter, settings_with(given).forecast) == kept

@@ -61,8 +61,9 @@ def test_excluded_days_are_neither_fitted_nor_scored(name):
     meter = office(84, timezone="UTC")
     odd = (meter.load.index >= "2023-03-20") & (meter.load.index < "2023-03-27")  # the last week of validation
     noisy = with_load(meter, meter.load + odd * np.random.default_rng(1).uniform(0, 30, len(meter)))
+    budget = TINY if name == "evoload" else {"workers": 1}
     clean, left_out = (
-        evoload.fit(each, country="none", model=name, workers=1, exclude="2023-03-20..2023-03-26", **TINY)
+        evoload.fit(each, country="none", model=name, exclude="2023-03-20..2023-03-26", **budget)
         for each in (meter, noisy)
     )
     assert left_out.manifest.validation[name]["rmse"] == pytest.approx(

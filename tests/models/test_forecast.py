@@ -10,6 +10,7 @@ from support import office
 from evoload.core.config.settings import Settings
 from evoload.core.errors import SettingsError
 from evoload.evaluation.quantiles import bands_of
+from evoload.models.distribution.knots import even_scores
 from evoload.models.distribution.paths import joined_errors
 from evoload.models.prediction import Caveat
 from evoload.training.fitting import Baseline, fit_model
@@ -62,7 +63,12 @@ def test_the_probability_agrees_with_the_peaks_own_quantiles(made):
 def test_draws_move_together_as_past_errors_did():
     random = np.random.default_rng(0)
     apart, together = random.normal(size=(28, 24)), random.normal(size=(28, 1)) + random.normal(0, 0.1, (28, 24))
-    low, high = (np.corrcoef(joined_errors(past, 1.0, 1000, 0))[0, 12] for past in (apart, together))
+    scores = even_scores(1000)
+
+    def ranks_of(past):
+        return joined_errors(past, 1.0, 1000, 0).argsort(axis=1).argsort(axis=1)
+
+    low, high = (np.corrcoef(scores[ranks_of(past)])[0, 12] for past in (apart, together))
     assert low < 0.4 and high > 0.8
 
 

@@ -16,8 +16,8 @@ from evoload.evaluation.backtest import backtest
 from evoload.features.columns import build_columns
 from evoload.features.dataset import DatasetSpec
 from evoload.models.architecture import Architecture
-from evoload.models.learners.network import NetworkLearner
-from evoload.models.learners.trees import TreesLearner
+from evoload.models.learners.base import BlendMember
+from evoload.training.members import MemberJob, network_member
 
 NUMBERS = ["q05", "q10", "forecast", "q90", "q95"]
 
@@ -103,11 +103,10 @@ def gappy(building):
 def learned(learner, dataset_spec):
     if learner == "seasonal regression":
         return dataset_spec.build().fit.batch.regression
-    if learner == "trees":
-        fitted = TreesLearner(dataset_spec, trees=10, seed=0, export=True).run()
-    else:
-        fitted = NetworkLearner(dataset_spec, Architecture(), steps=20, seed=0, check_every=10, export=True).run()
-    return fitted.onnx, fitted.steps, fitted.rmse
+    trees = BlendMember(name="boosting", kind="boosting", steps=10)
+    member = trees if learner == "trees" else network_member(Architecture(), steps=20, seed=0)
+    fitted = MemberJob(member, dataset_spec, check_every=10).run()
+    return fitted.files[member.file], fitted.member
 
 
 @pytest.mark.slow

@@ -29,7 +29,8 @@ def kept(error, days=range(-3, 14), reach=1):
 
 @pytest.fixture(scope="module", params=["ridge", "evoload"])
 def fitted(request):
-    return evoload.fit(METER.until(START), country="none", model=request.param, **TINY)
+    budget = TINY if request.param == "evoload" else {"workers": 1}
+    return evoload.fit(METER.until(START), country="none", model=request.param, **budget)
 
 
 def test_perfect_forecasts_give_what_the_observed_weather_does_and_each_says_which_it_used(fitted):

@@ -1,6 +1,6 @@
 """The one backtest: what models would have served from past origins, beside the baselines and the readings."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -9,8 +9,8 @@ import pandas as pd
 
 from evoload.core.errors import NotEnoughHistoryError
 from evoload.evaluation.baselines import ALL_BASELINES, baselines_for
-from evoload.evaluation.metrics import Scores, all_scores, pinball, rmse, scores
-from evoload.evaluation.protocol import Forecaster, Servable, Served
+from evoload.evaluation.metrics import Scores, all_scores, mean_pinball, rmse, scores
+from evoload.evaluation.protocol import Servable, Served
 from evoload.evaluation.significance import DieboldMariano, diebold_mariano
 from evoload.features.history import History
 from evoload.features.windows import Windows, whole_horizon, within
@@ -116,12 +116,12 @@ def backtest(
     }
     forecasts = {name: each.forecast for name, each in served.items()}
     forecasts |= {name: each for name, each in naive.forecasts.items() if name not in served}
-    losses = {name: _mean_pinball(naive.actual, each, levels) for name, each in served.items() if levels}
+    losses = {
+        name: mean_pinball(naive.actual, np.stack(list(each.quantiles.values()), axis=-1), levels.values())
+        for name, each in served.items()
+        if levels
+    }
     return Backtest(windows, naive.actual, forecasts, losses, served)
-
-
-def _mean_pinball(actual: np.ndarray, served: Served, levels: Mapping[str, float]) -> float:
-    return float(np.mean([pinball(actual, served.quantiles[column], level) for column, level in levels.items()]))
 
 
 def beside_baselines(windows: Windows, allowed: np.ndarray, forecasts: dict[str, np.ndarray]) -> Backtest:
@@ -131,14 +131,6 @@ def beside_baselines(windows: Windows, allowed: np.ndarray, forecasts: dict[str,
         raise NotEnoughHistoryError("A period that is to be scored holds no readings. Add data, or change `split`.")
     naive = {name: baseline.predict(windows) for name, baseline in baselines_for(windows.history.task).items()}
     return Backtest(windows, np.where(used, windows.actual, np.nan), forecasts | naive)
-
-
-def run_backtest(
-    history: History, forecasters: Iterable[Forecaster], start: int, end: int, blind: bool = False
-) -> Backtest:
-    """Forecast and score the `daily_windows` of positions `start` to `end`."""
-    windows, allowed = daily_windows(history, start, end, blind)
-    return beside_baselines(windows, allowed, {f.name: f.predict(windows) for f in forecasters})
 
 
 def daily_windows(history: History, start: int, end: int, blind: bool = False) -> tuple[Windows, np.ndarray]:

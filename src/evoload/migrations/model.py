@@ -19,9 +19,6 @@ _ERRORS_A_SCORE = 100.0
 
 def upgrade_manifest(old: Json) -> Json:
     """The content of manifest.json as format 6 has it."""
-    if old["format_version"] == 6 and "forecaster" not in old:  # TRANSITIONAL
-        back = {"task": "frame", "regression": "scaler", "members": "parts", "no_weather_model": "spare"}
-        old = rename_keys(old, back) | {"format_version": 5}
     if old["format_version"] >= 6:
         return old
     notes = old.get("notes", ())
@@ -96,12 +93,3 @@ def _knots(four: list[float]) -> np.ndarray:
     """The forecast stood for the median."""
     median = np.clip(0, four[1], four[2])
     return values_at(np.array([*four[:2], median, *four[2:]]), KNOT_SCORES, _FIVE_LEVELS)
-
-
-def rename_keys(value: Any, names: dict[str, str]) -> Any:  # TRANSITIONAL
-    """The same JSON value, with these keys renamed at every depth."""
-    if isinstance(value, dict):
-        return {names.get(key, key): rename_keys(each, names) for key, each in value.items()}
-    if isinstance(value, list):
-        return [rename_keys(each, names) for each in value]
-    return value

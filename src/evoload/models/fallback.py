@@ -89,8 +89,3 @@ def without_missing_inputs(meter: Meter, task: ForecastTask) -> tuple[Meter, lis
         "Give a weather forecast with --weather or --location."
     )
     return replace(meter, known_ahead=meter.known_ahead.drop(columns=names), sensors=sensors), [note]
-
-
-def is_of_weather(note: str) -> bool:
-    """Whether `weather_notes` gave it."""
-    return note.startswith("Scores take ")

@@ -14,7 +14,7 @@ from evoload.meter.grid import interval_hours
 from evoload.models.distribution.knots import quantiles_of
 from evoload.models.distribution.paths import Distribution
 from evoload.models.peaks import Per, check_peak_request, peaks_of
-from evoload.models.prediction import Caveat as Caveat
+from evoload.models.prediction import Caveat
 
 MOST_PATHS = 100_000
 _MOST_NUMBERS = 36_000_000

@@ -1,11 +1,10 @@
 """manifest.json: everything about a model but its weights. Each kind of forecaster has a record, which can load it."""
 
-from collections.abc import Mapping
 from datetime import datetime
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
-from pydantic import BaseModel, Field, model_validator
+from pydantic import BaseModel, Field
 
 from evoload.core.wording import counted
 from evoload.evaluation.baselines import ALL_BASELINES
@@ -14,12 +13,13 @@ from evoload.evaluation.protocol import Forecaster
 from evoload.features.seasonal import SeasonalRegression
 from evoload.features.task import ForecastTask
 from evoload.models.additive.model import Additive
+from evoload.models.architecture import weights_from_bytes
 from evoload.models.blend import NAME, Blend
 from evoload.models.distribution.intervals import Calibration
 from evoload.models.fallback import FALLBACK
-from evoload.models.learners import learner_of
-from evoload.models.learners.base import BlendMember, Files, weights_from_bytes
-from evoload.models.named.forecaster import NamedForecaster, NamedRecord
+from evoload.models.learners import load_member
+from evoload.models.learners.base import BlendMember, Files
+from evoload.models.named.forecaster import NamedRecord
 from evoload.models.pretrained.member import PretrainedMember
 from evoload.models.routing import ByWeather
 from evoload.models.scenarios import LongRange
@@ -50,10 +50,10 @@ class BlendRecord(BaseModel, frozen=True):
 
     @property
     def needed_files(self) -> list[str]:
-        return [learner_of(member.kind).file_of(member) for member in self.learners]
+        return [member.file for member in self.learners]
 
     def load(self, files: Files, floor: float | None) -> Blend:
-        loaded = {member.name: learner_of(member.kind).load(member, files) for member in self.learners}
+        loaded = {member.name: load_member(member, files) for member in self.learners}
         weighted = [(member.weight, loaded[member.name]) for member in self.members if member.is_learner]
         if self.no_weather_model is not None:
             weighted = [(1.0, ByWeather(weighted, [(1.0, loaded[self.no_weather_model.name])]))]
@@ -114,7 +114,7 @@ class NamedModelRecord(BaseModel, frozen=True):
         return [self.named.file]
 
     def load(self, files: Files, floor: float | None) -> Forecaster:
-        return NamedForecaster(self.name, learner_of("named").load(self.named, files), self.named.table, floor)
+        return self.named.load(files, floor)
 
     def describe(self) -> str:
         return self.named.describe()
@@ -152,20 +152,6 @@ class LateModel(BaseModel, frozen=True):
         if isinstance(loaded, Blend):  # without weather, its regression serves alone
             return Blend(loaded.regression, [(1.0, ByWeather(loaded.learners, []))], floor)
         return loaded
-
-    @model_validator(mode="before")  # TRANSITIONAL
-    @classmethod
-    def _old(cls, values: Any) -> Any:
-        if "forecaster" not in values:
-            found = BlendRecord(regression=values["regression"]) if "regression" in values else None
-            values = values | {"forecaster": found or BaselineRecord(name=values["name"])}
-        return values
-
-    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Any:  # TRANSITIONAL
-        update = dict(update or {})
-        if "trees" in update:
-            update["forecaster"] = self.forecaster.model_copy(update={"members": (update.pop("trees"),)})
-        return super().model_copy(update=update)
 
 
 class Manifest(BaseModel, frozen=True):
@@ -231,32 +217,3 @@ class Manifest(BaseModel, frozen=True):
         if self.pretrained is None or self.pretrained.weight < _LEAST_WEIGHT:
             return text
         return f"{text}; Chronos-2 has a weight of {self.pretrained.weight:.0%}"
-
-    # TRANSITIONAL from here on
-    @model_validator(mode="before")
-    @classmethod
-    def _old(cls, values: Any) -> Any:
-        if "forecaster" not in values:
-            late = LateModel(forecaster=BaselineRecord(name=FALLBACK), calibration=values["calibration"])
-            own: Any = BlendRecord.model_construct(regression=None)
-            values = {"forecaster": own if values["name"] == NAME else BaselineRecord(name=values["name"])} | values
-            values = {"late": late} | values
-        return values
-
-    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Any:
-        update = dict(update or {})
-        if blend := {key: update.pop(key) for key in ("regression", "members", "no_weather_model") if key in update}:
-            update["forecaster"] = self.forecaster.model_copy(update=blend)
-        if "named" in update:
-            update["forecaster"] = NamedModelRecord(named=update.pop("named"))
-        if update.pop("long_range", False):
-            late = LateModel(forecaster=LongRangeRecord(), calibration=self.calibration)
-            update |= {"forecaster": LongRangeRecord(), "calibration": self.calibration, "late": late}
-        return super().model_copy(update=update)
-
-    def __getattr__(self, name: str) -> Any:
-        if name == "long_range":
-            return isinstance(self.forecaster, LongRangeRecord)
-        if name in ("regression", "no_weather_model", "named", "learners"):
-            return getattr(self.forecaster, name, [] if name == "learners" else None)
-        raise AttributeError(name)

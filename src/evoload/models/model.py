@@ -6,7 +6,7 @@ from dataclasses import replace
 from datetime import date, timedelta
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -213,7 +213,6 @@ class Model:
         per: Per = "day",
         start: Moment | None = None,
         day: Day | None = None,
-        history: History | None = None,
     ) -> pd.DataFrame:
         """Forecast the highest reading, which is mostly above the top of the forecast's curve, and the energy.
 
@@ -223,7 +222,6 @@ class Model:
             per: A row for each local `day` or `month`, or one for the `horizon`.
             start: As for `predict`.
             day: As for `predict`.
-            history: As for `predict`.
 
         Returns:
             The table of `Forecast.peak`: quantiles of each period's highest reading in kW, and of its energy in kWh.
@@ -239,7 +237,7 @@ class Model:
             >>> round(row["q50"]), row["time"].hour, float(row["probability"])
             (33, 23, 1.0)
         """
-        return self.predict(meter, history, start=start, day=day).peak(limit, per)
+        return self.predict(meter, start=start, day=day).peak(limit, per)
 
     def backtest(
         self,
@@ -300,7 +298,7 @@ class Model:
         if task.known_ahead and not task.is_long_range:
             if not self.manifest.baseline:
                 notes += weather_notes(task, windows.kept_share, without_weather)
-            notes += [note for note in self.manifest.notes if not note.startswith("Scores take ")]  # TRANSITIONAL
+            notes += self.manifest.notes
         if meter.load.index[first] < self.manifest.fitted_until:
             notes.append(
                 f"The model was fitted on readings up to {self.manifest.fitted_until.isoformat()}; "
@@ -440,13 +438,6 @@ class Model:
 
     def _notes_on(self, windows: Windows) -> list[str]:
         return [*notes_on(self.manifest, windows), *filter(None, [self.missing_weights])]
-
-    def __getattr__(self, name: str) -> Any:  # TRANSITIONAL
-        if name not in ("serving", "forecaster", "windows_for", "point_forecasts", "forecast_prepared"):
-            raise AttributeError(name)
-        from evoload.models.transitional import Old
-
-        return getattr(Old(self), name)
 
 
 def load(path: str | os.PathLike[str]) -> Model:

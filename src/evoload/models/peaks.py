@@ -1,16 +1,15 @@
 """The highest reading and the energy of each day, from paths that the load may take."""
 
 from numbers import Real
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
 import pandas as pd
 
 from evoload.core.errors import SettingsError
 from evoload.evaluation.quantiles import column_of
-from evoload.meter.grid import interval_hours, make_grid
+from evoload.meter.grid import make_grid
 from evoload.meter.meter import Meter
-from evoload.meter.text import iso_text
 from evoload.models.period import local
 
 if TYPE_CHECKING:
@@ -25,14 +24,6 @@ def check_peak_request(limit: float | None, per: str) -> None:
         raise SettingsError(f"per must be day, month or horizon, not {str(per)[:40]!r}.")
     if limit is not None and not (isinstance(limit, Real) and np.isfinite(limit)):
         raise SettingsError(f"The limit must be a number of kW, not {str(limit)[:40]!r}.")
-
-
-def peak_table(meter: Any, stamps: Any, paths: Any, limit: Any, per: Any) -> pd.DataFrame:  # TRANSITIONAL
-    from types import SimpleNamespace as N
-
-    made: Any = N(timestamps=stamps, step=meter.step, timezone=meter.timezone, mean=paths.mean(axis=1))
-    made.distribution, made.hours = N(usual_paths=paths), np.asarray(interval_hours(stamps, meter.step, meter.timezone))
-    return peaks_of(made, limit, per)
 
 
 def peaks_of(made: "Forecast", limit: float | None, per: Per) -> pd.DataFrame:
@@ -55,14 +46,6 @@ def peaks_of(made: "Forecast", limit: float | None, per: Per) -> pd.DataFrame:
             | {"energy": energy, "energy_q10": min(low, energy), "energy_q50": median, "energy_q90": max(high, energy)}
         )
     return pd.DataFrame(rows)
-
-
-def peak_rows(table: pd.DataFrame, timezone: str) -> list[dict[str, Any]]:
-    """The table as plain values for JSON, with its times on the site's clock."""
-    times = {name: iso_text(pd.DatetimeIndex(table[name]), timezone) for name in ("start", "end", "time")}
-    plain = table.assign(date=table["date"].map(str), **times).astype(object)
-    rows: list[dict[str, Any]] = plain.where(plain.notna(), None).to_dict("records")
-    return rows
 
 
 def peak_trouble(table: pd.DataFrame, limit: float, least: float, meter: Meter) -> str | None:

@@ -10,7 +10,7 @@ from evoload.features.windows import Batch, Windows
 from evoload.meter.meter import Meter
 from evoload.models.distribution.knots import HIGH, LOW
 from evoload.models.fallback import input_is_broken
-from evoload.models.learners.base import Corrector
+from evoload.models.learners.base import Member
 from evoload.models.prediction import Prediction, Predictor
 
 _FORECAST_FADE_HOURS, _BAND_FADE_HOURS = 6.0, 2.0
@@ -72,11 +72,11 @@ class ByWeather:
     Stale weather in the first set would be worse than none.
     """
 
-    with_weather: Sequence[tuple[float, Corrector]]
-    without_weather: Sequence[tuple[float, Corrector]]
+    with_weather: Sequence[tuple[float, Member]]
+    without_weather: Sequence[tuple[float, Member]]
 
     def correction(self, batch: Batch) -> np.ndarray:
-        def total(members: Sequence[tuple[float, Corrector]]) -> np.ndarray:
+        def total(members: Sequence[tuple[float, Member]]) -> np.ndarray:
             return sum((weight * each.correction(batch) for weight, each in members), np.zeros(batch.baseline.shape))
 
         missing = batch.windows.without_weather
