@@ -37,12 +37,8 @@ PROTOCOLS = {
     "MemoryRegistry": "evoload.site.protocols:SiteRegistry",
 }
 """A method with no docstring of its own is documented by its protocol."""
-SHOWN = {
-    name: members.split(", ")
-    for name, members in re.findall(
-        r"::: evoload\.(\w+)\n +options: \{members: \[(.*)\]", (ROOT / "docs/api.md").read_text()
-    )
-}
+REFERENCE = (ROOT / "docs" / "api.md").read_text()
+SHOWN = {name: shown.split(", ") for name, shown in re.findall(r"\.(\w+)\n +options: \{members: \[(.*)\]", REFERENCE)}
 """The members that the reference shows of a class. The others are internal."""
 FITTING_EXAMPLES = ["fit", "load", "Model.forecast", "Model.predict", "Model.backtest", "Model.peak", "what_if", "Site"]
 

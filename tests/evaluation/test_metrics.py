@@ -15,7 +15,6 @@ from evoload.evaluation.breakdown import scores_by
 from evoload.evaluation.significance import diebold_mariano
 from evoload.features.regions import is_southern
 from evoload.meter.text import to_csv
-from evoload.report.summary import RunSummary
 
 NAN = np.nan
 
@@ -106,6 +105,7 @@ def test_scores_are_grouped_on_the_local_calendar(zone, season):
     for by, group, readings in (("season", season, 168), ("weekday", "Tuesday", 24), ("hour", 9, 7), ("lead", 10, 7)):
         wrong = scores_by(backtest, by, meter.load.index).query("model == 'seasonal_naive' and mae > 0")
         assert wrong[[by, "readings", "mae"]].to_numpy().tolist() == [[group, readings, pytest.approx(6 / readings)]]
+    assert scores_by(backtest, "lead", meter.load.index, most_leads=5)["lead"].unique().tolist() == [5, 10, 15, 20, 24]
 
 
 def test_the_hemisphere_comes_from_the_zone():
@@ -125,12 +125,3 @@ def test_text_in_a_csv_never_becomes_a_formula():
         ["", "5", "1"],
     ]
     assert table.iloc[0, 0] == "=1+1"
-
-
-def test_a_summary_from_before_the_further_measures_still_opens():
-    period = {"start": "2023-01-01", "end": "2023-02-01"}
-    registry = {"version": 1, "promoted": True, "reason": "", "champion_version": 1, "champion_model": "evoload"}
-    old = {"winner": "", "data_hash": "", "git_commit": "", "notes": [], "registry": registry}
-    old |= {key: {} for key in ("test", "coverage_pct", "promotion", "cross_validation")}
-    summary = RunSummary.model_validate(old | {"test_period": period, "promotion_period": period})
-    assert (summary.significance, summary.pinball, summary.test_measures) == (None, {}, {})

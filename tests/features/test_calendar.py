@@ -18,7 +18,7 @@ from evoload.features.regions import country_of
 from evoload.features.task import task_for
 from evoload.project.fleet.meter_files import MeterFiles
 from evoload.project.fleet.sites import SiteListing
-from evoload.report.page import render_report
+from evoload.report.page import Report
 from evoload.training.fitting import Baseline, fit_model
 
 ZONES = {
@@ -158,7 +158,7 @@ def test_forecast_and_init_say_which_calendar_applies(tmp_path, monkeypatch):
 def test_the_report_names_the_calendar_of_its_model(now, told):
     meter = office(10)
     model = fit_model(meter, settings_with("SE"), start_from=Baseline("of a test"))
-    assert told in render_report(meter, model, model.predict(meter), [], settings=settings_with(now))
+    assert told in Report(meter, model, settings=settings_with(now)).render(model.predict(meter))
 
 
 @pytest.mark.parametrize(

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 from support import history_of, made_meter
 
-from evoload.core.config.settings import ForecastSettings
 from evoload.features.columns import build_columns
 from evoload.features.cycles import cycle_columns
-from evoload.training.fleet.global_model import fleet_history
+from evoload.training.fleet.global_model import fleet_task
 
 OVEN = made_meter(np.tile([2.5] * 4 + [0.4] * 10, 200), step=timedelta(minutes=1))
 """On for four minutes, and off for ten. Its mean is 1 kW."""
@@ -37,4 +36,4 @@ def test_only_a_short_horizon_on_fine_steps_has_them_and_a_fleet_never():
     quarter_hours = made_meter(OVEN.load, step=timedelta(minutes=15))
     assert has_them(history_of(OVEN, horizon="10min"))
     assert not has_them(history_of(OVEN, horizon="1h")) and not has_them(history_of(quarter_hours, horizon="15min"))
-    assert not has_them(fleet_history(OVEN, ForecastSettings(horizon="10min")))
+    assert not fleet_task(history_of(OVEN, horizon="10min").task).cycles

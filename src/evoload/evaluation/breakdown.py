@@ -1,5 +1,6 @@
 """A backtest's scores by season, weekday, hour or lead time."""
 
+import math
 from typing import Literal, get_args
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from evoload.core.errors import SettingsError
 from evoload.evaluation.backtest import Backtest
 from evoload.evaluation.metrics import all_scores
-from evoload.features.regions import is_southern as is_southern
+from evoload.features.regions import is_southern
 
 By = Literal["season", "weekday", "hour", "lead"]
 
@@ -17,13 +18,14 @@ WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", 
 _MEASURES = ("rmse", "mae", "cv_pct", "mape_pct", "nmbe_pct")
 
 
-def scores_by(backtest: Backtest, by: By, index: pd.DatetimeIndex) -> pd.DataFrame:
+def scores_by(backtest: Backtest, by: By, index: pd.DatetimeIndex, most_leads: int | None = None) -> pd.DataFrame:
     """Score a backtest by group. Groups follow the site's clock, and lead 1 is the first step of a forecast.
 
     Args:
         backtest: The forecasts and their readings.
         by: `season`, `weekday`, `hour` or `lead`.
         index: The meter's stamps.
+        most_leads: If there are more leads, neighbouring ones are scored together, under the last of them.
 
     Returns:
         A row for each group and model: `by`, model, readings, rmse, mae, cv_pct, mape_pct, nmbe_pct.
@@ -40,6 +42,8 @@ def scores_by(backtest: Backtest, by: By, index: pd.DatetimeIndex) -> pd.DataFra
         groups = season_of(local, zone)
     elif by == "lead":
         groups = windows.leads[used] - windows.history.task.gap_steps + 1
+        width = math.ceil(groups.max() / most_leads) if most_leads else 1
+        groups = np.minimum(np.ceil(groups / width) * width, groups.max()).astype(int)
     else:
         groups = np.asarray(local.hour if by == "hour" else local.day_of_week)
     labels = {"season": SEASONS, "weekday": WEEKDAYS}.get(by)

@@ -34,7 +34,7 @@ class ByLead:
         return _by_rows(windows, bands, routes)
 
     def _joined(self, windows: Windows, bands: bool) -> Prediction:
-        """Where the two share a horizon, the late model starts from the other's forecast and bands, so nothing jumps."""
+        """In a shared horizon, the late model starts from the other's forecast and bands, so that nothing jumps."""
         nearest = _at_nearest_usual_leads(windows)
         usual, late = self.usual.forecast(nearest, bands), self.late.forecast(windows, bands)
         steps_away = nearest.leads - windows.leads
@@ -99,7 +99,7 @@ def by_lead(
 
 
 def from_last_reading(meter: Meter, windows: Windows) -> Windows:
-    """If the last day has no readings, forecast from the last one and lengthen the leads to match, by 8 days at most."""
+    """If the last day has no readings, forecast from the last one and lengthen the leads, by 8 days at most."""
     task, present = windows.history.task, np.flatnonzero(meter.load.notna().to_numpy())
     ends = np.append(0, present + 1)[np.searchsorted(present, windows.origins)]
     silence = windows.origins - ends
