@@ -110,7 +110,7 @@ class Coordinator:
             record = result.decision.candidate.record
         self._done["fitted" if result.decision and not result.retrain else "renewed"] += 1
         for table in result.ledger.issued:
-            ledger.issue(table, state.champion and state.champion.version, bool(table["without_weather"].iloc[0]))
+            ledger.issue(table, state.version, bool(table["without_weather"].iloc[0]))
         ledger.remember(result.ledger.state)
         state.failure = None
         state.summary = result.summary

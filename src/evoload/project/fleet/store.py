@@ -53,6 +53,10 @@ class MeterState(BaseModel):
     refit_after: datetime | None = None
     """Where a new fit was not promoted: the end of its cool-down."""
 
+    @property
+    def version(self) -> int | None:
+        return self.champion.version if self.champion else None
+
     def line(self, name: str) -> MeterSummary:
         """The meter's line in summary.csv."""
         if self.failure or self.summary is None:
@@ -60,7 +64,7 @@ class MeterState(BaseModel):
         message = self.summary.message
         if self.is_retrain_due or self.status not in (None, "ok", "waiting"):
             message = f"{self.reason} {message}".strip()
-        live = {"version": self.champion and self.champion.version, "drift": self.status or "", "message": message}
+        live = {"version": self.version, "drift": self.status or "", "message": message}
         return self.summary.model_copy(update=live)
 
 
