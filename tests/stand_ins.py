@@ -21,7 +21,7 @@ def reply(body=b"", status=200, length=True, **headers):
 
 
 @contextmanager
-def web_service(answer=None):
+def web_service(answer=None, tls=None):
     """Each request takes the next of `.replies`, and when those run out, what `answer` says. `.requests` has them."""
 
     class Handler(BaseHTTPRequestHandler):
@@ -42,6 +42,8 @@ def web_service(answer=None):
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.requests, server.replies, server.url = [], [], f"http://127.0.0.1:{server.server_port}"
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
         server.shutdown()

@@ -5,6 +5,7 @@ import json
 import os
 import socket
 import sqlite3
+import ssl
 import sys
 from contextlib import closing
 from datetime import timedelta
@@ -16,7 +17,7 @@ import pytest
 import sqlalchemy
 from servers import free_ports, influxdb, postgresql
 from stand_ins import reply, web_service
-from support import office, write_meter
+from support import call, office, write_meter
 
 from evoload.core.config.settings import Settings
 from evoload.core.errors import SettingsError
@@ -249,6 +250,19 @@ def test_retries_back_off_or_wait_as_long_as_the_server_asks(fetching, waits):
         server.replies += [reply(status=503), reply(status=429, Retry_After=20), reply(status=408), reply(CSV)]
         assert fetching({"kind": "http", "url": server.url})[1] is None
     assert waits == [1, 20, 9]
+
+
+def test_a_certificate_is_checked(fetching, waits, tmp_path, monkeypatch):
+    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
+    request = "openssl req -x509 -newkey ed25519 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
+    call(*request.split(), "-keyout", key, "-out", certificate)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(certificate, key)
+    with web_service(lambda _: reply(CSV), context) as server:
+        source = {"kind": "http", "url": server.url.replace("http", "https")}
+        assert "CERTIFICATE" in fetching(source)[1] and not waits
+        monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
+        assert len(fetching(source)[0]) == 200
 
 
 def test_a_server_that_is_down_is_tried_again_and_named(fetching, waits):

@@ -1,8 +1,11 @@
 """Projects and fleets pull alike: a bad row holds no other back, and a reply in doubt waits for a setting."""
 
+import tarfile
+
 import pandas as pd
 import pytest
 from stand_ins import reply, web_service
+from support import STORED as EXAMPLES
 from support import office, with_load
 
 from evoload.core.config.settings import Settings
@@ -174,6 +177,20 @@ def test_the_state_of_an_earlier_release_is_carried_on_though_it_reaches_into_th
     assert site.ledger.recall("source readings")["format_version"] == 2
     if site.is_fleet:
         assert site.ledger.recall("pulled meters")["a"]["timezone"] == "Europe/London"
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_pull_goes_on_where_it_stopped(tmp_path, version):
+    with tarfile.open(EXAMPLES / f"pull_v{version}.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    (tmp_path / "drop/next.csv").write_text(
+        "meter,time,kW\nhall,2024-06-02T23:00+01:00,31\nshed,2024-06-03T00:00+01:00,2\n"
+    )
+    settings = Settings.parse({"sources": {"readings": {"kind": "folder", "path": "drop"}}})
+    pull = FleetPull(tmp_path, Request(path=tmp_path, settings=settings), silent)
+    pulled = pull.run()
+    assert (pulled.added, pulled.corrected, pulled.failures) == (1, 1, {})
+    assert read_meter(pull.files["shed"]).load.tolist() == [*range(1, 25), *range(1, 25), 2]
 
 
 def test_the_state_of_a_newer_release_is_refused(site):

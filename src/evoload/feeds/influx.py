@@ -75,8 +75,11 @@ def _table_since(asked: Fetch, answer: Callable[..., pd.DataFrame], query: str, 
     except _SpanTooLongError:
         if not _LOWER_BOUND.search(query):
             raise
-    query, margin = _LOWER_BOUND.sub(r"\1 >= $since AND \1 < $until", query), _longest_group(query)
-    tables, cells, span = [], 0, _FIRST_SPAN
+    query = _LOWER_BOUND.sub(r"\1 >= $since AND \1 < $until", query)
+    margin = _longest_group(query)
+    tables = []
+    cells = 0
+    span = _FIRST_SPAN
     end = datetime.now(UTC).replace(minute=0, second=0, microsecond=0) + HOUR
     give_up_at = end - _SILENCE_AFTER_THE_LAST
     while end > max(since, give_up_at):

@@ -31,7 +31,3 @@ def as_deliveries(issued: pd.DataFrame, since: datetime, until: datetime) -> tup
             table = pd.DataFrame(values[rows, day[: len(rows)]], issued.index[rows], names)
             deliveries.append(WeatherForecast(issued.index[at].to_pydatetime(), table))
     return tuple(deliveries)
-
-
-def is_open_meteo(settings):  # type: ignore
-    return settings is not None and settings.plain_kind == "open_meteo"

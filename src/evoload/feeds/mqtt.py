@@ -48,7 +48,8 @@ def _send(settings: MqttSettings, messages: Sequence[MqttMessage]) -> None:
             if not session.connect():
                 raise PublishError("The broker hung up. Check publish.mqtt.url, and whether it needs mqtts://.")
         session.subscribe([each.topic for each in messages])
-        kept, passing = [each for each in messages if each.retained], [each for each in messages if not each.retained]
+        kept = [each for each in messages if each.retained]
+        passing = [each for each in messages if not each.retained]
         for message in kept:
             session.send(message)
         if passing and any(each.lasts is None and each.topic not in session.held for each in kept):
@@ -70,7 +71,8 @@ class _Session:
             from paho.mqtt.enums import CallbackAPIVersion
         except ImportError:
             raise MissingExtraError.of("mqtt", "Publishing over MQTT needs paho-mqtt.") from None
-        self._settings, self._is_mqtt5 = settings, is_mqtt5
+        self._settings = settings
+        self._is_mqtt5 = is_mqtt5
         self._seconds = parse_duration(settings.timeout).total_seconds()
         self.held: set[str] = set()
         """The topics that had a retained message before."""
@@ -116,7 +118,8 @@ class _Session:
         from paho.mqtt.packettypes import PacketTypes
         from paho.mqtt.properties import Properties
 
-        topic, properties = message.topic, None
+        topic = message.topic
+        properties = None
         if self._is_mqtt5 and message.lasts is not None:
             properties = Properties(PacketTypes.PUBLISH)
             properties.MessageExpiryInterval = round(message.lasts.total_seconds())

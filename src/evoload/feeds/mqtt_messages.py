@@ -29,8 +29,10 @@ def messages(
     The state is not retained. Home Assistant would take it for new at each restart, and start its expiry again; it
     restores the last state by itself, with the time that it has left.
     """
-    topic, stamps = expanded(settings.topic).rstrip("/"), pd.DatetimeIndex(table["timestamp"])
-    texts, running = iso_text(stamps, zone).tolist(), int(np.clip(stamps.searchsorted(now, "right") - 1, 0, None))
+    topic = expanded(settings.topic).rstrip("/")
+    stamps = pd.DatetimeIndex(table["timestamp"])
+    texts = iso_text(stamps, zone).tolist()
+    running = int(np.clip(stamps.searchsorted(now, "right") - 1, 0, None))
     facts = {"start": texts[0], "unit": "kW", "model": table["model"].iloc[0], "issued": now.isoformat("T", "seconds")}
     watts = dict(zip(texts, (1000 * table["forecast"]).round().astype(int).tolist(), strict=True))
     lasts = max(stamps[-1] + step - now, DAY + DAY / 24)

@@ -103,7 +103,8 @@ class SourcePull:
         return " ".join([f"The source of {self.state.role} {opening}", *faults[:_FAULTS_SHOWN], *more])
 
     def readings(self) -> None:
-        held, settings = self.destination.extents(), self.state.settings
+        held = self.destination.extents()
+        settings = self.state.settings
         since = self._readings_since(list(held.values()))
         count = self._each_reply(since, self._keep_readings)
         if not count and not self.failures and settings.plain_kind != "folder":
@@ -126,7 +127,8 @@ class SourcePull:
 
     def _fill_holes(self, since: datetime) -> None:
         """Ask for what is missing before the overlap. If that fails, the pull has still done its work."""
-        now, days = datetime.now(UTC), set[date]()
+        now = datetime.now(UTC)
+        days = set[date]()
         for each in self.destination.extents().values():
             days |= each.missing_days | set(pd.date_range(each.until.astimezone(UTC).date(), since.date()).date)
         days = {day for day in days if (since - holes.REACH).date() <= day <= since.date()}
@@ -205,7 +207,8 @@ class SourcePull:
         return bad_rows + [refusal.reason for refusal in taken.refused]
 
     def weather(self, options: ReadingOptions) -> None:
-        state, now = self.state, datetime.now(UTC)
+        state = self.state
+        now = datetime.now(UTC)
         starts = [each.start for each in self.destination.extents().values()]
         start = min(starts, default=state.start or now - _WEATHER_HISTORY)
         since = start - DAY
@@ -219,14 +222,16 @@ class SourcePull:
 
         def keep(reply: Reply, asked: Fetch) -> bool:
             self.destination.keep_weather(reply.file, options, since if may_be_cut else None)
-            state.start, state.until = start, min(now, self.destination.weather_end() or start)
+            state.start = start
+            state.until = min(now, self.destination.weather_end() or start)
             return True
 
         self._each_reply(since - _MARGIN if may_be_cut else since, keep)
 
     def _each_reply(self, since: datetime, keep: Callable[[Reply, Fetch], bool]) -> int:
         """Keep every reply that can be, and count them. The source forgets none that `keep` is not done with."""
-        count, state, home = 0, self.state, self.home
+        count = 0
+        state, home = self.state, self.home
         parent = home / "scratch" if (home / "scratch").is_dir() else None  # a fleet's reply may outgrow /tmp
         with tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=parent) as scratch:
             places = Path(scratch), self.root, home / "cache"

@@ -95,7 +95,8 @@ def read_reply(
     except NoReadingsError:
         return None
     if meter.load.count() >= _TELLING_ROWS:
-        state.layouts, state.date_order = list(context.layouts.items())[-20:], context.date_order
+        state.layouts = list(context.layouts.items())[-20:]
+        state.date_order = context.date_order
     shown = context.precedents.channels
     state.layouts = [(key, replace(layout, channel=shown.get(key[-1]))) for key, layout in state.layouts]
     if meter.step < DAY:  # a source's own zone is that of its stamps, and not the site's
@@ -140,7 +141,8 @@ class Part:
     def read(self) -> tuple[Meter | None, list[str]]:
         """Its readings at the step of those held, if it has any, and what is wrong with the rows that are left out."""
         bad_rows: list[str] = []
-        held, zone = self.held, self.held.timezone if self.held else None
+        held = self.held
+        zone = self.held.timezone if self.held else None
         new = read_reply(self.file, self.options, self.shown, zone, self.finest_step, bad_rows, self.channels)
         if held is not None and new is not None and new.step < held.step and not held.step % new.step:
             coarser = self.options.model_copy(update={"resolution": format_duration(held.step)})
@@ -188,7 +190,8 @@ def is_unfinished(new: Meter, settings: SourceSettings, now: datetime) -> np.nda
 
 def _first_may_be_partial(new: Meter, held: Meter | None, asked: Fetch) -> bool:
     """A group that the start of the query falls in sums only its later rows. No group is longer than the step."""
-    first, since = new.load.dropna().head(2), asked.since
+    first = new.load.dropna().head(2)
+    since = asked.since
     if uses_since(asked.settings):
         # A source may take the start on a clock that is up to a day from ours.
         latest = since if held is None else max(since, min(since + DAY, held.end))

@@ -113,7 +113,8 @@ def hidden(text: str, settings: BaseModel) -> str:
 
 def _secrets_in(place: Place, text: str) -> list[str]:
     """The one rule: the parts of a setting's value that are secret, and are written out rather than as `${NAME}`."""
-    name, found = place[-1], []
+    name = place[-1]
+    found = []
     for scheme, user, password in _LOGIN.findall(text):
         found.append(password)
         is_sole_login = not password and scheme.lower().startswith(("http", "mqtt"))

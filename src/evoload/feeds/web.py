@@ -145,7 +145,8 @@ async def _body(response: httpx.Response) -> AsyncIterator[bytes]:
 
 
 async def _refusal(response: httpx.Response) -> SourceError:
-    status, said = response.status_code, ""
+    status = response.status_code
+    said = ""
     with suppress(SourceError, zlib.error, httpx.HTTPError):
         said = reason_in((await anext(_body(response), b""))[:4096])
     text = f"{response.url.host} answered {status} {response.reason_phrase}" + (f": {said}." if said else ".")

@@ -26,8 +26,10 @@ _CLOCK_ERROR = timedelta(minutes=5)
 _WIDEST_ZONE_ERROR = 26 * HOUR
 _CLOCKS_ARE_SET = pd.Timestamp("1971-01-01", tz="UTC")
 """A logger whose clock was never set counts from the start of 1970."""
-_LONG_PAUSE, _RECENT = 90 * DAY, 30 * DAY
-"""A long pause parts the readings into stretches. One that reaches the recent past is a meter that has resumed."""
+_LONG_PAUSE = 90 * DAY
+"""A longer pause parts the readings into stretches, each of which must be near enough to the rest."""
+_RECENT = 30 * DAY
+"""A stretch that reaches this near to the present is a meter that has resumed."""
 _YEAR = 365 * DAY
 _LATER_REACH = 30
 """A stretch may lie this many times its own length after the rest."""
@@ -92,7 +94,8 @@ def admit(stored: Meter | None, new: pd.Series, now: datetime, replace: bool = F
     Returns:
         The good readings, and the bad ones with their reasons.
     """
-    new, refused = new.dropna(), []
+    new = new.dropna()
+    refused = []
     zone = "UTC" if stored is None else stored.timezone
     held = new.iloc[:0] if stored is None else stored.load.dropna()
 
@@ -223,7 +226,8 @@ def _is_in_another_unit(new: pd.Series, stored: Meter, sound: pd.Series, factor:
     The new readings beside them are refused only if they are off the usual load too.
     """
     multiples = _steady_multiples(sound, new)
-    is_multiple, ratios = multiples.notna().reindex(new.index, fill_value=False), multiples.dropna()
+    is_multiple = multiples.notna().reindex(new.index, fill_value=False)
+    ratios = multiples.dropna()
     is_beside = multiples.notna().astype(float).reindex(new.index).ffill().bfill().gt(0) & ~is_multiple
     is_mended = is_beside & np.isclose(new / stored.load.reindex(new.index), factor, rtol=0.25, atol=0)
     is_mended &= new.index.isin(stored.load.index[find_implausible(stored)])
@@ -260,7 +264,8 @@ def _is_off(new: pd.Series, sound: pd.Series, factor: float, stored: Meter) -> b
 
 def _shift_of(changed: pd.Series, stored: Meter) -> timedelta | None:
     """By how much the stored readings were moved in time, if that is all that the changed ones are."""
-    sample, least = changed.iloc[:: 1 + len(changed) // 500], max(stored.step, HOUR / 4)
+    sample = changed.iloc[:: 1 + len(changed) // 500]
+    least = max(stored.step, HOUR / 4)
     if sample.nunique() < _FEWEST_SHIFTED:
         return None
     reach = _WIDEST_ZONE_ERROR // least

@@ -1,4 +1,5 @@
-"""Opening the settings that earlier releases stored.
+"""Opening what earlier releases stored. No other package knows of an old format.
 
-Internal: `project.py` upgrades a params.yaml, and `fleet.py` a fleet.json. Read guesses.py first.
+Internal. There is a module for each stored thing, which runs as that thing is opened. A project has two: `project.py`
+for its settings and raw files, and `pipeline.py` for its flows and dvc.yaml. Read project.py first.
 """

@@ -33,7 +33,8 @@ def upgrade_pulled_meter(stored: dict[str, Any], fleet: Path) -> dict[str, Any]:
     except ArrivalsError:
         return record
     assert isinstance(last, PostedReadings)
-    table, now = read_table(file, last.timezone), datetime.now(UTC)
+    table = read_table(file, last.timezone)
+    now = datetime.now(UTC)
     if table is not None and table.index[0] <= now < table.index[-1] - last.step:
         table = table.loc[: now + last.step]
         write_text(file, as_text(replace(last, table=table)))

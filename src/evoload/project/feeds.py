@@ -31,9 +31,11 @@ def pull_unwatched(project: Project, progress: Progress = silent) -> list[str]:
 
 def publish_forecast(project: Project, served: Served) -> list[str]:
     """Send the forecast to the broker, if there is one. A failure is an alert."""
-    settings, failure = with_good_settings(project)[0].settings, None
+    settings = with_good_settings(project)[0].settings
+    failure = None
     if (broker := settings.publish.mqtt) is not None:
-        made, credit = served.forecast, " ".join(settings.sources.credits)
+        made = served.forecast
+        credit = " ".join(settings.sources.credits)
         try:
             now = datetime.now(UTC)
             publish(broker, messages(broker, made.table(), made.step, made.timezone, settings.name, now, credit))

@@ -16,12 +16,13 @@ from evoload.site.stores.ledger import Ledger
 def record_gap(project: Project) -> str | None:
     """Bring `forecast.gap` up to date, unless the user has stated one. Returns a sentence if it has changed."""
     settings = wanted = project.settings
-    ledger, live = Ledger(project.ledger), settings.live
+    ledger = Ledger(project.ledger)
+    live = settings.live
     has_deliveries = bool(deliveries_in(ledger).delays)
     if is_inferred(settings.forecast.gap) and (has_deliveries or live.day or live.start):
         with suppress(EvoloadError):  # the stages say what is wrong with the readings or the task
             meter = best_reading(project).meter
-            is_clone = parse_gap(settings.forecast.gap) and not has_deliveries  # its readings came at an earlier time
+            is_clone = parse_gap(settings.forecast.gap) and not has_deliveries  # then now is not when its readings came
             if live.day in ("today", "tomorrow") and not is_clone:
                 note_delivery(ledger, meter, datetime.now(UTC))
             wanted = with_serving_gap(settings, meter, deliveries_in(ledger))

@@ -20,7 +20,8 @@ def with_good_settings(project: Project) -> tuple[Project, str | None]:
     Raises:
         SettingsError: If params.yaml cannot be read, and never could.
     """
-    fresh, copy = Project(project.root), project.home / "params.good.yaml"
+    fresh = Project(project.root)
+    copy = project.home / "params.good.yaml"
     content = b""
     with suppress(OSError):
         content = (project.root / "params.yaml").read_bytes()

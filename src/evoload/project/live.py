@@ -202,7 +202,8 @@ class LiveSite:
 
     def _peak_trouble(self, made: Forecast, site: Site) -> str | None:
         """An alert ends only at half the probability that began it, or it would come and go."""
-        limit, least = site.settings.live.peak_limit, site.settings.live.peak_probability
+        limit = site.settings.live.peak_limit
+        least = site.settings.live.peak_probability
         if limit is None:
             return None
         with suppress(LedgerError):

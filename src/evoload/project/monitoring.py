@@ -36,7 +36,8 @@ def monitor(project: Project) -> Assessment:
 
 def _with_retrain_settled(found: Assessment, live: LiveSite) -> Assessment:
     """A retrain cannot run on a params.yaml with a mistake, and is due at once where no champion is left."""
-    project, champion = live.project, live.champion()
+    project = live.project
+    champion = live.champion()
     if project.params is not None:
         held = " No retrain starts until params.yaml is corrected." if found.retrain else ""
         return found.model_copy(update={"retrain": False, "reason": found.reason + held})
@@ -49,9 +50,11 @@ def _with_retrain_settled(found: Assessment, live: LiveSite) -> Assessment:
 def joined(project: Project, since: datetime | None = None) -> pd.DataFrame:
     """The ledger's forecasts, each beside the reading as it stands now and that reading's `flag`."""
     site = LiveSite(project)
-    meter, table = site.meter(), site.ledger.forecasts(since)
+    meter = site.meter()
+    table = site.ledger.forecasts(since)
     flags = pd.Series(find_flags(meter), meter.load.index).map(dict(enumerate(KINDS)))
     stamps = pd.DatetimeIndex(table["timestamp"])
     until = table.pop("readings_until")
-    actual, flag = meter.load.reindex(stamps).to_numpy(), flags.reindex(stamps).fillna("").to_numpy()
+    actual = meter.load.reindex(stamps).to_numpy()
+    flag = flags.reindex(stamps).fillna("").to_numpy()
     return table.assign(actual=actual, flag=flag, readings_until=until)

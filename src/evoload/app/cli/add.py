@@ -37,7 +37,8 @@ def add(
     if file is None and weather is None:
         raise SettingsError("There is nothing to add. Give a meter file, or --weather FILE.")
     project = find_project(context)
-    asked, usual = ReadingOptions.parse(reading).model_dump(mode="json"), project.settings.data.model_dump(mode="json")
+    asked = ReadingOptions.parse(reading).model_dump(mode="json")
+    usual = project.settings.data.model_dump(mode="json")
     own = {key: asked[key] for key in reading if key in ("unit", "clock") or asked[key] != usual[key]}
     if whole := own.keys() & {"resolution", "keep_faults"}:
         raise SettingsError(

@@ -32,7 +32,8 @@ _SHAPE = 'Send {"readings": [{"timestamp": "2024-01-31T08:00:00+01:00", "load_kw
 
 async def read_body(request: Request, megabytes: float) -> bytes:
     """Counted as it arrives, since a chunked body declares no length."""
-    limit, body = megabytes * 1e6, bytearray()
+    limit = megabytes * 1e6
+    body = bytearray()
     too_large = HTTPException(413, f"The body is over {megabytes:g} MB. {_IN_PARTS}")
     if int(request.headers.get("content-length", 0)) > limit:
         raise too_large

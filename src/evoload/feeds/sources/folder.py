@@ -20,7 +20,8 @@ def fetch(asked: Fetch) -> Iterator[Reply]:
     files = [each for each in folder.rglob("*") if each.is_file() and each.suffix.lower() not in _UNFINISHED]
     files = [each for each in files if all(map(is_data, each.relative_to(folder).parts))]
     for file in sorted(files, key=lambda each: (each.stat().st_mtime_ns, each.name)):
-        name, facts = file.relative_to(folder).as_posix(), file.stat()
+        name = file.relative_to(folder).as_posix()
+        facts = file.stat()
         *known, digest = asked.memory.get(name, [None])
         if known == [facts.st_size, facts.st_mtime_ns] or not facts.st_size:
             continue

@@ -99,7 +99,8 @@ def _pages(asked: Fetch, first: URL, address: URL, page: _Page) -> Iterator[Repl
                     yield Reply(joined)
                 page.file.replace(joined)
         if page.fault or page.next is None or empty_pages >= _MOST_EMPTY_PAGES:
-            unread, fault = None, page.fault
+            unread = None
+            fault = page.fault
             break
         try:
             unread = None

@@ -29,7 +29,8 @@ from evoload.feeds.web import ForbiddenError, TooManyRequestsError, address_of, 
 
 _VARIABLES = {"temperature_2m": "temperature", "shortwave_radiation": "irradiance"}
 _HOSTS = {"forecast": "api", "archive": "archive-api", "previous": "previous-runs-api"}
-_FIRST_RECORDED, _FIRST_ISSUED = date(1940, 1, 1), date(2024, 1, 1)
+_FIRST_RECORDED = date(1940, 1, 1)
+_FIRST_ISSUED = date(2024, 1, 1)
 _PAST_DAYS, _FORECAST_DAYS = 10, 10
 """The archive is up to five days behind, so the last ten come with the forecast."""
 _MOST_PAST_DAYS = 92
@@ -46,9 +47,12 @@ _calls: deque[tuple[float, float]] = deque()
 
 
 def fetch(asked: Fetch) -> Iterator[Reply]:
-    today, first = datetime.now(UTC).date(), max(asked.since.date(), _FIRST_RECORDED)
+    today = datetime.now(UTC).date()
+    first = max(asked.since.date(), _FIRST_RECORDED)
     last = (asked.until or datetime.now(UTC)).date()
-    tables, past_days, variables = [], _PAST_DAYS, _variables(asked)
+    tables = []
+    past_days = _PAST_DAYS
+    variables = _variables(asked)
     try:
         tables += _by_year(asked, "archive", variables, first, min(last, today - _PAST_DAYS * DAY))
     except ForbiddenError as error:
@@ -98,7 +102,8 @@ def _variables(asked: Fetch) -> list[str]:
 
 
 def _by_year(asked: Fetch, service: str, variables: list[str], first: date, last: date) -> list[pd.DataFrame]:
-    tables, years = [], range(first.year, last.year + 1) if first <= last else range(0)
+    tables = []
+    years = range(first.year, last.year + 1) if first <= last else range(0)
     for done, year in enumerate(years):
         asked.progress(f"Open-Meteo, {service} years", done, len(years))
         span = {"start_date": str(max(first, date(year, 1, 1))), "end_date": str(min(last, date(year, 12, 31)))}
@@ -143,7 +148,8 @@ def _call(asked: Fetch, address: URL, spent: Path | None, weight: float) -> tupl
             print(f"  waiting {wait:.0f} s, to keep within Open-Meteo's limits", file=sys.stderr, flush=True)
             time.sleep(wait)
     _calls.append((time.monotonic(), weight))
-    file, key = asked.scratch / "open-meteo.json", asked.settings.api_key
+    file = asked.scratch / "open-meteo.json"
+    key = asked.settings.api_key
     try:
         download(asked, address, file, {"X-Api-Key": expanded(key)} if key else {})
     except TooManyRequestsError as error:
@@ -154,7 +160,8 @@ def _call(asked: Fetch, address: URL, spent: Path | None, weight: float) -> tupl
 
 def _after_too_many(error: TooManyRequestsError, spent: Path | None) -> SourceError:
     """Only the reason says which limit was passed. Refused calls count too, so none is made until a long one resets."""
-    reason, hour = error.reason.lower(), datetime.now(UTC).replace(minute=0, second=0, microsecond=0)
+    reason = error.reason.lower()
+    hour = datetime.now(UTC).replace(minute=0, second=0, microsecond=0)
     if "concurrent" in reason:
         return error
     if "minut" in reason or not re.search(r"hour|daily|\bday|month", reason):
@@ -209,6 +216,3 @@ def _table(content: bytes) -> pd.DataFrame:
 def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
     """Where they overlap, the first value that is present counts: the archive's before the forecast's."""
     return pd.concat(tables).groupby(level=0).first() if tables else pd.DataFrame()
-
-
-from evoload.core.config.feeds import OPEN_METEO_CREDIT as CREDIT  # noqa

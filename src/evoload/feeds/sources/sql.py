@@ -26,7 +26,8 @@ _TRANSIENT = re.compile(
 
 
 def fetch(asked: Fetch) -> Iterator[Reply]:
-    engine, file = _engine(asked), asked.scratch / "query.csv"
+    engine = _engine(asked)
+    file = asked.scratch / "query.csv"
     try:
         count = _run_in_time(engine, asked, file)
     finally:
@@ -86,7 +87,8 @@ def _run(engine: sqlalchemy.Engine, asked: Fetch, file: Path, deadline: float) -
     query = re.sub(r"(?<![:\w])(:(?:since|since_unix|env_\w+))::", r"(\1)::", query)  # or SQLAlchemy would not bind it
     # SQLite compares times as text. A date alone sorts before every spelling of a time on that day.
     since = f"{asked.since:%Y-%m-%d}" if engine.name == "sqlite" else asked.since
-    bound, count = values | {"since": since, "since_unix": int(asked.since.timestamp())}, 0
+    bound = values | {"since": since, "since_unix": int(asked.since.timestamp())}
+    count = 0
     try:
         with engine.connect() as connection, file.open("w", encoding="utf-8", newline="") as out:
             _limit(connection, deadline)

@@ -108,7 +108,8 @@ def find_dead_runs(project: Project) -> None:
 
     for note in (project.home / "running").glob("*.json"):
         with suppress(OSError, ValueError, KeyError):
-            work, hours = json.loads(note.read_bytes())["work"], (time.time() - note.stat().st_mtime) / 3600
+            work = json.loads(note.read_bytes())["work"]
+            hours = (time.time() - note.stat().st_mtime) / 3600
             try:
                 with FileLock(note.with_suffix(".lock"), timeout=0):
                     note.unlink()

@@ -33,16 +33,20 @@ def overdue_jobs(project: Project, timezone: str, now: datetime | None = None) -
     A job is due once `evoload up` has started or its flow has run. Until then, forecasts are overdue only when the
     last one that was issued has run out.
     """
-    live, ledger, now = project.settings.live, Ledger(project.ledger), now or datetime.now(UTC)
+    live = project.settings.live
+    ledger = Ledger(project.ledger)
+    now = now or datetime.now(UTC)
     if live.overdue_after is None:
         return {}
-    grace, found = parse_duration(live.overdue_after), {}
+    grace = parse_duration(live.overdue_after)
+    found = {}
 
     def local(moment: datetime) -> str:
         return moment.astimezone(ZoneInfo(timezone)).isoformat(timespec="minutes")
 
     for job in JOBS:
-        schedule, known = _schedule(project, job), ledger.recall(f"{_SCHEDULE} {job}")
+        schedule = _schedule(project, job)
+        known = ledger.recall(f"{_SCHEDULE} {job}")
         marks = [each for each in (known, ledger.recall(f"{LAST_SUCCESS} {job}")) if each]
         if not marks and job == "forecast" and (issued := ledger.last_issued_at()):
             if now - issued > parse_duration(project.settings.forecast.horizon) + grace:

@@ -17,6 +17,7 @@ from evoload.site.stores.ledger import Event, Ledger
 
 _SECONDS = 5
 _BACKLOG = 20
+"""Of the events that could not be sent, only the latest are tried again."""
 _IN_PARAMS = re.compile(r"""(?m)^[^#\n]*\bwebhook: *["']?((?=https?://|\$\{)(?:\$\{\w+\}|[^\s"'}])+)""")
 
 
@@ -57,6 +58,7 @@ def _post(url: str, project: str, event: Event) -> str | None:
         logging.getLogger(name).setLevel(logging.WARNING)
     facts = {"project": project, "time": event.time, "kind": event.kind, "reason": event.reason}
     body = {"text": f"{project}: {event.reason}", **facts, "details": event.details}  # chat services show `text`
+    # httpx's own `json` refuses a score of NaN, which would hold up every later event.
     request: dict[str, Any] = {"content": json.dumps(body), "headers": {"Content-Type": "application/json"}}
     try:
         with httpx.stream("POST", expanded_url(url), **request, timeout=_SECONDS, follow_redirects=True) as reply:

@@ -1,4 +1,4 @@
 """A project's readings: taking them in, keeping data/raw, and reading it.
 
-Internal. Read raw.py first.
+Internal. Read mirror.py first. posted.py, raw.py and pulling.py are the ways in, and checkpoint.py is the way out.
 """

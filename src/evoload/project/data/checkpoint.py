@@ -139,7 +139,8 @@ def _last_checkpoint(project: Project) -> ProjectReadings | None:
 def _with_files(
     project: Project, files: RawFiles, readings: Sequence[Path] = (), weather: Sequence[Path] = ()
 ) -> ProjectReadings:
-    meter, options = files.meter, project.settings.data.for_arrival()
+    meter = files.meter
+    options = project.settings.data.for_arrival()
     if readings:
         context = Context(options.model_copy(update={"known_ahead": (), "sensors": ()}), zone=meter.timezone)
         meter = with_readings(meter, read_layer(readings, None, context))

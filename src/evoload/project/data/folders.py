@@ -77,7 +77,8 @@ class FolderDraft:
     def _gather(self, new: Posted) -> Path:
         """Put a post into the newest file, if that holds posts of the same step and has room; or else begin one."""
         seconds = new.step.total_seconds() if isinstance(new, PostedReadings) else None
-        path, held = self._newest, None
+        path = self._newest
+        held = None
         if path in self._steps and self._steps[path] == seconds:
             zone = new.timezone if isinstance(new, PostedReadings) else "UTC"
             held = self._posts[path].table if path in self._posts else posted_files.read_table(path, zone)

@@ -127,7 +127,8 @@ def add_changed_weather(project: Project, new: PostedWeather) -> None:
 def read_posted_weather(project: Project, file: Path, options: ReadingOptions) -> PostedWeather:
     """A short file leans on what the project's earlier weather showed, such as the scale of its temperatures."""
     held = best_reading(project)
-    meter, shown = held.meter, held.files.precedents
+    meter = held.meter
+    shown = held.files.precedents
     units = Arrivals(project.arrivals).guessed_units() | shown.temperature_units
     context = Context(options, zone=meter.timezone, precedents=shown.model_copy(update={"temperature_units": units}))
     inputs = read_weather(file, context, None if len(meter.known_ahead.columns) else meter)
@@ -143,11 +144,11 @@ def _changed_span(meter: Meter, table: pd.DataFrame) -> pd.DataFrame:
     inputs = [Input.of(table[name]) for name in table]
     new = with_inputs(meter.load_only(), inputs, INPUTS_AHEAD).known_ahead
     held = pd.concat([meter.known_ahead, meter.sensors], axis=1).reindex(index=new.index, columns=new.columns)
-    differs = new.notna() & ~np.isclose(new, held.astype(float), rtol=1e-6, atol=1e-9)
+    is_changed = new.notna() & ~np.isclose(new, held.astype(float), rtol=1e-6, atol=1e-9)
     # The ends of a reply share their intervals with what it left out, and sensors count only up to the last reading.
-    differs.loc[(new.index < table.index[0]) | (new.index + meter.step > table.index[-1])] &= held.isna()
-    differs.loc[meter.end :, differs.columns.intersection(meter.sensors.columns)] = False
-    if not len(times := new.index[differs.any(axis=1)]):
+    is_changed.loc[(new.index < table.index[0]) | (new.index + meter.step > table.index[-1])] &= held.isna()
+    is_changed.loc[meter.end :, is_changed.columns.intersection(meter.sensors.columns)] = False
+    if not len(times := new.index[is_changed.any(axis=1)]):
         return table.iloc[:0]
     first, last = table.index.searchsorted([times[0], times[-1] + meter.step])
     return table.iloc[max(first - 1, 0) : last + 1]
@@ -187,7 +188,8 @@ def _as_posts(new: pd.Series, before: ProjectReadings, project: Project) -> list
             ends = grid[grid.searchsorted(new.index) + 1]
             spans = (pd.date_range(a, b, freq=finest, inclusive="left") for a, b in zip(new.index, ends, strict=True))
             new = pd.concat(pd.Series(value, span) for span, value in zip(spans, new, strict=True))
-        is_on_grid, step = (new.index - meter.start) % finest == timedelta(0), finest
+        is_on_grid = (new.index - meter.start) % finest == timedelta(0)
+        step = finest
     if len(astray := new.index[~is_on_grid]):
         raise UnreadableFileError(
             f"{astray[0].isoformat()} starts none of the project's {format_duration(step)} intervals. "

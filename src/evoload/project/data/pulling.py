@@ -54,7 +54,8 @@ class Pulled:
 
 def pull_sources(project: Project, settings: Settings, root: Path, into: Destination, progress: Progress) -> Pulled:
     """Fetch from each source. One that fails raises an alert, is named in the result, and does not stop the other."""
-    pulled, ledger = Pulled(), Ledger(project.ledger)
+    pulled = Pulled()
+    ledger = Ledger(project.ledger)
     for role, source in settings.sources:
         if source is None:
             alert(project, f"source {role}", None)
@@ -96,7 +97,8 @@ def _fetch_past_forecasts(project: Project, meter: Meter, progress: Progress) ->
 
     A failure is not tried again for a day, since a plan may lack them.
     """
-    source, file = project.settings.sources.open_meteo, issued_file(project)
+    source = project.settings.sources.open_meteo
+    file = issued_file(project)
     if source is None or file is None or file.exists():
         return []
     failed = file.with_suffix(".failed")

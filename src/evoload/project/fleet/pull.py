@@ -99,12 +99,14 @@ class FleetPull:
         if (known := self._meters.get(source.name)) is None:
             return Part(file, options, own, None, None)
         own.layouts = known.layouts
-        zone, step = options.timezone or known.timezone, timedelta(seconds=known.step_seconds)
+        zone = options.timezone or known.timezone
+        step = timedelta(seconds=known.step_seconds)
         table = posted_files.read_table(self._folder / known.file, zone)
         return Part(file, options, own, None if table is None else _meter_of(table, step, zone), known.step_seconds)
 
     def keep_readings(self, name: str, part: Part, new: Meter) -> Added:
-        held, known = part.held, self._meters.get(name)
+        held = part.held
+        known = self._meters.get(name)
         file = known.file if known else f"{len(self._meters) + 1}-{safe_names([name])[name]}.csv"
 
         def store(good: pd.Series) -> Meter:

@@ -51,7 +51,8 @@ def _drop_unfinished_row(file: Path, source: SourceSettings, options: ReadingOpt
     meter = read_reply(file, options, SourceState.of("readings", source))
     if meter is None or not is_unfinished(meter, source, datetime.now(UTC))[-1]:
         return
-    lines, whole = file.read_bytes().rstrip().splitlines(keepends=True), meter.load.iloc[:-1].dropna()
+    lines = file.read_bytes().rstrip().splitlines(keepends=True)
+    whole = meter.load.iloc[:-1].dropna()
     trial = file.parents[1] / file.name
     for kept in (lines[:-1], lines[:1] + lines[2:]):
         trial.write_bytes(b"".join(kept))

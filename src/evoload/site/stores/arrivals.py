@@ -195,7 +195,8 @@ def _encode(delivery: Delivery) -> tuple[str, dict[str, Any], bytes]:
 
 
 def _decode(kind: str, text: str, packed: bytes) -> Delivery:
-    facts, content = json.loads(text), zlib.decompress(packed)
+    facts = json.loads(text)
+    content = zlib.decompress(packed)
     if kind == "file":
         return AddedFile(content=content, **facts)
     seconds, *values = np.frombuffer(content, "<f8").reshape(len(facts["columns"]) + 1, -1)

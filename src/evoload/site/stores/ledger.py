@@ -58,7 +58,8 @@ class Ledger:
 
     def issue(self, table: pd.DataFrame, version: int | None, without_weather: bool = False) -> None:
         """Store a forecast, with its `readings_until` if it has that column. The same figures are stored once."""
-        stamps, label = _seconds(table["timestamp"]), table["model"].iloc[0]
+        stamps = _seconds(table["timestamp"])
+        label = table["model"].iloc[0]
         figures = hashlib.sha256(table[_VALUES].to_numpy().tobytes()).hexdigest()[:16]
         key = f"{stamps[0]} {version} {label} {figures}"
         with self._open() as database:
@@ -116,7 +117,8 @@ class Ledger:
         self, name: str, reason: str | None, cleared: str, details: Mapping[str, Any], pending: bool, anew: bool = False
     ) -> None:
         """Begin a trouble, `anew` if need be, or with no `reason` end it. Of several processes, one adds the event."""
-        key, details = _ALERT + name, {"alert": name, **details}
+        key = _ALERT + name
+        details = {"alert": name, **details}
         with self._open() as database:
             if reason is None:
                 if database.execute("DELETE FROM state WHERE key = ?", (key,)).rowcount:
@@ -210,7 +212,8 @@ def _insert(
     table: pd.DataFrame,
     without_weather: bool = False,
 ) -> None:
-    stamps, now = _seconds(table["timestamp"]), int(datetime.now(UTC).timestamp())
+    stamps = _seconds(table["timestamp"])
+    now = int(datetime.now(UTC).timestamp())
     until = _seconds(table["readings_until"])[0] if "readings_until" in table else None
     issue = (key, origin, stamps[-1], version, table["model"].iloc[0], source, now, without_weather, until)
     added = database.execute("INSERT OR IGNORE INTO issues VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)", issue)
