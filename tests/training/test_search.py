@@ -180,7 +180,8 @@ def test_a_stopped_search_resumes_from_its_journal_with_the_same_result(here, tm
 def test_a_killed_process_leaves_no_worker():
     script = (
         "import os, time, types; from evoload.core.workers import run_jobs; "
-        "print(next(run_jobs([types.SimpleNamespace(prepare=int, run=os.getpid)], 1, 60))[1], flush=True); time.sleep(99)"
+        "print(next(run_jobs([types.SimpleNamespace(prepare=int, run=os.getpid)], 1, 60))[1], flush=True); "
+        "time.sleep(99)"
     )
     with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as process:
         worker = psutil.Process(int(process.stdout.readline()))

@@ -116,10 +116,6 @@ class Architecture(BaseModel, frozen=True):
         return weights
 
 
-def all_finite(weights: Weights) -> bool:
-    return all(np.isfinite(values).all() for values in weights.values())
-
-
 def weights_to_bytes(weights: Weights) -> bytes:
     buffer = io.BytesIO()
     np.savez(buffer, allow_pickle=False, **weights)

@@ -235,6 +235,3 @@ def check_settings(settings: Settings, meter: Meter | None = None) -> None:
         work = FitInput.of(meter, task_for(meter, settings.forecast), settings, silent)
         if not why_no_network(work.history):
             own.try_out(work)
-
-
-fit_with = fit_model  # TRANSITIONAL

@@ -23,10 +23,3 @@ def load_member(member: BlendMember, files: Files) -> Member:
             return OwnMember.load(content)
         case _:
             return OnnxGraph(content)
-
-
-def learner_of(kind):  # TRANSITIONAL
-    from types import SimpleNamespace
-
-    load = (lambda named, files: named.load(files, None).regressor) if kind == "named" else load_member
-    return SimpleNamespace(load=load, file_of=lambda member: member.file)

@@ -91,7 +91,3 @@ class OnnxGraph:
 
     def run(self, feeds: dict[str, np.ndarray]) -> np.ndarray:
         return np.asarray(self._session.run(None, feeds)[0])
-
-
-Corrector = Member  # TRANSITIONAL
-from evoload.models.architecture import weights_from_bytes  # noqa

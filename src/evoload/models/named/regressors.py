@@ -92,7 +92,3 @@ def least_squares(features: np.ndarray, target: np.ndarray, alpha: float) -> Wei
     gram[np.diag_indices_from(gram)] += alpha * gram.diagonal().mean() + 1e-30
     weights = np.linalg.solve(gram, centred.T @ (target - target.mean()) / len(target))
     return {"weights": weights, "intercept": np.array(target.mean() - mean @ weights)}
-
-
-def runner(regressor):  # TRANSITIONAL
-    return regressor.predict
