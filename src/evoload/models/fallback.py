@@ -11,10 +11,8 @@ from evoload.features.task import ForecastTask
 from evoload.features.windows import Windows
 from evoload.meter.meter import Meter
 from evoload.meter.quality import DEAD, GOOD, STUCK, find_flags
-from evoload.models.prediction import Caveat
 
 FALLBACK = "seasonal_naive"
-FALLBACK_LABEL = FALLBACK + Caveat.FALLBACK.value
 
 
 def input_is_broken(windows: Windows) -> np.ndarray:
