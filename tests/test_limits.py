@@ -93,7 +93,7 @@ def test_honest_files_of_the_same_kinds_are_read(tmp_path, name):
 
 def test_a_small_xls_is_opened():
     (source,) = Unpacker().unpack("a.xls", bombs.xls([(0, 0), (1, 1)]))
-    assert dict(sheets_as_text(source.content, Context(ReadingOptions()))) == {"s": [["1", ""], ["", "1"]]}
+    assert sheets_as_text(source.content, Context(ReadingOptions())) == {"s": [["1", ""], ["", "1"]]}
 
 
 def test_a_file_that_is_counted_before_it_is_kept_comes_back_whole(monkeypatch):

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -67,6 +68,33 @@ def test_a_unit_that_overruled_a_heading_still_does(tmp_path):
     np.testing.assert_allclose(read_with(project).load, [*4 * VALUES, *4 * VALUES])
 
 
+def test_each_file_keeps_the_encoding_that_it_was_read_in(tmp_path):
+    """The Greek file and the Korean one in the archive would be misjudged today. The German one needs no option."""
+    project = old_project(tmp_path, params="version: 1\ndata: {timezone: UTC, unit: kW}\n")
+    for at, (heading, page) in enumerate([("Ημερομηνία", "cp1253"), ("날짜", "cp949"), ("Zähler", "cp1252")], 1):
+        file = write(project.raw / f"{at:06}_a.csv", "Ισχύς" if at == 1 else "kW", f"2024-05-{12 + at}")
+        file.write_bytes(file.read_text().replace("time", heading).encode(page))
+    with zipfile.ZipFile(project.raw / "000002_a.zip", "w") as archive:
+        archive.write(project.raw / "000002_a.csv", "b.csv")
+    (project.raw / "000002_a.csv").unlink()
+    meter = read_with(project)
+    assert meter.load.tolist() == [*VALUES] * 3 and "The load is 'Ισχύς'." in meter.notes
+    pinned = {"000001_a.csv": {"encoding": "cp1253"}, "000002_a.zip/b.csv": {"encoding": "cp949"}}
+    assert yaml.safe_load((tmp_path / "params.yaml").read_text())["data"]["per_file"] == pinned
+
+
+def test_the_meters_of_a_stored_table_keep_their_names(tmp_path):
+    out, table = unpack("fleet", tmp_path, "0c70d7c") / "out", tmp_path / "table.csv"
+    times = pd.date_range("2024-05-13", periods=len(VALUES), freq="h", tz="UTC", name="time")
+    pd.DataFrame({"Πάτρα": VALUES, "Αθήνα": VALUES}, times).rename_axis("Ημερομηνία").to_csv(table, encoding="cp1253")
+
+    def names(options):
+        return [each.name for each in find_sources(table, options, None, tmp_path / "scratch", silent)]
+
+    assert names(Settings().data) != ["Αθήνα", "Πάτρα"]
+    assert names(next_request(out, Request(path=table, settings=Settings())).settings.data) == ["Αθήνα", "Πάτρα"]
+
+
 def test_the_clock_stays_local(tmp_path):
     project = old_project(tmp_path, params="version: 1\ndata: {timezone: Europe/Berlin}\n")
     write(project.raw / "000001_export.csv", "kW", "2024-03-31")
@@ -129,11 +157,12 @@ def test_upgraded_settings_open_as_they_were_stored(tmp_path):
 def test_each_meter_of_a_fleet_keeps_its_guess_from_run_to_run(tmp_path):
     folder = unpack("fleet", tmp_path, "0c70d7c")
     out, meters = folder / "out", tmp_path / "elsewhere"
-    store, stored = Store(out / ".evoload" / "fleet.db"), json.loads((out / ".evoload" / "fleet.json").read_text())
+    store, stored = Store(out), json.loads((out / ".evoload" / "fleet.json").read_text())
     stored["settings"]["data"]["timezone"] = None
     (out / ".evoload" / "fleet.json").write_text(json.dumps(stored))
-    fitted = store.entry(min((folder / "meters").glob("*")).name.partition(".")[0])
-    assert fitted.outcome is not None
+    next_request(out, None)  # so that the store can be read
+    fitted = store.state(min((folder / "meters").glob("*")).name.partition(".")[0])
+    assert fitted.summary is not None
     for name in ("value", "usage"):
         write(meters / f"{name}.csv", name, "2024-05-13")
         store.put(name, fitted)
@@ -152,10 +181,10 @@ def test_each_meter_of_a_fleet_keeps_its_guess_from_run_to_run(tmp_path):
 @pytest.mark.parametrize("release", RELEASES)
 def test_the_upgrade_refits_no_meter(tmp_path, release):
     out = unpack("fleet", tmp_path, release) / "out"
-    request, store = next_request(out, None), Store(out / ".evoload" / "fleet.db")
+    request, store = next_request(out, None), Store(out)
     sources = find_sources(request.path, request.settings.data, None, tmp_path / "scratch", silent)
-    fitted = [entry for each in sources if (entry := store.entry(each.name)).outcome]
-    assert {entry.key for entry in fitted} == {request.key}
+    fitted = [entry for each in sources if (entry := store.state(each.name)).summary]
+    assert {entry.settings_key for entry in fitted} == {request.key}
 
 
 @pytest.mark.parametrize(("days_short", "days_read"), [(2, 38), (20, 40)])
@@ -174,9 +203,9 @@ def test_the_guesses_that_are_written_down_are_no_edit(tmp_path):
     site = LiveSite(Project(unpack("project", tmp_path, FIRST_RELEASE)))
     last = site.meter().load.tail(1)
     site.add_readings(list((last + 1).items()))  # so the readings no longer have the champion's hash
-    assert not site.edits() and site.forecast().version == 1 and site.forecast().model == "evoload"
+    assert not site.edits() and site.forecast().forecast.version == 1 and site.forecast().forecast.label == "evoload"
     edit_params(tmp_path, data={"unit": "W"})
-    assert site.forecast().model.endswith("(fallback)")
+    assert site.forecast().forecast.label.endswith("(fallback)")
 
 
 @pytest.mark.parametrize(("version", "flags", "gap"), [(1, {}, "auto"), (1, {"gap": "0h"}, "0h"), (2, {}, "0h")])

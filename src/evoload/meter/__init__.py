@@ -1,4 +1,4 @@
 """Files in, a checked Meter out.
 
-Public: `read_meter` and `Meter`. Read meter.py first.
+Public: `read_meter`, `Meter` and `WeatherForecast`. Read meter.py first, and then reader.py.
 """

@@ -7,10 +7,8 @@ import numpy as np
 import pandas as pd
 
 from evoload.core.durations import DAY
-from evoload.meter.grid import make_grid
+from evoload.meter.grid import LEAST_COVERED, make_grid, on_clock
 from evoload.meter.meter import Meter
-
-_LEAST_COVERED = 0.8
 
 
 def coarser(meter: Meter, step: timedelta) -> Meter:
@@ -20,13 +18,8 @@ def coarser(meter: Meter, step: timedelta) -> Meter:
     """
     if step == meter.step:
         return meter
-    start = meter.start
-    if step == DAY:
-        day = start.tz_convert(meter.timezone).tz_localize(None).normalize()
-        start = day.tz_localize(meter.timezone, ambiguous=True, nonexistent="shift_forward")
-    else:
-        wall = start.tz_convert(meter.timezone).tz_localize(None)
-        start -= wall - wall.floor(step)
+    wall = meter.start.tz_convert(meter.timezone).tz_localize(None)
+    start = on_clock(wall.normalize(), meter.timezone) if step == DAY else meter.start - (wall - wall.floor(step))
     grid = make_grid(start, (meter.end - start) // step + 2, step, meter.timezone)
     grid = grid[grid <= meter.load.index[-1]]
     bins = grid.searchsorted(meter.load.index, side="right") - 1
@@ -41,5 +34,5 @@ def coarser(meter: Meter, step: timedelta) -> Meter:
     ahead, sensors = (
         pd.DataFrame({name: means(table[name]) for name in table}) for table in (meter.known_ahead, meter.sensors)
     )
-    load = means(meter.load, 1 if meter.keep_faults else _LEAST_COVERED * (step / meter.step))
+    load = means(meter.load, 1 if meter.keep_faults else LEAST_COVERED * (step / meter.step))
     return replace(meter, load=load, step=step, known_ahead=ahead, sensors=sensors)

@@ -12,6 +12,13 @@ from evoload.core.durations import DAY, HOUR
 from evoload.core.errors import SettingsError
 
 Moment = str | datetime
+LEAST_COVERED = 0.8
+"""The share of an interval that finer readings must cover for their mean to stand for it."""
+
+
+def on_clock(wall: pd.Timestamp | pd.DatetimeIndex, timezone: str | None) -> pd.Timestamp | pd.DatetimeIndex:
+    """Give times a zone. One that comes twice is the first, and one that is skipped moves forward."""
+    return wall.tz_localize(timezone or "UTC", ambiguous=True, nonexistent="shift_forward")
 
 
 def make_grid(start: pd.Timestamp, periods: int, step: timedelta, timezone: str) -> pd.DatetimeIndex:
@@ -19,8 +26,7 @@ def make_grid(start: pd.Timestamp, periods: int, step: timedelta, timezone: str)
     if step != DAY:
         return pd.date_range(start.tz_convert("UTC"), periods=periods, freq=step, name="timestamp", unit="ns")
     days = pd.date_range(start.tz_convert(timezone).tz_localize(None), periods=periods, freq="D", unit="ns")
-    local = days.tz_localize(timezone, ambiguous=np.ones(periods, dtype=bool), nonexistent="shift_forward")
-    return local.tz_convert("UTC").rename("timestamp")
+    return on_clock(days, timezone).tz_convert("UTC").rename("timestamp")
 
 
 def interval_hours(index: pd.DatetimeIndex, step: timedelta, timezone: str) -> np.ndarray:
@@ -38,7 +44,7 @@ def to_utc(moment: Moment, timezone: str) -> pd.Timestamp:
         if pd.isna(stamp):
             raise ValueError(moment)
         if stamp.tzinfo is None:
-            stamp = stamp.tz_localize(timezone, ambiguous=True, nonexistent="shift_forward")
+            stamp = on_clock(stamp, timezone)
         return stamp.tz_convert("UTC").as_unit("ns")
     except (ValueError, TypeError) as error:
         raise SettingsError(f"{moment!r} is not a time. Write it like 2024-06-01T00:00Z.") from error

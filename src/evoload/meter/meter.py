@@ -61,28 +61,11 @@ class Meter:
         return float(np.nansum(self.load.to_numpy() * interval_hours(self.load.index, self.step, self.timezone)))
 
     def grid(self, ahead: int = 0) -> pd.DatetimeIndex:
-        """List the start of each interval.
-
-        Args:
-            ahead: How many intervals to add after the last.
-
-        Returns:
-            The times, in UTC.
-        """
+        """The start of each interval in UTC, with `ahead` more after the last."""
         return make_grid(self.start, len(self) + ahead, self.step, self.timezone)
 
     def position(self, moment: Moment) -> int:
-        """Find a time on the grid.
-
-        Args:
-            moment: A time. Without an offset, it is on the site's clock.
-
-        Returns:
-            How many intervals start before it.
-
-        Raises:
-            SettingsError: If `moment` is not a time.
-        """
+        """How many intervals start before a time. Without an offset, it is on the site's clock."""
         return int(self.load.index.searchsorted(to_utc(moment, self.timezone)))
 
     def until(self, moment: Moment) -> "Meter":
@@ -100,26 +83,11 @@ class Meter:
         return self.head(self.position(moment))
 
     def head(self, intervals: int) -> "Meter":
-        """Keep the first intervals.
-
-        Args:
-            intervals: How many.
-
-        Returns:
-            A meter of those, with all the inputs known ahead.
-        """
+        """The first intervals, with all the inputs known ahead."""
         return replace(self, load=self.load.iloc[:intervals], sensors=self.sensors.iloc[:intervals])
 
     def between(self, start: int, end: int | None = None) -> "Meter":
-        """Cut the meter by position.
-
-        Args:
-            start: The first interval to keep.
-            end: The first to leave out; by default none is.
-
-        Returns:
-            A meter of those intervals, with the inputs known ahead from `start` on.
-        """
+        """The intervals from position `start` up to `end`, with the inputs known ahead from `start` on."""
         inputs = {"known_ahead": self.known_ahead.iloc[start:], "sensors": self.sensors.iloc[start:end]}
         return replace(self, load=self.load.iloc[start:end], **inputs)
 

@@ -9,29 +9,25 @@ from dataclasses import dataclass, field
 from datetime import timedelta
 
 import numpy as np
-import pandas as pd
 
 from evoload.core.durations import DAY, HOUR
-from evoload.core.wording import counted
 from evoload.meter.meter import Meter
 
 _ORDINARY, _TOO_HIGH, _GROSS = 1.5, 8, 100
-"""Times the site's peak. What is only too high is believed once three days have had it."""
+"""Multiples of the site's peak. A load that is too high, but not gross, is believed once three days have had it."""
 _ERROR_CODES = (9999, 99_999, 999_999, 9_999_999, 32_767, 32_768, 65_535, 2**24 - 1, 2**31 - 1, 2**32 - 1)
 _LASTING_DAYS, _LASTING_SLIP_DAYS = 7, 90
-"""When a gross change is believed; and one that looks like another unit or sign, unless the history is shorter."""
+"""The days after which a gross change is believed. One that looks like another unit or sign takes the second."""
 _STANDBY_KW = 0.25
 """A site that has never drawn more has been idle, so its usual load says nothing of its working load."""
 _FIRST_DAYS = 28
-"""Among so many, a day that is unlike most is judged after the others, so that it does not set the range."""
+"""Among a meter's first days, one that is unlike most is judged last, so that it does not set the range."""
 _NIGHT_HOURS = (23, 0, 1, 2, 3)
 """When no solar panel exports."""
 _ALIKE = 0.3
 """Readings at one time on two days are alike if they differ by less than this share."""
 _NOISE = 0.002
 """A dead meter strays below zero by up to this share of the peak."""
-_TOLD_FOR = 7 * DAY
-"""Forecasts lean on the last week, so that is how long a reading that is set aside remains a trouble."""
 
 
 @dataclass
@@ -135,19 +131,6 @@ def _judge(load: np.ndarray, is_night: np.ndarray, step: timedelta) -> np.ndarra
     return np.stack([found, at_once, negated])
 
 
-def set_aside_trouble(meter: Meter, among: pd.DatetimeIndex | None = None) -> str | None:
-    """Sentences, if any reading of the last week, or any `among` these, is set aside."""
-    load = meter.load[find_implausible(meter)]
-    load = load[load.index >= meter.end - _TOLD_FOR if among is None else load.index.isin(among)]
-    if load.empty:
-        return None
-    return (
-        f"Set aside, as the site cannot have drawn such a load: {counted(len(load), 'reading')} from "
-        f"{load.index[0].tz_convert(meter.timezone).isoformat()}, such as {load.iloc[0]:,.6g} kW. No forecast uses "
-        "them. Check the unit and the sign, and send them again; if they are real, set data.keep_faults."
-    )
-
-
 def _figures(load: np.ndarray, is_night: np.ndarray) -> list[list[float]]:
     """Each day's peak, low and low at night."""
     peaks, lows = np.fmax.reduce(np.abs(load), axis=1), np.fmin.reduce(load, axis=1)
@@ -222,12 +205,11 @@ def _is_negated(
         shows[2:] |= mirrors[2:]
         is_negated[run], is_sure[run] = shows.any() or mirrors.all(), np.logical_or.accumulate(shows)
     is_right = (load > 0) & ~(week < 0).any(axis=0)
+    last_right = np.maximum.accumulate(np.where(is_right, np.arange(len(load)), -1))
 
     def held(is_wrong: np.ndarray) -> np.ndarray:
-        wrong, right = (
-            np.maximum.accumulate(np.where(each, np.arange(len(load)), -1)) for each in (is_wrong, is_right)
-        )
-        return np.asarray((wrong > right) & (np.abs(load) > 0))
+        last_wrong = np.maximum.accumulate(np.where(is_wrong, np.arange(len(load)), -1))
+        return np.asarray((last_wrong > last_right) & (np.abs(load) > 0))
 
     return held(is_negated), held(is_sure) | (is_below & (low >= 0))
 

@@ -19,15 +19,16 @@ GOOD, GAP, DEAD, STUCK, ZERO, SPIKE = range(len(KINDS))
 
 _DEAD_SHARE = 0.02
 """Load under this share of the usual level is no load."""
-_DEAD_DAYS, _STUCK_DAYS, _FEWEST_STEPS = 1.0, 0.5, 5
-_HABIT_DAYS = 28
-_SPIKE_TIMES, _SPIKE_STEPS = 8, 3
-_RARE = 0.05
+_DEAD_DAYS, _STUCK_DAYS, _FEWEST_STEPS = 1.0, 0.5, 5  # the shortest run that is a fault, in days and in readings
+_HABIT_DAYS = 28  # over which a meter's own long runs count as its habit
+_SPIKE_TIMES, _SPIKE_STEPS = 8, 3  # a spike is so many times the usual daily peak, for at most so many readings
+_RARE = 0.05  # the share of zeros under which a zero is a fault
 _REVIEW_DAYS = (7, 14, 28)
 """When the first days are looked at again. Bad ones, which nothing came before to show, then stop setting the level."""
 
 
 def find_flags(meter: Meter, hindsight: bool = True) -> np.ndarray:
+    """Each reading's flag."""
     is_gap = meter.load.isna().to_numpy()
     if meter.keep_faults or is_gap.all():
         return np.where(is_gap, GAP, GOOD).astype(np.int8)
@@ -47,26 +48,23 @@ def _flags(meter: Meter, implausible: np.ndarray, hindsight: bool) -> np.ndarray
     # Readings far above the rest must not become the level by which the others are judged.
     size = np.where(implausible, np.nan, np.abs(load))
 
+    def of_day_before(days: pd.Series) -> np.ndarray:
+        return np.repeat(days.shift().to_numpy(), day)[: len(load)]
+
     def typical(values: np.ndarray, daily: str, quantile: float | None) -> np.ndarray:
         """A quantile, or the mean, over days of a daily statistic: of all days, or of those before each reading."""
         days = pd.Series(values).groupby(np.arange(len(load)) // day).agg(daily)
-        spans = days.expanding(min_periods=1 if hindsight else 2 + 5 * (day == 1))
+        spans = days.expanding(min_periods=1 if hindsight else 7 if day == 1 else 2)
         found = spans.mean() if quantile is None else spans.quantile(quantile, interpolation="lower")
-        return (
-            np.full(len(load), found.iloc[-1]) if hindsight else np.repeat(found.shift().to_numpy(), day)[: len(load)]
-        )
+        return np.full(len(load), found.iloc[-1]) if hindsight else of_day_before(found)
 
     level = typical(size, "mean", 0.75)
     # The busiest week so far is remembered, so that a long outage does not become the usual level.
     weekly = pd.Series(size).groupby(np.arange(len(load)) // day).mean().rolling(7, min_periods=4).median()
-    near_zero = np.abs(load) < _DEAD_SHARE * np.fmax(
-        level, np.repeat(weekly.cummax().ffill().shift().to_numpy(), day)[: len(load)]
-    )
+    near_zero = np.abs(load) < _DEAD_SHARE * np.fmax(level, of_day_before(weekly.cummax().ffill()))
     dead = _unusual_runs(_run_ids(load, near_zero, merge=True), max(_DEAD_DAYS * day, _FEWEST_STEPS), day, hindsight)
-    varied = np.fmax.accumulate(load) > np.fmin.accumulate(load)
-    repeats = _run_ids(
-        load, (load != 0) & ~near_zero & (typical(load, "std", 0.5) > 0 if day > 1 else varied), merge=False
-    )
+    varies = typical(load, "std", 0.5) > 0 if day > 1 else np.fmax.accumulate(load) > np.fmin.accumulate(load)
+    repeats = _run_ids(load, (load != 0) & ~near_zero & varies, merge=False)
     stuck = _unusual_runs(repeats, max(_STUCK_DAYS * day, _FEWEST_STEPS), day, hindsight)
 
     sound = np.where(dead | implausible, np.nan, load)
@@ -76,7 +74,8 @@ def _flags(meter: Meter, implausible: np.ndarray, hindsight: bool) -> np.ndarray
     impossible |= (load < -level) & (typical(sound, "min", 0.1) > 0) & never_low
     flags[_short_runs(impossible, hindsight) | implausible] = SPIKE
     flags[(load == 0) & never_low & zeros_are_rare] = ZERO
-    flags[stuck], flags[dead] = STUCK, DEAD
+    flags[stuck] = STUCK
+    flags[dead] = DEAD
     return flags
 
 
@@ -137,7 +136,8 @@ class Finding:
 
 def summarise_flags(meter: Meter, flags: np.ndarray) -> list[Finding]:
     starts = np.flatnonzero(np.diff(flags, prepend=-1))
-    lengths, findings = np.diff(starts, append=len(flags)), []
+    lengths = np.diff(starts, append=len(flags))
+    findings = []
     for flag in np.unique(flags[flags != GOOD]):
         own = flags[starts] == flag
         first = meter.load.index[starts[own][lengths[own].argmax()]].tz_convert(meter.timezone).isoformat()

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,25 +27,21 @@ def to_csv(
     Returns:
         The text, with a line of headings.
     """
-    written = table.copy(deep=False)
-    for at, (name, column) in enumerate(table.items()):
-        if isinstance(column.dtype, pd.DatetimeTZDtype):
-            cells = list(iso_text(pd.DatetimeIndex(column), timezone))
-        elif column.dtype.kind == "f":
-            values = column.to_numpy(np.float64, na_value=np.nan)
-            counts = column.dtype.itemsize == 8 and digits is None and not np.nan_to_num(np.modf(values)[0]).any()
-            cells = (
-                _in_full(values) if name in readings or counts else [_number(each, digits) for each in values.tolist()]
-            )
-        elif column.dtype.kind == "O":
-            cells = [
-                _number(float(each), digits) if isinstance(each, float | np.floating) else _as_text(each)
-                for each in column
-            ]
-        else:
-            continue
-        written.isetitem(at, pd.Series(cells, table.index, object))
-    return str(written.rename(columns=_as_text).to_csv(index=False, lineterminator="\n"))
+    columns = [_cells(column, timezone, digits, name in readings) for name, column in table.items()]
+    written = pd.DataFrame(dict(enumerate(columns)), dtype=object).set_axis(list(map(_as_text, table.columns)), axis=1)
+    return str(written.to_csv(index=False, lineterminator="\n"))
+
+
+def _cells(column: pd.Series, timezone: str, digits: int | None, is_readings: bool) -> list[Any]:
+    if isinstance(column.dtype, pd.DatetimeTZDtype):
+        return list(iso_text(pd.DatetimeIndex(column), timezone))
+    if column.dtype.kind == "f":
+        values = column.to_numpy(np.float64, na_value=np.nan)
+        is_counts = column.dtype.itemsize == 8 and digits is None and not np.nan_to_num(np.modf(values)[0]).any()
+        return _in_full(values) if is_readings or is_counts else [_number(each, digits) for each in values.tolist()]
+    if column.dtype.kind == "O":
+        return [_number(float(x), digits) if isinstance(x, float | np.floating) else _as_text(x) for x in column]
+    return list(column.astype(str))
 
 
 def _number(value: float, digits: int | None) -> str:

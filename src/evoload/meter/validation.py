@@ -12,7 +12,7 @@ from evoload.core.errors import FailedValidationError, SettingsError
 from evoload.core.quiet import quiet_environment
 from evoload.meter.data_docs import build_data_docs
 
-_RUNS_NAMED = 3
+_RUNS_NAMED = 3  # stretches of failing rows in a message
 
 
 @dataclass(frozen=True)
@@ -78,9 +78,9 @@ def raise_on_failure(checks: list[Check]) -> None:
 def _check(suite: str, result: Any, table: pd.DataFrame, batch: Any) -> Check:
     config = result.expectation_config
     column, rule = config.kwargs.get("column"), config.description or config.type
-    outcome = (
-        rule if result.success else f'"{rule.removesuffix(".")}" does not hold. {_what_failed(result, table, batch)}'
-    )
+    outcome = rule
+    if not result.success:
+        outcome = f'"{rule.removesuffix(".")}" does not hold. {_what_failed(result, table, batch)}'
     message = f"{f'column {column}' if column else 'table'}: {outcome}"
     return Check(suite, config.type, column, bool(result.success), "critical" in str(config.severity).lower(), message)
 

@@ -7,6 +7,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from evoload.meter.reading.inputs import Input, aligned
+
 
 @dataclass(frozen=True, eq=False)
 class WeatherForecast:
@@ -25,17 +27,10 @@ class WeatherForecast:
         return {}
 
     def on_grid(self, name: str, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Align one input as the reader does. The result is kept, since a site lays its meter out again and again.
+        """Align one input on a grid's `edges`, in seconds. Returns the positions that have a value, and the values.
 
-        Args:
-            name: The input.
-            edges: Those of the grid's intervals, in seconds since 1970.
-
-        Returns:
-            The positions of the intervals that it has a value for, and those values.
+        The result is kept, since a site lays its meter out again and again.
         """
-        from evoload.meter.reading.inputs import Input, aligned
-
         if name not in self.table or self.table.empty:
             return np.zeros(0, int), np.zeros(0)
         ends = self.table.index.min().timestamp(), self.table.index.max().timestamp() + 86_400

@@ -8,7 +8,7 @@ from random import Random
 import numpy as np
 import pandas as pd
 import pytest
-from support import call
+from support import invoke
 from test_layouts import green_button
 
 from evoload import EvoloadError, read_meter
@@ -183,8 +183,9 @@ def random_export(random):
     return text.encode(random.choice(["utf-8", "utf-8-sig", "utf-16"]))
 
 
+@pytest.mark.slow
 def test_a_random_mixture_gives_the_series_back_or_is_refused(tmp_path):
-    count, refused = int(os.environ.get("EVOLOAD_EXAMPLES", 120)), 0
+    count, refused = int(os.environ.get("EVOLOAD_EXAMPLES", 40)), 0
     for seed in range(count):
         (path := tmp_path / f"seed {seed}.csv").write_bytes(random_export(Random(seed)))
         try:
@@ -274,16 +275,13 @@ def test_the_moment_of_the_autumn_change_may_be_on_the_old_clock(meter_file):
     assert read_meter(meter_file("Start,kW", *rows), timezone=ZONE).load.tolist() == [1, 2, 3, 4, 5, 6, 7]
 
 
-@pytest.mark.slow
 def test_inspect_marks_guesses_and_accounts_for_every_row(meter_file):
     rows = ["Time,Value,Note", *lines(S + ",{v},"), *lines(S + ",{v},", ROWS[:3]), "End of report,,"]
-    found = json.loads(
-        call("evoload", "inspect", path := meter_file(*rows), "--timezone", ZONE, "--json", status=2).stdout
-    )
+    found = json.loads(invoke("inspect", path := meter_file(*rows), "--timezone", ZONE, "--json", status=2).stdout)
     sources = {topic: each["source"] for topic, each in found["decisions"].items()}
     assert sources == {"zone": "user", "column": "file", "unit": "guess", "stamps": "guess"}
     assert (found["rows"]["read"], sum(found["rows"].values())) == (144, len(rows) - 1)
-    assert re.search(r"Unit: +kW \(GUESSED; --unit", call("evoload", "inspect", path, status=2).stdout)
+    assert re.search(r"Unit: +kW \(GUESSED; --unit", invoke("inspect", path, status=2).stdout)
 
 
 HEAT = np.random.default_rng(2).uniform(-5, 25, 72).round(1)

@@ -93,4 +93,6 @@ def test_downloads_that_are_added_together_are_held_against_each_other(tmp_path)
     write(tmp_path / "new" / "c.csv", later[24:] * 4)
     with pytest.raises(AmbiguousFileError, match=r"c\.csv: CHECK: .* 4 times"):
         add_files(project, tmp_path / "new", None, {})
-    assert add_files(project, tmp_path / "new", None, {"accept": ["multiple"]})[1].load.iloc[-1] == 4 * later.iloc[-1]
+    assert (
+        add_files(project, tmp_path / "new", None, {"accept": ["multiple"]}).meter.load.iloc[-1] == 4 * later.iloc[-1]
+    )

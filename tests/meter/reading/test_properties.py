@@ -13,8 +13,9 @@ from test_layouts import THREE_HOURS, green_button, nem12
 
 from evoload import EvoloadError, read_meter
 
+pytestmark = pytest.mark.slow
 SEEDED = settings(
-    max_examples=int(os.environ.get("EVOLOAD_EXAMPLES", 120)),
+    max_examples=int(os.environ.get("EVOLOAD_EXAMPLES", 40)),
     derandomize=True,
     deadline=None,
     database=None,

@@ -7,7 +7,7 @@ import shlex
 import numpy as np
 import pandas as pd
 import pytest
-from support import call
+from support import call, invoke
 
 from evoload import read_meter
 from evoload.core.config.feeds import SourceSettings
@@ -168,4 +168,4 @@ def test_inspect_shows_what_it_can_and_ends_with_the_command_to_paste(meter_file
     shown = json.loads(done.stdout)
     assert (shown["readings"], shown["energy_kwh"], len(shown["questions"]), out.exists()) == (192, None, 2, False)
     command = done.stderr.splitlines()[-1].replace(" ZONE", f" {BERLIN}").replace(" UNIT", " kWh")
-    assert json.loads(call(*shlex.split(command)).stdout)["energy_kwh"] == pytest.approx(VALUES.sum())
+    assert json.loads(invoke(*shlex.split(command)[1:]).stdout)["energy_kwh"] == pytest.approx(VALUES.sum())

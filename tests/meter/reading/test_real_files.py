@@ -9,6 +9,8 @@ from support import real_data
 from evoload import read_meter
 from evoload.meter.quality import ZERO, find_flags
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("name", ["exports", "exports2"])
 def test_exports_read_as_expected(name):
@@ -35,12 +37,7 @@ def test_exports_read_as_expected(name):
         ("appliances/energydata_complete.csv.gz", {"column": "Appliances", "unit": "Wh", "timezone": "UTC"}, 19735),
         ("prosumer/sydney_home.csv", {"column": "net_kw", "timezone": "UTC"}, 17568),
         ("prosumer/california_homes.csv.gz", {"column": "load_1", "unit": "kW", "timezone": "UTC"}, 8760),
-        pytest.param(
-            "household/household_power_consumption.zip",
-            {"timezone": "UTC", "unit": "kW"},
-            2075259,
-            marks=pytest.mark.slow,
-        ),
+        ("household/household_power_consumption.zip", {"timezone": "UTC", "unit": "kW"}, 2075259),
     ],
 )
 def test_data_set_has_an_interval_for_each_row(name, options, intervals):

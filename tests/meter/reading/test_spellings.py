@@ -5,8 +5,9 @@ import pytest
 
 from evoload import read_meter
 from evoload.core.config.reading import ReadingOptions
+from evoload.core.errors import EvoloadError
 from evoload.core.progress import silent
-from evoload.meter.reading.sources import in_utf8
+from evoload.meter.reading import limits
 from evoload.meter.reading.units import unit_in
 from evoload.project.fleet.sources import find_sources
 
@@ -32,9 +33,40 @@ def test_one_day_with_start_and_end_dates_stays_one_day(meter_file):
     assert (meter.start, meter.load.tolist()) == (starts[0].tz_localize("UTC"), [2] * 24)
 
 
-def test_a_stray_byte_does_not_garble_the_rest():
-    text = "Café,1\n" * 5
-    assert in_utf8("a.csv", text.encode() + "Café,2\n".encode("cp1252")).decode() == text + "Café,2\n"
+def test_a_guessed_code_page_is_told_and_a_wrong_guess_names_the_flag(meter_file):
+    file = meter_file("time,Ισχύς kW", "2024-03-20T00:00Z,1", "2024-03-20T01:00Z,2", encoding="cp1253")
+    assert any("--encoding" in note for note in read_meter(file).notes)
+    with pytest.raises(EvoloadError, match=r"Read as \w+, its headings are 'time', '.* kW'; .* pass --encoding"):
+        read_meter(file, column="Ισχύς kW")
+    assert read_meter(file, column="Ισχύς kW", encoding="cp1253").load.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("page", "name"),
+    [
+        ("cp1252", "Zähler"),
+        ("cp1252", "Quantità"),
+        ("cp1252", "Hall (m³)"),
+        ("cp1251", "Активная мощность"),
+        ("cp932", "実績"),
+    ],
+)
+def test_one_word_is_enough_to_tell_a_usual_code_page(meter_file, page, name):
+    file = meter_file(f"time,{name}", "2024-03-20T00:00Z,1", "2024-03-20T01:00Z,2", encoding=page)
+    assert f"The load is {name!r}." in read_meter(file, column=name, unit="kW").notes
+
+
+@pytest.mark.parametrize("block_bytes", [200, limits.BLOCK_BYTES])
+@pytest.mark.parametrize(
+    "row", ['{},"a, b",{}', '{}, "a, b", {}', '{},"read\nby hand",{}', '{},"open,{}', "{},,{},more"]
+)
+def test_an_odd_row_keeps_its_place_and_loses_no_other(meter_file, monkeypatch, row, block_bytes):
+    """The autumn hour comes twice, and only the order of the rows tells which is which."""
+    monkeypatch.setattr(limits, "BLOCK_BYTES", block_bytes)
+    hours = pd.date_range("2024-10-26", periods=48, freq="h", tz="Europe/Berlin").tz_localize(None)
+    rows = [(row if at == 26 else "{},,{}").format(hour, at % 5) for at, hour in enumerate(hours)]
+    meter = read_meter(meter_file("time,note,kW", *rows[:9], "", *rows[9:], "The end"), timezone="Europe/Berlin")
+    assert meter.load.tolist() == [at % 5 for at in range(48)]
 
 
 @pytest.mark.parametrize("is_long", [False, True])

@@ -13,7 +13,7 @@ from evoload.core.config.reading import ReadingOptions
 from evoload.core.config.settings import Settings
 from evoload.core.errors import EvoloadError
 from evoload.core.progress import silent
-from evoload.meter.fleet import blocks
+from evoload.meter.reading import limits
 from evoload.project.fleet.sources import find_sources
 
 STAMPS = pd.date_range("2024-03-11", periods=96, freq="h", tz="UTC", name="timestamp")
@@ -85,7 +85,7 @@ FORMS = {
 
 @pytest.mark.parametrize("form", FORMS)
 def test_each_form_of_table_gives_the_same_meters(form, find, tmp_path, monkeypatch):
-    monkeypatch.setattr(blocks, "BLOCK_BYTES", 2000)  # several blocks, the first with only one meter
+    monkeypatch.setattr(limits, "BLOCK_BYTES", 2000)  # several blocks, the first with only one meter
     FORMS[form](tmp_path / form)
     assert_the_meters(find(tmp_path / form))
 
@@ -194,6 +194,18 @@ def test_a_bad_meter_in_a_table_fails_alone(fault, find, tmp_path):
     assert_the_meters(sources)
 
 
+def test_a_name_in_a_code_page_may_first_come_late_in_a_table(find, tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "BLOCK_BYTES", 2000)
+    LONG.replace({"b1": "Küche"}).to_csv(tmp_path / "t.csv", index=False, encoding="cp1252")
+    assert_the_meters(find(tmp_path / "t.csv"), WIDE.rename(columns={"b1": "Küche"}))
+
+
+def test_one_row_with_many_more_cells_stops_no_table(find, tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "BLANKS", 100)
+    (tmp_path / "t.csv").write_text(LONG.to_csv(index=False) + "Printed" + ",x" * 500)
+    assert_the_meters(find(tmp_path / "t.csv"))
+
+
 def test_a_wide_table_holds_new_meters_coarse_meters_and_weather(find, tmp_path):
     table = WIDE.assign(new=WIDE["b1"][48:], coarse=WIDE["b1"][::2])
     table.assign(**{"Temperature": 5.5}).to_csv(tmp_path / "t.csv")
@@ -223,6 +235,7 @@ def test_one_meters_columns_and_tariffs_are_no_fleet(find, tmp_path):
     assert_the_meters(find(tmp_path / "t.csv"), 2 * WIDE)
 
 
+@pytest.mark.slow
 def test_a_wide_table_may_have_more_columns_than_one_meters_file(find, tmp_path):
     pd.DataFrame(np.arange(2100) + np.zeros((4, 1)), STAMPS[:4]).add_prefix("m").to_csv(tmp_path / "t.csv")
     sources = find(tmp_path / "t.csv")

@@ -49,8 +49,9 @@ def inspect(
     that answer work with the other commands too.
 
     Examples:
-      evoload inspect meter.csv
-      evoload inspect meter.csv --timezone Europe/Berlin --unit kWh --stamp end
+
+        evoload inspect meter.csv
+        evoload inspect meter.csv --timezone Europe/Berlin --unit kWh --stamp end
     """
     from evoload.core.config.reading import ReadingOptions
     from evoload.core.files import write_text

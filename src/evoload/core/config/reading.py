@@ -14,9 +14,9 @@ STATED_UNITS = (*UNITS, "GW", "GWh")
 MULTIPLE, PARTIAL_CHANNELS = "multiple", "partial-channels"
 CHECKS = ("total", "subtotals", "register", "factor", "constant", "never-falls", "size", MULTIPLE, PARTIAL_CHANNELS)
 GUESSED_CHANNELS = "guessed-channels"
-"""A migration accepts this in place of `partial-channels`. It counts no channel as nothing that is only late."""
-GUESSES = ("guessed-unit", "guessed-zone")
-"""A migration accepts these for a source, whose replies it cannot look at."""
+"""Like `partial-channels`, but a channel that is only late never counts as nothing."""
+GUESSED_UNIT, GUESSED_ZONE = GUESSES = ("guessed-unit", "guessed-zone")
+"""Take the likeliest unit or zone without asking. Migrations accept these three; users are not offered them."""
 SOURCE = "sources"
 """The key of `per_file` that stands for the replies of a source."""
 

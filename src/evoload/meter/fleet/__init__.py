@@ -1,1 +1,4 @@
-"""Cutting a table of many meters into one table for each."""
+"""Cutting a table of many meters into one small table for each, which the reader takes like any file.
+
+Internal. Read tables.py first.
+"""

@@ -2,39 +2,33 @@
 
 import io
 import json
-import lzma
 import re
-import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
-from typing import IO, NoReturn
+from typing import IO
 
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.csv
 import pyarrow.parquet
 
-from evoload.meter.reading import limits
+from evoload.meter.reading import limits, sources
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.dates import is_date
-from evoload.meter.reading.delimited import best_outline, check_padding, first_lines, mended_text, records
+from evoload.meter.reading.delimited import Dialect, find_dialect, parse_blocks, rows_of, text_blocks
 from evoload.meter.reading.numbers import is_number
-from evoload.meter.reading.outline import Outline
 from evoload.meter.reading.sizes import parquet_size
-from evoload.meter.reading.sources import PACKERS, Unpacker, encoding_of, in_utf8
-from evoload.meter.reading.standards import is_nem12, read_green_button
+from evoload.meter.reading.standards.green_button import read_green_button
+from evoload.meter.reading.standards.nem12 import is_nem12
 from evoload.meter.reading.table import Table
-from evoload.meter.reading.workbooks import read_workbook
+from evoload.meter.reading.workbooks import DAMAGED, read_workbook
 
-BLOCK_BYTES = 8_000_000
-_BYTES_A_CELL = 8
-_TAIL_BYTES = 20_000
+_BYTES_A_CELL = 8  # of a Parquet file, to size its blocks
+_TAIL_BYTES = 20_000  # of the first block, for a look at some later rows
 _MOST_PACKED = 200
 """A table of any size may unpack to this many times its size. Its repeated names and times pack well."""
-_NOT_TEXT = re.compile(rb"PK\x03\x04|\xd0\xcf\x11\xe0|PAR1|(\xef\xbb\xbf)?\s*<|" + b"|".join(map(re.escape, PACKERS)))
 
 
 @dataclass(frozen=True)
@@ -60,140 +54,97 @@ class Nem12:
 
 def open_blocks(path: Path, context: Context) -> Blocks | Nem12 | None:
     """None where no table is found. Text and Parquet are streamed; workbooks and XML have the reader's limits."""
-    text = _text(path, context)
-    if text is None:
-        with path.open("rb") as file:
-            if file.read(4) == b"PAR1":
-                if parquet_size(context.name, path, _room(path.stat().st_size)) > _room(path.stat().st_size):
-                    _refuse_as_packed(context)
-                return _parquet(path, context)
-        source, *others = Unpacker(encoding=context.options.encoding).open(path)
+    encoding = context.options.encoding
+    if is_text(path):
+        sample = encoding_sample(path, context)
+        text = _decoded(_unpacked(path), encoding or sources.guess_encoding(context.name, sample), context)
+    elif first_bytes(path, 4, unpack=False) == sources.PARQUET:
+        _check_packing(parquet_size(context.name, path, _room(path)), path, context)
+        return _parquet(path, context)
+    else:
+        source, *others = sources.Unpacker().open(path, lambda _: encoding)
         if others:
             return None
         if source.kind == "parquet":
             return _parquet(pa.BufferReader(source.content), context)
         if source.kind != "text":
-            return _in_memory((read_workbook if source.kind == "sheet" else read_green_button)(source.content, context))
-        text = _decoded(io.BytesIO(source.content), None, context)
+            table = (read_workbook if source.kind == "sheet" else read_green_button)(source.content, context)
+            columns = [_as_text(pa.array(table.column(at))) for at in table.columns]
+            return Blocks(table.headings, iter([_block(columns, len(columns), ",")]), table.title)
+        text = text_blocks(io.BytesIO(source.content))
     first = next(text, b"")
-    return Nem12(chain([first], text)) if is_nem12(first) else _delimited(first, text, context)
+    text = chain([first], text)
+    if is_nem12(first):
+        return Nem12(text)
+    dialect = _under_first_line(first) or find_dialect(first)
+    if dialect is None:
+        return None
+    names = dialect.outline.headings or [""] * dialect.outline.width
+    blocks = parse_blocks(text, dialect, len(names), context)
+    rows = (_block(each.columns, len(names), dialect.separator) for each in blocks if len(each))
+    headings = [name or f"column {at}" for at, name in enumerate(names, 1)]
+    return Blocks(headings, rows, dialect.outline.title, dialect.separator)
 
 
-def first_bytes(path: Path, count: int) -> bytes:
-    """Unpacked, where the file is a compressed stream; nothing, where that is damaged."""
-    try:
-        with _unpacked(path) as file:
-            return file.read(count)
-    except (OSError, EOFError, zlib.error, lzma.LZMAError):
-        return b""
-
-
-def first_rows(path: Path) -> list[list[str]]:
-    """A quick look at a file's first cells, among which its headings are. Of a Parquet file, its names, times first."""
+def is_text(path: Path) -> bool:
+    """Whether a file is plain or compressed text, and no XML."""
     head = first_bytes(path, 2000)
-    if head.startswith(b"PAR1"):
-        try:
-            fields = list(pyarrow.parquet.read_schema(path))
-        except (pa.ArrowException, OSError, UnicodeError):
-            return []
-        return [[field.name for field in sorted(fields, key=lambda field: not pa.types.is_temporal(field.type))]]
-    return [re.split(r"[,;\t|]", line.replace('"', "")) for line in head.decode(errors="replace").splitlines()[:5]]
+    is_container = head.startswith((*sources.PACKERS, sources.ZIP, sources.XLS, sources.PARQUET))
+    return bool(head) and not is_container and not re.match(rb"(\xef\xbb\xbf)?\s*<", head)
+
+
+def first_bytes(path: Path, count: int, unpack: bool = True) -> bytes:
+    """Nothing, where the file is damaged."""
+    with suppress(*sources.UNPACKING_ERRORS), _unpacked(path) if unpack else path.open("rb") as file:
+        return file.read(count)
+    return b""
 
 
 def _unpacked(path: Path) -> IO[bytes]:
-    with path.open("rb") as file:
-        start = file.read(8)
-    opener = next((opener for magic, opener in PACKERS.items() if start.startswith(magic)), None)
+    start = first_bytes(path, 8, unpack=False)
+    opener = next((opener for magic, opener in sources.PACKERS.items() if start.startswith(magic)), None)
     return opener(path) if opener else path.open("rb")
 
 
-def _text(path: Path, context: Context) -> Iterator[bytes] | None:
-    head = first_bytes(path, 200_000)
-    if not head or _NOT_TEXT.match(head):
-        return None
-    whole_lines = head[: max(head.rfind(b"\n"), head.rfind(b"\r")) + 1] or head
-    encoding = context.options.encoding or encoding_of(whole_lines)
-    room = _room(path.stat().st_size)
-    with suppress(OSError, EOFError, zlib.error, lzma.LZMAError), _unpacked(path) as file:  # damage is met again below
-        if file.seek(room) == room and file.read(1):
-            _refuse_as_packed(context)
-    return _decoded(_unpacked(path), encoding, context)
+def encoding_sample(path: Path, context: Context) -> bytes:
+    """The first block that is not UTF-8, if any. The file is read to its end, to refuse it if it unpacks too far."""
+    sample = b""
+    with suppress(*sources.UNPACKING_ERRORS), _unpacked(path) as file:  # the damage is reported when it is parsed
+        while block := file.read(limits.BLOCK_BYTES) + file.readline(limits.BLOCK_BYTES):
+            _check_packing(file.tell(), path, context)
+            if not sample and not sources.is_utf8(block):
+                sample = block
+    return sample
 
 
-def _room(size: int) -> int:
-    return max(_MOST_PACKED * size, limits.SMALL_BYTES)
+def _room(path: Path) -> int:
+    return max(_MOST_PACKED * path.stat().st_size, limits.SMALL_BYTES)
 
 
-def _refuse_as_packed(context: Context) -> NoReturn:
-    raise limits.TooLargeError(
-        f"{context.name}: it unpacks to over {_MOST_PACKED} times its size. Give it as plain CSV, if it is sound."
-    )
+def _check_packing(size: float, path: Path, context: Context) -> None:
+    if size > _room(path):
+        raise limits.TooLargeError(
+            f"{context.name}: it unpacks to over {_MOST_PACKED} times its size. Give it as plain CSV, if it is sound."
+        )
 
 
-def _decoded(stream: IO[bytes], encoding: str | None, context: Context) -> Iterator[bytes]:
-    """Whole lines in UTF-8."""
+def _decoded(stream: IO[bytes], encoding: str, context: Context) -> Iterator[bytes]:
     try:
-        with io.TextIOWrapper(stream, encoding or "utf-8", "replace" if encoding else "surrogateescape") as file:
-            while text := file.read(BLOCK_BYTES) + file.readline(BLOCK_BYTES):
-                if text.count('"') % 2:  # a quoted cell runs on into the next line
-                    text += file.readline(BLOCK_BYTES)
-                yield in_utf8(context.name, text.encode(errors="surrogateescape"))
-    except (OSError, EOFError, UnicodeError, zlib.error, lzma.LZMAError):
+        for block in text_blocks(stream, encoding):
+            yield sources.plain_text(context.name, block)
+    except (*sources.UNPACKING_ERRORS, UnicodeError):
         context.fail("it is damaged or cut short. Download it again.")
 
 
-def _delimited(first: bytes, rest: Iterator[bytes], context: Context) -> Blocks | None:
-    lines, text = first_lines(first)
-    found = _under_first_line(first, text) or best_outline(text)
-    if not found and (plainer := mended_text(first, text)):
-        first, rest = plainer, (mended_text(block, shown) or block for shown in [text] for block in rest)
-        lines, text = first_lines(first)
-        found = best_outline(text)
-    if not found:
-        return None
-    separator, outline = found
-    width = len(records(text[outline.start : outline.start + 4], separator)[0])
-    headings = [name or f"column {at + 1}" for at, name in enumerate(outline.headings or [""] * width)]
-    bodies = chain([first[sum(len(line) + 1 for line in lines[: outline.start]) :]], rest)
-    rows = (_cells(body, separator, width, len(headings), context) for body in bodies if body.strip())
-    return Blocks(headings, rows, outline.title, separator)
-
-
-def _under_first_line(block: bytes, text: list[str]) -> tuple[str, Outline] | None:
+def _under_first_line(block: bytes) -> Dialect | None:
     """Where rows follow the headings at once, judge by later ones: the first meter's may have no readable times."""
-    later = [line.decode(errors="replace") for line in block[-_TAIL_BYTES:].split(b"\n")[1:][-20:]]
-    found = best_outline([text[0], *later])
-    if not found or found[1].start != 1 or not all(found[1].headings[1:]):
+    head, *lines = block.split(b"\n", 4)[:4]
+    found = find_dialect(b"\n".join([head, *block[-_TAIL_BYTES:].split(b"\n")[1:][-20:]]))
+    if not found or found.outline.start != 1 or not found.outline.headings or not all(found.outline.headings[1:]):
         return None
-    rows = records(text[1:4], found[0])
-    alike = all(len(row) == len(found[1].headings) and any(map(is_number, row)) for row in rows)
-    return found if alike and found[1].headings and not any(is_date(cell) for row in rows for cell in row) else None
-
-
-def _cells(body: bytes, separator: str, width: int, named: int, context: Context) -> pa.Table:
-    check_padding(body, separator, max(width, named), context)
-    names = [str(at) for at in range(width)]
-    try:
-        block = pyarrow.csv.read_csv(
-            pa.BufferReader(body),
-            read_options=pyarrow.csv.ReadOptions(column_names=names, block_size=len(body) + 1),
-            parse_options=pyarrow.csv.ParseOptions(delimiter=separator),
-            convert_options=pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
-        )
-        # A stray quotation mark swallows rows without an error.
-        if b'"' not in body or (b' "' not in body[:2000] and len(block) >= body.count(b"\n")):
-            return _block(block.columns, named, separator)
-    except pa.ArrowInvalid:
-        pass
-    lines = [line.replace('"', "") if line.count('"') % 2 else line for line in _lines(body)]
-    rows = [row for row in records(lines, separator) if row]
-    rows = [[*row[:named], *[""] * (named - len(row)), separator.join(row[named:])] for row in rows]
-    return _block([pa.array(cells, pa.string()) for cells in zip(*rows, strict=True)], named, separator)
-
-
-def _lines(body: bytes) -> list[str]:
-    """A line for each row, also where a quoted cell of words runs over two."""
-    return re.sub(r'(?<![^,;\t|\n])("[^"\n\d]*)\n([^"\n]*")(?![^,;\t|\n])', r"\1 \2", body.decode()).split("\n")
+    rows = rows_of(map(bytes.decode, lines), found.separator)
+    alike = all(len(row) == len(found.outline.headings) and any(map(is_number, row)) for row in rows)
+    return found if alike and not any(is_date(cell) for row in rows for cell in row) else None
 
 
 def _block(columns: list[pa.Array], named: int, separator: str) -> pa.Table:
@@ -203,24 +154,19 @@ def _block(columns: list[pa.Array], named: int, separator: str) -> pa.Table:
     return pa.table(cells, names=[str(at) for at in range(named + 1)])
 
 
-def _in_memory(table: Table) -> Blocks:
-    columns = [_as_text(pa.array(table.column(at))) for at in table.columns]
-    return Blocks(table.headings, iter([_block(columns, len(columns), ",")]), table.title)
-
-
 def _parquet(source: Path | pa.BufferReader, context: Context) -> Blocks:
     def rows() -> Iterator[pa.Table]:
         try:
-            for batch in file.iter_batches(max(1, BLOCK_BYTES // _BYTES_A_CELL // len(kept))):
+            for batch in file.iter_batches(max(1, limits.BLOCK_BYTES // _BYTES_A_CELL // len(kept))):
                 yield _block([_as_text(batch.column(at)) for at in kept], len(kept), ",")
         except (pa.ArrowException, OSError):
-            context.fail("this Parquet file is damaged or cut short. Write it again.")
+            context.fail(DAMAGED["parquet"])
 
     try:
         file = pyarrow.parquet.ParquetFile(source, pre_buffer=False)
         fields = list(file.schema_arrow)
     except (pa.ArrowException, OSError, UnicodeError, json.JSONDecodeError):
-        context.fail("this Parquet file is damaged or cut short. Write it again.")
+        context.fail(DAMAGED["parquet"])
     names = {at: field.name for at, field in enumerate(fields) if not pa.types.is_nested(field.type)}
     for at in [at for at, name in names.items() if name.startswith("__index_level_")]:
         names[at] = "timestamp" if pa.types.is_temporal(fields[at].type) else ""

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from evoload.meter.reading.numbers import is_missing
 
 NO_ID = "(no id)"
-_MOST_FOOTER_ROWS = 2
+_MOST_FOOTER_ROWS = 2  # an id with no more rows than this, and none with a time, is a footer's text
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,7 +82,7 @@ def cut_rows(
             name = tidy(key) if key.strip("/") else NO_ID
             append(paths.setdefault(name, folder / str(len(paths))), text[edges[code] : edges[code + 1]])
             counts[name] += sizes[code]
-            dated[name] += with_time[code] * (name != NO_ID)
+            dated[name] += 0 if name == NO_ID else with_time[code]
     return {name: path for name, path in paths.items() if dated[name] or counts[name] > _MOST_FOOTER_ROWS}
 
 

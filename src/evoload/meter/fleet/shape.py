@@ -6,17 +6,17 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 import numpy as np
-import pandas as pd
 
 from evoload.core.errors import EvoloadError
 from evoload.meter.reading import vocabulary as words
+from evoload.meter.reading.channels import repeats
 from evoload.meter.reading.column_choice import is_id
 from evoload.meter.reading.context import Context
-from evoload.meter.reading.day_rows import unfold_days
-from evoload.meter.reading.numbers import is_truth, parse_numbers, shows_decimal_comma
+from evoload.meter.reading.numbers import is_truth
+from evoload.meter.reading.structure import unfold_days
 from evoload.meter.reading.table import SECTION, Table
 from evoload.meter.reading.timing import Timed
-from evoload.meter.reading.units import in_kilos, unit_column, unit_in
+from evoload.meter.reading.units import in_kilos, is_load_unit, unit_column, unit_in
 
 NAMES = words.Words("name series client sensor device location station feeder premise siteid buildingid")
 _FINEST = words.Words("meter mpan nmi ean prm pdl pod cups compteur contador zahler", "meterid zahlpunkt")
@@ -32,6 +32,7 @@ _BESIDE = (*_NOT_METERS, words.TIME, words.TOTAL)
 _LEAST_GAIN = 0.02
 """The share of rows whose times a column must tell apart, for it to name series that run side by side."""
 _NEAR_SUM, _VERY_NEAR_SUM = 0.1, 0.03
+"""The share by which a total may differ from the columns that are not called totals, and from all the others."""
 
 
 def id_columns(table: Table, times: list[int], context: Context) -> list[int]:
@@ -39,17 +40,16 @@ def id_columns(table: Table, times: list[int], context: Context) -> list[int]:
     options = context.options
     inputs = {table.find(name) for name in (options.column or "", *options.known_ahead, *options.sensors)}
     free = [at for at in table.columns if at not in {*times, *inputs, *table.overflow} and table.samples[at]]
-    keys = pd.DataFrame({at: table.text(at) for at in times})
 
-    def repeats(*columns: int) -> int:
-        return int(keys.assign(**{f"id {at}": table.text(at) for at in columns}).duplicated().sum())
+    def repeated(*columns: int) -> int:
+        return repeats(*map(table.text, (*times, *columns)))
 
-    shared, least = repeats(), max(1, _LEAST_GAIN * len(table))
+    shared, least = repeated(), max(1, _LEAST_GAIN * len(table))
     side_by_side = shared > least
     labels = [at for at in free if _may_name(table, at, side_by_side) and not _names_channels(table, at)]
     headed = [at for at in labels if is_id(table, at) or (NAMES(table.headings[at]) and not table.is_numeric(at))]
     headed = [at for at in headed if table.headings[at] != SECTION]
-    left = {at: repeats(at) for at in labels}
+    left = {at: repeated(at) for at in labels}
     splitting = [at for at in labels if shared - left[at] > least]
     if not any(table.is_numeric(at) for at in free if at not in headed) and not options.column:
         return []
@@ -58,7 +58,7 @@ def id_columns(table: Table, times: list[int], context: Context) -> list[int]:
     if not choice:
         return []
     best = min(choice, key=lambda at: (left[at] // least, not _FINEST(table.headings[at]), at not in headed, at))
-    partners = [at for at in splitting if at != best and left[best] - repeats(best, at) > least]
+    partners = [at for at in splitting if at != best and left[best] - repeated(best, at) > least]
     partners = [at for at in partners if at in headed or table.headings[at] == SECTION]
     return sorted([best, *partners[:1]])
 
@@ -90,7 +90,7 @@ def _only(text: str, tests: Sequence[Callable[[str], object]]) -> bool:
 def meter_columns(timed: Timed, context: Context) -> tuple[list[int], list[int]]:
     """The columns that are meters, and those that all of them share. No meters where the table is of just one."""
     table, options = timed.table, context.options
-    if options.column or unfold_days(timed, Context(options, zone=context.zone)) is not timed:
+    if options.column or unfold_days(timed, context.quiet()) is not timed:
         return [], []
     named = {table.find(name) for name in (*options.known_ahead, *options.sensors, *options.ignore)}
     free = [at for at in table.columns if at not in timed.spent and at not in table.overflow]
@@ -109,15 +109,12 @@ def _totals(table: Table, numeric: list[int], context: Context) -> list[int]:
     headed = [at for at in numeric if words.TOTAL(table.headings[at])]
     if not headed or len(numeric) < 3:
         return []
-    comma = any(shows_decimal_comma(cell) for at in numeric for cell in table.samples[at][:30])
     loads = {at: np.zeros(len(table)) for at in numeric}
     for at in numeric:
         heading = table.headings[at]
         with suppress(EvoloadError):  # that meter fails by itself
-            values = parse_numbers(table.column(at), heading, table.separator, comma, Context(context.options), False)
-            loads[at] = np.nan_to_num(
-                in_kilos(values, unit_in(heading) or "kW") if _UNIT_AT_END.search(heading) else values
-            )
+            unit = unit_in(heading) if _UNIT_AT_END.search(heading) else None
+            loads[at] = np.nan_to_num(in_kilos(table.numbers(at, context.quiet()), unit or "kW"))
     every, plain = sum(loads.values()), sum(loads[at] for at in numeric if at not in headed)
 
     def is_near(own: np.ndarray, rest: np.ndarray | int, share: float) -> bool:
@@ -145,7 +142,7 @@ def may_head_meters(headings: list[str]) -> bool:
 
 
 def _is_weather(heading: str) -> bool:
-    return (unit_in(heading) is None or "/" in heading) and any(test(heading) for test in words.WEATHER.values())
+    return words.is_weather(heading) and not is_load_unit(heading)
 
 
 def _is_other(table: Table, at: int) -> bool:
@@ -171,8 +168,8 @@ def column_names(headings: list[str]) -> list[str]:
 
 def load_headings(headings: list[str]) -> list[str]:
     """What each column's heading says of its readings, without its name: `Gas Works` and `Block W` are buildings."""
-    shared = [word for word, test in (("register", words.REGISTER), ("energy", words.ENERGY), ("power", words.POWER))
-              if all(map(test, headings))]  # fmt: skip
+    kinds = {"register": words.REGISTER, "energy": words.ENERGY, "power": words.POWER}
+    shared = [word for word, test in kinds.items() if all(map(test, headings))]
     all_watts = all(unit_in(heading) == "W" for heading in headings)
     units = [unit_in(heading) or "" for heading in headings]
     units = [

@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -12,26 +13,22 @@ import pandas as pd
 import pyarrow as pa
 
 from evoload.core.config.reading import ReadingOptions
-from evoload.core.errors import AmbiguousFileError, EvoloadError
+from evoload.core.errors import EvoloadError
 from evoload.core.progress import Progress
 from evoload.core.wording import listed
 from evoload.meter.fleet import shape
-from evoload.meter.fleet.blocks import Blocks, Nem12, first_bytes, first_rows, open_blocks
-from evoload.meter.fleet.pieces import Piece, append, cut_columns, cut_rows, head_of
+from evoload.meter.fleet.blocks import Blocks, Nem12, open_blocks
+from evoload.meter.fleet.pieces import NO_ID, Piece, append, cut_columns, cut_rows, head_of
 from evoload.meter.reading import vocabulary as words
 from evoload.meter.reading.channels import refuse_split_decimals
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.dates import DAY, from_numbers, is_date
-from evoload.meter.reading.numbers import is_number, shows_decimal_comma
-from evoload.meter.reading.sources import Unpacker
-from evoload.meter.reading.standards import is_nem12
+from evoload.meter.reading.numbers import shows_decimal_comma
 from evoload.meter.reading.table import Table
 from evoload.meter.reading.timing import Timed, find_times
-from evoload.meter.reading.workbooks import sheets_as_text
 
-_SAMPLED_CELLS = 600_000
-_MARKS = 64
-_FIRST_ROWS = 5
+_SAMPLED_CELLS = 600_000  # from which the shape of a table is told
+_MARKS = 64  # the times that stand for a table's period
 _NEM_CHANNEL = re.compile(rb'(?m)^(?=[" ]*200[" ]*[,;\t|][" ]*([^,;\t|"\n]*))')
 
 
@@ -48,30 +45,6 @@ class Cut:
     """Of a wide table, each meter's cell at those times, unless it is blank or zero."""
 
 
-def may_name_meters(path: Path) -> bool:
-    """A quick look: whether a file is NEM12, or has a heading for ids among three or more."""
-    rows = _first_rows(path)
-    return is_nem12(first_bytes(path, 2000)) or any(words.METER(cell) for row in rows if len(row) > 2 for cell in row)
-
-
-def may_hold_meters(path: Path) -> bool:
-    """A weaker sign: headings as of a wide table, or one such as `name`. One meter's circuits look the same."""
-    rows = [row for row in _first_rows(path) if len(row) > 2]
-    return bool(rows) and not is_date(rows[0][0]) and not is_number(rows[0][0]) and shape.may_head_meters(rows[0])
-
-
-def _first_rows(path: Path) -> list[list[str]]:
-    """Of a workbook, those of its first sheet that has any."""
-    if not first_bytes(path, 4).startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return first_rows(path)
-    with suppress(EvoloadError):  # reading it as one meter gives the reason
-        source, *others = Unpacker().open(path)
-        if source.kind == "sheet" and not others:
-            sheets = sheets_as_text(source.content, Context(ReadingOptions(), path.name), _FIRST_ROWS)
-            return next((rows for _, rows in sheets if rows), [])
-    return []
-
-
 def cut_table(path: Path, options: ReadingOptions, scratch: Path, progress: Progress) -> Cut:
     context = Context(options, path.name)
     blocks = open_blocks(path, context)
@@ -80,35 +53,33 @@ def cut_table(path: Path, options: ReadingOptions, scratch: Path, progress: Prog
     folder = Path(tempfile.mkdtemp(prefix="pieces-", dir=scratch))
     if isinstance(blocks, Nem12):
         return _cut_nem12(blocks, path.name, folder)
-    spool = folder / "blocks"
-    try:
-        return _cut(blocks, spool, context, progress)
-    finally:
-        spool.unlink(missing_ok=True)
-
-
-def _cut(blocks: Blocks, spool: Path, context: Context, progress: Progress) -> Cut:
     first = next(blocks.rows, None)
     times = _time_columns(blocks, first, context) if first else []
     if first is None or not times:
         return Cut()
-    count, sample = _spool(first, blocks.rows, times, spool)
+    spool = folder / "blocks"
+    try:
+        count, sample = _spool(chain([first], blocks.rows), first.schema, times, spool)
+        rows = _unspooled(spool, count, f"cutting {context.name}", progress)
+        return _cut(replace(blocks, rows=rows), first, sample, times, folder, context)
+    finally:
+        spool.unlink(missing_ok=True)
+
+
+def _cut(blocks: Blocks, first: pa.Table, sample: pa.Table, times: list[int], folder: Path, context: Context) -> Cut:
+    """Cut by rows where a column names the meters, and else by columns. `first` is the first block."""
     table, separator = blocks.table(sample), blocks.separator or ","
     ids = shape.id_columns(table, times, context)
     options = _shown_options(table, times, context)
-    rows = _unspooled(spool, count, f"cutting {context.name}", progress)
     stamps = table.cells.iloc[:, times]
     marks, marked = (each[:_MARKS] for each in np.unique(pd.util.hash_pandas_object(stamps, index=False), True))
     period = frozenset(marks.tolist())
     if ids:
         head = head_of(table.title, [name for at, name in enumerate(blocks.headings) if at not in ids], separator)
-        paths = cut_rows(rows, ids, times, "/".join(table.headings[at] for at in ids), separator, spool.parent)
+        paths = cut_rows(blocks.rows, ids, times, "/".join(table.headings[at] for at in ids), separator, folder)
         pieces = [(name, Piece(context.name, path, head, options=options)) for name, path in paths.items()]
-        return Cut(
-            pieces,
-            side_by_side=len(table.cells.iloc[:, times + ids].drop_duplicates()) > 1.02 * len(stamps.drop_duplicates()),
-            period=period,
-        )
+        series_at_a_time = len(table.cells.iloc[:, times + ids].drop_duplicates()) / len(stamps.drop_duplicates())
+        return Cut(pieces, side_by_side=series_at_a_time > 1.02, period=period)
     timed = _timed(blocks.table(first.slice(0, max(2, _SAMPLED_CELLS // first.num_columns))), context)
     if np.any(timed.times.wall % DAY):  # no day a row, so the sample can stand for the table
         timed = replace(timed, table=table, spent=frozenset(times))
@@ -117,7 +88,7 @@ def _cut(blocks: Blocks, spool: Path, context: Context, progress: Progress) -> C
         return Cut()
     refuse_split_decimals(table, context)
     shared = sorted([*times, *shared])
-    common, files = cut_columns(rows, meters, shared, separator, spool.parent)
+    common, files = cut_columns(blocks.rows, meters, shared, separator, folder)
     headings, above = ([table.headings[at] for at in columns] for columns in (meters, shared))
     heads = [head_of(table.title, [*above, heading], separator) for heading in shape.load_headings(headings)]
     pieces = [
@@ -138,10 +109,7 @@ def _cut(blocks: Blocks, spool: Path, context: Context, progress: Progress) -> C
 
 def _timed(table: Table, context: Context) -> Timed:
     """Only to learn which columns say when, so an order of dates or a zone that is in doubt does not matter yet."""
-    try:
-        return find_times(table, Context(context.options, context.name))
-    except AmbiguousFileError:
-        return find_times(table, Context(context.options, context.name, date_order="dmy"))
+    return find_times(table, Context(context.options, context.name, date_order="dmy"))
 
 
 def _time_columns(blocks: Blocks, first: pa.Table, context: Context) -> list[int]:
@@ -165,33 +133,25 @@ def _only_sounds_like_time(table: Table, at: int) -> bool:
         return True
     if not table.is_numeric(at) or table.mostly(at, is_date) or words.SLOT(heading):
         return False
-    is_part = any(test(heading) for test in words.CALENDAR_PARTS.values())
-    return (
-        not is_part
-        and from_numbers(
-            table.numbers(at, Context(ReadingOptions(decimal="comma" if table.separator == ";" else "point")))
-        )
-        is None
-    )
+    if any(test(heading) for test in words.CALENDAR_PARTS.values()):
+        return False
+    options = ReadingOptions(decimal="comma" if table.separator == ";" else "point")
+    return from_numbers(table.numbers(at, Context(options))) is None
 
 
-def _spool(first: pa.Table, rest: Iterator[pa.Table], times: list[int], spool: Path) -> tuple[int, pa.Table]:
-    """Keep the parsed blocks on disk. Return their number, and all the rows of a sample of the times."""
-    sample, marks, count = first.slice(0, 0), np.zeros(0, np.uint64), 0
-    most, bar = max(200, _SAMPLED_CELLS // first.num_columns), np.iinfo(np.uint64).max
-    with pa.ipc.new_stream(str(spool), first.schema) as writer:
-        block: pa.Table | None = first
-        while block is not None:
-            if len(block):
-                writer.write_table(block.combine_chunks())
-                count += 1
+def _spool(blocks: Iterator[pa.Table], schema: pa.Schema, times: list[int], spool: Path) -> tuple[int, pa.Table]:
+    """Keep the parsed blocks on disk. Return their number, and all the rows of the times with the lowest hashes."""
+    sample, hashes = schema.empty_table(), np.zeros(0, np.uint64)
+    most, bar = max(200, _SAMPLED_CELLS // len(schema)), np.iinfo(np.uint64).max
+    with pa.ipc.new_stream(str(spool), schema) as writer:
+        for block in filter(len, blocks):
+            writer.write_table(block.combine_chunks())
             own = pd.util.hash_pandas_object(block.select(times).to_pandas(), index=False).to_numpy()
-            sample, marks = pa.concat_tables([sample, block.filter(own <= bar)]), np.append(marks, own[own <= bar])
-            if len(marks) > most:
-                bar = np.partition(marks, most)[most]
-                sample, marks = sample.filter(marks <= bar).combine_chunks(), marks[marks <= bar]
-            block = next(rest, None)
-    return count, sample
+            sample, hashes = pa.concat_tables([sample, block.filter(own <= bar)]), np.append(hashes, own[own <= bar])
+            if len(hashes) > most:
+                bar = np.partition(hashes, most)[most]
+                sample, hashes = sample.filter(hashes <= bar).combine_chunks(), hashes[hashes <= bar]
+        return writer.stats.num_record_batches, sample
 
 
 def _unspooled(spool: Path, count: int, label: str, progress: Progress) -> Iterator[pa.Table]:
@@ -206,9 +166,9 @@ def _shown_options(table: Table, times: list[int], context: Context) -> tuple[tu
     whole = Context(context.options, context.name)
     with suppress(EvoloadError):  # each meter then meets the fault, or not, by itself
         find_times(Table([table.headings[at] for at in times], table.cells.iloc[:, times]), whole)
-    cells = [cell for at in table.columns if at not in times and table.is_numeric(at) for cell in table.samples[at]]
+    cells = {cell for at in table.columns if at not in times and table.is_numeric(at) for cell in table.samples[at]}
     comma = any(map(shows_decimal_comma, cells))
-    point = any(shows_decimal_comma(cell.translate({44: 46, 46: 44})) for cell in cells)
+    point = any(shows_decimal_comma(cell.translate(str.maketrans(",.", ".,"))) for cell in cells)
     shown = {
         "date_order": whole.date_order if whole.date_order != "ymd" else None,
         "decimal": None if comma == point else "comma" if comma else "point",
@@ -226,6 +186,6 @@ def _cut_nem12(file: Nem12, name: str, folder: Path) -> Cut:
         if current is not None:
             append(current, carried)
         for meter, rows in zip(parts[::2], parts[1::2], strict=True):
-            current = paths.setdefault(meter.decode().strip() or "(no id)", folder / str(len(paths)))
+            current = paths.setdefault(meter.decode().strip() or NO_ID, folder / str(len(paths)))
             append(current, rows)
     return Cut([(meter, Piece(name, path, b"100,NEM12\n")) for meter, path in paths.items()])

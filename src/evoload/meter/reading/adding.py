@@ -11,10 +11,67 @@ from evoload.meter.reading import late_channels as late
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.dates import DAY
 from evoload.meter.reading.files import Download
-from evoload.meter.reading.intervals import Intervals, Register
+from evoload.meter.reading.intervals import Intervals, Register, register_intervals
+
+Parts = list[tuple[int, Intervals]]
+"""The signs and the series that add up to a file's load."""
 
 
-def in_turns(registers: list[Register], download: Download, context: Context) -> Register | None:
+def parts_of_each(downloads: list[Download], context: Context) -> dict[int, Parts]:
+    """By each file's place in the order of age, the parts of its load.
+
+    A register goes on counting between two downloads, so its readings are joined across files, and all of them count
+    as the newest file's that has it.
+    """
+    history: dict[str, list[Register]] = {}
+    for download in downloads:
+        for label, register in download.registers.items():
+            history.setdefault(label, []).append(register)
+    found: dict[int, Parts] = {}
+    signs: dict[str, int] = {}
+    absences: dict[str, list[Download]] = {}
+    column = None
+    for at, download in enumerate(downloads):
+        own = download.registers
+        if own:
+            # A file that has only some of the counters before it, and no new one, still needs them all.
+            if download.options.column != column or not own.keys() < signs.keys():
+                signs = {each.channel.label: each.channel.sign for each in download.series if each.channel.label in own}
+                column = download.options.column
+            absent = sorted(label for label in signs if label not in own or not len(own[label].times))
+            absences = {label: [*absences.get(label, []), download] for label in absent}
+            if any(history[label][-1] is not register for label, register in own.items()):
+                continue
+            joined = {label: _joined(history[label]) for label in signs}
+            found[at] = _rises(joined, signs, absences, download, context)
+        if any(isinstance(each.content, Intervals) for each in download.series):
+            found.setdefault(at, []).append((1, _add_up(download, downloads, context)))
+    return found
+
+
+def _rises(
+    counters: dict[str, Register],
+    signs: dict[str, int],
+    absences: dict[str, list[Download]],
+    download: Download,
+    context: Context,
+) -> Parts:
+    """The load that counters show. `absences` has, for each counter, the latest files in a row that lack it."""
+    if total := _in_turns([counters[label] for label in signs if signs[label] > 0], download, context):
+        signed = [(1, total), *((-1, counters[label]) for label in signs if signs[label] < 0)]
+    else:
+        for label, files in absences.items():
+            counters[label] = _beside_others(counters[label], _joined(list(counters.values())).times, files, context)
+        signed = [(signs[label], counter) for label, counter in counters.items()]
+    return [(sign, register_intervals(register, context)) for sign, register in signed]
+
+
+def _joined(registers: list[Register]) -> Register:
+    times, newest = np.unique(np.concatenate([each.times for each in registers[::-1]]), return_index=True)
+    return Register(times, np.concatenate([each.readings for each in registers[::-1]])[newest])
+
+
+def _in_turns(registers: list[Register], download: Download, context: Context) -> Register | None:
     """The sum of tariff counters that are each read only while they count; None if they are read together."""
     if len(registers) < 2:
         return None
@@ -30,7 +87,7 @@ def in_turns(registers: list[Register], download: Download, context: Context) ->
     return Register(readings.index.to_numpy(), readings.ffill().bfill().sum(axis=1).to_numpy())
 
 
-def beside_others(register: Register, times: np.ndarray, absences: list[Download], context: Context) -> Register:
+def _beside_others(register: Register, times: np.ndarray, absences: list[Download], context: Context) -> Register:
     """A counter that the latest files lack stands still at the other counters' `times`, if it is idle or gone."""
     if not len(register.times) or not len(later := times[times > register.times[-1]]):
         return register
@@ -45,7 +102,7 @@ def beside_others(register: Register, times: np.ndarray, absences: list[Download
     return register
 
 
-def add_up(download: Download, downloads: list[Download], context: Context) -> Intervals:
+def _add_up(download: Download, downloads: list[Download], context: Context) -> Intervals:
     """The sum of a file's channels of intervals. Tariff registers take turns, so there a blank counts as nothing."""
     parts = [each.content for each in download.series if isinstance(each.content, Intervals)]
     labels = [each.channel.label for each in download.series if isinstance(each.content, Intervals)]
@@ -54,9 +111,7 @@ def add_up(download: Download, downloads: list[Download], context: Context) -> I
         return parts[0]
     lengths = _side_by_side(parts, [part.lengths for part in parts])
     if (lengths.max(axis=1) > lengths.min(axis=1)).any():
-        edges = np.unique(
-            np.concatenate([edge for part in parts for edge in (part.starts, part.starts + part.lengths)])
-        )
+        edges = np.unique(np.concatenate([edge for x in parts for edge in (x.starts, x.starts + x.lengths)]))
         parts = [_cut_at(edges, part) for part in parts]
         lengths = _side_by_side(parts, [part.lengths for part in parts])
     kw = _side_by_side(parts, [part.kw for part in parts])
@@ -79,12 +134,8 @@ def add_up(download: Download, downloads: list[Download], context: Context) -> I
         silent_since = [each.last_read or 0 for each in records.values() if each.due_from is not None]
         last_whole = total.last_valid_index() or min(silent_since, default=kw.index[0])
         late.tell_missing(lost.idxmax(), kw.index[-1] - last_whole >= DAY, context)
-    return replace(
-        max(parts, key=lambda part: part.step),
-        starts=kw.index.to_numpy(),
-        lengths=lengths.min(axis=1).to_numpy(),
-        kw=total.to_numpy(),
-    )
+    coarsest = max(parts, key=lambda part: part.step)
+    return replace(coarsest, starts=kw.index.to_numpy(), lengths=lengths.min(axis=1).to_numpy(), kw=total.to_numpy())
 
 
 def _accepted(

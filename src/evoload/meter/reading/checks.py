@@ -10,17 +10,16 @@ from evoload.core.config.reading import ReadingOptions
 from evoload.core.wording import counted
 from evoload.meter.reading import vocabulary as words
 from evoload.meter.reading.context import Context
-from evoload.meter.reading.questions import CUMULATIVE_OR_NOT
 from evoload.meter.reading.table import Table
 from evoload.meter.reading.timing import Timed
 from evoload.meter.reading.units import in_kilos, unit_in
 
-_AGREEMENT = 0.01
-_LEAST_PARTS = 4
-_OUTSIZED = 8
-_FILLER_RUN, _LONGEST_FILLER = 6, 60
-_MOST_TOTALS = 20_000
-_LEAST_ROWS = 24
+_AGREEMENT = 0.01  # the share by which two sums may differ, since files round their figures
+_LEAST_PARTS = 4  # readings in a total
+_OUTSIZED = 8  # a row of so many times the largest readings is no reading
+_FILLER_RUN, _LONGEST_FILLER = 6, 60  # repeats that make a rhythm, and rows from one of its readings to the next
+_MOST_TOTALS = 20_000  # each is compared with many sums
+_LEAST_ROWS = 24  # fewer readings may be level, or rise, by chance
 _MOST_KW = 2e9
 """More than any national grid carries."""
 _LONGEST_RISE = 12 * 3600
@@ -34,21 +33,18 @@ def check_stated_totals(timed: Timed, column: int, context: Context) -> None:
     written = [] if timed.totals is None else [str(cell) for cell in timed.totals.iloc[:, column].dropna()]
     rows = _as_numbers(written, table, column, context)
     titles = [" ".join(pair) for pair in pairwise((*table.title, "")) if words.TOTAL(pair[0])]
+    # '1000 kWh' and '0.1 kWh' are units, and no totals.
     amounts = [
-        found
-        for text in (heading, *titles)
-        for found in _AMOUNT.findall(text)
-        if not re.fullmatch(r"0?[.,]?0*1[0., ]*", found[0])
+        figure.strip()
+        for figure, unit in _AMOUNT.findall("\n".join([heading, *titles]))
+        if not re.fullmatch(r"0?[.,]?0*1[0., ]*", figure) and unit_in(heading) in (None, unit)
     ]
-    amounts = [figure.strip() for figure, unit in amounts if unit == (unit_in(heading) or unit)]
     if not len(rows) and not amounts:
         return
     found = float(np.nansum(table.numbers(column, context.quiet())))
     # Rows of totals may be of each day, of the whole, or of both.
-    stated = [
-        *([rows.sum(), rows.sum() / 2, *rows[[0, -1]]] if len(rows) else []),
-        *_as_numbers(amounts, table, column, context),
-    ]
+    stated = [rows.sum(), rows.sum() / 2, rows[0], rows[-1]] if len(rows) else []
+    stated.extend(_as_numbers(amounts, table, column, context))
     if any(_agree(each, found) for each in stated):
         context.note(f"{heading!r} adds up to the total that the file states.")
     elif stated:
@@ -61,16 +57,11 @@ def check_stated_totals(timed: Timed, column: int, context: Context) -> None:
 
 def check_register_beside(timed: Timed, column: int, kwh: np.ndarray, context: Context) -> None:
     """A register in another column must rise by the energy of the rows, or by that of all but the first or the last."""
-    table, amounts, rises = timed.table, np.nan_to_num(kwh), {}
-    for at in timed.others:
+    table, amounts = timed.table, np.nan_to_num(kwh)
+    rises = {}
+    for at in timed.numeric:
         heading = table.headings[at]
-        if (
-            at != column
-            and words.REGISTER(heading)
-            and not words.is_export(heading)
-            and not words.NOT_LOAD(heading)
-            and table.is_numeric(at)
-        ):
+        if at != column and words.REGISTER(heading) and not words.is_export(heading) and not words.NOT_LOAD(heading):
             readings = pd.Series(table.numbers(at, context.quiet())).dropna().to_numpy()
             if len(readings) > _LEAST_PARTS and np.all(np.diff(readings) >= 0):
                 rises[heading] = float(in_kilos(readings[-1] - readings[0], unit_in(heading) or "kWh"))
@@ -89,7 +80,7 @@ def check_register_beside(timed: Timed, column: int, kwh: np.ndarray, context: C
 
 
 def check_load(kw: np.ndarray, step: float, options: ReadingOptions, is_certain: bool, context: Context) -> None:
-    """What a load hardly ever does. The `options` are those of the newest file.
+    """Doubt what a load hardly ever does. The `options` are those of the newest file.
 
     The rise of a register, and the channel of a standard's file, are certain to be a load.
     """
@@ -103,7 +94,7 @@ def check_load(kw: np.ndarray, step: float, options: ReadingOptions, is_certain:
                 "the load never falls. If it is a register that counts up, pass --cumulative and --unit kWh; if not, "
                 "pass --no-cumulative."
             )
-            context.doubt("never-falls", text, {"cumulative": CUMULATIVE_OR_NOT})
+            context.doubt("never-falls", text, "cumulative")
     if len(kw) and (size := float(np.median(np.abs(kw)))) > _MOST_KW:
         text = f"a usual load of {size / 1000:,.0f} MW is hard to believe. --unit or --column may be needed."
         context.doubt("size", text)
@@ -139,8 +130,9 @@ def _totals(axis: np.ndarray, values: np.ndarray, context: Context) -> np.ndarra
             [np.abs(sums[last] - sums[first])[np.abs(last - first) >= _LEAST_PARTS] for first, last in spans]
         )
         found[row] = sizes[row] > sizes[own[at]] and np.any(np.abs(parts - sizes[row]) <= _AGREEMENT / 5 * sizes[row])
-        unmatched += bool(is_outsized and not found[row])
-        found[row] |= is_outsized
+        if is_outsized and not found[row]:
+            unmatched += 1
+            found[row] = True
     text = f"{counted(unmatched, 'row')} that look like totals are left out, but the readings do not add up to them."
     if unmatched and context.bad_rows is not None:
         context.leave_out(text)
@@ -177,6 +169,6 @@ def _as_numbers(cells: list[str], table: Table, column: int, context: Context) -
     """Cells that are read with the column's own decimal mark."""
     if not cells:
         return np.zeros(0)
-    beside = pd.DataFrame({0: [*cells, *table.samples[column]]}, dtype=str)
-    values = Table([""], beside, separator=table.separator).numbers(0, context.quiet())[: len(cells)]
+    beside = pd.Series([*cells, *table.samples[column]], dtype=str)
+    values = table.numbers(column, context.quiet(), beside)[: len(cells)]
     return values[~np.isnan(values)]

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from evoload.core.config.reading import GUESSED_ZONE
 from evoload.core.wording import counted
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.dates import DAY, Times
-from evoload.meter.reading.questions import Blank
 
 # Zones that stand for a pattern of offsets and for no country, so that no holidays are guessed from them.
 _PATTERNS = ("CET", "WET", "EET", "EST5EDT", "CST6CDT", "MST7MDT", "PST8PDT")
@@ -16,7 +16,7 @@ _PLACES = (
     "Australia/Sydney", "Australia/Adelaide", "Australia/Darwin", "Pacific/Auckland", "Asia/Kolkata", "Asia/Kathmandu",
     "America/Halifax", "America/St_Johns", "America/Anchorage", "America/Santiago", "Asia/Jerusalem",
 )  # fmt: skip
-_OFF_GRID = 0.2
+OFF_GRID = 0.2
 """A stamp within this share of a step of the grid is that of a late or early logger."""
 
 
@@ -40,7 +40,8 @@ def settle_zone(times: Times, context: Context) -> None:
     """Where the user gave no zone, take one that matches the file's offsets."""
     aware = ~np.isnan(times.offset)
     was_set = context.zone is not None
-    _take_zone(times, aware, context)
+    if not was_set and aware.any():
+        _take_zone(times, aware, context)
     if not was_set or "zone" not in context.decisions:
         is_stated = was_set or times.zone not in (None, "UTC") or times.offset[aware].any()
         context.decide("zone", context.zone or "UTC", asked=context.options.timezone, stated=is_stated)
@@ -48,24 +49,21 @@ def settle_zone(times: Times, context: Context) -> None:
 
 def ask_for_zone(times: Times, context: Context) -> None:
     """Times without an offset need the user's word, as the offsets of another file say nothing of them."""
-    if not np.isnan(times.offset).any() or context.options.timezone or "guessed-zone" in context.options.accept:
-        return
-    if context.options.clock != "utc":
+    options = context.options
+    is_answered = options.timezone or options.clock == "utc" or GUESSED_ZONE in options.accept
+    if np.isnan(times.offset).any() and not is_answered:
         text = "its times have no offset. Pass --timezone with the site's zone, such as Europe/London, or UTC."
-        context.ask_later("timezone", text, Blank("ZONE"), context.zone or "UTC")
+        context.ask_later("timezone", text, context.zone or "UTC")
 
 
 def _take_zone(times: Times, aware: np.ndarray, context: Context) -> None:
-    if context.zone is not None or not aware.any():
-        return
     if times.zone not in (None, "UTC"):
         context.zone = times.zone
     elif not times.offset[aware].any():
         context.note("The times are in UTC. Pass --timezone so that hours, days and holidays are the site's own.")
     else:
-        context.zone = _zone_with(
-            times.wall[aware][:: 1 + aware.sum() // 5000], times.offset[aware][:: 1 + aware.sum() // 5000]
-        )
+        rows = np.flatnonzero(aware)[:: 1 + aware.sum() // 5000]
+        context.zone = _zone_with(times.wall[rows], times.offset[rows])
         context.note(f"The site's clock is taken as {context.zone}, from the offsets; --timezone changes that.")
 
 
@@ -156,11 +154,18 @@ def could_be_clock_changes(when: np.ndarray) -> bool:
 def _check_conflicts(when: np.ndarray, rows: int, context: Context) -> None:
     if len(when) > max(3, 0.3 * rows):
         context.ask(
+            None,
             f"{len(when):,} times, like {show(when[0])}, have several different readings. If the file holds several "
-            "meters or channels, pass --meter or --column; if it uses a 12-hour clock, export it with AM and PM."
+            "meters or channels, pass --meter or --column; if it uses a 12-hour clock, export it with AM and PM.",
         )
     outcome = "the later row is kept" if context.bad_rows is None else "neither is kept"
     context.leave_out(f"{counted(len(when), 'time')} with differing readings (first {show(when[0])} UTC): {outcome}.")
+
+
+def usual_gap(times: np.ndarray) -> float:
+    """The median of the seconds between distinct times."""
+    gaps = np.diff(np.unique(times))
+    return float(np.median(gaps)) if len(gaps) else np.inf
 
 
 def _few(axis: np.ndarray) -> int:
@@ -184,11 +189,11 @@ def without_strays(axis: np.ndarray, context: Context) -> np.ndarray:
 
 
 def _between_intervals(axis: np.ndarray, kept: np.ndarray, context: Context) -> np.ndarray:
-    """A source's few rows that are off the grid of the others, and whose energy would be put into an interval."""
-    gaps = np.diff(np.unique(axis))
-    if len(gaps) and 60 < (step := np.median(gaps)) <= 3600:
+    """Mark the few rows of a source's reply that are off the others' grid. They would add energy to an interval."""
+    step = usual_gap(axis)
+    if 60 < step <= 3600:
         phases = (axis - np.median(axis % step) + step / 2) % step - step / 2
-        astray = kept & (np.abs(phases) > _OFF_GRID * step)
+        astray = kept & (np.abs(phases) > OFF_GRID * step)
         if 0 < astray.sum() <= _few(axis):
             rows = counted(int(astray.sum()), "row")
             context.leave_out(f"{rows} between the intervals, like {show(axis[astray][0])}, left out.")

@@ -8,11 +8,9 @@ import pandas as pd
 from evoload.core.wording import listed
 from evoload.meter.reading import vocabulary as words
 from evoload.meter.reading.context import Context
-from evoload.meter.reading.questions import Blank
 from evoload.meter.reading.table import SECTION, Table
 from evoload.meter.reading.timing import Timed
 from evoload.meter.reading.units import is_energy, unit_in
-from evoload.meter.reading.vocabulary import is_export
 
 _CHANNEL_HEADINGS = ("channel", "register", "tariff", "kanal", "canal", "obis", SECTION)
 _SERIAL = re.compile(r"""[="']*\d{8,}"?""")
@@ -20,7 +18,7 @@ _NOT_LOAD = -20
 """The merit of a column that cannot be the load."""
 _HAS_UNIT = 4
 """The merit of a heading with a unit, and nothing else for or against it."""
-_MOST_STEPS = 4
+_MOST_STEPS = 4  # at which a file may give one load
 _SAME_SHAPE = 0.999
 """The correlation above which two columns are one load."""
 
@@ -42,63 +40,57 @@ def is_serial(table: Table, at: int) -> bool:
     heading, sample = table.headings[at], table.samples[at]
     if not sample or len(set(sample)) > max(1, len(sample) / 10) or not all(map(_SERIAL.fullmatch, set(sample))):
         return False
-    return not (
-        unit_in(heading)
-        or words.REGISTER(heading)
-        or words.ENERGY(heading)
-        or words.plain(heading) in ("value", "state", "load")
-    )
+    measures = unit_in(heading) or words.REGISTER(heading) or words.ENERGY(heading)
+    return not measures and words.plain(heading) not in ("value", "state", "load")
 
 
 def load_columns(timed: Timed, wants_net: bool, context: Context) -> dict[int, int]:
     """The sign of each column that makes up the load."""
     table, options = timed.table, context.options
+    headings = table.headings
     inputs = {table.find(name) for name in (*options.known_ahead, *options.sensors, *options.ignore)}
-    numeric = [at for at in timed.others if table.is_numeric(at) and at not in inputs]
+    numeric = [at for at in timed.numeric if at not in inputs]
     numeric = [at for at in numeric if not is_id(table, at)] or numeric
     if not numeric:
-        context.fail(f"found no readings: none of {listed(table.headings)} holds numbers. Check the export.")
+        context.fail(f"found no readings: none of {listed(headings)} holds numbers. Check the export.")
     merits = {at: _merit(table, at) for at in numeric}
-    exports = [at for at in numeric if is_export(table.headings[at]) and merits[at] > _NOT_LOAD]
-    if to_grid := [at for at in exports if not words.PRODUCTION(table.headings[at])]:
-        exports = to_grid if wants_net else exports
-        for at in (
-            numeric if wants_net else ()
-        ):  # export comes off the import, not off a consumption that includes solar
-            merits[at] += words.IMPORT(table.headings[at]) and at not in exports and merits[at] > 0
-    best = [at for at in numeric if merits[at] == max(merits.values())]
-    if any(words.PRODUCTION(table.headings[at]) for at in exports) and not _are_tariffs(table, best):
-        best = [at for at in best if not words.IMPORT(table.headings[at])] or best
     if max(merits.values()) <= _NOT_LOAD:
-        text = f"none of {listed(table.headings[at] for at in numeric)} looks like electric load. Pass --column."
-        context.ask(text, "column", Blank("COLUMN"), table.name_of(numeric[0]))
+        text = f"none of {listed(headings[at] for at in numeric)} looks like electric load. Pass --column."
+        context.ask("column", text, table.name_of(numeric[0]))
+    exports = [at for at in numeric if words.is_export(headings[at]) and merits[at] > _NOT_LOAD]
+    to_grid = [at for at in exports if not words.PRODUCTION(headings[at])]
+    if wants_net and to_grid:  # export comes off the import, not off a consumption that includes solar
+        exports = to_grid
+        for at in numeric:
+            if words.IMPORT(headings[at]) and at not in exports and merits[at] > 0:
+                merits[at] += 1
+    top = max(merits.values())
+    best = [at for at in numeric if merits[at] == top]
+    if any(words.PRODUCTION(headings[at]) for at in exports) and not _are_tariffs(table, best):
+        best = [at for at in best if not words.IMPORT(headings[at])] or best
+    best = _without_rivals(table, best, context)
+    unit = unit_in(headings[best[0]])
+    if unit and is_energy(unit) and _are_tariffs(table, best) and not words.TOTAL(headings[best[0]]):
+        # 'Off-peak kWh' belongs with 'Peak usage kWh', although it sounds less like load.
+        alike = [at for at in numeric if unit_in(headings[at]) == unit and merits[at] >= _HAS_UNIT]
+        best += [at for at in alike if words.TARIFF(headings[at]) and not words.REGISTER(headings[at])]
+    exports = [at for at in exports if at not in best]
+    if exports and not wants_net:
+        context.note(f"{listed(headings[at] for at in exports)} left out; --column net takes export off the load.")
+    return dict.fromkeys(best, 1) | dict.fromkeys(exports if wants_net else [], -1)
+
+
+def _without_rivals(table: Table, best: list[int], context: Context) -> list[int]:
+    """Of the columns that sound most like the load, keep one, or tariffs to be added up. If nothing tells, ask."""
     if len(best) > 1 and not _are_tariffs(table, best):
         best = _likeliest(table, best, context)
     if len(best) > 1 and not _are_tariffs(table, best):
         best = [at for at in best if words.TOTAL(table.headings[at])] or _one_of_equals(table, best, context)
         if len(best) > 1:
-            context.ask(
-                f"the load could be any of {listed(map(table.name_of, best))}. "
-                "Pass --column (or --meter) with one, or --column with several and commas to add them up.",
-                "column",
-                Blank("COLUMN"),
-                table.name_of(best[0]),
-            )
-    unit = unit_in(table.headings[best[0]])
-    if unit and is_energy(unit) and _are_tariffs(table, best) and not words.TOTAL(table.headings[best[0]]):
-        # 'Off-peak kWh' belongs with 'Peak usage kWh', although it sounds less like load.
-        alike = [at for at in numeric if unit_in(table.headings[at]) == unit and merits[at] >= _HAS_UNIT]
-        best += [
-            at
-            for at in alike
-            if at not in best and words.TARIFF(table.headings[at]) and not words.REGISTER(table.headings[at])
-        ]
-    exports = [at for at in exports if at not in best]
-    if exports and not wants_net:
-        context.note(
-            f"{listed(table.headings[at] for at in exports)} left out; --column net takes export off the load."
-        )
-    return dict.fromkeys(best, 1) | dict.fromkeys(exports if wants_net else [], -1)
+            names = list(map(table.name_of, best))
+            remedy = "Pass --column (or --meter) with one, or --column with several and commas to add them up."
+            context.ask("column", f"the load could be any of {listed(names)}. {remedy}", names[0])
+    return best
 
 
 def _are_tariffs(table: Table, columns: list[int]) -> bool:
@@ -110,9 +102,7 @@ def _are_tariffs(table: Table, columns: list[int]) -> bool:
 def _likeliest(table: Table, columns: list[int], context: Context) -> list[int]:
     """Of columns that sound alike, not those of only zeros, a register beside intervals, or net beside import."""
     columns = [at for at in columns if not words.REGISTER(table.headings[at])] or columns
-    empty = [
-        at for at in columns if len(set(table.samples[at])) == 1 and not np.nansum(np.abs(table.numbers(at, context)))
-    ]
+    empty = [at for at in columns if table.is_constant(at) and not np.nansum(np.abs(table.numbers(at, context)))]
     if 0 < len(empty) < len(columns):
         context.note(f"{listed(table.headings[at] for at in empty)} left out, for holding only zeros.")
         columns = [at for at in columns if at not in empty]
@@ -124,12 +114,10 @@ def _merit(table: Table, at: int) -> int:
     """How much a heading sounds like the load."""
     heading = table.headings[at]
     has_unit = unit_in(heading) is not None and not re.search(r"/ ?(m|k?Wh)", heading, re.IGNORECASE)
-    is_weather = any(test(heading) for test in words.WEATHER.values())
-    if (is_weather and not has_unit) or words.NOT_ELECTRICITY(heading) or (words.NOT_LOAD(heading) and not has_unit):
+    if words.NOT_ELECTRICITY(heading) or (not has_unit and (words.is_weather(heading) or words.NOT_LOAD(heading))):
         return _NOT_LOAD
-    named = (
-        words.ENERGY(heading) or words.POWER(heading) or words.IMPORT(heading) or (has_unit and words.PREMISES(heading))
-    )
+    named = words.ENERGY(heading) or words.POWER(heading) or words.IMPORT(heading)
+    named = named or (has_unit and words.PREMISES(heading))
     counts_rows = at == 0 and table.samples[at][:2] in (["0", "1"], ["1", "2"])
     points = (
         (_HAS_UNIT, has_unit),
@@ -139,7 +127,7 @@ def _merit(table: Table, at: int) -> int:
         (-4, words.BEHIND_THE_METER(heading)),
         (-5, words.FORECAST(heading)),
         (-8, words.NOT_LOAD(heading)),
-        (-9, is_export(heading)),
+        (-9, words.is_export(heading)),
     )
     return sum(worth for worth, applies in points if applies)
 

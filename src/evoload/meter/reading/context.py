@@ -11,8 +11,7 @@ from pydantic import BaseModel
 
 from evoload.core.config.reading import ReadingOptions
 from evoload.core.errors import UnreadableFileError
-from evoload.core.wording import counted, listed  # noqa: F401  (released under this module's name)
-from evoload.meter.reading.questions import OpenQuestionsError, Question
+from evoload.meter.reading.questions import PLACEHOLDERS, OpenQuestionsError, Question
 
 Stamp = Literal["start", "end"]
 _FLAGS = {"column": "--column", "unit": "--unit", "zone": "--timezone", "stamps": "--stamp"}
@@ -103,6 +102,8 @@ class Context:
     """Files whose times run through a clock change as if there were none."""
     own_options: dict[str, Any] = field(default_factory=dict)
     """Those of `options` that are for the file being read alone."""
+    encoding_hint: str = ""
+    """Ends each message about the headings of a file whose encoding was guessed, since they may be garbled."""
     bad_rows: list[str] | None = None
     """Given a list, rows that cannot be used never stop the reading: they are left out, and described in it."""
 
@@ -111,7 +112,7 @@ class Context:
 
     @contextmanager
     def overriding(self, changes: dict[str, Any]) -> Iterator[None]:
-        """Options for one file. Its zone is only that of its stamps, not the site's."""
+        """Apply one file's own options. A zone among them is that of its stamps, and not the site's."""
         options, zone = self.options, self.zone
         self.options, self.zone = options.changed(changes), changes.get("timezone") or zone
         self.own_options = changes
@@ -131,38 +132,49 @@ class Context:
         if self.bad_rows is not None and text not in self.bad_rows:
             self.bad_rows.append(text)
 
-    def ask_later(self, name: str, text: str, answer: Any, assumed: Any) -> None:
-        """Ask for the option `name` once the reading is done, together with every other question."""
-        question = Question(name, text, self.name, {name: answer}, {name: assumed})
+    def ask(self, option: str | None, text: str, assumed: Any = None, answer: Any = None) -> NoReturn:
+        """Stop at a question that `option` settles. With an `assumed` value for it, the reader starts again."""
+        raise OpenQuestionsError.of([self._question(option, text, assumed, answer)])
+
+    def ask_later(self, option: str, text: str, assumed: Any, answer: Any = None) -> None:
+        """Go on with the `assumed` value, and ask for the option together with every other question."""
+        question = self._question(option, text, assumed, answer)
         if question not in self.questions:
             self.questions.append(question)
 
-    def doubt(self, check: str, text: str, answer: dict[str, Any] | None = None) -> None:
-        """A sign that the result is wrong. It is a question, unless the options accept the check of that name."""
-        accepting = {"accept": [*self.options.accept, check]}
-        remedy = "" if answer else f" If the readings are right, pass --accept {check}."
-        question = Question(check, f"CHECK: {text}{remedy}", self.name, answer or accepting, {"accept": [check]})
+    def _question(self, option: str | None, text: str, assumed: Any, answer: Any) -> Question:
+        if option is None:
+            return Question("file", text, self.name)
+        if option in ("column", "meter", "unit"):
+            text += self.encoding_hint
+        meanwhile = {} if assumed is None else {option: assumed}
+        return Question(option, text, self.name, {option: answer or PLACEHOLDERS[option]}, meanwhile)
+
+    def doubt(self, check: str, text: str, option: str | None = None) -> None:
+        """Report a failed check. It is a question, which `option` or `accept` settles, unless it is accepted."""
+        answer = {option: PLACEHOLDERS[option]} if option else {"accept": [*self.options.accept, check]}
+        remedy = "" if option else f" If the readings are right, pass --accept {check}."
+        question = Question(check, f"CHECK: {text}{remedy}", self.name, answer, {"accept": [check]})
         found = self.accepted if check in self.options.accept else self.questions
         if question not in found:
             found.append(question)
 
     def decide(self, topic: str, value: str, *, asked: object, stated: object) -> None:
-        """A guess in any one file stands for the whole meter."""
+        """Record how a thing was settled, for `evoload inspect`. A guess in one file counts for the whole meter."""
         if topic not in self.decisions or self.decisions[topic].source != "guess":
             self.decisions[topic] = Settled(value, "user" if asked else "file" if stated else "guess", _FLAGS[topic])
 
+    def overruled_units(self) -> dict[str, str]:
+        """By file, the units that were stated and are not the `unit` option."""
+        asked = self.options.unit
+        return {name: unit for name, unit in self.stated_units.items() if unit and asked not in (None, unit)}
+
     def quiet(self) -> "Context":
-        """For a look aside, whose notes nobody needs."""
+        """A copy whose notes and questions are thrown away."""
         return Context(self.options, self.name, self.zone, self.date_order)
 
     def fail(self, message: str) -> NoReturn:
-        raise UnreadableFileError(f"{self.name}: {message}")
+        raise UnreadableFileError(f"{self.name}: {message}{self.encoding_hint}")
 
     def pass_over(self, message: str) -> NoReturn:
         raise OtherSupplyError(f"{self.name}: {message}")
-
-    def ask(self, text: str, option: str = "", answer: Any = None, assumed: Any = None) -> NoReturn:
-        """Stop at a question that `option` settles. With an `assumed` value for it, the reader starts again."""
-        answers = {option: answer} if option else {}
-        meanwhile = {} if assumed is None else {option: assumed}
-        raise OpenQuestionsError.of([Question(option or "file", text, self.name, answers, meanwhile)])

@@ -11,10 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from evoload.meter.reading.context import Context
-from evoload.meter.reading.questions import Blank
 from evoload.meter.reading.vocabulary import MONTHS, plain
 
-DAY = 86400
+DAY = 86400  # seconds
 _EXCEL_DAYS_TO_1970 = 25569
 _YEARS = range(1800, 2200)
 _ABBREVIATIONS = {
@@ -123,6 +122,7 @@ def has_time(cell: str) -> bool:
     return _parts(cell)[1] is not None
 
 
+@lru_cache(maxsize=10_000)
 def is_clock(cell: str) -> bool:
     """Whether a cell holds a time of day, or a range of two, and no date."""
     text = re.sub(_RANGE_END, "", cell.strip()[:90])
@@ -144,9 +144,7 @@ def parse_stamps(cells: pd.Series, context: Context) -> Times:
     else:
         days, times = (pc.fill_null(part, "") for part in pc.extract_regex(text, _SPLIT).flatten())
     seconds, offset = _clocks(times, blank=0.0)
-    if is_range:
-        return Times((DAY * _days(days, context) + seconds)[codes], offset[codes], "start")
-    return Times((DAY * _days(days, context) + seconds)[codes], offset[codes], "end" if DAY in seconds else None)
+    return Times((DAY * _days(days, context) + seconds)[codes], offset[codes], _marks(seconds, is_range))
 
 
 def parse_clocks(cells: pd.Series) -> Times:
@@ -154,7 +152,11 @@ def parse_clocks(cells: pd.Series) -> Times:
     codes, text = _distinct(cells)
     text, is_range = _range_starts(text, [cell[:90] for cell in text[:50].to_pylist()])
     seconds, offset = _clocks(text, blank=np.nan)
-    return Times(seconds[codes], offset[codes], "start" if is_range else "end" if DAY in seconds else None)
+    return Times(seconds[codes], offset[codes], _marks(seconds, is_range))
+
+
+def _marks(seconds: np.ndarray, is_range: bool) -> str | None:
+    return "start" if is_range else "end" if DAY in seconds else None
 
 
 def _distinct(cells: pd.Series) -> tuple[np.ndarray, pa.Array]:
@@ -245,11 +247,6 @@ def _date_order(readings: dict[str, dict[str, int]], context: Context) -> str:
             break
         if each.get("dmy") != each.get("mdy") and each.keys() >= {"dmy", "mdy"}:
             one, other = (pd.Timestamp(each[order], unit="D") for order in ("dmy", "mdy"))
-            context.ask(
-                f"{cell} could be {one.day} {one:%B} or {other.day} {other:%B}, and no date in the file settles it.\n"
-                "Pass --date-order dmy or --date-order mdy.",
-                "date_order",
-                Blank("ORDER"),
-                "dmy",
-            )
+            text = f"{cell} could be {one.day} {one:%B} or {other.day} {other:%B}, and no date in the file settles it."
+            context.ask("date_order", f"{text}\nPass --date-order dmy or --date-order mdy.", "dmy")
     return "dmy"

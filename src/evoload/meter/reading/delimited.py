@@ -1,142 +1,160 @@
-"""Text with separators."""
+"""Text with separators: finding how it is written, and parsing it a block at a time. A fleet's tables come here too."""
 
 import csv
 import io
-import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import zip_longest
+from typing import IO
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from evoload.meter.reading import limits
 from evoload.meter.reading.context import Context
-from evoload.meter.reading.outline import Outline, assemble, find_outline
+from evoload.meter.reading.outline import HEAD_ROWS, Outline, assemble, find_outline
+from evoload.meter.reading.sources import substituted
 from evoload.meter.reading.table import Table, check_size
 
-_SEPARATORS = (";", "\t", "|", ",")
-_LINES_IN_A_CELL = 3
-_CELLS_A_CHUNK = 1_000_000
-_PIECE_BYTES = 250_000
-_BYTES_A_BLANK = 4
-"""Each this many bytes of a file allow one more cell of padding."""
-_HEAD_BYTES = 2_000_000
-_HEAD_LINES = limits.LINES_BEFORE_DATA + 30
+Rewrites = tuple[tuple[str, str], ...]
+"""Patterns and their replacements, which make a text plain CSV."""
+
+SEPARATORS = (";", "\t", "|", ",")
+_QUOTED_WHOLE = (('^"|"$', ""), ('""', '"'))  # as a spreadsheet saves lines that it took for single cells
+_SPACED = (("^ +| +$", ""), (r"(\d) (\d\d?:\d\d)", r"\1T\2"), (" +", "\t"))  # a date keeps its time
+FORMS: tuple[Rewrites, ...] = ((), _QUOTED_WHOLE, _SPACED)
+_HEAD_BYTES = 2_000_000  # the table must start within these
+_LINES_IN_A_CELL = 20  # a quotation mark that is not closed within these is a stray
+_BYTES_A_BLANK = 4  # each this many bytes of a file allow one more cell of padding
+_QUOTED = r'(?:[^"\n]|"")*'
+_BARE = r'(?:[^",;\t|\n][^,;\t|\n]*)?'
+_WHOLE_CELLS = rf'^(?:(?:"{_QUOTED}")?{_BARE}[,;\t|])*'
 
 
-def read_delimited(content: bytes, context: Context, mended: bool = False) -> Table:
+@dataclass(frozen=True)
+class Dialect:
+    """How a text is written, and where its table starts."""
+
+    rewrites: Rewrites
+    separator: str
+    outline: Outline
+
+
+def read_delimited(content: bytes, context: Context) -> Table:
     if not content.strip():
         context.fail("it is empty, so it holds no readings. Export them again.")
-    lines, text = first_lines(content)
-    check_size(1, 1 + max(line.count(separator) for line in text for separator in _SEPARATORS) // 2, context)
-    found = best_outline(text)
-    if not found:
-        if not mended and (plainer := mended_text(content, text)):
-            return read_delimited(plainer, context, mended=True)
+    dialect = find_dialect(next(text_blocks(io.BytesIO(content[:_HEAD_BYTES]))))
+    if dialect is None:
         context.fail(
             f"found no readings in its first {limits.LINES_BEFORE_DATA} lines. "
             "Give a table with a date or time and a number in each row."
         )
-    separator, outline = found
-    body = memoryview(content)[sum(len(line) + 1 for line in lines[: outline.start]) :]
-    width = len(records(text, separator)[outline.start])
-    check_size(content.count(b"\n"), width, context)
-    check_padding(content, separator, max(width, len(outline.headings)), context)
-    return assemble(outline, _cells(body, separator, width, context), separator)
+    check_size(content.count(b"\n"), max(dialect.outline.width, len(dialect.outline.headings)), context)
+    blocks = parse_blocks(text_blocks(io.BytesIO(content)), dialect, limits.COLUMNS, context)
+    cells = _stacked(list(blocks))
+    check_size(cells.num_rows, cells.num_columns, context)
+    return assemble(dialect.outline, cells.to_pandas(), dialect.separator)
 
 
-def check_padding(content: bytes, separator: str, width: int, context: Context) -> None:
-    """Every row is padded to the widest, so one row can make a small file into a huge table."""
-    rows = max(content.count(b"\n"), content.count(b"\r"))
-    padding = rows * (width - 1) - content.count(separator.encode())
-    if padding > limits.BLANKS + len(content) / _BYTES_A_BLANK:
-        raise limits.TooLargeError(
-            f"{context.name}: one row has {width:,} cells, and most of its {rows:,} rows have far fewer. "
-            "Remove that row, or export the file again."
-        )
+def text_blocks(stream: IO[bytes], encoding: str = "utf-8") -> Iterator[bytes]:
+    """Cut a text into blocks of whole lines, in UTF-8 and with line feeds."""
+    with io.TextIOWrapper(stream, encoding, errors="replace") as file:
+        while text := file.read(limits.BLOCK_BYTES) + file.readline(limits.BLOCK_BYTES):
+            if '"' in text and text.count('"') % 2:  # a quoted cell runs on into the next line
+                text += file.readline(limits.BLOCK_BYTES)
+            yield text.encode()
 
 
-def first_lines(content: bytes) -> tuple[list[bytes], list[str]]:
-    """The lines among which the table must start, as they are and as text."""
-    lines = content[:_HEAD_BYTES].split(b"\n", _HEAD_LINES)[:_HEAD_LINES]
-    return lines, [line.decode(errors="replace").rstrip("\r") for line in lines]
-
-
-def best_outline(text: list[str]) -> tuple[str, Outline] | None:
-    """The separator that shows the most rows of data, and the outline that it gives."""
-    found = [(mark, outline) for mark in _SEPARATORS if (outline := find_outline(records(text, mark)))]
-    return max(found, key=lambda each: each[1].strength, default=None)
-
-
-def records(lines: list[str], separator: str) -> list[list[str]]:
-    """One row for each line. A quoted cell may run over a few lines, which then give empty rows."""
-    rows: list[list[str]] = []
-    while len(rows) < len(lines):
-        for reach in (_LINES_IN_A_CELL, 1):
-            reader = csv.reader(lines[len(rows) : len(rows) + reach + 1], delimiter=separator, skipinitialspace=True)
-            try:
-                row = next(reader, [])
-            except csv.Error:
-                row = []
-            if reader.line_num <= reach:
-                break
-        rows += [row, *([] for _ in range(min(reader.line_num, reach) - 1))]
-    return rows
-
-
-def mended_text(content: bytes, text: list[str]) -> bytes | None:
-    """Unquote lines that a spreadsheet has quoted whole, or put tabs between columns set apart by spaces."""
-    filled = [line.strip() for line in text if line.strip()]
-    if filled and all(re.fullmatch(r'"[^,;\t]*[,;\t].*"', line) for line in filled[-5:-1] or filled):
-        return b"".join(re.sub(rb'(?m)^"|"(?=\r?$)', b"", piece).replace(b'""', b'"') for piece in _pieces(content))
-    if b"\t" not in content and find_outline([line.split() for line in filled]):
-        return b"".join(map(_with_tabs, _pieces(content)))
+def find_dialect(text: bytes) -> Dialect | None:
+    """Take the first form in which a table is found, and the separator that shows the most rows of data."""
+    for rewrites in FORMS:
+        lines = plain_csv(text[:_HEAD_BYTES], rewrites).decode(errors="replace").split("\n", HEAD_ROWS)[:HEAD_ROWS]
+        outlines = {mark: find_outline(rows_of(lines, mark)) for mark in SEPARATORS if any(mark in x for x in lines)}
+        if found := [Dialect(rewrites, mark, outline) for mark, outline in outlines.items() if outline]:
+            return max(found, key=lambda each: each.outline.strength)
     return None
 
 
-def _with_tabs(text: bytes) -> bytes:
-    trimmed = re.sub(rb"(?m)^ +|(?<! ) ++(?=\r?$)", b"", text)
-    return re.sub(rb" +", b"\t", re.sub(rb"(?<=\d) (?=\d\d?:\d\d)", b"T", trimmed))
+def plain_csv(text: bytes, rewrites: Rewrites) -> bytes:
+    """Make each line one row. Otherwise a stray quotation mark swallows the rows after it, and no parser objects."""
+    for pattern, replacement in rewrites:
+        text = substituted(text, pattern, replacement)
+    if b'"' not in text:
+        return text
+    if b' "' in text:
+        text = substituted(text, r'(^|[,;\t|]) +"', r'\1"')
+    unclosed = rf'({_WHOLE_CELLS})"({_QUOTED})$'
+    rest_of_cell = rf'(?:{_QUOTED}\n){{0,{_LINES_IN_A_CELL}}}{_QUOTED}"(?:[,;\t|]|$)'
+    without_strays = substituted(text, unclosed, r"\1\2")
+    for _ in range(_LINES_IN_A_CELL if without_strays != text else 0):
+        joined = substituted(text, rf"{unclosed}\n({rest_of_cell})", r'\1"\2 \3')
+        if joined == text:
+            return substituted(text, unclosed, r"\1\2")
+        text = joined
+    return without_strays
 
 
-def _pieces(content: bytes) -> Iterator[bytes]:
-    """Some lines at a time, since `re.sub` takes about 200 bytes for each match."""
-    file = io.BytesIO(content)
-    while piece := file.read(_PIECE_BYTES) + file.readline(_PIECE_BYTES):
-        yield piece
+def rows_of(lines: Iterable[str], separator: str) -> list[list[str]]:
+    """Split lines that may differ in their number of cells."""
+
+    def cells(line: str) -> list[str]:
+        try:
+            return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        except csv.Error:  # a cell of over 128 kB
+            return []
+
+    return list(map(cells, lines))
 
 
-def _cells(body: memoryview, separator: str, width: int, context: Context) -> pd.DataFrame:
-    names = [str(at) for at in range(width)]
-    try:
-        cells = pyarrow.csv.read_csv(
-            pa.BufferReader(body),
-            read_options=pyarrow.csv.ReadOptions(column_names=names),
-            parse_options=pyarrow.csv.ParseOptions(delimiter=separator),
-            convert_options=pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
-        ).to_pandas()
-    except pa.ArrowInvalid:
-        return _ragged_cells(body, separator, context)
-    padded_quotes = b' "' in bytes(body[:2000])
-    return _ragged_cells(body, separator, context) if padded_quotes else cells
+def parse_blocks(texts: Iterable[bytes], dialect: Dialect, columns: int, context: Context) -> Iterator[pa.Table]:
+    """Parse the rows under the headings. A row with more cells than `columns` has the rest in one further cell."""
+    separator, width = dialect.separator, dialect.outline.width
+    widest = max(width, len(dialect.outline.headings))
+    rows = filled = size = 0
+    for number, text in enumerate(texts):
+        body = plain_csv(text, dialect.rewrites)
+        if number == 0:
+            body = body.split(b"\n", dialect.outline.start)[-1]
+        cells, odd_lines = _parse(body, separator, width)
+        odd = rows_of(odd_lines.values(), separator)
+        odd = [row if len(row) <= columns else [*row[:columns], separator.join(row[columns:])] for row in odd]
+        # Every row is padded to the widest, so one row could make a small file into a huge table.
+        widest = max([widest, *map(len, odd)])
+        rows += len(cells) + len(odd)
+        filled += len(cells) * width + sum(map(len, odd))
+        size += len(body)
+        if rows * widest - filled > limits.BLANKS + size / _BYTES_A_BLANK:
+            raise limits.TooLargeError(
+                f"{context.name}: one row has {widest:,} cells, and most of its {rows:,} rows have far fewer. "
+                "Remove that row, or export the file again."
+            )
+        if any(odd):
+            cells = _stacked([cells, pa.table({str(at): each for at, each in enumerate(zip_longest(*odd))})])
+            is_odd = np.isin(np.arange(len(cells)), list(odd_lines))
+            cells = cells.take(np.argsort(np.argsort(is_odd, kind="stable")))  # back into the file's order
+        yield cells
 
 
-def _ragged_cells(body: memoryview, separator: str, context: Context) -> pd.DataFrame:
-    """The slower way, for rows of different lengths: footers, notes, separators left off the end."""
-    codes = np.frombuffer(body, np.uint8)
-    marks = np.flatnonzero(codes == ord(separator))
-    ends = np.append(np.flatnonzero(codes == ord("\n")), len(codes))
-    width = 1 + int(np.diff(np.searchsorted(marks, ends), prepend=0).max())
-    del marks
-    check_size(len(ends), width, context)
-    check_padding(bytes(body), separator, width, context)
-    options = {"sep": separator, "names": range(width), "dtype": str, "na_filter": False, "skipinitialspace": True}
-    try:
-        chunks = pd.read_csv(io.BytesIO(body), chunksize=_CELLS_A_CHUNK // width, **options)
-        cells = pd.concat(chunks, ignore_index=True).fillna("")
-    except ValueError:
-        context.fail("its quotation marks do not pair up. Mend the line that has an odd one, or export it again.")
-    if any(cells[at].str.count("\n").max() > 2 for at in cells):
-        context.fail("a stray quotation mark swallows several rows. Remove it, or export the file again.")
-    return cells
+def _parse(body: bytes, separator: str, width: int) -> tuple[pa.Table, dict[int, str]]:
+    """The rows of `width` cells; and by its place each other line, such as a footer, which Arrow cannot hold."""
+    names, odd_lines = [str(at) for at in range(width)], {}
+
+    def set_aside(row: pyarrow.csv.InvalidRow) -> str:
+        odd_lines[row.number - 1] = row.text
+        return "skip"
+
+    cells = pyarrow.csv.read_csv(
+        pa.BufferReader(body or b"\n"),
+        pyarrow.csv.ReadOptions(column_names=names, block_size=len(body) + 1, use_threads=False),  # to number the rows
+        pyarrow.csv.ParseOptions(delimiter=separator, invalid_row_handler=set_aside),
+        pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+    )
+    return cells, odd_lines
+
+
+def _stacked(tables: list[pa.Table]) -> pa.Table:
+    """One table under another, with blank cells where one is narrower."""
+    whole = pa.concat_tables(tables, promote_options="default")
+    return pa.table([pc.fill_null(column, "") for column in whole.columns], names=whole.column_names)

@@ -1,4 +1,4 @@
-"""Running the stages over each file of a meter, and putting the files in order of age."""
+"""Run the stages over each file of a meter, and put the files in order of age."""
 
 import json
 import os
@@ -6,9 +6,10 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,20 +17,19 @@ import pandas as pd
 from evoload.core.config.reading import ReadingOptions
 from evoload.core.errors import AmbiguousFileError, SettingsError
 from evoload.core.wording import listed
-from evoload.meter.reading.channels import find_channels
+from evoload.meter.reading.channels import find_channels, meter_ids
 from evoload.meter.reading.clock import ask_for_zone, settle_zone
 from evoload.meter.reading.context import Context, OtherSupplyError
 from evoload.meter.reading.dates import DAY
-from evoload.meter.reading.day_rows import unfold_days
 from evoload.meter.reading.delimited import read_delimited
-from evoload.meter.reading.inputs import Input, inputs_beside_load, weather_inputs
-from evoload.meter.reading.intervals import Intervals, Series, read_channel
-from evoload.meter.reading.questions import Blank
-from evoload.meter.reading.row_choice import meter_ids
+from evoload.meter.reading.input_choice import inputs_beside_load, weather_inputs
+from evoload.meter.reading.inputs import Input
+from evoload.meter.reading.intervals import Register, Series, read_channel
 from evoload.meter.reading.sources import OPTIONS_SUFFIX, Source, Unpacker, list_files
-from evoload.meter.reading.standards import is_nem12, read_green_button, read_nem12
+from evoload.meter.reading.standards.green_button import read_green_button
+from evoload.meter.reading.standards.nem12 import is_nem12, read_nem12
 from evoload.meter.reading.standards.weather import is_epw, read_epw
-from evoload.meter.reading.structure import plain_table
+from evoload.meter.reading.structure import plain_table, unfold_days
 from evoload.meter.reading.table import STREAM, Table, table_from_frame
 from evoload.meter.reading.timing import Timed, find_times
 from evoload.meter.reading.workbooks import read_parquet, read_workbook
@@ -42,7 +42,8 @@ NUMBERED = re.compile(r"(0\d{5})_")
 POSTED_NAME = "evoload-posted.csv"
 """That of the files in which a project keeps what was posted to it."""
 
-_SAME_DOWNLOAD_SECONDS = 2
+_Age = tuple[int, ...]
+_SAME_DOWNLOAD_SECONDS = 2  # files that were saved this close together are of one age
 # evoload's own layout says all there is to say, so options meant for a utility's files beside it do not apply to it.
 _PLAIN_HEADINGS = re.compile(rb"timestamp,load_kw\b")
 PLAIN_OPTIONS: dict[str, object] = {
@@ -71,32 +72,39 @@ class Download:
         return STREAM in self.series[0].timed.table.headings
 
     @property
+    def registers(self) -> dict[str, Register]:
+        """By label."""
+        return {each.channel.label: each.content for each in self.series if isinstance(each.content, Register)}
+
+    @property
     def last(self) -> float:
-        times = [s.content.starts if isinstance(s.content, Intervals) else s.content.times for s in self.series]
-        return max((float(each[-1]) for each in times or [i.times for i in self.inputs] if len(each)), default=0.0)
+        """The time of its last reading, or of its last input if it has no load."""
+        times = [each.content.times for each in self.series] or [each.times for each in self.inputs]
+        return max((float(each[-1]) for each in times if len(each)), default=0.0)
 
 
 def read_load_files(location: Location, context: Context) -> list[Download]:
-    """Oldest first."""
-
-    def read(timed: Timed) -> Download:
-        settle_zone(timed.times, context)
-        if not _are_stored_days(rows := unfold_days(timed, context), context):
-            ask_for_zone(rows.times, context)
-        channels = find_channels(rows, context)
-        series = [read_channel(channel, context) for channel in channels]
-        own = {id(each.channel.timed): each for each in series}.values()
-        chosen, used = sum(len(each.channel.timed.table) for each in own), sum(len(each.rows) for each in own)
-        context.rows += Counter({"read": used, "headings, totals or without a time": timed.timeless})
-        context.rows += Counter({"other meters, channels or quantities": len(rows.table) - chosen})
-        context.rows += Counter({"repeats, totals, fillers or impossible times": chosen - used})
-        inputs = inputs_beside_load(series[0], {each.column for each in channels}, context)
-        return Download(context.name, series, inputs, context.options)
-
-    downloads = _read_each(location, read, context)
+    """Read each file's load and inputs. The oldest file comes first."""
+    downloads = _read_each(location, _read_load, context)
     if context.options.meter is None and len(downloads) > 1:
         _refuse_several_meters(downloads, context)
     return downloads
+
+
+def _read_load(timed: Timed, context: Context) -> Download:
+    settle_zone(timed.times, context)
+    rows = unfold_days(timed, context)
+    if not _are_stored_days(rows, context):
+        ask_for_zone(rows.times, context)
+    channels = find_channels(rows, context)
+    series = [read_channel(channel, context) for channel in channels]
+    groups = {id(each.channel.timed): each for each in series}.values()  # columns of the same rows count once
+    chosen, used = sum(len(each.channel.timed.table) for each in groups), sum(len(each.rows) for each in groups)
+    context.rows += Counter({"read": used, "headings, totals or without a time": timed.timeless})
+    context.rows += Counter({"other meters, channels or quantities": len(rows.table) - chosen})
+    context.rows += Counter({"repeats, totals, fillers or impossible times": chosen - used})
+    inputs = inputs_beside_load(series[0], {each.column for each in channels}, context)
+    return Download(context.name, series, inputs, context.options)
 
 
 def _are_stored_days(timed: Timed, context: Context) -> bool:
@@ -114,20 +122,15 @@ def _refuse_several_meters(downloads: list[Download], context: Context) -> None:
             ids, other_ids = meter_ids(one), meter_ids(other)
             for heading in (each for each in ids if other_ids.get(each, ids[each]) != ids[each]):
                 context.name = listed([download.name for download in downloads], 2)
-                context.ask(
-                    f"they hold different meters in {heading!r}, like {listed([ids[heading], other_ids[heading]])}. "
-                    "Pass --meter with one of them.",
-                    "meter",
-                    Blank("METER"),
-                    ids[heading],
-                )
+                text = f"they hold different meters in {heading!r}, like {listed([ids[heading], other_ids[heading]])}."
+                context.ask("meter", f"{text} Pass --meter with one of them.", ids[heading])
 
 
 def read_tables(location: Location, context: Context) -> list[Timed]:
     """Each file's table with its times, before any column is chosen. The longest comes first."""
     tables: list[Timed] = []
 
-    def keep(timed: Timed) -> Download:
+    def keep(timed: Timed, context: Context) -> Download:
         tables.append(timed)
         return Download(context.name, [], [], context.options)
 
@@ -136,52 +139,38 @@ def read_tables(location: Location, context: Context) -> list[Timed]:
 
 
 def read_weather_files(location: Location, context: Context) -> list[Download]:
-    def read(timed: Timed) -> Download:
+    def read(timed: Timed, context: Context) -> Download:
         return Download(context.name, [], weather_inputs(timed, context), context.options)
 
     return _read_each(location, read, context)
 
 
-def _read_each(location: Location, read: Callable[[Timed], Download], context: Context) -> list[Download]:
+def _read_each(location: Location, read: Callable[[Timed, Context], Download], context: Context) -> list[Download]:
+    """Find each file's table and times, and `read` them under that file's own options."""
     if isinstance(location, pd.DataFrame | pd.Series):
         context.name = "the DataFrame"
-        return [read(find_times(table_from_frame(location, context), context))]
-    options = context.options
-    named = [*(options.column or "").split(","), *options.known_ahead, *options.sensors]
-    unpacker = cache(partial(Unpacker, named))  # one for each encoding
-    files = [(age, file) for age, file in _aged_files(location) if file not in context.left_out]
-    sources = [(age, source, file) for age, file in files for source in unpacker(_encoding(file, options)).open(file)]
-    all_plain = all(_PLAIN_HEADINGS.match(source.content) for _, source, _ in sources)
-
-    oldest_named = {source.name: at for at, (_, source, _) in reversed(list(enumerate(sources)))}
+        return [read(find_times(table_from_frame(location, context), context), context)]
+    sources = _unpacked(location, context)
     done: dict[int, Download] = {}
     passed_over: dict[int, OtherSupplyError] = {}
-
-    def attempt(at: int) -> None:
-        _, source, file = sources[at]
+    # The longest goes first, and an ambiguous one gets a second turn: a short file leans on what the others showed.
+    turns = sorted(range(len(sources)), key=lambda at: -len(sources[at][1].content))
+    for turn, at in enumerate([*turns, *range(len(sources))]):
+        if at in done or at in passed_over:
+            continue
+        _, source, own = sources[at]
         context.name, notes_before, questions_before = source.name, len(context.notes), len(context.questions)
-        own = PLAIN_OPTIONS if _PLAIN_HEADINGS.match(source.content) and not all_plain else {}
-        if oldest_named[source.name] == at:  # a file on its way into a project may have the name of a stored one
-            own = own | options.per_file.get(file.name, {}) | options.per_file.get(source.name, {})
         try:
-            with context.overriding(own | options_beside(file)):
-                done[at] = read(find_times(plain_table(_table(source, context), context), context))
+            with context.overriding(own):
+                done[at] = read(find_times(plain_table(_table(source, context), context), context), context)
         except OtherSupplyError as error:
             del context.notes[notes_before:], context.questions[questions_before:]
             context.stated_units.pop(source.name, None)
             context.note(f"{source.name!r} is left out: it is of gas, water, export, the account or another meter.")
             passed_over[at] = error
-
-    # The longest goes first, and an ambiguous one gets a second turn: a short file leans on what the others showed.
-    for at in sorted(range(len(sources)), key=lambda at: -len(sources[at][1].content)):
-        try:
-            attempt(at)
         except AmbiguousFileError:
-            if len(sources) == 1:
+            if len(sources) == 1 or turn >= len(sources):
                 raise
-    for at in range(len(sources)):
-        if at not in done and at not in passed_over:
-            attempt(at)
     if passed_over and not done:
         raise passed_over[0]
     if passed_over:
@@ -189,15 +178,50 @@ def _read_each(location: Location, read: Callable[[Timed], Download], context: C
     return [done[at] for at in sorted(done, key=lambda at: (sources[at][0], done[at].last, at))]
 
 
-def _encoding(file: Path, options: ReadingOptions) -> str | None:
-    """A file's own, or else that of the options. Those are not for the files that evoload writes."""
-    own = options.per_file.get(file.name, {}) | options_beside(file)
-    is_ours = unnumbered(file.name) == POSTED_NAME or PLAIN_OPTIONS.items() <= own.items()
-    return str(own["encoding"]) if own.get("encoding") else None if is_ours else options.encoding
+def _unpacked(location: Location, context: Context) -> list[tuple[_Age, Source, dict[str, object]]]:
+    """Each file, or file in an archive, with its age and its own options."""
+    unpacker, per_file = Unpacker(), dict(context.options.per_file)
+
+    def own_options(file: Path, name: str) -> dict[str, Any]:
+        return per_file.get(file.name, {}) | per_file.get(name, {}) | options_beside(file)
+
+    def encoding_for(file: Path, name: str) -> str | None:
+        own = own_options(file, name)
+        is_ours = unnumbered(file.name) == POSTED_NAME or PLAIN_OPTIONS.items() <= own.items()
+        return own.get("encoding") or (None if is_ours else context.options.encoding)
+
+    found = []
+    for age, file in _aged_files(location):
+        if file not in context.left_out:
+            sources = unpacker.open(file, partial(encoding_for, file))
+            found += [(age, source, own_options(file, source.name)) for source in sources]
+            for name in (file.name, *(source.name for source in sources)):
+                per_file.pop(name, None)  # a file on its way into a project may have the name of a stored one
+    if all(_PLAIN_HEADINGS.match(source.content) for _, source, _ in found):
+        return found
+    return [
+        (age, each, PLAIN_OPTIONS | own if _PLAIN_HEADINGS.match(each.content) else own) for age, each, own in found
+    ]
+
+
+def _table(source: Source, context: Context) -> Table:
+    guess = source.guessed_encoding
+    context.encoding_hint = f" Its text was read as {guess}; if that is wrong, pass --encoding." if guess else ""
+    if source.kind == "text":
+        read = read_epw if is_epw(source.content) else read_nem12 if is_nem12(source.content) else read_delimited
+    else:
+        read = {"xml": read_green_button, "sheet": read_workbook, "parquet": read_parquet}[source.kind]
+    table = read(source.content, context)
+    if guess:
+        context.note(f"The text is read as {guess}; --encoding changes that.")
+        context.encoding_hint = (
+            f" Read as {guess}, its headings are {listed(table.headings, 6)}; if they are garbled, pass --encoding."
+        )
+    return table
 
 
 def in_reading_order(path: Path, options: ReadingOptions) -> list[Path]:
-    """As `oldest_first`, but files of one age are put in the order of their last readings, as the reader does."""
+    """Like `oldest_first`, but files of one age are put in the order of their last readings, as the reader does."""
     files = oldest_first(path)
     if len(files) == 1:
         return files
@@ -224,7 +248,7 @@ def options_beside(file: Path) -> dict[str, object]:
     return ReadingOptions.parse(values, path.name).model_dump(mode="json", exclude_unset=True)
 
 
-def _aged_files(location: Location) -> list[tuple[tuple[int, ...], Path]]:
+def _aged_files(location: Location) -> list[tuple[_Age, Path]]:
     """Each file with a key that sorts by age: its place in a list, its number in a project, or when it was saved."""
     if isinstance(location, str | os.PathLike):
         location = [location]
@@ -238,13 +262,3 @@ def _aged_files(location: Location) -> list[tuple[tuple[int, ...], Path]]:
             number = NUMBERED.match(file.name)
             aged.append(((place, 1, int(number[1])) if number else (place, 0, batch), file))
     return sorted(aged)
-
-
-def _table(source: Source, context: Context) -> Table:
-    if source.kind == "text" and is_epw(source.content):
-        return read_epw(source.content, context)
-    if source.kind == "text":
-        return (read_nem12 if is_nem12(source.content) else read_delimited)(source.content, context)
-    return {"xml": read_green_button, "sheet": read_workbook, "parquet": read_parquet}[source.kind](
-        source.content, context
-    )

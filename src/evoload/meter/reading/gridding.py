@@ -9,18 +9,13 @@ import pandas as pd
 from evoload.core.durations import parse_duration
 from evoload.core.errors import SettingsError
 from evoload.core.wording import counted
-from evoload.meter.grid import make_grid
+from evoload.meter.grid import LEAST_COVERED, on_clock
 from evoload.meter.reading import limits
-from evoload.meter.reading.clock import show
+from evoload.meter.reading.clock import OFF_GRID, show
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.dates import DAY
-from evoload.meter.reading.intervals import Intervals, step_text
-from evoload.meter.reading.steps import STEPS
-
-_LEAST_COVERED = 0.8
-"""The share of an interval that finer readings must cover for their mean to stand for it."""
-_NEAR = 0.2
-"""A stamp this share of a step off the grid is a late or early logger, not another interval."""
+from evoload.meter.reading.intervals import Intervals
+from evoload.meter.reading.steps import STEPS, step_text
 
 
 @dataclass(frozen=True)
@@ -35,16 +30,13 @@ def plan_grid(parts: list[Intervals], context: Context) -> Grid:
     own = max(part.step for part in parts)
     step = _step(own, min(part.step for part in parts), all(part.regular for part in parts), context)
     first, last = min(part.starts[0] for part in parts), max(part.starts[-1] + part.lengths[-1] for part in parts)
-    if (last - first) / step > limits.INTERVALS:
-        context.fail(
-            f"{show(first)} to {show(last)} in steps of {step_text(step)} is over the limit of {limits.INTERVALS:,} "
-            "intervals. Remove rows with stray dates, or pass a coarser --resolution."
-        )
-    if limits.is_too_sparse((last - first) / step, readings := sum(len(part.starts) for part in parts)):
-        context.fail(
-            f"{readings:,} readings are too few for {show(first)} to {show(last)} in steps of {step_text(step)}. "
-            "Remove rows with stray dates, or pass a coarser --resolution."
-        )
+    places, readings = (last - first) / step, sum(len(part.starts) for part in parts)
+    span = f"{show(first)} to {show(last)} in steps of {step_text(step)}"
+    remedy = "Remove rows with stray dates, or pass a coarser --resolution."
+    if places > limits.INTERVALS:
+        context.fail(f"{span} is over the limit of {limits.INTERVALS:,} intervals. {remedy}")
+    if limits.is_too_sparse(places, readings):
+        context.fail(f"{readings:,} readings are too few for {span}. {remedy}")
     zone = context.zone or "UTC"
     main = max((part for part in parts if part.step == own), key=lambda part: len(part.starts))
     local = pd.Timestamp(round(main.starts[0]), unit="s", tz="UTC").tz_convert(zone)
@@ -52,7 +44,7 @@ def plan_grid(parts: list[Intervals], context: Context) -> Grid:
     phase = _phase(main.starts + offset, step, local) if main.regular and step == own else 0.0
     if phase and step < DAY and (phase - offset) % step:
         context.note(f"Intervals start {step_text(phase)} past the clock's own, as in the file, and so will forecasts.")
-    return Grid(_edges(first, last, step, phase - offset * (step < DAY), zone), step)
+    return Grid(_edges(first, last, step, phase - offset if step < DAY else phase, zone), step)
 
 
 def _step(own: float, finest: float, regular: bool, context: Context) -> float:
@@ -89,7 +81,7 @@ def _edges(first: float, last: float, step: float, phase: float, zone: str) -> n
         return phase + step * np.arange(low, high + 1)
     day = pd.Timestamp(first, unit="s", tz="UTC").tz_convert(zone).tz_localize(None).normalize()
     days = pd.date_range(day + timedelta(days=-1, seconds=phase), periods=int((last - first) / DAY) + 5, unit="s")
-    return days.tz_localize(zone, ambiguous=np.ones(len(days), bool), nonexistent="shift_forward").asi8.astype(float)
+    return np.asarray(on_clock(days, zone).asi8, float)
 
 
 def on_grid(part: Intervals, grid: Grid, context: Context) -> np.ndarray:
@@ -102,7 +94,7 @@ def on_grid(part: Intervals, grid: Grid, context: Context) -> np.ndarray:
         return placed
     nearest = np.searchsorted(edges, starts + step / 2, side="right") - 1
     one_each = np.all(np.abs(lengths - step) <= 0.05 * step) and np.all(np.diff(nearest) > 0)
-    if one_each and (part.regular or np.all(np.abs(edges[nearest] - starts) < _NEAR * step)):
+    if one_each and (part.regular or np.all(np.abs(edges[nearest] - starts) < OFF_GRID * step)):
         placed[nearest] = (
             kw if np.array_equal(lengths, np.diff(edges)[nearest]) else kw * lengths / np.diff(edges)[nearest]
         )
@@ -111,11 +103,11 @@ def on_grid(part: Intervals, grid: Grid, context: Context) -> np.ndarray:
         return placed
     ends = np.minimum(starts + lengths, np.append(starts[1:], np.inf))
     energy, covered = (_integral(starts, ends, amounts, edges) for amounts in (kw * lengths, ends - starts))
-    enough = covered >= _LEAST_COVERED * np.diff(edges) - 1e-6
+    enough = covered >= LEAST_COVERED * np.diff(edges) - 1e-6
     placed[enough] = energy[enough] / covered[enough]
     if np.any(partial := ~enough & (covered > 1e-6)):
         context.note(
-            f"{counted(int(partial.sum()), 'interval')} with readings for under {_LEAST_COVERED:.0%} of the time "
+            f"{counted(int(partial.sum()), 'interval')} with readings for under {LEAST_COVERED:.0%} of the time "
             f"({energy[partial].sum() / 3600:,.6g} kWh in all) left as missing."
         )
     if np.any(scaled := enough & (covered < np.diff(edges) - 1)):
@@ -130,8 +122,3 @@ def _integral(starts: np.ndarray, ends: np.ndarray, amounts: np.ndarray, edges: 
     inside = (owner >= 0) & (cuts[:-1] < ends[owner])
     shares = (amounts / (ends - starts))[owner[inside]] * np.diff(cuts)[inside]
     return np.bincount(np.searchsorted(edges, cuts[:-1][inside], side="right") - 1, shares, len(edges) - 1)
-
-
-def index_of(grid: Grid, first: int, periods: int, zone: str) -> pd.DatetimeIndex:
-    start = pd.Timestamp(int(grid.edges[first]), unit="s", tz="UTC")
-    return make_grid(start, periods, timedelta(seconds=grid.step), zone)

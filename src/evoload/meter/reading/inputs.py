@@ -1,34 +1,15 @@
-"""Weather and other inputs: which columns they are, in what unit, and their values on the meter's grid."""
+"""Weather and other inputs, and their values on a meter's grid."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from evoload.core.wording import listed
-from evoload.meter.reading import limits
-from evoload.meter.reading import vocabulary as words
-from evoload.meter.reading.clock import show, to_utc
-from evoload.meter.reading.column_choice import is_id
-from evoload.meter.reading.context import Context
-from evoload.meter.reading.dates import DAY
-from evoload.meter.reading.hourly_means import is_span_mean, on_finer_steps
-from evoload.meter.reading.intervals import Intervals, Series, running_forwards
-from evoload.meter.reading.numbers import is_truth
-from evoload.meter.reading.questions import Blank
-from evoload.meter.reading.standards.weather import legend_of, offset_in_title
-from evoload.meter.reading.summer_time import offsets_on_clock
-from evoload.meter.reading.table import Table
-from evoload.meter.reading.timing import Timed
-from evoload.meter.reading.units import unit_in
-
-_COLDEST, _HOTTEST = -70.0, 60.0
-_SHARED_TIMES = 0.2
-_MANY_COLUMNS = 16
-_ROWS_TO_SHOW_A_COUNT = 50
-_LONGEST_BRIDGE = 3 * 3600
-_RESERVED = {"timestamp", "load_kw"}
+_LONGEST_BRIDGE = 3 * 3600  # seconds without a value that are interpolated
+_MEANS = re.compile(r"(?i)irradiance|radiation|precipitation|sunshine|showers|snowfall|(?<![a-z])rain(fall)?(?![a-z])")
+"""Weather services give these as means over a span of time, and other inputs at a moment."""
+_LONGEST_SPAN_SECONDS = 3600  # the mean of a longer span says too little of its parts
 
 
 @dataclass(frozen=True)
@@ -44,192 +25,6 @@ class Input:
         """One that is known ahead, from a column that is indexed by time."""
         series = series.dropna().sort_index()
         return cls(str(series.name), True, series.index.as_unit("s").asi8.astype(float), series.to_numpy(float))
-
-
-def inputs_beside_load(series: Series, load_columns: set[int], context: Context) -> list[Input]:
-    """Columns that the user names, outdoor weather, and whatever is filled in beyond the last reading."""
-    table, content = series.timed.table, series.content
-    times = content.starts if isinstance(content, Intervals) else content.times
-    columns = [at for at in _usable(series.timed) if at not in load_columns]
-    beyond = np.zeros(0, dtype=int)
-    if isinstance(content, Intervals) and not np.isnan(content.kw).all():
-        beyond = series.rows[np.flatnonzero(~np.isnan(content.kw))[-1] + 1 :]
-    ahead = [at for at in columns if len(beyond) > 1 and _may_be_input(table, at)]
-    ahead = [at for at in ahead if not _is_about_the_load(table.headings[at])]
-    ahead = [at for at in ahead if not np.isnan(table.rows(beyond).numbers(at, context.quiet())).all()]
-    chosen = _choose(table, columns, ahead, context)
-    if unused := [table.headings[at] for at in columns if at not in chosen and not is_id(table, at)]:
-        context.note(f"Not used: {listed(unused, 6)}. --sensors or --known-ahead makes a column an input.")
-    return [_input(table, at, name, times, series.rows, context) for at, name in chosen.items()]
-
-
-def weather_inputs(timed: Timed, context: Context) -> list[Input]:
-    """Every column of a weather file that may be an input. Where its rows are of several stations, each has its own."""
-    table = timed.table
-    for at in (at for at in timed.others if words.STATION(table.headings[at]) or is_id(table, at)):
-        ids = table.text(at)
-        if 1 < ids.nunique() <= len(ids) / 2 and pd.Series(timed.axis).duplicated().mean() > _SHARED_TIMES:
-            names = sorted(ids.unique())
-            context.note(
-                f"It holds the stations {listed(names)}. Each has inputs of its own; the first's have plain names."
-            )
-            found = [
-                replace(each, name=f"{each.name} {name}") if number else each
-                for number, name in enumerate(names[: limits.INPUTS + 1])
-                for each in _of_one_station(timed.rows(np.flatnonzero((ids == name).to_numpy())), context)
-            ]
-            _check_count(len(found), context)
-            return found
-    return _of_one_station(timed, context)
-
-
-def _of_one_station(timed: Timed, context: Context) -> list[Input]:
-    timed = running_forwards(timed, context)
-    columns, stated = _usable(timed), offset_in_title(timed.table.title)
-    table = replace(timed.table, headings=[_spelled_out(heading, timed.table) for heading in timed.table.headings])
-    wanted = [at for at in columns if _may_be_input(table, at) and not words.METER(table.headings[at])]
-    known = [at for at in wanted if any(test(table.headings[at]) for test in words.WEATHER.values())]
-    if len(wanted) > _MANY_COLUMNS and 0 < len(known) < len(wanted) / 4:
-        context.note(f"Of its {len(wanted)} columns only the usual weather is used; --known-ahead adds others.")
-        wanted = known
-    chosen = _choose(table, columns, wanted, context)
-    if stated is not None and np.isnan(timed.times.offset).all() and context.options.weather_timezone is None:
-        context.note(
-            f"The weather's times are in UTC{stated / 3600:+g}, by its title; --weather-timezone changes that."
-        )
-        timed = replace(timed, times=replace(timed.times, offset=np.full(len(table), stated)))
-    if not chosen:
-        context.fail(f"found no weather among {listed(table.headings)}. Give a column of temperatures.")
-    utc = _weather_times(timed, context)
-    rows = np.flatnonzero(~np.isnan(utc))
-    rows = rows[np.argsort(utc[rows], kind="stable")]
-    return [_input(table, at, name, utc[rows], rows, context) for at, name in chosen.items()]
-
-
-def _weather_times(timed: Timed, context: Context) -> np.ndarray:
-    """In UTC. Times without an offset are on the site's clock, if the user named that and they do not contradict it."""
-    options, times = context.options, timed.times
-    zone = options.weather_timezone or context.zone
-    offset = times.offset if options.weather_timezone else offsets_on_clock(times, context)
-    utc = to_utc(times.wall, offset, zone).utc
-    if np.isnan(times.offset).all():
-        context.note(f"The weather's times are taken as {zone or 'UTC'}; --weather-timezone changes that.")
-    is_settled = options.weather_timezone or "guessed-zone" in options.accept
-    if np.isnan(times.offset).any() and np.any(times.wall % DAY) and not is_settled:
-        remedy = "Pass --weather-timezone with the zone of the weather's times, such as UTC."
-        if options.timezone is None:
-            text = f"its times have no offset. {remedy} Those on the site's own clock need only --timezone."
-            context.ask_later("weather_timezone", text, Blank("ZONE"), zone or "UTC")
-        elif np.isnan(utc).any() and options.clock is None:
-            text = f"it has the time {show(times.wall[np.isnan(utc)][0])}, which {zone} skips. {remedy}"
-            context.ask_later("weather_timezone", text, Blank("ZONE"), zone)
-    return utc if timed.elapsed is None else utc + timed.elapsed
-
-
-def _usable(timed: Timed) -> list[int]:
-    return [at for at in timed.others if timed.table.is_numeric(at) or timed.table.mostly(at, is_truth)]
-
-
-def _spelled_out(heading: str, table: Table) -> str:
-    """Weather services call the temperature `T`, and may explain that in their title rows."""
-    if len(heading) > 4 or words.WEATHER["temperature"](heading):
-        return heading
-    legend = legend_of(heading, table.title)
-    is_t = heading.lower() == "t" and not any(map(words.WEATHER["temperature"], table.headings))
-    return (
-        f"{heading}: {legend or 'temperature'}"
-        if words.WEATHER["temperature"](legend) or (is_t and not legend)
-        else heading
-    )
-
-
-def _may_be_input(table: Table, at: int) -> bool:
-    """Unless the user names it, no id, status, place, row number, cost or other load is one."""
-    heading = table.headings[at]
-    if _is_other_load(heading) or is_id(table, at) or words.STATUS(heading) or words.COST(heading):
-        return False
-    if words.PLACE(heading) or (
-        words.STATION(heading) and not words.WEATHER["temperature"](heading) and len(set(table.samples[at])) == 1
-    ):
-        return False
-    first = pd.to_numeric(table.text(at).head(_ROWS_TO_SHOW_A_COUNT), errors="coerce").to_numpy(float, na_value=np.nan)
-    is_unnamed = re.fullmatch(r"column \d+|unnamed \d+|index|row|no|nr|", words.plain(heading))
-    return not (is_unnamed and np.all(np.diff(first) == 1))
-
-
-def _is_about_the_load(heading: str) -> bool:
-    """Beside the load, such a column is known only when the load is."""
-    return (
-        words.EXPORT(heading)
-        or words.IMPORT(heading)
-        or words.ENERGY(heading)
-        or words.REGISTER(heading)
-        or words.FACTOR(heading)
-    )
-
-
-def _check_count(inputs: int, context: Context) -> None:
-    if inputs > limits.INPUTS:
-        context.fail(f"it has {inputs} inputs, and the limit is {limits.INPUTS}. Remove some, or pass --ignore.")
-
-
-def _is_other_load(heading: str) -> bool:
-    return unit_in(heading) is not None and "/" not in heading
-
-
-def _choose(table: Table, columns: list[int], also: list[int], context: Context) -> dict[int, str]:
-    """Each input's column and name. The first column of each kind of weather takes the kind's name in every file."""
-    options = context.options
-    ignored = {table.find(name) for name in options.ignore}
-    chosen = {at: name for name in (*options.known_ahead, *options.sensors) if (at := table.find(name)) in columns}
-    free = [at for at in columns if at not in ignored and at not in chosen]
-    for kind, test in words.WEATHER.items():
-        found = [at for at in free if test(table.headings[at]) and not words.INDOOR(table.headings[at])]
-        found = [at for at in found if at not in chosen and _may_be_input(table, at)]
-        if found and kind not in (*options.ignore, *chosen.values()):
-            chosen[found[0]] = kind
-    chosen |= {at: table.headings[at] for at in also if at in free and at not in chosen}
-    _check_count(len(chosen), context)
-    return {at: f"{name} input" if name in _RESERVED else name for at, name in chosen.items() if at is not None}
-
-
-def _input(table: Table, at: int, name: str, times: np.ndarray, rows: np.ndarray, context: Context) -> Input:
-    values, heading = table.numbers(at, context)[rows], table.headings[at]
-    if (name == "temperature" or words.WEATHER["temperature"](heading)) and not np.isnan(values).all():
-        values = _celsius(values, heading, " ".join(table.samples[at][:1]), context)
-    known_ahead = name not in context.options.sensors
-    context.note(f"{heading!r} is an input known {'ahead' if known_ahead else 'only afterwards'}.")
-    present = ~np.isnan(values)
-    return Input(name, known_ahead, times[present], values[present])
-
-
-def _celsius(values: np.ndarray, heading: str, example: str, context: Context) -> np.ndarray:
-    whole = values[np.abs(values) < 600]
-    looks_like_tenths = len(whole) and not np.any(whole % 1) and np.quantile(whole, 0.9) > 130 and whole.min() < 220
-    if re.search(r"(?i)\b0[.,]1 ?(°|deg|grad)|tenths|1/10|dixi", heading) or (
-        looks_like_tenths and not context.options.temperature_unit
-    ):
-        context.note(f"{heading!r} is read as tenths of a degree.")
-        values = values / 10
-    values = np.where(np.abs(values) < 400, values, np.nan)  # -999 and the like
-    if np.isnan(values).all():
-        return values
-    stated = re.search(
-        r"\b(?:deg ?|degrees )?(c|f|celsius|fahrenheit)$", words.plain(f"{heading} {example.lstrip('-0123456789., ')}")
-    )
-    scale = context.options.temperature_unit or (stated[1][0].upper() if stated else None)
-    middle, high = np.nanquantile(values, [0.5, 0.98])
-    if scale is None:
-        scale = context.temperature_units.setdefault(
-            heading, "K" if middle > 200 else "F" if high > 48 or middle > 36 else "C"
-        )
-        context.note(
-            f"{heading!r} gives no unit, and is taken as °{scale} by its values; --temperature-unit changes that."
-        )
-    elif scale == "F":
-        context.note(f"{heading!r} is converted from °F to °C.")
-    celsius = {"C": values, "F": (values - 32) / 1.8, "K": values - 273.15}[scale]
-    return np.where((celsius > _COLDEST) & (celsius < _HOTTEST), celsius, np.nan)
 
 
 def input_table(
@@ -267,7 +62,36 @@ def aligned(source: Input, edges: np.ndarray) -> np.ndarray:
     gap = np.where(after < len(times), times[np.minimum(after, len(times) - 1)] - times[after - 1], np.inf)
     reached = (after > 0) & ((gap <= max(_LONGEST_BRIDGE, 1.5 * spacing)) | (starts - times[after - 1] < spacing))
     values = np.where(np.isnan(means) & reached, np.interp(starts, times, source.values), means)
-    if not is_span_mean(source.name):
+    if not _MEANS.search(source.name) or re.search(r"(?i)instant|probability", source.name):
         return values
-    finer = on_finer_steps(times, source.values, edges)
+    finer = _on_finer_steps(times, source.values, edges)
     return np.where(np.isnan(finer), values, finer)
+
+
+def _on_finer_steps(times: np.ndarray, values: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Draw a line through the middles of the spans, and scale it within each so that the span keeps its mean.
+
+    `times` are the spans' starts and `edges` the intervals', in seconds. The result is NaN where the spans do not
+    cover an interval, or are no longer than it.
+    """
+    span, lengths = float(np.median(np.diff(times))), np.diff(edges)
+    if not len(lengths) or not lengths.min() < span <= _LONGEST_SPAN_SECONDS:
+        return np.full(len(lengths), np.nan)
+    is_whole = np.diff(times, append=np.inf) >= span  # of repeated or crowded stamps, the last stands for the span
+    times, values = times[is_whole], values[is_whole]
+    heights = np.abs(values)
+    joins, between = np.diff(times) == span, (heights[:-1] + heights[1:]) / 2
+    left = np.append(heights[0], np.where(joins, between, heights[1:]))
+    right = np.append(np.where(joins, between, heights[:-1]), heights[-1])
+
+    at = np.maximum(np.searchsorted(times, edges, side="right") - 1, 0)
+    passed = np.clip(edges - times[at], 0, span)
+    first_half, second_half = np.minimum(passed / span, 0.5), np.maximum(passed / span - 0.5, 0)
+    area = left[at] * first_half + (heights - left)[at] * first_half**2
+    area += heights[at] * second_half + (right - heights)[at] * second_half**2
+    whole_area = ((left + 2 * heights + right) / 4)[at]
+    share = np.divide(area, whole_area, out=np.zeros(len(edges)), where=whole_area > 0)
+
+    amounts = np.diff(np.append(0, np.cumsum(values * span))[at] + values[at] * span * share)
+    covered = np.diff(at * span + passed)
+    return np.where(np.isclose(covered, lengths), amounts / lengths, np.nan)

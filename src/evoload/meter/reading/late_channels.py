@@ -22,12 +22,12 @@ Records = dict[str, ChannelRecord]
 
 
 def with_known_labels(downloads: list[Download], context: Context) -> list[Download]:
-    """A table with the rows of only one channel gets the label that this had beside others in an earlier one."""
+    """Where a file has the rows of only one channel, give it the label that it had beside others in an earlier file."""
     known, result = set(context.precedents.channels), []
 
     def labelled(series: Series) -> Series:
         channel, table = series.channel, series.channel.timed.table
-        shared = (table.samples[at][0] for at in channel.timed.others if len(set(table.samples[at])) == 1)
+        shared = (table.samples[at][0] for at in channel.timed.others if table.is_constant(at))
         labels = (channel.label + " " + cell.strip('="') for cell in shared)
         label = next((each for each in labels if each in known), channel.label)
         return replace(series, channel=replace(channel, label=label))
@@ -40,14 +40,14 @@ def with_known_labels(downloads: list[Download], context: Context) -> list[Downl
 
 
 def records_of(labels: Sequence[str], download: Download, context: Context) -> Records:
-    """Of these channels, and of those that were summed with them. A file of another layout has none."""
+    """The records of these channels, and of those summed with them. A file of another layout has none."""
     records = {key: each for key, each in context.precedents.channels.items() if each.column == download.options.column}
     sums = {records[label].sum_name for label in labels if label in records}
     return {label: each for label, each in records.items() if each.sum_name in sums}
 
 
 def presumed_records(labels: Sequence[str], download: Download, context: Context) -> Records:
-    """For a meter that is held, but of whose channels nothing is remembered. Only a tariff may then be blank."""
+    """Where a meter has earlier readings but no records, every channel is due, unless they are tariffs."""
     if context.precedents.finest_step is None or any(map(TARIFF, labels)):
         return {}
     return dict.fromkeys(labels, ChannelRecord(labels[0], download.options.column, due_from=0.0))
@@ -72,7 +72,7 @@ def lacking(kw: pd.DataFrame, records: Records) -> pd.DataFrame:
 def remember(
     kw: pd.DataFrame, total: pd.Series, take_turns: bool, records: Records, download: Download, context: Context
 ) -> None:
-    """A channel is due once it has been read beside another, and until the sum stands without it."""
+    """Update the records. A channel is due once it has been read beside another, until a sum stands without it."""
     times = kw.dropna(how="all").index
     if times.empty or any(times[-1] < (each.last_read or 0) for each in records.values()):
         return  # older history says nothing of what is to come

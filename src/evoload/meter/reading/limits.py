@@ -17,6 +17,8 @@ COLUMNS = 2_000
 INPUTS = 200
 INTERVALS = 10_000_000
 LINES_BEFORE_DATA = 200
+BLOCK_BYTES = 8_000_000
+"""What is parsed at a time."""
 BLANKS = 2_000_000
 """The cells or intervals that may be empty, however few are filled."""
 BLANKS_PER_VALUE = 10

@@ -1,6 +1,7 @@
 """Numbers as people write them: decimal commas, thousands marks, a unit after the figure."""
 
 import re
+from collections.abc import Collection, Iterable
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,6 @@ import pyarrow.compute as pc
 
 from evoload.core.wording import counted, listed
 from evoload.meter.reading.context import Context
-from evoload.meter.reading.questions import Blank
 
 _FIGURE = r"[-+−]?(?:\d[\d.,'’ \u00a0\u202f]*|[.,]\d+)(?:[eE][-+]?\d+)?"  # noqa: RUF001
 _NUMBER = re.compile(rf'=?"?\s*{_FIGURE}\s*(?:[kKmMgG]?[wW][hH]?|°\s?[CF]|%)?"?')
@@ -40,15 +40,18 @@ def shows_decimal_comma(cell: str) -> bool:
     return bool(re.fullmatch(r"[-+]?(0?,\d+|[\d.]+,(\d{1,2}|\d{4,})|\d+\.\d{3},\d+)", cell.strip()))
 
 
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The marks that some of these cells prove to be decimal ones."""
+    distinct = set(cells)
+    comma = any(shows_decimal_comma(cell) for cell in distinct if "," in cell)
+    point = any(cell.startswith("0.") and cell[2:].isdigit() for cell in distinct)
+    return {mark for mark, is_shown in ((",", comma), (".", point)) if is_shown}
+
+
 def parse_numbers(
-    cells: pd.Series,
-    heading: str,
-    separator: str,
-    comma_elsewhere: bool,
-    context: Context,
-    point_elsewhere: bool = False,
+    cells: pd.Series, heading: str, separator: str, marks: Collection[str], context: Context
 ) -> np.ndarray:
-    """One convention for the whole column. A cell that is no finite number is missing."""
+    """Parse a column with one decimal mark; `marks` are those of other columns. What is no number is missing."""
     if pd.api.types.is_numeric_dtype(cells):
         values = cells.to_numpy(np.float64, na_value=np.nan)
         return np.where(np.isfinite(values), values, np.nan)
@@ -59,7 +62,7 @@ def parse_numbers(
         noise = '[\\s\'’\u00a0\u202f="%]|(?i:[kmg]?wh?|°\\s?[cf])"?$'  # noqa: RUF001
         text = pc.replace_substring(pc.replace_substring_regex(text, noise, ""), "\u2212", "-")
     text = pc.replace_substring_regex(text, _BOOKED_NEGATIVE, r"-\1\2")
-    decimal = _decimal_mark(text, heading, separator, comma_elsewhere, point_elsewhere, context)
+    decimal = _decimal_mark(text, heading, separator, marks, context)
     thousands = re.escape("," if decimal == "." else ".")
     grouped = pc.match_substring_regex(
         text, rf"^[-+]?\d{{1,3}}({thousands}\d{{2,3}})*{thousands}\d{{3}}(\{decimal}\d*)?$"
@@ -84,9 +87,7 @@ def parse_numbers(
     return values[codes]
 
 
-def _decimal_mark(
-    text: pa.Array, heading: str, separator: str, comma_elsewhere: bool, point_elsewhere: bool, context: Context
-) -> str:
+def _decimal_mark(text: pa.Array, heading: str, separator: str, elsewhere: Collection[str], context: Context) -> str:
     def matching(pattern: str) -> pa.Array:
         return text.filter(pc.match_substring_regex(text, rf"^[-+]?({pattern})$"))
 
@@ -106,21 +107,19 @@ def _decimal_mark(
     mark = "," if "," in example else "."
     # Whole numbers in the hundreds beside 1,234 show a thousands mark; 1 or 2 beside it would be a round decimal.
     in_hundreds = len(matching(r"[1-9]\d\d")) > 0 and len(matching(r"\d{3}[.,]\d{3}")) == 0
-    if comma_elsewhere:
+    if "," in elsewhere:
         decimal = ","
     elif in_hundreds:
         decimal = "," if mark == "." else "."
-    elif mark == "." and (separator != ";" or point_elsewhere):
+    elif mark == "." and (separator != ";" or "." in elsewhere):
         return "."
     elif mark == "," and separator == ";":
         decimal = ","
     else:
-        context.ask(
+        question = (
             f"{example} in {heading!r} could be {example.replace(mark, '.')} or {example.replace(mark, '')}, and no "
-            f"number in the file settles it. Pass --decimal comma or --decimal point, whichever marks fractions.",
-            "decimal",
-            Blank("MARK"),
-            "point",
+            f"number in the file settles it. Pass --decimal comma or --decimal point, whichever marks fractions."
         )
+        context.ask("decimal", question, "point")
     context.note(f"Numbers like {example} are read with a decimal {_NAMES[decimal]}; --decimal changes that.")
     return decimal

@@ -8,22 +8,27 @@ from itertools import groupby, pairwise, zip_longest
 import numpy as np
 import pandas as pd
 
+from evoload.meter.reading import limits
 from evoload.meter.reading.dates import is_clock, is_date
 from evoload.meter.reading.numbers import is_number
 from evoload.meter.reading.table import SECTION, Table
 from evoload.meter.reading.vocabulary import EXPORT, IMPORT, is_export
 
-_NO_DATE = -1
-_CELLS_LOOKED_AT = 16
-_MOST_SUBTITLES = 3
+HEAD_ROWS = limits.LINES_BEFORE_DATA + 30  # enough to see a run of data after the longest title
+_NO_DATE = -1  # the shape of a row of numbers without a date
+_CELLS_LOOKED_AT = 16  # of each row
+_MOST_SUBTITLES = 3  # rows between the headings and the data
+_MOST_DATED_TITLES = 5  # rows such as 'From: 1 May'
 _MOST_BREAKS, _MOST_BREAKS_SHARE = 200, 0.3
-_MOST_DATED_TITLES = 5
+"""With more rows that start with a word than both of these, words are part of the data and open no sections."""
 
 
 @dataclass(frozen=True)
 class Outline:
     start: int
     """The first row of data."""
+    width: int
+    """Its number of cells."""
     headings: list[str]
     title: tuple[str, ...]
     strength: tuple[bool, int]
@@ -41,7 +46,7 @@ def _shape(row: list[str]) -> int | None:
 
 
 def find_outline(rows: list[list[str]]) -> Outline | None:
-    """From the first rows of a file. Data rows are those of the commonest shape."""
+    """Look at the first rows of a file. Data rows are those of the commonest shape."""
     filled = [at for at, row in enumerate(rows) if any(cell.strip() for cell in row)]
     shapes = {at: _shape(rows[at]) for at in filled}
     for above_at, at in pairwise(filled):  # some files give the date only in a day's first row
@@ -65,20 +70,23 @@ def find_outline(rows: list[list[str]]) -> Outline | None:
         stray += 2
     if stray:
         start, above = filled[len(above) - stray], above[:-stray]
+    headings, title = _headings_and_title(above, len(rows[start]), shape)
+    return Outline(start, len(rows[start]), headings, title, (shape != _NO_DATE, counts[shape]))
+
+
+def _headings_and_title(above: list[list[str]], width: int, date_at: int) -> tuple[list[str], tuple[str, ...]]:
+    """Divide the rows above the data. Headings may take two rows, of which the lower often gives the units."""
+    end = len(above) - _subtitles(above, width)
+    above, subtitles = above[:end], above[end:]
     headings: list[str] = []
-    subtitles = _subtitles(above, len(rows[start]))
-    above, below = above[: len(above) - subtitles], above[len(above) - subtitles :]
-    if above and sum(map(bool, above[-1])) >= min(2, len(rows[start]) - 1) and len(above[-1]) > 1:
+    if above and sum(map(bool, above[-1])) >= min(2, width - 1) and len(above[-1]) > 1:
         headings = above.pop()
-        goes_on = shape >= 0 and not any(headings[shape : shape + 1]) and bool(above) and all(above[-1][: shape + 1])
-        if (
-            above
-            and (_holds_units(headings) or (goes_on and len(above[-1]) == len(headings)))
-            and sum(map(bool, above[-1])) > 1
-        ):
+        upper = above[-1] if above else []
+        # The headings go on from the upper row, if only that names the date.
+        goes_on = date_at >= 0 and not any(headings[date_at : date_at + 1]) and all(upper[: date_at + 1])
+        if sum(map(bool, upper)) > 1 and (_holds_units(headings) or (goes_on and len(upper) == len(headings))):
             headings = [f"{a} {b}".strip() for a, b in zip_longest(above.pop(), headings, fillvalue="")]
-    title = tuple(cell for row in (*above, *below) for cell in row if cell)
-    return Outline(start, headings, title, (shape != _NO_DATE, counts[shape]))
+    return headings, tuple(cell for row in (*above, *subtitles) for cell in row if cell)
 
 
 def _subtitles(above: list[list[str]], width: int) -> int:
@@ -120,11 +128,8 @@ def assemble(outline: Outline, cells: pd.DataFrame, separator: str = "") -> Tabl
     """The table, from all the rows from the outline's start on."""
     named = len(outline.headings)
     cells = cells.assign(**{f"absent {at}": "" for at in range(cells.shape[1], named)})
-    headings = [
-        name or f"column {at + 1}"
-        for at, name in zip_longest(range(cells.shape[1]), outline.headings)
-        if at is not None
-    ]
+    names = outline.headings + [""] * (cells.shape[1] - named)
+    headings = [name or f"column {at}" for at, name in enumerate(names, 1)]
     overflow = tuple(range(named, len(headings))) if named else ()
     sections = _sections(cells, outline)
     if sections is not None:
@@ -135,7 +140,7 @@ def assemble(outline: Outline, cells: pd.DataFrame, separator: str = "") -> Tabl
 def _sections(cells: pd.DataFrame, outline: Outline) -> pd.Series | None:
     """Where tables follow each other, the name of each row's: import or export, or else its number."""
     first = cells.iloc[:, 0]
-    if len(first) > 3_000_000 or not re.search(r"\d", first.iloc[0]):
+    if len(first) > 3_000_000 or not re.search(r"\d", first.iloc[0]) or first.str.match(r"\d").all():
         return None
     wordy = np.flatnonzero(first.str.contains(r"^\W*\pL{2}", regex=True).to_numpy(bool))
     if not 0 < len(wordy) <= max(_MOST_BREAKS, _MOST_BREAKS_SHARE * len(first)):

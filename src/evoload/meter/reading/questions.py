@@ -16,7 +16,11 @@ class Blank(str):
     __slots__ = ()
 
 
-CUMULATIVE_OR_NOT = Blank("CUMULATIVE-OR-NOT")
+PLACEHOLDERS = {
+    "clock": Blank("CLOCK"), "column": Blank("COLUMN"), "cumulative": Blank("CUMULATIVE-OR-NOT"),
+    "date_order": Blank("ORDER"), "decimal": Blank("MARK"), "meter": Blank("METER"), "unit": Blank("UNIT"),
+    "mislabelled": Blank("UNIT-OR-NONE"), "timezone": Blank("ZONE"), "weather_timezone": Blank("ZONE"),
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,7 @@ class OpenQuestionsError(AmbiguousFileError):
             f"{listed(names, 2) if len(names) > 1 else next(iter(names))}: {text}" for text, names in files.items()
         ]
         error = cls("\n".join(lines), questions)
-        keywords = [f"{key}={_python(value)}" for key, value in error.answers.items()]
+        keywords = [f"{key}={value!r}" for key, value in error.answers.items()]
         return error._ending_with("add these keywords to the call", ", ".join(keywords))
 
     @property
@@ -64,7 +68,10 @@ class OpenQuestionsError(AmbiguousFileError):
 
     def for_project(self) -> "OpenQuestionsError":
         """The same error, ending with the keys of params.yaml."""
-        keys = [f"  {key}: {_yaml(value)}" for key, value in self.answers.items()]
+        keys = [
+            f"  {key}: {value if isinstance(value, Blank) else json.dumps(value)}"
+            for key, value in self.answers.items()
+        ]
         return self._ending_with("set these keys in params.yaml", "\n  ".join(["data:", *keys]))
 
     def for_command(self, words: Sequence[str] = ()) -> "OpenQuestionsError":
@@ -83,16 +90,7 @@ class OpenQuestionsError(AmbiguousFileError):
         return OpenQuestionsError(str(self).removesuffix(self._ending) + ending, self.questions, ending)
 
 
-def _python(value: Any) -> str:
-    return repr(str(value) if isinstance(value, Blank) else value)
-
-
-def _yaml(value: Any) -> str:
-    return value if isinstance(value, Blank) else json.dumps(value)
-
-
 def _flag(key: str, value: Any) -> list[str]:
-    name = key.replace("_", "-")
-    if value == CUMULATIVE_OR_NOT:  # the flag takes no value: the user writes --cumulative or --no-cumulative here
+    if key == "cumulative":  # the flag takes no value: the user writes --cumulative or --no-cumulative here
         return [f"--{value}"]
-    return [f"--{name}", ",".join(value) if isinstance(value, list) else str(value)]
+    return [f"--{key.replace('_', '-')}", ",".join(value) if isinstance(value, list) else str(value)]

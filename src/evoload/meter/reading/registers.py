@@ -5,7 +5,6 @@ import numpy as np
 from evoload.core.wording import counted
 from evoload.meter.reading.clock import show
 from evoload.meter.reading.context import Context
-from evoload.meter.reading.questions import CUMULATIVE_OR_NOT
 from evoload.meter.reading.vocabulary import REGISTER, TOTAL
 
 _LOOK_AHEAD = 50
@@ -31,12 +30,12 @@ _SMALL_DIP, _TINY_DIP = 0.1, 0.001
 
 
 def is_cumulative(values: np.ndarray, heading: str, context: Context) -> bool:
-    """From values in order of time. A load falls about as often as it rises; a register hardly ever does."""
+    """Judge values in order of time. A load falls about as often as it rises; a register hardly ever does."""
     values = values[~np.isnan(values)]
     changes = np.diff(values)
     rises, falls = changes[changes > 0], int(np.sum(changes < 0))
-    one_reset = len(rises) > 4
-    if not len(rises) or falls > _MOST_FALLS * len(rises) + one_reset:
+    resets_allowed = 1 if len(rises) > 4 else 0
+    if not len(rises) or falls > _MOST_FALLS * len(rises) + resets_allowed:
         return False
     if not falls and len(values) > _FEWEST_READINGS and values[0] > _VERY_FAR_FROM_ZERO * np.median(rises):
         return True
@@ -50,13 +49,8 @@ def is_cumulative(values: np.ndarray, heading: str, context: Context) -> bool:
     if len(rises) >= _MANY_RISES and uneven:
         if falls <= _VERY_RARE_FALLS * len(rises):
             return True
-        context.ask(
-            f"{heading!r} nearly always rises, like a counter that is reset from time to time. "
-            "Pass --cumulative if it is one, or --no-cumulative.",
-            "cumulative",
-            CUMULATIVE_OR_NOT,
-            True,
-        )
+        text = f"{heading!r} nearly always rises, like a counter that is reset from time to time."
+        context.ask("cumulative", f"{text} Pass --cumulative if it is one, or --no-cumulative.", True)
     return False
 
 

@@ -12,17 +12,15 @@ import subprocess
 import sys
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from evoload.core.errors import UnreadableFileError
+from evoload.meter.meter import Meter
 from evoload.meter.reading import limits, trial
-from evoload.meter.reading.standards import is_nem12
-
-if TYPE_CHECKING:
-    from evoload.meter.meter import Meter
-    from evoload.meter.reading.inputs import Input
+from evoload.meter.reading.inputs import Input
+from evoload.meter.reading.standards.nem12 import is_nem12
+from evoload.meter.reading.workbooks import DAMAGED
 
 _ROW_BYTES, _CELL_BYTES = 16, 5
 _SHEET_CELL_BYTES = 15
@@ -32,7 +30,7 @@ _XML_NODE_BYTES, _JSON_NODE_BYTES = 16, 12
 _ENTRY_BYTES, _BLOCK_BYTES, _CHANNEL_BYTES = 500, 2_000, 15_000
 """Green Button's entries and blocks, and NEM12's channels, each take as long to read as this much of a CSV file."""
 _READING, _END_OF_READING = rb"<(?:\w{1,30}:)?IntervalReading\b", rb"</(?:\w{1,30}:)?IntervalReading>\s*"
-_FREE_NODES = 100_000
+_FREE_NODES = 100_000  # what any file may have, however small
 _MOST_JSON_NODES = 5_000_000
 """As Python's objects, they take about a gigabyte."""
 _COSTLY_XML = re.compile(rb"""<!ATTLIST|xmlns[^=\s]{0,200}\s{0,200}=\s*("[^"]{200}|'[^']{200})""")
@@ -40,21 +38,28 @@ _COSTLY_XML = re.compile(rb"""<!ATTLIST|xmlns[^=\s]{0,200}\s{0,200}=\s*("[^"]{20
 _TRIAL_BYTES, _TRIAL_SECONDS = 130_000_000, 3
 """The memory and the processor time that the trial of even the smallest file has."""
 _TRIAL_BYTES_A_SECOND = 25_000_000
-_SHORT_FOOTER_BYTES = 100_000
-_DAMAGED = {
-    "sheet": "this workbook is damaged, or locked with a password. Save it again, or export it as CSV.",
-    "parquet": "this Parquet file is damaged or cut short. Write it again.",
-}
+_SHORT_FOOTER_BYTES = 100_000  # a Parquet footer of this size is safe to parse without a trial
 
 
-def text_size(content: bytes) -> float:
+def size_of(name: str, kind: str, source: bytes, room: float) -> float:
+    """What a file of one of the reader's kinds counts as. Counting stops once it is past `room`."""
+    if kind == "parquet":
+        return parquet_size(name, source, room)
+    if kind == "sheet":  # it is loaded as a full rectangle, so its cells are all that lie between its corners
+        most_cells = min(room / _SHEET_CELL_BYTES, limits.SHEET_CELLS)
+        rows, cells, text = _tried(name, "sheet", source, room, most_cells)
+        return math.inf if cells > most_cells else max(text, _ROW_BYTES * rows, _SHEET_CELL_BYTES * cells)
+    return _xml_size(source) if kind == "xml" else _text_size(source)
+
+
+def _text_size(content: bytes) -> float:
     rows = max(content.count(b"\n"), content.count(b"\r"))
     cells = rows + max(content.count(separator) for separator in b",;\t|")
     channels = set(re.findall(rb"\n\W{0,9}200\b.*", content)) if is_nem12(content) else ()
     return max(len(content), _ROW_BYTES * rows, _CELL_BYTES * cells, _CHANNEL_BYTES * len(channels))
 
 
-def xml_size(content: bytes) -> float:
+def _xml_size(content: bytes) -> float:
     nodes = content.count(b"<") - content.count(b"</") + content.count(b"=")
     if nodes > _FREE_NODES + len(content) / _XML_NODE_BYTES or _COSTLY_XML.search(content):
         return math.inf
@@ -73,7 +78,7 @@ def json_size(content: bytes) -> float:
     return max(len(content), _CELL_BYTES * content.count(b","))
 
 
-def check_new_inputs(name: str, inputs: list["Input"], meter: "Meter") -> None:
+def check_new_inputs(name: str, inputs: list[Input], meter: Meter) -> None:
     """Refuse a few rows that would fill a huge grid: each input takes a value for every interval of the meter."""
     times = np.concatenate([np.zeros(0), *(each.times for each in inputs)])
     names, held = {each.name for each in inputs}, {*meter.known_ahead, *meter.sensors}
@@ -86,13 +91,6 @@ def check_new_inputs(name: str, inputs: list["Input"], meter: "Meter") -> None:
             f"{name}: its few rows would fill {values:,.0f} values on the meter's grid. Remove rows with stray dates, "
             "or send fewer columns."
         )
-
-
-def sheet_size(name: str, content: bytes, room: float) -> float:
-    """A sheet is loaded as a full rectangle, so its cells are all that lie between its corners."""
-    most_cells = min(room / _SHEET_CELL_BYTES, limits.SHEET_CELLS)
-    rows, cells, text = _tried(name, "sheet", content, room, most_cells)
-    return math.inf if cells > most_cells else max(text, _ROW_BYTES * rows, _SHEET_CELL_BYTES * cells)
 
 
 def parquet_size(name: str, source: bytes | Path, room: float) -> float:
@@ -135,7 +133,7 @@ def _tried(name: str, kind: str, source: bytes | Path, room: float, most_cells: 
         with source.open("rb") as file:
             done = subprocess.run(command, stdin=file, capture_output=True, env=env, check=False)
     if done.returncode == trial.DAMAGED:
-        raise UnreadableFileError(f"{name}: {_DAMAGED[kind]}")
+        raise UnreadableFileError(f"{name}: {DAMAGED[kind]}")
     if done.returncode == trial.OUT_OF_MEMORY or done.returncode < 0:  # a signal ended it at one of its caps
         return math.inf, math.inf, math.inf
     done.check_returncode()

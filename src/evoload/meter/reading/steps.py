@@ -1,9 +1,12 @@
 """How long a file's intervals are, from the spacing of its times."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import timedelta
 
 import numpy as np
 
+from evoload.core.durations import format_duration
+from evoload.meter.reading.context import Context
 from evoload.meter.reading.dates import DAY
 
 STEPS = np.array([step for step in range(1, DAY + 1) if DAY % step == 0 and (step < 60 or step % 60 == 0)], dtype=float)
@@ -18,7 +21,7 @@ _SLACK = 0.2
 """A gap within this share of a step from a whole number of steps is on the grid."""
 _LEAST_ON_GRID = 0.9
 """The share of gaps on the grid that makes times regular."""
-_LONG_RUN = 12
+ROWS_TO_SHOW_A_STEP = 12
 """So many equal gaps in a row show a step."""
 _SHORT_RUN, _SHORT_RUN_SHARE = 3, 0.25
 """Fewer show one too, if they take up this share of the file's time."""
@@ -37,7 +40,7 @@ class Spacing:
 
 
 def measure_spacing(times: np.ndarray, marks_end: bool, known: float | None) -> Spacing:
-    """`times` are sorted and distinct. With a `known` step, they need not show it."""
+    """Find the step of sorted, distinct times, unless it is `known`."""
     if known is not None:
         return Spacing(known, known, np.full(len(times), known), regular=True)
     gaps = np.diff(times)[::-1] if marks_end else np.diff(times)  # seen from its stamp, an interval now lies ahead
@@ -47,16 +50,16 @@ def measure_spacing(times: np.ndarray, marks_end: bool, known: float | None) -> 
     base = float(values[counts >= _COMMON * counts.max()].min())
     regime = _regimes(snapped, base)
     if (base in STEPS or base > DAY) and _are_whole(gaps / regime):
-        lengths, regular, step = np.append(regime, regime[-1]), True, float(regime.max())
+        spacing = Spacing(float(regime.max()), float(regime.min()), np.append(regime, regime[-1]), regular=True)
     else:
         typical = float(np.median(gaps))
-        step = usual_step(max(typical, np.quantile(gaps, 0.75)))
+        step = _usual_step(max(typical, np.quantile(gaps, 0.75)))
         held = np.where(gaps > max(_HELD_GAPS * typical, _HELD_SECONDS), typical, gaps)
-        lengths, regular = np.append(held, typical), False
-    return Spacing(step, float(regime.min()) if regular else 0.0, lengths[::-1] if marks_end else lengths, regular)
+        spacing = Spacing(step, 0.0, np.append(held, typical), regular=False)
+    return replace(spacing, lengths=spacing.lengths[::-1]) if marks_end else spacing
 
 
-def usual_step(seconds: float) -> float:
+def _usual_step(seconds: float) -> float:
     """The shortest usual step that is no shorter."""
     return float(_USUAL_STEPS[np.searchsorted(_USUAL_STEPS, seconds)]) if seconds <= DAY else seconds
 
@@ -79,7 +82,9 @@ def _regimes(gaps: np.ndarray, base: float) -> np.ndarray:
     """The step in force at each gap. It changes only with a long run of equal gaps."""
     starts = np.flatnonzero(np.diff(gaps, prepend=-1) != 0)
     sizes, steps = np.diff(starts, append=len(gaps)), gaps[starts]
-    weighty = (sizes >= _LONG_RUN) | ((sizes >= _SHORT_RUN) & (sizes * steps >= _SHORT_RUN_SHARE * gaps.sum()))
+    weighty = (sizes >= ROWS_TO_SHOW_A_STEP) | (
+        (sizes >= _SHORT_RUN) & (sizes * steps >= _SHORT_RUN_SHARE * gaps.sum())
+    )
     firm = np.flatnonzero(weighty & np.isin(steps, STEPS))
     if set(steps[firm]) <= {base}:
         return np.full(len(gaps), base)
@@ -87,3 +92,20 @@ def _regimes(gaps: np.ndarray, base: float) -> np.ndarray:
     in_force = np.repeat(steps[firm[latest_firm]], sizes)
     is_finer = (gaps < in_force) & (gaps >= base) & (gaps % base == 0)
     return np.where(is_finer, base, in_force)
+
+
+def note_spacing(spacing: Spacing, context: Context) -> None:
+    if spacing.step > DAY:
+        context.fail(
+            f"its readings are {spacing.step / DAY:.0f} days apart, and the limit is a day. Export finer ones."
+        )
+    if not spacing.regular:
+        context.note("The readings come at irregular times, and are averaged over regular intervals.")
+    elif spacing.finest < spacing.step:
+        context.note(
+            f"The step changes between {step_text(spacing.finest)} and {step_text(spacing.step)}; the coarser is used."
+        )
+
+
+def step_text(seconds: float) -> str:
+    return format_duration(timedelta(seconds=seconds))

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from evoload.meter.meter import Meter
-from evoload.meter.reading.clock import Placed, show, stamps_of, to_utc
+from evoload.meter.reading.clock import Placed, show, stamps_of, to_utc, usual_gap
 from evoload.meter.reading.context import Context, Layout
 from evoload.meter.reading.dates import DAY, Times
-from evoload.meter.reading.questions import Blank, Question
+from evoload.meter.reading.questions import PLACEHOLDERS, Question
 from evoload.meter.reading.timing import Timed
 
 _HOUR = 3600
@@ -18,7 +18,7 @@ _RARE_REPEATS = 0.01
 """The share of rows that equal the one above, below which such a row in the skipped hour is no chance."""
 _NEARBY = pd.Timedelta(days=21)
 """The time on each side of a clock change whose working days are compared. Over more, the season changes the day."""
-_FEWEST_DAYS = 4
+_FEWEST_DAYS = 4  # working days on each side
 _CLEARLY_BETTER = 0.5
 """The share of the mismatch between the two sides that may remain once summer is moved by an hour."""
 _ALIKE = 0.15
@@ -45,20 +45,24 @@ def _standard_offset(zone: str, year: int) -> float:
 
 def watch_clock(timed: Timed, placed: Placed, values: np.ndarray, layout: Layout, context: Context) -> None:
     """Record what a channel's rows show at the clock changes that they run through."""
-    wall, has_load, clock = timed.times.wall, np.nan_to_num(values) != 0, context.options.clock
-    if not np.isnan(timed.times.offset).any() or _step(wall) > 1.5 * _HOUR or "clock" in context.own_options:
+    if not np.isnan(timed.times.offset).any() or "clock" in context.own_options:
         return
+    wall, clock = timed.times.wall, context.options.clock
+    step = usual_gap(wall)
+    if step > 1.5 * _HOUR:
+        return
+    has_load = np.nan_to_num(values) != 0
     layout.keeps_standard_time = clock == "standard"
     if clock in ("standard", "utc"):
         _check_no_hour_repeats(timed, has_load, context)
         return
-    has_load &= ~_padding(wall, values, np.isnan(placed.utc))
+    has_load &= ~_padding(wall, step, values, np.isnan(placed.utc))
     in_skipped_hour = np.isnan(placed.utc) & has_load
     only_once = placed.lone & has_load & (wall > wall.min() + _HOUR) & (wall < wall.max() - _HOUR)
     springs = len(np.unique(wall[in_skipped_hour] // DAY))
     has_odd_days = timed.elapsed is not None and bool(np.any(timed.elapsed > 0))
     # A reading in the skipped hour has no place, so its neighbours look as if they had followed the change.
-    if has_odd_days or _changes_followed(wall, placed.utc, has_load) - springs >= max(springs, 1):
+    if has_odd_days or _changes_followed(wall, step, placed.utc, has_load) - springs >= max(springs, 1):
         layout.follows_clock_changes = True
     elif springs or only_once.any():
         sign = (
@@ -70,7 +74,7 @@ def watch_clock(timed: Timed, placed: Placed, values: np.ndarray, layout: Layout
             f"{sign}. Pass --clock standard if the meter keeps standard time all year, --clock utc if its times are "
             "UTC, or --clock local if it follows summer time and only has the same rows on every day."
         )
-        context.steady_clocks.append((layout, Question("clock", text, context.name, {"clock": Blank("CLOCK")})))
+        context.steady_clocks.append((layout, Question("clock", text, context.name, {"clock": PLACEHOLDERS["clock"]})))
 
 
 def _check_no_hour_repeats(timed: Timed, has_load: np.ndarray, context: Context) -> None:
@@ -84,29 +88,23 @@ def _check_no_hour_repeats(timed: Timed, has_load: np.ndarray, context: Context)
             f"it has {show(rows['wall'][repeated].iloc[0])} twice, as local time does, but the clock is set to "
             f"{context.options.clock}. Pass --clock local for this file."
         )
-        context.ask_later("clock", text, "local", context.options.clock)
+        context.ask_later("clock", text, context.options.clock, answer="local")
 
 
-def _step(wall: np.ndarray) -> float:
-    gaps = np.diff(np.unique(wall))
-    return float(np.median(gaps)) if len(gaps) else np.inf
-
-
-def _padding(wall: np.ndarray, values: np.ndarray, skipped: np.ndarray) -> np.ndarray:
+def _padding(wall: np.ndarray, step: float, values: np.ndarray, skipped: np.ndarray) -> np.ndarray:
     """Skipped hours that only copy the row or the hour beside them, in a file whose rows hardly ever do."""
     is_copy = np.zeros(len(values), bool)
-    for rows in {1, round(_HOUR / _step(wall))} if skipped.any() else ():
+    for rows in {1, round(_HOUR / step)} if skipped.any() else ():
         if (repeats := values == np.roll(values, rows)).mean() < _RARE_REPEATS:
             is_copy |= repeats | np.roll(repeats, -rows)
     return skipped & ~np.isin(wall // DAY, wall[skipped & ~is_copy] // DAY)
 
 
-def _changes_followed(wall: np.ndarray, utc: np.ndarray, has_load: np.ndarray) -> int:
+def _changes_followed(wall: np.ndarray, step: float, utc: np.ndarray, has_load: np.ndarray) -> int:
     """How often the written time jumps between two readings that follow one another directly."""
     rows = np.flatnonzero(~np.isnan(utc) & has_load)
     rows = rows[np.argsort(utc[rows], kind="stable")]
     passed, written = np.diff(utc[rows]), np.diff(wall[rows])
-    step = _step(wall)
     went_back = (passed - written >= _HOUR / 2) & (passed < 1.5 * step)
     went_forward = (written - passed >= _HOUR / 2) & (passed < 1.5 * step + _HOUR / 2)  # a row beside it may be blank
     return int(np.sum(went_back | went_forward))

@@ -1,20 +1,19 @@
 """A table of cells with its headings and title, whatever kind of file it came from."""
 
+from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NoReturn
 
 import numpy as np
 import pandas as pd
 
-from evoload.core.wording import listed
 from evoload.meter.reading import limits
 from evoload.meter.reading.context import Context
-from evoload.meter.reading.numbers import is_missing, is_number, parse_numbers, shows_decimal_comma
+from evoload.meter.reading.numbers import decimal_marks, is_missing, is_number, parse_numbers
 from evoload.meter.reading.vocabulary import plain
 
-_SAMPLED_ROWS = 120
+_SAMPLED_ROWS = 120  # from which the kind of each column is told
 SECTION = "section"
 """The heading of a column that is added to hold the name of the block or the sheet that each row stood in."""
 STREAM = "datastream"
@@ -32,6 +31,7 @@ class Table:
     separator: str = ""
     overflow: tuple[int, ...] = ()
     """Columns of cells beyond the last heading."""
+    _verdicts: dict[tuple[int, object], bool] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -48,30 +48,45 @@ class Table:
         return self.column(index).astype(str).fillna("").str.strip(' \t="')
 
     def rows(self, chosen: np.ndarray) -> "Table":
+        """By their places, or by a mask."""
         return replace(self, cells=self.cells.iloc[chosen].reset_index(drop=True))
 
     @cached_property
     def samples(self) -> list[list[str]]:
         """For each column, cells that hold something, from all through the table."""
         spread = np.unique(np.linspace(0, len(self) - 1, min(len(self), _SAMPLED_ROWS)).astype(int))
-        rows = self.cells.iloc[np.union1d(spread, np.minimum(spread + 1, len(self) - 1))].astype(str).fillna("")
-        found = [[cell.strip() for cell in rows.iloc[:, at].tolist() if not is_missing(cell)] for at in self.columns]
+        rows = self.cells.iloc[np.union1d(spread, np.minimum(spread + 1, len(self) - 1))].astype(str)
+        columns = rows.to_numpy(object, na_value="").T.tolist()
+        found = [[cell.strip() for cell in column if not is_missing(cell)] for column in columns]
         for at in (at for at in self.columns if not found[at]):  # a column that is seldom filled
             found[at] = [cell for cell in self.text(at).unique()[:_SAMPLED_ROWS] if not is_missing(cell)]
         return found
 
     def mostly(self, index: int, test: Callable[[str], bool]) -> bool:
-        sample = self.samples[index]
-        distinct = {cell: test(cell) for cell in set(sample)}
-        return sum(distinct[cell] for cell in sample) > len(sample) / 2
+        if (index, test) not in self._verdicts:
+            sample = self.samples[index]
+            passed = sum(count for cell, count in Counter(sample).items() if test(cell))
+            self._verdicts[index, test] = passed > len(sample) / 2
+        return self._verdicts[index, test]
+
+    def columns_of(self, test: Callable[[str], bool]) -> list[int]:
+        """The columns in which most cells pass a test, such as `is_date`."""
+        return [at for at in self.columns if self.mostly(at, test)]
 
     def is_numeric(self, index: int) -> bool:
         return self.mostly(index, is_number)
 
-    def numbers(self, index: int, context: Context) -> np.ndarray:
-        comma = any(shows_decimal_comma(cell) for sample in self.samples for cell in sample[:30])
-        point = any(cell.startswith("0.") and cell[2:].isdigit() for sample in self.samples for cell in sample[:30])
-        return parse_numbers(self.column(index), self.headings[index], self.separator, comma, context, point)
+    def is_constant(self, index: int) -> bool:
+        return len(set(self.samples[index])) == 1
+
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        return decimal_marks(cell for sample in self.samples for cell in sample[:30])
+
+    def numbers(self, index: int, context: Context, cells: pd.Series | None = None) -> np.ndarray:
+        """Parse a column, or other `cells` in its place. The other columns help to tell the decimal mark."""
+        cells = self.column(index) if cells is None else cells
+        return parse_numbers(cells, self.headings[index], self.separator, self._decimal_marks, context)
 
     def find(self, name: str) -> int | None:
         """The column with this heading, whatever its letter case, spacing or unit in brackets."""
@@ -89,15 +104,6 @@ class Table:
         return (
             f"{heading} #{self.headings[: index + 1].count(heading)}" if self.headings.count(heading) > 1 else heading
         )
-
-    def require(self, name: str, context: Context) -> int:
-        index = self.find(name)
-        if index is None:
-            self.fail_for_lack_of(name, context)
-        return index
-
-    def fail_for_lack_of(self, name: str, context: Context) -> NoReturn:
-        context.fail(f"there is no column {name!r}. Choose from {listed(self.headings, 30)}.")
 
 
 def check_size(rows: int, columns: int, context: Context) -> None:

@@ -2,31 +2,24 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from evoload.core.wording import counted, listed
+from evoload.meter.grid import on_clock
+from evoload.meter.reading import dates
 from evoload.meter.reading import vocabulary as words
 from evoload.meter.reading.context import Context
-from evoload.meter.reading.dates import (
-    DAY,
-    Times,
-    from_numbers,
-    has_time,
-    is_clock,
-    is_date,
-    parse_clocks,
-    parse_stamps,
-)
+from evoload.meter.reading.dates import DAY, Times, has_time, is_clock, is_date
 from evoload.meter.reading.numbers import is_number
-from evoload.meter.reading.questions import Blank
 from evoload.meter.reading.table import Table
 
 SLOTS_IN_A_DAY = (24, 48, 96, 144, 288)
 _LATEST_SLOT = 300
 """The last five minutes of a 25-hour day. A greater number is a time like 1330."""
-_LATEST_YEAR = 2200
+_LATEST_YEAR = 2200  # a greater number is no part of a date
 _FEW_ROWS, _FEW_ROWS_SHARE = 5, 0.05
 """Readings without a time are left out up to this number or this share, whichever is more."""
 
@@ -47,29 +40,36 @@ class Timed:
     timeless: int = 0
     """How many of the table's rows were left out for having no time."""
 
-    def rows(self, chosen: np.ndarray) -> "Timed":
+    def rows(self, chosen: np.ndarray | pd.Series) -> "Timed":
+        """By their places, or by a mask."""
+        chosen = np.asarray(chosen)
         times = replace(self.times, wall=self.times.wall[chosen], offset=self.times.offset[chosen])
         elapsed = None if self.elapsed is None else self.elapsed[chosen]
         return replace(self, table=self.table.rows(chosen), times=times, elapsed=elapsed)
 
-    @property
+    @cached_property
     def axis(self) -> np.ndarray:
         """Seconds in UTC where the file says how, and else on its own clock."""
         return self.times.wall - np.nan_to_num(self.times.offset) + (0 if self.elapsed is None else self.elapsed)
 
-    @property
+    @cached_property
     def others(self) -> list[int]:
+        """The columns that hold something, and no time."""
         return [at for at in self.table.columns if at not in self.spent and self.table.samples[at]]
+
+    @cached_property
+    def numeric(self) -> list[int]:
+        return [at for at in self.others if self.table.is_numeric(at)]
 
 
 def find_times(table: Table, context: Context) -> Timed:
-    dated = [at for at in table.columns if table.mostly(at, is_date) and not _is_long_id(table, at)]
-    clocks = [at for at in table.columns if at not in dated and table.mostly(at, is_clock)]
+    dated = [at for at in table.columns_of(is_date) if not _is_long_id(table, at)]
+    clocks = [at for at in table.columns_of(is_clock) if at not in dated]
     if dated:
         candidates = (_start_of_one_day(table, dated) if clocks else []) or dated
         chosen = max(candidates, key=lambda at: _merit(table, at, bool(clocks)))
-        times = parse_stamps(table.column(chosen), context)
-        spent = {*dated, *clocks}
+        times = dates.parse_stamps(table.column(chosen), context)
+        spent = set(dated)
     else:
         chosen, times, spent = _from_numbers(table, context)
     timed = Timed(table, _with_heading(times, table.headings[chosen]), frozenset(spent | set(clocks)))
@@ -88,7 +88,7 @@ def _start_of_one_day(table: Table, dated: list[int]) -> list[int]:
     """In a file of one day, only the end date varies, at the last midnight. The start date is the one to use."""
     ends = [at for at in dated if _marks_end(table.headings[at]) and len(set(table.samples[at])) == 2]
     rest = [at for at in dated if at not in ends]
-    if not ends or any(len(set(table.samples[at])) > 1 for at in rest):
+    if not ends or not all(map(table.is_constant, rest)):
         return []
     return [at for at in rest if words.START(table.headings[at]) and table.samples[at][0] in table.samples[ends[0]]]
 
@@ -117,17 +117,17 @@ def _with_heading(times: Times, heading: str) -> Times:
 
 def _from_numbers(table: Table, context: Context) -> tuple[int, Times, set[int]]:
     """Unix time, Excel's day numbers, or a column each for year, month and day."""
-    numeric = [at for at in table.columns if table.is_numeric(at)]
+    numeric = table.columns_of(is_number)
     parts = {
         name: at for at in numeric[::-1] for name, test in words.CALENDAR_PARTS.items() if test(table.headings[at])
     }
     if parts.keys() >= {"year", "month", "day"}:
         values = {name: table.numbers(at, context) for name, at in parts.items() if name != "minute"}
         days = pd.to_datetime(pd.DataFrame(values).where(lambda part: part.abs() < _LATEST_YEAR), errors="coerce")
-        return parts["day"], parse_stamps(days, context), {parts[name] for name in values}
+        return parts["day"], dates.parse_stamps(days, context), {parts[name] for name in values}
     named = [at for at in numeric if words.TIME(table.headings[at]) or words.END(table.headings[at])]
     for at in sorted(named, key=lambda at: _marks_end(table.headings[at])) or numeric[:1]:
-        if times := from_numbers(table.numbers(at, Context(context.options, context.name))):
+        if times := dates.from_numbers(table.numbers(at, context.quiet())):
             if np.isnan(times.offset).all():
                 context.note(f"{table.headings[at]!r} is read as Excel's day numbers.")
             return at, times, {at, *named}
@@ -139,13 +139,13 @@ def _with_time_of_day(timed: Timed, chosen: int, clocks: list[int], context: Con
     table, times = timed.table, timed.times
     if clocks:
         at = min(clocks, key=lambda at: _clock_rank(table.headings[at], distance=abs(at - chosen)))
-        clock = _with_heading(parse_clocks(table.column(at)), table.headings[at])
+        clock = _with_heading(dates.parse_clocks(table.column(at)), table.headings[at])
         if counted_hours := _with_counted_hours(timed, at, context):
             return counted_hours
         times = _dates_carried_down(times, table, chosen)
         offset = np.where(np.isnan(clock.offset), times.offset, clock.offset)
         return replace(timed, times=Times(times.wall + clock.wall, offset, clock.marks or times.marks))
-    slots = [at for at in timed.others if table.is_numeric(at) and _names_slots(table.headings[at])]
+    slots = [at for at in timed.numeric if _names_slots(table.headings[at])]
     if not slots or len(timed.others) >= SLOTS_IN_A_DAY[0] or not pd.Series(times.wall).duplicated().any():
         return timed
     return _with_numbered_slots(timed, slots, context)
@@ -202,10 +202,8 @@ def _slot_numbers(table: Table, slots: list[int], context: Context) -> tuple[np.
     """Each row's number in its day, and the columns that give it: one, or an hour and an interval within the hour."""
 
     def numbers(at: int) -> np.ndarray:
-        if pd.api.types.is_numeric_dtype(table.column(at)):
-            return table.numbers(at, context)
         unmarked = table.text(at).str.replace(r"^(\d\d?) ?[*A-Za-z]$", r"\1", regex=True)  # 02X, the repeated hour
-        return Table([table.headings[at]], unmarked.to_frame(), separator=table.separator).numbers(0, context)
+        return table.numbers(at, context, unmarked)
 
     first = numbers(slots[0])
     if len(slots) > 1 and np.nanmax(first) <= 25:
@@ -224,10 +222,8 @@ def _with_numbered_slots(timed: Timed, slots: list[int], context: Context) -> Ti
     minutes = [each for each in timed.others if words.CALENDAR_PARTS["minute"](table.headings[each])]
     seconds = _seconds_into_day(number, table.numbers(minutes[0], context) if minutes else 0)
     if seconds is not None:
-        clock = _with_heading(
-            replace(times, wall=times.wall + seconds, marks="end" if DAY in seconds else None), heading
-        )
-        return replace(timed, times=clock, spent=spent | set(minutes))
+        clock = replace(times, wall=times.wall + seconds, marks="end" if DAY in seconds else None)
+        return replace(timed, times=_with_heading(clock, heading), spent=spent | set(minutes))
     count = next((count for count in SLOTS_IN_A_DAY if high <= count * 25 / 24), SLOTS_IN_A_DAY[-1])
     step = DAY / count
     context.note(f"{heading!r} numbers the {count} intervals of each day from {low:g}.")
@@ -239,14 +235,16 @@ def _with_numbered_slots(timed: Timed, slots: list[int], context: Context) -> Ti
 def place_slots(
     midnight: np.ndarray, since: np.ndarray, filled: np.ndarray, context: Context
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Wall time and elapsed time. Slots count real time on a day that is `filled` for just its 23 or 25 hours."""
+    """The `wall` and `elapsed` seconds of intervals that are numbered within their day, `since` its midnight.
+
+    On a day of 23 or 25 hours whose intervals have `filled` just that long, the numbers count real time.
+    """
     days, where = np.unique(np.nan_to_num(midnight), return_inverse=True)
-    edges = pd.DatetimeIndex(np.concatenate([days, days + DAY]).astype("datetime64[s]"))
-    edges = edges.tz_localize(context.zone or "UTC", ambiguous=np.ones(len(edges), bool), nonexistent="shift_forward")
+    edges = on_clock(pd.DatetimeIndex(np.concatenate([days, days + DAY]).astype("datetime64[s]")), context.zone)
     length = np.diff(edges.as_unit("s").asi8.reshape(2, -1), axis=0)[0][where]
     if np.any(filled > np.maximum(length, DAY)):
         text = "a day has more intervals than 24 hours hold. Pass the --timezone whose clocks go back on that day."
-        context.ask_later("timezone", text, Blank("ZONE"), "UTC")
+        context.ask_later("timezone", text, "UTC")
     real = (length != DAY) & (filled == length)
     return np.where(real, midnight, midnight + since), np.where(real, since, 0.0)
 
@@ -260,10 +258,9 @@ def _without_timeless_rows(timed: Timed, chosen: int, context: Context) -> Timed
         context.fail(
             f"none of the times in {timed.table.headings[chosen]!r} can be read. Write them like 2024-06-01 13:00."
         )
-    dropped = timed.table.cells.iloc[np.flatnonzero(timeless)].astype(str).fillna("")
-    numeric = [at for at in timed.others if timed.table.is_numeric(at)]
+    dropped = timed.table.cells[timeless].astype(str).fillna("")
     holds_number = np.zeros(len(dropped), bool)
-    for at in numeric:
+    for at in timed.numeric:
         holds_number |= dropped.iloc[:, at].map(is_number).to_numpy(bool)
     is_total = holds_number.copy()
     is_total[holds_number] = [any(map(words.TOTAL, row)) for row in dropped[holds_number].to_numpy()]
@@ -278,4 +275,4 @@ def _without_timeless_rows(timed: Timed, chosen: int, context: Context) -> Timed
         )
     if len(lost):
         context.leave_out(f"{counted(len(lost), 'row')} without a readable time, like {examples}, left out.")
-    return replace(timed, timeless=len(dropped)).rows(np.flatnonzero(~timeless))
+    return replace(timed, timeless=len(dropped)).rows(~timeless)

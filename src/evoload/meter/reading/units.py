@@ -1,13 +1,15 @@
 """Settle the unit: power or energy, and how large."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
+import pandas as pd
 
+from evoload.core.config.reading import GUESSED_UNIT
 from evoload.core.wording import listed
 from evoload.meter.reading import vocabulary as words
 from evoload.meter.reading.context import Context
-from evoload.meter.reading.questions import Blank
 from evoload.meter.reading.table import Table
 
 _KILOS = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "GW": 1e6}
@@ -33,6 +35,7 @@ _SIZES = {
 }
 
 
+@lru_cache(maxsize=4096)
 def unit_in(text: str) -> str | None:
     """The unit that a heading, a title or a cell names. Energy wins over power, as in 'kWh (peak kW)'."""
     apart = re.sub(r"(?<=[a-z]{3})(?=k[Ww]|KW|MW|W(?![a-gi-z]))", " ", text[:200]).lower().replace("·", " ")
@@ -43,8 +46,13 @@ def unit_in(text: str) -> str | None:
         is_lone_w = match[0].strip() == "w" and not re.search(r"(^|[\[(_\d]|\bin |\ben |: ?)w\W*$| w$", apart)
         if not is_lone_w:
             power = _SPELLED.get(match[3]) or next(unit for unit in _KILOS if unit.lower() == match[1])
-            units.append(power + "h" * bool(match[2] or match[4]))
+            units.append(f"{power}h" if match[2] or match[4] else power)
     return max(units, key=is_energy, default=None)
+
+
+def is_load_unit(heading: str) -> bool:
+    """Whether a heading names a unit of power or energy, and not one such as W/m²."""
+    return unit_in(heading) is not None and "/" not in heading
 
 
 def is_energy(unit: str) -> bool:
@@ -52,7 +60,7 @@ def is_energy(unit: str) -> bool:
 
 
 def unit_column(table: Table, among: list[int]) -> int | None:
-    """A status column full of 'W' is no unit column, so without a heading to say so it takes a longer unit."""
+    """The column that gives each row's unit. A status may be 'W' too, so a lone W counts only under 'Unit'."""
     for at in among:
         named = [cell for cell in set(table.samples[at]) if _gives_unit(cell)]
         if named and (words.UNIT(table.headings[at]) or any(len(cell) > 1 for cell in named)):
@@ -79,9 +87,7 @@ def stated_unit(table: Table, column: int, unit_at: int | None, context: Context
     found = alone or {unit_in(cell) for cell in table.title if not re.search(r"\d\s*[kKM]?[wW](?![hH])", cell)} - {None}
     if len(found) > 1 and context.options.unit is None:
         units = sorted(map(str, found))
-        context.ask(
-            f"its title rows name several units: {listed(units)}. Pass --unit.", "unit", Blank("UNIT"), units[0]
-        )
+        context.ask("unit", f"its title rows name several units: {listed(units)}. Pass --unit.", units[0])
     return next(iter(found), None), "the title rows"
 
 
@@ -92,12 +98,8 @@ def multiplier(
     heading, unit_at = table.headings[column], unit_column(table, others)
     places = [heading] if unit_in(heading) else table.title if unit_at is None else table.samples[unit_at][:1]
     for text in places if asked_unit(stated, context) in (None, stated) else ():
-        if (
-            (size := _size_in(text)) != 1
-            and unit_in(text)
-            and (text == heading or not words.TOTAL(text))
-            and len(text) < 60
-        ):
+        size = _size_in(text)
+        if size != 1 and unit_in(text) and (text == heading or not words.TOTAL(text)) and len(text) < 60:
             context.note(f"Values are multiplied by {size:g}, as {text!r} says.")
             return size
     for at in (at for at in others if words.FACTOR(table.headings[at]) and table.is_numeric(at)):
@@ -153,14 +155,25 @@ def settle_unit(stated: str | None, place: str, heading: str, cumulative: bool, 
         )
     elif stated and not asked:
         context.note(f"Values are in {stated}, by {place}.")
-    elif not asked and "guessed-unit" not in context.options.accept:
+    elif not asked and GUESSED_UNIT not in context.options.accept:
         choices = "Wh, kWh or MWh" if cumulative else "W, kW or MW for mean power; Wh, kWh or MWh for each row's energy"
-        context.ask_later("unit", f"it gives no unit for {heading!r}. Pass --unit: {choices}.", Blank("UNIT"), unit)
+        context.ask_later("unit", f"it gives no unit for {heading!r}. Pass --unit: {choices}.", unit)
     context.decide("unit", unit, asked=asked, stated=stated)
     if cumulative and not is_energy(unit):
         text = f"a cumulative register counts energy, not {unit}. Pass --unit {unit}h, or leave --cumulative out."
-        context.ask(text, "unit", f"{unit}h")
+        context.ask("unit", text, answer=f"{unit}h")
     return unit
+
+
+def row_factors(cells: pd.Series, unit: str, context: Context) -> np.ndarray:
+    """From a column of units, what brings each row to `unit`."""
+    units = {cell: unit_in(cell) or unit for cell in cells.unique()}
+    if len({is_energy(each) for each in units.values()}) > 1:
+        context.ask(
+            "unit", "its rows mix power and energy. Export one of the two, or pass --unit to read them all alike."
+        )
+    factors = {cell: _KILOS[each.removesuffix("h")] / _KILOS[unit.removesuffix("h")] for cell, each in units.items()}
+    return np.asarray(cells.map(factors), float)
 
 
 def in_kilos(values: np.ndarray, unit: str) -> np.ndarray:

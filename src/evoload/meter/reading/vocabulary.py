@@ -117,6 +117,10 @@ WEATHER = {
 }
 
 
+def is_weather(name: str) -> bool:
+    return any(test(name) for test in WEATHER.values())
+
+
 def is_export(name: str) -> bool:
     """'Feed in' is export, although 'in' is a word for import. So is 'Received energy in kWh'."""
     name = re.sub(r"(?i)\bin (?=kilo|mega|watt|[kmg]?wh?\b)", "", name) if EXPORT(name) else name

@@ -3,17 +3,20 @@
 import io
 import json
 import unicodedata
-from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 
 import pandas as pd
 
 from evoload.core.wording import listed
-from evoload.meter.reading import limits
 from evoload.meter.reading.context import Context
-from evoload.meter.reading.outline import assemble, find_outline
+from evoload.meter.reading.outline import HEAD_ROWS, assemble, find_outline
 from evoload.meter.reading.table import SECTION, Table, check_size, table_from_frame
+
+DAMAGED = {
+    "sheet": "this workbook is damaged, or locked with a password. Save it again, or export it as CSV.",
+    "parquet": "this Parquet file is damaged or cut short. Write it again.",
+}
 
 
 def read_parquet(content: bytes, context: Context) -> Table:
@@ -28,17 +31,17 @@ def read_parquet(content: bytes, context: Context) -> Table:
         plain = [
             each.name for each in file.schema_arrow if not getattr(each.type, "storage_type", each.type).num_fields
         ]
-        task = file.read(None if len(plain) == len(file.schema_arrow) else plain).to_pandas()
+        frame = file.read(None if len(plain) == len(file.schema_arrow) else plain).to_pandas()
     except (pa.ArrowException, OSError, LookupError, TypeError, UnicodeError, json.JSONDecodeError):
-        context.fail("this Parquet file is damaged or cut short. Write it again.")
-    return table_from_frame(task, context)
+        context.fail(DAMAGED["parquet"])
+    return table_from_frame(frame, context)
 
 
 def read_workbook(content: bytes, context: Context) -> Table:
     """The longest table, together with those on other sheets that have the same headings."""
     tables = {}
-    for name, text in sheets_as_text(content, context):
-        if outline := find_outline(text[: limits.LINES_BEFORE_DATA + 30]):
+    for name, text in sheets_as_text(content, context).items():
+        if outline := find_outline(text[:HEAD_ROWS]):
             tables[name] = assemble(outline, pd.DataFrame(text[outline.start :], dtype=str))
     if not tables:
         context.fail("found no readings on any sheet. Give a table with a date or time and a number in each row.")
@@ -52,23 +55,20 @@ def read_workbook(content: bytes, context: Context) -> Table:
     return replace(longest, headings=[*longest.headings, SECTION], cells=cells)
 
 
-def sheets_as_text(content: bytes, context: Context, most: int | None = None) -> Iterator[tuple[str, list[list[str]]]]:
-    """Each sheet's name and rows, or its `most` first rows."""
-    for name, rows in _sheets(content, context, most).items():
-        check_size(len(rows), len(rows[0]) if rows else 0, context)
-        yield name, [[_text(cell) for cell in row] for row in rows]
-
-
-def _sheets(content: bytes, context: Context, most: int | None) -> dict[str, list[list[object]]]:
+def sheets_as_text(content: bytes, context: Context, most: int | None = None) -> dict[str, list[list[str]]]:
+    """By name, each sheet's rows, or its `most` first rows."""
     from python_calamine import CalamineWorkbook
 
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        return {name: list(map(list, book.get_sheet_by_name(name).to_python(nrows=most))) for name in book.sheet_names}
+        sheets = {name: book.get_sheet_by_name(name).to_python(nrows=most) for name in book.sheet_names}
     except KeyboardInterrupt:
         raise
     except BaseException:  # a panic in the Rust parser is no Exception
-        context.fail("this workbook is damaged, or locked with a password. Save it again, or export it as CSV.")
+        context.fail(DAMAGED["sheet"])
+    for rows in filter(None, sheets.values()):
+        check_size(len(rows), len(rows[0]), context)
+    return {name: [list(map(_text, row)) for row in rows] for name, rows in sheets.items()}
 
 
 def _text(cell: object) -> str:

@@ -7,11 +7,10 @@ from pathlib import Path
 
 from evoload.core.config.reading import ReadingOptions
 from evoload.core.errors import SettingsError
-from evoload.core.wording import listed
 from evoload.meter.fleet.pieces import tidy
 from evoload.meter.reading import vocabulary as words
 from evoload.meter.reading.context import Context
-from evoload.meter.reading.delimited import mended_text, records
+from evoload.meter.reading.delimited import FORMS, plain_csv, rows_of
 from evoload.meter.reading.numbers import is_missing
 from evoload.meter.reading.sources import Unpacker, list_files
 from evoload.meter.reading.workbooks import sheets_as_text
@@ -20,7 +19,7 @@ _NAME = words.Words("name file filename sitename siteid buildingid")
 _ZONE = words.Words("tz timezone tzid tzname time_zone iana zeitzone fuseau tijdzone")
 _MAYBE_ZONE = words.Words("zone")
 _COUNTRY = words.Words("country countrycode holidays land pays pais")
-_FIRST_ROWS = 20
+_FIRST_ROWS = 20  # among which the headings are looked for
 _SUFFIXES = re.compile(r"(?i)(\.[a-z][a-z0-9]{1,6})??(\.(gz|bz2|xz|zip))?$")
 
 
@@ -44,11 +43,10 @@ def is_site_list(path: Path) -> bool:
     return stem(path.name).casefold() == "sites" and path.is_file()
 
 
-def read_sites(path: Path, names: Iterable[str]) -> dict[str, SiteListing]:
+def read_sites(path: Path, names: list[str], encoding: str | None) -> dict[str, SiteListing]:
     """The site of each of `names` that the file lists. Of several columns of names, the one that lists most counts."""
-    headings, rows = _table(path)
-    wanted = list(names)
-    matches = [_match([row[at] for row in rows], wanted) for at in _name_columns(headings)]
+    headings, rows = _table(path, encoding)
+    matches = [_match([row[at] for row in rows], names) for at in _name_columns(headings)]
     zone = _first(headings, _ZONE, _MAYBE_ZONE)
     country = min(
         (at for at, heading in enumerate(headings) if _COUNTRY(heading)),
@@ -63,15 +61,15 @@ def read_sites(path: Path, names: Iterable[str]) -> dict[str, SiteListing]:
     return sites
 
 
-def _table(path: Path) -> tuple[list[str], list[list[str]]]:
+def _table(path: Path, encoding: str | None) -> tuple[list[str], list[list[str]]]:
     context = Context(ReadingOptions(), path.name)
-    source = Unpacker().open(list_files(path)[0])[0]
+    source = Unpacker().open(list_files(path)[0], lambda _: encoding)[0]
     if source.kind == "sheet":
-        layouts: Iterable[list[list[str]]] = (rows for _, rows in sheets_as_text(source.content, context))
+        layouts: Iterable[list[list[str]]] = sheets_as_text(source.content, context).values()
     else:
-        lines = source.content.decode(errors="replace").splitlines()
-        plainer = (mended_text(source.content, lines[:_FIRST_ROWS]) or b"").decode(errors="replace").splitlines()
-        layouts = (records(text, mark) for text in (lines, plainer) for mark in ",;\t|")
+        text = b"\n".join(source.content.splitlines())
+        forms = (plain_csv(text, rewrites).decode(errors="replace").split("\n") for rewrites in FORMS)
+        layouts = (rows_of(lines, mark) for lines in forms for mark in ",;\t|")
     for rows in layouts:
         for at, headings in enumerate(rows[:_FIRST_ROWS]):
             if _name_columns(headings) and _first(headings, _ZONE, _MAYBE_ZONE, _COUNTRY) is not None:
@@ -79,7 +77,7 @@ def _table(path: Path) -> tuple[list[str], list[list[str]]]:
                 return headings, [[tidy(cell).strip('="') for cell in row] + padding for row in rows[at + 1 :]]
     raise SettingsError(
         f"{path.name}: found no headings for the meters and for their zones or countries. "
-        f"Start it with the line {listed(['meter,timezone,country'])}."
+        "Start it with the line 'meter,timezone,country'."
     )
 
 

@@ -4,7 +4,8 @@ import hashlib
 import tempfile
 import zipfile
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +13,16 @@ from evoload.core.config.reading import SOURCE, ReadingOptions
 from evoload.core.errors import EvoloadError, SettingsError, UnreadableFileError, WriteError
 from evoload.core.progress import Progress
 from evoload.core.wording import listed
-from evoload.meter.fleet.folder_tables import cut_tables, options_for
+from evoload.meter.fleet.folder_tables import cut_tables
 from evoload.meter.fleet.pieces import NO_ID, Piece, tidy
 from evoload.meter.fleet.tables import Cut, cut_table
 from evoload.meter.reading.files import oldest_first, options_beside
-from evoload.meter.reading.sources import Unpacker, is_data, list_files
+from evoload.meter.reading.sources import Unpacker, is_data
 from evoload.project.fleet.meter_files import Files, MeterFiles
 from evoload.project.fleet.sites import UNLISTED, SiteListing, is_site_list, read_sites, stem
 
+_Encodings = Mapping[str, str | None]
+"""By the name of a table, a list of sites or an archive's member, from `per_file`."""
 _OUTPUTS = {"forecasts.csv", "summary.csv", "total.csv"}
 _NOT_METERS = {".yaml", ".yml", ".toml", ".py", ".ipynb", ".sh", ".log", ".lock", ".bak", ".tmp"}
 
@@ -49,8 +52,6 @@ class MeterSource:
         options = dict(self.pieces[-1].options) | self.options.model_dump(exclude_none=True)
         return MeterFiles(self.name, files, options, self.site, self.weather, self.notes)
 
-    parcel = files
-
 
 def find_sources(
     path: Path,
@@ -70,27 +71,30 @@ def find_sources(
         raise UnreadableFileError(f"{path}: there is no such file or folder. Check the path.")
     wanted, per_meter = options.meter, options.per_file
     options = options.model_copy(update={"meter": None, "per_file": {}})
+    encodings = {name: own.get("encoding") for name, own in per_meter.items()}
     try:
         scratch.mkdir(parents=True, exist_ok=True)
         shared = tuple((file.name, file.read_bytes()) for file in oldest_first(weather)) if weather else ()
-        place = path if pulled else _meters_folder(_unzipped(path, scratch), ignore)
+        place = path if pulled else _meters_folder(_unzipped(path, encodings, scratch), ignore)
         skipped: list[str] = []
         if pulled:
-            found = [_of_files(name, [file], options) for name, file in pulled.items()]
+            found = [_of_files(name, file, options) for name, file in pulled.items()]
         elif place.is_dir():
             others = {each.resolve() for each in (sites, weather, ignore) if each}
-            found, skipped = _in_folder(place, others, options, scratch, progress)
+            found, skipped = _in_folder(place, others, options, encodings, scratch, progress)
         else:
-            found = _in_table(place, options, scratch, progress) or [_of_files(stem(place.name), [place], options)]
+            own = _for_table(place, options, encodings)
+            found = _of_cut(place, Cut() if own.meter else cut_table(place, own, scratch, progress), own)
+            found = found or [_of_files(stem(place.name), place, options)]
     except OSError as error:
         if error.filename and not Path(error.filename).is_relative_to(scratch):
             raise UnreadableFileError(_cannot_read(error.filename, error)) from error
         raise WriteError(f"Cannot write in {scratch}: {error.strerror or error}. Check its free space.") from error
     sources = _merged(found)
-    listing, unused = _sites(sites, place, [source.name for source in sources])
+    names = [source.name for source in sources]
+    listing, unused = _sites(sites, place, names, encodings)
     skipped += unused
     if wanted is not None:
-        names = [source.name for source in sources]
         sources = [source for source in sources if source.name.casefold() == wanted.strip().casefold()]
         if not sources:
             raise SettingsError(f"{path.name}: there is no meter {wanted!r}. Choose from {listed(names)}.")
@@ -117,9 +121,12 @@ def _with_own(options: ReadingOptions, own: dict[str, Any], of_replies: dict[str
     return options.changed(changes | {"per_file": per_file | ({SOURCE: of_replies} if of_replies else {})})
 
 
-def _unzipped(path: Path, scratch: Path) -> Path:
+def _unzipped(path: Path, encodings: _Encodings, scratch: Path) -> Path:
     """An archive of several files stands for a folder of them."""
-    if path.suffix.lower() != ".zip" or not zipfile.is_zipfile(path) or len(members := Unpacker().open(path)) < 2:
+    if path.suffix.lower() != ".zip" or not zipfile.is_zipfile(path):
+        return path
+    members = Unpacker().open(path, encodings.get)
+    if len(members) < 2:
         return path
     folder = Path(tempfile.mkdtemp(prefix="archive-", dir=scratch))
     for member in members:
@@ -149,7 +156,7 @@ def _contents(folder: Path, others: set[Path]) -> tuple[list[Path], list[Path]]:
 
 
 def _in_folder(
-    folder: Path, others: set[Path], options: ReadingOptions, scratch: Path, progress: Progress
+    folder: Path, others: set[Path], options: ReadingOptions, encodings: _Encodings, scratch: Path, progress: Progress
 ) -> tuple[list[MeterSource], list[str]]:
     """A meter for each file, and for each folder of downloads; and notes of what is left out.
 
@@ -164,13 +171,16 @@ def _in_folder(
         files = [file for file in files if file not in weather]
         notes.append(f"{listed([file.name for file in weather])} is left out of the meters. Give it with --weather.")
     files.sort(key=lambda file: file.lstat().st_mtime)  # where tables overlap, the newer wins
-    cuts, found = cut_tables(files, options, scratch, progress), []
+    tables = {}
     for file in files:
-        if file in cuts:
-            found += _of_cut(file, cuts[file], options_for(file, options))
-        else:
-            found.append(_of_files(stem(file.name), [file], options))
-    downloads = [_of_files(each.name, [each], options) for each in folders]
+        with suppress(EvoloadError):  # a meter whose options cannot be read fails alone
+            tables[file] = _for_table(file, options, encodings)
+    cuts, found = cut_tables(tables, scratch, progress), []
+    for file in files:
+        found += (
+            _of_cut(file, cuts[file], tables[file]) if file in cuts else [_of_files(stem(file.name), file, options)]
+        )
+    downloads = [_of_files(each.name, each, options) for each in folders]
     downloads = [each for each in downloads if each.pieces or not files]
     if len(downloads) >= len({source.name for source in found}):
         return found + downloads, notes
@@ -182,9 +192,9 @@ def _in_folder(
     return found, notes
 
 
-def _of_files(name: str, paths: list[Path], options: ReadingOptions) -> MeterSource:
+def _of_files(name: str, path: Path, options: ReadingOptions) -> MeterSource:
     try:
-        files = [file for path in paths for file in (oldest_first(path) if path.is_dir() else list_files(path))]
+        files = oldest_first(path)
         own = options_beside(files[-1])
     except EvoloadError as error:
         return MeterSource(name, "", (), options, SiteListing(problem=str(error)))
@@ -192,9 +202,8 @@ def _of_files(name: str, paths: list[Path], options: ReadingOptions) -> MeterSou
     return MeterSource(name, "", pieces, options.changed(own) if own else options)
 
 
-def _in_table(file: Path, options: ReadingOptions, scratch: Path, progress: Progress) -> list[MeterSource]:
-    options = options_for(file, options)
-    return [] if options.meter else _of_cut(file, cut_table(file, options, scratch, progress), options)
+def _for_table(file: Path, options: ReadingOptions, encodings: _Encodings) -> ReadingOptions:
+    return options.changed({"encoding": encodings.get(file.name) or options.encoding} | options_beside(file))
 
 
 def _of_cut(file: Path, cut: Cut, options: ReadingOptions) -> list[MeterSource]:
@@ -217,20 +226,21 @@ def _merged(found: list[MeterSource]) -> list[MeterSource]:
         source, files = replace(alike[0], name=name, pieces=pieces), [piece.name for piece in pieces]
         if len(alike) > 1 and not (all(piece.head for piece in pieces) and len(set(files)) == len(files)):
             where = f"{len(files)} columns of {files[0]}" if len(set(files)) == 1 else listed(sorted(files))
-            source = replace(
-                source, site=SiteListing(problem=f"{where} give the same name, {name!r}. Rename or remove one.")
-            )
+            problem = f"{where} give the same name, {name!r}. Rename or remove one."
+            source = replace(source, site=SiteListing(problem=problem))
         merged.append(source)
     return merged
 
 
-def _sites(given: Path | None, place: Path, names: list[str]) -> tuple[dict[str, SiteListing], list[str]]:
-    """From the list that was given, or the one among the meters, or one a level up. Only the first must be of use."""
+def _sites(
+    given: Path | None, place: Path, names: list[str], encodings: _Encodings
+) -> tuple[dict[str, SiteListing], list[str]]:
+    """Read the list that was given, or one among the meters or a level up. A bad list is an error only if given."""
     inside = _site_list(place) if place.is_dir() else None
     if (file := given or inside or _site_list(place.absolute().parent)) is None:
         return {}, []
     try:
-        listing = read_sites(file, names)
+        listing = read_sites(file, names, encodings.get(file.name))
         if not listing and (given or inside):
             raise SettingsError(f"{file.name} lists none of the meters, which are {listed(names, 5)}. Use those names.")
     except EvoloadError as error:
@@ -247,7 +257,7 @@ def _site_list(folder: Path) -> Path | None:
 
 def _digest(source: MeterSource, seed: str) -> str:
     options = source.options.model_dump_json(exclude_defaults=True)
-    site = repr(source.site).replace(type(source.site).__name__, "Site", 1)  # as in the digests that fleets have stored
+    site = "Site(timezone={!r}, country={!r}, problem={!r})".format(*astuple(source.site))
     digest = hashlib.sha256(f"{seed} {options} {site} {[piece.options for piece in source.pieces]}".encode())
     for piece in source.pieces:
         try:

@@ -14,6 +14,7 @@ from evoload.core.wording import counted
 from evoload.meter.reading import limits
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.standards.streams import START, Role, Stream, numeric, streams_as_table
+from evoload.meter.reading.steps import ROWS_TO_SHOW_A_STEP
 from evoload.meter.reading.table import Table
 
 # The standard's codes.
@@ -28,10 +29,9 @@ _SUMMER_TIME_ZONES = {
     -3.5: "America/St_Johns", -4: "America/Halifax", -5: "EST5EDT", -6: "CST6CDT", -7: "MST7MDT", -8: "PST8PDT",
     -9: "America/Anchorage",
 }  # fmt: skip
-_DAY_LENGTHS = (23 * 3600, 25 * 3600 + 1)
-_LONGER = 1.1
-_SHARED_BY_TIERS = 0.1
-_ROWS_TO_SHOW_A_STEP = 12
+_DAY_LENGTHS = (23 * 3600, 25 * 3600 + 1)  # seconds; they part readings of intervals, of days and of months
+_LONGER = 1.1  # a reading of over this many times another's length has another step
+_SHARED_BY_TIERS = 0.1  # the most intervals, as a share, in which two tariff tiers may both have a load
 
 
 def read_green_button(content: bytes, context: Context) -> Table:
@@ -160,8 +160,8 @@ def _counted_once(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
     starts, lengths = rows[START].to_numpy(), rows["duration"].to_numpy()
     # A lone long reading, as at a clock change, would be taken for one of the usual length.
     common = rows["duration"].value_counts()
-    keep = lengths <= _LONGER * common[common >= min(_ROWS_TO_SHOW_A_STEP, common.max())].index.max()
-    for length in common.index[common >= _ROWS_TO_SHOW_A_STEP].union(common.index[:1]):
+    keep = lengths <= _LONGER * common[common >= min(ROWS_TO_SHOW_A_STEP, common.max())].index.max()
+    for length in common.index[common >= ROWS_TO_SHOW_A_STEP].union(common.index[:1]):
         finer = np.sort(starts[lengths == length])
         holds_finer = np.searchsorted(finer, starts + lengths) > np.searchsorted(finer, starts)
         keep &= ~(holds_finer & (lengths > _LONGER * length) & (length > 0))

@@ -7,7 +7,6 @@ of parts of the day before them.
 import csv
 import re
 from dataclasses import dataclass, replace
-from typing import NoReturn
 
 import numpy as np
 import pandas as pd
@@ -50,7 +49,7 @@ class _Day:
 
 
 def is_nem12(content: bytes) -> bool:
-    """Also true of NEM13, so that it is refused by name."""
+    """NEM13 counts too, so that it can be refused by name."""
     return bool(re.search(rb"(?im)^\W*(100(\.0)?\W+NEM1[23]|200(\.0)?[,;\t].*\s+300(\.0)?[,;\t]\d{8})", content[:2000]))
 
 
@@ -65,9 +64,9 @@ def read_nem12(content: bytes, context: Context) -> Table:
     except EvoloadError:
         raise
     except (LookupError, ValueError, ArithmeticError, csv.Error):
-        _refuse(context)
+        streams = []
     if not streams:
-        _refuse(context)
+        context.fail("this NEM12 file has no readings, or a record is damaged or cut short. Download it again.")
     if not re.search(r"(?m)^\W*900\b", text):
         context.note("The closing 900 record is missing. If the download was cut short, a channel may be too.")
     if context.zone is None:
@@ -82,19 +81,11 @@ def _handed_over(streams: list[Stream]) -> list[Stream]:
     spans = [(times[0], 2 * times[-1] - times[-2]) if len(times) > 1 else (np.nan, np.nan) for times in read]
     trimmed = []
     for stream, (first, end) in zip(streams, spans, strict=True):
-        alike = [
-            span
-            for each, span in zip(streams, spans, strict=True)
-            if (each.meter, each.role) == (stream.meter, stream.role)
-        ]
+        alike = [spans[at] for at, each in enumerate(streams) if (each.meter, each.role) == (stream.meter, stream.role)]
         before = (stream.rows[START] < first) & any(first == other for _, other in alike)
         after = (stream.rows[START] >= end) & any(end == other for other, _ in alike)
         trimmed.append(replace(stream, rows=stream.rows[~before & ~after]))
     return trimmed
-
-
-def _refuse(context: Context) -> NoReturn:
-    context.fail("this NEM12 file has no readings, or a record is damaged or cut short. Download it again.")
 
 
 def _channels(text: str, separator: str, context: Context) -> dict[tuple[str, str], list[_Day]]:
@@ -150,7 +141,7 @@ def _stream(meter: str, suffix: str, days: list[_Day], separator: str, context: 
     cells = np.array([cell for day in days for cell in day.cells], dtype=object)
     values = numeric(cells)
     if (marked := np.isnan(values)).any():  # as a spreadsheet saves them, with its own marks
-        values[marked] = parse_numbers(pd.Series(cells[marked], dtype=str), suffix, separator, False, context)
+        values[marked] = parse_numbers(pd.Series(cells[marked], dtype=str), suffix, separator, (), context)
     rows = {
         START: np.repeat(midnights, counts) + np.concatenate([np.arange(0, 86400, 86400 // each) for each in counts]),
         "value": np.where(quality == _NULL, np.nan, values),
