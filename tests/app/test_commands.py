@@ -43,6 +43,7 @@ def test_forecast_from_a_file_needs_no_project_and_leaves_nothing_behind(tmp_pat
     assert "evoload init" in invoke("forecast", cwd=tmp_path, status=2).stderr
 
 
+@pytest.mark.slow
 def test_the_table_the_paths_and_the_peak_of_a_file_are_views_of_one_forecast(tmp_path):
     file = write_meter(METER, tmp_path / "meter.csv")
 

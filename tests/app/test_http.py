@@ -242,8 +242,10 @@ def test_too_many_paths_are_refused_with_the_limit(http, monkeypatch):
     assert http.get("/paths?n=10").is_success and "at most 10 paths" in http.get("/paths?n=11").json()["detail"]
 
 
-def test_other_quantiles_leave_the_ledger_as_it_is(untouched):
-    table = pd.read_csv(io.StringIO(invoke("forecast", "--quantiles", "0.01,0.9", cwd=untouched).stdout))
+def test_other_quantiles_leave_the_ledger_and_the_report_as_they_are(untouched, tmp_path):
+    done = invoke("forecast", "--quantiles", "0.01,0.9", "--report", tmp_path / "r.html", cwd=untouched)
+    table = pd.read_csv(io.StringIO(done.stdout))
+    assert "80% band" in (tmp_path / "r.html").read_text()
     assert list(table) == ["timestamp", "forecast", "q01", "q90", "model"]
     recorded = LiveSite(Project(untouched)).ledger.forecasts().tail(24)
     np.testing.assert_allclose(recorded["q90"], table["q90"], rtol=1e-5)

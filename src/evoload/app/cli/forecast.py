@@ -1,6 +1,7 @@
 """`evoload forecast` and `evoload peak`: views of one forecast, from a file or in a project."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from evoload.models.forecast import Forecast
     from evoload.models.model import Model
     from evoload.project.live import LiveSite
+    from evoload.report.page import Report
 
 Period = dict[str, str | None]
 """The `day` or the `start` that the user asked for, if any."""
@@ -93,25 +95,17 @@ def forecast(
     if paths and quantiles is not None:
         raise SettingsError("--paths gives paths in place of the table, whose levels --quantiles sets. Give only one.")
     if file is not None:
-        fitted = _fit_and_forecast(file, weather, location, period, {"forecast": forecasting, "data": reading} | choice)
-        made = fitted.forecast
-        notes = _say_notes_of(fitted.model, made)
+        outlook = _from_file(file, weather, period, {"forecast": forecasting, "data": reading} | choice, location)
     else:
         refuse_without_file(forecasting, choice, reading, {} if location is None else {"location": location})
-        site = live_site(context, "forecast")
-        served = site.forecast(from_now, None if weather is None else with_weather(site, weather), **period)
-        made = served.forecast
-        if site.settings().publish.mqtt and not period and weather is None:  # only the site's own forecast
-            from evoload.project.feeds import publish_forecast
+        outlook = _from_project(live_site(context, "forecast"), weather, period, from_now, issue=True)
+    say_notes(outlook.notes)
 
-            made = replace(made, notes=(*made.notes, *publish_forecast(site.project, served)))
-        describe_model(served.source[1], made.version)
-        notes = _say_notes_of(served.source[1], made)
-
+    made = outlook.forecast
     table = made.paths(paths).reset_index() if paths else made.table(quantiles)
     if as_json:
         rows = {"paths" if paths else "forecast": json_rows(table, made.timezone)}
-        text = json.dumps({"version": made.version, "model": made.label, "notes": notes} | rows) + "\n"
+        text = json.dumps({"version": made.version, "model": made.label, "notes": outlook.notes} | rows) + "\n"
     else:
         text = to_csv(table, made.timezone)
     if out is None:
@@ -120,12 +114,7 @@ def forecast(
         write_text(out, text)
         say(f"Forecast: {out}")
     if report is not None:
-        if file is not None:
-            write_text(report, fitted.report())
-        else:
-            from evoload.app.server.dashboard import champion_report
-
-            write_text(report, champion_report(site.project, served).render(made))
+        write_text(report, outlook.report().render(made))
         say(f"Report: {report}")
 
 
@@ -163,42 +152,58 @@ def peak(
     period = asked_period(day, start)
     check_peak_request(limit, per)
     if file is not None:
-        fitted = _fit_and_forecast(file, weather, None, period, {"forecast": forecasting, "data": reading} | choice)
-        model, made = fitted.model, fitted.forecast
+        outlook = _from_file(file, weather, period, {"forecast": forecasting, "data": reading} | choice)
     else:
         refuse_without_file(forecasting, choice, reading)
         site = live_site(context, "peak")
-        served = site.predict(False, None if weather is None else with_weather(site, weather), **period)
-        model, made = served.source[1], served.forecast
-        describe_model(model, made.version)
+        outlook = _from_project(site, weather, period)
         limit = site.settings().live.peak_limit if limit is None else limit
-    notes = _say_notes_of(model, made)
-    table = made.peak(limit, per)
+    say_notes(outlook.notes)
+
+    table, zone = outlook.forecast.peak(limit, per), outlook.forecast.timezone
     if as_json:
-        print_json({"limit_kw": limit, "notes": notes, "peaks": json_rows(table, made.timezone)})
+        print_json({"limit_kw": limit, "notes": outlook.notes, "peaks": json_rows(table, zone)})
     else:
-        print(to_csv(table, made.timezone), end="")
+        print(to_csv(table, zone), end="")
 
 
 @dataclass(frozen=True)
-class _Fitted:
-    """A forecast from a file, and what it was made with."""
+class _Outlook:
+    """The forecast that a command shows a view of, whether it comes from a file or a project."""
 
     forecast: "Forecast"
-    meter: "Meter"
     model: "Model"
-    settings: "Settings"
+    report: Callable[[], "Report"]
 
-    def report(self) -> str:
-        from evoload.report.page import Report
-
-        searches = [self.model.search] if self.model.search else []
-        return Report(self.meter, self.model, searches, settings=self.settings).render(self.forecast)
+    @property
+    def notes(self) -> list[str]:
+        return list(dict.fromkeys([*self.model.notes, *self.forecast.notes]))
 
 
-def _fit_and_forecast(
-    file: Path, weather: Path | None, location: str | None, period: Period, blocks: dict[str, Any]
-) -> _Fitted:
+def _from_project(
+    site: "LiveSite", weather: Path | None, period: Period, from_now: bool = False, issue: bool = False
+) -> _Outlook:
+    """The champion's forecast. To `issue` it is to record it in the ledger, and publish it if it is the site's own."""
+    meter = None if weather is None else with_weather(site, weather)
+    served = (site.forecast if issue else site.predict)(from_now, meter, **period)
+    made, model = served.forecast, served.source[1]
+    if issue and site.settings().publish.mqtt and not period and weather is None:
+        from evoload.project.feeds import publish_forecast
+
+        made = replace(made, notes=(*made.notes, *publish_forecast(site.project, served)))
+    describe_model(model, made.version)
+
+    def report() -> "Report":
+        from evoload.app.server.dashboard import champion_report
+
+        return champion_report(site.project, served)
+
+    return _Outlook(made, model, report)
+
+
+def _from_file(
+    file: Path, weather: Path | None, period: Period, blocks: dict[str, Any], location: str | None = None
+) -> _Outlook:
     """Fit a model for this one forecast. `blocks` are the flags, laid out as in params.yaml."""
     from evoload.core.config.feeds import at_location
     from evoload.core.config.settings import Settings
@@ -226,7 +231,13 @@ def _fit_and_forecast(
     model = fit_and_describe(usable, settings)
     meter = replace(meter, sensors=usable.sensors)
     made = model.predict(meter, start=period.get("start"), day=period.get("day"))
-    return _Fitted(replace(made, notes=(*input_notes, *made.notes, *weather_notes)), meter, model, settings)
+
+    def report() -> "Report":
+        from evoload.report.page import Report
+
+        return Report(meter, model, [model.search] if model.search else [], settings=settings)
+
+    return _Outlook(replace(made, notes=(*input_notes, *made.notes, *weather_notes)), model, report)
 
 
 def _for_period(meter: "Meter", settings: "Settings", period: Period) -> tuple["Meter", "Settings", Period]:
@@ -248,13 +259,6 @@ def _for_period(meter: "Meter", settings: "Settings", period: Period) -> tuple["
     if note := gap_note(settings):
         say(note)
     return meter, settings, period
-
-
-def _say_notes_of(model: "Model", made: "Forecast") -> list[str]:
-    """Show the notes on a forecast and its model, and return them."""
-    notes = list(dict.fromkeys([*model.notes, *made.notes]))
-    say_notes(notes)
-    return notes
 
 
 def read_and_describe(file: Path, weather: Path | None, reading: dict[str, Any]) -> "Meter":
