@@ -17,7 +17,7 @@ from evoload.core.config.settings import Settings
 from evoload.core.durations import AUTO
 from evoload.core.errors import EvoloadError
 from evoload.core.progress import silent
-from evoload.migrations.guesses import old_guesses
+from evoload.migrations.guesses import old_guesses, table_encodings
 from evoload.project.fleet.request import FORMAT_VERSION, Request, last_request
 from evoload.project.fleet.sources import find_sources
 from evoload.project.fleet.store import Store, ledger_of, safe_names
@@ -100,6 +100,10 @@ def _old_guesses(out: Path, last: Request, request: Request) -> dict[str, dict[s
         known = Ledger(out / ".evoload" / "ledger.db").recall("pulled meters") or {}
         if not (pulled := {name: out / "data" / "meters" / each["file"] for name, each in known.items()}):
             return kept
+    else:
+        encodings = table_encodings(request.path, request.sites)
+        options = options.model_copy(update={"per_file": encodings})
+        kept |= encodings
     with tempfile.TemporaryDirectory(dir=out / ".evoload") as scratch:
         found = find_sources(request.path, options, request.sites, Path(scratch), silent, request.weather, out, pulled)
         for source in (each for each in found if store.state(each.name).summary is not None):

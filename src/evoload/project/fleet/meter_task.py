@@ -101,13 +101,13 @@ class MeterTask:
         fitted_for = champion.monitored.model.manifest.task.gap if champion else None
         settings = _at_serving_gap(self.files.settings(self.settings), meter, deliveries_in(self.ledger), fitted_for)
         ledger = MemoryLedger(issued=list(self.ledger.issued), state=dict(self.ledger.state))
-        registry, summary = MemoryRegistry(), MeterSummary(meter=self.files.name, status="ok")
-        if champion is not None:
+        if champion is None:
+            registry = MemoryRegistry()
+            summary = MeterSummary(meter=self.files.name, status="ok")
+        else:
             model = with_calendar(champion.monitored.model, settings)
-            registry, summary = (
-                MemoryRegistry(replace(champion.monitored, model=model), champion.version),
-                champion.summary,
-            )
+            registry = MemoryRegistry(replace(champion.monitored, model=model), champion.version)
+            summary = champion.summary
         site = Site(meter, settings, ledger, registry)
 
         tested = assessment = retrain = None
@@ -127,7 +127,8 @@ class MeterTask:
                 "Its model gives forecasts that are not numbers. Check it with `evoload inspect`."
             )
         # Only the coordinator learns a new version's real number, so it records the events that name one.
-        events = [event for event in ledger.events if event[2].get("version") not in registry.decisions]
+        provisional = registry.decisions.keys()
+        events = [(kind, why, facts) for kind, why, facts in ledger.events if facts.get("version") not in provisional]
         return MeterResult(
             summary=summary.renewed(meter, registry.serving()[0]),
             forecast=forecast,

@@ -25,25 +25,27 @@ Tables = Callable[[str], tuple[pd.DataFrame, pd.DataFrame]]
 
 OUTPUTS = ("forecasts.csv", "summary.csv", "total.csv", "fleet.html")
 _FORECAST_COLUMNS = ["timestamp", "forecast", *LEVELS, "model"]
-_CONDITIONS = ("tested_gap", "tested_weather")
-_SUMMARY_COLUMNS = [name for name in MeterSummary.model_fields if name not in ("tested_until", "notes", *_CONDITIONS)]
-_ROWS_AT_ONCE = 2000
-"""summary.csv is written in parts, so that memory does not grow with the fleet."""
+_LAST_COLUMNS = ["in_total", "notes", "tested_gap", "tested_weather"]
+_SUMMARY_COLUMNS = [name for name in MeterSummary.model_fields if name not in ("tested_until", *_LAST_COLUMNS)]
+_SUMMARY_COLUMNS += _LAST_COLUMNS
 
 
 def write_outputs(
     out: Path, summaries: Sequence[MeterSummary], tables: Tables, notes: Sequence[str], settings: Settings | None = None
 ) -> str:
     """Write each file in one step, holding one meter's tables at a time. Returns a few lines for the terminal."""
-    moved = settings and (settings.live.day or settings.live.start or parse_gap(settings.forecast.gap))
+    starts_later = settings and (settings.live.day or settings.live.start or parse_gap(settings.forecast.gap))
     starts = {
-        each.meter: tables(each.meter)[0]["timestamp"].iloc[0] for each in summaries if moved and each.status == "ok"
+        each.meter: tables(each.meter)[0]["timestamp"].iloc[0]
+        for each in summaries
+        if starts_later and each.status == "ok"
     }
     plan = plan_total(summaries, _horizon(summaries, tables), starts)
     if plan is not None:
         plan = replace(plan, remarks=(*plan.remarks, *_gap_remarks(summaries, plan, settings)))
     total = _write_forecasts(out / "forecasts.csv", summaries, tables, plan, settings)
-    _write_summary(out / "summary.csv", summaries, plan)
+    lines = pd.DataFrame([_line(each, plan) for each in summaries], columns=_SUMMARY_COLUMNS)
+    write_text(out / "summary.csv", to_csv(lines, "UTC"))
     summed = total.forecast if total else pd.DataFrame(columns=_FORECAST_COLUMNS)
     summed = summed.assign(meters=len(plan.covered) if plan else 0)
     write_text(out / "total.csv", to_csv(summed, plan.timezone if plan else "UTC"))
@@ -87,15 +89,6 @@ def _write_forecasts(
                 horizon = parse_duration(settings.forecast.horizon) if settings and settings.live.day else None
                 running.add(step, forecast, tested, horizon)
     return running.result() if running else None
-
-
-def _write_summary(path: Path, summaries: Sequence[MeterSummary], plan: Plan | None) -> None:
-    columns = [*_SUMMARY_COLUMNS, "in_total", "notes", *_CONDITIONS]
-    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        file.write(",".join(columns) + "\n")
-        for start in range(0, len(summaries), _ROWS_AT_ONCE):
-            rows = [_line(each, plan) for each in summaries[start : start + _ROWS_AT_ONCE]]
-            file.write(to_csv(pd.DataFrame(rows, columns=columns), "UTC").partition("\n")[2])
 
 
 def _line(summary: MeterSummary, plan: Plan | None) -> dict[str, object]:
