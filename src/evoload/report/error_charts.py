@@ -77,7 +77,7 @@ def error_charts(evidence: Evidence, meter: Meter, unit: Unit) -> dict[str, Char
     pair = {name: backtest.forecasts[name] for name in (evidence.name, evidence.best_baseline)}
     groupings: tuple[By, ...] = ("lead", "weekday" if meter.step == DAY else "hour")
     for by in groupings:
-        table = scores_by(replace(backtest, forecasts=pair), by, meter.load.index)
+        table = scores_by(replace(backtest, forecasts=pair), by, meter.load.index, _MOST_LEADS)
         if table[by].nunique() > 1:
             charts[by] = breakdown_chart(table, meter.step, unit)
     return charts

@@ -55,10 +55,6 @@ _ONLY_FOR_PROJECTS = {
 }
 
 
-def render_report(meter: Meter, model: Model, forecast: Any, searches: Any, **more: Any) -> str:  # TRANSITIONAL
-    return Report(meter, model, searches, **more).render(forecast)
-
-
 class Report:
     """All that a meter and a model show, worked out once. Only the opening depends on the forecast."""
 
