@@ -1,11 +1,11 @@
 """How late a feed's readings usually come, when they are later than that, and at what gap the site is served."""
 
-from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import datetime, timedelta
 from statistics import median_low
-from typing import Any, Protocol
+from typing import TYPE_CHECKING
+
+from pydantic import BaseModel
 
 from evoload.core.config.settings import Settings
 from evoload.core.durations import (
@@ -24,6 +24,9 @@ from evoload.features.task import task_for
 from evoload.meter.meter import Meter
 from evoload.models.period import local, period_of, spoken
 
+if TYPE_CHECKING:
+    from evoload.site.protocols import SiteLedger
+
 ARCHIVE_AGE = timedelta(days=90)
 """Readings older than this are an archive and not a feed that has stopped, so they are forecast from their end."""
 _KEY = "deliveries"
@@ -39,16 +42,7 @@ _LEAST_HISTORY, _HISTORY_IN_GAPS = 7 * DAY, 3
 """With under a week of readings and three gaps more, no model can be fitted and tested at a gap."""
 
 
-class Memory(Protocol):
-    """The part of a ledger that keeps state between runs."""
-
-    def remember(self, values: Mapping[str, Mapping[str, Any]]) -> None: ...
-
-    def recall(self, key: str) -> dict[str, Any] | None: ...
-
-
-@dataclass(frozen=True)
-class Deliveries:
+class Deliveries(BaseModel, frozen=True):
     """The last times at which newer readings were found."""
 
     until: datetime | None = None
@@ -58,28 +52,21 @@ class Deliveries:
     waits: tuple[float, ...] = ()
     """For each, the age in seconds that the readings before them had reached."""
 
-    @classmethod
-    def of(cls, stored: dict[str, Any] | None) -> "Deliveries":
-        if not stored:
-            return cls()
-        return cls(datetime.fromisoformat(stored["until"]), tuple(stored["delays"]), tuple(stored["waits"]))
-
-    def stored(self) -> dict[str, Any]:
-        return {"until": self.until and self.until.isoformat(), "delays": self.delays, "waits": self.waits}
-
     def seeing(self, end: datetime, now: datetime) -> "Deliveries":
         """With one more delivery, if the readings end later than they did and are recent enough to forecast from."""
-        if (self.until is not None and end == self.until) or not timedelta(0) <= now - end <= LONGEST_GAP:
+        if end == self.until or not timedelta(0) <= now - end <= LONGEST_GAP:
             return self
-        if self.until is not None and end < self.until:  # readings were taken back
-            return Deliveries(end, self.delays, self.waits)
-        if self.until is not None and self.delays:
-            since_the_last = now - self.until - timedelta(seconds=self.delays[-1])
-            if _CATCHING_UP * since_the_last < end - self.until:  # the parts of a backlog are one delivery
-                return Deliveries(end, (*self.delays[:-1], (now - end).total_seconds()), self.waits)
-        waited = [now - self.until] if self.until is not None and now - self.until <= LONGEST_GAP + DAY else []
-        waits = (*self.waits, *(each.total_seconds() for each in waited))
-        return Deliveries(end, (*self.delays, (now - end).total_seconds())[-_KEPT:], waits[-_KEPT:])
+        delay, waits = (now - end).total_seconds(), self.waits
+        if self.until is None:
+            return Deliveries(until=end, delays=(delay,))
+        if end < self.until:  # readings were taken back
+            return Deliveries(until=end, delays=self.delays, waits=waits)
+        waited = now - self.until
+        if self.delays and _CATCHING_UP * (waited - timedelta(seconds=self.delays[-1])) < end - self.until:
+            return Deliveries(until=end, delays=(*self.delays[:-1], delay), waits=waits)  # a backlog is one delivery
+        if waited <= LONGEST_GAP + DAY:
+            waits = (*waits, waited.total_seconds())
+        return Deliveries(until=end, delays=(*self.delays, delay)[-_KEPT:], waits=waits[-_KEPT:])
 
     @property
     def usual_delay(self) -> timedelta | None:
@@ -92,24 +79,19 @@ class Deliveries:
         return timedelta(seconds=sorted(self.waits)[-2]) if len(self.waits) > 1 else timedelta(0)
 
 
-def deliveries_in(ledger: Memory) -> Deliveries:
+def deliveries_in(ledger: "SiteLedger") -> Deliveries:
     """The deliveries on record; none if the ledger cannot be read."""
     with suppress(LedgerError):
-        return Deliveries.of(ledger.recall(_KEY))
+        return Deliveries.model_validate(ledger.recall(_KEY) or {})
     return Deliveries()
 
 
-def note_delivery(ledger: Memory, meter: Meter, now: datetime) -> None:
-    """Remember when these readings came, if they are newer than the last."""
-    note_readings_until(ledger, meter.end.to_pydatetime(), now)
-
-
-def note_readings_until(ledger: Memory, end: datetime, now: datetime) -> None:
-    """`note_delivery`, from the end of the readings alone. A ledger that cannot be written is no error."""
+def note_delivery(ledger: "SiteLedger", meter: Meter, now: datetime) -> None:
+    """Remember when these readings came, if they are newer than the last. A ledger that fails is no error."""
     before = deliveries_in(ledger)
-    if (after := before.seeing(end, now)) != before:
+    if (after := before.seeing(meter.end.to_pydatetime(), now)) != before:
         with suppress(LedgerError):
-            ledger.remember({_KEY: after.stored()})
+            ledger.remember({_KEY: after.model_dump(mode="json")})
 
 
 def staleness(meter: Meter, settings: Settings, now: datetime, seen: Deliveries) -> str | None:

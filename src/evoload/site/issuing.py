@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
+from evoload.core.config.live import LiveSettings
 from evoload.core.config.settings import Settings
 from evoload.core.durations import DAY, HOUR, LONGEST_GAP
 from evoload.core.errors import SettingsError
@@ -37,10 +38,6 @@ class When:
     def __bool__(self) -> bool:
         return self.start is not None or self.day is not None
 
-    def at(self, now: datetime, timezone: str) -> "When":
-        """With `today` and `tomorrow` as dates."""
-        return self if self.day is None else replace(self, day=date_of(self.day, timezone, now))
-
 
 def with_calendar(model: Model, settings: Settings) -> Model:
     """The model with the holidays, closures and excluded days of the settings. They hold at once, with no new fit."""
@@ -50,8 +47,19 @@ def with_calendar(model: Model, settings: Settings) -> Model:
     return model.with_calendar(model.manifest.task.country or "none", calendar.closures, calendar.excluded)
 
 
-def from_the_present(model: Model, meter: Meter, now: datetime) -> When:
-    """The horizon from the interval that is running. One step behind is as good, unless the horizon is a few steps."""
+def when_to_forecast(
+    asked: When, from_now: bool, model: Model, meter: Meter, live: LiveSettings, now: datetime
+) -> When:
+    """What was asked for; or else what `live` names; or else, `from_now`, the horizon from the running interval.
+
+    An archive has no present, so it is forecast from its end.
+    """
+    is_feed = now - meter.end < ARCHIVE_AGE
+    usual = When(live.start, live.day if is_feed or live.day not in ("today", "tomorrow") else None)
+    if when := asked or usual:
+        return when if when.day is None else replace(when, day=date_of(when.day, meter.timezone, now))
+    if not (from_now and is_feed):
+        return When()
     present = interval_at(meter, now)
     slack = 1 if model.manifest.task.horizon_steps > _FEW_STEPS else 0
     return When(time_at(meter, present if present > len(meter) + slack else len(meter)))
@@ -69,12 +77,6 @@ def pad_to_forecast_start(model: Model, meter: Meter, when: When, now: datetime)
         if is_near and (first - length) * meter.step > LONGEST_GAP:
             length = first - task.gap_steps if (first - length - task.gap_steps) * meter.step > 2 * DAY else first
     return _prepared(model, meter, length)
-
-
-def to_record(made: Forecast, meter: Meter) -> pd.DataFrame:
-    """The rows for the ledger. Intervals that had been read already were not forecast for anyone."""
-    table = made.table().assign(readings_until=made.readings_until)
-    return table[table["timestamp"] >= meter.end]
 
 
 def lacks_weather(model: Model, meter: Meter, stamps: pd.DatetimeIndex | None = None) -> bool:

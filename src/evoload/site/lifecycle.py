@@ -19,7 +19,7 @@ from evoload.models.prediction import Caveat
 from evoload.site import outcomes, retraining
 from evoload.site.checkup import examine, record_findings
 from evoload.site.delays import ARCHIVE_AGE, deliveries_in, note_delivery, staleness
-from evoload.site.issuing import When, from_the_present, lacks_weather, pad_to_forecast_start, to_record
+from evoload.site.issuing import When, lacks_weather, pad_to_forecast_start, when_to_forecast
 from evoload.site.monitoring.drift import Assessment
 from evoload.site.outcomes import Keep, NotTrained, Outcome, Promote, Registered
 from evoload.site.promotion import Candidate, Decision, UseBaseline, decide
@@ -73,7 +73,7 @@ class Site:
             EvoloadError: If the champion cannot forecast this meter, or not from that far before the start.
         """
         model, version = self.registry.serving()
-        when = self.when(from_now, start, day)
+        when = when_to_forecast(When(start, day), from_now, model, self.meter, self.settings.live, self.now)
         meter, history = pad_to_forecast_start(model, self.meter, when, self.now)
         made = model.predict(meter, history, start=when.start, day=when.day)
         notes = [*model.notes, *made.notes]
@@ -109,7 +109,8 @@ class Site:
         made = self.predict(from_now, start=start, day=day)
         if made.caveat is Caveat.NONE and caveat is not Caveat.NONE:
             made = replace(made, caveat=Caveat.FALLBACK if made.version is None else caveat)
-        table = to_record(made, self.meter)
+        table = made.table().assign(readings_until=made.readings_until)
+        table = table[table["timestamp"] >= self.meter.end]  # what had been read already was forecast for nobody
         without_weather = lacks_weather(self.registry.serving()[0], self.meter, made.timestamps)
         try:
             if len(table):
@@ -144,27 +145,6 @@ class Site:
         """
         limit = self.settings.live.peak_limit if limit is None else limit
         return self.predict(from_now, start=start, day=day).peak(limit, per)
-
-    def when(self, from_now: bool = False, start: Moment | None = None, day: Day | None = None) -> When:
-        """Settle which intervals `predict` covers.
-
-        Args:
-            from_now: As for `predict`.
-            start: As for `predict`.
-            day: As for `predict`.
-
-        Returns:
-            A start or a date; neither, for the horizon that follows the readings.
-
-        Raises:
-            SettingsError: If `day` is not a day.
-        """
-        meter, live = self.meter, self.settings.live
-        is_feed = self.now - meter.end < ARCHIVE_AGE
-        usual = When(live.start, live.day if is_feed or live.day not in ("today", "tomorrow") else None)
-        if asked := When(start, day) or usual:
-            return asked.at(self.now, meter.timezone)
-        return from_the_present(self.registry.serving()[0], meter, self.now) if from_now and is_feed else When()
 
     def staleness(self) -> str | None:
         """Say whether the readings are later than `live.stale_after` allows, and than is usual for this feed.

@@ -1,6 +1,7 @@
 """History played day by day through a site's lifecycle, on a simulated clock, under three policies of retraining."""
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
@@ -21,18 +22,19 @@ from evoload.meter.quality import find_flags
 from evoload.models.architecture import Architecture
 from evoload.models.fallback import weather_notes
 from evoload.models.model import Model
+from evoload.site.contests import contest
 from evoload.site.delays import Deliveries, serving_gap, with_gap
 from evoload.site.lifecycle import Site
 from evoload.site.memory import MemoryLedger, MemoryRegistry
 from evoload.site.monitoring.drift import MonitoredModel
 from evoload.site.monitoring.error_record import (
-    ErrorRecord,
     baseline_rmse,
     reconstruct_forecasts,
     record_of,
     scored_rows,
 )
-from evoload.site.retraining import monitored_champion, note_retrain
+from evoload.site.promotion import Candidate
+from evoload.site.retraining import monitored_champion, note_retrain, population_of
 from evoload.training.fitting import Refit, check_settings, fit_model
 
 Policy = Literal["never", "weekly", "drift"]
@@ -99,7 +101,9 @@ def replay(meter: Meter, start: Moment, settings: Settings, progress: Progress =
             f"Choose a start well inside {meter.start.isoformat()} to {meter.end.isoformat()}."
         )
     opening = first_champion(past, settings, progress)
-    model, flags, outcomes = opening.monitored.model, find_flags(meter), {}
+    model = opening.monitored.model
+    flags = find_flags(meter)
+    outcomes = {}
     for policy in POLICIES:
         forecasts, attempts, alarms = play(policy, opening, meter, settings, progress)
         rows = scored_rows(meter, forecasts, flags, task=model.manifest.task)
@@ -124,16 +128,20 @@ def replay(meter: Meter, start: Moment, settings: Settings, progress: Progress =
 
 
 def first_champion(past: Meter, settings: Settings, progress: Progress) -> FirstChampion:
-    """Search and train without the last weeks, take the errors on those as the record, then refit on everything."""
+    """Fit without the last weeks, test on those, and refit on everything. A clearly better baseline serves instead."""
     day = DAY // past.step
     held = min(round(len(past) * _HELD_SHARE), _HELD_MOST_DAYS * day, past.load.count() - _HELD_FIT_DAYS * day)
-    evaluated = fit_model(past.head(len(past) - max(held, 0)), settings, progress)
-    model, record = evaluated, ErrorRecord()
+    early = past.head(len(past) - max(held, 0))
+    evaluated = fit_model(early, settings, progress)
+    model, scores = evaluated, None
     if held > 0:
         model = fit_model(past, settings, progress, start_from=Refit(evaluated))
-        record = record_of(evaluated, past, evaluated.manifest.fitted_until, past.end)
-    population = tuple(evaluated.search.population) if evaluated.search else ()
-    return FirstChampion(MonitoredModel(model, record, model.manifest.fitted_until), population)
+        with suppress(NotEnoughHistoryError):
+            scores = contest(past, evaluated, None, len(early), len(past))
+    record = record_of(evaluated, past, early.end, past.end)
+    candidate = Candidate(model, evaluated, "first fit", scores, record, population_of(evaluated), on_trust=True)
+    chosen = Site(past, settings, MemoryLedger(), MemoryRegistry()).consider(candidate).candidate
+    return FirstChampion(MonitoredModel(chosen.model, chosen.record, model.manifest.fitted_until), chosen.population)
 
 
 def play(
@@ -150,7 +158,8 @@ def play(
     first, day = meter.position(opening.monitored.since), DAY // meter.step
     mornings, task = range(first, len(meter), day), opening.monitored.model.manifest.task
     attempts: list[RetrainAttempt] = []
-    alarms, drifting, ready = 0, False, first
+    alarms, drifting = 0, False
+    ready = first  # forecasts have been worked out up to this position
     for number, now in enumerate(mornings):
         progress(f"replaying days, {policy}", number, len(mornings))
         known, trigger = meter.head(now), None
@@ -159,20 +168,25 @@ def play(
             trigger = "A week has passed."
         elif number and policy == "drift":
             assessment = site.monitor()
-            alarms += assessment.drift and not drifting
-            drifting, trigger = assessment.drift, assessment.reason if assessment.retrain else None
+            if assessment.drift and not drifting:
+                alarms += 1
+            drifting = assessment.drift
+            trigger = assessment.reason if assessment.retrain else None
         if trigger and (outcome := site.retrain(_if_slow(progress))).trained:
-            facts = {
-                "method": registry.decisions[max(registry.decisions)].candidate.method,
-                "promoted": outcome.promoted,
-                "reason": outcome.reason,
-            }
+            method = registry.decisions[max(registry.decisions)].candidate.method
             attempts.append(
-                RetrainAttempt.model_validate({"at": known.end.to_pydatetime(), "trigger": trigger} | facts)
+                RetrainAttempt(
+                    at=known.end.to_pydatetime(),
+                    trigger=trigger,
+                    method=method,
+                    promoted=outcome.promoted,
+                    reason=outcome.reason,
+                )
             )
             drifting = False
-            if outcome.promoted:
-                ledger.issued[-1], ready = ledger.issued[-1][ledger.issued[-1]["origin"] < site.now], now
+            if outcome.promoted:  # the old champion's forecasts of the days to come are withdrawn
+                ledger.issued[-1] = ledger.issued[-1][ledger.issued[-1]["origin"] < site.now]
+                ready = now
             else:
                 registry.record = monitored_champion(site).reference(known)  # saves each later day that work
         if now >= ready:

@@ -129,7 +129,7 @@ def _challengers(
 
     if edited:
         model = fit_model(past, settings, progress)
-        found = _population_of(model)
+        found = population_of(model)
         yield "model with the edited settings", candidate(model, "search" if found else "refit", found or population)
 
     is_blend = isinstance(champion.manifest.forecaster, BlendRecord)
@@ -152,7 +152,7 @@ def _challengers(
             update={"search": settings.search.model_copy(update={"generations": generations})}
         )
     model = fit_model(past, settings, progress, start_from=Search(population, champion=champion))
-    population = _population_of(model) or population
+    population = population_of(model) or population
     if changed is not None and model.manifest.members:
         model = fit_model(past, settings, progress, start_from=WarmStart(model, changed))
     method = "refit" if isinstance(model.manifest.forecaster, NamedModelRecord) else "search"
@@ -193,7 +193,7 @@ def replace_champion(site: "Site", progress: Progress = silent) -> Decision | No
     if rival is not None and rival.manifest.fitted_until > past.end:  # it has seen the readings that would judge it
         rival = fit_model(past, settings, progress, start_from=Refit(rival))
     contest = recent_contest(meter, model, rival, len(past))
-    record, population = record_of(model, meter, past.end, meter.end), _population_of(model)
+    record, population = record_of(model, meter, past.end, meter.end), population_of(model)
     method = "baseline" if model.manifest.baseline else "search" if population else "refit"
     decision = site.consider(Candidate(model, model, method, contest, record, population, weeks))
     days = f"the last {(meter.end - past.end) / DAY:.3g} days"
@@ -263,5 +263,5 @@ def _for_the_task_of(model: Model, settings: Settings) -> Settings:
     return settings.model_copy(update={"forecast": ForecastSettings.parse(settings.forecast.model_dump() | task)})
 
 
-def _population_of(model: Model) -> tuple[Architecture, ...]:
+def population_of(model: Model) -> tuple[Architecture, ...]:
     return tuple(model.search.population) if model.search else ()
