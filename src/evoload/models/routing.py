@@ -8,7 +8,7 @@ import numpy as np
 from evoload.core.durations import HOUR, LONGEST_GAP
 from evoload.features.windows import Batch, Windows
 from evoload.meter.meter import Meter
-from evoload.models.distribution.knots import HIGH, LOW
+from evoload.models.distribution.knots import HIGH, LOW, around_zero
 from evoload.models.fallback import input_is_broken
 from evoload.models.learners.base import Member
 from evoload.models.prediction import Prediction, Predictor
@@ -43,14 +43,16 @@ class ByLead:
         def at_handover(values: np.ndarray) -> np.ndarray:
             return np.take_along_axis(values, np.arange(values.shape[1]) + steps_away, axis=1)
 
-        share = np.exp(-hours_away / _FORECAST_FADE_HOURS)
-        made = usual._replace(mean=late.mean + share * (usual.mean - at_handover(late.mean)))
+        jump = usual.mean - at_handover(late.mean)
+        moved = jump * np.exp(-hours_away / _FORECAST_FADE_HOURS)
+        made = usual._replace(mean=late.mean + moved)
         if not bands:
             return made
         width = late.offsets[..., HIGH] - late.offsets[..., LOW] + 1e-12
-        carried = usual.offsets * (width / at_handover(width))[..., None]
+        carried = jump[..., None] + usual.offsets * (width / at_handover(width))[..., None]
         share = np.exp(-hours_away / _BAND_FADE_HOURS)[..., None]
-        return made._replace(offsets=late.offsets + share * (carried - late.offsets))
+        offsets = late.offsets + share * (carried - late.offsets) - moved[..., None]
+        return made._replace(offsets=around_zero(offsets))
 
 
 @dataclass(frozen=True)
