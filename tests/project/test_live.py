@@ -237,6 +237,7 @@ def test_reports_describe_the_champion_after_a_retrain_and_a_rollback(site, proj
     assert described() == (1, True)
     site.add_readings(later_readings(21, changed=True))
     assert retrain_here(project)["promoted"]
+    invoke("stage", "ingest", cwd=project)
     follow_champion(site.project)
     assert described() == (3, False)
 

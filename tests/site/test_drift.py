@@ -93,6 +93,7 @@ def test_one_bad_day_is_no_breach_but_a_steady_bias_is():
 @pytest.mark.parametrize(
     ("step", "horizon"), [(HOUR, "24h"), (HOUR, "1h"), (HOUR, "5h"), (HOUR, "7d"), (timedelta(minutes=10), "6h")]
 )
+@pytest.mark.slow
 def test_doubled_noise_is_drift_in_three_days_and_ordinary_noise_is_not(step, horizon):
     meter = steady(FIT + 10, step)
     monitored = champion_of(meter, horizon=horizon)
@@ -120,6 +121,7 @@ def test_a_change_weeks_ago_still_counts_though_the_forecast_has_caught_up():
 
 
 @pytest.mark.parametrize("start", [4, 4.4])
+@pytest.mark.slow
 def test_a_corrupted_day_and_its_echo_are_not_drift(start):
     meter = steady(FIT + 12)
     result = assessed(champion_of(meter), changed(meter, FIT + start, lambda load: 3 * load, days=1))
@@ -139,6 +141,7 @@ def test_a_broken_meter_is_a_data_fault_even_in_drift(value, word):
     assert meter_fault(meter) is None
 
 
+@pytest.mark.slow
 def test_a_dying_meter_and_a_mended_one_are_not_drift():
     meter = office(FIT + 12)
     monitored = champion_of(meter, "seasonal_naive")
@@ -146,6 +149,7 @@ def test_a_dying_meter_and_a_mended_one_are_not_drift():
     assert assessed(monitored, changed(meter, FIT + 2, lambda load: 0, days=4)).status == "ok"
 
 
+@pytest.mark.slow
 def test_cool_down_follows_a_retrain_and_what_it_saw_is_the_new_normal():
     meter = changed(steady(FIT + 30), FIT + 10, noisier)
     monitored = champion_of(meter)
@@ -157,6 +161,7 @@ def test_cool_down_follows_a_retrain_and_what_it_saw_is_the_new_normal():
     assert not assessed(replace(monitored, since=monitored.since + 20 * DAY), meter).drift
 
 
+@pytest.mark.slow
 def test_age_makes_a_retrain_due_and_a_baseline_is_due_sooner():
     meter = steady(FIT + 14)
     monitored, earlier = champion_of(meter), meter.until(meter.end - DAY)
@@ -182,6 +187,7 @@ def test_waiting_gives_the_error_so_far():
     assert (result.live_rmse, result.live_bias) == pytest.approx((np.sqrt(12.5), -0.5))
 
 
+@pytest.mark.slow
 def test_monitoring_imports_no_heavy_library():
     heavy = {"tensorflow", "mlflow", "lightgbm"}
     code = f"import sys, evoload.site.monitoring.drift; sys.exit(bool({heavy} & set(sys.modules)))"

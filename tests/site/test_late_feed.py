@@ -44,6 +44,7 @@ def test_the_champion_serves_the_present_from_readings_up_to_a_week_old(site_at,
     assert made.label == ("evoload" if live and not late else label)
 
 
+@pytest.mark.slow
 def test_errors_are_held_to_what_is_expected_at_their_gap(site_at):
     for day in range(FIT, FIT + 21):
         site_at(day, day - 5).forecast(from_now=True)
@@ -54,6 +55,7 @@ def test_errors_are_held_to_what_is_expected_at_their_gap(site_at):
     assert site_at(FIT + 26, FIT + 21, tripled).monitor().status == "drift"
 
 
+@pytest.mark.slow
 def test_weeks_of_the_fallback_are_never_healthy(site_at):
     for day in range(FIT, FIT + 14):
         site_at(day, FIT - 10).forecast(from_now=True)
@@ -78,6 +80,7 @@ def test_reconstructed_forecasts_cannot_make_the_status_ok(site_at):
     )
 
 
+@pytest.mark.slow
 def test_a_feed_is_stale_when_it_is_later_than_usual_and_its_gap_is_suggested(site_at):
     assert site_at(FIT + 2, FIT).staleness()
     for day in range(FIT, FIT + 3):
@@ -92,6 +95,7 @@ def test_a_feed_is_stale_when_it_is_later_than_usual_and_its_gap_is_suggested(si
     assert site_at(FIT + 4, FIT + 2, forecast={"gap": "2d"}).monitor().advice is None
 
 
+@pytest.mark.slow
 def test_a_pause_every_weekend_is_usual_and_one_outage_is_not(site_at):
     for day in (0, 1, 2, 3, 4, 7, 8):
         site_at(FIT + day, FIT + day).forecast()
@@ -106,6 +110,7 @@ def test_intervals_that_were_read_already_are_not_recorded(site_at):
     assert len(site.forecast(day="today").mean) == 24 and len(site.ledger.forecasts()) == 12
 
 
+@pytest.mark.slow
 def test_plant_left_on_over_a_weekend_is_an_alert_until_it_is_off(site_at):
     weekend = np.isin(np.arange(len(METER)) // 24, [FIT + 3, FIT + 4])
     left_on = with_load(METER, METER.load + 30 * weekend)

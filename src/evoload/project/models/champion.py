@@ -15,14 +15,7 @@ from evoload.models.model import load
 from evoload.project.data.checkpoint import best_reading
 from evoload.project.layout import Project
 from evoload.project.models.ownership import is_own
-from evoload.project.models.versions import (
-    Champion,
-    folder_of,
-    last_served,
-    local_copy,
-    note_served,
-    open_registry,  # noqa TRANSITIONAL
-)
+from evoload.project.models.versions import Champion, folder_of, last_served, local_copy, note_served
 from evoload.registry.lookup import Target
 from evoload.registry.provenance import Provenance
 
