@@ -5,7 +5,7 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 import pytest
-from kinds import EVERY_KIND, FITTED_UNTIL, IDLE_KW, OFFICE, WORKING_KW, model_of
+from kinds import FITTED_UNTIL, IDLE_KW, OFFICE, WORKING_KW, model_of
 from support import with_load
 
 import evoload
@@ -16,11 +16,6 @@ from evoload.features.windows import whole_horizon
 
 pytestmark = pytest.mark.slow
 THURSDAY = "2023-05-18"
-
-
-@pytest.fixture(params=EVERY_KIND)
-def any_model(request):
-    return model_of(request.param)
 
 
 def readings_before(day, state="working"):
