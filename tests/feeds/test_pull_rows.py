@@ -5,8 +5,7 @@ import tarfile
 import pandas as pd
 import pytest
 from stand_ins import reply, web_service
-from support import STORED as EXAMPLES
-from support import office, with_load
+from support import STORED, office, with_load
 
 from evoload.core.config.settings import Settings
 from evoload.core.errors import LedgerError
@@ -20,7 +19,7 @@ pytestmark = pytest.mark.slow
 WHOLE = office(72, start="2023-05-01")
 HELD, NEW = WHOLE.head(66 * 24), len(WHOLE) - 66 * 24
 SOON = (pd.Timestamp.now("UTC").floor("h") + pd.Timedelta(hours=44)).isoformat()
-STORED, LATE = HELD.load.index[-30], WHOLE.load.index[-30]
+HELD_TIME, LATE = HELD.load.index[-30], WHOLE.load.index[-30]
 
 
 def rows_of(load):
@@ -85,7 +84,7 @@ BAD_ROWS = [
     ([(WHOLE.end.isoformat(), 1e12)], []),
     ([(LATE.isoformat(), 33.3)], [LATE]),
     ([(LATE.isoformat(), 65535)], [LATE]),
-    ([(STORED.isoformat(), 33.3)], []),
+    ([(HELD_TIME.isoformat(), 33.3)], []),
     ([((LATE + pd.Timedelta(minutes=17)).isoformat(), 333)], []),
 ]
 
@@ -181,11 +180,10 @@ def test_the_state_of_an_earlier_release_is_carried_on_though_it_reaches_into_th
 
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_stored_pull_goes_on_where_it_stopped(tmp_path, version):
-    with tarfile.open(EXAMPLES / f"pull_v{version}.tar.xz") as archive:
+    with tarfile.open(STORED / f"pull_v{version}.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
-    (tmp_path / "drop/next.csv").write_text(
-        "meter,time,kW\nhall,2024-06-02T23:00+01:00,31\nshed,2024-06-03T00:00+01:00,2\n"
-    )
+    rows = "hall,2024-06-02T23:00+01:00,31\nshed,2024-06-03T00:00+01:00,2\n"
+    (tmp_path / "drop/next.csv").write_text(f"meter,time,kW\n{rows}")
     settings = Settings.parse({"sources": {"readings": {"kind": "folder", "path": "drop"}}})
     pull = FleetPull(tmp_path, Request(path=tmp_path, settings=settings), silent)
     pulled = pull.run()

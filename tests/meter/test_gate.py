@@ -14,7 +14,7 @@ from evoload.meter.plausibility import find_implausible
 from evoload.meter.quality import GOOD, find_flags
 from evoload.project.fleet.meter_files import MeterFiles
 from evoload.project.fleet.meter_summary import MeterSummary
-from evoload.training.steps import baseline_model
+from evoload.training.fitting import Baseline, fit_model
 
 HOUR, DAY = timedelta(hours=1), timedelta(days=1)
 LONGER = office(200, timezone="UTC")
@@ -197,7 +197,7 @@ def test_meter_of_a_fleet_is_read_without_a_reading_from_the_future():
     recent = late_office(400, DAY)
     text = pd.concat([recent.load, ahead]).rename("load_kw").to_csv(index_label="timestamp")
     meter = MeterFiles("hall", (("hall.csv", text.encode()),)).read()
-    line = MeterSummary(meter="hall", status="ok").renewed(meter, baseline_model(meter, Settings(), "of this test"))
+    line = MeterSummary(meter="hall", status="ok").renewed(meter, fit_model(meter, Settings(), start_from=Baseline("of this test")))
     assert meter.end == recent.end and "in the future" in " ".join(line.notes)
 
 

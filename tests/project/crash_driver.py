@@ -52,7 +52,12 @@ def _is_write(sql):
 
 def kill_everywhere(root, operation, check, every_file=False):
     pristine = shutil.copytree(root, root.with_name("pristine"), symlinks=True)
+    check()  # it does the operation too, and so imports all that each fork would
+    if (root / ".evoload/mlflow.db").exists():
+        disconnect(open_registry(Project(root)))
     for step in count(1):
+        shutil.rmtree(root)
+        shutil.copytree(pristine, root, symlinks=True)
         if (child := os.fork()) == 0:
             die_at(step, every_file)
             operation()
@@ -65,8 +70,6 @@ def kill_everywhere(root, operation, check, every_file=False):
         assert os.waitpid(child, 0)[1] == 0, f"no recovery from a kill at step {step}"
         if status == 0:
             return step - 1
-        shutil.rmtree(root)
-        shutil.copytree(pristine, root, symlinks=True)
 
 
 def assert_serves(project):
@@ -100,7 +103,6 @@ def post(project):
 def promote(project):
     registry = open_registry(project)
     registry.register(registry.load(1), registry.load(1), params={}, metrics={}, git_commit="", reason="a copy")
-    disconnect(registry)
 
     def move():
         promoting.promote(project, open_registry(project), 2, "a trial")
@@ -118,7 +120,6 @@ def retrain(project):
     LiveSite(project).add_readings(later_readings(21, changed=True))
     work = steps.preprocess(project)
     decision = steps.train(work)
-    disconnect(open_registry(project))
 
     def finish():
         steps.promote(work, steps.register(work, steps._checkpoint(work) or decision))

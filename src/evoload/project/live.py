@@ -60,10 +60,6 @@ class Served:
         """Whether anything but the registry's champion, on current readings, gave the figures."""
         return self.forecast.caveat is not Caveat.NONE
 
-    def __getattr__(self, name: str) -> Any:  # TRANSITIONAL
-        made = self.forecast
-        return made.table() if name == "table" else made.label if name == "model" else getattr(made, name)
-
 
 @dataclass(frozen=True)
 class Status:
@@ -184,10 +180,6 @@ class LiveSite:
             if start is None and day is None:  # only the site's own forecast counts
                 alert(self.project, "peak", self._peak_trouble(made, site))
         return _served(site, made, notes)
-
-    def peak(self, limit=None, per="day", from_now=False, meter=None, start=None, day=None):  # type: ignore  # TRANSITIONAL
-        limit = self.settings().live.peak_limit if limit is None else limit
-        return self.predict(from_now, meter, start, day).forecast.peak(limit, per)
 
     def _caveats(self) -> tuple[Caveat, list[str]]:
         """What the project knows to be amiss with a forecast, and what its reader should be told."""
