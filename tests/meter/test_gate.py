@@ -197,7 +197,9 @@ def test_meter_of_a_fleet_is_read_without_a_reading_from_the_future():
     recent = late_office(400, DAY)
     text = pd.concat([recent.load, ahead]).rename("load_kw").to_csv(index_label="timestamp")
     meter = MeterFiles("hall", (("hall.csv", text.encode()),)).read()
-    line = MeterSummary(meter="hall", status="ok").renewed(meter, fit_model(meter, Settings(), start_from=Baseline("of this test")))
+    line = MeterSummary(meter="hall", status="ok").renewed(
+        meter, fit_model(meter, Settings(), start_from=Baseline("of this test"))
+    )
     assert meter.end == recent.end and "in the future" in " ".join(line.notes)
 
 
