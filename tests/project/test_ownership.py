@@ -52,7 +52,8 @@ def test_second_site_on_a_registry_takes_its_own_name_and_is_never_served_the_fi
     served = LiveSite(Project(second)).forecast()
     assert served.forecast.version is None and "another site's meter" in " ".join(served.forecast.notes)
     use_model(second)
-    first = run_stages_here(second)
+    run_stages_here(second)
+    first = open_registry(Project(project))
     name = Project(second).settings.name
     assert name.startswith("evoload-") and Project(project).settings.name == "evoload"
     (told,) = (event for event in LiveSite(Project(second)).ledger.events() if event.kind == "name")
