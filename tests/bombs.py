@@ -188,8 +188,13 @@ def main(root, folder):
         posted(route, b"time,a\n" + ROW * 3)
     resource.setrlimit(resource.RLIMIT_DATA, (1000 * _kilobytes("VmData") + 2 * CAP_BYTES, resource.RLIM_INFINITY))
     outcomes = {}
-    for file in sorted(folder.iterdir()):
-        for way in [way for way in ways if way != "file" or not file.name.startswith("body")]:
+    files = sorted(folder.iterdir())
+    # The two routes share the unpacking, so one bomb of each packed kind is enough for the second.
+    for_weather = [*{file.suffix: file for file in files}.values(), *folder.glob("*.csv"), *folder.glob("*.json")]
+    for file in files:
+        for way in ways:
+            if (way == "file" and file.name.startswith("body")) or (way == "weather" and file not in for_weather):
+                continue
             Path("/proc/self/clear_refs").write_text("5")  # the peak starts again
             before, start = _kilobytes("VmRSS"), time.monotonic()
             status, said = ways[way](file)

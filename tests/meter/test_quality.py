@@ -73,6 +73,7 @@ def test_long_outage_stays_dead():
     assert flagged(meter) == {"dead": list(range(24 * 15, 24 * 100))}
 
 
+@pytest.mark.slow
 def test_without_hindsight_a_flag_depends_only_on_the_past():
     meter = changed([*range(400, 460), 500, *range(600, 640)], [*[0] * 60, 9999, *[7] * 40])
     whole = find_flags(meter, hindsight=False)

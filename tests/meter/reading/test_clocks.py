@@ -83,6 +83,7 @@ def test_days_follow_the_local_clock(meter_file):
     assert (meter.energy_kwh, meter.end) == (98, pd.Timestamp("2024-10-28T23:00Z"))
 
 
+@pytest.mark.slow
 def test_offset_stamps_keep_their_alignment_in_forecasts(meter_file):
     stamps = pd.date_range("2024-03-01 10:34", periods=1000, freq="5min")
     meter = read_meter(meter_file("time,kW", *(f"{t},{1 + t.hour % 3}" for t in stamps)), timezone="UTC")

@@ -73,6 +73,7 @@ def test_a_multiple_that_is_put_into_a_project_by_hand_is_held_back(tmp_path):
 
 @pytest.mark.parametrize("first", ["000001_a.csv", "a.csv"])
 @pytest.mark.parametrize("way", ["add", "post"])
+@pytest.mark.slow
 def test_what_replaced_readings_at_the_gate_raises_no_question(tmp_path, first, way):
     project, file = project_of(tmp_path, first), write(tmp_path / "new" / "b.csv", NEW * 4)
     if way == "add":

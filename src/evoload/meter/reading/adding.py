@@ -110,11 +110,12 @@ def _add_up(download: Download, downloads: list[Download], context: Context) -> 
     if len(parts) == 1 and not records:
         return parts[0]
     lengths = _side_by_side(parts, [part.lengths for part in parts])
-    if (lengths.max(axis=1) > lengths.min(axis=1)).any():
+    if (lengths.max(axis=1) > lengths.min(axis=1)).any():  # channels of different steps
         edges = np.unique(np.concatenate([edge for x in parts for edge in (x.starts, x.starts + x.lengths)]))
         parts = [_cut_at(edges, part) for part in parts]
         lengths = _side_by_side(parts, [part.lengths for part in parts])
     kw = _side_by_side(parts, [part.kw for part in parts])
+    # `total` counts a blank as nothing only where the file shows why; `partial` also where a channel has ended.
     may_take_turns = not download.is_standard  # a standard's blank is a gap
     whole = _with_successions(kw)
     if download.is_standard:  # it lists every day of a channel, so one that starts later did not exist before
@@ -125,6 +126,7 @@ def _add_up(download: Download, downloads: list[Download], context: Context) -> 
     if take_turns and not _two_alternate(kw):  # a channel that is late looks the same
         records = records or late.presumed_records(labels, download, context)
         take_turns = not any(each.due_from is not None for each in records.values())
+    # A channel that earlier files had is needed too, unless the options accept a sum without it.
     by_label = kw.set_axis(labels, axis=1).loc[:, ~pd.Index(labels).duplicated()]
     total = total.mask(late.lacking(by_label, {} if take_turns else records).any(axis=1))
     if (lost := total.isna() & partial.notna()).any():

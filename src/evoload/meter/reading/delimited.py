@@ -103,9 +103,9 @@ def rows_of(lines: Iterable[str], separator: str) -> list[list[str]]:
         try:
             return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
         except csv.Error:  # a cell of over 128 kB
-            return []
+            return [""]
 
-    return list(map(cells, lines))
+    return [cells(line) if '"' in line else line.split(separator) for line in lines]
 
 
 def parse_blocks(texts: Iterable[bytes], dialect: Dialect, columns: int, context: Context) -> Iterator[pa.Table]:
@@ -130,7 +130,7 @@ def parse_blocks(texts: Iterable[bytes], dialect: Dialect, columns: int, context
                 f"{context.name}: one row has {widest:,} cells, and most of its {rows:,} rows have far fewer. "
                 "Remove that row, or export the file again."
             )
-        if any(odd):
+        if odd:
             cells = _stacked([cells, pa.table({str(at): each for at, each in enumerate(zip_longest(*odd))})])
             is_odd = np.isin(np.arange(len(cells)), list(odd_lines))
             cells = cells.take(np.argsort(np.argsort(is_odd, kind="stable")))  # back into the file's order
