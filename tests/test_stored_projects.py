@@ -144,8 +144,7 @@ def test_a_fleet_keeps_its_models_and_updates(release, tmp_path, prefect):
     updated = json.loads(done.stdout)
     assert (updated["renewed"], updated["fitted"], updated["failed"]) == (len(summary), 0, {})
     assert "pre-training" not in done.stderr  # what the fleet had learned is kept
-    version = 2 if release == "0c70d7c" else 1  # its champions learn to forecast from late readings
-    assert_same(pd.read_csv(out / "summary.csv"), summary[["meter"]].assign(version=version))
+    assert_same(pd.read_csv(out / "summary.csv"), summary[["meter"]].assign(version=1))
     starts = pd.to_datetime(pd.read_csv(out / "forecasts.csv").groupby("meter")["timestamp"].first())
     assert set(starts) == {pd.Timestamp(forecasts["timestamp"][0]) + pd.Timedelta(days=2)}
 
