@@ -182,13 +182,14 @@ def test_the_state_of_an_earlier_release_is_carried_on_though_it_reaches_into_th
 def test_a_stored_pull_goes_on_where_it_stopped(tmp_path, version):
     with tarfile.open(STORED / f"pull_v{version}.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
-    rows = "hall,2024-06-02T23:00+01:00,31\nshed,2024-06-03T00:00+01:00,2\n"
-    (tmp_path / "drop/next.csv").write_text(f"meter,time,kW\n{rows}")
+    times = pd.date_range("2024-06-02T23:00+01:00", periods=3, freq="h", name="time")  # the first is held already
+    rows = [pd.DataFrame({"meter": name, "kW": kw}, times) for name, kw in (("hall", [31, 9, 8]), ("shed", [24, 2, 3]))]
+    pd.concat(rows).to_csv(tmp_path / "drop/next.csv")
     settings = Settings.parse({"sources": {"readings": {"kind": "folder", "path": "drop"}}})
     pull = FleetPull(tmp_path, Request(path=tmp_path, settings=settings), silent)
     pulled = pull.run()
-    assert (pulled.added, pulled.corrected, pulled.failures) == (1, 1, {})
-    assert read_meter(pull.files["shed"]).load.tolist() == [*range(1, 25), *range(1, 25), 2]
+    assert (pulled.added, pulled.corrected, pulled.failures) == (4, 1, {})
+    assert read_meter(pull.files["shed"]).load.tolist() == [*range(1, 25), *range(1, 25), 2, 3]
 
 
 def test_the_state_of_a_newer_release_is_refused(site):

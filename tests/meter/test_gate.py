@@ -192,6 +192,7 @@ def test_strays_that_are_stored_already_are_left_out():
     assert without_strays(STORED, NOW) is STORED
 
 
+@pytest.mark.slow
 def test_meter_of_a_fleet_is_read_without_a_reading_from_the_future():
     ahead = pd.Series([20.0], [pd.Timestamp.now("UTC").floor("h") + 200 * DAY])
     recent = late_office(400, DAY)
@@ -270,6 +271,7 @@ def test_new_export_reaches_a_model_from_its_fourth_day():
     assert not find_implausible(with_solar(STORED, 50, 150), hindsight=False)[53 * 24 :].any()
 
 
+@pytest.mark.slow
 def test_without_hindsight_only_the_past_sets_a_reading_aside():
     meter = changed(changed(STORED, slice(900, 930), lambda kw: -kw), slice(1100, None), lambda kw: kw * 200)
     whole = find_implausible(meter, hindsight=False)
