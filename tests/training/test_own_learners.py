@@ -9,14 +9,13 @@ import zipfile
 
 import numpy as np
 import pytest
-from support import ROOT, call, office
+from support import ROOT, office
 
 import evoload
 import evoload.testing
 from evoload.core.config.learners import ALLOWED_MODULES, allow_learners
 from evoload.core.config.settings import Settings
 from evoload.core.errors import IncompatibleModelError, SettingsError
-from evoload.models.learners.own import Learner
 from evoload.training.fitting import Refit, Search, WarmStart, check_settings, fit_model
 
 pytestmark = pytest.mark.slow
@@ -38,7 +37,7 @@ def sklearn(code):
     return eval(code, globals() | dict(all_estimators()) | others)
 
 
-class Linear(Learner):
+class Linear(evoload.Learner):
     def fit(self, inputs, target):
         some = np.random.default_rng(self.seed).random(len(target)) < 0.9
         x = inputs.to_numpy()[some]
@@ -218,15 +217,10 @@ def test_a_file_that_names_other_code_is_not_loaded(name):
         load_learner(edited.getvalue())
 
 
-def test_a_class_in_a_script_joins_the_blend_and_the_model_says_what_it_needs(tmp_path):
-    script = f"""{GUIDE}
-from support import office
-model = evoload.fit(office(49), learners=[Linear()], workers=1, **{SMALL})
-model.save("model")
-print(len(evoload.load("model").forecast(office(49))), model.manifest.describe(), *model.notes)
-"""
-    (tmp_path / "fit.py").write_text(script)
-    path = {"PYTHONPATH": f"{ROOT / 'src'}:{ROOT / 'tests'}"}
-    assert re.match(
-        "24 .*Linear.* Linear is defined in a script", call(sys.executable, "fit.py", cwd=tmp_path, env=path).stdout
-    )
+def test_a_class_in_a_script_reaches_the_workers_and_the_model_says_what_it_needs(monkeypatch, tmp_path):
+    exec(GUIDE, script := {"__name__": "__main__"})
+    monkeypatch.setattr(sys.modules["__main__"], "Linear", script["Linear"], raising=False)
+    model = fitted(script["Linear"]())
+    assert "Linear" in model.manifest.describe() and "Linear is defined in a script" in model.notes[-1]
+    model.save(tmp_path / "model")
+    assert evoload.load(tmp_path / "model").forecast(METER).equals(model.forecast(METER))

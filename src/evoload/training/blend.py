@@ -18,7 +18,7 @@ from evoload.training.common import FitInput, amended
 from evoload.training.late import LateJob
 from evoload.training.members import MemberJob, files_of, network_member, partners_of
 from evoload.training.own import for_worker
-from evoload.training.weighing import weigh
+from evoload.training.weighing import weigh, weighed
 
 _RECENT_DAYS = 28
 _RECENT_EMPHASIS, _CHANGED_EMPHASIS = (0.25, 2), (0.5, 12)
@@ -43,8 +43,9 @@ def propose_members(work: FitInput, networks: Sequence[Architecture]) -> list[Me
     budget, jobs = settings.train_budget, []
     for rank, network in enumerate(networks[: budget.networks]):
         member = network_member(network, budget.max_steps * network.effort, settings.forecast.seed + rank, rank + 1)
-        jobs.append(MemberJob(member, spec, False, budget.check_every * network.effort, settings.train.patience))
-    jobs += [MemberJob(member, spec, False) for member in partners_of(networks[0], work.history, settings)]
+        every = budget.check_every * network.effort
+        jobs.append(MemberJob(member, spec, keep_files=False, check_every=every, patience=settings.train.patience))
+    jobs += [MemberJob(member, spec, keep_files=False) for member in partners_of(networks[0], work.history, settings)]
     return sorted(jobs, key=lambda job: job.member.kind != "boosting")  # the slowest starts first
 
 
@@ -54,7 +55,7 @@ def validate_blend(work: FitInput, jobs: Sequence[MemberJob], shares: Sequence[f
     Where there is weather, the trees are also fitted without it, to take over where it is missing.
     """
     trees = next((job for job in jobs if job.member.name == "boosting" and work.history.task.known_ahead), None)
-    blind = {"name": "no_weather", "weather": False, "weight": 1.0}
+    blind = {"name": "no_weather", "weather": False}
     extra = [replace(trees, member=trees.member.model_copy(update=blind))] if trees else []
     outcomes = work.run([*jobs, *extra], "training with early stopping")
     no_weather = [succeeded(outcomes.pop()) for _ in extra]
@@ -69,7 +70,7 @@ def validate_blend(work: FitInput, jobs: Sequence[MemberJob], shares: Sequence[f
         notes.append(f"On validation the model beat the baselines on most days, but {verdict.reason}.")
     elif not verdict.passed:
         no_skill = f"the networks showed no skill on validation: {verdict.reason.replace('its', 'their', 1)}"
-    no_weather_model = weigh(no_weather, held)[0][0].model_copy(update=blind) if no_weather else None
+    no_weather_model = weighed(no_weather[0].member, 1, no_weather[0].validation, held) if no_weather else None
     record = BlendRecord(regression=fits[0].regression, members=members, no_weather_model=no_weather_model)
     of_weather = weather_notes(work.history.task, backtest.windows.kept_share)
     manifest = work.manifest(NAME, backtest, forecaster=record, notes=notes, weather_notes=of_weather)

@@ -36,7 +36,10 @@ class Fleet:
 
     global_models: GlobalModels
     tested: Model | None = None
-    """What this start gave on the meter's readings before the test period. The same members are then refitted."""
+    """What this start gave on the readings before the test period, to be refitted on them all.
+
+    To save a fit for each meter, a fine-tuned model is fit only to be tested until it has had this second step.
+    """
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import nnls
 
 from evoload.evaluation.backtest import Backtest, beside_baselines
 from evoload.features.dataset import Rows
@@ -28,15 +27,17 @@ def weigh(fits: Sequence[Fitted], held: Rows, shares: Sequence[float] = ()) -> t
     used, windows = np.isfinite(held.target), held.batch.windows
     corrections = np.stack([np.asarray(fit.validation) for fit in fits], axis=-1)
     weights = blend_weights([fit.member for fit in fits], corrections[used], held, shares)
-
-    def weighed(member: BlendMember, weight: float, correction: np.ndarray | float) -> BlendMember:
-        error = _rmse(held.target[used] - correction) * held.batch.regression.residual_scale
-        return member.model_copy(update={"weight": float(weight), "validation_rmse": float(error)})
-
-    members = [weighed(fit.member, weights[at], corrections[used][:, at]) for at, fit in enumerate(fits)]
-    members.append(weighed(BlendMember(name="seasonal", kind="seasonal"), max(0.0, 1 - weights.sum()), 0.0))
+    members = [weighed(fit.member, weight, fit.validation, held) for fit, weight in zip(fits, weights, strict=True)]
+    members.append(weighed(BlendMember(name="seasonal", kind="seasonal"), max(0.0, 1 - weights.sum()), None, held))
     allowed = np.isin(np.arange(len(windows.history)), windows.targets[used])
     return tuple(members), beside_baselines(windows, allowed, {NAME: held.batch.to_kw(corrections @ weights)})
+
+
+def weighed(member: BlendMember, weight: float, correction: np.ndarray | None, held: Rows) -> BlendMember:
+    """With that weight, and with the RMSE in kW that its correction leaves on the `held` rows."""
+    misses = held.target if correction is None else held.target - correction
+    error = _rmse(misses[np.isfinite(held.target)]) * held.batch.regression.residual_scale
+    return member.model_copy(update={"weight": float(weight), "validation_rmse": float(error)})
 
 
 def blend_weights(
@@ -47,6 +48,8 @@ def blend_weights(
     They go part of the way from what was expected to the least-squares weights: a few weeks of validation tell good
     members from useless ones, but not the best from the second best. `shares` overrule those of the first members.
     """
+    from scipy.optimize import nnls
+
     target, kinds = held.target[np.isfinite(held.target)], [member.kind for member in members]
     expected = _expected_shares(kinds, _rmse(corrections - target[:, None]))
     expected[: len(shares)] = shares

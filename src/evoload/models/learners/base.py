@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from evoload.core.quiet import quiet_environment
+from evoload.core.wording import counted
 from evoload.features.windows import Batch
 from evoload.models.architecture import Architecture, Partners
 
@@ -61,7 +62,7 @@ class BlendMember(BaseModel, frozen=True):
             return self.architecture.describe()
         return {
             "seasonal": "seasonal baseline alone",
-            "boosting": f"{self.steps} boosted trees" + (" of the fleet" if self.shared else ""),
+            "boosting": counted(self.steps, "boosted tree") + (" of the fleet" if self.shared else ""),
             "additive": "an additive model",
             "kernel": "a kernel regression",
         }.get(self.kind, self.name)

@@ -18,7 +18,6 @@ from evoload.training.search.trials import Trial
 Candidate = TypeVar("Candidate", bound=Hashable)
 
 _TRIES_FOR_NOVELTY = 30
-_STATISTICS: dict[str, Callable[[list[float]], float]] = {"min": min, "avg": fmean, "std": pstdev}
 
 
 def genetic_search(space: Space, fitness: Fitness, starts: Sequence[Architecture], random: Random) -> None:
@@ -68,11 +67,13 @@ def run_generations(
     has_tried: Callable[[Candidate], bool],
     cost: Callable[[Candidate], float] | None = None,
 ) -> list[dict[str, float | None]]:
-    """Breed from the `first` generation, and return a row for each. `assess` scores genomes, lower being better.
+    """Breed from the `first` generation, and return DEAP's logbook. `assess` scores genomes, lower being better.
 
     With a `cost`, NSGA-II picks the survivors from the children and the parents, by error and by cost.
     """
-    logbook: list[dict[str, float | None]] = []
+    statistics, logbook = tools.Statistics(lambda individual: individual.score), tools.Logbook()
+    for name, function in {"min": min, "avg": fmean, "std": pstdev}.items():
+        statistics.register(name, _of_finite, function)
     settings = operators.settings
     hall_of_fame = tools.HallOfFame(max(settings.elites, 1))
 
@@ -104,7 +105,11 @@ def run_generations(
         else:  # an elite stays only in the place of a worse child
             population = tools.selBest(children + list(hall_of_fame)[: settings.elites], len(first))
         hall_of_fame.update(children)
-        finite = list(filter(math.isfinite, scores))
-        summary = {name: of(finite) if finite else None for name, of in _STATISTICS.items()}
-        logbook.append({"gen": generation, "nevals": len(children), **summary})
-    return logbook
+        logbook.record(gen=generation, nevals=len(children), **statistics.compile(children))
+    return list(logbook)
+
+
+def _of_finite(function: Callable[[list[float]], float], scores: Iterable[float]) -> float | None:
+    """A failed candidate has an infinite score."""
+    finite = list(filter(math.isfinite, scores))
+    return function(finite) if finite else None

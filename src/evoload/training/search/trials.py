@@ -65,7 +65,7 @@ class SearchResult(BaseModel, frozen=True):
     """The network that a winner must beat by more than noise, if any."""
     stopped_early: bool = False
     logbook: tuple[dict[str, float | None], ...] = ()
-    """For each generation of the GA: `gen`, `nevals`, and the `min`, `avg` and `std` of its fitness."""
+    """DEAP's record of the GA: for each generation `gen`, `nevals`, and the `min`, `avg` and `std` of its fitness."""
 
     @property
     def against_default(self) -> tuple[float, float] | None:
