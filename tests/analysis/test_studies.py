@@ -173,6 +173,7 @@ def test_a_folder_of_buildings_takes_its_zones_from_sites_csv(tmp_path):
         ("sensors", "appliances/energydata_complete.csv.gz", "10min", 66.6),
     ],
 )
+@pytest.mark.slow
 def test_persistence_on_the_public_data_under_any_file_name(tmp_path, name, file, task, expected):
     copy = shutil.copy(real_data(file), tmp_path / "renamed")
     public = Run(load_study(name), StudySource(copy), tmp_path, tasks=[task], models=["persistence"])
@@ -189,6 +190,7 @@ def test_one_heading_of_a_public_data_set_does_not_choose_a_users_column(tmp_pat
     assert not site.meter.keep_faults and site.unit(METER.step) == KW
 
 
+@pytest.mark.slow
 def test_a_task_brings_the_one_that_its_models_build_on(tmp_path):
     ridge = {"ridge": {"model": {"name": "ridge"}}}
     tasks = [{"step": "1h", "models": ridge}, {"step": "2h"}, {"step": "3h", "models": {"ridge": {"like": "ridge"}}}]
@@ -223,6 +225,7 @@ def test_the_page_is_complete_and_keeps_text_as_text(first):
     assert "There is no" not in page
 
 
+@pytest.mark.slow
 def test_a_second_run_fits_only_what_is_missing(first, tmp_path):
     folder, results = first
     shutil.copytree(folder / "out", tmp_path / "out")
@@ -234,6 +237,7 @@ def test_a_second_run_fits_only_what_is_missing(first, tmp_path):
     assert again.cache.reused == len(kept)
 
 
+@pytest.mark.slow
 def test_the_test_period_reaches_no_choice_and_other_data_gets_no_published_figure(first, tmp_path):
     folder, results = first
     shutil.copytree(folder / "out", tmp_path / "out")  # nor may the other data's scores come from the cache
@@ -263,6 +267,7 @@ def test_evoloads_row_never_sees_the_test_period(tmp_path):
     np.testing.assert_array_equal(*forecasts)
 
 
+@pytest.mark.slow
 def test_the_command_runs_a_users_file_and_names_bad_flags(tmp_path):
     (tmp_path / "mine.yaml").write_text(yaml.safe_dump(STUDY, sort_keys=False))
     command = ("study", tmp_path / "mine.yaml", "--data", write_meter(METER, tmp_path / "meter.csv"))

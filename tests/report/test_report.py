@@ -64,6 +64,7 @@ def test_energy_is_power_times_time():
     assert (answer.energy, answer.first_day.energy, answer.clocks_change) == (230 + 480, 230, True)
 
 
+@pytest.mark.slow
 def test_a_week_ahead_also_answers_for_the_first_day():
     day = np.where(np.arange(24) == 17, 34.0, 10.0)
     meter = made_meter(np.tile(np.concatenate([day * (1 + weekday) for weekday in range(7)]), 5))
@@ -86,12 +87,14 @@ def test_a_week_ahead_also_answers_for_the_first_day():
     ],
     ids=["days", "one step", "three days", "export", "grid", "zero", "clock change", "south"],
 )
+@pytest.mark.slow
 def test_unusual_meters(meter, horizon, said):
     text = text_of(report_of(meter, horizon=horizon))
     assert [each for each in said if each not in text] == []
     assert not re.search(r"\b(nan|inf|None)\b", text)
 
 
+@pytest.mark.slow
 def test_the_datas_charts_are_on_the_sites_clock_and_leave_faults_out():
     meter = office(35, timezone="America/Denver")
     load = meter.load.copy()
@@ -167,6 +170,7 @@ def test_every_kind_of_model_has_a_page_whose_figures_agree(any_model):  # noqa:
     assert not re.search(r"\b(nan|inf|None)\b", text)
 
 
+@pytest.mark.slow
 def test_a_dead_meters_energy_lies_inside_its_own_band():
     model = fit_model(METER, Settings.parse({"model": "ridge", "forecast": {"country": "none"}, "workers": 1}))
     text = text_of(report_of(with_load(METER, np.where(np.arange(len(METER)) < 32 * 24, METER.load, 0)), model))
