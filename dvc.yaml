@@ -4,6 +4,7 @@ stages:
     deps:
       - data/raw
       - src/evoload/meter
+      - src/evoload/project/pipeline/data.py
     params:
       - data
     outs:
@@ -50,6 +51,7 @@ stages:
       - src/evoload/training
       - src/evoload/registry
       - src/evoload/site
+      - src/evoload/project/models
       - src/evoload/project/pipeline/train.py
     params:
       - name
