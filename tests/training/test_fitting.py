@@ -87,9 +87,9 @@ def test_the_blend_prefers_the_useful_member_and_expects_nothing_of_a_users(kind
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ({"model": "ridge", "search": {"population": 4}}, "search.population: it is for the blend"),
+        ({"model": "ridge", "search": {"population": 4}}, "search.population: for the blend"),
         ({"model": "ridge", "search": {"space": {"cells": ["gru"]}}}, "search.space"),
-        ({"model": "lstm", "train": {"max_steps": 9}}, "train.max_steps: .* use the `model` block"),
+        ({"model": "lstm", "train": {"max_steps": 9}}, "train.max_steps: .* Use the keys of `model`"),
         ({"model": "ridge", "learners": ["sklearn.svm.SVR"]}, "train.learners: A learner joins the blend"),
         ({"horizon": "30d", "learners": ["sklearn.svm.SVR"]}, "train.learners: .* up to a horizon of 7d"),
         ({"model": "ridge", "population": [Architecture()]}, "are for a search"),
@@ -101,8 +101,10 @@ def test_a_setting_that_the_model_has_no_use_for_is_refused(arguments, words):
 
 
 @slow
-def test_a_long_range_names_the_budgets_that_it_has_no_use_for():
-    assert "does not use train.trees" in evoload.fit(office(60), "8d", train={"trees": 5, "folds": 3}).notes[-1]
+@pytest.mark.parametrize("blocks", [{"forecast": {"horizon": "8d"}}, {"model": "ridge", "forecast": {"horizon": "2h"}}])
+def test_a_model_that_is_no_blend_names_the_budgets_of_a_project_that_it_does_not_use(here, blocks):
+    model = fit_model(office(60), Settings.parse(blocks | {"train": {"trees": 5, "folds": 3}}))
+    assert model.notes[-1].endswith("does not use train.trees.")
 
 
 @slow

@@ -14,7 +14,9 @@ from support import TINY, history_of, office
 
 from evoload.core.config.search import GeneticSettings
 from evoload.core.config.settings import Settings
-from evoload.core.workers import Failure, run_jobs
+from evoload.core.errors import SettingsError, TrainingError
+from evoload.core.workers import Failure, run_jobs, running_with
+from evoload.core.workers.job import TimedOut
 from evoload.features.dataset import DatasetSpec
 from evoload.models.architecture import Architecture
 from evoload.training.search.fitness import Fitness, best_of
@@ -194,6 +196,15 @@ def test_diverging_candidate_fails_alone(here):
     fitness = Fitness(Scorer(DatasetSpec(HISTORY, 2000, 0), tiny()), tiny(), 24)
     bad, good = fitness.score([Architecture(learning_rate=1e30), Architecture()], generation=0)
     assert "not finite" in bad.failure and good.rmse > 0
+
+
+@pytest.mark.parametrize(
+    ("failure", "error", "words"),
+    [(TimedOut.after(600), SettingsError, "Raise search.trial_seconds"), (Failure("odd"), TrainingError, "first: odd")],
+)
+def test_a_search_whose_candidates_all_fail_says_why(failure, error, words):
+    with running_with(lambda jobs, _: enumerate(failure for _ in jobs)), pytest.raises(error, match=words):
+        run_search(HISTORY, tiny())
 
 
 @dataclass

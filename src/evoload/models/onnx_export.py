@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from onnx import TensorProto, helper, load_from_string, numpy_helper
 
 from evoload.core.config.layers import Layer, split_layers
@@ -129,11 +130,11 @@ def _along_the_window(graph: Graph, network: Network, weights: Weights) -> str:
 class Tree(NamedTuple):
     """A value for each node, as scikit-learn's `tree_` has them. A leaf's children are -1."""
 
-    children_left: Sequence[int]
-    children_right: Sequence[int]
-    feature: Sequence[int]
-    threshold: Sequence[float]
-    value: Sequence[float]
+    children_left: ArrayLike
+    children_right: ArrayLike
+    feature: ArrayLike
+    threshold: ArrayLike
+    value: ArrayLike
 
 
 def trees_to_onnx(dump: dict[str, Any], columns: int, flat: bool = False) -> bytes:
@@ -156,7 +157,7 @@ def forest_to_onnx(
 ) -> bytes:
     """`base` plus `weight` times the sum of the trees. A `flat` graph takes `rows`, and any other `features`."""
     nodes = Tree(*(np.concatenate([np.ravel(getattr(tree, name)) for tree in trees]) for name in Tree._fields))
-    sizes, leaf = [len(tree.feature) for tree in trees], np.less(nodes.children_left, 0)
+    sizes, leaf = [np.size(tree.feature) for tree in trees], np.less(nodes.children_left, 0)
     tree_ids = np.repeat(np.arange(len(trees)), sizes)
     node_ids = np.concatenate([np.arange(size) for size in sizes])
     table = {

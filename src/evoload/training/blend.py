@@ -79,7 +79,8 @@ def validate_blend(work: FitInput, jobs: Sequence[MemberJob], shares: Sequence[f
 
 def refit_jobs(model: Model, spec: DatasetSpec) -> list[MemberJob]:
     """A job for each member that has weight, for the steps that validation chose. A fleet's trees need none."""
-    assert isinstance(record := model.manifest.forecaster, BlendRecord)
+    record = model.manifest.forecaster
+    assert isinstance(record, BlendRecord)
     return [
         MemberJob(member, spec, given=for_worker(member, model.files) if member.kind == "own" else b"")
         for member in record.learners

@@ -72,7 +72,7 @@ class FitInput:
         calibration = calibrate(validation.windows, errors, may_pull=name == NAME)
         late = LateModel(forecaster=BaselineRecord(name="seasonal_naive"), calibration=calibration)
         learned = {"task": self.history.task, "calibration": calibration, "validation": validation.scores()}
-        return Manifest(name=name, late=late, **learned, **self.facts(), **fields)
+        return Manifest.model_validate({"name": name, "late": late} | learned | self.facts() | fields)
 
 
 def amended(model: Model, *notes: str, **fields: Any) -> Model:

@@ -118,6 +118,8 @@ def fit(
     blocks = {"forecast": forecast, "model": model, "search": search, "train": train}
     settings = Settings.parse(blocks | {"workers": workers, "scheduler": scheduler})
     refuse_unused(settings)
+    if settings.model.is_named and (unused := ", ".join(changed_budgets(settings))):
+        raise SettingsError(f"{unused}: for the blend `evoload`, not {settings.model.name}. Use the keys of `model`.")
     is_blend = not settings.model.is_named and parse_duration(settings.forecast.horizon) <= WEEK
     if (population or journal) and (not is_blend or settings.search.strategy == "none"):
         raise SettingsError("`population` and `journal` are for a search, and this fit runs none. Leave them out.")
@@ -142,15 +144,15 @@ def fit_model(
     if isinstance(start, Baseline):
         return fit_baseline(FitInput.of(meter, task, settings, progress), start.reason, start.name)
     if settings.model.is_named:
-        return fit_named(FitInput.of(meter, task_of_named(settings.model, task), settings, progress))
-    if task.is_long_range:
+        model = fit_named(FitInput.of(meter, task_of_named(settings.model, task), settings, progress))
+    elif task.is_long_range:
         model = fit_long_range(FitInput.of(meter, task, settings, progress))
-        if unused := ", ".join(changed_budgets(settings)):
-            return amended(model, f"A horizon of over a week has no search and no blend, so it does not use {unused}.")
-        return model
-    if isinstance(start, Fleet) and start.global_models.for_task(task):
-        task = fleet_task(task)
-    return _fit_blend(FitInput.of(meter, task, settings, progress), start)
+    else:
+        is_shared = isinstance(start, Fleet) and start.global_models.for_task(task)
+        return _fit_blend(FitInput.of(meter, fleet_task(task) if is_shared else task, settings, progress), start)
+    if unused := ", ".join(changed_budgets(settings)):  # a project keeps them for when it goes back to the blend
+        return amended(model, f"This model has no search and no blend, so it does not use {unused}.")
+    return model
 
 
 def _fit_blend(work: FitInput, start: Search | Searched | Fleet) -> Model:

@@ -30,7 +30,7 @@ _CLIMATE_YEARS = 20
 _GROWTH_A_BAND = 1.1
 """Of the error, where the history is too short to measure it that far ahead."""
 _NEAR_MISS = 1.05
-"""Validation has few independent periods, and fits with less history, so this multiple of the baseline's RMSE passes."""
+"""This multiple of the baseline's RMSE passes, as validation has few independent periods and less history."""
 _LABEL = "forecasting from past dates"
 
 

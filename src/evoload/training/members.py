@@ -100,7 +100,8 @@ class MemberJob:
         from evoload.models.tf.network_trainer import Data, NetworkTrainer
 
         member, history, regression = self.member, self.dataset_spec.history, dataset.fit.batch.regression
-        assert (network := member.architecture) is not None
+        network = member.architecture
+        assert network is not None
         if history.is_long:
             release_memory()
         data = Data.of(dataset.fit, network)

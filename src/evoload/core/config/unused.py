@@ -27,9 +27,6 @@ def unused_settings(settings: Settings) -> dict[str, str]:
     lags = spec.lags or (None if spec.window else defaults.get("lags"))
     if "max_lag" in defaults and spec.max_lag and lags != "pacf":
         found["model.max_lag"] = "it limits only `lags: pacf`. Set that, or remove it."
-    if spec.is_named:
-        why = f"it is for the blend `evoload`, not for {spec.name}. Remove it, and use the `model` block."
-        found |= dict.fromkeys(changed_budgets(settings), why)
     joining = {
         "forecast.pretrained": ("A pretrained model", settings.forecast.pretrained not in (None, "none", "auto")),
         "train.learners": ("A learner", bool(settings.train.learners)),

@@ -67,13 +67,13 @@ class OwnMember:
 
     def fit(self, rows: np.ndarray, target: np.ndarray, names: tuple[str, ...], seed: int) -> None:
         """NumPy's global generator is seeded meanwhile, for a learner that draws from it."""
-        before = np.random.get_bit_generator()
-        np.random.set_bit_generator(np.random.MT19937(seed))
+        before = np.random.get_state()
+        np.random.seed(seed)
         try:
             with warnings.catch_warnings(action="ignore"):
                 self.learner.fit(self._inputs(rows, names), target.astype(np.float64))
         finally:
-            np.random.set_bit_generator(before)
+            np.random.set_state(before)
 
     def correction(self, batch: Batch) -> np.ndarray:
         names = batch.regression.names

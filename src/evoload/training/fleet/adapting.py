@@ -51,7 +51,8 @@ def propose_fine_tuning(work: FitInput, shared: GlobalModel) -> tuple[list[Membe
 def refit_fine_tuned(work: FitInput, tested: Model, shared: GlobalModel) -> Model:
     """The members that `tested` has, on all the readings. The network starts from the fleet's again."""
     spec = _dataset_spec(work)
-    assert isinstance(record := tested.manifest.forecaster, BlendRecord)
+    record = tested.manifest.forecaster
+    assert isinstance(record, BlendRecord)
     start, every_row = shared.network_for(record.regression), replace(spec, validate=False)
     jobs = [replace(job, start=start, bin_rows=_BIN_ROWS) for job in refit_jobs(tested, every_row)]
     model = refit_blend(work, tested, every_row, jobs, "refitting")
@@ -96,7 +97,8 @@ def cold_start(work: FitInput, shared: GlobalModel) -> Model:
             reason = "it has done far better on this meter's few readings than the model of its fleet"
             return fit_baseline(work, reason, since.best_baseline)
     note = f"With {present.sum() / task.day_steps:.0f} days of readings, this meter uses the global model of its fleet."
-    record, backtest = BlendRecord(regression=regression, members=members), beside_baselines(windows, present, blend)
+    record = BlendRecord(regression=regression, members=tuple(members))
+    backtest = beside_baselines(windows, present, blend)
     manifest = work.manifest(NAME, backtest, forecaster=record, notes=[note], from_fleet="borrowed")
     return with_late_model(work, Model(manifest, files))
 

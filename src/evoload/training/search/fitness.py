@@ -29,6 +29,7 @@ class Fitness:
     on_trial: Callable[[Trial], None] | None = None
     trials: dict[tuple[Architecture, bool], Trial] = field(default_factory=dict)
     """By network, and by whether the trial was long."""
+    failures: list[Failure] = field(default_factory=list)
     logbook: list[dict[str, float | None]] = field(default_factory=list)
     stopped_early: bool = False
 
@@ -99,6 +100,7 @@ class Fitness:
 
     def _with_outcome(self, trial: Trial, outcome: Outcome) -> Trial:
         if isinstance(outcome, Failure):
+            self.failures.append(outcome)
             return trial.model_copy(update={"failure": outcome.reason})
         price = (1 + self.settings.search.size_price) ** math.log2(trial.cost / _REFERENCE_COST)
         rmse = math.sqrt(fmean(outcome))

@@ -23,7 +23,7 @@ _TRIES_FOR_NOVELTY = 30
 def genetic_search(space: Space, fitness: Fitness, starts: Sequence[Architecture], random: Random) -> None:
     """Evolve on short trials.
 
-    A staged search settles the shallowest network, keeps it, and then adds one layer at a time for as long as that helps.
+    A staged search settles the shallowest network, keeps it, and adds a layer at a time while that helps.
     """
     if not fitness.settings.search.ga.staged:
         _evolve(space, fitness, starts, random)

@@ -10,8 +10,8 @@ from evoload.core.config.search import Strategy
 from evoload.core.config.settings import Settings
 from evoload.core.errors import SettingsError, TrainingError
 from evoload.core.progress import Progress, silent
-from evoload.core.workers import Failure
 from evoload.core.workers.cluster import spread_over
+from evoload.core.workers.job import TimedOut
 from evoload.features.dataset import DatasetSpec
 from evoload.features.history import History
 from evoload.models.architecture import Architecture
@@ -50,8 +50,8 @@ def run_search(
         result = explore(strategy, build_space(settings, history), fitness, starts or [Architecture()], Random(seed))
     progress(label, budget.steps, budget.steps)
     if not result.ranking:
-        first = Failure(result.trials[0].failure or "")
-        if first == Failure.after(settings.search.trial_seconds):
+        first = fitness.failures[0]
+        if isinstance(first, TimedOut):
             raise SettingsError(
                 f"Every candidate {first.reason}. Raise search.trial_seconds, or allow smaller networks."
             )
