@@ -61,6 +61,14 @@ def fleet(first, tmp_path):
     return shutil.copytree(first[0], tmp_path / "fleet")
 
 
+@pytest.fixture
+def empty(first, tmp_path):
+    """A folder with no fleet yet, but with MLflow's database, which takes seconds to create. Use another `name`."""
+    (tmp_path / "out/.evoload").mkdir(parents=True)
+    shutil.copy(first[0] / "out/.evoload/mlflow.db", tmp_path / "out/.evoload")
+    return tmp_path
+
+
 def test_a_new_fit_must_beat_the_champion_and_events_name_the_real_versions(first, fleet):
     for version, alpha in ((2, 1e4), (3, 2e4)):
         line, _ = update(fleet, model=WEAK | {"options": {"alpha": alpha}})
@@ -116,21 +124,23 @@ def test_a_meter_that_hung_is_tried_again_and_one_with_bad_input_once_its_file_c
     assert (line.status, line.version) == ("ok", 1)
 
 
-def test_forecasts_that_went_without_weather_are_no_drift(tmp_path):
+def test_forecasts_that_went_without_weather_are_no_drift(empty):
     warmth = np.repeat(np.random.default_rng(1).uniform(0, 25, 98), 24)
     table = pd.DataFrame({"load_kw": METER.load + 3 * warmth, "temperature (C)": warmth})
-    (tmp_path / "meters").mkdir()
+    (empty / "meters").mkdir()
     for days in range(84, 90):  # each file ends with its readings, so no forecast has weather
-        table.head(24 * days).to_csv(tmp_path / "meters/a.csv")
-        line, figures = update(tmp_path, model=RIDGE["model"] | {"inputs": ["calendar", "seasonal", "weather"]})
+        table.head(24 * days).to_csv(empty / "meters/a.csv")
+        line, figures = update(
+            empty, name="other", model=RIDGE["model"] | {"inputs": ["calendar", "seasonal", "weather"]}
+        )
     assert (line.drift, line.version, figures["drifted"]) == ("ok", 1, [])
 
 
-def test_a_fleet_forecasts_the_day_asked_for_and_renews_without_a_fit_when_that_changes(tmp_path):
+def test_a_fleet_forecasts_the_day_asked_for_and_renews_without_a_fit_when_that_changes(empty):
     for day, hours in (("2023-03-26", 23), ("2023-03-27", 24)):  # the clocks go forward on the 26th
-        line, _ = update(tmp_path, METER.head(80 * 24), live={"day": day})
+        line, _ = update(empty, METER.head(80 * 24), name="other", live={"day": day})
         for file in ("forecasts.csv", "total.csv"):
-            table = pd.read_csv(tmp_path / "out" / file)
+            table = pd.read_csv(empty / "out" / file)
             assert line.version == 1 and len(table) == hours and table["timestamp"].str.startswith(day).all()
         assert line.tested_gap == "72h"
     assert table["forecast"].max() > 45 and table["q90"].notna().all()
