@@ -10,12 +10,12 @@ from support import ROOT, SOURCE
 
 
 def test_the_architecture_page_and_the_import_layers_list_every_package_in_one_order():
-    rows = re.findall(r"(?m)^\| (`.*?) \|", (ROOT / "docs/architecture.md").read_text().split("\n## ")[1])
-    described = [set(re.findall(r"\w+", row)) for row in rows]
+    section = (ROOT / "docs/architecture.md").read_text().split("\n## ")[1]
+    layered, beside = (re.findall(rf"(?m)^{start} `(\w+)`", section) for start in (r"\|", "-"))
     contracts = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["importlinter"]["contracts"]
-    assert described == [set(re.findall(r"\w+", layer)) for layer in reversed(contracts[0]["layers"])]
+    assert layered == contracts[0]["layers"][::-1]
     present = [*SOURCE.glob("[!_]*.py"), *(file.parent for file in SOURCE.glob("*/__init__.py"))]
-    assert set().union(*described) == {path.stem for path in present}
+    assert {*layered, *beside} == {path.stem for path in present}
 
 
 def test_no_module_imports_a_private_name():
