@@ -19,9 +19,11 @@ from evoload.features.history import History, build_history, history_to_fit
 from evoload.features.windows import whole_horizon
 from evoload.models.architecture import Architecture
 from evoload.models.blend import Blend
-from evoload.models.learners.graph import OnnxGraph
-from evoload.models.learners.network import NetworkLearner
-from evoload.training.steps import train_model
+from evoload.models.distribution.intervals import Calibrated
+from evoload.models.learners.base import OnnxGraph
+from evoload.models.manifest import BlendRecord
+from evoload.training.fitting import Searched, fit_model
+from evoload.training.members import MemberJob, network_member
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,39 +44,54 @@ def single_networks(
     """Each network alone: stopped early on validation, then refitted, as `fit` does."""
     budget, past = settings.train_budget, history_to_fit(site.past, settings.forecast)
     jobs = [
-        NetworkLearner(
-            DatasetSpec(as_kind(past, kind), budget.rows, 0), network, budget.max_steps, 0, budget.check_every, 3
+        MemberJob(
+            network_member(network, budget.max_steps, seed=0),
+            DatasetSpec(as_kind(past, kind), budget.rows, 0),
+            keep_files=False,
+            check_every=budget.check_every,
+            patience=3,
         )
         for network, kind in variants.values()
     ]
-    steps = [succeeded(outcome).steps for outcome in run_all(jobs, 2, 600, "", silent)]
+    stopped = [succeeded(outcome).member for outcome in run_all(jobs, 2, 600, "", silent)]
     jobs = [
-        replace(job, dataset_spec=replace(job.dataset_spec, validate=False), steps=count, export=True)
-        for job, count in zip(jobs, steps, strict=True)
+        replace(job, member=member, dataset_spec=replace(job.dataset_spec, validate=False), keep_files=True)
+        for job, member in zip(jobs, stopped, strict=True)
     ]
     found, whole = {}, build_history(site.meter, past.task)
     for (name, (_, kind)), outcome in zip(variants.items(), run_all(jobs, 2, 600, "", silent), strict=True):
         fitted = succeeded(outcome)
-        network = Blend(fitted.regression, [(1.0, OnnxGraph(fitted.onnx))], floor=0.0)
+        network = Blend(fitted.regression, [(1.0, OnnxGraph(fitted.files[fitted.member.file]))], floor=0.0)
         found[name] = site.nrmse(network.predict(whole_horizon(as_kind(whole, kind), site.origins)))
     return found
+
+
+def without_fallback(site: Site, model: evoload.Model) -> np.ndarray:
+    """The model's own forecast, even where the meter is broken. The parts that it is held against have no fallback."""
+    manifest = model.manifest
+    meter, history = model.prepare(site.meter)
+    forecaster = manifest.forecaster.load(model.files, manifest.floor)
+    fitted_until = meter.position(manifest.fitted_until)
+    calibrated = Calibrated(forecaster, manifest.calibration, manifest.floor, fitted_until, manifest.fallback_widening)
+    return calibrated.forecast(whole_horizon(history, site.origins), bands=False).mean
 
 
 def score(site: Site) -> dict[str, float]:
     model = evoload.load(RESULTS / "models" / site.name)
     settings, manifest = Settings.parse({"forecast": {"country": site.country}}), model.manifest
     winner = next((part.architecture for part in manifest.members if part.architecture), None)
-    if winner is None or manifest.regression is None:
+    if winner is None or not isinstance(manifest.forecaster, BlendRecord):
         log(f"{site.name} is left out: a baseline serves it.")
         return {}
     windows = whole_horizon(model.prepare(site.meter)[1], site.origins)
-    unsearched = train_model(site.past, [Architecture()] * settings.train_budget.networks, settings, silent)
+    unsearched = fit_model(site.past, settings, start_from=Searched(None))
+    regression = manifest.forecaster.regression
     trees = [(1.0, OnnxGraph(model.files["boosting.onnx"]))]
     found = {
-        "full": site.nrmse(model.forecaster.predict(windows)),
-        "blend_without_search": site.nrmse(unsearched.forecaster.predict(windows)),
-        "trees_alone": site.nrmse(Blend(manifest.regression, trees, floor=0.0).predict(windows)),
-        "seasonal_baseline_alone": site.nrmse(Blend(manifest.regression, [], floor=0.0).predict(windows)),
+        "full": site.nrmse(without_fallback(site, model)),
+        "blend_without_search": site.nrmse(without_fallback(site, unsearched)),
+        "trees_alone": site.nrmse(Blend(regression, trees, floor=0.0).predict(windows)),
+        "seasonal_baseline_alone": site.nrmse(Blend(regression, [], floor=0.0).predict(windows)),
     }
     variants = {
         "winner_alone": (winner, History),

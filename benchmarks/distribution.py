@@ -18,6 +18,8 @@ from evoload.evaluation.baselines import BASELINES
 from evoload.evaluation.metrics import coverage_pct, mae, mean_pinball, rmse
 from evoload.evaluation.quantiles import LEVELS
 from evoload.features.windows import whole_horizon
+from evoload.models.pretrained.forecaster import PretrainedForecaster
+from evoload.models.pretrained.weights import find
 
 KEPT = RESULTS / "distribution"
 PEAK_EVERY = 2
@@ -49,12 +51,13 @@ def forecasts(site: Site) -> dict[str, np.ndarray]:
         table = site.backtest(model)
         found[name] = np.stack([table[column] for column in ("forecast", *LEVELS)], axis=-1)
         starts = meter.load.index[site.origins[::PEAK_EVERY]]
-        peaks = pd.concat([model.peak(meter, usual_top, "horizon", start, history=history) for start in starts])
+        peaks = pd.concat([model.predict(meter, history, start=start).peak(usual_top, "horizon") for start in starts])
         found[f"{name}_peak"] = peaks[["q10", "q50", "q90", "probability", "energy_q10", "energy_q90"]].to_numpy()
-    mixed = both.serving.mixed
-    assert mixed is not None
-    levels = [list(mixed.pretrained.network.levels).index(level) for level in (0.5, *LEVELS.values())]
-    found["chronos_alone"] = np.maximum(mixed.pretrained.quantiles(windows)[..., levels], 0)
+    assert both.manifest.pretrained is not None
+    chronos = find(both.manifest.pretrained.source)
+    assert chronos is not None
+    levels = [list(chronos.levels).index(level) for level in (0.5, *LEVELS.values())]
+    found["chronos_alone"] = np.maximum(PretrainedForecaster(chronos).quantiles(windows)[..., levels], 0)
     found |= {name: each.predict(windows)[..., None] for name, each in BASELINES.items()} | {
         "limit": np.array(usual_top)
     }

@@ -18,8 +18,11 @@ from evoload.core.durations import DAY, HOUR
 from evoload.core.progress import silent
 from evoload.evaluation.metrics import rmse
 from evoload.meter.meter import Meter
+from evoload.site.lifecycle import Site
+from evoload.site.memory import MemoryLedger, MemoryRegistry
 from evoload.site.monitoring.drift import MonitoredModel, assess
 from evoload.site.monitoring.error_record import reconstruct_forecasts
+from evoload.site.promotion import Decision
 from evoload.site.replay import first_champion, play
 from evoload.site.retraining import challenge
 
@@ -66,8 +69,8 @@ def after_corruption(monitored: MonitoredModel, load: np.ndarray, days_later: in
     meter = meter_of(load * np.where(day == DAY_NUMBER, 3, 1))
     known = meter.head(24 * (day + days_later))
     forecasts = reconstruct_forecasts(monitored.model, known, monitored.since, known.end)
-    result = challenge(monitored, known, SETTINGS, silent)
-    serving = result.model if result.model is not None and result.won else monitored.model
+    result = challenge(Site(known, SETTINGS, MemoryLedger(), MemoryRegistry(monitored), now=known.end))
+    serving = result.candidate.model if isinstance(result, Decision) and result.won else monitored.model
 
     def ratio(inputs: Meter) -> float:
         tables = [

@@ -1,7 +1,7 @@
 """What a meter gains from its fleet: ways to use the fleet on a full history, and a new meter with two weeks."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -17,12 +17,18 @@ from evoload.core.progress import silent
 from evoload.core.workers import in_this_process
 from evoload.evaluation.baselines import BASELINES
 from evoload.evaluation.metrics import coverage_pct, rmse
+from evoload.features.task import task_for
 from evoload.features.windows import whole_horizon
-from evoload.project.fleet.member import fit_member
+from evoload.models.architecture import Architecture
+from evoload.project.fleet.meter_task import _new_fit
+from evoload.site import lifecycle
+from evoload.site.memory import MemoryLedger, MemoryRegistry
+from evoload.training.common import FitInput
+from evoload.training.fitting import Searched, fit_model
 from evoload.training.fleet.adapting import cold_start
-from evoload.training.fleet.global_model import GlobalModels
+from evoload.training.fleet.global_model import GlobalModels, fleet_task
 from evoload.training.fleet.pretraining import choose_training_meters, fit_global_models, search_on
-from evoload.training.steps import train_model
+from evoload.training.search.trials import SearchResult, Trial
 
 TWO_WEEKS = 14 * HORIZON
 
@@ -32,11 +38,29 @@ class Building:
     site: Site
     meter: Meter
 
-    def read(self) -> Meter:
-        return self.meter
+    def load(self, fleet: Settings) -> tuple[Meter, Settings]:
+        return self.meter, self.settings()
 
-    def settings(self, fleet: Settings | None = None) -> Settings:
+    def settings(self) -> Settings:
         return Settings.parse({"forecast": {"country": self.site.country}})
+
+
+def fit_in_fleet(meter: Meter, priors: GlobalModels, settings: Settings) -> Model:
+    """What a fleet would serve: tested and refitted, or a baseline that did clearly better in the test."""
+    site = lifecycle.Site(meter, settings, MemoryLedger(), MemoryRegistry())
+    return site.consider(_new_fit(site, priors)).candidate.model
+
+
+def fit_seeded(meter: Meter, population: Sequence[Architecture], settings: Settings) -> Model:
+    """A whole fit of the first networks, with no search of its own. Trials without scores keep their order."""
+    trials = tuple(Trial(architecture=each, generation=0, long=False, steps=0, cost=0) for each in population)
+    return fit_model(meter, settings, start_from=Searched(SearchResult(strategy="ga", trials=trials)))
+
+
+def borrow(meter: Meter, priors: GlobalModels, settings: Settings) -> Model:
+    """The global model as it is, which a fleet gives only to a meter with a short history."""
+    task = fleet_task(task_for(meter, settings.forecast))
+    return cold_start(FitInput.of(meter, task, settings, silent), priors.models[0])
 
 
 def newcomer(site: Site) -> Meter:
@@ -47,7 +71,7 @@ def newcomer(site: Site) -> Meter:
 def young_scores(site: Site, priors: GlobalModels) -> dict[str, float]:
     """The next two weeks, a day ahead, against whichever naive forecast turned out best on them."""
     meter = newcomer(site).head(2 * TWO_WEEKS)
-    model = fit_member(meter.head(TWO_WEEKS), priors, Building(site, meter).settings()).model
+    model = fit_in_fleet(meter.head(TWO_WEEKS), priors, Building(site, meter).settings())
     table = model.backtest(meter, meter.load.index[TWO_WEEKS], "24h")
     windows = whole_horizon(model.prepare(meter)[1], np.arange(TWO_WEEKS, len(meter), HORIZON))
     actual, forecast, low, high = (table[name].to_numpy() for name in ("actual", "forecast", "q10", "q90"))
@@ -71,9 +95,9 @@ def designs(buildings: list[Building], priors: GlobalModels) -> dict[str, Any]:
     """Error and processor time for each meter, as ratios to seeding a new fit with the searched networks."""
     population = search_on(buildings, Settings(), silent)
     ways: dict[str, Callable[[Meter, Settings], Model]] = {
-        "seeded": lambda meter, settings: train_model(meter, population, settings, silent),
-        "pre-trained": lambda meter, settings: cold_start(meter, priors, priors.priors[0], settings),
-        "fine-tuned": lambda meter, settings: fit_member(meter, priors, settings).model,
+        "seeded": lambda meter, settings: fit_seeded(meter, population, settings),
+        "pre-trained": lambda meter, settings: borrow(meter, priors, settings),
+        "fine-tuned": lambda meter, settings: fit_in_fleet(meter, priors, settings),
     }
     errors, seconds = {}, {}
     for name, fit in ways.items():

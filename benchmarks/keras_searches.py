@@ -1,17 +1,19 @@
 """evoload's networks, rows, optimiser and loss under Keras `fit`."""
 
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import keras
 import numpy as np
 
-from evoload.core.workers import Failure
-from evoload.features.dataset import Dataset, Rows
-from evoload.models.architecture import Architecture
+from evoload.core.config.settings import Settings
+from evoload.features.dataset import Dataset, DatasetSpec, Rows
+from evoload.models.architecture import HUBER_DELTA, Architecture
 from evoload.models.tf.keras_export import to_keras
-from evoload.models.tf.trainer import BATCH_SIZE, HUBER_DELTA
-from evoload.training.search.fitness import Fitness
+from evoload.models.tf.network_trainer import BATCH_SIZE
+from evoload.training.search.scoring import Outcome
 
 
 def arrays(rows: Rows, network: Architecture) -> tuple[list[np.ndarray], np.ndarray]:
@@ -31,15 +33,20 @@ def compiled(network: Architecture, columns: int, average: bool = True) -> keras
     return model
 
 
-class KerasFitness(Fitness):
+@dataclass
+class KerasScorer:
     """The same search and trial lengths. Keras `fit` trains one candidate after the other, with both cores."""
+
+    dataset_spec: DatasetSpec
+    settings: Settings
 
     @cached_property
     def _dataset(self) -> Dataset:
         return self.dataset_spec.build()
 
-    def _outcomes(self, architectures: list[Architecture], steps: int) -> list[list[float] | Failure]:
-        return [[self._least_square(network, steps)] * 2 for network in architectures]
+    def __call__(self, networks: Sequence[Architecture], steps: int) -> Iterator[tuple[Architecture, Outcome]]:
+        for network in networks:
+            yield network, [self._least_square(network, steps)] * 2
 
     def _least_square(self, network: Architecture, steps: int) -> float:
         """The best of its checks on validation. It stops after two without a gain, as evoload's trials do."""
@@ -48,7 +55,7 @@ class KerasFitness(Fitness):
             arrays(rows, network) for rows in (self._dataset.fit, self._dataset.validation)
         )
         keras.backend.clear_session()
-        model, errors, every = compiled(network, inputs[1].shape[-1]), [], self.budget.short_steps
+        model, errors, every = compiled(network, inputs[1].shape[-1]), [], self.settings.search_budget.short_steps
 
         def check(epoch: int, logs: object) -> None:
             errors.append(float(np.nanmean((model.predict_on_batch(held) - truth) ** 2)))

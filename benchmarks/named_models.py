@@ -7,9 +7,10 @@ import sys
 import time
 
 import evoload
-from evoload.core.config.models import MODEL_NAMES, ModelSpec
+from evoload.core.config.model_defaults import DEFAULTS
+from evoload.core.config.models import ModelSpec
 from evoload.core.config.settings import ForecastSettings
-from evoload.evaluation.backtest import run_backtest
+from evoload.evaluation.backtest import beside_baselines, daily_windows
 from evoload.features.history import history_to_fit
 from evoload.models.named.job import NamedLearner
 
@@ -20,13 +21,14 @@ def main(file: str, timezone: str, horizon: str, *names: str) -> None:
     )
     end = round(0.7 * len(history))
     print(f"{'model':<20}{'RMSE, kW':>10}{'over best baseline':>20}{'fit, s':>8}{'backtest, s':>13}")
-    for name in names or [name for name in MODEL_NAMES if name not in ("evoload", "ga_ann")]:
+    for name in names or [name for name in DEFAULTS if name not in ("evoload", "ga_ann")]:
         job = NamedLearner(history, ModelSpec(name=name), end=end)
         job.prepare()
         start = time.process_time()
         forecaster = job.run().forecaster
         fitted = time.process_time()
-        test = run_backtest(history, [forecaster], end, len(history))
+        windows, scored = daily_windows(history, end, len(history))
+        test = beside_baselines(windows, scored, {name: forecaster.predict(windows)})
         seconds, ratio = time.process_time() - fitted, test.rmse(name) / test.rmse(test.best_baseline)
         print(f"{name:<20}{test.rmse(name):>10.4g}{ratio:>20.2f}{fitted - start:>8.1f}{seconds:>13.1f}", flush=True)
     print(f"{test.best_baseline:<20}{test.rmse(test.best_baseline):>10.4g}")

@@ -25,7 +25,8 @@ from evoload.features.dataset import DatasetSpec
 from evoload.features.history import history_to_fit
 from evoload.models.architecture import Architecture
 from evoload.training.search.fitness import Fitness
-from evoload.training.search.genetic import genetic_search
+from evoload.training.search.run import explore
+from evoload.training.search.scoring import Scorer
 from evoload.training.search.space import build_space
 from evoload.training.search.trials import Trial
 
@@ -63,7 +64,7 @@ def training_speed(units: int, window: int, fused: bool) -> float:
     """Windows a second, one step ahead."""
     from keras_searches import arrays, compiled
 
-    from evoload.models.tf.trainer import Trainer, to_data
+    from evoload.models.tf.network_trainer import Data, NetworkTrainer
 
     history = history_to_fit(tasks.household(), Settings.parse({"forecast": {"horizon": "1h"}}).forecast)
     rows = DatasetSpec(history, 10_000, 0, validate=False).build().fit
@@ -71,7 +72,8 @@ def training_speed(units: int, window: int, fused: bool) -> float:
     inputs, target = arrays(rows, network)
     steps = int(np.clip(1e8 / network.cost(CORE_COLUMNS, leads=1), 8, 500))
     if fused:
-        trainer = Trainer(network, to_data(rows, network), 0, BATCH)
+        trainer = NetworkTrainer(network, Data.of(rows, network), seed=0)
+        trainer._batch_size = BATCH  # as on the side of Keras; a fit has no use for a choice of it
         return steps * BATCH / least_seconds(lambda: trainer.advance(steps))
     drawn = np.arange(steps * BATCH) % len(target)
     inputs, target, model = [each[drawn] for each in inputs], target[drawn], compiled(network, CORE_COLUMNS, False)
@@ -95,15 +97,14 @@ def search(name: str) -> list[tuple[float, float]]:
     settings = Settings.parse({"workers": workers, "search": {"stop_early": stop_early, "fitness": "alone"}})
     history, start = history_to_fit(tasks.grid(), settings.forecast), time.time()
     trace: dict[int, tuple[float, float]] = {}
-    kind = import_module("keras_searches").KerasFitness if name == "keras" else Fitness
+    kind = import_module("keras_searches").KerasScorer if name == "keras" else Scorer
 
     def note(trial: Trial) -> None:
         trace[trial.generation] = time.time() - start, min(each.rmse or np.inf for each in fitness.trials.values())
 
-    fitness = kind(DatasetSpec(history, settings.search_budget.rows, 0), settings, on_trial=note)
-    genetic_search(
-        build_space(settings.search.space, settings.search_budget, history), fitness, [Architecture()], Random(0)
-    )
+    scorer = kind(DatasetSpec(history, settings.search_budget.rows, 0), settings)
+    fitness = Fitness(scorer, settings, history.task.horizon_steps, on_trial=note)
+    explore("ga", build_space(settings, history), fitness, [Architecture()], Random(0))
     return list(trace.values())
 
 

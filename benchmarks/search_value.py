@@ -13,7 +13,7 @@ from common import data, finish, log
 from sites import load_sites
 
 import evoload
-from evoload.evaluation.backtest import run_backtest
+from evoload.evaluation.backtest import backtest, daily_windows
 
 SEEDS = (0, 1, 2)
 
@@ -44,10 +44,9 @@ def compared(meter: evoload.Meter, horizon: str, seed: int) -> dict[str, float]:
     for strategy in ("ga", "none"):
         began = time.perf_counter()
         model = evoload.fit(meter.head(cut), horizon, seed=seed, workers=1, search={"strategy": strategy})
-        seconds, test = (
-            time.perf_counter() - began,
-            run_backtest(model.prepare(meter)[1], [model.forecaster], cut, len(meter)),
-        )
+        seconds = time.perf_counter() - began
+        windows, scored = daily_windows(model.prepare(meter)[1], cut, len(meter))
+        test = backtest({model.name: model}, meter, windows.starts, scored)
         found[strategy] = test.rmse(model.name), seconds
         log(f"  seed {seed}, {strategy}: {found[strategy][0]:.6g} kW in {seconds:.0f} s; {model.manifest.describe()}")
     (ours, spent), (theirs, saved) = found.values()

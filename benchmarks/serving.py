@@ -25,7 +25,7 @@ from common import ROOT, finish, log
 
 from evoload.core.quiet import quiet_process
 from evoload.project.layout import Project
-from evoload.project.models.champion import open_registry
+from evoload.project.models.versions import open_registry
 
 COLD_RUNS, REQUESTS, FED_REQUESTS, MOVES = 5, 1000, 20, 3
 
@@ -112,7 +112,10 @@ def copy_with_a_rival(source: Path, root: Path) -> int:
     for name in ("params.yaml", "dvc.yaml"):
         shutil.copy(source / name, root)
     registry = open_registry(Project(root))
-    version, model = registry.load_champion()
+    version = registry.champion()
+    if version is None:
+        sys.exit(f"{source} has no champion. Run `evoload -C {source} run` first.")
+    model = registry.load(version)
     return registry.register(model, registry.load(version, True), params={}, metrics={}, git_commit="", reason="a copy")
 
 

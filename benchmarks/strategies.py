@@ -3,25 +3,28 @@
 A figure is the winner's validation RMSE over that of the default network with the same seed, where all three start.
 """
 
+import tempfile
+from pathlib import Path
+
 import pandas as pd
 import tasks
 from common import finish, log
 
 from evoload.core.config.settings import Settings
 from evoload.features.history import history_to_fit
-from evoload.training.search.journal import Journal
 from evoload.training.search.run import run_search
 
 SEEDS = range(5)
 ONLY_THE_DEFAULT = {"strategy": "random", "population": 2, "generations": 1}
 
 
-def main() -> None:
+def main(journal: Path) -> None:
+    """The strategies share the `journal`, so that no network is trained twice on the same data and seed."""
     rows = []
     for task in (tasks.household, tasks.building, tasks.grid):
         history = history_to_fit(task(), Settings().forecast)
         for seed in SEEDS:
-            settings, journal = Settings.parse({"forecast": {"seed": seed}}), Journal()
+            settings = Settings.parse({"forecast": {"seed": seed}})
             start = run_search(history, Settings.parse({"forecast": {"seed": seed}, "search": ONLY_THE_DEFAULT}))
             default = next(t.rmse for t in start.trials if t.long and t.architecture == start.trials[0].architecture)
             for strategy in ("ga", "optuna", "random"):
@@ -38,4 +41,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch, "journal.jsonl"))

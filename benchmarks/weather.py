@@ -6,8 +6,8 @@ import pandas as pd
 from common import data, finish
 
 import evoload
-from evoload.evaluation.backtest import run_backtest
-from evoload.evaluation.metrics import Scores, scores
+from evoload.evaluation.backtest import backtest, daily_windows
+from evoload.evaluation.metrics import Scores
 
 
 def main() -> None:
@@ -16,9 +16,10 @@ def main() -> None:
     found: dict[str, Scores] = {}
     for name, each in (("no_temperature", replace(meter, known_ahead=pd.DataFrame())), ("observed_temperature", meter)):
         model = evoload.fit(each.head(cut), progress=True)
-        test = run_backtest(model.prepare(each)[1], [model.forecaster], cut, len(meter))
-        found |= {name if key == "evoload" else key: value for key, value in test.scores().items()}
-    found["temperature_missing"] = scores(test.actual, model.forecaster.predict(replace(test.windows, blind=True)))
+        windows, scored = daily_windows(model.prepare(each)[1], cut, len(meter))
+        found |= backtest({name: model}, each, windows.starts, scored).scores()
+    blind = backtest({"evoload": model}, meter, windows.starts, scored, weather="none")
+    found["temperature_missing"] = blind.scores()["evoload"]
     finish({name: {"rmse_mw": (each["rmse"] or 0) / 1000, "cv_pct": each["cv_pct"]} for name, each in found.items()})
 
 
