@@ -15,7 +15,8 @@ from evoload.features.history import history_to_fit
 from evoload.training.search.run import run_search
 
 SEEDS = range(5)
-ONLY_THE_DEFAULT = {"strategy": "random", "population": 2, "generations": 1}
+ONLY_THE_DEFAULT = {"strategy": "random", "population": 2, "generations": 1, "stop_early": False}
+"""A search that stops early gives no long trial unless a candidate beats the default network."""
 
 
 def main(journal: Path) -> None:

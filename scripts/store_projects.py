@@ -16,7 +16,8 @@ import socket
 import sqlite3
 import sys
 import tarfile
-from contextlib import closing
+from contextlib import closing, suppress
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -27,7 +28,6 @@ import yaml
 from fastapi.testclient import TestClient
 from support import ROOT, TINY, call, edit_params, office
 
-from evoload.core.quiet import quiet_environment
 from evoload.project.layout import Project
 
 ZONE = "Europe/London"
@@ -39,6 +39,14 @@ REBUILT = (
 )  # fmt: skip
 PAGES = ("reports/report.html", "reports/data_docs/**/*", "out/fleet.html")
 """Each carries megabytes of scripts or fonts, and is written again when it is missing."""
+
+
+def release_module(*names: str) -> Any:
+    """The first of these modules that the release has. Some have moved since the earliest."""
+    for name in names[:-1]:
+        with suppress(ModuleNotFoundError):
+            return import_module(name)
+    return import_module(names[-1])
 
 
 def evoload(*arguments: object) -> str:
@@ -89,9 +97,9 @@ def make_pipeline_project(root: Path, inbox: Path) -> dict[str, Any]:
 
 def make_project(root: Path, inbox: Path) -> dict[str, Any]:
     """A heated office. It begins a night shift on day 70, and an evening shift on day 94, after what is stored."""
-    from evoload.app.server.app import create_app
     from evoload.project.live import LiveSite
 
+    create_app = release_module("evoload.app.server.app", "evoload.server.app").create_app
     load = office(116).load
     day, hour = np.arange(len(load)) // 24, load.index.tz_convert(ZONE).hour
     degrees = np.random.default_rng(1).normal(8, 4, 116)[day] - 3 * np.cos(hour / 24 * 2 * np.pi)
@@ -187,12 +195,12 @@ def store(root: Path, shown: dict[str, Any], stem: Path) -> None:
 
 
 def main(place: Path, out: Path) -> None:
-    quiet_environment()
+    release_module("evoload.core.quiet", "evoload.quiet").quiet_environment()
     os.environ |= {f"GIT_{role}_{key}": value for role in ("AUTHOR", "COMMITTER") for key, value in IDENTITY.items()}
     place.mkdir()
     out.mkdir(exist_ok=True)
     os.chdir(place)  # MLflow records the working folder
-    if find_spec("evoload.app.server"):
+    if find_spec("evoload.project.live"):
         store(place / "project", make_project(place / "project", place / "inbox"), out / "project")
         store(place / "fleet", make_fleet(place / "fleet"), out / "fleet")
     else:
