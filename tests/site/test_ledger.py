@@ -1,4 +1,4 @@
-"""The ledger's archive."""
+"""The ledger's archive, and an older ledger that cannot be written."""
 
 import shutil
 import sqlite3
@@ -6,7 +6,9 @@ from contextlib import closing
 
 import pandas as pd
 import pytest
+from support import STORED
 
+from evoload.core.errors import LedgerError
 from evoload.site.stores.ledger import Ledger
 
 
@@ -30,3 +32,19 @@ def test_compaction_bounds_the_database_and_keeps_every_forecast(tmp_path):
         shutil.copy(tmp_path / "whole.db", path)  # as after a kill between writing the archive and deleting
     ledger.compact(origins[-1])
     pd.testing.assert_frame_equal(ledger.forecasts(), before)
+
+
+def test_an_older_ledger_is_read_where_it_cannot_be_upgraded(tmp_path, monkeypatch):
+    path = shutil.copy(STORED / "ledger_v2/ledger.db", tmp_path / "ledger.db")
+    expected = Ledger(path).forecasts().drop(columns="readings_until")
+    with closing(sqlite3.connect(path)) as database:
+        database.executescript("ALTER TABLE issues DROP COLUMN readings_until; PRAGMA user_version = 1")
+    connect = sqlite3.connect
+
+    def read_only(file, **options):  # a file's mode does not bind root
+        return connect(f"file:{path}?mode=ro" if file == path else file, uri=True, **options)
+
+    monkeypatch.setattr(sqlite3, "connect", read_only)
+    assert len(expected) and Ledger(path).forecasts().drop(columns="readings_until").equals(expected)
+    with pytest.raises(LedgerError, match="readonly"):
+        Ledger(path).remember({"lost": {}})
