@@ -41,10 +41,12 @@ def test_nothing_outlives_a_parent_that_is_killed(tmp_path):
 
 
 def test_what_a_program_leaves_behind_ends_with_it(tmp_path):
-    child = Child(["sh", "-c", "sleep 600 & echo $!; exit 3"], tmp_path, os.environ)
-    (line,) = child.output
+    script = "sleep 600 & echo $!; until [ -e seen ]; do sleep 0.01; done; exit 3"
+    child = Child(["sh", "-c", script], tmp_path, os.environ)
+    left_behind = family_of(next(iter(child.output)))
+    (tmp_path / "seen").touch()
     assert child.wait() == 3
-    assert not psutil.pid_exists(int(line)) or not alive(family_of(line))
+    wait_for(lambda: not alive(left_behind), 10, pause=0.01)
     child.stop()
 
 
