@@ -198,3 +198,23 @@ def test_the_state_of_a_newer_release_is_refused(site):
     site.ledger.remember({"source readings": site.ledger.recall("source readings") | {"format_version": 99}})
     with pytest.raises(LedgerError, match="newer evoload"):
         site.pull(rows_of(WHOLE.load))
+
+
+@pytest.mark.parametrize("site", ["fleet"], indirect=True)
+@pytest.mark.parametrize("hours_back", [0, 1])
+def test_a_single_row_for_each_meter_goes_to_that_meter(site, hours_back):
+    site.begin()
+    times = HELD.end, HELD.end - pd.Timedelta(hours=hours_back)
+    rows = [f"{time.isoformat()},{name},{HELD.load.iloc[-1] + 1}\n" for time, name in zip(times, "ab", strict=True)]
+    site.server.replies.append(reply("".join(["time,meter,load_kw\n", *rows])))
+    failure, load = site.pull([])
+    assert failure is None and site.ledger.recall("pulled meters").keys() == {"a", "b"}
+    assert [load[times[0]], site.other[times[1]]] == pytest.approx([HELD.load.iloc[-1] + 1] * 2)
+
+
+@pytest.mark.parametrize("site", ["fleet"], indirect=True)
+def test_a_reply_that_names_no_meter_begins_none(site):
+    site.begin()
+    site.server.replies.append(reply(f"time,load_kw\n{HELD.load.index[-1].isoformat()},5\n{HELD.end.isoformat()},6\n"))
+    failure, _ = site.pull([])
+    assert "names no meter" in failure and site.ledger.recall("pulled meters").keys() == {"a", "b"}

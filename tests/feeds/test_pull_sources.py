@@ -13,7 +13,7 @@ import pytest
 import sqlalchemy
 from servers import free_ports, influxdb, postgresql
 from stand_ins import reply, web_service
-from support import office, with_load
+from support import invoke, office, with_load
 
 from evoload.core.config.feeds import SourceSettings
 from evoload.core.config.reading import ReadingOptions
@@ -85,6 +85,14 @@ def test_a_new_project_starts_without_the_running_interval(tmp_path, order):
     with web_service(lambda _: reply(days.iloc[::order].to_csv())) as server:
         meter = read_meter(first_pull(SourceState.of("readings", SourceSettings(**web(server))), tmp_path))
     assert (len(meter), meter.end) == (69, today)
+
+
+@pytest.mark.slow
+def test_no_project_is_made_around_an_absurd_reading_that_would_fail_every_run(tmp_path):
+    rows = [*ROWS[:500], ROWS[500] | {"kW": 1e12}, *ROWS[501:]]
+    with web_service(lambda _: reply(rows)) as server:
+        refused = invoke("init", tmp_path / "site", "--source", server.url, "--timezone", WHOLE.timezone, status=2)
+    assert "no load in kW" in refused.stderr and not (tmp_path / "site").exists()
 
 
 @pytest.mark.parametrize("rule", ["D", "7D"])

@@ -24,8 +24,9 @@ from evoload.project.live import LiveSite
 from evoload.project.models import promoting
 from evoload.project.models.versions import open_registry
 from evoload.project.monitoring import joined, monitor
-from evoload.project.pipeline import retrain, train
+from evoload.project.pipeline import retrain, search, train
 from evoload.project.pipeline.report import follow_champion
+from evoload.registry.tracking import Tracking
 from evoload.site.outcomes import Promote
 from evoload.site.stores.ledger import Ledger
 
@@ -50,6 +51,26 @@ def test_forecast_is_recorded_once_and_imports_no_heavy_library(project):
     ledger, printed = pd.read_csv(project / "ledger.csv"), pd.read_csv(io.StringIO(done.stdout))
     pd.testing.assert_frame_equal(ledger[printed.columns], printed)
     assert set(ledger["version"]) == {1} and set(ledger["origin"]) == {printed["timestamp"][0]}
+
+
+def test_whatever_uses_mlflow_leaves_the_next_forecast_free_of_it(site, project, monkeypatch):
+    def version_without_mlflow():
+        with monkeypatch.context() as patch:
+            patch.setitem(sys.modules, "mlflow", None)  # so that importing it fails
+            return LiveSite(Project(project)).forecast().forecast.version
+
+    invoke("promote", add_version(site.project), cwd=project)
+    assert version_without_mlflow() == 2
+    for command in ("rollback", "models", "monitor"):
+        invoke(command, cwd=project)
+        assert version_without_mlflow() == 1
+    with Tracking(site.project.home, "evoload").run("search: ga", {}):
+        pass
+    search.save(site.project, search.load_searches(site.project))  # DVC skips training if the result is the same
+    assert version_without_mlflow() == 1
+    use_model(project)
+    train_here(project)
+    assert version_without_mlflow() == open_registry(site.project).champion()
 
 
 def test_late_and_corrected_readings_are_joined_to_the_forecast(site):

@@ -2,6 +2,7 @@
 
 import io
 import json
+import shutil
 import sqlite3
 import sys
 from contextlib import closing
@@ -9,10 +10,13 @@ from contextlib import closing
 import numpy as np
 import pandas as pd
 import pytest
-from stages import metrics, run_stages_here, train_here, use_model
-from support import METER, call, edit_params, invoke, made_meter, with_load, write_meter
+from stages import metrics, retrain_here, run_stages_here, train_here, use_model
+from support import METER, TINY, call, edit_params, invoke, made_meter, office, with_load, write_meter
 
 import evoload
+from evoload.project.layout import Project
+from evoload.project.live import LiveSite
+from evoload.project.monitoring import monitor
 from evoload.registry.tracking import Tracking
 
 pytestmark = pytest.mark.slow
@@ -67,12 +71,46 @@ def test_reports(finished):
     assert evoload.load(root / "models/champion").manifest.fitted_until == METER.end
 
 
-def test_dvc_reruns_nothing_and_shows_metrics_and_plots(finished):
+def test_a_second_run_repeats_nothing_and_dvc_shows_metrics_and_plots(finished):
     root, _ = finished
-    assert "Running stage" not in call("dvc", "repro", cwd=root).stdout
+    printed = invoke("run", cwd=root).stdout
+    assert "Running stage" not in printed and "Champion:  version 1" in printed
     assert "test.evoload.rmse" in call("dvc", "metrics", "show", cwd=root).stdout
     call("dvc", "plots", "show", cwd=root)
     assert "Validation error of each candidate" in (root / "dvc_plots/index.html").read_text()
+
+
+def test_after_an_upgrade_every_stage_runs_again(project):
+    """The stages here only stand in for the real ones, which take minutes."""
+    stages = {name: {"cmd": f"echo {name}", "deps": ["data/raw"]} for name in ("first", "second")}
+    (project / "dvc.yaml").write_text(json.dumps({"stages": stages}))
+    (project / "dvc.lock").unlink()
+    call("dvc", "repro", cwd=project)
+    summary = project / "models/summary.json"
+    summary.write_text(json.dumps(json.loads(summary.read_text()) | {"evoload_version": "0.3.0"}))
+    done = invoke("run", cwd=project)
+    assert done.stdout.count("Running stage") == 2 and "another version of evoload" in done.stderr
+
+
+def test_a_project_runs_serves_and_retrains_a_month_ahead(original, tmp_path):
+    meter, root = office(260), tmp_path / "site"
+    first = write_meter(meter.head(240 * 24), tmp_path / "meter.csv")
+    invoke("init", root, "--data", first, "--timezone", "Europe/London", "--horizon", "30d", "--country", "none")
+    (root / ".evoload").mkdir(exist_ok=True)
+    for name in ("mlflow.db", "artifacts.uri"):  # MLflow takes seconds to create its database
+        shutil.copy(original[0] / ".evoload" / name, root / ".evoload")
+    edit_params(root, **TINY, name="month", workers=1)
+    run_stages_here(root)
+    assert len(pd.read_csv(root / "reports/forecast.csv")) == 720
+    assert "last_year" in (root / "reports/report.html").read_text()
+
+    site = LiveSite(Project(root))
+    site.add_readings(list(meter.load[240 * 24 :].items()))
+    assert not monitor(site.project).drift
+    outcome = retrain_here(root)
+    assert outcome["version"] == 2 and "on the last" in outcome["reason"]
+    table = site.forecast().forecast.table()
+    assert len(table) == 720 and table["timestamp"].iloc[0] == meter.end
 
 
 def test_a_training_parameter_repeats_only_training_and_a_draw_keeps_the_champion(project):

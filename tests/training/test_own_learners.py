@@ -17,6 +17,7 @@ from evoload.core.config.learners import ALLOWED_MODULES, allow_learners
 from evoload.core.config.settings import Settings
 from evoload.core.errors import IncompatibleModelError, SettingsError
 from evoload.training.fitting import Refit, Search, WarmStart, check_settings, fit_model
+from evoload.training.own import OwnLearners
 
 pytestmark = pytest.mark.slow
 METER = office(56)
@@ -105,6 +106,8 @@ def fitted(*learners, **more):
         "TransformedTargetRegressor(Ridge(), func=np.arcsinh, inverse_func=np.sinh)",
         "GridSearchCV(Ridge(), {'alpha': [1, 10]}, cv=2)",
         "VotingRegressor([('a', Ridge()), ('b', ExtraTreeRegressor())])",
+        "StackingRegressor([('a', Ridge())], cv=2)",
+        "make_pipeline(FeatureAgglomeration(), Ridge())",
         "GaussianProcessRegressor(RBF(9), alpha=1, optimizer=None)",
         "LGBMRegressor(n_estimators=3, colsample_bytree=0.5)",
         "Linear()",
@@ -205,7 +208,39 @@ def test_a_module_beside_the_settings_is_imported_only_where_the_user_has_named_
     assert evoload.load(tmp_path / "model").forecast(METER).equals(expected)
 
 
-@pytest.mark.parametrize("name", ["os.system", "subprocess.Popen", "sklearn.metrics._scorer.partial", "evoload.Model"])
+@pytest.mark.parametrize(
+    ("code", "rows"),
+    [
+        ("make_pipeline(PCA(), Ridge())", None),
+        ("VotingRegressor([('a', Ridge()), ('b', RandomForestRegressor())])", 20_000),
+        ("VotingRegressor([('a', Ridge()), ('b', GaussianProcessRegressor())])", 5000),
+        ("{'class': 'sklearn.pipeline.Pipeline', 'options': {'steps': [('a', {'class': 'sklearn.svm.SVR'})]}}", 5000),
+    ],
+)
+def test_the_slowest_part_of_a_learner_sets_its_rows(code, rows):
+    assert OwnLearners.of(Settings.parse({"train": {"learners": [sklearn(code)]}})).members[0].rows == rows
+
+
+def test_a_learner_that_no_longer_opens_names_the_remedy(monkeypatch):
+    from evoload.models.learners.trust import load_learner, save_learner
+
+    content = save_learner(sklearn("Ridge()"))
+    monkeypatch.setattr("sklearn.linear_model.Ridge.__setstate__", lambda _, state: state["of_a_later_version"])
+    with pytest.raises(IncompatibleModelError, match=r"versions.*fit the model again"):
+        load_learner(content)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "os.system",
+        "subprocess.Popen",
+        "sklearn.metrics._scorer.partial",
+        "sklearn.neural_network.tests.test_base.test_binary_log_loss_1_prob_finite",
+        "numpy.load",
+        "evoload.Model",
+    ],
+)
 def test_a_file_that_names_other_code_is_not_loaded(name):
     from evoload.models.learners.trust import load_learner, save_learner
 
@@ -215,6 +250,7 @@ def test_a_file_that_names_other_code_is_not_loaded(name):
         archive.writestr("schema.json", json.dumps(schema))
     with pytest.raises(IncompatibleModelError, match=name):
         load_learner(edited.getvalue())
+    assert "sklearn.neural_network.tests" not in sys.modules
 
 
 def test_a_class_in_a_script_reaches_the_workers_and_the_model_says_what_it_needs(monkeypatch, tmp_path):

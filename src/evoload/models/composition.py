@@ -50,7 +50,8 @@ def _own_forecasters(
 ) -> tuple[Predictor, Sampler]:
     floor = manifest.floor
     if isinstance(usual, LongRange):  # it serves every lead
-        return Simulated(_WithEvenBands(usual, manifest.calibration), usual.paths, floor), usual.paths
+        simulated = Simulated(_WithEvenBands(usual, manifest.calibration), usual.paths, floor)
+        return simulated, simulated.paths
 
     def calibrated(forecaster: Forecaster, calibration: Calibration) -> Calibrated:
         if isinstance(forecaster, SameTime):
@@ -67,8 +68,8 @@ def _own_forecasters(
     sampler = partial(like_recent_errors, near, far)
     if not manifest.task.is_long_range:
         return own, sampler
-    simulate = partial(capped_paths, own, sampler, floor)
-    return Simulated(own, simulate, floor), simulate
+    simulated = Simulated(own, partial(capped_paths, own, sampler, floor), floor)
+    return simulated, simulated.paths
 
 
 def _fallback(manifest: Manifest, meter: Meter) -> Predictor:

@@ -39,7 +39,7 @@ def peaks_of(made: "Forecast", limit: float | None, per: Per) -> pd.DataFrame:
         low, median, high = np.quantile(hours[first:end] @ paths, PEAK_LEVELS)
         rows.append(
             {"date": clock[first].date(), "start": edges[first], "end": edges[end]}
-            | {column_of(level): float(np.quantile(highest, level)) for level in PEAK_LEVELS}
+            | dict(zip(map(column_of, PEAK_LEVELS), np.quantile(highest, PEAK_LEVELS), strict=True))
             | {"time": stamps[first + np.bincount(paths.argmax(axis=0)).argmax()]}
             | {"probability": np.nan if limit is None else float(np.mean(highest > limit))}
             # As for an interval, the 80% band is widened where it would not hold the forecast.

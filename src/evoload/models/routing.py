@@ -29,7 +29,8 @@ class ByLead:
 
     def forecast(self, windows: Windows, bands: bool) -> Prediction:
         is_usual = windows.history.task.is_usual(windows.leads)
-        wholly, partly = is_usual.all(axis=1), is_usual.any(axis=1)
+        wholly = np.asarray(is_usual.all(axis=1))
+        partly = np.asarray(is_usual.any(axis=1))
         routes = [(wholly, self.usual.forecast), (partly & ~wholly, self._joined), (~partly, self.late.forecast)]
         return _by_rows(windows, bands, routes)
 

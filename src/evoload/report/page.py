@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import pandas as pd
@@ -171,5 +171,9 @@ def _parameters(settings: Settings, in_project: bool) -> dict[str, str]:
     unused = None if in_project else _ONLY_FOR_PROJECTS
     blocks = settings.model_dump(mode="json", include=_SHOWN_SETTINGS, exclude=unused, exclude_none=True)
     given = {name: {key: each for key, each in block.items() if each not in ([], {})} for name, block in blocks.items()}
-    dump = partial(yaml.safe_dump, default_flow_style=True, sort_keys=False, allow_unicode=True, width=float("inf"))
-    return {name: dump(block).strip()[1:-1] for name, block in given.items() if block}
+    return {name: _on_one_line(block) for name, block in given.items() if block}
+
+
+def _on_one_line(block: dict[str, object]) -> str:
+    text = yaml.safe_dump(block, default_flow_style=True, sort_keys=False, allow_unicode=True, width=float("inf"))
+    return text.strip().removeprefix("{").removesuffix("}")

@@ -118,8 +118,12 @@ def conclude(
     add_event: Callable[[str, str, Mapping[str, Any]], None],
     rule: PromotionSettings,
     registered: Registered,
+    approval: str | None = None,
 ) -> Outcome:
-    """Act on a verdict, and record that with a ledger's `add_event`. It is safe to repeat after a crash."""
+    """Act on a verdict, and record that with a ledger's `add_event`. It is safe to repeat after a crash.
+
+    `approval` names what a winner waits for, where that is not `evoload promote`.
+    """
     version, verdict, rival = registered.version, registered.verdict, registered.rival
     previous = aliases.alias()
     is_unopposed = previous in (None, version)  # a run that was killed may have moved the alias already
@@ -138,7 +142,7 @@ def conclude(
             add_event("promotion", f"Version {version} is the champion: {reason}.", details)
             return Promoted(version, verdict.reason)
         case Promote():
-            reason = f"{reason}; it waits for `evoload promote {version}`"
+            reason = f"{reason}; it waits for {approval or f'`evoload promote {version}`'}"
             add_event("approval", f"Version {version} has won: {reason}.", {"version": version})
             return AwaitsApproval(version, reason)
         case _:

@@ -18,11 +18,10 @@ from evoload.models.learners.trust import check_loadable, import_allowed, save_l
 
 _ROWS = 20_000
 """Enough to learn from, and few enough for a forest of fully grown trees to be saved."""
-_ROWS_BY_MODULE = {
-    **dict.fromkeys(("sklearn.svm", "sklearn.neighbors", "sklearn.gaussian_process", "sklearn.kernel_ridge"), 5000),
-    **dict.fromkeys(("sklearn.linear_model", "sklearn.ensemble._hist_gradient_boosting", "lightgbm"), None),
-}
-"""The work of the first grows with the square of the rows or faster. The others are quick enough for all rows."""
+_SLOW_ROWS = 5000
+_SLOW_MODULES = ("sklearn.svm", "sklearn.neighbors", "sklearn.gaussian_process", "sklearn.kernel_ridge")
+"""Their work grows with the square of the rows, or faster."""
+_QUICK_MODULES = ("sklearn.linear_model", "sklearn.ensemble._hist_gradient_boosting", "lightgbm")
 _RESERVED = r"(?i)seasonal|boosting|no_weather|fleet_trees|late|(network|additive|kernel)(_\d+)?"
 
 
@@ -35,11 +34,17 @@ def unfitted_member(spec: LearnerSpec, seed: int, taken: Collection[str]) -> tup
     while name.lower() in map(str.lower, taken):  # some file systems ignore case
         number += 1
         name = f"{stem}_{number}"
-    module = type(_innermost(learner)).__module__
-    rows = next((rows for prefix, rows in _ROWS_BY_MODULE.items() if module.startswith(prefix)), _ROWS)
     content = save_learner(learner)
     check_loadable(name, content)
-    return BlendMember(name=name, kind="own", seed=seed, rows=spec.rows or rows), content
+    return BlendMember(name=name, kind="own", seed=seed, rows=spec.rows or _most_rows(learner)), content
+
+
+def _most_rows(learner: Any) -> int | None:
+    """What the slowest of its parts can be fitted on. None is all the rows."""
+    parts = [learner] if isinstance(learner, Learner) else [learner, *learner.get_params().values()]
+    if any(type(part).__module__.startswith(_SLOW_MODULES) for part in parts):
+        return _SLOW_ROWS
+    return None if type(_innermost(learner)).__module__.startswith(_QUICK_MODULES) else _ROWS
 
 
 def _checked(spec: LearnerSpec) -> Any:
@@ -53,17 +58,21 @@ def _checked(spec: LearnerSpec) -> Any:
         return learner
     if not isinstance(learner, BaseEstimator):
         raise SettingsError(f"learners: {name} is no subclass of evoload.Learner or scikit-learn's BaseEstimator.")
-    if not hasattr(learner, "predict") or get_tags(learner).estimator_type not in ("regressor", None):
+    kind = get_tags(learner).estimator_type
+    # The tag comes first: a stacking regressor may have no `predict` until it is fitted.
+    if kind != "regressor" and (kind is not None or not hasattr(learner, "predict")):
         raise SettingsError(f"learners: {_name_of(learner)} is no regressor, and load is a number. Use a regressor.")
     return learner
 
 
 def _build(value: Any) -> Any:
     """The same value, with an object in place of each `{class: ..., options: ...}` at any depth."""
-    if isinstance(value, list):
-        return [_build(each) for each in value]
-    if not (isinstance(value, dict) and "class" in value):
+    if type(value) in (list, tuple):
+        return type(value)(map(_build, value))
+    if not isinstance(value, dict):
         return value
+    if "class" not in value:
+        return {key: _build(each) for key, each in value.items()}
     spec = LearnerSpec.parse(value, "train.learners")
     module, _, name = spec.class_name.rpartition(".")
     try:

@@ -7,7 +7,9 @@ from evoload import read_meter
 from evoload.core.config.reading import ReadingOptions
 from evoload.core.errors import EvoloadError
 from evoload.core.progress import silent
+from evoload.meter.fleet.blocks import open_blocks
 from evoload.meter.reading import limits
+from evoload.meter.reading.context import Context
 from evoload.meter.reading.units import unit_in
 from evoload.project.fleet.sources import find_sources
 
@@ -34,11 +36,54 @@ def test_one_day_with_start_and_end_dates_stays_one_day(meter_file):
 
 
 def test_a_guessed_code_page_is_told_and_a_wrong_guess_names_the_flag(meter_file):
-    file = meter_file("time,Ισχύς kW", "2024-03-20T00:00Z,1", "2024-03-20T01:00Z,2", encoding="cp1253")
+    file = meter_file("time,Ισχύς (kW)", "2024-03-20T00:00Z,1", "2024-03-20T01:00Z,2", encoding="cp1253")
     assert any("--encoding" in note for note in read_meter(file).notes)
-    with pytest.raises(EvoloadError, match=r"Read as \w+, its headings are 'time', '.* kW'; .* pass --encoding"):
-        read_meter(file, column="Ισχύς kW")
-    assert read_meter(file, column="Ισχύς kW", encoding="cp1253").load.tolist() == [1, 2]
+    with pytest.raises(EvoloadError, match=r"Read as \w+, its headings are 'time', '.* \(kW\)'; .* pass --encoding"):
+        read_meter(file, column="Ισχύς (kW)")
+    assert read_meter(file, column="Ισχύς (kW)", encoding="cp1253").load.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize("options", [{}, {"unit": "kWh"}])
+@pytest.mark.parametrize(
+    ("page", "head", "kw"),
+    [
+        ("shift_jis", "time,万kWh", 2e4),
+        ("shift_jis", "time,Load (万 kWh)", 2e4),
+        ("shift_jis", "time,億kWh", 2e8),
+        ("shift_jis", "Unit: 万kWh\ntime,value", 2e4),
+        ("gb2312", "time,万kWh", 2e4),
+        ("gb2312", "time,Energy (kW·h)", 2),
+    ],
+)
+def test_a_misjudged_encoding_never_changes_the_unit(meter_file, page, head, kw, options):
+    file = meter_file(head, "2024-03-20T00:00Z,1", "2024-03-20T00:30Z,2", encoding=page)
+    assert read_meter(file, encoding=page, **options).load.iloc[0] == kw
+    try:
+        outcome = read_meter(file, **options).load.iloc[0]
+    except EvoloadError as error:
+        outcome = str(error)
+    assert outcome == kw or "--encoding" in str(outcome)
+
+
+def test_a_fleet_s_table_with_a_garbled_unit_is_not_opened(meter_file):
+    file = meter_file("time,meter,万kWh", "2024-03-20T00:00Z,a,1", "2024-03-20T01:00Z,a,2", encoding="shift_jis")
+    with pytest.raises(EvoloadError, match=r"Read as cp1252, it has 'time,meter,.*kWh'.*--encoding"):
+        open_blocks(file, Context(ReadingOptions()))
+
+
+@pytest.mark.parametrize(
+    ("page", "name", "kw"),
+    [
+        ("cp1252", "Quantità kWh", 1),
+        ("cp1252", "Wärme\xa0kW·h", 1),
+        ("cp1251", "Потребление энергии kWh", 1),
+        ("shift_jis", "電気の使用量kWh", 1),
+        ("shift_jis", "当日の実績(万kW)", 1e4),
+    ],
+)
+def test_known_words_beside_the_unit_raise_no_doubt_of_the_encoding(meter_file, page, name, kw):
+    file = meter_file(f"time,{name}", "2024-03-20T00:00Z,1", "2024-03-20T01:00Z,2", encoding=page)
+    assert read_meter(file).load.iloc[0] == kw
 
 
 @pytest.mark.parametrize(

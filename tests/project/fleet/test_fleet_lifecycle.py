@@ -1,5 +1,6 @@
 """A fleet's meter lives by a project's rules. The coordinator and its worker are both run here, without Dask."""
 
+import html
 import json
 import shutil
 import sqlite3
@@ -86,6 +87,7 @@ def test_a_new_fit_waits_for_approval_and_serves_once_the_alias_is_moved(fleet):
     longer = {"promotion": {"approval": "manual"}, "forecast": {"horizon": "48h"}}
     line, _ = update(fleet, METER.head(85 * 24), **longer)
     assert line.version == 1 and len(pd.read_csv(fleet / "out/forecasts.csv")) == 24
+    assert "waits for the alias `champion` of evoload.a" in line.message and "evoload promote" not in line.message
     coordinator_of(fleet).registry.tracking.client.set_registered_model_alias("evoload.a", "champion", "2")
     assert update(fleet, **longer)[0].version == 2
     assert len(pd.read_csv(fleet / "out/forecasts.csv")) == len(pd.read_csv(fleet / "out/total.csv")) == 48
@@ -122,6 +124,17 @@ def test_a_meter_that_hung_is_tried_again_and_one_with_bad_input_once_its_file_c
     assert not coordinator.needs_work("a")
     line, _ = update(fleet, METER.head(85 * 24))
     assert (line.status, line.version) == ("ok", 1)
+
+
+def test_a_meter_whose_file_is_gone_is_named_for_four_weeks(fleet):
+    coordinator = coordinator_of(fleet)
+    state = coordinator.store.state("a")
+    for name, days in (("gone", 27), ("long gone", 29)):
+        summary = state.summary.model_copy(update={"end": state.summary.end - timedelta(days=days)})
+        coordinator.store.put(name, state.model_copy(update={"summary": summary}))
+    told = "The total lacks 1 meter that earlier runs had, and the readings no longer hold: 'gone'."
+    assert told in coordinator.finish([])["text"]
+    assert told in html.unescape((fleet / "out/fleet.html").read_text())
 
 
 def test_forecasts_that_went_without_weather_are_no_drift(empty):

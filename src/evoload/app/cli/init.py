@@ -85,10 +85,9 @@ def init(
         meter = read_with(data, weather, context)
         settings = settings.model_copy(update={"data": settled_options(context)})
         now = datetime.now(UTC)
-        if state is None:
-            check_first_readings(meter, now)
-        else:  # the project will leave a source's stray readings out too
+        if state is not None:  # the project will leave a source's stray readings out too
             meter = without_strays(meter, now)
+        check_first_readings(meter, now)
         task_for(meter, settings.forecast)  # refuses a horizon or a country that does not suit the meter
         describe_reading(meter)
         say(describe_calendar(settings.forecast.country, meter.timezone))

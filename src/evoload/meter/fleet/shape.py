@@ -2,12 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 
 import numpy as np
 
 from evoload.core.errors import EvoloadError
+from evoload.meter.fleet.pieces import tidy
 from evoload.meter.reading import vocabulary as words
 from evoload.meter.reading.channels import repeats
 from evoload.meter.reading.column_choice import is_id
@@ -35,8 +36,11 @@ _NEAR_SUM, _VERY_NEAR_SUM = 0.1, 0.03
 """The share by which a total may differ from the columns that are not called totals, and from all the others."""
 
 
-def id_columns(table: Table, times: list[int], context: Context) -> list[int]:
-    """The columns that together name a row's meter. `table` must hold all the rows of each time that it holds."""
+def id_columns(table: Table, times: list[int], context: Context, known: Collection[str]) -> list[int]:
+    """The columns that together name a row's meter. `table` must hold all the rows of each time that it holds.
+
+    A row or two for each meter show no pattern. The column is then the one that holds names which are `known`.
+    """
     options = context.options
     inputs = {table.find(name) for name in (options.column or "", *options.known_ahead, *options.sensors)}
     free = [at for at in table.columns if at not in {*times, *inputs, *table.overflow} and table.samples[at]]
@@ -56,11 +60,17 @@ def id_columns(table: Table, times: list[int], context: Context) -> list[int]:
     choice = [at for at in headed if at in splitting] or splitting
     choice = choice or [at for at in headed if table.text(at).nunique() <= len(table) / 2]
     if not choice:
-        return []
+        return [at for at in free if _holds_names(table, at, known)][:1]
     best = min(choice, key=lambda at: (left[at] // least, not _FINEST(table.headings[at]), at not in headed, at))
     partners = [at for at in splitting if at != best and left[best] - repeated(best, at) > least]
     partners = [at for at in partners if at in headed or table.headings[at] == SECTION]
     return sorted([best, *partners[:1]])
+
+
+def _holds_names(table: Table, at: int, known: Collection[str]) -> bool:
+    heading, cells = table.headings[at], set(table.samples[at])
+    may_name = not table.is_numeric(at) or words.METER(heading) or NAMES(heading)
+    return may_name and sum(tidy(cell) in known for cell in cells) >= len(cells) / 2
 
 
 def _may_name(table: Table, at: int, side_by_side: bool) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import chain
@@ -45,7 +45,10 @@ class Cut:
     """Of a wide table, each meter's cell at those times, unless it is blank or zero."""
 
 
-def cut_table(path: Path, options: ReadingOptions, scratch: Path, progress: Progress) -> Cut:
+def cut_table(
+    path: Path, options: ReadingOptions, scratch: Path, progress: Progress, known: Collection[str] = ()
+) -> Cut:
+    """The names of meters that are `known` help where the table is too short to show its shape."""
     context = Context(options, path.name)
     blocks = open_blocks(path, context)
     if blocks is None:
@@ -61,15 +64,23 @@ def cut_table(path: Path, options: ReadingOptions, scratch: Path, progress: Prog
     try:
         count, sample = _spool(chain([first], blocks.rows), first.schema, times, spool)
         rows = _unspooled(spool, count, f"cutting {context.name}", progress)
-        return _cut(replace(blocks, rows=rows), first, sample, times, folder, context)
+        return _cut(replace(blocks, rows=rows), first, sample, times, folder, context, known)
     finally:
         spool.unlink(missing_ok=True)
 
 
-def _cut(blocks: Blocks, first: pa.Table, sample: pa.Table, times: list[int], folder: Path, context: Context) -> Cut:
+def _cut(
+    blocks: Blocks,
+    first: pa.Table,
+    sample: pa.Table,
+    times: list[int],
+    folder: Path,
+    context: Context,
+    known: Collection[str],
+) -> Cut:
     """Cut by rows where a column names the meters, and else by columns. `first` is the first block."""
     table, separator = blocks.table(sample), blocks.separator or ","
-    ids = shape.id_columns(table, times, context)
+    ids = shape.id_columns(table, times, context, known)
     options = _shown_options(table, times, context)
     stamps = table.cells.iloc[:, times]
     marks, marked = (each[:_MARKS] for each in np.unique(pd.util.hash_pandas_object(stamps, index=False), True))

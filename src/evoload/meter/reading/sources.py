@@ -21,8 +21,9 @@ from typing import IO, Any, Literal
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from evoload.core.errors import UnreadableFileError
+from evoload.core.errors import AmbiguousFileError, UnreadableFileError
 from evoload.meter.reading import limits, sizes
+from evoload.meter.reading.units import may_hide_unit
 
 PACKERS: dict[bytes, Callable[[Any], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 ZIP, XLS, PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
@@ -32,13 +33,15 @@ _NOT_DATA = {".md", ".pdf", ".doc", ".docx", ".html", ".htm", ".xsl", ".xslt", "
 _WIDE_ENCODINGS = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"]
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "gb2312", "shift_jis"]
 """Those of the languages in vocabulary.py. A few short headings often fit several, so the likeliest comes first."""
+_CHECKED_BYTES = 100_000  # of the lines outside ASCII, in which a garbled unit is looked for
 _DEEPEST_NESTING = 3  # archives within archives
-_KEPT_BYTES, _PIECE_BYTES = 50_000_000, 4_000_000
-"""A file that unpacks to more than the first is counted to its end before it is kept, a piece at a time."""
+_KEPT_BYTES = 50_000_000
+"""A file that unpacks to more is unpacked twice: first to measure it, so that one past the limit takes no memory."""
+_PIECE_BYTES = 4_000_000
 _MARKUP_PER_BYTE = 3
 """A workbook's XML may be this many times the limit, as little of it is values."""
 _FEWEST_FILES = 100
-"""What an archive may hold under the lowest limit."""
+"""An archive may hold this many files, however far the limit on bytes is lowered."""
 _END_IS_MARKED = 0b10  # a flag of a zip file's LZMA members
 _COUNTED = {
     "text": ", counting its rows and cells",
@@ -222,7 +225,7 @@ def _decoded(source: Source, given: str | None) -> Source:
 
 
 def guess_encoding(name: str, content: bytes) -> str:
-    """The encoding of a text that ends with a whole line."""
+    """The encoding of a text that ends with a whole line. It raises where a wrong guess could change the unit."""
     if is_utf8(content):
         return "utf_8"
     from charset_normalizer import from_bytes
@@ -236,7 +239,16 @@ def guess_encoding(name: str, content: bytes) -> str:
     scores = {page: (match.chaos, -match.multi_byte_usage) for match in matches for page in match.could_be_from_charset}
     if not scores:
         raise UnreadableFileError(f"{name}: {_NOT_TEXT}")
-    return min(scores, key=lambda page: (scores[page], candidates.index(page)))
+    guess = min(scores, key=lambda page: (scores[page], candidates.index(page)))
+    if guess in _CODE_PAGES:
+        lines = plain_text(name, sample[:_CHECKED_BYTES].decode(guess, "replace").encode()).decode().split("\n")
+        if line := next(filter(may_hide_unit, lines), None):
+            raise AmbiguousFileError(
+                f"{name}: its encoding is not certain, and its unit depends on it. Read as {guess}, it has "
+                f"{line.strip()[:200]!r}. If that is right, pass --encoding {guess}; if it is garbled, pass the true "
+                "one, such as shift_jis or gbk."
+            )
+    return guess
 
 
 def is_utf8(content: bytes) -> bool:

@@ -33,6 +33,22 @@ _SIZES = {
     r"(?i)\b(thousands?|tsd|tausend)\b": 1e3,
     r"(?i)\b(millions?|mio)\b": 1e6,
 }
+_SYMBOL = r"(?:[kmg]w ?h?|wh)"
+_BESIDE_OTHER_SCRIPT = re.compile(
+    rf"(?:[^\0-\x7f\xa0]|[^\0-\x7f]{{2}} ){_SYMBOL}(?![a-z])|(?<![a-z]){_SYMBOL}[^\0-\x7f\xa0·]", re.IGNORECASE
+)
+"""A unit that touches a character outside ASCII, or follows two and a space. A misread 万 is two characters."""
+
+
+def may_hide_unit(line: str) -> bool:
+    """Whether a wrong encoding may have garbled part of a unit in this line, as the 万 (10,000) of 万kWh.
+
+    It has not if the characters outside ASCII spell a word that the reader knows.
+    """
+    if not _BESIDE_OTHER_SCRIPT.search(line):
+        return False
+    names_a_size = any(re.search(pattern, line) for pattern in _SIZES if not pattern.isascii())
+    return not names_a_size and not words.ENERGY(re.sub(r"[\0-\x7f]+", " ", line))
 
 
 @lru_cache(maxsize=4096)

@@ -19,6 +19,12 @@ _PERSISTENCE = 0.95
 _HALF_LIFE_YEARS = 3
 _SWEEPS = 30
 _LEAST_SHARE_FOR_LOGS = 0.25
+"""Of the median, which the lowest readings must reach. Near zero, a small change is a huge one in logs."""
+_MOST_SKEW_FOR_LOGS = 1.5
+"""The mean load over its geometric mean. A fit in logs aims at the latter, and so leaves out the energy of spikes.
+
+It is under 1.3 on each of the benchmark's buildings that logs suit.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +72,7 @@ def fit_additive(history: History, allowed: np.ndarray, smoothing: float = 1.0, 
     """Fit to the readings at the `allowed` positions. Earlier ones that are not allowed still serve as inputs."""
     allowed = allowed & ~np.isnan(history.scored[: len(allowed)])
     known = np.flatnonzero(allowed)
-    low, middle = np.quantile(history.actual[known], [0.005, 0.5])
-    logs = low > max(_LEAST_SHARE_FOR_LOGS * middle, 0)
+    logs, middle = _suits_logs(history.actual[known]), np.median(history.actual[known])
     weights = {"logs": np.array(logs), "offset": np.array(np.log(middle) if logs else middle)}
     weights |= {"smoothing": np.array(smoothing), "stiffness": np.array(stiffness)}
     load = Additive(weights).from_kw(history.actual)
@@ -95,6 +100,13 @@ def fit_additive(history: History, allowed: np.ndarray, smoothing: float = 1.0, 
     weights |= {"calendar": found[:, : table.shape[1]], "weather": found[:, table.shape[1] :]}
     errors = Errors(history, _filled(Additive(weights).errors(history))[: len(allowed)], 0)
     return Additive(weights | fit_recent(errors, allowed))
+
+
+def _suits_logs(load: np.ndarray) -> bool:
+    low, middle = np.quantile(load, [0.005, 0.5])
+    if low <= max(_LEAST_SHARE_FOR_LOGS * middle, 0):
+        return False
+    return bool(load.mean() < _MOST_SKEW_FOR_LOGS * np.exp(np.log(np.maximum(load, low)).mean()))
 
 
 def _solve(grams: np.ndarray, moments: np.ndarray, terms: list[Terms]) -> np.ndarray:

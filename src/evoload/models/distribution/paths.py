@@ -46,9 +46,11 @@ class Distribution:
     def paths(self, count: int, seed: int) -> np.ndarray:
         """kW, with the shape (leads, count). Each lead's values are evenly spaced quantiles of its distribution."""
         draws = max(count + count % 2, _FEWEST_DRAWS)
-        ranks = self.sampler(self.window, draws, seed).argsort(axis=1).argsort(axis=1)
-        ordered = np.clip(values_at(self.knots, even_scores(draws)), self.floor, None)
-        return np.take_along_axis(ordered, ranks[:, :count], axis=1)
+        order = self.sampler(self.window, draws, seed).argsort(axis=1)
+        rising = np.clip(values_at(self.knots, even_scores(draws)), self.floor, None)
+        paths = np.empty(order.shape)
+        np.put_along_axis(paths, order, rising, axis=1)
+        return paths[:, :count]
 
     @cached_property
     def usual_paths(self) -> np.ndarray:

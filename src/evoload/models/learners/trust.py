@@ -20,12 +20,15 @@ from evoload.core.wording import listed
 from evoload.models.learners.own import Learner
 
 # skops itself trusts scikit-learn's estimators and NumPy's arrays. These are the parts of fitted estimators.
+# A name that ends in a dot stands for all that its module or package defines.
 _SAFE_NAMES = (
     "collections.OrderedDict",
     "collections.defaultdict",
     "lightgbm.basic.Booster",
     "lightgbm.sklearn.LGBMRegressor",
     "numpy.dtype",
+    "numpy.mean",
+    "numpy.median",
     "scipy._lib.array_api_compat.numpy._aliases.asarray",
     "scipy.interpolate._bsplines.BSpline",
     "sklearn._loss.",
@@ -40,8 +43,8 @@ _SAFE_NAMES = (
     "sklearn.utils._bunch.",
 )
 _REMEDY = (
-    "It may hold numbers, text, lists, dicts, NumPy's arrays and functions, and scikit-learn estimators. Write any "
-    "other function as a transformer class, and define each class at the top level of a module or script."
+    "It may hold numbers, text, lists, dicts, NumPy's arrays and elementwise functions, and scikit-learn estimators. "
+    "Write any other function as a transformer class, and define each class at the top level of a module or script."
 )
 
 
@@ -67,7 +70,13 @@ def load_learner(content: bytes) -> Any:
             "files name. In Python, import or define it before you use the model. In a project or a fleet, name its "
             "class under `train.learners`."
         )
-    return skops.io.loads(content, trusted=skops.io.get_untrusted_types(data=content))
+    try:
+        return skops.io.loads(content, trusted=skops.io.get_untrusted_types(data=content))
+    except Exception as error:  # skops calls the objects' own methods, which may raise anything
+        raise IncompatibleModelError(
+            f"A learner of the model cannot be loaded ({type(error).__name__}: {error}). Use the versions of its "
+            "classes, scikit-learn and skops that fitted it, or fit the model again."
+        ) from error
 
 
 def untrusted_names(content: bytes) -> list[str]:
@@ -111,9 +120,11 @@ def import_allowed(module: str) -> ModuleType:
 def _find(name: str) -> Any:
     """What a module defines under this name. None if that takes an import which nobody has allowed."""
     module, _, attribute = name.rpartition(".")
-    wanted = [each for each in ALLOWED_MODULES if _package(each) == _package(name)]
+    # What is imported comes from the list above or from the settings, and never from the name itself.
+    safe = [each.rpartition(".")[0] for each in _SAFE_NAMES if name.startswith(each)]
+    allowed = [each for each in ALLOWED_MODULES if _package(each) == _package(name)]
     try:
-        for each in [module] if name.startswith(_SAFE_NAMES) else wanted:
+        for each in safe or allowed:
             import_allowed(each)
     except ImportError:
         return None

@@ -12,10 +12,12 @@ from evoload.core.config.learners import allow_learners
 from evoload.core.config.settings import PromotionSettings
 from evoload.core.durations import DAY, parse_duration
 from evoload.core.errors import EvoloadError
+from evoload.core.wording import counted, listed
 from evoload.core.workers.dispatch import Refused
 from evoload.core.workers.job import Crashed, Failure, TimedOut
 from evoload.models.period import date_of
 from evoload.project.fleet.backtests import extended
+from evoload.project.fleet.meter_summary import MeterSummary
 from evoload.project.fleet.meter_task import MeterChampion, MeterResult, MeterTask
 from evoload.project.fleet.outputs import OUTPUTS, write_outputs
 from evoload.project.fleet.registry import FleetRegistry, MeterRegistry
@@ -31,6 +33,8 @@ from evoload.training.fleet.global_model import GlobalModels
 
 _WRITTEN = "written"
 """A digest of the rows that the outputs were last written from, and the text that went with them."""
+_GONE_FOR_GOOD = 28 * DAY
+"""A meter that has been absent for this long was taken out on purpose."""
 _CHECKED_REGISTRY = "checked registry"
 """The state of the registry's file when every meter's alias last named the version that is stored here."""
 
@@ -134,14 +138,30 @@ class Coordinator:
                 troubled["data_faults"].append(name)
             if state.is_retrain_due:
                 troubled["retrain_due"].append(name)
+        warnings = self._meters_gone(summaries)
+        digest.update(repr(warnings).encode())
         written_for, text = json.loads(self.store.recall(_WRITTEN) or '["", ""]')
         if written_for != digest.hexdigest() or not all((self._out / file).is_file() for file in OUTPUTS):
-            text = write_outputs(self._out, summaries, self.store.tables, notes, self._settings)
+            text = write_outputs(self._out, summaries, self.store.tables, [*warnings, *notes], self._settings)
+            text = "\n".join([text, *warnings])
             self.store.remember(_WRITTEN, json.dumps([digest.hexdigest(), text]))
         self._check_aliases()
         failed = {each.meter: each.message for each in summaries if each.status != "ok"}
         figures = {"meters": len(summaries), "ok": len(summaries) - len(failed), "failed": failed, "text": text}
         return figures | self._done | troubled
+
+    def _meters_gone(self, summaries: Sequence[MeterSummary]) -> list[str]:
+        """A sentence, if the total has lately lost meters whose files or rows are no longer among the readings."""
+        latest = max((each.end for each in summaries if each.end), default=self._began)
+        gone = []
+        for name in sorted(self.store.names() - self.sources.keys()):
+            last = self.store.state(name).summary
+            if last and last.end and latest - last.end < _GONE_FOR_GOOD:
+                gone.append(name)
+        if not gone:
+            return []
+        lacking = counted(len(gone), "meter")
+        return [f"The total lacks {lacking} that earlier runs had, and the readings no longer hold: {listed(gone)}."]
 
     def _check_aliases(self) -> None:
         """Note it if no alias has been moved, so that the next run need not import MLflow to ask again."""
@@ -157,7 +177,8 @@ class Coordinator:
         registered = decision.registered_as(registry.register(decision, "promotion" if result.retrain else "test"))
         if decision.rival is None:  # no champion can serve these readings, so there is none to wait for approval with
             registered, rule = replace(registered, rival=registry.alias()), PromotionSettings()
-        outcome = conclude(registry, ledger_of(self._out, self._safe_names[name]).add_event, rule, registered)
+        add_event = ledger_of(self._out, self._safe_names[name]).add_event
+        outcome = conclude(registry, add_event, rule, registered, f"the alias `champion` of {registry.name} in MLflow")
         if outcome.promoted:
             registry.save_copy(decision.candidate.model)
             state.champion = registry.champion()

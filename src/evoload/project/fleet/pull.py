@@ -26,6 +26,7 @@ from evoload.migrations.pulls import FORMAT_VERSION, upgrade_pulled_meter
 from evoload.project.alerts.events import alert
 from evoload.project.data.pulling import Pulled, pull_sources
 from evoload.project.fleet.request import Request
+from evoload.project.fleet.sites import stem
 from evoload.project.fleet.sources import MeterSource, find_sources
 from evoload.project.fleet.store import safe_names
 from evoload.project.layout import Project
@@ -84,7 +85,13 @@ class FleetPull:
         return dict(self._meters)
 
     def parts(self, reply: Path, state: SourceState, scratch: Path) -> Iterator[tuple[str, Callable[[], Part]]]:
-        sources = find_sources(reply, self._request.settings.data, self._request.sites, scratch, self._progress)
+        request = self._request
+        known = set() if stem(reply.name) in self._meters else set(self._meters)  # or the file is that one meter's
+        sources = find_sources(reply, request.settings.data, request.sites, scratch, self._progress, known=known)
+        # Rows without a meter's name go by their file's, which only a dropped file has from its user.
+        is_nameless = state.settings.plain_kind != "folder" and [each.name for each in sources] == [reply.stem]
+        if is_nameless and known:
+            raise SourceError("It names no meter. Give it a column with each row's meter, as the earlier replies had.")
         for done, source in enumerate(sources, 1):
             yield source.name, partial(self._part, source, state, scratch / "reply.csv")
             self._progress("pulling meters", done, len(sources))

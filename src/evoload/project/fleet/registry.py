@@ -41,15 +41,15 @@ class MeterRegistry:
 
     def __init__(self, fleet: FleetRegistry, safe_name: str) -> None:
         self._fleet, self._safe_name = fleet, safe_name
-        self._name = f"{fleet.prefix}.{safe_name}"
+        self.name = f"{fleet.prefix}.{safe_name}"
         self.copy = fleet.out / "models" / safe_name
 
     @cached_property
     def _mlflow(self) -> Registry:
-        return Registry(self._fleet.tracking, self._name)
+        return Registry(self._fleet.tracking, self.name)
 
     def champion(self) -> Target | None:
-        return find_champion(self._fleet.uri, self._name)
+        return find_champion(self._fleet.uri, self.name)
 
     def alias(self) -> int | None:
         return self._mlflow.champion()

@@ -3,7 +3,7 @@
 import hashlib
 import tempfile
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import astuple, dataclass, replace
 from pathlib import Path
@@ -62,10 +62,12 @@ def find_sources(
     weather: Path | None = None,
     ignore: Path | None = None,
     pulled: Mapping[str, Path] | None = None,
+    known: Collection[str] = (),
 ) -> list[MeterSource]:
     """The meters at `path`, by name. Tables are cut into `scratch`, and `ignore` is the folder of the outputs.
 
-    The files of meters that were `pulled` from a source are given by name, and nothing is looked for.
+    The files of meters that were `pulled` from a source are given by name, and nothing is looked for. The names
+    that are `known` from earlier replies tell the meters of a short table apart.
     """
     if not path.exists():
         raise UnreadableFileError(f"{path}: there is no such file or folder. Check the path.")
@@ -84,7 +86,7 @@ def find_sources(
             found, skipped = _in_folder(place, others, options, encodings, scratch, progress)
         else:
             own = _for_table(place, options, encodings)
-            found = _of_cut(place, Cut() if own.meter else cut_table(place, own, scratch, progress), own)
+            found = _of_cut(place, Cut() if own.meter else cut_table(place, own, scratch, progress, known), own)
             found = found or [_of_files(stem(place.name), place, options)]
     except OSError as error:
         if error.filename and not Path(error.filename).is_relative_to(scratch):

@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import json
 import re
 import sqlite3
 from collections import Counter
@@ -86,6 +87,9 @@ def safe_names(names: Sequence[str]) -> dict[str, str]:
 class Store:
     def __init__(self, out: Path) -> None:
         self.path = out / ".evoload" / "fleet.db"
+
+    def names(self) -> set[str]:
+        return set(json.loads(self._ask("SELECT json_group_array(name) FROM meters")[0]))
 
     def state(self, name: str) -> MeterState:
         row = self._ask("SELECT entry FROM meters WHERE name = ?", name)

@@ -2,15 +2,18 @@
 
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from evoload.core.config.search import Strategy
+from evoload.core.errors import RegistryUnreachableError
 from evoload.core.progress import ConsoleProgress
 from evoload.features.history import History, history_to_fit
 from evoload.features.splits import split_periods
 from evoload.meter.store import load_meter
 from evoload.project.layout import Project
 from evoload.project.models.ownership import claim_name
+from evoload.project.models.versions import find_target
 from evoload.registry.tracking import Tracking
 from evoload.training.fitting import check_settings, will_search
 from evoload.training.search import trials
@@ -60,6 +63,8 @@ def explore(project: Project, history: History, strategy: Strategy) -> SearchRes
 def save(project: Project, results: Sequence[SearchResult]) -> None:
     trials.save_searches(project.models / "search.json", results)
     _journal(project).unlink(missing_ok=True)  # it is for resuming; a later search may run other code
+    with suppress(RegistryUnreachableError):
+        find_target(project)  # MLflow has been written to, and the next forecast need not import it to ask again
 
 
 def load_searches(project: Project) -> list[SearchResult]:
