@@ -20,9 +20,9 @@ from evoload.core.config.reading import ReadingOptions
 from evoload.core.errors import SourceError
 from evoload.feeds.json_tables import parsed, table_of
 from evoload.meter.fleet.blocks import open_blocks
+from evoload.meter.inputs import Input
 from evoload.meter.meter import Meter
 from evoload.meter.reading.context import Context
-from evoload.meter.reading.inputs import Input
 from evoload.meter.reading.limits import TooLargeError
 from evoload.meter.reading.sizes import check_new_inputs
 from evoload.meter.reading.sources import Unpacker

@@ -32,6 +32,7 @@ FENCE = re.compile(r"(?ms)^```(\w*)\n(.*?)^```$")
 COMMANDS = typer.main.get_command(app)
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
+PRESETS = {"search": dict(SEARCH_BUDGETS), "train": dict(TRAIN_BUDGETS)}
 # The examples ask for the preset `quick`. These take the place of its budgets.
 SEARCH = {"population": 2, "generations": 1, "survivors": 1, "short_steps": 20, "long_steps": 40, "rows": 4000}
 TRAIN = {"networks": 1, "max_steps": 50, "trees": 20, "rows": 4000}
@@ -239,7 +240,7 @@ def test_settings_page_has_the_presets():
         written = {(block, key): cells.split(" | ")[column] for block, key, cells in rows}
         assert written == {
             (block, key): f"{value:,}" if isinstance(value, int) else "{} to {}".format(*value)
-            for block, budgets in (("search", SEARCH_BUDGETS), ("train", TRAIN_BUDGETS))
+            for block, budgets in PRESETS.items()
             for key, value in asdict(budgets[preset]).items()
         }
 

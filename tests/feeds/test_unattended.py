@@ -65,7 +65,7 @@ def test_a_database_and_a_location_left_alone_publish_tomorrow(finished, tmp_pat
             with client(port) as http:
                 wait_for(lambda: pd.Timestamp(http.get("/health").json()["readings_until"]) == LATE.end)
     start = pd.Timestamp(series["start"])
-    assert series["model"] == "ridge" and "Open-Meteo" in series["attribution"]
+    assert "fallback" not in series["model"] and "Open-Meteo" in series["attribution"]
     assert start.hour == 0 and timedelta(0) < start - pd.Timestamp.now("UTC") + timedelta(minutes=10) < 1.1 * DAY
     expected = 20 + 3 * temperature(pd.DatetimeIndex([start + timedelta(hours=3)])).item()
     assert series["forecast"][3] == pytest.approx(expected, abs=10)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from evoload.meter.reading.inputs import Input, aligned
+from evoload.meter.inputs import Input, aligned
 
 HOURS = 3600.0 * np.arange(24)
 SUN = np.maximum(0, 800 * np.cos((np.arange(24) + 0.5 - 12) * np.pi / 12))

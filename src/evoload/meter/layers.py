@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from evoload.core.errors import UnreadableFileError
+from evoload.meter.inputs import Input, input_table
 from evoload.meter.meter import Meter
 from evoload.meter.reading import limits
-from evoload.meter.reading.inputs import Input, input_table
 
 INPUTS_AHEAD = timedelta(days=16)
 """How far past its last reading a finished meter has inputs."""

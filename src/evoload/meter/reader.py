@@ -13,12 +13,12 @@ import pandas as pd
 from evoload.core.config.reading import ReadingOptions
 from evoload.core.errors import EvoloadError
 from evoload.core.wording import listed
+from evoload.meter.inputs import Input
 from evoload.meter.layers import INPUTS_AHEAD, split_inputs, with_inputs
 from evoload.meter.meter import Meter
 from evoload.meter.reading import limits
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.files import NUMBERED, Download, Location, read_load_files, read_weather_files, unnumbered
-from evoload.meter.reading.inputs import Input
 from evoload.meter.reading.joining import join_files
 from evoload.meter.reading.questions import PLACEHOLDERS, OpenQuestionsError, Question
 from evoload.meter.reading.summer_time import keeps_standard_time

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from evoload.meter.reading.inputs import Input, aligned
+from evoload.meter.inputs import Input, aligned
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,13 +17,13 @@ import pandas as pd
 from evoload.core.config.reading import ReadingOptions
 from evoload.core.errors import AmbiguousFileError, SettingsError
 from evoload.core.wording import listed
+from evoload.meter.inputs import Input
 from evoload.meter.reading.channels import find_channels, meter_ids
 from evoload.meter.reading.clock import ask_for_zone, settle_zone
 from evoload.meter.reading.context import Context, OtherSupplyError
 from evoload.meter.reading.dates import DAY
 from evoload.meter.reading.delimited import read_delimited
 from evoload.meter.reading.input_choice import inputs_beside_load, weather_inputs
-from evoload.meter.reading.inputs import Input
 from evoload.meter.reading.intervals import Register, Series, read_channel
 from evoload.meter.reading.sources import OPTIONS_SUFFIX, Source, Unpacker, list_files
 from evoload.meter.reading.standards.green_button import read_green_button

@@ -8,13 +8,13 @@ import pandas as pd
 
 from evoload.core.config.reading import GUESSED_ZONE
 from evoload.core.wording import listed
+from evoload.meter.inputs import Input
 from evoload.meter.reading import limits
 from evoload.meter.reading import vocabulary as words
 from evoload.meter.reading.clock import show, to_utc
 from evoload.meter.reading.column_choice import is_id
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.dates import DAY
-from evoload.meter.reading.inputs import Input
 from evoload.meter.reading.intervals import Intervals, Series, running_forwards
 from evoload.meter.reading.numbers import is_truth
 from evoload.meter.reading.standards.weather import legend_of, offset_in_title

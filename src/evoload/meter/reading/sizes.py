@@ -16,9 +16,9 @@ from pathlib import Path
 import numpy as np
 
 from evoload.core.errors import UnreadableFileError
+from evoload.meter.inputs import Input
 from evoload.meter.meter import Meter
 from evoload.meter.reading import limits, trial
-from evoload.meter.reading.inputs import Input
 from evoload.meter.reading.standards.nem12 import is_nem12
 from evoload.meter.reading.workbooks import DAMAGED
 

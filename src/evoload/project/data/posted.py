@@ -11,13 +11,13 @@ from evoload.core.config.reading import ReadingOptions
 from evoload.core.durations import DAY, format_duration
 from evoload.core.errors import AmbiguousFileError, UnreadableFileError
 from evoload.meter.gate import differs
+from evoload.meter.inputs import Input, as_table
 from evoload.meter.intake import Added, set_aside_trouble, take_in
 from evoload.meter.layers import INPUTS_AHEAD, check_room_for_inputs, with_inputs
 from evoload.meter.meter import Meter
 from evoload.meter.reader import read_weather
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.files import PLAIN_OPTIONS
-from evoload.meter.reading.inputs import Input, as_table
 from evoload.meter.reading.limits import INTERVALS
 from evoload.meter.reading.sizes import check_new_inputs
 from evoload.project.alerts.events import alert, announce

@@ -12,10 +12,10 @@ import pandas as pd
 from evoload.core.config.reading import ReadingOptions
 from evoload.core.errors import EvoloadError
 from evoload.feeds.issued_weather import as_deliveries
+from evoload.meter.inputs import as_table
 from evoload.meter.meter import Meter
 from evoload.meter.reader import read_weather
 from evoload.meter.reading.context import Context
-from evoload.meter.reading.inputs import as_table
 from evoload.meter.weather_forecast import WeatherForecast
 from evoload.project.layout import Project
 from evoload.site.stores.arrivals import AddedFile, Arrivals

@@ -16,11 +16,11 @@ from evoload.core.progress import Progress
 from evoload.feeds.pull import Extent
 from evoload.feeds.replies import Part, SourceState
 from evoload.meter.grid import make_grid
+from evoload.meter.inputs import as_table
 from evoload.meter.intake import Added, set_aside_trouble, take_in
 from evoload.meter.meter import Meter
 from evoload.meter.reader import read_weather
 from evoload.meter.reading.context import Context, Layout
-from evoload.meter.reading.inputs import as_table
 from evoload.meter.reading.sources import OPTIONS_SUFFIX
 from evoload.migrations.pulls import FORMAT_VERSION, upgrade_pulled_meter
 from evoload.project.alerts.events import alert
