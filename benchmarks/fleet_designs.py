@@ -20,7 +20,7 @@ from evoload.evaluation.metrics import coverage_pct, rmse
 from evoload.features.task import task_for
 from evoload.features.windows import whole_horizon
 from evoload.models.architecture import Architecture
-from evoload.project.fleet.meter_task import _new_fit
+from evoload.project.fleet.meter_task import new_fit
 from evoload.site import lifecycle
 from evoload.site.memory import MemoryLedger, MemoryRegistry
 from evoload.training.common import FitInput
@@ -48,7 +48,7 @@ class Building:
 def fit_in_fleet(meter: Meter, priors: GlobalModels, settings: Settings) -> Model:
     """What a fleet would serve: tested and refitted, or a baseline that did clearly better in the test."""
     site = lifecycle.Site(meter, settings, MemoryLedger(), MemoryRegistry())
-    return site.consider(_new_fit(site, priors)).candidate.model
+    return site.consider(new_fit(site, priors)).candidate.model
 
 
 def fit_seeded(meter: Meter, population: Sequence[Architecture], settings: Settings) -> Model:

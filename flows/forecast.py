@@ -12,7 +12,7 @@ from evoload.meter.text import to_csv
 from evoload.project.alerts.events import alerting
 from evoload.project.feeds import publish_forecast, pull_unwatched
 from evoload.project.layout import Project
-from evoload.project.live import LiveSite, Served
+from evoload.project.live import LiveForecast, LiveSite
 
 
 @task(**LOCAL)  # it retries by itself, and a source that fails is an alert and no failure of this task
@@ -21,19 +21,19 @@ def pull(site: Project) -> list[str]:
 
 
 @task(name="forecast", **LOCAL)  # no retries: where the registry does not answer, the last good model serves
-def issue(site: Project) -> Served:
+def issue(site: Project) -> LiveForecast:
     return LiveSite(site).forecast(from_now=True)
 
 
 @task(**LOCAL)
-def write(site: Project, served: Served) -> Path:
+def write(site: Project, served: LiveForecast) -> Path:
     file = site.reports / "live" / "forecast.csv"
     write_text(file, to_csv(served.forecast.table(), served.forecast.timezone))
     return file
 
 
 @task(**LOCAL)
-def publish(site: Project, served: Served) -> list[str]:
+def publish(site: Project, served: LiveForecast) -> list[str]:
     return publish_forecast(site, served)
 
 

@@ -157,4 +157,5 @@ def test_each_package_says_what_is_public_and_where_to_start():
     for file in SOURCE.rglob("__init__.py"):
         doc = ast.get_docstring(ast.parse(file.read_text()))
         first = re.search(r"Read ([\w/]+\.py) first", doc)
-        assert re.search("Public|Internal", doc) and first and (file.parent / first[1]).exists(), file
+        folder = ROOT / "flows" if file.parent.name == "flows" else file.parent
+        assert re.search("Public|Internal", doc) and first and (folder / first[1]).exists(), file

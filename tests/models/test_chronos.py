@@ -9,7 +9,6 @@ import pytest
 from support import PRETRAINED
 
 from evoload.core.errors import PretrainedError
-from evoload.core.progress import silent
 from evoload.models.pretrained.chronos import Chronos
 from evoload.models.pretrained.weights import fetch, find
 
@@ -24,7 +23,7 @@ def test_a_tiny_model_gives_what_the_reference_gives():
 @pytest.mark.slow
 def test_the_real_weights_give_what_the_reference_gives():
     try:
-        network = find(fetch("amazon/chronos-2", silent))
+        network = find(fetch("amazon/chronos-2"))
     except PretrainedError as error:
         pytest.skip(str(error))
     np.testing.assert_allclose(network.quantiles(**INPUTS), np.load(PRETRAINED / "reference_real.npy"), atol=1e-2)
@@ -42,7 +41,7 @@ def test_the_real_weights_give_what_the_reference_gives():
 def test_a_folder_that_is_no_chronos_is_refused_with_the_cause(tmp_path, damage, cause):
     damage(folder := shutil.copytree(PRETRAINED / "tiny", tmp_path / "copy"))
     with pytest.raises(PretrainedError, match=cause):
-        fetch(str(folder), silent)
+        fetch(str(folder))
 
 
 def cut(file: Path):

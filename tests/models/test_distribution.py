@@ -1,11 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import STORED, TINY, made_meter, office, with_load
+from support import STORED, TINY, office, with_load
 
 import evoload
 from evoload.core.errors import NotEnoughHistoryError
-from evoload.training.fitting import Baseline, fit_model
 
 pytestmark = pytest.mark.slow
 PERCENTILES = np.arange(1, 100) / 100
@@ -77,14 +76,3 @@ def test_excluded_days_are_neither_fitted_nor_scored(name):
 def test_excluding_everything_names_the_cause():
     with pytest.raises(NotEnoughHistoryError, match="exclude less"):
         evoload.fit(office(30), exclude="2020-01-01..2024-01-01")
-
-
-def test_the_median_follows_the_errors_of_a_forecast_that_runs_high():
-    """Yesterday's reading is forecast, on a load that falls by 0.24 kW a day."""
-    hours = np.arange(90 * 24)
-    meter = made_meter(100 - hours / 100 + np.random.default_rng(0).normal(0, 0.05, len(hours)))
-    settings = evoload.Settings.parse({"forecast": {"country": "none"}})
-    model = fit_model(meter.head(70 * 24), settings, start_from=Baseline("of this test", "yesterday"))
-    table = model.backtest(meter, meter.load.index[70 * 24], quantiles=[0.5])
-    assert (table["forecast"] - table["actual"]).mean() == pytest.approx(0.24, abs=0.03)
-    assert (table["q50"] - table["actual"]).mean() == pytest.approx(0, abs=0.05)

@@ -150,7 +150,7 @@ def test_posts_make_no_file_each_and_do_not_read_the_history_again(hall, monkeyp
     http, opened, real = service(hall), [], Unpacker.open
     for hour, row in enumerate(ROWS[:6]):
         if hour == 1:
-            monkeypatch.setattr(Unpacker, "open", lambda self, path: opened.append(path.name) or real(self, path))
+            monkeypatch.setattr(Unpacker, "open", lambda *given: opened.append(given[1].name) or real(*given))
         assert http.post("/readings", json=as_json([row])).is_success
         assert http.post("/weather", content=weather_text(row[0], [hour] * 24)).is_success
     assert LiveSite(hall).meter().known_ahead["temperature"].dropna().tolist() == [0, 1, 2, 3, 4, *[5] * 24]

@@ -17,7 +17,7 @@ _FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
-class Fitted:
+class CachedFit:
     """What is kept of a fit: its forecasts and a few facts, but not the model. Loads and errors are in kW."""
 
     forecast: np.ndarray
@@ -48,11 +48,11 @@ class FolderCache:
         self.reused = 0
         self._seen: set[str] = set()
 
-    def get(self, key: str) -> Fitted | None:
+    def get(self, key: str) -> CachedFit | None:
         """None where the file is missing or damaged."""
         try:
             with (self.folder / f"{key}.npz").open("rb") as raw, np.load(raw, allow_pickle=False) as file:
-                fitted = Fitted(file["forecast"], **json.loads(file["facts"].item()))
+                fitted = CachedFit(file["forecast"], **json.loads(file["facts"].item()))
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return None
         if key not in self._seen:
@@ -60,7 +60,7 @@ class FolderCache:
         self._seen.add(key)
         return fitted
 
-    def __setitem__(self, key: str, fitted: Fitted) -> None:
+    def __setitem__(self, key: str, fitted: CachedFit) -> None:
         self._seen.add(key)
         facts = {name: value for name, value in vars(fitted).items() if name != "forecast"}
         with replacing(self.folder / f"{key}.npz") as draft, draft.open("wb") as file:

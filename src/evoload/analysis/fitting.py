@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from evoload.analysis.cache import Fitted, FolderCache, key_of
+from evoload.analysis.cache import CachedFit, FolderCache, key_of
 from evoload.core.config.models import ModelSpec
 from evoload.core.errors import EvoloadError, NotEnoughHistoryError, TrainingError
 from evoload.core.progress import Progress, silent
@@ -20,7 +20,7 @@ from evoload.models.named.job import NamedLearner
 
 _FEWEST_READINGS = 30
 
-Outcome = Fitted | Failure
+Outcome = CachedFit | Failure
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class FitJob:
             return Failure("its forecasts are not all finite")
         names = ("notes", "validation_rmse", "fit_rmse", "rows_used", "columns", "importances")
         facts = {name: getattr(fit, name) for name in names}
-        return Fitted(forecast, fit_seconds=ended - began, forecast_seconds=time.perf_counter() - ended, **facts)
+        return CachedFit(forecast, fit_seconds=ended - began, forecast_seconds=time.perf_counter() - ended, **facts)
 
     def _forecast(self, predict: Callable[[Windows], np.ndarray], windows: Windows) -> np.ndarray:
         if self.sensor_shifts is None:
@@ -82,7 +82,7 @@ class Fitter:
     seconds: float = 3600
     """A fit that takes longer is taken to hang."""
     progress: Progress = silent
-    cache: FolderCache | dict[str, Fitted] = field(default_factory=dict)
+    cache: FolderCache | dict[str, CachedFit] = field(default_factory=dict)
 
     def run(self, jobs: Sequence[FitJob], label: str = "fits") -> list[Outcome]:
         keys = [job.key() for job in jobs]
@@ -93,12 +93,12 @@ class Fitter:
             self.progress(label, len(done), len(by_key))
         for at, outcome in run_jobs([by_key[key] for key in left], self.workers, self.seconds):
             done[left[at]] = outcome
-            if isinstance(outcome, Fitted):
+            if isinstance(outcome, CachedFit):
                 self.cache[left[at]] = outcome
             self.progress(label, len(done), len(by_key))
         return [done[key] for key in keys]
 
-    def cached(self, key: str, fit: Callable[[], Fitted]) -> Outcome:
+    def cached(self, key: str, fit: Callable[[], CachedFit]) -> Outcome:
         """The same for a fit that starts its own workers, and so is called here."""
         if (fitted := self.cache.get(key)) is None:
             try:

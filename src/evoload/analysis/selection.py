@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from evoload.analysis.cache import Fitted
+from evoload.analysis.cache import CachedFit
 from evoload.analysis.fitting import FitAll, changed, fit_specs, mark_best, validation_baselines, validation_scores
 from evoload.core.config.models import ModelSpec
 from evoload.core.errors import SettingsError
@@ -97,6 +97,6 @@ def eliminate_features(
     return mark_best(pd.concat(rows[::-1], ignore_index=True))
 
 
-def _ranked(fit: Fitted) -> pd.DataFrame:
+def _ranked(fit: CachedFit) -> pd.DataFrame:
     table = pd.DataFrame(list((fit.importances or {}).items()), columns=["column", "importance"])
     return table.sort_values("importance", ascending=False, kind="stable", ignore_index=True)

@@ -146,10 +146,13 @@ class SourcePull:
         mark = json.dumps(reply.once_kept)
         taken = self.state.taken.pop(mark, [])
         with tempfile.TemporaryDirectory(dir=asked.scratch) as scratch:
-            failed = self._keep_parts(reply.file, asked, only_missing, taken)
-            is_damaged = any(type(error) is UnreadableFileError for error in failed.values())
             mended = Path(scratch, reply.file.name)
-            if is_damaged and (lines := without_broken_lines(reply.file, mended)):
+            # The reader would take a line whose quotation mark is never closed, though it may be cut short.
+            lines = without_broken_lines(reply.file, mended) if reply.file.read_bytes().count(b'"') % 2 else []
+            failed = {} if lines else self._keep_parts(reply.file, asked, only_missing, taken)
+            if any(type(error) is UnreadableFileError for error in failed.values()):
+                lines = without_broken_lines(reply.file, mended)
+            if lines:
                 self.bad_rows.append(f"{mended.name}: {counted(len(lines), 'broken line')}, like line {lines[0]}.")
                 failed = self._keep_parts(mended, asked, only_missing, taken)
         self.failed_meters.update(failed)

@@ -50,8 +50,7 @@ def _own_forecasters(
 ) -> tuple[Predictor, Sampler]:
     floor = manifest.floor
     if isinstance(usual, LongRange):  # it serves every lead
-        simulated = Simulated(_WithEvenBands(usual, manifest.calibration), usual.paths, floor)
-        return simulated, simulated.paths
+        return Simulated(_WithEvenBands(usual, manifest.calibration), usual.paths, floor), usual.paths
 
     def calibrated(forecaster: Forecaster, calibration: Calibration) -> Calibrated:
         if isinstance(forecaster, SameTime):
@@ -68,8 +67,8 @@ def _own_forecasters(
     sampler = partial(like_recent_errors, near, far)
     if not manifest.task.is_long_range:
         return own, sampler
-    simulated = Simulated(own, partial(capped_paths, own, sampler, floor), floor)
-    return simulated, simulated.paths
+    simulate = partial(capped_paths, own, sampler, floor)
+    return Simulated(own, simulate, floor), simulate
 
 
 def _fallback(manifest: Manifest, meter: Meter) -> Predictor:

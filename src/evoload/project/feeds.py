@@ -10,7 +10,7 @@ from evoload.project.alerts.events import alert
 from evoload.project.data.pulling import pull
 from evoload.project.good_settings import with_good_settings
 from evoload.project.layout import Project
-from evoload.project.live import Served
+from evoload.project.live import LiveForecast
 
 
 def pull_unwatched(project: Project, progress: Progress = silent) -> list[str]:
@@ -29,7 +29,7 @@ def pull_unwatched(project: Project, progress: Progress = silent) -> list[str]:
     return [pulled.describe(), *pulled.failures.values(), *pulled.notes]
 
 
-def publish_forecast(project: Project, served: Served) -> list[str]:
+def publish_forecast(project: Project, served: LiveForecast) -> list[str]:
     """Send the forecast to the broker, if there is one. A failure is an alert."""
     settings = with_good_settings(project)[0].settings
     failure = None

@@ -47,7 +47,7 @@ _LEAST_FREE_BYTES = 20_000_000
 
 
 @dataclass(frozen=True)
-class Served:
+class LiveForecast:
     """A forecast of the project's. Its notes include the project's troubles."""
 
     forecast: Forecast
@@ -158,7 +158,7 @@ class LiveSite:
 
     def predict(
         self, from_now: bool = False, meter: Meter | None = None, start: Moment | None = None, day: Day | None = None
-    ) -> Served:
+    ) -> LiveForecast:
         """Forecast as `Site.predict` does, from the project's readings or from `meter`. Nothing is recorded."""
         site = self.site(meter)
         caveat, notes = self._caveats()
@@ -169,7 +169,7 @@ class LiveSite:
 
     def forecast(
         self, from_now: bool = False, meter: Meter | None = None, start: Moment | None = None, day: Day | None = None
-    ) -> Served:
+    ) -> LiveForecast:
         """As `predict`, but the forecast is recorded, and alerts are raised or cleared."""
         site = self.site(meter)
         caveat, notes = self._caveats()
@@ -308,9 +308,9 @@ class LiveSite:
         return self._follower.serving(self.project, meter)
 
 
-def _served(site: Site, made: Forecast, notes: list[str]) -> Served:
+def _served(site: Site, made: Forecast, notes: list[str]) -> LiveForecast:
     source = site.meter, site.registry.serving()[0]
-    return Served(replace(made, notes=(*made.notes, *notes)), source, bool(site.staleness()))
+    return LiveForecast(replace(made, notes=(*made.notes, *notes)), source, bool(site.staleness()))
 
 
 def _disk_trouble(project: Project) -> str | None:

@@ -52,7 +52,7 @@ def test_a_guessed_code_page_is_told_and_a_wrong_guess_names_the_flag(meter_file
         ("shift_jis", "time,億kWh", 2e8),
         ("shift_jis", "Unit: 万kWh\ntime,value", 2e4),
         ("gb2312", "time,万kWh", 2e4),
-        ("gb2312", "time,Energy (kW·h)", 2),
+        ("gbk", "time,Energy (kW·h)", 2),
     ],
 )
 def test_a_misjudged_encoding_never_changes_the_unit(meter_file, page, head, kw, options):

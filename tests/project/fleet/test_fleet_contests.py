@@ -15,7 +15,7 @@ from evoload.core.config.settings import Settings
 from evoload.core.progress import silent
 from evoload.core.workers import in_this_process
 from evoload.project.fleet.backtests import extended
-from evoload.project.fleet.meter_task import MeterChampion, MeterTask, TrainingMeter
+from evoload.project.fleet.meter_task import FilesToLearnFrom, MeterChampion, MeterTask
 from evoload.project.fleet.outputs import write_outputs
 from evoload.site.monitoring.drift import MonitoredModel
 from evoload.training.fleet.global_model import GlobalModels
@@ -171,7 +171,7 @@ def test_tested_forecasts_keep_their_rhythm_and_the_totals_interval_follows_live
 
 
 def test_the_fleet_learns_at_each_gap_that_its_meters_are_served_at():
-    meters = [TrainingMeter(files_of(late_office(20, timedelta(days=late)))) for late in (0, 0, 2, 2, 2)]
+    meters = [FilesToLearnFrom(files_of(late_office(20, timedelta(days=late)))) for late in (0, 0, 2, 2, 2)]
     with in_this_process():
         learned = fit_global_models(meters, Settings.parse(TINY | {"live": {"day": "tomorrow"}}), silent)
     assert {(each.gap_steps, each.meters) for each in learned.models} == {(24, 2), (72, 3)}

@@ -7,7 +7,7 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from evoload.analysis.cache import Fitted, key_of
+from evoload.analysis.cache import CachedFit, key_of
 from evoload.analysis.fitting import Fitter, Outcome
 from evoload.analysis.netload.learners import EFFORTS
 from evoload.analysis.netload.parts import Submetered, find_parts
@@ -92,7 +92,7 @@ def training_for(label: str, case: PartCase, study: Study) -> SplitTraining:
 def part_row(label: str, case: PartCase, study: Study) -> Outcome:
     data, training = case.data, training_for(label, case, study)
 
-    def fit() -> Fitted:
+    def fit() -> CachedFit:
         """Its `forecast` is by lead, interval and part."""
         case.fitter.progress(f"{case.name}, {label}", 0, 1)
         model = train(data.between(0, case.split), training, case.fitter.workers)
@@ -104,7 +104,7 @@ def part_row(label: str, case: PartCase, study: Study) -> Outcome:
         ]
         has_weather = model.manifest.ahead and model.manifest.ahead.weather
         notes = ["Observed weather stands in for a weather forecast, which flatters this score."] if has_weather else []
-        return Fitted(values, "; ".join(dict.fromkeys(used)), notes)
+        return CachedFit(values, "; ".join(dict.fromkeys(used)), notes)
 
     key = key_of(label, data.meter.fingerprint(), list(data.parts), data.parts.to_numpy(), case.split, repr(training))
     outcome = case.fitter.cached(key, fit)
@@ -117,7 +117,7 @@ def net_forecast_blocks(case: PartCase, rows: Rows) -> list[Block]:
     """Equation 5.2.6 of Almalaq 2019: the net load is the consumption less the forecast of the solar output."""
     if case.lead is None:
         return []
-    fits = {label: row for label, row in rows.items() if isinstance(row, Fitted)}
+    fits = {label: row for label, row in rows.items() if isinstance(row, CachedFit)}
     net, day = case.data.meter.load.to_numpy(), DAY // case.meter.step
     metered = pd.Series(net + actual(case.data, case.part))
     yesterday = metered.shift(day * (1 + (case.lead - 1) // day))

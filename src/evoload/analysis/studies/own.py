@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from evoload.analysis.cache import Fitted, key_of
+from evoload.analysis.cache import CachedFit, key_of
 from evoload.analysis.fitting import Outcome
 from evoload.analysis.studies.case import Case
 from evoload.analysis.studies.results import Rows
@@ -60,10 +60,10 @@ def supplied_row(case: Case) -> Rows:
     notes = ["It came with the data. It was issued the day before, whereas the other rows start from midnight."]
     if case.meter.known_ahead.empty:
         notes.append("They have no weather.")
-    return {str(theirs.name): Fitted(np.nan_to_num(forecast), notes=notes)}
+    return {str(theirs.name): CachedFit(np.nan_to_num(forecast), notes=notes)}
 
 
-def _fit_and_forecast(label: str, meter: Meter, case: Case, settings: Settings) -> Fitted:
+def _fit_and_forecast(label: str, meter: Meter, case: Case, settings: Settings) -> CachedFit:
     if 2 * len(meter) > LONG_HISTORY:  # the case holds a history of its own beside the fit's
         case.forget()
         stop_idle_workers()
@@ -81,7 +81,7 @@ def _fit_and_forecast(label: str, meter: Meter, case: Case, settings: Settings) 
     progress(f"{label}: backtest", 1, 1)
     others = len(meter.known_ahead.columns) + len(meter.sensors.columns)
     inputs = f"load, calendar and {others} more" if others else "load, calendar"
-    return Fitted(forecast, f"{model.manifest.describe()}; {inputs}", notes)
+    return CachedFit(forecast, f"{model.manifest.describe()}; {inputs}", notes)
 
 
 def _month_ahead(model: Model, days: Meter, start: pd.Timestamp) -> float:

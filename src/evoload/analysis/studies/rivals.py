@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from evoload.analysis.cache import Fitted
+from evoload.analysis.cache import CachedFit
 from evoload.analysis.findings import finding
 from evoload.analysis.fitting import Outcome, changed, fit_specs, mark_best, validation_baselines, validation_scores
 from evoload.analysis.selection import eliminate_features
@@ -103,7 +103,7 @@ class Rivals:
 
     def _best_stage(self, label: str, stages: Sequence[str], rows: Rows) -> Outcome:
         """The last stage before the first that did no better on validation."""
-        fits = {name: row for name, row in rows.items() if isinstance(row, Fitted)}
+        fits = {name: row for name, row in rows.items() if isinstance(row, CachedFit)}
         errors = {name: fits[name].validation_rmse if name in fits else math.inf for name in stages}
         best = next((one for one, other in pairwise(stages) if errors[other] >= errors[one]), stages[-1])
         if best not in fits:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from evoload.analysis.cache import Fitted, FolderCache
+from evoload.analysis.cache import CachedFit, FolderCache
 from evoload.analysis.fitting import Fitter
 from evoload.analysis.studies.budget import StudyPreset
 from evoload.analysis.studies.case import Case, load_case
@@ -151,7 +151,7 @@ class Run:
 
     def _finish(self, case: Case, chosen: dict[str, ModelSpec]) -> Finished:
         own, papers = self.labels(case)
-        baselines: Rows = {name: Fitted(forecast) for name, forecast in case.baselines.forecasts.items()}
+        baselines: Rows = {name: CachedFit(forecast) for name, forecast in case.baselines.forecasts.items()}
         rivals = Rivals(case, chosen)
         if isinstance(case, PartCase):
             rows = {label: part_row(label, case, self.study) for label in (*own, *papers)} | baselines
@@ -164,7 +164,7 @@ class Run:
         scores = score_blocks(case, results, self.study.measures, published)
         if isinstance(case, PartCase):
             scores += net_forecast_blocks(case, rows)
-        forecasts = {label: row.forecast for label, row in rows.items() if isinstance(row, Fitted)}
+        forecasts = {label: row.forecast for label, row in rows.items() if isinstance(row, CachedFit)}
         data: list[Block] = []
         details = [*model_blocks(results, published), *rivals.blocks]
         for kind in case.task.figures:

@@ -20,7 +20,7 @@ from evoload.core.workers.cluster import connect, on_cluster
 from evoload.core.workers.dispatch import Submitter, dispatch
 from evoload.migrations.fleet import next_request
 from evoload.project.fleet.coordinator import Coordinator
-from evoload.project.fleet.meter_task import TrainingMeter
+from evoload.project.fleet.meter_task import FilesToLearnFrom
 from evoload.project.fleet.pull import FleetPull
 from evoload.project.fleet.questions import check_answered
 from evoload.project.fleet.request import Request, last_request
@@ -100,7 +100,7 @@ class FleetRun:
                 self._global_models = GlobalModels.load(folder)
                 if not (self._global_models.outgrown(len(sources)) and self._any_needs_a_fit()):
                     return
-        meters = [TrainingMeter(sources[name].files()) for name in choose_training_meters(list(sources))]
+        meters = [FilesToLearnFrom(sources[name].files()) for name in choose_training_meters(list(sources))]
         try:
             with on_cluster(self.client):
                 self._global_models = fit_global_models(meters, self._request.settings, self._progress)

@@ -27,7 +27,7 @@ from evoload.core.errors import GapError, SettingsError
 from evoload.meter.text import to_csv
 from evoload.models.peaks import Per
 from evoload.project.layout import Project
-from evoload.project.live import LiveSite, Served
+from evoload.project.live import LiveForecast, LiveSite
 
 if TYPE_CHECKING:
     from evoload.app.server.dashboard import Dashboard
@@ -169,7 +169,7 @@ def create_app(project: Project, token: str | None = None) -> FastAPI:
     return app
 
 
-def _for_period(forecast: Callable[..., Served], day: str | None, start: str | None) -> Served:
+def _for_period(forecast: Callable[..., LiveForecast], day: str | None, start: str | None) -> LiveForecast:
     """A period that cannot be forecast is the caller's fault only if the caller chose it."""
     try:
         return forecast(from_now=True, start=start, day=day)
@@ -183,13 +183,13 @@ def _local(time: datetime, timezone: str) -> str:
     return time.astimezone(ZoneInfo(timezone)).isoformat()
 
 
-def _answer(served: Served, key: str, table: pd.DataFrame, format: Format) -> Response:
+def _answer(served: LiveForecast, key: str, table: pd.DataFrame, format: Format) -> Response:
     """A view of a forecast: the table alone as CSV, or as JSON under `key`, beside where it came from."""
     made = served.forecast
     headers = {"Cache-Control": "no-store", "X-Evoload-Version": str(made.version or "none")}
     if format == "csv":
         return Response(to_csv(table, made.timezone), headers=headers, media_type="text/csv")
-    provenance = schemas.Provenance(
+    provenance = schemas.ForecastFacts(
         version=made.version,
         model=made.label,
         origin=_local(made.origin, made.timezone),

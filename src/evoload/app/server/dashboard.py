@@ -10,7 +10,7 @@ import pandas as pd
 from evoload.core.errors import LedgerError
 from evoload.evaluation.baselines import ALL_BASELINES
 from evoload.project.layout import Project
-from evoload.project.live import LiveSite, Served
+from evoload.project.live import LiveForecast, LiveSite
 from evoload.project.pipeline.report import load_test
 from evoload.project.pipeline.search import load_searches
 from evoload.report.live_page import render_live
@@ -25,7 +25,7 @@ _MOST_STEPS = 3000
 _MOST_EVENTS = 10_000
 
 
-def champion_report(project: Project, served: Served) -> Report:
+def champion_report(project: Project, served: LiveForecast) -> Report:
     """The last run's test is used only if it was a test of this champion. A run under way may have neither file."""
     meter, model = served.source
     version = served.forecast.version
@@ -61,7 +61,7 @@ class Dashboard:
             recorded = None, None, []
         return render_live(self._report(served), forecast, *recorded)
 
-    def _report(self, served: Served) -> Report:
+    def _report(self, served: LiveForecast) -> Report:
         project, last_run = self._site.project, None
         with suppress(OSError):
             last_run = (project.models / "backtest.parquet").stat().st_mtime_ns

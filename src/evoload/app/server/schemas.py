@@ -45,7 +45,7 @@ Row = create_model(
 )
 
 
-class Provenance(BaseModel):
+class ForecastFacts(BaseModel):
     """Where a forecast came from."""
 
     version: int | None = Field(description="The champion's version in the registry.")
@@ -57,13 +57,13 @@ class Provenance(BaseModel):
     notes: list[str]
 
 
-class ForecastAnswer(Provenance):
+class ForecastAnswer(ForecastFacts):
     model_config = ConfigDict(title="Forecast")
 
     forecast: list[Row]  # type: ignore[valid-type]
 
 
-class Paths(Provenance):
+class Paths(ForecastFacts):
     paths: list[dict[str, Any]] = Field(description="For each interval: `timestamp`, and `path_1`, ... in kW.")
 
 

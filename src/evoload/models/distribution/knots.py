@@ -12,6 +12,8 @@ import numpy as np
 KNOTS = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
 LOW, MEDIAN, HIGH = KNOTS.index(0.1), KNOTS.index(0.5), KNOTS.index(0.9)
 _FURTHEST_SCORE = 6.0
+_SKEW_ALLOWANCE = 0.2
+"""Of the 80% band's width. A forecast lies between the median and the mean, which skewed errors set this far apart."""
 
 
 def normal_scores(levels: Iterable[float]) -> np.ndarray:
@@ -66,26 +68,20 @@ def quantiles_of(knots: np.ndarray, levels: Iterable[float], floor: float | None
 
 
 def knots_about(forecast: np.ndarray, offsets: np.ndarray, floor: float | None) -> np.ndarray:
-    """The knots in kW."""
-    return np.clip(forecast[..., None] + offsets, floor, None)
+    """The knots in kW of a distribution that does not contradict its forecast.
 
-
-def with_energy_near(forecast: np.ndarray, knots: np.ndarray, tolerance: float) -> np.ndarray:
-    """Bring the sum of a horizon's means to within a share of the forecast's. `knots` is (leads, knots), in kW.
-
-    The knots inside the 80% band all move by one share of the way to its end, and no further than that. The band's
-    ends, and all beyond them, stay as they were calibrated.
+    Where its mean is further from the forecast than skew explains, its middle moves towards the forecast. The ends of
+    the 80% band, and all beyond them, stay as they were calibrated.
     """
-    distance = np.sum(knots @ _SHARES_OF_MEAN - forecast)
-    excess = abs(distance) - tolerance * np.abs(forecast).sum()
+    knots = np.clip(forecast[..., None] + offsets, floor, None)
+    low, high = knots[..., [LOW]], knots[..., [HIGH]]
+    distance = (knots @ _SHARES_OF_MEAN - forecast)[..., None]
+    excess = np.maximum(np.abs(distance) - _SKEW_ALLOWANCE * (high - low), 0)
     middle = slice(LOW + 1, HIGH)
-    room = knots[:, [LOW if distance > 0 else HIGH]] - knots[:, middle]
-    reach = abs(np.sum(room @ _SHARES_OF_MEAN[middle]))
-    if excess <= 0 or not reach:
-        return knots
-    moved = knots.copy()
-    moved[:, middle] += room * min(excess / reach, 1)
-    return moved
+    room = np.where(distance > 0, low, high) - knots[..., middle]
+    reach = np.abs(room @ _SHARES_OF_MEAN[middle])[..., None]
+    knots[..., middle] += room * np.minimum(excess / np.where(reach > 0, reach, np.inf), 1)
+    return knots
 
 
 def around_zero(offsets: np.ndarray) -> np.ndarray:

@@ -3,22 +3,21 @@
 Without one, the highest of thousands of random errors would be more than a site's plant can draw.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from evoload.features.windows import Windows
-from evoload.models.distribution.knots import KNOTS, around_zero, knots_about, with_energy_near
+from evoload.models.distribution.knots import KNOTS, around_zero
 from evoload.models.distribution.paths import Distribution, Sampler, usual_draws
 from evoload.models.prediction import Prediction, Predictor
 
 _MOST_DRAWS = 1024
-_ENERGY_TOLERANCE = 0.05
-"""The share by which the paths' mean energy may miss the forecast's, as the floor and the ceiling move it.
-
-Any closer, and the quantiles inside the 80% band become less true.
-"""
+_MEAN_TOLERANCE = 0.01
+"""A share of the forecast by which the mean of the paths may miss it, as sampling alone can do that."""
+_LEAST_KEPT = 0.5
+"""The paths are scaled down to no less than this, or a forecast of zero would have no band."""
 _SEASON_DAYS = 31
 _SPREAD = 0.15
 """How far a season's highest reading differs from year to year, as a share of it."""
@@ -30,38 +29,27 @@ _KEPT_ABOVE = 0.02
 
 @dataclass(frozen=True)
 class Simulated:
-    """A forecast with the quantiles of simulated paths, in kW."""
+    """A forecast with the quantiles of simulated paths, in kW, whose mean is that forecast."""
 
     point: Predictor
     simulate: Sampler
     floor: float | None
-    _latest: dict[tuple[bytes, int, int], np.ndarray] = field(default_factory=dict)
-    """The last simulation, which gives a forecast both its quantiles and its peak."""
 
     def forecast(self, windows: Windows, bands: bool) -> Prediction:
         made = self.point.forecast(windows, bands=False)
         if not bands:
             return made
-        forecast = np.clip(made.mean, self.floor, None)
-        knots = np.stack([self._knots(one, mean) for one, mean in zip(windows.singly(), forecast, strict=True)])
-        return made._replace(mean=forecast, offsets=knots - forecast[..., None])
-
-    def paths(self, one: Windows, count: int, seed: int) -> np.ndarray:
-        """A `Sampler`."""
-        return self._simulated(one, count, seed)[:, :count]
+        knots = np.stack([self._knots(one, mean) for one, mean in zip(windows.singly(), made.mean, strict=True)])
+        return made._replace(offsets=around_zero(knots - made.mean[..., None]))
 
     def _knots(self, one: Windows, forecast: np.ndarray) -> np.ndarray:
-        offsets = np.quantile(np.sort(self._simulated(one)), KNOTS, axis=1).T - forecast[:, None]
-        return with_energy_near(forecast, knots_about(forecast, around_zero(offsets), self.floor), _ENERGY_TOLERANCE)
-
-    def _simulated(self, one: Windows, least: int = 0, seed: int = 0) -> np.ndarray:
-        count = max(least, usual_draws(one.leads.shape[1], _MOST_DRAWS))
-        key = (one.origins.tobytes() + one.leads.tobytes(), count, seed)
-        if (paths := self._latest.get(key)) is None:
-            paths = np.ascontiguousarray(self.simulate(one, count, seed))
-            self._latest.clear()
-            self._latest[key] = paths
-        return paths
+        """The floor, the ceiling and skewed errors all move the paths' mean, so it is brought back to the forecast."""
+        paths = self.simulate(one, usual_draws(len(forecast), _MOST_DRAWS), 0)
+        knots, mean, margin = np.quantile(paths, KNOTS, axis=1), paths.mean(axis=1), _MEAN_TOLERANCE * np.abs(forecast)
+        wanted = np.clip(mean, forecast - margin, forecast + margin)
+        if self.floor is None:
+            return (knots + wanted - mean).T
+        return (knots * np.maximum(wanted / np.where(mean > 0, mean, 1), _LEAST_KEPT)).T
 
 
 def capped_paths(

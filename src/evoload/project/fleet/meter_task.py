@@ -67,7 +67,7 @@ class MeterResult:
 
 
 @dataclass(frozen=True)
-class TrainingMeter:
+class FilesToLearnFrom:
     """A meter that the fleet's global models learn from."""
 
     files: MeterFiles
@@ -142,7 +142,7 @@ class MeterTask:
 
     def _fit(self, site: Site, summary: MeterSummary) -> tuple[MeterSummary, pd.DataFrame | None]:
         """Put a new fit forward. Returns the summary of what then serves, and any new tested forecasts of it."""
-        candidate = _new_fit(site, self.global_models)
+        candidate = new_fit(site, self.global_models)
         decision, contest = site.consider(candidate), candidate.contest
         if site.conclude(site.register(decision)).promoted:
             winner = decision.candidate
@@ -158,7 +158,7 @@ class MeterTask:
         return summary, None
 
 
-def _new_fit(site: Site, global_models: GlobalModels) -> Candidate:
+def new_fit(site: Site, global_models: GlobalModels) -> Candidate:
     """A model of all the readings, with the evidence of the same model before it saw the test period."""
     meter, settings = site.meter, site.settings
     past = before_test(meter, settings.split)
