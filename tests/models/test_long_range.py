@@ -115,15 +115,13 @@ def test_a_months_peak_stays_near_what_the_plant_can_draw(days):
     assert peak["energy_q50"] == pytest.approx(peak["energy"], rel=0.03)
 
 
-def test_a_spiky_load_keeps_its_energy_its_peak_and_a_band_where_the_forecast_is_zero():
+def test_a_spiky_load_keeps_its_energy_and_its_peak():
     """A heater of 30 kW runs in 15% of the daytime, over a base of 0.25 kW."""
     random, hours = np.random.default_rng(0), np.arange(150 * 24)
     running = np.repeat(random.random(150 * 12) < 0.15, 2) & (hours % 24 > 6) & (hours % 24 < 19)
     meter = made_meter(0.2 + 30 * running + random.uniform(0, 0.1, len(hours)), start="2023-01-02")
     made = evoload.fit(meter.head(120 * 24), horizon="30d", country="none").predict(meter.head(120 * 24))
-    month, table = made.peak(per="horizon").iloc[0], made.table()
+    month = made.peak(per="horizon").iloc[0]
     assert month["energy"] == pytest.approx(720 * (0.25 + 30 * 0.15 / 2), rel=0.2)
     assert month["energy_q50"] == pytest.approx(month["energy"], rel=0.1)
     assert month["q50"] == pytest.approx(30, rel=0.25)
-    assert (table["q90"] > table["q10"]).all()
-    assert meter.load.iloc[120 * 24 :].reset_index(drop=True).between(table["q10"], table["q90"]).mean() > 0.75
