@@ -16,7 +16,8 @@ data:                    # how to read data/raw; each key is needed only where t
   meter: null
   resolution: null       # a coarser step, such as 1h
   decimal: null          # comma or point
-  keep_faults: false     # true takes dead, stuck, zero and spiking readings as real
+  keep_faults: false     # true takes every reading as real, however false it looks
+  void: []               # spans that always count as missing, as FROM..TO; `evoload void` needs no edit here
   weather_timezone: null
   temperature_unit: null # C or F
   known_ahead: []        # further columns known in advance, such as a schedule
@@ -109,6 +110,7 @@ promotion:
 live:
   forecast_schedule: "5 * * * *"    # cron on the site's clock, or a duration such as 15min
   monitor_schedule: "35 */6 * * *"
+  backup_schedule: null  # such as "0 3 * * *"; it needs a DVC remote
   day: null              # today, tomorrow or a date; null is the horizon from the present
   start: null            # or the horizon from this time
   stale_after: 24h       # older readings are stale, unless that is usual for this feed

@@ -1,4 +1,4 @@
-"""The deployments that `evoload up` serves: forecast and monitor on their schedules, and retrain on demand."""
+"""The deployments that `evoload up` serves: forecast, monitor and any backup on schedules; retrain on demand."""
 
 import asyncio
 from collections.abc import Callable
@@ -41,6 +41,8 @@ def deployments(folder: str, embedded: bool, ready: Callable[[], None]) -> None:
         "forecast": schedule("forecast", settings.live.forecast_schedule, zone),
         "monitor": schedule("monitor", settings.live.monitor_schedule, zone),
     }
+    if settings.live.backup_schedule and not fleet:
+        schedules["backup"] = schedule("backup", settings.live.backup_schedule, zone)
     runner = Runner(name, query_seconds=3, prefetch_seconds=0, pause_on_shutdown=False)
     served = []
     with get_client(sync_client=True) as client:
@@ -49,7 +51,7 @@ def deployments(folder: str, embedded: bool, ready: Callable[[], None]) -> None:
                 parameters = {"folder": folder, "retrain": job == "monitor"}
                 served.append(deploy(client, runner, flows.FOLDER / "fleet.py", f"{name}-{job}", when, parameters))
         else:
-            for job in ("forecast", "monitor", "retrain"):
+            for job in (*schedules, "retrain"):
                 load_flow(project, job)  # unlike Prefect, this says what to do about a file that does not load
                 parameters = {"project": str(project.root)}
                 served.append(deploy(client, runner, flow_file(project, job), name, schedules.get(job), parameters))

@@ -75,6 +75,14 @@ def with_load(meter, values):
     return replace(meter, load=pd.Series(np.asarray(values, float), meter.load.index, name="load_kw"))
 
 
+def flags_on_arrival(meter):
+    """What the screen said of each reading as it came."""
+    flags = meter.flags.copy()
+    for which, then in meter.screening.earlier_flags(np.arange(1, len(meter) + 1)):
+        flags[which] = then[which]
+    return flags
+
+
 def history_of(meter, **settings):
     return build_history(meter, task_for(meter, ForecastSettings.parse(settings)))
 

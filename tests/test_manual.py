@@ -77,9 +77,9 @@ def test_readme_command_is_the_tutorials():
 
 def follow(page, folder, prefect):
     """Run a page's commands in order, and give what each printed. `up`, and a user's own servers, are left out."""
-    printed = {}
+    printed, a_week_ago = {}, str((pd.Timestamp.now() - pd.Timedelta(days=7)).date())
     for block in (block for block in blocks(ROOT / "docs" / page, "sh") if not block.startswith("export ")):
-        for words in commands(block.replace("$PWD", str(folder))):
+        for words in commands(block.replace("$PWD", str(folder)).replace("2024-03-04", a_week_ago)):
             if words[0] != "evoload":
                 call(*words, cwd=folder)
             elif {"run", "fleet"} & set(words):
@@ -131,7 +131,7 @@ def test_the_reference_is_that_of_the_code():
     written = runpy.run_path(str(ROOT / "scripts" / "write_commands.py"))
     assert written["PAGE"].read_text() == written["page"](), "run scripts/write_commands.py"
     assert sorted(re.findall(r"(?m)^::: .*\.(\w+)$", (ROOT / "docs" / "api.md").read_text())) == sorted(evoload.__all__)
-    routes = re.findall(r'@app\.(get|post)\("(.*?)"', (SOURCE / "app" / "server" / "app.py").read_text())
+    routes = re.findall(r'@app\.(get|post|delete)\("(.*?)"', (SOURCE / "app" / "server" / "app.py").read_text())
     assert routes and all(f"`{verb.upper()} {path}" in (ROOT / "docs" / "http.md").read_text() for verb, path in routes)
 
 

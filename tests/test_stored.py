@@ -10,11 +10,13 @@ from support import STORED, made_meter, write_meter
 import evoload
 from evoload.analysis.studies.catalogue import load_study
 from evoload.features.task import task_for
+from evoload.meter.store import load_meter
 from evoload.models.architecture import Architecture
 from evoload.models.manifest import FORMAT_VERSION
-from evoload.project.data.mirror import Note, catch_up, read_note
+from evoload.project.data.mirror import RULINGS, Note, catch_up, read_note
 from evoload.project.fleet.request import last_request
 from evoload.project.layout import Project
+from evoload.project.live import LiveSite
 from evoload.project.pipeline.search import load_searches
 from evoload.site.stores.ledger import Ledger
 from evoload.training.fleet.global_model import GlobalModels
@@ -96,3 +98,18 @@ def test_a_stored_fleet_knows_its_day_and_its_gap(tmp_path):
     models, meter = GlobalModels.load(tmp_path / ".evoload" / "priors"), made_meter(range(48))
     assert models.for_task(task_for(meter, settings.forecast)).meters == 3
     assert models.for_task(task_for(meter, evoload.ForecastSettings())) is None
+
+
+@pytest.mark.parametrize("kept", ["arrivals.db", "rulings.json"])
+def test_a_stored_withdrawal_still_holds(tmp_path, kept):
+    project = Project(tmp_path)
+    write_meter(made_meter(20 + np.arange(96) % 24), project.raw / "000001_meter.csv")
+    (tmp_path / "params.yaml").write_text("data: {timezone: UTC}")
+    project.home.mkdir()
+    shutil.copy(STORED / "arrivals_v2" / kept, project.arrivals if kept == "arrivals.db" else project.raw / RULINGS)
+    assert np.flatnonzero(LiveSite(project).meter().load.isna()).tolist() == list(range(24, 48))
+
+
+def test_a_stored_prepared_series_knows_what_was_taken_back():
+    meter = load_meter(STORED / "prepared_v2")
+    assert meter.load.count() == 72 and [str(each.start.date()) for each in meter.withdrawals] == ["2023-01-03"]

@@ -2,6 +2,7 @@
 
 import csv
 import io
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -100,7 +101,7 @@ def test_nothing_to_test_is_said_plainly():
 def test_scores_are_grouped_on_the_local_calendar(zone, season):
     values = np.tile(10.0 + np.arange(24), 28)
     values[24 * 22 + 9] += 6  # Tuesday 24 January, 09:00
-    meter = made_meter(values, timezone=zone)
+    meter = replace(made_meter(values, timezone=zone), keep_faults=True)
     backtest = beside_baselines(*daily_windows(history_of(meter), 24 * 21, len(meter)), {})
     for by, group, readings in (("season", season, 168), ("weekday", "Tuesday", 24), ("hour", 9, 7), ("lead", 10, 7)):
         wrong = scores_by(backtest, by, meter.load.index).query("model == 'seasonal_naive' and mae > 0")

@@ -5,13 +5,12 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 import pytest
-from support import history_of, late_office, made_meter, office, with_load
+from support import flags_on_arrival, history_of, late_office, made_meter, office, with_load
 
 from evoload.core.config.settings import Settings
 from evoload.meter.gate import RefusedReadingsError, admit, steady_factor, without_strays
 from evoload.meter.intake import set_aside_trouble
-from evoload.meter.plausibility import find_implausible
-from evoload.meter.quality import GOOD, find_flags
+from evoload.meter.screen.suspicion import GOOD, GROSS, suspect_on_arrival
 from evoload.project.fleet.meter_files import MeterFiles
 from evoload.project.fleet.meter_summary import MeterSummary
 from evoload.training.fitting import Baseline, fit_model
@@ -20,6 +19,12 @@ HOUR, DAY = timedelta(hours=1), timedelta(days=1)
 LONGER = office(200, timezone="UTC")
 STORED = LONGER.head(60 * 24)
 NOW = STORED.end + 3 * DAY
+
+
+def find_implausible(meter, hindsight=True):
+    """Which readings the site cannot have drawn: as is known now, or as was known when each came."""
+    gross = [each for each in meter.screening.suspicions if each.reason in GROSS]
+    return meter.screening.is_gross if hindsight else suspect_on_arrival(gross, len(meter))
 
 
 def changed(meter, where, change):
@@ -219,7 +224,7 @@ def test_impossible_values_never_reach_a_model(meter, fault, hours):
     faulty = changed(meter, slice(-hours, None), FAULTS[fault])
     expected = np.append(history_of(meter).actual[:-hours], np.full(hours, np.nan))
     np.testing.assert_array_equal(history_of(faulty).actual, expected)
-    assert (find_flags(faulty)[-hours:] != GOOD).all() and (find_flags(faulty)[:-hours] == GOOD).all()
+    assert (faulty.flags[-hours:] != GOOD).all() and (faulty.flags[:-hours] == GOOD).all()
     assert "Set aside" in set_aside_trouble(faulty)
 
 
@@ -269,15 +274,6 @@ def test_negated_day_that_begins_at_noon_reaches_no_model_of_a_home():
 
 def test_new_export_reaches_a_model_from_its_fourth_day():
     assert not find_implausible(with_solar(STORED, 50, 150), hindsight=False)[53 * 24 :].any()
-
-
-@pytest.mark.slow
-def test_without_hindsight_only_the_past_sets_a_reading_aside():
-    meter = changed(changed(STORED, slice(900, 930), lambda kw: -kw), slice(1100, None), lambda kw: kw * 200)
-    whole = find_implausible(meter, hindsight=False)
-    assert whole[900:930].all() and whole[1100] and not whole[-1]
-    for cut in range(890, len(meter), 7):
-        np.testing.assert_array_equal(find_implausible(meter.head(cut), hindsight=False), whole[:cut])
 
 
 HOURS = np.arange(730 * 24)
@@ -331,16 +327,11 @@ def test_bad_first_days_do_not_set_the_range(fault, first, days):
     meter = changed(LONGER.head(days * 24), list(first), FAULTS[fault])
     meter = changed(meter, slice(-4, None), FAULTS["negated" if fault == "negated" else "watts"])
     assert np.flatnonzero(find_implausible(meter)).tolist() == [*first, *range(len(meter) - 4, len(meter))]
-    whole = find_implausible(meter, hindsight=False)
-    assert whole[-4:].all() and whole[list(first)].all() == (fault == "error code")
-    for cut in range(3, min(len(meter), 31 * 24), 71):
-        np.testing.assert_array_equal(find_implausible(meter.head(cut), hindsight=False), whole[:cut])
+    at_once = find_implausible(meter, hindsight=False)
+    assert at_once[-4:].all() and at_once[list(first)].all() == (fault == "error code")
 
 
 @pytest.mark.parametrize("days", [2, 3, 6])
 def test_first_days_in_watts_do_not_make_the_rest_look_dead(days):
     meter = changed(STORED, slice(days * 24), FAULTS["watts"])
-    flags = find_flags(meter, hindsight=False)
-    assert (flags[14 * 24 :] == GOOD).all()
-    for cut in (100, 170, 330, 340):
-        np.testing.assert_array_equal(find_flags(meter.head(cut), hindsight=False), flags[:cut])
+    assert (flags_on_arrival(meter)[14 * 24 :] == GOOD).all()

@@ -26,7 +26,6 @@ def test_a_released_model_gives_any_level_and_its_peak():
     assert (table["q01"] <= table["q05"]).all() and model.peak(meter, per="horizon")["q50"][0] > table["forecast"].max()
 
 
-@pytest.mark.xfail(strict=True, reason="it widens by only 1.15 to 1.3 times, too little to hold those evenings")
 def test_the_band_widens_where_like_days_have_come_to_differ(model, building):
     local = building.load.index.tz_convert(building.timezone)
     on_some_evenings = (local.hour >= 19) & (local.hour < 22) & (local.day % 2 == 0) & (local >= "2023-03-27")

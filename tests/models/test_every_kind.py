@@ -81,7 +81,8 @@ def test_a_backtest_scores_what_would_have_been_served_beside_the_plain_baseline
         rows = table[table["origin"] == meter.load.index[start]].reset_index(drop=True)
         live = any_model.forecast(meter.until(day)).head(len(rows))
         pd.testing.assert_frame_equal(rows[list(live)], live, rtol=1e-5)
-    assert found.served["model"].is_fallback.tolist() == [False, True] and found.pinball["model"] > 0
+    assert [label.endswith("(fallback)") for label in found.served["model"].labels] == [False, True]
+    assert found.pinball["model"] > 0
     assert found.forecasts["persistence"][0, 0] == meter.load.iloc[starts[0] - 1]
     assert found.forecasts["week_mean"][0, 12] > 35  # the baselines know of no holiday
 

@@ -52,7 +52,7 @@ def test_a_baseline_takes_over_after_weeks_not_days(building):
 
 @slow
 @pytest.mark.parametrize(
-    ("days", "change"), [(7, lambda x: 2 * x), (28, lambda x: 2 * x), (21, lambda x: np.roll(x, 5))]
+    ("days", "change"), [(7, lambda x: np.roll(x, 5)), (28, lambda x: 2 * x), (21, lambda x: np.roll(x, 5))]
 )
 def test_a_warm_start_learns_a_new_regime(model, building, tmp_path, days, change):
     meter = extended(building, days, change)
@@ -63,6 +63,16 @@ def test_a_warm_start_learns_a_new_regime(model, building, tmp_path, days, chang
     assert result.candidate.record.days[-1].end == meter.end
     result.candidate.model.save(tmp_path / "model")
     assert evoload.load(tmp_path / "model").forecast(meter).equals(result.candidate.model.forecast(meter))
+
+
+@slow
+def test_a_true_shutdown_is_followed_and_is_drift(model, building):
+    meter = extended(building, 77, lambda load: np.random.default_rng(0).normal(0.08, 0.005, len(load)))
+    for days in (4, 77):
+        table = model.forecast(meter.head(FIT + 24 * days))
+        assert table["forecast"].mean() == pytest.approx(0.08, rel=0.1) and set(table["model"]) == {"evoload"}
+        assert table["q90"].max() < 0.2 < table["q95"].max()
+    assert sites_of(model)(meter.head(FIT + 24 * 10)).monitor().retrain
 
 
 @slow

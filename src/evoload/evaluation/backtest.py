@@ -10,10 +10,10 @@ import pandas as pd
 from evoload.core.errors import NotEnoughHistoryError
 from evoload.evaluation.baselines import ALL_BASELINES, baselines_for
 from evoload.evaluation.metrics import Scores, all_scores, mean_pinball, rmse, scores
-from evoload.evaluation.protocol import Servable, Served
+from evoload.evaluation.protocol import Forecaster, Servable, Served
 from evoload.evaluation.significance import DieboldMariano, diebold_mariano
 from evoload.features.history import History
-from evoload.features.windows import Windows, whole_horizon, within
+from evoload.features.windows import Windows, in_order, whole_horizon, within
 from evoload.meter.meter import Meter
 
 
@@ -129,8 +129,14 @@ def beside_baselines(windows: Windows, allowed: np.ndarray, forecasts: dict[str,
     used = within(windows, allowed)
     if not used.any():
         raise NotEnoughHistoryError("A period that is to be scored holds no readings. Add data, or change `split`.")
-    naive = {name: baseline.predict(windows) for name, baseline in baselines_for(windows.history.task).items()}
+    naive = naive_forecasts(windows, baselines_for(windows.history.task))
     return Backtest(windows, np.where(used, windows.actual, np.nan), forecasts | naive)
+
+
+def naive_forecasts(windows: Windows, baselines: Mapping[str, Forecaster]) -> dict[str, np.ndarray]:
+    """Each from the readings as they were screened at its origin, which is all that a model gets too."""
+    masks, groups = zip(*windows.as_screened(), strict=True)
+    return {name: in_order(masks, [each.predict(group) for group in groups]) for name, each in baselines.items()}
 
 
 def daily_windows(history: History, start: int, end: int, blind: bool = False) -> tuple[Windows, np.ndarray]:

@@ -32,8 +32,6 @@ class Served:
     """By their columns, such as `q05`."""
     labels: np.ndarray
     """For each origin, the text of the `model` column."""
-    is_fallback: np.ndarray
-    """For each origin, whether the meter was broken, so that earlier readings stood in for the model."""
 
     def table(self, meter: Meter, windows: Windows) -> pd.DataFrame:
         """A row for each origin and lead, up to the meter's end. `origin` is the first timestamp of its forecast."""

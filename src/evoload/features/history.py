@@ -1,7 +1,8 @@
 """A meter as arrays that forecasters can look back through.
 
 Every value at position p is worked out from positions up to p alone (inputs known ahead excepted). That is what makes
-a backtest row equal to the forecast from data cut at its origin.
+a backtest row equal to the forecast from data cut at its origin. The screen may revise its verdict on a reading, so the
+few origins that knew another verdict get a history of their own: see `as_screened_at`.
 """
 
 import uuid
@@ -17,7 +18,7 @@ from evoload.features.calendar import Calendar, build_calendar
 from evoload.features.task import ForecastTask, task_for
 from evoload.features.weather import AsKnown, InputSeries, KeptForecasts
 from evoload.meter.meter import Meter
-from evoload.meter.quality import GOOD, find_flags
+from evoload.meter.screen.suspicion import GOOD
 
 _PROFILE_WEEKS = 8
 _WEEK_DECAY = 0.75
@@ -46,7 +47,7 @@ class History:
     known_ahead: np.ndarray
     sensors: np.ndarray
     flags: np.ndarray
-    """What, if anything, is wrong with each reading: an index into `meter.quality.KINDS`."""
+    """What, if anything, is wrong with each reading: an index into `meter.screen.suspicion.KINDS`."""
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
     """Lets a worker process recognise a history that it has already prepared."""
     kept: tuple[KeptForecasts | None, ...] = ()
@@ -54,6 +55,8 @@ class History:
     excluded: np.ndarray | None = None
     """Which readings the user has left out. They are no targets, but later forecasts still start from them."""
     start: datetime | None = None
+    meter: Meter | None = None
+    """Whose screen to ask for earlier verdicts. Without it, as in a fit, today's hold for every origin."""
 
     def __len__(self) -> int:
         return len(self.actual)
@@ -69,6 +72,17 @@ class History:
 
     def __getstate__(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}  # the cached arrays stay behind
+
+    def as_screened_at(self, origins: np.ndarray) -> "list[tuple[np.ndarray, History]]":
+        """Masks that cover each origin once, each with the history under the verdicts that were known then."""
+        if self.meter is None:
+            return [(np.ones(len(origins), bool), self)]
+        groups, others, load = [], np.ones(len(origins), bool), self.meter.load.to_numpy(np.float64)
+        for mask, flags in self.meter.screening.earlier_flags(origins):
+            actual = np.where(flags == GOOD, load, np.nan)
+            groups.append((mask, replace(self, actual=actual, flags=flags, token=uuid.uuid4().hex, meter=None)))
+            others &= ~mask
+        return [(others, self), *groups] if others.any() or not groups else groups
 
     def position(self, moment: datetime) -> int:
         """Of the interval that starts nearest to a moment. It may lie outside the readings."""
@@ -246,9 +260,9 @@ class _Recorded:
 def build_history(meter: Meter, task: ForecastTask, hindsight: bool = False) -> History:
     """Lay a meter out for a task. An input that the meter lacks is taken as missing.
 
-    `hindsight` masks a fault from its first reading, not from when it showed. It is for fitting, never for forecasting.
+    `hindsight` holds the screen's latest verdicts for every origin. It is for fitting, never for forecasting.
     """
-    grid, flags = meter.grid(task.reach_steps), find_flags(meter, hindsight)
+    grid, flags = meter.grid(task.reach_steps), meter.flags
     return History(
         task=task,
         actual=np.where(flags == GOOD, meter.load.to_numpy(np.float64), np.nan),
@@ -259,6 +273,7 @@ def build_history(meter: Meter, task: ForecastTask, hindsight: bool = False) -> 
         kept=tuple(KeptForecasts.of(meter, name, grid) for name in task.known_ahead),
         excluded=excluded_readings(meter, task) if task.excluded else None,
         start=meter.start,
+        meter=None if hindsight else meter,
     )
 
 

@@ -1,5 +1,6 @@
 """The one window builder: origins and leads in, scaled inputs out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -78,6 +79,13 @@ class Windows:
         made_at = None if self.made_at is None else self.made_at[which]
         return replace(self, origins=self.origins[which], leads=self.leads[which], made_at=made_at)
 
+    def as_screened(self) -> "list[tuple[np.ndarray, Windows]]":
+        """Masks that cover each origin once, each with its windows on the readings as they were screened then."""
+        groups = self.history.as_screened_at(self.origins)
+        if len(groups) == 1:
+            return [(groups[0][0], self if groups[0][1] is self.history else replace(self, history=groups[0][1]))]
+        return [(mask, replace(self.rows(mask), history=history)) for mask, history in groups]
+
     def singly(self) -> list["Windows"]:
         """One origin at a time."""
         return [self.rows(slice(at, at + 1)) for at in range(len(self.origins))]
@@ -151,6 +159,11 @@ class Batch:
         """The last `window` steps before each origin, time first: (window, n, channels)."""
         positions = np.maximum(self.windows.origins + np.arange(-window, 0)[:, None], 0)
         return (self.channels(positions) - self.levels) * np.float32(not self.muted)
+
+
+def in_order(masks: Sequence[np.ndarray], parts: Sequence[np.ndarray]) -> np.ndarray:
+    """Join the rows of the origins that some masks have chosen, in the order of all origins."""
+    return np.concatenate(parts)[np.argsort(np.concatenate([np.flatnonzero(mask) for mask in masks]))]
 
 
 def whole_horizon(history: History, origins: np.ndarray, blind: bool = False, gap: int | None = None) -> Windows:

@@ -1,7 +1,8 @@
 """The Prefect flows, which a project's one-line files in flows/ import.
 
-Public: `search.search`, `train.train`, `forecast.forecast`, `monitor.monitor`, `retrain.retrain` and `fleet.fleet`.
-Their source is the repository's top-level flows/, which the wheel copies into this package. Read train.py first.
+Public: `search.search`, `train.train`, `forecast.forecast`, `monitor.monitor`, `retrain.retrain`, `backup.backup` and
+`fleet.fleet`. Their source is the repository's top-level flows/, which the wheel copies into this package.
+Read train.py first.
 """
 
 from pathlib import Path

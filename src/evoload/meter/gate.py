@@ -1,7 +1,7 @@
 """The one gate that every reading passes on its way into a project or a fleet.
 
 It refuses what would do lasting harm: a time that cannot be right, or a value that would spoil a stored one. A new
-value that the site cannot have drawn passes, and `plausibility` sets it aside wherever the meter is used.
+value that the site cannot have drawn passes, and the screen sets it aside wherever the meter is used.
 """
 
 from collections.abc import Iterator
@@ -16,8 +16,6 @@ from evoload.core.durations import DAY, HOUR, WEEK, format_duration
 from evoload.core.errors import EvoloadError
 from evoload.core.wording import counted
 from evoload.meter.meter import Meter
-from evoload.meter.plausibility import find_implausible
-from evoload.meter.quality import GOOD, find_flags
 
 _LARGEST_KW = 2e9
 """As in the default expectations, which a larger reading would fail at every retrain."""
@@ -203,7 +201,7 @@ def _is_far(times: pd.DatetimeIndex, stored: Meter | None, now: datetime) -> np.
 
 def _spoiling(new: pd.Series, stored: Meter) -> Iterator[tuple[np.ndarray, str]]:
     """What would spoil a sound reading. A suspect one may always be corrected."""
-    is_sound = (find_flags(stored) == GOOD) & (find_flags(stored, hindsight=False) == GOOD)
+    is_sound = stored.screening.is_beyond_doubt
     old = stored.load.where(is_sound).reindex(new.index)
     if factor := steady_factor(old, new):
         why = f"{factor:.4g} times what is stored for the same times. Check the unit and the sign. {_REPLACE}"
@@ -215,7 +213,7 @@ def _spoiling(new: pd.Series, stored: Meter) -> Iterator[tuple[np.ndarray, str]]
             f"a copy of the stored ones, {moved}. Check the time zone and --stamp. {_REPLACE}",
         )
     corrected = with_fields(stored, load=new.reindex(stored.load.index).fillna(stored.load))
-    is_implausible = new.index.isin(stored.load.index[find_implausible(corrected) & is_sound])
+    is_implausible = new.index.isin(stored.load.index[corrected.screening.is_gross & is_sound])
     yield is_implausible & differs(new, old), f"not what the site can have drawn, unlike the stored. {_REPLACE}"
 
 
@@ -230,7 +228,7 @@ def _is_in_another_unit(new: pd.Series, stored: Meter, sound: pd.Series, factor:
     ratios = multiples.dropna()
     is_beside = multiples.notna().astype(float).reindex(new.index).ffill().bfill().gt(0) & ~is_multiple
     is_mended = is_beside & np.isclose(new / stored.load.reindex(new.index), factor, rtol=0.25, atol=0)
-    is_mended &= new.index.isin(stored.load.index[find_implausible(stored)])
+    is_mended &= new.index.isin(stored.load.index[stored.screening.is_gross])
     is_beside &= ~is_mended
     # Partial sums grow, and not by one exact factor for days on end.
     is_exact = np.isclose(ratios, factor, rtol=0.002, atol=0).sum() > max(DAY // stored.step, 4, len(ratios) / 2)

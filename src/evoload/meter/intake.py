@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import lru_cache
 
 import pandas as pd
 
@@ -11,7 +10,6 @@ from evoload.core.durations import WEEK
 from evoload.core.wording import counted
 from evoload.meter.gate import Refusal, admit, differs
 from evoload.meter.meter import Meter
-from evoload.meter.plausibility import find_implausible
 
 
 @dataclass(frozen=True)
@@ -80,11 +78,9 @@ def set_aside_trouble(meter: Meter, among: pd.DatetimeIndex | None = None) -> st
     return (
         f"Set aside, as the site cannot have drawn such a load: {counted(len(load), 'reading')} from "
         f"{load.index[0].tz_convert(meter.timezone).isoformat()}, such as {load.iloc[0]:,.6g} kW. No forecast uses "
-        "them. Check the unit and the sign, and send them again; if they are real, set data.keep_faults."
+        "them. Check the unit and the sign, and send them again; if they are real, run `evoload void SPAN --undo`."
     )
 
 
-@lru_cache(maxsize=1)
 def _set_aside(meter: Meter) -> pd.Series:
-    """It goes through the whole history, and a post's answer, its alerts and /health all ask about the same meter."""
-    return meter.load[find_implausible(meter)]
+    return meter.load[meter.screening.is_gross]

@@ -2,13 +2,25 @@
 
 import hashlib
 from dataclasses import dataclass, field, replace
-from datetime import timedelta
+from datetime import datetime, timedelta
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from evoload.meter.grid import Moment, interval_hours, make_grid, to_utc
+from evoload.meter.screen.screening import Readings, Screening, screen
+from evoload.meter.screen.suspicion import Reason
 from evoload.meter.weather_forecast import WeatherForecast
+
+
+@dataclass(frozen=True)
+class Withdrawal:
+    """A span whose readings the user took back, and when."""
+
+    start: datetime
+    end: datetime
+    at: datetime
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,9 +35,11 @@ class Meter:
         notes: What the reader decided.
         known_ahead: Weather and schedules, on the same grid. They may run on past the last reading.
         sensors: Inputs known only afterwards, on the same grid.
-        keep_faults: Take every reading as real, even one that looks like a dead or stuck meter.
+        keep_faults: Take every reading as real, so that none is `suspect`.
         weather_forecasts: Deliveries of weather with their times of arrival. Backtests, contests and intervals then use
             what had arrived when each forecast started, in place of `known_ahead`.
+        confirmed: The start and end of each span whose readings are real, whatever the screen says.
+        withdrawals: What has been taken back from a project. Those readings are missing, unless newer ones have come.
     """
 
     load: pd.Series
@@ -37,6 +51,8 @@ class Meter:
     sensors: pd.DataFrame = field(default_factory=pd.DataFrame)
     keep_faults: bool = False
     weather_forecasts: tuple[WeatherForecast, ...] = ()
+    confirmed: tuple[tuple[datetime, datetime], ...] = ()
+    withdrawals: tuple[Withdrawal, ...] = ()
 
     def __len__(self) -> int:
         return len(self.load)
@@ -59,6 +75,30 @@ class Meter:
     def energy_kwh(self) -> float:
         """The energy of the readings that are present."""
         return float(np.nansum(self.load.to_numpy() * interval_hours(self.load.index, self.step, self.timezone)))
+
+    @property
+    def suspect(self) -> pd.DataFrame:
+        """The stretches that are set aside as false, and count as missing: `start`, `end` and `reason`."""
+        present = np.flatnonzero(self.load.notna())
+        reasons, edges = self.screening.reasons[present], self.grid(1)
+        changes = np.flatnonzero(np.diff(reasons, prepend=0, append=0))
+        firsts, lasts = changes[:-1], changes[1:] - 1
+        firsts, lasts = firsts[reasons[firsts] > 0], lasts[reasons[firsts] > 0]
+        texts = pd.array([Reason(each).text for each in reasons[firsts]], dtype="str")
+        return pd.DataFrame({"start": edges[present[firsts]], "end": edges[present[lasts] + 1], "reason": texts})
+
+    @property
+    def flags(self) -> np.ndarray:
+        """What, if anything, is wrong with each reading: an index into `screen.suspicion.KINDS`."""
+        return self.screening.flags
+
+    @cached_property
+    def screening(self) -> Screening:
+        """The screen's verdicts, now and at each earlier moment."""
+        is_real = np.full(len(self), self.keep_faults)
+        for start, end in self.confirmed:
+            is_real[self.position(start) : self.position(end)] = True
+        return screen(Readings(self.load, self.step, self.timezone, is_real))
 
     def grid(self, ahead: int = 0) -> pd.DatetimeIndex:
         """The start of each interval in UTC, with `ahead` more after the last."""

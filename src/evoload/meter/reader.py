@@ -22,6 +22,7 @@ from evoload.meter.reading.files import NUMBERED, Download, Location, read_load_
 from evoload.meter.reading.joining import join_files
 from evoload.meter.reading.questions import PLACEHOLDERS, OpenQuestionsError, Question
 from evoload.meter.reading.summer_time import keeps_standard_time
+from evoload.meter.withdrawals import without_withdrawn
 
 _WELL_COVERED = 0.9  # an input that covers less of the readings' time gets a note
 
@@ -56,7 +57,8 @@ def read_meter(source: Location, *, weather: Location | None = None, **options: 
 
 def read_with(source: Location, weather: Location | None, context: Context) -> Meter:
     """Like `read_meter`, for a caller that wants to see in the `context` how each thing was settled."""
-    return split_inputs(read_layer(source, weather, context, INPUTS_AHEAD), context.options.sensors)
+    meter = split_inputs(read_layer(source, weather, context, INPUTS_AHEAD), context.options.sensors)
+    return without_withdrawn(meter, context.options)
 
 
 def read_layer(source: Location, weather: Location | None, context: Context, reach: timedelta | None = None) -> Meter:

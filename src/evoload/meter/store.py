@@ -1,6 +1,7 @@
 """A Meter as Parquet: meter.parquet holds the series with its flags, and inputs.parquet the other columns."""
 
 import json
+from dataclasses import astuple
 from datetime import timedelta
 from pathlib import Path
 
@@ -8,17 +9,17 @@ import pandas as pd
 
 from evoload.core.errors import ProjectError
 from evoload.core.files import replacing
-from evoload.meter.meter import Meter
-from evoload.meter.quality import GAP, KINDS, find_flags
+from evoload.meter.meter import Meter, Withdrawal
+from evoload.meter.screen.suspicion import GAP, KINDS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _SERIES, _INPUTS = "meter.parquet", "inputs.parquet"
 
 
 def meter_table(meter: Meter) -> pd.DataFrame:
     """The table that is stored and that the expectations check."""
     load = meter.load.to_numpy()
-    flags = find_flags(meter)
+    flags = meter.flags
     faults = {KINDS[flag]: flags == flag for flag in range(GAP, len(KINDS))}
     return pd.DataFrame({"timestamp": meter.load.index, "load_kw": load, **faults})
 
@@ -32,6 +33,8 @@ def save_meter(meter: Meter, folder: Path) -> None:
         "name": meter.name,
         "notes": meter.notes,
         "keep_faults": meter.keep_faults,
+        "confirmed": [[each.isoformat() for each in span] for span in meter.confirmed],
+        "withdrawals": [[each.isoformat() for each in astuple(withdrawal)] for withdrawal in meter.withdrawals],
         "known_ahead": list(meter.known_ahead.columns),
         "sensors": list(meter.sensors.columns),
     }
@@ -60,7 +63,16 @@ def load_meter(folder: Path) -> Meter:
     step = timedelta(seconds=facts["step_seconds"])
     ahead, sensors = inputs[facts["known_ahead"]], inputs[facts["sensors"]].iloc[: len(load)]
     return Meter(
-        load, step, facts["timezone"], facts["name"], tuple(facts["notes"]), ahead, sensors, facts["keep_faults"]
+        load,
+        step,
+        facts["timezone"],
+        facts["name"],
+        tuple(facts["notes"]),
+        ahead,
+        sensors,
+        facts["keep_faults"],
+        confirmed=tuple((pd.Timestamp(start), pd.Timestamp(end)) for start, end in facts.get("confirmed", ())),
+        withdrawals=tuple(Withdrawal(*map(pd.Timestamp, each)) for each in facts.get("withdrawals", ())),
     )
 
 

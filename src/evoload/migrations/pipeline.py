@@ -22,6 +22,7 @@ _COPIES = {
     "retrain": {"6aac8215259a", "f4282301eaa8"},
     "start_retrain": {"27986fc96c5c", "dd572a5e8588"},
     "deployments": {"2cbfad6de14a", "19c2cc29f5e4", "7c45706a594c", "8cdd69247ea9"},
+    "backup": set[str](),
     "fleet": {"5908727f5237", "060f62293250", "e511404d2374", "2ff685f7dd25", "a67cbeb284fa", "17963d3aadcc"},
 }
 """For each file of flows/, the versions that were handed out, by the start of their git object names."""

@@ -1,8 +1,9 @@
 """How every model is put together from its forecasters.
 
-    ByOrigin: is the meter broken?
+    ByOrigin: has the meter given no good reading for over 8 days?
       yes: the last good week
       no:  closures that the model has not learned, over
+           a new level, where it has done better than the model (but a named model stays as published), over
            Chronos-2, mixed with
            ByLead: is the lead in the horizon at the usual gap?
              yes: the blend, a named model, the long-range model or a baseline, with its bands
@@ -23,7 +24,8 @@ from evoload.models.distribution.intervals import Calibrated, Calibration
 from evoload.models.distribution.paths import Sampler, like_recent_errors
 from evoload.models.distribution.simulation import Simulated, capped_paths
 from evoload.models.fallback import FALLBACK, LastGoodWeek
-from evoload.models.manifest import Manifest
+from evoload.models.manifest import Manifest, NamedModelRecord
+from evoload.models.new_level import FollowsNewLevel
 from evoload.models.prediction import Prediction, Predictor
 from evoload.models.pretrained.chronos import Chronos
 from evoload.models.pretrained.forecaster import PretrainedForecaster
@@ -41,8 +43,10 @@ def compose(
     if chronos is not None and manifest.pretrained is not None:
         weight = manifest.pretrained.weight
         working = Mixed(working, PretrainedForecaster(chronos), weight, manifest.name, manifest.fitted_until)
+    if not manifest.task.is_long_range and not isinstance(manifest.forecaster, NamedModelRecord):
+        working = FollowsNewLevel(working, manifest.calibration, fitted_until)
     working = TowardsDaysOff(working, manifest.calibration, partial(unlearned_closures, fitted_until))
-    return ByOrigin(working, _fallback(manifest, meter)), sampler
+    return ByOrigin(working, _fallback(manifest)), sampler
 
 
 def _own_forecasters(
@@ -71,11 +75,11 @@ def _own_forecasters(
     return Simulated(own, simulate, floor), simulate
 
 
-def _fallback(manifest: Manifest, meter: Meter) -> Predictor:
+def _fallback(manifest: Manifest) -> Predictor:
     """Its bands go by last week's error on validation. The model's own would follow the broken readings."""
     size = max(manifest.validation[FALLBACK]["mae"] or 0.0, manifest.calibration.by_band[-1])
     calibration = manifest.calibration.model_copy(update={"by_band": (size,)})
-    repeated = _WithEvenBands(FromOrdinaryDays(LastGoodWeek(meter)), calibration)
+    repeated = _WithEvenBands(FromOrdinaryDays(LastGoodWeek()), calibration)
     return TowardsDaysOff(repeated, calibration, every_day_off)
 
 

@@ -10,16 +10,28 @@ from evoload.features.history import mean_before, running_sums
 from evoload.features.task import ForecastTask
 from evoload.features.windows import Windows
 from evoload.meter.meter import Meter
-from evoload.meter.quality import DEAD, GOOD, STUCK, find_flags
+from evoload.meter.screen.suspicion import GAP, GOOD
 
 FALLBACK = "seasonal_naive"
 
 
 def input_is_broken(windows: Windows) -> np.ndarray:
-    """For each origin, whether the meter is dead or stuck, or gave no good reading in the last day."""
+    """For each origin, whether the last day has no good reading."""
     history = windows.history
-    good = mean_before(running_sums(history.flags == GOOD), windows.origins, max(history.task.day_steps, 2))
-    return np.isin(history.flags[windows.origins - 1], (DEAD, STUCK)) | (good == 0)
+    return mean_before(running_sums(history.flags == GOOD), windows.origins, max(history.task.day_steps, 2)) == 0
+
+
+def input_is_false(windows: Windows) -> np.ndarray:
+    """For each origin, whether the last day has no good reading, and suspect ones have come since the last that was."""
+    flags, origins = windows.history.flags, windows.origins
+    suspect = running_sums(flags > GAP)
+    return input_is_broken(windows) & (suspect[origins] > suspect[after_last_good(windows)])
+
+
+def after_last_good(windows: Windows) -> np.ndarray:
+    """For each origin, the position that follows the last good reading before it, or 0."""
+    good = np.flatnonzero(windows.history.flags == GOOD)
+    return np.asarray(np.append(0, good + 1)[np.searchsorted(good, windows.origins)])
 
 
 def input_is_short(windows: Windows) -> np.ndarray:
@@ -29,29 +41,19 @@ def input_is_short(windows: Windows) -> np.ndarray:
 
 @dataclass(frozen=True)
 class LastGoodWeek:
-    """Repeats the week before a fault began, or the day before it where there is no such week."""
+    """Repeats the week before the last good reading, or the day before it where there is no such week."""
 
-    meter: Meter
     name: str = FALLBACK
 
     def predict(self, windows: Windows) -> np.ndarray:
         history, day = windows.history, windows.history.task.day_steps
-        good = np.flatnonzero(history.flags == GOOD)
-        noticed = good[np.searchsorted(good, windows.origins) - 1] + 1
-        began = {at: _fault_start(self.meter, at) for at in np.unique(noticed).tolist()}
-        end = np.array([began[at] for at in noticed.tolist()])[:, None]
+        end = np.maximum(after_last_good(windows), 1)[:, None]
         forecast = np.broadcast_to(history.filled[end - 1], windows.leads.shape)
         for days in (1, 7):
             earlier = history.days_before(windows.targets, days * ((windows.targets - end) // (days * day) + 1))
             values = history.lagged.take(np.minimum(earlier, end - 1), mode="clip")
             forecast = np.where((earlier >= 0) & ~np.isnan(values), values, forecast)
         return forecast
-
-
-def _fault_start(meter: Meter, noticed: int) -> int:
-    """A fault's first hours look like real readings. They can be told apart from the moment that it is noticed."""
-    good = np.flatnonzero(find_flags(meter.head(noticed + 1))[:noticed] == GOOD)
-    return int(good[-1]) + 1 if len(good) else noticed
 
 
 def weather_notes(task: ForecastTask, kept_share: float = 0.0, withheld: bool = False) -> tuple[str, ...]:

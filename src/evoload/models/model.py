@@ -18,7 +18,7 @@ from evoload.evaluation.protocol import Forecaster, Served
 from evoload.evaluation.quantiles import checked_levels
 from evoload.features.history import History, build_history
 from evoload.features.regions import choose_country
-from evoload.features.windows import Windows, whole_horizon
+from evoload.features.windows import Windows, in_order, whole_horizon
 from evoload.meter.grid import Moment, to_utc
 from evoload.meter.meter import Meter
 from evoload.models.blend import Blend
@@ -26,17 +26,17 @@ from evoload.models.composition import compose
 from evoload.models.distribution.knots import knots_about, quantiles_of
 from evoload.models.distribution.paths import Distribution
 from evoload.models.explanation import PRETRAINED, USUAL, effects_of
-from evoload.models.fallback import input_is_broken, weather_notes
+from evoload.models.fallback import after_last_good, input_is_broken, weather_notes
 from evoload.models.forecast import Forecast
 from evoload.models.manifest import BaselineRecord, Manifest
-from evoload.models.notes import notes_on
+from evoload.models.notes import notes_on, suspect_notes
 from evoload.models.peaks import Per
 from evoload.models.period import Day, local, stamps_of, window_for
-from evoload.models.prediction import Caveat
+from evoload.models.prediction import Caveat, Prediction
 from evoload.models.pretrained.chronos import Chronos
 from evoload.models.pretrained.forecaster import CHRONOS
 from evoload.models.pretrained.weights import find
-from evoload.models.routing import from_last_reading
+from evoload.models.routing import falls_back, from_last_reading
 from evoload.models.storage import read_folder, write_folder
 
 if TYPE_CHECKING:
@@ -136,10 +136,11 @@ class Model:
         """
         levels = checked_levels(quantiles)
         meter, history = self.prepare(meter) if history is None else (meter, history)
-        one, floor = from_last_reading(meter, window_for(meter, history, start, day)), self.manifest.floor
+        [(_, asked)] = window_for(meter, history, start, day).as_screened()
+        one, floor = from_last_reading(asked), self.manifest.floor
         predictor, sampler = compose(self.manifest, *self._forecasters, self._chronos, meter)
         made = predictor.forecast(one, bands=True)
-        mean, known = np.clip(made.mean[0], floor, None), meter.head(int(one.origins[0]))
+        mean, known = np.clip(made.mean[0], floor, None), meter.head(int(asked.origins[0]))
         return Forecast(
             stamps_of(meter, one),
             mean,
@@ -148,9 +149,9 @@ class Model:
             step=meter.step,
             timezone=meter.timezone,
             model=made.names[0],
-            readings_until=known.head(known.position(known.load.last_valid_index()) + 1).end,
-            caveat=self._caveats(one)[0],
-            notes=(*self._notes_on(one), *_past_notes(meter, known, self.manifest)),
+            readings_until=meter.head(max(int(after_last_good(one)[0]), 1)).end,
+            caveat=self._caveats(asked)[0],
+            notes=(*self._notes_on(asked), *_past_notes(meter, known, self.manifest), *suspect_notes(known)),
         )
 
     def forecast(
@@ -289,7 +290,7 @@ class Model:
         stride = task.horizon_steps if every is None else task.steps_in(every, "backtest interval")
         windows = whole_horizon(history, np.arange(first, len(meter), stride), without_weather, hidden)
         table = self.serve(meter, windows, levels).table(meter, windows)
-        notes = self._notes_on(from_last_reading(meter, windows))
+        notes = self._notes_on(windows)
         if history.excluded is not None:
             left_out = history.excluded[meter.load.index.get_indexer(table["timestamp"])]
             table.loc[left_out, "actual"] = np.nan
@@ -323,7 +324,8 @@ class Model:
             NotEnoughHistoryError: If the meter holds under a day of readings.
         """
         meter, history = self.prepare(meter)
-        one = from_last_reading(meter, window_for(meter, history, start, day))
+        [(_, asked)] = window_for(meter, history, start, day).as_screened()
+        one = from_last_reading(asked)
         forecast = self.serve(meter, one).forecast[0]
         table = pd.DataFrame({"timestamp": stamps_of(meter, one), "forecast": forecast})
         usual, late = self._forecasters
@@ -410,15 +412,18 @@ class Model:
         Returns:
             The forecasts, and what made each.
         """
-        windows, floor = from_last_reading(meter, windows), self.manifest.floor
+        masks, groups = zip(*windows.as_screened(), strict=True)
         predictor, _ = compose(self.manifest, *self._forecasters, self._chronos, meter)
-        made = predictor.forecast(windows, bands=bool(levels))
-        mean, caveats, quantiles = np.clip(made.mean, floor, None), self._caveats(windows), {}
+        parts = [predictor.forecast(from_last_reading(each), bands=bool(levels)) for each in groups]
+        made = Prediction(*(in_order(masks, values) for values in zip(*parts, strict=True)))
+        floor = self.manifest.floor
+        mean, quantiles = np.clip(made.mean, floor, None), {}
         if levels:
             values = quantiles_of(knots_about(mean, made.offsets, floor), levels.values(), floor)
             quantiles = dict(zip(levels, values, strict=True))
+        caveats = in_order(masks, [np.array(self._caveats(each)) for each in groups])
         labels = np.array([name + caveat.value for name, caveat in zip(made.names, caveats, strict=True)])
-        return Served(mean, quantiles, labels, input_is_broken(windows))
+        return Served(mean, quantiles, labels)
 
     @cached_property
     def _forecasters(self) -> tuple[Forecaster, Forecaster]:
@@ -434,7 +439,7 @@ class Model:
 
     def _caveats(self, windows: Windows) -> list[Caveat]:
         otherwise = Caveat.NO_PRETRAINED if self.missing_weights else Caveat.NONE
-        return [Caveat.FALLBACK if broken else otherwise for broken in input_is_broken(windows)]
+        return [Caveat.FALLBACK if each else otherwise for each in falls_back(windows)]
 
     def _notes_on(self, windows: Windows) -> list[str]:
         return [*notes_on(self.manifest, windows), *filter(None, [self.missing_weights])]

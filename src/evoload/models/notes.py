@@ -2,11 +2,15 @@
 
 import numpy as np
 
-from evoload.core.durations import format_gap
+from evoload.core.durations import DAY, format_gap
 from evoload.core.wording import listed
 from evoload.features.windows import Windows
-from evoload.models.fallback import input_is_broken, input_is_short
+from evoload.meter.meter import Meter
+from evoload.meter.screen.suspicion import GAP
+from evoload.models.fallback import input_is_short
 from evoload.models.manifest import BaselineRecord, LongRangeRecord, Manifest
+from evoload.models.period import local
+from evoload.models.routing import falls_back, from_last_reading
 
 _WEATHER_FORECAST_DAYS = 16
 """No weather forecast reaches further."""
@@ -16,7 +20,8 @@ _NOTABLE_SHARE = 0.05
 
 def notes_on(manifest: Manifest, windows: Windows) -> list[str]:
     """For one forecast, or for all those of a backtest."""
-    broken, notes = input_is_broken(windows), []
+    broken, notes = falls_back(windows), []
+    windows = from_last_reading(windows)
     if broken.any():
         which = "this forecast" if len(broken) == 1 else f"{broken.sum()} of {len(broken)} past forecasts"
         notes.append(f"The meter was dead, stuck or silent before {which}, so earlier good readings stood in.")
@@ -25,6 +30,14 @@ def notes_on(manifest: Manifest, windows: Windows) -> list[str]:
     if not manifest.baseline:  # a baseline uses no input but the load
         notes += _on_missing_inputs(windows)
     return notes + _on_late_model(manifest, windows.rows(~broken))
+
+
+def suspect_notes(known: Meter) -> list[str]:
+    """Name the latest stretch that is set aside, if it reaches into the last day."""
+    if not (known.flags[-(DAY // known.step) :] > GAP).any():
+        return []
+    start, end, reason = known.suspect.iloc[-1]
+    return [f"The readings from {local(start, known)} to {local(end, known)} are set aside: {reason}."]
 
 
 def _on_missing_inputs(windows: Windows) -> list[str]:

@@ -18,7 +18,7 @@ class Caveat(Enum):
     NO_PRETRAINED = " (without pretrained)"
     """The weights of the model's pretrained member are not on this machine."""
     FALLBACK = " (fallback)"
-    """A naive forecast stands in for the model."""
+    """A naive forecast stands in for the model, or the last day's readings are false and earlier ones stand in."""
 
 
 class Prediction(NamedTuple):

@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from evoload.core.durations import HOUR, LONGEST_GAP
-from evoload.features.windows import Batch, Windows
-from evoload.meter.meter import Meter
+from evoload.features.windows import Batch, Windows, in_order
 from evoload.models.distribution.knots import HIGH, LOW, around_zero
-from evoload.models.fallback import input_is_broken
+from evoload.models.fallback import after_last_good, input_is_broken, input_is_false
 from evoload.models.learners.base import Member
 from evoload.models.prediction import Prediction, Predictor
 
@@ -58,7 +57,7 @@ class ByLead:
 
 @dataclass(frozen=True)
 class ByOrigin:
-    """`fallback` serves the origins at which the meter is dead, stuck or silent, and `working` all others."""
+    """`fallback` serves the origins that have had no good reading for too long, and `working` all others."""
 
     working: Predictor
     fallback: Predictor
@@ -101,10 +100,9 @@ def by_lead(
     return values
 
 
-def from_last_reading(meter: Meter, windows: Windows) -> Windows:
-    """If the last day has no readings, forecast from the last one and lengthen the leads, by 8 days at most."""
-    task, present = windows.history.task, np.flatnonzero(meter.load.notna().to_numpy())
-    ends = np.append(0, present + 1)[np.searchsorted(present, windows.origins)]
+def from_last_reading(windows: Windows) -> Windows:
+    """If the last day has no good readings, forecast from the last one with longer leads, by 8 days at most."""
+    task, ends = windows.history.task, after_last_good(windows)
     silence = windows.origins - ends
     moves = (silence >= max(task.day_steps, 2)) & (ends >= task.day_steps)
     moves &= windows.leads[:, 0] + silence <= LONGEST_GAP // task.step
@@ -112,6 +110,11 @@ def from_last_reading(meter: Meter, windows: Windows) -> Windows:
         return windows
     back = np.where(moves, silence, 0)
     return replace(windows, origins=windows.origins - back, leads=windows.leads + back[:, None])
+
+
+def falls_back(windows: Windows) -> np.ndarray:
+    """For each origin, whether false readings, or too long a silence, leave the forecast to go by earlier days."""
+    return np.asarray(input_is_false(windows) | input_is_broken(from_last_reading(windows)))
 
 
 def _at_nearest_usual_leads(windows: Windows) -> Windows:
@@ -126,5 +129,5 @@ def _by_rows(
     parts = [forecast(windows.rows(mask), bands) for mask, forecast in routes if mask.any()]
     if len(parts) == 1:
         return parts[0]
-    order = np.argsort(np.concatenate([np.flatnonzero(mask) for mask, _ in routes]))
-    return Prediction(*(np.concatenate(values)[order] for values in zip(*parts, strict=True)))
+    masks = [mask for mask, _ in routes]
+    return Prediction(*(in_order(masks, values) for values in zip(*parts, strict=True)))

@@ -9,7 +9,10 @@ from collections.abc import Mapping
 from evoload.core.children import Child
 from evoload.core.errors import ProjectError
 from evoload.core.quiet import verbose
+from evoload.core.wording import without_logins
+from evoload.feeds.secrets import literal_secrets
 from evoload.migrations.pipeline import track_model
+from evoload.project.git import PIPELINE_FILES, commit
 from evoload.project.layout import Project
 
 BAD_INPUT_MARKER = "bad-input"
@@ -28,11 +31,18 @@ runpy.run_module("dvc", run_name="__main__", alter_sys=True)
 """
 
 
-def dvc(project: Project, *arguments: str) -> None:
-    """Run a short DVC command."""
+def dvc(project: Project, *arguments: str) -> str:
+    """Run a DVC command, and return what it printed."""
     done = subprocess.run([sys.executable, "-m", "dvc", *arguments], cwd=project.root, capture_output=True, text=True)
     if done.returncode:
-        raise ProjectError(f"`dvc {arguments[0]}` failed: {done.stderr.strip()}")
+        raise ProjectError(f"`dvc {arguments[0]}` failed: {without_logins(done.stderr.strip())}")
+    return done.stdout
+
+
+def commit_lock(project: Project, message: str) -> None:
+    """Commit dvc.lock with what it was made from, so that DVC's own commands can compare and restore runs."""
+    settings = [] if literal_secrets(project.settings) else ["params.yaml"]
+    commit(project.root, [*PIPELINE_FILES, *settings], message)
 
 
 def reproduce(

@@ -8,6 +8,7 @@ from pathlib import Path
 from evoload.core.config.learners import allow_learners
 from evoload.core.config.settings import FORMAT_VERSION, Settings, read_yaml
 from evoload.core.errors import ProjectError
+from evoload.project.restore import restore_if_new
 
 
 def template_folder() -> Path:
@@ -41,7 +42,8 @@ class Project:
 
     @cached_property
     def settings(self) -> Settings:
-        """Those of an earlier release are upgraded here, since every command and stage starts with them."""
+        """Every command and stage starts with them. So here an old project is upgraded, and a clone is restored."""
+        restore_if_new(self.root, self.home)
         file = self.params or self.root / "params.yaml"
         values = read_yaml(file)
         settings = Settings.parse(values, file.name)

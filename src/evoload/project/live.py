@@ -25,7 +25,7 @@ from evoload.models.model import Model
 from evoload.models.peaks import peak_trouble
 from evoload.models.period import Day
 from evoload.models.prediction import Caveat
-from evoload.project.alerts.events import ProjectLedger, alert
+from evoload.project.alerts.events import alert
 from evoload.project.alerts.watchdog import overdue_jobs
 from evoload.project.data.checkpoint import best_reading, raw_state
 from evoload.project.data.held import held_trouble
@@ -34,7 +34,7 @@ from evoload.project.good_settings import with_good_settings
 from evoload.project.layout import Project
 from evoload.project.models.edits import Edits, pending_edits
 from evoload.project.models.follower import Cause, Follower, ServingModel
-from evoload.project.models.project_registry import ProjectRegistry
+from evoload.project.models.project_registry import site_of
 from evoload.project.models.versions import Champion
 from evoload.site.delays import deliveries_in, staleness
 from evoload.site.issuing import fallback_trouble, is_current
@@ -153,8 +153,7 @@ class LiveSite:
         """The project at this moment, with its own readings or with `meter`."""
         own = self.meter()
         meter = own if meter is None else meter
-        registry = ProjectRegistry(self.project, meter, self._serving(own).champion)
-        return Site(meter, self.project.settings, ProjectLedger(self.project), registry)
+        return site_of(self.project, meter, self._serving(own).champion)
 
     def predict(
         self, from_now: bool = False, meter: Meter | None = None, start: Moment | None = None, day: Day | None = None

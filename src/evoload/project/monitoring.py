@@ -5,7 +5,9 @@ from datetime import datetime
 
 import pandas as pd
 
-from evoload.meter.quality import KINDS, find_flags
+from evoload.core.errors import NoChampionError
+from evoload.meter.intake import set_aside_trouble
+from evoload.meter.screen.suspicion import KINDS
 from evoload.project.alerts.events import alert, deliver
 from evoload.project.alerts.watchdog import watch
 from evoload.project.layout import Project
@@ -34,6 +36,15 @@ def monitor(project: Project) -> Assessment:
     return found
 
 
+def reconsider(project: Project) -> Assessment | None:
+    """Bring the verdict and the alerts up to date with what the user has said of some readings. None with no model."""
+    try:
+        return monitor(project)
+    except NoChampionError:
+        alert(project, "set_aside", set_aside_trouble(LiveSite(project).meter()))
+        return None
+
+
 def _with_retrain_settled(found: Assessment, live: LiveSite) -> Assessment:
     """A retrain cannot run on a params.yaml with a mistake, and is due at once where no champion is left."""
     project = live.project
@@ -52,7 +63,7 @@ def joined(project: Project, since: datetime | None = None) -> pd.DataFrame:
     site = LiveSite(project)
     meter = site.meter()
     table = site.ledger.forecasts(since)
-    flags = pd.Series(find_flags(meter), meter.load.index).map(dict(enumerate(KINDS)))
+    flags = pd.Series(meter.flags, meter.load.index).map(dict(enumerate(KINDS)))
     stamps = pd.DatetimeIndex(table["timestamp"])
     until = table.pop("readings_until")
     actual = meter.load.reindex(stamps).to_numpy()

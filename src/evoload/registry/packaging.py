@@ -38,6 +38,7 @@ _CARRIED = (
     "evaluation/*.py",
     "features/*.py",
     "meter/*.py",
+    "meter/screen/*.py",
     "migrations/__init__.py",
     "migrations/model.py",
     "models/**/*.py",

@@ -2,7 +2,7 @@
 
 import json
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import Any
 from evoload.core.errors import ProjectError
 from evoload.core.files import replacing, write_text
 from evoload.evaluation.quantiles import LEVELS
+from evoload.meter.meter import Withdrawal
 from evoload.models.model import Model, load
 from evoload.registry import packaging
 from evoload.registry.lookup import CHALLENGER, CHAMPION, RECORD, Target
@@ -34,6 +35,8 @@ class Version:
     fitted_until: str
     data_hash: str
     git_commit: str
+    voided: bool
+    """Whether it was fitted on readings that have been voided since."""
 
 
 @dataclass(frozen=True)
@@ -192,7 +195,7 @@ class Registry:
         with tempfile.TemporaryDirectory() as scratch:
             return load(self._client.download_artifacts(run, "holdout" if holdout else "model/data/evoload", scratch))
 
-    def versions(self) -> list[Version]:
+    def versions(self, withdrawals: Sequence[Withdrawal] = ()) -> list[Version]:
         aliases, versions = self._aliases(), []
         for each in self._search():
             number, metrics = int(each.version), self._client.get_run(each.run_id).data.metrics
@@ -200,7 +203,8 @@ class Registry:
                 key: each.tags.get(key, "") for key in ("model", "reason", "fitted_until", "data_hash", "git_commit")
             }
             named = sorted(alias for alias, target in aliases.items() if target == number)
-            versions.append(Version(version=number, aliases=named, metrics=metrics, **tags))
+            voided = Provenance(tags=each.tags).has_learned_from(withdrawals)
+            versions.append(Version(version=number, aliases=named, metrics=metrics, voided=voided, **tags))
         return sorted(versions, key=lambda each: each.version)
 
     def _search(self) -> list[Any]:

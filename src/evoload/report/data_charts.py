@@ -10,7 +10,8 @@ from evoload.evaluation.breakdown import SEASONS, WEEKDAYS, season_of
 from evoload.features.history import History
 from evoload.features.regions import is_southern
 from evoload.meter.meter import Meter
-from evoload.meter.quality import GOOD, Finding, find_flags, summarise_flags
+from evoload.meter.quality import Finding, summarise_flags
+from evoload.meter.screen.suspicion import GOOD
 from evoload.report import plots
 from evoload.report.plots import Chart, over_time
 from evoload.report.units import Unit
@@ -40,7 +41,7 @@ class Portrait:
 
 
 def portray(meter: Meter, history: History, unit: Unit) -> Portrait:
-    flags, zone = find_flags(meter), meter.timezone
+    flags, zone = meter.flags, meter.timezone
     sound = meter.load.where(flags == GOOD) if (flags == GOOD).any() else meter.load
     load = unit.of(sound).tz_convert(zone)
     by_day = meter.step == DAY or len(meter) * meter.step >= _FEW_DAYS * DAY
@@ -53,7 +54,7 @@ def portray(meter: Meter, history: History, unit: Unit) -> Portrait:
         highest=float(sound.max()),
         highest_time=load.idxmax(),
         sound=int(np.sum(flags == GOOD)),
-        findings=summarise_flags(meter, flags),
+        findings=summarise_flags(meter),
         southern=is_southern(zone),
         by_day=by_day,
         line=_line(load, flags != GOOD, period, meter, unit),

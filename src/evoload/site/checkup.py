@@ -10,6 +10,7 @@ import pandas as pd
 from evoload.core.durations import format_gap, parse_duration
 from evoload.core.errors import NotEnoughHistoryError, SettingsError
 from evoload.evaluation.quantiles import LEVELS
+from evoload.meter.meter import Meter
 from evoload.site.contests import last_weeks, recent_contest
 from evoload.site.delays import ARCHIVE_AGE, deliveries_in, gap_advice, note_delivery
 from evoload.site.issuing import fallback_trouble, lacks_weather, latest_issued, serves_without_weather
@@ -59,7 +60,7 @@ def examine(site: "Site") -> Findings:
     troubles = {
         "stale": site.staleness() if site.now - meter.end < ARCHIVE_AGE else None,
         **_serving_troubles(site, recorded),
-        "band": outside_band(meter, forecasts, settings.live.outside_band_after, before.get("until")),
+        "band": outside_band(champion.model, meter, forecasts, settings.live.outside_band_after, before.get("until")),
         "worse": lasting_loss(champion, found, settings.drift),
     }
     if troubles["fallback"] and found.status in ("ok", "waiting"):
@@ -94,6 +95,8 @@ def record_findings(site: "Site", findings: Findings) -> None:
 def _why_due_without_drift(site: "Site", champion: MonitoredModel, found: Assessment) -> str | None:
     """Why a retrain is due, though the champion's errors may be no larger than they always were."""
     meter, model = site.meter, champion.model
+    if site.champion_is_void and found.status != "data_fault":
+        return "the champion was fitted on readings that are void"
     if found.status == "data_fault" or cool_down_left(champion, meter, site.settings.drift):
         return None
     if (gap := new_gap(site)) is not None:
@@ -118,7 +121,7 @@ def _forecasts_to_score(site: "Site", recorded: pd.DataFrame, start: datetime) -
     model, version = site.registry.serving()
     is_fallback = made_by_fallback(recorded)
     served = (recorded["version"] == version).fillna(False) | (recorded["version"].isna() & is_fallback)
-    issued = recorded[served & (recorded["source"] == ISSUED)]
+    issued = recorded[served & (recorded["source"] == ISSUED) & ~_made_from_withdrawn(recorded, meter)]
     own = pd.DatetimeIndex(issued.loc[~is_fallback[issued.index], "timestamp"])
     lacking = meter.load.loc[start:].dropna().index.difference(own)
     made = reconstruct_forecasts(model, meter, start if len(lacking) else meter.end, meter.end, LEVELS)
@@ -127,10 +130,19 @@ def _forecasts_to_score(site: "Site", recorded: pd.DataFrame, start: datetime) -
     return pd.concat([issued, made.assign(source=RECONSTRUCTED)], ignore_index=True) if len(made) else issued
 
 
+def _made_from_withdrawn(recorded: pd.DataFrame, meter: Meter) -> pd.Series:
+    """Which forecasts were issued while readings counted that have been taken back since."""
+    found = pd.Series(False, recorded.index)
+    for each in meter.withdrawals if len(recorded) else ():
+        had_them = recorded["readings_until"].fillna(recorded["origin"]) > each.start
+        found |= had_them & (recorded.get("issued_at", each.at) <= each.at)
+    return found
+
+
 def _serving_troubles(site: "Site", recorded: pd.DataFrame) -> dict[str, str | None]:
     """What is amiss with the forecast that users have now; without one, with the horizon that follows the readings."""
     meter = site.meter
-    latest = latest_issued(recorded, meter, site.now)
+    latest = latest_issued(recorded[~_made_from_withdrawn(recorded, meter)], meter, site.now)
     stamps = fallback = None
     if len(latest):
         row = latest.iloc[-1]

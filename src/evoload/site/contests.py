@@ -6,7 +6,7 @@ from evoload.evaluation.backtest import Backtest, backtest, daily_windows
 from evoload.evaluation.quantiles import LEVELS
 from evoload.features.windows import whole_horizon
 from evoload.meter.meter import Meter
-from evoload.meter.quality import GOOD
+from evoload.meter.screen.suspicion import GOOD
 from evoload.models.fallback import input_is_broken
 from evoload.models.model import Model
 from evoload.site.issuing import serves_without_weather

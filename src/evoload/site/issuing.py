@@ -17,6 +17,7 @@ from evoload.features.history import History
 from evoload.features.windows import whole_horizon
 from evoload.meter.grid import Moment, make_grid
 from evoload.meter.meter import Meter
+from evoload.meter.screen.suspicion import GAP
 from evoload.models.forecast import Forecast
 from evoload.models.model import Model
 from evoload.models.period import Day, date_of, interval_at, local, padded, period_of, time_at
@@ -120,13 +121,19 @@ def fallback_trouble(label: str, readings_until: datetime, origin: datetime, met
     """A sentence, if a forecast with this label is the fallback's."""
     if not label.endswith(Caveat.FALLBACK.value):
         return None
+    name = label.removesuffix(Caveat.FALLBACK.value)
+    if (meter.flags[meter.position(readings_until) : meter.position(origin)] > GAP).any():
+        return (
+            f"The readings since {local(readings_until, meter)} are set aside, so the forecast from "
+            f"{local(origin, meter)} goes by earlier ones: the meter is dead or stuck, or its readings are false. "
+            "Check the meter. If they are real, run `evoload void SPAN --undo`."
+        )
     if origin - readings_until > LONGEST_GAP:
         why = f"the readings end at {local(readings_until, meter)}, over {LONGEST_GAP.days} days before. Add newer ones"
     elif origin - readings_until >= DAY:
         why = "the champion cannot forecast from these late readings. Check the meter, then run `evoload retrain`"
     else:
-        why = "the meter is dead or stuck, or no champion can serve. `evoload monitor` tells which"
-    name = label.removesuffix(Caveat.FALLBACK.value)
+        why = "no champion can serve. `evoload monitor` tells why"
     return f"The {name} baseline, and not the champion, forecast the load from {local(origin, meter)}: {why}."
 
 

@@ -38,6 +38,8 @@ class Site:
         ledger: Where forecasts and decisions are recorded.
         registry: Where the champion comes from, and challengers go.
         now: The time on the site's clock, which a replay sets.
+        champion_is_void: Whether the champion was fitted on readings that have been withdrawn since. It then serves
+            until a retrain, which is due at once, and in which it is no rival.
 
     Examples:
         >>> import evoload, pandas as pd
@@ -55,6 +57,7 @@ class Site:
     ledger: SiteLedger
     registry: SiteRegistry
     now: datetime = field(default_factory=lambda: datetime.now(UTC))
+    champion_is_void: bool = False
 
     def predict(self, from_now: bool = False, *, start: Moment | None = None, day: Day | None = None) -> Forecast:
         """Forecast with the champion, and record nothing.
@@ -77,6 +80,8 @@ class Site:
         meter, history = pad_to_forecast_start(model, self.meter, when, self.now)
         made = model.predict(meter, history, start=when.start, day=when.day)
         notes = [*model.notes, *made.notes]
+        if self.champion_is_void:
+            notes.append(f"Version {version} was fitted on readings that are void. It serves until the next retrain.")
         if stale := self.staleness():
             notes.append(stale)
         if not when and (from_now or self.settings.live.day) and self.now - self.meter.end >= ARCHIVE_AGE:
@@ -219,7 +224,11 @@ class Site:
         """
         with suppress(NoChampionError):
             champion, version = self.registry.serving()
-            if version is not None and champion.manifest.task.same_output(model.manifest.task):
+            if (
+                version is not None
+                and not self.champion_is_void
+                and champion.manifest.task.same_output(model.manifest.task)
+            ):
                 return champion
         return None
 

@@ -18,7 +18,6 @@ from evoload.features.task import task_for
 from evoload.features.windows import whole_horizon
 from evoload.meter.grid import Moment
 from evoload.meter.meter import Meter
-from evoload.meter.quality import find_flags
 from evoload.models.architecture import Architecture
 from evoload.models.fallback import weather_notes
 from evoload.models.model import Model
@@ -102,7 +101,7 @@ def replay(meter: Meter, start: Moment, settings: Settings, progress: Progress =
         )
     opening = first_champion(past, settings, progress)
     model = opening.monitored.model
-    flags = find_flags(meter)
+    flags = meter.flags
     outcomes = {}
     for policy in POLICIES:
         forecasts, attempts, alarms = play(policy, opening, meter, settings, progress)

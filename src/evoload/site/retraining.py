@@ -6,7 +6,7 @@ The code that fits is imported where it is used, as every forecast imports this 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,7 +19,7 @@ from evoload.core.progress import Progress, silent
 from evoload.features.history import excluded_readings
 from evoload.features.task import task_for
 from evoload.meter.meter import Meter
-from evoload.meter.quality import GOOD, find_flags
+from evoload.meter.screen.suspicion import GOOD
 from evoload.models.architecture import Architecture
 from evoload.models.manifest import BlendRecord, NamedModelRecord
 from evoload.models.model import Model
@@ -27,7 +27,6 @@ from evoload.site.contests import last_weeks, recent_contest
 from evoload.site.delays import deliveries_in, serving_gap, with_serving_gap
 from evoload.site.monitoring.drift import WATCHED_DAYS, MonitoredModel, meter_fault
 from evoload.site.monitoring.error_record import ErrorRecord, record_of
-from evoload.site.monitoring.outliers import without_outlier_day
 from evoload.site.monitoring.thresholds import SHORT_DAYS
 from evoload.site.outcomes import NotTrained
 from evoload.site.promotion import CHAMPION, TAKEOVER_DAYS, Candidate, Decision, UseBaseline
@@ -51,7 +50,6 @@ class _Review:
     """How the champion has fared lately."""
 
     meter: Meter
-    """The readings, with a lone corrupted day blanked."""
     errors: ErrorRecord
     changed: datetime | None
     """When the site changed, if it did."""
@@ -75,7 +73,7 @@ def challenge(
     """
     champion = monitored_champion(site)
     version, manifest = site.registry.serving()[1], champion.model.manifest
-    if new_gap(site) is not None:
+    if new_gap(site) is not None or site.champion_is_void:
         return replace_champion(site, progress)
     if fault := meter_fault(site.meter):
         return NotTrained(version, fault)
@@ -85,7 +83,7 @@ def challenge(
 
     review = _review(champion, site.meter, site.settings)
     meter, day = review.meter, manifest.task.day_steps
-    sound = np.flatnonzero((find_flags(meter) == GOOD) & ~excluded_readings(meter, manifest.task))
+    sound = np.flatnonzero((meter.flags == GOOD) & ~excluded_readings(meter, manifest.task))
     new = sound[sound >= meter.position(manifest.fitted_until)]
     needed = _LEAST_HOLDOUT_DAYS * day + day // 2
     if len(new) < needed:
@@ -198,6 +196,8 @@ def replace_champion(site: "Site", progress: Progress = silent) -> Decision | No
     decision = site.consider(Candidate(model, model, method, contest, record, population, weeks))
     days = f"the last {(meter.end - past.end) / DAY:.3g} days"
     why = "No champion is made for the readings and the task as they are now."
+    if site.champion_is_void:
+        why = "The champion was fitted on readings that are void."
     return decision.with_reason(f"{why} On {days}, {decision.reason}.")
 
 
@@ -228,7 +228,8 @@ def new_gap(site: "Site") -> timedelta | None:
 def note_retrain(ledger: SiteLedger, until: datetime, population: Sequence[Architecture]) -> None:
     """Remember the end of a retrain's readings, and where its search ended, whether or not its model won."""
     networks = [each.model_dump(mode="json") for each in population]
-    ledger.remember({LAST_RETRAIN: {"until": until.isoformat(), "population": networks}})
+    now = datetime.now(UTC).isoformat()
+    ledger.remember({LAST_RETRAIN: {"until": until.isoformat(), "time": now, "population": networks}})
 
 
 def monitored_champion(site: "Site") -> MonitoredModel:
@@ -237,9 +238,12 @@ def monitored_champion(site: "Site") -> MonitoredModel:
     since = model.manifest.fitted_until
     if last := site.ledger.recall(LAST_RETRAIN):
         retrained = datetime.fromisoformat(last["until"])
-        if retrained <= site.meter.end:  # otherwise readings have been taken back since
+        # A retrain does not count if its readings have been taken back since.
+        tried = datetime.fromisoformat(last["time"]) if "time" in last else retrained
+        is_void = any(each.at > tried and each.start < retrained for each in site.meter.withdrawals)
+        if retrained <= site.meter.end and not is_void:
             since = max(since, retrained)
-    return MonitoredModel(model, site.registry.errors(site.meter), since)
+    return MonitoredModel(model, site.registry.errors(site.meter).without(site.meter.withdrawals), since)
 
 
 def _review(champion: MonitoredModel, meter: Meter, settings: Settings) -> _Review:
@@ -250,10 +254,7 @@ def _review(champion: MonitoredModel, meter: Meter, settings: Settings) -> _Revi
     before_serving = min(_LEAST_REFERENCE_DAYS, len(errors.before(champion.since).days))
     normal_days = max(len(errors.before(lately).days), before_serving)
     limits = champion.thresholds(errors.days[:normal_days], settings.drift)
-    cleaned = without_outlier_day(model, meter, max(unseen, lately), limits)
-    if cleaned is not meter:
-        errors = errors.before(unseen).followed_by(record_of(model, cleaned, unseen, meter.end))
-    return _Review(cleaned, errors, limits.start_of_change(errors.days[normal_days:]), limits.rmse[SHORT_DAYS])
+    return _Review(meter, errors, limits.start_of_change(errors.days[normal_days:]), limits.rmse[SHORT_DAYS])
 
 
 def _for_the_task_of(model: Model, settings: Settings) -> Settings:

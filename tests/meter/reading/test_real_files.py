@@ -4,10 +4,10 @@ import shlex
 
 import pandas as pd
 import pytest
-from support import real_data
+from support import TINY, real_data
 
-from evoload import read_meter
-from evoload.meter.quality import ZERO, find_flags
+from evoload import fit, read_meter
+from evoload.meter.screen.suspicion import ZERO
 
 pytestmark = pytest.mark.slow
 
@@ -45,4 +45,14 @@ def test_data_set_has_an_interval_for_each_row(name, options, intervals):
 
 
 def test_zeros_of_the_fremont_store_are_flagged():
-    assert (find_flags(read_meter(real_data("retail/fremont.csv"), timezone="UTC")) == ZERO).sum() == 25
+    assert (read_meter(real_data("retail/fremont.csv"), timezone="UTC").flags == ZERO).sum() == 25
+
+
+@pytest.mark.parametrize("name", ["one_off_charge", "days_away", "catch_up_lump", "closed_on_the_day"])
+def test_an_odd_last_day_gives_a_forecast_that_a_user_would_accept(name):
+    wanted = pd.read_csv(real_data("exports3/forecast/expected.csv"), index_col="file").loc[f"{name}.csv"]
+    options = dict(zip(*[iter(shlex.split(wanted["options"]))] * 2, strict=True))
+    meter = read_meter(real_data(f"exports3/forecast/{name}.csv"), timezone=options["--timezone"])
+    table = fit(meter, closures=options.get("--closures", ()), **TINY).forecast(meter)
+    assert wanted["lowest_kwh"] < table["forecast"].sum() < wanted["highest_kwh"]
+    assert not table["q95"].max() > wanted["highest_q95_kw"]

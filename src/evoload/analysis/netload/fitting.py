@@ -14,7 +14,7 @@ from evoload.analysis.netload.training import MOST_READINGS, SplitTraining, own_
 from evoload.core.durations import DAY, HOUR, format_duration, parse_duration
 from evoload.core.errors import NotEnoughHistoryError, SettingsError
 from evoload.core.progress import Progress, resolve_progress
-from evoload.meter.quality import DEAD, STUCK, find_flags
+from evoload.meter.screen.suspicion import DEAD, STUCK
 
 _HELD_OUT_SHARE = 0.2
 _FEWEST_DAYS = 7
@@ -82,7 +82,7 @@ def usable(data: Submetered) -> tuple[Submetered, list[str]]:
     meter, parts, notes = data.meter, data.parts.copy(), []
     if meter.step > _COARSEST_STEP or DAY % meter.step:
         raise SettingsError(f"Steps of {format_duration(meter.step)} do not show a day's shape. Give 6h or finer.")
-    if (faulty := np.isin(find_flags(meter), (DEAD, STUCK))).any():
+    if (faulty := np.isin(meter.flags, (DEAD, STUCK))).any():
         meter = replace(meter, load=meter.load.mask(faulty))
         notes.append(f"{faulty.sum():,} readings of a dead or stuck net meter are left out; --keep-faults keeps them.")
     data = replace(data, meter=meter)

@@ -26,6 +26,7 @@ from evoload.meter.reader import read_despite_questions, read_meter
 from evoload.meter.reading import vocabulary as words
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.sources import Unpacker, list_files
+from evoload.meter.withdrawals import without_withdrawn
 from evoload.report.units import Unit
 
 _SITES = "sites.csv"
@@ -139,7 +140,7 @@ def read_site(source: StudySource, study: Study) -> StudySite:
 
     context = Context(ReadingOptions.parse(options_for(layout)))
     meter = read_despite_questions(source.path, source.weather, context, INPUTS_AHEAD)
-    meter = split_inputs(meter, context.options.sensors)
+    meter = without_withdrawn(split_inputs(meter, context.options.sensors), context.options)
     name = next((name for name, each in known.items() if _is_dataset(meter, each)), None)
     dataset = known[name] if name else None
     if dataset is not layout or context.questions:

@@ -24,7 +24,7 @@ def add(
 
     Where they overlap what is there, the new values win, unless they are a steady multiple of the stored ones,
     as in another unit. The file is read with the project's settings; a flag given here applies to this file alone.
-    To take a file back, delete its copy in data/raw, and run `dvc add data/raw`.
+    `evoload void` takes readings back.
 
     Examples:
 
@@ -40,6 +40,8 @@ def add(
     asked = ReadingOptions.parse(reading).model_dump(mode="json")
     usual = project.settings.data.model_dump(mode="json")
     own = {key: asked[key] for key in reading if key in ("unit", "clock") or asked[key] != usual[key]}
+    if "void" in reading:
+        raise SettingsError("--void is for a file that is read alone. Add this one, and then run `evoload void SPAN`.")
     if whole := own.keys() & {"resolution", "keep_faults"}:
         raise SettingsError(
             f"{', '.join(sorted(whole))} applies to the whole project. Set it under `data` in params.yaml."

@@ -18,20 +18,23 @@ from evoload.app.cli.output import print_json, refuse_to_overwrite, say, say_not
 from evoload.core.durations import format_duration
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from evoload.meter.meter import Meter
     from evoload.meter.reading.context import Context
 
+_MOST_LISTED = 10
 _SOURCES = {"file": "the file says so", "user": "as you said", "guess": "GUESSED"}
 
 
 def describe_reading(meter: "Meter") -> None:
     """Tell the user what was read and decided, before any long work starts."""
-    from evoload.meter.quality import find_flags, summarise_flags
+    from evoload.meter.quality import summarise_flags
 
     start, end = (f"{stamp.tz_convert(meter.timezone):%Y-%m-%d %H:%M}" for stamp in (meter.start, meter.end))
     say(f"Read {meter.load.count():,} readings of {format_duration(meter.step)}, {start} to {end} ({meter.timezone}).")
     say_notes(meter.notes)
-    say(*(f"  flagged: {finding.describe()}" for finding in summarise_flags(meter, find_flags(meter))))
+    say(*(f"  flagged: {finding.describe()}" for finding in summarise_flags(meter)))
 
 
 @with_flags(reading=READING)
@@ -60,10 +63,12 @@ def inspect(
     from evoload.meter.reading.context import Context
     from evoload.meter.reading.questions import OpenQuestionsError
     from evoload.meter.text import to_csv
+    from evoload.meter.withdrawals import without_withdrawn
 
     refuse_to_overwrite([file, weather], [out])
     context = Context(ReadingOptions.parse(reading))
     meter = split_inputs(read_despite_questions(file, weather, context, INPUTS_AHEAD), context.options.sensors)
+    meter = without_withdrawn(meter, context.options)
     if out is not None and not context.questions:
         write_text(out, to_csv(meter.load.reset_index(), meter.timezone, readings=["load_kw"]))
     _show(meter, context, as_json)
@@ -71,15 +76,23 @@ def inspect(
         raise OpenQuestionsError.of(context.questions)
 
 
-def _show(meter: "Meter", context: "Context", as_json: bool) -> None:
-    from evoload.meter.quality import find_flags, summarise_flags
+def _local(moment: "pd.Timestamp", meter: "Meter") -> str:
+    return str(moment.tz_convert(meter.timezone).isoformat())
 
-    findings, load = summarise_flags(meter, find_flags(meter)), meter.load
+
+def _show(meter: "Meter", context: "Context", as_json: bool) -> None:
+    from evoload.meter.quality import summarise_flags
+
+    findings, load = summarise_flags(meter), meter.load
     is_sized = all(each.name != "unit" for each in context.questions)
+    suspect = [
+        {"start": _local(start, meter), "end": _local(end, meter), "reason": reason}
+        for start, end, reason in meter.suspect.itertuples(index=False)
+    ]
     facts = {
         "step_seconds": round(meter.step.total_seconds()),
-        "start": meter.start.tz_convert(meter.timezone).isoformat(),
-        "end": meter.end.tz_convert(meter.timezone).isoformat(),
+        "start": _local(meter.start, meter),
+        "end": _local(meter.end, meter),
         "timezone": meter.timezone,
         "readings": int(load.count()),
         "missing": int(load.isna().sum()),
@@ -87,6 +100,7 @@ def _show(meter: "Meter", context: "Context", as_json: bool) -> None:
         "known_ahead": list(meter.known_ahead.columns),
         "sensors": list(meter.sensors.columns),
         "decisions": {topic: asdict(each) for topic, each in context.decisions.items()},
+        "suspect": suspect,
         "rows": dict(context.rows),
         "questions": [{"name": each.name, "file": each.file, "text": each.text} for each in context.questions],
     }
@@ -107,7 +121,11 @@ def _show(meter: "Meter", context: "Context", as_json: bool) -> None:
     print(f"Rows:      {context.rows['read']:,} read{''.join(left_out)}")
     accepted = [f"{each.name}: {each.file}" for each in context.accepted]
     flagged = [each.describe() for each in findings]
-    for title, lines in (("Flagged", flagged), ("Notes", meter.notes), ("Accepted checks", accepted)):
+    latest = [f"{each['start']}..{each['end']}  {each['reason']}" for each in suspect[-_MOST_LISTED:]]
+    if len(suspect) > _MOST_LISTED:
+        latest.insert(0, f"These are the last {_MOST_LISTED} of {len(suspect):,}; --json lists all.")
+    sections = {"Flagged": flagged, "Set aside": latest, "Notes": meter.notes, "Accepted checks": accepted}
+    for title, lines in sections.items():
         if lines:
             print(f"{title}:", *lines, sep="\n  ")
     sys.stdout.flush()  # so that the questions come last, where both streams go to one place

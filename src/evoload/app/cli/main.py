@@ -18,6 +18,7 @@ with ending_on_ctrl_c():  # these imports take long enough to be interrupted
         add,
         aliases,
         analyse,
+        backup,
         data,
         feeds,
         fleet,
@@ -29,6 +30,7 @@ with ending_on_ctrl_c():  # these imports take long enough to be interrupted
         serving,
         split,
         study,
+        void,
         whatif,
     )
     from evoload.core.errors import EvoloadError
@@ -37,9 +39,17 @@ with ending_on_ctrl_c():  # these imports take long enough to be interrupted
 
 _SECTIONS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start with a file": (forecast.forecast, forecast.peak, data.inspect),
-    "Keep a forecast good, in a project": (init.init, pipeline.run, add.add, feeds.pull, live.monitor, live.retrain),
+    "Keep a forecast good, in a project": (
+        init.init,
+        pipeline.run,
+        add.add,
+        void.void,
+        feeds.pull,
+        live.monitor,
+        live.retrain,
+    ),
     "Look after a project's models": (pipeline.models, aliases.promote, aliases.rollback, live.ledger),
-    "Run a project unattended": (serving.serve, serving.up, serving.flow),
+    "Run a project unattended": (serving.serve, serving.up, serving.flow, backup.backup),
     "Ask more of your readings": (whatif.whatif, analyse.analyse, replay.replay, study.study, fleet.fleet),
 }
 

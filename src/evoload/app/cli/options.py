@@ -47,7 +47,8 @@ READING: Flags = {
     "meter": (str, "ID", "Which meter to read, where the file holds several."),
     "resolution": (str, "STEP", "A coarser step to bring the readings to, such as 1h."),
     "decimal": (Literal["comma", "point"], None, "How to read a number like 1,234."),
-    "keep_faults": (bool, None, "Take dead, stuck, zero and spiking readings as real."),
+    "keep_faults": (bool, None, "Take every reading as real, however false it looks."),
+    "void": (list[str], "SPAN", "Count the readings of FROM..TO as missing. It may be given several times."),
     "weather_timezone": (str, "ZONE", "The weather file's zone, if it is not the meter's."),
     "temperature_unit": (Literal["C", "F"], None, "The scale of temperatures, if their heading does not say."),
     "known_ahead": (str, "A,B", "Further columns to use that are known in advance, such as a schedule."),
@@ -89,6 +90,7 @@ def with_flags(**groups: Flags) -> Callable[[Callable[..., None]], Callable[...,
         def gathered(**arguments: Any) -> None:
             for group, flags in groups.items():
                 values = {name: arguments.pop(name) for name in flags}
+                values = {name: ",".join(each) if isinstance(each, list) else each for name, each in values.items()}
                 arguments[group] = {name: value for name, value in values.items() if value is not None}
             try:
                 command(**arguments)

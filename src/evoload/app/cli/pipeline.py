@@ -13,7 +13,7 @@ from evoload.app.cli.fleet import holds_fleet
 from evoload.app.cli.interrupts import advise
 from evoload.app.cli.options import AsJson
 from evoload.app.cli.output import print_json, say, say_notes
-from evoload.core.errors import EvoloadError, NoChampionError, ProjectError, SettingsError
+from evoload.core.errors import EvoloadError, NoChampionError, ProjectError, RegistryUnreachableError, SettingsError
 
 if TYPE_CHECKING:
     from evoload.project.layout import Project
@@ -70,8 +70,8 @@ def run(
     """Train the project's model, and write its forecast and report.
 
     The stages are ingest, validate, search, train and report. DVC runs only those whose data or settings changed, so a
-    run that was stopped goes on at the stage that it was in. The results are in reports/. A project with sources pulls
-    first. After an upgrade of evoload, every stage runs.
+    run that was stopped goes on at the stage that it was in. The results are in reports/, and dvc.lock is committed. A
+    project with sources pulls first. After an upgrade of evoload, every stage runs.
 
     Examples:
 
@@ -79,7 +79,7 @@ def run(
     """
     from evoload.app.orchestration.prefect_server import shared_by_stages
     from evoload.core.config.unused import refuse_unused
-    from evoload.project.dvc import reproduce
+    from evoload.project.dvc import commit_lock, reproduce
     from evoload.project.gap import record_gap
     from evoload.project.locks import training_lock
 
@@ -97,10 +97,15 @@ def run(
         if not force and _is_upgraded(project):
             say("  note: another version of evoload made the last run, so every stage runs again.")
             force = True
+        if _has_lost_its_models(project):
+            say("  note: the registry lacks the model of the last run, so it is trained again.")
+            (project.models / "summary.json").unlink()
         both_flows_run = force or not (project.models / "summary.json").exists()
         advise("`evoload run` goes on at the stage that it was in.")
         with shared_by_stages(project, is_needed=both_flows_run) as variables:
             status = reproduce(project, force, variables=variables)
+        if not status:
+            commit_lock(project, "Run the pipeline")
     if status:
         raise typer.Exit(status)
     _describe_run(project)
@@ -110,6 +115,15 @@ def _is_upgraded(project: "Project") -> bool:
     """DVC knows nothing of the installed code, so it would keep what another version has made."""
     with suppress(OSError, ValueError):
         return bool(json.loads((project.models / "summary.json").read_bytes()).get("evoload_version") != __version__)
+    return False
+
+
+def _has_lost_its_models(project: "Project") -> bool:
+    """As in a clone without a backup, where DVC has the last run's outputs and sees nothing to do."""
+    from evoload.project.models.versions import find_target
+
+    with suppress(RegistryUnreachableError):
+        return (project.models / "summary.json").exists() and find_target(project) is None
     return False
 
 
@@ -159,15 +173,18 @@ def models(
     """
     from evoload.core.wording import number
     from evoload.evaluation.baselines import BASELINES
+    from evoload.project.data.checkpoint import best_reading
+    from evoload.project.data.mirror import read_rulings
 
     moves: list[Move] = []
     versions: list[Version] = []
     with suppress(NoChampionError):
-        registry = open_registry(find_project(context))
+        project = find_project(context)
+        registry = open_registry(project)
         if history:
             moves = registry.moves()
         else:
-            versions = registry.versions()
+            versions = registry.versions(best_reading(project).meter.withdrawals if read_rulings(project) else ())
     if as_json:
         print_json([asdict(each) for each in moves or versions])
     elif moves:
@@ -182,7 +199,8 @@ def models(
             period, key = ("test", "test") if "test.persistence.rmse" in each.metrics else ("holdout", "promotion")
             naive = [each.metrics[name] for name in (f"{key}.{b}.rmse" for b in BASELINES) if name in each.metrics]
             scores = period, number(each.metrics.get("rmse")), number(min(naive, default=None))
-            print(row(each.version, ",".join(each.aliases), each.model, each.fitted_until[:10], *scores, each.reason))
+            reason = f"FITTED ON VOIDED READINGS; {each.reason}" if each.voided else each.reason
+            print(row(each.version, ",".join(each.aliases), each.model, each.fitted_until[:10], *scores, reason))
     else:
         print("No model is registered yet. Run `evoload run`.")
 

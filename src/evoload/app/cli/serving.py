@@ -20,7 +20,7 @@ def _port(meaning: str, key: str, usual: int) -> typer.models.OptionInfo:
 
 
 PortFlag = Annotated[int | None, _port("the HTTP service", "port", 8000)]
-_FLOW = typer.Argument(metavar="NAME", help="forecast, monitor or retrain.")
+_FLOW = typer.Argument(metavar="NAME", help="forecast, monitor, retrain or backup.")
 _HOST = "The address to listen on. If other machines can reach it, set EVOLOAD_TOKEN to a secret."
 
 
@@ -31,8 +31,9 @@ def serve(
 ) -> None:
     """Serve the dashboard and forecasts over HTTP.
 
-    The dashboard is at /. The routes are GET /forecast, /paths, /peak, /health and /metrics, and POST /readings and
-    /weather; /openapi.json describes them. Nothing runs on a schedule: for that, use `evoload up`.
+    The dashboard is at /. The routes are GET /forecast, /paths, /peak, /health and /metrics, POST /readings and
+    /weather, and DELETE /readings; /openapi.json describes them. Nothing runs on a schedule: for that, use
+    `evoload up`.
 
     Examples:
 
@@ -95,7 +96,7 @@ def up(
 
 def flow(
     context: typer.Context,
-    name: Annotated[Literal["forecast", "monitor", "retrain"], _FLOW],
+    name: Annotated[Literal["forecast", "monitor", "retrain", "backup"], _FLOW],
     as_json: AsJson = False,
 ) -> None:
     """Run one of the scheduled jobs once, under Prefect.
@@ -114,6 +115,9 @@ def flow(
     elif name == "forecast":
         say_notes(result["notes"])
         print(f"Forecast by {result['model']}: {result['file']}")
+    elif name == "backup":
+        say_notes(result["notes"])
+        print(f"Backed up as commit {result['commit'][:7]}.")
     else:
         print(result["reason"])
         if "retrained" in result:

@@ -138,6 +138,23 @@ def create_app(project: Project, token: str | None = None) -> FastAPI:
         async with storing:
             return await run_in_threadpool(keep, body)
 
+    @app.delete("/readings")
+    def void_readings(start: str, end: str) -> schemas.VoidedSpan:
+        """Take readings back, as `evoload void` does. They count as missing until newer values come.
+
+        `start` and `end` are two dates on the site's clock, both included, or two times, the second not included.
+        """
+        from evoload.project.data.voiding import void
+        from evoload.project.monitoring import reconsider
+
+        site.settings()  # follows any edit of params.yaml
+        try:
+            done = void(site.project, f"{start}..{end}")
+        except SettingsError as error:
+            raise HTTPException(422, str(error)[:1000]) from error
+        reconsider(site.project)
+        return schemas.VoidedSpan(start=done.start.isoformat(), end=done.end.isoformat(), readings=done.readings)
+
     @app.post("/weather", status_code=204, openapi_extra={"requestBody": {"content": {"text/csv": _TEXT}}})
     async def weather(request: Request) -> None:
         """Add a weather file, or a forecast of the weather. Newer values replace older ones."""

@@ -38,6 +38,12 @@ class Stored(BaseModel):
     )
 
 
+class VoidedSpan(BaseModel):
+    start: Timestamp
+    end: Timestamp
+    readings: int = Field(description="How many are stored for the span, and now count as missing.")
+
+
 Row = create_model(
     "Row",
     __doc__="One interval, in kW.",

@@ -131,7 +131,8 @@ def _deployed_settings(project: Project) -> list[str | None]:
     with suppress(EvoloadError):
         fleet = last_request(project.root)
         settings = fleet.settings if fleet else with_good_settings(project)[0].settings
-        return [settings.name, settings.data.timezone, settings.live.forecast_schedule, settings.live.monitor_schedule]
+        schedules = settings.live.forecast_schedule, settings.live.monitor_schedule, settings.live.backup_schedule
+        return [settings.name, settings.data.timezone, *schedules]
     return []
 
 

@@ -13,6 +13,8 @@ from evoload.core.durations import format_duration, gap_text, parse_duration
 from evoload.core.errors import SettingsError
 from evoload.core.wording import without_logins
 
+_DATE_LENGTH = len("2024-06-01")
+
 
 class Section(BaseModel):
     """A block of settings."""
@@ -87,6 +89,19 @@ def time_text(value: Any) -> str:
     raise SettingsError(f"{str(value)!r} is not a time. Write it like 2024-06-01T06:00, with or without an offset.")
 
 
+def span_text(value: Any) -> str:
+    """`FROM..TO`, where each is a date or a time. One date stands for that day."""
+    first, dots, last = (each.strip() for each in str(value).partition(".."))
+    with suppress(ValueError, SettingsError):
+        if dots or len(first) <= _DATE_LENGTH:
+            ends = first, last if dots else first
+            return "..".join(time_text(each)[: None if len(each) > _DATE_LENGTH else _DATE_LENGTH] for each in ends)
+    raise SettingsError(
+        f"{str(value)!r} is not a span. Write two dates, as 2024-06-01..2024-06-07, or two times, as "
+        "2024-06-01T06:00..2024-06-01T09:00."
+    )
+
+
 def _names(value: Any) -> Any:
     if isinstance(value, str):
         return tuple(name.strip() for name in value.split(",") if name.strip())
@@ -99,3 +114,4 @@ DayText = Annotated[str, BeforeValidator(day_text)]
 TimeText = Annotated[str, BeforeValidator(time_text)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
 """A list, or one text with commas."""
+Spans = Annotated[tuple[Annotated[str, BeforeValidator(span_text)], ...], BeforeValidator(_names)]

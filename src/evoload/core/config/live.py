@@ -28,6 +28,7 @@ class LiveSettings(Section):
 
     forecast_schedule: Schedule = Field(default="5 * * * *", description="Cron on the site's clock, or a duration.")
     monitor_schedule: Schedule = Field(default="35 */6 * * *", description="Cron on the site's clock, or a duration.")
+    backup_schedule: Schedule | None = Field(default=None, description="When `evoload up` backs the project up.")
     stale_after: Duration = Field(default="24h", description="Older readings are stale, unless that is usual.")
     overdue_after: Duration | None = Field(default="1h", description="A scheduled run this late is an alert.")
     webhook: str | None = Field(default=None, description="A URL, or ${NAME}, that each decision is posted to.")

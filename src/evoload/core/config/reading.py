@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import ConfigDict, Field, field_validator
 
-from evoload.core.config.base import Duration, Names, Section
+from evoload.core.config.base import Duration, Names, Section, Spans
 
 UNITS = ("W", "kW", "MW", "Wh", "kWh", "MWh")
 STATED_UNITS = (*UNITS, "GW", "GWh")
@@ -35,7 +35,8 @@ class ReadingOptions(Section):
     meter: str | None = Field(default=None, description="Which meter to read, where the file holds several.")
     resolution: Duration | None = Field(default=None, description="A coarser step to bring the readings to.")
     decimal: Literal["comma", "point"] | None = Field(default=None, description="The mark before a fraction.")
-    keep_faults: bool = Field(default=False, description="Take dead, stuck, zero and spiking readings as real.")
+    keep_faults: bool = Field(default=False, description="Take every reading as real, however false it looks.")
+    void: Spans = Field(default=(), description="Spans, as FROM..TO, whose readings count as missing.")
     weather_timezone: str | None = Field(default=None, description="The weather file's zone, if not the meter's.")
     temperature_unit: Literal["C", "F"] | None = Field(default=None, description="The scale of temperatures.")
     known_ahead: Names = Field(default=(), description="Columns known in advance, such as a schedule.")

@@ -11,7 +11,6 @@ import numpy as np
 from evoload.core.config.reading import MULTIPLE
 from evoload.meter.gate import steady_factor
 from evoload.meter.meter import Meter
-from evoload.meter.quality import GOOD, find_flags
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.files import NUMBERED, POSTED_NAME, Download, unnumbered
 from evoload.meter.reading.questions import Question
@@ -55,8 +54,7 @@ class OverlapCheck:
         meter, other = self.as_meter(held), self.as_meter(new).load[is_shared]
         if steady_factor(meter.load[is_shared], other) is None:
             return None
-        is_sound = (find_flags(meter) == GOOD) & (find_flags(meter, hindsight=False) == GOOD)
-        return steady_factor(meter.load.where(is_sound)[is_shared], other)
+        return steady_factor(meter.load.where(meter.screening.is_beyond_doubt)[is_shared], other)
 
     def _doubt(self, download: Download, factor: float | None) -> None:
         if factor is None:

@@ -6,6 +6,7 @@ The calibration follows the errors of the last four weeks.
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import BaseModel
 
 from evoload.evaluation.protocol import Forecaster
@@ -36,6 +37,11 @@ _SHAPE_ORIGINS = 16
 """It counts as this many more where the shape network is trusted, since that follows the situation already."""
 _PLAIN_WIDENING = 0.3
 """Errors that have grown by more than this are no chance, and are followed sooner."""
+_LATEST_ORIGINS, _LARGEST_SCORE = 14, 4.0
+_NO_CHANCE = (1.6, 2.0)
+"""Errors at one lead begin to widen its band when they are the first times those at others, and
+in full from the second.
+"""
 _MOST_SHAPE_ROWS = 12_000
 _CHUNK = 2000
 
@@ -119,10 +125,9 @@ class Calibrated:
         made = Prediction.of(np.clip(point + spread * pull, self.floor, None), self.forecaster.name)
         if not bands:
             return made
-        knots = values_at(shape.mixed(learned), self._conformal_scores(windows)[:, None]) + shape.shift_at(
-            windows.leads
-        )
-        spread = spread * np.where(input_is_short(windows), self.short_widening, 1.0)[:, None]
+        scores, widening = self._conformal_scores(windows)
+        knots = values_at(shape.mixed(learned), scores[:, None]) + shape.shift_at(windows.leads)
+        spread = spread * widening * np.where(input_is_short(windows), self.short_widening, 1.0)[:, None]
         return made._replace(offsets=spread[..., None] * around_zero(knots - pull[..., None]))
 
     def past_scores(self, past: Windows) -> np.ndarray:
@@ -132,19 +137,25 @@ class Calibrated:
         errors *= np.where(past.targets < self.fitted_until, calibration.in_sample_ratio, 1.0)
         return scores_of(calibration.shape.mixed(learned_knots(past, forecast, calibration.usual_size(past))), errors)
 
-    def _conformal_scores(self, windows: Windows) -> np.ndarray:
-        """For each origin, the normal scores at which to read its knots: validation's, moved towards recent errors'."""
+    def _conformal_scores(self, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
+        """For each origin, the normal scores at which to read its knots: validation's, moved towards recent errors'.
+
+        With them comes a further factor for each lead.
+        """
         shape, gaps = self.calibration.shape, windows.leads[:, 0]
         scores, found = np.array(shape.scores), np.empty((len(gaps), len(KNOTS)))
+        factors = np.ones(windows.leads.shape)
         for gap in np.unique(gaps):
             rows = np.flatnonzero(gaps == gap)
             for piece in np.array_split(rows, 1 + len(rows) // _CHUNK):
                 recent, evidence = self._recent_scores(windows.rows(piece))
-                shift = np.nan_to_num(conformal_quantiles(recent) - scores)
+                shift = np.nan_to_num(conformal_quantiles(recent.reshape(len(piece), -1)) - scores)
                 widening = (shift[:, [HIGH]] - shift[:, [LOW]]) / (scores[HIGH] - scores[LOW] + 1e-9)
                 prior = _PRIOR_ORIGINS + shape.trust * _SHAPE_ORIGINS * np.clip(2 - widening / _PLAIN_WIDENING, 0, 1)
                 found[piece] = scores + evidence / (evidence + prior) * shift
-        return found
+                nearest = np.linspace(0, recent.shape[2] - 1, factors.shape[1]).round().astype(int)
+                factors[piece] = _widening_by_lead(recent)[:, nearest]
+        return found, factors
 
     def _recent_scores(self, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
         """For each origin, the scores at these leads that were known by then, and how many origins they are worth."""
@@ -155,9 +166,21 @@ class Calibrated:
         leads = np.unique(np.linspace(gap, windows.leads.max(), _MOST_RECENT_LEADS).astype(int))
         past = Windows(history, unique, np.broadcast_to(leads, (len(unique), len(leads))))
         seen = (past.targets[where] < origins[:, None, None]) & (earlier >= 7 * task.day_steps)[..., None]
-        recent = np.where(seen, self.past_scores(past)[where], np.nan).reshape(len(origins), -1)
-        evidence = np.sum(~np.isnan(recent), axis=1) / len(leads) * min(1.0, max(stride / task.day_steps, 0.25))
+        recent = np.where(seen, self.past_scores(past)[where], np.nan)
+        evidence = np.sum(~np.isnan(recent), axis=(1, 2)) / len(leads) * min(1.0, max(stride / task.day_steps, 0.25))
         return recent, evidence[:, None] / (1 + gap / task.day_steps)  # errors across a gap share its days
+
+
+def _widening_by_lead(recent: np.ndarray) -> np.ndarray:
+    """Over 1 at the leads whose latest errors stand out from the others'. `recent` is (origins, earlier ones, leads).
+
+    Neither one odd day nor one lead alone can raise it.
+    """
+    sizes = np.minimum(np.abs(recent[:, :_LATEST_ORIGINS]), _LARGEST_SCORE) / np.sqrt(2 / np.pi)
+    size = np.where(np.isnan(sizes), 1, sizes).mean(axis=1)
+    size = np.median(sliding_window_view(np.pad(size, ((0, 0), (1, 1)), constant_values=1), 3, axis=1), axis=-1)
+    ratio = size / np.maximum(np.median(size, axis=1, keepdims=True), 1)
+    return np.asarray(1 + (ratio - 1) * np.clip((ratio - _NO_CHANCE[0]) / np.ptp(_NO_CHANCE), 0, 1))
 
 
 def earlier_origins(windows: Windows) -> tuple[np.ndarray, int]:

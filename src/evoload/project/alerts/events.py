@@ -74,8 +74,13 @@ def alert(project: Project, name: str, reason: str | None, anew: bool = False, *
     """
     ledger = Ledger(project.ledger)
     with _warning():
-        if (name in ledger.alerts()) != (reason is not None) or (anew and reason):
+        told = ledger.alerts().get(name)
+        if name == "band" and told and reason and told != reason:  # the event has grown
+            ledger.reword_alert(name, reason)
+        elif (told is None) != (reason is None) or (anew and reason):
             cleared = CLEARED.get(name, f"The {name.partition(' ')[2] or name} works again.")
+            if name == "band":
+                cleared += f" The alert was: {told}"
             ledger.set_alert(name, reason, cleared, details, bool(webhook_of(project)), anew)
             deliver(project)
 

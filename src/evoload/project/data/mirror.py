@@ -13,14 +13,15 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from evoload.core.errors import EvoloadError, WriteError
+from evoload.core.errors import EvoloadError, UnreadableFileError, WriteError
 from evoload.core.files import write_text
+from evoload.meter.withdrawals import Ruling
 from evoload.project.data.folders import FolderDraft, mend_names
 from evoload.project.layout import Project
 from evoload.project.locks import raw_lock, versioning_lock
-from evoload.site.stores.arrivals import AddedFile, Arrivals, Delivery
+from evoload.site.stores.arrivals import AddedFile, Arrivals, ArrivalsError, Delivery
 
-NOTE = ".arrivals.json"
+NOTE, RULINGS = ".arrivals.json", ".rulings.json"
 
 
 class PostedFile(BaseModel):
@@ -47,8 +48,39 @@ def read_note(project: Project) -> Note:
     return Note()
 
 
+class Rulings(BaseModel):
+    """The content of data/raw/.rulings.json: what the user has voided or declared real."""
+
+    format_version: Literal[1] = 1
+    rulings: list[Ruling] = []
+
+
+def read_rulings(project: Project) -> list[Ruling]:
+    """Those in data/raw, and those that only the arrivals store has, oldest first. Either stands in for the other.
+
+    Raises:
+        UnreadableFileError: If the file is damaged, and the store has no ruling.
+    """
+    store, file = Arrivals(project.arrivals), project.raw / RULINGS
+    filed: list[Ruling] = []
+    stored: list[Ruling] = []
+    with suppress(OSError, ValueError):
+        filed = Rulings.model_validate_json(file.read_bytes()).rulings
+    with suppress(ArrivalsError):
+        stored = store.rulings_after(read_note(project).newest.get(store.head()[0], 0) if filed else 0)
+    if file.exists() and not (filed or stored):
+        raise UnreadableFileError(f"{file} is damaged, or of a newer evoload. Run `dvc checkout --force data/raw`.")
+    return sorted({each.at: each for each in (*filed, *stored)}.values(), key=lambda each: each.at)
+
+
 def write_note(project: Project, note: Note) -> None:
     write_text(project.raw / NOTE, note.model_dump_json(indent=1))
+
+
+def _write_changed(file: Path, text: str) -> None:
+    """A file that is written again would have all of data/raw read again."""
+    if not file.exists() or file.read_bytes() != text.encode():
+        write_text(file, text)
 
 
 class Draft:
@@ -71,7 +103,7 @@ class Draft:
         self._readings = FolderDraft(project.raw, scratch / "readings", steps)
         self._weather = FolderDraft(project.weather, scratch / "weather", steps)
         self.folders = self._readings, self._weather
-        self._unstored: list[Delivery] = []
+        self._unstored: list[Delivery | Ruling] = []
 
     @property
     def is_behind(self) -> bool:
@@ -105,6 +137,9 @@ class Draft:
         self._unstored += new
         return files
 
+    def add_ruling(self, ruling: Ruling) -> None:
+        self._unstored.append(ruling)
+
     def commit(self) -> None:
         """Store what was added, all or none. Once this returns it may be acknowledged, as nothing can lose it."""
         Arrivals(self.project.arrivals).append(self._unstored)
@@ -122,6 +157,8 @@ class Draft:
         with suppress(TimeoutError), versioning_lock(project, wait=False):
             store, newest = Arrivals(project.arrivals).head()
             note.newest[store] = newest
+            if rulings := read_rulings(project):
+                _write_changed(project.raw / RULINGS, Rulings(rulings=rulings).model_dump_json())
             note.posted = {path: file for path, file in note.posted.items() if (project.raw / path).exists()}
             for folder in self.folders:
                 folder.move_in()

@@ -20,6 +20,7 @@ from evoload.meter.reading.context import Context
 from evoload.meter.reading.files import PLAIN_OPTIONS
 from evoload.meter.reading.limits import INTERVALS
 from evoload.meter.reading.sizes import check_new_inputs
+from evoload.meter.withdrawals import Ruling
 from evoload.project.alerts.events import alert, announce
 from evoload.project.data.checkpoint import ProjectReadings, best_reading
 from evoload.project.data.held import hold, release
@@ -44,6 +45,9 @@ def add_rows(project: Project, rows: Sequence[tuple[datetime, float]], replace: 
     with changing(project) as draft:
         before = best_reading(project)
         means = _by_interval(new, before.meter)
+        if (is_again := _is_withdrawn(means, before)).any():  # whoever posts them again means them to count
+            span = means[is_again].reindex(before.meter.load.loc[means.index[0] : means.index[-1]].index)
+            draft.add_ruling(Ruling.on("restore", span, before.meter, project.settings.data))
         added = take_in(before.meter, means, lambda _: _store(draft, before, _as_posts(new, before, project)), replace)
     return acknowledge(project, added)
 
@@ -62,10 +66,16 @@ def add_good_rows(project: Project, new: pd.Series) -> Added:
 
     with changing(project) as draft:
         before = best_reading(project)
-        added = take_in(before.meter, new, store, in_part=True)
+        added = take_in(before.meter, new[~_is_withdrawn(new, before)], store, in_part=True)
     if len(added.times):
         _tell_set_aside(project, added)
     return added
+
+
+def _is_withdrawn(new: pd.Series, held: ProjectReadings) -> np.ndarray:
+    """Which are the very readings that the user has voided. A source goes on sending those."""
+    is_blank = new.index.isin(held.meter.load.index) & held.meter.load.reindex(new.index).isna().to_numpy()
+    return np.asarray(is_blank & ~differs(new, held.files.meter.load))
 
 
 def acknowledge(project: Project, added: Added) -> Added:

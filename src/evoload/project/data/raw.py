@@ -184,14 +184,21 @@ def _check_complete(project: Project) -> None:
 
 def record(project: Project) -> None:
     """Version the raw folder, where DVC tracks it. This also completes an earlier `add` that was killed."""
-    pointer = project.root / "data" / "raw.dvc"
-    if pointer.exists():
-        if "path: raw" not in pointer.read_text():  # DVC was stopped while it wrote this file
-            git(project.root, "checkout", "HEAD", "--", "data/raw.dvc")
-        try:
-            dvc(project, "add", "--no-relink", "data/raw")
-        except ProjectError as error:
-            raise ProjectError(
-                f"The data is in {project.raw}, but not yet versioned. Repeat this command. {error}"
-            ) from error
+    if track(project):
         commit(project.root, ["data/raw.dvc"], "Add raw data")
+
+
+def track(project: Project) -> bool:
+    """Bring DVC's record of the raw folder up to date, with no commit. False if DVC does not track that folder."""
+    pointer = project.root / "data" / "raw.dvc"
+    if not pointer.exists():
+        return False
+    if "path: raw" not in pointer.read_text():  # DVC was stopped while it wrote this file
+        git(project.root, "checkout", "HEAD", "--", "data/raw.dvc")
+    try:
+        dvc(project, "add", "--no-relink", "data/raw")
+    except ProjectError as error:
+        raise ProjectError(
+            f"The data is in {project.raw}, but not yet versioned. Repeat this command. {error}"
+        ) from error
+    return True

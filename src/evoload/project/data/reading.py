@@ -16,8 +16,9 @@ from evoload.meter.reading.context import Context, Precedents
 from evoload.meter.reading.files import NUMBERED
 from evoload.meter.reading.questions import OpenQuestionsError
 from evoload.meter.reading.sources import is_data
+from evoload.meter.withdrawals import without_withdrawn
 from evoload.project.data.folders import mend_names
-from evoload.project.data.mirror import missing_files
+from evoload.project.data.mirror import missing_files, read_rulings
 from evoload.project.layout import Project, check_raw
 
 
@@ -44,8 +45,10 @@ def read_with(project: Project, readings: Sequence[Path] = (), weather: Sequence
 
 
 def finished(project: Project, meter: Meter) -> Meter:
-    """Leave out readings from the future or far from the rest, and tell sensors from the inputs known ahead."""
-    return split_inputs(without_strays(meter, datetime.now(UTC)), project.settings.data.sensors)
+    """Leave out readings that are void, from the future or far from the rest. Tell sensors from other inputs."""
+    options = project.settings.data
+    meter = split_inputs(without_strays(meter, datetime.now(UTC)), options.sensors)
+    return without_withdrawn(meter, options, read_rulings(project))
 
 
 def read_files(

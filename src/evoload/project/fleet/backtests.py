@@ -15,7 +15,7 @@ from evoload.core.errors import NotEnoughHistoryError
 from evoload.evaluation.backtest import Backtest
 from evoload.evaluation.baselines import ALL_BASELINES
 from evoload.meter.meter import Meter
-from evoload.meter.quality import GOOD, find_flags
+from evoload.meter.screen.suspicion import GOOD
 from evoload.models.model import Model
 from evoload.site.contests import score_as_served
 from evoload.site.monitoring.drift import WATCHED_DAYS
@@ -32,7 +32,7 @@ def backtest_from(models: dict[str, Model], meter: Meter, first: int) -> Backtes
     starts = np.arange(len(meter) - stride, max(first - 1, task.gap_steps), -stride)[::-1]
     if not len(starts):
         raise NotEnoughHistoryError("The test period holds no readings.")
-    return score_as_served(meter, models, starts, find_flags(meter) == GOOD)
+    return score_as_served(meter, models, starts, meter.flags == GOOD)
 
 
 def tested_table(backtest: Backtest, name: str, meter: Meter) -> pd.DataFrame:

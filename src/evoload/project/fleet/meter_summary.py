@@ -9,7 +9,7 @@ from evoload.core.durations import format_gap
 from evoload.evaluation.backtest import Backtest
 from evoload.meter.intake import set_aside_trouble
 from evoload.meter.meter import Meter
-from evoload.meter.quality import GAP, GOOD, find_flags
+from evoload.meter.screen.suspicion import GAP, GOOD
 from evoload.models.model import Model
 from evoload.report.summary import ScoredWeather, scored_weather
 
@@ -78,7 +78,7 @@ class MeterSummary(BaseModel, frozen=True):
 
     def renewed(self, meter: Meter, model: Model) -> Self:
         """With the latest readings and the model that now serves. The scores stay those of the test."""
-        flags, load = find_flags(meter), meter.load.to_numpy()
+        flags, load = meter.flags, meter.load.to_numpy()
         remarks = list(model.notes) if model.manifest.baseline else []
         if set_aside := set_aside_trouble(meter):
             remarks.append(set_aside)

@@ -7,6 +7,7 @@ from typing import Any
 from evoload.core.errors import NoChampionError
 from evoload.meter.meter import Meter
 from evoload.models.model import Model, load
+from evoload.project.alerts.events import ProjectLedger
 from evoload.project.git import current_commit
 from evoload.project.layout import Project
 from evoload.project.models.edits import loggable
@@ -14,7 +15,9 @@ from evoload.project.models.ownership import site_tags
 from evoload.project.models.promoting import move_alias
 from evoload.project.models.versions import Champion, open_registry
 from evoload.registry.lookup import RECORD
+from evoload.registry.provenance import withdrawal_tags
 from evoload.registry.registry import Registry
+from evoload.site.lifecycle import Site
 from evoload.site.monitoring.error_record import ErrorRecord, record_of
 from evoload.site.promotion import Decision
 
@@ -74,6 +77,13 @@ class ProjectRegistry:
             git_commit=current_commit(project.root),
             reason=decision.reason,
             record=None if candidate.is_refitted else candidate.record.model_dump_json(),
-            marks=site_tags(project, self._meter) | dict(marks or {}),
+            marks=site_tags(project, self._meter) | withdrawal_tags(self._meter) | dict(marks or {}),
             site=self._meter.name,
         )
+
+
+def site_of(project: Project, meter: Meter, champion: Champion | None) -> Site:
+    """The project at this moment, with these readings and this champion."""
+    is_void = champion is not None and champion.provenance.has_learned_from(meter.withdrawals)
+    registry = ProjectRegistry(project, meter, champion)
+    return Site(meter, project.settings, ProjectLedger(project), registry, champion_is_void=is_void)

@@ -36,6 +36,9 @@ def move_alias(project: Project, registry: Registry, version: int, reason: str, 
             print(f"  warning: version {version} serves as you ask, although {doubt}.", file=sys.stderr)
         if registry.champion() == version:
             return False
+        if copy.provenance.has_learned_from(meter.withdrawals):
+            warning = "was fitted on readings that are void, so the next retrain replaces it"
+            print(f"  warning: version {version} serves as you ask, but {warning}.", file=sys.stderr)
         registry.promote(version, reason, rollback)
         take_up(project, find_target(project) or target)
     return True

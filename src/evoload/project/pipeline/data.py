@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 from evoload.core.files import write_text
 from evoload.meter.meter import Meter
-from evoload.meter.quality import find_flags, summarise_flags
+from evoload.meter.quality import summarise_flags
 from evoload.meter.store import load_meter, load_table, save_meter
 from evoload.meter.validation import Check, raise_on_failure, validate
 from evoload.project.data.reading import read_with
@@ -24,7 +24,7 @@ def check(project: Project) -> list[Check]:
     checks = validate(load_table(project.prepared), project.root / "expectations", project.reports / "data_docs")
     result = {"success": all(c.passed or not c.critical for c in checks), "checks": [asdict(c) for c in checks]}
     meter = load_meter(project.prepared)
-    result["quality"] = [asdict(finding) for finding in summarise_flags(meter, find_flags(meter))]
+    result["quality"] = [asdict(finding) for finding in summarise_flags(meter)]
     write_text(project.reports / "validation.json", json.dumps(result, indent=1))
     raise_on_failure(checks)
     return checks

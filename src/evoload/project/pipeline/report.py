@@ -12,7 +12,7 @@ from evoload.meter.store import load_meter
 from evoload.meter.text import to_csv
 from evoload.models.model import load
 from evoload.project.data.weather_forecasts import with_weather_forecasts
-from evoload.project.dvc import dvc
+from evoload.project.dvc import commit_lock, dvc
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 from evoload.project.locks import training_lock
@@ -82,6 +82,7 @@ def _follow(live: LiveSite) -> None:
     write_reports(project)
     if was_current:  # otherwise DVC would train again, only because these outputs have changed
         dvc(project, "commit", "--force", "train", "report")
+        commit_lock(project, f"Describe version {champion.version}, the champion")
 
 
 def _saved_files(project: Project) -> dict[str, bytes] | None:

@@ -19,7 +19,7 @@ from evoload.project.alerts.events import alerting
 from evoload.project.data.raw import record, staging
 from evoload.project.data.reading import read_raw
 from evoload.project.data.weather_forecasts import with_weather_forecasts
-from evoload.project.dvc import BAD_INPUT_MARKER, reproduce
+from evoload.project.dvc import BAD_INPUT_MARKER, commit_lock, reproduce
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 from evoload.project.locks import alias_lock, training_lock
@@ -94,6 +94,7 @@ def validate(work: RetrainInput) -> RetrainInput:
             raise FailedValidationError((project.home / BAD_INPUT_MARKER).read_text(encoding="utf-8"))
         if status:
             raise ProjectError("The data stages failed. Run `dvc repro validate` to see why.")
+        commit_lock(project, "Check the readings for a retrain")
         return _input(project, with_weather_forecasts(project, load_meter(project.prepared)))
 
 
@@ -148,10 +149,12 @@ def _input(project: Project, meter: Meter) -> RetrainInput:
     if edits.is_refused:
         raise SettingsError(edits.mistake)
     site = live.site(meter)
-    replaces = champion.version is None or edits.changes_task
+    replaces = champion.version is None or edits.changes_task or site.champion_is_void
     key = meter.fingerprint()
     if edits or replaces:
         key += f" {settings_digest(project.settings)}"
+    if site.champion_is_void:
+        key += f" void {champion.version} {max(each.at for each in meter.withdrawals).isoformat()}"
     if (gap := new_gap(site)) is not None:
         key += f" gap {format_gap(gap)}"
     return RetrainInput(project, site, key, site.registry.alias(), bool(edits), replaces or gap is not None)

@@ -22,14 +22,13 @@ from evoload.meter.meter import Meter
 from evoload.meter.store import load_meter
 from evoload.models.blend import NAME
 from evoload.models.model import Model
-from evoload.project.alerts.events import ProjectLedger
 from evoload.project.data.weather_forecasts import with_weather_forecasts
 from evoload.project.git import current_commit
 from evoload.project.layout import Project
 from evoload.project.locks import alias_lock
 from evoload.project.models.champion import why_outdated, why_refused
 from evoload.project.models.edits import note_trained
-from evoload.project.models.project_registry import ProjectRegistry
+from evoload.project.models.project_registry import ProjectRegistry, site_of
 from evoload.project.models.versions import Champion, find_target, local_copy, open_registry
 from evoload.project.pipeline.search import load_searches
 from evoload.report.summary import (
@@ -212,8 +211,7 @@ def _only_registers(project: Project) -> bool:
 
 
 def _site(work: TrainInput) -> Site:
-    registry = ProjectRegistry(work.project, work.meter, _usable_champion(work))
-    return Site(work.meter, work.project.settings, ProjectLedger(work.project), registry)
+    return site_of(work.project, work.meter, _usable_champion(work))
 
 
 def _usable_champion(work: TrainInput) -> Champion | None:

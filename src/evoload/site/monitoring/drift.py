@@ -14,11 +14,10 @@ from evoload.core.durations import DAY, format_duration, parse_duration
 from evoload.evaluation.baselines import ALL_BASELINES
 from evoload.evaluation.metrics import rmse
 from evoload.meter.meter import Meter
-from evoload.meter.quality import DEAD, GAP, GOOD, KINDS, STUCK, find_flags
+from evoload.meter.screen.suspicion import DEAD, GAP, GOOD, KINDS, STUCK
 from evoload.models.model import Model
 from evoload.site.monitoring.error_record import ErrorDay, ErrorRecord, baseline_rmse, record_of, scored_rows
 from evoload.site.monitoring.expectation import Scored, with_expected_errors
-from evoload.site.monitoring.outliers import find_outlier_day
 from evoload.site.monitoring.thresholds import SHORT_DAYS, Breach, Thresholds, learn_thresholds
 
 WATCHED_DAYS = 28
@@ -109,7 +108,7 @@ def watched_from(monitored: MonitoredModel, meter: Meter) -> pd.Timestamp:
 
 def meter_fault(meter: Meter) -> str | None:
     """A sentence, if the meter is dead or stuck at its end, or has given no sound reading for a day."""
-    return _fault(meter, find_flags(meter))
+    return _fault(meter, meter.flags)
 
 
 def assess(monitored: MonitoredModel, meter: Meter, forecasts: pd.DataFrame, rule: DriftSettings) -> Assessment:
@@ -118,7 +117,7 @@ def assess(monitored: MonitoredModel, meter: Meter, forecasts: pd.DataFrame, rul
     Each is held to what is expected at its own gap and leads. Drift is sought in the model's own forecasts, issued or
     reconstructed. Only issued ones, the fallback's among them, can show that all is well.
     """
-    flags, model = find_flags(meter), monitored.model
+    flags, model = meter.flags, monitored.model
     rows = with_expected_errors(model, scored_rows(meter, forecasts, flags, fallbacks=True, task=model.manifest.task))
     rows = rows[rows["target"] >= meter.position(watched_from(monitored, meter))]
     own, given = Scored.of(rows[~rows["fallback"]], meter), Scored.of(rows[rows["issued"]], meter)
@@ -131,14 +130,13 @@ def assess(monitored: MonitoredModel, meter: Meter, forecasts: pd.DataFrame, rul
         breaches = [breach for breach in breaches if not own.is_unusual(breach)]
     else:
         doubtful = []
-    outlier = find_outlier_day(model, meter, own.rows, limits.outlier * own.factor()) if breaches else None
-    if outlier:
-        breaches = [breach for breach in breaches if _holds(breach, _within(breach, outlier.rows, meter))]
     breach = max(breaches, key=lambda b: (b.measure != "jitter", abs(b.value) / b.limit), default=None)
     shown = given if not breach and (len(given.days) >= SHORT_DAYS or given.fallback_share()) else own
     rows, factor = _within(breach, own.rows, meter) if breach else shown.rows, shown.factor(breach)
     live = rmse(rows["actual"].to_numpy(), rows["forecast"].to_numpy()) if len(rows) else None
-    threshold = breach.limit if breach and breach.measure == "RMSE" else limits.rmse[SHORT_DAYS]
+    threshold = limits.rmse[SHORT_DAYS]
+    if breach and breach.measure == "RMSE":
+        live, threshold = breach.value * factor, breach.limit
 
     status: Status
     if fault:
@@ -151,8 +149,6 @@ def assess(monitored: MonitoredModel, meter: Meter, forecasts: pd.DataFrame, rul
         status, reason = _without_drift(given, shown, live or 0.0, limits.expected * factor)
         if status == "ok" and any(abs(each.value) > _FAR_BEYOND * each.limit for each in doubtful):
             status, reason = "degraded", _LATE_OR_BLIND + reason.removeprefix("No drift")
-        if outlier:
-            reason += f"; the 24 hours from {_local(outlier.start, meter)} were far off, but one day is not drift"
         due = _why_due(monitored, meter, reference, rule)
         retrain, reason = bool(due), reason + (f"; a retrain is due, as {due}." if due else ".")
     return Assessment(
@@ -223,14 +219,6 @@ def _fault(meter: Meter, flags: np.ndarray) -> str | None:
 def _within(breach: Breach, rows: pd.DataFrame, meter: Meter) -> pd.DataFrame:
     first, last = (meter.position(breach.days[at].end) for at in (0, -1))
     return rows[rows["target"].between(first - DAY // meter.step, last - 1)]
-
-
-def _holds(breach: Breach, rows: pd.DataFrame) -> bool:
-    """Whether other forecasts of the same days are beyond the limit too. Jitter catches rises below an outlier's."""
-    if breach.measure == "jitter":
-        return False
-    errors = rows["actual"] - rows["forecast"]
-    return bool((abs(errors.mean()) if breach.measure == "bias" else (errors**2).mean() ** 0.5) > breach.limit)
 
 
 def _describe(breach: Breach, limits: Thresholds, meter: Meter, factor: float) -> str:

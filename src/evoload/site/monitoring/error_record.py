@@ -1,6 +1,6 @@
 """A model's out-of-sample errors, day by day: what live errors are compared with."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime
 from typing import Literal
@@ -11,15 +11,15 @@ from pydantic import BaseModel
 
 from evoload.core.durations import DAY
 from evoload.core.errors import NotEnoughHistoryError
-from evoload.evaluation.backtest import backtest
+from evoload.evaluation.backtest import backtest, naive_forecasts
 from evoload.evaluation.baselines import BASELINES
 from evoload.evaluation.metrics import rmse
 from evoload.evaluation.quantiles import LEVELS
 from evoload.features.history import excluded_readings
 from evoload.features.task import ForecastTask
 from evoload.features.windows import Windows
-from evoload.meter.meter import Meter
-from evoload.meter.quality import GOOD, find_flags
+from evoload.meter.meter import Meter, Withdrawal
+from evoload.meter.screen.suspicion import GOOD
 from evoload.models.model import Model
 from evoload.models.prediction import Caveat
 from evoload.site.stores.ledger import ISSUED
@@ -72,6 +72,18 @@ class ErrorRecord(BaseModel, frozen=True):
         """
         return ErrorRecord(days=tuple(day for day in self.days if day.end <= moment))
 
+    def without(self, withdrawals: Sequence[Withdrawal]) -> "ErrorRecord":
+        """Leave out the days of readings that were taken back, and the day after, whose forecast began from them.
+
+        Args:
+            withdrawals: Those of the meter.
+
+        Returns:
+            The other days.
+        """
+        spans = [(each.start, each.end + 2 * DAY) for each in withdrawals]
+        return ErrorRecord(days=tuple(day for day in self.days if not any(a < day.end < b for a, b in spans)))
+
     def followed_by(self, later: "ErrorRecord") -> "ErrorRecord":
         """Join two records.
 
@@ -116,7 +128,7 @@ def record_of(model: Model, meter: Meter, start: datetime, end: datetime) -> Err
     if first >= len(known):
         return ErrorRecord()
     forecasts = reconstruct_forecasts(model, known, known.load.index[first], end)
-    return record_from(scored_rows(known, forecasts, find_flags(meter), task=model.manifest.task), known)
+    return record_from(scored_rows(known, forecasts, meter.flags, task=model.manifest.task), known)
 
 
 def scored_rows(
@@ -180,4 +192,5 @@ def baseline_rmse(model: Model, meter: Meter, rows: pd.DataFrame) -> dict[str, f
     gaps = rows.get("gap", pd.Series(np.nan, rows.index)).fillna(model.manifest.task.gap_steps).to_numpy(int)
     origins, targets = np.maximum(rows["origin"].to_numpy() - gaps, 1), rows["target"].to_numpy()
     windows = Windows(model.prepare(meter)[1], origins, (targets - origins)[:, None])
-    return {name: rmse(rows["actual"].to_numpy(), each.predict(windows)[:, 0]) for name, each in BASELINES.items()}
+    naive = naive_forecasts(windows, BASELINES)
+    return {name: rmse(rows["actual"].to_numpy(), each[:, 0]) for name, each in naive.items()}

@@ -52,11 +52,6 @@ class Thresholds:
     jitter: float = np.inf
     """Autocorrelated errors give three days few independent samples, but their changes give many."""
 
-    @property
-    def outlier(self) -> float:
-        """A single day's RMSE beyond this may come from corrupted readings."""
-        return 2 * self.rmse[SHORT_DAYS]
-
     def breaches(self, days: Sequence[ErrorDay]) -> list[Breach]:
         """Every window of `days` that is beyond its limit, in the order in which they ended."""
         rmse, bias = np.array([day.rmse for day in days]), np.array([day.bias for day in days])

@@ -1,6 +1,7 @@
-"""The arrivals store: every reading, weather forecast and file that a site has acknowledged, with when it came.
+"""The arrivals store: every reading, weather forecast, file and withdrawal that a site has acknowledged.
 
-It is one SQLite file that is only ever appended to. A correction is a later arrival, and leaves the earlier one alone.
+It is one SQLite file that is only ever appended to, with the time of each arrival. A correction is a later arrival, and
+leaves the earlier one alone.
 """
 
 import json
@@ -18,9 +19,11 @@ import numpy as np
 import pandas as pd
 
 from evoload.core.errors import WriteError
+from evoload.meter.withdrawals import Ruling
+from evoload.migrations.arrivals import UPGRADES
 from evoload.site.stores.database import transaction
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 LOAD = "load_kw"
 
 _SCHEMA = """
@@ -77,7 +80,7 @@ class Arrivals:
     def __init__(self, path: Path) -> None:
         self._path = path
 
-    def append(self, deliveries: Iterable[Delivery]) -> None:
+    def append(self, deliveries: Iterable[Delivery | Ruling]) -> None:
         """Store deliveries, all or none. They outlast a power cut once this returns."""
         now = datetime.now(UTC)
         with self._open() as database:
@@ -98,9 +101,17 @@ class Arrivals:
             return database.execute("SELECT id FROM store").fetchone()[0], _last_id(database)
 
     def after(self, arrival: int) -> Iterator[Delivery]:
-        """What came after the arrival with this id, oldest first."""
-        for (number,) in self._rows("SELECT id FROM arrivals WHERE id > ? ORDER BY id", arrival):
+        """The deliveries that came after the arrival with this id, oldest first."""
+        for (number,) in self._rows("SELECT id FROM arrivals WHERE id > ? AND kind != 'ruling' ORDER BY id", arrival):
             yield self.get(number)[1]
+
+    def rulings_after(self, arrival: int) -> list[Ruling]:
+        """The user's withdrawals and confirmations since the arrival with this id, oldest first."""
+        rows = self._rows("SELECT content FROM arrivals WHERE id > ? AND kind = 'ruling' ORDER BY id", arrival)
+        try:
+            return [Ruling.model_validate_json(zlib.decompress(content)) for (content,) in rows]
+        except (zlib.error, ValueError) as error:
+            raise self._unusable(error) from error
 
     def get(self, arrival: int) -> tuple[datetime, Delivery]:
         """When it came, and what."""
@@ -132,7 +143,7 @@ class Arrivals:
             The columns `arrived`, `series` (`load_kw` or an input's name), `timestamp` and `value`.
         """
         query = """SELECT arrived, kind, facts, content FROM arrivals
-            WHERE kind != 'file' AND arrived >= ? AND arrived < ? ORDER BY id"""
+            WHERE kind IN ('readings', 'weather') AND arrived >= ? AND arrived < ? ORDER BY id"""
         parts = []
         for arrived, *row in self._rows(query, _text(since) if since else "", _text(until) if until else "~"):
             posted = _decode(*row)
@@ -151,7 +162,7 @@ class Arrivals:
     @contextmanager
     def _open(self) -> Iterator[sqlite3.Connection]:
         try:
-            with transaction(self._path, _SCHEMA, FORMAT_VERSION, ArrivalsError) as database:
+            with transaction(self._path, _SCHEMA, FORMAT_VERSION, ArrivalsError, UPGRADES) as database:
                 database.execute("PRAGMA synchronous = EXTRA")
                 yield database
         except (sqlite3.Error, OSError) as error:
@@ -168,7 +179,7 @@ def _last_id(database: sqlite3.Connection) -> int:
     return int(database.execute("SELECT coalesce(max(id), 0) FROM arrivals").fetchone()[0])
 
 
-def _insert(database: sqlite3.Connection, deliveries: Iterable[tuple[datetime, Delivery]]) -> int:
+def _insert(database: sqlite3.Connection, deliveries: Iterable[tuple[datetime, Delivery | Ruling]]) -> int:
     number = _last_id(database)
     for arrived, delivery in deliveries:
         number = max(number + 1, time.time_ns() // 1000)
@@ -182,7 +193,9 @@ def _text(moment: datetime) -> str:
     return moment.astimezone(UTC).isoformat(timespec="microseconds")
 
 
-def _encode(delivery: Delivery) -> tuple[str, dict[str, Any], bytes]:
+def _encode(delivery: Delivery | Ruling) -> tuple[str, dict[str, Any], bytes]:
+    if isinstance(delivery, Ruling):
+        return "ruling", {}, delivery.model_dump_json().encode()
     if isinstance(delivery, AddedFile):
         facts = {"name": delivery.name, "options": delivery.options, "is_weather": delivery.is_weather}
         return "file", facts, delivery.content

@@ -129,6 +129,13 @@ class Ledger:
             ).rowcount:
                 _add_event(database, name.split()[0], reason, details, pending)
 
+    def reword_alert(self, name: str, reason: str) -> None:
+        """Give a trouble that goes on its latest figures, with no event."""
+        with self._open() as database:
+            database.execute(
+                "UPDATE state SET value = ? WHERE key = ?", (json.dumps({"reason": reason}), _ALERT + name)
+            )
+
     def add_event(self, kind: str, reason: str, details: Mapping[str, Any], pending: bool = False) -> None:
         """A `pending` event is yet to be sent to the webhook."""
         with self._open() as database:

@@ -21,7 +21,7 @@ from evoload.features.seasonal import SeasonalRegression
 from evoload.features.splits import split_periods
 from evoload.features.task import ForecastTask
 from evoload.meter.meter import Meter
-from evoload.meter.quality import GOOD, find_flags
+from evoload.meter.screen.suspicion import GOOD
 from evoload.migrations.global_models import upgrade_global_models
 from evoload.models.architecture import Architecture, Weights, weights_from_bytes
 from evoload.models.model import Model
@@ -123,7 +123,7 @@ class GlobalModels:
 
 def before_test(meter: Meter, split: SplitSettings) -> Meter:
     """The test period is the last share of the readings up to the last sound one, so a dead end cannot fill it."""
-    sound = np.flatnonzero(find_flags(meter, hindsight=True) == GOOD)
+    sound = np.flatnonzero(meter.flags == GOOD)
     return meter.head(split_periods(meter.head(sound[-1] + 1) if len(sound) else meter, split).test)
 
 

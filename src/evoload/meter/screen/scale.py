@@ -1,17 +1,18 @@
-"""The one rule for values that a site cannot have drawn: another unit, a logger's error code, or the wrong sign.
+"""Values that a site cannot have drawn: another unit, a logger's error code, or the wrong sign.
 
-It follows from the readings alone, so the same ones are set aside in a project, a fleet or a file, with nothing to
-store. Each day is judged by the days before it. A change that lasts becomes the site's own.
+Each day is judged by the days before it: a reading at once, and again when its day is whole. A change that lasts
+becomes the site's own.
 """
 
 import bisect
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
+from itertools import pairwise
 
 import numpy as np
 
 from evoload.core.durations import DAY, HOUR
-from evoload.meter.meter import Meter
+from evoload.meter.screen.suspicion import FOREVER, Reason, Suspicion, by_day
 
 _ORDINARY, _TOO_HIGH, _GROSS = 1.5, 8, 100
 """Multiples of the site's peak. A load that is too high, but not gross, is believed once three days have had it."""
@@ -48,35 +49,70 @@ class _Range:
         return self.peaks[-1 - freaks], self.lows[freaks], self.night_lows[freaks]
 
 
-def find_implausible(meter: Meter, hindsight: bool = True) -> np.ndarray:
-    """Which readings are set aside. With `hindsight`, the first days of a change that has lasted are not."""
-    day = DAY // meter.step
-    if meter.keep_faults or not len(meter):
-        return np.zeros(len(meter), bool)
+def find_out_of_scale(
+    load: np.ndarray, hours: np.ndarray, step: timedelta, is_confirmed: np.ndarray
+) -> tuple[list[Suspicion], np.ndarray]:
+    """The suspicions, and which readings were suspect as they came. `hours` has each one's hour on the site's clock."""
+    day = DAY // step
+    table, is_night = by_day(load, day), by_day(np.isin(hours, _NIGHT_HOURS) & (day > 1), day, False)
+    confirmed, figures = by_day(is_confirmed, day, False), np.array(_figures(table, is_night))
 
-    def by_day(values: np.ndarray, filler: float) -> np.ndarray:
-        return np.pad(values, (0, -len(values) % day), constant_values=filler).reshape(-1, day)
+    def judge(order: np.ndarray) -> "_Verdicts":
+        return _judge(table[order], is_night[order], confirmed[order], step)
 
-    load = by_day(meter.load.to_numpy(np.float64), np.nan)
-    is_night = by_day(meter.load.index.tz_convert(meter.timezone).hour.isin(_NIGHT_HOURS) & (day > 1), False)
-    days, figures = np.flatnonzero(~np.isnan(load).all(axis=1)), np.array(_figures(load, is_night))
+    in_order = judge(np.arange(len(table)))
+    on_arrival = in_order.at_once.ravel()[: len(load)] > 0
+    first_days = np.flatnonzero(~np.isnan(table[: len(load) // day]).all(axis=1))[:_FIRST_DAYS]
+    if not any(_is_odd(figures[first_days[:known]]).any() for known in range(2, len(first_days) + 1)):
+        return in_order.suspicions(np.arange(len(table))), on_arrival
 
-    def judge(known: int, rows: int) -> np.ndarray:
-        """The verdicts on the first `rows` days, with the odd ones among the first `known` judged after the others."""
-        order, first = np.arange(rows), days[:known]
+    found = []
+    for known, (since, until) in enumerate(pairwise([0, *((first_days + 1) * day).tolist(), FOREVER])):
+        order, first = np.arange(min(until // day, len(table))), first_days[:known]
         order[first] = first[np.argsort(_is_odd(figures[first]), kind="stable")]
-        return _judge(load[order], is_night[order], meter.step)[:, np.argsort(order)]
+        found += [each.within(since, until) for each in judge(order).suspicions(order)]
+    return found, on_arrival
 
-    found, at_once, negated = judge(_FIRST_DAYS, len(load))
-    if not hindsight:
-        if any(_is_odd(figures[days[:known]]).any() for known in range(2, min(len(days), _FIRST_DAYS) + 1)):
-            for known, at in enumerate(days[:_FIRST_DAYS]):
-                at_once[at] = judge(known, at + 1)[1, at]
-        return np.asarray(at_once.ravel()[: len(meter)])
-    is_found, is_below = found.ravel()[: len(meter)], meter.load.to_numpy() < 0
-    runs = np.cumsum(meter.load.to_numpy() > 0)  # a run with the wrong sign may have begun on the day before
-    is_negated = negated.ravel()[: len(meter)] & is_found & is_below
-    return np.asarray(is_found | (is_below & np.isin(runs, runs[is_negated])))
+
+class _Verdicts:
+    """Tables with a row for each day. A reason of 0 is none."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.at_once = np.zeros(shape, np.int8)
+        """The reason for which each reading was suspect as it came, and until its day was whole."""
+        self.found = np.zeros(shape, np.int8)
+        """The reason for which it is suspect now."""
+        self._since = np.zeros(shape, np.int64)
+        self._ended: list[Suspicion] = []
+        self._day = shape[1]
+
+    def suspect(self, row: int, reasons: np.ndarray, after_row: int) -> None:
+        is_new = (reasons > 0) & (self.found[row] == 0)
+        self.found[row, is_new] = reasons[is_new]
+        self._since[row, is_new] = (after_row + 1) * self._day
+
+    def believe(self, row: int, which: np.ndarray, after_row: int) -> None:
+        self._ended += [replace(each, until=(after_row + 1) * self._day) for each in self._standing(row, which)]
+        self.found[row, which] = 0
+
+    def suspicions(self, order: np.ndarray) -> list[Suspicion]:
+        """`order` has the day of the meter that each row holds."""
+        day, found = self._day, list(self._ended)
+        for row in np.flatnonzero(self.found.any(axis=1)).tolist():
+            found += self._standing(row, np.ones(day, bool))
+        for row in np.flatnonzero(self.at_once.any(axis=1)).tolist():
+            for reason in np.unique(self.at_once[row][self.at_once[row] > 0]):
+                positions = row * day + np.flatnonzero(self.at_once[row] == reason)
+                found.append(Suspicion(Reason(reason), positions, int(positions[0]) + 1, (row + 1) * day))
+        return [replace(each, positions=order[each.positions // day] * day + each.positions % day) for each in found]
+
+    def _standing(self, row: int, which: np.ndarray) -> list[Suspicion]:
+        reasons, since = self.found[row] * which, self._since[row]
+        return [
+            Suspicion(Reason(reason), row * self._day + np.flatnonzero((reasons == reason) & (since == at)), at)
+            for reason, at in sorted(set(zip(reasons.tolist(), since.tolist(), strict=True)))
+            if reason
+        ]
 
 
 def _is_odd(figures: np.ndarray) -> np.ndarray:
@@ -87,48 +123,56 @@ def _is_odd(figures: np.ndarray) -> np.ndarray:
     return np.asarray(((figures[:, 0] > _TOO_HIGH * peak) & (peak > 0)) | ((figures[:, 2] < 0) & (night_low > 0)))
 
 
-def _judge(load: np.ndarray, is_night: np.ndarray, step: timedelta) -> np.ndarray:
-    """Judge each row, which is a day, by the rows before it.
-
-    Returns:
-        Three tables like `load`: what is set aside in the end, what was as it came, and what has the wrong sign.
-    """
-    found, at_once, was_high, negated, scaled = np.zeros((5, *load.shape), bool)
-    site, figures = _Range(), _figures(load, is_night)
+def _judge(load: np.ndarray, is_night: np.ndarray, is_confirmed: np.ndarray, step: timedelta) -> _Verdicts:
+    """Judge each row, which is a day, by the rows before it."""
+    verdicts, site, figures = _Verdicts(load.shape), _Range(), _figures(load, is_night)
+    was_high, negated, scaled = np.zeros((3, *load.shape), bool)
+    found = verdicts.found
     changes: dict[int, float] = {}
+    high_days: list[int] = []
     for at in np.flatnonzero(~np.isnan(load).all(axis=1)).tolist():
         has_range = len(site.peaks) >= 2 and site.limits()[0] > 0
         was_scaled, was_negated = (bool(each[at - 1, -1] and found[at - 1, -1]) for each in (scaled, negated))
         if has_range and not was_scaled and _is_ordinary(figures[at], site):
             site.learn(*figures[at])
             continue
-        is_code = _is_error_code(load[at], site.limits()[0] if has_range else None, step)
-        found[at] = at_once[at] = is_code
-        is_gross = np.zeros_like(is_code)
+        doubted = np.where(is_confirmed[at], np.nan, load[at])
+        is_code = _is_error_code(doubted, site.limits()[0] if has_range else None, step)
+        is_high, is_in_megawatts, may_be_scaled, may_be_negated = np.zeros((4, len(is_code)), bool)
         if has_range:
-            week, others = np.where(found[:at][-7:], np.nan, load[:at][-7:]), np.where(is_code, np.nan, load[at])
+            week, others = np.where(found[:at][-7:], np.nan, load[:at][-7:]), np.where(is_code, np.nan, doubted)
             is_high, is_far_above, is_in_megawatts = _is_out_of_scale(others, week, site)
             scaled[at], may_be_scaled = _whole_run(others, is_far_above, site, was_scaled)
             negated[at], may_be_negated = _is_negated(others, week, is_night[at], site, was_negated)
-            is_gross, was_high[at] = scaled[at] | is_in_megawatts | negated[at], is_high | scaled[at]
-            found[at] |= is_high | is_gross
-            at_once[at] |= is_high | is_in_megawatts | may_be_scaled | may_be_negated
+        is_gross, was_high[at] = scaled[at] | is_in_megawatts | negated[at], is_high | scaled[at]
+        verdicts.at_once[at] = _reasons(is_code, may_be_negated, is_high | is_in_megawatts | may_be_scaled)
+        verdicts.suspect(at, _reasons(is_code, negated[at], is_high | is_gross), at)
+        if negated[at, 0] and load[at - 1, -1] < 0 and not was_negated:  # the run began on the day before
+            is_of_run = np.logical_and.accumulate(~(load[at - 1, ::-1] > 0))[::-1] & (load[at - 1] < 0)
+            verdicts.suspect(at - 1, is_of_run * Reason.SIGN, at)
+            changes.setdefault(at - 1, -1)
+
         if not np.isnan(believed := np.where(found[at] if is_gross.any() else is_code, np.nan, load[at])).all():
             site.learn(*_figures(believed[None], is_night[at])[0])
         if is_gross.any():
             is_of_sign = negated[at].sum() > scaled[at].sum()
             changes[at] = -1 if is_of_sign else float(np.abs(load[at][is_gross]).mean())
             changed = _days_of_change(changes, is_a_spell=scaled[at].sum() > 1 or step == DAY)
-            if _has_lasted(load[: at + 1], found[: at + 1], changed, site, is_of_sign):
+            if _has_lasted(load[: at + 1], found[: at + 1] > 0, changed, site, is_of_sign):
                 for each in changed:
-                    found[each] = _is_error_code(load[each], site.limits()[0], step) & found[each]
-                for each in changed:
+                    verdicts.believe(each, found[each] != Reason.ERROR_CODE, at)
                     site.learn(*_figures(np.where(found[each], np.nan, load[each])[None], is_night[each])[0])
                     del changes[each]
-    if was_high.any():  # a high load that came again and again was real the first time too
-        is_real = np.where(was_high, np.abs(load), 0) < 2 * site.limits()[0]
-        found &= ~(was_high & np.where(scaled, is_real.all(axis=1, keepdims=True), is_real))
-    return np.stack([found, at_once, negated])
+        high_days = [each for each in (*high_days, at) if found[each, was_high[each]].any()]
+        for each in high_days:  # a high load that comes again and again was real the first time too
+            is_real = np.where(was_high[each], np.abs(load[each]), 0) < 2 * site.limits()[0]
+            if is_real[was_high[each]].any():
+                verdicts.believe(each, was_high[each] & np.where(scaled[each], is_real.all(), is_real), at)
+    return verdicts
+
+
+def _reasons(is_code: np.ndarray, is_negated: np.ndarray, is_out_of_scale: np.ndarray) -> np.ndarray:
+    return np.select([is_code, is_negated, is_out_of_scale], [Reason.ERROR_CODE, Reason.SIGN, Reason.SCALE])
 
 
 def _figures(load: np.ndarray, is_night: np.ndarray) -> list[list[float]]:

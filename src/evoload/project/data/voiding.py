@@ -1,0 +1,56 @@
+"""Taking a project's readings back, and declaring them real. Either is an arrival, so git and DVC cannot lose it."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from evoload.core.durations import DAY
+from evoload.core.errors import ProjectError, SettingsError
+from evoload.meter.withdrawals import Ruling, in_span, span_times
+from evoload.models.period import local
+from evoload.project.alerts.events import announce
+from evoload.project.data.checkpoint import best_reading
+from evoload.project.data.mirror import changing
+from evoload.project.layout import Project
+
+
+@dataclass(frozen=True)
+class Voided:
+    """What `void` has done."""
+
+    start: pd.Timestamp
+    end: pd.Timestamp
+    readings: int
+    """How many are stored for the span."""
+    sentence: str
+
+
+def void(project: Project, span: str, undo: bool = False) -> Voided:
+    """Withdraw the readings of a span, or with `undo` declare them real.
+
+    Raises:
+        SettingsError: If the span is malformed, holds no reading, or would leave under a day of them.
+        ProjectError: If the project's readings cannot be read.
+    """
+    with changing(project) as draft:
+        held = best_reading(project)
+        if held.trouble:
+            raise ProjectError(f"Nothing was changed. {held.trouble}")
+        meter = held.meter
+        chosen = in_span(meter, *span_times(span, meter.timezone))
+        stored = held.files.meter.load.reindex(meter.load.index[chosen])
+        if not stored.count():
+            raise SettingsError(
+                f"The project has no reading in {span}. Its readings run from {local(meter.start, meter)} to "
+                f"{local(meter.end, meter)}; check the dates."
+            )
+        if not undo and meter.load[~chosen].count() < DAY // meter.step:
+            raise SettingsError(f"Without {span}, under a day of readings would be left. Add the right ones first.")
+        ruling = Ruling.on("confirm" if undo else "void", stored, meter, project.settings.data)
+        draft.add_ruling(ruling)
+        draft.commit()
+    start, end = (pd.Timestamp(each).tz_convert(meter.timezone) for each in (ruling.start, ruling.end))
+    which = f"The readings from {local(start, meter)} to {local(end, meter)}, {stored.count():,} in all,"
+    sentence = f"{which} count as {'real' if undo else 'missing'} from now on."
+    announce(project, "confirmed" if undo else "void", sentence, start=start.isoformat(), end=end.isoformat())
+    return Voided(start, end, int(stored.count()), sentence)
