@@ -153,7 +153,7 @@ class Calibrated:
                 widening = (shift[:, [HIGH]] - shift[:, [LOW]]) / (scores[HIGH] - scores[LOW] + 1e-9)
                 prior = _PRIOR_ORIGINS + shape.trust * _SHAPE_ORIGINS * np.clip(2 - widening / _PLAIN_WIDENING, 0, 1)
                 found[piece] = scores + evidence / (evidence + prior) * shift
-                nearest = np.linspace(0, recent.shape[2] - 1, factors.shape[1]).round().astype(int)
+                nearest = np.linspace(0, recent.shape[-1] - 1, factors.shape[-1]).round().astype(int)
                 factors[piece] = _widening_by_lead(recent)[:, nearest]
         return found, factors
 
