@@ -144,7 +144,7 @@ class Calibrated:
         """
         shape, gaps = self.calibration.shape, windows.leads[:, 0]
         scores, found = np.array(shape.scores), np.empty((len(gaps), len(KNOTS)))
-        factors = np.ones(windows.leads.shape)
+        factors = np.ones((len(gaps), windows.leads.shape[1]))
         for gap in np.unique(gaps):
             rows = np.flatnonzero(gaps == gap)
             for piece in np.array_split(rows, 1 + len(rows) // _CHUNK):
