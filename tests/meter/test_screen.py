@@ -39,8 +39,7 @@ def changed(where, values=None, times=1.0):
 )
 def test_fault_is_flagged_and_the_reading_kept(where, values, kind):
     meter = changed(list(where), values)
-    repeats = list(where)[kind == "stuck" :]  # the first of a frozen run may be real
-    assert flagged(meter) == {kind: repeats} and KINDS[flags_on_arrival(meter)[where[-1]]] == kind
+    assert flagged(meter) == {kind: list(where)} and KINDS[flags_on_arrival(meter)[where[-1]]] == kind
     assert set(flagged(replace(meter, keep_faults=True))) <= {"gap"}
 
 
@@ -80,6 +79,11 @@ def test_a_verdict_is_reversed_by_later_readings_and_stays_as_it_was_for_earlier
     assert len(meter.head(NIGHT + 2).suspect) == 1 and meter.suspect.empty
     [(which, then)] = meter.screening.earlier_flags(np.array([NIGHT, NIGHT + 2, len(meter)]))
     assert which.tolist() == [False, True, False] and np.flatnonzero(then).tolist() == [NIGHT, NIGHT + 1]
+
+
+def test_a_new_night_shift_is_believed_from_its_first_night_once_it_has_come_three_times():
+    meter = changed([NIGHT + 24 * day + hour for day in range(3) for hour in range(3)], times=3.5)
+    assert len(meter.head(NIGHT + 12).suspect) == 1 and meter.suspect.empty
 
 
 def test_the_users_word_overrules_the_screen_for_its_span_alone():

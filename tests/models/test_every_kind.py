@@ -1,5 +1,6 @@
 """What holds for every kind of model, and for the fallback that stands in for it."""
 
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -104,7 +105,7 @@ def test_nothing_jumps_where_the_late_model_takes_over():
     late = late.model_copy(update={"forecaster": held, "calibration": narrow})
     model = evoload.Model(model.manifest.model_copy(update={"late": late}), {})
     meter = OFFICE.until("2023-05-17 13:00")
-    meter = with_load(meter, np.append(meter.load[:-1], 20))
+    meter = replace(with_load(meter, np.append(meter.load[:-1], 20)), keep_faults=True)
     table = model.forecast(meter, start=meter.end + timedelta(hours=6))
     forecast, width = table["forecast"].to_numpy(), (table["q90"] - table["q10"]).to_numpy()
     last_week = BASELINES["seasonal_naive"].predict(whole_horizon(model.prepare(meter)[1], np.array([len(meter)])))

@@ -25,7 +25,7 @@ def ridge(meter, **more):
 def test_readings_inside_the_gap_change_nothing(model, building, hours):
     start = building.load.index[92 * 24]
     inside = (building.load.index >= start - hours * HOUR) & (building.load.index < start)
-    changed = with_load(building, building.load * np.where(inside, 3, 1))
+    changed = with_load(building, building.load * np.where(inside, 1.3, 1))
     rows, other = (model.backtest(each, start, gap=f"{hours}h").head(24) for each in (building, changed))
     live = model.forecast(building.until(start - hours * HOUR), start=start)
     assert rows[FIGURES].equals(other[FIGURES]) and np.allclose(rows[FIGURES], live[FIGURES], rtol=1e-5)

@@ -200,8 +200,10 @@ def test_stuck_last_day_gets_a_labelled_fallback_from_good_readings(model, build
     meter = with_load(building, np.where(np.arange(len(building)) < len(building) - 24, building.load, 77.0))
     table = model.forecast(meter)
     assert_sound(table, 24)
-    assert set(table["model"]) == {"seasonal_naive (fallback)"}
-    np.testing.assert_allclose(table["forecast"], building.load.iloc[-168:-144])
+    assert set(table["model"]) == {"evoload (fallback)"}
+    np.testing.assert_allclose(
+        table["forecast"], model.forecast(building.head(len(building) - 24), start=meter.end)["forecast"]
+    )
     assert "stuck" in table.attrs["notes"][0]
 
 

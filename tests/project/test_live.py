@@ -164,7 +164,7 @@ def test_stuck_meter_alerts_once_gets_a_fallback_and_no_retrain(site, webhook):
     monitor(site.project), monitor(site.project)
     assert [each["kind"] for each in webhook.received] == ["data_fault"] and "stuck" in webhook.received[0]["text"]
     served = site.forecast()
-    assert served.forecast.label == "seasonal_naive (fallback)" and served.forecast.table()["forecast"].std() > 5
+    assert served.forecast.label == "evoload (fallback)" and served.forecast.table()["forecast"].std() > 5
     outcome = retrain_here(site.project.root)
     assert not outcome["trained"] and "stuck" in outcome["reason"]
 

@@ -151,7 +151,7 @@ def test_mlflow_holds_every_candidate_and_the_champion_loads_elsewhere(project, 
         assert len(client.search_runs(experiment, f"tags.strategy = '{search['strategy']}'")) == len(search["trials"])
     version = client.get_model_version_by_alias("evoload", "champion")
     assert version.tags["data_hash"] == metrics(root)["data_hash"]
-    assert version.tags["git_commit"] == call("git", "rev-parse", "HEAD", cwd=root).stdout.strip()
+    assert version.tags["git_commit"] == call("git", "rev-parse", "HEAD~", cwd=root).stdout.strip()  # dvc.lock follows
     assert client.get_run(version.run_id).data.params["train.folds"] == "2"
     script = (
         "import sys, mlflow, pandas; model = mlflow.pyfunc.load_model('models:/evoload@champion');"

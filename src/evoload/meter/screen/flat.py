@@ -80,8 +80,7 @@ def _unusual_runs(load: np.ndarray, is_member: np.ndarray, reason: Reason, least
         later = at + 1 + np.flatnonzero(lengths[at + 1 : latest[at]] >= half)
         second_like = later[1 - np.count_nonzero(before >= half) :][:1]
         until = int(members[firsts[second_like[0]] + half - 1]) + 1 if len(second_like) else FOREVER
-        # A frozen meter repeats a reading that was real.
-        found.append(Suspicion(reason, positions[is_frozen:], int(positions[needed - 1]) + 1, until))
+        found.append(Suspicion(reason, positions, int(positions[needed - 1]) + 1, until))
     return found
 
 

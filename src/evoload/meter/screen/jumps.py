@@ -93,8 +93,9 @@ def find_jumps(
 
     # Where zeros are usual, so is a load that follows them. Only one above the site's peak can then be a lump.
     is_high = load > np.where(np.isnan(np.append(0, load[:-1])), highest, _ORDINARY * peak)
-    found = _lumps(load, like_days, is_flat, is_high)
+    found, surprises = _lumps(load, like_days, is_flat, is_high), judged - expected
     for each, believed in zip(excursions, _when_habitual(excursions, day_steps), strict=True):
+        believed = min(believed, _when_daily(each, surprises, day_steps))
         reason = Reason.SPIKE if each.size > 0 else Reason.DIP
         found += [Suspicion(reason, each.positions, since, min(until, believed)) for since, until in each.verdicts]
     return found
@@ -193,6 +194,15 @@ def _when_habitual(excursions: list[_Excursion], day: int) -> list[int]:
         later = like[like >= like[0] + day / 2] if len(like) else like
         moments.append(max(int(later[0]), own) if len(later) else FOREVER)
     return moments
+
+
+def _when_daily(excursion: _Excursion, surprises: np.ndarray, day: int) -> int:
+    """The moment at which two other days have had it at the same time of day."""
+    first = excursion.positions[: max(_BRIEF_HOURS * day // 24, 1)]
+    others = first + day * np.setdiff1d(np.arange(-_HABIT_DAYS, _HABIT_DAYS + 1), 0)[:, None]
+    others = others[(others[:, 0] >= 0) & (others[:, -1] < len(surprises))]
+    again = others[(surprises[others] / excursion.size).mean(axis=1) > 0.5, -1]
+    return int(max(again[1], first[-1] + 1)) + 1 if len(again) > 1 else FOREVER
 
 
 def _lumps(load: np.ndarray, like_days: _LikeDays, is_flat: np.ndarray, is_high: np.ndarray) -> list[Suspicion]:

@@ -58,6 +58,8 @@ class Calibration(BaseModel, frozen=True):
     """How much larger errors are on new readings than on those that the model was fitted on."""
     without_weather: float = 1.0
     """How much larger they are when the inputs known ahead are missing for the horizon."""
+    follows_leads: bool = False
+    """Whether a band widens at the leads whose latest errors stand out."""
 
     def at_leads(self, leads: np.ndarray) -> np.ndarray:
         """The mean absolute error at each lead. Past the last band, it is that band's."""
@@ -88,7 +90,7 @@ def calibrate(windows: Windows, errors: np.ndarray, reach: int | None = None, ma
     n_bands = int(lead_band(np.array(reach - 1 if reach else windows.history.task.leads[-1]))) + 1
     by_band, by_slot = error_sizes(known, bands, slots, n_bands)
     unshaped = Shape(plain=(), trust=0)
-    sizes = Calibration(by_band=by_band.tolist(), by_slot=by_slot.tolist(), shape=unshaped)
+    sizes = Calibration(by_band=by_band.tolist(), by_slot=by_slot.tolist(), shape=unshaped, follows_leads=True)
     rows = np.flatnonzero(used.any(axis=1))[:: 1 + len(known) // _MOST_SHAPE_ROWS]
     some, errors, used = windows.rows(rows), errors[rows], used[rows]
     size = sizes.spread(some)
@@ -155,7 +157,7 @@ class Calibrated:
                 found[piece] = scores + evidence / (evidence + prior) * shift
                 nearest = np.linspace(0, recent.shape[-1] - 1, factors.shape[-1]).round().astype(int)
                 factors[piece] = _widening_by_lead(recent)[:, nearest]
-        return found, factors
+        return found, factors if self.calibration.follows_leads else np.ones(factors.shape)
 
     def _recent_scores(self, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
         """For each origin, the scores at these leads that were known by then, and how many origins they are worth."""
