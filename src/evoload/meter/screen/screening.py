@@ -49,7 +49,7 @@ class Screening:
         """Which readings are there, and have never been suspect."""
         found = ~self.is_gap
         for each in self.suspicions:
-            found[each.positions] = False
+            found[each.positions[each.positions < each.until - 1]] = False
         return found
 
     def earlier_flags(self, moments: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
