@@ -50,13 +50,14 @@ def test_watts_are_set_aside_until_they_are_corrected(project):
     assert "alerts" not in http.get("/health").json() and "set_aside" not in ledger.alerts()
 
 
-def test_multiple_needs_replace_on_every_way_in(hall, tmp_path):
+def test_multiple_needs_replace_on_every_way_in(tmp_path):
+    hall = plain_project(tmp_path / "hall", keep_faults=True)  # a suspect day could be corrected without it
     http, day = service(hall), METER.load.tail(24)
-    for factor, body in ((0.5, {"json": as_json(day.items(), 0.5)}), (0.25, {"content": as_export(day / 8)})):
+    for factor, body in ((4, {"json": as_json(day.items(), 4)}), (0.5, {"content": as_export(2 * day)})):
         refused = http.post("/readings", **body)
         assert refused.status_code == 422 and f"{factor} times what is stored" in refused.json()["detail"]
         assert http.post("/readings?replace=true", **body).json()["corrected"] == 24
-    file = write_meter(Meter(3 * day, HOUR), tmp_path / "day.csv")
+    file = write_meter(Meter(day, HOUR), tmp_path / "day.csv")
     assert "--replace" in invoke("add", file, cwd=hall.root, status=2).stderr
     assert "corrected 24" in invoke("add", file, "--replace", cwd=hall.root).stdout
 
