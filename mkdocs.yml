@@ -18,7 +18,7 @@ nav:
   - tutorial.md
   - how-to.md
   - Guides:
-      [data.md, false-readings.md, report.md, distribution.md, pretrained.md, long-range.md, late.md, pipeline.md, live.md, feeds.md, serving.md,
+      [data.md, false-readings.md, report.md, distribution.md, pretrained.md, budgets.md, late.md, pipeline.md, live.md, feeds.md, serving.md,
        fleet.md, split.md, whatif.md, own-model.md, analysis.md, studies.md]
   - Reference: [commands.md, settings.md, http.md, formats.md, python.md, api.md, models.md]
   - Explanation: [method.md, search.md, drift.md, architecture.md, benchmarks.md, contests.md, papers.md]

@@ -110,6 +110,7 @@ promotion:
 live:
   forecast_schedule: "5 * * * *"    # cron on the site's clock, or a duration such as 15min
   monitor_schedule: "35 */6 * * *"
+  baseline: null  # such as 2024-01-01..2024-12-31; a month that is clearly over it is an alert
   backup_schedule: null  # such as "0 3 * * *"; it needs a DVC remote
   day: null              # today, tomorrow or a date; null is the horizon from the present
   start: null            # or the horizon from this time

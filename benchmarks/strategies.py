@@ -1,46 +1,39 @@
-"""GA, Optuna and random search on the same trainer, with the same budget of training steps.
+"""The GA, Optuna and random search, with the same space, work and rule for long trials, over five seeds.
 
-A figure is the winner's validation RMSE over that of the default network with the same seed, where all three start.
+Each winner is fitted and scored on the test period. A figure is its RMSE over that of no search with the same seed.
 """
 
-import tempfile
-from pathlib import Path
-
+import numpy as np
 import pandas as pd
-import tasks
 from common import finish, log
+from evolved_inputs import weather_meter
 
-from evoload.core.config.settings import Settings
-from evoload.features.history import history_to_fit
-from evoload.training.search.run import run_search
+import evoload
 
 SEEDS = range(5)
-ONLY_THE_DEFAULT = {"strategy": "random", "population": 2, "generations": 1, "stop_early": False}
-"""A search that stops early gives no long trial unless a candidate beats the default network."""
+TASKS = ("hamelin_heat_pump_homes",)
 
 
-def main(journal: Path) -> None:
-    """The strategies share the `journal`, so that no network is trained twice on the same data and seed."""
+def main() -> None:
     rows = []
-    for task in (tasks.household, tasks.building, tasks.grid):
-        history = history_to_fit(task(), Settings().forecast)
+    for task in TASKS:
+        meter, start = weather_meter(task)
         for seed in SEEDS:
-            settings = Settings.parse({"forecast": {"seed": seed}})
-            start = run_search(history, Settings.parse({"forecast": {"seed": seed}, "search": ONLY_THE_DEFAULT}))
-            default = next(t.rmse for t in start.trials if t.long and t.architecture == start.trials[0].architecture)
-            for strategy in ("ga", "optuna", "random"):
-                result = run_search(history, settings, strategy, journal=journal)
-                ratio = (result.ranking[0].rmse or 0.0) / (default or 0.0)
-                work = sum(trial.steps * trial.cost for trial in result.trials)
-                rows.append({"data": task.__name__, "strategy": strategy, "ratio": ratio, "work": work})
-                log(f"{task.__name__}, seed {seed}, {strategy}: {ratio:.4f}")
-    table = pd.DataFrame(rows)
-    spread = table.groupby(["data", "strategy"])["ratio"].agg(["mean", "std"])
-    work = table.groupby("strategy")["work"].sum()
-    found = {" ".join(key): values for key, values in spread.to_dict("index").items()}
-    finish(found | {"multiply_adds_over_the_ga": (work / work["ga"]).to_dict()})
+            for strategy in ("none", "ga", "optuna", "random"):
+                model = evoload.fit(meter.until(start), seed=seed, search={"strategy": strategy})
+                table = model.backtest(meter, start)
+                rmse = float(np.sqrt(((table["actual"] - table["forecast"]) ** 2).mean()))
+                rows.append((task, seed, strategy, rmse, model.search.work if model.search else 0))
+                log(f"{task}, seed {seed}, {strategy}: {rmse:.4f}")
+    table = pd.DataFrame(rows, columns=["task", "seed", "strategy", "rmse", "work"])
+    errors, work = (
+        table.pivot(index=["task", "seed"], columns="strategy", values="rmse"),
+        table.groupby("strategy")["work"].sum(),
+    )
+    ratios = errors.div(errors.pop("none"), axis=0).stack().groupby(["task", "strategy"]).agg(["mean", "std"])
+    found = {" ".join(key): values for key, values in ratios.to_dict("index").items()}
+    finish(found | {"work_over_the_ga": (work / work["ga"]).drop("none").to_dict()})
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch, "journal.jsonl"))
+    main()

@@ -1,36 +1,103 @@
-"""Ten whole months, forecast from about a year of readings, on buildings that the ceiling was not chosen on."""
+"""A year from the year before on the Cambridge buildings: the budget, and what each building should have used.
 
+    python benchmarks/year_ahead.py [--dev] [--json]
+
+`--dev` scores the six buildings on which the defaults were chosen, in place of the other six. The figures of OpenDSM
+are included if `benchmarks/peers/run_opendsm.py` has left them.
+"""
+
+import sys
+from typing import Any
+
+import numpy as np
 import pandas as pd
-from common import finish
-from sites import Site, load_sites
+from common import RESULTS, data, finish, log
+from sites import geometric_mean, load_sites
 
 import evoload
 
-_TEST_HOURS = 350 * 24
+BASELINE, PERIOD = "2018-01-01..2018-12-31", "2019-01-01..2019-12-31"
 
 
-def months(site: Site) -> pd.DataFrame:
-    """Relative errors of each month's peak and energy, beside those of the same weeks a year before."""
-    past, load, rows = site.meter.head(len(site.meter) - _TEST_HOURS), site.meter.load, []
-    table = evoload.fit(past, "365d", country=site.country, workers=1).peak(past, per="month")
-    for row in table.iloc[1:11].to_dict("records"):
-        now, before = (
-            load[row["start"] - back : row["end"] - back].iloc[:-1] for back in pd.to_timedelta([0, 364], "D")
-        )
-        peak, energy = now.max(), now.mean() * len(now)
-        rows.append(
-            {
-                "peak": abs(row["q50"] / peak - 1),
-                "last_years_peak": abs(before.max() / peak - 1),
-                "peak_covered": row["q10"] <= peak <= row["q90"],
-                "energy": abs(row["energy_q50"] / energy - 1),
-                "last_years_energy": abs(before.mean() / now.mean() - 1),
-                "energy_covered": row["energy_q10"] <= energy <= row["energy_q90"],
-            }
-        )
-    return pd.DataFrame(rows)
+def buildings() -> dict[str, evoload.Meter]:
+    sites = [site for site in load_sites() if site.name.startswith("Cambridge")]
+    options: dict[str, Any] = {"weather": data("buildings/cambridge_weather.csv.gz"), "weather_timezone": "UTC"}
+    return {
+        site.name: evoload.read_meter(data(f"buildings/meters/{site.name}.csv.gz"), timezone=site.timezone, **options)
+        for site in sites
+        if site.tuned_on == ("--dev" in sys.argv)
+    }
+
+
+def known_at(meter: evoload.Meter, day: str, with_weather: bool) -> evoload.Meter:
+    past = meter.until(day)
+    return evoload.Meter(
+        past.load,
+        past.step,
+        past.timezone,
+        known_ahead=past.known_ahead.iloc[: len(past) * with_weather, : 9 * with_weather],
+    )
+
+
+def budget(meter: evoload.Meter, with_weather: bool) -> dict[str, float]:
+    """Mean relative errors over the months of 2019, beside those of the same month of 2018."""
+    table = evoload.budget(known_at(meter, "2019-01-01", with_weather), 2019, country="GB").head(12)
+    months = meter.load.tz_convert(meter.timezone).resample("MS")
+    mean, peak = (each.to_numpy().reshape(2, 12) for each in (months.mean(), months.max()))
+    energy = mean * ((table["end"] - table["start"]) / pd.Timedelta(hours=1)).to_numpy()
+    early, late = (
+        evoload.budget(known_at(meter, day, with_weather), 2020, country="GB")["energy_kwh"].iloc[-1]
+        for day in ("2019-12-14", "2020-01-01")
+    )
+    return {
+        "energy": np.abs(table["energy_kwh"] / energy[1] - 1).mean(),
+        "last_years_energy": np.nanmean(np.abs(energy[0] / energy[1] - 1)),
+        "peak": np.abs(table["peak_kw"] / peak[1] - 1).mean(),
+        "last_years_peak": np.nanmean(np.abs(peak[0] / peak[1] - 1)),
+        "energy_covered": table["energy_q10"].le(energy[1]).mean() - table["energy_q90"].lt(energy[1]).mean(),
+        "peak_covered": table["peak_q10"].le(peak[1]).mean() - table["peak_q90"].lt(peak[1]).mean(),
+        "moved_in_december": abs(late / early - 1),
+    }
+
+
+def time_of_week_and_temperature(meter: evoload.Meter) -> pd.Series:
+    """The usual regression of measurement and verification: each hour of the week, and six pieces of temperature."""
+    clock, heat = meter.load.index.tz_convert(meter.timezone), meter.known_ahead["temperature"].interpolate()
+    heat, is_baseline = heat.reindex(meter.load.index).to_numpy(), clock.year == 2018
+    bends = np.quantile(heat[is_baseline], np.arange(1, 6) / 6)
+    inputs = np.column_stack([np.eye(168)[24 * clock.day_of_week + clock.hour], heat, (heat[:, None] - bends).clip(0)])
+    used = is_baseline & meter.load.notna().to_numpy()
+    return pd.Series(inputs @ np.linalg.lstsq(inputs[used], meter.load[used])[0], meter.load.index)
+
+
+def expected(name: str, meter: evoload.Meter) -> dict[str, float]:
+    hours, months = (evoload.expected(meter, BASELINE, PERIOD, per, "GB") for per in ("interval", "month"))
+    hours = hours.set_index("start").dropna(subset="actual_kwh")
+    rivals = {"evoload": hours["expected_kwh"], "regression": time_of_week_and_temperature(meter)}
+    if (peer := RESULTS / "opendsm" / f"{name}.csv").exists():
+        rivals |= dict(pd.read_csv(peer, index_col=0, parse_dates=True).items())
+    actual, row = hours["actual_kwh"], {}
+    for rival, values in rivals.items():
+        errors = values.reindex(actual.index) - actual
+        row[f"{rival} hourly"] = (errors**2).mean() ** 0.5 / actual.mean()
+        row[f"{rival} monthly"] = (errors.resample("MS").mean() / actual.resample("MS").mean()).abs().mean()
+    return row | {"covered": months["actual_kwh"].between(months["q10"], months["q90"]).mean()}
+
+
+def main() -> None:
+    meters, result = buildings(), dict[str, Any]()
+    for label, with_weather in (("budget", False), ("budget_with_past_weather", True)):
+        table = pd.DataFrame([budget(meter, with_weather) for meter in meters.values()], list(meters))
+        log(table.round(3).to_string())
+        means = table.mean()
+        result[label] = means.to_dict() | {
+            f"{each}_ratio": means[each] / means[f"last_years_{each}"] for each in ("energy", "peak")
+        }
+    table = pd.DataFrame([expected(*each) for each in meters.items()], list(meters))
+    log(table.round(3).to_string())
+    over = geometric_mean(table["evoload hourly"] / table["regression hourly"])
+    finish(result | {"expected": table.mean().to_dict() | {"hourly_over_regression": over}})
 
 
 if __name__ == "__main__":
-    sites = [site for site in load_sites()[1::2] if site.name.startswith("Cambridge")]
-    finish({"buildings": len(sites)} | pd.concat(map(months, sites)).mean().to_dict())
+    main()

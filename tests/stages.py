@@ -30,7 +30,9 @@ def train_here(root):
     tested = train.test(work, model)
     decision = train.compare(work, train.refit(work, model), model)
     outcome = train.promote(work, train.register(work, decision, tested))
-    train.save(work, model, train.cross_validate(work, model), tested, decision, outcome)
+    train.save(
+        work, model, train.cross_validate(work, model), tested, decision, outcome, train.test_searches(work, tested)
+    )
 
 
 def run_stages_here(root):

@@ -123,7 +123,7 @@ def test_each_how_to_works(tutorial, prefect):
         pd.DataFrame({"t": meter.load.index.astype(str), "kw": meter.load.to_numpy()}).to_sql("readings", database)
     printed = follow("how-to.md", folder, prefect)
     assert "probability" in printed["evoload -C site peak --limit 60"]
-    assert next(text for command, text in printed.items() if "365d" in command).count("\n") == 14
+    assert next(text for command, text in printed.items() if "budget" in command).count("\n") == 14
     assert (folder / "estate" / "forecasts.csv").is_file() and (folder / "pulled" / "data" / "raw").is_dir()
 
 

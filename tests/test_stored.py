@@ -49,7 +49,7 @@ def test_a_stored_search_names_the_same_winner(tmp_path):
     shutil.copytree(STORED / "search_v2", tmp_path / "models")
     (search,) = load_searches(Project(tmp_path))
     winner = search.networks(1)[0]
-    assert (search.format_version, search.keeps_default, search.default) == (2, False, Architecture())
+    assert (search.format_version, search.keeps_default, search.default) == (3, False, Architecture())
     assert (winner.partners.kernel, winner.effort, search.logbook[0]["nevals"]) == ("seasonal", 1, 3)
 
 

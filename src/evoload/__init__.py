@@ -7,6 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from evoload.analysis.energy.budget import budget
+    from evoload.analysis.energy.expected import expected
     from evoload.analysis.netload.fitting import fit_split
     from evoload.analysis.netload.model import Splitter, load_split
     from evoload.analysis.netload.reading import read_submeters
@@ -47,6 +49,8 @@ __all__ = [
     "Splitter",
     "WeatherForecast",
     "WhatIf",
+    "budget",
+    "expected",
     "fit",
     "fit_split",
     "history_to_fit",
@@ -76,6 +80,8 @@ _HOMES = {
     "Splitter": "evoload.analysis.netload.model",
     "WeatherForecast": "evoload.meter.weather_forecast",
     "WhatIf": "evoload.analysis.whatif.comparison",
+    "budget": "evoload.analysis.energy.budget",
+    "expected": "evoload.analysis.energy.expected",
     "fit": "evoload.training.fitting",
     "fit_split": "evoload.analysis.netload.fitting",
     "history_to_fit": "evoload.features.history",

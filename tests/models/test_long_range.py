@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.signal import lfilter
-from support import TINY, made_meter, office, with_load
+from support import TINY, made_meter, office, with_load, write_meter
 
 import evoload
 from evoload.core.errors import NotEnoughHistoryError, SettingsError
@@ -78,12 +78,12 @@ def test_a_what_if_holds_for_the_season(monthly, town):
 
 
 def test_a_year_ahead_from_little_history_says_what_it_lacks():
-    with pytest.raises(NotEnoughHistoryError, match="366 days needs 360"):
+    with pytest.raises(NotEnoughHistoryError, match="366 days needs 300"):
         evoload.fit(office(200), horizon="366d")
-    assert "does not know the seasons" in evoload.fit(office(100), horizon="30d").notes[0]
+    assert "does not know all the seasons" in evoload.fit(office(100), horizon="30d").notes[0]
     daily = office(380, step=pd.Timedelta(days=1).to_pytimedelta())
     model = evoload.fit(daily, horizon="366d", country="none")
-    assert len(model.forecast(daily)) == 366 and "too short to test" in " ".join(model.notes)
+    assert len(model.forecast(daily)) == 366 and "under two years" in " ".join(model.notes)
 
 
 @pytest.mark.parametrize("asked", [{"horizon": "367d"}, {"horizon": "30d", "model": "ridge"}])
@@ -125,3 +125,17 @@ def test_a_spiky_load_keeps_its_energy_and_its_peak():
     assert month["energy"] == pytest.approx(720 * (0.25 + 30 * 0.15 / 2), rel=0.2)
     assert month["energy_q50"] == pytest.approx(month["energy"], rel=0.1)
     assert month["q50"] == pytest.approx(30, rel=0.25)
+
+
+def test_a_heater_that_is_on_or_off_keeps_a_band_at_night_around_its_base():
+    random, hours = np.random.default_rng(0), np.arange(120 * 24)
+    running = np.repeat(random.random(120 * 12) < 0.15, 2) & (hours % 24 > 6) & (hours % 24 < 19)
+    meter = made_meter(0.2 + 30 * running + random.uniform(0, 0.1, len(hours)))
+    night = evoload.fit(meter, horizon="30d", country="none").forecast(meter).iloc[2::24]
+    assert night["forecast"].between(0.1, 1).all() and (night["q10"] < 0.25).all() and (night["q90"] > 0.25).all()
+
+
+def test_weather_in_a_file_counts_as_far_as_it_reaches(monthly, town, tmp_path):
+    town.known_ahead.iloc[: FIT + 720].rename_axis("time").to_csv(tmp_path / "weather.csv")
+    meter = evoload.read_meter(write_meter(town.head(FIT), tmp_path / "load.csv"), weather=tmp_path / "weather.csv")
+    assert len(meter.known_ahead) == FIT + 720

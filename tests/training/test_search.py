@@ -76,11 +76,16 @@ def test_ga_beats_random_search_where_there_is_something_to_find(variant):
 
 
 @pytest.mark.slow
-def test_optuna_prunes_and_keeps_to_the_same_budget():
+def test_strategies_share_their_start_their_limit_of_work_and_their_rule_for_long_trials():
     settings = wide(population=12, generations=5)
-    trials, budget = searched("optuna", settings, landscape)[0].trials, settings.search_budget.steps
-    assert 0.9 * budget < sum(trial.steps for trial in trials) <= budget
-    assert 0 < sum(trial.long for trial in trials) < len(trials) / 4
+    results = [searched(each, settings, landscape)[0] for each in ("ga", "optuna", "random")]
+    allowed = 5 * sum(trial.work for trial in results[0].trials[:12])
+    for result in results:
+        short = [trial for trial in result.trials if not trial.long]
+        assert short[:12] == list(results[0].trials[:12])
+        assert sum(trial.work for trial in short if trial.generation < short[-1].generation) < allowed
+        best = sorted(short, key=lambda trial: trial.score)[: settings.search_budget.survivors]
+        assert [trial.architecture for trial in result.trials if trial.long] == [each.architecture for each in best]
 
 
 def test_staging_keeps_earlier_layers_and_stops_when_one_does_not_help():

@@ -1,9 +1,12 @@
 """The inputs that a forecaster sees for each pair of an origin and a lead, in named groups."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from evoload.features.column import Column
 from evoload.features.cycles import cycle_columns
+from evoload.features.evolved.values import effect_of, known_means
 from evoload.features.history import History, known, mean_before, weighted_mean
 from evoload.features.short_horizon import short_horizon_columns
 
@@ -31,6 +34,8 @@ def build_columns(
     """
     targets = origins + leads
     as_of = np.full(len(origins), len(history)) if as_of is None else as_of
+    if history.task.evolved:
+        return _with_effects(history, origins, leads, blind, as_of)
     last = history.filled[origins - 1]
     daily = _daily_positions(history, origins, targets)
     usual = history.usual(targets, origins)
@@ -50,6 +55,20 @@ def build_columns(
         *(short_horizon_columns(history, origins, targets, daily, usual) if history.task.short_horizon else ()),
         *(cycle_columns(history, origins) if history.task.cycles else ()),
     ]
+
+
+def _with_effects(
+    history: History, origins: np.ndarray, leads: np.ndarray, blind: bool, as_of: np.ndarray
+) -> list[Column]:
+    """The guesses from the readings without what the evolved inputs added, each plus what they add at the target."""
+    means = known_means(history, origins, as_of, blind)
+    effects = [effect_of(each, history, origins + leads, means) for each in history.task.evolved]
+    total, plain = sum(effects), build_columns(history.without_effects, origins, leads, blind, as_of)
+    columns = [replace(each, values=each.values + total) if each.is_load else each for each in plain]
+    for number, (evolved, effect) in enumerate(zip(history.task.evolved, effects, strict=True), 1):
+        is_weather = any(getattr(term, "name", None) in history.task.known_ahead for term in evolved.terms)
+        columns.append(Column("weather" if is_weather else "core", f"evolved_{number}", effect))
+    return columns
 
 
 def _daily_positions(history: History, origins: np.ndarray, targets: np.ndarray) -> np.ndarray:

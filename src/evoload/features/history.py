@@ -6,6 +6,7 @@ few origins that knew another verdict get a history of their own: see `as_screen
 """
 
 import uuid
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
@@ -15,6 +16,8 @@ import pandas as pd
 
 from evoload.core.config.settings import ForecastSettings
 from evoload.features.calendar import Calendar, build_calendar
+from evoload.features.evolved.grammar import EvolvedInput
+from evoload.features.evolved.values import effect_of, recorded_means
 from evoload.features.task import ForecastTask, task_for
 from evoload.features.weather import AsKnown, InputSeries, KeptForecasts
 from evoload.meter.meter import Meter
@@ -83,6 +86,23 @@ class History:
             groups.append((mask, replace(self, actual=actual, flags=flags, token=uuid.uuid4().hex, meter=None)))
             others &= ~mask
         return [(others, self), *groups] if others.any() or not groups else groups
+
+    def with_evolved(self, inputs: Sequence[EvolvedInput]) -> "History":
+        """For the same task with these evolved inputs, in place of any that it has."""
+        if tuple(inputs) == self.task.evolved:
+            return self
+        return replace(self, task=self.task.model_copy(update={"evolved": tuple(inputs)}), token=uuid.uuid4().hex)
+
+    @property
+    def without_effects(self) -> "History":
+        """With what the evolved inputs add taken off the readings."""
+        return self._without_effects if self.task.evolved else self
+
+    @cached_property
+    def _without_effects(self) -> "History":
+        positions, means = np.arange(len(self)), recorded_means(self)
+        effects = sum(effect_of(each, self, positions, means) for each in self.task.evolved)
+        return replace(self.with_evolved(()), actual=self.actual - effects, meter=None)
 
     def position(self, moment: datetime) -> int:
         """Of the interval that starts nearest to a moment. It may lie outside the readings."""
@@ -207,11 +227,16 @@ class History:
         return AsKnown(kept, recorded, origins, np.where(uses, as_of, len(recorded)), self.task.day_steps)
 
     def input_series(self, column: int, origins: np.ndarray, as_of: np.ndarray) -> InputSeries:
-        return self.as_known(column, origins, as_of) or self._recorded[column]
+        return self.as_known(column, origins, as_of) or self.recorded(self.task.known_ahead[column])
+
+    def recorded(self, name: str) -> InputSeries:
+        """An input known ahead or a sensor, as it was recorded."""
+        return self._recorded[name]
 
     @cached_property
-    def _recorded(self) -> "list[_Recorded]":
-        return [_Recorded(column) for column in self.known_ahead_filled.T]
+    def _recorded(self) -> "dict[str, _Recorded]":
+        columns = (*self.known_ahead_filled.T, *self.sensors_filled.T)
+        return dict(zip(self.task.known_ahead + self.task.sensors, map(_Recorded, columns), strict=True))
 
     def days_before(self, positions: np.ndarray, days: np.ndarray | int) -> np.ndarray:
         """The positions at the same local time, some days earlier. They may be negative."""

@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field
 from evoload.core.config.settings import ForecastSettings
 from evoload.core.durations import DAY, HOUR, LONGEST_GAP, WEEK, format_duration, is_inferred, parse_duration, parse_gap
 from evoload.core.errors import SettingsError
+from evoload.features.evolved.grammar import EvolvedInput
 from evoload.features.regions import choose_country, plain_country_of, standard_code
 from evoload.meter.meter import Meter
 
@@ -35,6 +36,8 @@ class ForecastTask(BaseModel, frozen=True):
     """The usual gap. It is left out where there is none, so that stored digests of a task still match."""
     excluded: tuple[tuple[date, date], ...] = Field(default=(), exclude_if=lambda spans: not spans)
     """The first and last day of each span that is left out of fitting and scoring."""
+    evolved: tuple[EvolvedInput, ...] = Field(default=(), exclude_if=lambda inputs: not inputs)
+    """The inputs that a search has added."""
 
     @property
     def step(self) -> timedelta:

@@ -144,13 +144,13 @@ class Batch:
     @property
     def levels(self) -> np.ndarray:
         """For each origin, what to take off each channel: the last day's mean load, from the first one only."""
-        history = self.windows.history
+        history = self.windows.history.without_effects
         level = mean_before(history.filled_sums, self.windows.origins, history.task.day_steps)
         return np.outer(level / self.regression.load_scale, [1, 0, 0]).astype(np.float32)
 
     def channels(self, positions: np.ndarray) -> np.ndarray:
         """What a recurrent layer reads at each position: load, anomaly, and day off."""
-        history = self.windows.history
+        history = self.windows.history.without_effects
         load = history.filled[positions] / self.regression.load_scale
         anomaly = history.anomaly[positions] / self.regression.anomaly_scale
         return np.stack([load, anomaly, history.off[positions]], axis=-1, dtype=np.float32)

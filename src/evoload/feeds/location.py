@@ -13,7 +13,7 @@ from evoload.core.progress import Progress
 from evoload.feeds.issued_weather import as_deliveries
 from evoload.feeds.source import Fetch, fetch
 from evoload.feeds.sources.open_meteo import fetch_issued
-from evoload.meter.layers import INPUTS_AHEAD, split_inputs, with_inputs
+from evoload.meter.layers import FORECAST_REACH, INPUTS_AHEAD, split_inputs, with_inputs
 from evoload.meter.meter import Meter
 from evoload.meter.reader import read_weather
 from evoload.meter.reading.context import Context
@@ -23,7 +23,7 @@ def with_local_weather(
     meter: Meter, place: SourceSettings, horizon: timedelta, options: ReadingOptions, progress: Progress
 ) -> tuple[Meter, list[str]]:
     """The meter with Open-Meteo's weather over its own, and what to tell the reader of its forecast."""
-    since, until = meter.start.floor("D") - DAY, meter.end + INPUTS_AHEAD
+    since, until = meter.start.floor("D") - DAY, meter.end + FORECAST_REACH
     cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111  (Path raises without a home)
     with tempfile.TemporaryDirectory() as scratch:
         asked = Fetch(place, since, Path(scratch), cache=Path(cache, "evoload"), progress=progress, until=until)

@@ -15,8 +15,10 @@ from evoload.meter.inputs import Input, input_table
 from evoload.meter.meter import Meter
 from evoload.meter.reading import limits
 
-INPUTS_AHEAD = timedelta(days=16)
-"""How far past its last reading a finished meter has inputs."""
+INPUTS_AHEAD = timedelta(days=732)
+"""How far past its last reading a finished meter may have inputs: to the end of the furthest budget."""
+FORECAST_REACH = timedelta(days=16)
+"""No weather forecast reaches further."""
 _LONGEST_REACH = timedelta(days=3660)
 
 
@@ -42,7 +44,7 @@ def with_inputs(meter: Meter, inputs: list[Input], reach: timedelta | None = Non
     if not inputs:
         return meter
     latest = max((each.times.max() for each in inputs if len(each.times)), default=0.0)
-    beyond = min(timedelta(seconds=max(latest - meter.end.timestamp(), 0)) + INPUTS_AHEAD, reach or _LONGEST_REACH)
+    beyond = min(timedelta(seconds=max(latest - meter.end.timestamp(), 0)) + FORECAST_REACH, reach or _LONGEST_REACH)
     grid = meter.grid(max(beyond // meter.step, len(meter.known_ahead) - len(meter)) + 1)
     table = input_table(inputs, grid.as_unit("s").asi8.astype(float), grid[:-1], under=meter.known_ahead)
     return replace(meter, known_ahead=table)
@@ -66,7 +68,9 @@ def split_inputs(meter: Meter, sensors: Collection[str]) -> Meter:
     """Part the inputs known only afterwards from those known ahead, and end each where it must."""
     if not len(meter.known_ahead.columns):
         return meter
-    table = meter.known_ahead.reindex(meter.grid(INPUTS_AHEAD // meter.step))
+    table = meter.known_ahead.reindex(
+        meter.grid(np.clip(len(meter.known_ahead) - len(meter), 0, INPUTS_AHEAD // meter.step))
+    )
     is_sensor = table.columns.isin(sensors)
     ahead = table.loc[:, ~is_sensor].dropna(axis=1, how="all")
     if len(ahead.columns):

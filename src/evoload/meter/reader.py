@@ -14,7 +14,7 @@ from evoload.core.config.reading import ReadingOptions
 from evoload.core.errors import EvoloadError
 from evoload.core.wording import listed
 from evoload.meter.inputs import Input
-from evoload.meter.layers import INPUTS_AHEAD, split_inputs, with_inputs
+from evoload.meter.layers import FORECAST_REACH, INPUTS_AHEAD, split_inputs, with_inputs
 from evoload.meter.meter import Meter
 from evoload.meter.reading import limits
 from evoload.meter.reading.context import Context
@@ -169,7 +169,7 @@ def _read_weather(weather: Location, context: Context, meter: Meter | None) -> l
     inputs = [each for download in read_weather_files(weather, own) for each in download.inputs]
     context.precedents.weather_date_order = own.date_order
     if meter is not None and not context.questions:
-        start, end = meter.start.timestamp(), (meter.end + INPUTS_AHEAD).timestamp()
+        start, end = meter.start.timestamp(), (meter.end + FORECAST_REACH).timestamp()
         if not any(np.any((each.times >= start) & (each.times < end)) for each in inputs):
             days = f"between {meter.start:%Y-%m-%d} and {meter.end:%Y-%m-%d}"
             own.fail(f"it has no weather {days}. Give weather for those days.")

@@ -40,7 +40,7 @@ def _renamed(values: Json, old: str, new: str) -> Json:
 def _forecaster(old: Json) -> Json:
     """The kind of a model showed in which of its fields were filled."""
     if old.get("long_range"):
-        return {"kind": "long_range"}
+        return {"kind": "long_range", "additive_share": 1.0}
     if old.get("named"):
         return {"kind": "named", "named": old["named"]}
     if old.get("scaler"):

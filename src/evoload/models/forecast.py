@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import timedelta
+from functools import cached_property
 from numbers import Integral
 
 import numpy as np
@@ -68,7 +69,7 @@ class Forecast:
         """The model's name with any caveat, such as `evoload (last good)`."""
         return self.model + self.caveat.value
 
-    @property
+    @cached_property
     def hours(self) -> np.ndarray:
         """The length of each interval. A day may have 23 or 25."""
         return np.asarray(interval_hours(self.timestamps, self.step, self.timezone))

@@ -12,7 +12,6 @@ from evoload.evaluation.metrics import Scores
 from evoload.evaluation.protocol import Forecaster
 from evoload.features.seasonal import SeasonalRegression
 from evoload.features.task import ForecastTask
-from evoload.models.additive.model import Additive
 from evoload.models.architecture import weights_from_bytes
 from evoload.models.blend import NAME, Blend
 from evoload.models.distribution.intervals import Calibration
@@ -121,18 +120,27 @@ class NamedModelRecord(BaseModel, frozen=True):
 
 
 class LongRangeRecord(BaseModel, frozen=True):
-    """The additive model over past weather, for a horizon of over a week."""
+    """The daily process over past weather, for a horizon of over a week."""
 
     kind: Literal["long_range"] = "long_range"
+    variances: tuple[dict[str, float], ...] = ()
+    """Of each part of a day's level, and of its shape. Without them, the usual ones hold."""
+    additive_share: float = 0.0
     name: ClassVar[str] = NAME
     has_calendar: ClassVar[bool] = True
     needed_files: ClassVar[tuple[str, ...]] = (LONG_RANGE_FILE,)
 
     def load(self, files: Files, floor: float | None) -> LongRange:
-        return LongRange(Additive(weights_from_bytes(files[LONG_RANGE_FILE])), floor)
+        return LongRange(weights_from_bytes(files[LONG_RANGE_FILE]), self.variances, self.additive_share, floor)
 
     def describe(self) -> str:
-        return "an additive model of trend and calendar"
+        process, additive = (
+            "a Gaussian process over the days of earlier years",
+            "an additive model of trend and calendar",
+        )
+        return {0.0: process, 1.0: additive}.get(
+            self.additive_share, f"{process}, with {self.additive_share:.0%} of {additive}"
+        )
 
 
 Record = Annotated[BlendRecord | BaselineRecord | NamedModelRecord | LongRangeRecord, Field(discriminator="kind")]

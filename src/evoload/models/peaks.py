@@ -1,7 +1,7 @@
 """The highest reading and the energy of each day, from paths that the load may take."""
 
 from numbers import Real
-from typing import TYPE_CHECKING, Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -28,24 +28,29 @@ def check_peak_request(limit: float | None, per: str) -> None:
 
 def peaks_of(made: "Forecast", limit: float | None, per: Per) -> pd.DataFrame:
     """A row for each period that a forecast touches, over its own intervals only."""
-    stamps, hours, clock = made.timestamps, made.hours, made.timestamps.tz_convert(made.timezone)
+    stamps, clock = made.timestamps, made.timestamps.tz_convert(made.timezone)
     periods = {"day": clock.date, "month": clock.year * 12 + clock.month, "horizon": np.zeros(len(clock))}[per]
     firsts = np.unique(periods, return_index=True)[1]
     edges = stamps.append(make_grid(stamps[-1], 2, made.step, made.timezone)[1:])
-    rows = []
-    for first, end in zip(firsts, [*firsts[1:], len(stamps)], strict=True):
-        paths = made.distribution.usual_paths[first:end]
-        highest, energy = paths.max(axis=0), float(hours[first:end] @ made.mean[first:end])
-        low, median, high = np.quantile(hours[first:end] @ paths, PEAK_LEVELS)
-        rows.append(
-            {"date": clock[first].date(), "start": edges[first], "end": edges[end]}
-            | dict(zip(map(column_of, PEAK_LEVELS), np.quantile(highest, PEAK_LEVELS), strict=True))
-            | {"time": stamps[first + np.bincount(paths.argmax(axis=0)).argmax()]}
-            | {"probability": np.nan if limit is None else float(np.mean(highest > limit))}
-            # As for an interval, the 80% band is widened where it would not hold the forecast.
-            | {"energy": energy, "energy_q10": min(low, energy), "energy_q50": median, "energy_q90": max(high, energy)}
-        )
+    rows = [
+        {"date": clock[first].date(), "start": edges[first], "end": edges[end]} | peak_of(made, first, end, limit)
+        for first, end in zip(firsts, [*firsts[1:], len(stamps)], strict=True)
+    ]
     return pd.DataFrame(rows)
+
+
+def peak_of(made: "Forecast", first: int, end: int, limit: float | None = None) -> dict[str, Any]:
+    """The figures of a row, for the forecast's intervals from `first` up to `end`."""
+    paths, hours = made.distribution.usual_paths[first:end], made.hours[first:end]
+    highest, energy = paths.max(axis=0), float(hours @ made.mean[first:end])
+    low, median, high = np.quantile(hours @ paths, PEAK_LEVELS)
+    return (
+        dict(zip(map(column_of, PEAK_LEVELS), np.quantile(highest, PEAK_LEVELS), strict=True))
+        | {"time": made.timestamps[first + np.bincount(paths.argmax(axis=0)).argmax()]}
+        | {"probability": np.nan if limit is None else float(np.mean(highest > limit))}
+        # As for an interval, the 80% band is widened where it would not hold the forecast.
+        | {"energy": energy, "energy_q10": min(low, energy), "energy_q50": median, "energy_q90": max(high, energy)}
+    )
 
 
 def peak_trouble(table: pd.DataFrame, limit: float, least: float, meter: Meter) -> str | None:

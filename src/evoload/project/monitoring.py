@@ -5,7 +5,7 @@ from datetime import datetime
 
 import pandas as pd
 
-from evoload.core.errors import NoChampionError
+from evoload.core.errors import EvoloadError, NoChampionError
 from evoload.meter.intake import set_aside_trouble
 from evoload.meter.screen.suspicion import KINDS
 from evoload.project.alerts.events import alert, deliver
@@ -14,6 +14,7 @@ from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 from evoload.project.models.edits import has_been_trained
 from evoload.site.checkup import examine, record_findings
+from evoload.site.lifecycle import Site
 from evoload.site.monitoring.drift import Assessment
 
 
@@ -23,7 +24,7 @@ def monitor(project: Project) -> Assessment:
     site = live.site()
     findings = examine(site)
     project = live.project  # with the last good settings, if params.yaml has a mistake
-    troubles = live.troubles() | {"edit": live.edits().describe()} | findings.troubles
+    troubles = live.troubles() | {"edit": live.edits().describe(), "excess": _excess(site)} | findings.troubles
     if not troubles["stale"] and site.staleness():  # an archive raises no alert, and clears none
         del troubles["stale"]
     found = _with_retrain_settled(findings.assessment, live)
@@ -43,6 +44,18 @@ def reconsider(project: Project) -> Assessment | None:
     except NoChampionError:
         alert(project, "set_aside", set_aside_trouble(LiveSite(project).meter()))
         return None
+
+
+def _excess(site: Site) -> str | None:
+    """A baseline that cannot be used is a trouble too, or the user would take the silence for good news."""
+    if (baseline := site.settings.live.baseline) is None:
+        return None
+    from evoload.analysis.energy.expected import excess_trouble
+
+    try:
+        return excess_trouble(site.meter, baseline, site.settings.forecast)
+    except EvoloadError as error:
+        return f"The last whole month cannot be held against `live.baseline`. {error}"
 
 
 def _with_retrain_settled(found: Assessment, live: LiveSite) -> Assessment:

@@ -36,7 +36,7 @@ _CARRIED = (
     "__init__.py",
     "core/**/*.py",
     "evaluation/*.py",
-    "features/*.py",
+    "features/**/*.py",
     "meter/*.py",
     "meter/screen/*.py",
     "migrations/__init__.py",

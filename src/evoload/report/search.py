@@ -2,20 +2,19 @@
 
 from collections.abc import Sequence
 from datetime import timedelta
-from itertools import accumulate
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from evoload.core.config.search import TITLES
 from evoload.core.wording import counted
 from evoload.evaluation.verdict import against_text
 from evoload.features.columns import GROUPS
 from evoload.models.architecture import Architecture
 from evoload.report.answer import in_words
-from evoload.report.plots import BLUE, GREY, SERIES, Chart, chart, line, values
+from evoload.report.plots import BLUE, GREY, SERIES, Chart, chart, line, marked_line, values
 from evoload.report.units import Unit
-from evoload.training.search.run import TITLES
 from evoload.training.search.trials import SearchResult, Trial
 
 _NAMES = {
@@ -30,10 +29,14 @@ _CELLS = {"lstm": "an LSTM network", "gru": "a GRU network", "conv_lstm": "an LS
 
 def search_section(searches: Sequence[SearchResult], step: timedelta, unit: Unit) -> dict[str, Any]:
     """What sections/search.html shows. The first search chose the network, and any others ran for comparison."""
+    first = searches[0]
     return {
         "results": {TITLES[search.strategy]: search for search in searches},
         "winner": _winner_text(searches, step),
         "contest": _contest_text(searches, unit),
+        "inputs": [(each.in_words(first.step), each.gain) for each in first.evolved],
+        "screened": first.screened,
+        "generations": _generations_chart(searches, unit),
         "progress": _progress_chart(searches, unit),
         "front": _front_chart(searches[0], unit),
         "units": _size_chart(searches, "units", unit),
@@ -42,15 +45,26 @@ def search_section(searches: Sequence[SearchResult], step: timedelta, unit: Unit
 
 
 def search_progress(searches: Sequence[SearchResult]) -> pd.DataFrame:
-    """After each trial of each strategy: the training steps spent, and the best validation RMSE so far."""
+    """After each trial of each strategy: the training steps and the work spent, and the best validation RMSE so far."""
     rows = []
     for search in searches:
-        best = np.inf
-        for trial, spent in zip(search.trials, accumulate(t.steps for t in search.trials), strict=True):
+        best, steps, work = np.inf, 0, 0
+        for trial in search.trials:
+            steps, work = steps + trial.steps, work + trial.work
             if trial.rmse is not None:
                 best = min(best, trial.rmse)
-                rows.append((search.strategy, spent, trial.rmse, best, trial.architecture.describe()))
-    return pd.DataFrame(rows, columns=["strategy", "steps", "rmse", "best_rmse", "network"])
+                rows.append(
+                    (
+                        search.strategy,
+                        steps,
+                        work,
+                        trial.generation + 1,
+                        trial.rmse,
+                        best,
+                        trial.architecture.describe(),
+                    )
+                )
+    return pd.DataFrame(rows, columns=["strategy", "steps", "work", "generation", "rmse", "best_rmse", "network"])
 
 
 def _winner_text(searches: Sequence[SearchResult], step: timedelta) -> str:
@@ -63,7 +77,7 @@ def _winner_text(searches: Sequence[SearchResult], step: timedelta) -> str:
     )
     without = f"It does without these inputs: {'; '.join(left_out)}." if left_out else None
     kernel = "It comes with a kernel regression for each time of day." if network.partners.kernel != "none" else None
-    return " ".join(filter(None, [said, without, kernel, first.verdict()]))
+    return " ".join(filter(None, [said, without, kernel, first.verdict_on_networks()]))
 
 
 def _contest_text(searches: Sequence[SearchResult], unit: Unit) -> str:
@@ -91,13 +105,25 @@ def _progress_chart(searches: Sequence[SearchResult], unit: Unit) -> Chart:
     traces: list[Chart] = []
     strategies = search_progress(searches).groupby("strategy", sort=False)
     for at, (strategy, rows) in enumerate(strategies):
-        x, name = rows["steps"].tolist(), TITLES[strategy]
+        x, name = rows["work"].tolist(), TITLES[strategy]
         tried = {"x": x, "y": values(unit.of(rows["rmse"])), "text": rows["network"].tolist(), "name": name}
         best = line(x, unit.of(rows["best_rmse"]), name, SERIES[at], shape="hv") | {"showlegend": False}
         traces += [tried | _marks(at) | {"legendgroup": name}, best | {"legendgroup": name}]
-    figure = chart(traces, "training steps spent", f"validation RMSE, {unit.name}")
+    figure = chart(traces, "multiply-adds spent", f"validation RMSE, {unit.name}", tickformat="~s")
     figure["layout"]["showlegend"] = True
     return figure
+
+
+def _generations_chart(searches: Sequence[SearchResult], unit: Unit) -> Chart:
+    """The best so far at the end of each generation."""
+    best = search_progress(searches).groupby(["strategy", "generation"], sort=False)["best_rmse"].min()
+    traces = [
+        marked_line(
+            best[search.strategy].index.tolist(), unit.of(best[search.strategy]), TITLES[search.strategy], colour
+        )
+        for search, colour in zip(searches, SERIES, strict=False)
+    ]
+    return chart(traces, "generation", f"validation RMSE, {unit.name}", dtick=1)
 
 
 def _size_chart(searches: Sequence[SearchResult], of: str, unit: Unit) -> Chart:

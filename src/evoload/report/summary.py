@@ -60,6 +60,27 @@ class Significance(BaseModel):
     p_value: float | None
 
 
+class SearchScores(BaseModel):
+    """The model that one strategy's winner makes, on the test period."""
+
+    winner: str
+    inputs: tuple[str, ...]
+    work: int
+    """Multiply-adds of one forward pass, times training steps, over all its trials."""
+    validation_rmse: float | None
+    test_rmse: float
+    over_first_pct: float
+    """How far its test RMSE is above that of the first strategy."""
+    margin_pct: float
+    """Two standard errors of that, across days. A smaller difference could be chance."""
+
+    def against_first(self, first: str) -> str:
+        if not self.over_first_pct and not self.margin_pct:
+            return f"the same model as {first}'s"
+        luck = "within" if abs(self.over_first_pct) <= self.margin_pct else "beyond"
+        return f"{against_text(-self.over_first_pct / 100)} {first}'s, which is {luck} chance (±{self.margin_pct:.1f}%)"
+
+
 class RunSummary(BaseModel):
     format_version: Literal[2]
     model: str
@@ -87,6 +108,8 @@ class RunSummary(BaseModel):
     """None where the model uses no weather."""
     evoload_version: str | None
     """What made the run, if that is known."""
+    searches: dict[str, SearchScores] = {}
+    """By strategy. The first one's winner is the run's model."""
 
     @model_validator(mode="before")
     @classmethod

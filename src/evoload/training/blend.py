@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
+import numpy as np
+
 from evoload.core.workers import Failure, Job, succeeded
 from evoload.evaluation.backtest import Backtest
 from evoload.evaluation.verdict import beats_baselines, wins_most_days
@@ -18,6 +20,7 @@ from evoload.training.common import FitInput, amended
 from evoload.training.late import LateJob
 from evoload.training.members import MemberJob, files_of, network_member, partners_of
 from evoload.training.own import for_worker
+from evoload.training.search.inputs.screen import refitted
 from evoload.training.weighing import weigh, weighed
 
 _RECENT_DAYS = 28
@@ -102,7 +105,9 @@ def refit_blend(work: FitInput, model: Model, spec: DatasetSpec, jobs: Sequence[
 
 
 def refit_from_scratch(work: FitInput, model: Model) -> Model:
-    spec = work.dataset_spec(validate=False)
+    every = np.ones(len(work.history), bool)
+    work = work.with_evolved(refitted(work.history, work.history.task.evolved, every))
+    spec, model = work.dataset_spec(validate=False), amended(model, task=work.history.task)
     return refit_blend(work, model, spec, refit_jobs(model, spec), "refitting")
 
 

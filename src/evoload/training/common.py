@@ -13,6 +13,7 @@ from evoload.core.workers import Failure, Job, Result, release_memory, run_all, 
 from evoload.evaluation.backtest import Backtest
 from evoload.evaluation.metrics import mae
 from evoload.features.dataset import DatasetSpec
+from evoload.features.evolved.grammar import EvolvedInput
 from evoload.features.history import History, build_history
 from evoload.features.task import ForecastTask
 from evoload.features.windows import Windows
@@ -33,6 +34,9 @@ class FitInput:
     @classmethod
     def of(cls, meter: Meter, task: ForecastTask, settings: Settings, progress: Progress) -> "FitInput":
         return cls(meter, build_history(meter, task, hindsight=True), settings, progress)
+
+    def with_evolved(self, inputs: Sequence[EvolvedInput]) -> "FitInput":
+        return replace(self, history=self.history.with_evolved(inputs))
 
     def dataset_spec(self, rows: int | None = None, **choices: Any) -> DatasetSpec:
         """By default, with as many rows as the settings allow."""

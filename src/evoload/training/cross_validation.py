@@ -20,6 +20,7 @@ from evoload.models.model import Model
 from evoload.models.named.job import NamedLearner
 from evoload.training.common import FitInput
 from evoload.training.members import MemberJob
+from evoload.training.search.inputs.screen import refitted
 
 _LABEL = "cross-validation"
 
@@ -38,18 +39,23 @@ def cross_validate(model: Model, meter: Meter, settings: Settings, progress: Pro
     """
     work = FitInput(*model.prepare(meter), settings, progress)
     spans, record = _fold_spans(work.history, settings.train.folds), model.manifest.forecaster
+    positions, evolved = np.arange(len(work.history)), work.history.task.evolved
+    works = [work.with_evolved(refitted(work.history, evolved, positions < start)) for start, _ in spans]
     forecasters: list[Forecaster] = []
     if isinstance(record, NamedModelRecord):  # a network keeps a fifth of its readings back, to stop early
         spec, seed = record.named.spec, settings.forecast.seed
         named = [NamedLearner(work.history, spec, seed, start, refit=not spec.is_network) for start, _ in spans]
         forecasters += [succeeded(outcome).forecaster for outcome in work.run(named, _LABEL)]
     elif best := next((member for member in model.manifest.members if member.kind == "network"), None):
-        jobs = [MemberJob(best, work.dataset_spec(validate=False, end=start)) for start, _ in spans]
+        jobs = [
+            MemberJob(best, each.dataset_spec(validate=False, end=start))
+            for each, (start, _) in zip(works, spans, strict=True)
+        ]
         for fit in map(succeeded, work.run(jobs, _LABEL)):
             forecasters.append(Blend(fit.regression, [(1.0, load_member(best, fit.files))], name="network"))
     folds = []
-    for (start, end), forecaster in zip(spans, forecasters, strict=False):
-        windows, allowed = daily_windows(work.history, start, end)
+    for (start, end), each, forecaster in zip(spans, works, forecasters, strict=False):
+        windows, allowed = daily_windows(each.history, start, end)
         backtest = beside_baselines(windows, allowed, {forecaster.name: forecaster.predict(windows)})
         folds.append(Fold(start, end, backtest.scores()))
     return folds

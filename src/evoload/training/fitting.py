@@ -171,6 +171,7 @@ def _fit_blend(work: FitInput, start: Search | Searched | Fleet) -> Model:
 
     # Choose the members.
     search, shares = _search(work, start), list[float]()
+    work = work.with_evolved(search.evolved if search else ())
     if shared:
         jobs, shares = propose_fine_tuning(work, shared)
     else:
@@ -182,7 +183,7 @@ def _fit_blend(work: FitInput, start: Search | Searched | Fleet) -> Model:
     validated = validate_blend(work, jobs, shares)
     manifest, validation = validated.model.manifest, validated.backtest
     if validated.no_skill:
-        model = fit_baseline(work, validated.no_skill, pretrained=pretrained, tried=manifest.members)
+        model = fit_baseline(work.with_evolved(()), validated.no_skill, pretrained=pretrained, tried=manifest.members)
         return amended(Model(model.manifest, dict(own.files), search), *notes)
     model = amended(Model(manifest, {**validated.model.files, **own.files}, search), *notes, *own.notes())
     if pretrained:
@@ -213,8 +214,8 @@ def _renew(model: Model, meter: Meter, settings: Settings, progress: Progress, s
             return with_late_model(work, amended(model, **work.facts()))
         case NamedModelRecord(named=named), _:
             return refit_named(work, model, named)
-        case LongRangeRecord(), _:
-            return refit_long_range(work, model)
+        case LongRangeRecord() as record, _:
+            return refit_long_range(work, model, record)
         case _, WarmStart(changed=changed):
             return warm_start(work, model, changed)
         case _, Fleet(global_models=fleet) if manifest.from_fleet and (shared := fleet.for_task(manifest.task)):

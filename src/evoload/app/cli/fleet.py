@@ -130,6 +130,8 @@ def fleet_settings(params: Path | None, flags: dict[str, dict[str, Any]], worker
         raise SettingsError("A fleet does not publish over MQTT. Remove `publish`, and read its forecasts.csv instead.")
     if settings.live.peak_limit is not None:
         raise SettingsError("A fleet has no one limit. Remove `live.peak_limit`, or give the meter a project.")
+    if settings.live.baseline:
+        raise SettingsError("A fleet raises no alert on a month's excess. Remove `live.baseline`.")
     if settings.live.backup_schedule:
         raise SettingsError("A fleet has no backup on a schedule. Remove `live.backup_schedule`, and copy its folder.")
     allow_learners(settings.train.learners, None, (params or Path()).parent, Path.cwd())

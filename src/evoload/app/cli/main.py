@@ -20,6 +20,7 @@ with ending_on_ctrl_c():  # these imports take long enough to be interrupted
         analyse,
         backup,
         data,
+        energy,
         feeds,
         fleet,
         forecast,
@@ -39,6 +40,7 @@ with ending_on_ctrl_c():  # these imports take long enough to be interrupted
 
 _SECTIONS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start with a file": (forecast.forecast, forecast.peak, data.inspect),
+    "Budgets, waste and savings": (energy.budget, energy.expected),
     "Keep a forecast good, in a project": (
         init.init,
         pipeline.run,
@@ -50,7 +52,14 @@ _SECTIONS: dict[str, tuple[Callable[..., None], ...]] = {
     ),
     "Look after a project's models": (pipeline.models, aliases.promote, aliases.rollback, live.ledger),
     "Run a project unattended": (serving.serve, serving.up, serving.flow, backup.backup),
-    "Ask more of your readings": (whatif.whatif, analyse.analyse, replay.replay, study.study, fleet.fleet),
+    "Ask more of your readings": (
+        whatif.whatif,
+        energy.score,
+        analyse.analyse,
+        replay.replay,
+        study.study,
+        fleet.fleet,
+    ),
 }
 
 app = typer.Typer(

@@ -137,6 +137,8 @@ def _catch_up(project: "Project") -> bool:
 
 
 def _describe_run(project: "Project") -> None:
+    from evoload.core.config.search import TITLES
+    from evoload.core.wording import number
     from evoload.report.summary import RunSummary, against_best_baseline, conditions_text
 
     summary = RunSummary.model_validate_json((project.reports / "metrics.json").read_bytes())
@@ -144,6 +146,12 @@ def _describe_run(project: "Project") -> None:
     say_notes(summary.notes)
     print(f"\nWinner:    {summary.winner}")
     print(f"Test:      {against_best_baseline(summary.test)}{conditions_text(summary.gap, summary.weather)}")
+    for at, (strategy, each) in enumerate(summary.searches.items()):
+        if at:
+            against = each.against_first(TITLES[next(iter(summary.searches))])
+            print(f"Compared:  {TITLES[strategy]} has a test RMSE of {number(each.test_rmse)} kW, {against}")
+        elif each.inputs:
+            print(f"Inputs:    {'; '.join(each.inputs)}")
     if outcome.superseded:
         print(f"Champion:  version {outcome.champion_version} ({outcome.champion_model}), promoted since that run")
     elif outcome.version == outcome.champion_version:

@@ -114,4 +114,5 @@ DayText = Annotated[str, BeforeValidator(day_text)]
 TimeText = Annotated[str, BeforeValidator(time_text)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
 """A list, or one text with commas."""
-Spans = Annotated[tuple[Annotated[str, BeforeValidator(span_text)], ...], BeforeValidator(_names)]
+Span = Annotated[str, BeforeValidator(span_text)]
+Spans = Annotated[tuple[Span, ...], BeforeValidator(_names)]

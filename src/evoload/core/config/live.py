@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from evoload.core.config.base import DayText, Duration, Section, TimeText
+from evoload.core.config.base import DayText, Duration, Section, Span, TimeText
 from evoload.core.config.feeds import VARIABLE
 from evoload.core.durations import parse_duration
 
@@ -45,6 +45,9 @@ class LiveSettings(Section):
         default=None, allow_inf_nan=False, description="In kW. A forecast that is likely to pass it is an alert."
     )
     peak_probability: float = Field(default=0.5, gt=0, le=1, description="How likely that must be.")
+    baseline: Span | None = Field(
+        default=None, description="A month clearly over what it leads one to expect is an alert."
+    )
 
     @model_validator(mode="after")
     def _day_or_start(self) -> Self:

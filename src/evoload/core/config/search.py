@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, PositiveInt, model_validator
 from evoload.core.config.base import Section
 
 Strategy = Literal["ga", "optuna", "random", "sweep", "none"]
+TITLES = {"ga": "GA", "optuna": "Optuna", "random": "random search", "sweep": "window sweep"}
 Cell = Literal["lstm", "gru", "conv_lstm"]
 
 
@@ -26,7 +27,7 @@ class SpaceSettings(Section):
     units: Bounds | None = Field(default=None, description="Units of each recurrent layer.")
     layers: Bounds | None = Field(default=None, description="Number of recurrent layers.")
     cells: tuple[Cell, ...] = Field(default=("lstm", "gru", "conv_lstm"), min_length=1, description="Kinds of encoder.")
-    inputs: bool = Field(default=True, description="Whether to choose the groups of inputs too.")
+    inputs: bool = Field(default=True, description="Whether to evolve inputs, and to choose among their groups.")
     training: bool = Field(
         default=True, description="Whether to choose the head, the training and the other learners too."
     )

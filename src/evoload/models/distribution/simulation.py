@@ -45,7 +45,11 @@ class Simulated:
     def _knots(self, one: Windows, forecast: np.ndarray) -> np.ndarray:
         """The floor, the ceiling and skewed errors all move the paths' mean, so it is brought back to the forecast."""
         paths = self.simulate(one, usual_draws(len(forecast), _MOST_DRAWS), 0)
-        knots, mean, margin = np.quantile(paths, KNOTS, axis=1), paths.mean(axis=1), _MEAN_TOLERANCE * np.abs(forecast)
+        week = 7 * one.history.task.day_steps  # an interval alone has too few real days behind its paths
+        mean, forecast = (
+            pd.Series(each).rolling(week, 1, True).mean().to_numpy() for each in (paths.mean(axis=1), forecast)
+        )
+        knots, margin = np.quantile(paths, KNOTS, axis=1), _MEAN_TOLERANCE * np.abs(forecast)
         wanted = np.clip(mean, forecast - margin, forecast + margin)
         if self.floor is None:
             return (knots + wanted - mean).T

@@ -24,6 +24,7 @@ CLEARED = {
     "champion": "The registry's champion serves again.",
     "disk": "The project can be written to again.",
     "edit": "No edit of params.yaml waits for a retrain any more.",
+    "excess": "The last whole month is no longer clearly over what was expected.",
     "fallback": "The champion forecasts again, in place of the fallback.",
     "held": "No file is held back any more.",
     "overdue forecast": "Forecasts are being made again.",

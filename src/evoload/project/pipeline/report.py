@@ -48,7 +48,9 @@ def write_reports(project: Project) -> None:
         "metrics.json": summary.model_dump_json(indent=1),
         "report.html": report.render(forecast),
         "plots/backtest.csv": to_csv(overlay[["timestamp", "actual", "forecast"]], meter.timezone),
-        "plots/search.csv": to_csv(search_progress(searches), meter.timezone),
+        "plots/search.csv": to_csv(
+            search_progress(searches)[["strategy", "steps", "rmse", "best_rmse", "network", "work"]], meter.timezone
+        ),
     }
     for name, text in files.items():
         write_text(project.reports / name, text)

@@ -31,6 +31,7 @@ from evoload.project.models.edits import note_trained
 from evoload.project.models.project_registry import ProjectRegistry, site_of
 from evoload.project.models.versions import Champion, find_target, local_copy, open_registry
 from evoload.project.pipeline.search import load_searches
+from evoload.registry.tracking import Tracking
 from evoload.report.summary import (
     OBSERVED_WEATHER,
     WITHOUT_WEATHER,
@@ -38,6 +39,7 @@ from evoload.report.summary import (
     Period,
     Registration,
     RunSummary,
+    SearchScores,
     scored_weather,
     significance_of,
 )
@@ -112,6 +114,39 @@ def test(work: TrainInput, model: Model) -> Tested:
     return Tested(scores, table.assign(actual=history.scored[meter.load.index.get_indexer(table["timestamp"])]))
 
 
+def test_searches(work: TrainInput, tested: Tested) -> dict[str, SearchScores]:
+    """Fit each other strategy's winner as the first one's was, and score it on the same test period."""
+    project, searches, found = work.project, load_searches(work.project), {}
+    early, count = work.meter.head(work.periods.promotion), project.settings.train_budget.networks
+    for search in searches:
+        theirs = tested.backtest.forecasts[NAME]
+        if (search.networks(count), search.evolved) != (searches[0].networks(count), searches[0].evolved):
+            other = fit_model(early, project.settings, ConsoleProgress(), start_from=Searched(search))
+            theirs = contest(work.meter, other, None, work.periods.test, len(work.meter)).forecasts[other.name]
+        both = replace(tested.backtest, forecasts={NAME: tested.backtest.forecasts[NAME], "theirs": theirs})
+        gain = both.gain("theirs", over=NAME)
+        found[search.strategy] = SearchScores(
+            winner=search.networks(1)[0].describe(),
+            inputs=tuple(search.inputs["input"]),
+            work=search.work,
+            validation_rmse=search.ranking[0].rmse,
+            test_rmse=both.rmse("theirs"),
+            over_first_pct=0 - 100 * gain.share,
+            margin_pct=abs(200 * gain.share / gain.z) if gain.z else 0.0,
+        )
+    return found
+
+
+def log_searches(work: TrainInput, found: dict[str, SearchScores]) -> None:
+    """As one MLflow run, with the metrics of each strategy under its name."""
+    if found:
+        tracking = Tracking(work.project.home, work.project.settings.name)
+        with tracking.run("strategies on the test period", {name: each.winner for name, each in found.items()}) as run:
+            tracking.log_metrics(
+                run, {name: each.model_dump(exclude={"winner", "inputs"}) for name, each in found.items()}
+            )
+
+
 def refit(work: TrainInput, model: Model) -> Model:
     """Fit the same model on all the readings."""
     return fit_model(work.meter, work.project.settings, ConsoleProgress(), start_from=Refit(model))
@@ -165,6 +200,7 @@ def save(
     tested: Tested,
     decision: Decision,
     outcome: Outcome,
+    searches: dict[str, SearchScores],
 ) -> RunSummary:
     """Write the stage's outputs: the champion, the run's figures, and its forecasts of the test period."""
     project, table, scores = work.project, tested.table, tested.backtest
@@ -200,6 +236,7 @@ def save(
         gap=format_gap(model.manifest.task.gap),
         weather=scored_weather(model.name, scores.windows),
         evoload_version=__version__,
+        searches=searches,
     )
     write_text(project.models / "summary.json", summary.model_dump_json(indent=1))
     table.to_parquet(project.models / "backtest.parquet", index=False)

@@ -2,8 +2,9 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 from statistics import fmean
 
 from evoload.core.config.settings import Settings
@@ -52,8 +53,22 @@ class Fitness:
         limit = self.settings.search.max_seconds
         return limit is not None and bool(self.trials) and time.monotonic() - self._started > limit
 
+    def generations(self, first: int = 0) -> Iterator[int]:
+        """The numbers of those that a strategy may run. Each is given out once the one before has been scored."""
+        numbers = range(first, first + self.budget.generations)
+        return takewhile(lambda number: number == first or not self.should_stop(), numbers)
+
+    @property
+    def _is_out_of_work(self) -> bool:
+        """Each generation may do as much arithmetic as the first, which every strategy has in common."""
+        short, size = self._short, self.budget.population
+        allowed = self.budget.generations * sum(trial.work for trial in short[:size])
+        return (
+            not self.settings.search.ga.staged and len(short) > size and sum(trial.work for trial in short) >= allowed
+        )
+
     def should_stop(self) -> bool:
-        """Whether time is up, or the last two generations brought no gain beyond noise.
+        """Whether time or work is used up, or the last two generations brought no gain beyond noise.
 
         The first generation alone must beat the default network.
         """
@@ -61,7 +76,7 @@ class Fitness:
         if self.default is not None and len(short) >= size and not self.settings.search.ga.staged:
             before = short[: max(len(short) - _PATIENCE_GENERATIONS * size, 1)]
             self.stopped_early = not best_of(short).beats(best_of(before))
-        return self.stopped_early or self.out_of_time
+        return self.stopped_early or self.out_of_time or self._is_out_of_work
 
     def has_tried(self, network: Architecture) -> bool:
         return (network, False) in self.trials

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from itertools import takewhile
 from random import Random
 from statistics import fmean, pstdev
 from typing import TypeVar
@@ -52,7 +51,7 @@ def _evolve(space: Space, fitness: Fitness, starts: Sequence[Architecture], rand
         return math.log2(fitness.cost(network))
 
     genomes = space.filled(starts, budget.population, random)
-    generations = takewhile(lambda n: n == first or not fitness.should_stop(), range(first, first + budget.generations))
+    generations = fitness.generations(first)
     operators, cost = Operators(settings, space.sizes, random), log_cost if fitness.settings.search.size_price else None
     fitness.logbook += run_generations(operators, genomes, generations, assess, space.decode, fitness.has_tried, cost)
     return best_of(seen)

@@ -6,7 +6,7 @@ from random import Random
 
 import numpy as np
 
-from evoload.core.config.search import Strategy
+from evoload.core.config.search import TITLES, Strategy
 from evoload.core.config.settings import Settings
 from evoload.core.errors import SettingsError, TrainingError
 from evoload.core.progress import Progress, silent
@@ -17,11 +17,10 @@ from evoload.features.history import History
 from evoload.models.architecture import Architecture
 from evoload.training.search.fitness import Fitness
 from evoload.training.search.genetic import genetic_search
+from evoload.training.search.inputs.evolving import evolve_inputs
 from evoload.training.search.scoring import Scorer
 from evoload.training.search.space import Space, build_space
 from evoload.training.search.trials import SearchResult, Trial
-
-TITLES = {"ga": "GA", "optuna": "Optuna", "random": "random search", "sweep": "window sweep"}
 
 
 def run_search(
@@ -34,7 +33,10 @@ def run_search(
     progress: Progress = silent,
     on_trial: Callable[[Trial], None] | None = None,
 ) -> SearchResult:
-    """Search on all of `history`, so cut the test period off first. It begins with `starts`, or a sound default."""
+    """Search on all of `history`, so cut the test period off first.
+
+    Inputs are evolved first, and then the networks that read them, beginning with `starts` or a sound default.
+    """
     strategy = strategy or settings.search.strategy
     if strategy == "none":
         raise SettingsError("The strategy `none` runs no search. Name another, such as ga.")
@@ -43,6 +45,8 @@ def run_search(
     def show(spent: int) -> None:
         progress(label, min(spent, budget.steps - 1), budget.steps)
 
+    inputs, screened = evolve_inputs(history, settings, strategy, progress)
+    history = history.with_evolved(inputs)
     scorer = Scorer(DatasetSpec(history, budget.rows, seed, spread=settings.split.spread), settings, journal)
     fitness = Fitness(scorer, settings, history.task.horizon_steps, show, on_trial)
     show(0)
@@ -56,14 +60,14 @@ def run_search(
                 f"Every candidate {first.reason}. Raise search.trial_seconds, or allow smaller networks."
             )
         raise TrainingError(f"Every candidate failed. The first: {first.reason}")
-    return result
+    return result.model_copy(update={"evolved": inputs, "screened": screened, "step": history.task.step})
 
 
 def explore(
     strategy: Strategy, space: Space, fitness: Fitness, starts: Sequence[Architecture], random: Random
 ) -> SearchResult:
     """Short trials of what the strategy proposes, and long ones of the best."""
-    if strategy == "optuna":  # its pruner chooses the long trials as it goes
+    if strategy == "optuna":  # it takes a second to import
         from evoload.training.search.tpe import optuna_search
 
         optuna_search(space, fitness, starts, random)
@@ -71,7 +75,7 @@ def explore(
         {"ga": genetic_search, "random": _random_search, "sweep": _window_sweep}[strategy](
             space, fitness, starts, random
         )
-        fitness.give_long_trials()
+    fitness.give_long_trials()
     return SearchResult(
         strategy=strategy,
         trials=tuple(fitness.trials.values()),
@@ -84,10 +88,9 @@ def explore(
 def _random_search(space: Space, fitness: Fitness, starts: Sequence[Architecture], random: Random) -> None:
     """As many random candidates as the GA breeds."""
     size = fitness.budget.population
-    for generation in range(fitness.budget.generations):
-        if not fitness.should_stop():
-            genomes = space.filled(starts if generation == 0 else (), size, random)
-            fitness.score([space.decode(genome) for genome in genomes], generation)
+    for generation in fitness.generations():
+        genomes = space.filled(starts if generation == 0 else (), size, random)
+        fitness.score([space.decode(genome) for genome in genomes], generation)
 
 
 def _window_sweep(space: Space, fitness: Fitness, starts: Sequence[Architecture], random: Random) -> None:

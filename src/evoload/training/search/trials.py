@@ -3,13 +3,18 @@
 import json
 import math
 from collections.abc import Sequence
+from datetime import timedelta
 from pathlib import Path
 from statistics import pstdev
 from typing import Literal
 
+import pandas as pd
 from pydantic import BaseModel, TypeAdapter
 
+from evoload.core.durations import HOUR
 from evoload.core.files import write_text
+from evoload.features.columns import GROUPS
+from evoload.features.evolved.grammar import EvolvedInput
 from evoload.migrations.search import upgrade_search
 from evoload.models.architecture import Architecture
 
@@ -51,6 +56,11 @@ class Trial(BaseModel, frozen=True):
         return gain > noise
 
     @property
+    def work(self) -> int:
+        """The arithmetic that it was allowed, by which strategies are compared."""
+        return self.steps * self.cost
+
+    @property
     def score(self) -> float:
         return math.inf if self.fitness is None else self.fitness
 
@@ -58,7 +68,7 @@ class Trial(BaseModel, frozen=True):
 class SearchResult(BaseModel, frozen=True):
     """The trials of one strategy, in order."""
 
-    format_version: Literal[2] = 2
+    format_version: Literal[3] = 3
     strategy: str
     trials: tuple[Trial, ...]
     default: Architecture | None = None
@@ -66,6 +76,26 @@ class SearchResult(BaseModel, frozen=True):
     stopped_early: bool = False
     logbook: tuple[dict[str, float | None], ...] = ()
     """DEAP's record of the GA: for each generation `gen`, `nevals`, and the `min`, `avg` and `std` of its fitness."""
+    evolved: tuple[EvolvedInput, ...] = ()
+    """The inputs that it added, which every trial had."""
+    screened: int = 0
+    """How many candidates for those it tried."""
+    step: timedelta = HOUR
+
+    @property
+    def inputs(self) -> pd.DataFrame:
+        """The inputs that were added or dropped: each `input` in plain words, and its `gain` on validation.
+
+        A gain is the share by which the RMSE fell. A group that was dropped has that of the network without it.
+        """
+        rows = [(each.in_words(self.step), each.gain) for each in self.evolved]
+        gain, kept = (self.against_default or (math.nan,))[0], self.networks(1)[0].inputs
+        rows += [(f"without {title}", gain) for group, title in GROUPS.items() if group not in kept]
+        return pd.DataFrame(rows, columns=["input", "gain"]).astype({"input": str, "gain": float})
+
+    @property
+    def work(self) -> int:
+        return sum(trial.work for trial in self.trials)
 
     @property
     def against_default(self) -> tuple[float, float] | None:
@@ -89,10 +119,15 @@ class SearchResult(BaseModel, frozen=True):
         return [each.model_copy(update={"effort": effort}) for each in self.population[:count]]
 
     def verdict(self) -> str | None:
-        """A sentence on whether the search paid."""
+        """What the search found, and whether it paid."""
+        added = [f"{each.in_words(self.step)} ({each.gain:.1%} off the validation RMSE)" for each in self.evolved]
+        of_inputs = f"Of {self.screened:,} inputs tried, it added: {'; '.join(added)}." if added else None
+        return " ".join(filter(None, [of_inputs, self.verdict_on_networks()])) or None
+
+    def verdict_on_networks(self) -> str | None:
         if (found := self.against_default) is None or math.isinf(found[0]):
             return None
-        gain = f"Its best lowered the validation RMSE by {max(found[0], 0):.1%}, where noise is {found[1]:.1%}"
+        gain = f"Its best network lowered the validation RMSE by {max(found[0], 0):.1%}, where noise is {found[1]:.1%}"
         stopped = "The search stopped early, as its gains had ended. " if self.stopped_early else ""
         return f"{stopped}{gain}, so {'the default network is kept' if self.keeps_default else 'that one is trained'}."
 

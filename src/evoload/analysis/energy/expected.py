@@ -1,0 +1,254 @@
+"""What a site should have used: a model that is fitted on a baseline, frozen, and given a later period's weather."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal, get_args
+
+import numpy as np
+import pandas as pd
+
+from evoload.core.config.settings import ForecastSettings
+from evoload.core.durations import DAY
+from evoload.core.errors import NotEnoughHistoryError, SettingsError
+from evoload.evaluation.metrics import scores
+from evoload.features.history import History, history_to_fit
+from evoload.meter.grid import interval_hours
+from evoload.meter.meter import Meter
+from evoload.meter.withdrawals import in_span, span_times
+from evoload.models.additive.weather_terms import channels_of, choose_weather
+from evoload.models.daily.days import Days, Layout, season_apart
+from evoload.models.daily.process import MOST_DAYS, DailyProcess
+from evoload.models.distribution.paths import usual_draws
+from evoload.models.period import local
+
+Per = Literal["period", "month", "day", "interval"]
+
+_FEWEST_DAYS = 28
+_MARGIN = 0.1
+"""A day may lie outside the baseline's temperatures by this share of their range."""
+_SEASON_DAYS = 45
+"""Without weather, a day must be this near in the year to one of the baseline."""
+_MOST_UNCOVERED = 0.1
+"""Of the period's days."""
+_CLEARLY_OVER = 0.95
+"""A month raises an alert if it is above this quantile of what was expected."""
+_LEAST_READ = 0.5
+"""A month with a smaller share of its readings raises no alert."""
+
+
+def expected(
+    meter: Meter,
+    baseline: str,
+    period: str,
+    per: Per = "period",
+    country: str | None = None,
+    *,
+    closures: Iterable[date | str] | str = (),
+    exclude: Iterable[date | str] | str = (),
+    seed: int = 0,
+) -> pd.DataFrame:
+    """Set what a site used beside what its baseline leads one to expect, to find waste or to measure a saving.
+
+    Args:
+        meter: The readings, and any weather, of both spans.
+        baseline: `FROM..TO`: two dates on the site's clock, both included, or two times. A whole year is best.
+        period: The span to judge. Its readings never reach the model.
+        per: A row for the `period`, or for each `month`, `day` or `interval` of it.
+        country: As for `fit`.
+        closures: As for `fit`.
+        exclude: Days to leave out of both spans.
+        seed: The same seed gives the same bands.
+
+    Returns:
+        `start`, `end`, `expected_kwh` with its `q10` and `q90`, `actual_kwh`, `difference_kwh` (actual less expected)
+        and `read_pct`. The sums are over the intervals that have a sound reading, which are `read_pct` of the row's; a
+        row with none has only what was expected. `attrs` has `notes`, and the fit's `cv_rmse_pct` and `nmbe_pct` on
+        held-out months of the baseline.
+
+    Raises:
+        SettingsError: If a span is malformed, the two overlap, or the baseline does not cover the period's weather.
+        NotEnoughHistoryError: If the baseline has under four weeks of readings, or the period has none.
+    """
+    check_per(per)
+    spans = {
+        name: each if isinstance(each, str) else [*each]
+        for name, each in (("closures", closures), ("exclude", exclude))
+    }
+    return compare(meter, baseline, period, ForecastSettings.parse({"country": country, "seed": seed} | spans)).table(
+        per
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """The period's intervals, in kWh."""
+
+    edges: pd.DatetimeIndex
+    timezone: str
+    expected: np.ndarray
+    paths: np.ndarray
+    """What it might have used with nothing amiss: (intervals, draws)."""
+    actual: np.ndarray
+    """NaN where there is no sound reading."""
+    fit: dict[str, float | None]
+    notes: tuple[str, ...]
+
+    def table(self, per: Per) -> pd.DataFrame:
+        """The table of `expected`."""
+        clock, is_read = self.edges[:-1].tz_convert(self.timezone), ~np.isnan(self.actual)
+        keys = {
+            "period": 0 * clock.year,
+            "month": 12 * clock.year + clock.month,
+            "day": clock.normalize().asi8 if per == "day" else 0,
+        }
+        firsts = np.arange(len(clock)) if per == "interval" else np.unique(keys[per], return_index=True)[1]
+        lengths, read = np.diff(firsts, append=len(clock)), np.add.reduceat(is_read, firsts, dtype=int)
+        counts = is_read | np.repeat(read == 0, lengths)
+        expected = np.add.reduceat(self.expected * counts, firsts)
+        actual = np.where(read > 0, np.add.reduceat(np.nan_to_num(self.actual), firsts), np.nan)
+        low, high = np.quantile(np.add.reduceat(self.paths * counts[:, None], firsts), [0.1, 0.9], axis=1)
+        table = pd.DataFrame(
+            {"start": self.edges[firsts], "end": self.edges[firsts + lengths], "expected_kwh": expected}
+        )
+        table = table.assign(q10=np.minimum(low, expected), q90=np.maximum(high, expected), actual_kwh=actual)
+        table = table.assign(difference_kwh=actual - expected, read_pct=100 * read / lengths)
+        table.attrs = {"notes": list(self.notes), **self.fit}
+        return table
+
+    def chance_of_less(self) -> float:
+        """How likely it was that the period, with nothing amiss, would use less than it did."""
+        is_read = ~np.isnan(self.actual)
+        return float(np.mean(self.paths[is_read].sum(axis=0) < self.actual[is_read].sum()))
+
+
+def check_per(per: str) -> None:
+    if per not in get_args(Per):
+        raise SettingsError(f"per must be period, month, day or interval, not {str(per)[:40]!r}.")
+
+
+def compare(meter: Meter, baseline: str, period: str, settings: ForecastSettings) -> Comparison:
+    """As `expected`. Of the settings, only the calendar and the seed count."""
+    history = history_to_fit(meter, settings.model_copy(update={"horizon": "1d", "gap": "0h"}))
+    is_baseline, targets, notes = _spans(meter, history, baseline, period)
+    known = np.flatnonzero(is_baseline & ~np.isnan(history.scored))
+    if len(known) < _FEWEST_DAYS * history.task.day_steps:
+        raise NotEnoughHistoryError(
+            f"The baseline {baseline} has {len(known) / history.task.day_steps:.0f} days of readings, and needs "
+            f"{_FEWEST_DAYS}. The readings run from {local(meter.start, meter)} to {local(meter.end, meter)}."
+        )
+    weights = choose_weather(history, known, history.scored[known])
+    layout = Layout(history, np.arange(len(history)))
+    every = layout.days(channels_of(history.known_ahead_filled[: len(history)], weights))
+    process = DailyProcess.of(every, layout.loads(is_baseline))
+    if len(process.days) < _FEWEST_DAYS / 2:
+        raise NotEnoughHistoryError(
+            f"Most days of the baseline {baseline} lack over half their readings. Choose another."
+        )
+
+    rows, columns = layout.row[targets], layout.column[targets]
+    days, rows = every.rows(np.arange(rows[0], rows[-1] + 1)), rows - rows[0]
+    if weights["mix"].size:
+        first = int(np.flatnonzero(weights["mix"][:, 0])[0])
+        _check_weather(
+            process.days, days, history.known_ahead[:, first], history.task.known_ahead[first], known, targets
+        )
+    else:
+        _check_seasons(process.days, days)
+        notes.append("There is no weather, so a cold or a hot spell counts as a difference. Give it with --weather.")
+
+    process, floor = process.learned(), 0 if process.loads.min() >= 0 else None
+    means, draws = process.predict(days, [days.weather]), usual_draws(len(targets))
+    paths = process.simulate(days, np.repeat(means, draws, axis=0), np.random.default_rng(settings.seed))
+    hours = np.asarray(interval_hours(meter.load.index[targets], meter.step, meter.timezone))
+    mean, paths = (np.clip(each[:, rows, columns], floor, None) * hours for each in (means, paths))
+    paths += mean - paths.mean(axis=0)
+    edges = meter.grid(1)[targets[0] : targets[-1] + 2]
+    actual = history.scored[targets] * hours
+    if (read := np.mean(~np.isnan(actual))) < 0.99:
+        notes.append(f"Only {read:.0%} of the period has sound readings. Both sums are over those intervals alone.")
+    return Comparison(
+        edges, meter.timezone, mean[0], np.clip(paths.T, floor, None), actual, _held_out_scores(process), tuple(notes)
+    )
+
+
+def _spans(meter: Meter, history: History, baseline: str, period: str) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """Which readings are in the baseline, the period's positions, and any note."""
+    before, (start, end) = span_times(baseline, meter.timezone), span_times(period, meter.timezone)
+    is_baseline, targets = in_span(meter, *before), np.flatnonzero(in_span(meter, start, end))
+    if is_baseline[targets].any():
+        raise SettingsError(f"The baseline {baseline} and the period {period} overlap. Choose spans that do not.")
+    readings = f"The readings run from {local(meter.start, meter)} to {local(meter.end, meter)}"
+    if np.isnan(history.scored[targets]).all():
+        raise NotEnoughHistoryError(f"The period {period} has no sound readings. {readings}.")
+    if len(targets) > MOST_DAYS * history.task.day_steps:
+        raise SettingsError(f"The period {period} is over three years long. Ask for a part of it at a time.")
+    is_cut = start < meter.start or end > meter.end
+    return is_baseline, targets, [f"{readings}, so only that part of the period is judged."] * is_cut
+
+
+def _check_weather(
+    baseline: Days, period: Days, values: np.ndarray, name: str, known: np.ndarray, targets: np.ndarray
+) -> None:
+    """`values` are those of the first input, which is the temperature where there is one."""
+    if (lacking := np.isnan(values[targets]).mean()) > _MOST_UNCOVERED:
+        raise SettingsError(f"{name} is missing for {lacking:.0%} of the period. Give the period's weather too.")
+    low, high, means = baseline.weather[:, 0].min(), baseline.weather[:, 0].max(), period.weather[:, 0]
+    outside = np.mean(np.abs(means - means.clip(low, high)) > _MARGIN * (high - low))
+    if outside > _MOST_UNCOVERED:
+        ranges = (f"{np.nanmin(values[each]):.3g} to {np.nanmax(values[each]):.3g}" for each in (known, targets))
+        raise SettingsError(
+            f"The baseline does not cover the period's weather: its {name} runs from {next(ranges)}, and the period's "
+            f"from {next(ranges)}, with {outside:.0%} of the days out of range. Choose a baseline with the same "
+            "seasons, or a whole year."
+        )
+
+
+def _check_seasons(baseline: Days, period: Days) -> None:
+    outside = np.mean(season_apart(period.number[:, None], baseline.number).min(axis=1) > _SEASON_DAYS)
+    if outside > _MOST_UNCOVERED:
+        raise SettingsError(
+            f"The baseline does not cover the period's seasons: {outside:.0%} of the days are over {_SEASON_DAYS} days "
+            "from its time of year, and there is no weather to go by. Choose a whole year, or give --weather."
+        )
+
+
+def _held_out_scores(process: DailyProcess) -> dict[str, float | None]:
+    """Each month of the baseline is predicted from the others. A baseline within one month is halved."""
+    days, predicted = process.days, np.empty(process.loads.shape)
+    months = np.asarray(12 * days.dates.year + days.dates.month)
+    if np.bincount(months - months[0]).max() > 0.75 * len(days):
+        months = 2 * np.arange(len(days)) // len(days)
+    for month in np.unique(months):
+        others, held = months != month, days.rows(months == month)
+        rest = DailyProcess(days.rows(others), process.loads[others], process.variances)
+        predicted[~others] = rest.predict(held, [held.weather])[0]
+    found = scores(process.loads, predicted)
+    return {"cv_rmse_pct": found["cv_pct"], "nmbe_pct": found["nmbe_pct"]}
+
+
+def last_whole_month(meter: Meter) -> str:
+    month = meter.end.tz_convert(meter.timezone).tz_localize(None).to_period("M") - 1
+    return f"{month.start_time.date()}..{month.end_time.date()}"
+
+
+def year_before(period: str, timezone: str) -> str:
+    """The 365 whole days that end where a period starts."""
+    first = span_times(period, timezone)[0].tz_convert(timezone).date()
+    return f"{first - 365 * DAY}..{first - DAY}"
+
+
+def excess_trouble(meter: Meter, baseline: str, settings: ForecastSettings) -> str | None:
+    """A sentence, if the last whole month used clearly more than its baseline leads one to expect."""
+    period = last_whole_month(meter)
+    if span_times(period, meter.timezone)[0] < span_times(baseline, meter.timezone)[1]:
+        return None
+    found = compare(meter, baseline, period, settings)
+    row = found.table("period").iloc[0]
+    if row["read_pct"] < 100 * _LEAST_READ or found.chance_of_less() < _CLEARLY_OVER:
+        return None
+    return (
+        f"{found.edges[0].tz_convert(meter.timezone):%B %Y} used {row['actual_kwh']:,.0f} kWh, where the baseline "
+        f"{baseline} leads one to expect {row['q10']:,.0f} to {row['q90']:,.0f}. To see on which days, run "
+        f"`evoload expected --period {period} --per day`."
+    )

@@ -1,0 +1,156 @@
+"""The pages of `evoload budget` and `evoload expected`."""
+
+import numpy as np
+import pandas as pd
+
+from evoload.analysis.energy.expected import Comparison, Per
+from evoload.meter.meter import Meter
+from evoload.report.panels import Panel
+from evoload.report.plots import BLUE, GREY, INK, ORANGE, Chart, band, chart, level, line, marked_line, over_time, times
+from evoload.report.templating import date_text, render
+from evoload.report.units import Unit, energy_text
+
+_MOST_ROWS = 62
+
+
+def budget_page(meter: Meter, table: pd.DataFrame) -> str:
+    months, total = table.iloc[:-1], table.iloc[-1]
+    names = [*months["start"].dt.tz_convert(meter.timezone).dt.strftime("%b %Y"), "Total"]
+    energy, power = Unit.fitting(months["energy_kwh"]), Unit.fitting(months["peak_kw"])
+
+    def by_month(what: str, ending: str, unit: Unit, title: str) -> Chart:
+        x, own = names[:-1], f"{what}_{ending.rpartition('_')[2]}"
+        traces = band(x, unit.of(months[f"{what}_q10"]), unit.of(months[f"{what}_q90"]), "80% band", 0.18)
+        for name, colour in (("year_before", GREY), ("last_year", ORANGE)):
+            if months[f"{name}_{ending}"].notna().any():
+                traces.append(marked_line(x, unit.of(months[f"{name}_{ending}"]), name.replace("_", " "), colour))
+        figure = chart([*traces, marked_line(x, unit.of(months[own]), "budget", BLUE)], "", title, type="category")
+        figure["layout"]["yaxis"]["rangemode"] = "tozero"
+        return figure
+
+    shown = {
+        "Month": names,
+        f"Energy, {energy.name}h": _numbers(table["energy_kwh"], energy),
+        "80% band": _ranges(table["energy_q10"], table["energy_q90"], energy),
+        "Last year": _numbers(table["last_year_kwh"], energy),
+        "Year before": _numbers(table["year_before_kwh"], energy),
+        f"Peak, {power.name}": _numbers(table["peak_kw"], power),
+        "Its 80% band": _ranges(table["peak_q10"], table["peak_q90"], power),
+        "Last year's": _numbers(table["last_year_peak_kw"], power),
+        "Year before's": _numbers(table["year_before_peak_kw"], power),
+    }
+    cards = [
+        (
+            "Energy",
+            energy_text(total["energy_kwh"]),
+            f"80% band {energy_text(total['energy_q10'])} to {energy_text(total['energy_q90'])}",
+        ),
+        (
+            "Peak",
+            power.text(total["peak_kw"]),
+            f"80% band {power.number(total['peak_q10'])} to {power.text(total['peak_q90'])}",
+        ),
+    ]
+    if total["last_year_kwh"] > 0:
+        change = total["energy_kwh"] / total["last_year_kwh"] - 1
+        cards.append(("Against last year", f"{change:+.1%}", f"which took {energy_text(total['last_year_kwh'])}"))
+    caption = "The months' bands do not add up to the year's, since not all months go wrong together."
+    panels = [
+        Panel("Energy by month", chart=by_month("energy", "kwh", energy, f"{energy.name}h")),
+        Panel("Peak by month", chart=by_month("peak", "peak_kw", power, power.name)),
+        Panel("The budget", caption, table=pd.DataFrame(shown).loc[:, lambda each: each.ne("").any()]),
+    ]
+    lead = f"{names[0]} to {names[-2]}, from the readings of earlier years, adjusted for the calendar and any weather."
+    return render(
+        "figures.html", title=f"Budget: {meter.name}", lead=lead, cards=cards, notes=table.attrs["notes"], panels=panels
+    )
+
+
+def expected_page(meter: Meter, baseline: str, found: Comparison, per: Per) -> str:
+    whole, days, zone = found.table("period").iloc[0], found.table("day"), meter.timezone
+    unit, total = Unit.fitting(days["expected_kwh"]), Unit.fitting(days["difference_kwh"].cumsum())
+    x, is_read = times(days["start"], zone), ~np.isnan(found.actual)
+    daily = band(x, unit.of(days["q10"]), unit.of(days["q90"]), "80% band", 0.18)
+    daily += [
+        line(x, unit.of(days["expected_kwh"]), "expected", BLUE),
+        line(x, unit.of(days["actual_kwh"]), "actual", INK, width=1.2),
+    ]
+
+    errors = ((found.paths - found.expected[:, None]) * is_read[:, None]).cumsum(axis=0)
+    low, high = total.of(np.quantile(errors[found.edges.searchsorted(days["end"]) - 1], [0.1, 0.9], axis=1))
+    running = line(x, total.of(days["difference_kwh"].fillna(0).cumsum()), "actual less expected", ORANGE, width=2.5)
+    cumulative = over_time(
+        [*band(x, low, high, "80% band if nothing had changed", 0.18), running], zone, f"{total.name}h"
+    )
+    cumulative["layout"]["shapes"] = [level(0, GREY)]
+
+    rows = found.table(per)
+    rows = rows if 1 < len(rows) <= _MOST_ROWS else found.table("month")
+    size = Unit.fitting(rows["expected_kwh"])
+    shown = {
+        "From": [date_text(each) for each in rows["start"].dt.tz_convert(zone)],
+        f"Actual, {size.name}h": _numbers(rows["actual_kwh"], size),
+        "Expected": _numbers(rows["expected_kwh"], size),
+        "80% band": _ranges(rows["q10"], rows["q90"], size),
+        "Difference": _numbers(rows["difference_kwh"], size),
+        "Read": [f"{each:.0f}%" for each in rows["read_pct"]],
+    }
+    cards = [
+        ("Actual", energy_text(whole["actual_kwh"]), ""),
+        (
+            "Expected",
+            energy_text(whole["expected_kwh"]),
+            f"80% band {energy_text(whole['q10'])} to {energy_text(whole['q90'])}",
+        ),
+        (
+            "Excess" if whole["difference_kwh"] > 0 else "Saving",
+            energy_text(abs(whole["difference_kwh"])),
+            _against_band(whole),
+        ),
+    ]
+    panels = [
+        Panel(
+            "The difference, added up",
+            "A line that climbs is use above the expected. A bend shows when a change began.",
+            cumulative,
+        ),
+        Panel("Each day", chart=over_time(daily, zone, f"{unit.name}h")),
+        Panel("The figures", fit_sentence(found), table=pd.DataFrame(shown)),
+    ]
+    first, last = (date_text(each) for each in found.edges[[0, -2]].tz_convert(zone))
+    lead = f"{first} to {last}, against what the baseline {baseline} leads one to expect."
+    return render(
+        "figures.html",
+        title=f"Expected and actual use: {meter.name}",
+        lead=lead,
+        cards=cards,
+        notes=found.notes,
+        panels=panels,
+    )
+
+
+def verdict_sentence(found: Comparison) -> str:
+    whole = found.table("period").iloc[0]
+    difference = whole["difference_kwh"]
+    share = f" ({abs(difference) / whole['expected_kwh']:.1%})" if whole["expected_kwh"] > 0 else ""
+    amount = f"{energy_text(abs(difference))}{share} {'more' if difference > 0 else 'less'}"
+    return f"The site used {amount} than expected, which is {_against_band(whole)}."
+
+
+def fit_sentence(found: Comparison) -> str:
+    if (spread := found.fit["cv_rmse_pct"]) is None:
+        return "The baseline's mean load is zero, so its fit has no CV(RMSE)."
+    bias = found.fit["nmbe_pct"]
+    return f"On held-out months of the baseline, CV(RMSE) is {spread:.1f}% by interval, and NMBE is {bias:.1f}%."
+
+
+def _against_band(row: pd.Series) -> str:
+    return "within the 80% band" if row["q10"] <= row["actual_kwh"] <= row["q90"] else "outside the 80% band"
+
+
+def _numbers(values: pd.Series, unit: Unit) -> list[str]:
+    return ["" if pd.isna(each) else unit.number(each) for each in values]
+
+
+def _ranges(low: pd.Series, high: pd.Series, unit: Unit) -> list[str]:
+    return [f"{unit.number(a)} to {unit.number(b)}" for a, b in zip(low, high, strict=True)]
