@@ -187,3 +187,39 @@ def test_an_ordinary_file_of_forecasts_reads_as_a_clean_one(meter_file):
     table, levels = read_forecasts(meter_file(*lines, encoding="utf-16"), office(2))
     assert table["timestamp"].dt.hour.tolist() == [0, 1, 2] and set(table["origin"].dt.hour) == {12}
     assert (table["forecast"].tolist(), levels) == ([10, 30, 40], {"P90": 0.9})
+
+
+def without_weather(first, last, meter=SITE):
+    weather = meter.known_ahead.copy()
+    weather.loc[first:last] = np.nan
+    return replace(meter, known_ahead=weather)
+
+
+@slow
+@pytest.mark.parametrize(
+    "meter",
+    [SITE.between(385 * 24), without_weather("2023-08-01", None), without_weather(None, "2022-10-01")],
+    ids=["under a year", "ends early", "starts late"],
+)
+def test_weather_that_lacks_a_season_does_not_spoil_a_budget(meter):
+    total = evoload.budget(meter, 2024, "none")["energy_kwh"].iloc[-1]
+    assert total == pytest.approx(SITE.energy_kwh / 2, rel=0.06)
+
+
+@slow
+def test_days_without_weather_are_no_waste():
+    months = evoload.expected(without_weather("2023-10-01", "2023-10-31"), FIRST, SECOND, "month", "none")
+    assert months["read_pct"][9] < 1 and (months["difference_kwh"].abs() / months["expected_kwh"]).max() < 0.1
+
+
+def test_a_day_whose_midnight_is_skipped_has_its_row():
+    meter = office(100, timezone="America/Santiago", start="2023-06-20")
+    assert len(evoload.expected(meter, "2023-06-20..2023-08-31", "2023-09-01..2023-09-10", "day")) == 10
+
+
+def test_a_second_column_of_times_is_the_origin_or_is_asked_about(tmp_path):
+    table = vendors(hours_early=12).assign(**{"q0.9": 60.5})
+    table.rename(columns={"origin": "reference_time"}).to_csv(tmp_path / "vendor.csv", index=False)
+    found, levels = read_forecasts(tmp_path / "vendor.csv", office(2))
+    assert set(found["origin"].dt.hour) == {12} and levels == {"q0.9": 0.9}
+    assert "Head it `origin`" in scored(table.rename(columns={"origin": "sent"}), tmp_path, status=2).stderr

@@ -137,3 +137,26 @@ def test_what_an_origin_knew_follows_from_the_readings_before_it_alone(seed):
     assert any(flags is not meter.flags and (flags != meter.flags).any() for flags in seen.values())
     for moment, flags in seen.items():
         np.testing.assert_array_equal(meter.head(moment).flags == GOOD, flags[:moment] == GOOD, str(moment))
+
+
+def test_a_shutdown_at_one_small_value_is_believed():
+    meter = changed(slice(NOON - 24 * 7, None), 0.08)
+    assert len(meter.head(NOON - 24 * 6).suspect) == 1 and meter.suspect.empty
+
+
+def test_a_month_in_megawatts_stays_set_aside():
+    meter = office(70)
+    is_wrong = np.arange(len(meter)) >= 40 * 24
+    assert (with_load(meter, meter.load / np.where(is_wrong, 1000, 1)).flags != GOOD)[is_wrong].mean() > 0.99
+
+
+def test_a_spike_before_an_outage_stays_suspect():
+    meter = changed(slice(NOON, NOON + 7), [200, *[np.nan] * 6])
+    assert flagged(meter)["spike"] == [NOON]
+
+
+def test_two_false_readings_do_not_let_a_third_pass():
+    meter, hours = office(90), [24 * day + 12 for day in (16, 45, 74)]
+    assert flagged(with_load(meter, meter.load * np.where(np.isin(np.arange(len(meter)), hours), 4, 1))) == {
+        "spike": hours
+    }

@@ -93,7 +93,8 @@ def test_what_cannot_reach_that_far_is_refused(building, asked):
 
 
 def test_a_smooth_load_with_years_of_history_gains_the_additive_member(town):
-    model = evoload.fit(town.head(500 * 24), country="none", **TINY)
+    search = TINY["search"] | {"space": TINY["search"]["space"] | {"inputs": False}}  # one would find its heating too
+    model = evoload.fit(town.head(500 * 24), country="none", **TINY | {"search": search})
     parts = {part.kind: part for part in model.manifest.members}
     assert parts["additive"].weight > 0.5 and parts["additive"].validation_rmse < parts["boosting"].validation_rmse
     origin = town.load.index[520 * 24]

@@ -159,9 +159,9 @@ def test_posts_make_no_file_each_and_do_not_read_the_history_again(hall, monkeyp
 
 def test_weather_beyond_the_readings_comes_into_reach_as_they_arrive(hall):
     hall.weather.mkdir()
-    (hall.weather / "000001_year.csv").write_text(weather_text(METER.start, [10] * 24 * 365))
+    (hall.weather / "000001_year.csv").write_text(weather_text(METER.start, [10] * 24 * 1000))
     LiveSite(hall).add_readings(later_readings(40))
-    assert LiveSite(hall).meter().known_ahead.index[-1] == METER.end + (56 * 24 - 1) * HOUR
+    assert LiveSite(hall).meter().known_ahead.index[-1] == METER.end + ((40 + 732) * 24 - 1) * HOUR
 
 
 def test_short_weather_post_leans_on_the_unit_that_the_history_showed(hall):

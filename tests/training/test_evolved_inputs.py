@@ -11,7 +11,7 @@ from support import STORED, TINY, history_of, office, with_load
 import evoload
 from evoload.core.durations import HOUR
 from evoload.core.progress import silent
-from evoload.features.evolved.grammar import Cycle, DayOfMonth, EvolvedInput, Hours, KindOfDay, Reading, Sun
+from evoload.features.evolved.grammar import Cycle, DayOfMonth, EvolvedInput, Hours, InputTerm, KindOfDay, SunHeight
 from evoload.features.evolved.values import recorded_means, values_of
 from evoload.features.windows import whole_horizon
 from evoload.training.search.inputs import evolving
@@ -87,14 +87,14 @@ def test_a_rule_of_the_calendar_knows_the_holidays(term, words, dates):
 
 def test_the_sun_is_highest_at_noon_in_summer():
     history = history_of(OFFICE)
-    height = values_of(Sun(latitude=52, noon=12), history, np.arange(len(OFFICE)), recorded_means(history))
+    height = values_of(SunHeight(latitude=52, noon=12), history, np.arange(len(OFFICE)), recorded_means(history))
     highest = OFFICE.load.index[height.argmax()]
     assert (highest.month, highest.hour) in {(6, 11), (6, 12)} and height.max() == pytest.approx(0.87, abs=0.02)
 
 
 @pytest.mark.parametrize(("is_sensor", "blind"), [(True, False), (False, True)])
 def test_an_evolved_input_never_reads_what_is_not_known_at_the_origin(is_sensor, blind):
-    origin, terms = 150 * 24, (Reading(name="plan_4", delay=3, span=2, shape="change"), Hours(first=2, count=20))
+    origin, terms = 150 * 24, (InputTerm(name="plan_4", delay=3, span=2, shape="change"), Hours(first=2, count=20))
     columns = []
     for plans in (PLANS, PLANS.where(pd.Series(np.arange(len(PLANS)) < origin, PLANS.index), 7.0, axis=0)):
         history = history_of(replace(OFFICE, **{"sensors" if is_sensor else "known_ahead": plans}))
@@ -105,7 +105,7 @@ def test_an_evolved_input_never_reads_what_is_not_known_at_the_origin(is_sensor,
 
 
 def test_an_input_is_said_in_plain_words():
-    terms = Reading(name="temperature", span=12, shape="above", threshold=24.1), Sun(latitude=-35, noon=2)
+    terms = InputTerm(name="temperature", span=12, shape="above", threshold=24.1), SunHeight(latitude=-35, noon=2)
     words = EvolvedInput(terms=(*terms, KindOfDay(is_working=True))).in_words(HOUR)
     assert (
         words == "the mean of `temperature` over 12 hours above 24.1, times the sun's height at 35°S, on working days"
@@ -133,6 +133,8 @@ def test_a_what_if_moves_the_load_when_the_plan_acts():
     known = replace(WITH_PLAN.head(180 * 24), known_ahead=PLANS.where(pd.Series(DAYS < 179, PLANS.index), 0, axis=0))
     difference = evoload.what_if(fitted(), known, "plan_4=1").table["difference"]
     assert difference[:3].abs().max() < 2 and difference[3:].mean() == pytest.approx(8, rel=0.2)
+    effects = fitted().explain(WITH_PLAN.head(180 * 24))
+    assert np.ptp(effects["weather"]) == pytest.approx(8, rel=0.2)
 
 
 def test_a_stored_search_keeps_its_inputs():

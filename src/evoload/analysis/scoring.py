@@ -27,7 +27,7 @@ _WRONG_SCALE = 3
 
 
 @dataclass(frozen=True)
-class Scored:
+class ScoredForecasts:
     """Tables in kW. `scores` has a row for each `model`, and `by_lead` for each `lead_hours` and `model`."""
 
     scores: pd.DataFrame
@@ -39,7 +39,7 @@ class Scored:
 
 def score_forecasts(
     theirs: pd.DataFrame, levels: dict[str, float], meter: Meter, settings: Settings, progress: Progress = silent
-) -> Scored:
+) -> ScoredForecasts:
     """Fit a model on the readings before the first origin, and score it as it would have served at each of them.
 
     Args:
@@ -70,7 +70,7 @@ def score_forecasts(
             "forecast. Give earlier readings, or only the later forecasts."
         )
     model = fit_model(past, settings, progress)
-    ours = backtest({NAME: model}, meter, origins + first_lead, gap=gap, levels=levels or None)
+    ours = backtest({NAME: model}, meter, origins + first_lead, gap=gap, levels=levels or None, made_at=origins - delay)
 
     def laid_out(column: str) -> np.ndarray:
         values = np.full(ours.actual.shape, np.nan)
@@ -104,7 +104,7 @@ def score_forecasts(
     notes += [f"evoload is one fit on the readings until {local(past.end, meter)}: {model.manifest.describe()}."]
     notes += weather_notes(model.manifest.task, ours.windows.kept_share)
     by_lead = by_lead[["lead_hours", "model", "readings", *_MEASURES]]
-    return Scored(scores.rename_axis("model").reset_index(), by_lead, facts, _verdict(both), tuple(notes))
+    return ScoredForecasts(scores.rename_axis("model").reset_index(), by_lead, facts, _verdict(both), tuple(notes))
 
 
 def _on_grid(theirs: pd.DataFrame, meter: Meter) -> tuple[pd.DataFrame, list[str]]:
@@ -117,8 +117,8 @@ def _on_grid(theirs: pd.DataFrame, meter: Meter) -> tuple[pd.DataFrame, list[str
             f"The forecasts' times are not those of the meter's {format_duration(meter.step)} intervals. Give each its "
             "interval's start, and bring the meter to their step with --resolution."
         )
-    if "origin" in theirs:
-        origins = pd.DatetimeIndex(theirs["origin"].fillna(theirs["timestamp"]))
+    if "origin" in theirs and theirs["origin"].notna().any():  # a sheet may give it only in each run's first row
+        origins = pd.DatetimeIndex(theirs["origin"].ffill().bfill())
     else:
         origins = stamps.tz_convert(meter.timezone).floor("D", ambiguous=True, nonexistent="shift_forward")
         notes.append(

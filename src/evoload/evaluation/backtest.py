@@ -89,6 +89,7 @@ def backtest(
     gap: int | None = None,
     weather: Literal["known", "none", "observed"] = "known",
     levels: Mapping[str, float] | None = None,
+    made_at: np.ndarray | None = None,
 ) -> Backtest:
     """Score what each model would have served, beside the baselines.
 
@@ -100,13 +101,14 @@ def backtest(
         gap: The steps from the end of the readings to each start, in place of the first model's usual gap.
         weather: What each forecast has over its horizon: what was known at its start, none, or what was observed.
         levels: Quantiles to forecast and score too, by their columns. They take several times as long.
+        made_at: The position at which each is made, if that is before its start. It has no later weather forecast.
 
     Raises:
         NotEnoughHistoryError: If no reading is scored.
     """
     prepared = {name: model.prepare(meter) for name, model in models.items()}
     _, history = next(iter(prepared.values()))
-    windows = whole_horizon(history, starts, blind=weather == "none", gap=gap)
+    windows = replace(whole_horizon(history, starts, blind=weather == "none", gap=gap), made_at=made_at)
     if weather == "observed":
         windows = windows.with_recorded_weather()
     naive = beside_baselines(windows, np.ones(len(meter), bool) if scored is None else scored, {})

@@ -21,6 +21,8 @@ GROUPS = {
 }
 """The groups of inputs that a search can switch off. The group `core` is always there."""
 
+EVOLVED = "evolved input "
+"""With a number, the name of the column of what one adds."""
 _LOOKBACK_DAYS = 14
 
 
@@ -67,7 +69,7 @@ def _with_effects(
     columns = [replace(each, values=each.values + total) if each.is_load else each for each in plain]
     for number, (evolved, effect) in enumerate(zip(history.task.evolved, effects, strict=True), 1):
         is_weather = any(getattr(term, "name", None) in history.task.known_ahead for term in evolved.terms)
-        columns.append(Column("weather" if is_weather else "core", f"evolved_{number}", effect))
+        columns.append(Column("weather" if is_weather else "core", f"{EVOLVED}{number}", effect))
     return columns
 
 

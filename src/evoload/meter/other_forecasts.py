@@ -18,7 +18,7 @@ from evoload.meter.reading.table import Table
 from evoload.meter.reading.timing import Timed, find_times
 from evoload.meter.reading.units import in_kilos, is_energy, unit_in
 
-_ORIGIN = re.compile(r"(?i)origin|issue|cutoff|created|made|^run")
+_ORIGIN = re.compile(r"(?i)origin|issue|cutoff|created|made|publish|reference|as.?of|^run|forecast.?(time|date)")
 _FORECAST = re.compile(r"(?i)forecast|predict|yhat|prognos|pr[ée]vis")
 _QUANTILE = re.compile(r"(?i)^[qp]_?(\d\d?(?:\.\d+)?)\b")
 
@@ -36,14 +36,20 @@ def read_forecasts(source: Location, meter: Meter, unit: str | None = None) -> t
     if context.questions:
         context.fail("its dates or numbers can be read in two ways. Write them as 2024-03-04T06:00 and 1234.5.")
     table = pd.concat(found, ignore_index=True).dropna(subset=["timestamp", "forecast"])
-    levels = {name: float(match[1]) / 100 for name in table if (match := _QUANTILE.match(name))}
-    return table, {name: level for name, level in levels.items() if level > 0}
+    levels = {name: float(match[1]) for name in table if (match := _QUANTILE.match(name))}
+    whole = 100 if max(levels.values(), default=0) >= 1 else 1  # q10, or q0.1
+    return table, {name: level / whole for name, level in levels.items() if level > 0}
 
 
 def _read(timed: Timed, context: Context, step: timedelta) -> pd.DataFrame:
     table, columns = timed.table, {}
     dated = table.columns_of(is_date)
+    distinct = [table.column(at).nunique() for at in dated]  # the ends of intervals are as many as their starts
     origins = [at for at in dated if _ORIGIN.search(table.headings[at])] if len(dated) > 1 else []
+    if not origins and len(dated) > 1 and 2 * min(distinct) <= max(distinct):
+        context.fail(
+            "it has a second column of times. Head it `origin` if it says when each forecast was made, or delete it."
+        )
     if origins:
         columns["origin"] = _in_utc(parse_stamps(table.column(origins[0]), context), context, in_order=False)
         timed = find_times(_without(table, origins), context)

@@ -15,6 +15,7 @@ from evoload.core.durations import DAY
 from evoload.core.errors import SettingsError
 from evoload.meter.grid import to_utc
 from evoload.meter.meter import Meter, Withdrawal
+from evoload.meter.screen.suspicion import GAP
 
 _SET_THE_VALUES = {"unit", "column", "meter", "cumulative", "resolution", "timezone", "stamp", "clock"}
 """The reading options whose change would give the same readings other values, or other times."""
@@ -80,12 +81,13 @@ def without_withdrawn(meter: Meter, options: ReadingOptions, rulings: Sequence[R
     for span in options.void:
         is_void |= in_span(meter, *span_times(span, meter.timezone))
     # A model may have learned from withdrawn readings, so a withdrawal is remembered after newer values have come.
+    # It has not learned from those that the screen had set aside.
     standing: list[tuple[Ruling, np.ndarray]] = []
     for ruling in rulings:
         reached = ruling.reaches(meter, options)
         is_void[reached], is_confirmed[reached] = ruling.action == "void", ruling.action == "confirm"
         if ruling.action == "void":
-            standing.append((ruling, _had_values(ruling, meter)))
+            standing.append((ruling, _had_values(ruling, meter) & ~(reached & (meter.flags > GAP))))
         else:
             standing = [(earlier, left & ~_same(earlier, ruling, meter, options)) for earlier, left in standing]
 

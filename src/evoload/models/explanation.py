@@ -6,7 +6,7 @@ from math import comb
 import numpy as np
 
 from evoload.evaluation.protocol import Forecaster
-from evoload.features.columns import GROUPS
+from evoload.features.columns import EVOLVED, GROUPS
 from evoload.features.windows import Batch, Windows
 from evoload.models.blend import Blend
 from evoload.models.routing import by_lead
@@ -56,4 +56,8 @@ def _shapley(blend: Blend, windows: Windows) -> dict[str, np.ndarray]:
         others = [members for members in range(len(forecasts)) if not members >> bit & 1]
         weights = [1 / (len(groups) * comb(len(groups) - 1, members.bit_count())) for members in others]
         effects[group] = np.tensordot(weights, [forecasts[each | 1 << bit] - forecasts[each] for each in others], 1)
+    for at, name in enumerate(regression.names):  # the usual load has what the evolved inputs add
+        if name.startswith(EVOLVED):
+            effects[USUAL] = effects[USUAL] - raw[..., at]
+            effects["weather" if regression.groups[at] == "weather" else "calendar"] += raw[..., at]
     return effects

@@ -15,7 +15,7 @@ from evoload.models.additive.weather_terms import SPAN_HOURS, channels_of
 from evoload.models.architecture import Weights
 from evoload.models.blend import NAME
 from evoload.models.daily.covariance import Variances
-from evoload.models.daily.days import Days, Layout
+from evoload.models.daily.days import DayLayout, DayTable
 from evoload.models.daily.process import MOST_DAYS, DailyProcess
 from evoload.models.distribution.simulation import under_ceiling
 
@@ -79,7 +79,7 @@ class LongRange:
             loads[:, rows, columns] += self.additive_share * (additive - loads[:, rows, columns])
         return _Outlook(process, days, loads, rows, columns)
 
-    def _additive(self, one: Windows, layout: Layout) -> np.ndarray:
+    def _additive(self, one: Windows, layout: DayLayout) -> np.ndarray:
         """kW, (scenarios, leads)."""
         model, history, ends = Additive(self.weights), one.history, one.targets[0] - layout.positions[0] + 1
         fixed = model.calendar(history, one.targets) + model.recent(one)
@@ -112,9 +112,12 @@ class LongRange:
         """For each scenario, where in the climate each position's weather is: whole years and a few days off."""
         day, count = history.task.day_steps, len(self.weights["climate"])
         at = positions - history.position(pd.Timestamp(int(self.weights["climate_start"]), unit="s", tz="UTC"))
-        if count < (YEAR - 2 * _SHIFT_DAYS) * day:  # no earlier year has these dates, so the latest weeks stand in
-            days = min(count // day, 28)
-            return count - days * day + (at - count + day * np.arange(days)[:, None]) % (days * day)
+        if count < (YEAR - 2 * _SHIFT_DAYS) * day:  # where no earlier year has the date, the nearest weeks stand in
+            weeks = max(min(count // day, 28), 1) * day
+            shifted = at + day * np.arange(-_SHIFT_DAYS, _SHIFT_DAYS + 1)[:, None]
+            sources = shifted - day * np.round(YEAR * np.round((shifted - count / 2) / day / YEAR)).astype(int)
+            sources = np.where(sources >= count, count - weeks + (sources - count) % weeks, sources)
+            return np.asarray(np.where(sources < 0, sources % weeks, sources).clip(0, count - 1))
         years = max(1, round(count / day / YEAR))
         shifts = np.unique(np.linspace(-_SHIFT_DAYS, _SHIFT_DAYS, max(3, self.most_scenarios // years)).round()).astype(
             int
@@ -138,7 +141,7 @@ class LongRange:
 @dataclass(frozen=True, eq=False)
 class _Outlook:
     process: DailyProcess
-    days: Days
+    days: DayTable
     loads: np.ndarray
     """kW, (scenarios, days, times of day)."""
     rows: np.ndarray
@@ -146,11 +149,11 @@ class _Outlook:
     """Where each lead lies in those."""
 
 
-def _layout(one: Windows) -> Layout:
+def _layout(one: Windows) -> DayLayout:
     """The whole days of the horizon, and the few before it whose weather still tells."""
     history, day = one.history, one.history.task.day_steps
     first = max(int(one.origins[0]) - SPAN_HOURS[-1] * day // 24 - day, 0)
-    return Layout(history, np.arange(first, min(one.targets.max() + day, len(history.local_days))))
+    return DayLayout(history, np.arange(first, min(one.targets.max() + day, len(history.local_days))))
 
 
 @lru_cache(maxsize=1)
@@ -167,9 +170,8 @@ def process_at(history: History, origin: int, weights: Weights, variances: tuple
     Raises:
         NotEnoughHistoryError: If there is under a week of whole days.
     """
-    layout = Layout(history, np.arange(max(origin - 2 * MOST_DAYS * history.task.day_steps, 0), origin))
-    channels = channels_of(history.known_ahead_filled[layout.positions], weights)
-    process = DailyProcess.of(layout.days(channels), layout.loads(np.ones(origin, bool)), variances)
+    layout = DayLayout(history, np.arange(max(origin - 2 * MOST_DAYS * history.task.day_steps, 0), origin))
+    process = DailyProcess.of(layout.days_with(weights), layout.loads(np.ones(origin, bool)), variances)
     if len(process.days) < _FEWEST_DAYS:
         raise NotEnoughHistoryError(
             "A forecast of over a week needs a week of readings before it. Give it a year of them."

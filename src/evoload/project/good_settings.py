@@ -48,8 +48,8 @@ def _check(settings: Settings) -> None:
     try:
         if country and country.lower() != "none":
             check_country(country)
-        check_schedule(live.forecast_schedule)
-        check_schedule(live.monitor_schedule)
+        for schedule in filter(None, [live.forecast_schedule, live.monitor_schedule, live.backup_schedule]):
+            check_schedule(schedule)
         for source in filter(None, [settings.sources.readings, settings.sources.weather]):
             source.check()
     except SettingsError as error:

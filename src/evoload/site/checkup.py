@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -26,6 +26,9 @@ if TYPE_CHECKING:
     from evoload.site.lifecycle import Site
 
 _NO_WEATHER = "There is no weather for the horizon, so forecasts do without. Add some: `evoload add --weather FILE`."
+
+_LOOK_BACK = timedelta(weeks=8)
+"""Older readings hardly move a forecast."""
 
 
 @dataclass(frozen=True)
@@ -134,7 +137,8 @@ def _made_from_withdrawn(recorded: pd.DataFrame, meter: Meter) -> pd.Series:
     """Which forecasts were issued while readings counted that have been taken back since."""
     found = pd.Series(False, recorded.index)
     for each in meter.withdrawals if len(recorded) else ():
-        had_them = recorded["readings_until"].fillna(recorded["origin"]) > each.start
+        until = recorded["readings_until"].fillna(recorded["origin"])
+        had_them = (until > each.start) & (until < each.end + _LOOK_BACK)
         found |= had_them & (recorded.get("issued_at", each.at) <= each.at)
     return found
 

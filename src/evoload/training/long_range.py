@@ -13,6 +13,7 @@ from evoload.models.additive.weather_terms import channels_of, choose_weather
 from evoload.models.architecture import Weights, weights_to_bytes
 from evoload.models.blend import NAME
 from evoload.models.daily.covariance import Variances
+from evoload.models.daily.process import LEAST_WEATHER, MOST_DAYS
 from evoload.models.manifest import LONG_RANGE_FILE, LateModel, LongRangeRecord, Manifest
 from evoload.models.model import Model
 from evoload.models.scenarios import LongRange, process_at
@@ -44,17 +45,28 @@ def _check_history(history: History) -> None:
 
 def fit_long_range(work: FitInput) -> Model:
     """The daily process. A long validation may give the additive model a share, or a baseline its place."""
+    _check_history(work.history)
+    work, notes = _without_patchy_weather(work)
     history = work.history
-    _check_history(history)
     cuts = _cuts(history)
     is_telling = len(history) - cuts[0] >= _TELLING_HORIZONS * history.task.horizon_steps
     validation, share = _validate(work, cuts, is_telling)
-    notes, best = _notes(validation), validation.best_baseline
+    notes, best = notes + _notes(validation), validation.best_baseline
     if is_telling and not (verdict := beats_baselines(validation, NAME, work.settings.promotion.min_gain)).passed:
         if not wins_most_days(validation, NAME) and validation.rmse(NAME) > _NEAR_MISS * validation.rmse(best):
             return fit_baseline(work, f"the model showed no skill on validation: {verdict.reason}", best)
         notes.append(f"On validation the model was no clear gain: {verdict.reason}.")
     return _assembled(work, work.manifest(NAME, validation, forecaster=LongRangeRecord(), notes=notes), share)
+
+
+def _without_patchy_weather(work: FitInput) -> tuple[FitInput, list[str]]:
+    """Stale values in place of a missing season would be worse than no weather."""
+    history, task = work.history, work.history.task
+    read = np.flatnonzero(~np.isnan(history.scored))[-MOST_DAYS * task.day_steps :]
+    if not task.known_ahead or (share := np.mean(~np.isnan(history.known_ahead[read, 0]))) >= LEAST_WEATHER:
+        return work, []
+    plain = FitInput.of(work.meter, task.model_copy(update={"known_ahead": ()}), work.settings, work.progress)
+    return plain, [f"{task.known_ahead[0]} covers only {share:.0%} of the readings, so the model does without weather."]
 
 
 def _validate(work: FitInput, cuts: np.ndarray, tries_additive: bool) -> tuple[Backtest, float]:

@@ -16,8 +16,8 @@ from evoload.features.history import History, history_to_fit
 from evoload.meter.grid import interval_hours
 from evoload.meter.meter import Meter
 from evoload.meter.withdrawals import in_span, span_times
-from evoload.models.additive.weather_terms import channels_of, choose_weather
-from evoload.models.daily.days import Days, Layout, season_apart
+from evoload.models.additive.weather_terms import choose_weather
+from evoload.models.daily.days import DayLayout, DayTable, season_apart
 from evoload.models.daily.process import MOST_DAYS, DailyProcess
 from evoload.models.distribution.paths import usual_draws
 from evoload.models.period import local
@@ -100,7 +100,7 @@ class Comparison:
         keys = {
             "period": 0 * clock.year,
             "month": 12 * clock.year + clock.month,
-            "day": clock.normalize().asi8 if per == "day" else 0,
+            "day": clock.tz_localize(None).normalize(),
         }
         firsts = np.arange(len(clock)) if per == "interval" else np.unique(keys[per], return_index=True)[1]
         lengths, read = np.diff(firsts, append=len(clock)), np.add.reduceat(is_read, firsts, dtype=int)
@@ -138,8 +138,8 @@ def compare(meter: Meter, baseline: str, period: str, settings: ForecastSettings
             f"{_FEWEST_DAYS}. The readings run from {local(meter.start, meter)} to {local(meter.end, meter)}."
         )
     weights = choose_weather(history, known, history.scored[known])
-    layout = Layout(history, np.arange(len(history)))
-    every = layout.days(channels_of(history.known_ahead_filled[: len(history)], weights))
+    layout = DayLayout(history, np.arange(len(history)))
+    every = layout.days_with(weights)
     process = DailyProcess.of(every, layout.loads(is_baseline))
     if len(process.days) < _FEWEST_DAYS / 2:
         raise NotEnoughHistoryError(
@@ -148,14 +148,20 @@ def compare(meter: Meter, baseline: str, period: str, settings: ForecastSettings
 
     rows, columns = layout.row[targets], layout.column[targets]
     days, rows = every.rows(np.arange(rows[0], rows[-1] + 1)), rows - rows[0]
-    if weights["mix"].size:
+    has_weather = ~np.isnan(days.weather).any(axis=1) | (process.days.weather.shape[1] == 0)
+    if process.days.weather.shape[1]:
         first = int(np.flatnonzero(weights["mix"][:, 0])[0])
-        _check_weather(
-            process.days, days, history.known_ahead[:, first], history.task.known_ahead[first], known, targets
-        )
+        name, values = history.task.known_ahead[first], history.known_ahead[:, first]
+        _check_weather(process.days, days.rows(has_weather), values, name, known, targets)
+        if not has_weather.all():
+            notes.append(f"{name} is missing on {np.sum(~has_weather)} days of the period. They count as not read.")
     else:
         _check_seasons(process.days, days)
-        notes.append("There is no weather, so a cold or a hot spell counts as a difference. Give it with --weather.")
+        lacking = "The weather covers too little of the baseline" if history.task.known_ahead else "There is no weather"
+        notes.append(
+            f"{lacking}, so a cold or a hot spell counts as a difference. Give it for both spans with --weather."
+        )
+    days = days.under(np.nan_to_num(days.weather))
 
     process, floor = process.learned(), 0 if process.loads.min() >= 0 else None
     means, draws = process.predict(days, [days.weather]), usual_draws(len(targets))
@@ -164,7 +170,7 @@ def compare(meter: Meter, baseline: str, period: str, settings: ForecastSettings
     mean, paths = (np.clip(each[:, rows, columns], floor, None) * hours for each in (means, paths))
     paths += mean - paths.mean(axis=0)
     edges = meter.grid(1)[targets[0] : targets[-1] + 2]
-    actual = history.scored[targets] * hours
+    actual = np.where(has_weather[rows], history.scored[targets] * hours, np.nan)
     if (read := np.mean(~np.isnan(actual))) < 0.99:
         notes.append(f"Only {read:.0%} of the period has sound readings. Both sums are over those intervals alone.")
     return Comparison(
@@ -188,7 +194,7 @@ def _spans(meter: Meter, history: History, baseline: str, period: str) -> tuple[
 
 
 def _check_weather(
-    baseline: Days, period: Days, values: np.ndarray, name: str, known: np.ndarray, targets: np.ndarray
+    baseline: DayTable, period: DayTable, values: np.ndarray, name: str, known: np.ndarray, targets: np.ndarray
 ) -> None:
     """`values` are those of the first input, which is the temperature where there is one."""
     if (lacking := np.isnan(values[targets]).mean()) > _MOST_UNCOVERED:
@@ -204,7 +210,7 @@ def _check_weather(
         )
 
 
-def _check_seasons(baseline: Days, period: Days) -> None:
+def _check_seasons(baseline: DayTable, period: DayTable) -> None:
     outside = np.mean(season_apart(period.number[:, None], baseline.number).min(axis=1) > _SEASON_DAYS)
     if outside > _MOST_UNCOVERED:
         raise SettingsError(

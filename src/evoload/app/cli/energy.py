@@ -39,7 +39,7 @@ def budget(
 
     Examples:
 
-        evoload budget meter.csv --timezone Europe/London --year 2027 --report budget.html
+        evoload budget meter.csv --year 2027 --report budget.html
         evoload -C site budget --json
     """
     from evoload.analysis.energy.budget import budget_of
@@ -92,7 +92,7 @@ def expected(
 
     Examples:
 
-        evoload expected meter.csv --baseline 2023-01-01..2023-12-31 --period 2024-01-01..2024-12-31 --per month
+        evoload expected meter.csv --period 2024-01-01..2024-12-31 --per month
         evoload -C site expected --per day --report last_month.html
     """
     from evoload.analysis.energy.expected import compare, last_whole_month, year_before

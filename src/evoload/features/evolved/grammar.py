@@ -13,7 +13,7 @@ Rule = Literal["working day", "day", "first working days", "last working days", 
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
-class Reading(BaseModel, frozen=True):
+class InputTerm(BaseModel, frozen=True):
     """An input known ahead, or a sensor: its mean over `span` steps, which end `delay` steps earlier."""
 
     kind: Literal["reading"] = "reading"
@@ -31,7 +31,7 @@ class Reading(BaseModel, frozen=True):
         return f"{said}, {_time(self.delay * step)} earlier" if self.delay else said
 
 
-class Sun(BaseModel, frozen=True):
+class SunHeight(BaseModel, frozen=True):
     """The sine of its height, or 0 at night. The site's place is not known, so that is evolved too."""
 
     kind: Literal["sun"] = "sun"
@@ -92,7 +92,7 @@ class KindOfDay(BaseModel, frozen=True):
         return "on working days" if self.is_working else "on days off"
 
 
-Term = Annotated[Reading | Sun | DayOfMonth | Cycle | Hours | KindOfDay, Field(discriminator="kind")]
+Term = Annotated[InputTerm | SunHeight | DayOfMonth | Cycle | Hours | KindOfDay, Field(discriminator="kind")]
 
 
 class EvolvedInput(BaseModel, frozen=True):

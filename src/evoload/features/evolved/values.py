@@ -11,7 +11,16 @@ import pandas as pd
 
 from evoload.core.durations import DAY, HOUR
 from evoload.features.calendar import build_calendar
-from evoload.features.evolved.grammar import Cycle, DayOfMonth, EvolvedInput, Hours, KindOfDay, Reading, Sun, Term
+from evoload.features.evolved.grammar import (
+    Cycle,
+    DayOfMonth,
+    EvolvedInput,
+    Hours,
+    InputTerm,
+    KindOfDay,
+    SunHeight,
+    Term,
+)
 
 if TYPE_CHECKING:
     from evoload.features.history import History
@@ -21,16 +30,16 @@ Means = Callable[[str, np.ndarray, int], np.ndarray]
 
 
 def effect_of(evolved: EvolvedInput, history: "History", positions: np.ndarray, means: Means) -> np.ndarray:
-    """In kW. Where an input is missing, it is none."""
+    """In kW. A gap in an input is filled from the days before, and an input that was never given adds nothing."""
     product = prod(values_of(term, history, positions, means) for term in evolved.terms)
     return np.asarray(np.nan_to_num(evolved.weight * (product - evolved.center)))
 
 
 def values_of(term: Term, history: "History", positions: np.ndarray, means: Means) -> np.ndarray:
     match term:
-        case Reading():
+        case InputTerm():
             return _reading(term, positions, means)
-        case Sun():
+        case SunHeight():
             return _sun(term, history, positions)
         case Cycle():
             return np.array(term.profile)[clock_hours(history, positions) % term.hours]
@@ -74,7 +83,7 @@ def recorded_means(history: "History") -> Means:
     return means
 
 
-def _reading(term: Reading, positions: np.ndarray, means: Means) -> np.ndarray:
+def _reading(term: InputTerm, positions: np.ndarray, means: Means) -> np.ndarray:
     ends = np.maximum(positions + 1 - term.delay, 1)
     values = means(term.name, ends, term.span)
     if term.shape == "change":
@@ -84,7 +93,7 @@ def _reading(term: Reading, positions: np.ndarray, means: Means) -> np.ndarray:
     return np.asarray(np.maximum((values - term.threshold) * (1 if term.shape == "above" else -1), 0))
 
 
-def _sun(term: Sun, history: "History", positions: np.ndarray) -> np.ndarray:
+def _sun(term: SunHeight, history: "History", positions: np.ndarray) -> np.ndarray:
     assert history.start is not None
     hours = history.start.timestamp() / 3600 + (positions + 0.5) * (history.task.step / HOUR)
     tilt, latitude = -0.409 * np.cos(2 * np.pi * (hours / 24 + 10) / 365.2425), np.radians(term.latitude)

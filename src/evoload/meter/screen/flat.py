@@ -19,6 +19,8 @@ _NOISE_READINGS = 12
 """Noise strays below zero within so many readings. A real standby load, however small, never does."""
 _FEWEST_DEAD, _FEWEST_FROZEN = 5, 3
 """In readings. A dead run must also last a day, and a frozen one two hours."""
+_STANDBY, _STANDBY_DAYS = 0.1, 2
+"""A load under this share of the level, and under half the usual low, is believed after so many days of it."""
 _LOW = 0.05
 """A site whose daily lows stay above this share of its level is never at zero."""
 
@@ -40,11 +42,20 @@ def find_flat(load: np.ndarray, sound: np.ndarray, day_steps: int) -> list[Suspi
 
     has_varied = np.fmax.accumulate(load) > np.fmin.accumulate(load)
     may_freeze = has_varied & (level > 0) & ~has_no_load
-    frozen = _unusual_runs(load, may_freeze, Reason.FROZEN, max(day_steps // 12, _FEWEST_FROZEN), day_steps)
-
     is_used = ~by_day(suspect_on_arrival(dead, len(load)) | (load == 0), day_steps, False)
-    lows = days.where(is_used).min(axis=1).expanding(2).quantile(0.1, interpolation="lower")
-    return [*dead, *frozen, *_rare_zeros(load, of_days_before(lows) > _LOW * level, day_steps)]
+    lows = of_days_before(days.where(is_used).min(axis=1).expanding(2).quantile(0.1, interpolation="lower"))
+
+    # A standby load is so small that a meter may well show one value of it for days.
+    is_standby = (load > 0) & (load < _STANDBY * level) & (load < np.fmax.accumulate(lows) / 2)
+    has_stood_by = pd.Series(is_standby).rolling(_STANDBY_DAYS * day_steps).mean().to_numpy() > 0.9
+    believed = np.append(np.flatnonzero(has_stood_by) + 1, FOREVER)
+    frozen = [
+        each.within(
+            0, int(believed[believed.searchsorted(each.positions[0])]) if is_standby[each.positions[0]] else FOREVER
+        )
+        for each in _unusual_runs(load, may_freeze, Reason.FROZEN, max(day_steps // 12, _FEWEST_FROZEN), day_steps)
+    ]
+    return [*dead, *frozen, *_rare_zeros(load, lows > _LOW * level, day_steps)]
 
 
 def _with_its_beginning(dead: Suspicion, is_tiny: np.ndarray) -> Suspicion:

@@ -68,6 +68,18 @@ def find_jumps(
 
     `clock_shift` is the site's offset from UTC at each reading, in steps.
     """
+    found = _find_jumps(load, sound, is_flat, clock_shift, day_steps)
+    lone = [each.positions[0] for each in found if len(each.positions) == 1 and each.since == each.positions[0] + 2]
+    if len(lone) < 2:
+        return found
+    sound = sound.copy()
+    sound[lone] = np.nan  # or two false readings would let the third pass
+    return _find_jumps(load, sound, is_flat, clock_shift, day_steps)
+
+
+def _find_jumps(
+    load: np.ndarray, sound: np.ndarray, is_flat: np.ndarray, clock_shift: np.ndarray, day_steps: int
+) -> list[Suspicion]:
     all_jumps = np.diff(sound, prepend=np.nan)  # with those to a flat load, which may turn out to be a habit
     judged, sound = np.where(is_flat, np.nan, load), np.where(is_flat, np.nan, sound)
     like_days = _LikeDays(sound, clock_shift, day_steps)
@@ -157,7 +169,7 @@ def _follow(
     verdicts = [(start + 1, moment_after(brief))]
     if (is_high := np.abs(values[:length]) > 2 * peak).any():
         verdicts.append((int(positions[is_high.argmax()]) + 1, moment_after(longest)))
-    if length < len(positions) and positions[length] - positions[length - 1] <= brief:
+    if length < len(positions) and (length == 1 or positions[length] - positions[length - 1] <= brief):
         leaps_back = sign * (values[length - 1] - values[length]) > max(away[length - 1], size) / 2
         is_as_expected = abs(values[length] - expected[length]) < _BACK * np.broadcast_to(sizes, len(values))[length]
         if length <= brief:

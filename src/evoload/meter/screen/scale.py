@@ -141,7 +141,8 @@ def _judge(load: np.ndarray, is_night: np.ndarray, is_confirmed: np.ndarray, ste
         is_high, is_in_megawatts, may_be_scaled, may_be_negated = np.zeros((4, len(is_code)), bool)
         if has_range:
             week, others = np.where(found[:at][-7:], np.nan, load[:at][-7:]), np.where(is_code, np.nan, doubted)
-            is_high, is_far_above, is_in_megawatts = _is_out_of_scale(others, week, site)
+            is_high, is_far_above = _is_out_of_scale(others, site)
+            is_in_megawatts = _is_in_megawatts(others, load[:at], found[:at], site)
             scaled[at], may_be_scaled = _whole_run(others, is_far_above, site, was_scaled)
             negated[at], may_be_negated = _is_negated(others, week, is_night[at], site, was_negated)
         is_gross, was_high[at] = scaled[at] | is_in_megawatts | negated[at], is_high | scaled[at]
@@ -200,14 +201,30 @@ def _is_error_code(load: np.ndarray, peak: float | None, step: timedelta) -> np.
     return np.asarray(is_code.any(axis=1) & (np.abs(load) > _ORDINARY * (peak or so_far)))
 
 
-def _is_out_of_scale(load: np.ndarray, week: np.ndarray, site: _Range) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Which of a day's readings are too high, which are grossly high, and which grossly low."""
+def _is_out_of_scale(load: np.ndarray, site: _Range) -> tuple[np.ndarray, np.ndarray]:
+    """Which of a day's readings are too high, and which are grossly high."""
     peak, low, _ = site.limits()
     size, has_a_week = np.abs(load), len(site.peaks) >= 7
     # At a site with sharp peaks, such as a home, a night in watts is not far above the peak in kilowatts.
     is_in_watts = (size > 4 * peak) & (size > 500 * low) & (low > peak / 200) & has_a_week
-    is_in_megawatts = (load < low / 50) & _is_alike(1000 * load, week).any(axis=0) & (low > 0)
-    return (size > _TOO_HIGH * peak) & has_a_week, (size > _GROSS * peak) | is_in_watts, is_in_megawatts
+    return (size > _TOO_HIGH * peak) & has_a_week, (size > _GROSS * peak) | is_in_watts
+
+
+def _is_in_megawatts(load: np.ndarray, earlier: np.ndarray, reasons: np.ndarray, site: _Range) -> np.ndarray:
+    """Which of a day's readings are a thousandth of those of a sound day, or follow one that is.
+
+    After a week, such a run must have the site's ups and downs. A standby load may be a thousandth of a night's.
+    """
+    low = site.limits()[1]
+    is_low, sound = (load > 0) & (load < low / 50), earlier[~reasons.any(axis=1) & ~np.isnan(earlier).all(axis=1)][-7:]
+    if not (is_low.any() and len(sound)):
+        return np.zeros(len(load), bool)
+    was_low = (reasons[-7:] == Reason.SCALE) & (earlier[-7:] < low / 50)
+    if was_low.any(axis=1).all() and 1000 * np.std(earlier[-7:][was_low]) < np.nanstd(sound) / 2:
+        return np.zeros(len(load), bool)
+    begins = is_low & _is_alike(1000 * load, sound).any(axis=0)
+    begins[0] |= was_low[-1, -1]
+    return np.asarray(is_low & np.logical_or.accumulate(begins))
 
 
 def _whole_run(

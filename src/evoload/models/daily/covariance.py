@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 import numpy as np
 
 from evoload.models.additive.calendar_terms import YEAR
-from evoload.models.daily.days import Days
+from evoload.models.daily.days import DayTable
 
 Variances = Mapping[str, float]
 
@@ -56,17 +56,17 @@ def usual_variances(has_weather: bool) -> tuple[Variances, Variances]:
     return level, shape
 
 
-def parts(a: Days, b: Days, names: Collection[str]) -> Iterator[tuple[str, np.ndarray]]:
+def parts(a: DayTable, b: DayTable, names: Collection[str]) -> Iterator[tuple[str, np.ndarray]]:
     """The correlation of each day of `a` with each of `b`, for the parts of these names."""
     if not set(names).isdisjoint(PASSING):
         yield from ((name, part) for name, part in _passing_parts(a, b) if name in names)
     if not set(names).issubset(WEATHER + PASSING):
         yield from ((name, part) for name, part in _calendar_parts(a, b) if name in names)
-    if a.weather.shape[1] and not set(names).isdisjoint(WEATHER):
+    if b.weather.shape[1] and not set(names).isdisjoint(WEATHER):
         yield from ((name, part) for name, part in _weather_parts(a, b) if name in names)
 
 
-def covariances(a: Days, b: Days, variances: tuple[Variances, ...], names: Collection[str]) -> list[np.ndarray]:
+def covariances(a: DayTable, b: DayTable, variances: tuple[Variances, ...], names: Collection[str]) -> list[np.ndarray]:
     """The sum of those parts, under each of the `variances`."""
     sums = [np.zeros((len(a), len(b))) for _ in variances]
     for name, part in parts(a, b, names):
@@ -86,7 +86,7 @@ def inverse_of(covariance: np.ndarray) -> np.ndarray:
     return np.asarray(half + np.tril(half, -1).T)
 
 
-def _passing_parts(a: Days, b: Days) -> Iterator[tuple[str, np.ndarray]]:
+def _passing_parts(a: DayTable, b: DayTable) -> Iterator[tuple[str, np.ndarray]]:
     lag = np.abs(a.number[:, None] - b.number)
     lags = np.arange(lag.max() + 1)
     yield "days", _fading(lags / 2.5)[lag]
@@ -100,7 +100,7 @@ def _fading(distance: np.ndarray) -> np.ndarray:
     return np.where(distance < 25, np.exp(-distance), 0)
 
 
-def _calendar_parts(a: Days, b: Days) -> Iterator[tuple[str, np.ndarray]]:
+def _calendar_parts(a: DayTable, b: DayTable) -> Iterator[tuple[str, np.ndarray]]:
     lag = np.abs(a.number[:, None] - b.number)
     lags = np.arange(lag.max() + 1)
     by_date, by_weekday = (np.abs((lags + year / 2) % year - year / 2) for year in (YEAR, 364))
@@ -129,7 +129,7 @@ def _calendar_parts(a: Days, b: Days) -> Iterator[tuple[str, np.ndarray]]:
         yield on_working_days, part * working
 
 
-def _weather_parts(a: Days, b: Days) -> Iterator[tuple[str, np.ndarray]]:
+def _weather_parts(a: DayTable, b: DayTable) -> Iterator[tuple[str, np.ndarray]]:
     distance = sum((a.weather[:, at, None] - b.weather[:, at]) ** 2 for at in (0, 1))
     temperature = np.exp(-distance / 7) + 0.25 * np.outer(a.weather[:, 0], b.weather[:, 0])
     yield "temperature", temperature
@@ -139,7 +139,7 @@ def _weather_parts(a: Days, b: Days) -> Iterator[tuple[str, np.ndarray]]:
 
 
 def learn_variances(
-    days: Days, targets: tuple[np.ndarray, ...], start: tuple[Variances, ...], rounds: int
+    days: DayTable, targets: tuple[np.ndarray, ...], start: tuple[Variances, ...], rounds: int
 ) -> tuple[Variances, ...]:
     """Raise the marginal likelihood of each of the `targets`, (days, series), by MacKay's updates."""
     usual = usual_variances(days.weather.shape[1] > 0)

@@ -8,6 +8,8 @@ import pandas as pd
 
 from evoload.features.history import History
 from evoload.models.additive.calendar_terms import YEAR
+from evoload.models.additive.weather_terms import channels_of
+from evoload.models.architecture import Weights
 
 _LEAST_READ = 0.5
 """A day with a smaller share of its readings is left out. In the others, gaps are filled from the days before."""
@@ -16,7 +18,7 @@ _MEMORY = (0.4, 0.3, 0.2, 0.1)
 
 
 @dataclass(frozen=True, eq=False)
-class Days:
+class DayTable:
     """Every array has a row for each day."""
 
     number: np.ndarray
@@ -29,10 +31,10 @@ class Days:
     def __len__(self) -> int:
         return len(self.number)
 
-    def rows(self, which: np.ndarray) -> "Days":
-        return Days(*(getattr(self, each.name)[which] for each in fields(self)))
+    def rows(self, which: np.ndarray) -> "DayTable":
+        return DayTable(*(getattr(self, each.name)[which] for each in fields(self)))
 
-    def under(self, weather: np.ndarray) -> "Days":
+    def under(self, weather: np.ndarray) -> "DayTable":
         return replace(self, weather=weather)
 
     @cached_property
@@ -61,7 +63,7 @@ class Days:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class DayLayout:
     """Where each of a run of a history's positions lies in a table of days and times of day."""
 
     history: History
@@ -80,13 +82,22 @@ class Layout:
     def _firsts(self) -> np.ndarray:
         return np.searchsorted(self.row, np.arange(self.row[-1] + 1))
 
-    def days(self, channels: np.ndarray) -> Days:
+    def days(self, channels: np.ndarray) -> DayTable:
         """`channels` has the inputs at each position, with the temperature first."""
         calendar, at = self.history.calendar, self.positions[self._firsts]
-        return Days(self.history.local_days[at], calendar.weekend[at], calendar.holiday[at], self.weather(channels))
+        return DayTable(self.history.local_days[at], calendar.weekend[at], calendar.holiday[at], self.weather(channels))
+
+    def days_with(self, weights: Weights) -> DayTable:
+        """With the recorded inputs, mixed by `weights`. The weather is NaN on a day that mostly lacks the first."""
+        history = self.history
+        days = self.days(channels_of(history.known_ahead_filled[self.positions], weights))
+        if days.weather.size:
+            is_known = ~np.isnan(channels_of(history.known_ahead[self.positions], weights)[:, 0])
+            days.weather[np.bincount(self.row, is_known) < _LEAST_READ * np.bincount(self.row)] = np.nan
+        return days
 
     def weather(self, channels: np.ndarray) -> np.ndarray:
-        """`Days.weather`, from (positions, channels). A missing value counts as the channel's mean."""
+        """`DayTable.weather`, from (positions, channels). A missing value counts as the channel's mean."""
         if not channels.shape[1]:
             return np.zeros((len(self._firsts), 0))
         channels = np.nan_to_num(channels)

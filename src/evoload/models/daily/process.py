@@ -15,11 +15,13 @@ from evoload.models.daily.covariance import (
     learn_variances,
     usual_variances,
 )
-from evoload.models.daily.days import Days, season_apart
+from evoload.models.daily.days import DayTable, season_apart
 from evoload.models.daily.steps import Step, find_step
 
 MOST_DAYS = 1100
 """Only the latest are used, since the work grows with the cube of their number."""
+LEAST_WEATHER = 0.85
+"""The share of the days that must have weather. With less, a whole season might be left out."""
 _OFFSET = 0.1
 """This share of the mean load is added before logs are taken, so that a day with no load is no extreme."""
 _ODD_DAY = 2.0
@@ -36,30 +38,39 @@ _FREEDOM, _WIDENING = 6, 1.3
 class DailyProcess:
     """`loads` is in kW, (days, times of day), with nothing missing. `variances` are of the level and of the shape."""
 
-    days: Days
+    days: DayTable
     loads: np.ndarray
     variances: tuple[Variances, ...]
 
     @classmethod
-    def of(cls, days: Days, loads: np.ndarray, variances: tuple[Variances, ...] = ()) -> "DailyProcess":
-        """Leave out the days with no loads. Without `variances`, it has the usual ones."""
+    def of(cls, days: DayTable, loads: np.ndarray, variances: tuple[Variances, ...] = ()) -> "DailyProcess":
+        """Leave out the days with no loads or no weather; or the weather, if many lack it.
+
+        Without `variances` that suit what is left, it has the usual ones.
+        """
         used = np.flatnonzero(~np.isnan(loads[:, 0]))[-MOST_DAYS:]
-        return cls(days.rows(used), loads[used], variances or usual_variances(days.weather.shape[1] > 0))
+        has_weather = ~np.isnan(days.weather[used]).any(axis=1)
+        if has_weather.sum() < LEAST_WEATHER * len(used):
+            days, has_weather = days.under(days.weather[:, :0]), np.ones(len(used), bool)
+        usual, used = usual_variances(days.weather.shape[1] > 0), used[has_weather]
+        return cls(
+            days.rows(used), loads[used], variances if variances and variances[0].keys() == usual[0].keys() else usual
+        )
 
     def learned(self, rounds: int = 4) -> "DailyProcess":
         """With the variances that suit these days."""
         targets = self._level - self._step.of(self.days), self._shape
         return DailyProcess(self.days, self.loads, learn_variances(self.days, targets, self.variances, rounds))
 
-    def predict(self, days: Days, weathers: list[np.ndarray]) -> np.ndarray:
-        """The mean load under each of several `Days.weather`: (weathers, days, times of day)."""
+    def predict(self, days: DayTable, weathers: list[np.ndarray]) -> np.ndarray:
+        """The mean load under each of several `DayTable.weather`: (weathers, days, times of day)."""
         names = [name for name in self.variances[0] if name not in WEATHER]
         level, shape = self._means(days, names)
         level += self._step.of(days)
         effects = (self._means(days.under(each), list(WEATHER)) for each in weathers)
         return np.stack([self._size(level + a) * (1 + shape + b) - self._offset for a, b in effects])
 
-    def simulate(self, days: Days, means: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    def simulate(self, days: DayTable, means: np.ndarray, random: np.random.Generator) -> np.ndarray:
         """Add errors to `means`, (draws, days, times of day), in place.
 
         Those that last are drawn from the process. Those that pass are real ones, a week at a time, from the same
@@ -148,7 +159,7 @@ class DailyProcess:
     def _weights(self) -> tuple[np.ndarray, np.ndarray]:
         return self._level_weights, inverse_of(self._own_covariances[1]) @ self._shape
 
-    def _means(self, days: Days, names: list[str]) -> list[np.ndarray]:
+    def _means(self, days: DayTable, names: list[str]) -> list[np.ndarray]:
         """What these parts add to the level and to the shape."""
         sums = covariances(days, self.days, self.variances, names)
         return [each @ weights for each, weights in zip(sums, self._weights, strict=True)]
@@ -167,7 +178,7 @@ class DailyProcess:
     def _step(self) -> Step:
         return find_step(self.days, self._level[:, 0], self._plain_inverse)
 
-    def _level_errors(self, days: Days, count: int, random: np.random.Generator) -> np.ndarray:
+    def _level_errors(self, days: DayTable, count: int, random: np.random.Generator) -> np.ndarray:
         """(draws, days), in logs, with heavy tails. The second half mirrors the first."""
         (own,), (shared,) = (covariances(days, b, self.variances[:1], self._lasting) for b in (days, self.days))
         sizes, directions = np.linalg.eigh(own - shared @ self._level_inverse @ shared.T)
@@ -175,7 +186,7 @@ class DailyProcess:
         half *= _WIDENING * np.sqrt((_FREEDOM - 2) / random.chisquare(_FREEDOM, (len(half), 1)))
         return np.concatenate([half, -half])[:count].clip(-1.5, 1.5)
 
-    def _sources(self, days: Days, count: int, random: np.random.Generator) -> np.ndarray:
+    def _sources(self, days: DayTable, count: int, random: np.random.Generator) -> np.ndarray:
         """For each draw and day, the row of a known day of its kind. A week's are from one week of that season."""
         number, found = self.days.number, np.empty((count, len(days)), int)
         is_working = self.days.working > 0.5

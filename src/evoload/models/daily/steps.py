@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from evoload.models.additive.calendar_terms import YEAR
-from evoload.models.daily.days import Days, season_apart
+from evoload.models.daily.days import DayTable, season_apart
 
 _LASTING_DAYS = 56
 _PLAIN = 5.0
@@ -20,12 +20,12 @@ class Step:
     """In logs."""
     first_day: int = 0
 
-    def of(self, days: Days) -> np.ndarray:
+    def of(self, days: DayTable) -> np.ndarray:
         """What it adds to each day's level, in a column."""
         return self.size * (days.number[:, None] >= self.first_day)
 
 
-def find_step(days: Days, level: np.ndarray, inverse: np.ndarray) -> Step:
+def find_step(days: DayTable, level: np.ndarray, inverse: np.ndarray) -> Step:
     """Try a step on each day, by generalised least squares. `inverse` is that of the levels' covariance."""
     number, last = days.number, int(days.number[-1])
     sums = np.cumsum((inverse @ level)[::-1])[::-1]

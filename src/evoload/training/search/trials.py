@@ -90,7 +90,7 @@ class SearchResult(BaseModel, frozen=True):
         """
         rows = [(each.in_words(self.step), each.gain) for each in self.evolved]
         gain, kept = (self.against_default or (math.nan,))[0], self.networks(1)[0].inputs
-        rows += [(f"without {title}", gain) for group, title in GROUPS.items() if group not in kept]
+        rows += [(f"the network does without {title}", gain) for group, title in GROUPS.items() if group not in kept]
         return pd.DataFrame(rows, columns=["input", "gain"]).astype({"input": str, "gain": float})
 
     @property

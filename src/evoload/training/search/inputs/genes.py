@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from evoload.core.durations import HOUR
-from evoload.features.evolved.grammar import Cycle, DayOfMonth, Hours, KindOfDay, Reading, Rule, Sun, Term
+from evoload.features.evolved.grammar import Cycle, DayOfMonth, Hours, InputTerm, KindOfDay, Rule, SunHeight, Term
 from evoload.features.history import History
 from evoload.training.search.space import Genome
 
@@ -44,7 +44,7 @@ class InputSpace:
     @cached_property
     def genes(self) -> dict[str, tuple[Any, ...]]:
         task = self.history.task
-        readings, per_hour = [Reading(name=name) for name in self._thresholds], HOUR / task.step
+        readings, per_hour = [InputTerm(name=name) for name in self._thresholds], HOUR / task.step
         delays = tuple(sorted({*range(min(task.day_steps, 9)), *(int(hours * per_hour) for hours in _DELAY_HOURS)}))
         spans = tuple(sorted({1, *(max(int(hours * per_hour), 1) for hours in _SPAN_HOURS)}))
         families: dict[str, Sequence[Term]] = {
@@ -89,7 +89,7 @@ class InputSpace:
                 yield from ([*(usual | {"family": family_at, family: at} | each).values()] for each in variants)
 
     def _shaped(self, term: Term | None, shape: tuple[str, int], delay: int, span: int) -> Term | None:
-        if not isinstance(term, Reading):
+        if not isinstance(term, InputTerm):
             return term
         task = self.history.task
         if term.name in task.sensors:  # it must be known at every lead
@@ -110,12 +110,15 @@ class InputSpace:
         return dict(list(found.items())[:_MOST_INPUTS])
 
     @cached_property
-    def _suns(self) -> list[Sun]:
+    def _suns(self) -> list[SunHeight]:
         task = self.history.task
         winters = (pd.Timestamp(2021, month, 1, tz=task.timezone).utcoffset() / HOUR for month in (1, 7))
         noon = 12 - min(winters)
         return [
-            Sun(latitude=at, noon=noon + late) for at in _LATITUDES for late in (-0.7, 0, 0.7) if task.day_steps >= 12
+            SunHeight(latitude=at, noon=noon + late)
+            for at in _LATITUDES
+            for late in (-0.7, 0, 0.7)
+            if task.day_steps >= 12
         ]
 
     @cached_property

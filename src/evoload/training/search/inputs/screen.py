@@ -27,8 +27,8 @@ _CYCLE_ROUNDS = 6
 class Screen:
     """The last days of a history, as (days, times of day), less the effects of the inputs that are `taken`."""
 
-    def __init__(self, history: History, taken: Sequence[EvolvedInput] = ()) -> None:
-        day, end = history.task.day_steps, len(history)
+    def __init__(self, history: History, taken: Sequence[EvolvedInput] = (), end: int | None = None) -> None:
+        day, end = history.task.day_steps, end or len(history)
         days = min(end // day, _MOST_DAYS, _MOST_POINTS // day)
         self.history, self.positions = history, np.arange(end - days * day, end).reshape(days, day)
         self._means, self._hours = recorded_means(history), clock_hours(history, self.positions)
@@ -147,10 +147,11 @@ def _filtered(weights: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 def refitted(history: History, inputs: Sequence[EvolvedInput], allowed: np.ndarray) -> tuple[EvolvedInput, ...]:
     """The same inputs with the weights that suit the `allowed` readings, if the history is long enough."""
-    found = list(inputs)
-    for at in [*range(len(found))] * (2 if len(history) > 2 * _REACH * history.task.day_steps else 0):
-        screen = Screen(history, found)
-        screen.restore(found[at])
-        new = screen.fitted(found[at].terms, screen.is_usable & allowed[screen.positions])
-        found[at] = new.model_copy(update={"gain": found[at].gain})
+    found, end = list(inputs), int(np.flatnonzero(allowed)[-1]) + 1
+    for at in [*range(len(found))] * (2 if end > 2 * _REACH * history.task.day_steps else 0):
+        screen = Screen(history, found, end)
+        rows = screen.is_usable & allowed[screen.positions]
+        if rows.any() and np.ptp(screen.effect(found[at])[rows]) > 0:  # a plan that has been idle keeps its weight
+            screen.restore(found[at])
+            found[at] = screen.fitted(found[at].terms, rows).model_copy(update={"gain": found[at].gain})
     return tuple(found)
