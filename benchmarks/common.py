@@ -19,7 +19,7 @@ import psutil
 
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "benchmarks" / "results"
-RELEASE = "0c70d7c"
+RELEASE = "f3506fc"
 
 
 def data(name: str) -> Path:

@@ -64,8 +64,9 @@ class Gains:
         if not isinstance(cycle := terms[0], Cycle):
             return terms
         shorter = ((Cycle(hours=hours), *terms[1:]) for hours in range(2, cycle.hours) if not cycle.hours % hours)
-        least = _NEARLY * self.screen.gain(terms, self.rows)
-        return next((each for each in shorter if self.screen.gain(each, self.rows) > least), terms)
+        gains = {each: self.screen.gain(each, self.rows) for each in shorter}
+        gains[terms] = _NEARLY * self.screen.gain(terms, self.rows)
+        return max(gains, key=gains.__getitem__)
 
 
 def evolve_inputs(

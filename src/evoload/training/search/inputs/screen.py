@@ -114,13 +114,15 @@ class Screen:
         return np.where(is_known, values - center, 0), center
 
     def _cycle_energy(self, terms: tuple[Term, ...], residual: np.ndarray, rows: np.ndarray) -> float:
-        """What the odd and the even turns of the cycle agree on, less the cost of learning so many values."""
+        """What the turns of the cycle agree on, less the cost of learning so many values."""
         assert isinstance(terms[0], Cycle)
         period, used = terms[0].hours, rows & (self._product(terms[1:]) > 0)
-        phase = self._hours[used] % (2 * period)
-        sums, counts = (np.bincount(phase, each, 2 * period).reshape(2, period) for each in (residual[used], None))
-        shared = np.sum(counts.sum(axis=0) * np.prod(sums / np.maximum(counts, 1), axis=0))
-        return float(max(shared, 0) ** 2 / (np.sum(sums.sum(axis=0) ** 2 / np.maximum(counts.sum(axis=0), 1)) + 1e-300))
+        hours = self._hours[used] - self._hours[0, 0] + 1  # a clock that goes back may repeat the first
+        counts = np.bincount(hours)
+        means, phase = np.bincount(hours, residual[used]) / counts.clip(1), np.arange(len(counts)) % period
+        turns, sums, squares = (np.bincount(phase, each, period) for each in (counts > 0, means, means**2))
+        shared, total = np.sum((sums**2 - squares) / (turns - 1).clip(1)), np.sum(sums**2 / turns.clip(1))
+        return float(max(shared, 0) ** 2 / (total + 1e-300) * counts.max(initial=0))
 
     def _with_profile(self, cycle: Cycle, gate: np.ndarray, rows: np.ndarray) -> Cycle:
         """Least squares by repeated correction. Each value is then drawn towards zero as far as it could be noise."""
