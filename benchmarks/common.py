@@ -19,7 +19,7 @@ import psutil
 
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "benchmarks" / "results"
-RELEASE = "f3506fc"
+RELEASE = "0c70d7c"
 
 
 def data(name: str) -> Path:
@@ -59,9 +59,9 @@ def watch_command(command: list[str], environment: dict[str, str] | None = None)
 
 
 @contextmanager
-def release() -> Iterator[dict[str, str]]:
-    """The environment in which a child process imports the last release in place of this checkout."""
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True).stdout
+def release(commit: str = RELEASE) -> Iterator[dict[str, str]]:
+    """The environment in which a child process imports a release in place of this checkout."""
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, check=True, capture_output=True).stdout
     with tempfile.TemporaryDirectory() as scratch, tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(scratch, filter="data")
         for source in (f"{scratch}/src", ROOT / "src"):  # as an install does, or one side would compile at each start

@@ -11,7 +11,7 @@ import pandas as pd
 from common import data, finish, release, watch_command
 
 EVOLOAD = [sys.executable, "-m", "evoload"]
-TURNS = 15
+TURNS = 7
 
 Environment = dict[str, str] | None
 
@@ -20,6 +20,8 @@ def first_run(site: str, environment: Environment) -> dict[str, float]:
     meter = data("buildings/meters/UnivDorm_Camila.csv.gz")
     init = [*EVOLOAD, "init", site, "--data", str(meter), "--timezone", "America/New_York"]
     subprocess.run(init, check=True, env=environment, stdout=sys.stderr)
+    stages = Path(site, "dvc.yaml")  # the installed `evoload` script would not find the release's modules
+    stages.write_text(stages.read_text().replace("cmd: evoload", f"cmd: {sys.executable} -m evoload"))
     run = watch_command([*EVOLOAD, "-C", site, "run"], environment)
     rmse = json.loads(Path(site, "reports/metrics.json").read_bytes())["test"]["evoload"]["rmse"]
     return {"run_seconds": run["seconds"], "run_mb": run["peak_mb"], "test_rmse": rmse}
@@ -32,7 +34,7 @@ def cold_forecast(site: str, environment: Environment) -> float:
 
 
 if __name__ == "__main__":
-    with release() as released, tempfile.TemporaryDirectory() as scratch:
+    with release("f3506fc") as released, tempfile.TemporaryDirectory() as scratch:
         sides = {"release": (f"{scratch}/release", released), "now": (f"{scratch}/now", None)}
         table = pd.DataFrame({name: first_run(*side) for name, side in sides.items()})
         # By turns, as the machine's speed drifts by more than the two differ.
