@@ -6,10 +6,11 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
+from evoload.core.durations import FORECAST_REACH
 from evoload.meter.meter import Meter
 
-_FRESH_DAYS = 16
-"""No weather forecast reaches further. With none this recent, the site was not keeping them."""
+_FRESH_DAYS = FORECAST_REACH.days
+"""With no weather forecast this recent, the site was not keeping them."""
 _DAYS_TO_FILL_FROM = 10
 
 

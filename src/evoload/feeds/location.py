@@ -8,12 +8,12 @@ from pathlib import Path
 
 from evoload.core.config.feeds import OPEN_METEO_CREDIT, SourceSettings
 from evoload.core.config.reading import ReadingOptions
-from evoload.core.durations import DAY
+from evoload.core.durations import DAY, FORECAST_REACH
 from evoload.core.progress import Progress
 from evoload.feeds.issued_weather import as_deliveries
 from evoload.feeds.source import Fetch, fetch
 from evoload.feeds.sources.open_meteo import fetch_issued
-from evoload.meter.layers import FORECAST_REACH, INPUTS_AHEAD, split_inputs, with_inputs
+from evoload.meter.layers import INPUTS_AHEAD, split_inputs, with_inputs
 from evoload.meter.meter import Meter
 from evoload.meter.reader import read_weather
 from evoload.meter.reading.context import Context

@@ -10,6 +10,7 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
+from evoload.core.durations import FORECAST_REACH
 from evoload.core.errors import UnreadableFileError
 from evoload.meter.inputs import Input, input_table
 from evoload.meter.meter import Meter
@@ -17,8 +18,6 @@ from evoload.meter.reading import limits
 
 INPUTS_AHEAD = timedelta(days=732)
 """How far past its last reading a finished meter may have inputs: to the end of the furthest budget."""
-FORECAST_REACH = timedelta(days=16)
-"""No weather forecast reaches further."""
 _LONGEST_REACH = timedelta(days=3660)
 
 

@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from evoload.core.config.reading import ReadingOptions
+from evoload.core.durations import FORECAST_REACH
 from evoload.core.errors import EvoloadError
 from evoload.core.wording import listed
 from evoload.meter.inputs import Input
-from evoload.meter.layers import FORECAST_REACH, INPUTS_AHEAD, split_inputs, with_inputs
+from evoload.meter.layers import INPUTS_AHEAD, split_inputs, with_inputs
 from evoload.meter.meter import Meter
 from evoload.meter.reading import limits
 from evoload.meter.reading.context import Context

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evoload.core.durations import DAY, format_gap
+from evoload.core.durations import DAY, FORECAST_REACH, format_gap
 from evoload.core.wording import listed
 from evoload.features.windows import Windows
 from evoload.meter.meter import Meter
@@ -12,8 +12,6 @@ from evoload.models.manifest import BaselineRecord, LongRangeRecord, Manifest
 from evoload.models.period import local
 from evoload.models.routing import falls_back, from_last_reading
 
-_WEATHER_FORECAST_DAYS = 16
-"""No weather forecast reaches further."""
 _NOTABLE_SHARE = 0.05
 """Of the horizon. An input that is missing for less goes unmentioned."""
 
@@ -84,7 +82,7 @@ def _on_past_weather(windows: Windows) -> list[str]:
     if windows.without_weather.any():
         given = f"the values that were given count for {days:.1f} days. For the rest, " if days else ""
         notes.append(f"{names}: {given}the forecast and its bands go by those of the history.")
-    if days > _WEATHER_FORECAST_DAYS:
+    if days > FORECAST_REACH.days:
         notes.append(
             f"{names}: {days:.0f} days of values are taken as certain. No weather forecast reaches that far, so if "
             "they were observed, the forecast is flattered and its bands are too narrow."

@@ -30,7 +30,7 @@ _MARGIN = 0.1
 _SEASON_DAYS = 45
 """Without weather, a day must be this near in the year to one of the baseline."""
 _MOST_UNCOVERED = 0.1
-"""Of the period's days."""
+"""A baseline is refused if a larger share of the period lacks weather, or is unlike the baseline's."""
 _CLEARLY_OVER = 0.95
 """A month raises an alert if it is above this quantile of what was expected."""
 _LEAST_READ = 0.5
@@ -70,7 +70,8 @@ def expected(
         SettingsError: If a span is malformed, the two overlap, or the baseline does not cover the period's weather.
         NotEnoughHistoryError: If the baseline has under four weeks of readings, or the period has none.
     """
-    check_per(per)
+    if per not in get_args(Per):
+        raise SettingsError(f"per must be period, month, day or interval, not {str(per)[:40]!r}.")
     spans = {
         name: each if isinstance(each, str) else [*each]
         for name, each in (("closures", closures), ("exclude", exclude))
@@ -120,11 +121,6 @@ class Comparison:
         """How likely it was that the period, with nothing amiss, would use less than it did."""
         is_read = ~np.isnan(self.actual)
         return float(np.mean(self.paths[is_read].sum(axis=0) < self.actual[is_read].sum()))
-
-
-def check_per(per: str) -> None:
-    if per not in get_args(Per):
-        raise SettingsError(f"per must be period, month, day or interval, not {str(per)[:40]!r}.")
 
 
 def compare(meter: Meter, baseline: str, period: str, settings: ForecastSettings) -> Comparison:

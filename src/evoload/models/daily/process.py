@@ -26,12 +26,16 @@ _OFFSET = 0.1
 """This share of the mean load is added before logs are taken, so that a day with no load is no extreme."""
 _ODD_DAY = 2.0
 """A day that is over so many standard deviations from what the others imply counts for less."""
-_YEAR_END_SEEN, _LATEST_LULL = 400, 4
-"""With so many days, an earlier year shows the lull at its end. The latest may differ by this times its variance."""
+_YEAR_END_SEEN = 400
+"""A history of so many days has an earlier Christmas to learn the lull from."""
+_LATEST_LULL = 4
+"""If the readings end around Christmas, that lull gets this many times the usual variance, so it is no new level."""
 _NEAR_DAYS = 21
-"""Residuals come from so near in the year."""
-_FREEDOM, _WIDENING = 6, 1.3
-"""Of the Student distribution of the level's errors, which are wider than known variances would make them."""
+"""A simulated day takes the errors of a real day that lies at most this far from it in the year."""
+_FREEDOM = 6
+"""The degrees of freedom of the Student distribution that errors of the level are drawn from."""
+_WIDENING = 1.3
+"""Those errors are enlarged by this factor, since the variances behind them are only estimates."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,14 +97,14 @@ class DailyProcess:
 
     @cached_property
     def _level(self) -> np.ndarray:
-        """Of each day, in a column."""
+        """The log of each day's mean load over the mean of all days, in a column."""
         return np.asarray(
             np.log((self.loads.mean(axis=1, keepdims=True) + self._offset) / (self.loads.mean() + self._offset))
         )
 
     @cached_property
     def _smooth_level(self) -> np.ndarray:
-        """The level without what passes."""
+        """Each day's level, without the noise that is over within days."""
         return np.asarray(self._lasting_covariances[0] @ self._level_weights + self._step.of(self.days))
 
     @cached_property
@@ -130,7 +134,7 @@ class DailyProcess:
         passing = covariances(self.days, self.days, self.variances, PASSING)
         sums = [a + b for a, b in zip(self._lasting_covariances, passing, strict=True)]
         number = self.days.number
-        if number[-1] - number[0] > _YEAR_END_SEEN:  # one that has just begun then says little of the level
+        if number[-1] - number[0] > _YEAR_END_SEEN:
             latest = self.days.near_year_end * (number > number[-1] - 42)
             sums[0] += (
                 _LATEST_LULL
@@ -170,7 +174,7 @@ class DailyProcess:
 
     @cached_property
     def _smooth(self) -> np.ndarray:
-        """The loads without what passes."""
+        """The loads, without the noise that is over within days."""
         shape = self._lasting_covariances[1] @ self._weights[1]
         return np.asarray(self._size(self._smooth_level) * (1 + shape) - self._offset)
 

@@ -88,7 +88,7 @@ def calibrate(windows: Windows, errors: np.ndarray, reach: int | None = None, ma
     used = ~np.isnan(errors)
     known, bands, slots = errors[used], lead_band(windows.leads)[used], windows.slots[used]
     n_bands = int(lead_band(np.array(reach - 1 if reach else windows.history.task.leads[-1]))) + 1
-    by_band, by_slot = error_sizes(known, bands, slots, n_bands)
+    by_band, by_slot = _error_sizes(known, bands, slots, n_bands)
     unshaped = Shape(plain=(), trust=0)
     sizes = Calibration(by_band=by_band.tolist(), by_slot=by_slot.tolist(), shape=unshaped, follows_leads=True)
     rows = np.flatnonzero(used.any(axis=1))[:: 1 + len(known) // _MOST_SHAPE_ROWS]
@@ -98,7 +98,7 @@ def calibrate(windows: Windows, errors: np.ndarray, reach: int | None = None, ma
     return sizes.model_copy(update={"shape": fit_shape(learned, (errors / size)[used], size[used], may_pull)})
 
 
-def error_sizes(
+def _error_sizes(
     errors: np.ndarray, bands: np.ndarray, slots: np.ndarray, n_bands: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """A calibration's `by_band` and `by_slot`. A slot is the local hour, plus 24 on a day off."""

@@ -29,12 +29,13 @@ _FINEST_STEP = timedelta(minutes=5)
 _POPULATION, _GENERATIONS = 30, 12
 _FINALISTS = 3
 _TERM_PRICE = 0.97
-"""Each further term, threshold or average must raise the gain by more than this takes off."""
+"""A candidate's gain is multiplied by this for each term, threshold and average, so the simpler one wins a tie."""
 _NEARLY = 0.75
+"""A shorter cycle replaces a multiple of itself if it has this share of that one's gain."""
 _TRIAL_ROWS, _TRIAL_TREES = 40_000, 150
 _LEAST_GAIN = 0.004
 _SELDOM = 0.05
-"""Validation cannot judge an input that has a smaller share of its effect there, so the other weeks' word stands."""
+"""An input with a smaller share of its effect in the validation weeks is kept unless it does harm there."""
 
 
 @dataclass
