@@ -11,7 +11,7 @@ from evolved_inputs import weather_meter
 import evoload
 
 SEEDS = range(5)
-TASKS = ("hamelin_heat_pump_homes",)
+TASKS = ("hamelin_heat_pump_homes", "ev_jpl_workplace")
 
 
 def main() -> None:

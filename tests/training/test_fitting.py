@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import TINY, history_of, made_meter, office
 
@@ -133,3 +134,30 @@ def test_each_fold_follows_the_readings_that_its_model_saw(here):
     folds = cross_validate(fit_model(meter, settings), meter, settings, silent)
     assert [(fold.start, fold.end) for fold in folds] == [(28 * 24, 42 * 24), (42 * 24, 56 * 24)]
     assert all(fold.scores["ridge"]["rmse"] < fold.scores["persistence"]["rmse"] for fold in folds)
+
+
+def sunny_homes(days):
+    """Their net load falls with the clear sky of each hour, and far more so in summer."""
+    meter = office(days)
+    clock, clear = meter.load.index, np.random.default_rng(1).random(len(meter) // 24 + 2).repeat(24)[: len(meter) + 24]
+    sun = np.maximum(np.sin((clock.hour - 6) * np.pi / 12), 0) * (1 - np.cos(clock.day_of_year * 2 * np.pi / 365))
+    weather = pd.DataFrame({"clear": clear}, meter.grid(24))
+    return replace(meter, load=meter.load - 20 * sun * clear[:-24], known_ahead=weather)
+
+
+@slow
+def test_a_year_of_weather_adds_trees_on_the_load_itself_which_know_the_season(tmp_path):
+    blocks = {"search": {"strategy": "none"}, "train": {"networks": 1, "max_steps": 10, "trees": 100, "rows": 20_000}}
+    meter = sunny_homes(420)
+    model = evoload.fit(meter, **blocks)
+    members = model.members.set_index("name")
+    assert members.loc["direct", "validation_rmse"] < 0.7 * members.loc["seasonal", "validation_rmse"]
+    assert members.loc["direct", "weight"] > 0.1
+    model.save(tmp_path / "model")
+    assert evoload.load(tmp_path / "model").forecast(meter).equals(model.forecast(meter))
+
+    # Weather past the horizon changes nothing, so a backtest shows what a user would have been given.
+    served = model.forecast(replace(meter.head(len(meter) - 48), known_ahead=meter.known_ahead.iloc[:-48]))
+    tested = model.backtest(meter, meter.load.index[-48]).head(24)
+    assert served["forecast"].to_numpy() == pytest.approx(tested["forecast"].to_numpy())
+    assert "direct" not in set(evoload.fit(sunny_homes(200), **SMALL).members["name"])

@@ -15,6 +15,7 @@ class Calendar:
     """One value for each interval of a grid."""
 
     day_fraction: np.ndarray
+    year_fraction: np.ndarray
     weekday: np.ndarray
     weekend: np.ndarray
     holiday: np.ndarray
@@ -44,6 +45,7 @@ def build_calendar(
     offset = seconds - grid.as_unit("s").asi8
     return Calendar(
         day_fraction=(seconds % 86400 / 86400).astype(np.float32),
+        year_fraction=(days.day_of_year.to_numpy(np.float32) / 366)[day],
         weekday=days.day_of_week.to_numpy(np.int8)[day],
         weekend=np.array([each in off.weekends for each in days.date], dtype=np.float32)[day],
         holiday=np.array([shares.get(each, 0.0) for each in days.date], dtype=np.float32)[day],

@@ -97,12 +97,13 @@ def _robust_ridge(x: np.ndarray, y: np.ndarray, prior: np.ndarray) -> np.ndarray
     if not len(y):
         return prior
     coefficients, row_weights = prior, np.ones(len(y))
+    unweighted, from_prior = x.T @ x, y - x @ prior
+    error = from_prior
     for _ in range(3):
-        weighted = x * row_weights[:, None]
-        error = y - x @ coefficients
+        outliers = row_weights < 1  # they are few, so it is quicker to take them off than to add up all rows again
+        gram = unweighted - (x[outliers].T * (1 - row_weights[outliers])) @ x[outliers]
         penalty = (_RIDGE * len(y) + 100) * min(np.mean(error**2), np.mean(y**2)) + _TINY
-        gram = weighted.T @ x + penalty * np.eye(len(prior))
-        coefficients = prior + np.linalg.lstsq(gram, weighted.T @ (y - x @ prior))[0]
+        coefficients = prior + np.linalg.lstsq(gram + penalty * np.eye(len(prior)), (row_weights * from_prior) @ x)[0]
         error = np.abs(y - x @ coefficients)
         row_weights = np.minimum(1.0, 2 * np.sqrt(np.mean(error**2)) / (error + _TINY))
     return coefficients

@@ -20,6 +20,7 @@ _LEAVES = 31
 _ROWS_PER_LEAF = 1500
 """On a short horizon, where rows are nearly independent, more rows support more leaves."""
 _PATIENCE_TREES = 30
+_DIRECT_ROWS = 50_000
 
 LabelledRows = tuple[np.ndarray, np.ndarray]
 
@@ -50,3 +51,11 @@ def grow_trees(
         return lightgbm.train(parameters, fit, trees)
     stop = lightgbm.early_stopping(_PATIENCE_TREES, verbose=False)
     return lightgbm.train(parameters, fit, trees, [lightgbm.Dataset(*held, reference=fit)], callbacks=[stop])
+
+
+def grow_direct_trees(rows: LabelledRows, trees: int, seed: int) -> lightgbm.Booster:
+    """They read few inputs, which most origins share, so a sample of the rows teaches them as much as all."""
+    some = np.sort(np.random.default_rng(seed).permutation(len(rows[1]))[:_DIRECT_ROWS])
+    leaf = int(np.clip(len(some) // 100, 10, 100))
+    parameters = COMMON | {"learning_rate": 0.08, "feature_fraction": 0.5, "seed": seed, "min_data_in_leaf": leaf}
+    return lightgbm.train(parameters, lightgbm.Dataset(rows[0][some], rows[1][some]), trees)

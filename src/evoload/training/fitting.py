@@ -9,7 +9,6 @@ from typing import Any
 from evoload.core.config.models import ModelSpec
 from evoload.core.config.settings import Settings
 from evoload.core.config.unused import changed_budgets, refuse_unused
-from evoload.core.durations import WEEK, parse_duration
 from evoload.core.errors import NotEnoughHistoryError, SettingsError
 from evoload.core.progress import Progress, resolve_progress, silent
 from evoload.features.enough import why_no_network
@@ -120,8 +119,7 @@ def fit(
     refuse_unused(settings)
     if settings.model.is_named and (unused := ", ".join(changed_budgets(settings))):
         raise SettingsError(f"{unused}: for the blend `evoload`, not {settings.model.name}. Use the keys of `model`.")
-    is_blend = not settings.model.is_named and parse_duration(settings.forecast.horizon) <= WEEK
-    if (population or journal) and (not is_blend or settings.search.strategy == "none"):
+    if (population or journal) and (not settings.is_blend or settings.search.strategy == "none"):
         raise SettingsError("`population` and `journal` are for a search, and this fit runs none. Leave them out.")
     start = Search(population, Path(journal) if journal else None)
     return fit_model(meter, settings, resolve_progress(progress), start_from=start)

@@ -9,7 +9,7 @@ import numpy as np
 
 from evoload.core.config.settings import Settings
 from evoload.core.workers import release_memory
-from evoload.features.dataset import Dataset, DatasetSpec
+from evoload.features.dataset import Dataset, DatasetSpec, labelled_rows
 from evoload.features.history import History
 from evoload.features.seasonal import SeasonalRegression
 from evoload.features.splits import validation_mask
@@ -18,6 +18,7 @@ from evoload.models.architecture import Architecture, Partners, Weights, weights
 from evoload.models.kernel.regression import fit_kernel
 from evoload.models.learners.additive import AdditiveMember, suits_additive
 from evoload.models.learners.base import BlendMember, Member, OnnxGraph
+from evoload.models.learners.direct import DirectMember, direct_inputs, suits_direct
 from evoload.models.learners.kernel import ADDITIVE_PREFIX, KernelMember
 from evoload.models.learners.own import OwnMember
 
@@ -32,6 +33,8 @@ def partners_of(network: Architecture, history: History, settings: Settings) -> 
     if trees := settings.train_budget.trees * network.effort:
         seed, leaves = settings.forecast.seed, Partners(leaves=genes.leaves)
         members.append(BlendMember(name="boosting", kind="boosting", steps=trees, seed=seed, partners=leaves))
+        if suits_direct(history):
+            members.append(BlendMember(name="direct", kind="direct", steps=trees, seed=seed))
     additive = genes.model_dump(include={"weather_smoothing", "stiffness"})
     if suits_additive(history):
         members.append(BlendMember(name="additive_1", kind="additive", steps=1, partners=Partners(**additive)))
@@ -84,6 +87,7 @@ class MemberJob:
         fit = {
             "network": self._network,
             "boosting": self._trees,
+            "direct": self._direct,
             "additive": self._additive,
             "kernel": self._kernel,
             "own": self._own,
@@ -133,6 +137,16 @@ class MemberJob:
         return Fitted(
             member.model_copy(update={"steps": max(booster.best_iteration, 1)}), regression, validation, files
         )
+
+    def _direct(self, dataset: Dataset) -> Fitted:
+        from evoload.models.boosting import grow_direct_trees
+        from evoload.models.onnx_export import trees_to_onnx
+
+        inputs, above = direct_inputs(dataset.fit.batch)
+        rows, target = labelled_rows(inputs, dataset.fit.target + above)
+        booster = grow_direct_trees((rows, target), self.member.steps, self.member.seed)
+        graph = trees_to_onnx(booster.dump_model(), rows.shape[1])
+        return self._fitted(dataset, DirectMember(OnnxGraph(graph)), graph)
 
     def _additive(self, dataset: Dataset) -> Fitted:
         model = self._additive_model()

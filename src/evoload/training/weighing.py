@@ -10,7 +10,7 @@ from evoload.models.blend import NAME
 from evoload.models.learners.base import BlendMember
 from evoload.training.members import Fitted
 
-_SHARES = {"boosting": 0.4, "network": 0.6, "additive": 1.0, "kernel": 2.0}
+_SHARES = {"boosting": 0.4, "network": 0.6, "direct": 0.3, "additive": 1.0, "kernel": 2.0}
 """Each kind's weight before validation, relative to the others. The members of a kind divide it."""
 _OWN_SHARES = ((0.95, 2.0), (1.05, 0.3))
 """A user's learner has the share of the first RMSE that it stays under, as a multiple of the best other member's."""

@@ -246,6 +246,10 @@ def _run_stage(project: "Project", name: str) -> None:
         write_reports(project)
     else:
         from evoload.app.orchestration.flows import run_flow
+        from evoload.core.workers.processes import start_workers
 
+        settings = project.settings
+        if settings.is_blend and (name == "train" or settings.search.strategy != "none"):
+            start_workers(min(settings.workers, 2), "evoload.models.tf.network_trainer")  # while Prefect starts
         say("  starting the Prefect flow")
         run_flow(project, name)

@@ -19,7 +19,7 @@ from evoload.core.config.models import ModelSpec
 from evoload.core.config.presets import SEARCH_BUDGETS, TRAIN_BUDGETS, Preset, SearchBudget, TrainBudget, overridden
 from evoload.core.config.reading import ReadingOptions
 from evoload.core.config.search import SearchSettings
-from evoload.core.durations import parse_duration
+from evoload.core.durations import WEEK, parse_duration
 from evoload.core.errors import SettingsError
 
 FORMAT_VERSION = 2
@@ -190,6 +190,11 @@ class Settings(Section):
     )
     sources: SourcesSettings = SourcesSettings()
     publish: PublishSettings = PublishSettings()
+
+    @property
+    def is_blend(self) -> bool:
+        """Whether a fit aims at the blend, and not at a named model or the long-range one."""
+        return not self.model.is_named and parse_duration(self.forecast.horizon) <= WEEK
 
     @property
     def search_budget(self) -> SearchBudget:

@@ -43,7 +43,7 @@ class _Worker:
     def __init__(self) -> None:
         self._executor: ProcessPoolExecutor | None = None
 
-    def run(self, job: Job[Result], seconds: float) -> Result | Failure:
+    def started(self) -> "ProcessPoolExecutor":
         if self._executor is None:
             from loky import ProcessPoolExecutor  # a logged model forecasts where this is not installed
 
@@ -54,7 +54,10 @@ class _Worker:
                 initargs=(os.getpid(),),
                 env=ONE_THREAD | REUSE_MEMORY | _KEEP_ALIVE,
             )
-        executor = self._executor
+        return self._executor
+
+    def run(self, job: Job[Result], seconds: float) -> Result | Failure:
+        executor = self.started()
         try:
             executor.submit(_prepare, job).result(max(seconds, START_SECONDS))
             return executor.submit(_run_prepared).result(seconds)
@@ -75,6 +78,14 @@ class _Worker:
 
 
 _idle: LifoQueue[_Worker] = LifoQueue()
+
+
+def start_workers(count: int, module: str) -> None:
+    """Have so many workers import a module, without waiting for them, while this process does other work."""
+    for _ in range(count - _idle.qsize()):
+        worker = _Worker()
+        worker.started().submit(_import, module)
+        _idle.put(worker)
 
 
 def run_in_processes(
@@ -116,6 +127,10 @@ def stop_idle_workers() -> None:
 # The rest runs inside a worker.
 _prepared: list[Job[object]] = []
 _is_own = threading.Event()
+
+
+def _import(module: str) -> None:
+    import_module(module)
 
 
 def _prepare(job: Job[object]) -> None:

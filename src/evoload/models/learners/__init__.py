@@ -7,6 +7,7 @@ from evoload.models.additive.model import Additive
 from evoload.models.architecture import weights_from_bytes
 from evoload.models.learners.additive import AdditiveMember
 from evoload.models.learners.base import BlendMember, Files, Member, OnnxGraph
+from evoload.models.learners.direct import DirectMember
 from evoload.models.learners.kernel import KernelMember
 from evoload.models.learners.own import OwnMember
 
@@ -17,6 +18,8 @@ def load_member(member: BlendMember, files: Files) -> Member:
     match member.kind:
         case "additive":
             return AdditiveMember(Additive(weights_from_bytes(content)))
+        case "direct":
+            return DirectMember(OnnxGraph(content))
         case "kernel":
             return KernelMember(weights_from_bytes(content))
         case "own":

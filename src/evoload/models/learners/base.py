@@ -13,7 +13,7 @@ from evoload.models.architecture import Architecture, Partners
 
 Files = Mapping[str, bytes]
 """The files of a saved model, by name."""
-MemberKind = Literal["seasonal", "network", "boosting", "additive", "kernel", "own"]
+MemberKind = Literal["seasonal", "network", "boosting", "direct", "additive", "kernel", "own"]
 """`seasonal` is the regression alone: it has the weight that the others leave. `own` is a user's learner."""
 
 
@@ -63,6 +63,7 @@ class BlendMember(BaseModel, frozen=True):
         return {
             "seasonal": "seasonal baseline alone",
             "boosting": counted(self.steps, "boosted tree") + (" of the fleet" if self.shared else ""),
+            "direct": counted(self.steps, "boosted tree") + " on the load itself",
             "additive": "an additive model",
             "kernel": "a kernel regression",
         }.get(self.kind, self.name)
