@@ -1,7 +1,4 @@
-"""`evoload fleet` on the 36 buildings: its cost and error against 36 separate fits, and its growth to 360 meters.
-
-`--growth` leaves out the separate fits.
-"""
+"""`evoload fleet` on the 36 buildings: its cost and error against 36 separate fits."""
 
 import sys
 import tempfile
@@ -9,29 +6,22 @@ import time
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from common import finish, log, watch_command
 from sites import Site, geometric_mean, load_sites
 
 import evoload
-from evoload.core.workers import stop_idle_workers
 from evoload.evaluation.metrics import coverage_pct
 
 NAIVE = ["yesterday", "last_week", "week_mean"]
 
 
-def write_fleet(folder: Path, sites: list[Site], copies: int) -> None:
-    """Each building up to its test period. A further copy has another size, and 2% of noise."""
+def write_fleet(folder: Path, sites: list[Site]) -> None:
+    """Each building up to its test period."""
     folder.mkdir()
-    random, rows = np.random.default_rng(0), []
     for site in sites:
-        load = site.past.load.rename("load_kw").rename_axis("timestamp")
-        for copy in range(copies):
-            name = f"{site.name}_{copy}" if copy else site.name
-            factor = random.uniform(0.5, 2) * random.normal(1, 0.02, len(load)) if copy else 1
-            (load * factor).to_csv(folder / f"{name}.csv")
-            rows.append({"site": name, "timezone": site.timezone, "country": site.country})
+        site.past.load.rename("load_kw").rename_axis("timestamp").to_csv(folder / f"{site.name}.csv")
+    rows = [{"site": site.name, "timezone": site.timezone, "country": site.country} for site in sites]
     pd.DataFrame(rows).to_csv(folder / "sites.csv", index=False)
 
 
@@ -61,22 +51,16 @@ def main() -> None:
     sites = load_sites()
     with tempfile.TemporaryDirectory() as scratch:
         root = Path(scratch)
-        write_fleet(root / "36", sites, 1)
-        small = run_fleet(root / "36", root / "out36")
+        write_fleet(root / "36", sites)
+        first = run_fleet(root / "36", root / "out36")
         rerun = run_fleet(root / "36", root / "out36")
-        log(f"{small}")
-        table = pd.DataFrame([compare(site, root / "out36") for site in sites if "--growth" not in sys.argv])
-        stop_idle_workers()
-        write_fleet(root / "360", sites, 10)
-        large = run_fleet(root / "360", root / "out360")
-    growth = {"runs": [small, large], "growth": {key: large[key] / small[key] for key in small}}
-    if table.empty:
-        return finish(growth)
+        log(f"{first}")
+        table = pd.DataFrame([compare(site, root / "out36") for site in sites])
     ratio, naive = table["fleet"] / table["alone"], table[NAIVE].min(axis=1)
     finish(
         {
             "separate_seconds": table["seconds"].sum(),
-            "cost_ratio": small["seconds"] / table["seconds"].sum(),
+            "cost_ratio": first["seconds"] / table["seconds"].sum(),
             "error_ratio": geometric_mean(ratio),
             "error_ratio_not_tuned_on": geometric_mean(ratio[~table["tuned_on"]]),
             "error_ratio_range": [ratio.min(), ratio.max()],
@@ -85,7 +69,7 @@ def main() -> None:
             "median_coverage_80": table["covered_80"].median(),
             "rerun_seconds": rerun["seconds"],
         }
-        | growth
+        | {"run": first}
     )
 
 

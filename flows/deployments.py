@@ -41,15 +41,16 @@ def deployments(folder: str, embedded: bool, ready: Callable[[], None]) -> None:
         "forecast": schedule("forecast", settings.live.forecast_schedule, zone),
         "monitor": schedule("monitor", settings.live.monitor_schedule, zone),
     }
-    if settings.live.backup_schedule and not fleet:
+    if settings.live.backup_schedule:
         schedules["backup"] = schedule("backup", settings.live.backup_schedule, zone)
     runner = Runner(name, query_seconds=3, prefetch_seconds=0, pause_on_shutdown=False)
     served = []
     with get_client(sync_client=True) as client:
         if fleet:  # both schedules renew its forecasts, and the monitor's retrains too
             for job, when in schedules.items():
-                parameters = {"folder": folder, "retrain": job == "monitor"}
-                served.append(deploy(client, runner, flows.FOLDER / "fleet.py", f"{name}-{job}", when, parameters))
+                parameters: dict[str, Any] = {"folder": folder, "retrain": job == "monitor"}
+                file, parameters = ("backup.py", {"project": folder}) if job == "backup" else ("fleet.py", parameters)
+                served.append(deploy(client, runner, flows.FOLDER / file, f"{name}-{job}", when, parameters))
         else:
             for job in (*schedules, "retrain"):
                 load_flow(project, job)  # unlike Prefect, this says what to do about a file that does not load

@@ -61,8 +61,8 @@ class Visit:
 
 
 @contextmanager
-def visit(browser, address, screen=PHONE, **options):
-    """Open a page and unfold all of it. Any other request is stopped before it leaves, and is a fault.
+def visit(browser, address, screen=PHONE, allowed=(), **options):
+    """Open a page and unfold all of it. A request that starts with none of `allowed` is stopped, and is a fault.
 
     A name that became markup is known by `alert(…)`, `src=x` or `href=x`, which the tests' names hold.
     """
@@ -70,13 +70,13 @@ def visit(browser, address, screen=PHONE, **options):
         seen = Visit(page := context.new_page())
 
         def pass_only_the_page(route):
-            if route.request.url == address:
+            if route.request.url == address or route.request.url.startswith(allowed):
                 return route.continue_()
             seen.faults.append(f"request: {route.request.url}")
             route.abort()
 
         context.route("**/*", pass_only_the_page)
-        context.set_default_timeout(180_000)
+        context.set_default_timeout(60_000)
         page.on("console", lambda line: line.type == "error" and seen.faults.append(f"console: {line.text}"))
         page.on("pageerror", lambda error: seen.faults.append(f"script: {error.message}"))
         assert page.goto(address).ok

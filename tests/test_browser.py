@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from browser import chromium, visit
+from fleets import run_fleet_here
 from plotly.offline import get_plotlyjs
 from servers import free_ports, running
 from support import later_readings, office
@@ -21,9 +22,6 @@ from evoload.analysis.studies.sources import StudySource
 from evoload.analysis.survey import survey_meter
 from evoload.core.config.models import ModelSpec
 from evoload.core.config.settings import Settings
-from evoload.evaluation.baselines import BASELINES
-from evoload.project.fleet.meter_summary import MeterSummary
-from evoload.project.fleet.outputs import write_outputs
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 from evoload.project.monitoring import monitor
@@ -148,33 +146,32 @@ def test_the_analysis_page_and_tables(browser, tmp_path):
         assert len(seen.charts) >= 9
 
 
-def member(name, error):
-    """A meter's outcome and tables. It is always forecast at 100 kW."""
-    stamps = pd.date_range("2024-06-01", periods=21 * 24, freq="h", tz="UTC")
-    bands = {"q05": 96.0, "q10": 97.0, "q90": 103.0, "q95": 104.0}
-    forecast = pd.DataFrame({"timestamp": stamps[-24:], "forecast": 100.0, **bands, "model": "evoload"})
-    actual = np.random.default_rng(0).normal(100, error, 480)
-    tested = {"origin": stamps[:-24].floor("D"), "timestamp": stamps[:-24], "forecast": 100.0, "actual": actual}
-    facts = {"timezone": "Asia/Tokyo", "step_seconds": 3600, "end": stamps[-24], "notes": [NAME]}
-    outcome = MeterSummary(meter=name, status="ok", nrmse_pct=error, baseline_nrmse_pct=9, **facts)
-    return outcome, (forecast, pd.DataFrame(tested | dict.fromkeys(BASELINES, 90.0)))
-
-
 def test_a_fleets_page_and_tables(browser, tmp_path):
-    members = {name: member(name, error) for name, error in ((NAME, 5), ("north", 2), ("south", 8))}
-    outcomes = [*(outcome for outcome, _ in members.values()), MeterSummary.failed(FILE, NAME)]
-    write_outputs(tmp_path, outcomes, lambda name: members[name][1], [NAME])
-    assert {f"'{NAME}", f"'{FILE}"} <= cells(tmp_path)
-    with visit(browser, (tmp_path / "fleet.html").as_uri()) as seen:
+    hostile = NAME.replace("=", "@", 1)  # the reader takes a cell's leading `=` for a spreadsheet's quoting
+    noises = {hostile: 5, "north": 2, "south": 8}
+    loads = {
+        name: office(42).load + np.random.default_rng(0).normal(0, size, 42 * 24) + 30 for name, size in noises.items()
+    }
+    (tmp_path / "meters").mkdir()
+    pd.concat(loads, names=["meter"]).rename("load_kw").to_csv(tmp_path / "meters/all.csv")
+    (tmp_path / f"meters/{FILE}.csv").write_text(NAME)
+    run_fleet_here(tmp_path, live={"peak_limit": 260})
+    assert {f"'{hostile}", f"'{FILE}"} <= cells(tmp_path / "out")
+    with visit(browser, (tmp_path / "out/fleet.html").as_uri(), allowed=(tmp_path / "out/pages").as_uri()) as seen:
         page = seen.page
 
         def ranking():
-            return page.eval_on_selector_all("#ranking td:first-child", "all => all.map(td => td.firstChild.data)")
+            return page.eval_on_selector_all(
+                "#ranking td:first-child", "all => all.map(td => td.firstChild.textContent)"
+            )
 
-        assert ranking() == ["south", NAME, "north"]
+        assert ranking() == ["south", hostile, "north", FILE]
         page.get_by_role("button", name="Error").click()
-        assert ranking() == ["north", NAME, "south"]
-        page.get_by_role("searchbox").fill("<IMG")
-        assert ranking() == [NAME]
+        assert ranking() == ["north", hostile, "south", FILE]
+        page.get_by_role("searchbox").fill("<A HREF")
+        assert ranking() == [hostile]
         assert seen.faults == []
-        assert FILE in seen.text and "Asia/Tokyo" in seen.text and len(seen.charts) == 1
+        assert FILE in seen.text and "the chance of passing 260 kW" in seen.text and len(seen.charts) == 1
+        page.locator("#ranking a").click()
+        page.wait_for_selector("html[data-drawn='1']")
+        assert hostile in page.inner_text("h1") and page.locator(".chart svg").count()

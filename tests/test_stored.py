@@ -1,5 +1,6 @@
 """A model saved in each released format must open, and give the forecast that it gave when it was saved."""
 
+import lzma
 import shutil
 
 import numpy as np
@@ -15,6 +16,8 @@ from evoload.models.architecture import Architecture
 from evoload.models.manifest import FORMAT_VERSION
 from evoload.project.data.mirror import RULINGS, Note, catch_up, read_note
 from evoload.project.fleet.request import last_request
+from evoload.project.fleet.roster import load_roster
+from evoload.project.fleet.store import Store
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 from evoload.project.pipeline.search import load_searches
@@ -113,3 +116,17 @@ def test_a_stored_withdrawal_still_holds(tmp_path, kept):
 def test_a_stored_prepared_series_knows_what_was_taken_back():
     meter = load_meter(STORED / "prepared_v2")
     assert meter.load.count() == 72 and [str(each.start.date()) for each in meter.withdrawals] == ["2023-01-03"]
+
+
+def test_a_stored_fleet_gives_each_meters_readings_and_its_reconciled_forecast(tmp_path):
+    (tmp_path / ".evoload").mkdir()
+    (tmp_path / ".evoload/fleet.db").write_bytes(lzma.decompress((STORED / "fleet_store_v3.db.xz").read_bytes()))
+    store = Store(tmp_path)
+    assert {name: each.above for name, each in load_roster(store).items()} == {
+        "a": ("total",),
+        "b": ("total",),
+        "total": (),
+    }
+    given = {name: store.given_forecast(name, store.state(name))["forecast"] for name in ("a", "b", "total")}
+    assert given["total"].to_numpy() == pytest.approx(given["a"] + given["b"])
+    assert len(store.meter("a")) == 30 * 24

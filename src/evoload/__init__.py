@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from evoload.core.config.settings import ForecastSettings, Settings
     from evoload.core.errors import EvoloadError
     from evoload.features.history import history_to_fit
+    from evoload.fleet.fitting import fit_fleet
+    from evoload.fleet.model import FleetModel, load_fleet
     from evoload.meter.meter import Meter
     from evoload.meter.reader import read_meter
     from evoload.meter.weather_forecast import WeatherForecast
@@ -35,6 +37,7 @@ __version__ = "0.4.0"
 __all__ = [
     "ErrorRecord",
     "EvoloadError",
+    "FleetModel",
     "Forecast",
     "ForecastSettings",
     "Learner",
@@ -52,9 +55,11 @@ __all__ = [
     "budget",
     "expected",
     "fit",
+    "fit_fleet",
     "fit_split",
     "history_to_fit",
     "load",
+    "load_fleet",
     "load_split",
     "read_meter",
     "read_submeters",
@@ -66,6 +71,7 @@ __all__ = [
 _HOMES = {
     "ErrorRecord": "evoload.site.monitoring.error_record",
     "EvoloadError": "evoload.core.errors",
+    "FleetModel": "evoload.fleet.model",
     "Forecast": "evoload.models.forecast",
     "ForecastSettings": "evoload.core.config.settings",
     "Learner": "evoload.models.learners.own",
@@ -83,9 +89,11 @@ _HOMES = {
     "budget": "evoload.analysis.energy.budget",
     "expected": "evoload.analysis.energy.expected",
     "fit": "evoload.training.fitting",
+    "fit_fleet": "evoload.fleet.fitting",
     "fit_split": "evoload.analysis.netload.fitting",
     "history_to_fit": "evoload.features.history",
     "load": "evoload.models.model",
+    "load_fleet": "evoload.fleet.model",
     "load_split": "evoload.analysis.netload.model",
     "read_meter": "evoload.meter.reader",
     "read_submeters": "evoload.analysis.netload.reading",

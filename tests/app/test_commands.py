@@ -132,10 +132,10 @@ def test_a_project_that_has_never_run_says_so_without_building_a_registry(tmp_pa
     assert not (tmp_path / ".evoload").exists()
 
 
-def test_a_fleets_folder_says_which_commands_work_in_it(tmp_path):
+def test_a_fleets_folder_refuses_a_projects_pipeline(tmp_path):
     (tmp_path / ".evoload").mkdir()
     (tmp_path / ".evoload" / "fleet.json").write_text("{}")
-    assert str(CliRunner().invoke(app, ["-C", str(tmp_path), "forecast"]).exception).endswith("is fleet.html.")
+    assert str(CliRunner().invoke(app, ["-C", str(tmp_path), "run"]).exception).endswith("run `evoload retrain`.")
 
 
 def test_init_sets_each_key_in_its_own_block_and_keeps_the_comments():

@@ -165,7 +165,6 @@ def test_a_store_is_closed_by_whatever_first_writes_in_it(tmp_path):
         (with_source({"url": URL, "headers": {"X-Key": KEY}}), "${SOURCES_READINGS_HEADERS_X_KEY}"),
         (with_source({"url": URL}) | {"live": {"webhook": f"https://hooks.test/{KEY}"}}, "${LIVE_WEBHOOK}"),
         (with_source({"url": URL}) | {"live": {"webhook": "${NOT_SET}"}}, "NOT_SET is not set"),
-        (with_source({"url": URL}) | {"publish": {"mqtt": {"url": "mqtt://broker"}}}, "does not publish"),
     ],
 )
 def test_a_fleet_refuses_what_it_would_store_or_drop(tmp_path, values, words):

@@ -105,10 +105,13 @@ def test_a_fleet_pulls_one_query_and_up_keeps_it_current_and_tells_its_webhook(
     insert_readings(url, LATE.load.iloc[-24:], meter="a")
     insert_readings(url, 3 * LATE.load.iloc[-1500:], meter="new")
     insert_readings(url, LATE.load.iloc[-30:], meter="short")
-    port, mlflow = free_ports(2)
+    port, mlflow, http = free_ports(3)
     with webhook_receiver() as webhook:
         monkeypatch.setenv("HOOK", f"http://{webhook.place}/hunter-two")
-        with running(out, "up", "--prefect-port", port, "--mlflow-port", mlflow), client(port, login_of(out)) as api:
+        with (
+            running(out, "up", "--port", http, "--prefect-port", port, "--mlflow-port", mlflow),
+            client(port, login_of(out)) as api,
+        ):
             run = (server := Prefect(api, out)).run_now("forecast")
             tasks = {"flow_runs": {"id": {"any_": [run["id"]]}}, "task_runs": {"name": {"any_": ["new"]}}}
             assert wait_for(lambda: server.post("/task_runs/filter", **tasks))  # a Dask worker has logged in

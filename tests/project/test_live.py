@@ -77,7 +77,7 @@ def test_late_and_corrected_readings_are_joined_to_the_forecast(site):
     forecast = site.forecast().forecast.table()
     rows = list(zip(forecast["timestamp"], forecast["forecast"] + 3, strict=True))
     site.add_readings(rows[:10] + rows[12:])
-    assert joined(site.project)["actual"].isna().sum() == 2
+    assert joined(site)["actual"].isna().sum() == 2
     assert monitor(site.project).live_rmse == pytest.approx(3)
     added = site.add_readings([*rows[10:12], (rows[0][0], rows[0][1] + 2)])
     assert (added.added, added.corrected) == (2, 1)
@@ -92,7 +92,7 @@ def test_times_with_no_forecast_are_reconstructed_and_marked(site, project):
     found = json.loads(invoke("monitor", "--json", cwd=project).stdout)
     assert (found["drift"], found["scored"]) == (False, {"issued": 24, "reconstructed": 96})
     assert found["live_rmse"] == pytest.approx(found["expected_rmse"], rel=0.3)
-    said = joined(site.project).query("source == 'reconstructed'")
+    said = joined(site).query("source == 'reconstructed'")
     expected = site.champion().model.backtest(site.meter(), METER.end + 24 * HOUR)
     np.testing.assert_allclose(said["forecast"], expected["forecast"])
 
@@ -227,13 +227,13 @@ def test_promote_and_roll_back_keep_one_champion_and_its_history(site, project):
         promoting.promote(site.project, registry, add_version(site.project), "a trial")
     assert site.forecast().forecast.version == 3
     assert "Version 2 is the champion again" in invoke("rollback", "--reason", "worse", cwd=project).stdout
-    assert site.forecast().forecast.version == 2 and promoting.roll_back(site.project, registry, "worse still") == 1
+    assert site.forecast().forecast.version == 2 and site.roll_back("worse still") == 1
     assert [each.aliases for each in registry.versions()] == [["champion"], [], []]
     history = json.loads(invoke("models", "--history", "--json", cwd=project).stdout)
     assert [(move["previous"], move["version"]) for move in history] == [(None, 1), (1, 2), (2, 3), (3, 2), (2, 1)]
     assert history[3]["reason"] == "worse"
     with pytest.raises(ProjectError, match="No champion is on record before"):
-        promoting.roll_back(site.project, registry, "")
+        site.roll_back("")
     with pytest.raises(ProjectError, match="no version 9"):
         promoting.promote(site.project, registry, 9, "")
 
@@ -291,7 +291,7 @@ def test_alias_moved_in_mlflow_is_followed(site):
     assert site.forecast().forecast.version == 1
     open_registry(site.project)._client.set_registered_model_alias("evoload", "champion", add_version(site.project))
     assert LiveSite(site.project).forecast().forecast.version == site.forecast().forecast.version == 2
-    assert promoting.roll_back(site.project, open_registry(site.project), "a mistake") == 1
+    assert site.roll_back("a mistake") == 1
 
 
 def test_with_manual_approval_a_winner_waits_and_the_data_is_retrained_on_once(project):

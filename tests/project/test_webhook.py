@@ -11,7 +11,15 @@ from evoload.project.alerts.fleet import announce_run
 from evoload.project.fleet.request import Request
 from evoload.project.layout import Project
 
-QUIET_RUN = {"drifted": [], "data_faults": [], "retrain_due": [], "failed": {}, "retrained": 0, "promoted": 0}
+QUIET_RUN = {
+    "alerts": {},
+    "drifted": [],
+    "data_faults": [],
+    "retrain_due": [],
+    "failed": {},
+    "retrained": 0,
+    "promoted": 0,
+}
 
 
 @pytest.fixture
@@ -53,12 +61,13 @@ def test_an_event_waits_for_the_right_password(tmp_path, receiver, monkeypatch, 
 def test_a_fleet_tells_its_webhook_of_each_meters_trouble_once_and_of_each_retrain(tmp_path, receiver):
     Request(path=tmp_path, settings=Settings.parse({"live": {"webhook": "${HOOK}"}})).save(tmp_path)
     runs = [{}, {"drifted": ["hall"]}, {"drifted": ["hall"]}, {"drifted": ["hall", "shed"], "failed": {"barn": "No."}}]
-    for run in [*runs, {"failed": {"barn": "No."}, "retrained": 2, "promoted": 1}]:
+    for run in [*runs, {"failed": {"barn": "No."}, "retrained": 2, "promoted": 1, "alerts": {"peak": ["total"]}}]:
         announce_run(Project(tmp_path), QUIET_RUN | run)
     assert [(each["kind"], each["details"]) for each in receiver.received] == [
         ("drift", {"meters": ["hall"]}),
         ("drift", {"meters": ["shed"]}),
         ("failure", {"meters": ["barn"]}),
         ("cleared", {"meters": ["hall", "shed"]}),
+        ("peak", {"meters": ["total"]}),
         ("retrained", {"retrained": 2, "promoted": 1}),
     ]

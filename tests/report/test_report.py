@@ -56,12 +56,11 @@ def forecast_of(meter):
 def test_energy_is_power_times_time():
     quarters = made_meter([4, 4, 12, 4], "2023-06-01 09:00", HOUR / 4, "Asia/Tokyo")
     answer = Answer.of(forecast_of(quarters), quarters.step, quarters.timezone)
-    assert (answer.energy, answer.peak, answer.peak_range, answer.first_day) == (6, 12, (10, 14), None)
-    assert answer.peak_time.isoformat() == "2023-06-01T09:30:00+09:00"
+    assert (answer.energy, answer.hours, answer.end.isoformat()) == (6, 1, "2023-06-01T10:00:00+09:00")
 
     days = made_meter([10, 20], "2023-03-26", DAY, "Europe/London")  # the first has 23 hours
     answer = Answer.of(forecast_of(days), DAY, days.timezone)
-    assert (answer.energy, answer.first_day.energy, answer.clocks_change) == (230 + 480, 230, True)
+    assert (answer.energy, answer.hours, answer.clocks_change) == (230 + 480, 47, True)
 
 
 @pytest.mark.slow

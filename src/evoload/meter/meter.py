@@ -124,6 +124,8 @@ class Meter:
 
     def head(self, intervals: int) -> "Meter":
         """The first intervals, with all the inputs known ahead."""
+        if intervals >= len(self):  # so that it need not be screened again
+            return self
         return replace(self, load=self.load.iloc[:intervals], sensors=self.sensors.iloc[:intervals])
 
     def between(self, start: int, end: int | None = None) -> "Meter":

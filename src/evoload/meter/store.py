@@ -1,14 +1,18 @@
 """A Meter as Parquet: meter.parquet holds the series with its flags, and inputs.parquet the other columns."""
 
+import io
 import json
 from dataclasses import astuple
 from datetime import timedelta
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from evoload.core.errors import ProjectError
 from evoload.core.files import replacing
+from evoload.meter.grid import make_grid
 from evoload.meter.meter import Meter, Withdrawal
 from evoload.meter.screen.suspicion import GAP, KINDS
 
@@ -24,8 +28,7 @@ def meter_table(meter: Meter) -> pd.DataFrame:
     return pd.DataFrame({"timestamp": meter.load.index, "load_kw": load, **faults})
 
 
-def save_meter(meter: Meter, folder: Path) -> None:
-    table = meter_table(meter)
+def _facts_of(meter: Meter) -> str:
     facts = {
         "format_version": FORMAT_VERSION,
         "step_seconds": meter.step.total_seconds(),
@@ -38,7 +41,12 @@ def save_meter(meter: Meter, folder: Path) -> None:
         "known_ahead": list(meter.known_ahead.columns),
         "sensors": list(meter.sensors.columns),
     }
-    table.attrs["evoload"] = json.dumps(facts)
+    return json.dumps(facts)
+
+
+def save_meter(meter: Meter, folder: Path) -> None:
+    table = meter_table(meter)
+    table.attrs["evoload"] = _facts_of(meter)
     inputs = [part for part in (meter.known_ahead, meter.sensors) if len(part.columns)]
     with replacing(folder) as draft:
         draft.mkdir()
@@ -50,7 +58,7 @@ def save_meter(meter: Meter, folder: Path) -> None:
 def load_table(folder: Path) -> pd.DataFrame:
     if not (folder / _SERIES).is_file():
         raise ProjectError(f"{folder / _SERIES} does not exist yet. Run `evoload run`.")
-    return _read(folder / _SERIES)
+    return read_parquet(folder / _SERIES)
 
 
 def load_meter(folder: Path) -> Meter:
@@ -59,7 +67,29 @@ def load_meter(folder: Path) -> Meter:
     if facts["format_version"] > FORMAT_VERSION:
         raise ProjectError(f"{folder / _SERIES} was written by a newer evoload. Upgrade, or run `evoload run --force`.")
     load = table.set_index("timestamp")["load_kw"]
-    inputs = _read(folder / _INPUTS) if (folder / _INPUTS).exists() else pd.DataFrame()
+    inputs = read_parquet(folder / _INPUTS) if (folder / _INPUTS).exists() else pd.DataFrame()
+    return _meter_of(facts, load, inputs)
+
+
+def pack_meter(meter: Meter) -> bytes:
+    """The meter in one small piece, for a store that holds thousands. It is not screened for this."""
+    inputs = pd.concat([meter.known_ahead, meter.sensors], axis=1, sort=True)
+    inputs = inputs.reindex(meter.grid(max(len(meter.known_ahead) - len(meter), 0)))
+    arrays = {"start": meter.start.timestamp(), "load": meter.load.to_numpy(), "inputs": inputs.to_numpy(float).T}
+    np.savez_compressed(packed := io.BytesIO(), facts=_facts_of(meter), **arrays)
+    return packed.getvalue()
+
+
+def unpack_meter(packed: bytes) -> Meter:
+    arrays = dict(np.load(io.BytesIO(packed)))
+    facts, load, inputs = json.loads(str(arrays["facts"])), arrays["load"], arrays["inputs"].T
+    start, step = pd.Timestamp(float(arrays["start"]), unit="s", tz="UTC"), timedelta(seconds=facts["step_seconds"])
+    grid, names = make_grid(start, len(inputs), step, facts["timezone"]), facts["known_ahead"] + facts["sensors"]
+    table = pd.DataFrame(inputs, grid, names) if names else pd.DataFrame()
+    return _meter_of(facts, pd.Series(load, grid[: len(load)], name="load_kw"), table)
+
+
+def _meter_of(facts: dict[str, Any], load: pd.Series, inputs: pd.DataFrame) -> Meter:
     step = timedelta(seconds=facts["step_seconds"])
     ahead, sensors = inputs[facts["known_ahead"]], inputs[facts["sensors"]].iloc[: len(load)]
     return Meter(
@@ -76,7 +106,7 @@ def load_meter(folder: Path) -> Meter:
     )
 
 
-def _read(file: Path) -> pd.DataFrame:
+def read_parquet(file: Path | io.BytesIO) -> pd.DataFrame:
     """As `pd.read_parquet`, which takes several times as long to import its support for folders of files."""
     from pyarrow.parquet import ParquetFile
 

@@ -2,6 +2,7 @@
 
 fleet.json, from version 2 to 3: what the reader guessed of each meter is written into its settings.
 fleet.db, from version 1 to 2: its keys get today's names, and what a meter's site remembers moves to its ledger.
+From 2 to 3: it gets a table for each meter's readings, which the next run fills.
 """
 
 import json
@@ -20,7 +21,7 @@ from evoload.core.progress import silent
 from evoload.migrations.guesses import old_guesses, table_encodings
 from evoload.project.fleet.request import FORMAT_VERSION, Request, last_request
 from evoload.project.fleet.sources import find_sources
-from evoload.project.fleet.store import Store, ledger_of, safe_names
+from evoload.project.fleet.store import PARTS_SCHEMA, Store, ledger_of, safe_names
 from evoload.site.delays import with_gap
 from evoload.site.protocols import ASSESSMENT, LAST_RETRAIN
 from evoload.site.stores.ledger import Ledger
@@ -37,7 +38,7 @@ _RENAMED_IN_2 = {
 def next_request(out: Path, asked: Request | None) -> Request | None:
     """Bring the folder up to date. Returns what was `asked`, or else its last request, with what the fleet keeps."""
     last = last_request(out)
-    _upgrade_store(Store(out), out)
+    upgrade_store(out)
     if last is None:
         return asked
     request, kept = asked or last, last.settings.data.per_file
@@ -61,10 +62,19 @@ def upgraded_params(settings: Settings) -> Settings:
     return settings.model_copy(update={"version": SETTINGS_VERSION})
 
 
-def _upgrade_store(store: Store, out: Path) -> None:
-    """The version is raised last, and all before that can be repeated."""
-    if not store.path.is_file():
+def upgrade_store(out: Path) -> None:
+    """Each version is raised last, and all before that can be repeated."""
+    if not (store := Store(out)).path.is_file():
         return
+    _to_version_2(store, out)
+    with store.explaining_errors(), closing(sqlite3.connect(store.path)) as database, database:
+        if database.execute("PRAGMA user_version").fetchone()[0] == 2:
+            database.execute(PARTS_SCHEMA)
+            database.execute("UPDATE meters SET entry = json_set(entry, '$.is_as_issued', json('true'))")
+            database.execute("PRAGMA user_version = 3")
+
+
+def _to_version_2(store: Store, out: Path) -> None:
     with store.explaining_errors(), closing(sqlite3.connect(store.path)) as database, database:
         if database.execute("PRAGMA user_version").fetchone()[0] != 1:
             return

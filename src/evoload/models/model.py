@@ -358,9 +358,7 @@ class Model:
         task = self.manifest.task
         calendar = {
             "country": choose_country(country, task.timezone),
-            "closures": ForecastSettings.parse(
-                {"closures": closures if isinstance(closures, str) else [*closures]}
-            ).closures,
+            "closures": ForecastSettings.parse({"closures": closures}).closures,
             "excluded": task.excluded if excluded is None else excluded,
         }
         new = task.model_copy(update=calendar)

@@ -16,7 +16,7 @@ MANIFEST = "manifest.json"
 Form = TypeVar("Form", bound=BaseModel)
 
 _DAMAGED = "Restore it from a copy, or fit the model again."
-_WRITERS = {None: "`Model.save`", "split": "`evoload split fit`"}
+_WRITERS = {None: "`Model.save`", "split": "`evoload split fit`", "fleet": "`FleetModel.save`"}
 
 
 def write_folder(folder: Path, manifest: BaseModel, files: dict[str, bytes]) -> None:

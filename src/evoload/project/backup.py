@@ -4,7 +4,7 @@ import json
 import re
 import shutil
 import sqlite3
-from contextlib import closing
+from contextlib import closing, nullcontext, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -17,7 +17,8 @@ from evoload.core.wording import without_logins
 from evoload.feeds.secrets import refuse_secrets
 from evoload.project import restore
 from evoload.project.data.raw import staging, track
-from evoload.project.dvc import dvc
+from evoload.project.dvc import dvc, start_repository
+from evoload.project.fleet.request import last_request
 from evoload.project.git import PIPELINE_FILES, git, try_commit
 from evoload.project.layout import Project
 from evoload.project.locks import alias_lock, training_lock
@@ -48,19 +49,27 @@ def back_up(project: Project, progress: Progress = silent) -> Backup:
         ProjectError: If there is no DVC remote, or git or DVC fails.
         SettingsError: If params.yaml holds a secret, which would be pushed.
     """
-    refuse_secrets(project.settings, "the backup's commit, and pushed")
+    fleet = last_request(project.root)
+    refuse_secrets((fleet or project).settings, "the backup's commit, and pushed")
+    if fleet:
+        start_repository(project)
     remote = _dvc_remote(project)
-    with training_lock(project), staging(project):
+    with training_lock(project), nullcontext() if fleet else staging(project):
         progress("backing up", 0, _STEPS)
         _copy_stores(project)
         progress("backing up", 1, _STEPS)
-        track(project)
+        if not fleet:
+            track(project)
+        elif (project.root / "data").is_dir():  # what it has pulled
+            dvc(project, "add", "--no-relink", "data")
         (project.root / restore.POINTER).unlink(missing_ok=True)  # a kill may have left half of it
         dvc(project, "add", "--no-relink", restore.FOLDER)
         progress("backing up", 2, _STEPS)
         dvc(project, "push")
         progress("backing up", 3, _STEPS)
         files = [*PIPELINE_FILES, "params.yaml", "prefect.yaml", ".dvc/config", restore.POINTER, *_own_code(project)]
+        if fleet:
+            files = [".dvc", ".dvcignore", ".gitignore", restore.POINTER, "data.dvc"]
         if failure := try_commit(project.root, files, "Back up the project"):
             raise ProjectError(f"The data is pushed, but git did not commit: {failure} Mend that, and back up again.")
     git_remotes = _push_commits(project)
@@ -82,13 +91,13 @@ def _dvc_remote(project: Project) -> str:
             f".dvc/config holds {f'a {secret[1]}' if secret else 'a login'}, which would be committed and pushed. Take "
             "it out, and set it with `dvc remote modify --local`."
         )
-    try:
-        return dvc(project, "config", "core.remote").strip()
-    except ProjectError:
-        raise ProjectError(
-            "The project has no DVC remote to back up to. In its folder, name one, such as another disk: "
-            "dvc remote add --default store /mnt/backup/site"
-        ) from None
+    with suppress(ProjectError):
+        if remote := dvc(project, "config", "core.remote").strip():
+            return remote
+    raise ProjectError(
+        f"There is no DVC remote to back up to. In {project.root}, name one, such as another disk: "
+        "dvc remote add --default store /mnt/backup/site"
+    )
 
 
 def _copy_stores(project: Project) -> None:
@@ -112,8 +121,8 @@ def _copy_stores(project: Project) -> None:
 
 def _copy_database(source: Path, target: Path) -> None:
     """SQLite's own backup, which is whole even while others write."""
-    for old in target.parent.glob(f"{target.name}*"):  # with any journal of a copy that was killed
-        old.unlink()
+    for old in ("", "-journal", "-wal", "-shm"):  # with any journal of a copy that was killed
+        Path(f"{target}{old}").unlink(missing_ok=True)
     if source.exists():
         with closing(sqlite3.connect(source, timeout=30)) as live, closing(sqlite3.connect(target)) as copy:
             live.backup(copy)
@@ -124,10 +133,12 @@ def _copy_changed(source: Path, target: Path) -> None:
     if source.is_dir():
         target.mkdir(exist_ok=True)
         for name in {each.name for each in (*source.iterdir(), *target.iterdir())}:
-            if not name.startswith(".evoload-"):  # a draft of a file that is being written
+            if not name.startswith(".evoload-") and not name.endswith(".db-journal"):  # these are being written
                 _copy_changed(source / name, target / name)
     elif not source.exists():
         shutil.rmtree(target) if target.is_dir() else target.unlink(missing_ok=True)
+    elif source.suffix == ".db":
+        _copy_database(source, target)
     elif not target.exists() or _size_and_time(source) != _size_and_time(target):
         target.unlink(missing_ok=True)
         shutil.copy2(source, target)

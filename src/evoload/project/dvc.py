@@ -12,7 +12,7 @@ from evoload.core.quiet import verbose
 from evoload.core.wording import without_logins
 from evoload.feeds.secrets import literal_secrets
 from evoload.migrations.pipeline import track_model
-from evoload.project.git import PIPELINE_FILES, commit
+from evoload.project.git import PIPELINE_FILES, commit, git
 from evoload.project.layout import Project
 
 BAD_INPUT_MARKER = "bad-input"
@@ -37,6 +37,15 @@ def dvc(project: Project, *arguments: str) -> str:
     if done.returncode:
         raise ProjectError(f"`dvc {arguments[0]}` failed: {without_logins(done.stderr.strip())}")
     return done.stdout
+
+
+def start_repository(project: Project) -> None:
+    """Set git and DVC up in the folder, unless they are."""
+    if not (project.root / ".git").exists():
+        git(project.root, "init", "--quiet")
+    if not (project.root / ".dvc").exists():
+        dvc(project, "init")
+        (project.root / ".dvc" / "config").write_text("[core]\n    analytics = false\n    check_update = false\n")
 
 
 def commit_lock(project: Project, message: str) -> None:

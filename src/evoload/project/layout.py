@@ -28,6 +28,8 @@ class Project:
     root: Path
     params: Path | None = None
     """A file to take the settings from, in place of params.yaml."""
+    meter: str | None = None
+    """In a fleet's folder, the meter that is meant."""
 
     @classmethod
     def find(cls, start: Path) -> "Project":

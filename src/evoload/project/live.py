@@ -10,12 +10,12 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from evoload.core.config.settings import Settings
-from evoload.core.errors import LedgerError, ProjectError, SettingsError, WriteError
+from evoload.core.errors import LedgerError, NoChampionError, ProjectError, SettingsError, WriteError
 from evoload.meter.grid import Moment
 from evoload.meter.intake import Added, set_aside_trouble
 from evoload.meter.meter import Meter
@@ -32,15 +32,21 @@ from evoload.project.data.held import held_trouble
 from evoload.project.data.weather_forecasts import LIVE_SPAN, with_weather_forecasts
 from evoload.project.good_settings import with_good_settings
 from evoload.project.layout import Project
+from evoload.project.locks import alias_lock
 from evoload.project.models.edits import Edits, pending_edits
 from evoload.project.models.follower import Cause, Follower, ServingModel
 from evoload.project.models.project_registry import site_of
-from evoload.project.models.versions import Champion
+from evoload.project.models.versions import Champion, open_registry
+from evoload.registry.lookup import embedded_uri, registry_uri
+from evoload.registry.registry import Registry
 from evoload.site.delays import deliveries_in, staleness
 from evoload.site.issuing import fallback_trouble, is_current
 from evoload.site.lifecycle import Site
 from evoload.site.stores.arrivals import ArrivalsError
 from evoload.site.stores.ledger import Ledger
+
+if TYPE_CHECKING:
+    from evoload.project.data.voiding import Voided
 
 _LEAST_FREE_BYTES = 20_000_000
 """With less free space than this, the disk counts as full."""
@@ -75,7 +81,7 @@ class Status:
 
 
 @dataclass(frozen=True)
-class _Read:
+class ReadState:
     """The readings in one state of the files, and their troubles."""
 
     state: str
@@ -91,7 +97,7 @@ class LiveSite:
     def __init__(self, project: Project) -> None:
         self.project = project
         self.ledger = Ledger(project.ledger)
-        self._meter: _Read | None = None
+        self._meter: ReadState | None = None
         self._failed_write: str | None = None
         self._params: bytes | None = None
         self._mistake: str | None = None
@@ -118,7 +124,7 @@ class LiveSite:
     def edits(self) -> Edits:
         """The settings that wait for the next retrain."""
         meter = self.meter()
-        return pending_edits(self.project, self._serving(meter).champion, meter)
+        return self._edits(self._serving(meter).champion, meter)
 
     def needs_a_champion(self) -> bool:
         """Whether only a retrain can end the trouble: no model suits the readings, or the registry has none."""
@@ -131,7 +137,7 @@ class LiveSite:
         champion = serving.champion
         is_refused = serving.cause in (Cause.REFUSED, Cause.OUTDATED)
         troubles = {
-            "settings": self._mistake or pending_edits(self.project, champion, found.meter).mistake,
+            "settings": self._mistake or self._edits(champion, found.meter).mistake,
             "unreadable": found.unreadable,
             "set_aside": found.set_aside,
             "disk": _disk_trouble(self.project),
@@ -173,18 +179,63 @@ class LiveSite:
         site = self.site(meter)
         caveat, notes = self._caveats()
         made = site.forecast(from_now, caveat, start=start, day=day)
+        self._tell(made, site, is_own=start is None and day is None)
+        return _served(site, made, notes)
+
+    def with_weather(self, file: Path) -> Meter:
+        """The readings, with one more weather file on top. It is not kept."""
+        from evoload.project.data.reading import read_raw
+
+        return read_raw(self.project, weather=[file])
+
+    def void(self, span: str, undo: bool = False) -> "tuple[Voided, str | None]":
+        """Take readings back, or with `undo` declare them real. Also returns why a retrain is then due, if one is."""
+        from evoload.project.data.voiding import void
+        from evoload.project.monitoring import reconsider
+
+        self._follow_settings()
+        done, found = void(self.project, span, undo), reconsider(self.project)
+        return done, found.reason if found and found.retrain else None
+
+    def registry(self) -> Registry:
+        """A project that has never run is told so at once: MLflow would take seconds to build an empty database."""
+        home = self.project.home
+        if registry_uri(home) == embedded_uri(home) and not (home / "mlflow.db").exists():
+            raise NoChampionError
+        return open_registry(self.project)
+
+    def promote(self, version: int, reason: str, rollback: bool = False) -> bool:
+        """Make a version the champion by hand. False if it is already."""
+        from evoload.project.models.promoting import promote
+        from evoload.project.pipeline.report import follow_champion
+
+        moved = promote(self.project, self.registry(), version, reason, rollback)
+        follow_champion(self.project)
+        return moved
+
+    def roll_back(self, reason: str) -> int:
+        """Return to the version that the champion took over from. Repeated, it goes further back."""
+        with alias_lock(self.project):
+            earlier = self.registry().predecessor()
+            self.promote(earlier, reason, rollback=True)
+        return earlier
+
+    def _tell(self, made: Forecast, site: Site, is_own: bool) -> None:
+        """Raise or clear the alerts that a forecast bears on. Only the site's own counts against its limit."""
         self.tell_troubles()
         if is_current(made, site.meter, site.now):
             alert(self.project, "fallback", fallback_trouble(made.label, made.readings_until, made.origin, site.meter))
-            if start is None and day is None:  # only the site's own forecast counts
+            if is_own:
                 alert(self.project, "peak", self._peak_trouble(made, site))
-        return _served(site, made, notes)
+
+    def _edits(self, champion: Champion, meter: Meter) -> Edits:
+        return pending_edits(self.project, champion, meter)
 
     def _caveats(self) -> tuple[Caveat, list[str]]:
         """What the project knows to be amiss with a forecast, and what its reader should be told."""
         found = self._read()
         champion = self._serving(found.meter).champion
-        edits = pending_edits(self.project, champion, found.meter)
+        edits = self._edits(champion, found.meter)
         troubles = found.unreadable, found.set_aside, champion.trouble, self._mistake or edits.mistake, edits.describe()
         notes = [*filter(None, troubles), *self.project.settings.sources.credits]
         if found.unreadable:
@@ -274,7 +325,7 @@ class LiveSite:
             raise error.for_project() from None
         self._failed_write = None
 
-    def _read(self) -> _Read:
+    def _read(self) -> ReadState:
         with self._reading:
             self._follow_settings()
             state = raw_state(self.project)
@@ -285,7 +336,7 @@ class LiveSite:
                     meter = with_weather_forecasts(self.project, meter, LIVE_SPAN)
                 except ArrivalsError as error:
                     trouble = trouble or str(error)
-                self._meter = _Read(state, meter, trouble, found.files.held_back, set_aside_trouble(found.meter))
+                self._meter = ReadState(state, meter, trouble, found.files.held_back, set_aside_trouble(found.meter))
             return self._meter
 
     def _follow_settings(self) -> None:

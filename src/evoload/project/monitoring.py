@@ -5,7 +5,8 @@ from datetime import datetime
 
 import pandas as pd
 
-from evoload.core.errors import EvoloadError, NoChampionError
+from evoload.analysis.energy.expected import excess_alert
+from evoload.core.errors import NoChampionError
 from evoload.meter.intake import set_aside_trouble
 from evoload.meter.screen.suspicion import KINDS
 from evoload.project.alerts.events import alert, deliver
@@ -14,7 +15,6 @@ from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 from evoload.project.models.edits import has_been_trained
 from evoload.site.checkup import examine, record_findings
-from evoload.site.lifecycle import Site
 from evoload.site.monitoring.drift import Assessment
 
 
@@ -24,7 +24,7 @@ def monitor(project: Project) -> Assessment:
     site = live.site()
     findings = examine(site)
     project = live.project  # with the last good settings, if params.yaml has a mistake
-    troubles = live.troubles() | {"edit": live.edits().describe(), "excess": _excess(site)} | findings.troubles
+    troubles = live.troubles() | {"edit": live.edits().describe(), "excess": excess_alert(site)} | findings.troubles
     if not troubles["stale"] and site.staleness():  # an archive raises no alert, and clears none
         del troubles["stale"]
     found = _with_retrain_settled(findings.assessment, live)
@@ -46,18 +46,6 @@ def reconsider(project: Project) -> Assessment | None:
         return None
 
 
-def _excess(site: Site) -> str | None:
-    """A baseline that cannot be used is a trouble too, or the user would take the silence for good news."""
-    if (baseline := site.settings.live.baseline) is None:
-        return None
-    from evoload.analysis.energy.expected import excess_trouble
-
-    try:
-        return excess_trouble(site.meter, baseline, site.settings.forecast)
-    except EvoloadError as error:
-        return f"The last whole month cannot be held against `live.baseline`. {error}"
-
-
 def _with_retrain_settled(found: Assessment, live: LiveSite) -> Assessment:
     """A retrain cannot run on a params.yaml with a mistake, and is due at once where no champion is left."""
     project = live.project
@@ -71,9 +59,8 @@ def _with_retrain_settled(found: Assessment, live: LiveSite) -> Assessment:
     return found
 
 
-def joined(project: Project, since: datetime | None = None) -> pd.DataFrame:
+def joined(site: LiveSite, since: datetime | None = None) -> pd.DataFrame:
     """The ledger's forecasts, each beside the reading as it stands now and that reading's `flag`."""
-    site = LiveSite(project)
     meter = site.meter()
     table = site.ledger.forecasts(since)
     flags = pd.Series(meter.flags, meter.load.index).map(dict(enumerate(KINDS)))

@@ -10,8 +10,17 @@ from evoload.core.files import make_folder, replacing
 
 FORMAT_VERSION = 1
 FOLDER, POINTER, MANIFEST = "backup", "backup.dvc", "backup.json"
-DATABASES = ("mlflow.db", "ledger.db", "arrivals.db")
-FILES = ("artifacts", "artifacts.uri", "ledger-archive", "champion.json", "learners.json", "held", "cache")
+DATABASES = ("fleet.db", "mlflow.db", "ledger.db", "arrivals.db")
+FILES: tuple[str, ...] = (
+    "artifacts",
+    "artifacts.uri",
+    "ledger-archive",
+    "champion.json",
+    "learners.json",
+    "held",
+    "cache",
+)
+FILES += ("fleet.json", "global_models", "ledgers", "posts", "arrivals")
 """With the databases, all in `.evoload` that cannot be made again. The login and Prefect's runs stay behind."""
 _UNFINISHED = "restoring"
 

@@ -57,7 +57,12 @@ def requirements(model: Model) -> list[str]:
         names |= {"lightgbm", "scikit-learn", "skops"}
         for module in (module for module, file in modules.items() if file is None):
             names.update(packages_distributions().get(module.partition(".")[0], ()))
-    return [f"{name}=={version(name)}" for name in sorted(names - {"evoload"})]
+    return [_pinned(name) for name in sorted(names - {"evoload"})]
+
+
+@cache
+def _pinned(name: str) -> str:
+    return f"{name}=={version(name)}"
 
 
 def write_code(model: Model, folder: Path) -> list[str]:

@@ -99,18 +99,18 @@ class Registry:
                 metadata=tags,
             )
             self._client.log_artifacts(run, str(Path(scratch, "artifacts")))
-        self.reserve({})
         source = f"{self._client.get_run(run).info.artifact_uri}/model"
         description = packaging.describe(model, site or run_name or self._name, metrics)
-        if not self._registered().description:
-            self._client.update_registered_model(self._name, description.partition("\n")[0])
+        summary = description.partition("\n")[0]
+        if self.reserve({}, summary) is not None and not self._registered().description:
+            self._client.update_registered_model(self._name, summary)
         return int(self._client.create_model_version(self._name, source, run, tags, description=description).version)
 
-    def reserve(self, tags: Mapping[str, str]) -> Provenance | None:
+    def reserve(self, tags: Mapping[str, str], description: str | None = None) -> Provenance | None:
         """Create the registered model with these tags. If it is there already, returns the marks of its maker."""
         if (registered := self._registered()) is None:
             try:
-                self._client.create_registered_model(self._name, dict(tags))
+                self._client.create_registered_model(self._name, dict(tags), description)
                 return None
             except self._tracking.mlflow.MlflowException:
                 if (registered := self._registered()) is None:  # otherwise another project was quicker
@@ -156,6 +156,21 @@ class Registry:
         written.sort(key=lambda move: move.time)
         next_found = [*(move.previous for move in written[1:]), self.champion()]
         return [move for move, found in zip(written, next_found, strict=False) if found != move.previous]
+
+    def predecessor(self) -> int:
+        """The version that the champion took over from. Champions form a stack, which a rollback pops."""
+        stack: list[int | None] = [None]
+        for move in self.moves():
+            if move.previous != stack[-1]:  # a move made in MLflow itself shows as a break in the record
+                stack.append(move.previous)
+            stack = stack[:-1] if move.rollback else [*stack, move.version]
+        if self.champion() == stack[-1]:
+            stack.pop()
+        if not stack or stack[-1] is None:
+            raise ProjectError(
+                "No champion is on record before this one. Choose from `evoload models`, and run `evoload promote`."
+            )
+        return stack[-1]
 
     def target(self, version: int) -> Target:
         runs = {int(each.version): each.run_id for each in self._search()}

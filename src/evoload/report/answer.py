@@ -1,52 +1,43 @@
-"""What a forecast's table comes to: the period that it covers, its energy, and the top of its curve."""
+"""What a forecast comes to: the period that it covers, its energy, and its peak."""
 
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import pandas as pd
+from pydantic import BaseModel
 
 from evoload.core.durations import DAY, HOUR, MINUTE
 from evoload.core.wording import counted
-from evoload.evaluation.quantiles import BANDS, WIDEST
 from evoload.meter.grid import interval_hours, make_grid
+from evoload.models.forecast import Forecast
+from evoload.models.peaks import peak_of
 
 
 @dataclass(frozen=True)
 class Answer:
-    """In kW and kWh, on the site's clock. Where there is a `Forecast`, pages take the peak from that instead."""
+    """The period that a forecast covers, on the site's clock, and its energy in kWh."""
 
     origin: pd.Timestamp
     end: pd.Timestamp
     step: timedelta
     steps: int
     energy: float
-    peak: float
-    peak_time: pd.Timestamp
-    peak_range: tuple[float, float] | None
-    """The 90% interval of the step at `peak_time`."""
-    first_day: "Answer | None" = None
-    """Of a forecast that reaches further than a day."""
 
     @classmethod
     def of(cls, forecast: pd.DataFrame, step: timedelta, timezone: str) -> "Answer":
         stamps = pd.DatetimeIndex(forecast["timestamp"])
-        top, day_steps = forecast.iloc[forecast["forecast"].argmax()], DAY // step
-        low, high = top[list(BANDS[WIDEST])]
-        return cls(
-            origin=stamps[0].tz_convert(timezone),
-            end=make_grid(stamps[-1], 2, step, timezone)[1].tz_convert(timezone),
-            step=step,
-            steps=len(stamps),
-            energy=float(forecast["forecast"] @ interval_hours(stamps, step, timezone)),
-            peak=float(top["forecast"]),
-            peak_time=top["timestamp"].tz_convert(timezone),
-            peak_range=None if pd.isna(low) else (float(low), float(high)),
-            first_day=cls.of(forecast.head(day_steps), step, timezone) if len(stamps) > day_steps else None,
-        )
+        end = make_grid(stamps[-1], 2, step, timezone)[1].tz_convert(timezone)
+        energy = float(forecast["forecast"].to_numpy() @ interval_hours(stamps, step, timezone))
+        return cls(stamps[0].tz_convert(timezone), end, step, len(stamps), energy)
 
     @property
     def horizon(self) -> str:
         return "24 hours" if self.steps * self.step == DAY and not self.daily else in_words(self.steps * self.step)
+
+    @property
+    def hours(self) -> float:
+        return float((self.end - self.origin) / HOUR)
 
     @property
     def daily(self) -> bool:
@@ -55,6 +46,30 @@ class Answer:
     @property
     def clocks_change(self) -> bool:
         return bool(self.origin.utcoffset() != self.end.utcoffset())
+
+
+class PeakOutlook(BaseModel, frozen=True):
+    """The row of `Forecast.peak` for a whole forecast, as a page shows it and a fleet stores it."""
+
+    q10: float
+    q50: float
+    q90: float
+    time: datetime
+    probability: float | None
+    energy: float
+    energy_q10: float
+    energy_q90: float
+
+    @classmethod
+    def of(cls, made: Forecast, limit: float | None) -> "PeakOutlook":
+        row = peak_of(made, 0, len(made.mean), limit)
+        time = row["time"].tz_convert(made.timezone).to_pydatetime()
+        return cls.model_validate(row | {"time": time, "probability": None if limit is None else row["probability"]})
+
+    def with_energy(self, energy: float, timezone: str) -> "PeakOutlook":
+        """After a meter's forecast has been reconciled, which leaves its bands as they were."""
+        band = {"energy_q10": min(self.energy_q10, energy), "energy_q90": max(self.energy_q90, energy)}
+        return self.model_copy(update=band | {"energy": energy, "time": self.time.astimezone(ZoneInfo(timezone))})
 
 
 def in_words(duration: timedelta) -> str:

@@ -7,31 +7,38 @@ from evoload.evaluation.quantiles import BANDS, LEVELS, NARROWEST, WIDEST
 from evoload.features.columns import GROUPS
 from evoload.meter.meter import Meter
 from evoload.models.explanation import PRETRAINED
-from evoload.report.plots import BLUE, INK, READINGS, RED, SERIES, Chart, band, bars, line, over_time, times
+from evoload.report.answer import PeakOutlook
+from evoload.report.plots import BLUE, INK, READINGS, RED, SERIES, Chart, band, bars, level, line, over_time, times
 from evoload.report.units import KW, Unit
 
 # Beyond these, neighbouring steps are averaged, to keep a page small and its charts readable.
 _MOST_STEPS = 1500
 _MOST_BARS = 168
+_FEWEST_READINGS = 6
+_LIMIT_IN_SIGHT = 1.5
+"""A limit that is further above the peak would flatten the curve, and is not drawn."""
 
 
-def forecast_chart(meter: Meter, forecast: pd.DataFrame, unit: Unit = KW) -> Chart:
-    """The forecast and its bands, after the latest readings, unless those are so old as to squeeze it to a line."""
-    traces = _forecast_traces(_coarser(forecast), meter.timezone, unit)
+def forecast_chart(meter: Meter, forecast: pd.DataFrame, unit: Unit, peak: PeakOutlook, limit: float | None) -> Chart:
+    """The forecast with its bands and its peak, after as many readings as leave it most of the chart."""
+    zone, stamps = meter.timezone, forecast["timestamp"]
+    traces = _forecast_traces(_coarser(forecast), zone, unit)
     if len(forecast) > 1:
-        top = forecast.iloc[[forecast["forecast"].argmax()]]
-        peak = line(times(top["timestamp"], meter.timezone), unit.of(top["forecast"]), "top of the curve", RED)
-        traces.append(peak | {"marker": {"size": 10, "symbol": "diamond"}, "hoverinfo": "skip"})
-    if forecast["timestamp"].iloc[0] - meter.end <= 8 * max(len(forecast), 7) * meter.step:
-        known = meter.load.loc[: forecast["timestamp"].iloc[-1]]
-        recent = known.tail(max(2 * len(forecast), 28)).rename("actual").rename_axis("timestamp").reset_index()
-        traces.insert(0, _readings(_coarser(recent, 2 * _MOST_STEPS), meter.timezone, unit))
-    return over_time(traces, meter.timezone, unit.name)
-
-
-def total_chart(forecast: pd.DataFrame, timezone: str, unit: Unit = KW) -> Chart:
-    """A fleet's total, which has no intervals where too little was tested."""
-    return over_time(_forecast_traces(_coarser(forecast), timezone, unit), timezone, unit.name)
+        mark = line(times(pd.DatetimeIndex([peak.time]), zone), [unit.of(peak.q50)], "peak, with its 80% band", RED)
+        reach = {"array": [unit.of(peak.q90 - peak.q50)], "arrayminus": [unit.of(peak.q50 - peak.q10)]}
+        traces.append(mark | {"marker": {"size": 10, "symbol": "diamond"}, "error_y": reach | {"thickness": 1.2}})
+    shown = max(len(forecast) // 2, _FEWEST_READINGS)
+    if stamps.iloc[0] - meter.end <= shown * meter.step:
+        recent = meter.load.loc[
+            stamps.iloc[0] - shown * meter.step - (stamps.iloc[0] - meter.end) / 2 : stamps.iloc[-1]
+        ]
+        traces.insert(
+            0, _readings(_coarser(recent.rename("actual").rename_axis("timestamp").reset_index()), zone, unit)
+        )
+    figure = over_time(traces, zone, unit.name)
+    if limit is not None and limit <= _LIMIT_IN_SIGHT * abs(peak.q90):
+        figure["layout"]["shapes"] = [level(unit.of(limit), RED, "dash") | {"name": "limit", "showlegend": True}]
+    return figure
 
 
 def backtest_chart(backtest: pd.DataFrame, timezone: str, unit: Unit = KW) -> Chart:
@@ -59,13 +66,16 @@ def effects_chart(explanation: pd.DataFrame, timezone: str, unit: Unit = KW) -> 
 
 
 def _forecast_traces(table: pd.DataFrame, timezone: str, unit: Unit) -> list[Chart]:
-    x, scaled = times(table["timestamp"], timezone), unit.of(table[["forecast", *LEVELS]])
+    x, scaled = (
+        times(table["timestamp"], timezone),
+        {name: unit.of(table[name].to_numpy()) for name in ("forecast", *LEVELS)},
+    )
     middle = line(x, scaled["forecast"], "forecast", BLUE, width=2.5 if len(x) < 100 else 1.6)
     low, high = BANDS[WIDEST]
-    if scaled[low].isna().all():
+    if np.isnan(scaled[low]).all():
         return [middle]
     if len(table) == 1:  # a band needs two points
-        point = scaled.iloc[0]
+        point = {name: each[0] for name, each in scaled.items()}
         bar = {"array": [point[high] - point["forecast"]], "arrayminus": [point["forecast"] - point[low]]}
         return [middle | {"name": f"forecast, {WIDEST}% band", "error_y": bar, "marker": {"size": 10}}]
     shades = {WIDEST: 0.13, NARROWEST: 0.2}

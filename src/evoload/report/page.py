@@ -23,7 +23,7 @@ from evoload.models.model import Model
 from evoload.models.peaks import Per
 from evoload.models.prediction import Caveat
 from evoload.report import charts
-from evoload.report.answer import Answer
+from evoload.report.answer import Answer, PeakOutlook
 from evoload.report.data_charts import portray
 from evoload.report.error_charts import Folds, error_charts
 from evoload.report.evidence import replayed_evidence, tested_evidence
@@ -123,15 +123,17 @@ class Report:
         is_own = forecast.model == model.name and forecast.origin == meter.end + task.gap
         stand_in = forecast.caveat in (Caveat.FALLBACK, Caveat.STALE_INPUT) and not is_own
         said_by_trust = {*weather_notes(task), *model.manifest.weather_notes} if self._uses_weather else set()
-        opening = {
+        peak = PeakOutlook.of(forecast, self._limit)
+        opening: dict[str, Any] = {
             "answer": answer,
+            "peak": peak,
             "peaks": self._peaks(forecast),
             "served_by": forecast.label,
             "stand_in": stand_in,
             "trust": trust if stand_in else with_gap(trust, task.gap, forecast.origin - meter.end),
             "effects_chart": None if stand_in else self._effects(answer.origin, answer.steps),
             "notes": [note for note in dict.fromkeys([*self._notes, *forecast.notes]) if note not in said_by_trust],
-            "forecast_chart": charts.forecast_chart(meter, table, self.unit),
+            "forecast_chart": charts.forecast_chart(meter, table, self.unit, peak, self._limit),
         }
         return render(page, **self._sections, **opening, **more)
 
@@ -146,15 +148,16 @@ class Report:
             return None
 
     def _peaks(self, forecast: Forecast) -> dict[str, Any]:
-        """Of the whole forecast, and of each of its days or months if it is longer than a day."""
+        """Of each of the forecast's days or months, if it is longer than a day."""
         hours = forecast.hours.sum()
         per: Per = "day" if hours <= 24 * _MOST_DAYS_LISTED else "month"
-
-        def rows(per: Per) -> list[dict[str, Any]]:
-            table = forecast.peak(self._limit, per)
-            return list(table.assign(time=table["time"].dt.tz_convert(self.meter.timezone)).to_dict("records"))
-
-        return {"whole": rows("horizon")[0], "per": per, "rows": rows(per) if hours > _LONGEST_DAY_HOURS else []}
+        if hours <= _LONGEST_DAY_HOURS:
+            return {"per": per, "rows": []}
+        table = forecast.peak(self._limit, per)
+        return {
+            "per": per,
+            "rows": table.assign(time=table["time"].dt.tz_convert(self.meter.timezone)).to_dict("records"),
+        }
 
 
 def _holidays(task: ForecastTask, settings: Settings | None) -> str:

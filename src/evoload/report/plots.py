@@ -5,6 +5,8 @@ Text goes in as it is: `templating.chart_json` escapes it.
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import timedelta
+from functools import lru_cache
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -49,12 +51,19 @@ def over_time(traces: list[Chart], timezone: str, y_title: str) -> Chart:
 
 def values(numbers: Iterable[Any]) -> list[float | None]:
     """Six digits, and None for what is missing."""
-    return [None if pd.isna(value) or np.isinf(value) else float(f"{value:.6g}") for value in numbers]
+    plain = np.asarray(numbers if isinstance(numbers, pd.Series | np.ndarray) else list(numbers), float).tolist()
+    return [float(f"{value:.6g}") if isfinite(value) else None for value in plain]
 
 
 def times(stamps: pd.Series | pd.DatetimeIndex, timezone: str) -> list[str]:
     """On the site's clock. Both passes of the hour that repeats in autumn share its width, so no line turns back."""
-    instants = pd.DatetimeIndex(stamps)
+    return list(_times(pd.DatetimeIndex(stamps).as_unit("s").asi8.tobytes(), timezone))
+
+
+@lru_cache(maxsize=8)
+def _times(seconds: bytes, timezone: str) -> list[str]:
+    """A fleet's meters share theirs."""
+    instants = pd.DatetimeIndex(np.frombuffer(seconds, "datetime64[s]"), tz="UTC").as_unit("ns")
     clock = instants.tz_convert(timezone).tz_localize(None)
     first, second = (clock.tz_localize(timezone, ambiguous=np.full(len(clock), dst)) for dst in (True, False))
     if (repeated := first != second).any():

@@ -18,13 +18,20 @@ from evoload.report.plots import Chart
 from evoload.report.summary import p_number
 from evoload.report.units import KW, energy_text
 
+PLOTLY_FILE = "plotly.js"
 
-def render(page: str, /, **context: Any) -> str:
-    """One file that needs no network. Plotly is in it if a chart is."""
-    html = _environment().get_template(page).render(context)
-    return (
-        html.replace("</head>", f"<script>{get_plotlyjs()}</script>\n</head>", 1) if 'class="chart"' in html else html
-    )
+
+def render(page: str, /, shares_plotly: bool = False, **context: Any) -> str:
+    """One file that needs no network. Plotly is in it if a chart is, unless the page shares PLOTLY_FILE beside it."""
+    html = _environment().get_template(page).render(context, shares_plotly=shares_plotly)
+    if 'class="chart"' not in html:
+        return html
+    script = f'<script src="{PLOTLY_FILE}">' if shares_plotly else f"<script>{plotly_script()}"
+    return html.replace("</head>", f"{script}</script>\n</head>", 1)
+
+
+def plotly_script() -> str:
+    return str(get_plotlyjs())
 
 
 def chart_json(figure: Chart) -> Markup:
@@ -46,6 +53,10 @@ def date_text(moment: datetime | str) -> str:
     return f"{moment.day} {moment:%B %Y}"
 
 
+def when_text(moment: datetime) -> str:
+    return f"{date_text(moment)} at {moment:%H:%M}"
+
+
 def _last_date(end: str) -> str:
     """Of a period that stops short of `end`."""
     return date_text(datetime.fromisoformat(end) - timedelta(seconds=1))
@@ -63,6 +74,7 @@ def _environment() -> jinja2.Environment:
         "energy": energy_text,
         "duration": in_words,
         "date": date_text,
+        "when": when_text,
         "last_date": _last_date,
         "chart_json": chart_json,
     }

@@ -100,29 +100,28 @@ def fit(
         >>> evoload.fit(meter, horizon="6h", model="ridge", workers=1)
         Model('ridge', horizon 6h, step 1h)
     """
-    forecast = {
-        "horizon": horizon,
-        "country": country,
-        "closures": closures if isinstance(closures, str) else list(closures),
-        "preset": preset,
-        "seed": seed,
-        "gap": gap,
-        "pretrained": pretrained and os.fspath(pretrained),
-        "exclude": exclude if isinstance(exclude, str) else list(exclude),
-    }
-    if learners is not None:
-        given = learners if isinstance(learners, list | tuple) else [learners]  # a forest is iterable too
-        train = dict(train or {})
-        train["learners"] = [*train.get("learners", ()), *given]
-    blocks = {"forecast": forecast, "model": model, "search": search, "train": train}
-    settings = Settings.parse(blocks | {"workers": workers, "scheduler": scheduler})
-    refuse_unused(settings)
-    if settings.model.is_named and (unused := ", ".join(changed_budgets(settings))):
-        raise SettingsError(f"{unused}: for the blend `evoload`, not {settings.model.name}. Use the keys of `model`.")
+    days = {"country": country, "closures": closures, "exclude": exclude}
+    forecast = {"horizon": horizon, "gap": gap, "preset": preset, "seed": seed, "pretrained": pretrained, **days}
+    blocks = {"model": model, "search": search, "train": train, "workers": workers, "scheduler": scheduler}
+    settings = settings_to_fit(forecast, learners, blocks)
     if (population or journal) and (not settings.is_blend or settings.search.strategy == "none"):
         raise SettingsError("`population` and `journal` are for a search, and this fit runs none. Leave them out.")
     start = Search(population, Path(journal) if journal else None)
     return fit_model(meter, settings, resolve_progress(progress), start_from=start)
+
+
+def settings_to_fit(forecast: dict[str, Any], learners: Sequence[object] | None, blocks: dict[str, Any]) -> Settings:
+    """The keywords of `fit` as settings. Any that the model would not use is refused."""
+    forecast = forecast | {"pretrained": forecast["pretrained"] and os.fspath(forecast["pretrained"])}
+    if learners is not None:
+        given = learners if isinstance(learners, list | tuple) else [learners]  # a forest is iterable too
+        train = dict(blocks["train"] or {})
+        blocks = blocks | {"train": train | {"learners": [*train.get("learners", ()), *given]}}
+    settings = Settings.parse(blocks | {"forecast": forecast})
+    refuse_unused(settings)
+    if settings.model.is_named and (unused := ", ".join(changed_budgets(settings))):
+        raise SettingsError(f"{unused}: for the blend `evoload`, not {settings.model.name}. Use the keys of `model`.")
+    return settings
 
 
 def fit_model(

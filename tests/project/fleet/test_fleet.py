@@ -95,13 +95,16 @@ def test_a_bad_meter_fails_alone_and_the_rest_are_registered(first):
     assert all(line.startswith("  ") and ": " in line for line in first.stderr.splitlines()), first.stderr
 
     allow_learners([], first.out / ".evoload")
-    meter, written = METERS["b"].head(DAYS * 24), forecasts.loc[forecasts["meter"] == "b", "forecast"].tolist()
-    assert evoload.load(first.out / "models" / "b").forecast(meter)["forecast"].tolist() == pytest.approx(
-        written, rel=5e-6
-    )
+    meter = METERS["b"].head(DAYS * 24)
+    written = evoload.load(first.out / "models" / "b").forecast(meter)["forecast"].tolist()
+    assert Store(first.out).forecast("b")["forecast"].tolist() == pytest.approx(written, rel=5e-6)
+    sums = forecasts.groupby("timestamp")["forecast"].sum().tolist()
+    assert pd.read_csv(first.out / "total.csv")["forecast"].tolist() == pytest.approx(sums, rel=1e-5)
     assert "CampusRidge" in " ".join(evoload.load(first.out / "models" / "b").members["name"])
     registry = mlflow.MlflowClient(*[f"sqlite:///{first.out}/.evoload/mlflow.db"] * 2)
-    assert [list(each.aliases) for each in registry.search_registered_models()] == [["champion"]] * len(NAMES)
+    assert [list(each.aliases) for each in registry.search_registered_models()] == [["champion"]] * len(
+        [*NAMES, "total"]
+    )
     served = mlflow.pyfunc.load_model(registry.get_model_version_by_alias("evoload.b", "champion").source)
     rows = pd.DataFrame({"timestamp": [t.isoformat() for t in meter.load.index], "load_kw": meter.load.to_numpy()})
     assert served.predict(rows)["forecast"].tolist() == pytest.approx(written, rel=5e-6)
@@ -151,14 +154,17 @@ def test_on_the_users_cluster_a_meter_gets_the_same_model_and_only_one_that_drif
 
     assert printed["drifted"] == ["b"]
     assert [printed[key] for key in ("fitted", "renewed", "retrained", "promoted")] == [1, 2, 1, 1]
-    versions = query(out / ".evoload" / "mlflow.db", "SELECT name FROM model_versions WHERE version > 1")
+    versions = query(
+        out / ".evoload" / "mlflow.db", "SELECT name FROM model_versions WHERE version > 1 AND name != 'evoload.total'"
+    )
     assert versions == [("evoload.b",)]
     assert summary(out).loc[["a", "b"], "drift"].tolist() == ["waiting", "retrained"]
     origins = Ledger(out / ".evoload" / "ledgers" / "a.db").forecasts()["origin"].unique().tolist()
     assert origins == [METERS["a"].head(DAYS * 24).end, METERS["a"].end]
-    before, now = (pd.read_csv(each / "forecasts.csv", index_col="meter") for each in (first.out, out))
+    now = pd.read_csv(out / "forecasts.csv", index_col="meter")
     assert pd.Timestamp(now.loc["a", "timestamp"].iloc[0]) == METERS["a"].end
-    assert now.loc["twin"].to_numpy().tolist() == before.loc["a"].to_numpy().tolist()
+    twin, same = (evoload.load(folder / "models" / name).files for folder, name in ((out, "twin"), (first.out, "a")))
+    assert {name: twin[name] for name in twin if name.endswith(".onnx")}.items() <= same.items()
     again = json.loads(invoke("-C", out, "retrain", "--json").stdout)
     assert (again["renewed"], again["drifted"]) == (0, [])
 
@@ -186,7 +192,7 @@ def test_a_newer_fleet_is_refused(tmp_path):
     file = tmp_path / ".evoload" / "fleet.json"
     file.write_text(json.dumps(json.loads(file.read_text()) | {"format_version": 4}))
     with closing(sqlite3.connect(file.with_name("fleet.db"))) as database:
-        database.execute("PRAGMA user_version = 3")
+        database.execute("PRAGMA user_version = 4")
     for opening in (partial(last_request, tmp_path), partial(Store(tmp_path).state, "a")):
         with pytest.raises(ProjectError, match="newer evoload"):
             opening()

@@ -1,5 +1,6 @@
 """A worker's visit to one meter, in memory: for every kind of model, and with a champion that must be beaten."""
 
+import io
 import pickle
 from dataclasses import replace
 from datetime import timedelta
@@ -14,9 +15,7 @@ from support import TINY, late_office, office, with_load
 from evoload.core.config.settings import Settings
 from evoload.core.progress import silent
 from evoload.core.workers import in_this_process
-from evoload.project.fleet.backtests import extended
 from evoload.project.fleet.meter_task import FilesToLearnFrom, MeterChampion, MeterTask
-from evoload.project.fleet.outputs import write_outputs
 from evoload.site.monitoring.drift import MonitoredModel
 from evoload.training.fleet.global_model import GlobalModels
 from evoload.training.fleet.pretraining import fit_global_models
@@ -38,23 +37,20 @@ def files_of(meter):
     return SimpleNamespace(name="a", read=lambda: meter, settings=lambda fleet: fleet)
 
 
-def visit(meter, first=None, is_outdated=False, summary=None, **settings):
+def visit(meter, first=None, is_outdated=False, before=None, **settings):
     """A worker's result for the meter, as it arrives. `first` is that of the visit which made its champion."""
     champion = None
     if first is not None:
-        made = first.decision.candidate
+        made, before = first.decision.candidate, before or first
         monitored = MonitoredModel(made.model, made.record, first.summary.end)
-        champion = MeterChampion(monitored, 1, summary or first.summary, first.fingerprint, is_outdated)
+        champion = MeterChampion(
+            monitored, 1, before.summary, first.fingerprint, is_outdated, tested=before.packed.tested
+        )
     task = MeterTask(files_of(meter), Settings.parse(RIDGE | settings), GlobalModels(), champion, may_retrain=False)
     with in_this_process():
-        return pickle.loads(pickle.dumps(task.run()))
-
-
-def total_of(folder, *meters):
-    """total.csv, of meters that are each a result and its tested forecasts."""
-    summaries = [result.summary.model_copy(update={"meter": str(at)}) for at, (result, _) in enumerate(meters)]
-    write_outputs(folder, summaries, lambda at: (meters[int(at)][0].forecast, meters[int(at)][1]), [])
-    return pd.read_csv(folder / "total.csv")
+        result = pickle.loads(pickle.dumps(task.run()))
+    forecast, tested = (pd.read_parquet(io.BytesIO(each)) for each in (result.packed.forecast, result.packed.tested))
+    return SimpleNamespace(**vars(result), forecast=forecast, tested=tested)
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +59,7 @@ def first():
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_every_kind_of_model_is_scored_renewed_and_summed_and_keeps_the_calendar(kind, tmp_path):
+def test_every_kind_of_model_is_scored_renewed_and_keeps_the_calendar(kind):
     days, settings, method = KINDS[kind]
     meter = replace(OFFICE, load=OFFICE.load[OFFICE.position(FITTED_UNTIL) - 24 * days + 1 :])
     fitted = visit(meter.until(FITTED_UNTIL), **settings)
@@ -73,13 +69,9 @@ def test_every_kind_of_model_is_scored_renewed_and_summed_and_keeps_the_calendar
 
     renewed = visit(meter.until("2023-05-04"), fitted, **settings)  # a Thursday
     table = renewed.forecast
-    assert renewed.decision is None and renewed.tested["origin"].min() == line.end
+    assert renewed.decision is None and (renewed.tested["origin"] == line.end).any()
     assert len(table) == (720 if kind == "month ahead" else 24)
     assert table["forecast"][8:18].mean() == pytest.approx(WORKING_KW, abs=12)
-
-    total = total_of(tmp_path, *[(renewed, extended(fitted.tested, renewed.tested))] * 2)
-    columns = ["forecast", "q05", "q10", "q90", "q95"]
-    assert total[columns].to_numpy() == pytest.approx(2 * table[columns].to_numpy(), rel=1e-4)
 
     closed = settings | {"forecast": settings.get("forecast", {}) | {"closures": ["2023-05-04"]}}
     for day_off in (
@@ -153,19 +145,18 @@ def test_the_summary_does_without_weather_once_the_forecasts_do():
 
 
 @pytest.mark.parametrize("hours", [24, 48])
-def test_tested_forecasts_keep_their_rhythm_and_the_totals_interval_follows_live_errors(hours, tmp_path):
+def test_tested_forecasts_keep_their_rhythm_and_the_band_follows_live_errors(hours):
     meter, settings = office(days=70), {"forecast": {"horizon": f"{hours}h"}}
     noise = np.random.default_rng(0).uniform(0, 60, len(meter)) * (np.arange(len(meter)) >= 55 * 24)
     meter = with_load(meter, meter.load + noise)
     result = fitted = visit(meter.head(40 * 24), **settings)
-    tested, widths = pd.DataFrame(), []
+    widths = []
     for end in (54 * 24 + 5, 54 * 24 + 9, 69 * 24 + 7):
-        result = visit(meter.head(end), fitted, summary=result.summary, **settings)
-        tested = tested if result.tested is None else extended(tested, result.tested)
-        total = total_of(tmp_path, (result, tested))
-        widths.append((total["q90"] - total["q10"]).mean())
+        result = visit(meter.head(end), fitted, before=result, **settings)
+        widths.append((result.forecast["q90"] - result.forecast["q10"]).mean())
     assert widths[-1] > 2 * widths[0]
-    sizes, start = tested.groupby("origin").size(), fitted.summary.end
+    start = fitted.summary.end
+    sizes = result.tested.groupby("origin").size()[start:]
     assert sizes.index.tolist() == [start + timedelta(days=day) for day in range(29)]
     assert sizes.tolist() == [hours] * 28 + [24] and result.summary.tested_until == start + timedelta(days=29)
 

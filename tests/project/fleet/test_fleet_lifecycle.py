@@ -10,44 +10,28 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 import pytest
+from fleets import RIDGE, coordinator_of, run_fleet_here
 from released_support import RELEASES, unpack
-from support import office, with_load, write_meter
+from support import invoke, office, with_load, write_meter
 
-from evoload.core.config.settings import Settings
 from evoload.core.errors import EvoloadError
-from evoload.core.progress import silent
-from evoload.core.workers import in_this_process
 from evoload.core.workers.dispatch import Refused
 from evoload.core.workers.job import TimedOut
 from evoload.migrations.fleet import next_request
-from evoload.project.fleet.coordinator import Coordinator
-from evoload.project.fleet.request import Request
-from evoload.project.fleet.sources import find_sources
 from evoload.project.fleet.store import Store, ledger_of
 from evoload.training.fleet.global_model import GlobalModels
 
 pytestmark = pytest.mark.slow
-RIDGE = {"data": {"timezone": "Europe/London"}, "model": {"name": "ridge", "rows": 5000}, "drift": {"max_age": None}}
 WEAK = {"name": "ridge", "lags": [1], "inputs": ["seasonal"], "options": {"alpha": 1e4}, "rows": 5000}
 METER = office(98)
-
-
-def coordinator_of(folder, may_retrain=True, **settings):
-    request, out = Request(path=folder / "meters", settings=Settings.parse(RIDGE | settings)), folder / "out"
-    (out / ".evoload").mkdir(parents=True, exist_ok=True)
-    sources = find_sources(request.path, request.settings.data, None, out, silent, None, out)
-    return Coordinator(out, request, sources, may_retrain)
 
 
 def update(folder, meter=None, **settings):
     """Run the fleet in `folder`. Returns its one meter's line of the summary, and the run in figures."""
     if meter is not None:
         write_meter(meter, folder / "meters/a.csv")
-    coordinator = coordinator_of(folder, **settings)
-    for name, task in coordinator.tasks(filter(coordinator.needs_work, ["a"]), GlobalModels()):
-        with in_this_process():
-            coordinator.accept(name, task.run())
-    return coordinator.store.state("a").line("a"), coordinator.finish([])
+    figures = run_fleet_here(folder, **settings)
+    return Store(folder / "out").state("a").line("a"), figures
 
 
 @pytest.fixture(scope="module")
@@ -87,8 +71,9 @@ def test_a_new_fit_waits_for_approval_and_serves_once_the_alias_is_moved(fleet):
     longer = {"promotion": {"approval": "manual"}, "forecast": {"horizon": "48h"}}
     line, _ = update(fleet, METER.head(85 * 24), **longer)
     assert line.version == 1 and len(pd.read_csv(fleet / "out/forecasts.csv")) == 24
-    assert "waits for the alias `champion` of evoload.a" in line.message and "evoload promote" not in line.message
-    coordinator_of(fleet).registry.tracking.client.set_registered_model_alias("evoload.a", "champion", "2")
+    assert "waits for `evoload promote 2 --meter a`" in line.message
+    for name in ("a", "total"):
+        invoke("-C", fleet / "out", "promote", 2, "--meter", name)
     assert update(fleet, **longer)[0].version == 2
     assert len(pd.read_csv(fleet / "out/forecasts.csv")) == len(pd.read_csv(fleet / "out/total.csv")) == 48
 

@@ -60,11 +60,8 @@ def budget(
         NotEnoughHistoryError: If there are under 300 days of readings before the year.
         SettingsError: If the year starts over a year after the readings end.
     """
-    spans = {
-        name: each if isinstance(each, str) else [*each]
-        for name, each in (("closures", closures), ("exclude", exclude))
-    }
-    return budget_of(meter, year, ForecastSettings.parse({"country": country, "seed": seed} | spans))
+    settings = ForecastSettings.parse({"country": country, "seed": seed, "closures": closures, "exclude": exclude})
+    return budget_of(meter, year, settings)
 
 
 def budget_of(meter: Meter, year: int | None, settings: ForecastSettings, progress: Progress = silent) -> pd.DataFrame:

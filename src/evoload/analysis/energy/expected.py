@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from typing import Literal, get_args
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 
 from evoload.core.config.settings import ForecastSettings
 from evoload.core.durations import DAY
-from evoload.core.errors import NotEnoughHistoryError, SettingsError
+from evoload.core.errors import EvoloadError, NotEnoughHistoryError, SettingsError
 from evoload.evaluation.metrics import scores
 from evoload.features.history import History, history_to_fit
 from evoload.meter.grid import interval_hours
@@ -21,6 +22,7 @@ from evoload.models.daily.days import DayLayout, DayTable, season_apart
 from evoload.models.daily.process import MOST_DAYS, DailyProcess
 from evoload.models.distribution.paths import usual_draws
 from evoload.models.period import local
+from evoload.site.lifecycle import Site
 
 Per = Literal["period", "month", "day", "interval"]
 
@@ -72,13 +74,8 @@ def expected(
     """
     if per not in get_args(Per):
         raise SettingsError(f"per must be period, month, day or interval, not {str(per)[:40]!r}.")
-    spans = {
-        name: each if isinstance(each, str) else [*each]
-        for name, each in (("closures", closures), ("exclude", exclude))
-    }
-    return compare(meter, baseline, period, ForecastSettings.parse({"country": country, "seed": seed} | spans)).table(
-        per
-    )
+    settings = ForecastSettings.parse({"country": country, "seed": seed, "closures": closures, "exclude": exclude})
+    return compare(meter, baseline, period, settings).table(per)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,8 +89,13 @@ class Comparison:
     """What it might have used with nothing amiss: (intervals, draws)."""
     actual: np.ndarray
     """NaN where there is no sound reading."""
-    fit: dict[str, float | None]
+    process: DailyProcess
     notes: tuple[str, ...]
+
+    @cached_property
+    def fit(self) -> dict[str, float | None]:
+        """The scores on held-out months of the baseline."""
+        return _held_out_scores(self.process)
 
     def table(self, per: Per) -> pd.DataFrame:
         """The table of `expected`."""
@@ -117,10 +119,10 @@ class Comparison:
         table.attrs = {"notes": list(self.notes), **self.fit}
         return table
 
-    def chance_of_less(self) -> float:
-        """How likely it was that the period, with nothing amiss, would use less than it did."""
+    def sums(self) -> tuple[float, float, np.ndarray]:
+        """Over the intervals that were read: the energy used, that expected, and that of each path."""
         is_read = ~np.isnan(self.actual)
-        return float(np.mean(self.paths[is_read].sum(axis=0) < self.actual[is_read].sum()))
+        return float(self.actual[is_read].sum()), float(self.expected[is_read].sum()), self.paths[is_read].sum(axis=0)
 
 
 def compare(meter: Meter, baseline: str, period: str, settings: ForecastSettings) -> Comparison:
@@ -169,9 +171,7 @@ def compare(meter: Meter, baseline: str, period: str, settings: ForecastSettings
     actual = np.where(has_weather[rows], history.scored[targets] * hours, np.nan)
     if (read := np.mean(~np.isnan(actual))) < 0.99:
         notes.append(f"Only {read:.0%} of the period has sound readings. Both sums are over those intervals alone.")
-    return Comparison(
-        edges, meter.timezone, mean[0], np.clip(paths.T, floor, None), actual, _held_out_scores(process), tuple(notes)
-    )
+    return Comparison(edges, meter.timezone, mean[0], np.clip(paths.T, floor, None), actual, process, tuple(notes))
 
 
 def _spans(meter: Meter, history: History, baseline: str, period: str) -> tuple[np.ndarray, np.ndarray, list[str]]:
@@ -234,10 +234,28 @@ def last_whole_month(meter: Meter) -> str:
     return f"{month.start_time.date()}..{month.end_time.date()}"
 
 
+def period_named(period: str | None, meter: Meter) -> str:
+    """A span as it is, or else the meter's last whole `month`, or its last seven whole days for `week`."""
+    if period in (None, "month"):
+        return last_whole_month(meter)
+    today = meter.end.tz_convert(meter.timezone).date()
+    return f"{today - 7 * DAY}..{today - DAY}" if period == "week" else str(period)
+
+
 def year_before(period: str, timezone: str) -> str:
     """The 365 whole days that end where a period starts."""
     first = span_times(period, timezone)[0].tz_convert(timezone).date()
     return f"{first - 365 * DAY}..{first - DAY}"
+
+
+def excess_alert(site: Site) -> str | None:
+    """Against `live.baseline`. One that cannot be used is a trouble too, or silence would be taken for good news."""
+    if (baseline := site.settings.live.baseline) is None:
+        return None
+    try:
+        return excess_trouble(site.meter, baseline, site.settings.forecast)
+    except EvoloadError as error:
+        return f"The last whole month cannot be held against `live.baseline`. {error}"
 
 
 def excess_trouble(meter: Meter, baseline: str, settings: ForecastSettings) -> str | None:
@@ -246,11 +264,12 @@ def excess_trouble(meter: Meter, baseline: str, settings: ForecastSettings) -> s
     if span_times(period, meter.timezone)[0] < span_times(baseline, meter.timezone)[1]:
         return None
     found = compare(meter, baseline, period, settings)
-    row = found.table("period").iloc[0]
-    if row["read_pct"] < 100 * _LEAST_READ or found.chance_of_less() < _CLEARLY_OVER:
+    actual, _, paths = found.sums()
+    if np.mean(~np.isnan(found.actual)) < _LEAST_READ or np.mean(paths < actual) < _CLEARLY_OVER:
         return None
+    low, high = np.quantile(paths, [0.1, 0.9])
     return (
-        f"{found.edges[0].tz_convert(meter.timezone):%B %Y} used {row['actual_kwh']:,.0f} kWh, where the baseline "
-        f"{baseline} leads one to expect {row['q10']:,.0f} to {row['q90']:,.0f}. To see on which days, run "
+        f"{found.edges[0].tz_convert(meter.timezone):%B %Y} used {actual:,.0f} kWh, where the baseline "
+        f"{baseline} leads one to expect {low:,.0f} to {high:,.0f}. To see on which days, run "
         f"`evoload expected --period {period} --per day`."
     )

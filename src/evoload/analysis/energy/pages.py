@@ -6,10 +6,25 @@ import pandas as pd
 from evoload.analysis.energy.expected import Comparison, Per
 from evoload.meter.meter import Meter
 from evoload.report.panels import Panel
-from evoload.report.plots import BLUE, GREY, INK, ORANGE, Chart, band, chart, level, line, marked_line, over_time, times
+from evoload.report.plots import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    Chart,
+    band,
+    bars_chart,
+    chart,
+    level,
+    line,
+    marked_line,
+    over_time,
+    times,
+)
 from evoload.report.templating import date_text, render
 from evoload.report.units import Unit, energy_text
 
+_MOST_BARS = 15
 _MOST_ROWS = 62
 
 
@@ -127,6 +142,29 @@ def expected_page(meter: Meter, baseline: str, found: Comparison, per: Per) -> s
         notes=found.notes,
         panels=panels,
     )
+
+
+def ranking_page(ranked: pd.DataFrame) -> str:
+    """Of a fleet's meters, with the furthest over what was expected first."""
+    judged, unit = ranked.dropna(subset="excess_sd"), Unit.fitting(ranked["expected_kwh"])
+    shown = {
+        "Meter": ranked["meter"],
+        "Standard deviations": ranked["excess_sd"].round(1),
+        f"Actual, {unit.name}h": _numbers(ranked["actual_kwh"], unit),
+        "Expected": _numbers(ranked["expected_kwh"], unit),
+        "Difference": _numbers(ranked["difference_kwh"], unit),
+        "From": ranked["start"].str[:10],
+        "Why it is not judged": ranked["message"],
+    }
+    top, is_over = judged.head(_MOST_BARS), judged["actual_kwh"] > judged["q90"]
+    chart = bars_chart(top["meter"], top["excess_sd"], ORANGE, "excess, in standard deviations")
+    panels = [
+        Panel("The furthest over", "One meter in ten passes 1.3 by chance, and one in a hundred 2.3.", chart),
+        Panel("All meters", table=pd.DataFrame(shown).loc[:, lambda each: each.ne("").any()]),
+    ]
+    cards = [("Over their 80% band", f"{is_over.sum():,}", f"of {len(judged):,} that could be judged")]
+    lead = "Each meter's use against what its own earlier readings lead one to expect."
+    return render("figures.html", title="Which meter needs a look?", lead=lead, cards=cards, notes=[], panels=panels)
 
 
 def verdict_sentence(found: Comparison) -> str:

@@ -1,13 +1,21 @@
 """`evoload add`."""
 
-from typing import Annotated, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from evoload.app.cli.fleet import FLEET_FOLLOWS, holds_fleet
 from evoload.app.cli.options import READING, MaybeFile, Weather, with_flags
-from evoload.app.cli.output import say_notes
-from evoload.app.cli.pipeline import find_project
+from evoload.app.cli.output import say, say_notes
+from evoload.app.cli.pipeline import find_project, live_site
 from evoload.core.errors import SettingsError
+
+if TYPE_CHECKING:
+    from evoload.meter.intake import Added
+    from evoload.project.layout import Project
+
+_FOR_ALL_FILES = {"resolution", "keep_faults"}
 
 
 @with_flags(reading=READING)
@@ -24,31 +32,21 @@ def add(
 
     Where they overlap what is there, the new values win, unless they are a steady multiple of the stored ones,
     as in another unit. The file is read with the project's settings; a flag given here applies to this file alone.
-    `evoload void` takes readings back.
+    `evoload void` takes readings back. In a fleet's folder, --meter names the meter.
 
     Examples:
 
         evoload -C site add march.csv
         evoload -C site add --weather tomorrow.csv
     """
-    from evoload.core.config.reading import ReadingOptions
-    from evoload.project.data.raw import add_files, record, staging
-
     if file is None and weather is None:
         raise SettingsError("There is nothing to add. Give a meter file, or --weather FILE.")
-    project = find_project(context)
-    asked = ReadingOptions.parse(reading).model_dump(mode="json")
-    usual = project.settings.data.model_dump(mode="json")
-    own = {key: asked[key] for key in reading if key in ("unit", "clock") or asked[key] != usual[key]}
     if "void" in reading:
         raise SettingsError("--void is for a file that is read alone. Add this one, and then run `evoload void SPAN`.")
-    if whole := own.keys() & {"resolution", "keep_faults"}:
-        raise SettingsError(
-            f"{', '.join(sorted(whole))} applies to the whole project. Set it under `data` in params.yaml."
-        )
-    added = add_files(project, file, weather, own, replace)
-    with staging(project):
-        record(project)
+    if holds_fleet(context.obj):
+        added: Added | None = _add_to_meter(context, file, weather, replace, reading)
+    else:
+        added = _add_to_project(find_project(context), file, weather, replace, reading)
     if added is None:
         print("The project already holds this. Nothing changed.")
         return
@@ -57,3 +55,39 @@ def add(
     print(f"Added {added.added:,} readings and corrected {added.corrected:,}. They now run until {until}.")
     if added.set_aside:
         print(f"{added.set_aside:,} of them are set aside, as the site cannot have drawn such a load. Check the unit.")
+
+
+def _add_to_project(
+    project: "Project", file: Path | None, weather: Path | None, replace: bool, reading: dict[str, Any]
+) -> "Added | None":
+    from evoload.core.config.reading import ReadingOptions
+    from evoload.project.data.raw import add_files, record, staging
+
+    asked = ReadingOptions.parse(reading).model_dump(mode="json")
+    usual = project.settings.data.model_dump(mode="json")
+    own = {key: asked[key] for key in reading if key in ("unit", "clock") or asked[key] != usual[key]}
+    if whole := own.keys() & _FOR_ALL_FILES:
+        raise SettingsError(
+            f"{', '.join(sorted(whole))} applies to the whole project. Set it under `data` in params.yaml."
+        )
+    added = add_files(project, file, weather, own, replace)
+    with staging(project):
+        record(project)
+    return added
+
+
+def _add_to_meter(
+    context: typer.Context, file: Path | None, weather: Path | None, replace: bool, reading: dict[str, Any]
+) -> "Added":
+    from evoload.meter.intake import Added
+    from evoload.project.fleet.meter_site import MeterSite
+
+    site = live_site(context, reading.pop("meter", None))
+    assert isinstance(site, MeterSite)
+    if whole := reading.keys() & _FOR_ALL_FILES:
+        raise SettingsError(f"{', '.join(sorted(whole))} applies to the whole fleet. Give it to `evoload fleet`.")
+    if weather is not None:
+        site.add_weather(weather, reading)
+    added = site.add_file(file, replace, reading) if file else Added(site.meter(), site.meter().load.index[:0])
+    say(FLEET_FOLLOWS)
+    return added

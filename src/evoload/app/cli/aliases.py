@@ -4,10 +4,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from evoload.app.cli.pipeline import find_project, open_registry
+from evoload.app.cli.fleet import FLEET_FOLLOWS
+from evoload.app.cli.options import MeterName
+from evoload.app.cli.output import say
+from evoload.app.cli.pipeline import live_site
 
 if TYPE_CHECKING:
-    from evoload.project.layout import Project
+    from evoload.project.live import LiveSite
 
 Reason = Annotated[str | None, typer.Option(metavar="TEXT", help="Why; it is kept with the move.")]
 
@@ -16,6 +19,7 @@ def promote(
     context: typer.Context,
     version: Annotated[int, typer.Argument(metavar="VERSION", help="A number from `evoload models`.")],
     reason: Reason = None,
+    meter: MeterName = None,
 ) -> None:
     """Make a version the champion, the model that forecasts.
 
@@ -25,16 +29,13 @@ def promote(
 
         evoload -C site promote 3 --reason 'fitted after the refit'
     """
-    from evoload.project.models import promoting
-    from evoload.project.pipeline.report import follow_champion
-
-    project = _own_project(context)
-    moved = promoting.promote(project, open_registry(project), version, reason or "promoted by hand")
-    follow_champion(project)
+    moved = _own_site(context, meter).promote(version, reason or "promoted by hand")
     print(f"Version {version} is {'now' if moved else 'already'} the champion.")
+    if meter and moved:
+        say(FLEET_FOLLOWS)
 
 
-def rollback(context: typer.Context, reason: Reason = None) -> None:
+def rollback(context: typer.Context, reason: Reason = None, meter: MeterName = None) -> None:
     """Go back to the champion before this one.
 
     The change is recorded in the ledger. `evoload models --history` lists the champions so far.
@@ -43,19 +44,17 @@ def rollback(context: typer.Context, reason: Reason = None) -> None:
 
         evoload -C site rollback
     """
-    from evoload.project.models.promoting import roll_back
-    from evoload.project.pipeline.report import follow_champion
-
-    project = _own_project(context)
-    version = roll_back(project, open_registry(project), reason or "rolled back by hand")
-    follow_champion(project)
+    site = _own_site(context, meter)
+    version = site.roll_back(reason or "rolled back by hand")
     print(f"Version {version} is the champion again.")
+    if meter:
+        say(FLEET_FOLLOWS)
 
 
-def _own_project(context: typer.Context) -> "Project":
+def _own_site(context: typer.Context, meter: str | None) -> "LiveSite":
     """On a shared registry, the alias of another site's model is never moved."""
-    from evoload.project.data.checkpoint import best_reading
+    from evoload.project.live import LiveSite
     from evoload.project.models.ownership import claim_name, is_shared
 
-    project = find_project(context)
-    return claim_name(project, best_reading(project).meter) if is_shared(project) else project
+    site = live_site(context, meter)
+    return LiveSite(claim_name(site.project, site.meter())) if meter is None and is_shared(site.project) else site

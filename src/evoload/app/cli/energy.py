@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from evoload.app.cli.forecast import live_site, read_and_describe, refuse_without_file, with_weather
+from evoload.app.cli.fleet import holds_fleet, open_fleet
+from evoload.app.cli.forecast import read_and_describe, refuse_without_file, site_without_file
 from evoload.app.cli.options import FORECASTING, MODEL, READING, AsJson, MaybeFile, Weather, with_flags
 from evoload.app.cli.output import print_json, refuse_to_overwrite, say, say_notes
 from evoload.core.errors import SettingsError
@@ -77,7 +78,8 @@ def expected(
         ),
     ] = None,
     period: Annotated[
-        str | None, typer.Option(metavar="SPAN", help="FROM..TO to judge.  [default: the last whole month]")
+        str | None,
+        typer.Option(metavar="SPAN", help="FROM..TO to judge, or the last `week` or whole `month`.  [default: month]"),
     ] = None,
     per: Annotated[Literal["period", "month", "day", "interval"], typer.Option(help="What a row covers.")] = "period",
     weather: Weather = None,
@@ -88,22 +90,29 @@ def expected(
 
     A model is fitted on the baseline and frozen. It predicts the period from its calendar and weather alone, so it
     shows waste, or what a retrofit has saved. Figures are in kWh; q10 to q90 is the 80% band of what was expected. A
-    span is two dates on the site's clock, both included, or two times.
+    span is two dates on the site's clock, both included, or two times. In a fleet's folder, without --meter, it ranks
+    all meters by their excess, in standard deviations of what is usual for each.
 
     Examples:
 
         evoload expected meter.csv --period 2024-01-01..2024-12-31 --per month
         evoload -C site expected --per day --report last_month.html
     """
-    from evoload.analysis.energy.expected import compare, last_whole_month, year_before
+    from evoload.analysis.energy.expected import compare, period_named, year_before
     from evoload.analysis.energy.pages import expected_page, fit_sentence, verdict_sentence
     from evoload.app.tables import json_rows
     from evoload.core.files import write_text
     from evoload.meter.text import to_csv
 
     refuse_to_overwrite([file, weather], [report])
+    if file is None and "meter" not in reading and holds_fleet(context.obj):
+        refuse_without_file(forecasting, reading)
+        if weather is not None or per != "period":
+            raise SettingsError("--weather and --per are for one meter. Name it with --meter NAME.")
+        _rank(context.obj, baseline, period, report, as_json)
+        return
     meter, settings = _readings(context, "expected", file, weather, {"forecast": forecasting, "data": reading})
-    period = period or last_whole_month(meter)
+    period = period_named(period, meter)
     baseline = baseline or settings.live.baseline or year_before(period, meter.timezone)
     found = compare(meter, baseline, period, settings.forecast)
     say(f"Baseline {baseline}, period {period}. {fit_sentence(found)}", verdict_sentence(found))
@@ -115,6 +124,26 @@ def expected(
         print(to_csv(table, meter.timezone), end="")
     if report is not None:
         write_text(report, expected_page(meter, baseline, found, per))
+        say(f"Report: {report}")
+
+
+def _rank(folder: Path, baseline: str | None, period: str | None, report: Path | None, as_json: bool) -> None:
+    from evoload.analysis.energy.pages import ranking_page
+    from evoload.app.tables import json_rows
+    from evoload.core.files import write_text
+    from evoload.core.progress import ConsoleProgress
+    from evoload.meter.text import to_csv
+    from evoload.project.fleet.ranking import rank_meters
+
+    table = rank_meters(folder, open_fleet(folder).settings, baseline, period, ConsoleProgress())
+    if table["excess_sd"].isna().all():
+        raise SettingsError(f"No meter can be judged. {next(iter(table['message']), 'Run `evoload monitor` first.')}")
+    if as_json:
+        print_json({"baseline": baseline, "period": period or "month", "rows": json_rows(table, "UTC")})
+    else:
+        print(to_csv(table), end="")
+    if report is not None:
+        write_text(report, ranking_page(table))
         say(f"Report: {report}")
 
 
@@ -185,8 +214,7 @@ def _readings(
         settings, meter = Settings.parse(blocks), read_and_describe(file, weather, blocks["data"])
         say(describe_calendar(settings.forecast.country, meter.timezone))
         return meter, settings
-    refuse_without_file(blocks.pop("forecast"), blocks.pop("data"), blocks)
-    site = live_site(context, command)
-    meter, trouble = site.readings() if weather is None else (with_weather(site, weather), None)
+    site = site_without_file(context, command, blocks.pop("data"), blocks.pop("forecast"), blocks)
+    meter, trouble = site.readings() if weather is None else (site.with_weather(weather), None)
     say_notes(filter(None, [trouble]))
     return meter, site.settings()

@@ -16,9 +16,10 @@ if TYPE_CHECKING:
     from evoload.core.config.settings import Settings
     from evoload.project.fleet.request import Request
 
+FLEET_FOLLOWS = "The fleet's files and totals follow at its next run, such as `evoload monitor`."
 _NAMES_SHOWN = 8
 _OUT = "The folder for the forecasts, the page and the models."
-_SITES = "A table with the columns meter, timezone and country."
+_SITES = "A table with the columns meter, timezone, country, parent, limit and weather."
 _LISTS = {"drifted": "Drifted", "data_faults": "Data faults", "retrain_due": "Due for `evoload retrain`"}
 
 
@@ -43,13 +44,17 @@ def fleet(
     as_json: AsJson = False,
     day: Day = None,
     start: Start = None,
+    limit: Annotated[
+        float | None, typer.Option(metavar="KW", help="Give the chance that the total passes this load.")
+    ] = None,
 ) -> None:
     """Forecast many meters at once.
 
-    It writes forecasts.csv, summary.csv and a page. Run again with the same flags, it fits new meters, renews the
-    forecasts, and retrains the meters that drifted; `evoload -C DIR retrain` does that with no flags. Other settings
-    fit the meters anew. In place of PATH, --params may give `sources`; `evoload -C DIR up` then keeps the fleet up to
-    date on a schedule. It needs Dask, which comes with evoload's `fleet` extra.
+    It writes forecasts.csv, totals.csv, summary.csv and a page. A project's commands work in DIR with --meter NAME. Run
+    again with the same flags, it fits new meters, renews the forecasts, and retrains the meters that drifted; `evoload
+    -C DIR retrain` does that with no flags. Other settings fit the meters anew. In place of PATH, --params may give
+    `sources`; `evoload -C DIR up` then keeps the fleet up to date on a schedule. It needs Dask, which comes with
+    evoload's `fleet` extra.
 
     Examples:
 
@@ -59,9 +64,8 @@ def fleet(
     """
     from evoload.project.fleet.request import Request
 
-    settings = fleet_settings(
-        params, {"forecast": forecasting, "data": reading, "live": asked_period(day, start)}, workers
-    )
+    live = asked_period(day, start) | ({} if limit is None else {"peak_limit": limit})
+    settings = fleet_settings(params, {"forecast": forecasting, "data": reading, "live": live}, workers)
     if time_limit is not None:
         parse_duration(time_limit)
     if (path is None) == (settings.sources.readings is None):
@@ -80,19 +84,39 @@ def fleet(
 
 
 def holds_fleet(folder: Path) -> bool:
-    return (folder / ".evoload" / "fleet.json").is_file()
+    """Or the backup of one, as a clone does."""
+    return any((folder / name / "fleet.json").is_file() for name in (".evoload", "backup"))
+
+
+def open_fleet(folder: Path) -> "Request":
+    """Restore a clone, bring an older store up to date, and return what the fleet was last asked to do."""
+    from evoload.migrations.fleet import upgrade_store
+    from evoload.project.fleet.request import last_request
+    from evoload.project.layout import Project
+    from evoload.project.privacy import protect
+    from evoload.project.restore import restore_if_new
+
+    restore_if_new(folder, folder / ".evoload")
+    if (request := last_request(folder)) is None:
+        raise ProjectError(f"The fleet's backup is not restored. Run `dvc pull` in {folder}.")
+    protect(Project(folder), request.settings)
+    upgrade_store(folder)
+    return request
 
 
 def update_fleet(folder: Path, as_json: bool, retrain: bool = True, request: "Request | None" = None) -> None:
     if not all(map(find_spec, ("distributed", "prefect_dask"))):
         raise MissingExtraError.of("fleet", "A fleet needs Dask.")
     from evoload.app.orchestration.fleet import run_fleet
-    from evoload.project.fleet.request import last_request
     from evoload.project.layout import Project
     from evoload.project.privacy import protect
+    from evoload.project.restore import restore_if_new
 
-    if current := request or last_request(folder):
-        protect(Project(folder), current.settings)
+    if request is None:
+        open_fleet(folder)
+    else:
+        restore_if_new(folder, folder / ".evoload")
+        protect(Project(folder), request.settings)
     if request and request.settings.live.webhook:  # the request is stored only after its pull, which may raise alerts
         os.environ.setdefault("EVOLOAD_WEBHOOK", request.settings.live.webhook)
     result = run_fleet(folder, request, retrain)
@@ -123,17 +147,11 @@ def fleet_settings(params: Path | None, flags: dict[str, dict[str, Any]], worker
     values = upgraded_params(load_settings(params)).model_dump(exclude_unset=True) if params else {}
     values |= {block: values.get(block, {}) | chosen for block, chosen in flags.items()}
     values["drift"] = {"max_age": None} | values.get("drift", {})
+    if Path(
+        pretrained := values.get("forecast", {}).get("pretrained") or "none"
+    ).is_dir():  # a later run may start elsewhere
+        values["forecast"]["pretrained"] = str(Path(pretrained).resolve())
     settings = Settings.parse(values | ({} if workers is None else {"workers": workers}))
-    if settings.forecast.pretrained not in (None, "none", "auto"):
-        raise SettingsError("A fleet takes no pretrained model. Forecast such a meter by itself.")
-    if settings.publish.mqtt:
-        raise SettingsError("A fleet does not publish over MQTT. Remove `publish`, and read its forecasts.csv instead.")
-    if settings.live.peak_limit is not None:
-        raise SettingsError("A fleet has no one limit. Remove `live.peak_limit`, or give the meter a project.")
-    if settings.live.baseline:
-        raise SettingsError("A fleet raises no alert on a month's excess. Remove `live.baseline`.")
-    if settings.live.backup_schedule:
-        raise SettingsError("A fleet has no backup on a schedule. Remove `live.backup_schedule`, and copy its folder.")
     allow_learners(settings.train.learners, None, (params or Path()).parent, Path.cwd())
     check_settings(settings)
     return settings

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from evoload.app.cli.data import describe_reading
+from evoload.app.cli.fleet import holds_fleet
 from evoload.app.cli.options import (
     FORECASTING,
     MODEL,
@@ -26,7 +27,7 @@ from evoload.app.cli.options import (
     with_flags,
 )
 from evoload.app.cli.output import print_json, refuse_to_overwrite, say, say_notes
-from evoload.app.cli.pipeline import find_project
+from evoload.app.cli.pipeline import live_site
 from evoload.core.errors import ProjectError, SettingsError
 
 if TYPE_CHECKING:
@@ -97,8 +98,10 @@ def forecast(
     if file is not None:
         outlook = _from_file(file, weather, period, {"forecast": forecasting, "data": reading} | choice, location)
     else:
-        refuse_without_file(forecasting, choice, reading, {} if location is None else {"location": location})
-        outlook = _from_project(live_site(context, "forecast"), weather, period, from_now, issue=True)
+        flags = forecasting, choice, {} if location is None else {"location": location}
+        outlook = _from_project(
+            site_without_file(context, "forecast", reading, *flags), weather, period, from_now, issue=True
+        )
     say_notes(outlook.notes)
 
     made = outlook.forecast
@@ -154,8 +157,7 @@ def peak(
     if file is not None:
         outlook = _from_file(file, weather, period, {"forecast": forecasting, "data": reading} | choice)
     else:
-        refuse_without_file(forecasting, choice, reading)
-        site = live_site(context, "peak")
+        site = site_without_file(context, "peak", reading, forecasting, choice)
         outlook = _from_project(site, weather, period)
         limit = site.settings().live.peak_limit if limit is None else limit
     say_notes(outlook.notes)
@@ -184,10 +186,10 @@ def _from_project(
     site: "LiveSite", weather: Path | None, period: Period, from_now: bool = False, issue: bool = False
 ) -> _Outlook:
     """The champion's forecast. To `issue` it is to record it in the ledger, and publish it if it is the site's own."""
-    meter = None if weather is None else with_weather(site, weather)
+    meter = None if weather is None else site.with_weather(weather)
     served = (site.forecast if issue else site.predict)(from_now, meter, **period)
     made, model = served.forecast, served.source[1]
-    if issue and site.settings().publish.mqtt and not period and weather is None:
+    if issue and site.settings().publish.mqtt and not period and weather is None and site.project.meter is None:
         from evoload.project.feeds import publish_forecast
 
         made = replace(made, notes=(*made.notes, *publish_forecast(site.project, served)))
@@ -297,17 +299,17 @@ def refuse_without_file(*groups: dict[str, Any]) -> None:
         raise SettingsError(f"{', '.join(flags)} only goes with a FILE. In a project, edit params.yaml and run again.")
 
 
-def live_site(context: typer.Context, command: str) -> "LiveSite":
-    from evoload.project.live import LiveSite
+def site_without_file(
+    context: typer.Context, command: str, reading: dict[str, Any], *flags: dict[str, Any]
+) -> "LiveSite":
+    """The project; or in a fleet's folder, what --meter names, and by default the total. Other flags are refused."""
+    from evoload.fleet.tree import TOP
 
+    meter = reading.pop("meter", TOP) if holds_fleet(context.obj) else None
+    refuse_without_file(*flags, reading)
     try:
-        return LiveSite(find_project(context, unwatched=command == "forecast"))
+        return live_site(context, meter, unwatched=command == "forecast")
     except ProjectError as error:
+        if meter is not None:
+            raise
         raise ProjectError(f"{error} To forecast without one, give a file: `evoload {command} FILE`.") from None
-
-
-def with_weather(site: "LiveSite", weather: Path) -> "Meter":
-    """The project's readings, with one more weather file on top. The project does not keep it."""
-    from evoload.project.data.reading import read_raw
-
-    return read_raw(site.project, weather=[weather])

@@ -6,10 +6,10 @@ from typing import Annotated
 
 import typer
 
-from evoload.app.cli.fleet import holds_fleet, update_fleet
-from evoload.app.cli.options import AsJson
+from evoload.app.cli.fleet import holds_fleet, open_fleet, update_fleet
+from evoload.app.cli.options import AsJson, MeterName
 from evoload.app.cli.output import print_json, refuse_to_overwrite, say
-from evoload.app.cli.pipeline import find_project
+from evoload.app.cli.pipeline import find_project, live_site
 from evoload.core.errors import SettingsError
 
 _EVENTS = 50
@@ -92,6 +92,7 @@ def ledger(
     arrivals: Annotated[
         Path | None, typer.Option(metavar="CSV", help="Write each posted reading and weather value, and when it came.")
     ] = None,
+    meter: MeterName = None,
 ) -> None:
     """Show the latest decisions, or export every forecast made.
 
@@ -106,23 +107,29 @@ def ledger(
     from evoload.core.files import write_text
     from evoload.meter.grid import to_utc
     from evoload.meter.text import to_csv
-    from evoload.project.data.checkpoint import best_reading
+    from evoload.project.layout import Project
     from evoload.project.monitoring import joined
     from evoload.site.stores.arrivals import Arrivals
     from evoload.site.stores.ledger import Ledger
 
     if since is not None and out is None and arrivals is None:
         raise SettingsError("--since only goes with --out CSV, which exports the forecasts, or with --arrivals.")
-    project = find_project(context)
+    site = None
+    if meter is None and holds_fleet(context.obj) and out is None and arrivals is None:
+        open_fleet(context.obj)
+        project = Project(context.obj)  # the fleet's own ledger has its alerts
+    else:
+        site = live_site(context, meter)
+        project = site.project
     refuse_to_overwrite([project.ledger, project.arrivals, *project.raw.rglob("*")], [out, arrivals])
-    if arrivals is not None:
-        zone = best_reading(project).meter.timezone
+    if site and arrivals is not None:
+        zone = site.meter().timezone
         table = Arrivals(project.arrivals).table(to_utc(since, zone) if since else None)
         write_text(arrivals, to_csv(table, zone, digits=15))
         say(f"Wrote {len(table):,} rows to {arrivals}.")
-    if out is not None:
-        zone = best_reading(project).meter.timezone
-        table = joined(project, to_utc(since, zone) if since else None)
+    if site and out is not None:
+        zone = site.meter().timezone
+        table = joined(site, to_utc(since, zone) if since else None)
         write_text(out, to_csv(table, zone, readings=["actual"]))
         say(f"Wrote {len(table):,} rows to {out}.")
     events = Ledger(project.ledger).events(_EVENTS)[::-1]

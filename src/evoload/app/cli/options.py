@@ -16,6 +16,9 @@ FILE_HELP = "A meter file, or a folder of downloads."
 File = Annotated[Path, typer.Argument(metavar="FILE", help=FILE_HELP)]
 MaybeFile = Annotated[Path | None, typer.Argument(metavar="FILE", help=FILE_HELP)]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON value.")]
+MeterName = Annotated[
+    str | None, typer.Option("--meter", metavar="NAME", help="In a fleet's folder, the meter or the total.")
+]
 Weather = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="A table of times and temperatures: the past, and the forecast if you have one."),
@@ -44,7 +47,7 @@ READING: Flags = {
     "stamp": (Literal["start", "end"], None, "Which end of its interval a time marks."),
     "date_order": (Literal["dmy", "mdy"], None, "How to read a date like 03/04/2024."),
     "cumulative": (bool, None, "Whether the values are a register that counts up."),
-    "meter": (str, "ID", "Which meter to read, where the file holds several."),
+    "meter": (str, "ID", "Which meter, where a file or a fleet's folder holds several."),
     "resolution": (str, "STEP", "A coarser step to bring the readings to, such as 1h."),
     "decimal": (Literal["comma", "point"], None, "How to read a number like 1,234."),
     "keep_faults": (bool, None, "Take every reading as real, however false it looks."),

@@ -9,15 +9,16 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from evoload import __version__
-from evoload.app.cli.fleet import holds_fleet
+from evoload.app.cli.fleet import holds_fleet, open_fleet
 from evoload.app.cli.interrupts import advise
-from evoload.app.cli.options import AsJson
+from evoload.app.cli.options import AsJson, MeterName
 from evoload.app.cli.output import print_json, say, say_notes
 from evoload.core.errors import EvoloadError, NoChampionError, ProjectError, RegistryUnreachableError, SettingsError
 
 if TYPE_CHECKING:
     from evoload.project.layout import Project
-    from evoload.registry.registry import Move, Registry, Version
+    from evoload.project.live import LiveSite
+    from evoload.registry.registry import Move, Version
 
 
 def find_project(context: typer.Context, unwatched: bool = False) -> "Project":
@@ -35,8 +36,8 @@ def find_project(context: typer.Context, unwatched: bool = False) -> "Project":
     except ProjectError:
         if holds_fleet(context.obj):
             raise EvoloadError(
-                f"{context.obj.resolve()} holds a fleet, where only `evoload monitor`, `retrain` and `up` work. "
-                "Its forecasts are in forecasts.csv, and its page is fleet.html."
+                f"{context.obj.resolve()} holds a fleet, and this command is for a project. To bring the fleet up to "
+                "date, run `evoload retrain`."
             ) from None
         raise
     try:
@@ -53,14 +54,21 @@ def find_project(context: typer.Context, unwatched: bool = False) -> "Project":
     return project
 
 
-def open_registry(project: "Project") -> "Registry":
-    """A project that has never run is told so at once: MLflow would take seconds to build an empty database."""
-    from evoload.project.models import versions
-    from evoload.registry.lookup import embedded_uri, registry_uri
+def live_site(context: typer.Context, meter: str | None = None, unwatched: bool = False) -> "LiveSite":
+    """The project; or in a fleet's folder, the meter or total of that name."""
+    if holds_fleet(context.obj):
+        from evoload.project.fleet.meter_site import MeterSite
 
-    if registry_uri(project.home) == embedded_uri(project.home) and not (project.home / "mlflow.db").exists():
-        raise NoChampionError
-    return versions.open_registry(project)
+        if meter is None:
+            raise SettingsError(f"{context.obj.resolve()} holds a fleet. Name a meter or a total with --meter NAME.")
+        open_fleet(context.obj)
+        return MeterSite(context.obj, meter)
+    from evoload.project.live import LiveSite
+
+    project = find_project(context, unwatched)
+    if meter is not None:
+        raise SettingsError("--meter names one of a fleet's meters, and a project has only one. Leave it out.")
+    return LiveSite(project)
 
 
 def run(
@@ -168,6 +176,7 @@ def models(
     context: typer.Context,
     as_json: AsJson = False,
     history: Annotated[bool, typer.Option("--history", help="List each change of champion instead.")] = False,
+    meter: MeterName = None,
 ) -> None:
     """List the project's model versions.
 
@@ -181,18 +190,17 @@ def models(
     """
     from evoload.core.wording import number
     from evoload.evaluation.baselines import BASELINES
-    from evoload.project.data.checkpoint import best_reading
     from evoload.project.data.mirror import read_rulings
 
     moves: list[Move] = []
     versions: list[Version] = []
     with suppress(NoChampionError):
-        project = find_project(context)
-        registry = open_registry(project)
+        site = live_site(context, meter)
+        registry = site.registry()
         if history:
             moves = registry.moves()
         else:
-            versions = registry.versions(best_reading(project).meter.withdrawals if read_rulings(project) else ())
+            versions = registry.versions(site.meter().withdrawals if meter or read_rulings(site.project) else ())
     if as_json:
         print_json([asdict(each) for each in moves or versions])
     elif moves:

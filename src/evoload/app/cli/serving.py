@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from evoload.app.cli.fleet import holds_fleet, open_fleet
 from evoload.app.cli.interrupts import until_stopped
 from evoload.app.cli.options import AsJson
 from evoload.app.cli.output import print_json, say, say_notes
@@ -32,8 +33,8 @@ def serve(
     """Serve the dashboard and forecasts over HTTP.
 
     The dashboard is at /. The routes are GET /forecast, /paths, /peak, /health and /metrics, POST /readings and
-    /weather, and DELETE /readings; /openapi.json describes them. Nothing runs on a schedule: for that, use
-    `evoload up`.
+    /weather, and DELETE /readings; /openapi.json describes them. A fleet has them under /meters/NAME/. Nothing runs on
+    a schedule: for that, use `evoload up`.
 
     Examples:
 
@@ -44,8 +45,11 @@ def serve(
     from evoload.project.good_settings import with_good_settings
     from evoload.project.layout import Project
 
+    if holds_fleet(context.obj):
+        live = open_fleet(context.obj).settings.live
+        port = port or live.port
     try:
-        project = find_project(context, unwatched=True)
+        project = Project(context.obj.resolve()) if holds_fleet(context.obj) else find_project(context, unwatched=True)
     except SettingsError:
         if announced(project := Project.find(context.obj)) is None:
             raise
@@ -73,16 +77,12 @@ def up(
     """
     from evoload.app.server import stack
     from evoload.project.alerts.webhook import check_webhook
-    from evoload.project.fleet.request import last_request
     from evoload.project.layout import Project
-    from evoload.project.privacy import protect
 
-    fleet = last_request(context.obj)
+    fleet = open_fleet(context.obj) if holds_fleet(context.obj) else None
     project = Project(context.obj.resolve()) if fleet else find_project(context, unwatched=True)
     settings = fleet.settings if fleet else project.settings
     check_webhook(settings)
-    if fleet:
-        protect(project, settings)
     has_a_model = (project.models / "champion").exists() or (project.home / "champion.json").exists()
     if not fleet and settings.sources.are_set and not has_a_model:
         say("There is no model yet, so the project is run first.")

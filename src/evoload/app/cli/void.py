@@ -4,9 +4,10 @@ from typing import Annotated
 
 import typer
 
-from evoload.app.cli.options import AsJson
+from evoload.app.cli.fleet import FLEET_FOLLOWS
+from evoload.app.cli.options import AsJson, MeterName
 from evoload.app.cli.output import print_json, say
-from evoload.app.cli.pipeline import find_project
+from evoload.app.cli.pipeline import live_site
 
 _SPAN = "FROM..TO: two dates on the site's clock, both included, or two times, the second not included."
 
@@ -16,6 +17,7 @@ def void(
     span: Annotated[str, typer.Argument(metavar="SPAN", help=_SPAN)],
     undo: Annotated[bool, typer.Option("--undo", help="The readings are real, whatever was said of them.")] = False,
     as_json: AsJson = False,
+    meter: MeterName = None,
 ) -> None:
     """Take wrong readings back, or say that suspect ones are real.
 
@@ -28,20 +30,19 @@ def void(
         evoload -C site void 2024-03-04..2024-03-10
         evoload -C site void 2024-03-04T06:00..2024-03-04T09:00 --undo
     """
-    from evoload.project.data import voiding
     from evoload.project.data.raw import record, staging
-    from evoload.project.monitoring import reconsider
 
-    project = find_project(context)
-    done = voiding.void(project, span, undo)
-    found = reconsider(project)
-    with staging(project):
-        record(project)
-    is_due = bool(found and found.retrain)
+    site = live_site(context, meter)
+    done, why_due = site.void(span, undo)
+    if meter is None:
+        with staging(site.project):
+            record(site.project)
     if as_json:
         span_times = {"start": done.start.isoformat(), "end": done.end.isoformat()}
-        print_json(span_times | {"readings": done.readings, "retrain": is_due})
+        print_json(span_times | {"readings": done.readings, "retrain": why_due is not None})
         return
     print(done.sentence)
-    if found and is_due:
-        say(f"{found.reason} Run `evoload retrain`, or leave that to `evoload up`.")
+    if why_due:
+        say(f"{why_due} Run `evoload retrain`, or leave that to `evoload up`.")
+    elif meter:
+        say(FLEET_FOLLOWS)

@@ -8,10 +8,8 @@ import typer
 from evoload.app.cli.forecast import (
     describe_model,
     fit_and_describe,
-    live_site,
     read_and_describe,
-    refuse_without_file,
-    with_weather,
+    site_without_file,
 )
 from evoload.app.cli.options import FORECASTING, MODEL, READING, AsJson, MaybeFile, Weather, with_flags
 from evoload.app.cli.output import print_json, refuse_to_overwrite, say, say_notes
@@ -64,9 +62,8 @@ def whatif(
     model, version, troubles = None if model_dir is None else load(model_dir), None, []
     if file is None:
         horizon = forecasting.pop("horizon", None)
-        refuse_without_file(forecasting, choice, reading)
-        site = live_site(context, "whatif")
-        meter, unreadable = site.readings() if weather is None else (with_weather(site, weather), None)
+        site = site_without_file(context, "whatif", reading, forecasting, choice)
+        meter, unreadable = site.readings() if weather is None else (site.with_weather(weather), None)
         troubles += [unreadable, site.staleness(meter) if at is None else None]
         if horizon is not None:
             own = site.settings().forecast.model_dump(include={"country", "closures", "exclude", "seed"})

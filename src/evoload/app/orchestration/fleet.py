@@ -15,7 +15,7 @@ from urllib.parse import urlsplit
 from evoload.app.orchestration.prefect_server import LOOPBACK, answers, connecting
 from evoload.core.errors import EvoloadError, ProjectError, TrainingError
 from evoload.core.progress import ConsoleProgress
-from evoload.core.workers import release_memory
+from evoload.core.workers import Job, release_memory
 from evoload.core.workers.cluster import connect, on_cluster
 from evoload.core.workers.dispatch import Submitter, dispatch
 from evoload.migrations.fleet import next_request
@@ -60,7 +60,7 @@ class FleetRun:
             request.path, request.settings.data, request.sites, scratch, self._progress, weather, out, pulled
         )
         self.coordinator = Coordinator(out, request, sources, retrain)
-        self.pending = [name for name in self.coordinator.sources if self.coordinator.needs_work(name)]
+        self.pending = self.coordinator.has_work()
 
     @cached_property
     def client(self) -> "Client":
@@ -88,7 +88,7 @@ class FleetRun:
         if self._request.scheduler is None:
             for worker in client.nthreads():
                 fire_and_forget(client.submit(_import, workers=[worker], allow_other_workers=True, pure=False))
-        if self._any_needs_a_fit():
+        if self.coordinator.needs_a_fit():
             _ = self.coordinator.registry.tracking  # imports MLflow, and creates its database
 
     def learn(self) -> None:
@@ -98,7 +98,7 @@ class FleetRun:
         if store.recall(_LEARNED_WITH) == self._request.key:
             with suppress(EvoloadError):
                 self._global_models = GlobalModels.load(folder)
-                if not (self._global_models.outgrown(len(sources)) and self._any_needs_a_fit()):
+                if not (self._global_models.outgrown(len(sources)) and self.coordinator.needs_a_fit()):
                     return
         meters = [FilesToLearnFrom(sources[name].files()) for name in choose_training_meters(list(sources))]
         try:
@@ -116,15 +116,21 @@ class FleetRun:
         store.remember(_LEARNING_NOTE, note)
 
     def visit_meters(self, submitter: Submitter | None) -> None:
-        """Fit, monitor, retrain and forecast the meters that need it, and keep each one's results as they come."""
-        tasks = self.coordinator.tasks(self.pending, self._global_models)
-        self._progress("meters", 0, len(self.pending))
-        for done, (name, result) in enumerate(dispatch(self.client, tasks, self._request.seconds, submitter), 1):
-            self.coordinator.accept(name, result)
-            self._progress("meters", done, len(self.pending))
-            if done % _COLLECT_EVERY == 0:
-                gc.collect()
-                release_memory()
+        """Fit, monitor, retrain and forecast the meters and totals that need it. Results are kept as they come."""
+
+        def run(label: str, count: int, jobs: Iterator[tuple[str, Job[Any]]]) -> Iterator[tuple[str, Any]]:
+            if not count:
+                return
+            self._progress(label, 0, count)
+            for done, outcome in enumerate(dispatch(self.client, jobs, self._request.seconds, submitter), 1):
+                yield outcome
+                self._progress(label, done, count)
+                if done % _COLLECT_EVERY == 0:
+                    gc.collect()
+                    release_memory()
+
+        gc.freeze()  # or each collection would go through all the libraries' objects again
+        self.coordinator.update(run, self._global_models)
 
     def write(self) -> dict[str, Any]:
         """Write the tables and the page. Returns the run in figures, and a `text` for the terminal."""
@@ -134,9 +140,6 @@ class FleetRun:
             result["text"] = "\n".join([result["text"], f"Pulled: {pulled.describe()}", *pulled.failures.values()])
             result |= {"added": pulled.added, "corrected": pulled.corrected}
         return result
-
-    def _any_needs_a_fit(self) -> bool:
-        return any(map(self.coordinator.needs_fit, self.pending))
 
 
 @contextmanager

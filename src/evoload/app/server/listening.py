@@ -56,9 +56,10 @@ def serve(project: Project, host: str, port: int, ready: Callable[[str], None]) 
         from evoload.app.server.app import create_app
 
         app = create_app(project, token)
-        with suppress(EvoloadError):  # a project that is not ready says so in each answer
-            app.state.site.status()
-        threading.Thread(target=_keep_watch, args=(app.state.site,), daemon=True).start()
+        if (site := app.state.site) is not None:  # a fleet's alerts are raised by its runs
+            with suppress(EvoloadError):  # a project that is not ready says so in each answer
+                site.status()
+            threading.Thread(target=_keep_watch, args=(site,), daemon=True).start()
         gc.freeze()  # a full collection over the libraries' objects would stall a request
         ready(f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}")
         config = uvicorn.Config(app, log_config=None, access_log=False, ws="none", timeout_graceful_shutdown=10)

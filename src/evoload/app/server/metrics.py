@@ -1,7 +1,7 @@
 """What GET /metrics tells Prometheus."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, disable_created_metrics
@@ -16,7 +16,7 @@ from evoload.project.live import LiveSite
 class Metrics(Collector):
     """Counts of this process's work, and the project's state at the time of asking."""
 
-    def __init__(self, site: LiveSite) -> None:
+    def __init__(self, site: Callable[[], LiveSite]) -> None:
         disable_created_metrics()
         self._site = site
         self.registry = registry = CollectorRegistry()
@@ -30,7 +30,7 @@ class Metrics(Collector):
     def collect(self) -> Iterator[GaugeMetricFamily]:
         gauges: list[tuple[str, str, float | None]] = []
         with suppress(EvoloadError):
-            status, last = self._site.status(), self._site.assessment() or {}
+            status, last = self._site().status(), self._site().assessment() or {}
             gauges = [
                 ("champion_version", "The version that serves.", status.version),
                 ("registry_reachable", "Whether MLflow's registry answers.", status.registry_reachable),

@@ -112,5 +112,19 @@ class Health(BaseModel):
     )
 
 
+class FleetMember(BaseModel):
+    """A meter or a total of a fleet."""
+
+    meter: str
+    is_total: bool
+    parent: str | None = Field(description="The total that it belongs to. The top one has none.")
+    status: Literal["ok", "failed"]
+    message: str
+    version: int | None
+    nrmse_pct: float | None = Field(description="The RMSE of its test period, as a percentage of its mean load.")
+    end: AwareDatetime | None = Field(description="The end of its readings.")
+    alerts: list[str] = Field(description="The kinds of trouble that the run found.")
+
+
 class Problem(BaseModel):
     detail: str = Field(description="The cause, and the remedy.")

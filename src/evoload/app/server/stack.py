@@ -36,7 +36,7 @@ _ANSWER_SECONDS = 3
 
 
 def up(project: Project, live: LiveSettings, ready: Callable[[Mapping[str, str]], None], is_fleet: bool) -> None:
-    """Run until KeyboardInterrupt. `ready` is given the addresses once all answer. A fleet has no HTTP service."""
+    """Run until KeyboardInterrupt. `ready` is given the addresses once all answer."""
     own_prefect = os.environ.get("PREFECT_API_URL")
     own_mlflow = os.environ.get("MLFLOW_TRACKING_URI")
     if own_prefect:
@@ -63,8 +63,7 @@ def up(project: Project, live: LiveSettings, ready: Callable[[Mapping[str, str]]
             services.append(
                 server("The Prefect server", "prefect", live.prefect_port, "--prefect-port", "/api/health", **secret)
             )
-        if not is_fleet:
-            services.append(server("The HTTP service", "http", live.port, "--port", "/openapi.json"))
+        services.append(server("The HTTP service", "http", live.port, "--port", "/openapi.json"))
         if not own_mlflow:  # this only shows the embedded database, which flows and the HTTP service open themselves
             secret = {"_EVOLOAD_MLFLOW_PASSWORD": _saved_login(project).partition(":")[2]}
             services.append(server("The MLflow UI", "mlflow", live.mlflow_port, "--mlflow-port", "/health", **secret))
@@ -89,7 +88,7 @@ def up(project: Project, live: LiveSettings, ready: Callable[[Mapping[str, str]]
         held.callback(_tell, "Stopping ...")
         ready(
             {
-                "Forecast": str(project.root / "forecasts.csv") if is_fleet else _address(live.port),
+                "Forecast": _address(live.port),
                 "Prefect": without_logins(own_prefect or _address(live.prefect_port)),
                 "MLflow": without_logins(own_mlflow or _address(live.mlflow_port)),
                 "Logs": str(project.logs),

@@ -1,6 +1,7 @@
 """params.yaml as a whole."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from copy import deepcopy
 from datetime import date, timedelta
@@ -84,7 +85,9 @@ class ForecastSettings(Section):
 
 
 def _items(value: Any) -> list[object]:
-    return list(value) if isinstance(value, list | tuple | set) else re.findall(r"[^,\s]+", str(value or ""))
+    if isinstance(value, Iterable) and not isinstance(value, str | dict):
+        return list(value)
+    return list(re.findall(r"[^,\s]+", str(value or "")))
 
 
 def _span(item: object) -> tuple[date, date]:

@@ -137,6 +137,8 @@ def deliver(project: Project) -> None:
     name = project.root.name
     with suppress(SettingsError):
         name = with_good_settings(project)[0].settings.name
+    if project.meter is not None:
+        name = f"{name}/{project.meter}"
     with suppress(OSError), FileLock(project.home / "webhook.lock", timeout=15):
         if failure := send_pending(Ledger(project.ledger), url, name):
             print(f"  warning: {failure}", file=sys.stderr)

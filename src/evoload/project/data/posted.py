@@ -41,7 +41,7 @@ def add_rows(project: Project, rows: Sequence[tuple[datetime, float]], replace: 
         EvoloadError: If the readings do not fit the meter, or do not pass the gate.
         ProjectError: If data/raw has never been readable, so that there is nothing to check them against.
     """
-    new = _as_series(rows)
+    new = readings_series(rows)
     with changing(project) as draft:
         before = best_reading(project)
         means = _by_interval(new, before.meter)
@@ -210,7 +210,7 @@ def _as_posts(new: pd.Series, before: ProjectReadings, project: Project) -> list
     return [PostedReadings(new.to_frame(LOAD), step, meter.timezone, step == DAY and _has_days(meter))]
 
 
-def _as_series(rows: Sequence[tuple[datetime, float]]) -> pd.Series:
+def readings_series(rows: Sequence[tuple[datetime, float]]) -> pd.Series:
     """The readings in order of time."""
     if not rows:
         raise UnreadableFileError("There are no readings. Send at least one.")

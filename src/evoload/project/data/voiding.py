@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from evoload.core.config.reading import ReadingOptions
 from evoload.core.durations import DAY
 from evoload.core.errors import ProjectError, SettingsError
+from evoload.meter.meter import Meter
 from evoload.meter.withdrawals import Ruling, in_span, span_times
 from evoload.models.period import local
 from evoload.project.alerts.events import announce
@@ -36,21 +38,30 @@ def void(project: Project, span: str, undo: bool = False) -> Voided:
         held = best_reading(project)
         if held.trouble:
             raise ProjectError(f"Nothing was changed. {held.trouble}")
-        meter = held.meter
-        chosen = in_span(meter, *span_times(span, meter.timezone))
-        stored = held.files.meter.load.reindex(meter.load.index[chosen])
-        if not stored.count():
-            raise SettingsError(
-                f"The project has no reading in {span}. Its readings run from {local(meter.start, meter)} to "
-                f"{local(meter.end, meter)}; check the dates."
-            )
-        if not undo and meter.load[~chosen].count() < DAY // meter.step:
-            raise SettingsError(f"Without {span}, under a day of readings would be left. Add the right ones first.")
-        ruling = Ruling.on("confirm" if undo else "void", stored, meter, project.settings.data)
+        ruling = ruling_on(span, undo, held.meter, held.files.meter, project.settings.data)
         draft.add_ruling(ruling)
         draft.commit()
+    return announced(project, ruling, held.meter)
+
+
+def ruling_on(span: str, undo: bool, meter: Meter, stored: Meter, options: ReadingOptions) -> Ruling:
+    """`stored` is the meter with the readings that earlier rulings have withdrawn."""
+    chosen = in_span(meter, *span_times(span, meter.timezone))
+    load = stored.load.reindex(meter.load.index[chosen])
+    if not load.count():
+        raise SettingsError(
+            f"There is no reading in {span}. The readings run from {local(meter.start, meter)} to "
+            f"{local(meter.end, meter)}; check the dates."
+        )
+    if not undo and meter.load[~chosen].count() < DAY // meter.step:
+        raise SettingsError(f"Without {span}, under a day of readings would be left. Add the right ones first.")
+    return Ruling.on("confirm" if undo else "void", load, meter, options)
+
+
+def announced(project: Project, ruling: Ruling, meter: Meter) -> Voided:
     start, end = (pd.Timestamp(each).tz_convert(meter.timezone) for each in (ruling.start, ruling.end))
-    which = f"The readings from {local(start, meter)} to {local(end, meter)}, {stored.count():,} in all,"
+    count, undo = sum(each is not None for each in ruling.values), ruling.action == "confirm"
+    which = f"The readings from {local(start, meter)} to {local(end, meter)}, {count:,} in all,"
     sentence = f"{which} count as {'real' if undo else 'missing'} from now on."
     announce(project, "confirmed" if undo else "void", sentence, start=start.isoformat(), end=end.isoformat())
-    return Voided(start, end, int(stored.count()), sentence)
+    return Voided(start, end, count, sentence)

@@ -49,6 +49,7 @@ class MeterSummary(BaseModel, frozen=True):
     """Readings that are dead, stuck, zero or spiking."""
     timezone: str = ""
     step_seconds: int | None = None
+    start: AwareDatetime | None = None
     end: AwareDatetime | None = None
     tested_until: AwareDatetime | None = None
     """The end of the tested forecasts. It follows `end` in whole gaps between their origins."""
@@ -57,6 +58,7 @@ class MeterSummary(BaseModel, frozen=True):
     tested_weather: ScoredWeather | None = None
     """The weather that they were measured with, if the model uses any."""
     notes: tuple[str, ...] = ()
+    is_total: bool = False
 
     @classmethod
     def failed(cls, name: str, reason: str) -> Self:
@@ -94,6 +96,7 @@ class MeterSummary(BaseModel, frozen=True):
             "flagged_pct": 100 * float(np.mean((flags != GOOD) & (flags != GAP))),
             "timezone": meter.timezone,
             "step_seconds": round(meter.step.total_seconds()),
+            "start": meter.start.to_pydatetime(),
             "end": meter.end.to_pydatetime(),
             "notes": tuple(_short(note) for note in meter.notes if any(mark in note for mark in _WORTH_TELLING))[:5],
         }

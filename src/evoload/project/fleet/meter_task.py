@@ -3,35 +3,49 @@
 What those two record goes back to the coordinator, which alone writes to the real ones.
 """
 
-from contextlib import suppress
+import io
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
+from evoload.analysis.energy.expected import excess_alert
 from evoload.core.config.learners import ALLOWED_MODULES
 from evoload.core.config.settings import Settings
-from evoload.core.errors import IncompatibleModelError, NotEnoughHistoryError
-from evoload.features.enough import why_no_network
-from evoload.features.history import history_to_fit
+from evoload.core.errors import IncompatibleModelError
 from evoload.features.task import task_for
+from evoload.fleet.backtests import extended, tested_since, tested_table
+from evoload.fleet.candidates import new_fit
 from evoload.meter.fingerprint import Fingerprint, fingerprint_of, were_replaced
+from evoload.meter.intake import set_aside_trouble
 from evoload.meter.meter import Meter
+from evoload.meter.store import read_parquet
+from evoload.models.forecast import Forecast
 from evoload.models.model import Model
-from evoload.project.fleet.backtests import backtest_from, tested_since, tested_table
+from evoload.models.peaks import peak_trouble
+from evoload.project.fleet.arrived import Arrived
 from evoload.project.fleet.meter_files import MeterFiles
 from evoload.project.fleet.meter_summary import MeterSummary
-from evoload.site.delays import Deliveries, deliveries_in, serving_gap, with_gap
-from evoload.site.issuing import serves_without_weather, with_calendar
+from evoload.project.fleet.store import PackedMeter
+from evoload.registry.provenance import Provenance, withdrawal_tags
+from evoload.report.answer import PeakOutlook
+from evoload.site.delays import Deliveries, deliveries_in, note_delivery, serving_gap, with_gap
+from evoload.site.issuing import fallback_trouble, lacks_weather, serves_without_weather, with_calendar
 from evoload.site.lifecycle import Site
 from evoload.site.memory import MemoryLedger, MemoryRegistry
 from evoload.site.monitoring.drift import Assessment, MonitoredModel
-from evoload.site.monitoring.error_record import record_of
 from evoload.site.outcomes import Outcome
-from evoload.site.promotion import CHAMPION, Candidate, Decision
-from evoload.training.fitting import Baseline, Fleet, Refit, fit_model
-from evoload.training.fleet.global_model import GlobalModels, before_test, has_enough_history
+from evoload.site.promotion import CHAMPION, Decision
+from evoload.site.protocols import ASSESSMENT
+from evoload.training.fleet.global_model import GlobalModels, has_enough_history
+
+
+class MeterInput(Protocol):
+    """A meter's files, or a total's sum."""
+
+    def read(self) -> Meter: ...
 
 
 @dataclass(frozen=True)
@@ -47,17 +61,28 @@ class MeterChampion:
     """Whether the settings have changed since it was fitted."""
     refit_after: datetime | None = None
     """A new fit has lost to it, or waits for approval, and is not tried again before the readings reach this time."""
+    withdrawal_tags: dict[str, str] = field(default_factory=dict)
+    tested: bytes = b""
+    """Its tested forecasts so far, as Parquet: see fleet/backtests.py."""
+
+    def has_learned_from(self, meter: Meter) -> bool:
+        """Whether it was fitted on readings that have been voided since."""
+        until = self.monitored.model.manifest.fitted_until.isoformat()
+        return Provenance(tags=self.withdrawal_tags | {"fitted_until": until}).has_learned_from(meter.withdrawals)
 
 
 @dataclass(frozen=True)
 class MeterResult:
     summary: MeterSummary
-    forecast: pd.DataFrame
+    start: datetime
+    peak: PeakOutlook
+    floor: float | None
+    packed: PackedMeter
+    withdrawal_tags: dict[str, str]
+    alerts: dict[str, str]
     fingerprint: Fingerprint
     ledger: MemoryLedger
-    """The new forecast, the monitor's events, and all that the site remembers."""
-    tested: pd.DataFrame | None
-    """New tested forecasts: see backtests.py."""
+    """The monitor's events, and all that the site remembers."""
     assessment: Assessment | None
     """What the monitor found. None where a new fit has just taken over, with tested forecasts of its own."""
     decision: Decision | None
@@ -81,13 +106,15 @@ class FilesToLearnFrom:
 class MeterTask:
     """A job that holds all that the work needs, so a worker reads no file."""
 
-    files: MeterFiles
+    files: MeterInput
     settings: Settings
+    """With the meter's own holidays and limit."""
     global_models: GlobalModels
     champion: MeterChampion | None = None
     ledger: MemoryLedger = field(default_factory=MemoryLedger)
     """The champion's latest forecasts, and what the site remembers."""
     may_retrain: bool = True
+    arrived: Arrived = field(default_factory=Arrived)
     allowed_modules: dict[str, str | None] = field(default_factory=ALLOWED_MODULES.copy)
     """Those of the user's own learners, which the worker may import as the coordinator may."""
 
@@ -96,19 +123,23 @@ class MeterTask:
 
     def run(self) -> MeterResult:
         """Fit the meter if it needs that, monitor a champion that stays, retrain it if it has drifted, and forecast."""
-        meter = self.files.read()
+        from_files = self.files.read()
+        options = self.settings.data.model_copy(update={"timezone": from_files.timezone})
+        meter, settings = self.arrived.on(from_files, options), self.settings.model_copy(update={"data": options})
         champion = self.champion if self.champion and _can_serve(self.champion, meter) else None
         fitted_for = champion.monitored.model.manifest.task.gap if champion else None
-        settings = _at_serving_gap(self.files.settings(self.settings), meter, deliveries_in(self.ledger), fitted_for)
+        settings = _at_serving_gap(settings, meter, deliveries_in(self.ledger), fitted_for)
         ledger = MemoryLedger(issued=list(self.ledger.issued), state=dict(self.ledger.state))
         if champion is None:
             registry = MemoryRegistry()
-            summary = MeterSummary(meter=self.files.name, status="ok")
+            summary = MeterSummary(meter=meter.name, status="ok")
         else:
             model = with_calendar(champion.monitored.model, settings)
             registry = MemoryRegistry(replace(champion.monitored, model=model), champion.version)
             summary = champion.summary
-        site = Site(meter, settings, ledger, registry)
+        site = Site(
+            meter, settings, ledger, registry, champion_is_void=bool(champion and champion.has_learned_from(meter))
+        )
 
         tested = assessment = retrain = None
         if champion is None or _needs_a_fit(champion, site):
@@ -117,24 +148,28 @@ class MeterTask:
             if tested is None:
                 tested, until = tested_since(model, meter, summary.tested_until or model.manifest.fitted_until)
                 summary = summary.model_copy(update={"tested_until": until})
+            earlier = read_parquet(io.BytesIO(champion.tested))
+            tested = earlier if tested is None else extended(earlier, tested)
             assessment = site.monitor()
             if assessment.retrain and self.may_retrain and not registry.decisions:
                 retrain = site.retrain()
 
-        forecast = site.forecast(start=settings.live.start, day=settings.live.day).table()
-        if not np.isfinite(forecast.select_dtypes("number")).all(axis=None):
-            raise IncompatibleModelError(
-                "Its model gives forecasts that are not numbers. Check it with `evoload inspect`."
-            )
+        note_delivery(ledger, meter, site.now)
+        made = site.predict(start=settings.live.start, day=settings.live.day)
+        serving, is_total = registry.serving()[0], not isinstance(self.files, MeterFiles)
         # Only the coordinator learns a new version's real number, so it records the events that name one.
         provisional = registry.decisions.keys()
         events = [(kind, why, facts) for kind, why, facts in ledger.events if facts.get("version") not in provisional]
         return MeterResult(
-            summary=summary.renewed(meter, registry.serving()[0]),
-            forecast=forecast,
+            summary=summary.renewed(meter, serving).model_copy(update={"is_total": is_total}),
+            start=made.origin.to_pydatetime(),
+            peak=PeakOutlook.of(made, settings.live.peak_limit),
+            floor=made.distribution.floor,
+            packed=PackedMeter.of(from_files, meter, issued_table(made, serving, meter), tested),
+            withdrawal_tags=withdrawal_tags(meter),
+            alerts=_alerts(site, made, is_total),
             fingerprint=fingerprint_of(meter),
-            ledger=MemoryLedger(ledger.issued[len(self.ledger.issued) :], events, ledger.state),
-            tested=tested,
+            ledger=MemoryLedger(events=events, state=ledger.state),
             assessment=assessment,
             decision=next(iter(registry.decisions.values()), None),
             retrain=retrain,
@@ -158,27 +193,27 @@ class MeterTask:
         return summary, None
 
 
-def new_fit(site: Site, global_models: GlobalModels) -> Candidate:
-    """A model of all the readings, with the evidence of the same model before it saw the test period."""
-    meter, settings = site.meter, site.settings
-    past = before_test(meter, settings.split)
-    with suppress(NotEnoughHistoryError):
-        evaluated = fit_model(past, settings, start_from=Fleet(global_models))
-        models = {evaluated.name: evaluated}
-        if (rival := site.rival_of(evaluated)) is not None:
-            has_seen_the_test = rival.manifest.fitted_until > past.end
-            models[CHAMPION] = fit_model(past, settings, start_from=Refit(rival)) if has_seen_the_test else rival
-        contest = backtest_from(models, meter, len(past))
-        model = fit_model(meter, settings, start_from=Fleet(global_models, evaluated))
-        record = record_of(evaluated, meter, past.end, meter.end)
-        return Candidate(model, evaluated, _method_of(model), contest, record, on_trust=True)
-    reason = why_no_network(history_to_fit(meter, settings.forecast)) or "too few readings are left to test a model on"
-    baseline = fit_model(meter, settings, start_from=Baseline(reason))
-    return Candidate(baseline, baseline, _method_of(baseline), contest=None)
+def issued_table(made: Forecast, model: Model, meter: Meter) -> pd.DataFrame:
+    """A forecast's table, with what its ledger will record beside it once it has been reconciled."""
+    table = made.table()
+    if not np.isfinite(table.select_dtypes("number")).all(axis=None):
+        raise IncompatibleModelError("Its model gives forecasts that are not numbers. Check it with `evoload inspect`.")
+    return table.assign(
+        readings_until=made.readings_until, without_weather=lacks_weather(model, meter, made.timestamps)
+    )
 
 
-def _method_of(model: Model) -> str:
-    return "baseline" if model.manifest.baseline else model.manifest.from_fleet or "alone"
+def _alerts(site: Site, made: Forecast, is_total: bool) -> dict[str, str]:
+    """A total's troubles are its meters'. Its limit is for its reconciled forecast, which comes later."""
+    meter, live, found = site.meter, site.settings.live, dict[str, str | None]()
+    if not is_total:
+        found |= (site.ledger.recall(ASSESSMENT) or {}).get("alerts", {})
+        found["set_aside"] = set_aside_trouble(meter)
+        found["fallback"] = fallback_trouble(made.label, made.readings_until, made.origin, meter)
+        if live.peak_limit is not None:
+            found["peak"] = peak_trouble(made.peak(live.peak_limit), live.peak_limit, live.peak_probability, meter)
+    found["excess"] = excess_alert(site)
+    return {kind: why for kind, why in found.items() if why}
 
 
 def _at_serving_gap(

@@ -1,96 +1,131 @@
-"""What is said of a fleet: its page, and a few lines for the terminal."""
+"""What is said of a fleet: its page, a page for each meter and total, and a few lines for the terminal."""
 
 from collections import Counter
 from collections.abc import Sequence
+from pathlib import Path
 from statistics import median
 from typing import Any
 
-from evoload.core.durations import DAY, format_duration, format_horizon
+import pandas as pd
+
+from evoload.core.durations import format_horizon
+from evoload.core.files import replacing, write_text
 from evoload.core.wording import counted, listed, number
+from evoload.fleet.tree import TOP
+from evoload.meter.meter import Meter
 from evoload.project.fleet.meter_summary import MeterSummary
-from evoload.project.fleet.total import NAME, Total
-from evoload.project.fleet.total_plan import Plan
-from evoload.report.answer import Answer
-from evoload.report.charts import total_chart
-from evoload.report.page import MEANINGS
-from evoload.report.summary import against_best_baseline, conditions_text
-from evoload.report.templating import render
+from evoload.project.fleet.overview import FleetOverview
+from evoload.project.fleet.store import Store
+from evoload.report.answer import Answer, PeakOutlook
+from evoload.report.charts import forecast_chart
+from evoload.report.summary import conditions_text
+from evoload.report.templating import PLOTLY_FILE, plotly_script, render
 from evoload.report.units import Unit
 
-_EACH_END = 1000
-"""Of a very large fleet, the page holds this many meters from each end of each ranking."""
-_MOST_LISTED = 100
+_MOST_LISTED = 50
 _MOST_NOTES, _MOST_NOTES_TOLD = 6, 3
 _MOST_FAILURES_TOLD = 3
-_RANKED_BY = (2, 4, 5)
-"""The columns of a `_row` that hold the error, the skill and the bad data."""
+_PAGES = "pages"
+_FEWEST_READINGS_SHOWN = 28
 
 
-def headlines(summaries: Sequence[MeterSummary], plan: Plan | None, total: Total | None) -> list[str]:
+def headlines(overview: FleetOverview) -> list[str]:
+    summaries = overview.summaries
     failed = [each for each in summaries if each.status != "ok"]
     lines = [f"Forecast {len(summaries) - len(failed):,} of {counted(len(summaries), 'meter')}.", _scored(summaries)]
     lines += [f"Failed, {listed([each.meter])}: {each.message}" for each in failed[:_MOST_FAILURES_TOLD]]
     if len(failed) > _MOST_FAILURES_TOLD:
         lines.append(f"summary.csv gives the reasons for {len(failed) - _MOST_FAILURES_TOLD:,} more.")
     lines += [f"{counted(many, 'meter')}: {note}" for note, many in _reading_notes(summaries)[:_MOST_NOTES_TOLD]]
-    if plan and total:
-        answer = Answer.of(total.forecast, plan.step, plan.timezone)
+    if (top := overview.forecasts.get(TOP)) and (peak := overview.states[TOP].peak):
         lines.append(
-            f"Total for {format_horizon(answer.steps * answer.step)} from {answer.origin.isoformat()}: "
-            f"{number(answer.energy)} kWh, peak {number(answer.peak)} kW. {_covers(summaries, plan)}"
+            f"Total for {format_horizon(len(top.mean) * top.step)} from "
+            f"{top.origin.tz_convert(top.timezone).isoformat()}: "
+            f"{number(top.energy_kwh)} kWh, peak {number(peak.q50)} kW (80% band {number(peak.q10)} to "
+            f"{number(peak.q90)})."
         )
-        lines += [f"The total's test: {against_best_baseline(total.scores, NAME)}."] if total.scores else []
+        if (limit := overview.roster[TOP].limit) is not None:
+            lines.append(f"The chance that it passes {limit:g} kW is {peak.probability:.0%}.")
+        lines.append(_of_test(overview.states[TOP].line(TOP), "The total's own model"))
+    lines += [overview.covers(), *overview.warnings]
     return ["".join(c if c.isprintable() else " " for c in line) for line in lines if line]
 
 
-def render_fleet(
-    summaries: Sequence[MeterSummary], plan: Plan | None, total: Total | None, notes: Sequence[str]
-) -> str:
-    ok = [each for each in summaries if each.status == "ok"]
-    failed = [each for each in summaries if each.status != "ok"]
-    left_out = [each for each in ok if plan and each.meter not in plan.covered]
+def write_pages(out: Path, overview: FleetOverview, store: Store) -> None:
+    """fleet.html holds all that it needs. The others share one copy of Plotly, as there may be thousands."""
+    openings = {}
+    with replacing(out / _PAGES) as draft:
+        draft.mkdir()
+        (draft / PLOTLY_FILE).write_text(plotly_script(), encoding="utf-8")
+        for name, each in overview.roster.items():
+            has_forecast = name in overview.forecasts if each.is_total else not overview.states[name].failure
+            opening = _opening(name, overview, store) if has_forecast else {}
+            line, troubles = overview.states[name].line(name), overview.troubles(name)
+            facts = {"line": line, "troubles": troubles, "tested": _of_test(line, "Its model"), "listed": each}
+            page = render("fleet_meter.html", shares_plotly=True, opening=opening, **facts)
+            (draft / f"{each.safe_name}.html").write_text(page, encoding="utf-8")
+            if each.is_total and opening:
+                openings[name] = opening
+    write_text(out / "fleet.html", render_fleet(overview, openings))
+
+
+def render_fleet(overview: FleetOverview, openings: dict[str, dict[str, Any]]) -> str:
+    """`openings` are the totals'."""
+    summaries, roster, totals = overview.summaries, overview.roster, overview.totals
+    troubled = [(name, why) for name in roster if (why := overview.troubles(name))]
+    troubled.sort(key=lambda each: -abs(overview.states[each[0]].mean_kw))
     return render(
         "fleet.html",
         meters=len(summaries),
-        forecast_count=len(ok),
-        total=total,
-        plan=plan,
-        **(_of_total(summaries, plan, total) if plan and total else {}),
-        scored=_scored(ok),
-        rows=_extremes([_row(each) for each in ok]),
-        failed=[(each.meter, each.message) for each in failed[:_MOST_LISTED]],
-        left_out=[(each.meter, plan.why_not(each)) for each in left_out[:_MOST_LISTED] if plan],
-        left_out_count=len(left_out),
-        notes=notes,
-        reading_notes=_reading_notes(ok),
+        covered=len(totals.plan.covered) if totals else 0,
+        covers=overview.covers(),
+        is_whole=bool(totals and not totals.lacking() and not totals.stood_in_for()),
+        opening=openings.get(TOP),
+        totals={name: (each, len(totals.tree.members[name])) for name, each in openings.items() if totals},
+        safe_names={name: roster[name].safe_name for name in (*openings, *dict(troubled[:_MOST_LISTED]))},
+        tested=_of_test(overview.states[TOP].line(TOP), "The total's own model"),
+        troubled=troubled[:_MOST_LISTED],
+        troubled_count=len(troubled),
+        scored=_scored(summaries),
+        rows=[_row(each, roster[each.meter].safe_name) for each in summaries],
+        warnings=overview.warnings,
+        notes=[*(totals.remarks() if totals else ()), *overview.notes],
+        reading_notes=_reading_notes(summaries),
     )
+
+
+def _opening(name: str, overview: FleetOverview, store: Store) -> dict[str, Any]:
+    state = overview.states[name]
+    if (span := state.span) is None or state.peak is None:
+        return {}
+    table, curve = store.given_forecast(name, state), store.sound_readings(name)
+    shown = max(len(table), _FEWEST_READINGS_SHOWN)
+    stamps = pd.to_datetime(curve.edges[:-1][-shown:].astype(int), unit="s", utc=True).as_unit("ns")
+    meter, unit = Meter(pd.Series(curve.values[-shown:], stamps), span.step, span.timezone), Unit.fitting(table["q90"])
+    answer = Answer.of(table, span.step, span.timezone)
+    peak: PeakOutlook = state.peak.with_energy(answer.energy, span.timezone)
+    return {
+        "answer": answer,
+        "peak": peak,
+        "unit": unit,
+        "limit": overview.roster[name].limit,
+        "read_until": meter.end.tz_convert(span.timezone),
+        "chart": forecast_chart(meter, table, unit, peak, overview.roster[name].limit),
+    }
 
 
 def _reading_notes(summaries: Sequence[MeterSummary]) -> list[tuple[str, int]]:
     return Counter(note for each in summaries for note in each.notes).most_common(_MOST_NOTES)
 
 
-def _of_total(summaries: Sequence[MeterSummary], plan: Plan, total: Total) -> dict[str, Any]:
-    unit = Unit.fitting(total.forecast["forecast"])
-    return {
-        "answer": Answer.of(total.forecast, plan.step, plan.timezone),
-        "unit": unit,
-        "covers": _covers(summaries, plan),
-        "total_chart": total_chart(total.forecast, plan.timezone, unit),
-        "comparison": against_best_baseline(total.scores, NAME) if total.scores else "",
-        "meanings": {NAME: "the sum of the meters' forecasts"} | MEANINGS,
-    }
-
-
-def _covers(summaries: Sequence[MeterSummary], plan: Plan) -> str:
-    failed = sum(each.status != "ok" for each in summaries)
-    apart = len(summaries) - failed - len(plan.covered)
-    if not failed and not apart:
-        return "The total covers every meter."
-    reach = "a day" if plan.reach == DAY else format_duration(plan.reach)
-    reasons = {f"{apart:,} whose readings end over {reach} from its start": apart, f"{failed:,} that failed": failed}
-    left = " and ".join(text for text, count in reasons.items() if count)
-    return f"The total covers {len(plan.covered):,} of {counted(len(summaries), 'meter')}, and leaves out {left}."
+def _of_test(line: MeterSummary, subject: str) -> str:
+    if line.nrmse_pct is None or line.baseline_nrmse_pct is None:
+        return ""
+    return (
+        f"{subject} had an NRMSE of {number(line.nrmse_pct)}% on its test period"
+        f"{conditions_text(line.tested_gap, line.tested_weather)}, against {number(line.baseline_nrmse_pct)}% for the "
+        f"best baseline, {line.best_baseline}."
+    )
 
 
 def _scored(summaries: Sequence[MeterSummary]) -> str:
@@ -107,22 +142,12 @@ def _scored(summaries: Sequence[MeterSummary]) -> str:
     )
 
 
-def _row(each: MeterSummary) -> list[Any]:
+def _row(each: MeterSummary, safe_name: str) -> list[Any]:
     """In the order that the template's script takes."""
-    faulty = (each.missing_pct or 0) + (each.flagged_pct or 0)
+    faulty = None if each.missing_pct is None else each.missing_pct + (each.flagged_pct or 0)
     figures = (each.nrmse_pct, each.baseline_nrmse_pct, each.skill_pct, faulty, each.mean_kw)
-    how = each.method if each.model == "evoload" else each.model
+    how = each.status if each.status != "ok" else each.method if each.model == "evoload" else each.model
     if each.drift in ("drift", "data_fault"):
         how += f", {each.drift}"
     rounded = [None if value is None else float(f"{value:.4g}") for value in figures]
-    return [each.meter, how.replace("_", " "), *rounded]
-
-
-def _extremes(rows: list[list[Any]]) -> list[list[Any]]:
-    if len(rows) <= 2 * _EACH_END * len(_RANKED_BY):
-        return rows
-    kept: set[int] = set()
-    for column in _RANKED_BY:
-        order = [at for _, at in sorted((row[column], at) for at, row in enumerate(rows) if row[column] is not None)]
-        kept.update(order[:_EACH_END], order[-_EACH_END:])
-    return [rows[at] for at in sorted(kept)]
+    return [each.meter, "" if safe_name == each.meter else safe_name, how.replace("_", " "), *rounded]

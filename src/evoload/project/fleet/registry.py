@@ -2,6 +2,7 @@
 
 import hashlib
 import tempfile
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -10,7 +11,8 @@ from evoload.core.errors import IncompatibleModelError
 from evoload.core.files import replacing
 from evoload.models.model import Model, load
 from evoload.project.fleet.request import Request
-from evoload.registry.lookup import RECORD, Target, check_reachable, embedded_uri, find_champion, registry_uri
+from evoload.registry.lookup import CHAMPION, RECORD, Target, check_reachable, embedded_uri, find_champion, registry_uri
+from evoload.registry.provenance import LAST_WITHDRAWAL, Provenance
 from evoload.registry.registry import Registry
 from evoload.registry.tracking import Tracking
 from evoload.site.monitoring.error_record import ErrorRecord
@@ -29,11 +31,20 @@ class FleetRegistry:
         is_shared = self.uri != embedded_uri(out / ".evoload") and settings.name == "evoload"
         self.prefix = f"{settings.name}-{request.fleet_id}" if is_shared else settings.name
         self.params = settings.model_dump(mode="json", include={"forecast", "split"})
-        check_reachable(self.uri)
 
     @cached_property
     def tracking(self) -> Tracking:
+        check_reachable(self.uri)
         return Tracking(self.out / ".evoload", self.prefix)
+
+    def champion_versions(self) -> dict[str, int]:
+        """By registered model. One search is far quicker than a question for each."""
+        found, token = dict[str, int](), None
+        while True:
+            page = self.tracking.client.search_registered_models(max_results=1000, page_token=token)
+            found |= {each.name: int(each.aliases[CHAMPION]) for each in page if CHAMPION in each.aliases}
+            if not (token := page.token):
+                return found
 
 
 class MeterRegistry:
@@ -45,31 +56,36 @@ class MeterRegistry:
         self.copy = fleet.out / "models" / safe_name
 
     @cached_property
-    def _mlflow(self) -> Registry:
+    def mlflow(self) -> Registry:
         return Registry(self._fleet.tracking, self.name)
 
     def champion(self) -> Target | None:
         return find_champion(self._fleet.uri, self.name)
 
     def alias(self) -> int | None:
-        return self._mlflow.champion()
+        """As it was when first asked for. Each decision has a new `MeterRegistry`."""
+        return self._alias
+
+    @cached_property
+    def _alias(self) -> int | None:
+        return self.mlflow.champion()
 
     def promote(self, version: int, reason: str) -> None:
         if (current := self.alias()) is None:
-            self._mlflow.set_champion(version)
+            self.mlflow.set_champion(version)
         elif current != version:
-            self._mlflow.promote(version, reason)
+            self.mlflow.promote(version, reason)
 
     def set_challenger(self, version: int) -> None:
-        self._mlflow.set_challenger(version)
+        self.mlflow.set_challenger(version)
 
-    def register(self, decision: Decision, period: str) -> int:
+    def register(self, decision: Decision, period: str, tags: Mapping[str, str]) -> int:
         """Add a version, with its scores on the `period`. One that a killed run has added is not added again."""
         candidate = decision.candidate
         model_hash = hashlib.sha256(candidate.model.manifest.model_dump_json().encode()).hexdigest()
-        if self.alias() and (found := self._mlflow.marked(_MODEL_HASH, model_hash)):
+        if self.alias() and (found := self.mlflow.marked(_MODEL_HASH, model_hash)):
             return found
-        return self._mlflow.register(
+        return self.mlflow.register(
             candidate.model,
             None,
             params=self._fleet.params | {"method": candidate.method},
@@ -77,7 +93,7 @@ class MeterRegistry:
             git_commit="",
             reason=decision.reason,
             record=candidate.record.model_dump_json(),
-            marks={_MODEL_HASH: model_hash},
+            marks={_MODEL_HASH: model_hash, **tags},
             run_name=self._safe_name,
         )
 
@@ -91,7 +107,9 @@ class MeterRegistry:
         with replacing(self.copy) as draft:  # whatever state the folder is in
             model.save(draft)
 
-    def fetch(self, version: int) -> tuple[Model, ErrorRecord]:
+    def fetch(self, version: int) -> tuple[Model, ErrorRecord, dict[str, str]]:
+        """With its errors, and its `withdrawal_tags`."""
         with tempfile.TemporaryDirectory() as scratch:
-            folder = Path(scratch, "version")
-            return self._mlflow.fetch(version, folder), ErrorRecord.model_validate_json((folder / RECORD).read_bytes())
+            model = self.mlflow.fetch(version, folder := Path(scratch, "version"))
+            tags = {key: value for key, value in Provenance.read(folder).tags.items() if key == LAST_WITHDRAWAL}
+            return model, ErrorRecord.model_validate_json((folder / RECORD).read_bytes()), tags

@@ -5,7 +5,7 @@ import tempfile
 import zipfile
 from collections.abc import Collection, Mapping
 from contextlib import suppress
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from evoload.core.config.reading import SOURCE, ReadingOptions
 from evoload.core.errors import EvoloadError, SettingsError, UnreadableFileError, WriteError
 from evoload.core.progress import Progress
 from evoload.core.wording import listed
+from evoload.fleet.tree import check_size
 from evoload.meter.fleet.folder_tables import cut_tables
 from evoload.meter.fleet.pieces import NO_ID, Piece, tidy
 from evoload.meter.fleet.tables import Cut, cut_table
@@ -23,7 +24,7 @@ from evoload.project.fleet.sites import UNLISTED, SiteListing, is_site_list, rea
 
 _Encodings = Mapping[str, str | None]
 """By the name of a table, a list of sites or an archive's member, from `per_file`."""
-_OUTPUTS = {"forecasts.csv", "summary.csv", "total.csv"}
+_OUTPUTS = {"forecasts.csv", "summary.csv", "total.csv", "totals.csv"}
 _NOT_METERS = {".yaml", ".yml", ".toml", ".py", ".ipynb", ".sh", ".log", ".lock", ".bak", ".tmp"}
 
 
@@ -47,10 +48,16 @@ class MeterSource:
             return MeterFiles(self.name, site=self.site)
         try:
             files = tuple((piece.name, piece.content()) for piece in self.pieces)
-        except OSError as error:
-            return MeterFiles(self.name, site=SiteListing(problem=_cannot_read(self.pieces[0].name, error)))
+            weather = _files_at(self.site.weather) if self.site.weather else self.weather
+        except (OSError, EvoloadError) as error:
+            problem = _cannot_read(error.filename, error) if isinstance(error, OSError) else str(error)
+            return MeterFiles(self.name, site=SiteListing(problem=problem))
         options = dict(self.pieces[-1].options) | self.options.model_dump(exclude_none=True)
-        return MeterFiles(self.name, files, options, self.site, self.weather, self.notes)
+        return MeterFiles(self.name, files, options, self.site, weather, self.notes)
+
+
+def _files_at(path: Path) -> Files:
+    return tuple((file.name, file.read_bytes()) for file in oldest_first(path))
 
 
 def find_sources(
@@ -76,7 +83,7 @@ def find_sources(
     encodings = {name: own.get("encoding") for name, own in per_meter.items()}
     try:
         scratch.mkdir(parents=True, exist_ok=True)
-        shared = tuple((file.name, file.read_bytes()) for file in oldest_first(weather)) if weather else ()
+        shared = _files_at(weather) if weather else ()
         place = path if pulled else _meters_folder(_unzipped(path, encodings, scratch), ignore)
         skipped: list[str] = []
         if pulled:
@@ -96,20 +103,37 @@ def find_sources(
     names = [source.name for source in sources]
     listing, unused = _sites(sites, place, names, encodings)
     skipped += unused
+    of_weather = {site.weather: _weather_digest(site.weather) for site in set(listing.values()) if site.weather}
+    taken = {path.resolve() for path in of_weather}
+    sources = [each for each in sources if not (each.pieces and taken & _places_of(each.pieces[0].path))]
+    check_size(len(sources))
     if wanted is not None:
         sources = [source for source in sources if source.name.casefold() == wanted.strip().casefold()]
         if not sources:
             raise SettingsError(f"{path.name}: there is no meter {wanted!r}. Choose from {listed(names)}.")
     seed = hashlib.sha256(b"".join(content for _, content in shared)).hexdigest() + (ascii(skipped) if skipped else "")
     for at, source in enumerate(sources):
-        site = source.site if source.site.problem else listing.get(source.name, UNLISTED)
+        site = listing.get(source.name, UNLISTED)
+        site = replace(site, problem=source.site.problem or site.problem)
         unlisted = ("The list of sites leaves it out, so --timezone and --country apply.",)
         notes = (*skipped, *source.notes, *(unlisted if listing and source.name not in listing else ()))
         source = replace(source, site=site, notes=notes)
         own = _with_own(source.options, per_meter.get(source.name, {}), per_meter.get(SOURCE))
-        sources[at] = replace(source, digest=_digest(source, seed), weather=shared, options=own)
+        digest = _digest(source, seed + (of_weather[site.weather] if site.weather else ""))
+        sources[at] = replace(source, digest=digest, weather=shared, options=own)
         progress("finding the meters", at + 1, len(sources))
     return sources
+
+
+def _places_of(file: Path) -> set[Path]:
+    return {file.resolve(), file.parent.resolve()}
+
+
+def _weather_digest(path: Path) -> str:
+    """One that cannot be read fails its meters, when they are."""
+    with suppress(OSError, EvoloadError):
+        return hashlib.sha256(b"".join(content for _, content in _files_at(path))).hexdigest()
+    return "unread"
 
 
 def _with_own(options: ReadingOptions, own: dict[str, Any], of_replies: dict[str, Any] | None) -> ReadingOptions:
@@ -259,7 +283,7 @@ def _site_list(folder: Path) -> Path | None:
 
 def _digest(source: MeterSource, seed: str) -> str:
     options = source.options.model_dump_json(exclude_defaults=True)
-    site = "Site(timezone={!r}, country={!r}, problem={!r})".format(*astuple(source.site))
+    site = f"Site(timezone={source.site.timezone!r}, country={source.site.country!r}, problem={source.site.problem!r})"
     digest = hashlib.sha256(f"{seed} {options} {site} {[piece.options for piece in source.pieces]}".encode())
     for piece in source.pieces:
         try:

@@ -2,14 +2,14 @@
 
 import sys
 
-from evoload.core.errors import IncompatibleModelError, ProjectError
+from evoload.core.errors import IncompatibleModelError
 from evoload.project.alerts.events import announce
 from evoload.project.data.checkpoint import best_reading
 from evoload.project.layout import Project
 from evoload.project.locks import alias_lock
 from evoload.project.models.champion import take_up, why_broken, why_refused
 from evoload.project.models.versions import find_target, local_copy
-from evoload.registry.registry import Move, Registry
+from evoload.registry.registry import Registry
 
 
 def promote(project: Project, registry: Registry, version: int, reason: str, rollback: bool = False) -> bool:
@@ -42,27 +42,3 @@ def move_alias(project: Project, registry: Registry, version: int, reason: str, 
         registry.promote(version, reason, rollback)
         take_up(project, find_target(project) or target)
     return True
-
-
-def roll_back(project: Project, registry: Registry, reason: str) -> int:
-    """Return to the version that the champion took over from. Repeated, it goes further back."""
-    with alias_lock(project):
-        earlier = _predecessor(registry.moves(), registry.champion())
-        if earlier is None:
-            raise ProjectError(
-                "No champion is on record before this one. Choose from `evoload models`, and run `evoload promote`."
-            )
-        promote(project, registry, earlier, reason, rollback=True)
-    return earlier
-
-
-def _predecessor(moves: list[Move], champion: int | None) -> int | None:
-    """Champions form a stack, which a rollback pops. A move made in MLflow itself shows as a break in the record."""
-    stack: list[int | None] = [None]
-    for move in moves:
-        if move.previous != stack[-1]:
-            stack.append(move.previous)
-        stack = stack[:-1] if move.rollback else [*stack, move.version]
-    if champion != stack[-1]:
-        return stack[-1]
-    return stack[-2] if len(stack) > 1 else None

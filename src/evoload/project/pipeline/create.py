@@ -14,8 +14,8 @@ from evoload.feeds.secrets import refuse_secrets
 from evoload.meter.reading.files import in_reading_order, oldest_first
 from evoload.migrations.pipeline import upgrade_flows
 from evoload.project.data.folders import copy_numbered
-from evoload.project.dvc import dvc
-from evoload.project.git import commit, git
+from evoload.project.dvc import dvc, start_repository
+from evoload.project.git import commit
 from evoload.project.layout import Project, template_folder
 
 _TEMPLATE = ("dvc.yaml", "params.yaml", "prefect.yaml", "flows", "expectations")
@@ -65,11 +65,7 @@ def _fill(project: Project, data: Path, weather: Path | None, settings: Settings
     if weather is not None:
         copy_numbered(oldest_first(weather), project.weather)
     _copy_template(root, settings)
-    if not (root / ".git").exists():
-        git(root, "init", "--quiet")
-    if not (root / ".dvc").exists():
-        dvc(project, "init")
-        (root / ".dvc" / "config").write_text("[core]\n    analytics = false\n    check_update = false\n")
+    start_repository(project)
     with (root / ".gitignore").open("a", encoding="utf-8") as ignored:
         ignored.write(f"\n{_IGNORED}" if ignored.tell() else _IGNORED)
     dvc(project, "add", "data/raw")

@@ -105,6 +105,14 @@ class Arrivals:
         for (number,) in self._rows("SELECT id FROM arrivals WHERE id > ? AND kind != 'ruling' ORDER BY id", arrival):
             yield self.get(number)[1]
 
+    def posts(self) -> list[Delivery]:
+        """All posted readings and weather, oldest first."""
+        query = "SELECT kind, facts, content FROM arrivals WHERE kind IN ('readings', 'weather') ORDER BY id"
+        try:
+            return [_decode(*row) for row in self._rows(query)]
+        except (zlib.error, ValueError, LookupError, TypeError) as error:
+            raise self._unusable(error) from error
+
     def rulings_after(self, arrival: int) -> list[Ruling]:
         """The user's withdrawals and confirmations since the arrival with this id, oldest first."""
         rows = self._rows("SELECT content FROM arrivals WHERE id > ? AND kind = 'ruling' ORDER BY id", arrival)

@@ -13,6 +13,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from evoload.core.errors import LedgerError
@@ -177,7 +178,7 @@ class Ledger:
         try:
             with transaction(self._path, _SCHEMA, FORMAT_VERSION, LedgerError, UPGRADES) as database:
                 yield database
-        except (sqlite3.Error, pd.errors.DatabaseError, OSError) as error:
+        except (sqlite3.Error, OSError) as error:
             raise LedgerError(
                 f"Cannot use the ledger {self._path}: {error}. Check its permissions and free space; "
                 "if it is damaged, move it aside."
@@ -190,10 +191,19 @@ def _select(database: sqlite3.Connection, where: str, *values: float) -> pd.Data
             readings_until
         FROM issues INDEXED BY issues_by_end CROSS JOIN points ON issue = id WHERE {where}
         ORDER BY origin, id, timestamp"""
-    table = pd.read_sql_query(query, database, params=values)
+    found = database.execute(query, values)
+    names = [each[0] for each in found.description]
+    cells = dict(zip(names, np.array(found.fetchall(), object).reshape(-1, len(names)).T, strict=True))
+    # Each column is typed here, since pandas' own reader takes ten times as long, and a fleet reads thousands.
+    columns: dict[str, Any] = {name: cells[name].astype(float) for name in _VALUES}
     for name in ("origin", "timestamp", "issued_at", "readings_until"):
-        table[name] = pd.to_datetime(table[name].astype("float64"), unit="s", utc=True).dt.as_unit("ns")
-    return table.astype({"version": "Int64", "without_weather": bool} | dict.fromkeys(_VALUES, float))
+        columns[name] = pd.DatetimeIndex(cells[name].astype("datetime64[s]").astype("datetime64[ns]"), tz="UTC")
+    columns |= {name: pd.array(cells[name], "str") for name in ("model", "source")}
+    columns |= {
+        "version": pd.array(cells["version"], "Int64"),
+        "without_weather": cells["without_weather"].astype(bool),
+    }
+    return pd.DataFrame({name: columns[name] for name in names})
 
 
 def _delete(database: sqlite3.Connection, where: str, *values: object) -> None:

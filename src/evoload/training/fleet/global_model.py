@@ -167,5 +167,7 @@ def has_enough_history(meter: Meter, model: Model, settings: Settings) -> bool:
         except NotEnoughHistoryError:
             return True
 
+    if model.manifest.members and model.manifest.from_fleet != "borrowed":
+        return False
     then = meter.until(model.manifest.fitted_until)
     return bool(then.load.count()) and is_short(then) and not is_short(meter)

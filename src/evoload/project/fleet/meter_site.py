@@ -1,0 +1,296 @@
+"""One meter or total of a fleet, served as a project is: for the commands with `--meter`, and for HTTP.
+
+Its readings are those of the fleet's last run, with whatever has been posted since.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from evoload.core.config.learners import allow_learners
+from evoload.core.config.reading import ReadingOptions
+from evoload.core.config.settings import Settings
+from evoload.core.durations import DAY, format_duration
+from evoload.core.errors import EvoloadError, IncompatibleModelError, ProjectError, SettingsError, UnreadableFileError
+from evoload.core.wording import listed
+from evoload.fleet.reconciling import Adjustment, forecast_from
+from evoload.meter.gate import differs
+from evoload.meter.grid import Moment
+from evoload.meter.inputs import as_table
+from evoload.meter.intake import Added, set_aside_trouble, take_in
+from evoload.meter.layers import check_room_for_inputs
+from evoload.meter.meter import Meter
+from evoload.meter.reader import read_meter, read_weather
+from evoload.meter.reading.context import Context
+from evoload.meter.withdrawals import Ruling
+from evoload.models.forecast import Forecast
+from evoload.models.period import Day
+from evoload.project.alerts.events import ProjectLedger, announce
+from evoload.project.data.posted import readings_series
+from evoload.project.data.voiding import Voided, announced, ruling_on
+from evoload.project.fleet.arrived import Arrived
+from evoload.project.fleet.registry import FleetRegistry, MeterRegistry
+from evoload.project.fleet.request import Request, last_request
+from evoload.project.fleet.roster import Listed, load_roster
+from evoload.project.fleet.store import CHECKED_REGISTRY, MeterState, Store, ledger_file, posts_of
+from evoload.project.layout import Project
+from evoload.project.live import LiveSite, ReadState
+from evoload.project.locks import alias_lock, raw_lock
+from evoload.project.models.champion import why_broken
+from evoload.project.models.edits import Edits
+from evoload.project.models.follower import Cause, ServingModel
+from evoload.project.models.versions import Champion
+from evoload.registry.lookup import Target, registry_state
+from evoload.registry.provenance import Provenance
+from evoload.registry.registry import Registry
+from evoload.site.delays import note_delivery
+from evoload.site.issuing import with_calendar
+from evoload.site.lifecycle import Site
+from evoload.site.memory import MemoryRegistry
+from evoload.site.monitoring.drift import MonitoredModel
+from evoload.site.monitoring.error_record import ErrorRecord
+from evoload.site.stores.arrivals import LOAD, Arrivals, PostedReadings, PostedWeather
+
+_NOT_RECONCILED = "This is its own model's forecast. Only those of the fleet's last run are made to add up."
+
+
+class UnknownMeterError(SettingsError):
+    """The fleet has no meter or total of that name."""
+
+
+@dataclass(frozen=True)
+class MeterProject(Project):
+    """The fleet's folder, with one meter's settings, ledger and arrivals."""
+
+    safe_name: str = ""
+    own_settings: Settings = field(default_factory=Settings)
+
+    @property
+    def settings(self) -> Settings:
+        return self.own_settings
+
+    @property
+    def ledger(self) -> Path:
+        return ledger_file(self.root, self.safe_name)
+
+    @property
+    def arrivals(self) -> Path:
+        return posts_of(self.root, self.safe_name)
+
+
+@dataclass(frozen=True)
+class _ReconciledSite(Site):
+    """Where it forecasts what the fleet's last run did, it gives the figures that the run gave."""
+
+    state: MeterState = field(default_factory=MeterState)
+    given: tuple[Adjustment, str] | None = None
+
+    def predict(self, from_now: bool = False, *, start: Moment | None = None, day: Day | None = None) -> Forecast:
+        made = super().predict(from_now, start=start, day=day)
+        late = self.state.start if self.state.start != self.state.own_start else None
+        if late and start is None and day is None and made.origin < late:
+            moved = forecast_from(self.registry.serving()[0], self.meter, pd.Timestamp(late))
+            made = replace(moved, version=made.version, notes=tuple(dict.fromkeys([*made.notes, *moved.notes])))
+        if self.given is None:
+            return made
+        adjustment, label = self.given
+        lacks = [f"It is the {label}: summary.csv names those meters."] if "(" in label else []
+        if len(made.mean) == len(adjustment.base) and np.allclose(made.mean, adjustment.base, rtol=1e-6, atol=0):
+            return replace(adjustment.of_forecast(made), notes=(*made.notes, *lacks))
+        return replace(made, notes=(*made.notes, *lacks, _NOT_RECONCILED))
+
+
+class MeterSite(LiveSite):
+    """Threads may share one. Alerts, MQTT and retrains are left to the fleet's runs."""
+
+    def __init__(self, out: Path, name: str, settings: Settings | None = None) -> None:
+        """`settings` are those of a run that is under way; by default the last one's."""
+        self.name, self._out, self._store, self._of_the_run = name, out.resolve(), Store(out), settings
+        self._champion: tuple[object, ServingModel] | None = None
+        self._known = self._look_up()
+        super().__init__(self._project_now())
+
+    def site(self, meter: Meter | None = None) -> Site:
+        own = self.meter()
+        champion = self._serving(own).champion
+        serving = MonitoredModel(champion.model, ErrorRecord(), champion.model.manifest.fitted_until)
+        return _ReconciledSite(
+            own if meter is None else meter,
+            self.project.settings,
+            ProjectLedger(self.project),
+            MemoryRegistry(serving, champion.version or 0),
+            champion_is_void=champion.provenance.has_learned_from(own.withdrawals),
+            state=self._known.state,
+            given=self._store.adjustment(self.name),
+        )
+
+    def with_weather(self, file: Path) -> Meter:
+        meter = self.meter()
+        return Arrived(weather=self._weather_in(file, meter)).stored(meter)
+
+    def add_readings(self, rows: Sequence[tuple[datetime, float]], replace: bool = False) -> Added:
+        return self._add(readings_series(rows), replace)
+
+    def add_file(self, path: Path, replace: bool = False, options: dict[str, Any] | None = None) -> Added:
+        meter = self.meter()
+        known = {"timezone": meter.timezone, "resolution": format_duration(meter.step)}
+        own = ReadingOptions.parse(self._known.listed.options | known).for_arrival().model_dump()
+        return self._add(read_meter(path, **own | (options or {})).load.dropna(), replace)
+
+    def add_weather(self, path: Path, options: dict[str, Any] | None = None) -> None:
+        with self._taking(), raw_lock(self.project):
+            meter = self._own_meter()
+            table = self._weather_in(path, meter, options)
+            check_room_for_inputs(meter, table.columns)
+            Arrivals(self.project.arrivals).append([PostedWeather(table, {})])
+
+    def void(self, span: str, undo: bool = False) -> tuple[Voided, str | None]:
+        with raw_lock(self.project):
+            meter = self._own_meter()
+            ruling = ruling_on(span, undo, meter, self._stored(), self.project.settings.data)
+            Arrivals(self.project.arrivals).append([ruling])
+        is_due = self.site().champion_is_void
+        return announced(self.project, ruling, meter), "The champion was fitted on them." if is_due else None
+
+    def registry(self) -> Registry:
+        return self._registry().mlflow
+
+    def promote(self, version: int, reason: str, rollback: bool = False) -> bool:
+        registry = self._registry()
+        with alias_lock(self.project):
+            if broken := why_broken(Champion(registry.fetch(version)[0], version), self.meter()):
+                raise IncompatibleModelError(f"Version {version} cannot serve: {broken}. Choose another.")
+            if (previous := registry.alias()) == version:
+                return False
+            registry.mlflow.promote(version, reason, rollback)
+        sentence = f"Version {version} is the champion{' again' if rollback else ''}: {reason.rstrip('.')}."
+        announce(self.project, "rollback" if rollback else "promotion", sentence, version=version, previous=previous)
+        return True
+
+    def _add(self, new: pd.Series, replace: bool) -> Added:
+        def store(good: pd.Series) -> Meter:
+            if len(good):
+                Arrivals(self.project.arrivals).append([*again, PostedReadings(good.to_frame(LOAD), step, zone)])
+            return self.meter()
+
+        with self._taking(), raw_lock(self.project):
+            meter, again = self._own_meter(), list[Ruling]()
+            step, zone = meter.step, meter.timezone
+            grid = meter.grid(int(np.clip((new.index[-1] - meter.end) // step + 3, 0, 3660 * DAY // step)))
+            if len(astray := new.index.difference(grid)):
+                raise UnreadableFileError(
+                    f"{astray[0].isoformat()} starts none of the meter's {format_duration(step)} intervals. Send the "
+                    "mean kW of each, and put older history in the meter's file."
+                )
+            is_withdrawn = meter.load.reindex(new.index).isna().to_numpy() & ~differs(new, self._stored().load)
+            if is_withdrawn.any():  # whoever posts them again means them to count
+                span = new[is_withdrawn].reindex(meter.load.loc[new.index[0] : new.index[-1]].index)
+                again.append(Ruling.on("restore", span, meter, self.project.settings.data))
+            added = take_in(meter, new, store, replace)
+        note_delivery(self.ledger, added.meter, datetime.now(UTC))
+        return added
+
+    def _own_meter(self) -> Meter:
+        meter = self.meter()
+        if self._known.listed.is_total:
+            raise SettingsError(
+                f"{listed([self.name])} is a total, with no readings of its own. Name one of its meters."
+            )
+        return meter
+
+    def _stored(self) -> Meter:
+        return Arrived.kept_in(self.project.arrivals).stored(self._store.meter(self.name))
+
+    def _weather_in(self, file: Path, meter: Meter, options: dict[str, Any] | None = None) -> pd.DataFrame:
+        context = Context(self.project.settings.data.for_arrival().changed(options or {}), zone=meter.timezone)
+        if (table := as_table(read_weather(file, context, meter))).empty:
+            raise UnreadableFileError(f"{file.name}: its weather cells are all empty. Send some values.")
+        return table
+
+    def _look_up(self) -> "_Known":
+        roster, request = load_roster(self._store), last_request(self._out)
+        if not roster:
+            raise ProjectError(f"The fleet must run once first: evoload -C {self._out} monitor")
+        if self.name not in roster:
+            raise UnknownMeterError(f"The fleet has no meter or total {listed([self.name])}. It has {listed(roster)}.")
+        request = request or Request(path=self._out, settings=Settings())
+        if self._of_the_run is not None:
+            request = request.model_copy(update={"settings": self._of_the_run})
+        state = self._store.state(self.name)
+        if state.span is None:
+            raise ProjectError(f"{listed([self.name])} has no forecast. {state.line(self.name).message}")
+        allow_learners(request.settings.train.learners, self._out / ".evoload", self._out)
+        return _Known(request, roster[self.name], state)
+
+    def _project_now(self) -> MeterProject:
+        known = self._known
+        settings = known.listed.settings(
+            known.request.settings, known.state.span.timezone if known.state.span else None
+        )
+        return MeterProject(self._out, meter=self.name, safe_name=known.listed.safe_name, own_settings=settings)
+
+    def _follow_settings(self) -> None:
+        self._known = self._look_up()
+        self.project = self._project_now()
+
+    def _read(self) -> ReadState:
+        with self._reading:
+            self._follow_settings()
+            state = self._known.state
+            mark = f"{state.readings_digest} {state.failure} {Arrivals(self.project.arrivals).head()}"
+            if self._meter is None or self._meter.state != mark:
+                arrived = Arrived.kept_in(self.project.arrivals)
+                meter = arrived.on(self._store.meter(self.name), self.project.settings.data)
+                failure = (
+                    state.failure and f"The last run failed for it, so its earlier readings serve. {state.failure}"
+                )
+                self._meter = ReadState(mark, meter, failure, None, set_aside_trouble(meter))
+            return self._meter
+
+    def _registry(self) -> MeterRegistry:
+        return MeterRegistry(FleetRegistry(self._out, self._known.request), self._known.listed.safe_name)
+
+    def _serving(self, meter: Meter) -> ServingModel:
+        """The version that the alias names. If the registry does not answer, that of the last run."""
+        state, settings, trouble = self._known.state, self.project.settings, None
+        fleet = FleetRegistry(self._out, self._known.request)
+        registry, target = MeterRegistry(fleet, self._known.listed.safe_name), state.champion
+        if (now := registry_state(fleet.uri)) is None or now != self._store.recall(CHECKED_REGISTRY):
+            try:
+                target = registry.champion() or target
+            except EvoloadError as error:
+                trouble = f"Version {state.version} serves as the last good model. {error}"
+        key = target, settings.forecast, trouble
+        if self._champion is None or self._champion[0] != key:
+            assert target is not None
+            champion = replace(self._load(registry, target), trouble=trouble)
+            self._champion = key, ServingModel(champion, Cause.UNREACHABLE if trouble else None)
+        return self._champion[1]
+
+    def _load(self, registry: MeterRegistry, target: Target) -> Champion:
+        model, tags = registry.load_copy() if target == self._known.state.champion else None, None
+        if model is None:
+            model, _, tags = registry.fetch(target.version)
+        tags = self._known.state.withdrawal_tags if tags is None else tags
+        made = Provenance(tags=tags | {"fitted_until": model.manifest.fitted_until.isoformat()})
+        return Champion(with_calendar(model, self.project.settings), target.version, provenance=made)
+
+    def _edits(self, champion: Champion, meter: Meter) -> Edits:
+        return Edits()  # a fleet's settings change only with a run, which applies them
+
+    def _tell(self, made: Forecast, site: Site, is_own: bool) -> None:
+        pass
+
+
+@dataclass(frozen=True)
+class _Known:
+    """What the fleet's last run stored of a meter."""
+
+    request: Request
+    listed: Listed
+    state: MeterState

@@ -1,0 +1,65 @@
+"""What a fleet's tables, page and terminal say of it, gathered in one place."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from evoload.core.wording import counted, listed
+from evoload.fleet.tree import TOP
+from evoload.models.forecast import Forecast
+from evoload.project.fleet.meter_summary import MeterSummary
+from evoload.project.fleet.roster import Roster
+from evoload.project.fleet.store import MeterState
+from evoload.project.fleet.totals import Totals
+
+
+@dataclass(frozen=True)
+class FleetOverview:
+    roster: Roster
+    states: dict[str, MeterState]
+    totals: Totals | None
+    """None if no meter has a forecast."""
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    forecasts: dict[str, Forecast] = field(default_factory=dict)
+    """Of the totals."""
+
+    @cached_property
+    def summaries(self) -> list[MeterSummary]:
+        """The meters'."""
+        return [self.states[name].line(name) for name, each in self.roster.items() if not each.is_total]
+
+    def covers(self) -> str:
+        """Which meters the top total lacks, and which totals have no forecast."""
+        if self.totals is None:
+            return "No meter could be forecast, so there is no total."
+        lacking, stood_in, said = self.totals.lacking(), self.totals.stood_in_for(), []
+        if lacking:
+            count = len(self.summaries)
+            said.append(f"The total covers {count - len(lacking):,} of {counted(count, 'meter')}.")
+            said.append(f"It lacks {listed(lacking, 5)}.")
+        if stood_in:
+            said.append(f"Earlier readings stand in for {listed(stood_in, 5)}, which failed.")
+        for name in self.totals.tree.members:
+            if failure := self.states[name].failure:
+                said.append(f"{'The total' if name == TOP else listed([name])} has no forecast: {failure}")
+        return " ".join(said) or "The total covers every meter."
+
+    def troubles(self, name: str) -> list[str]:
+        """Why a meter or a total needs attention, if it does."""
+        state, totals = self.states[name], self.totals
+        if self.roster[name].is_total:
+            is_summed = totals is not None and name in totals.tree.members
+            return ([state.failure] if state.failure else list(state.alerts.values())) if is_summed else []
+        if state.failure:
+            return [state.line(name).message]
+        found = [state.reason] if state.status in ("drift", "data_fault", "degraded") or state.is_retrain_due else []
+        if totals and state.span and name not in totals.plan.covered:
+            found.append(f"It is in no total: {totals.plan.why_left_out(state.span)}.")
+        return [*found, *(why for why in state.alerts.values() if why not in state.reason)]
+
+    def names_by_alert(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {}
+        for name, state in self.states.items():
+            for kind in () if state.failure else state.alerts:
+                found.setdefault(kind, []).append(name)
+        return found
