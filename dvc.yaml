@@ -80,21 +80,23 @@ stages:
       - reports/forecast.csv
       - reports/report.html
       - reports/metrics.json
+      - reports/scores.json
       - reports/plots
 
 metrics:
-  - reports/metrics.json
+  - reports/scores.json
 
 plots:
   - backtest:
       title: The end of the test period
+      template: reports/plots/backtest.vl.json
       x: timestamp
       y:
         reports/plots/backtest.csv: [actual, forecast]
       y_label: kW
   - search:
       title: Validation error of each candidate
-      template: scatter
+      template: reports/plots/search.vl.json
       x: steps
       y:
         reports/plots/search.csv: rmse

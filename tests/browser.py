@@ -25,7 +25,7 @@ _UNDRAWN = """() => [...document.querySelectorAll(".chart")].filter(chart => {
 }).map(chart => chart.ariaLabel)"""
 _CHART_TEXT = """() => [...document.querySelectorAll(".chart")]
   .map(chart => [chart.ariaLabel, [...chart.querySelectorAll("svg text")].map(text => text.textContent).join(" ")])"""
-_SETTLED = "() => !document.querySelector('.chart > script') || 'drawn' in document.documentElement.dataset"
+_SETTLED = "() => !document.querySelector('.chart:not([data-drawn=yes]) > script')"
 _CUT_OFF = "() => [...document.querySelectorAll('.scroll')].filter(box => box.scrollWidth > box.clientWidth).length"
 _OVERFLOW = "document.documentElement.scrollWidth - document.documentElement.clientWidth"
 _MARKUP = """() => [...document.querySelectorAll('[src="x"], [href="x"], .chart a, script:not([type])')]
@@ -49,6 +49,7 @@ def chromium():
 class Visit:
     page: Page
     faults: list[str] = field(default_factory=list)
+    folded_height: int = 0
 
     @property
     def text(self):
@@ -80,8 +81,9 @@ def visit(browser, address, screen=PHONE, allowed=(), **options):
         page.on("console", lambda line: line.type == "error" and seen.faults.append(f"console: {line.text}"))
         page.on("pageerror", lambda error: seen.faults.append(f"script: {error.message}"))
         assert page.goto(address).ok
-        wait_for(lambda: seen.faults or page.evaluate(_SETTLED), 180, 0.05)
+        seen.folded_height = page.evaluate("document.documentElement.scrollHeight")
         page.eval_on_selector_all("details", "all => all.forEach(each => each.open = true)")
+        wait_for(lambda: seen.faults or page.evaluate(_SETTLED), 180, 0.05)
         page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
         seen.faults += [f"not drawn: {name}" for name in page.evaluate(_UNDRAWN)]
         seen.faults += [f"markup from a name: {tag.lower()}" for tag in page.evaluate(_MARKUP)]

@@ -5,14 +5,16 @@ import json
 from dataclasses import replace
 from html import escape
 
+import httpx
 import numpy as np
 import pandas as pd
 import pytest
-from browser import chromium, visit
+from browser import DESK, PHONE, chromium, visit
+from fastapi.testclient import TestClient
 from fleets import run_fleet_here
 from plotly.offline import get_plotlyjs
 from servers import free_ports, running
-from support import later_readings, office
+from support import edit_params, later_readings, office
 
 from evoload.analysis.page import csv_files, render_analysis
 from evoload.analysis.studies.figures import DATA_FIGURES, TASK_FIGURES
@@ -20,6 +22,7 @@ from evoload.analysis.studies.runner import Run
 from evoload.analysis.studies.schema import Study
 from evoload.analysis.studies.sources import StudySource
 from evoload.analysis.survey import survey_meter
+from evoload.app.server.app import create_app
 from evoload.core.config.models import ModelSpec
 from evoload.core.config.settings import Settings
 from evoload.project.layout import Project
@@ -101,13 +104,49 @@ def test_the_dashboard_behind_a_password(browser, project):
     token = "a-token-for-the-tests"
     with running(site.project.root, "serve", "--port", *free_ports(1), env={"EVOLOAD_TOKEN": token}) as server:
         (address,) = server.addresses.values()
-        with visit(browser, f"{address}/", http_credentials={"username": "evoload", "password": token}) as seen:
+        with visit(
+            browser,
+            f"{address}/",
+            allowed=f"{address}/forecast",
+            http_credentials={"username": "evoload", "password": token},
+        ) as seen:
             assert seen.faults == []
             assert NAME in seen.text and "Europe/London" in seen.text
             assert "Version 1 is the champion: its RMSE is" in seen.text
             assert len(seen.charts) >= 17
             assert "readings" in seen.charts["Forecast against actual"]
             assert "threshold" in seen.charts["Live error against the drift threshold"]
+            health = httpx.get(f"{address}/health", auth=("", token)).json()["verdict"]
+            box = seen.page.locator(".verdict")
+            assert health["level"] == "care" and box.inner_text().startswith(health["heading"])
+            assert box.bounding_box()["y"] < PHONE["height"] / 1.5 and seen.folded_height < 2 * PHONE["height"]
+            with seen.page.expect_download() as download:
+                seen.page.get_by_text("Download this forecast").click()
+            assert download.value.suggested_filename.endswith("-forecast-2023-05-11.csv")
+
+        with browser.new_context(viewport=DESK, http_credentials={"username": "", "password": token}) as context:
+            page, asked = context.new_page(), []
+            page.on("request", lambda request: asked.append(request.url))
+            page.goto(f"{address}/docs")
+            page.locator("[data-path='/health']").click()
+            page.get_by_role("button", name="Execute").click()
+            assert '"verdict"' in page.locator(".live-responses-table").inner_text()
+            assert [url for url in asked if not url.startswith((address, "data:"))] == []
+
+
+def test_a_browser_gets_a_page_that_names_a_wrong_setting_and_reloads(project):
+    edit_params(project, live={"day": "2030-01-01"})
+    with TestClient(create_app(Project(project)), base_url="http://localhost") as http:
+        page = http.get("/", headers={"accept": "text/html"})
+        assert (page.status_code, page.headers["refresh"]) == (503, "30") and "<code>live.day</code>" in page.text
+        assert "live.day" in http.get("/").json()["detail"]
+        assert http.get("/health").json()["verdict"]["level"] == "unreliable"
+        assert "<html" in http.get("/nowhere", headers={"accept": "text/html"}).text
+        described = http.get("/openapi.json").json()
+    operations = [each for path in described["paths"].values() for each in path.values()]
+    assert all(
+        each["security"] and all(one["description"] for one in each.get("parameters", ())) for each in operations
+    )
 
 
 def test_the_data_docs(browser, finished):
@@ -173,5 +212,5 @@ def test_a_fleets_page_and_tables(browser, tmp_path):
         assert seen.faults == []
         assert FILE in seen.text and "the chance of passing 260 kW" in seen.text and len(seen.charts) == 1
         page.locator("#ranking a").click()
-        page.wait_for_selector("html[data-drawn='1']")
+        page.wait_for_selector(".chart[data-drawn=yes]")
         assert hostile in page.inner_text("h1") and page.locator(".chart svg").count()

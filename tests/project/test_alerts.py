@@ -89,7 +89,7 @@ def test_missed_schedule_shows_in_health_and_alerts_until_a_run_ends(site, webho
     site.ledger.remember({"last success forecast": {"time": (datetime.now(UTC) - 3 * HOUR).isoformat()}})
     for _ in range(2):
         watch(site.project, ZONE)
-    assert site.status().alerts == ("overdue",) and "forecast is overdue" in site.status().reasons[0]
+    assert site.status().alerts == ("overdue",) and "forecast is overdue" in site.status().verdict.reasons[0]
     with alerting(site.project, "scheduled forecast"):
         site.forecast()
     assert told(webhook) == [("overdue", "overdue forecast"), ("cleared", "overdue forecast")]

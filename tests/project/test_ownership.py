@@ -91,7 +91,10 @@ def test_alias_moved_to_a_version_that_cannot_serve_changes_nothing_but_alerts(s
         for each in (site, LiveSite(site.project)):
             served, status = each.forecast(), each.status()
             np.testing.assert_allclose(served.forecast.table()["forecast"], usual)
-            assert (served.forecast.version, status.registry_reachable) == (1, True) and words in status.reasons[0]
+            assert (served.forecast.version, status.registry_reachable) == (
+                1,
+                True,
+            ) and words in status.verdict.reasons[0]
     assert [each["kind"] for each in webhook.received] == ["champion"]
     site.add_readings(later_readings(21, changed=True))
     assert retrain_here(project)["promoted"] and site.forecast().forecast.label == "evoload"

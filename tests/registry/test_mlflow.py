@@ -99,3 +99,36 @@ def test_versions_are_found_on_every_page(home):
 def test_missing_database_driver_is_named():
     with pytest.raises(RegistryUnreachableError, match="needs the driver 'pg8000'"):
         find_champion("postgresql+pg8000://127.0.0.1/none", "site")
+
+
+def test_the_pyfunc_takes_datetimes_the_weathers_own_heading_and_params_and_a_move_in_mlflow_is_in_the_history(
+    tmp_path,
+):
+    import mlflow
+
+    plain, warmth = office(40), np.repeat(np.random.default_rng(0).uniform(30, 80, 43), 24)
+    rows = pd.DataFrame({"timestamp": plain.grid(72), "Outdoor (°F)": warmth})
+    rows["load_kw"] = np.append(plain.load + warmth[:-72], np.full(72, np.nan))
+    meter = evoload.read_meter(rows, timezone="Europe/London")
+    model = evoload.fit(meter, model="ridge", country="none", workers=1)
+    registry = Registry(tracking := Tracking(tmp_path, "site"))
+    for _ in range(2):
+        registry.register(model, None, params={}, metrics={}, git_commit="", reason="")
+    served = mlflow.pyfunc.load_model(tracking.client.get_model_version("site", "1").source)
+    for times in (rows["timestamp"], rows["timestamp"].map(str), rows["timestamp"].dt.tz_localize(None)):
+        np.testing.assert_allclose(
+            served.predict(rows.assign(timestamp=times))["forecast"], model.forecast(meter)["forecast"]
+        )
+    assert (
+        abs(served.predict(rows.drop(columns="Outdoor (°F)"))["forecast"] - model.forecast(meter)["forecast"]).max() > 1
+    )
+    later = served.predict(rows, params={"day": "2023-02-12", "quantiles": [0.975]})
+    assert later["timestamp"][0].startswith("2023-02-12") and "q97.5" in later
+
+    registry.promote(1, "the first")
+    tracking.client.set_registered_model_alias("site", "champion", "2")
+    assert [(each.previous, each.version, "MLflow" in each.reason) for each in registry.moves()] == [
+        (None, 1, False),
+        (1, 2, True),
+    ]
+    assert registry.predecessor() == 1

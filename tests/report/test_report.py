@@ -130,7 +130,7 @@ def test_units(kw, text):
         ("test", 3.0, 0.3, "No clear gain over simple rules", "could be luck"),
         ("test", 3.99, 0.001, "No clear gain over simple rules", "about the same as"),
         ("test", 5.0, 0.001, "Worse than a simple rule", "25% more than"),
-        ("fitted", 3.0, None, "Better than simple rules so far, but not yet tested", "helped to choose the model"),
+        ("fitted", 3.0, None, "Better than simple rules, on validation readings", "helped to choose the model"),
     ],
 )
 def test_the_verdict_follows_the_evidence(kind, rmse, p_value, heading, said):
@@ -139,7 +139,7 @@ def test_the_verdict_follows_the_evidence(kind, rmse, p_value, heading, said):
     scores = {name: {"rmse": each, "cv_pct": 10.0} for name, each in errors.items()}
     evidence = Evidence(kind, "evoload", scores, p_value=p_value)
     trust = judge(evidence, "evoload", METER, Answer.of(table, HOUR, "UTC"), KW, weather=False, blind=False)
-    assert (trust.heading, trust.good) == (heading, heading.startswith("Better"))
+    assert trust.heading == heading
     assert said in trust.paragraphs[0] and "“the same time a day earlier” (4.00 kW)" in trust.paragraphs[0]
 
 
@@ -204,6 +204,7 @@ def test_a_projects_report_has_every_part_and_the_runs_own_figures(finished):
         *("What drives this forecast", "Error against the work spent", "Units against error", "Window against error"),
     }
     forecast = pd.read_csv(project.reports / "forecast.csv")["forecast"]
+    assert len(json.loads((project.reports / "scores.json").read_text())) <= 12
     assert f"Energy {KW.number(forecast.sum())} kWh 80% band" in text
     assert float(re.search(r"Peak ([\d.]+) kW 80% band", text)[1]) == pytest.approx(forecast.max(), rel=0.15)
     assert f"its typical error was {KW.text(summary.test['evoload']['rmse'])}" in text
@@ -243,3 +244,21 @@ def test_the_drift_chart_has_the_threshold_in_the_pages_unit():
     assert figure["data"][0]["y"] == list(range(1, 9)) and figure["data"][0]["x"][1] == "2023-01-01 12:00"
     assert {line["name"]: line["y0"] for line in figure["layout"]["shapes"]} == {"threshold": 9, "expected": 4}
     assert figure["layout"]["yaxis"]["range"][1] > 9
+
+
+def test_a_false_reading_is_marked_at_the_charts_edge_with_the_command_that_voids_it():
+    html = report_of(with_load(METER, np.where(np.arange(len(METER)) == len(METER) - 3, 1e6, METER.load)))
+    traces = {each["name"]: each for each in charts_of(html)["The forecast with its bands, after the latest readings"]}
+    assert traces["set aside"]["text"] == ["1,000,000 kW"] and traces["set aside"]["y"][0] < 100
+    assert max(filter(None, traces["readings"]["y"])) < 100
+    text = text_of(html)
+    assert "Use this forecast with care" in text and "from 5 February 2023 at 21:00, such as" in text
+    assert "evoload void 2023-02-05T21:00+00:00..2023-02-05T22:00+00:00" in text
+
+
+def test_a_forecast_far_above_all_readings_is_not_to_be_relied_on():
+    model = fit_model(METER, Settings.parse({"forecast": {"country": "none"}}), start_from=Baseline("of a test"))
+    report, huge = Report(METER, model), model.predict(with_load(METER, 1000 * METER.load))
+    assert report.verdict(model.predict(METER)).level == "ok"
+    verdict = report.verdict(huge, stale="They are stale.")
+    assert verdict.level == "unreliable" and "never drawn" in verdict.reasons[0] and "stale" in verdict.reasons[1]

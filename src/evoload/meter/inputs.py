@@ -13,12 +13,24 @@ _LONGEST_SPAN_SECONDS = 3600  # the mean of a longer span says too little of its
 
 
 @dataclass(frozen=True)
+class Heading:
+    """What a file called an input. Its values, times `factor` and plus `offset`, are the input's."""
+
+    name: str
+    text: str
+    factor: float = 1.0
+    offset: float = 0.0
+
+
+@dataclass(frozen=True)
 class Input:
     name: str
     known_ahead: bool
     times: np.ndarray
     """Seconds in UTC."""
     values: np.ndarray
+    heading: Heading | None = None
+    """If its file called it something else."""
 
     @classmethod
     def of(cls, series: pd.Series) -> "Input":

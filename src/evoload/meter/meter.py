@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from evoload.meter.grid import Moment, interval_hours, make_grid, to_utc
+from evoload.meter.inputs import Heading
 from evoload.meter.screen.screening import Readings, Screening, screen
 from evoload.meter.screen.suspicion import Reason
 from evoload.meter.weather_forecast import WeatherForecast
@@ -40,6 +41,7 @@ class Meter:
             what had arrived when each forecast started, in place of `known_ahead`.
         confirmed: The start and end of each span whose readings are real, whatever the screen says.
         withdrawals: What has been taken back from a project. Those readings are missing, unless newer ones have come.
+        headings: The files' own headings for the inputs that the reader has renamed.
     """
 
     load: pd.Series
@@ -53,6 +55,7 @@ class Meter:
     weather_forecasts: tuple[WeatherForecast, ...] = ()
     confirmed: tuple[tuple[datetime, datetime], ...] = ()
     withdrawals: tuple[Withdrawal, ...] = ()
+    headings: tuple[Heading, ...] = ()
 
     def __len__(self) -> int:
         return len(self.load)

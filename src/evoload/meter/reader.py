@@ -88,7 +88,8 @@ def read_despite_questions(
         share = values.iloc[: len(meter)].notna().mean()
         if share < _WELL_COVERED and name not in context.options.sensors and values.notna().any():
             context.note(f"{name!r} covers only {share:.0%} of the readings' time.")
-    return replace(meter, name=_name(source, downloads, context), notes=tuple(context.notes))
+    headings = tuple(dict.fromkeys(each.heading for each in inputs if each.heading))
+    return replace(meter, name=_name(source, downloads, context), notes=tuple(context.notes), headings=headings)
 
 
 def _read_load(source: Location, context: Context) -> tuple[list[Download], Meter]:

@@ -13,6 +13,7 @@ import pandas as pd
 from evoload.core.errors import ProjectError
 from evoload.core.files import replacing
 from evoload.meter.grid import make_grid
+from evoload.meter.inputs import Heading
 from evoload.meter.meter import Meter, Withdrawal
 from evoload.meter.screen.suspicion import GAP, KINDS
 
@@ -38,6 +39,7 @@ def _facts_of(meter: Meter) -> str:
         "keep_faults": meter.keep_faults,
         "confirmed": [[each.isoformat() for each in span] for span in meter.confirmed],
         "withdrawals": [[each.isoformat() for each in astuple(withdrawal)] for withdrawal in meter.withdrawals],
+        "headings": list(map(astuple, meter.headings)),
         "known_ahead": list(meter.known_ahead.columns),
         "sensors": list(meter.sensors.columns),
     }
@@ -103,6 +105,7 @@ def _meter_of(facts: dict[str, Any], load: pd.Series, inputs: pd.DataFrame) -> M
         facts["keep_faults"],
         confirmed=tuple((pd.Timestamp(start), pd.Timestamp(end)) for start, end in facts.get("confirmed", ())),
         withdrawals=tuple(Withdrawal(*map(pd.Timestamp, each)) for each in facts.get("withdrawals", ())),
+        headings=tuple(Heading(*each) for each in facts.get("headings", ())),
     )
 
 

@@ -6,6 +6,7 @@ Those releases copied the whole text of each flow into a project. Today each fil
 import hashlib
 import re
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import yaml
@@ -26,6 +27,12 @@ _COPIES = {
     "fleet": {"5908727f5237", "060f62293250", "e511404d2374", "2ff685f7dd25", "a67cbeb284fa", "17963d3aadcc"},
 }
 """For each file of flows/, the versions that were handed out, by the start of their git object names."""
+_VIEWS = {
+    "metrics:\n  - reports/metrics.json\n": "metrics:\n  - reports/scores.json\n",
+    "      - reports/metrics.json\n": "      - reports/metrics.json\n      - reports/scores.json\n",
+    "      x: timestamp\n": "      template: reports/plots/backtest.vl.json\n      x: timestamp\n",
+    "template: scatter\n": "template: reports/plots/search.vl.json\n",
+}
 
 
 def upgrade_flows(root: Path) -> dict[str, Path]:
@@ -48,6 +55,16 @@ def upgrade_flows(root: Path) -> dict[str, Path]:
 def _git_name(file: Path) -> str:
     content = file.read_bytes().replace(b"\r\n", b"\n")  # git may have checked it out with Windows line ends
     return hashlib.sha1(b"blob %d\0%b" % (len(content), content), usedforsecurity=False).hexdigest()[:12]
+
+
+def upgrade_dvc_views(root: Path) -> None:
+    """Have DVC show the few scores and use evoload's plot templates. A dvc.yaml whose end was edited is left alone."""
+    with suppress(OSError, ValueError, WriteError):
+        text = (root / "dvc.yaml").read_text(encoding="utf-8")
+        if all(text.count(old) == 1 for old in _VIEWS):
+            for old, new in _VIEWS.items():
+                text = text.replace(old, new)
+            write_text(root / "dvc.yaml", text)
 
 
 def track_model(root: Path) -> None:

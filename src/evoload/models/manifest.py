@@ -12,6 +12,7 @@ from evoload.evaluation.metrics import Scores
 from evoload.evaluation.protocol import Forecaster
 from evoload.features.seasonal import SeasonalRegression
 from evoload.features.task import ForecastTask
+from evoload.meter.inputs import Heading
 from evoload.models.architecture import weights_from_bytes
 from evoload.models.blend import NAME, Blend
 from evoload.models.distribution.intervals import Calibration
@@ -183,6 +184,8 @@ class Manifest(BaseModel, frozen=True):
     weather_notes: tuple[str, ...] = ()
     """What weather the scores of `validation` rest on."""
     notes: tuple[str, ...] = ()
+    headings: tuple[Heading, ...] = ()
+    """What the user's files call its inputs."""
     files: dict[str, str] = {}
     """The SHA-256 hash of each file beside the manifest."""
 

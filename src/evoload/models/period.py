@@ -109,7 +109,8 @@ def local(moment: datetime, meter: Meter) -> str:
 
 def spoken(time: timedelta) -> str:
     """A gap or an age, for a sentence."""
-    return f"{time / DAY:,.1f} days".replace(".0 ", " ") if time >= 2 * DAY else f"{time / HOUR:.1f} hours"
+    text = f"{time / DAY:,.1f} days" if time >= 2 * DAY else f"{time / HOUR:.1f} hours"
+    return "1 hour" if text == "1.0 hours" else text.replace(".0 ", " ")
 
 
 def _position(meter: Meter, moment: pd.Timestamp) -> int:

@@ -11,7 +11,7 @@ from evoload.core.errors import ProjectError
 from evoload.core.quiet import verbose
 from evoload.core.wording import without_logins
 from evoload.feeds.secrets import literal_secrets
-from evoload.migrations.pipeline import track_model
+from evoload.migrations.pipeline import track_model, upgrade_dvc_views
 from evoload.project.git import PIPELINE_FILES, commit, git
 from evoload.project.layout import Project
 
@@ -62,6 +62,7 @@ def reproduce(
     Up to a `stage`, it is a step of other work, and so reports on standard error.
     """
     track_model(project.root)
+    upgrade_dvc_views(project.root)
     marker = project.home / BAD_INPUT_MARKER
     marker.unlink(missing_ok=True)
     command = [sys.executable, "-c", _LAUNCHER, "repro", *(["--force"] if force else []), *([stage] if stage else [])]

@@ -1,5 +1,6 @@
 """A project as it serves: the latest readings and the champion, kept in memory and kept current."""
 
+import json
 import shutil
 import tempfile
 import threading
@@ -15,11 +16,13 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from evoload.core.config.settings import Settings
-from evoload.core.errors import LedgerError, NoChampionError, ProjectError, SettingsError, WriteError
+from evoload.core.errors import EvoloadError, LedgerError, NoChampionError, ProjectError, SettingsError, WriteError
+from evoload.evaluation.baselines import ALL_BASELINES
 from evoload.meter.grid import Moment
 from evoload.meter.intake import Added, set_aside_trouble
 from evoload.meter.meter import Meter
 from evoload.meter.reading.questions import OpenQuestionsError
+from evoload.models.blend import NAME
 from evoload.models.forecast import Forecast
 from evoload.models.model import Model
 from evoload.models.peaks import peak_trouble
@@ -39,11 +42,12 @@ from evoload.project.models.project_registry import site_of
 from evoload.project.models.versions import Champion, open_registry
 from evoload.registry.lookup import embedded_uri, registry_uri
 from evoload.registry.registry import Registry
-from evoload.site.delays import deliveries_in, staleness
+from evoload.site.delays import ADD_READINGS, deliveries_in, staleness
 from evoload.site.issuing import fallback_trouble, is_current
 from evoload.site.lifecycle import Site
 from evoload.site.stores.arrivals import ArrivalsError
 from evoload.site.stores.ledger import Ledger
+from evoload.site.verdict import Verdict, forecast_troubles, monitored_troubles, skill_trouble
 
 if TYPE_CHECKING:
     from evoload.project.data.voiding import Voided
@@ -74,8 +78,7 @@ class Status:
     registry_reachable: bool
     readings_until: pd.Timestamp
     stale: bool
-    reasons: tuple[str, ...] = ()
-    """What is amiss, if anything is."""
+    verdict: Verdict
     alerts: tuple[str, ...] = ()
     """The kinds of those troubles that the other fields do not show."""
 
@@ -253,12 +256,12 @@ class LiveSite:
                 least /= 2
         return peak_trouble(made.peak(limit), limit, least, site.meter)
 
-    def status(self) -> Status:
-        """What /health reports."""
+    def status(self, served: LiveForecast | None = None) -> Status:
+        """What /health, the dashboard and the monitor report. `served` is the present forecast, if that is at hand."""
         meter = self.meter()
         champion = self._serving(meter).champion
         stale = self.staleness(meter)
-        remedy = stale and f"{stale} Add newer ones with `evoload add` or POST /readings."
+        remedy = stale and f"{stale} {ADD_READINGS}"
         troubles = self.troubles()
         troubles["disk"] = troubles["disk"] or self._failed_write
         try:
@@ -267,14 +270,30 @@ class LiveSite:
             troubles |= {
                 name: why for name, why in raised if name.startswith(("failure", "fallback", "source", "publish"))
             }
+            troubles |= monitored_troubles(self.assessment())
         except LedgerError as error:
             troubles["ledger"] = str(error)
-        reasons = tuple(filter(None, [*troubles.values(), remedy]))
+        troubles["skill"] = troubles.get("skill") or self._tested_trouble(champion)
+        try:
+            served = served or self.predict(from_now=True)
+            troubles |= {kind: why for kind, why in forecast_troubles(served.forecast, *served.source).items() if why}
+        except EvoloadError as error:
+            troubles["forecast"] = f"No forecast can be made. {error}"
+        verdict = Verdict.of(troubles | {"stale": remedy})
         kinds = tuple(dict.fromkeys(name.split()[0] for name, why in troubles.items() if why and name != "registry"))
         until = meter.end.tz_convert(meter.timezone)
         return Status(
-            champion.version, champion.model.name, not troubles["registry"], until, bool(stale), reasons, kinds
+            champion.version, champion.model.name, not troubles["registry"], until, bool(stale), verdict, kinds
         )
+
+    def _tested_trouble(self, champion: Champion) -> str | None:
+        """From the last run's test, if that was of this champion."""
+        with suppress(OSError, ValueError, KeyError):
+            run = json.loads((self.project.models / "summary.json").read_bytes())
+            if (run["registry"]["version"], run["data_hash"]) == (champion.version, champion.model.manifest.data_hash):
+                naive = {name: each["rmse"] for name, each in run["test"].items() if name in ALL_BASELINES}
+                return skill_trouble(run["test"][NAME]["rmse"], naive, "On its test period")
+        return None
 
     def assessment(self) -> dict[str, Any] | None:
         """What the monitor last found, unless that was about an earlier champion."""

@@ -34,8 +34,8 @@ def pull_lock(project: Project) -> AbstractContextManager[None]:
     return _held(project, "pull", "another pull")
 
 
-def alias_lock(project: Project) -> AbstractContextManager[None]:
-    return _held(project, "alias", "another promotion")
+def alias_lock(project: Project, wait: bool = True) -> AbstractContextManager[None]:
+    return _held(project, "alias", "another promotion", wait=wait)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """A project's monitor: its site's, and the alerts that only a project has."""
 
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 
@@ -9,13 +10,17 @@ from evoload.analysis.energy.expected import excess_alert
 from evoload.core.errors import NoChampionError
 from evoload.meter.intake import set_aside_trouble
 from evoload.meter.screen.suspicion import KINDS
-from evoload.project.alerts.events import alert, deliver
+from evoload.project.alerts.events import alert, announce, deliver
 from evoload.project.alerts.watchdog import watch
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
+from evoload.project.locks import alias_lock
 from evoload.project.models.edits import has_been_trained
+from evoload.registry.lookup import MOVED_OUTSIDE
 from evoload.site.checkup import examine, record_findings
 from evoload.site.monitoring.drift import Assessment
+
+_EVENTS_SEARCHED = 1000
 
 
 def monitor(project: Project) -> Assessment:
@@ -31,6 +36,7 @@ def monitor(project: Project) -> Assessment:
     record_findings(site, replace(findings, assessment=found, troubles=troubles))
     for kind, why in troubles.items():
         alert(project, kind, why, version=live.champion().version)
+    _record_outside_move(live)
     watch(project, site.meter.timezone, running="monitor")
     live.ledger.compact(site.meter.end)
     deliver(project)
@@ -44,6 +50,16 @@ def reconsider(project: Project) -> Assessment | None:
     except NoChampionError:
         alert(project, "set_aside", set_aside_trouble(LiveSite(project).meter()))
         return None
+
+
+def _record_outside_move(live: LiveSite) -> None:
+    """Put a champion into the ledger that is not the last one there. Whoever is moving the alias now records it."""
+    with suppress(TimeoutError), alias_lock(live.project, wait=False):
+        champion, events = live.champion(), live.ledger.events(_EVENTS_SEARCHED)
+        last = next((each.details.get("version") for each in events if each.kind in ("promotion", "rollback")), None)
+        if not champion.trouble and last not in (None, champion.version):
+            sentence = f"Version {champion.version} is the champion: {MOVED_OUTSIDE}."
+            announce(live.project, "promotion", sentence, version=champion.version, previous=last)
 
 
 def _with_retrain_settled(found: Assessment, live: LiveSite) -> Assessment:

@@ -17,6 +17,7 @@ from evoload.core.quiet import quiet_environment
 from evoload.core.wording import without_logins
 
 CHAMPION, CHALLENGER = "champion", "challenger"
+MOVED_OUTSIDE = "the alias was moved in MLflow"
 RECORD = "errors.json"
 """The artifact that holds a retrained version's out-of-sample errors."""
 DATABASES = ("sqlite", "postgresql", "mysql", "mssql")

@@ -23,16 +23,23 @@ class _Wrapper:
         self._model = model
 
     def predict(self, model_input: pd.DataFrame, params: dict[str, Any] | None = None) -> pd.DataFrame:
-        """Takes `timestamp` (ISO 8601 with an offset), `load_kw`, and the model's other inputs.
+        """Takes `timestamp`, `load_kw`, and the model's other inputs, under their names or their files' headings.
 
-        Rows after the last reading carry the inputs known ahead.
+        Rows after the last reading carry the inputs known ahead. `params` are `day`, `start` and `quantiles`.
         """
-        table = self._model.forecast(self._meter(model_input))
+        asked = params or {}
+        made = self._model.predict(
+            self._meter(model_input), start=asked.get("start") or None, day=asked.get("day") or None
+        )
+        table = made.table(asked.get("quantiles"))
         return table.assign(timestamp=[stamp.isoformat() for stamp in table["timestamp"]])
 
     def _meter(self, rows: pd.DataFrame) -> Meter:
         task = self._model.manifest.task
-        stamps = pd.DatetimeIndex(pd.to_datetime(rows["timestamp"], utc=True, format="ISO8601")).as_unit("ns")
+        for heading in self._model.manifest.headings:
+            if heading.text in rows and heading.name not in rows:
+                rows = rows.assign(**{heading.name: rows[heading.text].astype(float) * heading.factor + heading.offset})
+        stamps = _in_utc(rows["timestamp"], task.timezone)
         read = stamps[rows["load_kw"].notna().to_numpy()]
         intervals = round((stamps.max() - stamps.min()) / task.step) + 1 if len(read) else 0
         if not 0 < intervals <= _MOST_INTERVALS:
@@ -45,6 +52,16 @@ class _Wrapper:
         past = table.loc[: read.max()]
         inputs = {"known_ahead": table[list(task.known_ahead)], "sensors": past[list(task.sensors)]}
         return Meter(past["load_kw"], task.step, task.timezone, **inputs)
+
+
+def _in_utc(times: pd.Series, timezone: str) -> pd.DatetimeIndex:
+    """Of ISO 8601 text or of datetimes. Without an offset, they are on the site's clock."""
+    try:
+        is_aware = bool(len(times)) and pd.Timestamp(times.iloc[0]).tz is not None
+        stamps = pd.DatetimeIndex(pd.to_datetime(times, utc=is_aware, format="ISO8601")).as_unit("ns")
+        return stamps if is_aware else stamps.tz_localize(timezone, ambiguous="infer").tz_convert("UTC")
+    except ValueError as error:
+        raise UnreadableFileError(f"timestamp: {str(error)[:200]}. Send ISO 8601 times with an offset.") from error
 
 
 def _load_pyfunc(path: str) -> _Wrapper:

@@ -14,10 +14,11 @@ from evoload.evaluation.quantiles import LEVELS
 from evoload.meter.meter import Withdrawal
 from evoload.models.model import Model, load
 from evoload.registry import packaging
-from evoload.registry.lookup import CHALLENGER, CHAMPION, RECORD, Target
+from evoload.registry.lookup import CHALLENGER, CHAMPION, MOVED_OUTSIDE, RECORD, Target
 from evoload.registry.provenance import SAMPLE, Provenance
 from evoload.registry.tracking import Tracking
 
+_NEEDED = ("timestamp", "load_kw")
 _MOVE = "promoted."
 """A version's tag that begins so, and ends with a time, records a move of the alias `champion` to it."""
 
@@ -44,6 +45,7 @@ class Move:
     """One move of the `champion` alias."""
 
     time: str
+    """Empty for a move that was made in MLflow, which keeps no record of it."""
     version: int
     previous: int | None
     reason: str
@@ -155,7 +157,13 @@ class Registry:
                     written.append(Move(time, int(each.version), move["from"], move["reason"], move["rollback"]))
         written.sort(key=lambda move: move.time)
         next_found = [*(move.previous for move in written[1:]), self.champion()]
-        return [move for move, found in zip(written, next_found, strict=False) if found != move.previous]
+        moves = []
+        for move, found in zip(written, next_found, strict=False):
+            if found != move.previous:
+                moves.append(move)
+            if found is not None and found not in (move.previous, move.version):
+                moves.append(Move("", found, move.version, MOVED_OUTSIDE, False))
+        return moves
 
     def predecessor(self) -> int:
         """The version that the champion took over from. Champions form a stack, which a rollback pops."""
@@ -210,6 +218,12 @@ class Registry:
         with tempfile.TemporaryDirectory() as scratch:
             return load(self._client.download_artifacts(run, "holdout" if holdout else "model/data/evoload", scratch))
 
+    def models_of(self, version: int) -> list[Model]:
+        """The model that would serve, and its evaluation model if it has one."""
+        with tempfile.TemporaryDirectory() as scratch:
+            served, holdout = self.fetch(version, Path(scratch, "version")), Path(scratch, "version", "holdout")
+            return [served, load(holdout)] if holdout.exists() else [served]
+
     def versions(self, withdrawals: Sequence[Withdrawal] = ()) -> list[Version]:
         aliases, versions = self._aliases(), []
         for each in self._search():
@@ -245,9 +259,14 @@ class Registry:
 
     def _signature(self, model: Model) -> Any:
         from mlflow.models import ModelSignature
-        from mlflow.types import ColSpec, Schema
+        from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
+        from mlflow.types.schema import AnyType
 
         task, stamp = model.manifest.task, ColSpec("string", "timestamp")
-        others = [ColSpec("double", name, required=False) for name in (*task.known_ahead, *task.sensors)]
+        names = dict.fromkeys([*task.known_ahead, *task.sensors, *(each.text for each in model.manifest.headings)])
+        # With a type, MLflow would refuse times that are not text, and numbers that happen to be whole.
+        inputs = [ColSpec(AnyType(), name, required=name in _NEEDED) for name in dict.fromkeys([*_NEEDED, *names])]
+        params = [ParamSpec("day", "string", ""), ParamSpec("start", "string", "")]
+        params.append(ParamSpec("quantiles", "double", list(LEVELS.values()), (-1,)))
         outputs = [stamp, *(ColSpec("double", name) for name in ("forecast", *LEVELS)), ColSpec("string", "model")]
-        return ModelSignature(Schema([stamp, ColSpec("double", "load_kw"), *others]), Schema(outputs))
+        return ModelSignature(Schema(inputs), Schema(outputs), ParamSchema(params))

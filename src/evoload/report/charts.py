@@ -32,9 +32,9 @@ def forecast_chart(meter: Meter, forecast: pd.DataFrame, unit: Unit, peak: PeakO
         recent = meter.load.loc[
             stamps.iloc[0] - shown * meter.step - (stamps.iloc[0] - meter.end) / 2 : stamps.iloc[-1]
         ]
-        traces.insert(
-            0, _readings(_coarser(recent.rename("actual").rename_axis("timestamp").reset_index()), zone, unit)
-        )
+        table = recent.rename("actual").rename_axis("timestamp").reset_index()
+        readings, crosses = _marked_readings(table, meter, forecast["q90"], unit)
+        traces = [readings, *traces, *crosses]
     figure = over_time(traces, zone, unit.name)
     if limit is not None and limit <= _LIMIT_IN_SIGHT * abs(peak.q90):
         figure["layout"]["shapes"] = [level(unit.of(limit), RED, "dash") | {"name": "limit", "showlegend": True}]
@@ -45,6 +45,14 @@ def backtest_chart(backtest: pd.DataFrame, timezone: str, unit: Unit = KW) -> Ch
     """Past forecasts, one for each time, with the readings over them."""
     table = _coarser(backtest)
     return over_time([*_forecast_traces(table, timezone, unit), _readings(table, timezone, unit)], timezone, unit.name)
+
+
+def live_chart(past: pd.DataFrame, meter: Meter, unit: Unit) -> Chart:
+    """As `backtest_chart`, with a cross for each reading that is set aside."""
+    readings, crosses = _marked_readings(past, meter, past["forecast"], unit)
+    return over_time(
+        [*_forecast_traces(_coarser(past), meter.timezone, unit), readings, *crosses], meter.timezone, unit.name
+    )
 
 
 def effects_chart(explanation: pd.DataFrame, timezone: str, unit: Unit = KW) -> Chart | None:
@@ -87,6 +95,26 @@ def _forecast_traces(table: pd.DataFrame, timezone: str, unit: Unit) -> list[Cha
 
 def _readings(table: pd.DataFrame, timezone: str, unit: Unit) -> Chart:
     return line(times(table["timestamp"], timezone), unit.of(table["actual"]), READINGS, INK, width=1.2)
+
+
+def _marked_readings(table: pd.DataFrame, meter: Meter, beside: pd.Series, unit: Unit) -> tuple[Chart, list[Chart]]:
+    """The line of the sound readings, and any crosses. These stay on the scale of that line and of `beside`."""
+    is_suspect = np.zeros(len(table), bool)
+    if not meter.keep_faults:
+        is_suspect = (
+            table["timestamp"]
+            .isin(meter.load.dropna().index.intersection(meter.load.index[meter.screening.reasons > 0]))
+            .to_numpy()
+        )
+    sound, suspect = table["actual"].mask(is_suspect), table[is_suspect].tail(_MOST_STEPS)
+    readings = _readings(_coarser(table.assign(actual=sound)), meter.timezone, unit)
+    if suspect.empty:
+        return readings, []
+    scale = pd.concat([sound, beside])
+    heights = suspect["actual"].clip(min(scale.min(), 0), scale.max())
+    crosses = line(times(suspect["timestamp"], meter.timezone), unit.of(heights), "set aside", RED)
+    marks = {"mode": "markers", "marker": {"symbol": "x", "size": 8}, "hovertemplate": "%{text}"}
+    return readings, [crosses | marks | {"text": list(map(unit.text, suspect["actual"]))}]
 
 
 def _coarser(table: pd.DataFrame, most: int = _MOST_STEPS) -> pd.DataFrame:

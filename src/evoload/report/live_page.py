@@ -1,21 +1,26 @@
 """The dashboard: the report of the champion that serves, and how it has fared live."""
 
 from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from evoload.core.durations import DAY
+from evoload.core.durations import DAY, HOUR, MINUTE
 from evoload.meter.meter import Meter
+from evoload.meter.screen.suspicion import GOOD
 from evoload.models.forecast import Forecast
 from evoload.report import plots
-from evoload.report.charts import backtest_chart
+from evoload.report.answer import in_words
+from evoload.report.charts import live_chart
+from evoload.report.evidence import coverage_of
 from evoload.report.page import Report
 from evoload.report.plots import Chart, over_time
 from evoload.report.units import Unit
 from evoload.site.monitoring.thresholds import SHORT_DAYS
 from evoload.site.stores.ledger import ISSUED, Event
+from evoload.site.verdict import Verdict
 
 _MOVES = ("promotion", "rollback")
 _MOST_OTHER_EVENTS = 20
@@ -24,6 +29,7 @@ _MOST_OTHER_EVENTS = 20
 def render_live(
     report: Report,
     forecast: Forecast,
+    verdict: Verdict,
     past: pd.DataFrame | None,
     assessment: Mapping[str, Any] | None,
     events: Sequence[Event],
@@ -32,10 +38,14 @@ def render_live(
     meter, unit = report.meter, report.unit
     fared = None if past is None else beside_readings(past, meter)
     timed = [(pd.Timestamp(event.time).tz_convert(meter.timezone), event) for event in events]
+    age = max(datetime.now(UTC) - meter.end, MINUTE)
     return report.render(
         forecast,
         "live.html",
-        fared_chart=None if fared is None else backtest_chart(fared, meter.timezone, unit),
+        verdict,
+        fared_chart=None if fared is None else live_chart(fared, meter, unit),
+        issued=None if fared is None else _issued_coverage(fared, meter),
+        age=in_words(age - age % (DAY if age > 3 * DAY else HOUR if age > 2 * HOUR else MINUTE)),
         worked_out=0 if fared is None else int((fared["source"].dropna() != ISSUED).sum()),
         assessment=assessment,
         assessed=assessment and pd.Timestamp(assessment["until"]).tz_convert(meter.timezone),
@@ -55,6 +65,14 @@ def beside_readings(past: pd.DataFrame, meter: Meter) -> pd.DataFrame | None:
     chosen = ranked.drop_duplicates("timestamp").set_index("timestamp")
     load = meter.load[chosen.index.min() :]
     return chosen.reindex(load.index).assign(actual=load).rename_axis("timestamp").reset_index()
+
+
+def _issued_coverage(fared: pd.DataFrame, meter: Meter) -> dict[str, Any] | None:
+    issued = fared[(fared["source"] == ISSUED) & fared["timestamp"].isin(meter.load.index[meter.flags == GOOD])]
+    if issued.empty:
+        return None
+    stamps = issued["timestamp"].dt.tz_convert(meter.timezone)
+    return {"start": stamps.min(), "end": stamps.max(), **coverage_of(issued)}
 
 
 def drift_chart(assessment: Mapping[str, Any], timezone: str, unit: Unit) -> Chart | None:

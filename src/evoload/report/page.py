@@ -1,5 +1,6 @@
 """The report: one HTML file that needs no network."""
 
+from base64 import b64encode
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
@@ -9,6 +10,7 @@ import pandas as pd
 import yaml
 
 from evoload.core.config.settings import Settings
+from evoload.core.durations import WEEK
 from evoload.core.errors import GapError, SettingsError
 from evoload.evaluation.quantiles import LEVELS
 from evoload.evaluation.verdict import against_text
@@ -16,6 +18,7 @@ from evoload.features.calendar import describe_calendar
 from evoload.features.regions import choose_country, name_code, standard_code
 from evoload.features.task import ForecastTask
 from evoload.meter.meter import Meter
+from evoload.meter.text import to_csv
 from evoload.models.blend import NAME
 from evoload.models.fallback import weather_notes
 from evoload.models.forecast import Forecast
@@ -33,6 +36,7 @@ from evoload.report.templating import render
 from evoload.report.trust import CHANCE, RULES, judge, with_gap
 from evoload.report.units import Unit
 from evoload.site.issuing import lacks_weather
+from evoload.site.verdict import Verdict, forecast_troubles, skill_trouble
 from evoload.training.search.trials import SearchResult
 
 MEANINGS = {
@@ -45,6 +49,9 @@ MEANINGS = {
 _MOST_DAYS_LISTED = 35
 """A longer forecast is listed by the month."""
 _LONGEST_DAY_HOURS = 25
+_MOST_SUSPECTS = 3
+_MOST_ROWS_CARRIED = 3000
+"""A longer table is not put into the page for downloading."""
 _SHOWN_SETTINGS = {"data", "forecast", "model", "split", "search", "train", "promotion"}
 """The others may hold addresses and secrets, and do not shape the model."""
 _ONLY_FOR_PROJECTS = {
@@ -113,8 +120,11 @@ class Report:
             "parameters": _parameters(settings, in_project=version is not None) if settings else {},
         }
 
-    def render(self, forecast: Forecast, page: str = "report.html", **more: Any) -> str:
-        """Every figure of the opening is a view of `forecast`, so none can contradict another."""
+    def render(self, forecast: Forecast, page: str = "report.html", verdict: Verdict | None = None, **more: Any) -> str:
+        """Every figure of the opening is a view of `forecast`, so none can contradict another.
+
+        The `verdict` is a live site's. Without one, it rests on the forecast and on this report's evidence.
+        """
         meter, model, task = self.meter, self._model, self._model.manifest.task
         table = forecast.table(LEVELS.values())
         answer = Answer.of(table, meter.step, meter.timezone)
@@ -123,8 +133,14 @@ class Report:
         is_own = forecast.model == model.name and forecast.origin == meter.end + task.gap
         stand_in = forecast.caveat in (Caveat.FALLBACK, Caveat.STALE_INPUT) and not is_own
         said_by_trust = {*weather_notes(task), *model.manifest.weather_notes} if self._uses_weather else set()
-        peak = PeakOutlook.of(forecast, self._limit)
+        peak, verdict = PeakOutlook.of(forecast, self._limit), verdict or self.verdict(forecast)
+        notes = [note for note in dict.fromkeys([*self._notes, *forecast.notes]) if note not in said_by_trust]
+        is_small = len(table) <= _MOST_ROWS_CARRIED
         opening: dict[str, Any] = {
+            "verdict": verdict,
+            "suspects": self._suspects(),
+            "csv": b64encode(to_csv(forecast.table(), meter.timezone).encode()).decode() if is_small else "",
+            "csv_name": f"{meter.name}-forecast-{answer.origin.date()}.csv",
             "answer": answer,
             "peak": peak,
             "peaks": self._peaks(forecast),
@@ -132,10 +148,28 @@ class Report:
             "stand_in": stand_in,
             "trust": trust if stand_in else with_gap(trust, task.gap, forecast.origin - meter.end),
             "effects_chart": None if stand_in else self._effects(answer.origin, answer.steps),
-            "notes": [note for note in dict.fromkeys([*self._notes, *forecast.notes]) if note not in said_by_trust],
+            "notes": [note for note in notes if not any(note in reason for reason in verdict.reasons)],
             "forecast_chart": charts.forecast_chart(meter, table, self.unit, peak, self._limit),
         }
         return render(page, **self._sections, **opening, **more)
+
+    def verdict(self, forecast: Forecast, stale: str | None = None) -> Verdict:
+        """For a page that no live site stands behind."""
+        evidence, troubles = self._evidence, forecast_troubles(forecast, self.meter, self._model)
+        if evidence.held_out and evidence.name == self._model.name and not self._sections["passed_over"]:
+            best = {evidence.best_baseline: evidence.rmse(evidence.best_baseline)}
+            troubles["skill"] = skill_trouble(evidence.rmse(evidence.name), best, "On its test period")
+        return Verdict.of(troubles | {"stale": stale})
+
+    def _suspects(self) -> list[dict[str, Any]]:
+        """The latest stretches that are set aside, of those in the week before the readings end."""
+        found, zone = self.meter.suspect, self.meter.timezone
+        rows = []
+        for each in found[found["end"] > self.meter.end - WEEK].tail(_MOST_SUSPECTS).itertuples():
+            start, end = each.start.tz_convert(zone), each.end.tz_convert(zone)
+            span = f"{start.isoformat(timespec='minutes')}..{end.isoformat(timespec='minutes')}"
+            rows.append({"start": start, "end": end, "reason": each.reason, "span": span})
+        return rows
 
     def _effects_chart(self, origin: pd.Timestamp, steps: int) -> charts.Chart | None:
         model = self._model

@@ -96,7 +96,8 @@ def bars(x: Iterable[Any], y: Iterable[Any], name: str, colour: str) -> Chart:
 def band(x: Sequence[Any], low: Iterable[Any], high: Iterable[Any], name: str, opacity: float) -> list[Chart]:
     """Two traces, shaded between."""
     lower, upper = (line(x, edge, name, BLUE, width=0) | {"legendgroup": name} for edge in (low, high))
-    return [lower | {"showlegend": False}, upper | {"fill": "tonexty", "fillcolor": f"rgba(0,114,178,{opacity})"}]
+    shade = {"fill": "tonexty", "fillcolor": f"rgba(0,114,178,{opacity})"}
+    return [lower | {"showlegend": False, "hovertemplate": "low %{y}"}, upper | shade | {"hovertemplate": "high %{y}"}]
 
 
 def level(y: float, colour: str, dash: str = "dot") -> Chart:

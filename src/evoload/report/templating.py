@@ -1,6 +1,8 @@
 """Rendering a page. Every value is escaped, in the markup and in the charts, so a user's text stays text."""
 
+import re
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import datetime, timedelta
 from functools import cache
 from html import escape
@@ -19,6 +21,7 @@ from evoload.report.summary import p_number
 from evoload.report.units import KW, energy_text
 
 PLOTLY_FILE = "plotly.js"
+_ISO_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d[+-]\d\d:\d\d")
 
 
 def render(page: str, /, shares_plotly: bool = False, **context: Any) -> str:
@@ -57,6 +60,19 @@ def when_text(moment: datetime) -> str:
     return f"{date_text(moment)} at {moment:%H:%M}"
 
 
+def readable(sentence: str) -> Markup:
+    """A message of the terminal's, with its times in words and its commands as code."""
+    parts = [escape(part) for part in sentence.split("`")]
+    parts[::2] = [_ISO_TIME.sub(_time_in_words, part) for part in parts[::2]]
+    return Markup("".join(f"<code>{part}</code>" if at % 2 else part for at, part in enumerate(parts)))
+
+
+def _time_in_words(found: re.Match[str]) -> str:
+    with suppress(ValueError):
+        return when_text(datetime.fromisoformat(found[0]))
+    return found[0]
+
+
 def _last_date(end: str) -> str:
     """Of a period that stops short of `end`."""
     return date_text(datetime.fromisoformat(end) - timedelta(seconds=1))
@@ -75,6 +91,7 @@ def _environment() -> jinja2.Environment:
         "duration": in_words,
         "date": date_text,
         "when": when_text,
+        "readable": readable,
         "last_date": _last_date,
         "chart_json": chart_json,
     }

@@ -1,4 +1,4 @@
-"""How far to trust a forecast, in words that need no statistics."""
+"""How good a model has been, in words that need no statistics."""
 
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -35,7 +35,6 @@ _FEWEST_FORECASTS = 10
 class Trust:
     heading: str
     paragraphs: list[str]
-    good: bool = False
 
 
 def judge(
@@ -75,8 +74,8 @@ def judge(
         return Trust("No clear gain over simple rules", paragraphs)
     if gain < 0:
         return Trust("Worse than a simple rule", paragraphs)
-    untested = "" if evidence.held_out else " so far, but not yet tested"
-    return Trust(f"Better than simple rules{untested}", paragraphs, good=True)
+    untested = "" if evidence.held_out else ", on validation readings"
+    return Trust(f"Better than simple rules{untested}", paragraphs)
 
 
 def with_gap(trust: Trust, tested_at: timedelta, gap: timedelta) -> Trust:
@@ -100,7 +99,7 @@ def _of_rule(evidence: Evidence, rule: str, meter: Meter, answer: Answer, unit: 
 def _where(evidence: Evidence, meter: Meter) -> str:
     if not evidence.held_out:
         return "On readings set aside while it learned"
-    if evidence.kind == "test":
+    if evidence.table.empty:
         return "Tried on readings that it had never seen"
     stamps = evidence.table["timestamp"].dt.tz_convert(meter.timezone)
     return f"Tried on readings that it had never seen ({date_text(stamps.min())} to {date_text(stamps.max())})"
@@ -117,7 +116,7 @@ def _in_practice(evidence: Evidence, answer: Answer, unit: Unit) -> str:
     """How the band and the energy fared, over whole forecasts like this one."""
     if evidence.coverage is None:
         return ""
-    said = f"The pale band should hold nine readings in ten, and held {evidence.coverage['90']:.0f}%."
+    said = f"The pale band should hold nine readings in ten, and on those days it held {evidence.coverage['90']:.0f}%."
     if evidence.backtest is None or answer.steps == 1:
         return said
     errors = (evidence.table["actual"] - evidence.table["forecast"]).groupby(evidence.table["origin"])

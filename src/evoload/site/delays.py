@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 ARCHIVE_AGE = timedelta(days=90)
 """Readings older than this are an archive and not a feed that has stopped, so they are forecast from their end."""
+ADD_READINGS = "Add newer ones with `evoload add` or POST /readings."
 _KEY = "deliveries"
 _KEPT = 21
 """So many deliveries are remembered: three weeks of daily files."""

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 import pandas as pd
 
 from evoload.core.config.settings import Settings
-from evoload.core.errors import LedgerError, NoChampionError
+from evoload.core.errors import GapError, LedgerError, NoChampionError
 from evoload.core.progress import Progress, silent
 from evoload.meter.grid import Moment
 from evoload.meter.meter import Meter
@@ -77,8 +77,14 @@ class Site:
         """
         model, version = self.registry.serving()
         when = when_to_forecast(When(start, day), from_now, model, self.meter, self.settings.live, self.now)
-        meter, history = pad_to_forecast_start(model, self.meter, when, self.now)
-        made = model.predict(meter, history, start=when.start, day=when.day)
+        try:
+            meter, history = pad_to_forecast_start(model, self.meter, when, self.now)
+            made = model.predict(meter, history, start=when.start, day=when.day)
+        except GapError as error:
+            live = self.settings.live
+            if When(start, day) or not (live.day or live.start):
+                raise
+            raise GapError(f"{error} The setting `live.{'day' if live.day else 'start'}` asks for it.") from error
         notes = [*model.notes, *made.notes]
         if self.champion_is_void:
             notes.append(f"Version {version} was fitted on readings that are void. It serves until the next retrain.")

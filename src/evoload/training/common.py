@@ -63,6 +63,7 @@ class FitInput:
             "evoload_version": __version__,
             "fitted_until": self.meter.end.to_pydatetime(),
             "data_hash": self.meter.fingerprint(),
+            "headings": self.meter.headings,
             "floor": 0.0 if np.nanmin(self.history.actual) >= 0 else None,
             "files": {},
         }

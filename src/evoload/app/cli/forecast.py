@@ -36,7 +36,6 @@ if TYPE_CHECKING:
     from evoload.models.forecast import Forecast
     from evoload.models.model import Model
     from evoload.project.live import LiveSite
-    from evoload.report.page import Report
 
 Period = dict[str, str | None]
 """The `day` or the `start` that the user asked for, if any."""
@@ -117,7 +116,7 @@ def forecast(
         write_text(out, text)
         say(f"Forecast: {out}")
     if report is not None:
-        write_text(report, outlook.report().render(made))
+        write_text(report, outlook.page(made))
         say(f"Report: {report}")
 
 
@@ -175,7 +174,7 @@ class _Outlook:
 
     forecast: "Forecast"
     model: "Model"
-    report: Callable[[], "Report"]
+    page: Callable[["Forecast"], str]
 
     @property
     def notes(self) -> list[str]:
@@ -195,12 +194,12 @@ def _from_project(
         made = replace(made, notes=(*made.notes, *publish_forecast(site.project, served)))
     describe_model(model, made.version)
 
-    def report() -> "Report":
+    def page(shown: "Forecast") -> str:
         from evoload.app.server.dashboard import champion_report
 
-        return champion_report(site.project, served)
+        return champion_report(site.project, served).render(shown, verdict=site.status(served).verdict)
 
-    return _Outlook(made, model, report)
+    return _Outlook(made, model, page)
 
 
 def _from_file(
@@ -234,12 +233,12 @@ def _from_file(
     meter = replace(meter, sensors=usable.sensors)
     made = model.predict(meter, start=period.get("start"), day=period.get("day"))
 
-    def report() -> "Report":
+    def page(shown: "Forecast") -> str:
         from evoload.report.page import Report
 
-        return Report(meter, model, [model.search] if model.search else [], settings=settings)
+        return Report(meter, model, [model.search] if model.search else [], settings=settings).render(shown)
 
-    return _Outlook(replace(made, notes=(*input_notes, *made.notes, *weather_notes)), model, report)
+    return _Outlook(replace(made, notes=(*input_notes, *made.notes, *weather_notes)), model, page)
 
 
 def _for_period(meter: "Meter", settings: "Settings", period: Period) -> tuple["Meter", "Settings", Period]:

@@ -28,6 +28,7 @@ def monitor(context: typer.Context, as_json: AsJson = False) -> None:
     """
     from evoload.core.wording import number
     from evoload.project import monitoring
+    from evoload.project.live import LiveSite
     from evoload.project.pipeline.report import follow_champion
     from evoload.site.stores.ledger import Ledger
 
@@ -38,8 +39,9 @@ def monitor(context: typer.Context, as_json: AsJson = False) -> None:
     found = monitoring.monitor(project)
     follow_champion(project)
     facts = Ledger(project.ledger).last_assessment() or {}
+    verdict = LiveSite(project).status().verdict
     if as_json:
-        print_json(facts)
+        print_json(facts | {"verdict": verdict.model_dump()})
         return
     print(found.reason)
     if found.live_rmse is not None:
@@ -48,6 +50,10 @@ def monitor(context: typer.Context, as_json: AsJson = False) -> None:
         print("Forecasts: ", ", ".join(f"{count:,} intervals {source}" for source, count in facts["scored"].items()))
     for alert in facts["alerts"].values():
         print(f"Alert:      {alert}")
+    print(f"Verdict:    {verdict.heading}.")
+    for reason in verdict.reasons:
+        if not any(said in reason for said in (found.reason, *facts["alerts"].values())):
+            print(f"            {reason}")
     if found.advice:
         print(f"Advice:     {found.advice}")
     if found.retrain:

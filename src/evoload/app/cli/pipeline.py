@@ -5,6 +5,7 @@ import os
 from contextlib import suppress
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Literal
+from zoneinfo import ZoneInfo
 
 import typer
 
@@ -18,7 +19,10 @@ from evoload.core.errors import EvoloadError, NoChampionError, ProjectError, Reg
 if TYPE_CHECKING:
     from evoload.project.layout import Project
     from evoload.project.live import LiveSite
-    from evoload.registry.registry import Move, Version
+    from evoload.registry.registry import Move, Registry, Version
+    from evoload.site.comparing import Comparison
+
+_MOST_COMPARED = 10
 
 
 def find_project(context: typer.Context, unwatched: bool = False) -> "Project":
@@ -180,8 +184,8 @@ def models(
 ) -> None:
     """List the project's model versions.
 
-    The champion is the version that forecasts. RMSE is its typical error; lower is better. After `evoload run`, the
-    reason's figures come from the readings before the test, so they differ from the test's.
+    The champion is the version that forecasts. RMSE is its typical error; lower is better. The latest ten are all
+    scored on one period, which none was fitted on. The figures in a reason are of that version's own contest.
 
     Examples:
 
@@ -189,9 +193,8 @@ def models(
         evoload -C site models --history
     """
     from evoload.core.wording import number
-    from evoload.evaluation.baselines import BASELINES
-    from evoload.project.data.mirror import read_rulings
 
+    compared = None
     moves: list[Move] = []
     versions: list[Version] = []
     with suppress(NoChampionError):
@@ -200,25 +203,57 @@ def models(
         if history:
             moves = registry.moves()
         else:
-            versions = registry.versions(site.meter().withdrawals if meter or read_rulings(site.project) else ())
-    if as_json:
-        print_json([asdict(each) for each in moves or versions])
+            versions = registry.versions(site.meter().withdrawals)
+            compared = _compare(site, registry, versions)
+    errors = compared.rmse if compared else {}
+    if as_json and versions:
+        period = compared and {"start": compared.start.isoformat(), "end": compared.end.isoformat()}
+        scores = {version: {"rmse": rmse, **(period or {})} for version, rmse in errors.items()}
+        print_json([asdict(each) | {"compared": scores.get(each.version)} for each in versions])
+    elif as_json:
+        print_json([asdict(each) for each in moves])
     elif moves:
         row = "{:<21}{:<6}{:<6}{}".format
         print(row("time, UTC", "from", "to", "reason"))
         for move in moves:
-            print(row(move.time[:19].replace("T", " "), move.previous or "", move.version, move.reason))
+            print(row(move.time[:19].replace("T", " ") or "unknown", move.previous or "", move.version, move.reason))
     elif versions:
-        row = "{:<9}{:<12}{:<16}{:<14}{:<11}{:<10}{:<19}{}".format
-        print(row("version", "alias", "model", "fitted until", "scored on", "RMSE, kW", "best baseline, kW", "reason"))
+        row = "{:<9}{:<12}{:<16}{:<14}{:<10}{}".format
+        print(row("version", "alias", "model", "fitted until", "RMSE, kW", "reason"))
         for each in versions:
-            period, key = ("test", "test") if "test.persistence.rmse" in each.metrics else ("holdout", "promotion")
-            naive = [each.metrics[name] for name in (f"{key}.{b}.rmse" for b in BASELINES) if name in each.metrics]
-            scores = period, number(each.metrics.get("rmse")), number(min(naive, default=None))
             reason = f"FITTED ON VOIDED READINGS; {each.reason}" if each.voided else each.reason
-            print(row(each.version, ",".join(each.aliases), each.model, each.fitted_until[:10], *scores, reason))
+            print(
+                row(
+                    each.version,
+                    ",".join(each.aliases),
+                    each.model,
+                    each.fitted_until[:10],
+                    number(errors.get(each.version)),
+                    reason,
+                )
+            )
+        if compared:
+            start, end = (each.astimezone(ZoneInfo(site.meter().timezone)) for each in (compared.start, compared.end))
+            print(
+                f"Each RMSE is of {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M}. The best baseline there, "
+                f"{compared.baseline}, has {number(compared.baseline_rmse)} kW."
+            )
+        if len(errors) < len(versions):
+            print("A version with no RMSE is too new to be scored, is for another horizon or gap, or is long past.")
     else:
         print("No model is registered yet. Run `evoload run`.")
+
+
+def _compare(site: "LiveSite", registry: "Registry", versions: list["Version"]) -> "Comparison | None":
+    """The latest versions, and any with an alias. One whose files are gone is left out."""
+    from evoload.site.comparing import compare_versions
+    from evoload.site.issuing import with_calendar
+
+    loaded = {}
+    for each in (each for each in versions if each.aliases or each in versions[-_MOST_COMPARED:]):
+        with suppress(EvoloadError):
+            loaded[each.version] = [with_calendar(model, site.settings()) for model in registry.models_of(each.version)]
+    return compare_versions(site.meter(), site.champion().model, loaded) if loaded else None
 
 
 def stage(context: typer.Context, name: Literal["ingest", "validate", "search", "train", "report"]) -> None:

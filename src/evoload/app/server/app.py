@@ -2,14 +2,17 @@
 
 from typing import Any
 
-from fastapi import FastAPI, Response
+from fastapi import Depends, FastAPI, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import PlainTextResponse
+from fastapi.security import HTTPBearer
+from fastapi_offline import FastAPIOffline
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from starlette.exceptions import HTTPException
 
 from evoload import __version__
 from evoload.app.server import schemas
-from evoload.app.server.failures import Failures, bad_parameter
+from evoload.app.server.failures import Failures, bad_parameter, refused
 from evoload.app.server.guard import Guard
 from evoload.app.server.metrics import Measure, Metrics
 from evoload.app.server.routes import site_routes
@@ -21,17 +24,21 @@ _PROBLEMS: dict[int | str, dict[str, Any]] = {
     "4XX": {"model": schemas.Problem, "description": "Refused. Sending it again will not help."},
     "5XX": {"model": schemas.Problem, "description": "Not done. Send it again later."},
 }
+_BEARER = HTTPBearer(auto_error=False, description="The value of EVOLOAD_TOKEN, if the service was started with one.")
+"""It only describes the scheme. The `Guard` enforces it."""
 
 
 def create_app(project: Project, token: str | None = None) -> FastAPI:
     """A project's or a fleet's routes. Without a token, only requests addressed to a loopback name are answered."""
-    app = FastAPI(
+    app: FastAPI = FastAPIOffline(
         title="evoload",
         version=__version__,
-        docs_url=None,  # both pages would load their scripts from a CDN
+        description="Forecasts of electricity load, in kW. If there is a token, give it under Authorize.",
+        dependencies=[Depends(_BEARER)],
+        swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
         redoc_url=None,
         responses=_PROBLEMS,
-        exception_handlers={RequestValidationError: bad_parameter},
+        exception_handlers={RequestValidationError: bad_parameter, HTTPException: refused},
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
     if last_request(project.root) is None:
@@ -51,5 +58,5 @@ def create_app(project: Project, token: str | None = None) -> FastAPI:
 
     app.add_middleware(Failures)
     app.add_middleware(Guard, token=token)
-    app.add_middleware(Measure, metrics=metrics, paths=set(app.openapi()["paths"]) | {"/openapi.json"})
+    app.add_middleware(Measure, metrics=metrics, paths=set(app.openapi()["paths"]) | {"/openapi.json", "/docs"})
     return app

@@ -1,20 +1,25 @@
-"""Every failure becomes a status and one line of JSON."""
+"""Every failure becomes a status and one line of JSON, or a page for a browser."""
 
 import errno
 import sqlite3
 import sys
 import traceback
+from collections.abc import Mapping
 from datetime import datetime
 
-from fastapi import Request
+from fastapi import Request, Response
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import JSONResponse
+from fastapi.responses import HTMLResponse, JSONResponse
+from starlette.datastructures import Headers
+from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from evoload.core.errors import EvoloadError, ProjectError, WriteError
 from evoload.core.quiet import verbose
 from evoload.meter.reading.limits import TooLargeError
+
+_REFRESH_SECONDS = 30
 
 
 def describe(error: BaseException, posted: bool) -> tuple[int, str]:
@@ -39,9 +44,25 @@ def _is_full(error: BaseException) -> bool:
     return no_room or getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_FULL
 
 
-async def bad_parameter(request: Request, error: RequestValidationError) -> JSONResponse:
+def problem(scope: Scope, status: int, reason: str, headers: Mapping[str, str] | None = None) -> Response:
+    """Where the fault may pass, a browser's page reloads itself."""
+    if "text/html" not in Headers(scope=scope).get("accept", ""):
+        return JSONResponse({"detail": reason}, status, headers)
+    from evoload.report.templating import render
+
+    again = {"Refresh": str(_REFRESH_SECONDS)} if status >= 500 else {}
+    return HTMLResponse(
+        render("problem.html", reason=reason, tries_again=bool(again)), status, {**again, **(headers or {})}
+    )
+
+
+async def bad_parameter(request: Request, error: RequestValidationError) -> Response:
     fault = error.errors()[0]
-    return JSONResponse({"detail": f"{fault['loc'][-1]}: {fault['msg']}."}, 422)
+    return problem(request.scope, 422, f"{fault['loc'][-1]}: {fault['msg']}.")
+
+
+async def refused(request: Request, error: HTTPException) -> Response:
+    return problem(request.scope, error.status_code, error.detail, error.headers)
 
 
 class Failures:
@@ -59,7 +80,7 @@ class Failures:
             if scope["type"] != "http":
                 raise
             status, reason = describe(error, scope["method"] == "POST")
-            await JSONResponse({"detail": reason[:1000]}, status)(scope, receive, send)
+            await problem(scope, status, reason[:1000])(scope, receive, send)
             if status >= 500:
                 stamp = datetime.now().astimezone().isoformat(timespec="seconds")
                 print(f"  {stamp} {scope['method']} {scope['path']}: {status} {reason}", file=sys.stderr, flush=True)

@@ -6,8 +6,9 @@ import ipaddress
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
-from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
+
+from evoload.app.server.failures import problem
 
 
 def is_loopback(host: str) -> bool:
@@ -66,4 +67,4 @@ class Guard:
             status, reason = refused
             # Chromium ignores a header that offers a second scheme, and then never asks for the password.
             challenge = {"WWW-Authenticate": 'Basic realm="evoload"'} if status == 401 else None
-            await JSONResponse({"detail": reason}, status, challenge)(scope, receive, send)
+            await problem(scope, status, reason, challenge)(scope, receive, send)

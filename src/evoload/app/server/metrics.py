@@ -37,7 +37,7 @@ class Metrics(Collector):
                 ("readings_until_seconds", "Where the readings end, in Unix time.", status.readings_until.timestamp()),
                 ("stale", "Whether the readings are stale.", status.stale),
                 ("overdue", "Whether a scheduled forecast or monitor run is overdue.", "overdue" in status.alerts),
-                ("degraded", "Whether /health has any reason to be degraded.", bool(status.reasons)),
+                ("degraded", "Whether /health has any reason to be degraded.", bool(status.verdict.reasons)),
                 ("drift", "Whether the monitor last found drift.", last.get("drift")),
                 ("live_rmse_kw", "The live error at the monitor's last run.", last.get("live_rmse")),
                 ("expected_rmse_kw", "The champion's own out-of-sample error.", last.get("expected_rmse")),

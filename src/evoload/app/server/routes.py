@@ -31,11 +31,31 @@ _POSTS_AT_ONCE = 4
 _MOST_PATHS = 10_000
 _MOST_PATH_VALUES = 2_000_000
 """Paths times intervals. An answer of this size takes seconds to write, and 60 MB."""
-Format = Literal["json", "csv"]
+Format = Annotated[Literal["json", "csv"], Query(description="CSV gives the table alone.")]
+Day = Annotated[
+    str | None,
+    Query(
+        description="A whole day on the site's clock: `today`, `tomorrow` or a date.",
+        openapi_examples={"tomorrow": {"value": "tomorrow"}},
+    ),
+]
+Start = Annotated[
+    str | None,
+    Query(description="The start of the horizon, in ISO 8601. Without an offset, it is on the site's clock."),
+]
+_EXAMPLE = [{"timestamp": "2027-01-31T08:00:00+01:00", "load_kw": 41.5}]
+_CSV_EXAMPLE = "timestamp,{}\n2027-01-31T08:00:00+01:00,4.5\n2027-01-31T09:00:00+01:00,5.0\n"
 _TEXT = {"schema": {"type": "string"}}
 _LIST = {"type": "array", "minItems": 1, "items": schemas.Reading.model_json_schema()}
 _JSON = {"oneOf": [{"type": "object", "required": ["readings"], "properties": {"readings": _LIST}}, _LIST]}
-_POSTED = {"required": True, "content": {"application/json": {"schema": _JSON}, "text/csv": _TEXT}}
+_POSTED = {
+    "required": True,
+    "content": {
+        "application/json": {"schema": _JSON, "example": _EXAMPLE},
+        "text/csv": _TEXT | {"example": _CSV_EXAMPLE.format("load_kw")},
+    },
+}
+_WEATHER = {"required": True, "content": {"text/csv": _TEXT | {"example": _CSV_EXAMPLE.format("temperature_c")}}}
 _OR_CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": _TEXT}}}
 PAGE_HEADERS = {"Refresh": "300", "X-Frame-Options": "DENY", "Cache-Control": "no-store"}
 _KEPT_DASHBOARDS = 8
@@ -50,18 +70,26 @@ def site_routes(site_of: Callable[..., LiveSite], metrics: Metrics, with_page: b
         return await read_body(request, (await run_in_threadpool(site.settings)).live.max_body_mb)
 
     @router.get("/health")
-    def health(site: Annotated[LiveSite, of_path], response: Response, strict: bool = False) -> schemas.Health:
+    def health(
+        site: Annotated[LiveSite, of_path],
+        response: Response,
+        strict: Annotated[bool, Query(description="Answer 503 when degraded.")] = False,
+    ) -> schemas.Health:
         """What serves, and what is amiss. A degraded service still forecasts, and answers 200, or 503 if `strict`."""
         status = site.status()
-        well = status.version is not None and not status.reasons
+        well = status.version is not None and status.verdict.level == "ok"
         response.status_code = 503 if strict and not well else 200
         until = _local(status.readings_until, site.meter().timezone)
-        facts = asdict(status) | {"status": "ok" if well else "degraded", "readings_until": until}
+        facts = asdict(status) | {
+            "status": "ok" if well else "degraded",
+            "readings_until": until,
+            "reasons": status.verdict.reasons,
+        }
         return schemas.Health.model_validate(facts)
 
     @router.get("/forecast", response_model=schemas.ForecastAnswer, responses=_OR_CSV)
     def forecast(
-        site: Annotated[LiveSite, of_path], format: Format = "json", day: str | None = None, start: str | None = None
+        site: Annotated[LiveSite, of_path], format: Format = "json", day: Day = None, start: Start = None
     ) -> Response:
         """Compute a forecast, and record it in the ledger.
 
@@ -75,11 +103,11 @@ def site_routes(site_of: Callable[..., LiveSite], metrics: Metrics, with_page: b
     @router.get("/paths", response_model=schemas.Paths, responses=_OR_CSV)
     def paths(
         site: Annotated[LiveSite, of_path],
-        n: Annotated[int, Query(ge=1, le=_MOST_PATHS)] = 1000,
-        seed: Annotated[int, Query(ge=0)] = 0,
+        n: Annotated[int, Query(ge=1, le=_MOST_PATHS, description="How many paths.")] = 1000,
+        seed: Annotated[int, Query(ge=0, description="The same seed gives the same paths.")] = 0,
         format: Format = "json",
-        day: str | None = None,
-        start: str | None = None,
+        day: Day = None,
+        start: Start = None,
     ) -> Response:
         """`n` equally likely paths of what `/forecast` covers. That forecast is recorded in the ledger."""
         served = _for_period(site.forecast, day, start)
@@ -93,12 +121,12 @@ def site_routes(site_of: Callable[..., LiveSite], metrics: Metrics, with_page: b
     def peak(
         site: Annotated[LiveSite, of_path],
         response: Response,
-        limit: FiniteFloat | None = None,
-        per: Per = "day",
-        day: str | None = None,
-        start: str | None = None,
+        limit: Annotated[FiniteFloat | None, Query(description="In kW. It replaces `live.peak_limit`.")] = None,
+        per: Annotated[Per, Query(description="The period that each row covers.")] = "day",
+        day: Day = None,
+        start: Start = None,
     ) -> schemas.Peaks:
-        """The highest load and the energy of what `/forecast` covers. `limit`, in kW, replaces `live.peak_limit`."""
+        """The highest load and the energy of what `/forecast` covers."""
         limit = site.settings().live.peak_limit if limit is None else limit
         made = _for_period(site.predict, day, start).forecast
         response.headers["Cache-Control"] = "no-store"
@@ -106,11 +134,12 @@ def site_routes(site_of: Callable[..., LiveSite], metrics: Metrics, with_page: b
         return schemas.Peaks.model_validate({"limit_kw": limit, "notes": made.notes, "peaks": rows})
 
     @router.post("/readings", openapi_extra={"requestBody": _POSTED})
-    async def readings(site: Annotated[LiveSite, of_path], request: Request, replace: bool = False) -> schemas.Stored:
-        """Add or correct readings, as JSON or as a meter file. After a 200 they are on disk.
-
-        With `replace`, they replace the stored ones though their scale differs.
-        """
+    async def readings(
+        site: Annotated[LiveSite, of_path],
+        request: Request,
+        replace: Annotated[bool, Query(description="Replace the stored readings though their scale differs.")] = False,
+    ) -> schemas.Stored:
+        """Add or correct readings, as JSON or as a meter file. After a 200 they are on disk."""
 
         def keep(body: bytes) -> schemas.Stored:
             done = store(site, body, request.headers.get("content-type", ""), replace)
@@ -124,18 +153,19 @@ def site_routes(site_of: Callable[..., LiveSite], metrics: Metrics, with_page: b
             return await run_in_threadpool(keep, body)
 
     @router.delete("/readings")
-    def void_readings(site: Annotated[LiveSite, of_path], start: str, end: str) -> schemas.VoidedSpan:
-        """Take readings back, as `evoload void` does. They count as missing until newer values come.
-
-        `start` and `end` are two dates on the site's clock, both included, or two times, the second not included.
-        """
+    def void_readings(
+        site: Annotated[LiveSite, of_path],
+        start: Annotated[str, Query(description="A date on the site's clock, or a time.")],
+        end: Annotated[str, Query(description="A date, which is included, or a time, which is not.")],
+    ) -> schemas.VoidedSpan:
+        """Take readings back, as `evoload void` does. They count as missing until newer values come."""
         try:
             done = site.void(f"{start}..{end}")[0]
         except SettingsError as error:
             raise HTTPException(422, str(error)[:1000]) from error
         return schemas.VoidedSpan(start=done.start.isoformat(), end=done.end.isoformat(), readings=done.readings)
 
-    @router.post("/weather", status_code=204, openapi_extra={"requestBody": {"content": {"text/csv": _TEXT}}})
+    @router.post("/weather", status_code=204, openapi_extra={"requestBody": _WEATHER})
     async def weather(site: Annotated[LiveSite, of_path], request: Request) -> None:
         """Add a weather file, or a forecast of the weather. Newer values replace older ones."""
         body = await body_of(site, request)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from evoload.core.config.reading import GUESSED_ZONE
 from evoload.core.wording import listed
-from evoload.meter.inputs import Input
+from evoload.meter.inputs import Heading, Input
 from evoload.meter.reading import limits
 from evoload.meter.reading import vocabulary as words
 from evoload.meter.reading.clock import show, to_utc
@@ -162,24 +162,35 @@ def _choose(table: Table, columns: list[int], also: list[int], context: Context)
 
 def _input(table: Table, at: int, name: str, times: np.ndarray, rows: np.ndarray, context: Context) -> Input:
     values, heading = table.numbers(at, context)[rows], table.headings[at]
+    factor, offset = 1.0, 0.0
     if (name == "temperature" or words.WEATHER["temperature"](heading)) and not np.isnan(values).all():
-        values = _celsius(values, heading, " ".join(table.samples[at][:1]), context)
+        factor, offset = _to_celsius(values, heading, " ".join(table.samples[at][:1]), context)
+        values = values * factor + offset
+        values = np.where((values > _COLDEST) & (values < _HOTTEST), values, np.nan)
     known_ahead = name not in context.options.sensors
     context.note(f"{heading!r} is an input known {'ahead' if known_ahead else 'only afterwards'}.")
     present = ~np.isnan(values)
-    return Input(name, known_ahead, times[present], values[present])
+    return Input(
+        name,
+        known_ahead,
+        times[present],
+        values[present],
+        None if heading == name else Heading(name, heading, factor, offset),
+    )
 
 
-def _celsius(values: np.ndarray, heading: str, example: str, context: Context) -> np.ndarray:
+def _to_celsius(values: np.ndarray, heading: str, example: str, context: Context) -> tuple[float, float]:
+    """The factor, and what is added after it."""
+    tenth = 1.0
     whole = values[np.abs(values) < 600]
     looks_like_tenths = len(whole) and not np.any(whole % 1) and np.quantile(whole, 0.9) > 130 and whole.min() < 220
     says_tenths = re.search(r"(?i)\b0[.,]1 ?(°|deg|grad)|tenths|1/10|dixi", heading)
     if says_tenths or (looks_like_tenths and not context.options.temperature_unit):
         context.note(f"{heading!r} is read as tenths of a degree.")
-        values = values / 10
+        tenth, values = 0.1, values / 10
     values = np.where(np.abs(values) < 400, values, np.nan)  # -999 and the like
     if np.isnan(values).all():
-        return values
+        return tenth, 0.0
     written = words.plain(f"{heading} {example.lstrip('-0123456789., ')}")
     stated = re.search(r"\b(?:deg ?|degrees )?(c|f|celsius|fahrenheit)$", written)
     scale = context.options.temperature_unit or (stated[1][0].upper() if stated else None)
@@ -192,5 +203,4 @@ def _celsius(values: np.ndarray, heading: str, example: str, context: Context) -
         )
     elif scale == "F":
         context.note(f"{heading!r} is converted from °F to °C.")
-    celsius = {"C": values, "F": (values - 32) / 1.8, "K": values - 273.15}[scale]
-    return np.where((celsius > _COLDEST) & (celsius < _HOTTEST), celsius, np.nan)
+    return {"C": (tenth, 0.0), "F": (tenth / 1.8, -32 / 1.8), "K": (tenth, -273.15)}[scale]

@@ -60,8 +60,15 @@ def write_pages(out: Path, overview: FleetOverview, store: Store) -> None:
         for name, each in overview.roster.items():
             has_forecast = name in overview.forecasts if each.is_total else not overview.states[name].failure
             opening = _opening(name, overview, store) if has_forecast else {}
-            line, troubles = overview.states[name].line(name), overview.troubles(name)
-            facts = {"line": line, "troubles": troubles, "tested": _of_test(line, "Its model"), "listed": each}
+            line, verdict = overview.states[name].line(name), overview.verdict(name)
+            alerts = [why for why in overview.troubles(name) if why not in verdict.reasons]
+            facts = {
+                "line": line,
+                "verdict": verdict,
+                "alerts": alerts,
+                "tested": _of_test(line, "Its model"),
+                "listed": each,
+            }
             page = render("fleet_meter.html", shares_plotly=True, opening=opening, **facts)
             (draft / f"{each.safe_name}.html").write_text(page, encoding="utf-8")
             if each.is_total and opening:
@@ -78,8 +85,7 @@ def render_fleet(overview: FleetOverview, openings: dict[str, dict[str, Any]]) -
         "fleet.html",
         meters=len(summaries),
         covered=len(totals.plan.covered) if totals else 0,
-        covers=overview.covers(),
-        is_whole=bool(totals and not totals.lacking() and not totals.stood_in_for()),
+        verdict=overview.verdict(TOP),
         opening=openings.get(TOP),
         totals={name: (each, len(totals.tree.members[name])) for name, each in openings.items() if totals},
         safe_names={name: roster[name].safe_name for name in (*openings, *dict(troubled[:_MOST_LISTED]))},
@@ -101,7 +107,8 @@ def _opening(name: str, overview: FleetOverview, store: Store) -> dict[str, Any]
     table, curve = store.given_forecast(name, state), store.sound_readings(name)
     shown = max(len(table), _FEWEST_READINGS_SHOWN)
     stamps = pd.to_datetime(curve.edges[:-1][-shown:].astype(int), unit="s", utc=True).as_unit("ns")
-    meter, unit = Meter(pd.Series(curve.values[-shown:], stamps), span.step, span.timezone), Unit.fitting(table["q90"])
+    meter = Meter(pd.Series(curve.values[-shown:], stamps), span.step, span.timezone, keep_faults=True)
+    unit = Unit.fitting(table["q90"])
     answer = Answer.of(table, span.step, span.timezone)
     peak: PeakOutlook = state.peak.with_energy(answer.energy, span.timezone)
     return {

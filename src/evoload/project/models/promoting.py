@@ -18,8 +18,8 @@ def promote(project: Project, registry: Registry, version: int, reason: str, rol
         previous = registry.champion()
         if not move_alias(project, registry, version, reason, rollback):
             return False
-    sentence = f"Version {version} is the champion{' again' if rollback else ''}: {reason.rstrip('.')}."
-    announce(project, "rollback" if rollback else "promotion", sentence, version=version, previous=previous)
+        sentence = f"Version {version} is the champion{' again' if rollback else ''}: {reason.rstrip('.')}."
+        announce(project, "rollback" if rollback else "promotion", sentence, version=version, previous=previous)
     return True
 
 

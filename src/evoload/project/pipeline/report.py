@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from evoload.core.errors import EvoloadError, ProjectError
+from evoload.core.errors import EvoloadError, GapError, ProjectError
 from evoload.core.files import write_text
 from evoload.meter.store import load_meter
 from evoload.meter.text import to_csv
@@ -16,13 +16,14 @@ from evoload.project.dvc import commit_lock, dvc
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 from evoload.project.locks import training_lock
+from evoload.project.models.project_registry import site_of
+from evoload.project.models.versions import Champion
 from evoload.project.pipeline.search import load_searches
+from evoload.report.for_dvc import dvc_files
 from evoload.report.page import Report
-from evoload.report.search import search_progress
 from evoload.report.summary import RunSummary
+from evoload.site.delays import ADD_READINGS, ARCHIVE_AGE
 from evoload.site.issuing import with_calendar
-
-_PLOTTED_ROWS = 500
 
 
 def load_test(project: Project) -> tuple[RunSummary, pd.DataFrame]:
@@ -36,9 +37,15 @@ def write_reports(project: Project) -> None:
     model = with_calendar(load(project.models / "champion"), project.settings)
     summary, backtest = load_test(project)
     searches = load_searches(project)
-    forecast = model.predict(meter)
+    site = site_of(project, meter, Champion(model, summary.registry.champion_version))
+    stale = site.staleness() if site.now - meter.end < ARCHIVE_AGE else None
+    stale = stale and f"{stale} {ADD_READINGS}"
+    try:
+        forecast = site.predict()
+    except GapError as error:
+        forecast = model.predict(meter)
+        forecast = replace(forecast, notes=(*forecast.notes, f"This is not the period that was asked for. {error}"))
     forecast = replace(forecast, notes=(*forecast.notes, *project.settings.sources.credits))
-    overlay = backtest.drop_duplicates("timestamp", keep="last").dropna(subset="actual").tail(_PLOTTED_ROWS)
     tested = (None, None) if summary.registry.superseded else (summary, backtest)
     report = Report(
         meter, model, searches, *tested, settings=project.settings, version=summary.registry.champion_version
@@ -46,11 +53,8 @@ def write_reports(project: Project) -> None:
     files = {
         "forecast.csv": to_csv(forecast.table(), meter.timezone),
         "metrics.json": summary.model_dump_json(indent=1),
-        "report.html": report.render(forecast),
-        "plots/backtest.csv": to_csv(overlay[["timestamp", "actual", "forecast"]], meter.timezone),
-        "plots/search.csv": to_csv(
-            search_progress(searches)[["strategy", "steps", "rmse", "best_rmse", "network", "work"]], meter.timezone
-        ),
+        "report.html": report.render(forecast, verdict=report.verdict(forecast, stale)),
+        **dvc_files(summary, backtest, searches, meter.timezone),
     }
     for name, text in files.items():
         write_text(project.reports / name, text)

@@ -93,7 +93,7 @@ class GlobalModels:
 
     def describe(self) -> str:
         each = [
-            f"{each.architecture.describe()} and {each.trees} boosted trees, learned from "
+            f"{each.architecture.describe()} and {counted(each.trees, 'boosted tree')}, learned from "
             f"{counted(each.meters, 'meter')} with {format_duration(timedelta(seconds=each.step_seconds))} steps"
             for each in self.models
         ]
