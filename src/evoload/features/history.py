@@ -143,7 +143,8 @@ class History:
     def holiday_at(self, positions: np.ndarray, origins: np.ndarray) -> np.ndarray:
         """`holiday` as it was known at `origins`. That differs only for positions over a horizon after them."""
         known_at = np.clip(np.minimum(positions - self.task.horizon_steps + 1, origins), 0, len(self))
-        kept = np.where(self.calendar.closed[positions], 1, self._observance[known_at])
+        is_whole = self.calendar.holiday[positions] > MOSTLY_OFF
+        kept = np.where(self.calendar.closed[positions], 1, self._observance[is_whole.astype(int), known_at])
         return (self.calendar.holiday[positions] * kept).astype(np.float32)
 
     def off_at(self, positions: np.ndarray, origins: np.ndarray) -> np.ndarray:
@@ -152,13 +153,17 @@ class History:
 
     @cached_property
     def _observance(self) -> np.ndarray:
-        """At each origin, how far the site has kept its holidays, from 0 to 1.
+        """For lesser days and for whole holidays. Work on a half day or a bridge day says nothing of the second."""
+        return np.stack([self._observed(0), self._observed(MOSTLY_OFF)])
+
+    def _observed(self, least_share: float) -> np.ndarray:
+        """At each origin, how far the site has kept its holidays of over that share, from 0 to 1.
 
         The last two days count most: they show whether it is working through the present run of days off.
         """
         calendar, day = self.calendar, self.task.day_steps
         share = (calendar.holiday * (1 - calendar.weekend) * ~calendar.closed)[: len(self)]
-        at = np.flatnonzero(share)
+        at = np.flatnonzero(share > least_share)
         working = self._weekly(at, at, calendar.holiday)
         expected, found = share[at] * (self.at_rest(at, at, calendar.weekend) - working), self.actual[at] - working
         usable = ~np.isnan(expected + found)

@@ -10,6 +10,7 @@ from evoload.core.errors import EvoloadError, UnreadableFileError
 from evoload.core.wording import listed
 from evoload.fleet.plan import ReadSpan
 from evoload.fleet.tree import check_size
+from evoload.meter.frames import is_frame, to_pandas
 from evoload.meter.meter import Meter
 from evoload.meter.reader import read_meter
 
@@ -23,6 +24,7 @@ def read_long_table(table: pd.DataFrame, options: dict[str, Any]) -> dict[str, M
     Raises:
         EvoloadError: If a column is missing, a row names no meter, or a meter cannot be read.
     """
+    table = to_pandas(table) if is_frame(table) else table
     if not isinstance(table, pd.DataFrame):
         raise UnreadableFileError(f"A fleet takes a long DataFrame, not a {type(table).__name__}.")
     if any(table.index.names):

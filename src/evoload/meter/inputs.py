@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+_DAY = 86_400
 _LONGEST_BRIDGE = 3 * 3600  # seconds without a value that are interpolated
 _MEANS = re.compile(r"(?i)irradiance|radiation|precipitation|sunshine|showers|snowfall|(?<![a-z])rain(fall)?(?![a-z])")
 """Weather services give these as means over a span of time, and other inputs at a moment."""
@@ -31,6 +32,8 @@ class Input:
     values: np.ndarray
     heading: Heading | None = None
     """If its file called it something else."""
+    runs: pd.Series | None = None
+    """Every value by its time of issue and its own time, if its file has several forecasts. `values` are the newest."""
 
     @classmethod
     def of(cls, series: pd.Series) -> "Input":
@@ -71,13 +74,26 @@ def aligned(source: Input, edges: np.ndarray) -> np.ndarray:
         return means
     spacing, starts = float(np.median(np.diff(times))), edges[:-1]
     after = np.searchsorted(times, starts)
-    gap = np.where(after < len(times), times[np.minimum(after, len(times) - 1)] - times[after - 1], np.inf)
-    reached = (after > 0) & ((gap <= max(_LONGEST_BRIDGE, 1.5 * spacing)) | (starts - times[after - 1] < spacing))
+    if abs(spacing - _DAY) <= 3600 and np.median(np.diff(edges)) < _DAY / 2:
+        return _over_days(source, starts)
+    gaps = np.pad(np.diff(times), 1)
+    beside = np.minimum(np.maximum(np.roll(gaps, 1), np.roll(gaps, -1)), _DAY / 2)  # a forecast's step grows
+    is_bridged = (gaps > 0) & (gaps <= np.maximum(max(_LONGEST_BRIDGE, 1.5 * spacing), beside))
+    reached = (after > 0) & (is_bridged[after] | (starts - times[after - 1] < spacing))
     values = np.where(np.isnan(means) & reached, np.interp(starts, times, source.values), means)
     if not _MEANS.search(source.name) or re.search(r"(?i)instant|probability", source.name):
         return values
     finer = _on_finer_steps(times, source.values, edges)
     return np.where(np.isnan(finer), values, finer)
+
+
+def _over_days(source: Input, starts: np.ndarray) -> np.ndarray:
+    """A day's value holds for half a day on either side of its time. Only a temperature passes smoothly to the next."""
+    nearest = np.searchsorted((source.times[1:] + source.times[:-1]) / 2, starts, side="right")
+    is_smooth = "temp" in source.name.lower()
+    values = np.interp(starts, source.times, source.values) if is_smooth else source.values[nearest]
+    since = starts - source.times[nearest]
+    return np.where((since >= -_DAY / 2) & (since < _DAY / 2), values, np.nan)
 
 
 def _on_finer_steps(times: np.ndarray, values: np.ndarray, edges: np.ndarray) -> np.ndarray:

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from evoload.core.config.reading import ReadingOptions
 from evoload.core.durations import FORECAST_REACH
 from evoload.core.errors import EvoloadError
 from evoload.core.wording import listed
+from evoload.meter.frames import is_frame
 from evoload.meter.inputs import Input
 from evoload.meter.layers import INPUTS_AHEAD, split_inputs, with_inputs
 from evoload.meter.meter import Meter
@@ -23,6 +23,8 @@ from evoload.meter.reading.files import NUMBERED, Download, Location, read_load_
 from evoload.meter.reading.joining import join_files
 from evoload.meter.reading.questions import PLACEHOLDERS, OpenQuestionsError, Question
 from evoload.meter.reading.summer_time import keeps_standard_time
+from evoload.meter.unread import unread_note
+from evoload.meter.weather_forecast import forecasts_among
 from evoload.meter.withdrawals import without_withdrawn
 
 _WELL_COVERED = 0.9  # an input that covers less of the readings' time gets a note
@@ -32,7 +34,7 @@ def read_meter(source: Location, *, weather: Location | None = None, **options: 
     """Read a meter's readings onto a regular UTC grid, in kW.
 
     Args:
-        source: A file, a folder of downloads, a list of those from oldest to newest, or a DataFrame.
+        source: A file, a folder of downloads, a table of pandas, Polars or Arrow, or a list from oldest to newest.
         weather: Inputs that are known ahead, in any of the same forms.
         **options: The keys of `ReadingOptions`, such as `timezone`, `column`, `unit` and `resolution`. Each is needed
             only where the file does not say.
@@ -88,6 +90,9 @@ def read_despite_questions(
         share = values.iloc[: len(meter)].notna().mean()
         if share < _WELL_COVERED and name not in context.options.sensors and values.notna().any():
             context.note(f"{name!r} covers only {share:.0%} of the readings' time.")
+    if note := unread_note(meter):
+        context.note(note)
+    meter = replace(meter, weather_forecasts=forecasts_among(inputs))
     headings = tuple(dict.fromkeys(each.heading for each in inputs if each.heading))
     return replace(meter, name=_name(source, downloads, context), notes=tuple(context.notes), headings=headings)
 
@@ -195,7 +200,7 @@ def _asking(questions: list[Question]) -> OpenQuestionsError:
 
 
 def _name(source: Location, downloads: list[Download], context: Context) -> str:
-    if context.options.meter or isinstance(source, pd.DataFrame | pd.Series):
+    if context.options.meter or any(map(is_frame, source if isinstance(source, list | tuple) else [source])):
         return context.options.meter or "meter"
     if isinstance(source, str | os.PathLike) and not Path(source).is_dir():
         return Path(source).name.partition(".")[0]

@@ -9,6 +9,8 @@ import pandas as pd
 
 from evoload.meter.inputs import Input, aligned
 
+_MOST_RUNS = 10_000
+
 
 @dataclass(frozen=True, eq=False)
 class WeatherForecast:
@@ -41,3 +43,16 @@ class WeatherForecast:
             self._aligned[key] = np.flatnonzero(~np.isnan(values)), values[~np.isnan(values)]
         offsets, values = self._aligned[key]
         return first + offsets, values
+
+
+def forecasts_among(inputs: list[Input]) -> tuple[WeatherForecast, ...]:
+    """The latest runs of the inputs whose files give their times of issue."""
+    runs: dict[str, pd.Series] = {}
+    for each in inputs:
+        if each.runs is not None:
+            runs[each.name] = each.runs.combine_first(runs[each.name]) if each.name in runs else each.runs
+    if not runs:
+        return ()
+    table = pd.DataFrame(runs).sort_index()
+    table = table.loc[table.index.unique(0)[-_MOST_RUNS:][0] :]
+    return tuple(WeatherForecast(issued, rows.droplevel(0)) for issued, rows in table.groupby(level=0))

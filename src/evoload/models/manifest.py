@@ -184,6 +184,8 @@ class Manifest(BaseModel, frozen=True):
     weather_notes: tuple[str, ...] = ()
     """What weather the scores of `validation` rest on."""
     notes: tuple[str, ...] = ()
+    input_ranges: dict[str, tuple[float, float]] = {}
+    """The lowest and highest value of each input in the readings that it was fitted on."""
     headings: tuple[Heading, ...] = ()
     """What the user's files call its inputs."""
     files: dict[str, str] = {}

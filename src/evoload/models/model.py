@@ -21,13 +21,16 @@ from evoload.features.regions import choose_country
 from evoload.features.windows import Windows, in_order, whole_horizon
 from evoload.meter.grid import Moment, to_utc
 from evoload.meter.meter import Meter
+from evoload.meter.screen.suspicion import GOOD
+from evoload.meter.unread import is_never_read
 from evoload.models.blend import Blend
 from evoload.models.composition import compose
-from evoload.models.distribution.knots import knots_about, quantiles_of
+from evoload.models.distribution.knots import knots_about, quantiles_of, spanning
 from evoload.models.distribution.paths import Distribution
 from evoload.models.explanation import PRETRAINED, USUAL, effects_of
 from evoload.models.fallback import after_last_good, input_is_broken, weather_notes
 from evoload.models.forecast import Forecast
+from evoload.models.input_ranges import within_reach
 from evoload.models.manifest import BaselineRecord, Manifest
 from evoload.models.notes import notes_on, suspect_notes
 from evoload.models.peaks import Per
@@ -141,10 +144,15 @@ class Model:
         predictor, sampler = compose(self.manifest, *self._forecasters, self._chronos, meter)
         made = predictor.forecast(one, bands=True)
         mean, known = np.clip(made.mean[0], floor, None), meter.head(int(asked.origins[0]))
+        stamps, knots = stamps_of(meter, one), knots_about(mean, made.offsets[0], floor)
+        if (is_unread := is_never_read(known, stamps)).any():
+            knots[is_unread] = spanning(
+                knots[is_unread], min(known.load.min(), 0), known.load[known.flags == GOOD].max()
+            )
         return Forecast(
-            stamps_of(meter, one),
+            stamps,
             mean,
-            Distribution(knots_about(mean, made.offsets[0], floor), floor, one, sampler),
+            Distribution(knots, floor, one, sampler),
             levels=tuple(levels.values()),
             step=meter.step,
             timezone=meter.timezone,
@@ -397,6 +405,7 @@ class Model:
             raise NotEnoughHistoryError("The meter holds under a day of readings to forecast from. Give it some weeks.")
         if meter.step != DAY:  # a daily grid stays on the days that it was read with
             meter = replace(meter, timezone=task.timezone)
+        meter = within_reach(meter, self.manifest.input_ranges)
         return meter, build_history(meter, task)
 
     def serve(self, meter: Meter, windows: Windows, levels: Mapping[str, float] | None = None) -> Served:

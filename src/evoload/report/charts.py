@@ -24,14 +24,13 @@ def forecast_chart(meter: Meter, forecast: pd.DataFrame, unit: Unit, peak: PeakO
     zone, stamps = meter.timezone, forecast["timestamp"]
     traces = _forecast_traces(_coarser(forecast), zone, unit)
     if len(forecast) > 1:
-        mark = line(times(pd.DatetimeIndex([peak.time]), zone), [unit.of(peak.q50)], "peak, with its 80% band", RED)
+        mark = line(times(pd.DatetimeIndex([peak.time]), zone), [unit.of(peak.q50)], "peak", RED)
         reach = {"array": [unit.of(peak.q90 - peak.q50)], "arrayminus": [unit.of(peak.q50 - peak.q10)]}
         traces.append(mark | {"marker": {"size": 10, "symbol": "diamond"}, "error_y": reach | {"thickness": 1.2}})
     shown = max(len(forecast) // 2, _FEWEST_READINGS)
-    if stamps.iloc[0] - meter.end <= shown * meter.step:
-        recent = meter.load.loc[
-            stamps.iloc[0] - shown * meter.step - (stamps.iloc[0] - meter.end) / 2 : stamps.iloc[-1]
-        ]
+    if stamps.iloc[0] - meter.end <= max(shown, len(forecast)) * meter.step:
+        since = min(stamps.iloc[0] - shown * meter.step, meter.end - _FEWEST_READINGS * meter.step)
+        recent = meter.load.loc[since : stamps.iloc[-1]]
         table = recent.rename("actual").rename_axis("timestamp").reset_index()
         readings, crosses = _marked_readings(table, meter, forecast["q90"], unit)
         traces = [readings, *traces, *crosses]

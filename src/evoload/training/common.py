@@ -20,6 +20,7 @@ from evoload.features.windows import Windows
 from evoload.meter.meter import Meter
 from evoload.models.blend import NAME
 from evoload.models.distribution.intervals import calibrate
+from evoload.models.input_ranges import input_ranges
 from evoload.models.manifest import BaselineRecord, LateModel, Manifest
 from evoload.models.model import Model
 
@@ -63,6 +64,7 @@ class FitInput:
             "evoload_version": __version__,
             "fitted_until": self.meter.end.to_pydatetime(),
             "data_hash": self.meter.fingerprint(),
+            "input_ranges": input_ranges(self.meter),
             "headings": self.meter.headings,
             "floor": 0.0 if np.nanmin(self.history.actual) >= 0 else None,
             "files": {},

@@ -41,7 +41,10 @@ def exports(draw):
     separator = draw(pick([",", ";", "\t", "|"]))
     values = load * UNITS[unit] * (step / pd.Timedelta(hours=1) if is_energy else 1)
     marks = {ord("."): ",", ord(","): "."} if separator != "," and draw(st.booleans()) else {}
-    spec, blank = ",.12f" if separator != "," and draw(st.booleans()) else ".12f", draw(pick(["", "?", "NaN"]))
+    spec, blank = (
+        ",.12f" if separator != "," and draw(st.booleans()) else ".12f",
+        draw(pick(["", "?", "NaN", "-99999"])),
+    )
     cells = [blank if np.isnan(value) else format(value, spec).translate(marks) for value in values]
     between = draw(pick([" ", separator]))
     stamps = (index + step * int(at_end)).strftime(draw(pick(DATES)) + between + draw(pick(CLOCKS)))
@@ -51,6 +54,9 @@ def exports(draw):
     lines.insert(draw(st.integers(0, len(lines))), draw(pick(["", separator * 2])))
     name = draw(pick(["Load", "Énergie", "VERBRAUCH", "consumo"]))
     heading = f"Date{between}Time{separator}{name} ({unit}{'h' * is_energy})"
+    if not trailing and (decoy := draw(pick(["", "Verbrauchsstelle", "Price per kWh", "Énergie exportée"]))):
+        heading += separator + decoy
+        lines = [f"{line}{separator}51000042" if line.strip(separator) else line for line in lines]
     title = draw(pick([[], ["Export of 2023-12-01", ""], [f"Customer{separator}Müller", f"Number{separator}12"]]))
     text = draw(pick(["\n", "\r\n"])).join([*title, heading, *lines, *draw(pick([[], [f"Sum{separator}1"]]))])
     content = text.encode(draw(pick(["utf-8", "utf-8-sig", "utf-16", "cp1252"])))

@@ -12,7 +12,18 @@ UNITS = ("W", "kW", "MW", "Wh", "kWh", "MWh")
 STATED_UNITS = (*UNITS, "GW", "GWh")
 """Those that a file may state."""
 MULTIPLE, PARTIAL_CHANNELS = "multiple", "partial-channels"
-CHECKS = ("total", "subtotals", "register", "factor", "constant", "never-falls", "size", MULTIPLE, PARTIAL_CHANNELS)
+CHECKS = (
+    "total",
+    "subtotals",
+    "register",
+    "factor",
+    "constant",
+    "never-falls",
+    "size",
+    "unit-change",
+    MULTIPLE,
+    PARTIAL_CHANNELS,
+)
 GUESSED_CHANNELS = "guessed-channels"
 """Like `partial-channels`, but a channel that is only late never counts as nothing."""
 GUESSED_UNIT, GUESSED_ZONE = GUESSES = ("guessed-unit", "guessed-zone")

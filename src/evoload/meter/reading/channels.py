@@ -104,7 +104,20 @@ def _refuse_gas_and_water(timed: Timed, context: Context) -> None:
 def _labels(timed: Timed) -> list[int]:
     """Columns that name things. A status names no meter and no channel."""
     table = timed.table
-    return [at for at in timed.others if (not table.is_numeric(at) or is_id(table, at)) and not _is_status(table, at)]
+    found = [at for at in timed.others if not table.is_numeric(at) or is_id(table, at) or _numbers_series(timed, at)]
+    return [at for at in found if not _is_status(table, at)]
+
+
+def _numbers_series(timed: Timed, at: int) -> bool:
+    """Whether whole numbers tell apart the rows that share a time, as ids do under any heading."""
+    heading, sample = timed.table.headings[at], timed.table.samples[at]
+    if unit_in(heading) or words.ENERGY(heading) or words.POWER(heading) or words.VALUE(heading):
+        return False
+    if len(timed.numeric) < 2 or not all(cell.removesuffix(".0").isdigit() for cell in sample):
+        return False
+    times, column = len(timed.axis) - repeats(timed.axis), timed.table.column(at)
+    is_long = 1.5 * times < len(timed.axis) and column.nunique() < 2 * len(timed.axis) / times
+    return is_long and repeats(timed.axis, column) <= _RARE * times
 
 
 def _is_status(table: Table, at: int) -> bool:
@@ -119,8 +132,9 @@ def _one_meter(timed: Timed, context: Context) -> tuple[Timed, list[int]]:
     table, wanted = timed.table, context.options.meter
     labels = sorted(_labels(timed), key=lambda at: (not is_id(table, at), "meter" not in table.headings[at].lower()))
     if wanted is not None:
+        plain_id = wanted.strip().lstrip("'").removesuffix(".0").casefold()
         for at in labels:
-            matches = table.text(at).str.lstrip("'").str.casefold() == wanted.strip().lstrip("'").casefold()
+            matches = table.text(at).str.lstrip("'").str.removesuffix(".0").str.casefold() == plain_id
             if matches.any():
                 return timed.rows(matches), []
         if (column := table.find(wanted)) is not None:

@@ -9,6 +9,7 @@ import pandas as pd
 from evoload.core.config.reading import ReadingOptions
 from evoload.core.wording import counted
 from evoload.meter.reading import vocabulary as words
+from evoload.meter.reading.clock import show
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.table import Table
 from evoload.meter.reading.timing import Timed
@@ -24,6 +25,8 @@ _MOST_KW = 2e9
 """More than any national grid carries."""
 _LONGEST_RISE = 12 * 3600
 """Seconds for which a true load may stay level or go on rising, as it does in a morning."""
+_THOUSAND = (2.6, 3.4)  # powers of ten
+_JUMPS_TRIED = 20
 _AMOUNT = re.compile(r"\b(\d[\d.,' ]*) ?([kMG]?Wh)\b")
 
 
@@ -77,6 +80,26 @@ def check_register_beside(timed: Timed, column: int, kwh: np.ndarray, context: C
             f"the register {name!r} rises by {rises[name]:,.6g} kWh, and the readings come to {sums[0]:,.6g} kWh. "
             "--unit or --column may be needed.",
         )
+
+
+def check_one_unit(starts: np.ndarray, values: np.ndarray, heading: str, context: Context) -> None:
+    """A load whose low, middle and high values all move by a thousand times has had its unit changed."""
+    is_sized = np.abs(values) > 0
+    if heading == "load_kw" or not is_sized.any() or np.ptp(sizes := np.log10(np.abs(values[is_sized]))) < _THOUSAND[0]:
+        return None  # in evoload's own layout, the screen sets such readings aside
+    times = starts[is_sized]
+    for at in np.argsort(-np.abs(np.diff(sizes)))[:_JUMPS_TRIED] + 1:
+        first, last = np.searchsorted(times, times[at] + np.array([-1, 1]) * 7 * 86400)
+        sides = sizes[first:at], sizes[at:last]
+        if (
+            min(map(len, sides)) >= 7
+            and min(times[at] - times[0], times[-1] - times[at]) >= 86400
+            and min(map(np.ptp, sides))
+        ):
+            shifts = np.abs(np.subtract(*(np.quantile(side, [0.1, 0.5, 0.9]) for side in sides)))
+            if np.all((shifts > _THOUSAND[0]) & (shifts < _THOUSAND[1])):
+                text = f"the unit of {heading!r} seems to change by a thousand times at {show(times[at])} UTC."
+                return context.doubt("unit-change", f"{text} Split the file there, and give each part its unit.")
 
 
 def check_load(kw: np.ndarray, step: float, options: ReadingOptions, is_certain: bool, context: Context) -> None:

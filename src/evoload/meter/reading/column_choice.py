@@ -26,7 +26,8 @@ _SAME_SHAPE = 0.999
 def is_id(table: Table, at: int) -> bool:
     """Whether a column names meters or channels, even if it does so in digits."""
     heading, sample, is_text = table.headings[at], table.samples[at], not table.is_numeric(at)
-    if not is_text and any(cell.count(".") + cell.count(",") == 1 for cell in sample):
+    whole = ".0" if words.plain(heading).endswith(" id") else ""  # a DataFrame may hold its ids as floats
+    if not is_text and any(cell.removesuffix(whole).count(".") + cell.count(",") == 1 for cell in sample):
         return False  # ids have no fractions
     if words.plain(heading) in _CHANNEL_HEADINGS or is_serial(table, at):
         return True
@@ -55,7 +56,8 @@ def load_columns(timed: Timed, wants_net: bool, context: Context) -> dict[int, i
         context.fail(f"found no readings: none of {listed(headings)} holds numbers. Check the export.")
     merits = {at: _merit(table, at) for at in numeric}
     if max(merits.values()) <= _NOT_LOAD:
-        text = f"none of {listed(headings[at] for at in numeric)} looks like electric load. Pass --column."
+        prices = ", and a price is none" if any(_is_price(headings[at]) for at in numeric) else ""
+        text = f"none of {listed(headings[at] for at in numeric)} looks like electric load{prices}. Pass --column."
         context.ask("column", text, table.name_of(numeric[0]))
     exports = [at for at in numeric if words.is_export(headings[at]) and merits[at] > _NOT_LOAD]
     to_grid = [at for at in exports if not words.PRODUCTION(headings[at])]
@@ -68,6 +70,10 @@ def load_columns(timed: Timed, wants_net: bool, context: Context) -> dict[int, i
     best = [at for at in numeric if merits[at] == top]
     if any(words.PRODUCTION(headings[at]) for at in exports) and not _are_tariffs(table, best):
         best = [at for at in best if not words.IMPORT(headings[at])] or best
+    rivals = [at for at in numeric if at not in exports and words.ENERGY(headings[at]) and not table.is_constant(at)]
+    if best[0] in exports and (rivals := [at for at in rivals if not words.NOT_ELECTRICITY(headings[at])]):
+        text = f"{headings[best[0]]!r} is export, and {headings[rivals[0]]!r} may be no load either. Pass --column."
+        context.ask("column", text, table.name_of(rivals[0]))
     best = _without_rivals(table, best, context)
     unit = unit_in(headings[best[0]])
     if unit and is_energy(unit) and _are_tariffs(table, best) and not words.TOTAL(headings[best[0]]):
@@ -110,11 +116,20 @@ def _likeliest(table: Table, columns: list[int], context: Context) -> list[int]:
     return gross if any(words.IMPORT(table.headings[at]) for at in gross) else columns
 
 
+def _is_price(heading: str) -> bool:
+    """'Low price usage (kWh)' is a tariff's register."""
+    return words.PRICE(heading) and not (words.ENERGY(heading) and re.search(r"(?i)[\[(][km]?wh[\])]", heading))
+
+
 def _merit(table: Table, at: int) -> int:
     """How much a heading sounds like the load."""
     heading = table.headings[at]
     has_unit = unit_in(heading) is not None and not re.search(r"/ ?(m|k?Wh)", heading, re.IGNORECASE)
-    if words.NOT_ELECTRICITY(heading) or (not has_unit and (words.is_weather(heading) or words.NOT_LOAD(heading))):
+    if (
+        words.NOT_ELECTRICITY(heading)
+        or _is_price(heading)
+        or (not has_unit and (words.is_weather(heading) or words.NOT_LOAD(heading)))
+    ):
         return _NOT_LOAD
     named = words.ENERGY(heading) or words.POWER(heading) or words.IMPORT(heading)
     named = named or (has_unit and words.PREMISES(heading))
@@ -124,6 +139,7 @@ def _merit(table: Table, at: int) -> int:
         (3, named),
         (1, not named and (words.VALUE(heading) or words.REGISTER(heading))),
         (-2, counts_rows),
+        (-4, not has_unit and table.is_constant(at) and re.fullmatch(r"\d{4,}", table.samples[at][0])),  # an id
         (-4, words.BEHIND_THE_METER(heading)),
         (-5, words.FORECAST(heading)),
         (-8, words.NOT_LOAD(heading)),

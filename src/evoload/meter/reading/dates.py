@@ -50,6 +50,7 @@ class Times:
     marks: str | None = None
     """'start' where cells hold a range, 'end' where they show 24:00."""
     zone: str | None = None
+    """Only of times that came as aware datetimes. 'UTC' if they have an offset and no name."""
 
 
 @lru_cache(maxsize=100_000)
@@ -193,7 +194,16 @@ def _native(index: pd.DatetimeIndex) -> Times:
     wall = seconds(index.tz_localize(None))
     if index.tz is None:
         return Times(wall, wall * np.nan)
-    return Times(wall, wall - seconds(index), zone=getattr(index.tz, "key", None) or getattr(index.tz, "zone", None))
+    names = (
+        found
+        for pattern in (r"zoneinfo/([\w/+-]+)'", r"'(\w+/[\w/+-]+)'")
+        for found in re.findall(pattern, repr(index.tz))
+    )
+    return Times(
+        wall,
+        wall - seconds(index),
+        zone=getattr(index.tz, "key", None) or getattr(index.tz, "zone", None) or next(names, "UTC"),
+    )
 
 
 def _range_starts(text: pa.Array, sample: list[str]) -> tuple[pa.Array, bool]:

@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from evoload.core.config.reading import ReadingOptions
 from evoload.core.errors import AmbiguousFileError, SettingsError
 from evoload.core.wording import listed
+from evoload.meter.frames import is_frame, to_pandas
 from evoload.meter.inputs import Input
 from evoload.meter.reading.channels import find_channels, meter_ids
 from evoload.meter.reading.clock import ask_for_zone, settle_zone
@@ -33,9 +33,10 @@ from evoload.meter.reading.structure import plain_table, unfold_days
 from evoload.meter.reading.table import STREAM, Table, table_from_frame
 from evoload.meter.reading.timing import Timed, find_times
 from evoload.meter.reading.workbooks import read_parquet, read_workbook
+from evoload.meter.reading.zones import stated_zone
 
 Location = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
-"""A file, a folder, or a list of them from oldest to newest. A DataFrame or Series may stand in its place."""
+"""A file, a folder, or a list of them from oldest to newest. Tables in memory may stand in their place."""
 NUMBERED = re.compile(r"(0\d{5})_")
 """A project numbers its raw files, as their dates do not survive git or DVC."""
 
@@ -147,9 +148,20 @@ def read_weather_files(location: Location, context: Context) -> list[Download]:
 
 def _read_each(location: Location, read: Callable[[Timed, Context], Download], context: Context) -> list[Download]:
     """Find each file's table and times, and `read` them under that file's own options."""
-    if isinstance(location, pd.DataFrame | pd.Series):
-        context.name = "the DataFrame"
-        return [read(find_times(table_from_frame(location, context), context), context)]
+
+    def read_table(table: Table, own: dict[str, Any]) -> Download:
+        with context.overriding(own):
+            stated = stated_zone(table, context)
+        with context.overriding(own | stated):
+            return read(find_times(table, context), context)
+
+    frames = location if isinstance(location, list | tuple) else [location]
+    if frames and all(map(is_frame, frames)):
+        found = []
+        for number, frame in enumerate(frames, 1):
+            context.name = f"DataFrame {number}" if len(frames) > 1 else "the DataFrame"
+            found.append(read_table(table_from_frame(to_pandas(frame), context), {}))
+        return found
     sources = _unpacked(location, context)
     done: dict[int, Download] = {}
     passed_over: dict[int, OtherSupplyError] = {}
@@ -162,7 +174,8 @@ def _read_each(location: Location, read: Callable[[Timed, Context], Download], c
         context.name, notes_before, questions_before = source.name, len(context.notes), len(context.questions)
         try:
             with context.overriding(own):
-                done[at] = read(find_times(plain_table(_table(source, context), context), context), context)
+                table = plain_table(_table(source, context), context)
+            done[at] = read_table(table, own)
         except OtherSupplyError as error:
             del context.notes[notes_before:], context.questions[questions_before:]
             context.stated_units.pop(source.name, None)
@@ -252,8 +265,16 @@ def _aged_files(location: Location) -> list[tuple[_Age, Path]]:
     """Each file with a key that sorts by age: its place in a list, its number in a project, or when it was saved."""
     if isinstance(location, str | os.PathLike):
         location = [location]
-    if not isinstance(location, list | tuple) or not location:
-        raise SettingsError(f"Cannot read a {type(location).__name__}. Give a path, a list of paths or a DataFrame.")
+    if (
+        not isinstance(location, list | tuple)
+        or not location
+        or not all(isinstance(each, str | os.PathLike) for each in location)
+    ):
+        raise SettingsError(
+            f"Cannot read this {type(location).__name__}. Give a path, a table of pandas, Polars or Arrow, or a "
+            "list of "
+            "either."
+        )
     aged = []
     for place, path in enumerate(location):
         files = sorted(list_files(Path(path).expanduser()), key=lambda file: file.stat().st_mtime)

@@ -11,12 +11,13 @@ from evoload.core.wording import listed
 from evoload.meter.inputs import Heading, Input
 from evoload.meter.reading import limits
 from evoload.meter.reading import vocabulary as words
-from evoload.meter.reading.clock import show, to_utc
+from evoload.meter.reading.channels import repeats
+from evoload.meter.reading.clock import show, stamps_of, to_utc
 from evoload.meter.reading.column_choice import is_id
 from evoload.meter.reading.context import Context
-from evoload.meter.reading.dates import DAY
+from evoload.meter.reading.dates import DAY, is_date, parse_stamps
 from evoload.meter.reading.intervals import Intervals, Series, running_forwards
-from evoload.meter.reading.numbers import is_truth
+from evoload.meter.reading.numbers import is_truth, without_codes
 from evoload.meter.reading.standards.weather import legend_of, offset_in_title
 from evoload.meter.reading.summer_time import offsets_on_clock
 from evoload.meter.reading.table import Table
@@ -24,6 +25,7 @@ from evoload.meter.reading.timing import Timed
 from evoload.meter.reading.units import is_load_unit
 
 _COLDEST, _HOTTEST = -70.0, 60.0  # °C; beyond these a value is a code
+_FAR_FROM_ZERO = 10.0  # °C; a zero that is so far under every other value is a code too
 _SHARED_TIMES = 0.2  # the share of rows that must repeat a time for ids to name stations
 _MANY_COLUMNS = 16  # a weather file with more is a service's whole catalogue
 _ROWS_TO_SHOW_A_COUNT = 50  # enough to tell row numbers
@@ -88,13 +90,27 @@ def _of_one_station(timed: Timed, context: Context) -> list[Input]:
     utc = _weather_times(timed, context)
     rows = np.flatnonzero(~np.isnan(utc))
     rows = rows[np.argsort(utc[rows], kind="stable")]
-    return [_input(table, at, name, utc[rows], rows, context) for at, name in chosen.items()]
+    issued = _issue_times(timed, context)
+    return [_input(table, at, name, utc[rows], rows, context, issued) for at, name in chosen.items()]
+
+
+def _issue_times(timed: Timed, context: Context) -> np.ndarray | None:
+    """In UTC, where a second column of times tells apart several forecasts of one time."""
+    for at in timed.table.columns_of(is_date) if repeats(timed.axis) else ():
+        times = parse_stamps(timed.table.column(at), context.quiet())
+        issued = to_utc(times.wall, times.offset, context.zone).utc
+        if not np.isnan(issued).any() and repeats(timed.axis, issued) < repeats(timed.axis) / 2:
+            context.note(f"{timed.table.headings[at]!r} is when each forecast was issued. The newest is used.")
+            return issued
+    return None
 
 
 def _weather_times(timed: Timed, context: Context) -> np.ndarray:
     """In UTC. Times without an offset are on the site's clock, if the user named that and they do not contradict it."""
     options, times = context.options, timed.times
     zone = options.weather_timezone or context.zone
+    if timed.holds_days:  # a day's mean belongs at its noon
+        return to_utc(times.wall + DAY / 2, np.where(times.offset == 0, np.nan, times.offset), zone).utc
     offset = times.offset if options.weather_timezone else offsets_on_clock(times, context)
     utc = to_utc(times.wall, offset, zone).utc
     if np.isnan(times.offset).all():
@@ -135,8 +151,9 @@ def _may_be_input(table: Table, at: int) -> bool:
     if is_station or words.PLACE(heading):
         return False
     first = pd.to_numeric(table.text(at).head(_ROWS_TO_SHOW_A_COUNT), errors="coerce").to_numpy(float, na_value=np.nan)
-    is_unnamed = re.fullmatch(r"column \d+|unnamed \d+|index|row|no|nr|", words.plain(heading))
-    return not (is_unnamed and np.all(np.diff(first) == 1))
+    is_unnamed = re.fullmatch(r"(column |unnamed )?\d+|index|row|no|nr|", words.plain(heading))
+    is_count = np.all(np.diff(first) == 1) and (is_unnamed or len(first) == _ROWS_TO_SHOW_A_COUNT)
+    return words.is_weather(heading) or not is_count
 
 
 def _check_count(inputs: int, context: Context) -> None:
@@ -160,22 +177,35 @@ def _choose(table: Table, columns: list[int], also: list[int], context: Context)
     return {at: f"{name} input" if name in _RESERVED else name for at, name in chosen.items() if at is not None}
 
 
-def _input(table: Table, at: int, name: str, times: np.ndarray, rows: np.ndarray, context: Context) -> Input:
-    values, heading = table.numbers(at, context)[rows], table.headings[at]
+def _input(
+    table: Table,
+    at: int,
+    name: str,
+    times: np.ndarray,
+    rows: np.ndarray,
+    context: Context,
+    issued: np.ndarray | None = None,
+) -> Input:
+    heading = table.headings[at]
+    values = without_codes(table.numbers(at, context)[rows], heading, context, is_load=False)
     factor, offset = 1.0, 0.0
     if (name == "temperature" or words.WEATHER["temperature"](heading)) and not np.isnan(values).all():
         factor, offset = _to_celsius(values, heading, " ".join(table.samples[at][:1]), context)
-        values = values * factor + offset
+        is_zero, values = values == 0, values * factor + offset
         values = np.where((values > _COLDEST) & (values < _HOTTEST), values, np.nan)
+        if np.sum(~is_zero) >= _ROWS_TO_SHOW_A_COUNT and not np.any(values[~is_zero] < offset + _FAR_FROM_ZERO):
+            values[is_zero] = np.nan
     known_ahead = name not in context.options.sensors
     context.note(f"{heading!r} is an input known {'ahead' if known_ahead else 'only afterwards'}.")
-    present = ~np.isnan(values)
+    present, runs = ~np.isnan(values), None
+    times, values = times[present], values[present]
+    if issued is not None:
+        keys = [stamps_of(each).tz_localize("UTC").as_unit("ns") for each in (issued[rows][present], times)]
+        runs = pd.Series(values).groupby(keys).last()
+        newest = runs.groupby(level=1).last()
+        times, values = newest.index.as_unit("s").asi8.astype(float), newest.to_numpy()
     return Input(
-        name,
-        known_ahead,
-        times[present],
-        values[present],
-        None if heading == name else Heading(name, heading, factor, offset),
+        name, known_ahead, times, values, None if heading == name else Heading(name, heading, factor, offset), runs
     )
 
 

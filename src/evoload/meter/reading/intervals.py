@@ -9,10 +9,11 @@ from evoload.core.wording import counted
 from evoload.meter.grid import on_clock
 from evoload.meter.reading import units
 from evoload.meter.reading.channels import Channel
-from evoload.meter.reading.checks import check_register_beside, readings_among
-from evoload.meter.reading.clock import Placed, newest_of_repeats, note_clock_changes, to_utc, without_strays
+from evoload.meter.reading.checks import check_one_unit, check_register_beside, readings_among
+from evoload.meter.reading.clock import Placed, newest_of_repeats, note_clock_changes, to_utc, usual_gap, without_strays
 from evoload.meter.reading.context import Context, Layout
 from evoload.meter.reading.dates import DAY
+from evoload.meter.reading.numbers import without_codes
 from evoload.meter.reading.registers import energy_between, is_cumulative
 from evoload.meter.reading.steps import ROWS_TO_SHOW_A_STEP, measure_spacing, note_spacing
 from evoload.meter.reading.summer_time import offsets_on_clock, watch_clock
@@ -74,7 +75,7 @@ def read_channel(channel: Channel, context: Context) -> Series:
     timed = running_forwards(channel.timed, context)
     heading = timed.table.headings[channel.column]
     layout = context.layouts.setdefault((*timed.table.headings, channel.label), Layout(context.precedents.finest_step))
-    values = timed.table.numbers(channel.column, context)
+    values = without_codes(timed.table.numbers(channel.column, context), heading, context, is_load=True)
     kept = readings_among(timed, values, context)
     if not kept.all():
         timed, values = timed.rows(kept), values[kept]
@@ -86,7 +87,9 @@ def read_channel(channel: Channel, context: Context) -> Series:
         watch_clock(timed, placed, kilos, layout, context)
         rows = newest_of_repeats(np.where(np.isnan(kilos), np.nan, placed.utc), kilos, context)
         return Series(channel, Register(placed.utc[rows], kilos[rows]), timed, rows)
+    timed = _with_spring_hour_moved(_with_whole_days(timed, layout, context), context)
     intervals, rows = _intervals(timed, channel.sign * kilos, layout, context)
+    check_one_unit(intervals.starts, intervals.kw, heading, context)
     if units.is_energy(unit):
         intervals = replace(intervals, kw=intervals.kw * (3600 / intervals.lengths))
     if channel.label == heading and not TARIFF(heading) and channel.sign > 0:
@@ -114,6 +117,37 @@ def _in_kilos(timed: Timed, at: int, values: np.ndarray, layout: Layout, context
     if unit_at is not None and not asked and not units.unit_in(heading):
         kilos *= units.row_factors(table.text(unit_at), unit, context)
     return kilos, unit
+
+
+def _with_whole_days(timed: Timed, layout: Layout, context: Context) -> Timed:
+    """Days that are stamped at their last second, or at midnight UTC, are the site's days of those dates."""
+    times = timed.times
+    if (usual_gap(times.wall) if len(times.wall) > 1 else layout.step) != DAY or timed.elapsed is not None:
+        return timed
+    if np.all(times.wall % DAY >= DAY - 60):
+        times = replace(
+            times,
+            wall=times.wall // DAY * DAY,
+            offset=times.offset * np.nan if context.zone else times.offset,
+            marks="start",
+        )
+    if not np.any(times.wall % DAY) and np.all(times.offset == 0) and context.zone not in (None, "UTC"):
+        context.note(f"Days that are stamped at midnight UTC are read as those dates in {context.zone}.")
+        times = replace(times, offset=times.offset * np.nan)
+    return replace(timed, times=times)
+
+
+def _with_spring_hour_moved(timed: Timed, context: Context) -> Timed:
+    """A day may run 01:00, 02:00, 04:00, where the clock shows 01:00, 03:00, 04:00."""
+    times = timed.times
+    if times.marks == "end" or context.options.stamp == "end" or context.options.clock not in (None, "local"):
+        return timed
+    skipped = np.isnan(to_utc(times.wall, times.offset, context.zone).utc)
+    if not skipped.any() or usual_gap(times.wall) > 3600:
+        return timed
+    is_free = ~np.isin(times.wall + 3600, times.wall) & np.isin(times.wall + 7200, times.wall)
+    moves = skipped & ~np.isin(times.wall // DAY, times.wall[skipped & ~is_free] // DAY)
+    return replace(timed, times=replace(times, wall=times.wall + 3600 * moves))
 
 
 def _intervals(timed: Timed, values: np.ndarray, layout: Layout, context: Context) -> tuple[Intervals, np.ndarray]:
@@ -178,6 +212,7 @@ def _stamp(timed: Timed, distinct: np.ndarray, layout: Layout, context: Context)
     first, last = wall.min() % DAY, wall.max() % DAY
     in_utc = not np.isnan(timed.times.offset).any() and not timed.times.offset.any()
     in_utc &= not any(UTC(timed.table.headings[at]) for at in timed.spent)  # a utility's days, not a machine's stamps
+    in_utc |= timed.times.zone is not None
     gaps = np.diff(distinct)
     whole_days = len(gaps) > 1 and last == 0 and first > 0 and first in (np.median(gaps), gaps[0]) and not in_utc
     if timed.times.marks is None and layout.stamp is None:

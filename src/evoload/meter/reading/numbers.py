@@ -17,8 +17,11 @@ _BOOKED_NEGATIVE = r"^(?:\((\d[\d.,]*)\)|(\d[\d.,]*)-)$"
 """(0.5) or 0.5-, as ledgers write an export."""
 _OBIS = re.compile(r"\d{1,2}\.\d{1,2}\.\d{1,2}")
 _PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
-_MISSING = {"", "?", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "nil", "unknown", "unavailable"}
+_MISSING = {"", "?", "-", "--", "---", "na", "n/a", "#n/a", "nan", "null", "none", "nil", "unknown", "unavailable"}
 _TRUTH = {"true": 1.0, "yes": 1.0, "on": 1.0, "false": 0.0, "no": 0.0, "off": 0.0}
+_CODES = np.array([*(10**digits - short for digits in range(2, 9) for short in (1, 0.1, 0.01)), 32767, 32768, 65535])
+_LEAST_CODE_OF_A_LOAD = 999
+_FAR_ABOVE = 3
 _NAMES = {",": "comma", ".": "point"}
 
 
@@ -85,6 +88,21 @@ def parse_numbers(
             f"{cells_text} of {heading!r} held no number, and count as missing: {listed(odd.values(), 3)}."
         )
     return values[codes]
+
+
+def without_codes(values: np.ndarray, heading: str, context: Context, is_load: bool) -> np.ndarray:
+    """A code such as -999 lies far from all other values. A load's high ones are left to the screen."""
+    low = np.isin(values, -_CODES[_CODES >= _LEAST_CODE_OF_A_LOAD] if is_load else -_CODES)
+    high = np.zeros(len(values), bool) if is_load else np.isin(values, _CODES)
+    if not (low | high).any() or not len(others := values[~low & ~high & ~np.isnan(values)]):
+        return values
+    is_code = (low & (values < 2 * others.min())) | (
+        high & (values > _FAR_ABOVE * np.abs(others).max()) & (others.max() > 1)
+    )
+    if is_code.any():
+        cells = counted(int(is_code.sum()), "cell")
+        context.note(f"{cells} of {heading!r} held a code such as {values[is_code][0]:g}, and count as missing.")
+    return np.where(is_code, np.nan, values)
 
 
 def _decimal_mark(text: pa.Array, heading: str, separator: str, elsewhere: Collection[str], context: Context) -> str:

@@ -18,6 +18,7 @@ HEAD_ROWS = limits.LINES_BEFORE_DATA + 30  # enough to see a run of data after t
 _NO_DATE = -1  # the shape of a row of numbers without a date
 _CELLS_LOOKED_AT = 16  # of each row
 _MOST_SUBTITLES = 3  # rows between the headings and the data
+_MOST_HEADING_ROWS = 8
 _MOST_DATED_TITLES = 5  # rows such as 'From: 1 May'
 _MOST_BREAKS, _MOST_BREAKS_SHARE = 200, 0.3
 """With more rows that start with a word than both of these, words are part of the data and open no sections."""
@@ -33,6 +34,8 @@ class Outline:
     title: tuple[str, ...]
     strength: tuple[bool, int]
     """Whether the rows have dates, and how many look like data. The right separator gives the greatest."""
+    upper: tuple[list[str], ...] = ()
+    """The last rows above the data that are as wide as it."""
 
 
 def _shape(row: list[str]) -> int | None:
@@ -70,8 +73,9 @@ def find_outline(rows: list[list[str]]) -> Outline | None:
         stray += 2
     if stray:
         start, above = filled[len(above) - stray], above[:-stray]
+    upper = tuple(row for row in above[-_MOST_HEADING_ROWS:] if len(row) == len(rows[start]))
     headings, title = _headings_and_title(above, len(rows[start]), shape)
-    return Outline(start, len(rows[start]), headings, title, (shape != _NO_DATE, counts[shape]))
+    return Outline(start, len(rows[start]), headings, title, (shape != _NO_DATE, counts[shape]), upper)
 
 
 def _headings_and_title(above: list[list[str]], width: int, date_at: int) -> tuple[list[str], tuple[str, ...]]:
@@ -134,7 +138,7 @@ def assemble(outline: Outline, cells: pd.DataFrame, separator: str = "") -> Tabl
     sections = _sections(cells, outline)
     if sections is not None:
         headings, cells = [*headings, SECTION], cells.assign(**{SECTION: sections})
-    return Table(headings, cells, outline.title, separator, overflow)
+    return Table(headings, cells, outline.title, separator, overflow, outline.upper)
 
 
 def _sections(cells: pd.DataFrame, outline: Outline) -> pd.Series | None:

@@ -7,8 +7,8 @@ from evoload.meter.reading.clock import show
 from evoload.meter.reading.context import Context
 from evoload.meter.reading.vocabulary import REGISTER, TOTAL
 
-_LOOK_AHEAD = 50
-"""The readings within which a dip must come back."""
+_LOOK_AHEAD, _LONG_LOOK_AHEAD = 50, 5000
+"""The readings within which a dip must come back, and one that loses only a part of the count."""
 _FEW_RISES, _MANY_RISES = 8, 20
 """The rises that it takes to tell a register with a further sign of one, and without."""
 _MOST_FALLS, _RARE_FALLS, _VERY_RARE_FALLS = 0.15, 0.02, 0.01
@@ -103,14 +103,16 @@ def _across_restart(before: float, after: float, most: float) -> float:
 
 def _without_glitches(times: np.ndarray, readings: np.ndarray, fastest: float) -> np.ndarray:
     trusted = np.ones(len(readings), bool)
-    for at in np.flatnonzero(np.diff(readings) < 0):
+    falls = np.flatnonzero(np.diff(readings) < 0)
+    for at in falls:
         if not trusted[at]:
             continue
         before, after = readings[at], readings[at + 1]
         if at > 0 and readings[at - 1] <= after and before - readings[at - 1] > fastest * (times[at] - times[at - 1]):
             trusted[at] = False  # one reading far too high
             continue
-        ahead = readings[at + 1 : at + 1 + _LOOK_AHEAD]
+        is_partial = after > before / 3 and len(falls) < _MOST_FALLS * len(readings)  # so it hardly began at zero
+        ahead = readings[at + 1 : at + 1 + (_LONG_LOOK_AHEAD if is_partial else _LOOK_AHEAD)]
         back = int(np.argmax(ahead >= before)) if np.any(ahead >= before) else None
         is_small, is_tiny = before - after < _SMALL_DIP * before, before - after < _TINY_DIP * before
         if is_small and (back is not None or is_tiny):
@@ -118,6 +120,6 @@ def _without_glitches(times: np.ndarray, readings: np.ndarray, fastest: float) -
             trusted[at + 1 : at + 1 + recovered[0] if len(recovered) else None] = False
         elif back:
             leap, seconds = ahead[back] - ahead[back - 1], times[at + 1 + back] - times[at + back]
-            if leap > max(before / 2, fastest * seconds):
+            if leap > max((before - after) / 2, fastest * seconds) or (is_partial and back == 1):
                 trusted[at + 1 : at + 1 + back] = False  # it fell away, and leapt back
     return trusted

@@ -31,6 +31,8 @@ class Table:
     separator: str = ""
     overflow: tuple[int, ...] = ()
     """Columns of cells beyond the last heading."""
+    upper: tuple[list[str], ...] = ()
+    """Rows above the data, in any of which a column may have its name."""
     _verdicts: dict[tuple[int, object], bool] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
@@ -96,6 +98,8 @@ class Table:
         forms: tuple[Callable[[str], str], ...] = (plain, lambda h: plain(h.partition("(")[0].partition("[")[0]))
         matches = [[at for at in self.columns if self.headings[at] == name]]
         matches += [[at for at in self.columns if wanted and form(self.headings[at]) == wanted] for form in forms]
+        rows = [row for row in self.upper if len(row) == len(self.headings) and wanted]
+        matches += [found for row in rows if len(found := [at for at in self.columns if plain(row[at]) == wanted]) == 1]
         return next((found[-1] for found in matches if found), None)
 
     def name_of(self, index: int) -> str:
@@ -125,6 +129,7 @@ def table_from_frame(frame: pd.DataFrame | pd.Series, context: Context) -> Table
         context.fail("it holds no readings. Give a table with a time and a load column.")
     headings = ["timestamp" if name == "index" else str(name) for name in frame.columns]
     typed = (pd.api.types.is_numeric_dtype, pd.api.types.is_datetime64_any_dtype)
-    columns = [frame.iloc[:, at] for at in range(len(headings))]
+    columns = [frame.iloc[:, at].infer_objects() for at in range(len(headings))]
+    columns = [each.astype(str).str.removeprefix("0 days ") if each.dtype.kind == "m" else each for each in columns]
     cells = [column if any(test(column) for test in typed) else column.astype(str).fillna("") for column in columns]
     return Table(headings, pd.DataFrame(dict(enumerate(cells))))

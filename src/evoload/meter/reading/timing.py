@@ -52,6 +52,13 @@ class Timed:
         """Seconds in UTC where the file says how, and else on its own clock."""
         return self.times.wall - np.nan_to_num(self.times.offset) + (0 if self.elapsed is None else self.elapsed)
 
+    @property
+    def holds_days(self) -> bool:
+        """Whether its times are only dates. One alone is, if it is written without a time of day."""
+        wall, written = self.times.wall, [self.table.samples[at] for at in self.spent]
+        is_bare = len(written) == 1 and not any(map(has_time, written[0]))
+        return self.elapsed is None and not np.any(wall % DAY) and (np.ptp(wall) > 0 or is_bare)
+
     @cached_property
     def others(self) -> list[int]:
         """The columns that hold something, and no time."""
@@ -65,17 +72,30 @@ class Timed:
 def find_times(table: Table, context: Context) -> Timed:
     dated = [at for at in table.columns_of(is_date) if not _is_long_id(table, at)]
     clocks = [at for at in table.columns_of(is_clock) if at not in dated]
+    lengths = {at for at in clocks if words.DURATION(table.headings[at]) and len(set(table.samples[at])) <= 3}
+    clocks = [at for at in clocks if at not in lengths]
     if dated:
         candidates = (_start_of_one_day(table, dated) if clocks else []) or dated
-        chosen = max(candidates, key=lambda at: _merit(table, at, bool(clocks)))
+        most = max(len(set(table.samples[at])) for at in candidates)
+        chosen = max(candidates, key=lambda at: _merit(table, at, bool(clocks), most))
         times = dates.parse_stamps(table.column(chosen), context)
         spent = set(dated)
     else:
         chosen, times, spent = _from_numbers(table, context)
-    timed = Timed(table, _with_heading(times, table.headings[chosen]), frozenset(spent | set(clocks)))
+    timed = Timed(table, _with_heading(times, table.headings[chosen]), frozenset(spent | set(clocks) | lengths))
     if not np.any(np.nan_to_num(times.wall) % DAY):
         timed = _with_time_of_day(timed, chosen, clocks, context)
-    return _without_timeless_rows(timed, chosen, context)
+    return _without_timeless_rows(_with_offsets_beside(timed), chosen, context)
+
+
+def _with_offsets_beside(timed: Timed) -> Timed:
+    """A column may give each row's offset, or say for each whether it is CET or CEST."""
+    table = timed.table
+    for at in (at for at in timed.others if words.ZONE(table.headings[at]) and np.isnan(timed.times.offset).all()):
+        offset = dates.parse_clocks("00:00 " + table.text(at)).offset
+        if not np.isnan(offset).any() and (np.ptp(offset) or not table.samples[at][0].isalpha()):
+            return replace(timed, times=replace(timed.times, offset=offset), spent=timed.spent | {at})
+    return timed
 
 
 def _is_long_id(table: Table, at: int) -> bool:
@@ -93,12 +113,13 @@ def _start_of_one_day(table: Table, dated: list[int]) -> list[int]:
     return [at for at in rest if words.START(table.headings[at]) and table.samples[at][0] in table.samples[ends[0]]]
 
 
-def _merit(table: Table, at: int, has_clocks: bool) -> tuple[bool, ...]:
-    """Highest for the best column of dates: it varies, has times of day, marks starts, and says its offset."""
+def _merit(table: Table, at: int, has_clocks: bool, most_distinct: int) -> tuple[bool, ...]:
+    """Highest for the best column of dates: it varies, is no time of issue, has times, starts and an offset."""
     heading, sample = table.headings[at], table.samples[at]
     timed = any(map(has_time, sample[:20])) and len({cell[-8:] for cell in sample}) > 1
     certain = words.UTC(heading) or bool(re.search(r"(Z|[+-]\d\d:?\d\d)$", sample[0]) and ":" in sample[0])
-    return len(set(sample)) > 1, timed or has_clocks, not _marks_end(heading), certain
+    is_own = not words.ISSUED(heading) and 2 * len(set(sample)) > most_distinct
+    return len(set(sample)) > 1, is_own, timed or has_clocks, not _marks_end(heading), certain
 
 
 def _marks_end(heading: str) -> bool:
@@ -177,7 +198,7 @@ def _with_counted_hours(timed: Timed, at: int, context: Context) -> Timed | None
 
 def _clock_rank(heading: str, distance: int) -> tuple[bool, bool, int]:
     """Lowest for the best column of times: a start, no duration, and near the date."""
-    return _marks_end(heading), words.plain(heading) == "duration", distance
+    return _marks_end(heading), words.DURATION(heading), distance
 
 
 def _names_slots(heading: str) -> bool:

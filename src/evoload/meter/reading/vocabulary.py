@@ -51,6 +51,11 @@ CALENDAR_PARTS = {
     "minute": Words("minute minuto minuut"),
 }
 UTC = Words("utc gmt")
+ZONE = Words(
+    "tz tzid time_zone timezone zeitzone fuseau tijdzone utc_offset", pattern=r"\btimes? (?:are )?(?:given )?in\b"
+)
+ISSUED = Words("run init reference created made as_of asof", "issu available publish")
+DURATION = Words("duration dauer duree duracion durata duur length")
 
 ENERGY = Words(
     "use used volume menge maengde maara ae",
@@ -85,7 +90,8 @@ FORECAST = Words("max min maximum minimum peak_demand", "forecast predict progno
 NOT_LOAD = Words(
     r"€ \$ £ % ° eur usd gbp chf ct hz pf q\d k\d m3 therms? gas gaz water heat k?varh? k?vah? "
     r"rate status flag code co_2 year month weekday unnamed duration pas length qualit\w* version",
-    "cost price preis prix precio prezzo prijs kosten importe(?!d) importo betrag react reatt blind volt intensit "
+    "cost price preis prix precio prezzo prijs kosten (?<!energie.)importes?\\b(?!.*wh) importo betrag react reatt "
+    "blind volt intensit "
     "ampere frequen holiday carbon factor faktor multipli напряжен 电压 電圧",
 )
 NOT_ELECTRICITY = Words(r"gas gaz water wasser m3 therms? ccf k?varh? k?vah? q\d k\d", "react reatt blind")
@@ -102,16 +108,20 @@ STATUS = Words(
     "status flag flags quality qualite laatu qc qn source code read_type reading_type estimated",
     "status qualit validat uncert 品質 均質",
 )
-COST = Words(r"€ \$ £ eur usd gbp chf", "cost kosten importe(?!d) importo betrag cout")
+COST = Words(r"€ \$ £ eur usd gbp chf", r"cost kosten (?<!energie.)importes?\b(?!.*wh) importo betrag cout")
+PRICE = Words(
+    "price prices preis prix precio prezzo prijs",
+    pattern=r"(?:\b(?:per|pro|par|je|eur|usd|gbp|ct|cents?|pence|(?:rate|tariff) \w+ to)|[€$£]) [km]wh",
+)
 STATION = Words("stn sta wban usaf wmo", "station")
 PLACE = Words("lat lon lng elev", "latitud longitud elevation altitud")
 FACTOR = Words("multiplier multiplicator scale", pattern="^(?:wandler ?|meter |scale |scaling )?fa[ck]tor$")
 INDOOR = Words("indoor inside room zone supply return water set setpoint dew", "innen raum interi binnen dewpoint")
 WEATHER = {
     "temperature": Words(
-        r"oat temp tavg tt_tu t_out tout t_?2_?m degc degf °_[cf] dry_?bulb t_weighted", "temperat 気温 气温"
+        r"oat temp tmk tavg tt_tu t_out tout t_?2_?m degc degf °_[cf] dry_?bulb t_weighted", "temperat 気温 气温"
     ),
-    "humidity": Words("rh rh_out hum rhum", "humid feucht umidit"),
+    "humidity": Words("rh rh_out hum rhum upm", "humid feucht umidit"),
     "irradiance": Words("ghi irad g_h", "irradia radiation strahlung"),
     "wind": Words("wspd ws_10_?m windspeed wind_speed wind_kmh", "windgeschw"),
 }

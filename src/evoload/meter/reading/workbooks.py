@@ -10,8 +10,10 @@ import pandas as pd
 
 from evoload.core.wording import listed
 from evoload.meter.reading.context import Context
+from evoload.meter.reading.dates import is_clock, is_date
 from evoload.meter.reading.outline import HEAD_ROWS, assemble, find_outline
 from evoload.meter.reading.table import SECTION, Table, check_size, table_from_frame
+from evoload.meter.reading.vocabulary import TIME
 
 DAMAGED = {
     "sheet": "this workbook is damaged, or locked with a password. Save it again, or export it as CSV.",
@@ -38,14 +40,19 @@ def read_parquet(content: bytes, context: Context) -> Table:
 
 
 def read_workbook(content: bytes, context: Context) -> Table:
-    """The longest table, together with those on other sheets that have the same headings."""
+    """The longest table with times and any column that is asked for, and the other sheets with its headings."""
     tables = {}
     for name, text in sheets_as_text(content, context).items():
         if outline := find_outline(text[:HEAD_ROWS]):
             tables[name] = assemble(outline, pd.DataFrame(text[outline.start :], dtype=str))
     if not tables:
         context.fail("found no readings on any sheet. Give a table with a date or time and a number in each row.")
-    longest = max(tables.values(), key=lambda table: table.cells.size)
+
+    def merit(table: Table) -> tuple[bool, bool, int]:
+        has_times = table.columns_of(is_date) or table.columns_of(is_clock) or any(map(TIME, table.headings))
+        return table.find(context.options.column or "") is not None, bool(has_times), table.cells.size
+
+    longest = max(tables.values(), key=merit)
     alike = {name: table for name, table in tables.items() if table.headings == longest.headings}
     if len(tables) > 1:
         context.note(f"Of the sheets {listed(tables)}, the readings are taken from {listed(alike)}.")

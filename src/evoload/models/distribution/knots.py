@@ -84,6 +84,12 @@ def knots_about(forecast: np.ndarray, offsets: np.ndarray, floor: float | None) 
     return knots
 
 
+def spanning(knots: np.ndarray, low: float, high: float) -> np.ndarray:
+    """At least as wide as if any load from `low` to `high` were equally likely."""
+    even = low + (high - low) * np.array(KNOTS)
+    return np.sort(np.where(np.array(KNOTS) < 0.5, np.fmin(knots, even), np.fmax(knots, even)), axis=-1)
+
+
 def around_zero(offsets: np.ndarray) -> np.ndarray:
     """Knots less the forecast, in order, and such that the 80% band holds the forecast."""
     levels = np.array(KNOTS)
