@@ -131,7 +131,8 @@ def test_the_reference_is_that_of_the_code():
     written = runpy.run_path(str(ROOT / "scripts" / "write_commands.py"))
     assert written["PAGE"].read_text() == written["page"](), "run scripts/write_commands.py"
     assert sorted(re.findall(r"(?m)^::: .*\.(\w+)$", (ROOT / "docs" / "api.md").read_text())) == sorted(evoload.__all__)
-    routes = re.findall(r'@app\.(get|post|delete)\("(.*?)"', (SOURCE / "app" / "server" / "app.py").read_text())
+    server = "".join(file.read_text() for file in (SOURCE / "app" / "server").glob("*.py"))
+    routes = re.findall(r'@(?:app|router)\.(get|post|delete)\("(.*?)"', server)
     assert routes and all(f"`{verb.upper()} {path}" in (ROOT / "docs" / "http.md").read_text() for verb, path in routes)
 
 

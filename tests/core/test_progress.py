@@ -1,6 +1,9 @@
 """Progress on a terminal and in a log."""
 
 import sys
+from types import SimpleNamespace
+
+import numpy as np
 
 from evoload.core.progress import ConsoleProgress
 
@@ -12,13 +15,16 @@ def two_jobs():
             progress(label, done, 100)
 
 
-def test_a_log_gets_a_few_whole_lines(capsys):
+def test_a_log_gets_a_line_every_few_seconds_however_many_jobs_there_are(capsys, monkeypatch):
+    ticks = iter(np.arange(1000) / 30)
+    monkeypatch.setattr("evoload.core.progress.time", SimpleNamespace(monotonic=ticks.__next__))
+    monkeypatch.setattr(ConsoleProgress, "_last_line", -9.0)
     two_jobs()
-    assert capsys.readouterr().err == "  search: 0/100\n  search: 100/100\n  training: 0/100\n  training: 100/100\n"
+    assert [line.partition(":")[0] for line in capsys.readouterr().err.splitlines()] == ["  search", "  training"]
 
 
-def test_a_terminal_gets_one_bar_for_each_job(capsys, monkeypatch):
+def test_a_terminal_gets_one_bar_for_each_job_and_keeps_none(capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     two_jobs()
-    shown = [line.rpartition("\r")[2] for line in capsys.readouterr().err.rstrip("\n").split("\n")]
-    assert [line.partition("|")[0] for line in shown] == ["  search: 100%", "  training: 100%"]
+    shown = capsys.readouterr().err
+    assert "search: " in shown and "training: " in shown and "\n" not in shown

@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 Progress = Callable[[str, int, int], None]
 """Called with the name of the work, the units done, and the units in all."""
@@ -16,12 +16,14 @@ def silent(label: str, done: int, total: int) -> None:
 
 
 class ConsoleProgress:
-    """A tqdm bar where a person is watching. In a log, which cannot be redrawn, a line every few seconds."""
+    """Where a person is watching, a tqdm bar that goes when it is done. In a log, a line every few seconds."""
+
+    _last_line: ClassVar[float] = -_SECONDS_BETWEEN_LINES
+    """Shared, so that many short steps do not take a line each."""
 
     def __init__(self) -> None:
         self._label = ""
         self._bar: Any = None
-        self._last_line = 0.0
 
     def __call__(self, label: str, done: int, total: int) -> None:
         is_new = label != self._label
@@ -31,14 +33,14 @@ class ConsoleProgress:
 
             if is_new:
                 self._bar = None  # this closes a bar whose work ended early
-                self._bar = tqdm(desc=f"  {label}", unit="")
+                self._bar = tqdm(desc=f"  {label}", unit="", leave=False)
             self._bar.total = total
             self._bar.update(done - self._bar.n)
             if done >= total:
                 self._bar.close()
-        elif is_new or done >= total or time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES:
+        elif time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES:
             print(f"  {label}: {done}/{total}", file=sys.stderr, flush=True)
-            self._last_line = time.monotonic()
+            ConsoleProgress._last_line = time.monotonic()
 
 
 def _is_watched() -> bool:

@@ -28,7 +28,7 @@ def forecast_chart(meter: Meter, forecast: pd.DataFrame, unit: Unit, peak: PeakO
         reach = {"array": [unit.of(peak.q90 - peak.q50)], "arrayminus": [unit.of(peak.q50 - peak.q10)]}
         traces.append(mark | {"marker": {"size": 10, "symbol": "diamond"}, "error_y": reach | {"thickness": 1.2}})
     shown = max(len(forecast) // 2, _FEWEST_READINGS)
-    if stamps.iloc[0] - meter.end <= max(shown, len(forecast)) * meter.step:
+    if stamps.iloc[0] - meter.end <= max(shown, 2 * len(forecast) // 3) * meter.step:
         since = min(stamps.iloc[0] - shown * meter.step, meter.end - _FEWEST_READINGS * meter.step)
         recent = meter.load.loc[since : stamps.iloc[-1]]
         table = recent.rename("actual").rename_axis("timestamp").reset_index()

@@ -30,7 +30,7 @@ def dvc_files(
         "plots/backtest.csv": to_csv(overlay[["timestamp", "actual", "forecast"]], timezone),
         "plots/backtest.vl.json": _template("line", "temporal", lines),
         "plots/search.csv": to_csv(trials, timezone),
-        "plots/search.vl.json": _template("circle", "quantitative", strategies),
+        "plots/search.vl.json": _template("point", "quantitative", strategies),
     }
 
 
@@ -60,5 +60,6 @@ def _template(mark: str, x_type: str, colour: dict[str, Any]) -> str:
     x = {"field": "<DVC_METRIC_X>", "type": x_type, "title": "<DVC_METRIC_X_LABEL>"}
     y = {"field": "<DVC_METRIC_Y>", "type": "quantitative", "title": "<DVC_METRIC_Y_LABEL>", "scale": {"zero": False}}
     encoding = {"x": x, "y": y, "color": colour, "row": {"field": "rev", "title": None}}
+    encoding |= {"shape": {"field": colour["field"]}} if mark == "point" else {}  # strategies may share a candidate
     chart = {"title": "<DVC_METRIC_TITLE>", "data": {"values": "<DVC_METRIC_DATA>"}, "width": 600, "height": 250}
     return json.dumps(chart | {"mark": mark, "encoding": encoding}, indent=1)

@@ -38,9 +38,13 @@ def test_the_load_is_no_export_id_or_price(tmp_path, others):
 
 @pytest.mark.parametrize(
     ("column", "cause"),
-    [({"EUR/MWh": LOAD}, "price"), ({"Power (kW)": LOAD * np.where(np.arange(len(LOAD)) < 200, 1000, 1)}, "unit of")],
+    [
+        ({"EUR/MWh": LOAD}, "price"),
+        ({"Export kWh": LOAD, "Import kWh": ""}, "is export"),
+        ({"Power (kW)": LOAD * np.where(np.arange(len(LOAD)) < 200, 1000, 1)}, "unit of"),
+    ],
 )
-def test_prices_and_a_change_of_unit_are_refused(tmp_path, column, cause):
+def test_prices_export_alone_and_a_change_of_unit_are_refused(tmp_path, column, cause):
     with pytest.raises(EvoloadError, match=cause):
         read(tmp_path, {"time": HOURS} | column)
 

@@ -71,8 +71,11 @@ def load_columns(timed: Timed, wants_net: bool, context: Context) -> dict[int, i
     if any(words.PRODUCTION(headings[at]) for at in exports) and not _are_tariffs(table, best):
         best = [at for at in best if not words.IMPORT(headings[at])] or best
     rivals = [at for at in numeric if at not in exports and words.ENERGY(headings[at]) and not table.is_constant(at)]
+    rivals += [at for at in table.columns if not table.samples[at] and words.IMPORT(headings[at])]  # it is empty
     if best[0] in exports and (rivals := [at for at in rivals if not words.NOT_ELECTRICITY(headings[at])]):
-        text = f"{headings[best[0]]!r} is export, and {headings[rivals[0]]!r} may be no load either. Pass --column."
+        text = (
+            f"{headings[best[0]]!r} is export, and {headings[rivals[0]]!r} is empty, or may be no load. Pass --column."
+        )
         context.ask("column", text, table.name_of(rivals[0]))
     best = _without_rivals(table, best, context)
     unit = unit_in(headings[best[0]])
