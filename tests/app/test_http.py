@@ -64,6 +64,7 @@ def test_forecast_is_the_pipelines_in_json_and_csv_and_is_recorded(http, untouch
 def test_health_metrics_and_openapi(http):
     health = http.get("/health").json()
     (reason,) = health.pop("reasons")
+    assert health.pop("verdict") == {"level": "care", "heading": "Use this forecast with care", "reasons": [reason]}
     assert f"they end at {NEXT['timestamp']}" in reason and "evoload add" in reason
     assert health == {
         "status": "degraded",
@@ -73,7 +74,7 @@ def test_health_metrics_and_openapi(http):
         "readings_until": NEXT["timestamp"],
         "stale": True,
     }
-    assert http.get("/docs").status_code == 404
+    assert http.get("/redoc").status_code == 404 and "https://" not in http.get("/docs").text
     samples = [each for family in text_string_to_metric_families(http.get("/metrics").text) for each in family.samples]
     values = {(each.name, *each.labels.values()): each.value for each in samples}
     assert values["evoload_champion_version",] == 1
@@ -238,7 +239,7 @@ def test_paths_are_of_the_served_forecast_and_the_same_over_http_and_from_the_co
 def test_too_many_paths_are_refused_with_the_limit(http, monkeypatch):
     assert "10000" in http.get("/paths?n=10001").json()["detail"]
     assert [http.get(f"/paths?{bad}").status_code for bad in ("n=0", "n=many", "seed=-1")] == [422] * 3
-    monkeypatch.setattr("evoload.app.server.app._MOST_PATH_VALUES", 240)
+    monkeypatch.setattr("evoload.app.server.routes._MOST_PATH_VALUES", 240)
     assert http.get("/paths?n=10").is_success and "at most 10 paths" in http.get("/paths?n=11").json()["detail"]
 
 

@@ -12,11 +12,11 @@ from evoload.fleet.backtests import extended
 from evoload.fleet.plan import ReadSpan, plan_totals
 from evoload.fleet.reconciling import BaseForecast, reconcile
 from evoload.fleet.summing import Curve, total_meter
-from evoload.fleet.tree import MOST_METERS, Tree, check_size, totals_above
+from evoload.fleet.tree import MOST_METERS, MeterTree, check_size, totals_above
 from evoload.fleet.weights import MintWeights, mint_shares
 
 END, HOUR, DAY = pd.Timestamp("2024-06-03", tz="UTC"), timedelta(hours=1), timedelta(days=1)
-TWO = Tree({"a": ("total",), "b": ("total",)})
+TWO = MeterTree({"a": ("total",), "b": ("total",)})
 
 
 def span(late=0 * HOUR, step=HOUR, days=70):

@@ -75,9 +75,10 @@ def test_a_second_run_repeats_nothing_and_dvc_shows_metrics_and_plots(finished):
     root, _ = finished
     printed = invoke("run", cwd=root).stdout
     assert "Running stage" not in printed and "Champion:  version 1" in printed
-    assert "test.evoload.rmse" in call("dvc", "metrics", "show", cwd=root).stdout
+    assert "test_rmse_kw" in call("dvc", "metrics", "show", cwd=root).stdout
     call("dvc", "plots", "show", cwd=root)
-    assert "Validation error of each candidate" in (root / "dvc_plots/index.html").read_text()
+    plots = (root / "dvc_plots/index.html").read_text()
+    assert "Validation error of each candidate" in plots and '"temporal"' in plots and '"field": "strategy"' in plots
 
 
 def test_after_an_upgrade_every_stage_runs_again(project):
@@ -132,7 +133,7 @@ def test_a_named_model_is_scored_registered_and_served(project):
     assert found["registry"]["promoted"] and "ridge" in found["cross_validation"]["fold_02"]["scores"]
     assert set(pd.read_csv(project / "reports/forecast.csv")["model"]) == {"ridge"}
     page = (project / "reports/report.html").read_text()
-    assert 'ridge <span class="soft">(this model)' in page and "<td>evoload " not in page and "Diebold" in page
+    assert 'ridge <span class="soft">(this model)' in page and "<td>evoload " not in page and "chance (p " in page
 
 
 def test_where_the_trained_model_has_no_skill_a_baseline_is_registered_too_and_serves(project):

@@ -23,7 +23,7 @@ from evoload.fleet.long_table import coarsest_step, read_long_table, span_of
 from evoload.fleet.model import FleetManifest, FleetModel, totals_of
 from evoload.fleet.plan import plan_totals
 from evoload.fleet.summing import Curve
-from evoload.fleet.tree import TOP, Tree, check_size, totals_above
+from evoload.fleet.tree import TOP, MeterTree, check_size, totals_above
 from evoload.fleet.weights import errors_of, estimate_weights
 from evoload.meter.meter import Meter
 from evoload.meter.screen.suspicion import GOOD
@@ -85,7 +85,8 @@ def fit_fleet(
         The fleet's models.
 
     Raises:
-        EvoloadError: If a meter cannot be read or fitted, `parents` is no tree, or there are over 20,000 meters.
+        EvoloadError: If a meter cannot be read or fitted.
+        SettingsError: If `parents` is no tree of these meters, or there are over 20,000 of them.
         TrainingError: If training fails.
 
     Examples:
@@ -110,7 +111,7 @@ def fit_fleet(
     if unknown := parents.keys() - meters.keys() - set(parents.values()):
         raise SettingsError(f"parents: {listed(sorted(unknown))} is no meter of the table, and no total.")
     plan = plan_totals({name: span_of(meter) for name, meter in meters.items()})
-    tree = Tree({name: totals_above(name, parents, meters) for name in meters}).of(plan.covered)
+    tree = MeterTree({name: totals_above(name, parents, meters) for name in meters}).of(plan.covered)
     check_size(len(meters), tree.members)
 
     with spread_over(settings.scheduler):

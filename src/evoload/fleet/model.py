@@ -19,7 +19,7 @@ from evoload.fleet.long_table import read_long_table, span_of
 from evoload.fleet.plan import Plan, plan_totals
 from evoload.fleet.reconciling import BaseForecast, forecast_from, reconcile, total_label
 from evoload.fleet.summing import Curve, seconds_of, total_meter, with_stand_ins
-from evoload.fleet.tree import TOP, Tree, totals_above
+from evoload.fleet.tree import TOP, MeterTree, totals_above
 from evoload.fleet.weights import MintWeights
 from evoload.meter.grid import Moment
 from evoload.meter.meter import Meter
@@ -243,7 +243,7 @@ class FleetModel:
         covered = plan.covered - read.keys()
         meters = read | {name: meter for name, meter in self.last_weeks.items() if name in covered}
         names = dict.fromkeys([*self.manifest.meters, *read])
-        whole = Tree({name: totals_above(name, self.manifest.parents, names) for name in names})
+        whole = MeterTree({name: totals_above(name, self.manifest.parents, names) for name in names})
         tree, notes = whole.of(plan.covered), []
         totals = totals_of(tree, plan, meters)
         new = {name: each for name, each in (meters | totals).items() if name not in self.models}
@@ -271,8 +271,8 @@ class _FleetLayout:
     """One table's meters and totals."""
 
     plan: Plan
-    whole: Tree
-    tree: Tree
+    whole: MeterTree
+    tree: MeterTree
     """Of the meters that the totals cover."""
     meters: dict[str, Meter]
     totals: dict[str, Meter]
@@ -285,7 +285,7 @@ class _FleetLayout:
         return total_label(len(self.whole.members[total]) - len(members), len(self.absent.intersection(members)))
 
 
-def totals_of(tree: Tree, plan: Plan, meters: Mapping[str, Meter]) -> dict[str, Meter]:
+def totals_of(tree: MeterTree, plan: Plan, meters: Mapping[str, Meter]) -> dict[str, Meter]:
     """Each total as a meter, with TOP last."""
     curves, totals = {name: Curve.of_sound_readings(meters[name]) for name in tree.above}, {}
     for total, members in reversed(tree.members.items()):

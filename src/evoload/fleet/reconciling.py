@@ -15,7 +15,7 @@ import pandas as pd
 from evoload.core.durations import DAY, LONGEST_GAP
 from evoload.evaluation.quantiles import LEVELS
 from evoload.fleet.summing import Curve
-from evoload.fleet.tree import TOP, Tree
+from evoload.fleet.tree import TOP, MeterTree
 from evoload.fleet.weights import MintWeights
 from evoload.meter.meter import Meter
 from evoload.models.distribution.knots import HIGH, KNOT_SCORES, KNOTS, knots_about
@@ -82,7 +82,7 @@ class Adjustment:
 
 
 def reconcile(
-    tree: Tree, weights: MintWeights, base: Mapping[str, BaseForecast], stand_in: StandIn
+    tree: MeterTree, weights: MintWeights, base: Mapping[str, BaseForecast], stand_in: StandIn
 ) -> dict[str, Adjustment]:
     """For each forecast of a meter or a total in the tree. `base` has TOP's, whose period counts.
 

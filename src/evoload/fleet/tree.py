@@ -13,7 +13,7 @@ MOST_METERS, MOST_TOTALS = 20_000, 1_000
 
 
 @dataclass(frozen=True)
-class Tree:
+class MeterTree:
     above: Mapping[str, tuple[str, ...]]
     """For each meter, the totals that it counts in: its parent first, and TOP last."""
 
@@ -26,9 +26,9 @@ class Tree:
                 found.setdefault(total, []).append(meter)
         return found
 
-    def of(self, meters: Collection[str]) -> "Tree":
+    def of(self, meters: Collection[str]) -> "MeterTree":
         """Only these meters, and the totals that have any of them."""
-        return Tree({meter: totals for meter, totals in self.above.items() if meter in meters})
+        return MeterTree({meter: totals for meter, totals in self.above.items() if meter in meters})
 
 
 def totals_above(meter: str, parents: Mapping[str, str], meters: Collection[str]) -> tuple[str, ...]:

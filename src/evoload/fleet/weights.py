@@ -13,7 +13,7 @@ import pandas as pd
 
 from evoload.fleet.plan import Plan
 from evoload.fleet.summing import Curve, seconds_of
-from evoload.fleet.tree import Tree
+from evoload.fleet.tree import MeterTree
 
 _MOST_TIMES = 2500
 _FEWEST_TIMES = 10
@@ -34,7 +34,7 @@ class MintWeights:
     """For each total, the root mean square of that disagreement, in kW."""
 
 
-def estimate_weights(tree: Tree, plan: Plan, tested_errors: Callable[[str], Curve | None]) -> MintWeights:
+def estimate_weights(tree: MeterTree, plan: Plan, tested_errors: Callable[[str], Curve | None]) -> MintWeights:
     """From the latest errors of each meter and total on readings that its model had not seen."""
     edges, names = seconds_of(plan.grid)[-_MOST_TIMES - 1 :], [*tree.members, *tree.above]
     errors = np.full((len(names), len(edges) - 1), np.nan, np.float32)

@@ -47,7 +47,7 @@ from evoload.site.issuing import fallback_trouble, is_current
 from evoload.site.lifecycle import Site
 from evoload.site.stores.arrivals import ArrivalsError
 from evoload.site.stores.ledger import Ledger
-from evoload.site.verdict import Verdict, forecast_troubles, monitored_troubles, skill_trouble
+from evoload.site.verdict import ForecastVerdict, forecast_troubles, monitored_troubles, skill_trouble
 
 if TYPE_CHECKING:
     from evoload.project.data.voiding import Voided
@@ -78,7 +78,7 @@ class Status:
     registry_reachable: bool
     readings_until: pd.Timestamp
     stale: bool
-    verdict: Verdict
+    verdict: ForecastVerdict
     alerts: tuple[str, ...] = ()
     """The kinds of those troubles that the other fields do not show."""
 
@@ -218,8 +218,9 @@ class LiveSite:
 
     def roll_back(self, reason: str) -> int:
         """Return to the version that the champion took over from. Repeated, it goes further back."""
+        registry = self.registry()
         with alias_lock(self.project):
-            earlier = self.registry().predecessor()
+            earlier = registry.predecessor()
             self.promote(earlier, reason, rollback=True)
         return earlier
 
@@ -279,7 +280,7 @@ class LiveSite:
             troubles |= {kind: why for kind, why in forecast_troubles(served.forecast, *served.source).items() if why}
         except EvoloadError as error:
             troubles["forecast"] = f"No forecast can be made. {error}"
-        verdict = Verdict.of(troubles | {"stale": remedy})
+        verdict = ForecastVerdict.of(troubles | {"stale": remedy})
         kinds = tuple(dict.fromkeys(name.split()[0] for name, why in troubles.items() if why and name != "registry"))
         until = meter.end.tz_convert(meter.timezone)
         return Status(

@@ -20,7 +20,7 @@ from evoload.report.plots import Chart, over_time
 from evoload.report.units import Unit
 from evoload.site.monitoring.thresholds import SHORT_DAYS
 from evoload.site.stores.ledger import ISSUED, Event
-from evoload.site.verdict import Verdict
+from evoload.site.verdict import ForecastVerdict
 
 _MOVES = ("promotion", "rollback")
 _MOST_OTHER_EVENTS = 20
@@ -29,7 +29,7 @@ _MOST_OTHER_EVENTS = 20
 def render_live(
     report: Report,
     forecast: Forecast,
-    verdict: Verdict,
+    verdict: ForecastVerdict,
     past: pd.DataFrame | None,
     assessment: Mapping[str, Any] | None,
     events: Sequence[Event],

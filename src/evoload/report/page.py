@@ -36,7 +36,7 @@ from evoload.report.templating import render
 from evoload.report.trust import CHANCE, RULES, judge, with_gap
 from evoload.report.units import Unit
 from evoload.site.issuing import lacks_weather
-from evoload.site.verdict import Verdict, forecast_troubles, skill_trouble
+from evoload.site.verdict import ForecastVerdict, forecast_troubles, skill_trouble
 from evoload.training.search.trials import SearchResult
 
 MEANINGS = {
@@ -120,7 +120,9 @@ class Report:
             "parameters": _parameters(settings, in_project=version is not None) if settings else {},
         }
 
-    def render(self, forecast: Forecast, page: str = "report.html", verdict: Verdict | None = None, **more: Any) -> str:
+    def render(
+        self, forecast: Forecast, page: str = "report.html", verdict: ForecastVerdict | None = None, **more: Any
+    ) -> str:
         """Every figure of the opening is a view of `forecast`, so none can contradict another.
 
         The `verdict` is a live site's. Without one, it rests on the forecast and on this report's evidence.
@@ -153,13 +155,13 @@ class Report:
         }
         return render(page, **self._sections, **opening, **more)
 
-    def verdict(self, forecast: Forecast, stale: str | None = None) -> Verdict:
+    def verdict(self, forecast: Forecast, stale: str | None = None) -> ForecastVerdict:
         """For a page that no live site stands behind."""
         evidence, troubles = self._evidence, forecast_troubles(forecast, self.meter, self._model)
         if evidence.held_out and evidence.name == self._model.name and not self._sections["passed_over"]:
             best = {evidence.best_baseline: evidence.rmse(evidence.best_baseline)}
             troubles["skill"] = skill_trouble(evidence.rmse(evidence.name), best, "On its test period")
-        return Verdict.of(troubles | {"stale": stale})
+        return ForecastVerdict.of(troubles | {"stale": stale})
 
     def _suspects(self) -> list[dict[str, Any]]:
         """The latest stretches that are set aside, of those in the week before the readings end."""

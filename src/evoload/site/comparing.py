@@ -16,7 +16,7 @@ _SHORTEST, _LONGEST = 2 * DAY, 28 * DAY
 
 
 @dataclass(frozen=True)
-class Comparison:
+class VersionComparison:
     start: datetime
     end: datetime
     rmse: dict[int, float]
@@ -25,7 +25,7 @@ class Comparison:
     baseline_rmse: float
 
 
-def compare_versions(meter: Meter, serving: Model, versions: Mapping[int, Sequence[Model]]) -> Comparison | None:
+def compare_versions(meter: Meter, serving: Model, versions: Mapping[int, Sequence[Model]]) -> VersionComparison | None:
     """Score those with the step, horizon and gap of `serving`. None if there is none to score.
 
     Each version brings the model that would serve, and after it any that was fitted on fewer readings to test it.
@@ -46,4 +46,4 @@ def compare_versions(meter: Meter, serving: Model, versions: Mapping[int, Sequen
         return None
     last = tests[max(tests)]
     errors = {version: test.rmse(CHAMPION) for version, test in tests.items()}
-    return Comparison(start, meter.end, errors, last.best_baseline, last.rmse(last.best_baseline))
+    return VersionComparison(start, meter.end, errors, last.best_baseline, last.rmse(last.best_baseline))

@@ -73,7 +73,8 @@ class Site:
             The forecast, whose views are its table, paths, peaks and energy.
 
         Raises:
-            EvoloadError: If the champion cannot forecast this meter, or not from that far before the start.
+            GapError: If the start is too far from the readings.
+            EvoloadError: If the champion cannot forecast this meter.
         """
         model, version = self.registry.serving()
         when = when_to_forecast(When(start, day), from_now, model, self.meter, self.settings.live, self.now)

@@ -33,7 +33,7 @@ _CLEARLY_WORSE = 1.1
 _FEWEST_LIVE_DAYS = 7
 
 
-class Verdict(BaseModel, frozen=True):
+class ForecastVerdict(BaseModel, frozen=True):
     """Whether the forecast can be trusted, and if not, why and what to do."""
 
     level: Level
@@ -41,7 +41,7 @@ class Verdict(BaseModel, frozen=True):
     reasons: tuple[str, ...] = Field(description="Each cause with its remedy, the gravest first.")
 
     @classmethod
-    def of(cls, troubles: Mapping[str, str | None]) -> "Verdict":
+    def of(cls, troubles: Mapping[str, str | None]) -> "ForecastVerdict":
         grave = [why for kind in _UNRELIABLE if (why := troubles.get(kind))]
         reasons = tuple(dict.fromkeys([*grave, *filter(None, troubles.values())]))
         level: Level = "unreliable" if grave else "care" if reasons else "ok"

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from evoload.project.layout import Project
     from evoload.project.live import LiveSite
     from evoload.registry.registry import Move, Registry, Version
-    from evoload.site.comparing import Comparison
+    from evoload.site.comparing import VersionComparison
 
 _MOST_COMPARED = 10
 
@@ -244,7 +244,7 @@ def models(
         print("No model is registered yet. Run `evoload run`.")
 
 
-def _compare(site: "LiveSite", registry: "Registry", versions: list["Version"]) -> "Comparison | None":
+def _compare(site: "LiveSite", registry: "Registry", versions: list["Version"]) -> "VersionComparison | None":
     """The latest versions, and any with an alias. One whose files are gone is left out."""
     from evoload.site.comparing import compare_versions
     from evoload.site.issuing import with_calendar

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AwareDatetime, BaseModel, BeforeValidator, ConfigDict, Field, create_model
 
 from evoload.evaluation.quantiles import LEVELS
-from evoload.site.verdict import Verdict
+from evoload.site.verdict import ForecastVerdict
 
 Timestamp = Annotated[
     str, Field(description="ISO 8601 on the site's clock.", json_schema_extra={"format": "date-time"})
@@ -105,7 +105,7 @@ class Health(BaseModel):
     registry_reachable: bool
     readings_until: Timestamp
     stale: bool
-    verdict: Verdict
+    verdict: ForecastVerdict
     reasons: list[str] = Field(description="Why it is degraded; empty when it is ok.")
     alerts: list[str] = Field(
         default=[],

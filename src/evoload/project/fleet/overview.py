@@ -10,7 +10,7 @@ from evoload.project.fleet.meter_summary import MeterSummary
 from evoload.project.fleet.roster import Roster
 from evoload.project.fleet.store import MeterState
 from evoload.project.fleet.totals import Totals
-from evoload.site.verdict import Troubles, Verdict
+from evoload.site.verdict import ForecastVerdict, Troubles
 
 _DOUBTS = ("stale", "fallback", "set_aside")
 
@@ -60,7 +60,7 @@ class FleetOverview:
             found.append(f"It is in no total: {totals.plan.why_left_out(state.span)}.")
         return [*found, *(why for why in state.alerts.values() if why not in state.reason)]
 
-    def verdict(self, name: str) -> Verdict:
+    def verdict(self, name: str) -> ForecastVerdict:
         """As of this run. A peak or an excess is an alert about the load, and no doubt about its forecast."""
         state, totals = self.states[name], self.totals
         troubles: Troubles = {kind: why for kind, why in state.alerts.items() if kind in _DOUBTS}
@@ -70,7 +70,7 @@ class FleetOverview:
             troubles = {"forecast": state.line(name).message if state.failure else self.covers()}
         elif name == TOP and (totals.lacking() or totals.stood_in_for()):
             troubles["incomplete"] = self.covers()
-        return Verdict.of(troubles)
+        return ForecastVerdict.of(troubles)
 
     def names_by_alert(self) -> dict[str, list[str]]:
         found: dict[str, list[str]] = {}

@@ -9,7 +9,7 @@ from pydantic import BaseModel, TypeAdapter
 from evoload.core.config.settings import Settings
 from evoload.core.errors import SettingsError
 from evoload.core.wording import listed
-from evoload.fleet.tree import TOP, Tree, check_size
+from evoload.fleet.tree import TOP, MeterTree, check_size
 from evoload.project.fleet.sources import MeterSource
 from evoload.project.fleet.store import Store, safe_names
 
@@ -67,8 +67,8 @@ def roster_of(sources: Sequence[MeterSource], settings: Settings) -> Roster:
     return {name: Listed(safe_name=safe[name], **values) for name, values in (found | totals).items()}
 
 
-def tree_of(roster: Mapping[str, Listed]) -> Tree:
-    return Tree({name: each.above for name, each in roster.items() if not each.is_total})
+def tree_of(roster: Mapping[str, Listed]) -> MeterTree:
+    return MeterTree({name: each.above for name, each in roster.items() if not each.is_total})
 
 
 def save_roster(store: Store, roster: Roster) -> str:

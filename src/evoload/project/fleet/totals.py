@@ -12,7 +12,7 @@ from evoload.core.wording import counted
 from evoload.fleet.plan import Plan, plan_totals
 from evoload.fleet.reconciling import Adjustment, BaseForecast, forecast_from, reconcile, total_label
 from evoload.fleet.summing import Curve, total_meter
-from evoload.fleet.tree import TOP, Tree
+from evoload.fleet.tree import TOP, MeterTree
 from evoload.fleet.weights import estimate_weights
 from evoload.meter.meter import Meter
 from evoload.models.model import Model
@@ -53,13 +53,13 @@ class Totals:
     """The totals as the meters' readings now stand. A meter that has failed counts by its earlier readings."""
 
     plan: Plan
-    whole: Tree
-    tree: Tree
+    whole: MeterTree
+    tree: MeterTree
     """Of the meters that the totals cover."""
     states: Mapping[str, MeterState]
 
     @classmethod
-    def of(cls, whole: Tree, states: Mapping[str, MeterState]) -> "Totals | None":
+    def of(cls, whole: MeterTree, states: Mapping[str, MeterState]) -> "Totals | None":
         """None if no meter has a forecast."""
         spans = {name: span for name in whole.above if (span := states[name].span)}
         current = {name: span for name, span in spans.items() if not states[name].failure}
