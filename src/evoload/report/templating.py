@@ -21,7 +21,7 @@ from evoload.report.summary import p_number
 from evoload.report.units import KW, energy_text
 
 PLOTLY_FILE = "plotly.js"
-_ISO_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d[+-]\d\d:\d\d")
+_ISO_TIME = re.compile(r"(\bat )?(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d[+-]\d\d:\d\d)")
 
 
 def render(page: str, /, shares_plotly: bool = False, **context: Any) -> str:
@@ -69,7 +69,7 @@ def readable(sentence: str) -> Markup:
 
 def _time_in_words(found: re.Match[str]) -> str:
     with suppress(ValueError):
-        return when_text(datetime.fromisoformat(found[0]))
+        return ("on " if found[1] else "") + when_text(datetime.fromisoformat(found[2]))
     return found[0]
 
 

@@ -176,3 +176,8 @@ def test_work_on_a_half_day_says_nothing_of_the_holiday_after_it():
     meter = read_meter(pd.Series(10.0 + 30 * ((times.day_of_week < 5) & (times.hour // 8 == 1)), times, name="kW"))
     history = evoload.history_to_fit(meter, evoload.ForecastSettings(country="TR"))
     assert history.calendar.holiday[len(meter) - 1] == 0.5 and history.holiday[len(meter) : len(meter) + 24].min() == 1
+
+
+def test_a_huge_number_among_the_hours_is_no_time(tmp_path):
+    hours = [*(100 * HOURS.hour)[:-1], 123456879123456789]
+    assert_load(read(tmp_path, {"date": HOURS.date, "time": hours, "kW": LOAD}), LOAD[:-1])

@@ -175,21 +175,22 @@ def from_numbers(values: np.ndarray) -> Times | None:
     middle = float(np.median(present)) if len(present) else 0.0
     for per_second in (1, 1e3, 1e6, 1e9):
         if 3e8 < middle / per_second < 4.2e9:
-            return Times(_in_range(values / per_second), np.zeros(len(values)))
+            return Times(in_range(values / per_second), np.zeros(len(values)))
     if 29_000 < middle < 73_000:
         seconds = (values - _EXCEL_DAYS_TO_1970) * DAY
         minutes = 60 * np.round(seconds / 60)  # a day number is often cut to a few decimals
-        return Times(_in_range(minutes if np.nanmax(np.abs(seconds - minutes)) < 5 else seconds), values * np.nan)
+        return Times(in_range(minutes if np.nanmax(np.abs(seconds - minutes)) < 5 else seconds), values * np.nan)
     return None
 
 
-def _in_range(seconds: np.ndarray) -> np.ndarray:
+def in_range(seconds: np.ndarray) -> np.ndarray:
+    """NaN in place of a time that is centuries away."""
     return np.where((seconds > -5e9) & (seconds < 7e9), seconds, np.nan)
 
 
 def _native(index: pd.DatetimeIndex) -> Times:
     def seconds(stamps: pd.DatetimeIndex) -> np.ndarray:
-        return _in_range(np.where(stamps.isna(), np.nan, stamps.as_unit("ms").asi8 / 1000))
+        return in_range(np.where(stamps.isna(), np.nan, stamps.as_unit("ms").asi8 / 1000))
 
     wall = seconds(index.tz_localize(None))
     if index.tz is None:

@@ -272,7 +272,7 @@ def place_slots(
 
 def _without_timeless_rows(timed: Timed, chosen: int, context: Context) -> Timed:
     """Footers and empty rows go quietly. Rows that hold a number are counted, and many of them are an error."""
-    timeless = np.isnan(timed.axis)
+    timeless = np.isnan(dates.in_range(timed.axis))
     if not timeless.any():
         return timed
     if timeless.all():
