@@ -27,7 +27,7 @@ def test_run_ends_with_a_summary_and_no_library_noise(finished):
     _, done = finished
     assert "under the best baseline" in done.stdout and "reports/report.html" in done.stdout
     assert all(line.startswith("  ") for line in done.stderr.splitlines())
-    assert "training steps" in done.stderr
+    assert "evolving inputs: 0/" in done.stderr  # a stage's first step; a later one shows only after some seconds
 
 
 def test_flows_show_their_steps_and_leave_a_summary(finished):

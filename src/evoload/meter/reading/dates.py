@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, tzinfo
 from functools import lru_cache
 
 import numpy as np
@@ -195,16 +195,13 @@ def _native(index: pd.DatetimeIndex) -> Times:
     wall = seconds(index.tz_localize(None))
     if index.tz is None:
         return Times(wall, wall * np.nan)
-    names = (
-        found
-        for pattern in (r"zoneinfo/([\w/+-]+)'", r"'(\w+/[\w/+-]+)'")
-        for found in re.findall(pattern, repr(index.tz))
-    )
-    return Times(
-        wall,
-        wall - seconds(index),
-        zone=getattr(index.tz, "key", None) or getattr(index.tz, "zone", None) or next(names, "UTC"),
-    )
+    return Times(wall, wall - seconds(index), zone=_name_of(index.tz))
+
+
+def _name_of(zone: tzinfo) -> str:
+    """zoneinfo and pytz each have an attribute for it. dateutil shows only the file that it was read from."""
+    in_file = re.search(r"(?:zoneinfo/|')(?!/)([\w/+-]+)'", repr(zone)) if "tzfile" in repr(zone) else None
+    return str(getattr(zone, "key", None) or getattr(zone, "zone", None) or (in_file[1] if in_file else "UTC"))
 
 
 def _range_starts(text: pa.Array, sample: list[str]) -> tuple[pa.Array, bool]:

@@ -272,8 +272,7 @@ def _aged_files(location: Location) -> list[tuple[_Age, Path]]:
     ):
         raise SettingsError(
             f"Cannot read this {type(location).__name__}. Give a path, a table of pandas, Polars or Arrow, or a "
-            "list of "
-            "either."
+            "list of either."
         )
     aged = []
     for place, path in enumerate(location):

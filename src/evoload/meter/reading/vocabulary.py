@@ -90,9 +90,8 @@ FORECAST = Words("max min maximum minimum peak_demand", "forecast predict progno
 NOT_LOAD = Words(
     r"€ \$ £ % ° eur usd gbp chf ct hz pf q\d k\d m3 therms? gas gaz water heat k?varh? k?vah? "
     r"rate status flag code co_2 year month weekday unnamed duration pas length qualit\w* version",
-    "cost price preis prix precio prezzo prijs kosten (?<!energie.)importes?\\b(?!.*wh) importo betrag react reatt "
-    "blind volt intensit "
-    "ampere frequen holiday carbon factor faktor multipli напряжен 电压 電圧",
+    r"cost price preis prix precio prezzo prijs kosten (?<!energie.)importes?\b(?!.*wh) importo betrag react reatt "
+    "blind volt intensit ampere frequen holiday carbon factor faktor multipli напряжен 电压 電圧",
 )
 NOT_ELECTRICITY = Words(r"gas gaz water wasser m3 therms? ccf k?varh? k?vah? q\d k\d", "react reatt blind")
 GAS_OR_WATER_UNIT = Words("m3 therms? ccf hcf gal gallons")
