@@ -10,7 +10,7 @@ import sys
 import tarfile
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -77,3 +77,12 @@ def finish(result: dict[str, Any]) -> None:
     """With --json the last line is the result; otherwise it is indented for reading."""
     rounded = json.loads(json.dumps(result), parse_float=lambda text: float(f"{float(text):.4g}"))
     print(json.dumps(rounded, indent=None if "--json" in sys.argv else 1))
+
+
+def run_named(tasks: Mapping[str, Callable[[], Any]]) -> None:
+    """Run the tasks that the command line names, or else all, and print their results."""
+    results = {}
+    for chosen in [name for name in tasks if name in sys.argv] or tasks:
+        results[chosen] = tasks[chosen]()
+        log(f"{chosen}: {results[chosen]}")
+    finish(results)

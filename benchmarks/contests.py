@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import data, finish, log, peak_megabytes
+from common import data, log, peak_megabytes, run_named
 
 import evoload
 
@@ -142,8 +142,4 @@ SETS: dict[str, Callable[[], dict[str, Any]]] = {
 }
 
 if __name__ == "__main__":
-    results = {}
-    for chosen in [name for name in SETS if name in sys.argv] or SETS:
-        results[chosen] = SETS[chosen]()
-        log(f"{chosen}: {results[chosen]}")
-    finish(results)
+    run_named(SETS)

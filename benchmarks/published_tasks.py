@@ -3,14 +3,13 @@
 python benchmarks/published_tasks.py [gfc14] [gfc12] [hamelin] [--json]
 """
 
-import sys
 from collections.abc import Callable
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import data, finish, log
+from common import data, log, run_named
 
 import evoload
 
@@ -79,8 +78,4 @@ def hamelin() -> dict[str, Any]:
 TASKS: dict[str, Callable[[], dict[str, Any]]] = {"gfc14": gfc14, "gfc12": gfc12, "hamelin": hamelin}
 
 if __name__ == "__main__":
-    results = {}
-    for chosen in [name for name in TASKS if name in sys.argv] or TASKS:
-        results[chosen] = TASKS[chosen]()
-        log(f"{chosen}: {results[chosen]}")
-    finish(results)
+    run_named(TASKS)

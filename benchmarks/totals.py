@@ -6,14 +6,13 @@ The top is held against `evoload.fit` on the summed load, and each meter against
 `ranking` adds 16% to one of the 36 buildings for its last month, each in turn, and finds its place by excess.
 """
 
-import sys
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import data, finish, log
+from common import data, run_named
 from sites import geometric_mean, load_sites
 
 import evoload
@@ -111,8 +110,4 @@ TASKS: dict[str, Callable[[], dict[str, Any]]] = {
 }
 
 if __name__ == "__main__":
-    results = {}
-    for chosen in [name for name in TASKS if name in sys.argv] or TASKS:
-        results[chosen] = TASKS[chosen]()
-        log(f"{chosen}: {results[chosen]}")
-    finish(results)
+    run_named(TASKS)

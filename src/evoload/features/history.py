@@ -153,7 +153,10 @@ class History:
 
     @cached_property
     def _observance(self) -> np.ndarray:
-        """For lesser days and for whole holidays. Work on a half day or a bridge day says nothing of the second."""
+        """Two rows: how far the site keeps any special day, and how far it keeps whole holidays.
+
+        They are kept apart because a site that works on a half day or a bridge day may still close on the holiday.
+        """
         return np.stack([self._observed(0), self._observed(MOSTLY_OFF)])
 
     def _observed(self, least_share: float) -> np.ndarray:

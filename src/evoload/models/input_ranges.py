@@ -1,4 +1,4 @@
-"""Keeping inputs near what a model has seen. Nothing tells what one would do that lies far beyond it."""
+"""Clipping inputs that lie far outside the values that a model was fitted on, where its forecast is unfounded."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -17,7 +17,7 @@ def input_ranges(meter: Meter) -> dict[str, tuple[float, float]]:
 
 
 def within_reach(meter: Meter, ranges: Ranges) -> Meter:
-    """With no input further outside its range than that range is wide."""
+    """Clip each input to its range, widened on both sides by its own width: 10 to 20 allows 0 to 30."""
 
     def held(table: pd.DataFrame) -> pd.DataFrame:
         limits = {name: (2 * low - high, 2 * high - low) for name, (low, high) in ranges.items() if name in table}

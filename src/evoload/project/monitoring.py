@@ -10,12 +10,13 @@ from evoload.analysis.energy.expected import excess_alert
 from evoload.core.errors import NoChampionError
 from evoload.meter.intake import set_aside_trouble
 from evoload.meter.screen.suspicion import KINDS
-from evoload.project.alerts.events import alert, announce, deliver
+from evoload.project.alerts.events import alert, deliver
 from evoload.project.alerts.watchdog import watch
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 from evoload.project.locks import alias_lock
 from evoload.project.models.edits import has_been_trained
+from evoload.project.models.promoting import announce_champion
 from evoload.registry.lookup import MOVED_OUTSIDE
 from evoload.site.checkup import examine, record_findings
 from evoload.site.monitoring.drift import Assessment
@@ -53,13 +54,13 @@ def reconsider(project: Project) -> Assessment | None:
 
 
 def _record_outside_move(live: LiveSite) -> None:
-    """Put a champion into the ledger that is not the last one there. Whoever is moving the alias now records it."""
+    """Record a change of champion that was made in MLflow. While evoload is promoting one, it records that itself."""
     with suppress(TimeoutError), alias_lock(live.project, wait=False):
         champion, events = live.champion(), live.ledger.events(_EVENTS_SEARCHED)
         last = next((each.details.get("version") for each in events if each.kind in ("promotion", "rollback")), None)
         if not champion.trouble and last not in (None, champion.version):
-            sentence = f"Version {champion.version} is the champion: {MOVED_OUTSIDE}."
-            announce(live.project, "promotion", sentence, version=champion.version, previous=last)
+            assert champion.version is not None  # a champion without trouble is a registered one
+            announce_champion(live.project, champion.version, last, MOVED_OUTSIDE)
 
 
 def _with_retrain_settled(found: Assessment, live: LiveSite) -> Assessment:

@@ -263,9 +263,9 @@ class Registry:
         from mlflow.types.schema import AnyType
 
         task, stamp = model.manifest.task, ColSpec("string", "timestamp")
-        names = dict.fromkeys([*task.known_ahead, *task.sensors, *(each.text for each in model.manifest.headings)])
+        names = [*_NEEDED, *task.known_ahead, *task.sensors, *(each.text for each in model.manifest.headings)]
         # With a type, MLflow would refuse times that are not text, and numbers that happen to be whole.
-        inputs = [ColSpec(AnyType(), name, required=name in _NEEDED) for name in dict.fromkeys([*_NEEDED, *names])]
+        inputs = [ColSpec(AnyType(), name, required=name in _NEEDED) for name in dict.fromkeys(names)]
         params = [ParamSpec("day", "string", ""), ParamSpec("start", "string", "")]
         params.append(ParamSpec("quantiles", "double", list(LEVELS.values()), (-1,)))
         outputs = [stamp, *(ColSpec("double", name) for name in ("forecast", *LEVELS)), ColSpec("string", "model")]

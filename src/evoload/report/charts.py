@@ -100,11 +100,8 @@ def _marked_readings(table: pd.DataFrame, meter: Meter, beside: pd.Series, unit:
     """The line of the sound readings, and any crosses. These stay on the scale of that line and of `beside`."""
     is_suspect = np.zeros(len(table), bool)
     if not meter.keep_faults:
-        is_suspect = (
-            table["timestamp"]
-            .isin(meter.load.dropna().index.intersection(meter.load.index[meter.screening.reasons > 0]))
-            .to_numpy()
-        )
+        set_aside = meter.load[meter.screening.reasons > 0].dropna()
+        is_suspect = table["timestamp"].isin(set_aside.index).to_numpy()
     sound, suspect = table["actual"].mask(is_suspect), table[is_suspect].tail(_MOST_STEPS)
     readings = _readings(_coarser(table.assign(actual=sound)), meter.timezone, unit)
     if suspect.empty:

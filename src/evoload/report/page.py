@@ -156,7 +156,7 @@ class Report:
         return render(page, **self._sections, **opening, **more)
 
     def verdict(self, forecast: Forecast, stale: str | None = None) -> ForecastVerdict:
-        """For a page that no live site stands behind."""
+        """Judge the forecast for a saved report, which has no monitor or running service to ask."""
         evidence, troubles = self._evidence, forecast_troubles(forecast, self.meter, self._model)
         if evidence.held_out and evidence.name == self._model.name and not self._sections["passed_over"]:
             best = {evidence.best_baseline: evidence.rmse(evidence.best_baseline)}

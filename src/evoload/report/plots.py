@@ -62,7 +62,7 @@ def times(stamps: pd.Series | pd.DatetimeIndex, timezone: str) -> list[str]:
 
 @lru_cache(maxsize=8)
 def _times(seconds: bytes, timezone: str) -> list[str]:
-    """A fleet's meters share theirs."""
+    """Cached, because the pages of a fleet's meters all label the same times."""
     instants = pd.DatetimeIndex(np.frombuffer(seconds, "datetime64[s]"), tz="UTC").as_unit("ns")
     clock = instants.tz_convert(timezone).tz_localize(None)
     first, second = (clock.tz_localize(timezone, ambiguous=np.full(len(clock), dst)) for dst in (True, False))

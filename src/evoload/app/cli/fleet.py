@@ -84,7 +84,7 @@ def fleet(
 
 
 def holds_fleet(folder: Path) -> bool:
-    """Or the backup of one, as a clone does."""
+    """Whether the folder is a fleet's, or a git clone that holds a fleet's backup."""
     return any((folder / name / "fleet.json").is_file() for name in (".evoload", "backup"))
 
 
@@ -147,10 +147,9 @@ def fleet_settings(params: Path | None, flags: dict[str, dict[str, Any]], worker
     values = upgraded_params(load_settings(params)).model_dump(exclude_unset=True) if params else {}
     values |= {block: values.get(block, {}) | chosen for block, chosen in flags.items()}
     values["drift"] = {"max_age": None} | values.get("drift", {})
-    if Path(
-        pretrained := values.get("forecast", {}).get("pretrained") or "none"
-    ).is_dir():  # a later run may start elsewhere
-        values["forecast"]["pretrained"] = str(Path(pretrained).resolve())
+    weights = Path(values.get("forecast", {}).get("pretrained") or "none")
+    if weights.is_dir():  # its full path is stored, as a later run may start in another folder
+        values["forecast"]["pretrained"] = str(weights.resolve())
     settings = Settings.parse(values | ({} if workers is None else {"workers": workers}))
     allow_learners(settings.train.learners, None, (params or Path()).parent, Path.cwd())
     check_settings(settings)

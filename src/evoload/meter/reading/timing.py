@@ -54,7 +54,7 @@ class Timed:
 
     @property
     def holds_days(self) -> bool:
-        """Whether its times are only dates. One alone is, if it is written without a time of day."""
+        """Whether each row stands for a day. A single row at midnight does only if it shows no time of day."""
         wall, written = self.times.wall, [self.table.samples[at] for at in self.spent]
         is_bare = len(written) == 1 and not any(map(has_time, written[0]))
         return self.elapsed is None and not np.any(wall % DAY) and (np.ptp(wall) > 0 or is_bare)

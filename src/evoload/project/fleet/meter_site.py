@@ -30,7 +30,7 @@ from evoload.meter.reading.context import Context
 from evoload.meter.withdrawals import Ruling
 from evoload.models.forecast import Forecast
 from evoload.models.period import Day
-from evoload.project.alerts.events import ProjectLedger, announce
+from evoload.project.alerts.events import ProjectLedger
 from evoload.project.data.posted import readings_series
 from evoload.project.data.voiding import Voided, announced, ruling_on
 from evoload.project.fleet.arrived import Arrived
@@ -44,6 +44,7 @@ from evoload.project.locks import alias_lock, raw_lock
 from evoload.project.models.champion import why_broken
 from evoload.project.models.edits import Edits
 from evoload.project.models.follower import Cause, ServingModel
+from evoload.project.models.promoting import announce_champion
 from evoload.project.models.versions import Champion
 from evoload.registry.lookup import Target, registry_state
 from evoload.registry.provenance import Provenance
@@ -168,8 +169,7 @@ class MeterSite(LiveSite):
             if (previous := registry.alias()) == version:
                 return False
             registry.mlflow.promote(version, reason, rollback)
-        sentence = f"Version {version} is the champion{' again' if rollback else ''}: {reason.rstrip('.')}."
-        announce(self.project, "rollback" if rollback else "promotion", sentence, version=version, previous=previous)
+        announce_champion(self.project, version, previous, reason, rollback)
         return True
 
     def _add(self, new: pd.Series, replace: bool) -> Added:

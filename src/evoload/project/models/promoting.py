@@ -18,9 +18,16 @@ def promote(project: Project, registry: Registry, version: int, reason: str, rol
         previous = registry.champion()
         if not move_alias(project, registry, version, reason, rollback):
             return False
-        sentence = f"Version {version} is the champion{' again' if rollback else ''}: {reason.rstrip('.')}."
-        announce(project, "rollback" if rollback else "promotion", sentence, version=version, previous=previous)
+        announce_champion(project, version, previous, reason, rollback)
     return True
+
+
+def announce_champion(
+    project: Project, version: int, previous: int | None, reason: str, rollback: bool = False
+) -> None:
+    """Tell the ledger and the webhook that a person has changed the champion."""
+    sentence = f"Version {version} is the champion{' again' if rollback else ''}: {reason.rstrip('.')}."
+    announce(project, "rollback" if rollback else "promotion", sentence, version=version, previous=previous)
 
 
 def move_alias(project: Project, registry: Registry, version: int, reason: str, rollback: bool = False) -> bool:
