@@ -1,9 +1,9 @@
 """Run one peer library on one prepared building. This runs in the peers' own environment, which has no evoload.
 
-    python run_peer.py NAME INPUT.parquet OUTPUT.npy [SECONDS]
+    python run_peer.py NAME INPUT.parquet OUTPUT.npy SECONDS
 
 The input has the load with its gaps filled from the past (`y`), evoload's calendar, and `is_test` and `is_origin`.
-With SECONDS the peer is tuned for that long, and the output has its quantiles too: (origins, leads, 5).
+The peer is tuned for SECONDS. The output has its forecast and its quantiles: (origins, leads, 5).
 """
 
 import logging
@@ -74,19 +74,15 @@ def mlforecast(table: pd.DataFrame, **chosen: Any) -> pd.Series:
     return model.predict(HORIZON, new_df=stretches(table, 3 * WEEK, 0)[columns], X_df=future)["forecast"]
 
 
-def neural(name: str, table: pd.DataFrame, **chosen: Any) -> pd.Series:
+def nhits(table: pd.DataFrame, **chosen: Any) -> pd.Series:
     import torch
-    from neuralforecast import NeuralForecast, models
+    from neuralforecast import NeuralForecast
     from neuralforecast.losses.pytorch import HuberLoss
+    from neuralforecast.models import NHITS
 
     torch.set_num_threads(1)
     inputs = ["hour_sin", "hour_cos", "off", "holiday"]
-    sizes = (
-        {"encoder_hidden_size": 64, "decoder_hidden_size": 64, "windows_batch_size": 64}
-        if name == "LSTM"
-        else {"windows_batch_size": 256}
-    )
-    network = getattr(models, name)(
+    network = NHITS(
         h=HORIZON,
         input_size=WEEK,
         futr_exog_list=inputs,
@@ -97,21 +93,41 @@ def neural(name: str, table: pd.DataFrame, **chosen: Any) -> pd.Series:
         enable_progress_bar=False,
         enable_model_summary=False,
         enable_checkpointing=False,
-        **sizes | {"scaler_type": "standard"} | chosen,
+        windows_batch_size=256,
+        **{"scaler_type": "standard"} | chosen,
     )
     model, columns = NeuralForecast([network], freq=1), ["unique_id", "ds", "y", *inputs]
     model.fit(training(table)[columns])
     future = stretches(table, 0, HORIZON)[["unique_id", "ds", *inputs]]
-    return model.predict(stretches(table, WEEK, 0)[columns], futr_df=future)[name]
+    return model.predict(stretches(table, WEEK, 0)[columns], futr_df=future)["NHITS"]
 
 
-def mstl(table: pd.DataFrame) -> pd.Series:
-    """It has nothing to carry over from a fit, so it is fitted at each origin, on eight weeks. It takes no calendar."""
-    from statsforecast import StatsForecast
-    from statsforecast.models import MSTL
+def autogluon(table: pd.DataFrame) -> np.ndarray:
+    """The models of its preset `medium_quality` that need no download, weighed on the last week before the test.
 
-    model = StatsForecast([MSTL([24, WEEK])], freq=1, n_jobs=1)
-    return model.forecast(HORIZON, stretches(table, 8 * WEEK, 0)[["unique_id", "ds", "y"]])["MSTL"]
+    The other peers' budget is too short to train them, so it gets a minute.
+    """
+    import torch
+    from autogluon.timeseries import TimeSeriesPredictor
+
+    def series(rows: pd.DataFrame) -> pd.DataFrame:
+        names = {"unique_id": "item_id", "time": "timestamp", "y": "target"}
+        rows = rows[[*names, *CALENDAR]].rename(columns=names).astype(dict.fromkeys(CALENDAR, float))
+        return rows.assign(timestamp=rows["timestamp"].dt.tz_localize(None))
+
+    torch.set_num_threads(1)
+    predictor = TimeSeriesPredictor(
+        prediction_length=HORIZON, known_covariates_names=CALENDAR, quantile_levels=LEVELS, verbosity=0
+    )
+    models: dict[str, Any] = {name: {"n_jobs": 1} for name in ("SeasonalNaive", "ETS", "Theta")}
+    models |= {"RecursiveTabular": {}, "DirectTabular": {}}
+    predictor.fit(
+        series(training(table)), hyperparameters=models, time_limit=60, num_val_windows=7, refit_every_n_windows=None
+    )
+    print(f"autogluon: {predictor.model_names()}", file=sys.stderr)
+    future = series(stretches(table, 0, HORIZON)).drop(columns="target")
+    found = predictor.predict(series(stretches(table, 6 * WEEK, 0)), known_covariates=future)
+    return np.maximum(found[["mean", *map(str, LEVELS)]].to_numpy(float).reshape(-1, HORIZON, 1 + len(LEVELS)), 0)
 
 
 def openstef(table: pd.DataFrame, **chosen: Any) -> pd.DataFrame:
@@ -164,16 +180,12 @@ def tuned(peer: str, table: pd.DataFrame, seconds: float) -> np.ndarray:
 PEERS: dict[str, Callable[..., pd.Series | pd.DataFrame]] = {
     "openstef": openstef,
     "mlforecast": mlforecast,
-    "nhits": lambda table, **chosen: neural("NHITS", table, **chosen),
-    "lstm": lambda table: neural("LSTM", table),
-    "mstl": mstl,
+    "nhits": nhits,
 }
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     logging.disable(logging.CRITICAL)
-    peer, source, target, *budget = sys.argv[1:]
+    peer, source, target, seconds = sys.argv[1:]
     site = pd.read_parquet(source)
-    np.save(
-        target, tuned(peer, site, float(*budget)) if budget else PEERS[peer](site).to_numpy(float).reshape(-1, HORIZON)
-    )
+    np.save(target, autogluon(site) if peer == "autogluon" else tuned(peer, site, float(seconds)))

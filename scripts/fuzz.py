@@ -1,6 +1,6 @@
 """Coverage-guided fuzzing of evoload's own parsers. It needs `pip install atheris`, and is no part of the tests.
 
-    python benchmarks/fuzz.py CORPUS_FOLDER [-max_total_time=600] [-timeout=10] [-rss_limit_mb=2000]
+    python scripts/fuzz.py CORPUS_FOLDER [-max_total_time=600] [-timeout=10] [-rss_limit_mb=2000]
 
 Put small meter files, NEM12, Green Button and JSON replies into the folder first. Any outcome but a meter or an
 `EvoloadError` stops it, and the input is written to a file.
