@@ -5,6 +5,7 @@ import yaml
 from support import ROOT
 
 from evoload.core.config.settings import Settings, load_settings
+from evoload.core.config.unused import changed_budgets
 from evoload.core.durations import format_duration, format_horizon, parse_duration
 from evoload.core.errors import SettingsError
 from evoload.registry.tracking import flatten
@@ -55,3 +56,12 @@ def test_durations():
     assert parse_duration("15min") == timedelta(seconds=900)
     assert format_duration(parse_duration("168h")) == "7d"
     assert [format_horizon(timedelta(hours=hours)) for hours in (24, 36, 21 * 24)] == ["24h", "36h", "21d"]
+
+
+def test_only_the_strategy_may_be_none_beside_a_model_that_has_no_search():
+    settings = Settings.parse({"search": {"strategy": "none", "population": 7}, "train": {"folds": 3}})
+    assert changed_budgets(settings) == ["search.population"]
+    assert changed_budgets(Settings.parse({"search": {"strategy": "random"}})) == ["search.strategy"]
+    # No other key takes this word today, so it is put in unchecked.
+    search = settings.search.model_copy(update={"fitness": "none"})
+    assert changed_budgets(settings.model_copy(update={"search": search})) == ["search.population", "search.fitness"]

@@ -12,7 +12,9 @@ _FOR_EVERY_MODEL = ("search.trial_seconds", "train.folds")
 def changed_budgets(settings: Settings) -> list[str]:
     """The keys of `search` and `train` that are not at their defaults, and that only the blend uses."""
     changed = settings.model_dump(include={"search", "train"}, exclude_defaults=True)
-    keys = [f"{block}.{key}" for block, values in changed.items() for key in values if values[key] != "none"]
+    keys = [f"{block}.{key}" for block, values in changed.items() for key in values]
+    if settings.search.strategy == "none":  # this asks for no search, which suits every model
+        keys.remove("search.strategy")
     return [key for key in keys if key not in _FOR_EVERY_MODEL]
 
 
