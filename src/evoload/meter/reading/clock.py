@@ -1,6 +1,7 @@
 """Settle the clock: from the times that a file shows to UTC."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -82,14 +83,7 @@ def to_utc(wall: np.ndarray, offset: np.ndarray, zone: str | None) -> Placed:
         return Placed(wall - np.nan_to_num(offset), np.zeros(len(wall), bool))
     # Clocks change on the quarter hour, so it is enough to look each quarter up once.
     codes, quarters = pd.factorize(wall // 900 * 900)
-    index = stamps_of(quarters)
-    summer, winter = (
-        index.tz_localize(zone, ambiguous=np.full(len(index), first), nonexistent="NaT") for first in (True, False)
-    )
-    skipped = summer.isna()
-    early, late = np.sort(
-        [np.where(skipped, np.nan, each.as_unit("s").asi8 - quarters) for each in (summer, winter)], 0
-    )
+    early, late = _shifts_to_utc(quarters.astype(float).tobytes(), zone)
     utc = np.where(naive, wall + early[codes], wall - offset)
     in_repeat = (late > early)[codes] & naive
     # The moment of the change may be on the old clock: 01:45, 02:00, 01:15. It is the start of the second turn.
@@ -110,6 +104,15 @@ def to_utc(wall: np.ndarray, offset: np.ndarray, zone: str | None) -> Placed:
     lone = np.zeros(len(wall), bool)
     lone[repeated[(repeats == 1) & ~second & ~np.isin(wall[repeated] // DAY, wall[between] // DAY)]] = True
     return Placed(utc, lone)
+
+
+@lru_cache(maxsize=2)  # several stages, and each channel of a file, ask about the same times
+def _shifts_to_utc(wall_bytes: bytes, zone: str) -> np.ndarray:
+    """The least and the most seconds to add to each time. They differ if it comes twice; NaN if it is skipped."""
+    wall = np.frombuffer(wall_bytes)
+    index = stamps_of(wall)
+    zoned = (index.tz_localize(zone, ambiguous=is_summer, nonexistent="NaT") for is_summer in (True, False))
+    return np.sort([np.where(each.isna(), np.nan, each.as_unit("s").asi8 - wall) for each in zoned], 0)
 
 
 def note_clock_changes(placed: Placed, wall: np.ndarray, values: np.ndarray, context: Context) -> None:
