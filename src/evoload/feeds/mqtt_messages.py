@@ -11,7 +11,7 @@ import pandas as pd
 
 from evoload import __version__
 from evoload.core.config.feeds import MqttSettings
-from evoload.core.durations import DAY
+from evoload.core.durations import DAY, HOUR
 from evoload.feeds.mqtt import MqttMessage
 from evoload.feeds.secrets import expanded
 from evoload.meter.text import iso_text
@@ -35,7 +35,7 @@ def messages(
     running = int(np.clip(stamps.searchsorted(now, "right") - 1, 0, None))
     facts = {"start": texts[0], "unit": "kW", "model": table["model"].iloc[0], "issued": now.isoformat("T", "seconds")}
     watts = dict(zip(texts, (1000 * table["forecast"]).round().astype(int).tolist(), strict=True))
-    lasts = max(stamps[-1] + step - now, DAY + DAY / 24)
+    lasts = max(stamps[-1] + step - now, DAY + HOUR)
     found = [
         MqttMessage(topic, _attributes(table, step, facts | ({"attribution": credit} if credit else {})), lasts=lasts),
         MqttMessage(f"{topic}/emhass", _compact({"load_power_forecast": watts}), lasts=lasts),
@@ -48,9 +48,9 @@ def messages(
 
 def _attributes(table: pd.DataFrame, step: timedelta, facts: dict[str, str]) -> str:
     """Home Assistant's recorder drops larger attributes, so a long forecast is averaged to longer steps."""
-    for merged in (
-        each for each in range(1, len(table) + 1) if each == 1 or not DAY % (each * step) or each * step > DAY
-    ):
+    for merged in range(1, len(table) + 1):
+        if merged > 1 and merged * step < DAY and DAY % (merged * step):  # a step under a day must divide it
+            continue
         means = table[list(_SERIES)].groupby(np.arange(len(table)) // merged).mean()
         series = {column: _rounded(means[column]) for column in _SERIES}
         text = _compact(facts | {"step_seconds": round((merged * step).total_seconds())} | series)
@@ -68,7 +68,7 @@ def _discovery(prefix: str, topic: str, name: str, lasts: timedelta) -> MqttMess
         "json_attributes_topic": topic,
         "unit_of_measurement": "kW",
         "device_class": "power",
-        "expire_after": round(lasts / timedelta(hours=1) + 0.5) * 3600,
+        "expire_after": round(lasts / HOUR + 0.5) * 3600,
         "device": {"identifiers": [key], "name": name, "model": "evoload", "sw_version": __version__},
     }
     return MqttMessage(f"{prefix}/sensor/{key}/config", _compact(sensor))

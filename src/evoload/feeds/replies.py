@@ -142,7 +142,7 @@ class Part:
         """Its readings at the step of those held, if it has any, and what is wrong with the rows that are left out."""
         bad_rows: list[str] = []
         held = self.held
-        zone = self.held.timezone if self.held else None
+        zone = held.timezone if held else None
         new = read_reply(self.file, self.options, self.shown, zone, self.finest_step, bad_rows, self.channels)
         if held is not None and new is not None and new.step < held.step and not held.step % new.step:
             coarser = self.options.model_copy(update={"resolution": format_duration(held.step)})
@@ -155,7 +155,7 @@ class Part:
         return new, bad_rows
 
     def remember(self) -> None:
-        """Let later replies lean on what this one showed. A reply that was refused must not be leant on."""
+        """Keep what this reply showed, for reading later ones. Do not call it for a reply that was refused."""
         self.state.layouts, self.state.date_order = self.shown.layouts, self.shown.date_order
 
     def _step_of(self, new: Meter) -> timedelta:

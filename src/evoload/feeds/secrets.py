@@ -127,7 +127,7 @@ def _secrets_in(place: Place, text: str) -> list[str]:
     written_out = VARIABLE.sub(" ", text)
     if name in ("url", "webhook"):  # a key may be a part of the host or the path, or a parameter under any name
         found += _generated_keys(_ID_PARAMETER.sub("", written_out))
-    elif {"headers", "params"} & set(place) and not _names_an_id(name):
+    elif {"headers", "params"} & set(place) and not name.lower().endswith("id"):
         found += _generated_keys(written_out)
     if _names_a_secret(name, text) and not VARIABLE.search(text):
         found += text.split()[-1:]  # a first word, such as Bearer, is no secret
@@ -138,10 +138,6 @@ def _secrets_in(place: Place, text: str) -> list[str]:
 
 def _generated_keys(text: str) -> list[str]:
     return [word for word in re.findall(r"[\w-]+", text) if _RANDOM.search(word)]
-
-
-def _names_an_id(name: str) -> bool:
-    return name.lower().endswith("id")
 
 
 def _names_a_secret(name: str, value: str) -> bool:

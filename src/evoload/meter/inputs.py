@@ -42,17 +42,6 @@ class Input:
         return cls(str(series.name), True, series.index.as_unit("s").asi8.astype(float), series.to_numpy(float))
 
 
-def input_table(
-    inputs: list[Input], edges: np.ndarray, index: pd.DatetimeIndex, under: pd.DataFrame | None = None
-) -> pd.DataFrame:
-    """The mean of each input in each interval. Later files overwrite earlier ones, and all overwrite `under`."""
-    columns = {} if under is None else {name: values.reindex(index).to_numpy() for name, values in under.items()}
-    for each in inputs:
-        values = aligned(each, edges)
-        columns[each.name] = np.where(np.isnan(values), columns.get(each.name, np.nan), values)
-    return pd.DataFrame(columns, index) if columns else pd.DataFrame()
-
-
 def as_table(inputs: list[Input]) -> pd.DataFrame:
     """A column for each input, at its own times."""
     columns: dict[str, pd.Series] = {}

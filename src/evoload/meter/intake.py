@@ -37,7 +37,7 @@ class Added:
     @property
     def set_aside(self) -> int:
         """How many of the readings that were added or corrected the site cannot have drawn."""
-        return int(_set_aside(self.meter).index.isin(self.times).sum())
+        return int(self.meter.load.index[self.meter.screening.is_gross].isin(self.times).sum())
 
 
 def take_in(
@@ -70,8 +70,8 @@ def take_in(
 
 
 def set_aside_trouble(meter: Meter, among: pd.DatetimeIndex | None = None) -> str | None:
-    """Sentences, if any reading is set aside `among` these, or by default in the last week, which forecasts lean on."""
-    load = _set_aside(meter)
+    """Describe the readings that are set aside `among` these times, or by default in the last week."""
+    load = meter.load[meter.screening.is_gross]
     load = load[load.index >= meter.end - WEEK if among is None else load.index.isin(among)]
     if load.empty:
         return None
@@ -80,7 +80,3 @@ def set_aside_trouble(meter: Meter, among: pd.DatetimeIndex | None = None) -> st
         f"{load.index[0].tz_convert(meter.timezone).isoformat()}, such as {load.iloc[0]:,.6g} kW. No forecast uses "
         "them. Check the unit and the sign, and send them again; if they are real, run `evoload void SPAN --undo`."
     )
-
-
-def _set_aside(meter: Meter) -> pd.Series:
-    return meter.load[meter.screening.is_gross]

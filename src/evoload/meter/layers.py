@@ -12,7 +12,7 @@ import pandas as pd
 
 from evoload.core.durations import FORECAST_REACH
 from evoload.core.errors import UnreadableFileError
-from evoload.meter.inputs import Input, input_table
+from evoload.meter.inputs import Input, aligned
 from evoload.meter.meter import Meter
 from evoload.meter.reading import limits
 
@@ -39,14 +39,18 @@ def with_readings(meter: Meter, newer: Meter) -> Meter:
 
 
 def with_inputs(meter: Meter, inputs: list[Input], reach: timedelta | None = None) -> Meter:
-    """The meter with these inputs over its own, on its grid, up to `reach` past its end."""
+    """The meter with these inputs over its own, on its grid, up to `reach` past its end. The later input wins."""
     if not inputs:
         return meter
     latest = max((each.times.max() for each in inputs if len(each.times)), default=0.0)
     beyond = min(timedelta(seconds=max(latest - meter.end.timestamp(), 0)) + FORECAST_REACH, reach or _LONGEST_REACH)
     grid = meter.grid(max(beyond // meter.step, len(meter.known_ahead) - len(meter)) + 1)
-    table = input_table(inputs, grid.as_unit("s").asi8.astype(float), grid[:-1], under=meter.known_ahead)
-    return replace(meter, known_ahead=table)
+    edges, starts = grid.as_unit("s").asi8.astype(float), grid[:-1]
+    columns = {name: values.reindex(starts).to_numpy() for name, values in meter.known_ahead.items()}
+    for each in inputs:
+        values = aligned(each, edges)
+        columns[each.name] = np.where(np.isnan(values), columns.get(each.name, np.nan), values)
+    return replace(meter, known_ahead=pd.DataFrame(columns, starts))
 
 
 def check_room_for_inputs(meter: Meter, names: Collection[str]) -> None:

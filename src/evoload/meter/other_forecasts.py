@@ -81,6 +81,7 @@ def _in_utc(times: Times, context: Context, in_order: bool) -> pd.DatetimeIndex:
     """An origin repeats from row to row, so in the hour that the clock repeats it is taken as the earlier."""
     first, where = np.unique(times.wall - np.nan_to_num(times.offset), return_index=True, return_inverse=True)[1:]
     rows = slice(None) if in_order else first
-    seconds = to_utc(np.nan_to_num(times.wall[rows]), times.offset[rows], context.zone).utc + 0 * times.wall[rows]
+    wall = times.wall[rows]
+    seconds = np.where(np.isnan(wall), np.nan, to_utc(np.nan_to_num(wall), times.offset[rows], context.zone).utc)
     seconds = seconds if in_order else seconds[where]
     return stamps_of(np.nan_to_num(seconds)).tz_localize("UTC").where(~np.isnan(seconds))

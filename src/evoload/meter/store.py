@@ -23,10 +23,9 @@ _SERIES, _INPUTS = "meter.parquet", "inputs.parquet"
 
 def meter_table(meter: Meter) -> pd.DataFrame:
     """The table that is stored and that the expectations check."""
-    load = meter.load.to_numpy()
     flags = meter.flags
     faults = {KINDS[flag]: flags == flag for flag in range(GAP, len(KINDS))}
-    return pd.DataFrame({"timestamp": meter.load.index, "load_kw": load, **faults})
+    return pd.DataFrame({"timestamp": meter.load.index, "load_kw": meter.load.to_numpy(), **faults})
 
 
 def _facts_of(meter: Meter) -> str:

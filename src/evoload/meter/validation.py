@@ -51,8 +51,7 @@ def validate(table: pd.DataFrame, suites: Path, docs: Path | None = None) -> lis
             gx.ValidationDefinition(name=file.stem, data=batch, suite=suite)
         )
         results = definition.run(batch_parameters={"dataframe": table}, result_format="SUMMARY").results
-        for result in results:
-            checks.append(_check(file.name, result, table, batch))
+        checks += [_check(file.name, result, table, batch) for result in results]
     if docs is not None:
         build_data_docs(context, docs)
     return checks

@@ -17,6 +17,7 @@ from evoload.meter.grid import to_utc
 from evoload.meter.meter import Meter, Withdrawal
 from evoload.meter.screen.suspicion import GAP
 
+Action = Literal["void", "confirm", "restore"]
 _SET_THE_VALUES = {"unit", "column", "meter", "cumulative", "resolution", "timezone", "stamp", "clock"}
 """The reading options whose change would give the same readings other values, or other times."""
 
@@ -24,7 +25,7 @@ _SET_THE_VALUES = {"unit", "column", "meter", "cumulative", "resolution", "timez
 class Ruling(BaseModel, frozen=True):
     """The user's word on some stored readings. It does not reach other values that come later for the same times."""
 
-    action: Literal["void", "confirm", "restore"]
+    action: Action
     """`confirm` overrules the screen too. `restore` only ends a withdrawal, of readings that were posted again."""
     at: datetime
     start: datetime
@@ -35,9 +36,7 @@ class Ruling(BaseModel, frozen=True):
     """The options that gave those values. Under other options, the ruling holds for the whole span."""
 
     @classmethod
-    def on(
-        cls, action: Literal["void", "confirm", "restore"], load: pd.Series, meter: Meter, options: ReadingOptions
-    ) -> "Ruling":
+    def on(cls, action: Action, load: pd.Series, meter: Meter, options: ReadingOptions) -> "Ruling":
         """`load` has the values, at a run of the meter's intervals."""
         end = meter.grid(1)[meter.position(load.index[-1]) + 1]
         values = tuple(None if np.isnan(each) else each for each in load.tolist())

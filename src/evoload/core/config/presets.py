@@ -55,6 +55,6 @@ Budget = TypeVar("Budget", SearchBudget, TrainBudget)
 
 def overridden(budget: Budget, *sections: BaseModel) -> Budget:
     """The preset's budget, with whatever the user has set in its place."""
-    chosen = {field.name: getattr(section, field.name) for section in sections for field in fields(budget)
-              if getattr(section, field.name, None) is not None}  # fmt: skip
+    names = {field.name for field in fields(budget)}
+    chosen = {name: value for section in sections for name, value in section if name in names and value is not None}
     return replace(budget, **chosen)

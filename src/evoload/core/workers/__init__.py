@@ -4,8 +4,7 @@ Internal. Read job.py first, and then running.py.
 """
 
 from evoload.core.workers.job import Failure, Job, Result, run_here, succeeded
-from evoload.core.workers.memory import release_memory
-from evoload.core.workers.processes import ONE_THREAD, REUSE_MEMORY, import_without, stop_idle_workers
+from evoload.core.workers.processes import ONE_THREAD, REUSE_MEMORY, import_without, release_memory, stop_idle_workers
 from evoload.core.workers.running import in_this_process, run_all, run_jobs, running_with
 
 __all__ = [

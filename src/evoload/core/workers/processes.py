@@ -5,6 +5,7 @@ job, so that a second fit pays neither for importing TensorFlow nor for tracing.
 """
 
 import atexit
+import ctypes
 import os
 import sys
 import threading
@@ -122,6 +123,14 @@ def stop_idle_workers() -> None:
     with suppress(Empty):
         while True:
             _idle.get_nowait().kill()
+
+
+def release_memory() -> None:
+    """Hand back what Arrow and glibc have kept for reuse, before work that needs memory in other sizes."""
+    if arrow := sys.modules.get("pyarrow"):
+        arrow.default_memory_pool().release_unused()
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL("libc.so.6").malloc_trim(0)
 
 
 # The rest runs inside a worker.

@@ -89,8 +89,8 @@ def _pages(asked: Fetch, first: URL, address: URL, page: _Page) -> Iterator[Repl
     joined.unlink(missing_ok=True)
     seen = {address}
     size = empty_pages = 0
-    unread, fault = None, None
     while True:
+        unread = None
         empty_pages = 0 if page.file else empty_pages + 1
         if page.file:
             size += page.file.stat().st_size
@@ -99,11 +99,9 @@ def _pages(asked: Fetch, first: URL, address: URL, page: _Page) -> Iterator[Repl
                     yield Reply(joined)
                 page.file.replace(joined)
         if page.fault or page.next is None or empty_pages >= _MOST_EMPTY_PAGES:
-            unread = None
             fault = page.fault
             break
         try:
-            unread = None
             address = _with_secrets(asked, on_same_server(address, page.next), first)
             if address in seen:
                 raise SourceError("Its pages lead round in a circle. Check the url, or ask for one larger page.")

@@ -115,10 +115,9 @@ def _limit(connection: sqlalchemy.Connection, deadline: float) -> None:
     """Read only, until the deadline. The session keeps its zone, so a query returns what its author saw."""
     if connection.dialect.name == "postgresql":
         connection.exec_driver_sql("SET TRANSACTION READ ONLY")
-        setting = "SELECT set_config('statement_timeout', :limit, true)"
-        connection.execute(
-            sqlalchemy.text(setting), {"limit": str(max(1, round(1000 * (deadline - time.monotonic()))))}
-        )
+        setting = sqlalchemy.text("SELECT set_config('statement_timeout', :limit, true)")
+        milliseconds = max(1, round(1000 * (deadline - time.monotonic())))
+        connection.execute(setting, {"limit": str(milliseconds)})
     elif connection.dialect.name == "sqlite":
         driver = connection.connection.driver_connection
         assert driver is not None

@@ -11,6 +11,7 @@ from evoload.core.wording import counted
 from evoload.meter.reading import vocabulary as words
 from evoload.meter.reading.clock import show
 from evoload.meter.reading.context import Context
+from evoload.meter.reading.dates import DAY
 from evoload.meter.reading.table import Table
 from evoload.meter.reading.timing import Timed
 from evoload.meter.reading.units import in_kilos, unit_in
@@ -85,17 +86,16 @@ def check_register_beside(timed: Timed, column: int, kwh: np.ndarray, context: C
 def check_one_unit(starts: np.ndarray, values: np.ndarray, heading: str, context: Context) -> None:
     """A load whose low, middle and high values all move by a thousand times has had its unit changed."""
     is_sized = np.abs(values) > 0
-    if heading == "load_kw" or not is_sized.any() or np.ptp(sizes := np.log10(np.abs(values[is_sized]))) < _THOUSAND[0]:
-        return None  # in evoload's own layout, the screen sets such readings aside
-    times = starts[is_sized]
+    if heading == "load_kw":  # in evoload's own layout, the screen sets such readings aside
+        return None
+    times, sizes = starts[is_sized], np.log10(np.abs(values[is_sized]))
+    if not len(sizes) or np.ptp(sizes) < _THOUSAND[0]:
+        return None
     for at in np.argsort(-np.abs(np.diff(sizes)))[:_JUMPS_TRIED] + 1:
-        first, last = np.searchsorted(times, times[at] + np.array([-1, 1]) * 7 * 86400)
+        first, last = np.searchsorted(times, times[at] + np.array([-1, 1]) * 7 * DAY)
         sides = sizes[first:at], sizes[at:last]
-        if (
-            min(map(len, sides)) >= 7
-            and min(times[at] - times[0], times[-1] - times[at]) >= 86400
-            and min(map(np.ptp, sides))
-        ):
+        has_a_day_each_side = min(times[at] - times[0], times[-1] - times[at]) >= DAY
+        if has_a_day_each_side and all(len(side) >= 7 and np.ptp(side) for side in sides):
             shifts = np.abs(np.subtract(*(np.quantile(side, [0.1, 0.5, 0.9]) for side in sides)))
             if np.all((shifts > _THOUSAND[0]) & (shifts < _THOUSAND[1])):
                 text = f"the unit of {heading!r} seems to change by a thousand times at {show(times[at])} UTC."
@@ -127,8 +127,8 @@ def readings_among(timed: Timed, values: np.ndarray, context: Context) -> np.nda
     """Which rows are readings or true gaps: not totals, fillers, or a row that only opens the file."""
     kept = ~_totals(timed.axis, values, context) & ~_fillers(timed.axis, values, context)
     opens = len(values) > _LEAST_PARTS and np.isnan(values[0]) and not np.isnan(values[[1, -1]]).any()
-    if opens and timed.step is None and timed.times.marks != "start" and not np.any(timed.times.wall[[0, -1]] % 86400):
-        kept[0] = np.diff(timed.axis[:2])[0] >= 86400 or context.options.stamp == "start"
+    if opens and timed.step is None and timed.times.marks != "start" and not np.any(timed.times.wall[[0, -1]] % DAY):
+        kept[0] = np.diff(timed.axis[:2])[0] >= DAY or context.options.stamp == "start"
     return kept
 
 
@@ -147,7 +147,7 @@ def _totals(axis: np.ndarray, values: np.ndarray, context: Context) -> np.ndarra
     outsized = sizes[extra] > _OUTSIZED * max(np.quantile(sizes[own], 0.99), 1e-12)
     for row, at, is_outsized in zip(extra, np.searchsorted(axis[own], axis[extra]), outsized, strict=True):
         # A total spans whole days, or the whole file.
-        ends = np.flatnonzero((axis[own] - axis[row]) % 86400 == 0) if len(extra) * len(own) < 1e8 else np.array([at])
+        ends = np.flatnonzero((axis[own] - axis[row]) % DAY == 0) if len(extra) * len(own) < 1e8 else np.array([at])
         spans = [(at, np.append(ends, len(own))), (at + 1, np.append(ends + 1, 0))]
         parts = np.concatenate(
             [np.abs(sums[last] - sums[first])[np.abs(last - first) >= _LEAST_PARTS] for first, last in spans]

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from evoload.meter.reading.context import Context
+from evoload.meter.reading.context import Context, Stamp
 from evoload.meter.reading.vocabulary import MONTHS, plain
 
 DAY = 86400  # seconds
@@ -47,7 +47,7 @@ class Times:
     """NaN where a cell holds no time."""
     offset: np.ndarray
     """Seconds ahead of UTC; NaN where the cell does not say."""
-    marks: str | None = None
+    marks: Stamp | None = None
     """'start' where cells hold a range, 'end' where they show 24:00."""
     zone: str | None = None
     """Only of times that came as aware datetimes. 'UTC' if they have an offset and no name."""
@@ -156,7 +156,7 @@ def parse_clocks(cells: pd.Series) -> Times:
     return Times(seconds[codes], offset[codes], _marks(seconds, is_range))
 
 
-def _marks(seconds: np.ndarray, is_range: bool) -> str | None:
+def _marks(seconds: np.ndarray, is_range: bool) -> Stamp | None:
     return "start" if is_range else "end" if DAY in seconds else None
 
 
@@ -224,9 +224,8 @@ def _days(text: pa.Array, context: Context) -> np.ndarray:
     encoded = pc.dictionary_encode(text)
     written = encoded.dictionary.to_pylist()
     readings = [_readings_of_date(cell) for cell in written]
-    order = _date_order(
-        {cell: each for cell, each in zip(written, readings, strict=True) if each and "any" not in each}, context
-    )
+    in_doubt = {cell: each for cell, each in zip(written, readings, strict=True) if each and "any" not in each}
+    order = _date_order(in_doubt, context)
     return np.array([each.get("any", each.get(order, np.nan)) for each in readings], dtype=np.float64)[encoded.indices]
 
 

@@ -165,7 +165,7 @@ def _read_each(location: Location, read: Callable[[Timed, Context], Download], c
     sources = _unpacked(location, context)
     done: dict[int, Download] = {}
     passed_over: dict[int, OtherSupplyError] = {}
-    # The longest goes first, and an ambiguous one gets a second turn: a short file leans on what the others showed.
+    # The longest goes first, and an ambiguous one gets a second turn: a short file needs what the others showed.
     turns = sorted(range(len(sources)), key=lambda at: -len(sources[at][1].content))
     for turn, at in enumerate([*turns, *range(len(sources))]):
         if at in done or at in passed_over:
@@ -265,17 +265,14 @@ def _aged_files(location: Location) -> list[tuple[_Age, Path]]:
     """Each file with a key that sorts by age: its place in a list, its number in a project, or when it was saved."""
     if isinstance(location, str | os.PathLike):
         location = [location]
-    if (
-        not isinstance(location, list | tuple)
-        or not location
-        or not all(isinstance(each, str | os.PathLike) for each in location)
-    ):
+    paths = location if isinstance(location, list | tuple) else []
+    if not paths or not all(isinstance(each, str | os.PathLike) for each in paths):
         raise SettingsError(
             f"Cannot read this {type(location).__name__}. Give a path, a table of pandas, Polars or Arrow, or a "
             "list of either."
         )
     aged = []
-    for place, path in enumerate(location):
+    for place, path in enumerate(paths):
         files = sorted(list_files(Path(path).expanduser()), key=lambda file: file.stat().st_mtime)
         pauses = np.diff([file.stat().st_mtime for file in files], prepend=0) > _SAME_DOWNLOAD_SECONDS
         for file, batch in zip(files, np.cumsum(pauses).tolist(), strict=True):

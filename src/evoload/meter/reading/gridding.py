@@ -95,9 +95,8 @@ def on_grid(part: Intervals, grid: Grid, context: Context) -> np.ndarray:
     nearest = np.searchsorted(edges, starts + step / 2, side="right") - 1
     one_each = np.all(np.abs(lengths - step) <= 0.05 * step) and np.all(np.diff(nearest) > 0)
     if one_each and (part.regular or np.all(np.abs(edges[nearest] - starts) < OFF_GRID * step)):
-        placed[nearest] = (
-            kw if np.array_equal(lengths, np.diff(edges)[nearest]) else kw * lengths / np.diff(edges)[nearest]
-        )
+        grid_lengths = np.diff(edges)[nearest]
+        placed[nearest] = kw if np.array_equal(lengths, grid_lengths) else kw * lengths / grid_lengths
         if np.any(moved := edges[nearest] != starts):
             context.note(f"{counted(int(moved.sum()), 'reading')} off the grid moved to the nearest interval.")
         return placed

@@ -204,9 +204,8 @@ def _input(
         runs = pd.Series(values).groupby(keys).last()
         newest = runs.groupby(level=1).last()
         times, values = newest.index.as_unit("s").asi8.astype(float), newest.to_numpy()
-    return Input(
-        name, known_ahead, times, values, None if heading == name else Heading(name, heading, factor, offset), runs
-    )
+    renamed = None if heading == name else Heading(name, heading, factor, offset)
+    return Input(name, known_ahead, times, values, renamed, runs)
 
 
 def _to_celsius(values: np.ndarray, heading: str, example: str, context: Context) -> tuple[float, float]:

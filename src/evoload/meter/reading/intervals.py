@@ -11,7 +11,7 @@ from evoload.meter.reading import units
 from evoload.meter.reading.channels import Channel
 from evoload.meter.reading.checks import check_one_unit, check_register_beside, readings_among
 from evoload.meter.reading.clock import Placed, newest_of_repeats, note_clock_changes, to_utc, usual_gap, without_strays
-from evoload.meter.reading.context import Context, Layout
+from evoload.meter.reading.context import Context, Layout, Stamp
 from evoload.meter.reading.dates import DAY
 from evoload.meter.reading.numbers import without_codes
 from evoload.meter.reading.registers import energy_between, is_cumulative
@@ -124,16 +124,13 @@ def _with_whole_days(timed: Timed, layout: Layout, context: Context) -> Timed:
     times = timed.times
     if (usual_gap(times.wall) if len(times.wall) > 1 else layout.step) != DAY or timed.elapsed is not None:
         return timed
+    no_offset = np.full(len(times.wall), np.nan)
     if np.all(times.wall % DAY >= DAY - 60):
-        times = replace(
-            times,
-            wall=times.wall // DAY * DAY,
-            offset=times.offset * np.nan if context.zone else times.offset,
-            marks="start",
-        )
+        offset = no_offset if context.zone else times.offset
+        times = replace(times, wall=times.wall // DAY * DAY, offset=offset, marks="start")
     if not np.any(times.wall % DAY) and np.all(times.offset == 0) and context.zone not in (None, "UTC"):
         context.note(f"Days that are stamped at midnight UTC are read as those dates in {context.zone}.")
-        times = replace(times, offset=times.offset * np.nan)
+        times = replace(times, offset=no_offset)
     return replace(timed, times=times)
 
 
@@ -202,8 +199,8 @@ def _day_lengths(starts: np.ndarray, zone: str | None) -> np.ndarray:
     return np.asarray(ends.as_unit("s").asi8 - stamps.asi8, dtype=float)
 
 
-def _stamp(timed: Timed, distinct: np.ndarray, layout: Layout, context: Context) -> str:
-    """Whether the times mark the 'start' or the 'end' of their intervals."""
+def _stamp(timed: Timed, distinct: np.ndarray, layout: Layout, context: Context) -> Stamp:
+    """Whether the times mark the start or the end of their intervals."""
     if context.options.stamp and not (context.options.stamp == "end" and timed.times.marks == "start"):
         return context.options.stamp
     if context.options.stamp:
@@ -224,9 +221,8 @@ def _stamp(timed: Timed, distinct: np.ndarray, layout: Layout, context: Context)
         )
     elif timed.times.marks == "end":
         context.note("Times mark the end of each interval.")
-    stamp = timed.times.marks or layout.stamp or ("end" if whole_days else "start")
-    layout.stamp = "end" if stamp == "end" else "start"
-    return stamp
+    layout.stamp = timed.times.marks or layout.stamp or ("end" if whole_days else "start")
+    return layout.stamp
 
 
 def register_intervals(register: Register, context: Context) -> Intervals:

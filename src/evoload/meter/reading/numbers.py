@@ -70,9 +70,8 @@ def parse_numbers(
     grouped = pc.match_substring_regex(
         text, rf"^[-+]?\d{{1,3}}({thousands}\d{{2,3}})*{thousands}\d{{3}}(\{decimal}\d*)?$"
     )
-    text = pc.replace_substring(
-        pc.if_else(grouped, pc.replace_substring_regex(text, thousands, ""), text), decimal, "."
-    )
+    text = pc.if_else(grouped, pc.replace_substring_regex(text, thousands, ""), text)
+    text = pc.replace_substring(text, decimal, ".")
     valid = pc.match_substring_regex(text, _PLAIN)
     values = pc.cast(pc.if_else(valid, text, "nan"), pa.float64()).to_numpy(zero_copy_only=False).copy()
     values[np.abs(values) > 1e30] = np.nan
@@ -96,9 +95,8 @@ def without_codes(values: np.ndarray, heading: str, context: Context, is_load: b
     high = np.zeros(len(values), bool) if is_load else np.isin(values, _CODES)
     if not (low | high).any() or not len(others := values[~low & ~high & ~np.isnan(values)]):
         return values
-    is_code = (low & (values < 2 * others.min())) | (
-        high & (values > _FAR_ABOVE * np.abs(others).max()) & (others.max() > 1)
-    )
+    is_far_above = (values > _FAR_ABOVE * np.abs(others).max()) & (others.max() > 1)
+    is_code = (low & (values < 2 * others.min())) | (high & is_far_above)
     if is_code.any():
         cells = counted(int(is_code.sum()), "cell")
         context.note(f"{cells} of {heading!r} held a code such as {values[is_code][0]:g}, and count as missing.")

@@ -69,9 +69,9 @@ def list_files(path: Path) -> list[Path]:
     """The file itself, or the data files directly in a folder."""
     if not path.exists():
         raise UnreadableFileError(f"{path}: there is no such file. Check the path.")
-    files = (
-        sorted(file for file in path.iterdir() if file.is_file() and is_data(file.name)) if path.is_dir() else [path]
-    )
+    files = [path]
+    if path.is_dir():
+        files = sorted(file for file in path.iterdir() if file.is_file() and is_data(file.name))
     if not files:
         raise UnreadableFileError(f"{path}: this folder holds no meter files. Put at least one in it.")
     if len(files) > limits.FILES or sum(file.stat().st_size for file in files) > limits.FILE_BYTES:

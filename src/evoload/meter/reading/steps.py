@@ -82,10 +82,8 @@ def _regimes(gaps: np.ndarray, base: float) -> np.ndarray:
     """The step in force at each gap. It changes only with a long run of equal gaps."""
     starts = np.flatnonzero(np.diff(gaps, prepend=-1) != 0)
     sizes, steps = np.diff(starts, append=len(gaps)), gaps[starts]
-    weighty = (sizes >= ROWS_TO_SHOW_A_STEP) | (
-        (sizes >= _SHORT_RUN) & (sizes * steps >= _SHORT_RUN_SHARE * gaps.sum())
-    )
-    firm = np.flatnonzero(weighty & np.isin(steps, STEPS))
+    fills_much_time = (sizes >= _SHORT_RUN) & (sizes * steps >= _SHORT_RUN_SHARE * gaps.sum())
+    firm = np.flatnonzero(((sizes >= ROWS_TO_SHOW_A_STEP) | fills_much_time) & np.isin(steps, STEPS))
     if set(steps[firm]) <= {base}:
         return np.full(len(gaps), base)
     latest_firm = np.maximum(np.searchsorted(firm, np.arange(len(starts)), side="right") - 1, 0)

@@ -105,9 +105,8 @@ class Table:
     def name_of(self, index: int) -> str:
         """The heading, with a number where several columns share it."""
         heading = self.headings[index]
-        return (
-            f"{heading} #{self.headings[: index + 1].count(heading)}" if self.headings.count(heading) > 1 else heading
-        )
+        number = self.headings[: index + 1].count(heading)
+        return f"{heading} #{number}" if self.headings.count(heading) > 1 else heading
 
 
 def check_size(rows: int, columns: int, context: Context) -> None:

@@ -11,7 +11,7 @@ from evoload.core.wording import counted, listed
 from evoload.meter.grid import on_clock
 from evoload.meter.reading import dates
 from evoload.meter.reading import vocabulary as words
-from evoload.meter.reading.context import Context
+from evoload.meter.reading.context import Context, Stamp
 from evoload.meter.reading.dates import DAY, Times, has_time, is_clock, is_date
 from evoload.meter.reading.numbers import is_number
 from evoload.meter.reading.table import Table
@@ -132,7 +132,7 @@ def _with_heading(times: Times, heading: str) -> Times:
         shift = re.search(r"(?i)(?:utc|gmt) ?([+-])(\d\d?):?(\d\d)?", heading)
         seconds = int(f"{shift[1]}1") * (3600 * int(shift[2]) + 60 * int(shift[3] or 0)) if shift else 0
         times = replace(times, offset=np.full(len(times.wall), float(seconds)))
-    marks = "end" if _marks_end(heading) else "start" if words.START(heading) else None
+    marks: Stamp | None = "end" if _marks_end(heading) else "start" if words.START(heading) else None
     return replace(times, marks=times.marks or marks)
 
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from evoload.meter.screen.suspicion import FOREVER, Reason, Suspicion, by_day, suspect_on_arrival
+from evoload.meter.screen.suspicion import FOREVER, Reason, Suspicion, by_day, of_day_before, suspect_on_arrival
 
 _HABIT_DAYS = 28
 """Runs within this time of each other can make a habit."""
@@ -28,12 +28,9 @@ _LOW = 0.05
 def find_flat(load: np.ndarray, sound: np.ndarray, day_steps: int) -> list[Suspicion]:
     """`sound` is the load without the values that the site cannot have drawn, which must not set its level."""
     days = pd.DataFrame(by_day(sound, day_steps))
-
-    def of_days_before(daily: pd.Series) -> np.ndarray:
-        return np.repeat(daily.shift().to_numpy(), day_steps)[: len(load)]
-
     # The busiest week so far is remembered, so that a long outage does not become the usual level.
-    level = of_days_before(days.abs().mean(axis=1).rolling(7, min_periods=1).median().cummax().ffill())
+    daily_level = days.abs().mean(axis=1).rolling(7, min_periods=1).median().cummax().ffill()
+    level = of_day_before(daily_level, day_steps, len(load))
     size = np.abs(load)
     was_negative = pd.Series(load < 0).rolling(_NOISE_READINGS, min_periods=1).max().to_numpy(bool)
     has_no_load = (size < _NO_LOAD * level) | ((size < _NOISE * level) & was_negative)
@@ -43,18 +40,17 @@ def find_flat(load: np.ndarray, sound: np.ndarray, day_steps: int) -> list[Suspi
     has_varied = np.fmax.accumulate(load) > np.fmin.accumulate(load)
     may_freeze = has_varied & (level > 0) & ~has_no_load
     is_used = ~by_day(suspect_on_arrival(dead, len(load)) | (load == 0), day_steps, False)
-    lows = of_days_before(days.where(is_used).min(axis=1).expanding(2).quantile(0.1, interpolation="lower"))
+    daily_low = days.where(is_used).min(axis=1).expanding(2).quantile(0.1, interpolation="lower")
+    lows = of_day_before(daily_low, day_steps, len(load))
 
     # A standby load is so small that a meter may well show one value of it for days.
     is_standby = (load > 0) & (load < _STANDBY * level) & (load < np.fmax.accumulate(lows) / 2)
     has_stood_by = pd.Series(is_standby).rolling(_STANDBY_DAYS * day_steps).mean().to_numpy() > 0.9
     believed = np.append(np.flatnonzero(has_stood_by) + 1, FOREVER)
-    frozen = [
-        each.within(
-            0, int(believed[believed.searchsorted(each.positions[0])]) if is_standby[each.positions[0]] else FOREVER
-        )
-        for each in _unusual_runs(load, may_freeze, Reason.FROZEN, max(day_steps // 12, _FEWEST_FROZEN), day_steps)
-    ]
+    frozen = []
+    for run in _unusual_runs(load, may_freeze, Reason.FROZEN, max(day_steps // 12, _FEWEST_FROZEN), day_steps):
+        first = run.positions[0]
+        frozen.append(run.within(0, int(believed[believed.searchsorted(first)])) if is_standby[first] else run)
     return [*dead, *frozen, *_rare_zeros(load, lows > _LOW * level, day_steps)]
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from evoload.meter.screen.suspicion import FOREVER, Reason, Suspicion, by_day
+from evoload.meter.screen.suspicion import FOREVER, Reason, Suspicion, by_day, of_day_before
 
 _PAST_DAYS = 64
 """A power of two, for `_second_highest`."""
@@ -95,7 +95,7 @@ def _find_jumps(
     limit = np.maximum(limit, _LEAST_SHARE * np.abs(lowest + highest) / 2)
 
     peaks = pd.Series(np.fmax.reduce(by_day(np.abs(sound), day_steps), axis=1))
-    peak = _from_next_day(peaks.rolling(_PAST_DAYS, 1).quantile(0.98, "lower"), day_steps, len(load))
+    peak = of_day_before(peaks.rolling(_PAST_DAYS, 1).quantile(0.98, "lower"), day_steps, len(load))
     present = np.flatnonzero(~np.isnan(judged))
     followed = (
         _follow(judged, like_days, present[present.searchsorted(at) :], excess[at], peak[at])
@@ -117,9 +117,9 @@ def _limits(is_rise: np.ndarray, past_jumps: np.ndarray, sound: np.ndarray, day:
     """How far the load may jump at each position."""
     fall, rise = _envelope(past_jumps, day)
     sizes, loads = (pd.DataFrame(by_day(np.abs(each), day)) for each in (past_jumps, sound))
-    everyday = _from_next_day(sizes.max(axis=1).rolling(_PAST_DAYS, _LEAST_DAYS - 2).quantile(0.75), day, len(sound))
+    everyday = of_day_before(sizes.max(axis=1).rolling(_PAST_DAYS, _LEAST_DAYS - 2).quantile(0.75), day, len(sound))
     noise, level = (
-        _from_next_day(each.mean(axis=1).rolling(_PAST_DAYS, 1).mean(), day, len(sound)) for each in (sizes, loads)
+        of_day_before(each.mean(axis=1).rolling(_PAST_DAYS, 1).mean(), day, len(sound)) for each in (sizes, loads)
     )
     limits = np.maximum(np.abs(np.where(is_rise, rise, fall)) + _EVERYDAY * everyday, _NOISE * noise)
     # Where an ordinary day's jump is as large as the load, as in a home, a record is no surprise.
@@ -256,7 +256,3 @@ def _second_highest(days: np.ndarray) -> np.ndarray:
         first[length:] = np.maximum(first[length:], first[:-length])
         length *= 2
     return np.where(np.isinf(second), np.nan, second)
-
-
-def _from_next_day(daily: pd.Series, day: int, length: int) -> np.ndarray:
-    return np.repeat(daily.shift().to_numpy(), day)[:length]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
+import pandas as pd
 
 FOREVER = sys.maxsize
 
@@ -77,3 +78,8 @@ def suspect_on_arrival(suspicions: list[Suspicion], length: int) -> np.ndarray:
 def by_day(values: np.ndarray, day_steps: int, filler: float = np.nan) -> np.ndarray:
     """A row for each 24 hours from the first reading. The last row is filled up."""
     return np.append(values, np.full(-len(values) % day_steps, filler, values.dtype)).reshape(-1, day_steps)
+
+
+def of_day_before(daily: pd.Series, day_steps: int, length: int) -> np.ndarray:
+    """For each of `length` readings, the daily figure of the day before its own."""
+    return np.repeat(daily.shift().to_numpy(), day_steps)[:length]
