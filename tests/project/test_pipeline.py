@@ -197,6 +197,13 @@ def test_new_closure_reaches_the_forecast_and_the_champion_stays(project):
     assert pd.read_csv(project / "reports/forecast.csv")["forecast"].max() < 35  # 50 on a working day
 
 
+def test_a_meter_that_has_gone_dead_is_told_of_in_full(project):
+    write_meter(with_load(METER, METER.load.mask(METER.load.index > "2023-04-27", 0.0)), project / RAW)
+    invoke("stage", "ingest", cwd=project)
+    said = invoke("stage", "report", cwd=project).stderr
+    assert "warning: Do not rely on this forecast." in said and "the meter is dead or stuck" in said
+
+
 def test_failed_validation_stops_the_pipeline(project):
     write_meter(with_load(METER, METER.load.mask(METER.load.index > "2023-01-20", 1e12)), project / RAW)
     edit_params(project, data={"accept": ["size"]})

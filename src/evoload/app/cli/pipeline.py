@@ -272,21 +272,20 @@ def stage(context: typer.Context, name: Literal["ingest", "validate", "search", 
 
 def _run_stage(project: "Project", name: str) -> None:
     if name == "ingest":
-        from evoload.project.pipeline.data import ingest
+        from evoload.project.pipeline.data import ingest, notes_to_repeat
 
         meter = ingest(project)
         say(f"  {meter.load.count():,} readings, {meter.load.isna().sum():,} missing")
-        say_notes(meter.notes)
+        say_notes(notes_to_repeat(meter))
     elif name == "validate":
         from evoload.project.pipeline.data import check
 
-        checks = check(project)
-        say(f"  {sum(each.passed for each in checks)} of {len(checks)} expectations met")
-        say(*(f"  warning: {each.message}" for each in checks if not each.passed))
+        say(f"  {check(project)}")
     elif name == "report":
         from evoload.project.pipeline.report import write_reports
 
-        write_reports(project)
+        verdict = write_reports(project)
+        say(*(f"  warning: {verdict.heading}. {reason}" for reason in verdict.reasons))
     else:
         from evoload.app.orchestration.flows import run_flow
         from evoload.core.workers.processes import start_workers

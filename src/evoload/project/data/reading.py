@@ -21,6 +21,16 @@ from evoload.project.data.folders import mend_names
 from evoload.project.data.mirror import missing_files, read_rulings
 from evoload.project.layout import Project, check_raw
 
+_GUESS_OR_LOSS = (
+    "in UTC. Pass",
+    "--encoding",
+    "left out",
+    "Left out",
+    "leaves it out",
+    "count as missing",
+    "load is missing",
+)
+
 
 @dataclass(frozen=True)
 class RawFiles:
@@ -31,6 +41,11 @@ class RawFiles:
     precedents: Precedents
     held_back: str | None = None
     """Which files are left out, and the question that they raise."""
+
+
+def tells_of_guess_or_loss(note: str) -> bool:
+    """Whether a note of the reader's is worth repeating. The others only describe how a file was read."""
+    return any(mark in note for mark in _GUESS_OR_LOSS)
 
 
 def read_raw(project: Project, weather: Sequence[Path] = ()) -> Meter:

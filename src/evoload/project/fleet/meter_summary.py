@@ -11,20 +11,11 @@ from evoload.meter.intake import set_aside_trouble
 from evoload.meter.meter import Meter
 from evoload.meter.screen.suspicion import GAP, GOOD
 from evoload.models.model import Model
+from evoload.project.data.reading import tells_of_guess_or_loss
 from evoload.report.summary import ScoredWeather, scored_weather
 
 _LONGEST_TEXT = 400
 """Characters of a message or a note. An error may quote a whole line of a damaged file."""
-_WORTH_TELLING = (
-    "in UTC. Pass",
-    "--encoding",
-    "left out",
-    "Left out",
-    "leaves it out",
-    "count as missing",
-    "load is missing",
-)
-"""Marks of the reader's notes that tell of a guess or a loss."""
 
 
 class MeterSummary(BaseModel, frozen=True):
@@ -98,7 +89,7 @@ class MeterSummary(BaseModel, frozen=True):
             "step_seconds": round(meter.step.total_seconds()),
             "start": meter.start.to_pydatetime(),
             "end": meter.end.to_pydatetime(),
-            "notes": tuple(_short(note) for note in meter.notes if any(mark in note for mark in _WORTH_TELLING))[:5],
+            "notes": tuple(_short(note) for note in meter.notes if tells_of_guess_or_loss(note))[:5],
         }
         return self.model_copy(update=facts)
 

@@ -4,12 +4,16 @@ import json
 from dataclasses import asdict
 
 from evoload.core.files import write_text
+from evoload.core.wording import counted
 from evoload.meter.meter import Meter
 from evoload.meter.quality import summarise_flags
 from evoload.meter.store import load_meter, load_table, save_meter
-from evoload.meter.validation import Check, raise_on_failure, validate
-from evoload.project.data.reading import read_with
+from evoload.meter.validation import raise_on_failure, validate
+from evoload.project.data.reading import read_with, tells_of_guess_or_loss
 from evoload.project.layout import Project
+
+_DOUBTS = ("Held back", "covers only", "cut short", "although")
+"""Marks of the reader's notes that say that the files may be incomplete, or in another unit."""
 
 
 def ingest(project: Project) -> Meter:
@@ -19,12 +23,21 @@ def ingest(project: Project) -> Meter:
     return meter
 
 
-def check(project: Project) -> list[Check]:
-    """The result is written even where it is a failure."""
+def notes_to_repeat(meter: Meter) -> list[str]:
+    """The reader's notes that may call for action. The report lists them all."""
+    return [note for note in meter.notes if tells_of_guess_or_loss(note) or any(mark in note for mark in _DOUBTS)]
+
+
+def check(project: Project) -> str:
+    """The result is written even where it is a failure, which is raised in full. Returns a line about any other."""
     checks = validate(load_table(project.prepared), project.root / "expectations", project.reports / "data_docs")
     result = {"success": all(c.passed or not c.critical for c in checks), "checks": [asdict(c) for c in checks]}
-    meter = load_meter(project.prepared)
-    result["quality"] = [asdict(finding) for finding in summarise_flags(meter)]
+    findings = summarise_flags(load_meter(project.prepared))
+    result["quality"] = [asdict(finding) for finding in findings]
     write_text(project.reports / "validation.json", json.dumps(result, indent=1))
     raise_on_failure(checks)
-    return checks
+    met = sum(each.passed for each in checks)
+    line = f"{met} of {len(checks)} expectations met"
+    if set_aside := sum(each.intervals for each in findings if each.kind != "gap"):
+        line += f", {counted(set_aside, 'reading')} set aside"
+    return line if met == len(checks) else f"{line}; the warnings are in reports/data_docs/index.html"

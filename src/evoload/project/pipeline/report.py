@@ -24,6 +24,7 @@ from evoload.report.page import Report
 from evoload.report.summary import RunSummary
 from evoload.site.delays import ADD_READINGS, ARCHIVE_AGE
 from evoload.site.issuing import with_calendar
+from evoload.site.verdict import ForecastVerdict
 
 
 def load_test(project: Project) -> tuple[RunSummary, pd.DataFrame]:
@@ -32,7 +33,8 @@ def load_test(project: Project) -> tuple[RunSummary, pd.DataFrame]:
     return summary, pd.read_parquet(project.models / "backtest.parquet")
 
 
-def write_reports(project: Project) -> None:
+def write_reports(project: Project) -> ForecastVerdict:
+    """Returns the report's verdict on its forecast."""
     meter = with_weather_forecasts(project, load_meter(project.prepared))
     model = with_calendar(load(project.models / "champion"), project.settings)
     summary, backtest = load_test(project)
@@ -50,14 +52,16 @@ def write_reports(project: Project) -> None:
     report = Report(
         meter, model, searches, *tested, settings=project.settings, version=summary.registry.champion_version
     )
+    verdict = report.verdict(forecast, stale)
     files = {
         "forecast.csv": to_csv(forecast.table(), meter.timezone),
         "metrics.json": summary.model_dump_json(indent=1),
-        "report.html": report.render(forecast, verdict=report.verdict(forecast, stale)),
+        "report.html": report.render(forecast, verdict=verdict),
         **dvc_files(summary, backtest, searches, meter.timezone),
     }
     for name, text in files.items():
         write_text(project.reports / name, text)
+    return verdict
 
 
 def follow_champion(project: Project) -> None:
