@@ -22,7 +22,7 @@ from evoload.project.fleet.request import last_request
 from evoload.project.git import PIPELINE_FILES, git, try_commit
 from evoload.project.layout import Project
 from evoload.project.locks import alias_lock, training_lock
-from evoload.project.models.ownership import is_shared
+from evoload.registry.lookup import is_shared
 
 _SECRET_OF_A_REMOTE = re.compile(
     r"(?im)^\s*(\w*(?:secret|password|passphrase|token|account_key|connection_string)\w*)\s*=(?!\s*(true|false)\s*$)"
@@ -78,7 +78,7 @@ def back_up(project: Project, progress: Progress = silent) -> Backup:
     notes = []
     if not git_remotes:
         notes.append("Git has no remote, so its commits are only in this folder. Add one: git remote add origin URL")
-    if is_shared(project):
+    if is_shared(project.home):
         notes.append("The models are in your own MLflow, which this does not back up.")
     return Backup(git(project.root, "rev-parse", "HEAD").stdout.strip(), remote, git_remotes, tuple(notes))
 

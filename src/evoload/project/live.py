@@ -40,7 +40,7 @@ from evoload.project.models.edits import Edits, pending_edits
 from evoload.project.models.follower import Cause, Follower, ServingModel
 from evoload.project.models.project_registry import site_of
 from evoload.project.models.versions import Champion, open_registry
-from evoload.registry.lookup import embedded_uri, registry_uri
+from evoload.registry.lookup import is_shared
 from evoload.registry.registry import Registry
 from evoload.site.delays import ADD_READINGS, deliveries_in, staleness
 from evoload.site.issuing import fallback_trouble, is_current
@@ -202,8 +202,7 @@ class LiveSite:
 
     def registry(self) -> Registry:
         """A project that has never run is told so at once: MLflow would take seconds to build an empty database."""
-        home = self.project.home
-        if registry_uri(home) == embedded_uri(home) and not (home / "mlflow.db").exists():
+        if not is_shared(self.project.home) and not (self.project.home / "mlflow.db").exists():
             raise NoChampionError
         return open_registry(self.project)
 

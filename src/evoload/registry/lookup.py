@@ -50,6 +50,11 @@ def registry_uri(home: Path) -> str:
     return os.environ.get("MLFLOW_REGISTRY_URI") or tracking_uri(home)
 
 
+def is_shared(home: Path) -> bool:
+    """Whether the registry is the user's own, which other projects may use too, and not the one under `home`."""
+    return registry_uri(home) != embedded_uri(home)
+
+
 def sqlite_file(uri: str) -> Path | None:
     return Path(uri.partition(":///")[2].partition("?")[0]) if uri.startswith("sqlite") else None
 

@@ -16,7 +16,7 @@ from evoload.models.model import Model, load
 from evoload.registry import packaging
 from evoload.registry.lookup import CHALLENGER, CHAMPION, MOVED_OUTSIDE, RECORD, Target
 from evoload.registry.provenance import SAMPLE, Provenance
-from evoload.registry.tracking import Tracking
+from evoload.registry.tracking import Tracking, all_pages
 
 _NEEDED = ("timestamp", "load_kw")
 _MOVE = "promoted."
@@ -169,7 +169,7 @@ class Registry:
         """The version that the champion took over from. Champions form a stack, which a rollback pops."""
         stack: list[int | None] = [None]
         for move in self.moves():
-            if move.previous != stack[-1]:  # a move made in MLflow itself shows as a break in the record
+            if move.previous != stack[-1]:  # no move records a fleet's first champion, or an alias that was deleted
                 stack.append(move.previous)
             stack = stack[:-1] if move.rollback else [*stack, move.version]
         if self.champion() == stack[-1]:
@@ -237,13 +237,7 @@ class Registry:
         return sorted(versions, key=lambda each: each.version)
 
     def _search(self) -> list[Any]:
-        found: list[Any] = []
-        token = None
-        while True:
-            page = self._client.search_model_versions(f"name = '{self._name}'", page_token=token)
-            found += page
-            if not (token := page.token):
-                return found
+        return list(all_pages(self._client.search_model_versions, filter_string=f"name = '{self._name}'"))
 
     def _registered(self) -> Any:
         try:

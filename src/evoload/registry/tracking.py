@@ -91,6 +91,13 @@ class Tracking:
         return log
 
 
+def all_pages(search: Callable[..., Any], **query: Any) -> Iterator[Any]:
+    """All that one of the client's searches finds. MLflow gives it a page at a time."""
+    yield from (page := search(**query))
+    while page.token:
+        yield from (page := search(**query, page_token=page.token))
+
+
 def as_params(values: Mapping[str, Any]) -> dict[str, str]:
     """Nested values as a run's parameters."""
     return {key: str(value)[:500] for key, value in flatten(values).items()}

@@ -54,7 +54,10 @@ def rollback(context: typer.Context, reason: Reason = None, meter: MeterName = N
 def _own_site(context: typer.Context, meter: str | None) -> "LiveSite":
     """On a shared registry, the alias of another site's model is never moved."""
     from evoload.project.live import LiveSite
-    from evoload.project.models.ownership import claim_name, is_shared
+    from evoload.project.models.ownership import claim_name
+    from evoload.registry.lookup import is_shared
 
     site = live_site(context, meter)
-    return LiveSite(claim_name(site.project, site.meter())) if meter is None and is_shared(site.project) else site
+    if meter is None and is_shared(site.project.home):
+        return LiveSite(claim_name(site.project, site.meter()))
+    return site

@@ -59,8 +59,7 @@ class Coordinator:
         # Noted before any is read, so that a post which comes during the run is taken up by the next.
         self._digests = {name: each.digest + self._last_post(name) for name, each in self.sources.items()}
         self._aliases: dict[str, Target | None] = {}
-        checked = self.store.recall(CHECKED_REGISTRY)
-        self._may_have_moved = checked is None or checked != registry_state(self.registry.uri)
+        self._may_have_moved = self.registry.may_have_moved()
 
     def has_work(self) -> bool:
         if any(map(self.needs_work, self.sources)):

@@ -37,7 +37,7 @@ from evoload.project.fleet.arrived import Arrived
 from evoload.project.fleet.registry import FleetRegistry, MeterRegistry
 from evoload.project.fleet.request import Request, last_request
 from evoload.project.fleet.roster import Listed, load_roster
-from evoload.project.fleet.store import CHECKED_REGISTRY, MeterState, Store, ledger_file, posts_of
+from evoload.project.fleet.store import MeterState, Store, ledger_file, posts_of
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite, ReadState
 from evoload.project.locks import alias_lock, raw_lock
@@ -46,7 +46,7 @@ from evoload.project.models.edits import Edits
 from evoload.project.models.follower import Cause, ServingModel
 from evoload.project.models.promoting import announce_champion
 from evoload.project.models.versions import Champion
-from evoload.registry.lookup import Target, registry_state
+from evoload.registry.lookup import Target
 from evoload.registry.provenance import Provenance
 from evoload.registry.registry import Registry
 from evoload.site.delays import note_delivery
@@ -258,9 +258,8 @@ class MeterSite(LiveSite):
     def _serving(self, meter: Meter) -> ServingModel:
         """The version that the alias names. If the registry does not answer, that of the last run."""
         state, settings, trouble = self._known.state, self.project.settings, None
-        fleet = FleetRegistry(self._out, self._known.request)
-        registry, target = MeterRegistry(fleet, self._known.listed.safe_name), state.champion
-        if (now := registry_state(fleet.uri)) is None or now != self._store.recall(CHECKED_REGISTRY):
+        registry, target = self._registry(), state.champion
+        if registry.fleet.may_have_moved():
             try:
                 target = registry.champion() or target
             except EvoloadError as error:

@@ -11,10 +11,20 @@ from evoload.core.errors import IncompatibleModelError
 from evoload.core.files import replacing
 from evoload.models.model import Model, load
 from evoload.project.fleet.request import Request
-from evoload.registry.lookup import CHAMPION, RECORD, Target, check_reachable, embedded_uri, find_champion, registry_uri
+from evoload.project.fleet.store import CHECKED_REGISTRY, Store
+from evoload.registry.lookup import (
+    CHAMPION,
+    RECORD,
+    Target,
+    check_reachable,
+    find_champion,
+    is_shared,
+    registry_state,
+    registry_uri,
+)
 from evoload.registry.provenance import LAST_WITHDRAWAL, Provenance
 from evoload.registry.registry import Registry
-from evoload.registry.tracking import Tracking
+from evoload.registry.tracking import Tracking, all_pages
 from evoload.site.monitoring.error_record import ErrorRecord
 from evoload.site.promotion import Decision
 
@@ -28,8 +38,8 @@ class FleetRegistry:
     def __init__(self, out: Path, request: Request) -> None:
         self.out, settings = out, request.settings
         self.uri = registry_uri(out / ".evoload")
-        is_shared = self.uri != embedded_uri(out / ".evoload") and settings.name == "evoload"
-        self.prefix = f"{settings.name}-{request.fleet_id}" if is_shared else settings.name
+        needs_own_name = is_shared(out / ".evoload") and settings.name == "evoload"
+        self.prefix = f"{settings.name}-{request.fleet_id}" if needs_own_name else settings.name
         self.params = settings.model_dump(mode="json", include={"forecast", "split"})
 
     @cached_property
@@ -38,29 +48,30 @@ class FleetRegistry:
         return Tracking(self.out / ".evoload", self.prefix)
 
     def champion_versions(self) -> dict[str, int]:
-        """By registered model. One search is far quicker than a question for each."""
-        found, token = dict[str, int](), None
-        while True:
-            page = self.tracking.client.search_registered_models(max_results=1000, page_token=token)
-            found |= {each.name: int(each.aliases[CHAMPION]) for each in page if CHAMPION in each.aliases}
-            if not (token := page.token):
-                return found
+        """The champion of each registered model, by its name. One search is far quicker than a question for each."""
+        models = all_pages(self.tracking.client.search_registered_models, max_results=1000)
+        return {each.name: int(each.aliases[CHAMPION]) for each in models if CHAMPION in each.aliases}
+
+    def may_have_moved(self) -> bool:
+        """Whether an alias may name another version than the fleet's store does. Only a file tells that it has not."""
+        state = registry_state(self.uri)
+        return state is None or state != Store(self.out).recall(CHECKED_REGISTRY)
 
 
 class MeterRegistry:
     """One meter's versions. It is a `Registrar`: see that for `alias`, `promote` and `set_challenger`."""
 
     def __init__(self, fleet: FleetRegistry, safe_name: str) -> None:
-        self._fleet, self._safe_name = fleet, safe_name
+        self.fleet, self._safe_name = fleet, safe_name
         self.name = f"{fleet.prefix}.{safe_name}"
         self.copy = fleet.out / "models" / safe_name
 
     @cached_property
     def mlflow(self) -> Registry:
-        return Registry(self._fleet.tracking, self.name)
+        return Registry(self.fleet.tracking, self.name)
 
     def champion(self) -> Target | None:
-        return find_champion(self._fleet.uri, self.name)
+        return find_champion(self.fleet.uri, self.name)
 
     def alias(self) -> int | None:
         """As it was when first asked for. Each decision has a new `MeterRegistry`."""
@@ -88,7 +99,7 @@ class MeterRegistry:
         return self.mlflow.register(
             candidate.model,
             None,
-            params=self._fleet.params | {"method": candidate.method},
+            params=self.fleet.params | {"method": candidate.method},
             metrics={period: decision.scores},
             git_commit="",
             reason=decision.reason,

@@ -12,7 +12,7 @@ from evoload.migrations.versions import with_site_tags
 from evoload.project.alerts.events import announce
 from evoload.project.layout import Project
 from evoload.project.models.versions import open_registry
-from evoload.registry.lookup import embedded_uri, registry_uri
+from evoload.registry.lookup import is_shared
 from evoload.registry.provenance import PLACE, SAMPLE, SITE, Provenance, sample_of
 
 
@@ -21,17 +21,13 @@ def site_tags(project: Project, meter: Meter) -> dict[str, str]:
     return {SITE: project.settings.site_id or "", PLACE: _place(project), SAMPLE: sample_of(meter)}
 
 
-def is_shared(project: Project) -> bool:
-    return registry_uri(project.home) != embedded_uri(project.home)
-
-
 def is_own(project: Project, meter: Meter, made: Provenance) -> bool:
     """Whether this project made a version: here, before it was moved, or in a clone of it."""
     ours, theirs = project.settings.site_id, made.tags.get(SITE)
     if ours and theirs and ours != theirs:
         return False
     place = _place(project)
-    if not is_shared(project) or with_site_tags(made.tags, project.root, place).get(PLACE) == place:
+    if not is_shared(project.home) or with_site_tags(made.tags, project.root, place).get(PLACE) == place:
         return True
     # The id is not enough, as it comes along when a project is copied for another meter.
     return made.has_readings_of(meter) is True
@@ -48,7 +44,7 @@ def claim_name(project: Project, meter: Meter) -> Project:
     Raises:
         ProjectError: If the registry cannot be reached, or no name is free.
     """
-    if not is_shared(project):
+    if not is_shared(project.home):
         return project
     name, site_id, tags = project.settings.name, project.settings.site_id or "", site_tags(project, meter)
     endings = [_digest(site_id or _place(project)), _digest(site_id + _place(project) + tags[SAMPLE])]
