@@ -119,7 +119,7 @@ def test_corrections_and_weather_forecasts_keep_their_arrival_times(hall):
         (name, value) for value in (5, 7) for name in ("load_kw", "temperature")
     ]
     assert [sum(arrived >= time for time in times) for arrived in first["arrived"]] == [1, 1, 2, 2]
-    assert set(store.table(until=times[1])["value"]) == {5}
+    assert set(store.table(since=times[1])["value"]) == {7}
     with closing(sqlite3.connect(hall.arrivals)) as database, pytest.raises(sqlite3.IntegrityError):
         database.execute("DELETE FROM arrivals")
 

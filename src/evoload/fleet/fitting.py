@@ -19,7 +19,7 @@ from evoload.core.workers.cluster import spread_over
 from evoload.evaluation.backtest import backtest
 from evoload.fleet.backtests import tested_table
 from evoload.fleet.candidates import new_fit
-from evoload.fleet.long_table import coarsest_step, read_long_table, span_of
+from evoload.fleet.long_table import read_long_table, span_of
 from evoload.fleet.model import FleetManifest, FleetModel, totals_of
 from evoload.fleet.plan import plan_totals
 from evoload.fleet.summing import Curve
@@ -104,7 +104,8 @@ def fit_fleet(
     check_settings(settings)
     options["timezone"] = timezone
     meters = read_long_table(table, options)
-    options["resolution"] = format_duration(step := coarsest_step(meters))
+    step = max(meter.step for meter in meters.values())
+    options["resolution"] = format_duration(step)
     if any(meter.step != step for meter in meters.values()):
         meters = read_long_table(table, options)
     parents = {str(name): str(parent) for name, parent in dict(parents or {}).items() if pd.notna(parent)}

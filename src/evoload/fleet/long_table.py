@@ -1,7 +1,6 @@
 """A long DataFrame of many meters, as the Python interface takes it."""
 
 from dataclasses import replace
-from datetime import timedelta
 from typing import Any
 
 import pandas as pd
@@ -52,7 +51,3 @@ def read_long_table(table: pd.DataFrame, options: dict[str, Any]) -> dict[str, M
 
 def span_of(meter: Meter) -> ReadSpan:
     return ReadSpan(meter.start, meter.end, meter.step, meter.timezone)
-
-
-def coarsest_step(meters: dict[str, Meter]) -> timedelta:
-    return max(meter.step for meter in meters.values())

@@ -99,6 +99,11 @@ class Project:
         return self.root / "models"
 
     @property
+    def summary(self) -> Path:
+        """What the last run measured, and which version it left as the champion."""
+        return self.models / "summary.json"
+
+    @property
     def reports(self) -> Path:
         return self.root / "reports"
 

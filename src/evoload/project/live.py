@@ -43,7 +43,7 @@ from evoload.project.models.versions import Champion, open_registry
 from evoload.registry.lookup import is_shared
 from evoload.registry.registry import Registry
 from evoload.site.delays import ADD_READINGS, deliveries_in, staleness
-from evoload.site.issuing import fallback_trouble, is_current
+from evoload.site.issuing import fallback_trouble, is_current, with_caveat
 from evoload.site.lifecycle import Site
 from evoload.site.stores.arrivals import ArrivalsError
 from evoload.site.stores.ledger import Ledger
@@ -170,10 +170,7 @@ class LiveSite:
         """Forecast as `Site.predict` does, from the project's readings or from `meter`. Nothing is recorded."""
         site = self.site(meter)
         caveat, notes = self._caveats()
-        made = site.predict(from_now, start=start, day=day)
-        if made.caveat is Caveat.NONE and caveat is not Caveat.NONE:
-            made = replace(made, caveat=Caveat.FALLBACK if made.version is None else caveat)
-        return _served(site, made, notes)
+        return _served(site, with_caveat(site.predict(from_now, start=start, day=day), caveat), notes)
 
     def forecast(
         self, from_now: bool = False, meter: Meter | None = None, start: Moment | None = None, day: Day | None = None
@@ -197,7 +194,7 @@ class LiveSite:
         from evoload.project.monitoring import reconsider
 
         self._follow_settings()
-        done, found = void(self.project, span, undo), reconsider(self.project)
+        done, found = void(self.project, span, undo), reconsider(self)
         return done, found.reason if found and found.retrain else None
 
     def registry(self) -> Registry:
@@ -289,7 +286,7 @@ class LiveSite:
     def _tested_trouble(self, champion: Champion) -> str | None:
         """From the last run's test, if that was of this champion."""
         with suppress(OSError, ValueError, KeyError):
-            run = json.loads((self.project.models / "summary.json").read_bytes())
+            run = json.loads(self.project.summary.read_bytes())
             if (run["registry"]["version"], run["data_hash"]) == (champion.version, champion.model.manifest.data_hash):
                 naive = {name: each["rmse"] for name, each in run["test"].items() if name in ALL_BASELINES}
                 return skill_trouble(run["test"][NAME]["rmse"], naive, "On its test period")

@@ -26,7 +26,11 @@ _EVENTS_SEARCHED = 1000
 
 def monitor(project: Project) -> Assessment:
     """Score the champion's live error, and raise or clear alerts. Both go to the ledger and the webhook."""
-    live = LiveSite(project)
+    return monitor_site(LiveSite(project))
+
+
+def monitor_site(live: LiveSite) -> Assessment:
+    """Do as `monitor` does, with readings and a champion that may be loaded already."""
     site = live.site()
     findings = examine(site)
     project = live.project  # with the last good settings, if params.yaml has a mistake
@@ -44,12 +48,12 @@ def monitor(project: Project) -> Assessment:
     return found
 
 
-def reconsider(project: Project) -> Assessment | None:
+def reconsider(live: LiveSite) -> Assessment | None:
     """Bring the verdict and the alerts up to date with what the user has said of some readings. None with no model."""
     try:
-        return monitor(project)
+        return monitor_site(live)
     except NoChampionError:
-        alert(project, "set_aside", set_aside_trouble(LiveSite(project).meter()))
+        alert(live.project, "set_aside", set_aside_trouble(live.meter()))
         return None
 
 

@@ -111,6 +111,13 @@ def latest_issued(forecasts: pd.DataFrame, meter: Meter, now: datetime) -> pd.Da
     return issued[issued["origin"] == issued["origin"].max()].drop_duplicates("timestamp", keep="last")
 
 
+def with_caveat(made: Forecast, caveat: Caveat) -> Forecast:
+    """Mark a forecast with what its caller knows to be amiss, unless it has a caveat of its own."""
+    if made.caveat is not Caveat.NONE or caveat is Caveat.NONE:
+        return made
+    return replace(made, caveat=Caveat.FALLBACK if made.version is None else caveat)
+
+
 def is_current(made: Forecast, meter: Meter, now: datetime) -> bool:
     """Whether a forecast shows how the site is served now. One of days gone by neither raises nor clears an alert."""
     end = made.timestamps[-1] + meter.step

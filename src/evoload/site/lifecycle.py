@@ -19,7 +19,7 @@ from evoload.models.prediction import Caveat
 from evoload.site import outcomes, retraining
 from evoload.site.checkup import examine, record_findings
 from evoload.site.delays import ARCHIVE_AGE, deliveries_in, note_delivery, staleness
-from evoload.site.issuing import When, lacks_weather, pad_to_forecast_start, when_to_forecast
+from evoload.site.issuing import When, lacks_weather, pad_to_forecast_start, when_to_forecast, with_caveat
 from evoload.site.monitoring.drift import Assessment
 from evoload.site.outcomes import Keep, NotTrained, Outcome, Promote, Registered
 from evoload.site.promotion import Candidate, Decision, UseBaseline, decide
@@ -118,9 +118,7 @@ class Site:
             EvoloadError: As `predict` does.
         """
         note_delivery(self.ledger, self.meter, self.now)
-        made = self.predict(from_now, start=start, day=day)
-        if made.caveat is Caveat.NONE and caveat is not Caveat.NONE:
-            made = replace(made, caveat=Caveat.FALLBACK if made.version is None else caveat)
+        made = with_caveat(self.predict(from_now, start=start, day=day), caveat)
         table = made.table().assign(readings_until=made.readings_until)
         table = table[table["timestamp"] >= self.meter.end]  # what had been read already was forecast for nobody
         without_weather = lacks_weather(self.registry.serving()[0], self.meter, made.timestamps)

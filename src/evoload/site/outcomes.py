@@ -58,13 +58,18 @@ class Outcome:
     trained: ClassVar[bool] = True
 
     def describe(self) -> str:
-        if not self.trained:
-            return f"Nothing was trained. {self.reason}"
-        verdict = "the new champion" if self.promoted else "not promoted"
-        return f"Version {self.version} is {verdict}: {self.reason.rstrip('.')}."
+        return describe_outcome(self.as_json())
 
     def as_json(self) -> dict[str, Any]:
         return {"version": self.version, "promoted": self.promoted, "reason": self.reason, "trained": self.trained}
+
+
+def describe_outcome(facts: Mapping[str, Any]) -> str:
+    """Put `Outcome.as_json`, which is what a flow returns, in a sentence."""
+    if not facts["trained"]:
+        return f"Nothing was trained. {facts['reason']}"
+    verdict = "the new champion" if facts["promoted"] else "not promoted"
+    return f"Version {facts['version']} is {verdict}: {facts['reason'].rstrip('.')}."
 
 
 class Promoted(Outcome):

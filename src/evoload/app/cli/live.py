@@ -27,19 +27,19 @@ def monitor(context: typer.Context, as_json: AsJson = False) -> None:
         evoload -C site monitor
     """
     from evoload.core.wording import number
-    from evoload.project import monitoring
     from evoload.project.live import LiveSite
+    from evoload.project.monitoring import monitor_site
     from evoload.project.pipeline.report import follow_champion
-    from evoload.site.stores.ledger import Ledger
 
     if holds_fleet(context.obj):
         update_fleet(context.obj, as_json, retrain=False)
         return
     project = find_project(context, unwatched=True)
-    found = monitoring.monitor(project)
+    site = LiveSite(project)
+    found = monitor_site(site)
     follow_champion(project)
-    facts = Ledger(project.ledger).last_assessment() or {}
-    verdict = LiveSite(project).status().verdict
+    facts = site.ledger.last_assessment() or {}
+    verdict = site.status().verdict
     if as_json:
         print_json(facts | {"verdict": verdict.model_dump()})
         return
@@ -73,6 +73,7 @@ def retrain(context: typer.Context, as_json: AsJson = False) -> None:
     from evoload.app.orchestration.flows import run_flow
     from evoload.project.live import LiveSite
     from evoload.project.locks import training_lock
+    from evoload.site.outcomes import describe_outcome
 
     if holds_fleet(context.obj):
         return update_fleet(context.obj, as_json)
@@ -83,11 +84,8 @@ def retrain(context: typer.Context, as_json: AsJson = False) -> None:
         outcome = run_flow(project, "retrain")
     if as_json:
         print_json(outcome)
-    elif outcome["trained"]:
-        verdict = "the new champion" if outcome["promoted"] else "not promoted"
-        print(f"Version {outcome['version']} is {verdict}: {outcome['reason'].rstrip('.')}.")
     else:
-        print(f"Nothing was trained. {outcome['reason']}")
+        print(describe_outcome(outcome))
 
 
 def ledger(

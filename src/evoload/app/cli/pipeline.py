@@ -111,8 +111,8 @@ def run(
             force = True
         if _has_lost_its_models(project):
             say("  note: the registry lacks the model of the last run, so it is trained again.")
-            (project.models / "summary.json").unlink()
-        both_flows_run = force or not (project.models / "summary.json").exists()
+            project.summary.unlink()
+        both_flows_run = force or not project.summary.exists()
         advise("`evoload run` goes on at the stage that it was in.")
         with shared_by_stages(project, is_needed=both_flows_run) as variables:
             status = reproduce(project, force, variables=variables)
@@ -126,7 +126,7 @@ def run(
 def _is_upgraded(project: "Project") -> bool:
     """DVC knows nothing of the installed code, so it would keep what another version has made."""
     with suppress(OSError, ValueError):
-        return bool(json.loads((project.models / "summary.json").read_bytes()).get("evoload_version") != __version__)
+        return bool(json.loads(project.summary.read_bytes()).get("evoload_version") != __version__)
     return False
 
 
@@ -135,7 +135,7 @@ def _has_lost_its_models(project: "Project") -> bool:
     from evoload.project.models.versions import find_target
 
     with suppress(RegistryUnreachableError):
-        return (project.models / "summary.json").exists() and find_target(project) is None
+        return project.summary.exists() and find_target(project) is None
     return False
 
 

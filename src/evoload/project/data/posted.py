@@ -20,13 +20,13 @@ from evoload.meter.reading.context import Context
 from evoload.meter.reading.files import PLAIN_OPTIONS
 from evoload.meter.reading.limits import INTERVALS
 from evoload.meter.reading.sizes import check_new_inputs
-from evoload.meter.withdrawals import Ruling
 from evoload.project.alerts.events import alert, announce
 from evoload.project.data.checkpoint import ProjectReadings, best_reading
 from evoload.project.data.held import hold, release
 from evoload.project.data.mirror import Draft, changing
 from evoload.project.data.mix_ups import refuse_readings_as_weather
 from evoload.project.data.reading import read_files
+from evoload.project.data.voiding import is_voided, restoring
 from evoload.project.layout import Project
 from evoload.site.delays import note_delivery
 from evoload.site.stores.arrivals import LOAD, AddedFile, Arrivals, Delivery, PostedReadings, PostedWeather
@@ -45,9 +45,8 @@ def add_rows(project: Project, rows: Sequence[tuple[datetime, float]], replace: 
     with changing(project) as draft:
         before = best_reading(project)
         means = _by_interval(new, before.meter)
-        if (is_again := _is_withdrawn(means, before)).any():  # whoever posts them again means them to count
-            span = means[is_again].reindex(before.meter.load.loc[means.index[0] : means.index[-1]].index)
-            draft.add_ruling(Ruling.on("restore", span, before.meter, project.settings.data))
+        for ruling in restoring(means, before.meter, before.files.meter, project.settings.data):
+            draft.add_ruling(ruling)
         added = take_in(before.meter, means, lambda _: _store(draft, before, _as_posts(new, before, project)), replace)
     return acknowledge(project, added)
 
@@ -66,16 +65,11 @@ def add_good_rows(project: Project, new: pd.Series) -> Added:
 
     with changing(project) as draft:
         before = best_reading(project)
-        added = take_in(before.meter, new[~_is_withdrawn(new, before)], store, in_part=True)
+        wanted = new[~is_voided(new, before.meter, before.files.meter)]  # a source goes on sending voided readings
+        added = take_in(before.meter, wanted, store, in_part=True)
     if len(added.times):
         _tell_set_aside(project, added)
     return added
-
-
-def _is_withdrawn(new: pd.Series, held: ProjectReadings) -> np.ndarray:
-    """Which are the very readings that the user has voided. A source goes on sending those."""
-    is_blank = new.index.isin(held.meter.load.index) & held.meter.load.reindex(new.index).isna().to_numpy()
-    return np.asarray(is_blank & ~differs(new, held.files.meter.load))
 
 
 def acknowledge(project: Project, added: Added) -> Added:

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from evoload.core.config.reading import ReadingOptions
 from evoload.core.durations import DAY
 from evoload.core.errors import ProjectError, SettingsError
+from evoload.meter.gate import differs
 from evoload.meter.meter import Meter
 from evoload.meter.withdrawals import Ruling, in_span, span_times
 from evoload.models.period import local
@@ -56,6 +58,20 @@ def ruling_on(span: str, undo: bool, meter: Meter, stored: Meter, options: Readi
     if not undo and meter.load[~chosen].count() < DAY // meter.step:
         raise SettingsError(f"Without {span}, under a day of readings would be left. Add the right ones first.")
     return Ruling.on("confirm" if undo else "void", load, meter, options)
+
+
+def is_voided(new: pd.Series, meter: Meter, stored: Meter) -> np.ndarray:
+    """Which of `new` are the very readings that the user has voided. `stored` is the meter that still has those."""
+    is_blank = new.index.isin(meter.load.index) & meter.load.reindex(new.index).isna().to_numpy()
+    return np.asarray(is_blank & ~differs(new, stored.load))
+
+
+def restoring(new: pd.Series, meter: Meter, stored: Meter, options: ReadingOptions) -> list[Ruling]:
+    """A ruling, if voided readings are among `new`. Whoever posts them again means them to count."""
+    if (again := new[is_voided(new, meter, stored)]).empty:
+        return []
+    span = again.reindex(meter.load.loc[new.index[0] : new.index[-1]].index)
+    return [Ruling.on("restore", span, meter, options)]
 
 
 def announced(project: Project, ruling: Ruling, meter: Meter) -> Voided:

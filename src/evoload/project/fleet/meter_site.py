@@ -19,7 +19,6 @@ from evoload.core.durations import DAY, format_duration
 from evoload.core.errors import EvoloadError, IncompatibleModelError, ProjectError, SettingsError, UnreadableFileError
 from evoload.core.wording import listed
 from evoload.fleet.reconciling import Adjustment, forecast_from
-from evoload.meter.gate import differs
 from evoload.meter.grid import Moment
 from evoload.meter.inputs import as_table
 from evoload.meter.intake import Added, set_aside_trouble, take_in
@@ -27,12 +26,11 @@ from evoload.meter.layers import check_room_for_inputs
 from evoload.meter.meter import Meter
 from evoload.meter.reader import read_meter, read_weather
 from evoload.meter.reading.context import Context
-from evoload.meter.withdrawals import Ruling
 from evoload.models.forecast import Forecast
 from evoload.models.period import Day
 from evoload.project.alerts.events import ProjectLedger
 from evoload.project.data.posted import readings_series
-from evoload.project.data.voiding import Voided, announced, ruling_on
+from evoload.project.data.voiding import Voided, announced, restoring, ruling_on
 from evoload.project.fleet.arrived import Arrived
 from evoload.project.fleet.registry import FleetRegistry, MeterRegistry
 from evoload.project.fleet.request import Request, last_request
@@ -113,8 +111,8 @@ class MeterSite(LiveSite):
         """`settings` are those of a run that is under way; by default the last one's."""
         self.name, self._out, self._store, self._of_the_run = name, out.resolve(), Store(out), settings
         self._champion: tuple[object, ServingModel] | None = None
-        self._known = self._look_up()
-        super().__init__(self._project_now())
+        self._follow_settings()
+        super().__init__(self.project)
 
     def site(self, meter: Meter | None = None) -> Site:
         own = self.meter()
@@ -179,7 +177,7 @@ class MeterSite(LiveSite):
             return self.meter()
 
         with self._taking(), raw_lock(self.project):
-            meter, again = self._own_meter(), list[Ruling]()
+            meter = self._own_meter()
             step, zone = meter.step, meter.timezone
             grid = meter.grid(int(np.clip((new.index[-1] - meter.end) // step + 3, 0, 3660 * DAY // step)))
             if len(astray := new.index.difference(grid)):
@@ -187,10 +185,7 @@ class MeterSite(LiveSite):
                     f"{astray[0].isoformat()} starts none of the meter's {format_duration(step)} intervals. Send the "
                     "mean kW of each, and put older history in the meter's file."
                 )
-            is_withdrawn = meter.load.reindex(new.index).isna().to_numpy() & ~differs(new, self._stored().load)
-            if is_withdrawn.any():  # whoever posts them again means them to count
-                span = new[is_withdrawn].reindex(meter.load.loc[new.index[0] : new.index[-1]].index)
-                again.append(Ruling.on("restore", span, meter, self.project.settings.data))
+            again = restoring(new, meter, self._stored(), self.project.settings.data)
             added = take_in(meter, new, store, replace)
         note_delivery(self.ledger, added.meter, datetime.now(UTC))
         return added
@@ -212,7 +207,8 @@ class MeterSite(LiveSite):
             raise UnreadableFileError(f"{file.name}: its weather cells are all empty. Send some values.")
         return table
 
-    def _look_up(self) -> "_Known":
+    def _follow_settings(self) -> None:
+        """Look up what the fleet's last run stored of this meter."""
         roster, request = load_roster(self._store), last_request(self._out)
         if not roster:
             raise ProjectError(f"The fleet must run once first: evoload -C {self._out} monitor")
@@ -225,18 +221,10 @@ class MeterSite(LiveSite):
         if state.span is None:
             raise ProjectError(f"{listed([self.name])} has no forecast. {state.line(self.name).message}")
         allow_learners(request.settings.train.learners, self._out / ".evoload", self._out)
-        return _Known(request, roster[self.name], state)
-
-    def _project_now(self) -> MeterProject:
-        known = self._known
-        settings = known.listed.settings(
-            known.request.settings, known.state.span.timezone if known.state.span else None
-        )
-        return MeterProject(self._out, meter=self.name, safe_name=known.listed.safe_name, own_settings=settings)
-
-    def _follow_settings(self) -> None:
-        self._known = self._look_up()
-        self.project = self._project_now()
+        own = roster[self.name]
+        settings = own.settings(request.settings, state.span.timezone)
+        self._known = _Known(request, own, state)
+        self.project = MeterProject(self._out, meter=self.name, safe_name=own.safe_name, own_settings=settings)
 
     def _read(self) -> ReadState:
         with self._reading:

@@ -102,7 +102,7 @@ def last_good(project: Project) -> Champion | None:
                 return kept
             refused = kept.model.manifest
     with suppress(OSError, ValueError, KeyError):
-        version = json.loads((project.models / "summary.json").read_bytes())["registry"]["champion_version"]
+        version = json.loads(project.summary.read_bytes())["registry"]["champion_version"]
         if version and (model := load(project.models / "champion")).manifest != refused:
             return Champion(model, version)
     return None

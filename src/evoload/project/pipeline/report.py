@@ -29,7 +29,7 @@ from evoload.site.verdict import ForecastVerdict
 
 def load_test(project: Project) -> tuple[RunSummary, pd.DataFrame]:
     """What the last run measured, and its forecasts of the test period."""
-    summary = RunSummary.model_validate_json((project.models / "summary.json").read_bytes())
+    summary = RunSummary.model_validate_json(project.summary.read_bytes())
     return summary, pd.read_parquet(project.models / "backtest.parquet")
 
 
@@ -79,7 +79,7 @@ def follow_champion(project: Project) -> None:
 
 def _follow(live: LiveSite) -> None:
     champion, project = live.champion(), live.project
-    summary = RunSummary.model_validate_json((project.models / "summary.json").read_bytes())
+    summary = RunSummary.model_validate_json(project.summary.read_bytes())
     run, manifest = summary.registry, champion.model.manifest
     if champion.trouble or (champion.version, champion.model.files) == (run.champion_version, _saved_files(project)):
         return
@@ -88,7 +88,7 @@ def _follow(live: LiveSite) -> None:
     facts = {"champion_version": champion.version, "champion_model": champion.model.name, "superseded": not is_tested}
     champion.model.save(project.models / "champion")
     summary = summary.model_copy(update={"registry": run.model_copy(update=facts)})
-    write_text(project.models / "summary.json", summary.model_dump_json(indent=1))
+    write_text(project.summary, summary.model_dump_json(indent=1))
     write_reports(project)
     if was_current:  # otherwise DVC would train again, only because these outputs have changed
         dvc(project, "commit", "--force", "train", "report")

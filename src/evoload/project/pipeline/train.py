@@ -238,7 +238,7 @@ def save(
         evoload_version=__version__,
         searches=searches,
     )
-    write_text(project.models / "summary.json", summary.model_dump_json(indent=1))
+    write_text(project.summary, summary.model_dump_json(indent=1))
     table.to_parquet(project.models / "backtest.parquet", index=False)
     return summary
 

@@ -108,7 +108,18 @@ def watched_from(monitored: MonitoredModel, meter: Meter) -> pd.Timestamp:
 
 def meter_fault(meter: Meter) -> str | None:
     """A sentence, if the meter is dead or stuck at its end, or has given no sound reading for a day."""
-    return _fault(meter, meter.flags)
+    flags = meter.flags
+    good = np.flatnonzero(flags == GOOD)
+    began = int(good[-1]) + 1 if len(good) else 0
+    faulty = flags[began:][flags[began:] != GAP]
+    if np.isin(faulty, (DEAD, STUCK)).any():
+        what = f"has been {KINDS[faulty[np.isin(faulty, (DEAD, STUCK))][-1]]}"
+    elif len(meter) - began >= max(DAY // meter.step, 2):
+        what = "has given no sound reading"
+    else:
+        return None
+    since = _local(meter.load.index[began], meter)
+    return f"The meter {what} since {since}, so nothing is retrained until its readings are sound again."
 
 
 def assess(monitored: MonitoredModel, meter: Meter, forecasts: pd.DataFrame, rule: DriftSettings) -> Assessment:
@@ -122,7 +133,7 @@ def assess(monitored: MonitoredModel, meter: Meter, forecasts: pd.DataFrame, rul
     rows = rows[rows["target"] >= meter.position(watched_from(monitored, meter))]
     own, given = Scored.of(rows[~rows["fallback"]], meter), Scored.of(rows[rows["issued"]], meter)
     reference = monitored.reference(meter).days
-    limits, fault = monitored.thresholds(reference, rule), _fault(meter, flags)
+    limits, fault = monitored.thresholds(reference, rule), meter_fault(meter)
     breaches = [] if fault else limits.breaches(own.as_usual)
     # A breach by forecasts from late readings, or without weather, is drift only if the usual inputs give one too.
     doubtful = [breach for breach in breaches if own.is_unusual(breach)]
@@ -200,20 +211,6 @@ def lasting_loss(monitored: MonitoredModel, found: Assessment, rule: DriftSettin
         "was made, and retraining has not brought it back. Look at the meter and the site, or approve a waiting "
         "challenger."
     )
-
-
-def _fault(meter: Meter, flags: np.ndarray) -> str | None:
-    good = np.flatnonzero(flags == GOOD)
-    began = int(good[-1]) + 1 if len(good) else 0
-    faulty = flags[began:][flags[began:] != GAP]
-    if np.isin(faulty, (DEAD, STUCK)).any():
-        what = f"has been {KINDS[faulty[np.isin(faulty, (DEAD, STUCK))][-1]]}"
-    elif len(meter) - began >= max(DAY // meter.step, 2):
-        what = "has given no sound reading"
-    else:
-        return None
-    since = _local(meter.load.index[began], meter)
-    return f"The meter {what} since {since}, so nothing is retrained until its readings are sound again."
 
 
 def _within(breach: Breach, rows: pd.DataFrame, meter: Meter) -> pd.DataFrame:

@@ -140,20 +140,15 @@ class Arrivals:
         rows = self._rows("SELECT facts FROM arrivals WHERE kind = ? ORDER BY id DESC LIMIT 1", "weather")
         return json.loads(rows[0][0])["units"] if rows else {}
 
-    def table(self, since: datetime | None = None, until: datetime | None = None) -> pd.DataFrame:
-        """Every posted value, in order of arrival. Files are left out.
+    def table(self, since: datetime | None = None) -> pd.DataFrame:
+        """Every posted value that arrived from `since` on, in order of arrival. Files are left out.
 
-        Args:
-            since: Leave out what arrived before this.
-            until: Leave out what arrived at or after this, so that the rest is what was known then.
-
-        Returns:
-            The columns `arrived`, `series` (`load_kw` or an input's name), `timestamp` and `value`.
+        The columns are `arrived`, `series` (`load_kw` or an input's name), `timestamp` and `value`.
         """
         query = """SELECT arrived, kind, facts, content FROM arrivals
-            WHERE kind IN ('readings', 'weather') AND arrived >= ? AND arrived < ? ORDER BY id"""
+            WHERE kind IN ('readings', 'weather') AND arrived >= ? ORDER BY id"""
         parts = []
-        for arrived, *row in self._rows(query, _text(since) if since else "", _text(until) if until else "~"):
+        for arrived, *row in self._rows(query, _text(since) if since else ""):
             posted = _decode(*row)
             assert not isinstance(posted, AddedFile)
             values = posted.table.rename_axis(columns="series").unstack().dropna()
