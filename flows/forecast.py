@@ -14,10 +14,8 @@ from evoload.project.feeds import publish_forecast, pull_unwatched
 from evoload.project.layout import Project
 from evoload.project.live import LiveForecast, LiveSite
 
-
-@task(**LOCAL)  # it retries by itself, and a source that fails is an alert and no failure of this task
-def pull(site: Project) -> list[str]:
-    return pull_unwatched(site)
+pull = task(pull_unwatched, name="pull", **LOCAL)  # it retries by itself, and a source that fails is only an alert
+publish = task(publish_forecast, name="publish", **LOCAL)
 
 
 @task(name="forecast", **LOCAL)  # no retries: where the registry does not answer, the last good model serves
@@ -30,11 +28,6 @@ def write(site: Project, served: LiveForecast) -> Path:
     file = site.reports / "live" / "forecast.csv"
     write_text(file, to_csv(served.forecast.table(), served.forecast.timezone))
     return file
-
-
-@task(**LOCAL)
-def publish(site: Project, served: LiveForecast) -> list[str]:
-    return publish_forecast(site, served)
 
 
 @flow(name="evoload-forecast", timeout_seconds=1800)

@@ -18,19 +18,14 @@ ATTEMPTS = 3
 
 def start_retrain(project: Project) -> str | None:
     """The id of the flow run; None where there is no `evoload up` to run it."""
-    deployment = _deployment(project)
-    return deployment and _start(project, deployment)
-
-
-def _deployment(project: Project) -> str | None:
-    """The id of the retrain deployment, if `evoload up` is there to run it."""
     if announced(project) is None:
         return None
     with get_client(sync_client=True) as client:
         try:
-            return str(client.read_deployment_by_name(f"evoload-retrain/{deployment_name(project)}").id)
+            deployment = str(client.read_deployment_by_name(f"evoload-retrain/{deployment_name(project)}").id)
         except ObjectNotFound:
             return None
+    return _start(project, deployment)
 
 
 def _start(project: Project, deployment: str) -> str:

@@ -6,9 +6,11 @@ from typing import Annotated, Any
 import typer
 
 from evoload.app.cli.data import describe_reading
-from evoload.app.cli.options import FORECASTING, READING, File, Weather, with_flags
+from evoload.app.cli.options import FORECASTING, READING, File, Weather, names_in, with_flags
 from evoload.app.cli.output import refuse_to_overwrite, say, say_notes
 from evoload.core.errors import SettingsError
+from evoload.core.files import write_text
+from evoload.core.progress import ConsoleProgress
 
 _PAGE = "analysis.html"
 _TASK = {name: FORECASTING[name] for name in ("horizon", "country", "closures", "seed")} | {
@@ -43,14 +45,12 @@ def analyse(
     from evoload.analysis.survey import TABLES, check_choice, sized_for, survey_meter
     from evoload.core.config.models import ModelSpec
     from evoload.core.config.settings import Settings
-    from evoload.core.files import write_text
-    from evoload.core.progress import ConsoleProgress
     from evoload.meter.reader import read_meter
 
     if not 0 < test <= 0.7:
         raise SettingsError(f"--test {test:g} must be a share above 0 and at most 0.7, such as 0.2.")
     settings = Settings.parse({"forecast": forecasting, "split": {"test": test}})
-    spec, wanted, groups = ModelSpec.parse({"name": model}, "--model"), _names(only or ""), _groups(group or [])
+    spec, wanted, groups = ModelSpec.parse({"name": model}, "--model"), names_in(only), _groups(group or [])
     check_choice(spec, wanted)
     if out.resolve() == file.resolve() or any(path.is_file() for path in (out, *out.parents)):
         raise SettingsError(f"--out {out} is the input, or a file stands in its way. Give another folder.")
@@ -67,15 +67,11 @@ def analyse(
     say(f"Page: {out / _PAGE}")
 
 
-def _names(text: str) -> tuple[str, ...]:
-    return tuple(name.strip() for name in text.split(",") if name.strip())
-
-
 def _groups(flags: list[str]) -> dict[str, tuple[str, ...]]:
     groups: dict[str, tuple[str, ...]] = {}
     for flag in flags:
         name, _, columns = flag.partition("=")
-        if not name.strip() or not _names(columns):
+        if not name.strip() or not names_in(columns):
             raise SettingsError(f"--group {flag} needs a name and its columns. Write it as rooms=T1,T2.")
-        groups[name.strip()] = (*groups.get(name.strip(), ()), *_names(columns))
+        groups[name.strip()] = (*groups.get(name.strip(), ()), *names_in(columns))
     return groups

@@ -7,19 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from evoload.app.cli.options import (
-    READING,
-    AsJson,
-    File,
-    Weather,
-    with_flags,
-)
+from evoload.app.cli.options import READING, AsJson, File, Weather, with_flags
 from evoload.app.cli.output import print_json, refuse_to_overwrite, say, say_notes
 from evoload.core.durations import format_duration
+from evoload.core.files import write_text
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from evoload.meter.meter import Meter
     from evoload.meter.reading.context import Context
 
@@ -57,7 +50,6 @@ def inspect(
         evoload inspect meter.csv --timezone Europe/Berlin --unit kWh --stamp end
     """
     from evoload.core.config.reading import ReadingOptions
-    from evoload.core.files import write_text
     from evoload.meter.layers import INPUTS_AHEAD, split_inputs
     from evoload.meter.reader import read_despite_questions
     from evoload.meter.reading.context import Context
@@ -76,23 +68,20 @@ def inspect(
         raise OpenQuestionsError.of(context.questions)
 
 
-def _local(moment: "pd.Timestamp", meter: "Meter") -> str:
-    return str(moment.tz_convert(meter.timezone).isoformat())
-
-
 def _show(meter: "Meter", context: "Context", as_json: bool) -> None:
     from evoload.meter.quality import summarise_flags
+    from evoload.models.period import local
 
     findings, load = summarise_flags(meter), meter.load
     is_sized = all(each.name != "unit" for each in context.questions)
     suspect = [
-        {"start": _local(start, meter), "end": _local(end, meter), "reason": reason}
+        {"start": local(start, meter), "end": local(end, meter), "reason": reason}
         for start, end, reason in meter.suspect.itertuples(index=False)
     ]
     facts = {
         "step_seconds": round(meter.step.total_seconds()),
-        "start": _local(meter.start, meter),
-        "end": _local(meter.end, meter),
+        "start": local(meter.start, meter),
+        "end": local(meter.end, meter),
         "timezone": meter.timezone,
         "readings": int(load.count()),
         "missing": int(load.isna().sum()),

@@ -8,8 +8,10 @@ import typer
 from evoload.app.cli.fleet import holds_fleet, open_fleet
 from evoload.app.cli.forecast import read_and_describe, refuse_without_file, site_without_file
 from evoload.app.cli.options import FORECASTING, MODEL, READING, AsJson, MaybeFile, Weather, with_flags
-from evoload.app.cli.output import print_json, refuse_to_overwrite, say, say_notes
+from evoload.app.cli.output import print_json, refuse_to_overwrite, say, say_notes, write_and_say
 from evoload.core.errors import SettingsError
+from evoload.core.progress import ConsoleProgress
+from evoload.core.wording import number
 
 if TYPE_CHECKING:
     from evoload.core.config.settings import Settings
@@ -45,8 +47,6 @@ def budget(
     """
     from evoload.analysis.energy.budget import budget_of
     from evoload.app.tables import json_rows
-    from evoload.core.files import write_text
-    from evoload.core.progress import ConsoleProgress
     from evoload.meter.text import to_csv
 
     refuse_to_overwrite([file, weather], [report])
@@ -61,8 +61,7 @@ def budget(
     if report is not None:
         from evoload.analysis.energy.pages import budget_page
 
-        write_text(report, budget_page(meter, table))
-        say(f"Report: {report}")
+        write_and_say("Report", report, budget_page(meter, table))
 
 
 @with_flags(forecasting=_CALENDAR, reading=READING)
@@ -101,7 +100,6 @@ def expected(
     from evoload.analysis.energy.expected import compare, period_named, year_before
     from evoload.analysis.energy.pages import expected_page, fit_sentence, verdict_sentence
     from evoload.app.tables import json_rows
-    from evoload.core.files import write_text
     from evoload.meter.text import to_csv
 
     refuse_to_overwrite([file, weather], [report])
@@ -123,15 +121,12 @@ def expected(
     else:
         print(to_csv(table, meter.timezone), end="")
     if report is not None:
-        write_text(report, expected_page(meter, baseline, found, per))
-        say(f"Report: {report}")
+        write_and_say("Report", report, expected_page(meter, baseline, found, per))
 
 
 def _rank(folder: Path, baseline: str | None, period: str | None, report: Path | None, as_json: bool) -> None:
     from evoload.analysis.energy.pages import ranking_page
     from evoload.app.tables import json_rows
-    from evoload.core.files import write_text
-    from evoload.core.progress import ConsoleProgress
     from evoload.meter.text import to_csv
     from evoload.project.fleet.ranking import rank_meters
 
@@ -143,8 +138,7 @@ def _rank(folder: Path, baseline: str | None, period: str | None, report: Path |
     else:
         print(to_csv(table), end="")
     if report is not None:
-        write_text(report, ranking_page(table))
-        say(f"Report: {report}")
+        write_and_say("Report", report, ranking_page(table))
 
 
 @with_flags(forecasting=_SCORING, choice=MODEL, reading=READING)
@@ -179,8 +173,6 @@ def score(
     from evoload.analysis.scoring import score_forecasts
     from evoload.app.tables import json_rows
     from evoload.core.config.settings import ForecastSettings
-    from evoload.core.progress import ConsoleProgress
-    from evoload.core.wording import number
     from evoload.meter.other_forecasts import read_forecasts
 
     gap = ForecastSettings.parse({"gap": forecasting.pop("gap", "0h")}).gap

@@ -88,8 +88,8 @@ def holds_fleet(folder: Path) -> bool:
     return any((folder / name / "fleet.json").is_file() for name in (".evoload", "backup"))
 
 
-def open_fleet(folder: Path) -> "Request":
-    """Restore a clone, bring an older store up to date, and return what the fleet was last asked to do."""
+def open_fleet(folder: Path, request: "Request | None" = None) -> "Request":
+    """Restore a clone, and bring an older store up to date. Returns `request`, or else the fleet's last one."""
     from evoload.migrations.fleet import upgrade_store
     from evoload.project.fleet.request import last_request
     from evoload.project.layout import Project
@@ -97,7 +97,7 @@ def open_fleet(folder: Path) -> "Request":
     from evoload.project.restore import restore_if_new
 
     restore_if_new(folder, folder / ".evoload")
-    if (request := last_request(folder)) is None:
+    if (request := request or last_request(folder)) is None:
         raise ProjectError(f"The fleet's backup is not restored. Run `dvc pull` in {folder}.")
     protect(Project(folder), request.settings)
     upgrade_store(folder)
@@ -108,15 +108,8 @@ def update_fleet(folder: Path, as_json: bool, retrain: bool = True, request: "Re
     if not all(map(find_spec, ("distributed", "prefect_dask"))):
         raise MissingExtraError.of("fleet", "A fleet needs Dask.")
     from evoload.app.orchestration.fleet import run_fleet
-    from evoload.project.layout import Project
-    from evoload.project.privacy import protect
-    from evoload.project.restore import restore_if_new
 
-    if request is None:
-        open_fleet(folder)
-    else:
-        restore_if_new(folder, folder / ".evoload")
-        protect(Project(folder), request.settings)
+    open_fleet(folder, request)
     if request and request.settings.live.webhook:  # the request is stored only after its pull, which may raise alerts
         os.environ.setdefault("EVOLOAD_WEBHOOK", request.settings.live.webhook)
     result = run_fleet(folder, request, retrain)

@@ -26,9 +26,11 @@ from evoload.app.cli.options import (
     flag,
     with_flags,
 )
-from evoload.app.cli.output import print_json, refuse_to_overwrite, say, say_notes
+from evoload.app.cli.output import print_json, refuse_to_overwrite, say, say_notes, write_and_say
 from evoload.app.cli.pipeline import live_site
+from evoload.core.durations import parse_duration
 from evoload.core.errors import ProjectError, SettingsError
+from evoload.core.progress import ConsoleProgress
 
 if TYPE_CHECKING:
     from evoload.core.config.settings import Settings
@@ -81,7 +83,6 @@ def forecast(
         evoload -C site forecast --paths 500 --out paths.csv
     """
     from evoload.app.tables import json_rows
-    from evoload.core.files import write_text
     from evoload.evaluation.quantiles import checked_levels
     from evoload.meter.text import to_csv
 
@@ -113,11 +114,9 @@ def forecast(
     if out is None:
         print(text, end="")
     else:
-        write_text(out, text)
-        say(f"Forecast: {out}")
+        write_and_say("Forecast", out, text)
     if report is not None:
-        write_text(report, outlook.page(made))
-        say(f"Report: {report}")
+        write_and_say("Report", report, outlook.page(made))
 
 
 @with_flags(forecasting=FORECASTING, choice=MODEL, reading=READING)
@@ -208,8 +207,6 @@ def _from_file(
     """Fit a model for this one forecast. `blocks` are the flags, laid out as in params.yaml."""
     from evoload.core.config.feeds import at_location
     from evoload.core.config.settings import Settings
-    from evoload.core.durations import parse_duration
-    from evoload.core.progress import ConsoleProgress
     from evoload.features.task import task_for
     from evoload.models.fallback import without_missing_inputs
 
@@ -274,7 +271,6 @@ def read_and_describe(file: Path, weather: Path | None, reading: dict[str, Any])
 
 def fit_and_describe(meter: "Meter", settings: "Settings") -> "Model":
     from evoload.core.config.unused import refuse_unused
-    from evoload.core.progress import ConsoleProgress
     from evoload.features.calendar import describe_calendar
     from evoload.report.summary import against_best_baseline
     from evoload.training.fitting import fit_model

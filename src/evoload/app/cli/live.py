@@ -11,6 +11,8 @@ from evoload.app.cli.options import AsJson, MeterName
 from evoload.app.cli.output import print_json, refuse_to_overwrite, say
 from evoload.app.cli.pipeline import find_project, live_site
 from evoload.core.errors import SettingsError
+from evoload.core.files import write_text
+from evoload.core.wording import number
 
 _EVENTS = 50
 
@@ -26,7 +28,6 @@ def monitor(context: typer.Context, as_json: AsJson = False) -> None:
         evoload -C site add march.csv
         evoload -C site monitor
     """
-    from evoload.core.wording import number
     from evoload.project.live import LiveSite
     from evoload.project.monitoring import monitor_site
     from evoload.project.pipeline.report import follow_champion
@@ -108,7 +109,6 @@ def ledger(
         evoload -C site ledger --out forecasts.csv --since 2024-03-01
         evoload -C site ledger --arrivals arrivals.csv
     """
-    from evoload.core.files import write_text
     from evoload.meter.grid import to_utc
     from evoload.meter.text import to_csv
     from evoload.project.layout import Project

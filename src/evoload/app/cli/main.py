@@ -15,23 +15,20 @@ with ending_on_ctrl_c():  # these imports take long enough to be interrupted
 
     from evoload import __version__
     from evoload.app.cli import (
-        add,
         aliases,
         analyse,
-        backup,
         data,
         energy,
-        feeds,
         fleet,
         forecast,
         init,
         live,
         pipeline,
+        readings,
         replay,
         serving,
         split,
         study,
-        void,
         whatif,
     )
     from evoload.core.errors import EvoloadError
@@ -44,14 +41,14 @@ _SECTIONS: dict[str, tuple[Callable[..., None], ...]] = {
     "Keep a forecast good, in a project": (
         init.init,
         pipeline.run,
-        add.add,
-        void.void,
-        feeds.pull,
+        readings.add,
+        readings.void,
+        readings.pull,
         live.monitor,
         live.retrain,
     ),
     "Look after a project's models": (pipeline.models, aliases.promote, aliases.rollback, live.ledger),
-    "Run a project unattended": (serving.serve, serving.up, serving.flow, backup.backup),
+    "Run a project unattended": (serving.serve, serving.up, serving.flow, serving.backup),
     "Ask more of your readings": (
         whatif.whatif,
         energy.score,

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from evoload.core.errors import EvoloadError, WriteError
+from evoload.core.files import write_text
 
 
 def say(*lines: str) -> None:
@@ -16,6 +17,12 @@ def say(*lines: str) -> None:
 
 def say_notes(notes: Iterable[str]) -> None:
     say(*(f"  note: {note}" for note in dict.fromkeys(notes)))
+
+
+def write_and_say(title: str, path: Path, text: str) -> None:
+    """Write a file that the user asked for, and say where it is."""
+    write_text(path, text)
+    say(f"{title}: {path}")
 
 
 def print_json(value: object) -> None:

@@ -15,8 +15,12 @@ from evoload.app.cli.interrupts import advise
 from evoload.app.cli.options import AsJson, MeterName
 from evoload.app.cli.output import print_json, say, say_notes
 from evoload.core.errors import EvoloadError, NoChampionError, ProjectError, RegistryUnreachableError, SettingsError
+from evoload.core.files import make_folder
+from evoload.core.progress import ConsoleProgress
+from evoload.core.wording import number
 
 if TYPE_CHECKING:
+    from evoload.core.config.settings import Settings
     from evoload.project.layout import Project
     from evoload.project.live import LiveSite
     from evoload.registry.registry import Move, Registry, Version
@@ -56,6 +60,16 @@ def find_project(context: typer.Context, unwatched: bool = False) -> "Project":
     with_good_settings(project)
     upgrade_flows(project.root)
     return project
+
+
+def project_or_fleet(context: typer.Context) -> tuple["Project", "Settings"]:
+    """The folder and its settings, for an unwatched command that works on a project and on a fleet alike."""
+    from evoload.project.layout import Project
+
+    if holds_fleet(context.obj):
+        return Project(context.obj.resolve()), open_fleet(context.obj).settings
+    project = find_project(context, unwatched=True)
+    return project, project.settings
 
 
 def live_site(context: typer.Context, meter: str | None = None, unwatched: bool = False) -> "LiveSite":
@@ -98,7 +112,6 @@ def run(
     project = find_project(context)
     refuse_unused(project.settings)
     if project.settings.sources.are_set:
-        from evoload.core.progress import ConsoleProgress
         from evoload.project.feeds import pull_unwatched
 
         say_notes(pull_unwatched(project, ConsoleProgress()))
@@ -150,7 +163,6 @@ def _catch_up(project: "Project") -> bool:
 
 def _describe_run(project: "Project") -> None:
     from evoload.core.config.search import TITLES
-    from evoload.core.wording import number
     from evoload.report.summary import RunSummary, against_best_baseline, conditions_text
 
     summary = RunSummary.model_validate_json((project.reports / "metrics.json").read_bytes())
@@ -192,7 +204,6 @@ def models(
         evoload -C site models
         evoload -C site models --history
     """
-    from evoload.core.wording import number
 
     compared = None
     moves: list[Move] = []
@@ -258,7 +269,6 @@ def _compare(site: "LiveSite", registry: "Registry", versions: list["Version"]) 
 
 def stage(context: typer.Context, name: Literal["ingest", "validate", "search", "train", "report"]) -> None:
     """Run one stage. This is what dvc.yaml calls."""
-    from evoload.core.files import make_folder
     from evoload.project.dvc import BAD_INPUT_MARKER
 
     project = find_project(context)

@@ -9,6 +9,7 @@ from evoload.app.cli.data import describe_reading
 from evoload.app.cli.options import FORECASTING, MODEL, READING, AsJson, File, Weather, with_flags
 from evoload.app.cli.output import print_json, say_notes
 from evoload.core.errors import SettingsError
+from evoload.core.progress import ConsoleProgress
 
 if TYPE_CHECKING:
     from evoload.site.replay import Replay
@@ -37,7 +38,6 @@ def replay(
     """
     from evoload.core.config.learners import allow_learners
     from evoload.core.config.settings import Settings, load_settings
-    from evoload.core.progress import ConsoleProgress
     from evoload.features.task import task_for
     from evoload.meter.grid import to_utc
     from evoload.meter.reader import read_meter

@@ -1,18 +1,20 @@
-"""Commands that keep a project live."""
+"""Commands that run a project unattended: serve, up, flow and backup."""
 
 import sys
 from collections.abc import Mapping
 from contextlib import redirect_stdout
+from dataclasses import asdict
 from typing import Annotated, Literal
 
 import typer
 
-from evoload.app.cli.fleet import holds_fleet, open_fleet
+from evoload.app.cli.fleet import holds_fleet
 from evoload.app.cli.interrupts import until_stopped
 from evoload.app.cli.options import AsJson
 from evoload.app.cli.output import print_json, say, say_notes
-from evoload.app.cli.pipeline import find_project, run
+from evoload.app.cli.pipeline import find_project, project_or_fleet, run
 from evoload.core.errors import SettingsError
+from evoload.core.progress import ConsoleProgress
 
 
 def _port(meaning: str, key: str, usual: int) -> typer.models.OptionInfo:
@@ -45,17 +47,15 @@ def serve(
     from evoload.project.good_settings import with_good_settings
     from evoload.project.layout import Project
 
-    if holds_fleet(context.obj):
-        live = open_fleet(context.obj).settings.live
-        port = port or live.port
     try:
-        project = Project(context.obj.resolve()) if holds_fleet(context.obj) else find_project(context, unwatched=True)
+        project, settings = project_or_fleet(context)
     except SettingsError:
         if announced(project := Project.find(context.obj)) is None:
             raise
         project = with_good_settings(project)[0]  # `evoload up` has started it again, and it must not stay down
+        settings = project.settings
     with until_stopped():
-        listening.serve(project, host, port or project.settings.live.port, lambda url: _show({"Forecast": url}))
+        listening.serve(project, host, port or settings.live.port, lambda url: _show({"Forecast": url}))
 
 
 def up(
@@ -77,21 +77,19 @@ def up(
     """
     from evoload.app.server import stack
     from evoload.project.alerts.webhook import check_webhook
-    from evoload.project.layout import Project
 
-    fleet = open_fleet(context.obj) if holds_fleet(context.obj) else None
-    project = Project(context.obj.resolve()) if fleet else find_project(context, unwatched=True)
-    settings = fleet.settings if fleet else project.settings
+    project, settings = project_or_fleet(context)
+    is_fleet = holds_fleet(context.obj)
     check_webhook(settings)
     has_a_model = (project.models / "champion").exists() or (project.home / "champion.json").exists()
-    if not fleet and settings.sources.are_set and not has_a_model:
+    if not is_fleet and settings.sources.are_set and not has_a_model:
         say("There is no model yet, so the project is run first.")
         with redirect_stdout(sys.stderr):
             run(context)
     ports = {"port": port, "prefect_port": prefect_port, "mlflow_port": mlflow_port}
     live = settings.live.model_copy(update={key: value for key, value in ports.items() if value})
     with until_stopped():
-        stack.up(project, live, _show, is_fleet=bool(fleet))
+        stack.up(project, live, _show, is_fleet)
 
 
 def flow(
@@ -129,3 +127,25 @@ def flow(
 def _show(addresses: Mapping[str, str]) -> None:
     print("\n".join(f"{title + ':':<11}{address}" for title, address in addresses.items()), flush=True)
     say("Press Ctrl-C to stop.")
+
+
+def backup(context: typer.Context, as_json: AsJson = False) -> None:
+    """Commit the whole project, and push it to its DVC remote and git remote.
+
+    That takes in the readings, the settings, every model version and the ledger. It is safe while the service runs.
+    On another machine, `git clone` and `dvc pull` give the project back. For a schedule under `evoload up`, set
+    live.backup_schedule. It also works in a fleet's folder.
+
+    Examples:
+
+        evoload -C site backup
+    """
+    from evoload.project.backup import back_up
+
+    done = back_up(project_or_fleet(context)[0], ConsoleProgress())
+    say_notes(done.notes)
+    if as_json:
+        print_json(asdict(done))
+        return
+    to_git = f", and the commit in git's remote {', '.join(done.git_remotes)}" if done.git_remotes else ""
+    print(f"Backed up as commit {done.commit[:7]}. The data is in DVC's remote {done.dvc_remote}{to_git}.")

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from evoload.app.cli.options import READING, AsJson, File, Weather, with_flags
-from evoload.app.cli.output import print_json, refuse_to_overwrite, refuse_unwritable, say, say_notes
+from evoload.app.cli.output import print_json, refuse_to_overwrite, refuse_unwritable, say, say_notes, write_and_say
+from evoload.core.durations import format_duration
+from evoload.core.progress import ConsoleProgress
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -92,7 +94,6 @@ def apply(
 
         evoload split apply model net.csv --out parts.csv
     """
-    from evoload.core.progress import ConsoleProgress
 
     refuse_to_overwrite([file, *model.glob("*")], [out])
     splitter = _open(model, latitude)
@@ -137,7 +138,6 @@ def _open(folder: Path, latitude: float | None) -> "Splitter":
 
 
 def _say_read(meter: "Meter", weather: bool) -> None:
-    from evoload.core.durations import format_duration
 
     first, last = meter.load.index[[0, -1]].tz_convert(meter.timezone)
     say(f"Read {meter.name}: {len(meter):,} steps of {format_duration(meter.step)}, {first.date()} to {last.date()}")
@@ -145,15 +145,13 @@ def _say_read(meter: "Meter", weather: bool) -> None:
 
 
 def _write(table: "pd.DataFrame", meter: "Meter", out: Path | None) -> None:
-    from evoload.core.files import write_text
     from evoload.meter.text import to_csv
 
     say_notes(table.attrs.pop("notes"))
     if out is None:
         print(to_csv(table, meter.timezone), end="")
     else:
-        write_text(out, to_csv(table, meter.timezone))
-        say(f"Table: {out}")
+        write_and_say("Table", out, to_csv(table, meter.timezone))
 
 
 def _equation(model: "Splitter") -> str:

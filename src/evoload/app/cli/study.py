@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from evoload.app.cli.options import READING, Weather, with_flags
+from evoload.app.cli.options import READING, Weather, names_in, with_flags
 from evoload.app.cli.output import refuse_to_overwrite, say
 from evoload.core.errors import SettingsError
+from evoload.core.progress import ConsoleProgress
 
 if TYPE_CHECKING:
     from evoload.analysis.studies.runner import Run
@@ -58,21 +59,16 @@ def study(
 
     from evoload.analysis.studies.runner import PAGE, RESULTS, Run
     from evoload.analysis.studies.sources import StudySource
-    from evoload.core.progress import ConsoleProgress
 
     out = out or Path()
     refuse_to_overwrite([data, weather], [] if estimate else [out / RESULTS, out / PAGE])
     source = StudySource(data, reading, country, weather, parts)
-    run = Run(chosen, source, out, preset, seed, _names(task), _names(models), workers, ConsoleProgress(), say)
+    run = Run(chosen, source, out, preset, seed, names_in(task), names_in(models), workers, ConsoleProgress(), say)
     if estimate or preset == "paper":
         _estimate(run, estimate)
     if not estimate:
         _run(run)
         say(f"Results: {out / RESULTS}", f"Report: {out / PAGE}")
-
-
-def _names(text: str | None) -> list[str]:
-    return [name.strip() for name in (text or "").split(",") if name.strip()]
 
 
 def _estimate(run: "Run", alone: bool) -> None:

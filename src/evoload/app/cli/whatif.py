@@ -5,14 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from evoload.app.cli.forecast import (
-    describe_model,
-    fit_and_describe,
-    read_and_describe,
-    site_without_file,
-)
+from evoload.app.cli.forecast import describe_model, fit_and_describe, read_and_describe, site_without_file
 from evoload.app.cli.options import FORECASTING, MODEL, READING, AsJson, MaybeFile, Weather, with_flags
-from evoload.app.cli.output import print_json, refuse_to_overwrite, say, say_notes
+from evoload.app.cli.output import print_json, refuse_to_overwrite, say_notes, write_and_say
 from evoload.core.errors import SettingsError
 
 _SET = (
@@ -50,7 +45,6 @@ def whatif(
     """
     from evoload.analysis.whatif.questions import check_question, what_if
     from evoload.core.config.settings import Settings
-    from evoload.core.files import write_text
     from evoload.features.task import task_for
     from evoload.meter.text import to_csv
     from evoload.models.model import load
@@ -84,8 +78,7 @@ def whatif(
     notes = [*answer.notes, *filter(None, troubles)]
     say_notes(notes)
     if out is not None:
-        write_text(out, to_csv(answer.table, answer.timezone))
-        say(f"Both forecasts: {out}")
+        write_and_say("Both forecasts", out, to_csv(answer.table, answer.timezone))
     if as_json:
         print_json({"version": version} | answer.to_dict() | {"notes": notes})
     else:

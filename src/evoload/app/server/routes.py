@@ -79,10 +79,9 @@ def site_routes(site_of: Callable[..., LiveSite], metrics: Metrics, with_page: b
         status = site.status()
         well = status.version is not None and status.verdict.level == "ok"
         response.status_code = 503 if strict and not well else 200
-        until = _local(status.readings_until, site.meter().timezone)
         facts = asdict(status) | {
             "status": "ok" if well else "degraded",
-            "readings_until": until,
+            "readings_until": status.readings_until.isoformat(),
             "reasons": status.verdict.reasons,
         }
         return schemas.Health.model_validate(facts)

@@ -1,4 +1,4 @@
-"""`evoload add`."""
+"""Commands that change a project's readings: add, void and pull."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -6,16 +6,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from evoload.app.cli.fleet import FLEET_FOLLOWS, holds_fleet
-from evoload.app.cli.options import READING, MaybeFile, Weather, with_flags
-from evoload.app.cli.output import say, say_notes
+from evoload.app.cli.options import READING, AsJson, MaybeFile, MeterName, Weather, with_flags
+from evoload.app.cli.output import print_json, say, say_notes
 from evoload.app.cli.pipeline import find_project, live_site
-from evoload.core.errors import SettingsError
+from evoload.core.errors import SettingsError, SourceError
+from evoload.core.progress import ConsoleProgress
 
 if TYPE_CHECKING:
     from evoload.meter.intake import Added
     from evoload.project.layout import Project
 
 _FOR_ALL_FILES = {"resolution", "keep_faults"}
+_SPAN = "FROM..TO: two dates on the site's clock, both included, or two times, the second not included."
 
 
 @with_flags(reading=READING)
@@ -91,3 +93,68 @@ def _add_to_meter(
     added = site.add_file(file, replace, reading) if file else Added(site.meter(), site.meter().load.index[:0])
     say(FLEET_FOLLOWS)
     return added
+
+
+def void(
+    context: typer.Context,
+    span: Annotated[str, typer.Argument(metavar="SPAN", help=_SPAN)],
+    undo: Annotated[bool, typer.Option("--undo", help="The readings are real, whatever was said of them.")] = False,
+    as_json: AsJson = False,
+    meter: MeterName = None,
+) -> None:
+    """Take wrong readings back, or say that suspect ones are real.
+
+    The span's readings then count as missing everywhere. They stay stored, and newer values for the same times count.
+    Forecasts that were made from them are no longer held against the model, and a model that was fitted on them is
+    replaced at the next retrain.
+
+    Examples:
+
+        evoload -C site void 2024-03-04..2024-03-10
+        evoload -C site void 2024-03-04T06:00..2024-03-04T09:00 --undo
+    """
+    from evoload.project.data.raw import record, staging
+
+    site = live_site(context, meter)
+    done, why_due = site.void(span, undo)
+    if meter is None:
+        with staging(site.project):
+            record(site.project)
+    if as_json:
+        span_times = {"start": done.start.isoformat(), "end": done.end.isoformat()}
+        print_json(span_times | {"readings": done.readings, "retrain": why_due is not None})
+        return
+    print(done.sentence)
+    if why_due:
+        say(f"{why_due} Run `evoload retrain`, or leave that to `evoload up`.")
+    elif meter:
+        say(FLEET_FOLLOWS)
+
+
+def pull(context: typer.Context, as_json: AsJson = False) -> None:
+    """Fetch what is new from the project's sources, once.
+
+    They are under `sources` in params.yaml. The last days are read again, so that revised and late readings are caught.
+    `evoload run` and the scheduled forecast pull by themselves. If a source fails, the other is still pulled, and the
+    exit status is 2.
+
+    Examples:
+
+        evoload -C site pull
+    """
+    from evoload.project.data import pulling
+
+    project = find_project(context, unwatched=True)
+    if not project.settings.sources.are_set:
+        raise SettingsError("There is nothing to pull from. Add `sources` to params.yaml, as docs/feeds.md shows.")
+    pulled = pulling.pull(project, ConsoleProgress())
+    say_notes(pulled.notes)
+    if as_json:
+        counts = {"added": pulled.added, "corrected": pulled.corrected}
+        ends = {"until": pulled.until, "weather_until": pulled.weather_until}
+        times = {name: end and end.isoformat() for name, end in ends.items()}
+        print_json({**counts, **times, "failures": pulled.failures, "notes": pulled.notes})
+    else:
+        print(pulled.describe())
+    if pulled.failures:
+        raise SourceError("\n".join(pulled.failures.values()))
