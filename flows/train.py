@@ -1,4 +1,4 @@
-"""Train the search's winner, prove it against the baselines, register it, and promote it if it earns that."""
+"""Train the search's winner, prove it against the baselines, register it, and promote it if it wins."""
 
 from prefect import flow, task
 from prefect.artifacts import create_markdown_artifact

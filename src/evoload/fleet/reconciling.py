@@ -84,7 +84,7 @@ class Adjustment:
 def reconcile(
     tree: MeterTree, weights: MintWeights, base: Mapping[str, BaseForecast], stand_in: StandIn
 ) -> dict[str, Adjustment]:
-    """For each forecast of a meter or a total in the tree. `base` has TOP's, whose period counts.
+    """Adjust the forecast of each meter and total in the tree. `base` must have TOP's, whose period counts.
 
     Where a meter's forecast does not cover that period, its readings count, or else a stand-in.
     """

@@ -35,7 +35,7 @@ class MintWeights:
 
 
 def estimate_weights(tree: MeterTree, plan: Plan, tested_errors: Callable[[str], Curve | None]) -> MintWeights:
-    """From the latest errors of each meter and total on readings that its model had not seen."""
+    """Weigh the meters and totals by their latest errors on readings that its model had not seen."""
     edges, names = seconds_of(plan.grid)[-_MOST_TIMES - 1 :], [*tree.members, *tree.above]
     errors = np.full((len(names), len(edges) - 1), np.nan, np.float32)
     for row, name in zip(errors, names, strict=True):

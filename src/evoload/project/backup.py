@@ -155,7 +155,7 @@ def _own_code(project: Project) -> list[str]:
 
 
 def _push_commits(project: Project) -> tuple[str, ...]:
-    """To the remote that the branch follows; or failing that, to each one."""
+    """Push to the remote that the branch follows, or failing that to each one. Returns their names."""
     root = project.root
     branch = git(root, "branch", "--show-current").stdout.strip()
     followed = git(root, "config", f"branch.{branch}.remote").stdout.split()

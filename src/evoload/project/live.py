@@ -108,7 +108,7 @@ class LiveSite:
         self._reading = threading.Lock()
 
     def settings(self) -> Settings:
-        """Those of params.yaml, or the last that had no mistake."""
+        """The settings of params.yaml, or the last that had no mistake."""
         self._follow_settings()
         return self.project.settings
 
@@ -194,7 +194,7 @@ class LiveSite:
         from evoload.project.monitoring import reconsider
 
         self._follow_settings()
-        done, found = void(self.project, span, undo), reconsider(self)
+        done, found = void(self.project, span, undo), reconsider(self.project)
         return done, found.reason if found and found.retrain else None
 
     def registry(self) -> Registry:
@@ -284,7 +284,7 @@ class LiveSite:
         )
 
     def _tested_trouble(self, champion: Champion) -> str | None:
-        """From the last run's test, if that was of this champion."""
+        """A sentence, if the last run tested this champion, and found it clearly behind a baseline."""
         with suppress(OSError, ValueError, KeyError):
             run = json.loads(self.project.summary.read_bytes())
             if (run["registry"]["version"], run["data_hash"]) == (champion.version, champion.model.manifest.data_hash):

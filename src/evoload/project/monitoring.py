@@ -48,12 +48,12 @@ def monitor_site(live: LiveSite) -> Assessment:
     return found
 
 
-def reconsider(live: LiveSite) -> Assessment | None:
+def reconsider(project: Project) -> Assessment | None:
     """Bring the verdict and the alerts up to date with what the user has said of some readings. None with no model."""
     try:
-        return monitor_site(live)
+        return monitor(project)
     except NoChampionError:
-        alert(live.project, "set_aside", set_aside_trouble(live.meter()))
+        alert(project, "set_aside", set_aside_trouble(LiveSite(project).meter()))
         return None
 
 

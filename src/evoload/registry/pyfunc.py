@@ -55,7 +55,7 @@ class _Wrapper:
 
 
 def _in_utc(times: pd.Series, timezone: str) -> pd.DatetimeIndex:
-    """Of ISO 8601 text or of datetimes. Without an offset, they are on the site's clock."""
+    """Read ISO 8601 text or datetimes. Without an offset, they are on the site's clock."""
     try:
         is_aware = bool(len(times)) and pd.Timestamp(times.iloc[0]).tz is not None
         stamps = pd.DatetimeIndex(pd.to_datetime(times, utc=is_aware, format="ISO8601")).as_unit("ns")

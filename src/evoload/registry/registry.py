@@ -147,7 +147,7 @@ class Registry:
         return self._aliases().get(CHAMPION)
 
     def moves(self) -> list[Move]:
-        """Oldest first. A move is written down before it is made, so one that a crash cut short is left out here."""
+        """List the alias's moves, oldest first. One that a crash cut short was written down, but is left out here."""
         written = []
         for each in self._search():
             for key, text in each.tags.items():

@@ -54,7 +54,7 @@ class Deliveries(BaseModel, frozen=True):
     """For each, the age in seconds that the readings before them had reached."""
 
     def seeing(self, end: datetime, now: datetime) -> "Deliveries":
-        """With one more delivery, if the readings end later than they did and are recent enough to forecast from."""
+        """Add a delivery, if the readings end later than they did and are recent enough to forecast from."""
         if end == self.until or not timedelta(0) <= now - end <= LONGEST_GAP:
             return self
         delay, waits = (now - end).total_seconds(), self.waits

@@ -92,7 +92,7 @@ class Site:
         if stale := self.staleness():
             notes.append(stale)
         if not when and (from_now or self.settings.live.day) and self.now - self.meter.end >= ARCHIVE_AGE:
-            notes.append(f"The forecast is not from now: a gap of over {ARCHIVE_AGE.days} days is not bridged.")
+            notes.append(f"The forecast is not from now, as the readings are over {ARCHIVE_AGE.days} days old.")
         return replace(made, version=version, notes=tuple(notes))
 
     def forecast(

@@ -10,7 +10,7 @@ from evoload.models.architecture import Architecture
 
 @dataclass(frozen=True)
 class Promote:
-    """The candidate has earned the champion's place."""
+    """The candidate should become the champion."""
 
     reason: str
     kind: Literal["promote"] = "promote"

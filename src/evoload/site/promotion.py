@@ -103,7 +103,9 @@ def decide(
         return Promote("it was fitted for these readings and settings, which leave too few readings for a test")
 
     skill = _skill(contest, name, rule)
-    use_baseline = UseBaseline(f"the trained model did not earn its place: {skill.reason}", contest.best_baseline)
+    use_baseline = UseBaseline(
+        f"the trained model did not clearly beat the baselines: {skill.reason}", contest.best_baseline
+    )
     if champion is None:
         if skill.passed or (candidate.on_trust and not _baseline_is_clearly_better(contest, name, rule).passed):
             return Promote(f"{skill.reason}, and there is no champion for this task")

@@ -144,7 +144,7 @@ def _is_upgraded(project: "Project") -> bool:
 
 
 def _has_lost_its_models(project: "Project") -> bool:
-    """As in a clone without a backup, where DVC has the last run's outputs and sees nothing to do."""
+    """Whether DVC has the last run's outputs, but the registry has no champion, as in a clone without a backup."""
     from evoload.project.models.versions import find_target
 
     with suppress(RegistryUnreachableError):

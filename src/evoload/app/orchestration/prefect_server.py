@@ -50,7 +50,7 @@ class Server:
 
     @property
     def environment(self) -> dict[str, str]:
-        """For a client. Unlike a command line, a process's environment is hidden from other users."""
+        """The variables that lead a client here. Unlike a command line, they are hidden from other users."""
         return {"PREFECT_API_URL": self.url} | ({"PREFECT_API_AUTH_STRING": self.login} if self.login else {})
 
 

@@ -21,7 +21,7 @@ _KEPT_SITES = 32
 
 
 def add_fleet_routes(app: FastAPI, out: Path) -> Metrics:
-    """Those without a meter's name are the top total's."""
+    """Add the routes of a fleet. Those without a meter's name serve the top total."""
     kept, store = lru_cache(_KEPT_SITES)(partial(MeterSite, out)), Store(out)
 
     def site_of(

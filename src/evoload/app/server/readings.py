@@ -96,7 +96,7 @@ def _json_rows(body: bytes) -> PostedRows:
 
 
 def _json_row(row: object, at: int) -> tuple[datetime, float]:
-    """One at a time, so that the first fault ends the work."""
+    """Rows are checked one at a time, so that the first fault ends the work."""
     try:
         reading = Reading.model_validate(dict(islice(row.items(), _KEYS_CHECKED)) if isinstance(row, dict) else row)
     except ValidationError as error:

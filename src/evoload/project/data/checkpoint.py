@@ -50,7 +50,7 @@ class ProjectReadings:
 
 
 def raw_state(project: Project) -> str:
-    """Changes whenever a raw file, the arrivals store, or the way to read them does."""
+    """A text that changes whenever a raw file, the arrivals store, or the way to read them does."""
     try:
         return _state(project, str(Arrivals(project.arrivals).head()))
     except ArrivalsError:

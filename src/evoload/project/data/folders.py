@@ -121,7 +121,7 @@ def as_delivery(file: Path, is_weather: bool = False, options: Mapping[str, Any]
 
 
 def identity(file: AddedFile) -> str:
-    """Equal for two files that are read alike, though only one of them is marked as judged by the gate."""
+    """A text that is equal for two files that are read alike, even if only one is marked as judged by the gate."""
     accept = [name for name in file.options.get("accept", ()) if name != MULTIPLE]
     return hashlib.sha256(file.content).hexdigest() + json.dumps(file.options | {"accept": accept}, sort_keys=True)
 

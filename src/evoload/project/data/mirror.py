@@ -56,7 +56,7 @@ class Rulings(BaseModel):
 
 
 def read_rulings(project: Project) -> list[Ruling]:
-    """Those in data/raw, and those that only the arrivals store has, oldest first. Either stands in for the other.
+    """The rulings in data/raw and in the arrivals store, oldest first. Either place stands in for the other.
 
     Raises:
         UnreadableFileError: If the file is damaged, and the store has no ruling.

@@ -77,7 +77,7 @@ class Coordinator:
         return not is_in_place or not state.readings_digest or (state.is_retrain_due and self._may_retrain)
 
     def needs_a_fit(self) -> bool:
-        """Whether any meter does."""
+        """Whether any meter needs work, and has not been fitted with the present settings."""
         states = ((name, self.store.state(name)) for name in self.sources)
         return any(state.settings_key != self._settings_key and self.needs_work(name) for name, state in states)
 
@@ -150,7 +150,7 @@ class Coordinator:
     def _tasks(
         self, names: Iterable[str], input_of: Callable[[str], MeterInput], global_models: GlobalModels
     ) -> Iterator[tuple[str, Job[Any]]]:
-        """Each is made only when it is asked for. A meter whose champion or posts cannot be had fails here."""
+        """Make each meter's job when it is asked for. A meter whose champion or posts cannot be had fails here."""
         for name in names:
             listed = self.roster[name]
             try:
@@ -167,7 +167,7 @@ class Coordinator:
             yield name, MeterTask(readings, settings, global_models, champion, in_memory, self._may_retrain, arrived)
 
     def _late_starts(self, totals: Totals) -> dict[str, datetime]:
-        """With a day or a start, every meter has been asked for that."""
+        """Where each late meter's forecast should start. With `live.day` or `live.start`, all start there already."""
         return {} if self._settings.live.day or self._settings.live.start else totals.late_starts()
 
     def _late_forecasts(self, starts: dict[str, datetime]) -> Iterator[tuple[str, Job[Any]]]:
@@ -182,7 +182,7 @@ class Coordinator:
         return Arrived.kept_in(posts_of(self._out, listed.safe_name)).on(meter, options)
 
     def _states(self) -> dict[str, MeterState]:
-        """Without their fingerprints, which would be most of the memory."""
+        """Every meter's state, without the fingerprints, which would be most of the memory."""
         return {name: self.store.state(name).model_copy(update={"fingerprint": ()}) for name in self.roster}
 
     def _totals(self) -> Totals | None:
@@ -254,7 +254,7 @@ class Coordinator:
         )
 
     def _alias(self, name: str, state: MeterState) -> Target | None:
-        """The registry is asked once in a run."""
+        """The version that a meter's alias names. The registry is asked once in a run."""
         if self._may_have_moved and name not in self._aliases:
             self._aliases[name] = self._registry_of(name).champion()
         return self._aliases.get(name, state.champion)

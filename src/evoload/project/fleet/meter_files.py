@@ -29,7 +29,7 @@ _LONGEST_NAME_BYTES = 255
 
 @dataclass(frozen=True)
 class MeterFiles:
-    """It holds the bytes, so a worker needs no shared disk."""
+    """One meter's readings and weather. It holds the files' bytes, so a worker needs no shared disk."""
 
     name: str
     files: Files = field(default=(), repr=False)
@@ -69,7 +69,7 @@ class MeterFiles:
         return fleet.model_copy(update={"forecast": forecast, "data": data})
 
     def reading_options(self) -> ReadingOptions:
-        """With this site's zone. It raises what is known to be wrong with the meter."""
+        """The options, with this site's zone. It raises what is known to be wrong with the meter."""
         if self.site.problem:
             raise UnreadableFileError(self.site.problem)
         if country := self.site.country:

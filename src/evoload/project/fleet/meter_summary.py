@@ -56,7 +56,7 @@ class MeterSummary(BaseModel, frozen=True):
         return cls(meter=name, status="failed", message=_short(reason))
 
     def scored(self, test: Backtest, name: str, model: Model, meter: Meter) -> Self:
-        """With the scores of the forecasts that go by `name` in a test, and that stand for `model`."""
+        """A copy with the scores of the forecasts that go by `name` in a test, and that stand for `model`."""
         scores, best, windows = test.scores(), test.best_baseline, test.windows
         facts = {
             "nrmse_pct": scores[name]["cv_pct"],
@@ -70,7 +70,7 @@ class MeterSummary(BaseModel, frozen=True):
         return self.model_copy(update=facts)
 
     def renewed(self, meter: Meter, model: Model) -> Self:
-        """With the latest readings and the model that now serves. The scores stay those of the test."""
+        """A copy with the latest readings and the model that now serves. The scores stay those of the test."""
         flags, load = meter.flags, meter.load.to_numpy()
         remarks = list(model.notes) if model.manifest.baseline else []
         if set_aside := set_aside_trouble(meter):

@@ -227,7 +227,7 @@ def _at_serving_gap(
 
 
 def _can_serve(champion: MeterChampion, meter: Meter) -> bool:
-    """Not if the step has changed or the readings were replaced, nor if it was fitted on a reading from the future."""
+    """False if the step has changed, the readings were replaced, or the champion was fitted on future readings."""
     manifest = champion.monitored.model.manifest
     if manifest.task.step != meter.step or manifest.fitted_until > max(meter.end, datetime.now(UTC)):
         return False

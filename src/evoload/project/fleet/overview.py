@@ -24,11 +24,11 @@ class FleetOverview:
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     forecasts: dict[str, Forecast] = field(default_factory=dict)
-    """Of the totals."""
+    """The forecast of each total."""
 
     @cached_property
     def summaries(self) -> list[MeterSummary]:
-        """The meters'."""
+        """The line of each meter. Totals are left out."""
         return [self.states[name].line(name) for name, each in self.roster.items() if not each.is_total]
 
     def covers(self) -> str:
@@ -61,7 +61,7 @@ class FleetOverview:
         return [*found, *(why for why in state.alerts.values() if why not in state.reason)]
 
     def verdict(self, name: str) -> ForecastVerdict:
-        """As of this run. A peak or an excess is an alert about the load, and no doubt about its forecast."""
+        """Judge this run's forecast. An alert of a peak or an excess is about the load, and casts no doubt on it."""
         state, totals = self.states[name], self.totals
         troubles: Troubles = {kind: why for kind, why in state.alerts.items() if kind in _DOUBTS}
         if state.status in ("drift", "data_fault"):

@@ -77,7 +77,7 @@ def write_pages(out: Path, overview: FleetOverview, store: Store) -> None:
 
 
 def render_fleet(overview: FleetOverview, openings: dict[str, dict[str, Any]]) -> str:
-    """`openings` are the totals'."""
+    """The fleet's page. `openings` has the figures and the chart of each total."""
     summaries, roster, totals = overview.summaries, overview.roster, overview.totals
     troubled = [(name, why) for name in roster if (why := overview.troubles(name))]
     troubled.sort(key=lambda each: -abs(overview.states[each[0]].mean_kw))
@@ -150,7 +150,7 @@ def _scored(summaries: Sequence[MeterSummary]) -> str:
 
 
 def _row(each: MeterSummary, safe_name: str) -> list[Any]:
-    """In the order that the template's script takes."""
+    """A meter's cells, in the order that the template's script takes them."""
     faulty = None if each.missing_pct is None else each.missing_pct + (each.flagged_pct or 0)
     figures = (each.nrmse_pct, each.baseline_nrmse_pct, each.skill_pct, faulty, each.mean_kw)
     how = each.status if each.status != "ok" else each.method if each.model == "evoload" else each.model

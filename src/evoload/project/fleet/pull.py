@@ -64,7 +64,7 @@ class FleetPull:
 
     @property
     def files(self) -> dict[str, Path]:
-        """By each meter's name."""
+        """Each meter's file, by its name."""
         return {name: self._folder / each.file for name, each in self._meters.items()}
 
     @property
@@ -140,7 +140,7 @@ class FleetPull:
         return added
 
     def keep_weather(self, reply: Path, options: ReadingOptions, start: datetime | None) -> None:
-        """One table for all meters."""
+        """Add a reply to the one table of weather that all meters share."""
         held = posted_files.read_table(self._weather, "UTC")
         new = PostedWeather(as_table(read_weather(reply, Context(options))).loc[start:], {})
         if new.table.empty:

@@ -74,7 +74,7 @@ class MeterRegistry:
         return find_champion(self.fleet.uri, self.name)
 
     def alias(self) -> int | None:
-        """As it was when first asked for. Each decision has a new `MeterRegistry`."""
+        """The champion's version, as it was when first asked for. Each decision has a new `MeterRegistry`."""
         return self._alias
 
     @cached_property
@@ -109,7 +109,7 @@ class MeterRegistry:
         )
 
     def load_copy(self) -> Model | None:
-        """None if it is missing or damaged."""
+        """Open the champion's copy. None if it is missing or damaged."""
         with suppress(IncompatibleModelError, OSError):
             return load(self.copy)
         return None
@@ -119,7 +119,7 @@ class MeterRegistry:
             model.save(draft)
 
     def fetch(self, version: int) -> tuple[Model, ErrorRecord, dict[str, str]]:
-        """With its errors, and its `withdrawal_tags`."""
+        """Download a version. Returns its model, its errors and its `withdrawal_tags`."""
         with tempfile.TemporaryDirectory() as scratch:
             model = self.mlflow.fetch(version, folder := Path(scratch, "version"))
             tags = {key: value for key, value in Provenance.read(folder).tags.items() if key == LAST_WITHDRAWAL}

@@ -38,7 +38,7 @@ class Request(BaseModel, frozen=True):
 
     @property
     def key(self) -> str:
-        """Changes with the settings that change a fit. Defaults are left out, so a new setting refits nothing."""
+        """A digest of the settings that change a fit. Defaults are left out, so a new setting refits nothing."""
         chosen = self.settings.model_dump(mode="json", include=_FITTING, exclude=_NO_REFIT, exclude_defaults=True)
         if not chosen.get("data"):
             chosen.pop("data", None)
@@ -54,7 +54,7 @@ class Request(BaseModel, frozen=True):
 
 
 def last_request(out: Path) -> Request | None:
-    """None where `out` is no fleet's folder."""
+    """What the fleet was last asked to do. None where `out` is no fleet's folder."""
     if not _file(out).is_file():
         return None
     try:

@@ -72,7 +72,7 @@ def tree_of(roster: Mapping[str, Listed]) -> MeterTree:
 
 
 def save_roster(store: Store, roster: Roster) -> str:
-    """Returns it as text."""
+    """Store the roster if it has changed, and return it as text."""
     text = _FORM.dump_json(roster, exclude_defaults=True).decode()
     if store.recall(_KEY) != text:
         store.remember(_KEY, text)
@@ -80,7 +80,7 @@ def save_roster(store: Store, roster: Roster) -> str:
 
 
 def load_roster(store: Store) -> Roster:
-    """Empty for a fleet that has not run since evoload began to keep one."""
+    """The roster of the last run. It is empty if that run was by a release that kept none."""
     return _parsed(store.recall(_KEY) or "{}")
 
 

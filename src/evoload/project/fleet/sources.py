@@ -130,7 +130,7 @@ def _places_of(file: Path) -> set[Path]:
 
 
 def _weather_digest(path: Path) -> str:
-    """One that cannot be read fails its meters, when they are."""
+    """A digest of the weather's files. If they cannot be read, their meters fail later, when those are read."""
     with suppress(OSError, EvoloadError):
         return hashlib.sha256(b"".join(content for _, content in _files_at(path))).hexdigest()
     return "unread"

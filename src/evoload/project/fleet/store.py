@@ -114,7 +114,7 @@ class MeterState(BaseModel):
 
     @property
     def span(self) -> ReadSpan | None:
-        """Of the stored readings."""
+        """Where the stored readings lie. None if there are none."""
         line = self.summary
         if line is None or not (self.readings_digest and line.start and line.end and line.step_seconds):
             return None
@@ -153,7 +153,7 @@ def posts_of(out: Path, safe_name: str) -> Path:
 
 
 def safe_names(names: Sequence[str]) -> dict[str, str]:
-    """For folders and registered models: the name itself where every system takes it, or else one with a hash."""
+    """Names for folders and registered models. One that some system would refuse is changed, and gets a hash."""
     alike = Counter(name.lower() for name in names)
 
     def hashed(name: str) -> str:
@@ -178,37 +178,37 @@ class Store:
         return ErrorRecord.model_validate_json(self._ask("SELECT record FROM meters WHERE name = ?", name)[0])
 
     def forecast(self, name: str) -> pd.DataFrame:
-        """The latest of its own model, with the columns `readings_until` and `without_weather`."""
+        """The latest forecast of a meter's own model, with the columns `readings_until` and `without_weather`."""
         return read_parquet(io.BytesIO(self._ask("SELECT forecast FROM meters WHERE name = ?", name)[0]))
 
     def given_forecast(self, name: str, state: MeterState) -> pd.DataFrame:
-        """The same as it was reconciled, if it counts in a total."""
+        """The forecast that users were given, which is reconciled if the meter counts in a total."""
         table, given = self.forecast(name), self.adjustment(name)
         return given[0].of_table(table, state.floor) if given else table
 
     def tested(self, name: str) -> bytes:
-        """As Parquet: the forecasts of the test period, and the champions' since."""
+        """The forecasts of the test period, and those of the champions since, as Parquet."""
         return bytes(self._ask("SELECT tested FROM meters WHERE name = ?", name)[0])
 
     def tested_errors(self, name: str) -> Curve | None:
         return _unpacked(content) if (content := self._part(name, "errors")) else None
 
     def meter(self, name: str) -> Meter:
-        """As its files had it at the last run."""
+        """The meter as its files had it at the last run."""
         return unpack_meter(self._part(name, "meter"))
 
     def sound_readings(self, name: str) -> Curve:
         return _unpacked(self._part(name, "sound"))
 
     def adjustment(self, name: str) -> tuple[Adjustment, str] | None:
-        """With a total's label."""
+        """How reconciling moved a forecast, and for a total its label. None if it was not reconciled."""
         if not (content := self._part(name, "adjustment")):
             return None
         arrays, label = json.loads(content)
         return Adjustment(*map(np.array, arrays)), label
 
     def put_adjustments(self, adjustments: Mapping[str, Adjustment], labels: Mapping[str, str]) -> None:
-        """In place of all earlier ones."""
+        """Store a run's adjustments in place of all earlier ones."""
         with self._open() as database:
             database.execute("DELETE FROM parts WHERE kind = 'adjustment'")
             for name, each in adjustments.items():

@@ -60,7 +60,7 @@ class Totals:
 
     @classmethod
     def of(cls, whole: MeterTree, states: Mapping[str, MeterState]) -> "Totals | None":
-        """None if no meter has a forecast."""
+        """Plan the totals. None if no meter has a forecast."""
         spans = {name: span for name in whole.above if (span := states[name].span)}
         current = {name: span for name, span in spans.items() if not states[name].failure}
         if not current:
@@ -69,7 +69,7 @@ class Totals:
         return cls(plan, whole, whole.of(plan.covered), states)
 
     def digest(self, total: str) -> str:
-        """Changes when the total's load, or its weather, does."""
+        """A text that changes when the total's load, or its weather, does."""
         members = [(name, self.states[name].readings_digest) for name in self.tree.members[total]]
         plan = self.plan
         return hashlib.sha256(ascii([plan.until, plan.step, plan.timezone, members]).encode()).hexdigest()
@@ -93,7 +93,7 @@ class Totals:
         return found
 
     def reconciled(self, store: Store) -> dict[str, Adjustment]:
-        """For each meter and total in the tree that has a forecast. Empty if the top has none."""
+        """The adjustment of each meter and total in the tree that has a forecast. Empty if the top has none."""
         base = {}
         for name in (*self.tree.members, *self.tree.above):
             state = self.states[name]
@@ -121,7 +121,7 @@ class Totals:
         return total_label(len(self.lacking(total)), len(self.stood_in_for(total)))
 
     def in_total(self, meter: str) -> str:
-        """For summary.csv."""
+        """Whether a meter counts in the total, and if not why, as summary.csv says it."""
         state = self.states[meter]
         if meter not in self.plan.covered:
             return f"no: {self.plan.why_left_out(state.span) if state.span else 'it failed'}"

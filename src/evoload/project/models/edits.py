@@ -96,7 +96,7 @@ def has_been_trained(project: Project) -> bool:
 
 
 def settings_digest(settings: Settings) -> str:
-    """Changes with any setting that a retrain applies."""
+    """A text that changes with any setting that a retrain applies."""
     task = [settings.forecast.horizon]
     if not is_inferred(gap := settings.forecast.gap) and parse_gap(gap):
         task.append(gap)

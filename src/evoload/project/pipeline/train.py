@@ -138,7 +138,7 @@ def test_searches(work: TrainInput, tested: Tested) -> dict[str, SearchScores]:
 
 
 def log_searches(work: TrainInput, found: dict[str, SearchScores]) -> None:
-    """As one MLflow run, with the metrics of each strategy under its name."""
+    """Log the scores as one MLflow run, with the metrics of each strategy under its name."""
     if found:
         tracking = Tracking(work.project.home, work.project.settings.name)
         with tracking.run("strategies on the test period", {name: each.winner for name, each in found.items()}) as run:
@@ -252,7 +252,7 @@ def _site(work: TrainInput) -> Site:
 
 
 def _usable_champion(work: TrainInput) -> Champion | None:
-    """None if the alias names no version, or one that is damaged, another site's, or for other readings."""
+    """The champion. None if there is none, or if it is damaged, another site's, or fitted on other readings."""
     project, meter = work.project, work.meter
     if target := find_target(project):
         with suppress(EvoloadError):

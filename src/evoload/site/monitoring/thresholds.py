@@ -114,7 +114,7 @@ def learn_thresholds(reference: Sequence[ErrorDay], validation_rmse: float, min_
 
 
 def _jitter_limit(reference: Sequence[ErrorDay], min_rise: float) -> float:
-    """For the geometric mean of three days. It needs a fortnight of reference."""
+    """The limit for the geometric mean of three days' jitter. It needs a fortnight of reference."""
     logs = np.log([day.jitter for day in reference if day.jitter])
     if len(logs) < _JITTER_DAYS:
         return np.inf

@@ -130,7 +130,7 @@ class Arrivals:
             raise self._unusable(error) from error
 
     def weather_ids(self, since: datetime) -> list[int]:
-        """Of the weather that came since then, posted or as a file, oldest first."""
+        """The ids of the weather that came since then, posted or as a file, oldest first."""
         query = """SELECT id FROM arrivals WHERE id >= ? AND arrived >= ?
             AND (kind = 'weather' OR kind = 'file' AND json_extract(facts, '$.is_weather')) ORDER BY id"""
         return [number for (number,) in self._rows(query, int(since.timestamp() * 1e6), _text(since))]

@@ -143,7 +143,7 @@ class Ledger:
             _add_event(database, kind, reason, details, pending)
 
     def events(self, limit: int = 50, pending: bool = False) -> list[Event]:
-        """Newest first."""
+        """The latest events, newest first. With `pending`, only those that the webhook has not had."""
         query = "SELECT time, kind, reason, details, id FROM events WHERE pending >= ? ORDER BY id DESC LIMIT ?"
         with self._open() as database:
             rows = database.execute(query, (pending, limit)).fetchall()
