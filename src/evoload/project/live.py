@@ -40,10 +40,10 @@ from evoload.project.models.edits import Edits, pending_edits
 from evoload.project.models.follower import Cause, Follower, ServingModel
 from evoload.project.models.project_registry import site_of
 from evoload.project.models.versions import Champion, open_registry
-from evoload.registry.lookup import embedded_uri, registry_uri
+from evoload.registry.lookup import is_shared
 from evoload.registry.registry import Registry
 from evoload.site.delays import ADD_READINGS, deliveries_in, staleness
-from evoload.site.issuing import fallback_trouble, is_current
+from evoload.site.issuing import fallback_trouble, is_current, with_caveat
 from evoload.site.lifecycle import Site
 from evoload.site.stores.arrivals import ArrivalsError
 from evoload.site.stores.ledger import Ledger
@@ -108,7 +108,7 @@ class LiveSite:
         self._reading = threading.Lock()
 
     def settings(self) -> Settings:
-        """Those of params.yaml, or the last that had no mistake."""
+        """The settings of params.yaml, or the last that had no mistake."""
         self._follow_settings()
         return self.project.settings
 
@@ -170,10 +170,7 @@ class LiveSite:
         """Forecast as `Site.predict` does, from the project's readings or from `meter`. Nothing is recorded."""
         site = self.site(meter)
         caveat, notes = self._caveats()
-        made = site.predict(from_now, start=start, day=day)
-        if made.caveat is Caveat.NONE and caveat is not Caveat.NONE:
-            made = replace(made, caveat=Caveat.FALLBACK if made.version is None else caveat)
-        return _served(site, made, notes)
+        return _served(site, with_caveat(site.predict(from_now, start=start, day=day), caveat), notes)
 
     def forecast(
         self, from_now: bool = False, meter: Meter | None = None, start: Moment | None = None, day: Day | None = None
@@ -202,8 +199,7 @@ class LiveSite:
 
     def registry(self) -> Registry:
         """A project that has never run is told so at once: MLflow would take seconds to build an empty database."""
-        home = self.project.home
-        if registry_uri(home) == embedded_uri(home) and not (home / "mlflow.db").exists():
+        if not is_shared(self.project.home) and not (self.project.home / "mlflow.db").exists():
             raise NoChampionError
         return open_registry(self.project)
 
@@ -288,9 +284,9 @@ class LiveSite:
         )
 
     def _tested_trouble(self, champion: Champion) -> str | None:
-        """From the last run's test, if that was of this champion."""
+        """A sentence, if the last run tested this champion, and found it clearly behind a baseline."""
         with suppress(OSError, ValueError, KeyError):
-            run = json.loads((self.project.models / "summary.json").read_bytes())
+            run = json.loads(self.project.summary.read_bytes())
             if (run["registry"]["version"], run["data_hash"]) == (champion.version, champion.model.manifest.data_hash):
                 naive = {name: each["rmse"] for name, each in run["test"].items() if name in ALL_BASELINES}
                 return skill_trouble(run["test"][NAME]["rmse"], naive, "On its test period")

@@ -26,7 +26,11 @@ _EVENTS_SEARCHED = 1000
 
 def monitor(project: Project) -> Assessment:
     """Score the champion's live error, and raise or clear alerts. Both go to the ledger and the webhook."""
-    live = LiveSite(project)
+    return monitor_site(LiveSite(project))
+
+
+def monitor_site(live: LiveSite) -> Assessment:
+    """Do as `monitor` does, with readings and a champion that may be loaded already."""
     site = live.site()
     findings = examine(site)
     project = live.project  # with the last good settings, if params.yaml has a mistake

@@ -15,8 +15,12 @@ from evoload.app.cli.interrupts import advise
 from evoload.app.cli.options import AsJson, MeterName
 from evoload.app.cli.output import print_json, say, say_notes
 from evoload.core.errors import EvoloadError, NoChampionError, ProjectError, RegistryUnreachableError, SettingsError
+from evoload.core.files import make_folder
+from evoload.core.progress import ConsoleProgress
+from evoload.core.wording import number
 
 if TYPE_CHECKING:
+    from evoload.core.config.settings import Settings
     from evoload.project.layout import Project
     from evoload.project.live import LiveSite
     from evoload.registry.registry import Move, Registry, Version
@@ -56,6 +60,16 @@ def find_project(context: typer.Context, unwatched: bool = False) -> "Project":
     with_good_settings(project)
     upgrade_flows(project.root)
     return project
+
+
+def project_or_fleet(context: typer.Context) -> tuple["Project", "Settings"]:
+    """The folder and its settings, for an unwatched command that works on a project and on a fleet alike."""
+    from evoload.project.layout import Project
+
+    if holds_fleet(context.obj):
+        return Project(context.obj.resolve()), open_fleet(context.obj).settings
+    project = find_project(context, unwatched=True)
+    return project, project.settings
 
 
 def live_site(context: typer.Context, meter: str | None = None, unwatched: bool = False) -> "LiveSite":
@@ -98,7 +112,6 @@ def run(
     project = find_project(context)
     refuse_unused(project.settings)
     if project.settings.sources.are_set:
-        from evoload.core.progress import ConsoleProgress
         from evoload.project.feeds import pull_unwatched
 
         say_notes(pull_unwatched(project, ConsoleProgress()))
@@ -111,8 +124,8 @@ def run(
             force = True
         if _has_lost_its_models(project):
             say("  note: the registry lacks the model of the last run, so it is trained again.")
-            (project.models / "summary.json").unlink()
-        both_flows_run = force or not (project.models / "summary.json").exists()
+            project.summary.unlink()
+        both_flows_run = force or not project.summary.exists()
         advise("`evoload run` goes on at the stage that it was in.")
         with shared_by_stages(project, is_needed=both_flows_run) as variables:
             status = reproduce(project, force, variables=variables)
@@ -126,16 +139,16 @@ def run(
 def _is_upgraded(project: "Project") -> bool:
     """DVC knows nothing of the installed code, so it would keep what another version has made."""
     with suppress(OSError, ValueError):
-        return bool(json.loads((project.models / "summary.json").read_bytes()).get("evoload_version") != __version__)
+        return bool(json.loads(project.summary.read_bytes()).get("evoload_version") != __version__)
     return False
 
 
 def _has_lost_its_models(project: "Project") -> bool:
-    """As in a clone without a backup, where DVC has the last run's outputs and sees nothing to do."""
+    """Whether DVC has the last run's outputs, but the registry has no champion, as in a clone without a backup."""
     from evoload.project.models.versions import find_target
 
     with suppress(RegistryUnreachableError):
-        return (project.models / "summary.json").exists() and find_target(project) is None
+        return project.summary.exists() and find_target(project) is None
     return False
 
 
@@ -150,7 +163,6 @@ def _catch_up(project: "Project") -> bool:
 
 def _describe_run(project: "Project") -> None:
     from evoload.core.config.search import TITLES
-    from evoload.core.wording import number
     from evoload.report.summary import RunSummary, against_best_baseline, conditions_text
 
     summary = RunSummary.model_validate_json((project.reports / "metrics.json").read_bytes())
@@ -192,7 +204,6 @@ def models(
         evoload -C site models
         evoload -C site models --history
     """
-    from evoload.core.wording import number
 
     compared = None
     moves: list[Move] = []
@@ -258,7 +269,6 @@ def _compare(site: "LiveSite", registry: "Registry", versions: list["Version"]) 
 
 def stage(context: typer.Context, name: Literal["ingest", "validate", "search", "train", "report"]) -> None:
     """Run one stage. This is what dvc.yaml calls."""
-    from evoload.core.files import make_folder
     from evoload.project.dvc import BAD_INPUT_MARKER
 
     project = find_project(context)
@@ -272,21 +282,20 @@ def stage(context: typer.Context, name: Literal["ingest", "validate", "search", 
 
 def _run_stage(project: "Project", name: str) -> None:
     if name == "ingest":
-        from evoload.project.pipeline.data import ingest
+        from evoload.project.pipeline.data import ingest, notes_to_repeat
 
         meter = ingest(project)
         say(f"  {meter.load.count():,} readings, {meter.load.isna().sum():,} missing")
-        say_notes(meter.notes)
+        say_notes(notes_to_repeat(meter))
     elif name == "validate":
         from evoload.project.pipeline.data import check
 
-        checks = check(project)
-        say(f"  {sum(each.passed for each in checks)} of {len(checks)} expectations met")
-        say(*(f"  warning: {each.message}" for each in checks if not each.passed))
+        say(f"  {check(project)}")
     elif name == "report":
         from evoload.project.pipeline.report import write_reports
 
-        write_reports(project)
+        verdict = write_reports(project)
+        say(*(f"  warning: {verdict.heading}. {reason}" for reason in verdict.reasons))
     else:
         from evoload.app.orchestration.flows import run_flow
         from evoload.core.workers.processes import start_workers

@@ -24,15 +24,17 @@ from evoload.report.page import Report
 from evoload.report.summary import RunSummary
 from evoload.site.delays import ADD_READINGS, ARCHIVE_AGE
 from evoload.site.issuing import with_calendar
+from evoload.site.verdict import ForecastVerdict
 
 
 def load_test(project: Project) -> tuple[RunSummary, pd.DataFrame]:
     """What the last run measured, and its forecasts of the test period."""
-    summary = RunSummary.model_validate_json((project.models / "summary.json").read_bytes())
+    summary = RunSummary.model_validate_json(project.summary.read_bytes())
     return summary, pd.read_parquet(project.models / "backtest.parquet")
 
 
-def write_reports(project: Project) -> None:
+def write_reports(project: Project) -> ForecastVerdict:
+    """Returns the report's verdict on its forecast."""
     meter = with_weather_forecasts(project, load_meter(project.prepared))
     model = with_calendar(load(project.models / "champion"), project.settings)
     summary, backtest = load_test(project)
@@ -50,14 +52,16 @@ def write_reports(project: Project) -> None:
     report = Report(
         meter, model, searches, *tested, settings=project.settings, version=summary.registry.champion_version
     )
+    verdict = report.verdict(forecast, stale)
     files = {
         "forecast.csv": to_csv(forecast.table(), meter.timezone),
         "metrics.json": summary.model_dump_json(indent=1),
-        "report.html": report.render(forecast, verdict=report.verdict(forecast, stale)),
+        "report.html": report.render(forecast, verdict=verdict),
         **dvc_files(summary, backtest, searches, meter.timezone),
     }
     for name, text in files.items():
         write_text(project.reports / name, text)
+    return verdict
 
 
 def follow_champion(project: Project) -> None:
@@ -75,7 +79,7 @@ def follow_champion(project: Project) -> None:
 
 def _follow(live: LiveSite) -> None:
     champion, project = live.champion(), live.project
-    summary = RunSummary.model_validate_json((project.models / "summary.json").read_bytes())
+    summary = RunSummary.model_validate_json(project.summary.read_bytes())
     run, manifest = summary.registry, champion.model.manifest
     if champion.trouble or (champion.version, champion.model.files) == (run.champion_version, _saved_files(project)):
         return
@@ -84,7 +88,7 @@ def _follow(live: LiveSite) -> None:
     facts = {"champion_version": champion.version, "champion_model": champion.model.name, "superseded": not is_tested}
     champion.model.save(project.models / "champion")
     summary = summary.model_copy(update={"registry": run.model_copy(update=facts)})
-    write_text(project.models / "summary.json", summary.model_dump_json(indent=1))
+    write_text(project.summary, summary.model_dump_json(indent=1))
     write_reports(project)
     if was_current:  # otherwise DVC would train again, only because these outputs have changed
         dvc(project, "commit", "--force", "train", "report")
