@@ -5,7 +5,7 @@ INSTALLED := .venv/installed
 # Two test processes fill two cores, and further threads of the numerical libraries would only wait for each other.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2
 
-.PHONY: run test test-quick lint docs install constraints
+.PHONY: run test test-quick lint docs benchmarks install constraints
 
 run: $(INSTALLED)
 	@$(BIN)/evoload run
@@ -24,6 +24,13 @@ lint: $(INSTALLED)
 
 docs: $(INSTALLED)
 	$(BIN)/mkdocs build --strict
+
+# The figures of the README. They need the data sets that docs/benchmarks.md lists.
+benchmarks: $(INSTALLED)
+	$(BIN)/python benchmarks/day_ahead.py
+	$(BIN)/python benchmarks/search.py
+	$(BIN)/python benchmarks/year_ahead.py
+	$(BIN)/python benchmarks/contests.py
 
 install: $(INSTALLED)
 

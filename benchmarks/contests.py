@@ -1,26 +1,27 @@
-"""Three public contests and three grids, each by its own rules, through the public interface and its defaults.
+"""Three contests, two published tasks and three grids, each by its own rules and with the default settings.
 
     python benchmarks/contests.py [NAME ...] [--dev] [--json]
 
-`--dev` scores the earlier periods on which the defaults were chosen. With `--release`, a grid without weather is
-forecast in the way that 0c70d7c can, which has no gap: put that release first on PYTHONPATH.
+`--dev` scores the earlier periods of the contests and grids, on which the defaults were chosen.
 """
 
 import sys
-import time
 from collections.abc import Callable
 from functools import partial
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import data, log, peak_megabytes, run_named
+from common import data, log, run_named
 
 import evoload
 
 IS_DEV = "--dev" in sys.argv
 PERCENTILES = np.arange(1, 100) / 100
+DECILES = np.arange(1, 10) / 10
 GAP_HOURS = 16
+WEEK = 168
 
 
 def mape(actual: pd.Series, forecast: pd.Series) -> float:
@@ -31,17 +32,15 @@ def gefcom() -> dict[str, Any]:
     """A new fit for each month, on the load and the 25 temperatures before it."""
     table = pd.read_csv(data("contests/gefcom2014/load.csv.gz"), parse_dates=["time"])
     tasks = pd.read_csv(data("contests/gefcom2014/leaderboard.csv"), index_col="month")
-    tasks, load = (
-        tasks[tasks["scored"] != IS_DEV].assign(evoload=np.nan, seconds=np.nan),
-        table.set_index("time")["load"],
-    )
+    tasks = tasks[tasks["scored"] != IS_DEV].assign(evoload=np.nan)
+    load = table.set_index("time")["load"]
     for month in tasks.index:
-        known, began = table[table["time"] < month], time.perf_counter()
+        known = table[table["time"] < month]
         meter = evoload.read_meter(
             known[["time", "load"]], weather=known.drop(columns="load"), unit="kW", timezone="UTC"
         )
         model = evoload.fit(meter, horizon="31d", country="US")
-        tasks.loc[month, "seconds"], actual = time.perf_counter() - began, load[month].to_numpy()
+        actual = load[month].to_numpy()
         misses = (
             actual[:, None]
             - model.forecast(meter, quantiles=PERCENTILES).filter(regex=r"^q\d").to_numpy()[: len(actual)]
@@ -54,8 +53,6 @@ def gefcom() -> dict[str, Any]:
         "pinball": tasks[["evoload", "benchmark", "tololo_unconfirmed"]].mean().dropna().to_dict(),
         "rating_pct": 100 * np.average(gains, weights=1 + np.arange(len(tasks))),
         "rank_by_month": ranks.tolist(),
-        "seconds_a_fit": tasks["seconds"].median(),
-        "own_megabytes": peak_megabytes(),
     }
 
 
@@ -93,17 +90,63 @@ def eunite() -> dict[str, Any]:
     }
 
 
+def scaled_losses(meter: evoload.Meter, windows: int) -> dict[str, float]:
+    """fev's SQL, of one fit before the first window and of the seasonal naive, which proves the protocol."""
+    load, first = meter.load.to_numpy(), len(meter) - windows * WEEK
+    model = evoload.fit(meter.head(first), horizon="7d", country="US")
+    ours = model.backtest(meter, meter.load.index[first], quantiles=DECILES).filter(regex=r"^q\d").to_numpy()
+    scores, losses = np.array([NormalDist().inv_cdf(level) for level in DECILES]), []
+    for start in range(first, len(meter), WEEK):
+        changes = load[24:start] - load[: start - 24]
+        spread = np.sqrt(np.nanmean(changes[-976:] ** 2) * (1 + np.arange(WEEK) // 24))
+        naive = np.tile(load[start - 24 : start], 7)[:, None] + spread[:, None] * scores
+        misses = (load[start : start + WEEK, None] - each for each in (ours[start - first :][:WEEK], naive))
+        pinball = [np.nanmean(np.maximum(DECILES * each, (DECILES - 1) * each)) for each in misses]
+        losses.append(2 * np.array(pinball) / np.nanmean(np.abs(changes)))
+    return dict(zip(("evoload", "seasonal_naive"), np.mean(losses, axis=0).tolist(), strict=True))
+
+
+def ranked(task: str, found: dict[str, float]) -> dict[str, Any]:
+    published = pd.read_csv(data("loads/fev_published.csv")).query("task_name == @task and not trained_on_this_dataset")
+    best = published.loc[published["SQL"].idxmin()]
+    rank = 1 + int((published["SQL"] < found["evoload"]).sum())
+    return found | {"rank": rank, "of": len(published) + 1, "best_other": {best["model_name"]: best["SQL"]}}
+
+
+def fev_gfc14() -> dict[str, Any]:
+    table = pd.read_csv(data("loads/fev_gfc14.csv.gz"))
+    meter = evoload.read_meter(table[["time", "load_mw"]], weather=table[["time", "temp_f"]], timezone="UTC")
+    return ranked("proenfo_gfc14", scaled_losses(meter, 20))
+
+
+def hamelin() -> dict[str, Any]:
+    """A day ahead over 2020, fitted each month on the 365 days before, with observed weather."""
+    table = pd.read_csv(data("loads/hamelin_heat_pump_homes.csv.gz"))
+    weather = table[["timestamp", "temp_c", "humidity_pct"]]
+    meter, parts = evoload.read_meter(table[["timestamp", "load_kw"]], weather=weather, timezone="Europe/Berlin"), []
+    for month in pd.period_range("2020-01", "2020-12", freq="M"):
+        start, end = (meter.position(each.start_time) for each in (month, month + 1))
+        model = evoload.fit(meter.between(max(start - 365 * 24, 0), start))
+        parts.append(model.backtest(meter.head(end), meter.load.index[start]))
+    found = pd.concat(parts).dropna(subset="actual").set_index("timestamp")
+    rivals = pd.DataFrame({"evoload": found["forecast"], "yesterday": meter.load.shift(24).reindex(found.index)})
+    errors = rivals.sub(found["actual"], axis=0)
+    return {
+        "mape": (100 * errors.abs().div(found["actual"], axis=0).mean()).to_dict(),
+        "rmse": ((errors**2).mean() ** 0.5).to_dict(),
+    }
+
+
 def grid(table: pd.DataFrame, timezone: str, year: int, weather: pd.DataFrame | None = None) -> dict[str, Any]:
     """One fit, before the year. Each local day is forecast from the load until 08:00 on the day before."""
     meter = evoload.read_meter(table[["time", "load_mw"]], weather=weather, timezone=timezone)
     days = pd.date_range(f"{year - IS_DEV}-01-01", f"{year - IS_DEV}-12-31")
     cuts, rows = [(day - pd.Timedelta(hours=GAP_HOURS)).tz_localize(timezone) for day in days], []
-    task: dict[str, Any] = {"horizon": "41h"} if "--release" in sys.argv else {"gap": "16h"}
-    model = evoload.fit(meter.until(cuts[0]), **task)
+    model = evoload.fit(meter.until(cuts[0]), gap="16h")
     for day, cut in zip(days.date, cuts, strict=True):
         known = meter.until(cut)
         known = known.between(max(0, len(known) - 400 * (pd.Timedelta(days=1) // meter.step)))
-        made = model.forecast(known) if "--release" in sys.argv else model.forecast(known, day=day)
+        made = model.forecast(known, day=day)
         rows.append(made[made["timestamp"].dt.tz_convert(timezone).dt.date == day])
     forecast = pd.concat(rows).set_index("timestamp")["forecast"]
     operator = evoload.read_meter(table[["time", "operator_mw"]], timezone=timezone).load
@@ -112,9 +155,10 @@ def grid(table: pd.DataFrame, timezone: str, year: int, weather: pd.DataFrame | 
     return {"intervals": len(scored), "mape": {name: mape(scored["actual"], scored[name]) for name in rivals}}
 
 
-def spain(with_weather: bool) -> dict[str, Any]:
+def spain() -> dict[str, Any]:
+    """With the observed weather of five cities."""
     table = pd.read_csv(data("contests/spain/load.csv.gz"))
-    return grid(table, "Europe/Madrid", 2018, table.filter(regex="^(time|temp_|cloud_)") if with_weather else None)
+    return grid(table, "Europe/Madrid", 2018, table.filter(regex="^(time|temp_|cloud_)"))
 
 
 def bonneville() -> dict[str, Any]:
@@ -135,8 +179,9 @@ SETS: dict[str, Callable[[], dict[str, Any]]] = {
     "gefcom": gefcom,
     "postcovid": postcovid,
     "eunite": eunite,
-    "spain_with_observed_weather": partial(spain, with_weather=True),
-    "spain": partial(spain, with_weather=False),
+    "fev_gfc14": fev_gfc14,
+    "hamelin": hamelin,
+    "spain": spain,
     "bonneville": bonneville,
     "france": france,
 }

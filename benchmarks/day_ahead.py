@@ -1,17 +1,18 @@
-"""The day-ahead distribution and the peak on the 18 buildings that no default was chosen on, as ratios to a release.
+"""A day ahead on the 18 held-out buildings: accuracy beside other libraries, the peak, and late readings.
 
-It scores `quick` without and with Chronos-2, and Chronos-2 alone. Each building's forecasts are kept under results/.
-With --part 0 or --part 1 it only makes half of them, so that two processes can share the work.
+    python benchmarks/day_ahead.py [accuracy] [peak] [late] [--json]
+
+The other libraries' forecasts are kept in results/peers. Delete that folder to run them again.
 """
 
-import subprocess
-import sys
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import RELEASE, RESULTS, finish, log, release
-from sites import Site, geometric_mean, load_sites
+from common import geometric_mean, log, on_two_cores, run_named
+from peer_runs import ENVIRONMENTS, peer_forecasts
+from sites import HORIZON, Site, held_out_sites
 
 import evoload
 from evoload.evaluation.baselines import BASELINES
@@ -21,113 +22,114 @@ from evoload.features.windows import whole_horizon
 from evoload.models.pretrained.forecaster import PretrainedForecaster
 from evoload.models.pretrained.weights import find
 
-KEPT = RESULTS / "distribution"
-PEAK_EVERY = 2
-_IN_RELEASE = """
-import sys, numpy, evoload, sites
-site = sites.load_sites()[int(sys.argv[1])]
-table = evoload.fit(site.past, country=site.country, workers=1).backtest(site.meter, site.test_start, every="24h")
-numpy.save(sys.argv[2], table[["forecast", "q05", "q10", "q90", "q95"]].head(site.actual.size).to_numpy())
-"""
+GAP_DAYS = (2, 7)
+
+Forecasts = dict[str, np.ndarray]
+"""By name: (origins, leads, columns). The columns are the forecast, and then any quantiles."""
 
 
-def released(site: Site) -> np.ndarray:
-    """The release's forecast and quantiles: (origins, leads, 5)."""
-    if not (kept := KEPT / f"{site.name}.{RELEASE}.npy").exists():
-        with release() as environment:
-            subprocess.run([sys.executable, "-c", _IN_RELEASE, str(site.number), kept], check=True, env=environment)
-    return np.load(kept).reshape(*site.actual.shape, -1)
+def backtest(site: Site, model: evoload.Model, gap: str | None = None) -> np.ndarray:
+    table = model.backtest(site.meter, site.test_start, every="24h", gap=gap).head(site.actual.size)
+    return table[["forecast", *LEVELS]].to_numpy().reshape(*site.actual.shape, -1)
 
 
-def forecasts(site: Site) -> dict[str, np.ndarray]:
-    if (kept := KEPT / f"{site.name}.npz").exists():
-        return dict(np.load(kept))
-    both = evoload.fit(site.past, country=site.country, workers=1, pretrained="amazon/chronos-2")
-    quick = evoload.Model(both.manifest.model_copy(update={"pretrained": None}), both.files)
-    (meter, history), found = quick.prepare(site.meter), {}
+def peaks(site: Site, model: evoload.Model) -> pd.DataFrame:
+    """On every second day. The limit is one that 30% of the four weeks before the test had passed."""
+    limit = np.nanquantile(site.past.load.to_numpy()[-28 * HORIZON :].reshape(28, HORIZON).max(axis=1), 0.7)
+    forecasts = [model.predict(site.meter.head(origin)) for origin in site.origins[::2]]
+    days = pd.concat([each.peak(limit, "horizon").assign(top=each.mean.max()) for each in forecasts])
+    actual = site.actual[::2]
+    return days.assign(site=site.name, peak=actual.max(axis=1), used=actual.sum(axis=1), limit=limit).dropna()
+
+
+def measure(site: Site) -> tuple[Forecasts, pd.DataFrame]:
+    fit = partial(evoload.fit, site.past, country=site.country, workers=1)
+    with_chronos = fit(pretrained="amazon/chronos-2")
+    # Chronos-2 joins last, so the rest is the model that the defaults give.
+    default = evoload.Model(with_chronos.manifest.model_copy(update={"pretrained": None}), with_chronos.files)
+    found = {
+        "evoload": backtest(site, default),
+        "evoload with Chronos-2": backtest(site, with_chronos),
+        "evoload without a search": backtest(site, fit(search={"strategy": "none"})),
+    }
+
+    history = default.prepare(site.meter)[1]
     windows = whole_horizon(history, site.origins)
-    usual_top = np.nanquantile(site.past.load.to_numpy()[-28 * 24 :].reshape(28, 24).max(axis=1), 0.7)
-    for name, model in {"quick": quick, "with_chronos": both}.items():
-        table = site.backtest(model)
-        found[name] = np.stack([table[column] for column in ("forecast", *LEVELS)], axis=-1)
-        starts = meter.load.index[site.origins[::PEAK_EVERY]]
-        peaks = pd.concat([model.predict(meter, history, start=start).peak(usual_top, "horizon") for start in starts])
-        found[f"{name}_peak"] = peaks[["q10", "q50", "q90", "probability", "energy_q10", "energy_q90"]].to_numpy()
-    assert both.manifest.pretrained is not None
-    chronos = find(both.manifest.pretrained.source)
+    assert with_chronos.manifest.pretrained is not None
+    chronos = find(with_chronos.manifest.pretrained.source)
     assert chronos is not None
     levels = [list(chronos.levels).index(level) for level in (0.5, *LEVELS.values())]
-    found["chronos_alone"] = np.maximum(PretrainedForecaster(chronos).quantiles(windows)[..., levels], 0)
-    found |= {name: each.predict(windows)[..., None] for name, each in BASELINES.items()} | {
-        "limit": np.array(usual_top)
-    }
-    np.savez(kept, allow_pickle=False, **found)
+    found["Chronos-2 alone"] = np.maximum(PretrainedForecaster(chronos).quantiles(windows)[..., levels], 0)
+    found |= {name: baseline.predict(windows)[..., None] for name, baseline in BASELINES.items()}
+
+    for days in GAP_DAYS:
+        late_windows = whole_horizon(history, site.origins, gap=HORIZON * days)
+        found[f"evoload {days}d late"] = backtest(site, default, f"{days}d")
+        found[f"seasonal_naive {days}d late"] = BASELINES["seasonal_naive"].predict(late_windows)[..., None]
     log(site.name)
-    return found
+    return found, peaks(site, default)
 
 
-def scores(site: Site, table: np.ndarray) -> dict[str, float]:
-    found = {"rmse": rmse(site.actual, table[..., 0]), "mae": mae(site.actual, table[..., 0])}
-    if table.shape[-1] == 1:
-        return found
-    covered = coverage_pct(site.actual, table[..., 2], table[..., 3])
-    return found | {"pinball": mean_pinball(site.actual, table[..., 1:], LEVELS.values()), "covered_80": covered}
+@cache
+def measured() -> list[tuple[Forecasts, pd.DataFrame]]:
+    return on_two_cores(measure, held_out_sites())
 
 
-def ratios(sites: list[Site], name: str) -> dict[str, float]:
-    ours = pd.DataFrame([scores(site, forecasts(site)[name]) for site in sites])
-    against = (ours / pd.DataFrame([scores(site, released(site)) for site in sites])).dropna(axis=1)
-    found = {measure: geometric_mean(against[measure]) for measure in ("rmse", "mae", "pinball") if measure in against}
-    covered = {"covered_80": ours["covered_80"].median()} if "covered_80" in ours else {}
-    return found | {"worst_rmse": against["rmse"].max()} | covered
+def scores(forecasts: list[np.ndarray]) -> pd.DataFrame:
+    """A row for each building."""
+    rows = {}
+    for site, table in zip(held_out_sites(), forecasts, strict=True):
+        error = rmse(site.actual, table[..., 0])
+        row = {"rmse": error, "mae": mae(site.actual, table[..., 0]), "cv_pct": 100 * error / np.nanmean(site.actual)}
+        if table.shape[-1] > 1:
+            row["pinball"] = mean_pinball(site.actual, table[..., 1:], LEVELS.values())
+            row["covered_80"] = coverage_pct(site.actual, table[..., 2], table[..., 3])
+        rows[site.name] = row
+    return pd.DataFrame(rows).T
 
 
-def peak_days(site: Site, name: str) -> pd.DataFrame:
-    found, actual = forecasts(site), site.actual[::PEAK_EVERY]
-    days = pd.DataFrame(found[f"{name}_peak"], columns=["low", "median", "high", "probability", "least", "most"])
-    days = days.assign(site=site.name, peak=actual.max(axis=1), energy=actual.sum(axis=1), limit=float(found["limit"]))
-    return days.assign(top=found[name][::PEAK_EVERY, :, 0].max(axis=1)).dropna()
+def own_scores(name: str) -> pd.DataFrame:
+    return scores([forecasts[name] for forecasts, _ in measured()])
 
 
-def peak_scores(days: pd.DataFrame) -> dict[str, Any]:
-    errors = days[["median", "top"]].sub(days["peak"], axis=0).abs().groupby(days["site"]).mean()
-    passed = days.assign(passed=days["peak"] > days["limit"])
-    bins = passed.groupby(np.minimum(days["probability"] * 5, 4).astype(int))
+def compared(table: pd.DataFrame, reference: pd.DataFrame) -> dict[str, Any]:
+    """Errors as geometric means of their ratio to the reference's, and the median building's other figures."""
+    ratios = (table / reference).filter(["rmse", "mae", "pinball"]).dropna(axis=1)
     return {
-        "error_to_that_of_the_top": geometric_mean(errors["median"] / errors["top"]),
-        "covered_80": 100 * days["peak"].between(days["low"], days["high"]).mean(),
-        "energy_covered_80": 100 * days["energy"].between(days["least"], days["most"]).mean(),
-        "reliability": bins[["probability", "passed"]].mean().assign(days=bins.size()).to_dict("list"),
+        **ratios.apply(geometric_mean).to_dict(),
+        "rmse_in_cambridge": geometric_mean(ratios["rmse"].filter(like="Cambridge")),
+        "lower_rmse_on": int((ratios["rmse"] < 1).sum()),
+        **table.filter(["cv_pct", "covered_80"]).median().to_dict(),
     }
 
 
-def draw(peaks: dict[str, dict[str, Any]]) -> None:
-    from matplotlib.figure import Figure
-
-    axes = (figure := Figure((4.6, 4.4), layout="constrained")).subplots()
-    axes.plot([0, 1], [0, 1], ":", color="grey")
-    for name, found in peaks.items():
-        axes.plot(
-            found["reliability"]["probability"], found["reliability"]["passed"], "o-", label=name.replace("_", " ")
-        )
-    axes.set(xlabel="probability given of passing the limit", ylabel="share of days that passed it")
-    axes.legend(frameon=False)
-    figure.savefig(KEPT / "reliability.png", dpi=100)
+def accuracy() -> dict[str, Any]:
+    tables = {name: own_scores(name) for name in measured()[0][0] if not name.endswith("late")}
+    tables |= {peer: scores(on_two_cores(partial(peer_forecasts, peer), held_out_sites())) for peer in ENVIRONMENTS}
+    return {name: compared(table, tables["evoload"]) for name, table in tables.items()}
 
 
-def main() -> None:
-    KEPT.mkdir(parents=True, exist_ok=True)
-    sites = [site for site in load_sites() if not site.tuned_on]
-    if "--part" in sys.argv:
-        for site in sites[int(sys.argv[sys.argv.index("--part") + 1]) :: 2]:
-            forecasts(site)
-        return
-    names = ("quick", "with_chronos", "chronos_alone", *BASELINES)
-    groups = {"all": sites, "cambridge": [site for site in sites if site.name.startswith("Cambridge")]}
-    peaks = {name: peak_scores(pd.concat([peak_days(site, name) for site in sites])) for name in names[:2]}
-    draw(peaks)
-    finish({group: {name: ratios(some, name) for name in names} for group, some in groups.items()} | {"peak": peaks})
+def peak() -> dict[str, Any]:
+    days = pd.concat([table for _, table in measured()], ignore_index=True)
+    errors = days[["q50", "top"]].sub(days["peak"], axis=0).abs().groupby(days["site"]).mean()
+    fifths = days.assign(passed=days["peak"] > days["limit"]).groupby(
+        np.minimum(days["probability"] * 5, 4).astype(int)
+    )
+    return {
+        "error_over_that_of_the_curves_top": geometric_mean(errors["q50"] / errors["top"]),
+        "covered_80": 100 * days["peak"].between(days["q10"], days["q90"]).mean(),
+        "energy_covered_80": 100 * days["used"].between(days["energy_q10"], days["energy_q90"]).mean(),
+        "reliability": fifths[["probability", "passed"]].mean().assign(days=fifths.size()).to_dict("list"),
+    }
+
+
+def late() -> dict[str, Any]:
+    """The same models, fitted for no gap, against last week's load at the same gap."""
+    return {
+        f"{days}d": compared(own_scores(f"evoload {days}d late"), own_scores(f"seasonal_naive {days}d late"))
+        for days in GAP_DAYS
+    }
 
 
 if __name__ == "__main__":
-    main()
+    run_named({"accuracy": accuracy, "peak": peak, "late": late})

@@ -1,24 +1,20 @@
 """Reconciled totals on three real trees, a day ahead from the first 72% of the readings.
 
-    python benchmarks/totals.py [cambridge] [london] [gefcom2012] [ranking] [--json]
+    python benchmarks/fleets.py [cambridge] [london] [gefcom2012] [--json]
 
 The top is held against `evoload.fit` on the summed load, and each meter against its own model before reconciling.
-`ranking` adds 16% to one of the 36 buildings for its last month, each in turn, and finds its place by excess.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import data, run_named
-from sites import geometric_mean, load_sites
+from common import data, geometric_mean, rmse_of, run_named
+from sites import load_sites
 
 import evoload
-from evoload.core.config.settings import Settings
 from evoload.evaluation.metrics import coverage_pct
-from evoload.project.fleet.ranking import excess_of
 
 Case = tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]
 """A column of load for each meter, the weather, and the options of a fit."""
@@ -41,10 +37,6 @@ def gefcom2012() -> Case:
     return table.filter(like="zone_"), weather, {"timezone": "UTC", "country": "US"}
 
 
-def rmse(table: pd.DataFrame) -> float:
-    return float(np.sqrt(((table["actual"] - table["forecast"]) ** 2).mean()))
-
-
 def measure(loads: pd.DataFrame, weather: pd.DataFrame, options: dict[str, Any]) -> dict[str, Any]:
     loads, zone = loads.rename_axis("timestamp"), options["timezone"]
     start = loads.index[int(0.72 * len(loads))].tz_convert(zone).normalize()
@@ -62,12 +54,12 @@ def measure(loads: pd.DataFrame, weather: pd.DataFrame, options: dict[str, Any])
     own = {name: fleet.models[name].backtest(meter_of(loads[name]), start) for name in loads}
     summed = alone.assign(forecast=sum(each["forecast"].to_numpy() for each in own.values()))
     last_week = alone.assign(forecast=whole.load.shift(7, "D").reindex(alone["timestamp"]).to_numpy())
-    ratios = pd.Series({name: rmse(found[name]) / rmse(own[name]) for name in loads})
+    ratios = pd.Series({name: rmse_of(found[name]) / rmse_of(own[name]) for name in loads})
     levels = {"meters": list(loads), "feeders": set(parents.values()), "top": ["total"]}
     return {
         "largest_gap_to_the_sum_kw": float(np.abs(found["total"]["forecast"] - sums).max()),
         "top_rmse_over": {
-            name: rmse(found["total"]) / rmse(each)
+            name: rmse_of(found["total"]) / rmse_of(each)
             for name, each in (("alone", alone), ("summed_meters", summed), ("last_week", last_week))
         },
         "meters_rmse_over_their_own": {"mean": geometric_mean(ratios), "worst": ratios.max()},
@@ -80,33 +72,10 @@ def measure(loads: pd.DataFrame, weather: pd.DataFrame, options: dict[str, Any])
     }
 
 
-def ranking() -> dict[str, Any]:
-    rows = {}
-    for site in load_sites():
-        meter, settings = site.meter, Settings.parse({"forecast": {"country": site.country}})
-        plain = excess_of(meter, settings, None, "month")
-        if "excess_sd" in plain:
-            raised = replace(
-                meter, load=meter.load * np.where(meter.load.index >= pd.Timestamp(plain["start"]), 1.16, 1)
-            )
-            rows[site.name] = plain | {"planted": excess_of(raised, settings, None, "month").get("excess_sd", np.nan)}
-    table = pd.DataFrame(rows).T
-    ahead = {name: table.drop(name).query(f"excess_sd > {table['planted'][name]}") for name in table.index}
-    places = pd.Series({name: 1 + len(each) for name, each in ahead.items()})
-    return {
-        "buildings": len(table),
-        "first": int((places == 1).sum()),
-        "in_the_first_three": int((places <= 3).sum()),
-        "median_place": places.median(),
-        "behind_only_excesses_of_10_pct": sum(bool((each["difference_pct"] >= 10).all()) for each in ahead.values()),
-    }
-
-
 TASKS: dict[str, Callable[[], dict[str, Any]]] = {
     "cambridge": lambda: measure(*cambridge()),
     "london": lambda: measure(*london()),
     "gefcom2012": lambda: measure(*gefcom2012()),
-    "ranking": ranking,
 }
 
 if __name__ == "__main__":

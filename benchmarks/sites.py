@@ -8,7 +8,6 @@ import pandas as pd
 from common import data
 
 import evoload
-from evoload.evaluation.metrics import cv_pct
 
 HORIZON = 24
 
@@ -20,12 +19,10 @@ class Site:
     timezone: str
     country: str
     test_start: str
-    reference: dict[str, float]
-    """The NRMSE of the naive forecasts and of mlforecast that come with the data."""
 
     @property
     def tuned_on(self) -> bool:
-        """Defaults were chosen on every second building, so the others are a fair test."""
+        """Defaults were chosen on every second building, and the others are held out."""
         return self.number % 2 == 1
 
     @cached_property
@@ -45,19 +42,11 @@ class Site:
         """Every reading as the file gives it, flagged or not: (origins, leads)."""
         return self.meter.load.to_numpy()[self.origins[:, None] + np.arange(HORIZON)]
 
-    def backtest(self, model: evoload.Model, gap: str | None = None) -> dict[str, np.ndarray]:
-        table = model.backtest(self.meter, self.test_start, every="24h", gap=gap).head(self.actual.size)
-        return {name: table[name].to_numpy().reshape(-1, HORIZON) for name in table.select_dtypes("number")}
-
-    def nrmse(self, forecast: np.ndarray) -> float:
-        return cv_pct(self.actual, forecast) or 0.0
-
 
 def load_sites() -> list[Site]:
-    rows = pd.read_csv(data("buildings/sites.csv")).to_dict("records")
-    facts = ("site", "timezone", "country", "test_start")
-    return [Site(number, *(row.pop(fact) for fact in facts), row) for number, row in enumerate(rows)]  # type: ignore[call-arg]
+    table = pd.read_csv(data("buildings/sites.csv"))[["site", "timezone", "country", "test_start"]]
+    return [Site(*row) for row in table.itertuples()]
 
 
-def geometric_mean(values: pd.Series) -> float:
-    return float(np.exp(np.log(values).mean()))
+def held_out_sites() -> list[Site]:
+    return [site for site in load_sites() if not site.tuned_on]

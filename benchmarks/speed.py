@@ -1,43 +1,53 @@
-"""A new project's first `evoload run` on a year of hours, and a cold `evoload forecast`, beside the last release's."""
+"""The time and memory of a new project's first `evoload run` on a year of hours, and of a cold `evoload forecast`.
 
-import json
+Run it alone: `python benchmarks/speed.py [--json]`.
+"""
+
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from pathlib import Path
+from contextlib import suppress
 
-import pandas as pd
-from common import data, finish, release, watch_command
+import psutil
+from common import data, run_named
 
 EVOLOAD = [sys.executable, "-m", "evoload"]
-TURNS = 7
-
-Environment = dict[str, str] | None
+TURNS = 5
 
 
-def first_run(site: str, environment: Environment) -> dict[str, float]:
-    meter = data("buildings/meters/UnivDorm_Camila.csv.gz")
-    init = [*EVOLOAD, "init", site, "--data", str(meter), "--timezone", "America/New_York"]
-    subprocess.run(init, check=True, env=environment, stdout=sys.stderr)
-    stages = Path(site, "dvc.yaml")  # the installed `evoload` script would not find the release's modules
-    stages.write_text(stages.read_text().replace("cmd: evoload", f"cmd: {sys.executable} -m evoload"))
-    run = watch_command([*EVOLOAD, "-C", site, "run"], environment)
-    rmse = json.loads(Path(site, "reports/metrics.json").read_bytes())["test"]["evoload"]["rmse"]
-    return {"run_seconds": run["seconds"], "run_mb": run["peak_mb"], "test_rmse": rmse}
+def watched(command: list[str]) -> dict[str, float]:
+    """Memory is the peak sum over its processes, which counts shared libraries once for each."""
+    began, peak = time.perf_counter(), 0
+    with psutil.Popen(command, stdout=sys.stderr) as child:
+        while child.poll() is None:
+            with suppress(psutil.Error):
+                peak = max(peak, sum(each.memory_info().rss for each in (child, *child.children(recursive=True))))
+            time.sleep(0.25)
+    if child.returncode:
+        sys.exit(f"{command} failed.")
+    return {"seconds": time.perf_counter() - began, "gigabytes": peak / 1e9}
 
 
-def cold_forecast(site: str, environment: Environment) -> float:
+def seconds(command: list[str]) -> float:
     began = time.perf_counter()
-    subprocess.run([*EVOLOAD, "-C", site, "forecast"], check=True, env=environment, capture_output=True)
+    subprocess.run(command, check=True, capture_output=True)
     return time.perf_counter() - began
 
 
+def project() -> dict[str, object]:
+    meter = data("buildings/meters/UnivDorm_Camila.csv.gz")
+    with tempfile.TemporaryDirectory() as scratch:
+        site = f"{scratch}/site"
+        seconds([*EVOLOAD, "init", site, "--data", str(meter), "--timezone", "America/New_York"])
+        first_run = watched([*EVOLOAD, "-C", site, "run"])
+        commands = [*EVOLOAD, "-C", site, "forecast"], [sys.executable, "-c", "import tensorflow"]
+        # They take turns, as the machine's speed drifts.
+        turns = [[seconds(command) for command in commands] for _ in range(TURNS)]
+    forecast, tensorflow = (statistics.median(times) for times in zip(*turns, strict=True))
+    return {"first_run": first_run, "forecast_seconds": forecast, "over_importing_tensorflow": forecast / tensorflow}
+
+
 if __name__ == "__main__":
-    with release("f3506fc") as released, tempfile.TemporaryDirectory() as scratch:
-        sides = {"release": (f"{scratch}/release", released), "now": (f"{scratch}/now", None)}
-        table = pd.DataFrame({name: first_run(*side) for name, side in sides.items()})
-        # By turns, as the machine's speed drifts by more than the two differ.
-        turns = [{name: cold_forecast(*side) for name, side in sides.items()} for _ in range(TURNS)]
-    table.loc["forecast_seconds"] = pd.DataFrame(turns).median()
-    finish(table.assign(ratio=table["now"] / table["release"]).to_dict())
+    run_named({"project": project})

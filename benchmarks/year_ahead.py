@@ -1,18 +1,20 @@
 """A year from the year before on the Cambridge buildings: the budget, and what each building should have used.
 
-    python benchmarks/year_ahead.py [--dev] [--json]
+    python benchmarks/year_ahead.py [budget] [expected] [--dev] [--json]
 
-`--dev` scores the six buildings on which the defaults were chosen, in place of the other six. The figures of OpenDSM
-are included if `benchmarks/peers/run_opendsm.py` has left them.
+`--dev` scores the six buildings on which the defaults were chosen, in place of the other six. OpenDSM's forecasts
+are kept in results/opendsm.
 """
 
+import subprocess
 import sys
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import RESULTS, data, finish, log
-from sites import geometric_mean, load_sites
+from common import RESULTS, data, log, run_named
+from peer_runs import SCRIPTS, python_of
+from sites import load_sites
 
 import evoload
 
@@ -29,26 +31,12 @@ def buildings() -> dict[str, evoload.Meter]:
     }
 
 
-def known_at(meter: evoload.Meter, day: str, with_weather: bool) -> evoload.Meter:
-    past = meter.until(day)
-    return evoload.Meter(
-        past.load,
-        past.step,
-        past.timezone,
-        known_ahead=past.known_ahead.iloc[: len(past) * with_weather, : 9 * with_weather],
-    )
-
-
-def budget(meter: evoload.Meter, with_weather: bool) -> dict[str, float]:
-    """Mean relative errors over the months of 2019, beside those of the same month of 2018."""
-    table = evoload.budget(known_at(meter, "2019-01-01", with_weather), 2019, country="GB").head(12)
+def budget_errors(meter: evoload.Meter) -> dict[str, float]:
+    """Mean relative errors over the months of 2019, beside those of the same month of 2018. It gets no weather."""
+    table = evoload.budget(meter.until("2019-01-01").load_only(), 2019, country="GB").head(12)
     months = meter.load.tz_convert(meter.timezone).resample("MS")
     mean, peak = (each.to_numpy().reshape(2, 12) for each in (months.mean(), months.max()))
     energy = mean * ((table["end"] - table["start"]) / pd.Timedelta(hours=1)).to_numpy()
-    early, late = (
-        evoload.budget(known_at(meter, day, with_weather), 2020, country="GB")["energy_kwh"].iloc[-1]
-        for day in ("2019-12-14", "2020-01-01")
-    )
     return {
         "energy": np.abs(table["energy_kwh"] / energy[1] - 1).mean(),
         "last_years_energy": np.nanmean(np.abs(energy[0] / energy[1] - 1)),
@@ -56,7 +44,6 @@ def budget(meter: evoload.Meter, with_weather: bool) -> dict[str, float]:
         "last_years_peak": np.nanmean(np.abs(peak[0] / peak[1] - 1)),
         "energy_covered": table["energy_q10"].le(energy[1]).mean() - table["energy_q90"].lt(energy[1]).mean(),
         "peak_covered": table["peak_q10"].le(peak[1]).mean() - table["peak_q90"].lt(peak[1]).mean(),
-        "moved_in_december": abs(late / early - 1),
     }
 
 
@@ -70,12 +57,14 @@ def time_of_week_and_temperature(meter: evoload.Meter) -> pd.Series:
     return pd.Series(inputs @ np.linalg.lstsq(inputs[used], meter.load[used])[0], meter.load.index)
 
 
-def expected(name: str, meter: evoload.Meter) -> dict[str, float]:
+def expected_errors(name: str, meter: evoload.Meter) -> dict[str, float]:
     hours, months = (evoload.expected(meter, BASELINE, PERIOD, per, "GB") for per in ("interval", "month"))
     hours = hours.set_index("start").dropna(subset="actual_kwh")
     rivals = {"evoload": hours["expected_kwh"], "regression": time_of_week_and_temperature(meter)}
-    if (peer := RESULTS / "opendsm" / f"{name}.csv").exists():
-        rivals |= dict(pd.read_csv(peer, index_col=0, parse_dates=True).items())
+    peer = RESULTS / "opendsm" / f"{name}.csv"
+    if not peer.exists():
+        subprocess.run([python_of("opendsm"), SCRIPTS / "run_opendsm.py", *sys.argv[1:]], check=True)
+    rivals |= dict(pd.read_csv(peer, index_col=0, parse_dates=True).items())
     actual, row = hours["actual_kwh"], {}
     for rival, values in rivals.items():
         errors = values.reindex(actual.index) - actual
@@ -84,20 +73,19 @@ def expected(name: str, meter: evoload.Meter) -> dict[str, float]:
     return row | {"covered": months["actual_kwh"].between(months["q10"], months["q90"]).mean()}
 
 
-def main() -> None:
-    meters, result = buildings(), dict[str, Any]()
-    for label, with_weather in (("budget", False), ("budget_with_past_weather", True)):
-        table = pd.DataFrame([budget(meter, with_weather) for meter in meters.values()], list(meters))
-        log(table.round(3).to_string())
-        means = table.mean()
-        result[label] = means.to_dict() | {
-            f"{each}_ratio": means[each] / means[f"last_years_{each}"] for each in ("energy", "peak")
-        }
-    table = pd.DataFrame([expected(*each) for each in meters.items()], list(meters))
+def means(rows: dict[str, dict[str, float]]) -> dict[str, float]:
+    table = pd.DataFrame(rows).T
     log(table.round(3).to_string())
-    over = geometric_mean(table["evoload hourly"] / table["regression hourly"])
-    finish(result | {"expected": table.mean().to_dict() | {"hourly_over_regression": over}})
+    return dict(table.mean())
+
+
+def budget() -> dict[str, float]:
+    return means({name: budget_errors(meter) for name, meter in buildings().items()})
+
+
+def expected() -> dict[str, float]:
+    return means({name: expected_errors(name, meter) for name, meter in buildings().items()})
 
 
 if __name__ == "__main__":
-    main()
+    run_named({"budget": budget, "expected": expected})

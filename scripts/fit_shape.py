@@ -1,6 +1,6 @@
 """Fit the network of `evoload.models.distribution.shape` on the 18 buildings that defaults are chosen on.
 
-Run `python scripts/fit_shape.py OUT.json` after benchmarks/buildings.py, whose saved models it starts from. Its rows
+Run `python scripts/fit_shape.py OUT.json`, with the benchmarks' data in `EVOLOAD_DATA`. Its rows
 are each building's errors on validation and in its test period, a day ahead and across gaps.
 """
 
@@ -11,7 +11,7 @@ from pathlib import Path
 sys.path.append(str(Path(__file__).parents[1] / "benchmarks"))
 
 import numpy as np
-from common import RESULTS, log
+from common import log
 from sites import Site, load_sites
 
 import evoload
@@ -29,7 +29,7 @@ UNITS, STEPS, BATCH, RATE, DECAY = 32, 4000, 1024, 8e-3, 0.25
 
 def rows_of(site: Site) -> list[np.ndarray]:
     """The signs, the error in units of its usual size, and the weight of each row."""
-    model = evoload.load(RESULTS / "models" / site.name)
+    model = evoload.fit(site.past, country=site.country)
     manifest, history, parts = model.manifest, model.prepare(site.meter)[1], []
     usual, late_model = (each.load(model.files, manifest.floor) for each in (manifest.forecaster, manifest.late))
     tested = np.arange(len(history)) >= len(site.past)
