@@ -12,7 +12,6 @@ from support import PRETRAINED, TINY, call, history_of, made_meter, office
 import evoload
 from evoload.core.config.settings import Settings
 from evoload.core.errors import PretrainedError, SettingsError
-from evoload.core.progress import silent
 from evoload.evaluation.baselines import BASELINES
 from evoload.features.task import task_for
 from evoload.features.windows import whole_horizon
@@ -94,7 +93,7 @@ except PretrainedError as error:
 def test_only_a_new_project_above_quick_wants_weights_and_it_can_do_without(monkeypatch, tmp_path, forecast, is_asked):
     monkeypatch.setattr(pretrained, "DEFAULT", str(tmp_path / "nowhere"))
     settings = Settings.parse({"forecast": forecast})
-    source, notes = wanted_weights(settings, task_for(office(7), settings.forecast), silent)
+    source, notes = wanted_weights(settings, task_for(office(7), settings.forecast))
     assert source is None and any("fitted without" in note for note in notes) == is_asked
 
 

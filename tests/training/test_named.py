@@ -160,7 +160,7 @@ def test_a_network_learns_and_its_graph_equals_tensorflow(layers, optimizer):
     fit = rows, rows[:, network.layout[-1, 0]] + rows[:, -1]
     trainer = StackTrainer(network, spec, fit, seed=0)
     trainer.advance(400)
-    assert trainer.rmse(fit, 600) < 0.5 * fit[1].std()
+    assert trainer.rmse(fit) < 0.5 * fit[1].std()
     found = Regressor("graph", graph=layers_to_onnx(network, trainer.weights())).predict(rows)
     np.testing.assert_allclose(found, trainer.predict_rows(rows), atol=1e-4)
 

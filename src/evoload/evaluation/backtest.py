@@ -141,7 +141,7 @@ def naive_forecasts(windows: Windows, baselines: Mapping[str, Forecaster]) -> di
     return {name: in_order(masks, [each.predict(group) for group in groups]) for name, each in baselines.items()}
 
 
-def daily_windows(history: History, start: int, end: int, blind: bool = False) -> tuple[Windows, np.ndarray]:
+def daily_windows(history: History, start: int, end: int) -> tuple[Windows, np.ndarray]:
     """An origin every horizon or every day, whichever is shorter, from `start` to `end`; and the intervals to score.
 
     The first origin is at local midnight, where the period is long enough to wait for one.
@@ -150,4 +150,4 @@ def daily_windows(history: History, start: int, end: int, blind: bool = False) -
     start = max(start, task.gap_steps + 1)
     if end - start >= 3 * task.day_steps:
         start += int(np.argmin(history.calendar.day_fraction[start : start + task.day_steps]))
-    return whole_horizon(history, np.arange(start, end, task.stride), blind), np.arange(end) >= start
+    return whole_horizon(history, np.arange(start, end, task.stride)), np.arange(end) >= start

@@ -54,7 +54,7 @@ def build_columns(
         *_calendar(history, origins, targets),
         *_weather(history, origins, targets, daily[..., 0] if blind else targets, as_of),
         *_sensors(history, origins),
-        *(short_horizon_columns(history, origins, targets, daily, usual) if history.task.short_horizon else ()),
+        *(short_horizon_columns(history, origins, targets, daily) if history.task.short_horizon else ()),
         *(cycle_columns(history, origins) if history.task.cycles else ()),
     ]
 

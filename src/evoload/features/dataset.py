@@ -15,6 +15,9 @@ from evoload.features.windows import Batch, Windows, sample_windows, within
 _MOST_VALIDATION_ROWS = 60_000
 _MOST_REGRESSION_ROWS = 160_000
 
+LabelledRows = tuple[np.ndarray, np.ndarray]
+"""A table of inputs, and the target of each of its rows."""
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -23,11 +26,11 @@ class Rows:
     batch: Batch
     target: np.ndarray
 
-    def labelled(self) -> tuple[np.ndarray, np.ndarray]:
+    def labelled(self) -> LabelledRows:
         return labelled_rows(self.batch.features, self.target)
 
 
-def labelled_rows(features: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def labelled_rows(features: np.ndarray, target: np.ndarray) -> LabelledRows:
     """A flat table with one row for each origin and lead that has a target, and those targets."""
     used = np.isfinite(target)
     return features.reshape(used.size, -1) if used.all() else features[used], target[used]

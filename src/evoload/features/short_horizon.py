@@ -14,7 +14,7 @@ _FEW_SENSORS = 8
 
 
 def short_horizon_columns(
-    history: History, origins: np.ndarray, targets: np.ndarray, daily: np.ndarray, usual: np.ndarray
+    history: History, origins: np.ndarray, targets: np.ndarray, daily: np.ndarray
 ) -> list[Column]:
     """`daily` holds the target's time of day on each recent day."""
     positions = np.maximum(origins - 1 - np.arange(_WINDOW), 0)  # the latest comes first
@@ -22,7 +22,7 @@ def short_horizon_columns(
     columns = [Column("recent", f"lag_{lag}", load[:, [lag - 1]], is_load=True) for lag in _LAGS]
     shape = _shape(load, changes=8) | {"level": load[:, :1]}
     columns += [Column("recent", name, values) for name, values in shape.items()]
-    columns += _ramps(history, origins, targets, daily, usual)
+    columns += _ramps(history, origins, targets, daily)
     sensors = history.task.sensors
     for name, series in zip(sensors, history.sensors_filled.T, strict=True):
         window = series[positions]
@@ -58,9 +58,7 @@ def signed_root(sizes: np.ndarray) -> np.ndarray:
     return np.sign(sizes) * np.sqrt(np.abs(sizes))
 
 
-def _ramps(
-    history: History, origins: np.ndarray, targets: np.ndarray, daily: np.ndarray, usual: np.ndarray
-) -> list[Column]:
+def _ramps(history: History, origins: np.ndarray, targets: np.ndarray, daily: np.ndarray) -> list[Column]:
     """How the load moved over these same steps on earlier days, and how far the last step departed from those days."""
     earlier = np.concatenate([daily, history.days_before(targets[..., None], np.array([21, 364]))], axis=-1)
     start = earlier - (targets - origins + 1)[..., None]

@@ -128,10 +128,8 @@ class Batch:
     regression: SeasonalRegression
     baseline: np.ndarray
     features: np.ndarray
-    muted: bool = False
-    """Withhold the recurrent layers' sequence, to see what it adds."""
     hidden: tuple[str, ...] = ()
-    """The groups of inputs that are withheld, for a learner that does not read `features`."""
+    """The groups of inputs that are withheld, for what is not read from `features`. The sequence is `recent`."""
 
     @property
     def residual(self) -> np.ndarray:
@@ -158,7 +156,7 @@ class Batch:
     def sequences(self, window: int) -> np.ndarray:
         """The last `window` steps before each origin, time first: (window, n, channels)."""
         positions = np.maximum(self.windows.origins + np.arange(-window, 0)[:, None], 0)
-        return (self.channels(positions) - self.levels) * np.float32(not self.muted)
+        return (self.channels(positions) - self.levels) * np.float32("recent" not in self.hidden)
 
 
 def in_order(masks: Sequence[np.ndarray], parts: Sequence[np.ndarray]) -> np.ndarray:

@@ -3,6 +3,7 @@
 import lightgbm
 import numpy as np
 
+from evoload.features.dataset import LabelledRows
 from evoload.models.architecture import HUBER_DELTA, SHORT_HORIZON_DELTA
 
 COMMON = {
@@ -21,8 +22,6 @@ _ROWS_PER_LEAF = 1500
 """On a short horizon, where rows are nearly independent, more rows support more leaves."""
 _PATIENCE_TREES = 30
 _DIRECT_ROWS = 50_000
-
-LabelledRows = tuple[np.ndarray, np.ndarray]
 
 
 def grow_trees(

@@ -48,7 +48,7 @@ def _shapley(blend: Blend, windows: Windows) -> dict[str, np.ndarray]:
         inputs = np.where(np.isin(np.arange(raw.shape[-1]), regression.columns_of(shown)), raw, neutral)
         baseline, features = regression.transform(inputs, windows.leads)
         hidden = tuple(group for group in groups if group not in shown)
-        return blend.predict_batch(Batch(windows, regression, baseline, features, "recent" in hidden, hidden))
+        return blend.predict_batch(Batch(windows, regression, baseline, features, hidden))
 
     forecasts = [forecast(members) for members in range(2 ** len(groups))]
     effects = {USUAL: forecasts[0]}

@@ -133,8 +133,8 @@ def conditions_text(gap: str | None, weather: ScoredWeather | None) -> str:
     return f"{text}, {_WEATHER_TEXT[weather]}" if weather else text
 
 
-def significance_of(test: Backtest, name: str = NAME) -> Significance:
-    found = test.significance(name, over=test.best_baseline)
+def significance_of(test: Backtest) -> Significance:
+    found = test.significance(NAME, over=test.best_baseline)
     return Significance(baseline=test.best_baseline, statistic=found.statistic, p_value=found.p_value)
 
 

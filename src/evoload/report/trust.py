@@ -64,7 +64,7 @@ def judge(
         said.append("Those readings also helped to choose the model, so expect a little more error.")
     paragraphs = [" ".join(said)]
     if name == evidence.name:
-        paragraphs.append(_in_practice(evidence, answer, unit))
+        paragraphs.append(_in_practice(evidence, answer))
     if weather:
         paragraphs.append(_of_weather(evidence, unit, blind))
     paragraphs = list(filter(None, paragraphs))
@@ -92,7 +92,7 @@ def with_gap(trust: Trust, tested_at: timedelta, gap: timedelta) -> Trust:
 def _of_rule(evidence: Evidence, rule: str, meter: Meter, answer: Answer, unit: Unit) -> Trust:
     where = _where(evidence, meter) if evidence.held_out else "On the past readings that it was picked on"
     said = f"The forecast is “{RULES[rule]}”. {where}, its typical error was {_error(evidence, rule, unit)}."
-    practice = _in_practice(evidence, answer, unit) if evidence.name == rule else ""
+    practice = _in_practice(evidence, answer) if evidence.name == rule else ""
     return Trust("A simple rule makes this forecast", list(filter(None, [said, practice])))
 
 
@@ -112,7 +112,7 @@ def _error(evidence: Evidence, name: str, unit: Unit) -> str:
     return size if not share or share > 200 else f"{size}, or {share:.{int(share < 10)}f}% of the average load"
 
 
-def _in_practice(evidence: Evidence, answer: Answer, unit: Unit) -> str:
+def _in_practice(evidence: Evidence, answer: Answer) -> str:
     """How the band and the energy fared, over whole forecasts like this one."""
     if evidence.coverage is None:
         return ""

@@ -159,7 +159,7 @@ def _fit_blend(work: FitInput, start: Search | Searched | Fleet) -> Model:
     # Check all that can be refused, before anything takes long.
     too_short = why_no_network(work.history)
     own = OwnLearners.of(work.settings, start.champion if isinstance(start, Search) else None)
-    pretrained, notes = wanted_weights(work.settings, work.history.task, work.progress)
+    pretrained, notes = wanted_weights(work.settings, work.history.task)
     if too_short:
         if shared and can_borrow(work, shared) and not pretrained:
             return amended(cold_start(work, shared), *notes, *own.untried_notes())

@@ -10,7 +10,6 @@ from pydantic import BaseModel
 
 from evoload.analysis.netload.sun import Clock, has_nights
 from evoload.core.errors import NotEnoughHistoryError
-from evoload.meter.grid import Moment
 from evoload.meter.meter import Meter
 from evoload.meter.reading.vocabulary import Words
 
@@ -41,9 +40,6 @@ class Submetered:
     def between(self, start: int, end: int | None = None) -> "Submetered":
         """The intervals from position `start` up to `end`."""
         return replace(self, meter=self.meter.between(start, end), parts=self.parts.iloc[start:end])
-
-    def until(self, moment: Moment) -> "Submetered":
-        return self.between(0, self.meter.position(moment))
 
 
 class LoadPart(BaseModel, frozen=True):

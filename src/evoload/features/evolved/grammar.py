@@ -104,10 +104,6 @@ class EvolvedInput(BaseModel, frozen=True):
     gain: float = 0.0
     """The share by which it lowered the RMSE on validation."""
 
-    @property
-    def cycle(self) -> Cycle | None:
-        return first if isinstance(first := self.terms[0], Cycle) else None
-
     def in_words(self, step: timedelta) -> str:
         first, *others = self.terms
         joined = (f"{'' if isinstance(each, Hours | KindOfDay) else 'times '}{each.in_words(step)}" for each in others)

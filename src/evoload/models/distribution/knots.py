@@ -49,10 +49,10 @@ def scores_of(knots: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.clip(scores, -_FURTHEST_SCORE, _FURTHEST_SCORE)
 
 
-def conformal_quantiles(rows: np.ndarray, levels: Iterable[float] = KNOTS) -> np.ndarray:
-    """Of the values that are present along the last axis, each at rank level * (n + 1)."""
+def conformal_quantiles(rows: np.ndarray) -> np.ndarray:
+    """The knots of the n values that are present along the last axis. Each is at the rank level * (n + 1)."""
     ordered, counts = np.sort(rows, axis=-1), np.sum(~np.isnan(rows), axis=-1, keepdims=True)
-    return ranked(ordered, np.clip(np.array(list(levels)) * (counts + 1) - 1, 0, np.maximum(counts - 1, 0)))
+    return ranked(ordered, np.clip(np.array(KNOTS) * (counts + 1) - 1, 0, np.maximum(counts - 1, 0)))
 
 
 def ranked(ordered: np.ndarray, ranks: np.ndarray) -> np.ndarray:

@@ -23,6 +23,8 @@ def load_member(member: BlendMember, files: Files) -> Member:
         case "kernel":
             return KernelMember(weights_from_bytes(content))
         case "own":
-            return OwnMember.load(content)
+            from evoload.models.learners.trust import load_learner
+
+            return OwnMember(load_learner(content))
         case _:
             return OnnxGraph(content)

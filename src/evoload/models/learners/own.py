@@ -59,12 +59,6 @@ class OwnMember:
 
     learner: Any
 
-    @classmethod
-    def load(cls, content: bytes) -> "OwnMember":
-        from evoload.models.learners.trust import load_learner
-
-        return cls(load_learner(content))
-
     def fit(self, rows: np.ndarray, target: np.ndarray, names: tuple[str, ...], seed: int) -> None:
         """NumPy's global generator is seeded meanwhile, for a learner that draws from it."""
         before = np.random.get_state()

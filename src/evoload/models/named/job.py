@@ -9,6 +9,7 @@ import numpy as np
 from evoload.core.config.models import ModelSpec
 from evoload.core.errors import NotEnoughHistoryError, SettingsError
 from evoload.core.workers import Failure
+from evoload.features.dataset import LabelledRows
 from evoload.features.history import History
 from evoload.features.splits import validation_mask
 from evoload.features.windows import Windows, sample_windows, within
@@ -37,8 +38,6 @@ class NamedFit:
     notes: tuple[str, ...]
     columns: tuple[str, ...]
     importances: dict[str, float] | None
-    curve: tuple[tuple[int, float, float], ...]
-    """At each check of a network: the step, and the RMSE on fit and on validation rows."""
     validation: np.ndarray
     """The forecast of the job's `validation_windows`, from before any refit."""
 
@@ -89,9 +88,8 @@ class NamedLearner:
         validation, seen = self.validation_windows(), self._draw(fit, _MOST_SCORED_FIT_ROWS, self.seed)
         forecaster, used = self._fit(spec, fit, validation)
         forecast = forecaster.predict(validation[0])
-        curve, steps = forecaster.regressor.curve, forecaster.regressor.steps
+        steps = forecaster.regressor.steps
         errors = _rmse(*validation, forecast), _rmse(*seen, forecaster.predict(seen[0]))
-        size = forecaster.table.scales[0][1] if forecaster.table else 1.0
         if self.refit:
             again = spec.model_copy(update={"max_steps": steps}) if steps else spec
             forecaster, used = self._fit(again, fit | held, None)
@@ -105,7 +103,6 @@ class NamedLearner:
             notes=regressor.notes,
             columns=columns,
             importances=None if shares is None else dict(zip(columns, shares.tolist(), strict=True)),
-            curve=tuple((step, size * one, size * other) for step, one, other in curve),
             validation=forecast,
         )
 
@@ -158,13 +155,7 @@ FitAll = Callable[[list[NamedLearner]], list[NamedFit | Failure]]
 """Runs jobs and gives their outcomes in order. A caller may put a cache in it."""
 
 
-def _regress(
-    spec: ModelSpec,
-    table: InputTable,
-    fit: tuple[np.ndarray, np.ndarray],
-    held: tuple[np.ndarray, np.ndarray] | None,
-    seed: int,
-) -> Regressor:
+def _regress(spec: ModelSpec, table: InputTable, fit: LabelledRows, held: LabelledRows | None, seed: int) -> Regressor:
     """Each family's library is imported only when it is needed."""
     if spec.is_network:
         from evoload.models.tf.stack_trainer import fit_network

@@ -19,8 +19,6 @@ class Regressor:
     arrays: Weights = field(default_factory=dict)
     graph: bytes = b""
     importances: np.ndarray | None = None
-    curve: tuple[tuple[int, float, float], ...] = ()
-    """At each check of a network: the step, and its scaled RMSE on fit and on validation rows."""
     steps: int = 0
     """The gradient steps that early stopping chose."""
     notes: tuple[str, ...] = ()

@@ -40,9 +40,7 @@ class PretrainedMember(BaseModel, frozen=True):
     validation_rmse: float
 
 
-def wanted_weights(
-    settings: Settings, task: ForecastTask, progress: Progress
-) -> tuple[PretrainedSource | None, tuple[str, ...]]:
+def wanted_weights(settings: Settings, task: ForecastTask) -> tuple[PretrainedSource | None, tuple[str, ...]]:
     """The weights that the settings ask for. Where only the preset does and they cannot be had, a note instead."""
     name = settings.forecast.pretrained
     is_automatic = name == "auto"

@@ -8,16 +8,15 @@ import tensorflow as tf
 
 from evoload.core.config.layers import Layer, split_layers
 from evoload.core.config.models import ModelSpec
+from evoload.features.dataset import LabelledRows
 from evoload.models.named.network import Network, batches, epoch_steps, step_count
 from evoload.models.named.regressors import Regressor
 from evoload.models.onnx_export import layers_to_onnx
 from evoload.models.tf.layers import Tensors, any_lstm, gru, lstm
 from evoload.models.tf.trainer import Trainer
 
-LabelledRows = tuple[np.ndarray, np.ndarray]
-
 _CHECKS, _FEWEST_CHECK_STEPS = 20, 200
-_CHECKED_FIT_ROWS, _CHECKED_VALIDATION_ROWS = 1000, 5000
+_CHECKED_ROWS = 5000
 _ACTIVATIONS = {"relu": tf.nn.relu, "sigmoid": tf.sigmoid, "tanh": tf.tanh, "linear": tf.identity}
 
 
@@ -98,9 +97,9 @@ class StackTrainer(Trainer):
     def predict_rows(self, rows: np.ndarray) -> np.ndarray:
         return self.predict(self._data._replace(rows=tf.constant(rows), target=tf.zeros(len(rows))))
 
-    def rmse(self, rows: LabelledRows, most: int) -> float:
-        """On a fixed sample of at `most` so many rows."""
-        some = np.random.default_rng(0).choice(len(rows[1]), min(most, len(rows[1])), replace=False)
+    def rmse(self, rows: LabelledRows) -> float:
+        """The scaled error on a sample of the rows, which is the same at each check."""
+        some = np.random.default_rng(0).choice(len(rows[1]), min(_CHECKED_ROWS, len(rows[1])), replace=False)
         return float(np.sqrt(np.mean((self.predict_rows(rows[0][some]) - rows[1][some]) ** 2)))
 
 
@@ -110,13 +109,7 @@ def fit_network(
     """Keep the weights of the best check on `held`; without it, those of the last step."""
     trainer, total = StackTrainer(network, spec, fit, seed), step_count(spec, len(fit[1]))
     every = max(min(10, total), min(total // _CHECKS, max(epoch_steps(spec, len(fit[1])), _FEWEST_CHECK_STEPS)))
-    curve = []
-
-    def error(steps: int) -> float:
-        assert held is not None
-        if np.isfinite(found := trainer.rmse(held, _CHECKED_VALIDATION_ROWS)):
-            curve.append((steps, trainer.rmse(fit, _CHECKED_FIT_ROWS), found))
-        return found
-
-    best, weights = trainer.fit(total, every, spec.patience or 0, None if held is None else error)
-    return Regressor("graph", graph=layers_to_onnx(network, weights), curve=tuple(curve), steps=best)
+    best, weights = trainer.fit(
+        total, every, spec.patience or 0, None if held is None else lambda _: trainer.rmse(held)
+    )
+    return Regressor("graph", graph=layers_to_onnx(network, weights), steps=best)
