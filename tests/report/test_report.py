@@ -190,7 +190,7 @@ def test_a_users_learner_is_listed_and_members_without_weight_do_not_describe_th
     manifest = model.manifest.model_copy(update={"forecaster": record.model_copy(update={"members": members})})
     text = text_of(report_of(METER, evoload.Model(manifest, model.files, model.search)))
     assert f"The forecast is made by: {own.name}, blended with the seasonal regression." in text
-    assert "No network earned any weight" in text
+    assert "No network has any weight in the blend" in text
 
 
 @pytest.mark.slow

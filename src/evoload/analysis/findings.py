@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from evoload.core.wording import counted, number
+from evoload.evaluation.metrics import gain_over
 from evoload.evaluation.verdict import against_text
 from evoload.report import plots
 from evoload.report.panels import Panel
@@ -82,16 +83,10 @@ def _ablation(table: pd.DataFrame, unit: Unit) -> Panel:
     said = f"The error rises by more than chance without: {named}." if named else "No group helps by more than chance."
     colours = [BLUE if real else GREY for real in is_real]
     chart = plots.bars_chart(changes["left_out"], changes["change_pct"], colours, "change in validation RMSE, %")
-    rows = [
-        (
-            row["left_out"],
-            ", ".join(row["columns"]),
-            row["validation_rmse"],
-            row["change_pct"],
-            p_number(row["p_value"]),
-        )
-        for row in records(table)
-    ]
+    rows = []
+    for row in records(table):
+        columns = ", ".join(row["columns"])
+        rows.append((row["left_out"], columns, row["validation_rmse"], row["change_pct"], p_number(row["p_value"])))
     rows.append((f"best baseline ({table['baseline'][0]})", "", table["baseline_rmse"][0], None, ""))
     error = f"validation RMSE, {unit.name}"
     shown = pd.DataFrame(rows, columns=["left out", "columns", error, "change, %", "p"])
@@ -119,7 +114,7 @@ def _scores(table: pd.DataFrame, unit: Unit) -> Panel:
 
 
 def _gain(row: pd.Series, other: pd.Series) -> str:
-    return against_text(1 - row["validation_rmse"] / other["validation_rmse"] if other["validation_rmse"] else 0.0)
+    return against_text(gain_over(row["validation_rmse"], other["validation_rmse"]))
 
 
 def _errors_against(table: pd.DataFrame, column: str, title: str, unit: Unit) -> Chart:

@@ -16,7 +16,7 @@ from evoload.evaluation.metrics import mean_pinball
 from evoload.meter.meter import Meter
 from evoload.models.blend import NAME
 from evoload.models.fallback import weather_notes
-from evoload.models.period import local
+from evoload.models.period import local, readings_span
 from evoload.training.fitting import fit_model
 
 THEIRS = "theirs"
@@ -83,10 +83,8 @@ def score_forecasts(
     tests = {name: both.significance(name, THEIRS).p_value for name in ours.forecasts}
     scores["p_value"] = pd.Series(tests, dtype=float)
     if levels:
-        given, own = (
-            np.stack([laid_out(each) for each in levels], -1),
-            np.stack([*ours.served[NAME].quantiles.values()], -1),
-        )
+        given = np.stack([laid_out(each) for each in levels], -1)
+        own = np.stack([*ours.served[NAME].quantiles.values()], -1)
         with_all = np.where(np.isnan(given).any(axis=-1), np.nan, actual)
         scores["pinball"] = pd.Series(
             {name: mean_pinball(with_all, each, levels.values()) for name, each in ((THEIRS, given), (NAME, own))}
@@ -127,23 +125,16 @@ def _on_grid(theirs: pd.DataFrame, meter: Meter) -> tuple[pd.DataFrame, list[str
         )
     known = meter.grid(1).searchsorted(origins, side="right") - 1  # an interval that has not ended is not known
     rows = theirs.assign(origin=known, lead=targets - known, actual=meter.load.to_numpy()[targets])
-    rows = (
-        rows[is_inside & (rows["lead"] >= 0)].dropna(subset="actual").drop_duplicates(["origin", "lead"], keep="last")
-    )
+    rows = rows[is_inside & (rows["lead"] >= 0)].dropna(subset="actual")
+    rows = rows.drop_duplicates(["origin", "lead"], keep="last")
     if rows.empty:
-        raise NotEnoughHistoryError(
-            f"None of the forecasts has a reading. The readings run from {local(meter.start, meter)} to "
-            f"{local(meter.end, meter)}."
-        )
+        raise NotEnoughHistoryError(f"None of the forecasts has a reading. {readings_span(meter)}.")
     if len(rows) < len(theirs):
         notes.append(
             f"{len(theirs) - len(rows):,} rows are left out, as they have no reading, repeat, or precede their origin."
         )
-    if (
-        not 1 / _WRONG_SCALE
-        < (ratio := rows["forecast"].abs().mean() / max(rows["actual"].abs().mean(), 1e-12))
-        < _WRONG_SCALE
-    ):
+    ratio = rows["forecast"].abs().mean() / max(rows["actual"].abs().mean(), 1e-12)
+    if not 1 / _WRONG_SCALE < ratio < _WRONG_SCALE:
         raise SettingsError(f"The forecasts are {ratio:.3g} times the load. Say what they are in with --forecast-unit.")
     return rows, notes
 

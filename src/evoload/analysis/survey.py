@@ -80,9 +80,8 @@ def survey_meter(
     if "lags" in wanted:
         progress("lags", 0, 1)
         day = early.task.day_steps
-        tables["lags"] = pacf_table(
-            early.actual, min(max(7 * day + day // 6, 35), _LONGEST_PACF_LAG, max(end // 10, 1))
-        )
+        longest_lag = min(max(7 * day + day // 6, 35), _LONGEST_PACF_LAG, max(end // 10, 1))
+        tables["lags"] = pacf_table(early.actual, longest_lag)
         progress("lags", 1, 1)
     if "importances" in wanted:
         tables["importances"] = tree_importances(early, spec, end, fits("importances"), seed)

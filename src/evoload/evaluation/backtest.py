@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from evoload.core.errors import NotEnoughHistoryError
-from evoload.evaluation.baselines import ALL_BASELINES, baselines_for
-from evoload.evaluation.metrics import Scores, all_scores, mean_pinball, rmse, scores
+from evoload.evaluation.baselines import ALL_BASELINES, BASELINES
+from evoload.evaluation.metrics import Scores, all_scores, gain_over, mean_pinball, rmse, scores
 from evoload.evaluation.protocol import Forecaster, Servable, Served
 from evoload.evaluation.significance import DieboldMariano, diebold_mariano
 from evoload.features.history import History
@@ -68,7 +68,7 @@ class Backtest:
         blocks = np.unique(self.windows.targets[used] // max(task.day_steps, task.horizon_steps), return_inverse=True)
         sums = np.bincount(blocks[1], drop)
         error = np.std(sums, ddof=1) / np.sqrt(len(sums)) if len(sums) > 1 else 0.0
-        share = 1 - self.rmse(name) / self.rmse(over) if self.rmse(over) > 0 else 0.0
+        share = gain_over(self.rmse(name), self.rmse(over))
         z = float(np.mean(sums) / error) if error > 0 else 0.0
         return Gain(share, z, float(np.sum(np.sign(sums)) / np.sqrt(len(sums))))
 
@@ -131,7 +131,7 @@ def beside_baselines(windows: Windows, allowed: np.ndarray, forecasts: dict[str,
     used = within(windows, allowed)
     if not used.any():
         raise NotEnoughHistoryError("A period that is to be scored holds no readings. Add data, or change `split`.")
-    naive = naive_forecasts(windows, baselines_for(windows.history.task))
+    naive = naive_forecasts(windows, ALL_BASELINES if windows.history.task.is_long_range else BASELINES)
     return Backtest(windows, np.where(used, windows.actual, np.nan), forecasts | naive)
 
 

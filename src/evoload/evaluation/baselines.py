@@ -6,7 +6,6 @@ import numpy as np
 
 from evoload.evaluation.protocol import Forecaster
 from evoload.features.history import known, weighted_mean
-from evoload.features.task import ForecastTask
 from evoload.features.windows import Windows
 
 
@@ -35,9 +34,8 @@ class SameTime:
     def _predict(self, windows: Windows) -> np.ndarray:
         history, origins = windows.history, windows.origins[:, None, None]
         first = windows.leads // (self.days * history.task.day_steps) + 1
-        earlier = history.days_before(
-            windows.targets[..., None], self.days * (first[..., None] + np.arange(self.count))
-        )
+        days_back = self.days * (first[..., None] + np.arange(self.count))
+        earlier = history.days_before(windows.targets[..., None], days_back)
         guess = weighted_mean(known(history.lagged, earlier, origins), np.ones(self.count))
         return np.where(np.isnan(guess), self.short_of_history.predict(windows), guess)
 
@@ -55,7 +53,3 @@ BASELINES: dict[str, Forecaster] = {
 """Those that every score stands beside."""
 ALL_BASELINES = BASELINES | {"last_year": SameTime("last_year", 364, 1, short_of_history=BASELINES["seasonal_naive"])}
 """A horizon of over a week has one more."""
-
-
-def baselines_for(task: ForecastTask) -> dict[str, Forecaster]:
-    return ALL_BASELINES if task.is_long_range else BASELINES

@@ -9,12 +9,12 @@ import pandas as pd
 from evoload.core.errors import SettingsError
 from evoload.evaluation.backtest import Backtest
 from evoload.evaluation.metrics import all_scores
+from evoload.features.calendar import WEEKDAYS
 from evoload.features.regions import is_southern
 
 By = Literal["season", "weekday", "hour", "lead"]
 
 SEASONS = ("winter", "spring", "summer", "autumn")
-WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _MEASURES = ("rmse", "mae", "cv_pct", "mape_pct", "nmbe_pct")
 
 

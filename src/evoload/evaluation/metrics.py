@@ -83,6 +83,11 @@ def coverage_pct(actual: np.ndarray, low: np.ndarray, high: np.ndarray) -> float
     return float(100 * np.mean(((low <= actual) & (actual <= high))[~np.isnan(actual)]))
 
 
+def gain_over(error: float, other: float) -> float:
+    """The share by which an error is lower than another. It is zero where that one is."""
+    return 1 - error / other if other > 0 else 0.0
+
+
 def scores(actual: np.ndarray, forecast: np.ndarray) -> Scores:
     return {measure.__name__: measure(actual, forecast) for measure in (rmse, mae, cv_pct, nmbe_pct)}
 

@@ -1,4 +1,4 @@
-"""Whether one forecaster has earned another's place. Pure functions that give their reason."""
+"""Whether a forecaster is clearly better than the baselines. These are pure functions that give their reason."""
 
 from dataclasses import dataclass
 

@@ -9,6 +9,8 @@ import pandas as pd
 from evoload.features.days_off import days_off
 from evoload.features.regions import choose_country, name_code, standard_code
 
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+
 
 @dataclass(frozen=True)
 class Calendar:
@@ -29,6 +31,10 @@ class Calendar:
     def off(self) -> np.ndarray:
         """How much of a day off each interval's day is, from 0 to 1."""
         return np.maximum(self.weekend, self.holiday)
+
+    def part_of_day(self, positions: np.ndarray, parts: int) -> np.ndarray:
+        """In which of so many equal parts of its local day each position lies, counted from 0."""
+        return (self.day_fraction[positions] * parts + 1e-3).astype(int) % parts
 
 
 def build_calendar(
@@ -52,6 +58,12 @@ def build_calendar(
         closed=days.isin(pd.DatetimeIndex(closures))[day],
         clock_shift=np.trunc((offset - offset[0]) / step.total_seconds()).astype(np.int32),
     )
+
+
+def days_since_easter(dates: pd.DatetimeIndex) -> np.ndarray:
+    """The days from Easter Sunday of each date's year to that date, which are negative before it."""
+    easters = {year: pd.Timestamp(year, 1, 1) + pd.offsets.Easter() for year in set(dates.year)}
+    return np.asarray((dates - pd.DatetimeIndex(dates.year.map(easters))).days)
 
 
 def check_country(country: str | None) -> None:

@@ -80,14 +80,19 @@ class DatasetSpec:
             digest.update(np.ascontiguousarray(values[: history.horizon_end]).tobytes())
         return digest.hexdigest()
 
+    def fit_mask(self) -> np.ndarray:
+        """Which intervals before `end` may be fitted on."""
+        return ~(self._validation_mask() & self.validate)
+
+    def _validation_mask(self) -> np.ndarray:
+        return validation_mask(self.history.scored[: self.end], self.history.task, self.spread)
+
     def build(self) -> Dataset:
-        history = self.history
-        actual = history.scored[: self.end]
-        held = validation_mask(actual, history.task, self.spread) & self.validate
-        windows, used = self._draw(~held, self.rows)
+        allowed = self.fit_mask()
+        windows, used = self._draw(allowed, self.rows)
         if self.emphasis is not None:
-            windows = self._emphasised(windows, ~held, self.emphasis)
-            used = within(windows, ~held)
+            windows = self._emphasised(windows, allowed, self.emphasis)
+            used = within(windows, allowed)
         windows = windows.with_recorded_weather()
         regression = _regression_of(windows, used, self.late)
         fit = _rows(windows.scaled(regression), used)
@@ -95,8 +100,7 @@ class DatasetSpec:
 
     def validation_windows(self) -> tuple[Windows, np.ndarray]:
         """A sample of forecasts of the validation weeks, and which of their targets count."""
-        held = validation_mask(self.history.scored[: self.end], self.history.task, self.spread)
-        return self._draw(held, min(self.rows // 4, _MOST_VALIDATION_ROWS))
+        return self._draw(self._validation_mask(), min(self.rows // 4, _MOST_VALIDATION_ROWS))
 
     def validation_rows(self, regression: SeasonalRegression) -> Rows:
         windows, used = self.validation_windows()

@@ -15,8 +15,7 @@ _BASELINE_DAYS, _BASELINE_READINGS = 2, 7
 
 def why_no_network(history: History) -> str | None:
     """The reason that networks are pointless on this history, if there is one. Raises if a baseline is too."""
-    task, readings = history.task, history.scored[~np.isnan(history.scored)]
-    days = len(readings) / task.day_steps
+    task, days = history.task, history.scored_days
     least = max(_BASELINE_DAYS, math.ceil(_BASELINE_READINGS / task.day_steps))
     least += math.ceil(1.5 * task.gap / DAY)
     if days < least:
@@ -31,4 +30,4 @@ def why_no_network(history: History) -> str | None:
     needed += 2 * (task.gap // DAY)
     if days < needed:
         return f"there are {days:.1f} days of readings to fit on, and a network needs {needed}"
-    return "the load is constant" if np.ptp(readings) == 0 else None
+    return "the load is constant" if np.nanmin(history.scored) == np.nanmax(history.scored) else None

@@ -119,6 +119,11 @@ class History:
         """The readings that are fitted and scored on; NaN elsewhere."""
         return self.actual if self.excluded is None else np.where(self.excluded, np.nan, self.actual)
 
+    @property
+    def scored_days(self) -> float:
+        """How many days' worth of such readings there are."""
+        return np.count_nonzero(~np.isnan(self.scored)) / self.task.day_steps
+
     @cached_property
     def lagged(self) -> np.ndarray:
         """The load with its gaps filled from the past, for use as an input. NaN before the first reading."""
@@ -128,11 +133,8 @@ class History:
     def filled(self) -> np.ndarray:
         """The same where a number is needed: the first reading stands for all that came before it."""
         unknown = np.isnan(self.lagged)
-        return (
-            np.where(unknown, np.nan_to_num(self.lagged[np.argmin(unknown)]), self.lagged)
-            if unknown.any()
-            else self.lagged
-        )
+        first = np.nan_to_num(self.lagged[np.argmin(unknown)])
+        return np.where(unknown, first, self.lagged) if unknown.any() else self.lagged
 
     @cached_property
     def holiday(self) -> np.ndarray:

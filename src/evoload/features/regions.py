@@ -153,10 +153,8 @@ def name_code(code: str | None) -> str:
     import holidays
 
     country, subdivision = split_code(code)
-    names = [
-        name for name, each in holidays.country_holidays(country).subdivisions_aliases.items() if each == subdivision
-    ]
-    name = next((name for name in names if not name.isupper()), None)
+    aliases = holidays.country_holidays(country).subdivisions_aliases
+    name = next((name for name, each in aliases.items() if each == subdivision and not name.isupper()), None)
     return f"{code} ({name})" if name else code
 
 

@@ -69,23 +69,20 @@ def _ramps(history: History, origins: np.ndarray, targets: np.ndarray, daily: np
     off = history.off_at(targets, origins)[..., None]
     alike = (np.abs(history.off.take(earlier, mode="clip") - off) < 0.45) & (ago < ago[-1])
     rank = np.cumsum(alike, axis=-1)
+    is_same_weekday = (targets[..., None] - earlier + 2) // history.task.day_steps % 7 == 0
     days = {
         ("days", "yesterday"): ago == 0,
         ("days", "like_days"): alike * 0.5**rank,
         ("days", "fortnight"): alike * 0.9**rank,
-        ("weeks", "weekday"): alike
-        * ((targets[..., None] - earlier + 2) // history.task.day_steps % 7 == 0)
-        * 0.9**ago,
+        ("weeks", "weekday"): alike * is_same_weekday * 0.9**ago,
         ("year", "year"): ago == ago[-1],
     }
     last = history.filled[origins - 1]
     change = last - history.filled[np.maximum(origins - 2, 0)]
     columns = []
     for (group, name), weights in days.items():
-        ramp, surprise = (
-            weighted_mean(at_target - at_start, weights),
-            change - weighted_mean(at_start - before, weights),
-        )
+        ramp = weighted_mean(at_target - at_start, weights)
+        surprise = change - weighted_mean(at_start - before, weights)
         columns.append(Column(group, f"ramp_{name}", last + np.nan_to_num(ramp), is_load=True))
         columns.append(Column(group, f"surprise_{name}", last + np.nan_to_num(surprise), is_load=True))
     return columns

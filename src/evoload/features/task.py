@@ -4,6 +4,7 @@ import math
 from datetime import date, timedelta
 
 import numpy as np
+import pandas as pd
 from pydantic import BaseModel, Field
 
 from evoload.core.config.settings import ForecastSettings
@@ -76,6 +77,10 @@ class ForecastTask(BaseModel, frozen=True):
         if self.is_long_range:
             return 7 * self.day_steps * max(1, self.horizon // (8 * WEEK))
         return min(self.horizon_steps, self.day_steps)
+
+    def horizon_after(self, meter: Meter) -> pd.DatetimeIndex:
+        """The intervals of the horizon that follows the meter's readings at the usual gap."""
+        return meter.grid(self.gap_steps + self.horizon_steps)[-self.horizon_steps :]
 
     def is_usual(self, leads: np.ndarray) -> np.ndarray:
         """Which leads lie in the horizon at the usual gap."""

@@ -22,6 +22,11 @@ class InputSeries(Protocol):
     def mean_before(self, ends: np.ndarray, steps: int) -> np.ndarray: ...
 
 
+def mean_if_known(series: InputSeries, ends: np.ndarray, steps: int) -> np.ndarray:
+    """The mean of the `steps` values before each of `ends`, or NaN where the last of them is missing."""
+    return np.asarray(series.mean_before(ends, steps) + 0 * series.at(ends - 1))
+
+
 @dataclass(frozen=True)
 class KeptForecasts:
     """Every value of one input that came with a time of arrival. An arrival is the first position that starts after."""

@@ -32,6 +32,11 @@ class Windows:
     made_at: np.ndarray | None = None
     """The position at which each forecast is made, which settles what weather it knows. By default, its start."""
 
+    @classmethod
+    def at_leads(cls, history: History, origins: np.ndarray, leads: np.ndarray, blind: bool = False) -> "Windows":
+        """Forecasts that have the same `leads` (k) from every origin."""
+        return cls(history, origins, np.broadcast_to(leads, (len(origins), len(leads))), blind)
+
     @property
     def targets(self) -> np.ndarray:
         return self.origins[:, None] + self.leads
@@ -53,7 +58,7 @@ class Windows:
     @property
     def slots(self) -> np.ndarray:
         """Each target's local hour, plus 24 on a day off."""
-        return (self.history.calendar.day_fraction[self.targets] * 24 + 1e-3).astype(int) % 24 + 24 * (self.off > 0.6)
+        return self.history.calendar.part_of_day(self.targets, 24) + 24 * (self.off > 0.6)
 
     @property
     def actual(self) -> np.ndarray:
@@ -88,15 +93,15 @@ class Windows:
 
     def singly(self) -> list["Windows"]:
         """One origin at a time."""
-        return [self.rows(slice(at, at + 1)) for at in range(len(self.origins))]
+        return self.chunks(most_rows=1)
 
     def with_recorded_weather(self) -> "Windows":
         """For rows to learn from: the load answers to the weather that came, not to the forecast of it."""
         return replace(self, made_at=np.full(len(self.origins), len(self.history)))
 
-    def chunks(self) -> list["Windows"]:
-        """Pieces small enough to build at once."""
-        size = max(1, _ROWS_PER_CHUNK // self.leads.shape[1])
+    def chunks(self, most_rows: int = _ROWS_PER_CHUNK) -> list["Windows"]:
+        """Pieces that are small enough to build at once. A row is one lead of one origin."""
+        size = max(1, min(most_rows, _ROWS_PER_CHUNK) // self.leads.shape[1])
         return [self.rows(slice(at, at + size)) for at in range(0, len(self.origins), size)]
 
     @cached_property
@@ -168,8 +173,7 @@ def whole_horizon(history: History, origins: np.ndarray, blind: bool = False, ga
     """The horizon that starts at each of `origins`, from readings that end the usual gap, or `gap` steps, earlier."""
     task = history.task
     gap = task.gap_steps if gap is None else gap
-    leads = np.broadcast_to(gap + np.arange(task.horizon_steps), (len(origins), task.horizon_steps))
-    return Windows(history, origins - gap, leads, blind)
+    return Windows.at_leads(history, origins - gap, gap + np.arange(task.horizon_steps), blind)
 
 
 def sample_windows(history: History, allowed: np.ndarray, rows: int, seed: int, late: bool = False) -> Windows:

@@ -84,9 +84,8 @@ def _load_at_rest(windows: Windows, which: np.ndarray) -> np.ndarray:
     rows = np.nonzero(which)[0]
     origins, leads, targets = windows.origins[rows], windows.leads[which], windows.targets[which]
     has_last_year = (leads > _SEASON_DAYS * day) & (leads < 364 * day) & (targets > (364 + _SEASON_DAYS) * day)
-    rest = history.at_rest(
-        history.days_before(targets, np.where(has_last_year, 364, leads // day)), origins, history.off
-    )
+    same_time = history.days_before(targets, np.where(has_last_year, 364, leads // day))
+    rest = history.at_rest(same_time, origins, history.off)
     lowest = history.filled.take(windows.origins[:, None] - 1 - np.arange(day), mode="clip").min(axis=1)
     rest = np.where(np.isnan(rest), lowest[rows], rest)
     has_begun = history.off[origins - 1] > 0.9

@@ -66,11 +66,9 @@ def weather_notes(task: ForecastTask, kept_share: float = 0.0, withheld: bool = 
     if not kept_share:
         return (f"Scores take {names} as known ahead. Where observed weather {flatters}",)
     kept = f"Scores take {names} from the forecasts that had arrived by each start"
-    return (
-        f"{kept}."
-        if kept_share == 1
-        else f"{kept}, for {kept_share:.0%} of the starts. Where observed weather {flatters}",
-    )
+    if kept_share == 1:
+        return (f"{kept}.",)
+    return (f"{kept}, for {kept_share:.0%} of the starts. Where observed weather {flatters}",)
 
 
 def without_missing_inputs(meter: Meter, task: ForecastTask) -> tuple[Meter, list[str]]:
@@ -79,7 +77,7 @@ def without_missing_inputs(meter: Meter, task: ForecastTask) -> tuple[Meter, lis
     An input with no values for most of the horizon is known only afterwards, so it becomes a sensor. Every score of the
     fit is then of the forecast that is given. A long range goes by the weather of earlier years, and needs none.
     """
-    horizon = meter.grid(task.gap_steps + task.horizon_steps)[-task.horizon_steps :]
+    horizon = task.horizon_after(meter)
     names = [name for name, values in meter.known_ahead.items() if values.reindex(horizon).isna().mean() > 0.5]
     if not names or task.is_long_range:
         return meter, []

@@ -135,13 +135,10 @@ class LongRangeRecord(BaseModel, frozen=True):
         return LongRange(weights_from_bytes(files[LONG_RANGE_FILE]), self.variances, self.additive_share, floor)
 
     def describe(self) -> str:
-        process, additive = (
-            "a Gaussian process over the days of earlier years",
-            "an additive model of trend and calendar",
-        )
-        return {0.0: process, 1.0: additive}.get(
-            self.additive_share, f"{process}, with {self.additive_share:.0%} of {additive}"
-        )
+        process = "a Gaussian process over the days of earlier years"
+        additive = "an additive model of trend and calendar"
+        both = f"{process}, with {self.additive_share:.0%} of {additive}"
+        return {0.0: process, 1.0: additive}.get(self.additive_share, both)
 
 
 Record = Annotated[BlendRecord | BaselineRecord | NamedModelRecord | LongRangeRecord, Field(discriminator="kind")]

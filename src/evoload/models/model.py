@@ -146,9 +146,8 @@ class Model:
         mean, known = np.clip(made.mean[0], floor, None), meter.head(int(asked.origins[0]))
         stamps, knots = stamps_of(meter, one), knots_about(mean, made.offsets[0], floor)
         if (is_unread := is_never_read(known, stamps)).any():
-            knots[is_unread] = spanning(
-                knots[is_unread], min(known.load.min(), 0), known.load[known.flags == GOOD].max()
-            )
+            highest = known.load[known.flags == GOOD].max()
+            knots[is_unread] = spanning(knots[is_unread], min(known.load.min(), 0), highest)
         return Forecast(
             stamps,
             mean,

@@ -91,9 +91,8 @@ def at_new_level(windows: Windows) -> np.ndarray:
 
     level, usual_level, prior = mean(actual), mean(usual), (_SHAPE_PRIOR * mean(usual)) ** 2 + 1e-24
     ratio = np.clip(level / np.where(usual_level > 0, usual_level, np.inf), 0, None)
-    depth = (mean((actual - level) * (usual - usual_level)) + prior * ratio) / (
-        mean((usual - usual_level) ** 2) + prior
-    )
+    usual_shape = usual - usual_level
+    depth = (mean((actual - level) * usual_shape) + prior * ratio) / (mean(usual_shape**2) + prior)
     return np.asarray(level + depth.clip(0) * (_usual_day(history, windows.targets, first, origins) - usual_level))
 
 

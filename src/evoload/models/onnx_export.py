@@ -85,9 +85,8 @@ def _encoder(graph: Graph, architecture: Architecture, weights: Weights) -> str:
     x = "sequence"
     if architecture.cell == "conv_lstm":
         kernel = weights["conv"].reshape(KERNEL, CHANNELS, FILTERS).transpose(2, 1, 0)
-        x = graph.op(
-            "Conv", graph.op("Transpose", x, perm=[1, 2, 0]), kernel, weights["conv_bias"][0], strides=[KERNEL]
-        )
+        x = graph.op("Transpose", x, perm=[1, 2, 0])
+        x = graph.op("Conv", x, kernel, weights["conv_bias"][0], strides=[KERNEL])
         x = graph.op("Transpose", graph.op("Relu", x), perm=[2, 0, 1])
     for layer, units in enumerate(architecture.units):
         x = graph.recurrent(x, weights, f"cell{layer}", architecture.cell, units)

@@ -47,7 +47,7 @@ def period_of(meter: Meter, task: ForecastTask, start: Moment | None = None, day
         raise SettingsError("A forecast covers a day, or the horizon from a start. Give only one of the two.")
     if day is not None:
         chosen = date_of(day, meter.timezone)
-        first, end = (_position(meter, _midnight(each, meter.timezone)) for each in (chosen, chosen + DAY))
+        first, end = (_position(meter, to_utc(each.isoformat(), meter.timezone)) for each in (chosen, chosen + DAY))
         return ForecastPeriod(first, end - first)
     if start is None:
         return ForecastPeriod(len(meter) + task.gap_steps, task.horizon_steps)
@@ -103,8 +103,13 @@ def padded(meter: Meter, intervals: int) -> Meter:
     return replace(meter, load=meter.load.reindex(meter.grid(missed))) if missed > 0 else meter
 
 
-def local(moment: datetime, meter: Meter) -> str:
+def local(moment: datetime, meter: Meter | ForecastTask) -> str:
     return str(pd.Timestamp(moment).tz_convert(meter.timezone).isoformat())
+
+
+def readings_span(meter: Meter) -> str:
+    """The start of a sentence, for a message about a time that lies outside the readings."""
+    return f"The readings run from {local(meter.start, meter)} to {local(meter.end, meter)}"
 
 
 def spoken(time: timedelta) -> str:
@@ -117,7 +122,3 @@ def _position(meter: Meter, moment: pd.Timestamp) -> int:
     """The first interval that starts at or after a moment."""
     guess = int(-((meter.start - moment) // meter.step))
     return next(at for at in (guess - 1, guess, guess + 1) if time_at(meter, at) >= moment)
-
-
-def _midnight(day: date, timezone: str) -> pd.Timestamp:
-    return to_utc(day.isoformat(), timezone)

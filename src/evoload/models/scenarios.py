@@ -119,9 +119,8 @@ class LongRange:
             sources = np.where(sources >= count, count - weeks + (sources - count) % weeks, sources)
             return np.asarray(np.where(sources < 0, sources % weeks, sources).clip(0, count - 1))
         years = max(1, round(count / day / YEAR))
-        shifts = np.unique(np.linspace(-_SHIFT_DAYS, _SHIFT_DAYS, max(3, self.most_scenarios // years)).round()).astype(
-            int
-        )
+        shifts_a_year = max(3, self.most_scenarios // years)
+        shifts = np.unique(np.linspace(-_SHIFT_DAYS, _SHIFT_DAYS, shifts_a_year).round()).astype(int)
         shifted = (at + day * shifts[:, None])[None]
         back = np.floor((shifted - count) / day / YEAR) + 1 + np.arange(years)[:, None, None]
         sources = shifted - day * np.round(back * YEAR).astype(int)
@@ -159,9 +158,8 @@ def _layout(one: Windows) -> DayLayout:
 @lru_cache(maxsize=1)
 def _outlook_of(model: LongRange, history: History, origin: int, leads: bytes, blind: bool, as_of: int) -> _Outlook:
     """A forecast, its bands and its paths all start from the same scenarios."""
-    return model.scenarios(
-        Windows(history, np.array([origin]), np.frombuffer(leads, int)[None], blind, np.array([as_of]))
-    )
+    one = Windows(history, np.array([origin]), np.frombuffer(leads, int)[None], blind, np.array([as_of]))
+    return model.scenarios(one)
 
 
 def process_at(history: History, origin: int, weights: Weights, variances: tuple[Variances, ...] = ()) -> DailyProcess:

@@ -49,9 +49,8 @@ def backtest_chart(backtest: pd.DataFrame, timezone: str, unit: Unit = KW) -> Ch
 def live_chart(past: pd.DataFrame, meter: Meter, unit: Unit) -> Chart:
     """As `backtest_chart`, with a cross for each reading that is set aside."""
     readings, crosses = _marked_readings(past, meter, past["forecast"], unit)
-    return over_time(
-        [*_forecast_traces(_coarser(past), meter.timezone, unit), readings, *crosses], meter.timezone, unit.name
-    )
+    forecasts = _forecast_traces(_coarser(past), meter.timezone, unit)
+    return over_time([*forecasts, readings, *crosses], meter.timezone, unit.name)
 
 
 def effects_chart(explanation: pd.DataFrame, timezone: str, unit: Unit = KW) -> Chart | None:
@@ -73,10 +72,8 @@ def effects_chart(explanation: pd.DataFrame, timezone: str, unit: Unit = KW) -> 
 
 
 def _forecast_traces(table: pd.DataFrame, timezone: str, unit: Unit) -> list[Chart]:
-    x, scaled = (
-        times(table["timestamp"], timezone),
-        {name: unit.of(table[name].to_numpy()) for name in ("forecast", *LEVELS)},
-    )
+    x = times(table["timestamp"], timezone)
+    scaled = {name: unit.of(table[name].to_numpy()) for name in ("forecast", *LEVELS)}
     middle = line(x, scaled["forecast"], "forecast", BLUE, width=2.5 if len(x) < 100 else 1.6)
     low, high = BANDS[WIDEST]
     if np.isnan(scaled[low]).all():
@@ -85,11 +82,11 @@ def _forecast_traces(table: pd.DataFrame, timezone: str, unit: Unit) -> list[Cha
         point = {name: each[0] for name, each in scaled.items()}
         bar = {"array": [point[high] - point["forecast"]], "arrayminus": [point["forecast"] - point[low]]}
         return [middle | {"name": f"forecast, {WIDEST}% band", "error_y": bar, "marker": {"size": 10}}]
-    shades = {WIDEST: 0.13, NARROWEST: 0.2}
-    bands = [
-        band(x, scaled[BANDS[pct][0]], scaled[BANDS[pct][1]], f"{pct}% band", shade) for pct, shade in shades.items()
-    ]
-    return [*(trace for each in bands for trace in each), middle]
+    bands = []
+    for coverage, opacity in ((WIDEST, 0.13), (NARROWEST, 0.2)):
+        low, high = BANDS[coverage]
+        bands += band(x, scaled[low], scaled[high], f"{coverage}% band", opacity)
+    return [*bands, middle]
 
 
 def _readings(table: pd.DataFrame, timezone: str, unit: Unit) -> Chart:

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from evoload.core.durations import DAY, HOUR
-from evoload.evaluation.breakdown import SEASONS, WEEKDAYS, season_of
+from evoload.evaluation.breakdown import SEASONS, season_of
+from evoload.features.calendar import WEEKDAYS
 from evoload.features.history import History
 from evoload.features.regions import is_southern
 from evoload.meter.meter import Meter

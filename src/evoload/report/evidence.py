@@ -10,7 +10,7 @@ from evoload.core.durations import DAY
 from evoload.core.errors import NotEnoughHistoryError
 from evoload.evaluation.backtest import Backtest, backtest, beside_baselines
 from evoload.evaluation.baselines import ALL_BASELINES
-from evoload.evaluation.metrics import Scores, coverage_pct, mean_pinball
+from evoload.evaluation.metrics import Scores, coverage_pct, gain_over, mean_pinball
 from evoload.evaluation.quantiles import BANDS, LEVELS
 from evoload.features.history import History
 from evoload.features.windows import Windows
@@ -73,8 +73,7 @@ class Evidence:
 
     def gain(self, name: str) -> float:
         """The share by which `name` has the lower RMSE than the best baseline."""
-        best = self.rmse(self.best_baseline)
-        return 1 - self.rmse(name) / best if best else 0.0
+        return gain_over(self.rmse(name), self.rmse(self.best_baseline))
 
 
 def tested_evidence(meter: Meter, history: History, summary: RunSummary, table: pd.DataFrame) -> Evidence:

@@ -89,9 +89,8 @@ class Report:
         else:
             evidence = tested_evidence(prepared, history, summary, backtest)
         self._evidence = evidence
-        self._uses_weather = bool(history.task.known_ahead) and not (
-            history.task.is_long_range or model.manifest.baseline
-        )
+        needs_no_weather = history.task.is_long_range or model.manifest.baseline
+        self._uses_weather = bool(history.task.known_ahead) and not needs_no_weather
         self._limit = settings.live.peak_limit if settings else None
         self._notes = [*model.notes, *(summary.notes if summary else ())]
         self._effects = lru_cache(maxsize=1)(self._effects_chart)  # a dashboard asks for the same again and again
@@ -190,10 +189,8 @@ class Report:
         if hours <= _LONGEST_DAY_HOURS:
             return {"per": per, "rows": []}
         table = forecast.peak(self._limit, per)
-        return {
-            "per": per,
-            "rows": table.assign(time=table["time"].dt.tz_convert(self.meter.timezone)).to_dict("records"),
-        }
+        table["time"] = table["time"].dt.tz_convert(self.meter.timezone)
+        return {"per": per, "rows": table.to_dict("records")}
 
 
 def _holidays(task: ForecastTask, settings: Settings | None) -> str:

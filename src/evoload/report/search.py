@@ -9,6 +9,7 @@ import pandas as pd
 
 from evoload.core.config.search import TITLES
 from evoload.core.wording import counted
+from evoload.evaluation.metrics import gain_over
 from evoload.evaluation.verdict import against_text
 from evoload.features.columns import GROUPS
 from evoload.models.architecture import Architecture
@@ -53,17 +54,8 @@ def search_progress(searches: Sequence[SearchResult]) -> pd.DataFrame:
             steps, work = steps + trial.steps, work + trial.work
             if trial.rmse is not None:
                 best = min(best, trial.rmse)
-                rows.append(
-                    (
-                        search.strategy,
-                        steps,
-                        work,
-                        trial.generation + 1,
-                        trial.rmse,
-                        best,
-                        trial.architecture.describe(),
-                    )
-                )
+                network = trial.architecture.describe()
+                rows.append((search.strategy, steps, work, trial.generation + 1, trial.rmse, best, network))
     return pd.DataFrame(rows, columns=["strategy", "steps", "work", "generation", "rmse", "best_rmse", "network"])
 
 
@@ -72,9 +64,8 @@ def _winner_text(searches: Sequence[SearchResult], step: timedelta) -> str:
     network = first.ranking[0].architecture
     left_out = [title for group, title in GROUPS.items() if group not in network.inputs]
     verb = "ranked first" if first.keeps_default else "chose"
-    said = (
-        f"Of {counted(len(first.ranking), 'network')} tried, {_NAMES[first.strategy]} {verb} {_network(network, step)}."
-    )
+    tried = counted(len(first.ranking), "network")
+    said = f"Of {tried} tried, {_NAMES[first.strategy]} {verb} {_network(network, step)}."
     without = f"It does without these inputs: {'; '.join(left_out)}." if left_out else None
     kernel = "It comes with a kernel regression for each time of day." if network.partners.kernel != "none" else None
     return " ".join(filter(None, [said, without, kernel, first.verdict_on_networks()]))
@@ -83,7 +74,7 @@ def _winner_text(searches: Sequence[SearchResult], step: timedelta) -> str:
 def _contest_text(searches: Sequence[SearchResult], unit: Unit) -> str:
     ours, *others = (search.ranking[0].rmse or 0.0 for search in searches)
     rivals = [
-        f"{against_text(1 - ours / theirs if theirs else 0.0)} that of the network that {_NAMES[search.strategy]} "
+        f"{against_text(gain_over(ours, theirs))} that of the network that {_NAMES[search.strategy]} "
         f"found ({unit.text(theirs)})"
         for search, theirs in zip(searches[1:], others, strict=True)
     ]
@@ -117,12 +108,10 @@ def _progress_chart(searches: Sequence[SearchResult], unit: Unit) -> Chart:
 def _generations_chart(searches: Sequence[SearchResult], unit: Unit) -> Chart:
     """The best so far at the end of each generation."""
     best = search_progress(searches).groupby(["strategy", "generation"], sort=False)["best_rmse"].min()
-    traces = [
-        marked_line(
-            best[search.strategy].index.tolist(), unit.of(best[search.strategy]), TITLES[search.strategy], colour
-        )
-        for search, colour in zip(searches, SERIES, strict=False)
-    ]
+    traces = []
+    for search, colour in zip(searches, SERIES, strict=False):
+        errors = unit.of(best[search.strategy])
+        traces.append(marked_line(errors.index.tolist(), errors, TITLES[search.strategy], colour))
     return chart(traces, "generation", f"validation RMSE, {unit.name}", dtick=1)
 
 

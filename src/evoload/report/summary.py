@@ -8,7 +8,7 @@ from evoload.core.durations import parse_gap
 from evoload.core.wording import number
 from evoload.evaluation.backtest import Backtest
 from evoload.evaluation.baselines import ALL_BASELINES
-from evoload.evaluation.metrics import Scores
+from evoload.evaluation.metrics import Scores, gain_over
 from evoload.evaluation.verdict import against_text
 from evoload.features.windows import Windows
 from evoload.migrations.metrics import upgrade_metrics
@@ -142,7 +142,7 @@ def against_best_baseline(scores: dict[str, Scores], name: str = NAME) -> str:
     """For example 'RMSE 0.52 kW, 8.1% under the best baseline (week_mean, 0.57 kW)'."""
     rmse = {model: float(each["rmse"] or 0.0) for model, each in scores.items()}
     best = min((each for each in ALL_BASELINES if each in rmse), key=rmse.__getitem__)
-    gain = 1 - rmse[name] / rmse[best] if rmse[best] else 0.0
+    gain = gain_over(rmse[name], rmse[best])
     return f"RMSE {number(rmse[name])} kW, {against_text(gain)} the best baseline ({best}, {number(rmse[best])} kW)"
 
 

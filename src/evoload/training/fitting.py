@@ -23,7 +23,7 @@ from evoload.models.pretrained.member import wanted_weights, weigh_pretrained
 from evoload.training.baseline import fit_baseline
 from evoload.training.blend import propose_members, refit_from_scratch, validate_blend, warm_start
 from evoload.training.common import FitInput, amended, with_error_ratios
-from evoload.training.fleet.adapting import can_borrow, cold_start, propose_fine_tuning, refit_fine_tuned
+from evoload.training.fleet.adapting import can_cold_start, cold_start, propose_fine_tuning, refit_fine_tuned
 from evoload.training.fleet.global_model import fleet_task
 from evoload.training.late import with_late_model
 from evoload.training.long_range import fit_long_range, refit_long_range
@@ -161,7 +161,7 @@ def _fit_blend(work: FitInput, start: Search | Searched | Fleet) -> Model:
     own = OwnLearners.of(work.settings, start.champion if isinstance(start, Search) else None)
     pretrained, notes = wanted_weights(work.settings, work.history.task)
     if too_short:
-        if shared and can_borrow(work, shared) and not pretrained:
+        if shared and can_cold_start(work, shared) and not pretrained:
             return amended(cold_start(work, shared), *notes, *own.untried_notes())
         return amended(fit_baseline(work, too_short, pretrained=pretrained), *notes, *own.untried_notes())
     own.try_out(work)
@@ -211,8 +211,8 @@ def _renew(model: Model, meter: Meter, settings: Settings, progress: Progress, s
             return with_late_model(work, amended(model, **work.facts()))
         case NamedModelRecord(named=named), _:
             return refit_named(work, model, named)
-        case LongRangeRecord() as record, _:
-            return refit_long_range(work, model, record)
+        case LongRangeRecord(additive_share=share), _:
+            return refit_long_range(work, manifest, share)
         case _, WarmStart(changed=changed):
             return warm_start(work, model, changed)
         case _, Fleet(global_models=fleet) if manifest.from_fleet and (shared := fleet.for_task(manifest.task)):

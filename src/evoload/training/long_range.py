@@ -34,8 +34,7 @@ _LABEL = "forecasting from past dates"
 
 
 def _check_history(history: History) -> None:
-    task = history.task
-    days, horizon = np.sum(~np.isnan(history.scored)) / task.day_steps, task.horizon_steps / task.day_steps
+    days, horizon = history.scored_days, history.task.horizon_steps / history.task.day_steps
     if days < (needed := np.clip(2 * horizon, _LEAST_DAYS, _ENOUGH_DAYS)):
         raise NotEnoughHistoryError(
             f"There are {days:.0f} days of readings to fit on, and a horizon of {horizon:.0f} days needs {needed:.0f}. "
@@ -56,7 +55,7 @@ def fit_long_range(work: FitInput) -> Model:
         if not wins_most_days(validation, NAME) and validation.rmse(NAME) > _NEAR_MISS * validation.rmse(best):
             return fit_baseline(work, f"the model showed no skill on validation: {verdict.reason}", best)
         notes.append(f"On validation the model was no clear gain: {verdict.reason}.")
-    return _assembled(work, work.manifest(NAME, validation, forecaster=LongRangeRecord(), notes=notes), share)
+    return refit_long_range(work, work.manifest(NAME, validation, forecaster=LongRangeRecord(), notes=notes), share)
 
 
 def _without_patchy_weather(work: FitInput) -> tuple[FitInput, list[str]]:
@@ -81,14 +80,14 @@ def _validate(work: FitInput, cuts: np.ndarray, tries_additive: bool) -> tuple[B
             variances = process_at(history, cut, weights, variances).learned(2).variances
         days = np.linspace(0, (end - cut - 1) // task.day_steps, _ORIGINS_A_CUT if tries_additive else 1, False)
         origins = np.unique(cut + days.astype(int) * task.day_steps)
-        windows.append(some := Windows(history, origins, np.tile(task.leads, (len(origins), 1)), blind=True))
+        windows.append(some := Windows.at_leads(history, origins, task.leads, blind=True))
         daily.append(LongRange(weights, variances, 0, None, _FEW_SCENARIOS).predict(some))
         additive.append(
             LongRange(weights, variances, 1, None, _FEW_SCENARIOS).predict(some) if tries_additive else daily[-1]
         )
     progress(_LABEL, len(cuts), len(cuts))
     origins = np.concatenate([each.origins for each in windows])
-    every, forecast = Windows(history, origins, np.tile(task.leads, (len(origins), 1))), np.concatenate(daily)
+    every, forecast = Windows.at_leads(history, origins, task.leads), np.concatenate(daily)
     errors, moves = every.actual - forecast, np.concatenate(additive) - forecast
     share = np.nansum(errors * moves) / max(np.sum(moves[~np.isnan(errors)] ** 2), 1e-12)
     # As in the blend, validation tells a useless member from a good one, but not the best from the second best.
@@ -96,12 +95,8 @@ def _validate(work: FitInput, cuts: np.ndarray, tries_additive: bool) -> tuple[B
     return beside_baselines(every, np.ones(len(history), bool), {NAME: forecast + share * moves}), share
 
 
-def refit_long_range(work: FitInput, model: Model, record: LongRangeRecord) -> Model:
-    """The additive model keeps the share that validation gave it."""
-    return _assembled(work, model.manifest, record.additive_share)
-
-
-def _assembled(work: FitInput, manifest: Manifest, share: float) -> Model:
+def refit_long_range(work: FitInput, manifest: Manifest, share: float) -> Model:
+    """Fit on all the readings. The additive model keeps the `share` that validation gave it."""
     end = len(work.history)
     weights = _weights(work, end, share > 0)
     variances = process_at(work.history, end, weights).learned().variances

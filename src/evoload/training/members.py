@@ -12,7 +12,6 @@ from evoload.core.workers import release_memory
 from evoload.features.dataset import Dataset, DatasetSpec, labelled_rows
 from evoload.features.history import History
 from evoload.features.seasonal import SeasonalRegression
-from evoload.features.splits import validation_mask
 from evoload.models.additive.model import Additive, fit_additive
 from evoload.models.architecture import Architecture, Partners, Weights, weights_to_bytes
 from evoload.models.kernel.regression import fit_kernel
@@ -134,9 +133,8 @@ class MemberJob:
             return Fitted(member, regression, None, files)
         features = dataset.validation.batch.features
         validation = np.reshape(booster.predict(features.reshape(-1, rows.shape[1])), features.shape[:2])
-        return Fitted(
-            member.model_copy(update={"steps": max(booster.best_iteration, 1)}), regression, validation, files
-        )
+        stopped_early = member.model_copy(update={"steps": max(booster.best_iteration, 1)})
+        return Fitted(stopped_early, regression, validation, files)
 
     def _direct(self, dataset: Dataset) -> Fitted:
         from evoload.models.boosting import grow_direct_trees
@@ -155,8 +153,7 @@ class MemberJob:
     def _additive_model(self) -> Additive:
         spec, key = self.dataset_spec, (self.member.partners.weather_smoothing, self.member.partners.stiffness)
         if key not in _additive_models:
-            held = validation_mask(spec.history.scored[: spec.end], spec.history.task, spec.spread) & spec.validate
-            _additive_models[key] = fit_additive(spec.history, ~held, *key)
+            _additive_models[key] = fit_additive(spec.history, spec.fit_mask(), *key)
         return _additive_models[key]
 
     def _kernel(self, dataset: Dataset) -> Fitted:

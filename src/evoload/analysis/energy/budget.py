@@ -20,7 +20,7 @@ from evoload.meter.meter import Meter
 from evoload.meter.screen.suspicion import GOOD
 from evoload.models.forecast import Forecast
 from evoload.models.peaks import peak_of
-from evoload.models.period import local, period_of
+from evoload.models.period import local, period_of, readings_span
 from evoload.training.common import FitInput
 from evoload.training.long_range import fit_long_range
 
@@ -103,8 +103,8 @@ def _months(meter: Meter, year: int | None) -> pd.DatetimeIndex:
     months = pd.DatetimeIndex([to_utc(each, meter.timezone) for each in pd.date_range(first, periods=13, freq="MS")])
     if not meter.start < months[0] <= meter.end + _LONGEST_WAIT:
         raise SettingsError(
-            f"The readings run from {local(meter.start, meter)} to {local(meter.end, meter)}. A budget must start "
-            f"after their first year, and within a year of their end, so {year} is out of reach."
+            f"{readings_span(meter)}. A budget must start after their first year, and within a year of their end, "
+            f"so {year} is out of reach."
         )
     return months
 
@@ -112,9 +112,8 @@ def _months(meter: Meter, year: int | None) -> pd.DatetimeIndex:
 def _forecast(meter: Meter, end: pd.Timestamp, settings: ForecastSettings, progress: Progress) -> Forecast:
     """From the last reading to `end`, which may be further than a horizon can be."""
     task = task_for(meter, settings.model_copy(update={"horizon": "30d", "gap": "0h"}))
-    task = task.model_copy(
-        update={"horizon_steps": period_of(meter, task, day=end.tz_convert(meter.timezone).date()).first - len(meter)}
-    )
+    steps = period_of(meter, task, day=end.tz_convert(meter.timezone).date()).first - len(meter)
+    task = task.model_copy(update={"horizon_steps": steps})
     model = fit_long_range(FitInput.of(meter, task, Settings(forecast=settings), progress))
     made = model.predict(meter)
     return replace(made, notes=(*model.notes, *made.notes))

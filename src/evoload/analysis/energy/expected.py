@@ -21,7 +21,7 @@ from evoload.models.additive.weather_terms import choose_weather
 from evoload.models.daily.days import DayLayout, DayTable, season_apart
 from evoload.models.daily.process import MOST_DAYS, DailyProcess
 from evoload.models.distribution.paths import usual_draws
-from evoload.models.period import local
+from evoload.models.period import readings_span
 from evoload.site.lifecycle import Site
 
 Per = Literal["period", "month", "day", "interval"]
@@ -133,7 +133,7 @@ def compare(meter: Meter, baseline: str, period: str, settings: ForecastSettings
     if len(known) < _FEWEST_DAYS * history.task.day_steps:
         raise NotEnoughHistoryError(
             f"The baseline {baseline} has {len(known) / history.task.day_steps:.0f} days of readings, and needs "
-            f"{_FEWEST_DAYS}. The readings run from {local(meter.start, meter)} to {local(meter.end, meter)}."
+            f"{_FEWEST_DAYS}. {readings_span(meter)}."
         )
     weights = choose_weather(history, known, history.scored[known])
     layout = DayLayout(history, np.arange(len(history)))
@@ -180,13 +180,16 @@ def _spans(meter: Meter, history: History, baseline: str, period: str) -> tuple[
     is_baseline, targets = in_span(meter, *before), np.flatnonzero(in_span(meter, start, end))
     if is_baseline[targets].any():
         raise SettingsError(f"The baseline {baseline} and the period {period} overlap. Choose spans that do not.")
-    readings = f"The readings run from {local(meter.start, meter)} to {local(meter.end, meter)}"
     if np.isnan(history.scored[targets]).all():
-        raise NotEnoughHistoryError(f"The period {period} has no sound readings. {readings}.")
+        raise NotEnoughHistoryError(f"The period {period} has no sound readings. {readings_span(meter)}.")
     if len(targets) > MOST_DAYS * history.task.day_steps:
         raise SettingsError(f"The period {period} is over three years long. Ask for a part of it at a time.")
     is_cut = start < meter.start or end > meter.end
-    return is_baseline, targets, [f"{readings}, so only that part of the period is judged."] * is_cut
+    return (
+        is_baseline,
+        targets,
+        [f"{readings_span(meter)}, so only that part of the period is judged."] if is_cut else [],
+    )
 
 
 def _check_weather(

@@ -5,22 +5,9 @@ import pandas as pd
 
 from evoload.analysis.energy.expected import Comparison, Per
 from evoload.meter.meter import Meter
+from evoload.report import plots
 from evoload.report.panels import Panel
-from evoload.report.plots import (
-    BLUE,
-    GREY,
-    INK,
-    ORANGE,
-    Chart,
-    band,
-    bars_chart,
-    chart,
-    level,
-    line,
-    marked_line,
-    over_time,
-    times,
-)
+from evoload.report.plots import BLUE, GREY, INK, ORANGE, Chart, band, line, marked_line, over_time
 from evoload.report.templating import date_text, render
 from evoload.report.units import Unit, energy_text
 
@@ -39,7 +26,9 @@ def budget_page(meter: Meter, table: pd.DataFrame) -> str:
         for name, colour in (("year_before", GREY), ("last_year", ORANGE)):
             if months[f"{name}_{ending}"].notna().any():
                 traces.append(marked_line(x, unit.of(months[f"{name}_{ending}"]), name.replace("_", " "), colour))
-        figure = chart([*traces, marked_line(x, unit.of(months[own]), "budget", BLUE)], "", title, type="category")
+        figure = plots.chart(
+            [*traces, marked_line(x, unit.of(months[own]), "budget", BLUE)], "", title, type="category"
+        )
         figure["layout"]["yaxis"]["rangemode"] = "tozero"
         return figure
 
@@ -54,17 +43,10 @@ def budget_page(meter: Meter, table: pd.DataFrame) -> str:
         "Last year's": _numbers(table["last_year_peak_kw"], power),
         "Year before's": _numbers(table["year_before_peak_kw"], power),
     }
+    peak_band = f"80% band {power.number(total['peak_q10'])} to {power.text(total['peak_q90'])}"
     cards = [
-        (
-            "Energy",
-            energy_text(total["energy_kwh"]),
-            f"80% band {energy_text(total['energy_q10'])} to {energy_text(total['energy_q90'])}",
-        ),
-        (
-            "Peak",
-            power.text(total["peak_kw"]),
-            f"80% band {power.number(total['peak_q10'])} to {power.text(total['peak_q90'])}",
-        ),
+        _energy_card("Energy", total["energy_kwh"], total["energy_q10"], total["energy_q90"]),
+        ("Peak", power.text(total["peak_kw"]), peak_band),
     ]
     if total["last_year_kwh"] > 0:
         change = total["energy_kwh"] / total["last_year_kwh"] - 1
@@ -84,7 +66,7 @@ def budget_page(meter: Meter, table: pd.DataFrame) -> str:
 def expected_page(meter: Meter, baseline: str, found: Comparison, per: Per) -> str:
     whole, days, zone = found.table("period").iloc[0], found.table("day"), meter.timezone
     unit, total = Unit.fitting(days["expected_kwh"]), Unit.fitting(days["difference_kwh"].cumsum())
-    x, is_read = times(days["start"], zone), ~np.isnan(found.actual)
+    x, is_read = plots.times(days["start"], zone), ~np.isnan(found.actual)
     daily = band(x, unit.of(days["q10"]), unit.of(days["q90"]), "80% band", 0.18)
     daily += [
         line(x, unit.of(days["expected_kwh"]), "expected", BLUE),
@@ -97,7 +79,7 @@ def expected_page(meter: Meter, baseline: str, found: Comparison, per: Per) -> s
     cumulative = over_time(
         [*band(x, low, high, "80% band if nothing had changed", 0.18), running], zone, f"{total.name}h"
     )
-    cumulative["layout"]["shapes"] = [level(0, GREY)]
+    cumulative["layout"]["shapes"] = [plots.level(0, GREY)]
 
     rows = found.table(per)
     rows = rows if 1 < len(rows) <= _MOST_ROWS else found.table("month")
@@ -110,38 +92,22 @@ def expected_page(meter: Meter, baseline: str, found: Comparison, per: Per) -> s
         "Difference": _numbers(rows["difference_kwh"], size),
         "Read": [f"{each:.0f}%" for each in rows["read_pct"]],
     }
+    difference = whole["difference_kwh"]
     cards = [
         ("Actual", energy_text(whole["actual_kwh"]), ""),
-        (
-            "Expected",
-            energy_text(whole["expected_kwh"]),
-            f"80% band {energy_text(whole['q10'])} to {energy_text(whole['q90'])}",
-        ),
-        (
-            "Excess" if whole["difference_kwh"] > 0 else "Saving",
-            energy_text(abs(whole["difference_kwh"])),
-            _against_band(whole),
-        ),
+        _energy_card("Expected", whole["expected_kwh"], whole["q10"], whole["q90"]),
+        ("Excess" if difference > 0 else "Saving", energy_text(abs(difference)), _against_band(whole)),
     ]
+    caption = "A line that climbs is use above the expected. A bend shows when a change began."
     panels = [
-        Panel(
-            "The difference, added up",
-            "A line that climbs is use above the expected. A bend shows when a change began.",
-            cumulative,
-        ),
+        Panel("The difference, added up", caption, cumulative),
         Panel("Each day", chart=over_time(daily, zone, f"{unit.name}h")),
         Panel("The figures", fit_sentence(found), table=pd.DataFrame(shown)),
     ]
     first, last = (date_text(each) for each in found.edges[[0, -2]].tz_convert(zone))
     lead = f"{first} to {last}, against what the baseline {baseline} leads one to expect."
-    return render(
-        "figures.html",
-        title=f"Expected and actual use: {meter.name}",
-        lead=lead,
-        cards=cards,
-        notes=found.notes,
-        panels=panels,
-    )
+    title = f"Expected and actual use: {meter.name}"
+    return render("figures.html", title=title, lead=lead, cards=cards, notes=found.notes, panels=panels)
 
 
 def ranking_page(ranked: pd.DataFrame) -> str:
@@ -157,7 +123,7 @@ def ranking_page(ranked: pd.DataFrame) -> str:
         "Why it is not judged": ranked["message"],
     }
     top, is_over = judged.head(_MOST_BARS), judged["actual_kwh"] > judged["q90"]
-    chart = bars_chart(top["meter"], top["excess_sd"], ORANGE, "excess, in standard deviations")
+    chart = plots.bars_chart(top["meter"], top["excess_sd"], ORANGE, "excess, in standard deviations")
     panels = [
         Panel("The furthest over", "One meter in ten passes 1.3 by chance, and one in a hundred 2.3.", chart),
         Panel("All meters", table=pd.DataFrame(shown).loc[:, lambda each: each.ne("").any()]),
@@ -180,6 +146,10 @@ def fit_sentence(found: Comparison) -> str:
         return "The baseline's mean load is zero, so its fit has no CV(RMSE)."
     bias = found.fit["nmbe_pct"]
     return f"On held-out months of the baseline, CV(RMSE) is {spread:.1f}% by interval, and NMBE is {bias:.1f}%."
+
+
+def _energy_card(label: str, kwh: float, low: float, high: float) -> tuple[str, str, str]:
+    return label, energy_text(kwh), f"80% band {energy_text(low)} to {energy_text(high)}"
 
 
 def _against_band(row: pd.Series) -> str:

@@ -217,9 +217,8 @@ def _unit_shown_by(slope: float, unit: str, hours: float) -> str | None:
     """Any better unit for a part that was read in `unit`, if the net load changes `slope` times as much."""
     misfits = {each: abs(np.log(_in_kw(each, hours) / _in_kw(unit, hours) / slope)) for each in _UNITS}
     best = min(misfits, key=misfits.__getitem__)
-    return (
-        best if abs(np.log(slope)) > np.log(_WRONG_UNIT_RATIO) and misfits[best] < np.log(_RIGHT_UNIT_RATIO) else None
-    )
+    is_wrong = abs(np.log(slope)) > np.log(_WRONG_UNIT_RATIO)
+    return best if is_wrong and misfits[best] < np.log(_RIGHT_UNIT_RATIO) else None
 
 
 def _in_kw(unit: str, hours: float) -> float:

@@ -62,13 +62,12 @@ class Cuts:
         if budget.adam and spec.optimizer == "sgd":
             found |= {"optimizer": "adam", "learning_rate": budget.adam}
             self.add("optimiser", "SGD", f"Adam at {budget.adam:g}, as SGD learns little in few steps", label)
+
+        def narrower(layer: re.Match[str]) -> str:
+            return layer[1] + str(self.limit("units of a layer", int(layer[2]), budget.units, label))
+
         if spec.layers and label not in budget.full_size:
-            found["layers"] = [
-                _LAYER_UNITS.sub(
-                    lambda m: m[1] + str(self.limit("units of a layer", int(m[2]), budget.units, label)), each
-                )
-                for each in spec.layers
-            ]
+            found["layers"] = [_LAYER_UNITS.sub(narrower, each) for each in spec.layers]
         return ModelSpec.parse(found)
 
     def search(self, search: StudySearch, spec: ModelSpec, label: str) -> tuple[Genes, int, int]:

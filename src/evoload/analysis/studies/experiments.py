@@ -82,14 +82,8 @@ def _scores_on(
         if not isinstance(outcome, Failure):
             actual, ours = case.unit.of(windows.actual), case.unit.of(outcome.forecast)
             held = case.unit.of(BASELINES["persistence"].predict(windows))
-            scores = (
-                rmse(actual, ours),
-                mae(actual, ours),
-                cv_pct(actual, ours),
-                rmse(actual, held),
-                cv_pct(actual, held),
-            )
-            table.loc[at] = np.array(scores, float)
+            scores = rmse(actual, ours), mae(actual, ours), cv_pct(actual, ours)
+            table.loc[at] = np.array([*scores, rmse(actual, held), cv_pct(actual, held)], float)
     return table
 
 
@@ -153,15 +147,11 @@ def _corrupted_day(case: Case, label: str, spec: ModelSpec) -> Block:
     load = sound.load.copy()
     load.iloc[9 * day : 10 * day] = np.random.default_rng(0).uniform(load.min(), load.max(), day)
     origins = np.arange(20 * day, len(sound), task.horizon_steps)
-    corrupted, restored = (
-        whole_horizon(history_of(meter, case.settings), origins) for meter in (replace(sound, load=load), sound)
-    )
-    jobs = [
-        FitJob(NamedLearner(each.history, spec, case.settings.seed, 20 * day), each) for each in (corrupted, restored)
-    ]
-    outcomes = zip(
-        ("with the corrupted day", "retrained with it restored"), case.run(jobs, "a corrupted day"), strict=True
-    )
+    corrupted = whole_horizon(history_of(replace(sound, load=load), case.settings), origins)
+    restored = whole_horizon(history_of(sound, case.settings), origins)
+    trials = {"with the corrupted day": corrupted, "retrained with it restored": restored}
+    jobs = [FitJob(NamedLearner(each.history, spec, case.settings.seed, 20 * day), each) for each in trials.values()]
+    outcomes = zip(trials, case.run(jobs, "a corrupted day"), strict=True)
     forecasts = {name: outcome.forecast for name, outcome in outcomes if not isinstance(outcome, Failure)}
     forecasts["persistence"] = BASELINES["persistence"].predict(restored)
     table = pd.DataFrame({"model": list(forecasts)})

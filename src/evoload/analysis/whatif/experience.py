@@ -14,10 +14,8 @@ def out_of_range(change: Change, model: Model, meter: Meter, changed: History) -
     """A sentence, if the changed input leaves the range that it had beside the readings that were fitted on."""
     task, until = changed.task, model.manifest.fitted_until
     if change.name in task.known_ahead:
-        past, values = (
-            meter.known_ahead,
-            changed.known_ahead[len(changed) + task.leads, task.known_ahead.index(change.name)],
-        )
+        past = meter.known_ahead
+        values = changed.known_ahead[len(changed) + task.leads, task.known_ahead.index(change.name)]
     else:
         past, values = meter.sensors, changed.sensors_filled[-1:, task.sensors.index(change.name)]
     seen = past[change.name].reindex(meter.until(until).load.dropna().index).dropna()

@@ -21,6 +21,7 @@ from evoload.meter.reading.vocabulary import WEATHER
 from evoload.models.fallback import input_is_broken
 from evoload.models.manifest import BlendRecord, LongRangeRecord, NamedModelRecord
 from evoload.models.model import Model
+from evoload.models.period import local
 from evoload.models.scenarios import LongRange
 
 
@@ -59,10 +60,10 @@ def what_if(model: Model, meter: Meter, *settings: str, at: Moment | None = None
             + " ".join([*model.notes, "Fit on more history."])
         )
     known, history = model.prepare(_known_at(meter, task, at))
-    stamps = _horizon(known, task)
+    stamps = task.horizon_after(known)
     if input_is_broken(_window(history)).any():
         raise NotEnoughHistoryError(
-            f"The meter was dead, stuck or silent before {_local(stamps[0], task)}, so the forecast repeats earlier "
+            f"The meter was dead, stuck or silent before {local(stamps[0], task)}, so the forecast repeats earlier "
             "readings whatever the inputs are. Start from a time when it worked, with --at."
         )
     history, assumed = _with_inputs_ahead(model, history, inputs)
@@ -82,7 +83,7 @@ def what_if(model: Model, meter: Meter, *settings: str, at: Moment | None = None
     if not difference.any():
         notes.append("The model's forecast does not move with these settings. That does not show that the load won't.")
     if stamps[0] < model.manifest.fitted_until:
-        notes.append(f"The model was fitted on readings up to {_local(model.manifest.fitted_until, task)}, these too.")
+        notes.append(f"The model was fitted on readings up to {local(model.manifest.fitted_until, task)}, these too.")
     changed = _with_changes(inputs, _with_last_year(history) if task.is_long_range else history)
     warnings = [out_of_range(each, model, meter, changed) for each in inputs]
     if len(inputs) < len(changes):
@@ -100,7 +101,7 @@ def what_if(model: Model, meter: Meter, *settings: str, at: Moment | None = None
 
 def check_question(meter: Meter, task: ForecastTask, settings: Sequence[str], at: Moment | None) -> None:
     """Raise what can be raised without a model, so that a slip of the hand does not cost a fit."""
-    stamps = _horizon(_known_at(meter, task, at), task)
+    stamps = task.horizon_after(_known_at(meter, task, at))
     for each in read_settings(settings, meter, task.known_ahead + task.sensors):
         if isinstance(each, Closure):
             _closed_rows(each, stamps, task)
@@ -163,18 +164,10 @@ def _known_at(meter: Meter, task: ForecastTask, at: Moment | None) -> Meter:
     known = meter.until(moment - task.gap)
     if moment - task.gap > meter.end or known.load.count() * meter.step < task.day_steps * task.step:
         raise NotEnoughHistoryError(
-            f"A what-if from {_local(moment, task)} needs a day of readings just before it. They run from "
-            f"{_local(meter.start, task)} to {_local(meter.end, task)}: choose a time in there."
+            f"A what-if from {local(moment, task)} needs a day of readings just before it. They run from "
+            f"{local(meter.start, task)} to {local(meter.end, task)}: choose a time in there."
         )
     return known
-
-
-def _horizon(known: Meter, task: ForecastTask) -> pd.DatetimeIndex:
-    return known.grid(task.gap_steps + task.horizon_steps)[-task.horizon_steps :]
-
-
-def _local(moment: Moment, task: ForecastTask) -> str:
-    return str(pd.Timestamp(moment).tz_convert(task.timezone).isoformat())
 
 
 def _with_inputs_ahead(model: Model, history: History, changes: list[Change]) -> tuple[History, tuple[str, ...]]:
@@ -207,9 +200,9 @@ def _with_inputs_ahead(model: Model, history: History, changes: list[Change]) ->
 def _assumption_notes(known: Meter, task: ForecastTask, assumed: tuple[str, ...]) -> list[str]:
     if not assumed:
         return []
-    last = min(known.known_ahead[name].loc[: _horizon(known, task)[-1]].last_valid_index() for name in assumed)
+    last = min(known.known_ahead[name].loc[: task.horizon_after(known)[-1]].last_valid_index() for name in assumed)
     return [
-        f"{listed(assumed)}: missing for some or all of the horizon (the last value is at {_local(last, task)}), so "
+        f"{listed(assumed)}: missing for some or all of the horizon (the last value is at {local(last, task)}), so "
         "both sides repeat the days before, and `unchanged` is not what `evoload forecast` gives. The intervals take "
         "those values as true. Give a forecast of them with --weather."
     ]

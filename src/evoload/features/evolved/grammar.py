@@ -7,10 +7,10 @@ from pydantic import BaseModel, Field
 
 from evoload.core.durations import HOUR
 from evoload.core.wording import counted
+from evoload.features.calendar import WEEKDAYS
 
 Shape = Literal["level", "change", "above", "below"]
 Rule = Literal["working day", "day", "first working days", "last working days", "last days", "weekday", "quarter's end"]
-_WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
 class InputTerm(BaseModel, frozen=True):
@@ -57,7 +57,7 @@ class DayOfMonth(BaseModel, frozen=True):
         if self.rule.endswith("days"):
             end, _, what = self.rule.removesuffix("s").partition(" ")
             return f"the {end} {_days(self.number, what)} of each month"
-        what = _WEEKDAYS[self.weekday] if self.rule == "weekday" else self.rule
+        what = WEEKDAYS[self.weekday] if self.rule == "weekday" else self.rule
         return f"the {_ordinal(self.number)} {what} of each month"
 
 

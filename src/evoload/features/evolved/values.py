@@ -21,6 +21,7 @@ from evoload.features.evolved.grammar import (
     SunHeight,
     Term,
 )
+from evoload.features.weather import mean_if_known
 
 if TYPE_CHECKING:
     from evoload.features.history import History
@@ -67,20 +68,15 @@ def known_means(history: "History", origins: np.ndarray, as_of: np.ndarray, blin
         is_sensor = name in task.sensors
         if is_sensor or blind:
             ends = ends + task.day_steps * ((origins - ends) // task.day_steps).clip(max=0)
-        series = (
-            history.recorded(name) if is_sensor else history.input_series(task.known_ahead.index(name), origins, as_of)
-        )
-        return np.asarray(series.mean_before(ends, steps) + 0 * series.at(ends - 1))
+        if is_sensor:
+            return mean_if_known(history.recorded(name), ends, steps)
+        return mean_if_known(history.input_series(task.known_ahead.index(name), origins, as_of), ends, steps)
 
     return means
 
 
 def recorded_means(history: "History") -> Means:
-    def means(name: str, ends: np.ndarray, steps: int) -> np.ndarray:
-        series = history.recorded(name)
-        return np.asarray(series.mean_before(ends, steps) + 0 * series.at(ends - 1))
-
-    return means
+    return lambda name, ends, steps: mean_if_known(history.recorded(name), ends, steps)
 
 
 def _reading(term: InputTerm, positions: np.ndarray, means: Means) -> np.ndarray:
@@ -97,9 +93,8 @@ def _sun(term: SunHeight, history: "History", positions: np.ndarray) -> np.ndarr
     assert history.start is not None
     hours = history.start.timestamp() / 3600 + (positions + 0.5) * (history.task.step / HOUR)
     tilt, latitude = -0.409 * np.cos(2 * np.pi * (hours / 24 + 10) / 365.2425), np.radians(term.latitude)
-    height = np.sin(latitude) * np.sin(tilt) + np.cos(latitude) * np.cos(tilt) * np.cos(
-        np.pi * (hours - term.noon) / 12
-    )
+    hour_angle = np.pi * (hours - term.noon) / 12
+    height = np.sin(latitude) * np.sin(tilt) + np.cos(latitude) * np.cos(tilt) * np.cos(hour_angle)
     return np.asarray(height.clip(0))
 
 

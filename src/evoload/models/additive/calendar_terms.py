@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from evoload.features.calendar import days_since_easter
 from evoload.features.history import History
 from evoload.models.architecture import Weights
 
@@ -64,8 +65,7 @@ def calendar_terms(history: History, chosen: Weights) -> list[Terms]:
         return terms
     moving = [full * (10 * dates.month.to_numpy() + weekday == each) for each in chosen["weekdays"]]
     fixed = [(100 * dates.month + dates.day == each) * (1 - 0.6 * weekend) for each in chosen["dates"]]
-    easters = {year: pd.Timestamp(year, 1, 1) + pd.offsets.Easter() for year in set(dates.year)}
-    since = (dates - pd.DatetimeIndex(dates.year.map(easters))).days.to_numpy()
+    since = days_since_easter(dates)
     easter = [*(since == each for each in range(-4, 3)), (since > -7) & (since < 0)]
     terms += [Terms([*fixed, *moving, *(_moved(each, 1) for each in moving), *easter], 0.04, 0.8)]
     terms += [Terms([_is_summer_time(dates, history.task.timezone)], 0.3, 0.3)]

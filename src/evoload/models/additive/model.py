@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from evoload.features.history import History
+from evoload.features.weather import mean_if_known
 from evoload.features.windows import Windows
 from evoload.models.additive.calendar_terms import YEAR, Terms, calendar_terms, choose_calendar
 from evoload.models.additive.recent import LOOKBACK_DAYS, Errors, fit_recent, predict_recent
@@ -42,9 +43,8 @@ class Additive:
         return (np.log(np.maximum(kw, np.exp(offset - 3))) if self.weights["logs"] else kw) - offset
 
     def calendar(self, history: History, positions: np.ndarray) -> np.ndarray:
-        return _by_day(self, history)[
-            history.local_days[positions] - history.local_days.min(), time_slots(history, positions)
-        ]
+        days = history.local_days[positions] - history.local_days.min()
+        return _by_day(self, history)[days, time_slots(history, positions)]
 
     def weather(self, history: History, positions: np.ndarray, means: Means) -> np.ndarray:
         columns, weights = _columns(weather_terms(history, positions, means, self.weights)), self.weights["weather"].T
@@ -125,8 +125,7 @@ def _columns(terms: list[Terms]) -> list[np.ndarray]:
 
 def time_slots(history: History, positions: np.ndarray) -> np.ndarray:
     """The local time of day, numbered in steps, or in quarter hours where those are longer."""
-    count = min(history.task.day_steps, _MOST_SLOTS)
-    return (history.calendar.day_fraction[positions] * count + 1e-3).astype(int) % count
+    return history.calendar.part_of_day(positions, min(history.task.day_steps, _MOST_SLOTS))
 
 
 def _recorded(history: History, positions: np.ndarray) -> Windows:
@@ -137,9 +136,7 @@ def _means(windows: Windows, chosen: Weights) -> Means:
     history, ends, used = windows.history, windows.targets + 1, np.flatnonzero(chosen["mix"].any(axis=1))
     series = [history.input_series(column, windows.origins[:, None], windows.as_of) for column in used.tolist()]
     chosen = {"center": chosen["center"][used], "mix": chosen["mix"][used]}
-    return lambda steps: channels_of(
-        np.stack([each.mean_before(ends, steps) + 0 * each.at(ends - 1) for each in series], axis=-1), chosen
-    )
+    return lambda steps: channels_of(np.stack([mean_if_known(each, ends, steps) for each in series], axis=-1), chosen)
 
 
 def _filled(errors: np.ndarray) -> np.ndarray:

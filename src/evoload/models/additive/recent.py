@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from evoload.features.history import History, running_sums
+from evoload.features.history import History, mean_before, running_sums
 from evoload.models.additive.calendar_terms import YEAR
 from evoload.models.architecture import Weights
 
@@ -35,9 +35,7 @@ class Errors:
         return self.values.take(positions - self.first, mode="clip")
 
     def mean_before(self, ends: np.ndarray, steps: int) -> np.ndarray:
-        ends = np.clip(ends - self.first, 1, len(self.values))
-        starts = np.maximum(ends - max(steps, 1), 0)
-        return (self._sums[ends] - self._sums[starts]) / (ends - starts)
+        return mean_before(self._sums, ends - self.first, steps)
 
     def inputs(self, origins: np.ndarray, leads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The level of the last four weeks, and the inputs less that: (origins, leads, inputs)."""
@@ -63,14 +61,9 @@ class Errors:
         rest += [self.at(now[..., None] - 1 - day * np.arange(1, 8)).mean(axis=-1)]
         rest += [mean(now, days * day) for days in (14, 91, LOOKBACK_DAYS)]
         angle = 2 * np.pi * history.local_days[targets] / YEAR
-        states = [
-            np.cos(angle),
-            np.sin(angle),
-            np.cos(2 * angle),
-            calendar.off[targets] - 0.3,
-            calendar.off[now - 1] - 0.3,
-        ]
-        states += [calendar.holiday[now - 1] + calendar.holiday[np.maximum(now - day, 0)]]
+        seasons = [np.cos(angle), np.sin(angle), np.cos(2 * angle)]
+        latest_holidays = calendar.holiday[now - 1] + calendar.holiday[np.maximum(now - day, 0)]
+        states = [*seasons, calendar.off[targets] - 0.3, calendar.off[now - 1] - 0.3, latest_holidays]
         inputs = [each - level for each in (*main, *rest)]
         inputs += [_MODULATION * state * each for state in states for each in inputs[: len(main)]]
         return level, np.stack(np.broadcast_arrays(*inputs), axis=-1)
@@ -87,7 +80,7 @@ def fit_recent(errors: Errors, allowed: np.ndarray) -> Weights:
     origins = np.arange(int(np.argmax(allowed)) + min(_LEVEL_DAYS * task.day_steps, len(allowed) // 4), len(allowed))
     weights = []
     for group in range(groups):
-        some = origins[_group_of(errors.history, origins, groups) == group]
+        some = origins[errors.history.calendar.part_of_day(origins, groups) == group]
         some = np.sort(random.permutation(some)[:_MOST_ORIGINS])
         targets = some[:, None] + leads
         level, inputs = errors.inputs(some, leads[None])
@@ -101,14 +94,10 @@ def fit_recent(errors: Errors, allowed: np.ndarray) -> Weights:
 def predict_recent(errors: Errors, weights: Weights, origins: np.ndarray, leads: np.ndarray) -> np.ndarray:
     known, table = weights["recent_leads"], weights["recent"]
     place = np.interp(leads, known, np.arange(len(known)))
-    low, group = place.astype(int), _group_of(errors.history, origins, len(table))[:, None]
+    low, group = place.astype(int), errors.history.calendar.part_of_day(origins, len(table))[:, None]
     level, inputs = errors.inputs(origins, leads)
     before, after = (np.sum(inputs * table[group, at], axis=-1) for at in (low, np.minimum(low + 1, len(known) - 1)))
     return level + before + (place - low) * (after - before)
-
-
-def _group_of(history: History, origins: np.ndarray, groups: int) -> np.ndarray:
-    return (history.calendar.day_fraction[origins] * groups + 1e-3).astype(int) % groups
 
 
 def _robust_ridge(inputs: np.ndarray, target: np.ndarray, used: np.ndarray, ridge: np.ndarray | float) -> np.ndarray:

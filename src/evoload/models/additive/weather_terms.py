@@ -38,9 +38,8 @@ def choose_weather(history: History, known: np.ndarray, load: np.ndarray) -> Wei
     apart = np.eye(len(shares)) - shares[:, None]
     directions = np.linalg.eigh(np.atleast_2d(np.cov((stations @ apart).T)))[1][:, ::-1]
     contrasts = apart @ directions[:, : min(len(shares) - 1, _MOST_CONTRASTS)]
-    channels = np.column_stack(
-        [unit[:, alike] @ np.column_stack([shares, contrasts]), unit[:, ~alike][:, :_MOST_OTHERS]]
-    )
+    of_stations = unit[:, alike] @ np.column_stack([shares, contrasts])
+    channels = np.column_stack([of_stations, unit[:, ~alike][:, :_MOST_OTHERS]])
     mix = np.zeros((len(center), channels.shape[1]))
     mix[usable] = channels / spread[usable, None]
     return {"center": center, "mix": mix, "bends": np.quantile(stations @ shares, _BENDS)}
@@ -56,9 +55,8 @@ def weather_terms(history: History, positions: np.ndarray, means: Means, chosen:
     """At `positions`. A missing channel counts as its mean."""
     if not chosen["mix"].size:
         return []
-    steps = (
-        np.array(SPAN_HOURS) * history.task.day_steps / 24 * np.append(1, [chosen["smoothing"]] * (len(SPAN_HOURS) - 1))
-    )
+    steps = np.array(SPAN_HOURS) * history.task.day_steps / 24
+    steps[1:] *= chosen["smoothing"]
     spans = [np.nan_to_num(means(max(1, int(each)))) for each in steps]
     bends, bent = chosen["bends"], []
     for heat in (each[..., 0] for each in spans):

@@ -113,10 +113,8 @@ def _calendar_parts(a: DayTable, b: DayTable) -> Iterator[tuple[str, np.ndarray]
     on_weekdays = 0.3 + np.outer(1 - a.weekend, 1 - b.weekend)
     yield "year end", (year_end + 0.1 * near_year_end) * _fading(by_date / 5)[lag] * on_weekdays
     yield "one year end", near_year_end * _fading(lags / 10)[lag]
-    yield (
-        "easter",
-        easter * _fading(np.arange(400) / 5)[np.abs(a.since_easter[:, None] - b.since_easter)] * (0.3 + working),
-    )
+    easter_lag = np.abs(a.since_easter[:, None] - b.since_easter)
+    yield "easter", easter * _fading(np.arange(400) / 5)[easter_lag] * (0.3 + working)
     yield "drift", np.exp(-lags / _DRIFT_DAYS)[lag]
     yield "working drift", np.exp(-lags / 500)[lag] * working
     yield "year", (np.cos(2 * np.pi * lags / YEAR) + 0.2 * np.cos(4 * np.pi * lags / YEAR))[lag]
@@ -147,13 +145,12 @@ def learn_variances(
     for name, part in parts(days, days, names):
         stack[names.index(name)] = part.ravel()
     is_passing = np.isin(names[1:], PASSING)
-    found = (
-        _updated(
-            stack, target, np.array([first[name] for name in names]), np.array([*prior.values()]), is_passing, rounds
-        )
-        for target, first, prior in zip(targets, start, usual, strict=True)
-    )
-    return tuple(dict(zip(names, each.tolist(), strict=True)) for each in found)
+    learned = []
+    for target, first, prior in zip(targets, start, usual, strict=True):
+        variances = np.array([first[name] for name in names])
+        variances = _updated(stack, target, variances, np.array([*prior.values()]), is_passing, rounds)
+        learned.append(dict(zip(names, variances.tolist(), strict=True)))
+    return tuple(learned)
 
 
 def _updated(
@@ -166,10 +163,8 @@ def _updated(
     """
     count, series = target.shape
     for _ in range(rounds if target.any() else 0):
-        covariance = (variances[1:].astype(np.float32) @ stack[1:] + variances[0] * stack[0].astype(float)).reshape(
-            count, count
-        )
-        inverse = inverse_of(covariance + JITTER * np.eye(count))
+        covariance = variances[1:].astype(np.float32) @ stack[1:] + variances[0] * stack[0].astype(float)
+        inverse = inverse_of(covariance.reshape(count, count) + JITTER * np.eye(count))
         weights, copies = inverse @ target, min(series, _MOST_SHAPES)
         products = np.column_stack([(weights @ weights.T).ravel() / series, inverse.ravel()]).astype(np.float32)
         sizes, traces = np.maximum(copies * (stack[1:] @ products).T, 1e-9)
@@ -179,7 +174,6 @@ def _updated(
         passing = growth[is_passing].sum() / trust[is_passing].sum()
         lasting = (growth[~is_passing].sum() + min(passing, 0) / 2) / (trust[~is_passing].sum() + 1)
         scale = np.exp(np.where(is_passing, passing, lasting))
-        variances = np.append(
-            variances[0], (fit + _PRIOR_WEIGHT * scale * usual[1:]) / (freedom + _PRIOR_WEIGHT) + 1e-8
-        )
+        updated = (fit + _PRIOR_WEIGHT * scale * usual[1:]) / (freedom + _PRIOR_WEIGHT) + 1e-8
+        variances = np.append(variances[0], updated)
     return variances

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from evoload.features.calendar import days_since_easter
 from evoload.features.history import History
 from evoload.models.additive.calendar_terms import YEAR
 from evoload.models.additive.weather_terms import channels_of
@@ -58,8 +59,7 @@ class DayTable:
 
     @cached_property
     def since_easter(self) -> np.ndarray:
-        easters = {year: pd.Timestamp(year, 1, 1) + pd.offsets.Easter() for year in set(self.dates.year)}
-        return np.asarray((self.dates - pd.DatetimeIndex(self.dates.year.map(easters))).days)
+        return days_since_easter(self.dates)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +75,7 @@ class DayLayout:
 
     @cached_property
     def column(self) -> np.ndarray:
-        day = self.history.task.day_steps
-        return np.asarray((self.history.calendar.day_fraction[self.positions] * day + 1e-3).astype(int) % day)
+        return self.history.calendar.part_of_day(self.positions, self.history.task.day_steps)
 
     @cached_property
     def _firsts(self) -> np.ndarray:

@@ -57,9 +57,8 @@ class DailyProcess:
         if has_weather.sum() < LEAST_WEATHER * len(used):
             days, has_weather = days.under(days.weather[:, :0]), np.ones(len(used), bool)
         usual, used = usual_variances(days.weather.shape[1] > 0), used[has_weather]
-        return cls(
-            days.rows(used), loads[used], variances if variances and variances[0].keys() == usual[0].keys() else usual
-        )
+        are_suitable = variances and variances[0].keys() == usual[0].keys()
+        return cls(days.rows(used), loads[used], variances if are_suitable else usual)
 
     def learned(self, rounds: int = 4) -> "DailyProcess":
         """With the variances that suit these days."""
@@ -98,9 +97,8 @@ class DailyProcess:
     @cached_property
     def _level(self) -> np.ndarray:
         """The log of each day's mean load over the mean of all days, in a column."""
-        return np.asarray(
-            np.log((self.loads.mean(axis=1, keepdims=True) + self._offset) / (self.loads.mean() + self._offset))
-        )
+        daily_means = self.loads.mean(axis=1, keepdims=True)
+        return np.log((daily_means + self._offset) / (self.loads.mean() + self._offset))
 
     @cached_property
     def _smooth_level(self) -> np.ndarray:
@@ -136,12 +134,8 @@ class DailyProcess:
         number = self.days.number
         if number[-1] - number[0] > _YEAR_END_SEEN:
             latest = self.days.near_year_end * (number > number[-1] - 42)
-            sums[0] += (
-                _LATEST_LULL
-                * self.variances[0]["year end"]
-                * np.outer(latest, latest)
-                * np.exp(-np.abs(number[:, None] - number) / 10)
-            )
+            nearness = np.exp(-np.abs(number[:, None] - number) / 10)
+            sums[0] += _LATEST_LULL * self.variances[0]["year end"] * np.outer(latest, latest) * nearness
         return [each + JITTER * np.eye(len(each)) for each in sums]
 
     @cached_property

@@ -35,13 +35,10 @@ def find_step(days: DayTable, level: np.ndarray, inverse: np.ndarray) -> Step:
     # The last weeks must still differ in that way from the same season before the step.
     has_last_year = last - number[0] > YEAR + _LASTING_DAYS
     is_ordinary = (days.at_year_end == 0) & (days.holiday == 0)
-    is_like = is_ordinary & (
-        season_apart(number, last - _LASTING_DAYS // 2) < (0.5 if has_last_year else 1.5) * _LASTING_DAYS
-    )
-    is_plain, lately = (
-        has_lasted & (scores > _PLAIN * (1 if has_last_year else _UNCONFIRMED)),
-        level[is_ordinary & ~has_lasted],
-    )
+    season_days = (0.5 if has_last_year else 1.5) * _LASTING_DAYS
+    is_like = is_ordinary & (season_apart(number, last - _LASTING_DAYS // 2) < season_days)
+    is_plain = has_lasted & (scores > _PLAIN * (1 if has_last_year else _UNCONFIRMED))
+    lately = level[is_ordinary & ~has_lasted]
     for at in sorted(np.flatnonzero(is_plain), key=lambda at: -scores[at]):
         before = level[is_like & (number < min(number[at], last - YEAR / 2))]
         if len(before) >= 14 and len(lately) and (lately.mean() - before.mean()) / sizes[at] > 0.6:

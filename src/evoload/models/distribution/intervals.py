@@ -39,9 +39,7 @@ _PLAIN_WIDENING = 0.3
 """Errors that have grown by more than this are no chance, and are followed sooner."""
 _LATEST_ORIGINS, _LARGEST_SCORE = 14, 4.0
 _NO_CHANCE = (1.6, 2.0)
-"""Errors at one lead begin to widen its band when they are the first times those at others, and
-in full from the second.
-"""
+"""A lead's band begins to widen when its errors are 1.6 times those of the others, and follows them fully from 2."""
 _MOST_SHAPE_ROWS = 12_000
 _CHUNK = 2000
 
@@ -88,7 +86,8 @@ def calibrate(windows: Windows, errors: np.ndarray, reach: int | None = None, ma
     used = ~np.isnan(errors)
     known, bands, slots = errors[used], lead_band(windows.leads)[used], windows.slots[used]
     n_bands = int(lead_band(np.array(reach - 1 if reach else windows.history.task.leads[-1]))) + 1
-    by_band, by_slot = _error_sizes(known, bands, slots, n_bands)
+    by_band = _group_means(np.abs(known), bands, n_bands, prior_rows=1)
+    by_slot = _group_means(np.abs(known) / by_band[bands], slots, _SLOTS, prior_rows=_PRIOR_ROWS)
     unshaped = Shape(plain=(), trust=0)
     sizes = Calibration(by_band=by_band.tolist(), by_slot=by_slot.tolist(), shape=unshaped, follows_leads=True)
     rows = np.flatnonzero(used.any(axis=1))[:: 1 + len(known) // _MOST_SHAPE_ROWS]
@@ -96,14 +95,6 @@ def calibrate(windows: Windows, errors: np.ndarray, reach: int | None = None, ma
     size = sizes.spread(some)
     learned = learned_knots(some, np.nan_to_num(some.actual - errors), size)[used]
     return sizes.model_copy(update={"shape": fit_shape(learned, (errors / size)[used], size[used], may_pull)})
-
-
-def _error_sizes(
-    errors: np.ndarray, bands: np.ndarray, slots: np.ndarray, n_bands: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """A calibration's `by_band` and `by_slot`. A slot is the local hour, plus 24 on a day off."""
-    by_band = _group_means(np.abs(errors), bands, n_bands, prior_rows=1)
-    return by_band, _group_means(np.abs(errors) / by_band[bands], slots, _SLOTS, prior_rows=_PRIOR_ROWS)
 
 
 @dataclass(frozen=True)
@@ -166,7 +157,7 @@ class Calibrated:
         earlier, stride = earlier_origins(windows)
         unique, where = np.unique(np.maximum(earlier, 1), return_inverse=True)
         leads = np.unique(np.linspace(gap, windows.leads.max(), _MOST_RECENT_LEADS).astype(int))
-        past = Windows(history, unique, np.broadcast_to(leads, (len(unique), len(leads))))
+        past = Windows.at_leads(history, unique, leads)
         seen = (past.targets[where] < origins[:, None, None]) & (earlier >= 7 * task.day_steps)[..., None]
         recent = np.where(seen, self.past_scores(past)[where], np.nan)
         evidence = np.sum(~np.isnan(recent), axis=(1, 2)) / len(leads) * min(1.0, max(stride / task.day_steps, 0.25))

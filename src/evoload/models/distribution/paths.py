@@ -62,7 +62,7 @@ def like_recent_errors(usual: Calibrated, late: Calibrated, one: Windows, count:
     """A `Sampler` of errors that go together as those of the last four weeks did, at the same leads."""
     history, earlier = one.history, earlier_origins(one)[0][0]
     earlier = earlier[earlier >= history.task.day_steps]
-    past = Windows(history, earlier, np.broadcast_to(one.leads, (len(earlier), one.leads.shape[1])))
+    past = Windows.at_leads(history, earlier, one.leads[0])
     scores = np.empty(past.leads.shape)
     if len(earlier):
         scores = by_lead(past, replace(usual, fitted_until=0).past_scores, replace(late, fitted_until=0).past_scores)

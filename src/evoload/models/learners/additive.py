@@ -18,9 +18,9 @@ _ROUGHEST = 0.08
 
 
 def suits_additive(history: History) -> bool:
-    present = ~np.isnan(history.scored)
-    if present.sum() < _LEAST_DAYS * history.task.day_steps or history.task.step < FINEST_STEP:
+    if history.scored_days < _LEAST_DAYS or history.task.step < FINEST_STEP:
         return False
+    present = ~np.isnan(history.scored)
     return bool(np.median(np.abs(history.anomaly[present])) < _ROUGHEST * np.median(history.actual[present]))
 
 

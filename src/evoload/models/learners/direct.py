@@ -19,9 +19,7 @@ _YEAR_DAYS = 365
 
 def suits_direct(history: History) -> bool:
     """Whether there is weather, and a year of it. On buildings without, the trees gained nothing and once lost 14%."""
-    task = history.task
-    has_a_year = np.sum(~np.isnan(history.scored)) >= _YEAR_DAYS * task.day_steps
-    return bool(task.known_ahead and has_a_year and not task.short_horizon)
+    return bool(history.task.known_ahead and history.scored_days >= _YEAR_DAYS and not history.task.short_horizon)
 
 
 def direct_inputs(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
@@ -48,9 +46,8 @@ def _next_changes(batch: Batch) -> list[np.ndarray]:
     following = windows.targets + (windows.leads < history.task.leads[-1])  # nothing past the horizon is needed
     for number, name in enumerate(history.task.known_ahead):
         series = history.input_series(number, windows.origins[:, None], windows.as_of)
-        change = (series.at(following) - series.at(windows.targets)) / regression.scale[
-            regression.names.index(f"{name}:now")
-        ]
+        scale = regression.scale[regression.names.index(f"{name}:now")]
+        change = (series.at(following) - series.at(windows.targets)) / scale
         changes.append(np.nan_to_num(change) * (not windows.blind and "weather" not in batch.hidden))
     return changes
 

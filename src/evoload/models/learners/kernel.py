@@ -23,9 +23,8 @@ def suits_kernel(history: History) -> bool:
     Validation weeks lie between the fitted ones. So where one year differs from the next, as a building's do, the
     regression gains there by recalling the weeks around, and then loses on the future.
     """
-    readings = history.scored[~np.isnan(history.scored)]
-    is_long = len(readings) >= _LEAST_DAYS * history.task.day_steps and history.task.step >= FINEST_STEP
-    return is_long and bool(readings.mean() >= _LEAST_KW)
+    is_long = history.scored_days >= _LEAST_DAYS and history.task.step >= FINEST_STEP
+    return is_long and bool(history.scored[~np.isnan(history.scored)].mean() >= _LEAST_KW)
 
 
 @dataclass(frozen=True)

@@ -23,9 +23,8 @@ def fit_radial(spec: ModelSpec, rows: np.ndarray, target: np.ndarray, seed: int)
     counts, spreads = _positive(options["centres"], "centres"), _SPREADS
     if options["spread"] is not None:
         spreads = _positive(options["spread"], "spread")
-    layouts = [
-        _centres(rows, count, seed) for count in np.unique(np.clip(counts, 1, max(len(rows) // 2, 1)).astype(int))
-    ]
+    counts = np.unique(np.clip(counts, 1, max(len(rows) // 2, 1)).astype(int))
+    layouts = [_centres(rows, count, seed) for count in counts]
     if spec.name == "rbf" and options["spread"] is None:
         spreads = np.array([max(float(np.mean(pdist(layouts[-1]))), 1e-3) if len(layouts[-1]) > 1 else 1.0])
     notes: tuple[str, ...] = ()

@@ -16,7 +16,6 @@ from evoload.features.task import ForecastTask
 from evoload.features.windows import Windows
 
 _CHUNK_CELLS = 2_000_000
-_CHUNK_ROWS = 20_000
 _MOST_SCALING_ROWS = 200_000
 
 
@@ -26,11 +25,8 @@ def _wave(function: Callable[[np.ndarray], np.ndarray], times: int) -> Callable[
 
 def _usual(windows: Windows) -> np.ndarray:
     usual = windows.history.usual(windows.targets, windows.origins[:, None])
-    return (
-        np.where(np.isnan(usual), ALL_BASELINES["week_mean"].predict(windows), usual)
-        if np.isnan(usual).any()
-        else usual
-    )
+    missing = np.isnan(usual)
+    return np.where(missing, ALL_BASELINES["week_mean"].predict(windows), usual) if missing.any() else usual
 
 
 _AT_TARGET: dict[str, dict[str, Callable[[Windows], np.ndarray]]] = {
@@ -116,8 +112,7 @@ class InputTable(BaseModel, frozen=True):
 
     def pieces(self, windows: Windows) -> list[Windows]:
         """Parts small enough to build at once."""
-        size = max(1, min(_CHUNK_ROWS, _CHUNK_CELLS // len(self.columns)) // windows.leads.shape[1])
-        return [windows.rows(slice(at, at + size)) for at in range(0, len(windows.origins), size)]
+        return windows.chunks(_CHUNK_CELLS // len(self.columns))
 
     def build(self, windows: Windows) -> np.ndarray:
         """The scaled rows of one piece: (origins * leads, columns)."""

@@ -5,7 +5,6 @@ ends with a feed-forward layer. The tokens of the future are read out as quantil
 """
 
 import json
-import math
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -60,9 +59,8 @@ class Chronos:
         known = np.ma.masked_invalid(past)
         center, spread = known.mean(axis=-1).filled(0)[..., None], known.std(axis=-1).filled(1)[..., None]
         spread = np.where(spread > 0, spread, _FLAT_SCALE)
-        before, after = (
-            self._patches((values - center) / spread, is_past) for values, is_past in ((past, True), (future, False))
-        )
+        before = self._patches((past - center) / spread, is_past=True)
+        after = self._patches((future - center) / spread, is_past=False)
         tokens = [self._residual_block("input_patch_embedding", each) for each in (before, after)]
         if self._separator:
             separator = self._weights["shared.weight"][1]
@@ -82,9 +80,8 @@ class Chronos:
         extra = -values.shape[-1] % self._patch
         values = np.pad(values, ((0, 0), (0, 0), (extra, 0) if is_past else (0, extra)), constant_values=np.nan)
         times = (np.arange(values.shape[-1]) - is_past * values.shape[-1]) / self._time_scale
-        parts = np.broadcast_arrays(
-            times, np.nan_to_num(np.arcsinh(values) if self._arcsinh else values), ~np.isnan(values)
-        )
+        squashed = np.nan_to_num(np.arcsinh(values) if self._arcsinh else values)
+        parts = np.broadcast_arrays(times, squashed, ~np.isnan(values))
         return np.concatenate([part.reshape(*values.shape[:2], -1, self._patch) for part in parts], -1, dtype="f4")
 
     def _block(self, name: str, state: np.ndarray, hidden: np.ndarray) -> np.ndarray:
@@ -96,12 +93,8 @@ class Chronos:
     def _attention(self, name: str, state: np.ndarray, hidden: np.ndarray, rotate: bool) -> np.ndarray:
         """Along the third axis. As in T5, the scores are not divided by the root of the width."""
         state = self._normalised(f"{name}.layer_norm", state)
-        query, key, value = (
-            self._linear(f"{name}.self_attention.{part}", state)
-            .reshape(*state.shape[:3], self._heads, -1)
-            .swapaxes(2, 3)
-            for part in "qkv"
-        )
+        projections = (self._linear(f"{name}.self_attention.{part}", state) for part in "qkv")
+        query, key, value = (each.reshape(*state.shape[:3], self._heads, -1).swapaxes(2, 3) for each in projections)
         if rotate:
             query, key = self._rotated(query), self._rotated(key)
         scores = query @ key.swapaxes(-1, -2) + hidden[:, :, None, None]
@@ -141,8 +134,6 @@ def _mapped(path: Path) -> Mapping[str, np.ndarray]:
     if any(start + entry["data_offsets"][1] > len(content) for entry in index.values()):
         raise ValueError(f"{WEIGHTS} is cut short")
     return {
-        name: np.frombuffer(content, "<f4", math.prod(entry["shape"]), start + entry["data_offsets"][0]).reshape(
-            entry["shape"]
-        )
+        name: np.ndarray(entry["shape"], "<f4", content, start + entry["data_offsets"][0])
         for name, entry in index.items()
     }

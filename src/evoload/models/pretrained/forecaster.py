@@ -49,9 +49,8 @@ class PretrainedForecaster:
     def _inputs(self, one: Windows) -> tuple[np.ndarray, np.ndarray]:
         """The series before and after one origin. Its tokens see one another, so it always covers the whole horizon."""
         history, origin, task = one.history, int(one.origins[0]), one.history.task
-        context = min(
-            int(np.clip(_CONTEXT_DAYS * task.day_steps, *_CONTEXT_STEPS)), self.network.longest_context, origin
-        )
+        wanted = int(np.clip(_CONTEXT_DAYS * task.day_steps, *_CONTEXT_STEPS))
+        context = min(wanted, self.network.longest_context, origin)
         steps = min(max(int(one.leads.max()), int(task.leads[-1])) + 1, self.network.longest_horizon)
         times = np.arange(origin - context, origin + steps)[None]
         series = [known(history.actual, times, np.array(origin)), history.off_at(times, np.array(origin))]

@@ -112,9 +112,8 @@ class Mixed:
     def shares(self, windows: Windows) -> np.ndarray:
         """The pretrained forecast's weight at each origin and lead."""
         history, task = windows.history, windows.history.task
-        earlier = windows.origins[:, None] - task.day_steps * (
-            task.gap_steps // task.day_steps + np.arange(1, _RECENT_DAYS + 1)
-        )
+        days_back = task.gap_steps // task.day_steps + np.arange(1, _RECENT_DAYS + 1)
+        earlier = windows.origins[:, None] - task.day_steps * days_back
         is_live = earlier >= max(history.position(self.fitted_until) - task.gap_steps, task.day_steps)
         if not len(origins := np.unique(earlier[is_live])):
             return self.weight * self.pretrained.reaches(windows)

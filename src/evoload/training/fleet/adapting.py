@@ -44,7 +44,7 @@ def propose_fine_tuning(work: FitInput, shared: GlobalModel) -> tuple[list[Membe
     trees = BlendMember(name="boosting", kind="boosting", steps=budget.trees, seed=seed)
     jobs.append(MemberJob(trees, spec, bin_rows=_BIN_ROWS))
     jobs.append(MemberJob(_fleet_trees(shared), spec, given=shared.trees_for(regression)))
-    # The fleet's trees know nothing of weather, so where there is some they must earn all their weight.
+    # The fleet's trees know nothing of weather, so where there is some, only validation can give them weight.
     return jobs, [1.0, 1.0, 0.0 if work.history.task.known_ahead else 1.0]
 
 
@@ -60,8 +60,8 @@ def refit_fine_tuned(work: FitInput, tested: Model, shared: GlobalModel) -> Mode
     return with_error_ratios(model, windows, np.where(used, windows.actual, np.nan))
 
 
-def can_borrow(work: FitInput, shared: GlobalModel) -> bool:
-    """A global model of one meter says little of another."""
+def can_cold_start(work: FitInput, shared: GlobalModel) -> bool:
+    """Whether the meter can use the global model as it is. One that learned from a single meter says too little."""
     return shared.meters > 1 and can_share(work.history)
 
 

@@ -153,7 +153,7 @@ def fleet_task(task: ForecastTask) -> ForecastTask:
 
 
 def can_share(history: History) -> bool:
-    """Whether a meter has enough readings, and varied ones, to give rows to the fleet or to borrow its model."""
+    """Whether a meter has enough readings, and varied ones, to give rows to the fleet or to use its model."""
     readings = history.actual[~np.isnan(history.actual)]
     return len(readings) >= _LEAST_DAYS * history.task.day_steps and np.ptp(readings) > 0
 

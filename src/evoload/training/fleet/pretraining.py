@@ -72,9 +72,8 @@ class TrainingRowsJob:
             if not can_share(history):
                 return None
             validate = why_no_network(history) is None
-            dataset = DatasetSpec(
-                history, self.rows, self.settings.forecast.seed, validate, self.settings.split.spread
-            ).build()
+            spec = DatasetSpec(history, self.rows, self.settings.forecast.seed, validate, self.settings.split.spread)
+            dataset = spec.build()
         except EvoloadError:
             return None
         steps = max(self.settings.search_budget.window[1], Architecture().window) + KERNEL
@@ -105,12 +104,12 @@ def fit_global_models(meters: Sequence[TrainingMeter], settings: Settings, progr
         long = [source for source, sample in group if sample.validation]
         if long or len(group) > 1:
             if step not in encoders:
-                encoders[step] = search_on(long, settings, progress)[0]
+                encoders[step] = _search_on(long, settings, progress)[0]
             models.append(_pretrain(encoders[step], [sample for _, sample in group], settings, progress))
     return GlobalModels(tuple(models), offered=len(meters))
 
 
-def search_on(meters: Sequence[TrainingMeter], settings: Settings, progress: Progress) -> Sequence[Architecture]:
+def _search_on(meters: Sequence[TrainingMeter], settings: Settings, progress: Progress) -> Sequence[Architecture]:
     """Evolve the recurrent encoder on the first few. Each half-length search goes on from the population before it."""
     budget = settings.search_budget
     space = settings.search.space.model_copy(update={"inputs": False, "training": False})
@@ -121,9 +120,8 @@ def search_on(meters: Sequence[TrainingMeter], settings: Settings, progress: Pro
     for number, source in enumerate(meters[: _SEARCHED_METERS[settings.forecast.preset]], 1):
         with suppress(EvoloadError, TrainingError):  # one meter's trouble is not the fleet's
             history = _history_of(source, settings)
-            population = run_search(
-                history, settings, starts=population, progress=_on_meter(number, progress)
-            ).population
+            result = run_search(history, settings, starts=population, progress=_on_meter(number, progress))
+            population = result.population
     return population
 
 

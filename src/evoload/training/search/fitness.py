@@ -63,9 +63,8 @@ class Fitness:
         """Each generation may do as much arithmetic as the first, which every strategy has in common."""
         short, size = self._short, self.budget.population
         allowed = self.budget.generations * sum(trial.work for trial in short[:size])
-        return (
-            not self.settings.search.ga.staged and len(short) > size and sum(trial.work for trial in short) >= allowed
-        )
+        done = sum(trial.work for trial in short)
+        return not self.settings.search.ga.staged and len(short) > size and done >= allowed
 
     def should_stop(self) -> bool:
         """Whether time or work is used up, or the last two generations brought no gain beyond noise.

@@ -71,10 +71,12 @@ def explore(
         from evoload.training.search.tpe import optuna_search
 
         optuna_search(space, fitness, starts, random)
+    elif strategy == "sweep":
+        _window_sweep(space, fitness, starts[0])
+    elif strategy == "random":
+        _random_search(space, fitness, starts, random)
     else:
-        {"ga": genetic_search, "random": _random_search, "sweep": _window_sweep}[strategy](
-            space, fitness, starts, random
-        )
+        genetic_search(space, fitness, starts, random)
     fitness.give_long_trials()
     return SearchResult(
         strategy=strategy,
@@ -93,9 +95,9 @@ def _random_search(space: Space, fitness: Fitness, starts: Sequence[Architecture
         fitness.score([space.decode(genome) for genome in genomes], generation)
 
 
-def _window_sweep(space: Space, fitness: Fitness, starts: Sequence[Architecture], random: Random) -> None:
-    """The first network, at windows spread evenly over the range. It is worth seeing whole, whatever it gains."""
-    budget, network = fitness.budget, space.decode(space.encode(starts[0]))
+def _window_sweep(space: Space, fitness: Fitness, first: Architecture) -> None:
+    """Try the first network at windows spread evenly over the range. The whole curve is wanted, whatever it gains."""
+    budget, network = fitness.budget, space.decode(space.encode(first))
     windows = np.unique(np.linspace(*budget.window, budget.population * budget.generations).round().astype(int))
     candidates = [network.model_copy(update={"window": window}) for window in windows.tolist()]
     for generation, at in enumerate(range(0, len(candidates), budget.population)):

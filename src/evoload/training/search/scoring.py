@@ -64,15 +64,12 @@ class Scorer:
         new = [member for member in wanted if member not in self._partners]
         jobs = [MemberJob(member, spec, keep_files=False) for member in new]
         # One seed for all: candidates see the same batches, so their scores differ by design and not by luck.
-        members, every = (
-            [network_member(each, steps, spec.seed) for each in networks],
-            settings.search_budget.short_steps,
-        )
+        members = [network_member(each, steps, spec.seed) for each in networks]
+        every = settings.search_budget.short_steps
         jobs += [MemberJob(member, spec, keep_files=False, check_every=every) for member in members]
+        workers = 1 if spec.history.is_long else settings.workers
         ended = []
-        for index, fit in run_jobs(
-            jobs, 1 if spec.history.is_long else settings.workers, settings.search.trial_seconds
-        ):
+        for index, fit in run_jobs(jobs, workers, settings.search.trial_seconds):
             if index < len(new):
                 self._partners[new[index]] = fit
             else:
@@ -93,9 +90,8 @@ class Scorer:
             return Failure("its error is not finite")
         weights = blend_weights([each.member for each in fits], table, held) if len(fits) > 1 else np.ones(1)
         squares = ((held.target[used] - table @ weights) * fit.regression.residual_scale) ** 2
-        days, numbers = np.unique(
-            held.batch.windows.targets[used] // self._spec.history.task.day_steps, return_inverse=True
-        )
+        target_days = held.batch.windows.targets[used] // self._spec.history.task.day_steps
+        days, numbers = np.unique(target_days, return_inverse=True)
         periods = int(np.clip(len(days) // _LEAST_PERIOD_DAYS, min(2, len(days)), _MOST_PERIODS))
         sums = np.bincount(numbers * periods // len(days), squares)
         return [float(each) for each in sums * len(sums) / len(squares)]

@@ -14,6 +14,8 @@ from evoload.models.architecture import Architecture, Partners
 from evoload.models.learners.additive import suits_additive
 from evoload.models.learners.kernel import suits_kernel
 
+Genes = Mapping[str, Sequence[Any]]
+"""The options of each gene, by its name."""
 Genome = Sequence[int]
 """For each gene, the index of one of its options."""
 
@@ -40,7 +42,7 @@ _RUNGS = 8
 
 @dataclass(frozen=True)
 class Space:
-    genes: Mapping[str, tuple[Any, ...]]
+    genes: Genes
 
     @property
     def sizes(self) -> list[int]:
@@ -83,7 +85,7 @@ class Space:
         return Space({**self.genes, name: options})
 
 
-def _nearest(options: tuple[Any, ...], value: Any) -> int:
+def _nearest(options: Sequence[Any], value: Any) -> int:
     if value in options:
         return options.index(value)
     return 0 if isinstance(value, str) else int(np.argmin([abs(option - value) for option in options]))

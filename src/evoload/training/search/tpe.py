@@ -1,17 +1,14 @@
 """Optuna's TPE, on the same space, fitness and budget as the GA."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from math import isfinite
 from random import Random
-from typing import Any
 
 import optuna
 
 from evoload.models.architecture import Architecture
 from evoload.training.search.fitness import Fitness
-from evoload.training.search.space import Genome, Space
-
-Genes = Mapping[str, tuple[Any, ...]]
+from evoload.training.search.space import Genes, Genome, Space
 
 
 def optuna_search(space: Space, fitness: Fitness, starts: Sequence[Architecture], random: Random) -> None:
@@ -20,9 +17,8 @@ def optuna_search(space: Space, fitness: Fitness, starts: Sequence[Architecture]
     def assess(genomes: list[Genome], batch: int) -> list[float]:
         return [trial.score for trial in fitness.score([space.decode(genome) for genome in genomes], batch)]
 
-    run_batches(
-        space.genes, space.filled(starts, fitness.budget.population, random), fitness.generations(), assess, random
-    )
+    first = space.filled(starts, fitness.budget.population, random)
+    run_batches(space.genes, first, fitness.generations(), assess, random)
 
 
 def run_batches(

@@ -1,7 +1,7 @@
 """Tuning any model's settings: a genetic algorithm and a grid over named options."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import product
 from random import Random
@@ -11,9 +11,8 @@ from evoload.core.config.search import GeneticSettings
 from evoload.core.errors import SettingsError
 from evoload.training.search.genetic import run_generations
 from evoload.training.search.operators import Operators
-from evoload.training.search.space import Genome
+from evoload.training.search.space import Genes, Genome
 
-Genes = Mapping[str, Sequence[Any]]
 Score = Callable[[list[dict[str, Any]]], list[float]]
 """Scores a batch of candidates. Lower is better; infinity or NaN is a failure."""
 

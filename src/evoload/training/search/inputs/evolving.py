@@ -1,6 +1,6 @@
 """Finding inputs one at a time: choose on some weeks, confirm on others, and then let trees have the last word."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from random import Random
@@ -52,9 +52,8 @@ class Gains:
         for terms in decoded:
             if terms not in self.scores:
                 plain = [getattr(each, "shape", "level") == "level" and getattr(each, "span", 1) == 1 for each in terms]
-                self.scores[terms] = 1 - self.screen.gain(terms, self.rows) * _TERM_PRICE ** (
-                    2 * len(terms) - sum(plain)
-                )
+                price = _TERM_PRICE ** (2 * len(terms) - sum(plain))
+                self.scores[terms] = 1 - self.screen.gain(terms, self.rows) * price
         return [self.scores[terms] for terms in decoded]
 
     def best(self) -> list[tuple[Term, ...]]:
@@ -75,7 +74,7 @@ def evolve_inputs(
 ) -> tuple[tuple[EvolvedInput, ...], int]:
     """The inputs that are worth adding, fitted without the validation weeks; and how many candidates were screened."""
     task = history.task
-    is_too_short = np.sum(~np.isnan(history.scored)) < _FEWEST_DAYS * task.day_steps
+    is_too_short = history.scored_days < _FEWEST_DAYS
     if not settings.search.space.inputs or strategy == "sweep" or is_too_short or task.step < _FINEST_STEP:
         return (), 0
     is_validation = validation_mask(history.scored, task, settings.split.spread)
@@ -88,7 +87,7 @@ def evolve_inputs(
         choosing, confirming = (screen.is_usable & each[screen.positions] for each in (~confirms, confirms))
         gains = Gains(space, screen, choosing)
         order = np.argsort(gains(simple), kind="stable")
-        _BREEDERS[strategy](gains, [simple[at] for at in order[:_POPULATION]], random)
+        _explore(strategy, gains, [simple[at] for at in order[:_POPULATION]], random)
         tried += len(gains.scores)
         finalists = (screen.fitted(terms, choosing) for terms in gains.best())
         if (winner := next((each for each in finalists if screen.holds(each, confirming)), None)) is None:
@@ -99,27 +98,18 @@ def evolve_inputs(
     return refitted(history, kept, ~is_validation), tried
 
 
-def _genetic(gains: Gains, first: list[Genome], random: Random) -> None:
-    operators = Operators(GeneticSettings(), gains.space.sizes, random)
-    run_generations(operators, first, range(_GENERATIONS + 1), gains, gains.space.decode, gains.scores.__contains__)
+def _explore(strategy: Strategy, gains: Gains, first: list[Genome], random: Random) -> None:
+    """Score further candidates, after the best simple ones. Each strategy tries the same number."""
+    space, generations = gains.space, range(_GENERATIONS + 1)
+    if strategy == "random":
+        gains([[random.randrange(size) for size in space.sizes] for _ in range(_POPULATION * _GENERATIONS)])
+    elif strategy == "optuna":
+        from evoload.training.search.tpe import run_batches
 
-
-def _random(gains: Gains, first: list[Genome], random: Random) -> None:
-    gains([[random.randrange(size) for size in gains.space.sizes] for _ in range(_POPULATION * _GENERATIONS)])
-
-
-def _optuna(gains: Gains, first: list[Genome], random: Random) -> None:
-    from evoload.training.search.tpe import run_batches
-
-    run_batches(gains.space.genes, first, range(_GENERATIONS + 1), gains, random)
-
-
-_BREEDERS: dict[str, Callable[[Gains, list[Genome], Random], None]] = {
-    "ga": _genetic,
-    "optuna": _optuna,
-    "random": _random,
-}
-"""Each tries as many further candidates, after the best simple ones."""
+        run_batches(space.genes, first, generations, gains, random)
+    else:
+        operators = Operators(GeneticSettings(), space.sizes, random)
+        run_generations(operators, first, generations, gains, space.decode, gains.scores.__contains__)
 
 
 def _kept_by_trees(
@@ -133,10 +123,9 @@ def _kept_by_trees(
     trees = BlendMember(name="boosting", kind="boosting", steps=_TRIAL_TREES, seed=seed)
     specs = [replace(spec, history=history.with_evolved(found[:count])) for count in range(len(found) + 1)]
     jobs = [MemberJob(trees, each, keep_files=False) for each in specs]
+    fits = run_all(jobs, settings.workers, settings.search.trial_seconds, "trying inputs", progress)
     errors = []
-    for each, fit in zip(
-        specs, run_all(jobs, settings.workers, settings.search.trial_seconds, "trying inputs", progress), strict=True
-    ):
+    for each, fit in zip(specs, fits, strict=True):
         if isinstance(fit, Failure):
             return []
         misses = each.validation_rows(fit.regression).target - fit.validation

@@ -114,12 +114,8 @@ class InputSpace:
         task = self.history.task
         winters = (pd.Timestamp(2021, month, 1, tz=task.timezone).utcoffset() / HOUR for month in (1, 7))
         noon = 12 - min(winters)
-        return [
-            SunHeight(latitude=at, noon=noon + late)
-            for at in _LATITUDES
-            for late in (-0.7, 0, 0.7)
-            if task.day_steps >= 12
-        ]
+        suns = [SunHeight(latitude=at, noon=noon + late) for at in _LATITUDES for late in (-0.7, 0, 0.7)]
+        return suns if task.day_steps >= 12 else []
 
     @cached_property
     def _cycles(self) -> list[Cycle]:
