@@ -42,12 +42,12 @@ def test_output_and_gradients_equal_those_of_keras(cell):
             np.testing.assert_allclose(one, other, rtol=1e-3, atol=1e-4)
 
 
-@pytest.mark.parametrize(("cell", "units"), [*((cell, (6, 5)) for cell in CELLS), ("lstm", ())])
-def test_training_learns_and_onnx_gives_the_same(dataset, cell, units):
+@pytest.mark.parametrize("cell", CELLS)
+def test_training_learns_and_onnx_gives_the_same(dataset, cell):
     from evoload.models.onnx_export import network_to_onnx
     from evoload.models.tf.network_trainer import Data, NetworkTrainer
 
-    architecture = Architecture(cell=cell, window=10, units=units, inputs=("days", "calendar"), learning_rate=0.01)
+    architecture = Architecture(cell=cell, window=10, units=(6, 5), inputs=("days", "calendar"), learning_rate=0.01)
     data = Data.of(dataset.fit, architecture)
     trainer = NetworkTrainer(architecture, data, seed=0)
     trainer.advance(200)

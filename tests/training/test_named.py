@@ -156,7 +156,7 @@ def test_a_network_learns_and_its_graph_equals_tensorflow(layers, optimizer):
     values = {"name": "cnn", "layers": layers, "optimizer": optimizer, "learning_rate": 0.03, "without": ["lag_2"]}
     spec = ModelSpec.parse(values).with_defaults(24)
     network = Network.of(spec, table_for(spec, history_of(with_inputs(METER)).task, tuple(range(1, 8))))
-    rows = np.random.default_rng(0).normal(size=(600, len(network.table.columns))).astype(np.float32)
+    rows = np.random.default_rng(0).normal(size=(600, network.columns)).astype(np.float32)
     fit = rows, rows[:, network.layout[-1, 0]] + rows[:, -1]
     trainer = StackTrainer(network, spec, fit, seed=0)
     trainer.advance(400)

@@ -14,7 +14,7 @@ from evoload.report.units import KW, Unit
 
 
 def findings(survey: Survey, unit: Unit = KW) -> dict[str, Panel]:
-    """For each analysis that was run."""
+    """A panel for each analysis that was run."""
     return {name: finding(name, table, unit) for name, table in survey.tables.items() if name in ANALYSES}
 
 

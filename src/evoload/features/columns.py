@@ -22,7 +22,7 @@ GROUPS = {
 """The groups of inputs that a search can switch off. The group `core` is always there."""
 
 EVOLVED = "evolved input "
-"""With a number, the name of the column of what one adds."""
+"""With a number after it, this names the column that holds what an evolved input adds to the load."""
 _LOOKBACK_DAYS = 14
 
 

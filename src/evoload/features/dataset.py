@@ -73,7 +73,7 @@ class DatasetSpec:
         return (*key, *filter(None, (self.emphasis, self.late)))
 
     def fingerprint(self) -> str:
-        """The same in every process for the same data and choices."""
+        """A hash of the data and the choices, which is the same in every process."""
         history = self.history
         digest = hashlib.sha256(f"{history.task.model_dump_json()} {self.key[1:]}".encode())
         for values in (history.actual, history.known_ahead, history.sensors, *vars(history.calendar).values()):
@@ -127,7 +127,7 @@ class DatasetSpec:
 
 
 def _regression_of(windows: Windows, used: np.ndarray, late: bool) -> SeasonalRegression:
-    """Of very many rows, an even sample is enough."""
+    """Fit the seasonal regression. Where there are very many rows, an even sample of them is enough."""
     history = windows.history
     columns = build_columns(history, windows.origins[:1, None], windows.leads[:1])
     every = 1 + used.size // _MOST_REGRESSION_ROWS

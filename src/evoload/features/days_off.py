@@ -53,7 +53,7 @@ class DaysOff:
 
 @lru_cache(maxsize=64)
 def days_off(code: str | None, first_year: int, last_year: int) -> DaysOff:
-    """Of a standard code, in those years and one more on either side. None gives Saturdays and Sundays alone."""
+    """The days off of a standard code, in those years and one on either side. None gives weekends alone."""
     years = range(first_year - 1, last_year + 2)
     days = pd.date_range(date(years[0], 1, 1), date(years[-1], 12, 31), unit="s").date
     if code is None:
@@ -80,7 +80,7 @@ def days_off(code: str | None, first_year: int, last_year: int) -> DaysOff:
 
 
 def _listed(country: str, subdivision: str | None, years: range, category: str | None = None) -> Any:
-    """In English: left to itself, the package names the days in the language of the process's locale."""
+    """The package's holidays, in English. Left to itself, it names them in the language of the process's locale."""
     import holidays
 
     return holidays.country_holidays(

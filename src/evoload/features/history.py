@@ -88,14 +88,14 @@ class History:
         return [(others, self), *groups] if others.any() or not groups else groups
 
     def with_evolved(self, inputs: Sequence[EvolvedInput]) -> "History":
-        """For the same task with these evolved inputs, in place of any that it has."""
+        """The same history with these evolved inputs, in place of any that its task has."""
         if tuple(inputs) == self.task.evolved:
             return self
         return replace(self, task=self.task.model_copy(update={"evolved": tuple(inputs)}), token=uuid.uuid4().hex)
 
     @property
     def without_effects(self) -> "History":
-        """With what the evolved inputs add taken off the readings."""
+        """The same history, with the effects of the evolved inputs taken off its readings."""
         return self._without_effects if self.task.evolved else self
 
     @cached_property
@@ -105,7 +105,7 @@ class History:
         return replace(self.with_evolved(()), actual=self.actual - effects, meter=None)
 
     def position(self, moment: datetime) -> int:
-        """Of the interval that starts nearest to a moment. It may lie outside the readings."""
+        """The position of the interval that starts nearest to a moment. It may lie outside the readings."""
         return round((moment - self.start) / self.task.step) if self.start else 0
 
     @cached_property
@@ -131,7 +131,7 @@ class History:
 
     @cached_property
     def filled(self) -> np.ndarray:
-        """The same where a number is needed: the first reading stands for all that came before it."""
+        """`lagged` with no NaN: the first reading stands for all that came before it."""
         unknown = np.isnan(self.lagged)
         first = np.nan_to_num(self.lagged[np.argmin(unknown)])
         return np.where(unknown, first, self.lagged) if unknown.any() else self.lagged
@@ -192,7 +192,7 @@ class History:
 
     @cached_property
     def without_working_days_off(self) -> "History":
-        """With those readings missing, so that `lagged` has ordinary days in their place."""
+        """The same history without those readings, so that `lagged` has ordinary days in their place."""
         if not self.working_days_off.any():
             return self
         return replace(self, actual=np.where(self.working_days_off, np.nan, self.actual))

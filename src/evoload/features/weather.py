@@ -36,7 +36,7 @@ class KeptForecasts:
     values: np.ndarray
     span: int
     forecast_arrivals: np.ndarray
-    """Sorted: of the deliveries that reached into the future."""
+    """The arrivals of the deliveries that reached into the future, in order."""
 
     @classmethod
     def of(cls, meter: Meter, name: str, grid: pd.DatetimeIndex) -> "KeptForecasts | None":

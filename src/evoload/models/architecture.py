@@ -47,7 +47,7 @@ class Architecture(BaseModel, frozen=True):
     cell: Cell = "lstm"
     window: int = 12
     units: tuple[int, ...] = (16,)
-    """One number for each layer. With none, the head stands alone."""
+    """The size of each recurrent layer."""
     head: int = 64
     inputs: tuple[str, ...] = tuple(GROUPS)
     learning_rate: float = 0.003
@@ -80,17 +80,15 @@ class Architecture(BaseModel, frozen=True):
         """
         shapes: dict[str, tuple[int, int]] = {}
         width = CHANNELS
-        if self.cell == "conv_lstm" and self.units:
+        if self.cell == "conv_lstm":
             shapes |= {"conv": (KERNEL * width, FILTERS), "conv_bias": (1, FILTERS)}
             width = FILTERS
         gates = 3 if self.cell == "gru" else 4
         for layer, units in enumerate(self.units):
             shapes |= {f"cell{layer}": (width + units, gates * units), f"cell{layer}_bias": (1, gates * units)}
             width = units
-        if self.units:
-            shapes["state"] = (width, self.head)
         half = self.head // 2
-        shapes |= {"first": (columns, self.head), "first_bias": (1, self.head)}
+        shapes |= {"state": (width, self.head), "first": (columns, self.head), "first_bias": (1, self.head)}
         return shapes | {"second": (self.head, half), "second_bias": (1, half), "out": (half, 1), "out_bias": (1, 1)}
 
     def cost(self, columns: int, leads: int) -> int:

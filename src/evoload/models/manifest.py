@@ -125,7 +125,7 @@ class LongRangeRecord(BaseModel, frozen=True):
 
     kind: Literal["long_range"] = "long_range"
     variances: tuple[dict[str, float], ...] = ()
-    """Of each part of a day's level, and of its shape. Without them, the usual ones hold."""
+    """The variance of each part of a day's level, and of its shape. Without them, the usual ones hold."""
     additive_share: float = 0.0
     name: ClassVar[str] = NAME
     has_calendar: ClassVar[bool] = True
@@ -149,7 +149,7 @@ class LateModel(BaseModel, frozen=True):
 
     forecaster: Record
     calibration: Calibration
-    """Of a baseline, or of a blend's regression alone."""
+    """The errors of its baseline, or those of its blend's regression without the members."""
     gain: float = 1.0
     """The share of that error which a blend's members leave. They add only the effect of the weather."""
 
@@ -190,7 +190,7 @@ class Manifest(BaseModel, frozen=True):
 
     @property
     def members(self) -> tuple[BlendMember, ...]:
-        """Those of the blend, if the model is one."""
+        """The members of the blend. A model that is no blend has none."""
         return self.forecaster.members if isinstance(self.forecaster, BlendRecord) else ()
 
     @property
@@ -200,7 +200,7 @@ class Manifest(BaseModel, frozen=True):
 
     @property
     def late_calibration(self) -> Calibration:
-        """Of the late model with its members."""
+        """The calibration of the late model, with the gain from its members."""
         late = self.late
         if not late.forecaster.needed_files:
             return late.calibration

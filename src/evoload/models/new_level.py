@@ -13,7 +13,7 @@ from evoload.models.prediction import Prediction, Predictor
 _DAYS = 2
 """The new level is taken from so many days, and must have done better than the model on as many."""
 _LEAST_LEAD, _FULL_LEAD = 1.5, 2.5
-"""The model's error over that of the new level: from the first it counts, and from the second it serves alone."""
+"""The new level gets a share once the model's error is 1.5 times its own, and serves alone from 2.5 times."""
 _RECENT_CHANGE, _OLD_CHANGE = 0.2, 2.0
 """The comparison is made only if the load is off its usual by this share, or off the fit's mean by this factor."""
 _FEWEST_LEADS = 12

@@ -13,11 +13,11 @@ from evoload.models.period import local
 from evoload.models.routing import falls_back, from_last_reading
 
 _NOTABLE_SHARE = 0.05
-"""Of the horizon. An input that is missing for less goes unmentioned."""
+"""An input that is missing for less than this share of the horizon goes unmentioned."""
 
 
 def notes_on(manifest: Manifest, windows: Windows) -> list[str]:
-    """For one forecast, or for all those of a backtest."""
+    """The notes on one forecast, or on all those of a backtest."""
     broken, notes = falls_back(windows), []
     windows = from_last_reading(windows)
     if broken.any():
@@ -71,7 +71,7 @@ def _on_late_model(manifest: Manifest, windows: Windows) -> list[str]:
 
 
 def _on_past_weather(windows: Windows) -> list[str]:
-    """Of the long-range model, which takes the weather of earlier years where it is given none."""
+    """The notes on the long-range model, which takes the weather of earlier years where it is given none."""
     task, notes = windows.history.task, []
     if not task.known_ahead:
         return []

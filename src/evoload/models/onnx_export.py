@@ -1,6 +1,6 @@
 """Networks and trees as ONNX graphs, written straight from their weights.
 
-A member of the blend takes `features` (batch, leads, columns) and, if it has recurrent layers, `sequence` (time, batch,
+A member of the blend takes `features` (batch, leads, columns) and, if it is a network, `sequence` (time, batch,
 channels), and gives a scaled correction for each lead. A named model takes `rows` (batch, columns), and gives the
 scaled load.
 """
@@ -71,12 +71,11 @@ def ints(*values: int) -> np.ndarray:
 def network_to_onnx(architecture: Architecture, weights: Weights, regression: SeasonalRegression) -> bytes:
     graph = Graph()
     inputs: dict[str, list[int | str]] = {"features": ["batch", "leads", len(regression.names)]}
+    inputs["sequence"] = [architecture.steps_read, "batch", CHANNELS]
     chosen = graph.op("Gather", "features", regression.columns_of(architecture.inputs).astype(np.int64), axis=2)
     hidden = graph.dense(chosen, weights, "first")
-    if architecture.units:
-        inputs["sequence"] = [architecture.steps_read, "batch", CHANNELS]
-        context = graph.op("MatMul", _encoder(graph, architecture, weights), weights["state"])
-        hidden = graph.op("Add", hidden, graph.op("Unsqueeze", context, ints(1)))
+    context = graph.op("MatMul", _encoder(graph, architecture, weights), weights["state"])
+    hidden = graph.op("Add", hidden, graph.op("Unsqueeze", context, ints(1)))
     hidden = graph.op("Relu", graph.dense(graph.op("Relu", hidden), weights, "second"))
     return graph.serialize(inputs, graph.dense(hidden, weights, "out"))
 
@@ -100,7 +99,7 @@ def layers_to_onnx(network: Network, weights: Weights) -> bytes:
     for number, layer in enumerate((*head, Layer("dense", activation="linear")), len(along)):
         if layer.kind == "dense":
             x = graph.op(_ACTIVATIONS[layer.activation], graph.dense(x, weights, f"layer{number}"))
-    return graph.serialize({"rows": ["batch", len(network.table.columns)]}, x)
+    return graph.serialize({"rows": ["batch", network.columns]}, x)
 
 
 def _along_the_window(graph: Graph, network: Network, weights: Weights) -> str:

@@ -29,11 +29,11 @@ class Prediction(NamedTuple):
     offsets: np.ndarray
     """What to add for each knot of the distribution: (origins, leads, knots). With no bands, there are no knots."""
     names: np.ndarray
-    """Of the forecaster that served each origin."""
+    """The name of the forecaster that served each origin."""
 
     @classmethod
     def of(cls, mean: np.ndarray, name: str) -> "Prediction":
-        """Without bands."""
+        """A prediction that has no bands."""
         return cls(mean, np.empty((*mean.shape, 0)), np.full(len(mean), name, dtype=object))
 
 

@@ -128,7 +128,7 @@ class LongRange:
         return np.where(sources >= count, count - day + (sources - count) % day, sources).reshape(-1, len(at))
 
     def _changed(self, channels: np.ndarray, in_horizon: np.ndarray) -> np.ndarray:
-        """Under the settings of a what-if."""
+        """The channels after the settings of a what-if, if there are any."""
         if self.held is None:
             return channels
         center, mix = self.weights["center"], self.weights["mix"]

@@ -54,7 +54,7 @@ def live_chart(past: pd.DataFrame, meter: Meter, unit: Unit) -> Chart:
 
 
 def effects_chart(explanation: pd.DataFrame, timezone: str, unit: Unit = KW) -> Chart | None:
-    """Of a table of `Model.explain`. None if no group of inputs moves the forecast."""
+    """The chart of a table from `Model.explain`, or None if no group of inputs moves the forecast."""
     explanation = _coarser(explanation, _MOST_BARS)
     x, negligible = times(explanation["timestamp"], timezone), 1e-6 * explanation["forecast"].abs().max()
     groups = (GROUPS | {PRETRAINED: "Chronos-2"}).items()

@@ -60,7 +60,7 @@ class Folds:
 
 
 def error_charts(evidence: Evidence, meter: Meter, unit: Unit) -> dict[str, Chart | None]:
-    """By the names that sections/model.html knows them by. One that would say nothing is left out, or None."""
+    """The charts, under their names in sections/model.html. One that would say nothing is left out, or None."""
     if (backtest := evidence.backtest) is None:
         return {}
     task, scored = backtest.windows.history.task, evidence.table.dropna(subset="actual")
@@ -139,7 +139,7 @@ def _histogram(errors: np.ndarray, unit: Unit) -> Chart:
 
 
 def _coverage(scored: pd.DataFrame, timezone: str) -> Chart | None:
-    """Over equal stretches of the period."""
+    """The share of the readings inside each band, over equal stretches of the period."""
     count = min(_MOST_STRETCHES, scored["timestamp"].nunique() // _FEWEST_STEPS_IN_STRETCH)
     if count < 2:
         return None

@@ -77,7 +77,7 @@ class Evidence:
 
 
 def tested_evidence(meter: Meter, history: History, summary: RunSummary, table: pd.DataFrame) -> Evidence:
-    """Of a pipeline's test period. `table` holds the forecasts that `summary` scored."""
+    """The evidence of a pipeline's test period. `table` holds the forecasts that `summary` scored."""
     name, blind = summary.model, summary.weather == "none"
     # A run lists its model's scores under `evoload` too, whatever the model is called.
     scores = {each: found for each, found in summary.test.items() if each != NAME or name == NAME}
@@ -98,7 +98,7 @@ def tested_evidence(meter: Meter, history: History, summary: RunSummary, table: 
 
 
 def replayed_evidence(meter: Meter, model: Model) -> Evidence:
-    """Of the model's forecasts of the last weeks. If it was fitted on those, the scores are from its validation."""
+    """Replay the model over the last weeks. If it was fitted on those, the scores are from its validation."""
     name, blind = model.name, serves_without_weather(model, meter)
     default_notes = weather_notes(model.manifest.task)
     note = next((note for note in model.manifest.weather_notes if note not in default_notes), None)

@@ -20,7 +20,7 @@ _PLOTTED_ROWS = 500
 def dvc_files(
     summary: RunSummary, backtest: pd.DataFrame, searches: Sequence[SearchResult], timezone: str
 ) -> dict[str, str]:
-    """By their paths in reports/."""
+    """The text of each file, by its path in reports/."""
     overlay = backtest.drop_duplicates("timestamp", keep="last").dropna(subset="actual").tail(_PLOTTED_ROWS)
     trials = search_progress(searches)[["strategy", "steps", "rmse", "best_rmse", "network", "work"]]
     lines = {"field": "field", "title": None, "scale": {"domain": ["actual", "forecast"], "range": [INK, BLUE]}}

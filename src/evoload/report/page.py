@@ -183,7 +183,7 @@ class Report:
             return None
 
     def _peaks(self, forecast: Forecast) -> dict[str, Any]:
-        """Of each of the forecast's days or months, if it is longer than a day."""
+        """The peak of each of the forecast's days or months, if it is longer than a day."""
         hours = forecast.hours.sum()
         per: Per = "day" if hours <= 24 * _MOST_DAYS_LISTED else "month"
         if hours <= _LONGEST_DAY_HOURS:

@@ -85,8 +85,6 @@ def _contest_text(searches: Sequence[SearchResult], unit: Unit) -> str:
 
 
 def _network(network: Architecture, step: timedelta) -> str:
-    if not network.units:
-        return "a network with no recurrent layer"
     layers = f"{counted(len(network.units), 'layer')} of {' and '.join(map(str, network.units))} units"
     return f"{_CELLS[network.cell]} with {layers}, which reads the last {in_words(network.steps_read * step)} of load"
 

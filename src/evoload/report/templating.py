@@ -74,7 +74,7 @@ def _time_in_words(found: re.Match[str]) -> str:
 
 
 def _last_date(end: str) -> str:
-    """Of a period that stops short of `end`."""
+    """The last date of a period that stops short of `end`."""
     return date_text(datetime.fromisoformat(end) - timedelta(seconds=1))
 
 

@@ -23,7 +23,7 @@ def fit_baseline(
     pretrained: PretrainedSource | None = None,
     tried: tuple[BlendMember, ...] = (),
 ) -> Model:
-    """By default, the best on the last four fifths of the readings. A `pretrained` model joins it if that helps.
+    """Fit the baseline `name`, or the best on the last four fifths of the readings. `pretrained` joins if it helps.
 
     `tried` are the members of a blend that showed no skill.
     """

@@ -112,7 +112,7 @@ def refit_from_scratch(work: FitInput, model: Model) -> Model:
 
 
 def warm_start(work: FitInput, model: Model, changed: datetime | None) -> Model:
-    """On fewer rows, of which more are recent. Networks go on from their weights, for a share of their steps."""
+    """Refit on fewer rows, of which more are recent. Networks go on from their weights, for a share of their steps."""
     end, day = len(work.meter), work.history.task.day_steps
     age = 0 if changed is None else end - work.meter.position(changed)
     if age > day:  # the change's first days are not emphasised: their inputs still show the site as it was

@@ -71,7 +71,7 @@ class FitInput:
         }
 
     def manifest(self, name: str, validation: Backtest, **fields: Any) -> Manifest:
-        """With the scores and interval widths that the forecasts `name` had on validation.
+        """A manifest with the scores and interval widths that the forecasts `name` had on validation.
 
         Last week's load stands in for the late model, until that is fitted.
         """

@@ -37,7 +37,7 @@ class LateJob:
 
     @classmethod
     def of(cls, manifest: Manifest, spec: DatasetSpec, settings: Settings) -> "LateJob":
-        """On the readings of `spec`, with the same emphasis."""
+        """The job for the readings of `spec`, with the same emphasis."""
         days = np.sum(~np.isnan(spec.history.actual)) / manifest.task.day_steps
         has_trees = manifest.members and manifest.task.known_ahead and days >= _LEAST_DAYS_FOR_TREES
         spec = replace(spec, rows=min(spec.rows, _ROWS), validate=False, late=True)
@@ -82,7 +82,7 @@ class LateJob:
 
 
 def with_late_model(work: FitInput, model: Model) -> Model:
-    """For a model whose late model has no trees, and so needs no worker."""
+    """Fit the late model in this process. That suits only one with no trees, which needs no worker."""
     late, _ = LateJob.of(model.manifest, work.dataset_spec(), work.settings).run()
     return amended(model, late=late)
 

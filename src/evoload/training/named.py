@@ -1,6 +1,5 @@
 """A named model as a Model: fitted, calibrated on the last fifth of the readings, and fitted again on them all."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,13 +11,12 @@ from evoload.core.workers import Failure, succeeded
 from evoload.evaluation.backtest import beside_baselines
 from evoload.evaluation.verdict import beats_baselines
 from evoload.features.enough import why_no_network
-from evoload.features.history import History
 from evoload.features.task import ForecastTask
 from evoload.models.fallback import weather_notes
 from evoload.models.manifest import NamedModelRecord
 from evoload.models.model import Model
 from evoload.models.named.forecaster import NamedRecord
-from evoload.models.named.job import FitAll, NamedLearner
+from evoload.models.named.job import NamedLearner
 from evoload.models.named.table import choose_inputs
 from evoload.training.common import FitInput, amended, with_error_ratios
 from evoload.training.late import with_late_model
@@ -44,8 +42,7 @@ def fit_named(work: FitInput) -> Model:
     history, spec, seed = work.history, work.settings.model, work.settings.forecast.seed
     doubt = why_no_network(history)
     if spec.name == "ga_ann" and spec.layers is None:
-        options, fit_all = spec.with_defaults(1).options, partial(work.run, label="evolving ga_ann")
-        spec = tune_ann(history, spec, None, fit_all, options["population"], options["generations"], seed)
+        spec = _tune_ann(work, spec)
     job = NamedLearner(history, spec, seed, refit=True)
     fit = succeeded(work.run([job], f"fitting {spec.name}")[0])
     backtest = beside_baselines(job.validation_windows()[0], job.masks()[1], {spec.name: fit.validation})
@@ -68,13 +65,13 @@ def refit_named(work: FitInput, model: Model, named: NamedRecord) -> Model:
     return with_late_model(work, amended(Model(model.manifest, fit.files), **fields))
 
 
-def tune_ann(
-    history: History, spec: ModelSpec, end: int | None, fit_all: FitAll, population: int, generations: int, seed: int
-) -> ModelSpec:
+def _tune_ann(work: FitInput, spec: ModelSpec) -> ModelSpec:
     """The spec with the window and the one or two hidden layers that a genetic algorithm finds best on validation.
 
     A window or lags that the spec gives are kept.
     """
+    options, seed = spec.with_defaults(1).options, work.settings.forecast.seed
+    population, generations = options["population"], options["generations"]
     if not (isinstance(population, int) and isinstance(generations, int) and population >= 2 and generations >= 1):
         raise SettingsError("model.options: population must be a whole number from 2, and generations one from 1.")
     genes = {name: values for name, values in _ANN_GENES.items() if name != "window" or not (spec.window or spec.lags)}
@@ -84,7 +81,9 @@ def tune_ann(
         return spec.model_copy(update={"layers": layers, "window": values.get("window", spec.window)})
 
     def score(batch: list[dict[str, Any]]) -> list[float]:
-        outcomes = fit_all([NamedLearner(history, candidate(values), seed, end) for values in batch])
+        outcomes = work.run(
+            [NamedLearner(work.history, candidate(values), seed) for values in batch], "evolving ga_ann"
+        )
         return [np.inf if isinstance(outcome, Failure) else outcome.validation_rmse for outcome in outcomes]
 
     tried = evolve(genes, score, GeneticSettings(elites=1), population, generations, seed)

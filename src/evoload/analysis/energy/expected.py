@@ -252,7 +252,7 @@ def year_before(period: str, timezone: str) -> str:
 
 
 def excess_alert(site: Site) -> str | None:
-    """Against `live.baseline`. One that cannot be used is a trouble too, or silence would be taken for good news."""
+    """Check last month against `live.baseline`. An unusable baseline is reported, or silence would seem good news."""
     if (baseline := site.settings.live.baseline) is None:
         return None
     try:

@@ -111,7 +111,7 @@ def expected_page(meter: Meter, baseline: str, found: Comparison, per: Per) -> s
 
 
 def ranking_page(ranked: pd.DataFrame) -> str:
-    """Of a fleet's meters, with the furthest over what was expected first."""
+    """The page of a fleet's meters, with the furthest over what was expected first."""
     judged, unit = ranked.dropna(subset="excess_sd"), Unit.fitting(ranked["expected_kwh"])
     shown = {
         "Meter": ranked["meter"],

@@ -8,6 +8,7 @@ from pydantic import Field, PositiveInt
 
 from evoload.analysis.netload.inputs import WINDOW
 from evoload.core.config.base import Section
+from evoload.core.config.layers import parse_layers
 from evoload.core.config.models import ModelSpec
 from evoload.models.named.regressors import Regressor
 
@@ -37,15 +38,6 @@ def cnn_lstm(steps: int) -> ModelSpec:
     layers = ("conv 24 3", "pool 2", "lstm 24", "dense 96", "dense 48")
     settings = {"optimizer": "adam", "learning_rate": 0.004, "batch_size": 128, "max_steps": steps}
     return ModelSpec.parse({"name": "cnn_lstm", "layers": layers} | settings)
-
-
-@dataclass(frozen=True)
-class _Columns:
-    """The layout of a row, as a `Network` asks for it."""
-
-    lags: tuple[int, ...]
-    kept: tuple[bool, ...]
-    columns: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -90,8 +82,7 @@ class SplitJob:
         from evoload.models.onnx_export import layers_to_onnx
         from evoload.models.tf.stack_trainer import StackTrainer
 
-        names = tuple(map(str, range(self.rows.shape[1])))
-        network = Network.of(spec, _Columns(tuple(range(WINDOW)), (True,) * (WINDOW * self.channels), names))
+        network = Network(parse_layers(spec.layers or ()), WINDOW, [True] * WINDOW * self.channels, self.rows.shape[1])
         trainer = StackTrainer(network, spec, (self.rows, self.target), self.seed)
         for stage in range(_STAGES):
             trainer.advance(-(-(spec.max_steps or 1) // _STAGES), (1 + np.cos(np.pi * (stage + 0.5) / _STAGES)) / 2)

@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import BaseModel, PositiveFloat
 
 from evoload.analysis.netload.parts import LoadPart, Rest
-from evoload.analysis.netload.sun import Sun
+from evoload.analysis.netload.sun import Clock, Sun
 from evoload.core.durations import DAY
 from evoload.meter.meter import Meter
 
@@ -26,7 +26,7 @@ class Size(BaseModel, frozen=True):
 
     overall: PositiveFloat
     by_day: dict[int, float]
-    """By the day of the year."""
+    """The same for each day of the year that has readings."""
 
     @classmethod
     def of(cls, meter: Meter) -> "Size":
@@ -92,3 +92,7 @@ class SplitManifest(BaseModel, frozen=True):
     notes: tuple[str, ...] = ()
     files: dict[str, str] = {}
     """The SHA-256 hash of each other file."""
+
+    def is_day(self, clock: Clock) -> np.ndarray:
+        """Which intervals have daylight. All do, at a site with no solar part."""
+        return self.sun.is_up(clock) if self.sun else np.ones(len(clock.index), bool)

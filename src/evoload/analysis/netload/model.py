@@ -116,7 +116,7 @@ class Splitter:
         meter, fine = self._on_step(meter, notes)
         net, clock, scale = fine.load.to_numpy(), self._clock(fine.load.index, fine), self._scale(meter, scale, notes)
         inputs = split_inputs(net / (scale * manifest.size.overall), calendar(clock, manifest.sun), manifest.step)
-        day, present = self._day(clock), np.flatnonzero(np.isfinite(net))
+        day, present = manifest.is_day(clock), np.flatnonzero(np.isfinite(net))
         raw = np.zeros((len(net), len(self.parts)))
         for start in range(0, len(present), _CHUNK_ROWS):
             chunk = present[start : start + _CHUNK_ROWS]
@@ -125,7 +125,8 @@ class Splitter:
         pieces, net = len(fine) // len(meter), meter.load.to_numpy()
         raw, day = raw.reshape(len(net), pieces, -1).mean(axis=1), day.reshape(-1, pieces).sum(axis=1) > 0
         values = reconcile(net, raw, self.parts, manifest.rest, day)
-        if manifest.sun and manifest.rest != "any" and _exports_at_night(net, day):
+        exports_at_night = np.nansum(np.maximum(-net[~day], 0)) > 0.01 * np.nansum(np.abs(net))
+        if manifest.sun and manifest.rest != "any" and exports_at_night:
             notes.append("It exports during the model's night. Check --timezone and --latitude, or look for a battery.")
         if missing := int(np.isnan(net).sum()):
             notes.append(f"The net load is missing in {missing:,} of {len(net):,} intervals, which are left empty.")
@@ -170,7 +171,7 @@ class Splitter:
         clock, net = self._clock(grid, meter), meter.load.reindex(grid).to_numpy() / (scale * manifest.size.overall)
         weather = weather_table(meter.known_ahead, grid, self._ahead().weather)
         inputs = ahead_inputs(net, calendar(clock, manifest.sun), weather, manifest.step)
-        day, chunks = self._day(clock), np.array_split(np.arange(len(targets)), 1 + len(targets) // _CHUNK_ROWS)
+        day, chunks = manifest.is_day(clock), np.array_split(np.arange(len(targets)), 1 + len(targets) // _CHUNK_ROWS)
         raw = np.vstack([self._run("ahead", inputs.rows(targets[at], leads[at]), day[targets[at]]) for at in chunks])
         sides = np.array([part.side for part in self.parts])
         return (scale * np.where(raw * sides < 0, 0, raw))[:, [part.solar for part in self.parts]].round(6) + 0.0
@@ -204,9 +205,6 @@ class Splitter:
         manifest = self.manifest
         as_fitted = meter.timezone == "UTC" or (manifest.timezone == "UTC" and manifest.zoned)
         return Clock(grid, manifest.step, manifest.timezone if as_fitted else meter.timezone)
-
-    def _day(self, clock: Clock) -> np.ndarray:
-        return self.manifest.sun.is_up(clock) if self.manifest.sun else np.ones(len(clock.index), bool)
 
     def _on_step(self, meter: Meter, notes: list[str]) -> tuple[Meter, Meter]:
         """The meter as the result will have it, and on the model's step."""
@@ -270,10 +268,6 @@ def checked_latitude(latitude: float) -> float:
     if not -90 <= latitude <= 90:
         raise SettingsError(f"--latitude is in degrees from -90 to 90, negative in the south, not {latitude:g}.")
     return latitude
-
-
-def _exports_at_night(net: np.ndarray, day: np.ndarray) -> bool:
-    return bool(np.nansum(np.maximum(-net[~day], 0)) > 0.01 * np.nansum(np.abs(net)))
 
 
 def _table(stamps: pd.DatetimeIndex, values: np.ndarray, names: list[str], notes: list[str]) -> pd.DataFrame:

@@ -125,7 +125,7 @@ def _rows(
     """For each mixed home: some rows, the parts at their targets, and whether it is day there."""
     step, clock, length = manifest.step, data.clock, len(data.meter)
     random, times = np.random.default_rng(training.seed), inputs.calendar(clock, manifest.sun)
-    day = manifest.sun.is_up(clock) if manifest.sun else np.ones(length, bool)
+    day = manifest.is_day(clock)
     count = min(training.effort.homes, max(1, _MOST_MIXED_READINGS // length))
     if manifest.sun is None:
         count = min(count, math.ceil(_DAYS_OF_HABITS * DAY / (length * step)))

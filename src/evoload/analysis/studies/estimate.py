@@ -69,7 +69,7 @@ def _timings(run: Run) -> Iterator[tuple[str, str, int, float]]:
 
 
 def _fits_and_seconds(case: Case, label: str, specs: dict[str, ModelSpec]) -> tuple[int, float]:
-    """Of one of the paper's rows, whose search is taken to end in the middle of its space. That is added to `specs`."""
+    """The work of one of the paper's rows. Its search is taken to end mid-space, and that model goes into `specs`."""
     entry = case.task.models[label]
     spec = entry.spec(specs)
     trials = _FITS["elimination"] if entry.eliminate else 0
@@ -100,7 +100,7 @@ def _own_seconds(case: Case) -> float:
 
 
 def _fit_seconds(case: Case, spec: ModelSpec, forecasts: int) -> float:
-    """Of one fit and so many forecasts. The work of a network is its steps, and that of another model its rows."""
+    """The time for one fit and so many forecasts. A network's work is its steps, and another model's its rows."""
     full = spec.with_defaults(case.load_history.task.horizon_steps)
     rows = min(full.rows or case.split, case.split - case.fit_start(case.split))
     few_rows = min(max(rows // 2, 20), _PROBE_ROWS)

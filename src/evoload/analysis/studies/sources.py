@@ -52,7 +52,7 @@ class StudySite:
     meter: Meter
     country: str | None = None
     name: str | None = None
-    """Of the known data set that it is, which `dataset` describes. Only then do published figures apply."""
+    """The name of the known data set that it is, if any. Only then do published figures apply."""
     dataset: StudyData | None = None
     layout: StudyData | None = None
     """The known data set whose columns it has. An extract of that set has a `layout`, but no `dataset`."""
@@ -62,7 +62,7 @@ class StudySite:
     """Only in a study of net load."""
 
     def unit(self, step: timedelta) -> Unit:
-        """That of the paper's scores at this step, which may be energy, or a sum of finer readings."""
+        """The unit of the paper's scores at this step, which may be energy, or a sum of finer readings."""
         known = self.dataset or self.layout
         name = known.unit if known else "kW"
         kilowatts = _KILOWATTS[name.removesuffix("h")] / (step / HOUR if name.endswith("h") else 1)

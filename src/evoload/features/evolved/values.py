@@ -31,7 +31,7 @@ Means = Callable[[str, np.ndarray, int], np.ndarray]
 
 
 def effect_of(evolved: EvolvedInput, history: "History", positions: np.ndarray, means: Means) -> np.ndarray:
-    """In kW. A gap in an input is filled from the days before, and an input that was never given adds nothing."""
+    """What an evolved input adds, in kW. Gaps are filled from the days before. An absent input adds nothing."""
     product = prod(values_of(term, history, positions, means) for term in evolved.terms)
     return np.asarray(np.nan_to_num(evolved.weight * (product - evolved.center)))
 
@@ -61,7 +61,7 @@ def clock_hours(history: "History", positions: np.ndarray) -> np.ndarray:
 
 
 def known_means(history: "History", origins: np.ndarray, as_of: np.ndarray, blind: bool = False) -> Means:
-    """For forecasts from `origins` (n, 1). What is not known by then is taken from the last day that is."""
+    """The means as forecasts from `origins` (n, 1) knew them. What they did not know repeats the last known day."""
     task = history.task
 
     def means(name: str, ends: np.ndarray, steps: int) -> np.ndarray:

@@ -20,7 +20,7 @@ _PERSISTENCE = 0.95
 _HALF_LIFE_YEARS = 3
 _SWEEPS = 30
 _LEAST_SHARE_FOR_LOGS = 0.25
-"""Of the median, which the lowest readings must reach. Near zero, a small change is a huge one in logs."""
+"""The lowest readings must reach this share of the median. Near zero, a small change is a huge one in logs."""
 _MOST_SKEW_FOR_LOGS = 1.5
 """The mean load over its geometric mean. A fit in logs aims at the latter, and so leaves out the energy of spikes.
 
@@ -30,7 +30,7 @@ It is under 1.3 on each of the benchmark's buildings that logs suit.
 
 @dataclass(frozen=True, eq=False)
 class Additive:
-    """Its parts are on the model's own scale, and `to_kw` takes their sum."""
+    """The parts of a forecast are on the model's own scale, and `to_kw` turns their sum into kW."""
 
     weights: Weights
 
@@ -63,7 +63,7 @@ class Additive:
         return predict_recent(Errors(windows.history, errors, first), self.weights, windows.origins, windows.leads)
 
     def errors(self, history: History) -> np.ndarray:
-        """At each reading; NaN where there is none."""
+        """The error of the calendar and the weather at each reading; NaN where there is no reading."""
         every = _recorded(history, np.arange(len(history)))
         return self.from_kw(history.actual) - self.calendar(history, every.targets[0]) - self.known_weather(every)[0]
 

@@ -52,7 +52,7 @@ def channels_of(inputs: np.ndarray, chosen: Weights) -> np.ndarray:
 
 
 def weather_terms(history: History, positions: np.ndarray, means: Means, chosen: Weights) -> list[Terms]:
-    """At `positions`. A missing channel counts as its mean."""
+    """The weather's terms at `positions`. A missing channel counts as its mean."""
     if not chosen["mix"].size:
         return []
     steps = np.array(SPAN_HOURS) * history.task.day_steps / 24

@@ -35,7 +35,7 @@ _SIZES = {
 }
 """The usual standard deviation of each part in percent: of a day's level, and of its shape. Six buildings gave them."""
 _WITHOUT_WEATHER = {"year": 2, "season": 1.3, "working season": 1.5, "same weeks": 1.3, "weeks": 1.25, "days": 1.25}
-"""These parts then stand in for it, and are so many times as large."""
+"""Where there is no weather, these parts stand in for it, and are so many times as large."""
 PASSING = ("days", "weekday's weeks", "day", "working day")
 """The parts that are over within days. They are noise to a forecast."""
 WEATHER = ("temperature", "fine temperature", "working temperature", "other weather")
@@ -49,7 +49,7 @@ _MOST_SHAPES = 4
 
 
 def usual_variances(has_weather: bool) -> tuple[Variances, Variances]:
-    """Of a day's level, and of its shape."""
+    """The usual variance of each part: first of a day's level, and then of its shape."""
     factors = {} if has_weather else _WITHOUT_WEATHER
     names = [name for name in _SIZES if has_weather or name not in WEATHER]
     level, shape = ({name: (factors.get(name, 1) * _SIZES[name][at] / 100) ** 2 for name in names} for at in (0, 1))
@@ -76,7 +76,7 @@ def covariances(a: DayTable, b: DayTable, variances: tuple[Variances, ...], name
 
 
 def inverse_of(covariance: np.ndarray) -> np.ndarray:
-    """By Cholesky's factor, which takes a third of the time."""
+    """Invert by way of Cholesky's factor, which takes a third of the time of a general inverse."""
     from scipy.linalg import lapack
 
     factor, failure = lapack.dpotrf(covariance, lower=True)
@@ -96,7 +96,7 @@ def _passing_parts(a: DayTable, b: DayTable) -> Iterator[tuple[str, np.ndarray]]
 
 
 def _fading(distance: np.ndarray) -> np.ndarray:
-    """It is cut off far out, as arithmetic on the tiniest numbers is very slow."""
+    """An exponential decay. It is cut off far out, as arithmetic on the tiniest numbers is very slow."""
     return np.where(distance < 25, np.exp(-distance), 0)
 
 

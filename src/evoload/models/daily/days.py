@@ -87,7 +87,7 @@ class DayLayout:
         return DayTable(self.history.local_days[at], calendar.weekend[at], calendar.holiday[at], self.weather(channels))
 
     def days_with(self, weights: Weights) -> DayTable:
-        """With the recorded inputs, mixed by `weights`. The weather is NaN on a day that mostly lacks the first."""
+        """The days with the recorded inputs, mixed by `weights`. Weather is NaN on a day that mostly lacks it."""
         history = self.history
         days = self.days(channels_of(history.known_ahead_filled[self.positions], weights))
         if days.weather.size:

@@ -61,7 +61,7 @@ class DailyProcess:
         return cls(days.rows(used), loads[used], variances if are_suitable else usual)
 
     def learned(self, rounds: int = 4) -> "DailyProcess":
-        """With the variances that suit these days."""
+        """The same process with the variances that suit these days."""
         targets = self._level - self._step.of(self.days), self._shape
         return DailyProcess(self.days, self.loads, learn_variances(self.days, targets, self.variances, rounds))
 
@@ -144,7 +144,7 @@ class DailyProcess:
 
     @cached_property
     def _level_inverse(self) -> np.ndarray:
-        """With more noise on odd days."""
+        """The inverse of the levels' covariance, with more noise on odd days so that they count for less."""
         precision = np.diag(self._plain_inverse)
         surprise = (self._plain_inverse @ (self._level - self._step.of(self.days)))[:, 0] ** 2 / precision
         return inverse_of(self._own_covariances[0] + np.diag(np.maximum(surprise / _ODD_DAY**2 - 1, 0) / precision))
@@ -177,7 +177,7 @@ class DailyProcess:
         return find_step(self.days, self._level[:, 0], self._plain_inverse)
 
     def _level_errors(self, days: DayTable, count: int, random: np.random.Generator) -> np.ndarray:
-        """(draws, days), in logs, with heavy tails. The second half mirrors the first."""
+        """Draw errors of the level, (draws, days), in logs and with heavy tails. The second half mirrors the first."""
         (own,), (shared,) = (covariances(days, b, self.variances[:1], self._lasting) for b in (days, self.days))
         sizes, directions = np.linalg.eigh(own - shared @ self._level_inverse @ shared.T)
         half = random.standard_normal((-(-count // 2), len(days))) * np.sqrt(sizes.clip(0)) @ directions.T

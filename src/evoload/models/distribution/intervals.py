@@ -68,7 +68,7 @@ class Calibration(BaseModel, frozen=True):
         return self.at_leads(windows.leads) * np.array(self.by_slot)[windows.slots]
 
     def spread(self, windows: Windows) -> np.ndarray:
-        """The same, widened where the weather is missing."""
+        """The usual size of the error at each target, widened where the weather is missing."""
         return self.usual_size(windows) * np.where(windows.without_weather, self.without_weather, 1.0)
 
     def even_offsets(self, windows: Windows) -> np.ndarray:
@@ -165,7 +165,7 @@ class Calibrated:
 
 
 def _widening_by_lead(recent: np.ndarray) -> np.ndarray:
-    """Over 1 at the leads whose latest errors stand out from the others'. `recent` is (origins, earlier ones, leads).
+    """A factor over 1 for the leads whose latest errors stand out. `recent` is (origins, earlier ones, leads).
 
     Neither one odd day nor one lead alone can raise it.
     """

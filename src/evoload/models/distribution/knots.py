@@ -13,7 +13,7 @@ KNOTS = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
 LOW, MEDIAN, HIGH = KNOTS.index(0.1), KNOTS.index(0.5), KNOTS.index(0.9)
 _FURTHEST_SCORE = 6.0
 _SKEW_ALLOWANCE = 0.2
-"""Of the 80% band's width. A forecast lies between the median and the mean, which skewed errors set this far apart."""
+"""Skewed errors may set the median and the mean this share of the 80% band apart. A forecast lies between them."""
 
 
 def normal_scores(levels: Iterable[float]) -> np.ndarray:
@@ -85,7 +85,7 @@ def knots_about(forecast: np.ndarray, offsets: np.ndarray, floor: float | None) 
 
 
 def spanning(knots: np.ndarray, low: float, high: float) -> np.ndarray:
-    """At least as wide as if any load from `low` to `high` were equally likely."""
+    """Widen the knots until they are as wide as if any load from `low` to `high` were equally likely."""
     even = low + (high - low) * np.array(KNOTS)
     return np.sort(np.where(np.array(KNOTS) < 0.5, np.fmin(knots, even), np.fmax(knots, even)), axis=-1)
 

@@ -20,9 +20,9 @@ _USUAL_NUMBERS = 5_000_000
 """A long horizon gets fewer draws, so that they take about 40 MB."""
 _FREEDOM = 4
 _OWN_SHARE = 0.8
-"""Of the variance, at most, for mixtures of the past errors themselves."""
+"""At most this share of the variance comes from mixtures of the past errors themselves."""
 _LEVEL_SHARE = 0.1
-"""Of the variance, for a shift of all the leads that the last weeks may not have shown."""
+"""This share of the variance is a shift of all the leads together, which the last weeks may not have shown."""
 _PRIOR_PATHS = 3
 _LASTING_HOURS = 4.0
 
@@ -54,7 +54,7 @@ class Distribution:
 
     @cached_property
     def usual_paths(self) -> np.ndarray:
-        """Those that peaks and energy are read from."""
+        """The paths that peaks and energy are read from."""
         return self.paths(usual_draws(len(self.knots)), seed=0)
 
 

@@ -32,7 +32,7 @@ class Shape(BaseModel, frozen=True):
     plain: tuple[float, ...]
     """Their knots on validation, whatever the situation."""
     trust: float
-    """The network's share, beside those."""
+    """The network's share in the mixture of its knots and the plain ones."""
     scores: tuple[float, ...] = tuple(KNOT_SCORES)
     """Where in that mixture the knots of the validation errors fell, as normal scores."""
     pull: float = 0.0
@@ -68,7 +68,7 @@ def network(weights: Mapping[str, np.ndarray], signs: np.ndarray) -> np.ndarray:
 
 
 def fit_shape(learned: np.ndarray, errors: np.ndarray, size: np.ndarray, may_pull: bool) -> Shape:
-    """From validation rows: the network's knots, the errors in units of their usual size, and that size."""
+    """Fit to the validation rows. `learned` are the network's knots, and `errors` are in units of `size`."""
     plain, levels = tuple(conformal_quantiles(errors)), np.array(KNOTS)
 
     def calibrated(trust: float) -> tuple[float, Shape]:

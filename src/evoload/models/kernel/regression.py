@@ -17,7 +17,7 @@ _CENTRES = 256
 _CLIP = 6.0
 _LINEAR_RIDGE, _SCALED_RIDGE, _KERNEL_RIDGE = 40.0, 10.0, 0.07
 _HUBER = 2.5
-"""In mean absolute errors."""
+"""A row that is missed by more than so many mean absolute errors counts for less."""
 
 
 def fit_kernel(rows: Rows, base: np.ndarray, lag_days: int, width: float, penalty: float, seed: int) -> Weights:

@@ -1,6 +1,5 @@
 """The job that fits any of the papers' models. Each forecasts alone, and is no member of the blend."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from importlib import import_module
 
@@ -8,7 +7,6 @@ import numpy as np
 
 from evoload.core.config.models import ModelSpec
 from evoload.core.errors import NotEnoughHistoryError, SettingsError
-from evoload.core.workers import Failure
 from evoload.features.dataset import LabelledRows
 from evoload.features.history import History
 from evoload.features.splits import validation_mask
@@ -78,7 +76,7 @@ class NamedLearner:
         return ~np.isnan(actual) & ~held, held
 
     def validation_windows(self) -> tuple[Windows, np.ndarray]:
-        """The same for every model and seed, with the pairs among them that count."""
+        """The windows to validate on, and which of their targets count. Every model and seed gets the same."""
         return self._draw(self.masks()[1], _MOST_VALIDATION_ROWS, seed=0)
 
     def run(self) -> NamedFit:
@@ -149,10 +147,6 @@ class NamedLearner:
             if (used := within(windows, allowed)).any():
                 return windows, used
         raise NotEnoughHistoryError(f"There are too few readings to fit {self.spec.name} on. Add more history.")
-
-
-FitAll = Callable[[list[NamedLearner]], list[NamedFit | Failure]]
-"""Runs jobs and gives their outcomes in order. A caller may put a cache in it."""
 
 
 def _regress(spec: ModelSpec, table: InputTable, fit: LabelledRows, held: LabelledRows | None, seed: int) -> Regressor:

@@ -3,26 +3,13 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
 from evoload.core.config.layers import Layer, parse_layers, split_layers
 from evoload.core.config.models import ModelSpec
 from evoload.models.architecture import Weights
-
-
-class Columns(Protocol):
-    """What a network needs to know of its rows: a window of `lags` steps of each channel, then the other columns."""
-
-    @property
-    def lags(self) -> tuple[int, ...]: ...
-
-    @property
-    def kept(self) -> Sequence[bool]: ...
-
-    @property
-    def columns(self) -> tuple[str, ...]: ...
+from evoload.models.named.table import InputTable
 
 
 @dataclass(frozen=True)
@@ -33,28 +20,31 @@ class Network:
     """
 
     layers: tuple[Layer, ...]
-    table: Columns
+    steps: int
+    """A row starts with a window of so many steps of each channel."""
+    kept: Sequence[bool]
+    """For each step of each channel, whether the row has it."""
+    columns: int
+    """The length of a row."""
 
     @classmethod
-    def of(cls, spec: ModelSpec, table: Columns) -> "Network":
-        return cls(parse_layers(spec.layers or ()), table)
+    def of(cls, spec: ModelSpec, table: InputTable) -> "Network":
+        return cls(parse_layers(spec.layers or ()), len(table.lags), table.kept, len(table.columns))
 
     @property
     def layout(self) -> np.ndarray:
         """The column at each step of each channel. A dropped lag points past the last one, where a zero is put."""
-        kept = np.array(self.table.kept)
-        columns = np.where(kept, np.cumsum(kept) - 1, len(self.table.columns))
-        return columns.reshape(len(self.table.lags), -1)
+        return np.where(self.kept, np.cumsum(self.kept) - 1, self.columns).reshape(self.steps, -1)
 
     @property
     def at_target(self) -> np.ndarray:
         """The columns that skip the layers along the window."""
-        return np.arange(sum(self.table.kept), len(self.table.columns))
+        return np.arange(sum(self.kept), self.columns)
 
     def initial_weights(self, seed: int, level: float) -> Weights:
         """Glorot weights, an open forget gate, and an output around `level`. Gates run as in `Architecture.shapes`."""
         random, (along, _) = np.random.default_rng(seed), split_layers(self.layers)
-        steps, width = self.layout.shape if along else (1, len(self.table.columns))
+        steps, width = self.layout.shape if along else (1, self.columns)
         weights: Weights = {}
         for number, layer in enumerate((*self.layers, Layer("dense", 1))):
             if along and number == len(along):

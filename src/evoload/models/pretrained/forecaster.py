@@ -16,7 +16,7 @@ _MOST_COVARIATES = 3
 _MOST_KEPT_NUMBERS = 4_000_000
 
 _kept: OrderedDict[tuple[Chronos, bytes], np.ndarray] = OrderedDict()
-"""By their inputs. A run asks for the same forecasts several times, and each takes a good part of a second."""
+"""Recent forecasts, by their inputs. A run asks for each several times, and one takes a good part of a second."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class PretrainedForecaster:
         return windows.leads < self.network.longest_horizon
 
     def predict(self, windows: Windows) -> np.ndarray:
-        """Its median."""
+        """The median of its forecast."""
         return self.quantiles(windows)[..., np.abs(self.network.levels - 0.5).argmin()]
 
     def quantiles(self, windows: Windows) -> np.ndarray:

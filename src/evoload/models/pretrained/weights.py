@@ -19,7 +19,7 @@ class PretrainedSource(BaseModel, frozen=True):
     """Which weights a model was fitted with."""
 
     name: str
-    """On the hub; or the full path of a folder."""
+    """The model's name on the hub, or the full path of a folder."""
     revision: str
     """The hub's commit; for a folder, the same as `sha256`."""
     sha256: str

@@ -1,4 +1,4 @@
-"""The same network in stock Keras layers: what the fused trainer is tested and timed against."""
+"""The same network in stock Keras layers, for users who want it there. The fused trainer is tested against it."""
 
 import keras
 import numpy as np

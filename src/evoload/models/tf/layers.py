@@ -101,9 +101,7 @@ def encode(cell: str, layers: int, weights: Tensors, sequence: tf.Tensor) -> tf.
 def forward(cell: str, layers: int, weights: Tensors, sequence: tf.Tensor, features: tf.Tensor) -> tf.Tensor:
     """The correction (batch, leads) from `sequence` (time, batch, channels) and `features` (batch, leads, columns)."""
     batch, leads = tf.shape(features)[0], tf.shape(features)[1]
-    context = weights["first_bias"]
-    if layers:
-        context += tf.matmul(encode(cell, layers, weights, sequence), weights["state"])
+    context = weights["first_bias"] + tf.matmul(encode(cell, layers, weights, sequence), weights["state"])
     hidden = tf.reshape(tf.matmul(_rows(features), weights["first"]), [batch, leads, -1]) + context[:, None]
     hidden = tf.nn.relu(tf.matmul(_rows(tf.nn.relu(hidden)), weights["second"]) + weights["second_bias"])
     return tf.reshape(tf.matmul(hidden, weights["out"]) + weights["out_bias"], [batch, leads])

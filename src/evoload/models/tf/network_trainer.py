@@ -12,7 +12,7 @@ from evoload.models.tf.layers import Tensors, forward
 from evoload.models.tf.trainer import Trainer
 
 BATCH_SIZE = 64
-"""In origins."""
+"""The number of origins in a batch."""
 _SHORT_HORIZON_ROWS = 256
 """A short horizon has few leads from each origin, so a batch takes enough origins for this many rows."""
 _DROPOUT_MASKS = 32

@@ -24,7 +24,7 @@ from evoload.training.members import MemberJob, dataset_of, network_member
 
 _ROW_SHARE, _FEWEST_ROWS = 0.16, 8000
 _STEP_SHARE = 0.5
-"""Of the budgets of a meter that is fitted alone."""
+"""Fine-tuning gets these shares of the rows and the steps of a meter that is fitted alone."""
 _BIN_ROWS = 4000
 _TUNING = {"learning_rate": 0.001, "dropout": 0.2}
 _DAYS_TO_JUDGE, _FAR_BETTER = 3, 0.8

@@ -148,7 +148,7 @@ def sized(regression: SeasonalRegression, residual_scale: float) -> SeasonalRegr
 
 
 def fleet_task(task: ForecastTask) -> ForecastTask:
-    """With the inputs that every stored global model has: none on appliances' cycles."""
+    """The task with the inputs that every stored global model has, so with none on appliances' cycles."""
     return task.model_copy(update={"cycles": False})
 
 

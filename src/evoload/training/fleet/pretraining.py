@@ -37,7 +37,7 @@ _SEARCHED_METERS = {"quick": 2, "standard": 4, "thorough": 8}
 _POOL_ROWS, _POOL_STEPS = 2, 3
 """The pool's rows and training steps, as multiples of one meter's budget."""
 _HEAD = 96
-"""Units. Rows from many meters support a wider head than one meter's do."""
+"""The units of the network's head. Rows from many meters support a wider head than one meter's do."""
 
 
 class TrainingMeter(Protocol):
@@ -66,7 +66,7 @@ class TrainingRowsJob:
         pass
 
     def run(self) -> TrainingRows | None:
-        """Nothing from a meter that is unreadable, brief or constant. Its own turn gives the reason."""
+        """Give None for a meter that is unreadable, brief or constant. The meter's own fit reports the reason."""
         try:
             history = _history_of(self.meter, self.settings)
             if not can_share(history):

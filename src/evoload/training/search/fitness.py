@@ -15,7 +15,7 @@ from evoload.training.search.trials import Trial
 
 _TYPICAL_COLUMNS, _TYPICAL_LEADS = 50, 12
 _REFERENCE_COST = 100_000
-"""Multiply-adds. A network of this cost has a fitness equal to its RMSE."""
+"""A network that costs so many multiply-adds has a fitness equal to its RMSE."""
 _PATIENCE_GENERATIONS = 2
 
 

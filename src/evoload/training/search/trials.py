@@ -35,7 +35,7 @@ class Trial(BaseModel, frozen=True):
     cost: int
     """Multiply-adds of one forward pass."""
     rmse: float | None = None
-    """Of the blend that it would be part of; with `search.fitness: alone`, its own."""
+    """The RMSE of the blend that it would be part of; with `search.fitness: alone`, its own."""
     fitness: float | None = None
     """The RMSE with a price on size. Lower is better."""
     failure: str | None = None
@@ -51,7 +51,7 @@ class Trial(BaseModel, frozen=True):
         return 1 - self.rmse / over.rmse, max(2 * pstdev(drops) / math.sqrt(max(len(drops) - 1, 1)), _LEAST_NOISE)
 
     def beats(self, other: "Trial") -> bool:
-        """By more than noise."""
+        """Whether its RMSE is lower than the other's by more than noise."""
         gain, noise = self.gain(other)
         return gain > noise
 

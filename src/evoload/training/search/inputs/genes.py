@@ -99,7 +99,7 @@ class InputSpace:
 
     @cached_property
     def _thresholds(self) -> dict[str, list[float]]:
-        """For each input that varies."""
+        """The thresholds that may be tried, for each input that varies."""
         history, task = self.history, self.history.task
         columns = (*history.known_ahead[: len(history)].T, *history.sensors.T)
         found = {
@@ -119,7 +119,7 @@ class InputSpace:
 
     @cached_property
     def _cycles(self) -> list[Cycle]:
-        """Those that divide a week are in every model already."""
+        """The cycles to try. Those that divide a week are left out, as every model has them already."""
         task = self.history.task
         longest, step = min(len(self.history) * task.step / HOUR / _LEAST_TURNS, 45 * 24), max(task.step // HOUR, 1)
         hours = sorted({*range(2, 200), *range(48, 45 * 24 + 1, 24)})

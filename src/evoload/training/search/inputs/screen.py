@@ -15,11 +15,11 @@ from evoload.features.evolved.values import clock_hours, effect_of, recorded_mea
 from evoload.features.history import History
 
 _LAGS = ((1,), (2,), tuple(range(1, 8)), (7, 14, 21, 28), (8,))
-"""In days. The stand-in takes the mean of each group."""
+"""Groups of lags, in days. The stand-in regression reads the mean of each group."""
 _REACH = 28
 _MOST_POINTS, _MOST_DAYS = 40_000, 730
 _LEAST_T, _LEAST_GAIN, _LEAST_AGREEMENT = 4.0, 0.01, 0.6
-"""On the weeks that chose nothing: standard errors, the share of the squared error, and the share of its days."""
+"""To be confirmed, an input needs this t statistic, this share of the squared error, and this share of its days."""
 _FEWEST_DAYS = 2
 _CYCLE_ROUNDS = 6
 
