@@ -22,7 +22,7 @@ GROUPS = {
 """The groups of inputs that a search can switch off. The group `core` is always there."""
 
 EVOLVED = "evolved input "
-"""With a number, the name of the column of what one adds."""
+"""With a number after it, this names the column that holds what an evolved input adds to the load."""
 _LOOKBACK_DAYS = 14
 
 
@@ -54,7 +54,7 @@ def build_columns(
         *_calendar(history, origins, targets),
         *_weather(history, origins, targets, daily[..., 0] if blind else targets, as_of),
         *_sensors(history, origins),
-        *(short_horizon_columns(history, origins, targets, daily, usual) if history.task.short_horizon else ()),
+        *(short_horizon_columns(history, origins, targets, daily) if history.task.short_horizon else ()),
         *(cycle_columns(history, origins) if history.task.cycles else ()),
     ]
 

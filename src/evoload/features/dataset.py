@@ -15,6 +15,9 @@ from evoload.features.windows import Batch, Windows, sample_windows, within
 _MOST_VALIDATION_ROWS = 60_000
 _MOST_REGRESSION_ROWS = 160_000
 
+LabelledRows = tuple[np.ndarray, np.ndarray]
+"""A table of inputs, and the target of each of its rows."""
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -23,11 +26,11 @@ class Rows:
     batch: Batch
     target: np.ndarray
 
-    def labelled(self) -> tuple[np.ndarray, np.ndarray]:
+    def labelled(self) -> LabelledRows:
         return labelled_rows(self.batch.features, self.target)
 
 
-def labelled_rows(features: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def labelled_rows(features: np.ndarray, target: np.ndarray) -> LabelledRows:
     """A flat table with one row for each origin and lead that has a target, and those targets."""
     used = np.isfinite(target)
     return features.reshape(used.size, -1) if used.all() else features[used], target[used]
@@ -70,21 +73,26 @@ class DatasetSpec:
         return (*key, *filter(None, (self.emphasis, self.late)))
 
     def fingerprint(self) -> str:
-        """The same in every process for the same data and choices."""
+        """A hash of the data and the choices, which is the same in every process."""
         history = self.history
         digest = hashlib.sha256(f"{history.task.model_dump_json()} {self.key[1:]}".encode())
         for values in (history.actual, history.known_ahead, history.sensors, *vars(history.calendar).values()):
             digest.update(np.ascontiguousarray(values[: history.horizon_end]).tobytes())
         return digest.hexdigest()
 
+    def fit_mask(self) -> np.ndarray:
+        """Which intervals before `end` may be fitted on."""
+        return ~(self._validation_mask() & self.validate)
+
+    def _validation_mask(self) -> np.ndarray:
+        return validation_mask(self.history.scored[: self.end], self.history.task, self.spread)
+
     def build(self) -> Dataset:
-        history = self.history
-        actual = history.scored[: self.end]
-        held = validation_mask(actual, history.task, self.spread) & self.validate
-        windows, used = self._draw(~held, self.rows)
+        allowed = self.fit_mask()
+        windows, used = self._draw(allowed, self.rows)
         if self.emphasis is not None:
-            windows = self._emphasised(windows, ~held, self.emphasis)
-            used = within(windows, ~held)
+            windows = self._emphasised(windows, allowed, self.emphasis)
+            used = within(windows, allowed)
         windows = windows.with_recorded_weather()
         regression = _regression_of(windows, used, self.late)
         fit = _rows(windows.scaled(regression), used)
@@ -92,8 +100,7 @@ class DatasetSpec:
 
     def validation_windows(self) -> tuple[Windows, np.ndarray]:
         """A sample of forecasts of the validation weeks, and which of their targets count."""
-        held = validation_mask(self.history.scored[: self.end], self.history.task, self.spread)
-        return self._draw(held, min(self.rows // 4, _MOST_VALIDATION_ROWS))
+        return self._draw(self._validation_mask(), min(self.rows // 4, _MOST_VALIDATION_ROWS))
 
     def validation_rows(self, regression: SeasonalRegression) -> Rows:
         windows, used = self.validation_windows()
@@ -120,7 +127,7 @@ class DatasetSpec:
 
 
 def _regression_of(windows: Windows, used: np.ndarray, late: bool) -> SeasonalRegression:
-    """Of very many rows, an even sample is enough."""
+    """Fit the seasonal regression. Where there are very many rows, an even sample of them is enough."""
     history = windows.history
     columns = build_columns(history, windows.origins[:1, None], windows.leads[:1])
     every = 1 + used.size // _MOST_REGRESSION_ROWS

@@ -14,7 +14,7 @@ _FEW_SENSORS = 8
 
 
 def short_horizon_columns(
-    history: History, origins: np.ndarray, targets: np.ndarray, daily: np.ndarray, usual: np.ndarray
+    history: History, origins: np.ndarray, targets: np.ndarray, daily: np.ndarray
 ) -> list[Column]:
     """`daily` holds the target's time of day on each recent day."""
     positions = np.maximum(origins - 1 - np.arange(_WINDOW), 0)  # the latest comes first
@@ -22,7 +22,7 @@ def short_horizon_columns(
     columns = [Column("recent", f"lag_{lag}", load[:, [lag - 1]], is_load=True) for lag in _LAGS]
     shape = _shape(load, changes=8) | {"level": load[:, :1]}
     columns += [Column("recent", name, values) for name, values in shape.items()]
-    columns += _ramps(history, origins, targets, daily, usual)
+    columns += _ramps(history, origins, targets, daily)
     sensors = history.task.sensors
     for name, series in zip(sensors, history.sensors_filled.T, strict=True):
         window = series[positions]
@@ -58,9 +58,7 @@ def signed_root(sizes: np.ndarray) -> np.ndarray:
     return np.sign(sizes) * np.sqrt(np.abs(sizes))
 
 
-def _ramps(
-    history: History, origins: np.ndarray, targets: np.ndarray, daily: np.ndarray, usual: np.ndarray
-) -> list[Column]:
+def _ramps(history: History, origins: np.ndarray, targets: np.ndarray, daily: np.ndarray) -> list[Column]:
     """How the load moved over these same steps on earlier days, and how far the last step departed from those days."""
     earlier = np.concatenate([daily, history.days_before(targets[..., None], np.array([21, 364]))], axis=-1)
     start = earlier - (targets - origins + 1)[..., None]
@@ -71,23 +69,20 @@ def _ramps(
     off = history.off_at(targets, origins)[..., None]
     alike = (np.abs(history.off.take(earlier, mode="clip") - off) < 0.45) & (ago < ago[-1])
     rank = np.cumsum(alike, axis=-1)
+    is_same_weekday = (targets[..., None] - earlier + 2) // history.task.day_steps % 7 == 0
     days = {
         ("days", "yesterday"): ago == 0,
         ("days", "like_days"): alike * 0.5**rank,
         ("days", "fortnight"): alike * 0.9**rank,
-        ("weeks", "weekday"): alike
-        * ((targets[..., None] - earlier + 2) // history.task.day_steps % 7 == 0)
-        * 0.9**ago,
+        ("weeks", "weekday"): alike * is_same_weekday * 0.9**ago,
         ("year", "year"): ago == ago[-1],
     }
     last = history.filled[origins - 1]
     change = last - history.filled[np.maximum(origins - 2, 0)]
     columns = []
     for (group, name), weights in days.items():
-        ramp, surprise = (
-            weighted_mean(at_target - at_start, weights),
-            change - weighted_mean(at_start - before, weights),
-        )
+        ramp = weighted_mean(at_target - at_start, weights)
+        surprise = change - weighted_mean(at_start - before, weights)
         columns.append(Column(group, f"ramp_{name}", last + np.nan_to_num(ramp), is_load=True))
         columns.append(Column(group, f"surprise_{name}", last + np.nan_to_num(surprise), is_load=True))
     return columns

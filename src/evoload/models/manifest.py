@@ -125,7 +125,7 @@ class LongRangeRecord(BaseModel, frozen=True):
 
     kind: Literal["long_range"] = "long_range"
     variances: tuple[dict[str, float], ...] = ()
-    """Of each part of a day's level, and of its shape. Without them, the usual ones hold."""
+    """The variance of each part of a day's level, and of its shape. Without them, the usual ones hold."""
     additive_share: float = 0.0
     name: ClassVar[str] = NAME
     has_calendar: ClassVar[bool] = True
@@ -135,13 +135,10 @@ class LongRangeRecord(BaseModel, frozen=True):
         return LongRange(weights_from_bytes(files[LONG_RANGE_FILE]), self.variances, self.additive_share, floor)
 
     def describe(self) -> str:
-        process, additive = (
-            "a Gaussian process over the days of earlier years",
-            "an additive model of trend and calendar",
-        )
-        return {0.0: process, 1.0: additive}.get(
-            self.additive_share, f"{process}, with {self.additive_share:.0%} of {additive}"
-        )
+        process = "a Gaussian process over the days of earlier years"
+        additive = "an additive model of trend and calendar"
+        both = f"{process}, with {self.additive_share:.0%} of {additive}"
+        return {0.0: process, 1.0: additive}.get(self.additive_share, both)
 
 
 Record = Annotated[BlendRecord | BaselineRecord | NamedModelRecord | LongRangeRecord, Field(discriminator="kind")]
@@ -152,7 +149,7 @@ class LateModel(BaseModel, frozen=True):
 
     forecaster: Record
     calibration: Calibration
-    """Of a baseline, or of a blend's regression alone."""
+    """The errors of its baseline, or those of its blend's regression without the members."""
     gain: float = 1.0
     """The share of that error which a blend's members leave. They add only the effect of the weather."""
 
@@ -193,7 +190,7 @@ class Manifest(BaseModel, frozen=True):
 
     @property
     def members(self) -> tuple[BlendMember, ...]:
-        """Those of the blend, if the model is one."""
+        """The members of the blend. A model that is no blend has none."""
         return self.forecaster.members if isinstance(self.forecaster, BlendRecord) else ()
 
     @property
@@ -203,7 +200,7 @@ class Manifest(BaseModel, frozen=True):
 
     @property
     def late_calibration(self) -> Calibration:
-        """Of the late model with its members."""
+        """The calibration of the late model, with the gain from its members."""
         late = self.late
         if not late.forecaster.needed_files:
             return late.calibration

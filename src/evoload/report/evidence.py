@@ -10,7 +10,7 @@ from evoload.core.durations import DAY
 from evoload.core.errors import NotEnoughHistoryError
 from evoload.evaluation.backtest import Backtest, backtest, beside_baselines
 from evoload.evaluation.baselines import ALL_BASELINES
-from evoload.evaluation.metrics import Scores, coverage_pct, mean_pinball
+from evoload.evaluation.metrics import Scores, coverage_pct, gain_over, mean_pinball
 from evoload.evaluation.quantiles import BANDS, LEVELS
 from evoload.features.history import History
 from evoload.features.windows import Windows
@@ -73,12 +73,11 @@ class Evidence:
 
     def gain(self, name: str) -> float:
         """The share by which `name` has the lower RMSE than the best baseline."""
-        best = self.rmse(self.best_baseline)
-        return 1 - self.rmse(name) / best if best else 0.0
+        return gain_over(self.rmse(name), self.rmse(self.best_baseline))
 
 
 def tested_evidence(meter: Meter, history: History, summary: RunSummary, table: pd.DataFrame) -> Evidence:
-    """Of a pipeline's test period. `table` holds the forecasts that `summary` scored."""
+    """The evidence of a pipeline's test period. `table` holds the forecasts that `summary` scored."""
     name, blind = summary.model, summary.weather == "none"
     # A run lists its model's scores under `evoload` too, whatever the model is called.
     scores = {each: found for each, found in summary.test.items() if each != NAME or name == NAME}
@@ -99,7 +98,7 @@ def tested_evidence(meter: Meter, history: History, summary: RunSummary, table: 
 
 
 def replayed_evidence(meter: Meter, model: Model) -> Evidence:
-    """Of the model's forecasts of the last weeks. If it was fitted on those, the scores are from its validation."""
+    """Replay the model over the last weeks. If it was fitted on those, the scores are from its validation."""
     name, blind = model.name, serves_without_weather(model, meter)
     default_notes = weather_notes(model.manifest.task)
     note = next((note for note in model.manifest.weather_notes if note not in default_notes), None)

@@ -52,7 +52,7 @@ class StudySite:
     meter: Meter
     country: str | None = None
     name: str | None = None
-    """Of the known data set that it is, which `dataset` describes. Only then do published figures apply."""
+    """The name of the known data set that it is, if any. Only then do published figures apply."""
     dataset: StudyData | None = None
     layout: StudyData | None = None
     """The known data set whose columns it has. An extract of that set has a `layout`, but no `dataset`."""
@@ -62,7 +62,7 @@ class StudySite:
     """Only in a study of net load."""
 
     def unit(self, step: timedelta) -> Unit:
-        """That of the paper's scores at this step, which may be energy, or a sum of finer readings."""
+        """The unit of the paper's scores at this step, which may be energy, or a sum of finer readings."""
         known = self.dataset or self.layout
         name = known.unit if known else "kW"
         kilowatts = _KILOWATTS[name.removesuffix("h")] / (step / HOUR if name.endswith("h") else 1)
@@ -91,7 +91,7 @@ def find_sources(given: StudySource, buildings: int) -> list[StudySource]:
         found = _listed_sites(replace(given, reading=reading))
     else:
         found = {_stem(file): replace(given, path=file, reading=reading) for file in list_files(given.path)}
-    if wanted := [name.strip() for name in given.reading.get("meter", "").split(",") if name.strip()]:
+    if wanted := _names(given.reading.get("meter")):
         if absent := [name for name in wanted if name not in found]:
             raise SettingsError(f"{given.path} has no building {listed(absent)}. Choose from {listed(found, 40)}.")
         return [found[name] for name in dict.fromkeys(wanted)]
@@ -118,6 +118,10 @@ def _listed_sites(given: StudySource) -> dict[str, StudySource]:
     }
 
 
+def _names(with_commas: str | None) -> list[str]:
+    return [name.strip() for name in (with_commas or "").split(",") if name.strip()]
+
+
 def _stem(file: Path) -> str:
     return file.name.partition(".")[0]
 
@@ -134,7 +138,7 @@ def read_site(source: StudySource, study: Study) -> StudySite:
         clock = {"timezone": dataset.timezone, "stamp": dataset.stamp, "clock": "local"} if dataset else {}
         options = columns | clock | source.reading
         if extra := columns.get("sensors"):
-            named = [name.strip() for name in source.reading.get("sensors", "").split(",") if name.strip()]
+            named = _names(source.reading.get("sensors"))
             options["sensors"] = [*(named or extra), *(set(extra) & {layout and layout.forecast_column})]
         return options
 
@@ -163,7 +167,7 @@ def read_net_load_site(source: StudySource, study: Study) -> StudySite:
     """`--column` and `--parts` name the columns. Otherwise the headings do, and the first home is taken."""
     headings, reading = Headings(source.path, source.reading), dict(source.reading)
     net, notes = reading.pop("column", None), []
-    parts = [name.strip() for name in (source.parts or "").split(",") if name.strip()]
+    parts = _names(source.parts)
     for known in known_datasets(study).values():
         if known.parts and known.column and all(map(headings.find, (known.column, *known.parts))):
             net, parts = net or known.column, parts or list(known.parts)

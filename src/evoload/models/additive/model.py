@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from evoload.features.history import History
+from evoload.features.weather import mean_if_known
 from evoload.features.windows import Windows
 from evoload.models.additive.calendar_terms import YEAR, Terms, calendar_terms, choose_calendar
 from evoload.models.additive.recent import LOOKBACK_DAYS, Errors, fit_recent, predict_recent
@@ -19,7 +20,7 @@ _PERSISTENCE = 0.95
 _HALF_LIFE_YEARS = 3
 _SWEEPS = 30
 _LEAST_SHARE_FOR_LOGS = 0.25
-"""Of the median, which the lowest readings must reach. Near zero, a small change is a huge one in logs."""
+"""The lowest readings must reach this share of the median. Near zero, a small change is a huge one in logs."""
 _MOST_SKEW_FOR_LOGS = 1.5
 """The mean load over its geometric mean. A fit in logs aims at the latter, and so leaves out the energy of spikes.
 
@@ -29,7 +30,7 @@ It is under 1.3 on each of the benchmark's buildings that logs suit.
 
 @dataclass(frozen=True, eq=False)
 class Additive:
-    """Its parts are on the model's own scale, and `to_kw` takes their sum."""
+    """The parts of a forecast are on the model's own scale, and `to_kw` turns their sum into kW."""
 
     weights: Weights
 
@@ -42,9 +43,8 @@ class Additive:
         return (np.log(np.maximum(kw, np.exp(offset - 3))) if self.weights["logs"] else kw) - offset
 
     def calendar(self, history: History, positions: np.ndarray) -> np.ndarray:
-        return _by_day(self, history)[
-            history.local_days[positions] - history.local_days.min(), time_slots(history, positions)
-        ]
+        days = history.local_days[positions] - history.local_days.min()
+        return _by_day(self, history)[days, time_slots(history, positions)]
 
     def weather(self, history: History, positions: np.ndarray, means: Means) -> np.ndarray:
         columns, weights = _columns(weather_terms(history, positions, means, self.weights)), self.weights["weather"].T
@@ -63,7 +63,7 @@ class Additive:
         return predict_recent(Errors(windows.history, errors, first), self.weights, windows.origins, windows.leads)
 
     def errors(self, history: History) -> np.ndarray:
-        """At each reading; NaN where there is none."""
+        """The error of the calendar and the weather at each reading; NaN where there is no reading."""
         every = _recorded(history, np.arange(len(history)))
         return self.from_kw(history.actual) - self.calendar(history, every.targets[0]) - self.known_weather(every)[0]
 
@@ -125,8 +125,7 @@ def _columns(terms: list[Terms]) -> list[np.ndarray]:
 
 def time_slots(history: History, positions: np.ndarray) -> np.ndarray:
     """The local time of day, numbered in steps, or in quarter hours where those are longer."""
-    count = min(history.task.day_steps, _MOST_SLOTS)
-    return (history.calendar.day_fraction[positions] * count + 1e-3).astype(int) % count
+    return history.calendar.part_of_day(positions, min(history.task.day_steps, _MOST_SLOTS))
 
 
 def _recorded(history: History, positions: np.ndarray) -> Windows:
@@ -137,9 +136,7 @@ def _means(windows: Windows, chosen: Weights) -> Means:
     history, ends, used = windows.history, windows.targets + 1, np.flatnonzero(chosen["mix"].any(axis=1))
     series = [history.input_series(column, windows.origins[:, None], windows.as_of) for column in used.tolist()]
     chosen = {"center": chosen["center"][used], "mix": chosen["mix"][used]}
-    return lambda steps: channels_of(
-        np.stack([each.mean_before(ends, steps) + 0 * each.at(ends - 1) for each in series], axis=-1), chosen
-    )
+    return lambda steps: channels_of(np.stack([mean_if_known(each, ends, steps) for each in series], axis=-1), chosen)
 
 
 def _filled(errors: np.ndarray) -> np.ndarray:

@@ -57,12 +57,11 @@ class DailyProcess:
         if has_weather.sum() < LEAST_WEATHER * len(used):
             days, has_weather = days.under(days.weather[:, :0]), np.ones(len(used), bool)
         usual, used = usual_variances(days.weather.shape[1] > 0), used[has_weather]
-        return cls(
-            days.rows(used), loads[used], variances if variances and variances[0].keys() == usual[0].keys() else usual
-        )
+        are_suitable = variances and variances[0].keys() == usual[0].keys()
+        return cls(days.rows(used), loads[used], variances if are_suitable else usual)
 
     def learned(self, rounds: int = 4) -> "DailyProcess":
-        """With the variances that suit these days."""
+        """The same process with the variances that suit these days."""
         targets = self._level - self._step.of(self.days), self._shape
         return DailyProcess(self.days, self.loads, learn_variances(self.days, targets, self.variances, rounds))
 
@@ -98,9 +97,8 @@ class DailyProcess:
     @cached_property
     def _level(self) -> np.ndarray:
         """The log of each day's mean load over the mean of all days, in a column."""
-        return np.asarray(
-            np.log((self.loads.mean(axis=1, keepdims=True) + self._offset) / (self.loads.mean() + self._offset))
-        )
+        daily_means = self.loads.mean(axis=1, keepdims=True)
+        return np.log((daily_means + self._offset) / (self.loads.mean() + self._offset))
 
     @cached_property
     def _smooth_level(self) -> np.ndarray:
@@ -136,12 +134,8 @@ class DailyProcess:
         number = self.days.number
         if number[-1] - number[0] > _YEAR_END_SEEN:
             latest = self.days.near_year_end * (number > number[-1] - 42)
-            sums[0] += (
-                _LATEST_LULL
-                * self.variances[0]["year end"]
-                * np.outer(latest, latest)
-                * np.exp(-np.abs(number[:, None] - number) / 10)
-            )
+            nearness = np.exp(-np.abs(number[:, None] - number) / 10)
+            sums[0] += _LATEST_LULL * self.variances[0]["year end"] * np.outer(latest, latest) * nearness
         return [each + JITTER * np.eye(len(each)) for each in sums]
 
     @cached_property
@@ -150,7 +144,7 @@ class DailyProcess:
 
     @cached_property
     def _level_inverse(self) -> np.ndarray:
-        """With more noise on odd days."""
+        """The inverse of the levels' covariance, with more noise on odd days so that they count for less."""
         precision = np.diag(self._plain_inverse)
         surprise = (self._plain_inverse @ (self._level - self._step.of(self.days)))[:, 0] ** 2 / precision
         return inverse_of(self._own_covariances[0] + np.diag(np.maximum(surprise / _ODD_DAY**2 - 1, 0) / precision))
@@ -183,7 +177,7 @@ class DailyProcess:
         return find_step(self.days, self._level[:, 0], self._plain_inverse)
 
     def _level_errors(self, days: DayTable, count: int, random: np.random.Generator) -> np.ndarray:
-        """(draws, days), in logs, with heavy tails. The second half mirrors the first."""
+        """Draw errors of the level, (draws, days), in logs and with heavy tails. The second half mirrors the first."""
         (own,), (shared,) = (covariances(days, b, self.variances[:1], self._lasting) for b in (days, self.days))
         sizes, directions = np.linalg.eigh(own - shared @ self._level_inverse @ shared.T)
         half = random.standard_normal((-(-count // 2), len(days))) * np.sqrt(sizes.clip(0)) @ directions.T

@@ -20,9 +20,9 @@ _USUAL_NUMBERS = 5_000_000
 """A long horizon gets fewer draws, so that they take about 40 MB."""
 _FREEDOM = 4
 _OWN_SHARE = 0.8
-"""Of the variance, at most, for mixtures of the past errors themselves."""
+"""At most this share of the variance comes from mixtures of the past errors themselves."""
 _LEVEL_SHARE = 0.1
-"""Of the variance, for a shift of all the leads that the last weeks may not have shown."""
+"""This share of the variance is a shift of all the leads together, which the last weeks may not have shown."""
 _PRIOR_PATHS = 3
 _LASTING_HOURS = 4.0
 
@@ -54,7 +54,7 @@ class Distribution:
 
     @cached_property
     def usual_paths(self) -> np.ndarray:
-        """Those that peaks and energy are read from."""
+        """The paths that peaks and energy are read from."""
         return self.paths(usual_draws(len(self.knots)), seed=0)
 
 
@@ -62,7 +62,7 @@ def like_recent_errors(usual: Calibrated, late: Calibrated, one: Windows, count:
     """A `Sampler` of errors that go together as those of the last four weeks did, at the same leads."""
     history, earlier = one.history, earlier_origins(one)[0][0]
     earlier = earlier[earlier >= history.task.day_steps]
-    past = Windows(history, earlier, np.broadcast_to(one.leads, (len(earlier), one.leads.shape[1])))
+    past = Windows.at_leads(history, earlier, one.leads[0])
     scores = np.empty(past.leads.shape)
     if len(earlier):
         scores = by_lead(past, replace(usual, fitted_until=0).past_scores, replace(late, fitted_until=0).past_scores)

@@ -16,7 +16,7 @@ _MOST_COVARIATES = 3
 _MOST_KEPT_NUMBERS = 4_000_000
 
 _kept: OrderedDict[tuple[Chronos, bytes], np.ndarray] = OrderedDict()
-"""By their inputs. A run asks for the same forecasts several times, and each takes a good part of a second."""
+"""Recent forecasts, by their inputs. A run asks for each several times, and one takes a good part of a second."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class PretrainedForecaster:
         return windows.leads < self.network.longest_horizon
 
     def predict(self, windows: Windows) -> np.ndarray:
-        """Its median."""
+        """The median of its forecast."""
         return self.quantiles(windows)[..., np.abs(self.network.levels - 0.5).argmin()]
 
     def quantiles(self, windows: Windows) -> np.ndarray:
@@ -49,9 +49,8 @@ class PretrainedForecaster:
     def _inputs(self, one: Windows) -> tuple[np.ndarray, np.ndarray]:
         """The series before and after one origin. Its tokens see one another, so it always covers the whole horizon."""
         history, origin, task = one.history, int(one.origins[0]), one.history.task
-        context = min(
-            int(np.clip(_CONTEXT_DAYS * task.day_steps, *_CONTEXT_STEPS)), self.network.longest_context, origin
-        )
+        wanted = int(np.clip(_CONTEXT_DAYS * task.day_steps, *_CONTEXT_STEPS))
+        context = min(wanted, self.network.longest_context, origin)
         steps = min(max(int(one.leads.max()), int(task.leads[-1])) + 1, self.network.longest_horizon)
         times = np.arange(origin - context, origin + steps)[None]
         series = [known(history.actual, times, np.array(origin)), history.off_at(times, np.array(origin))]

@@ -148,12 +148,12 @@ def sized(regression: SeasonalRegression, residual_scale: float) -> SeasonalRegr
 
 
 def fleet_task(task: ForecastTask) -> ForecastTask:
-    """With the inputs that every stored global model has: none on appliances' cycles."""
+    """The task with the inputs that every stored global model has, so with none on appliances' cycles."""
     return task.model_copy(update={"cycles": False})
 
 
 def can_share(history: History) -> bool:
-    """Whether a meter has enough readings, and varied ones, to give rows to the fleet or to borrow its model."""
+    """Whether a meter has enough readings, and varied ones, to give rows to the fleet or to use its model."""
     readings = history.actual[~np.isnan(history.actual)]
     return len(readings) >= _LEAST_DAYS * history.task.day_steps and np.ptp(readings) > 0
 

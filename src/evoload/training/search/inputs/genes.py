@@ -99,7 +99,7 @@ class InputSpace:
 
     @cached_property
     def _thresholds(self) -> dict[str, list[float]]:
-        """For each input that varies."""
+        """The thresholds that may be tried, for each input that varies."""
         history, task = self.history, self.history.task
         columns = (*history.known_ahead[: len(history)].T, *history.sensors.T)
         found = {
@@ -114,16 +114,12 @@ class InputSpace:
         task = self.history.task
         winters = (pd.Timestamp(2021, month, 1, tz=task.timezone).utcoffset() / HOUR for month in (1, 7))
         noon = 12 - min(winters)
-        return [
-            SunHeight(latitude=at, noon=noon + late)
-            for at in _LATITUDES
-            for late in (-0.7, 0, 0.7)
-            if task.day_steps >= 12
-        ]
+        suns = [SunHeight(latitude=at, noon=noon + late) for at in _LATITUDES for late in (-0.7, 0, 0.7)]
+        return suns if task.day_steps >= 12 else []
 
     @cached_property
     def _cycles(self) -> list[Cycle]:
-        """Those that divide a week are in every model already."""
+        """The cycles to try. Those that divide a week are left out, as every model has them already."""
         task = self.history.task
         longest, step = min(len(self.history) * task.step / HOUR / _LEAST_TURNS, 45 * 24), max(task.step // HOUR, 1)
         hours = sorted({*range(2, 200), *range(48, 45 * 24 + 1, 24)})
