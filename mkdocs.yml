@@ -17,9 +17,7 @@ nav:
   - index.md
   - tutorial.md
   - how-to.md
-  - Guides:
-      [data.md, false-readings.md, report.md, distribution.md, pretrained.md, budgets.md, late.md, pipeline.md, live.md, feeds.md, serving.md,
-       fleet.md, split.md, whatif.md, own-model.md, analysis.md, studies.md]
-  - Reference: [commands.md, settings.md, http.md, formats.md, python.md, api.md, models.md]
-  - Explanation: [method.md, search.md, drift.md, architecture.md, benchmarks.md, contests.md, papers.md]
-  - contributing.md
+  - Using it: [data.md, forecasts.md, budgets.md, analysis.md]
+  - Keeping it running: [projects.md, live.md, serving.md, feeds.md, fleet.md]
+  - Why to trust it: [method.md, benchmarks.md, papers.md]
+  - Reference: [commands.md, settings.md, python.md, formats.md, architecture.md]

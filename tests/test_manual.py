@@ -124,23 +124,27 @@ def test_each_how_to_works(tutorial, prefect):
     printed = follow("how-to.md", folder, prefect)
     assert "probability" in printed["evoload -C site peak --limit 60"]
     assert next(text for command, text in printed.items() if "budget" in command).count("\n") == 14
-    assert (folder / "estate" / "forecasts.csv").is_file() and (folder / "pulled" / "data" / "raw").is_dir()
+    assert (folder / "campus" / "forecasts.csv").is_file() and (folder / "pulled" / "data" / "raw").is_dir()
 
 
 def test_the_reference_is_that_of_the_code():
-    written = runpy.run_path(str(ROOT / "scripts" / "write_commands.py"))
-    assert written["PAGE"].read_text() == written["page"](), "run scripts/write_commands.py"
-    assert sorted(re.findall(r"(?m)^::: .*\.(\w+)$", (ROOT / "docs" / "api.md").read_text())) == sorted(evoload.__all__)
+    written = runpy.run_path(str(ROOT / "scripts" / "write_reference.py"))
+    assert all(page.read_text() == text for page, text in written["pages"]().items()), "run scripts/write_reference.py"
+    assert sorted(re.findall(r"(?m)^::: .*\.(\w+)$", (ROOT / "docs" / "python.md").read_text())) == sorted(
+        evoload.__all__
+    )
     server = "".join(file.read_text() for file in (SOURCE / "app" / "server").glob("*.py"))
     routes = re.findall(r'@(?:app|router)\.(get|post|delete)\("(.*?)"', server)
-    assert routes and all(f"`{verb.upper()} {path}" in (ROOT / "docs" / "http.md").read_text() for verb, path in routes)
+    assert routes and all(
+        f"`{verb.upper()} {path}" in (ROOT / "docs" / "serving.md").read_text() for verb, path in routes
+    )
 
 
 @pytest.mark.slow
 def test_python_example(tmp_path, monkeypatch, tiny_budgets):
     write_meter(office(49, timezone="Europe/Paris", start="2010-04-19"), tmp_path / "data" / "raw" / "household.csv")
     monkeypatch.chdir(tmp_path)
-    (example,), names = blocks(ROOT / "docs" / "python.md", "python"), {}
+    example, names = blocks(ROOT / "docs" / "python.md", "python")[0], {}
     exec(example, names)
     forecast, backtest, effects = (names[name] for name in ("forecast", "backtest", "effects"))
     assert list(forecast) == ["timestamp", "forecast", "q05", "q10", "q90", "q95", "model"]
@@ -173,8 +177,8 @@ def test_links_resolve(page):
     assert not broken
 
 
-def test_readme_leads_to_the_contents_and_those_to_every_page():
-    assert "docs/index.md" in links(README)
+def test_the_readme_and_the_overview_lead_to_every_page():
+    assert {f"docs/{page.name}" for page in PAGES[1:]} <= set(links(README))
     assert {page.name for page in PAGES[1:]} <= {"index.md", *links(ROOT / "docs" / "index.md")}
 
 
@@ -228,8 +232,12 @@ def keys_of(section, prefix=""):
         yield from keys_of(value, f"{prefix}{name}.") if isinstance(value, BaseModel) else [prefix + name]
 
 
+def test_the_manual_stays_short():
+    assert len(PAGES[1:]) <= 20 and sum(len(page.read_text().split()) for page in PAGES[1:]) <= 28_000
+
+
 def test_settings_page_has_every_key_with_its_default():
-    rows = re.findall(r"(?m)^\| `([a-z_.]+)` \| `(.+?)` \| \S", SETTINGS.read_text())
+    rows = re.findall(r"(?m)^- `([a-z_.]+)` \(`(.+?)`\): (?!None)", SETTINGS.read_text())
     defaults = Settings().model_dump(mode="json")
     expected = {key: reduce(dict.get, key.split("."), defaults) for key in keys_of(Settings())}
     assert {key: yaml.safe_load(default) for key, default in rows} == expected
@@ -255,6 +263,4 @@ def test_settings_page_has_every_environment_variable():
 
 def test_benchmark_commands_are_the_scripts_that_exist():
     scripts = {file.name for file in (ROOT / "benchmarks").glob("*.py") if '"__main__"' in file.read_text()}
-    table = re.findall(r"(?m)^\| `python benchmarks/(\w+\.py)", (ROOT / "docs" / "benchmarks.md").read_text())
-    assert set(table) == scripts
     assert {name for page in PAGES for name in re.findall(r"python benchmarks/(\w+\.py)", page.read_text())} == scripts

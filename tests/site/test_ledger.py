@@ -48,3 +48,12 @@ def test_an_older_ledger_is_read_where_it_cannot_be_upgraded(tmp_path, monkeypat
     assert len(expected) and Ledger(path).forecasts().drop(columns="readings_until").equals(expected)
     with pytest.raises(LedgerError, match="readonly"):
         Ledger(path).remember({"lost": {}})
+
+
+def test_an_export_since_a_time_has_the_archived_forecasts_that_were_made_months_before(tmp_path):
+    ledger, days = Ledger(tmp_path / "ledger.db"), pd.date_range("2023-01-01", periods=365, tz="UTC")
+    values = dict.fromkeys(("forecast", "q05", "q10", "q90", "q95"), 1.0)
+    ledger.issue(pd.DataFrame({"timestamp": days, "model": "evoload"} | values), 1)
+    ledger.compact(pd.Timestamp("2025-01-01T00:00Z"))
+    assert list((tmp_path / "ledger-archive").glob("*.parquet"))
+    assert len(ledger.forecasts(pd.Timestamp("2023-12-01T00:00Z"))) == 31

@@ -23,7 +23,7 @@ pytestmark = pytest.mark.slow
 METER = office(56)
 PAST = METER.head(49 * 24)
 SMALL = {"search": {"strategy": "none"}, "train": {"networks": 1, "max_steps": 10, "trees": 3, "rows": 3000}}
-GUIDE = re.search(r"(?s)```python\n(# my_models\.py\n.*?)```", (ROOT / "docs/own-model.md").read_text())[1]
+GUIDE = re.search(r"(?s)```python\n(# my_models\.py\n.*?)```", (ROOT / "docs/python.md").read_text())[1]
 
 
 def sklearn(code):

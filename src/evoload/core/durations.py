@@ -11,6 +11,7 @@ DAY = timedelta(days=1)
 WEEK = timedelta(days=7)
 FORECAST_REACH = timedelta(days=16)
 """No weather forecast reaches further."""
+LONGEST_HORIZON = 366 * DAY
 LONGEST_GAP = WEEK + DAY
 """From the end of the readings to the start of a forecast: readings a week old, and a start a day ahead."""
 

@@ -33,6 +33,7 @@ def render_live(
     past: pd.DataFrame | None,
     assessment: Mapping[str, Any] | None,
     events: Sequence[Event],
+    is_stale: bool,
 ) -> str:
     """`past` and `events`, newest first, are the ledger's. `assessment` is what the monitor found of this champion."""
     meter, unit = report.meter, report.unit
@@ -45,6 +46,7 @@ def render_live(
         verdict,
         fared_chart=None if fared is None else live_chart(fared, meter, unit),
         issued=None if fared is None else _issued_coverage(fared, meter),
+        is_stale=is_stale,
         age=in_words(age - age % (DAY if age > 3 * DAY else HOUR if age > 2 * HOUR else MINUTE)),
         worked_out=0 if fared is None else int((fared["source"].dropna() != ISSUED).sum()),
         assessment=assessment,

@@ -59,7 +59,7 @@ class Dashboard:
             note = f"Past forecasts, drift and champions cannot be shown. {error}"
             forecast = replace(forecast, notes=(*forecast.notes, note))
             recorded = None, None, []
-        return render_live(self._report(served), forecast, site.status(served).verdict, *recorded)
+        return render_live(self._report(served), forecast, site.status(served).verdict, *recorded, served.stale)
 
     def _report(self, served: LiveForecast) -> Report:
         project, last_run = self._site.project, None

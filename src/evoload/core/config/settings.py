@@ -20,12 +20,11 @@ from evoload.core.config.models import ModelSpec
 from evoload.core.config.presets import SEARCH_BUDGETS, TRAIN_BUDGETS, Preset, SearchBudget, TrainBudget, overridden
 from evoload.core.config.reading import ReadingOptions
 from evoload.core.config.search import SearchSettings
-from evoload.core.durations import WEEK, parse_duration
+from evoload.core.durations import LONGEST_HORIZON, WEEK, parse_duration
 from evoload.core.errors import SettingsError
 
 FORMAT_VERSION = 2
 _LONGEST_CLOSURE_DAYS = 366
-_LONGEST_HORIZON = timedelta(days=366)
 
 _SHALLOW_BYTES = 10_000
 """A longer file could be nested deeply enough to crash libyaml."""
@@ -69,7 +68,7 @@ class ForecastSettings(Section):
     @field_validator("horizon")
     @classmethod
     def _at_most_a_year(cls, value: str) -> str:
-        if parse_duration(value) > _LONGEST_HORIZON:
+        if parse_duration(value) > LONGEST_HORIZON:
             raise ValueError(f"{value} is longer than the limit of 366d. Use a shorter horizon.")
         return value
 
@@ -115,7 +114,9 @@ class SplitSettings(Section):
         default=0.2, gt=0, lt=1, description="The last share of the history: reported, and used for nothing."
     )
     promotion: float = Field(default=0.1, gt=0, lt=1, description="The share before it, which decides promotion.")
-    validation: Literal["spread", "last"] = Field(default="spread", description="Every fifth week, or the last fifth.")
+    validation: Literal["spread", "last"] = Field(
+        default="spread", description="Whether validation is every fifth week, or the last fifth."
+    )
 
     @model_validator(mode="after")
     def _leaves_room_to_fit(self) -> Self:

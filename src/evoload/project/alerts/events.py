@@ -42,7 +42,7 @@ CLEARED = {
     "weather": "There is weather for the horizon again.",
     "worse": "The live error is back within its first limit, or a new champion serves.",
 }
-"""What is said when each trouble ends. docs/contributing.md shows how to add a kind."""
+"""What is said when each trouble ends. docs/architecture.md shows how to add a kind."""
 
 
 class ProjectLedger(Ledger):

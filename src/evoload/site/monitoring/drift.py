@@ -190,7 +190,7 @@ def _without_drift(given: Scored, shown: Scored, live: float, expected: float) -
     if len(shown.days) < SHORT_DAYS:
         return "waiting", f"Drift is judged on {SHORT_DAYS} days of new readings, and there are {len(shown.days)}"
     return "waiting", (
-        f"No drift in reconstructed forecasts: {figures}. The status becomes ok after "
+        f"No drift in what the champion would have forecast: {figures}. The status becomes ok after "
         f"{SHORT_DAYS} days of issued forecasts, and there are {len(given.days)}"
     )
 

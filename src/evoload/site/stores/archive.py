@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from evoload.core.durations import LONGEST_HORIZON
 from evoload.core.errors import LedgerError
 from evoload.core.files import move_durably, write_bytes
 from evoload.migrations.ledger import upgrade_archive
@@ -24,15 +25,14 @@ def add_to_archive(folder: Path, forecasts: pd.DataFrame) -> None:
 
 
 def read_archive(folder: Path, since: datetime | None) -> list[pd.DataFrame]:
-    """The rows for times from `since`. A forecast reaches at most a week into the month after its origin's."""
-    first = f"{pd.Timestamp(since).tz_convert('UTC') - pd.Timedelta(days=8):%Y-%m}" if since else ""
-    tables = [_read(file) for file in sorted(folder.glob("*.parquet")) if file.stem >= first]
-    return [table if since is None else table[table["timestamp"] >= since] for table in tables]
+    """The rows for times from `since`. A file is named after the month of its origins, which may be a year earlier."""
+    first = f"{pd.Timestamp(since).tz_convert('UTC') - LONGEST_HORIZON:%Y-%m}" if since else ""
+    return [_read(file, since) for file in sorted(folder.glob("*.parquet")) if file.stem >= first]
 
 
-def _read(file: Path) -> pd.DataFrame:
+def _read(file: Path, since: datetime | None = None) -> pd.DataFrame:
     try:
-        table = pd.read_parquet(file)
+        table = pd.read_parquet(file, filters=[("timestamp", ">=", since)] if since else None)
     except (OSError, ValueError) as error:
         raise LedgerError(f"{file} is damaged. Restore it from a backup, or move it aside.") from error
     if (version := table.attrs.pop("format_version", 1)) > FORMAT_VERSION:
