@@ -28,7 +28,7 @@ docs: $(INSTALLED)
 # The figures of the README. They need the data sets that docs/benchmarks.md lists.
 benchmarks: $(INSTALLED)
 	$(BIN)/python benchmarks/day_ahead.py
-	$(BIN)/python benchmarks/search.py
+	$(BIN)/python benchmarks/search_gain.py
 	$(BIN)/python benchmarks/year_ahead.py
 	$(BIN)/python benchmarks/contests.py
 

@@ -1,6 +1,6 @@
 """What the search gains: on four real loads, by each strategy, and on patterns that are planted in real buildings.
 
-python benchmarks/search.py [loads] [planted] [--json]
+python benchmarks/search_gain.py [loads] [planted] [--json]
 """
 
 from dataclasses import replace
