@@ -105,7 +105,7 @@ def nhits(table: pd.DataFrame, **chosen: Any) -> pd.Series:
 def autogluon(table: pd.DataFrame) -> np.ndarray:
     """The models of its preset `medium_quality` that need no download, weighed on the last week before the test.
 
-    The other peers' budget is too short to train them, so it gets a minute.
+    The other peers' budget is too short to train them, so it has no time limit.
     """
     import torch
     from autogluon.timeseries import TimeSeriesPredictor
@@ -121,9 +121,7 @@ def autogluon(table: pd.DataFrame) -> np.ndarray:
     )
     models: dict[str, Any] = {name: {"n_jobs": 1} for name in ("SeasonalNaive", "ETS", "Theta")}
     models |= {"RecursiveTabular": {}, "DirectTabular": {}}
-    predictor.fit(
-        series(training(table)), hyperparameters=models, time_limit=60, num_val_windows=7, refit_every_n_windows=None
-    )
+    predictor.fit(series(training(table)), hyperparameters=models, num_val_windows=7, refit_every_n_windows=None)
     print(f"autogluon: {predictor.model_names()}", file=sys.stderr)
     future = series(stretches(table, 0, HORIZON)).drop(columns="target")
     found = predictor.predict(series(stretches(table, 6 * WEEK, 0)), known_covariates=future)

@@ -92,6 +92,7 @@ def test_page_shows_the_monitors_verdict_and_keeps_text_as_text(http, untouched)
     page = http.get("/").text.partition("<body>")[2]
     assert "Expected RMSE" in page and "&lt;img src=x&gt; looked better" in page
     assert not re.search(r"<img|https?://", page)
+    assert re.search(r'(?s)role="status".*?</div>', page)[0].count(" ago") == 1
 
 
 def test_readings_in_each_form_move_the_forecast(project):

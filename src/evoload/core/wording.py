@@ -26,3 +26,8 @@ def listed(names: Iterable[object], most: int = 12) -> str:
 def without_logins(text: str) -> str:
     """The text with no user, password or parameters in any address that it quotes."""
     return re.sub(r"://(?:[^?\s]*@)?([^?\s]*)(?:\?[^\s'\")]*)?", r"://\1", text)
+
+
+def names_in(text: str | None) -> tuple[str, ...]:
+    """The names in a text that lists them with commas."""
+    return tuple(name.strip() for name in (text or "").split(",") if name.strip())

@@ -19,7 +19,7 @@ from evoload.analysis.studies.schema import Study, StudyData
 from evoload.core.config.reading import ReadingOptions
 from evoload.core.durations import HOUR, format_duration, parse_duration
 from evoload.core.errors import AmbiguousFileError, SettingsError, UnreadableFileError
-from evoload.core.wording import listed
+from evoload.core.wording import listed, names_in
 from evoload.meter.layers import INPUTS_AHEAD, split_inputs
 from evoload.meter.meter import Meter
 from evoload.meter.reader import read_despite_questions, read_meter
@@ -91,7 +91,7 @@ def find_sources(given: StudySource, buildings: int) -> list[StudySource]:
         found = _listed_sites(replace(given, reading=reading))
     else:
         found = {_stem(file): replace(given, path=file, reading=reading) for file in list_files(given.path)}
-    if wanted := _names(given.reading.get("meter")):
+    if wanted := list(names_in(given.reading.get("meter"))):
         if absent := [name for name in wanted if name not in found]:
             raise SettingsError(f"{given.path} has no building {listed(absent)}. Choose from {listed(found, 40)}.")
         return [found[name] for name in dict.fromkeys(wanted)]
@@ -118,10 +118,6 @@ def _listed_sites(given: StudySource) -> dict[str, StudySource]:
     }
 
 
-def _names(with_commas: str | None) -> list[str]:
-    return [name.strip() for name in (with_commas or "").split(",") if name.strip()]
-
-
 def _stem(file: Path) -> str:
     return file.name.partition(".")[0]
 
@@ -138,7 +134,7 @@ def read_site(source: StudySource, study: Study) -> StudySite:
         clock = {"timezone": dataset.timezone, "stamp": dataset.stamp, "clock": "local"} if dataset else {}
         options = columns | clock | source.reading
         if extra := columns.get("sensors"):
-            named = _names(source.reading.get("sensors"))
+            named = list(names_in(source.reading.get("sensors")))
             options["sensors"] = [*(named or extra), *(set(extra) & {layout and layout.forecast_column})]
         return options
 
@@ -167,7 +163,7 @@ def read_net_load_site(source: StudySource, study: Study) -> StudySite:
     """`--column` and `--parts` name the columns. Otherwise the headings do, and the first home is taken."""
     headings, reading = Headings(source.path, source.reading), dict(source.reading)
     net, notes = reading.pop("column", None), []
-    parts = _names(source.parts)
+    parts = list(names_in(source.parts))
     for known in known_datasets(study).values():
         if known.parts and known.column and all(map(headings.find, (known.column, *known.parts))):
             net, parts = net or known.column, parts or list(known.parts)

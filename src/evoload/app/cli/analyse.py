@@ -6,11 +6,12 @@ from typing import Annotated, Any
 import typer
 
 from evoload.app.cli.data import describe_reading
-from evoload.app.cli.options import FORECASTING, READING, File, Weather, names_in, with_flags
+from evoload.app.cli.options import FORECASTING, READING, File, Weather, with_flags
 from evoload.app.cli.output import refuse_to_overwrite, say, say_notes
 from evoload.core.errors import SettingsError
 from evoload.core.files import write_text
 from evoload.core.progress import ConsoleProgress
+from evoload.core.wording import names_in
 
 _PAGE = "analysis.html"
 _TASK = {name: FORECASTING[name] for name in ("horizon", "country", "closures", "seed")} | {

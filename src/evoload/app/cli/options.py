@@ -131,11 +131,6 @@ def asked_period(day: str | None, start: str | None) -> dict[str, str | None]:
     return {"day": None if day is None else day_text(day), "start": None if start is None else time_text(start)}
 
 
-def names_in(text: str | None) -> tuple[str, ...]:
-    """The names of a flag that takes several, with commas."""
-    return tuple(name.strip() for name in (text or "").split(",") if name.strip())
-
-
 def flag(name: str) -> str:
     """How the user types an option."""
     return f"--{name.replace('_', '-')}"

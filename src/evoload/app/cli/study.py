@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from evoload.app.cli.options import READING, Weather, names_in, with_flags
+from evoload.app.cli.options import READING, Weather, with_flags
 from evoload.app.cli.output import refuse_to_overwrite, say
 from evoload.core.errors import SettingsError
 from evoload.core.progress import ConsoleProgress
+from evoload.core.wording import names_in
 
 if TYPE_CHECKING:
     from evoload.analysis.studies.runner import Run

@@ -11,7 +11,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, mo
 
 from evoload.core.durations import format_duration, gap_text, parse_duration
 from evoload.core.errors import SettingsError
-from evoload.core.wording import without_logins
+from evoload.core.wording import names_in, without_logins
 
 _DATE_LENGTH = len("2024-06-01")
 
@@ -104,7 +104,7 @@ def span_text(value: Any) -> str:
 
 def _names(value: Any) -> Any:
     if isinstance(value, str):
-        return tuple(name.strip() for name in value.split(",") if name.strip())
+        return names_in(value)
     return () if value is None else value
 
 

@@ -7,7 +7,7 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
-from evoload.core.wording import listed
+from evoload.core.wording import listed, names_in
 from evoload.meter.reading import vocabulary as words
 from evoload.meter.reading.checks import check_stated_totals
 from evoload.meter.reading.clock import could_be_clock_changes
@@ -80,7 +80,7 @@ def _asked_names(table: Table, column: str | None) -> list[str]:
     nets = [heading for heading in table.headings if words.NET(heading)]
     if column == "net" and len(nets) == 1:
         return nets
-    return [column] if table.find(column) is not None else [name.strip() for name in column.split(",") if name.strip()]
+    return [column] if table.find(column) is not None else list(names_in(column))
 
 
 def refuse_split_decimals(table: Table, context: Context) -> None:
