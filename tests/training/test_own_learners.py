@@ -207,6 +207,12 @@ def test_a_module_beside_the_settings_is_imported_only_where_the_user_has_named_
     allow_learners([], tmp_path / "home")  # params.yaml has dropped it, and the champion still serves
     assert evoload.load(tmp_path / "model").forecast(METER).equals(expected)
 
+    edited = sys.modules["my_models"].Linear
+    original = edited.predict
+    edited.predict = lambda self, inputs: original(self, inputs) + 0.1
+    with pytest.raises(IncompatibleModelError, match="Linear no longer predicts what it did when it was fitted"):
+        evoload.load(tmp_path / "model").forecast(METER)
+
 
 @pytest.mark.parametrize(
     ("code", "rows"),

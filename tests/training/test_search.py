@@ -112,6 +112,7 @@ def test_a_search_goes_on_and_replaces_the_default_only_for_a_gain_beyond_noise(
     assert spent <= budget and (spent < budget / 4) == (slope == 0)
     assert (result.networks(3) == [Architecture()] * 3) == (slope == 0)
     assert ("the default network is kept" in result.verdict()) == (slope == 0)
+    assert result.winner.architecture == result.networks(1)[0].model_copy(update={"effort": 1})
 
 
 def test_the_logbook_has_each_generation():

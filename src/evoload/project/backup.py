@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-from evoload.core.config.learners import ALLOWED_MODULES
 from evoload.core.errors import ProjectError, WriteError
 from evoload.core.files import close_to_others, make_folder
 from evoload.core.progress import Progress, silent
@@ -17,7 +16,7 @@ from evoload.core.wording import without_logins
 from evoload.feeds.secrets import refuse_secrets
 from evoload.project import restore
 from evoload.project.data.raw import staging, track
-from evoload.project.dvc import dvc, start_repository
+from evoload.project.dvc import dvc, own_code, start_repository
 from evoload.project.fleet.request import last_request
 from evoload.project.git import PIPELINE_FILES, git, try_commit
 from evoload.project.layout import Project
@@ -67,7 +66,7 @@ def back_up(project: Project, progress: Progress = silent) -> Backup:
         progress("backing up", 2, _STEPS)
         dvc(project, "push")
         progress("backing up", 3, _STEPS)
-        files = [*PIPELINE_FILES, "params.yaml", "prefect.yaml", ".dvc/config", restore.POINTER, *_own_code(project)]
+        files = [*PIPELINE_FILES, "params.yaml", "prefect.yaml", ".dvc/config", restore.POINTER, *own_code(project)]
         if fleet:
             files = [".dvc", ".dvcignore", ".gitignore", restore.POINTER, "data.dvc"]
         if failure := try_commit(project.root, files, "Back up the project"):
@@ -146,12 +145,6 @@ def _copy_changed(source: Path, target: Path) -> None:
 
 def _size_and_time(file: Path) -> tuple[int, int]:
     return file.stat().st_size, file.stat().st_mtime_ns
-
-
-def _own_code(project: Project) -> list[str]:
-    """The modules of the user's own learners that lie in the project's folder."""
-    tops = {name.partition(".")[0] for name, folder in ALLOWED_MODULES.items() if folder == str(project.root.resolve())}
-    return [name for top in sorted(tops) for name in (f"{top}.py", top)]
 
 
 def _push_commits(project: Project) -> tuple[str, ...]:

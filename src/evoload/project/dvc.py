@@ -7,6 +7,7 @@ import sysconfig
 from collections.abc import Mapping
 
 from evoload.core.children import Child
+from evoload.core.config.learners import ALLOWED_MODULES
 from evoload.core.errors import ProjectError
 from evoload.core.quiet import verbose
 from evoload.core.wording import without_logins
@@ -48,10 +49,16 @@ def start_repository(project: Project) -> None:
         (project.root / ".dvc" / "config").write_text("[core]\n    analytics = false\n    check_update = false\n")
 
 
+def own_code(project: Project) -> list[str]:
+    """The modules of the user's own learners that lie in the project's folder."""
+    tops = {name.partition(".")[0] for name, folder in ALLOWED_MODULES.items() if folder == str(project.root.resolve())}
+    return [name for top in sorted(tops) for name in (f"{top}.py", top)]
+
+
 def commit_lock(project: Project, message: str) -> None:
     """Commit dvc.lock with what it was made from, so that DVC's own commands can compare and restore runs."""
     settings = [] if literal_secrets(project.settings) else ["params.yaml"]
-    commit(project.root, [*PIPELINE_FILES, *settings], message)
+    commit(project.root, [*PIPELINE_FILES, *settings, *own_code(project)], message)
 
 
 def reproduce(

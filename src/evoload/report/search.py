@@ -61,9 +61,9 @@ def search_progress(searches: Sequence[SearchResult]) -> pd.DataFrame:
 
 def _winner_text(searches: Sequence[SearchResult], step: timedelta) -> str:
     first = searches[0]
-    network = first.ranking[0].architecture
+    network = first.winner.architecture
     left_out = [title for group, title in GROUPS.items() if group not in network.inputs]
-    verb = "ranked first" if first.keeps_default else "chose"
+    verb = "kept" if first.keeps_default else "chose"
     tried = counted(len(first.ranking), "network")
     said = f"Of {tried} tried, {_NAMES[first.strategy]} {verb} {_network(network, step)}."
     without = f"It does without these inputs: {'; '.join(left_out)}." if left_out else None
@@ -72,13 +72,12 @@ def _winner_text(searches: Sequence[SearchResult], step: timedelta) -> str:
 
 
 def _contest_text(searches: Sequence[SearchResult], unit: Unit) -> str:
-    ours, *others = (search.ranking[0].rmse or 0.0 for search in searches)
+    ours, *others = (search.winner.rmse or 0.0 for search in searches)
     rivals = [
-        f"{against_text(gain_over(ours, theirs))} that of the network that {_NAMES[search.strategy]} "
-        f"found ({unit.text(theirs)})"
+        f"{against_text(gain_over(ours, theirs))} that of the winner of {_NAMES[search.strategy]} ({unit.text(theirs)})"
         for search, theirs in zip(searches[1:], others, strict=True)
     ]
-    said = f"{'With it, the' if searches[0].trials[0].periods else 'Its'} validation RMSE is {unit.text(ours)}"
+    said = f"The winner's validation RMSE is {unit.text(ours)}"
     if not rivals:
         return f"{said}. No other strategy ran beside it; in a project, the setting search.compare names those that do."
     return f"{said}, {' and '.join(rivals)} on the same budget. Each ran once, so a small gap may be luck."

@@ -13,8 +13,8 @@ from evoload.core.config.settings import Settings
 from evoload.core.errors import SettingsError
 from evoload.core.workers import Failure
 from evoload.features.dataset import DatasetSpec
-from evoload.models.learners import load_member
 from evoload.models.learners.base import BlendMember, Files
+from evoload.models.learners.own import OwnMember
 from evoload.models.manifest import BaselineRecord
 from evoload.models.model import Model
 from evoload.training.common import FitInput
@@ -59,7 +59,7 @@ class OwnLearners:
         """Fit each on a few rows, save it and load it, so that a fault shows before the long steps."""
         if not self.members:
             return []
-        from evoload.models.learners.trust import check_loadable
+        from evoload.models.learners.trust import check_loadable, load_learner
 
         spec, fits = work.dataset_spec(_TRIAL_ROWS), []
         for member, fit in zip(self.members, work.run(self.jobs(spec), "trying your learners"), strict=True):
@@ -69,7 +69,8 @@ class OwnLearners:
                     "gets standardised inputs, and its target, the seasonal regression's error, can be negative."
                 )
             check_loadable(member.name, fit.files[member.file])
-            loaded = load_member(member, fit.files).correction(spec.validation_rows(fit.regression).batch)
+            saved = OwnMember(load_learner(fit.files[member.file]))
+            loaded = saved.correction(spec.validation_rows(fit.regression).batch)
             if not np.allclose(loaded, np.asarray(fit.validation), atol=1e-4):
                 raise SettingsError(
                     f"The learner {member.name} predicts otherwise once it is saved and loaded. Keep all that it "

@@ -184,6 +184,9 @@ def _describe_run(project: "Project") -> None:
         champion = outcome.champion_version and f"version {outcome.champion_version} ({outcome.champion_model})"
         print(f"Champion:  {champion or 'none that suits these settings'}")
         print(f"           version {outcome.version} was not promoted: {outcome.reason}")
+        start, end = summary.promotion_period.start[:10], summary.promotion_period.end[:10]
+        print(f"           That is judged on {start} to {end}, and not on the test period.")
+        print(f"           To serve it all the same, run `evoload promote {outcome.version}`.")
     print(f"Forecast:  {os.path.relpath(project.reports / 'forecast.csv')}")
     print(f"Report:    {os.path.relpath(project.reports / 'report.html')}")
 
@@ -230,7 +233,7 @@ def models(
             print(row(move.time[:19].replace("T", " ") or "unknown", move.previous or "", move.version, move.reason))
     elif versions:
         row = "{:<9}{:<12}{:<16}{:<14}{:<10}{}".format
-        print(row("version", "alias", "model", "fitted until", "RMSE, kW", "reason"))
+        print(row("version", "alias", "model", "fitted until", "RMSE, kW", "verdict when it was made"))
         for each in versions:
             reason = f"FITTED ON VOIDED READINGS; {each.reason}" if each.voided else each.reason
             print(
@@ -249,6 +252,7 @@ def models(
                 f"Each RMSE is of {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M}. The best baseline there, "
                 f"{compared.baseline}, has {number(compared.baseline_rmse)} kW."
             )
+            print("The figures in a verdict are of that version's own contest, on another period.")
         if len(errors) < len(versions):
             print("A version with no RMSE is too new to be scored, is for another horizon or gap, or is long past.")
     else:

@@ -26,8 +26,10 @@ class InputTerm(BaseModel, frozen=True):
 
     def in_words(self, step: timedelta) -> str:
         said = f"`{self.name}`" if self.span == 1 else f"the mean of `{self.name}` over {_time(self.span * step)}"
-        if self.shape != "level":
-            said = f"the change in {said}" if self.shape == "change" else f"{said} {self.shape} {self.threshold:.3g}"
+        if self.shape == "change":
+            said = f"the change in {said}"
+        elif self.shape != "level":
+            said = f"how far {said} is {self.shape} {self.threshold:.3g}"
         return f"{said}, {_time(self.delay * step)} earlier" if self.delay else said
 
 

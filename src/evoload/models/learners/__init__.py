@@ -25,6 +25,8 @@ def load_member(member: BlendMember, files: Files) -> Member:
         case "own":
             from evoload.models.learners.trust import load_learner
 
-            return OwnMember(load_learner(content))
+            own = OwnMember(load_learner(content))
+            own.check_unchanged()
+            return own
         case _:
             return OnnxGraph(content)

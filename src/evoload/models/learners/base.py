@@ -63,7 +63,7 @@ class BlendMember(BaseModel, frozen=True):
         return {
             "seasonal": "seasonal baseline alone",
             "boosting": counted(self.steps, "boosted tree") + (" of the fleet" if self.shared else ""),
-            "direct": counted(self.steps, "boosted tree") + " on the load itself",
+            "direct": counted(self.steps, "boosted tree") + " that forecast the load directly",
             "additive": "an additive model",
             "kernel": "a kernel regression",
         }.get(self.kind, self.name)

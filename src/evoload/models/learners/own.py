@@ -2,13 +2,19 @@
 
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from evoload.core.errors import IncompatibleModelError
 from evoload.features.windows import Batch
+
+_SAMPLE = "evoload_sample_"
+"""The attribute in which a fitted learner keeps a few of its rows, with what it predicted for them."""
+_SAMPLE_ROWS = 32
 
 
 class Learner(ABC):
@@ -68,15 +74,34 @@ class OwnMember:
                 self.learner.fit(self._inputs(rows, names), target.astype(np.float64))
         finally:
             np.random.set_state(before)
+        some = rows[np.linspace(0, len(rows) - 1, _SAMPLE_ROWS).astype(int)]
+        vars(self.learner)[_SAMPLE] = {"rows": some, "names": list(names), "predicted": self._predict(some, names)}
+
+    def check_unchanged(self) -> None:
+        """A saved learner holds no code, so an edit of its class would change the forecasts of a tested model."""
+        if (sample := vars(self.learner).get(_SAMPLE)) is None:
+            return
+        try:
+            is_same = np.allclose(self._predict(sample["rows"], sample["names"]), sample["predicted"], atol=1e-3)
+        except Exception:  # the user's edited code may raise anything
+            is_same = False
+        if not is_same:
+            raise IncompatibleModelError(
+                f"The learner {type(self.learner).__name__} no longer predicts what it did when it was fitted. Undo "
+                "the edit of its code, or fit the model again, as with `evoload run --force`."
+            )
 
     def correction(self, batch: Batch) -> np.ndarray:
         names = batch.regression.names
-        with warnings.catch_warnings(action="ignore"):
-            found = self.learner.predict(self._inputs(batch.features.reshape(-1, len(names)), names))
-        if np.size(found) != batch.baseline.size or not np.isfinite(np.asarray(found, np.float64)).all():
-            raise FloatingPointError(f"{type(self.learner).__name__}.predict must give one finite number for each row")
-        return np.asarray(found, np.float64).reshape(batch.baseline.shape)
+        return self._predict(batch.features.reshape(-1, len(names)), names).reshape(batch.baseline.shape)
 
-    def _inputs(self, rows: np.ndarray, names: tuple[str, ...]) -> np.ndarray | pd.DataFrame:
+    def _predict(self, rows: np.ndarray, names: Sequence[str]) -> np.ndarray:
+        with warnings.catch_warnings(action="ignore"):
+            found = self.learner.predict(self._inputs(rows, names))
+        if np.size(found) != len(rows) or not np.isfinite(np.asarray(found, np.float64)).all():
+            raise FloatingPointError(f"{type(self.learner).__name__}.predict must give one finite number for each row")
+        return np.asarray(found, np.float64).ravel()
+
+    def _inputs(self, rows: np.ndarray, names: Sequence[str]) -> np.ndarray | pd.DataFrame:
         copy = rows.astype(np.float64)  # the other members read the same rows, and a learner may write to its own
         return pd.DataFrame(copy, columns=list(names)) if isinstance(self.learner, Learner) else copy

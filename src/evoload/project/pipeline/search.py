@@ -54,7 +54,7 @@ def explore(project: Project, history: History, strategy: Strategy) -> SearchRes
         result = run_search(
             history, settings, strategy, journal=_journal(project), progress=ConsoleProgress(), on_trial=log
         )
-        tracking.log_metrics(run, {"best_validation_rmse": result.ranking[0].rmse})
+        tracking.log_metrics(run, {"best_validation_rmse": result.winner.rmse})
     if strategy == settings.search.strategy and (verdict := result.verdict()):
         print(f"  {verdict}", file=sys.stderr)
     return result

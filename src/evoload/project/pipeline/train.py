@@ -129,7 +129,7 @@ def test_searches(work: TrainInput, tested: Tested) -> dict[str, SearchScores]:
             winner=search.networks(1)[0].describe(),
             inputs=tuple(search.inputs["input"]),
             work=search.work,
-            validation_rmse=search.ranking[0].rmse,
+            validation_rmse=search.winner.rmse,
             test_rmse=both.rmse("theirs"),
             over_first_pct=0 - 100 * gain.share,
             margin_pct=abs(200 * gain.share / gain.z) if gain.z else 0.0,

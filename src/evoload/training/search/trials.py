@@ -108,6 +108,14 @@ class SearchResult(BaseModel, frozen=True):
     def keeps_default(self) -> bool:
         return (found := self.against_default) is not None and found[0] <= found[1]
 
+    @property
+    def winner(self) -> Trial:
+        """The trial of the network that is trained: the best one, or the default's where that is kept."""
+        best = self.ranking[0]
+        if not self.keeps_default:
+            return best
+        return next(t for t in self.trials if t.architecture == self.default and t.long == best.long)
+
     def networks(self, count: int) -> list[Architecture]:
         """What to train. A real gain shows that there is more to learn, so the final fit may then go on longer.
 
@@ -127,9 +135,16 @@ class SearchResult(BaseModel, frozen=True):
     def verdict_on_networks(self) -> str | None:
         if (found := self.against_default) is None or math.isinf(found[0]):
             return None
-        gain = f"Its best network lowered the validation RMSE by {max(found[0], 0):.1%}, where noise is {found[1]:.1%}"
-        stopped = "The search stopped early, as its gains had ended. " if self.stopped_early else ""
-        return f"{stopped}{gain}, so {'the default network is kept' if self.keeps_default else 'that one is trained'}."
+        gain, noise = found
+        if not self.stopped_early:
+            stopped = ""
+        elif max(trial.generation for trial in self.trials) == 0:
+            stopped = "The search for networks stopped after its first generation. "
+        else:
+            stopped = "The search for networks stopped early, as its gains had ended. "
+        if self.keeps_default:
+            return f"{stopped}No network won by more than noise ({noise:.1%}), so the default network is kept."
+        return f"{stopped}Its best network lowered the validation RMSE by {gain:.1%}, where noise is {noise:.1%}."
 
     @property
     def ranking(self) -> list[Trial]:
