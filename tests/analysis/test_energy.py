@@ -57,6 +57,14 @@ def test_a_budget_has_whole_calendar_months_a_total_and_the_last_two_years():
 
 
 @slow
+def test_a_budget_says_why_last_year_has_no_total():
+    lacking = with_load(SITE, SITE.load.mask((SITE.load.index >= "2023-10-05") & (SITE.load.index < "2023-10-20")))
+    table = evoload.budget(lacking, country="none")
+    assert np.isnan(table["last_year_kwh"].iloc[-1])
+    assert any("no total" in note and "October" in note for note in table.attrs["notes"])
+
+
+@slow
 def test_a_lull_at_the_end_is_not_the_level_and_a_lasting_change_is():
     usual = year_total(SITE.until("2023-12-13"))
     assert year_total(changed("2023-12-20", None, lambda kw: 0.7 * kw)) == pytest.approx(usual, rel=0.015)

@@ -15,10 +15,10 @@ def two_jobs():
             progress(label, done, 100)
 
 
-def test_a_log_gets_a_line_every_few_seconds_however_many_jobs_there_are(capsys, monkeypatch):
-    ticks = iter(np.arange(1000) / 30)
+def test_a_log_gets_a_line_every_half_minute_however_many_jobs_there_are(capsys, monkeypatch):
+    ticks = iter(np.arange(1000) / 5)
     monkeypatch.setattr("evoload.core.progress.time", SimpleNamespace(monotonic=ticks.__next__))
-    monkeypatch.setattr(ConsoleProgress, "_last_line", -9.0)
+    monkeypatch.setattr(ConsoleProgress, "_last_line", -99.0)
     two_jobs()
     assert [line.partition(":")[0] for line in capsys.readouterr().err.splitlines()] == ["  search", "  training"]
 

@@ -160,3 +160,14 @@ def test_a_champion_is_not_scored_on_readings_that_it_was_fitted_on():
     meter, forest = office(60), {"name": "random_forest", "options": {"n_estimators": 10, "min_samples_leaf": 1}}
     made = replace_champion(sites_of(fitted(meter, forest))(meter))
     assert made.scores["champion"]["rmse"] > 2
+
+
+@pytest.mark.slow
+def test_one_odd_week_does_not_put_a_baseline_in_place_of_a_void_champion():
+    meter = office(90)
+    closed = np.arange(len(meter)) >= 83 * 24
+    meter = with_load(meter, np.where(closed, np.random.default_rng(0).normal(20, 1, len(meter)), meter.load))
+    site = replace(sites_of(fitted(meter.head(79 * 24)))(meter), champion_is_void=True)
+    decision = replace_champion(site)
+    assert decision.candidate.contest.gain("ridge", over=decision.candidate.contest.best_baseline).share < 0
+    assert decision.won and decision.candidate.model.name == "ridge"

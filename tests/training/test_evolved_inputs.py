@@ -108,8 +108,8 @@ def test_an_input_is_said_in_plain_words():
     terms = InputTerm(name="temperature", span=12, shape="above", threshold=24.1), SunHeight(latitude=-35, noon=2)
     words = EvolvedInput(terms=(*terms, KindOfDay(is_working=True))).in_words(HOUR)
     assert (
-        words
-        == "how far the mean of `temperature` over 12 hours is above 24.1, times the sun's height at 35°S, on working days"
+        words == "how far the mean of `temperature` over 12 hours is above 24.1, "
+        "times the sun's height at 35°S, on working days"
     )
 
 

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 Progress = Callable[[str, int, int], None]
 """Called with the name of the work, the units done, and the units in all."""
 
-_SECONDS_BETWEEN_LINES = 5.0
+_SECONDS_BETWEEN_LINES = 30.0
 
 
 def silent(label: str, done: int, total: int) -> None:
@@ -16,7 +16,7 @@ def silent(label: str, done: int, total: int) -> None:
 
 
 class ConsoleProgress:
-    """Where a person is watching, a tqdm bar that goes when it is done. In a log, a line every few seconds."""
+    """Where a person is watching, a tqdm bar that goes when it is done. In a log, a line every half minute."""
 
     _last_line: ClassVar[float] = -_SECONDS_BETWEEN_LINES
     """Shared, so that many short steps do not take a line each."""
@@ -38,7 +38,7 @@ class ConsoleProgress:
             self._bar.update(done - self._bar.n)
             if done >= total:
                 self._bar.close()
-        elif time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES:
+        elif done < total and time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES:
             print(f"  {label}: {done}/{total}", file=sys.stderr, flush=True)
             ConsoleProgress._last_line = time.monotonic()
 

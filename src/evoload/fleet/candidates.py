@@ -36,11 +36,12 @@ def new_fit(site: Site, global_models: GlobalModels, progress: Progress = silent
         start = Search() if is_searched else Fleet(global_models, evaluated)
         model = fit_model(meter, settings, progress, start_from=start)
         record = record_of(evaluated, meter, past.end, meter.end)
-        return Candidate(model, evaluated, _method_of(model), contest, record, on_trust=True)
+        return Candidate(model, evaluated, method_of(model), contest, record, on_trust=True)
     reason = why_no_network(history_to_fit(meter, settings.forecast)) or "too few readings are left to test a model on"
     baseline = fit_model(meter, settings, start_from=Baseline(reason))
-    return Candidate(baseline, baseline, _method_of(baseline), contest=None)
+    return Candidate(baseline, baseline, method_of(baseline), contest=None)
 
 
-def _method_of(model: Model) -> str:
+def method_of(model: Model) -> str:
+    """How a meter's model came about, as summary.csv names it."""
     return "baseline" if model.manifest.baseline else model.manifest.from_fleet or "alone"

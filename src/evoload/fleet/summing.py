@@ -13,7 +13,7 @@ from evoload.meter.grid import LEAST_COVERED, make_grid
 from evoload.meter.meter import Meter
 from evoload.meter.screen.suspicion import GOOD
 
-_MOST_STOOD_IN = 0.1
+MOST_STOOD_IN = 0.1
 """Where meters with a larger share of its load have no reading, a total has none either."""
 _LEAST_JOINED = 0.5
 _LEAST_HISTORY = 8 * WEEK
@@ -83,7 +83,7 @@ def total_meter(name: str, members: Iterable[Curve], plan: Plan, largest: Meter)
         joined += size * has_joined
         # A late meter's stand-in counts, or the total would be as late as its latest meter.
         missing += size * (has_joined & ~is_read & np.maximum.accumulate(is_read[::-1])[::-1])
-    load[missing > _MOST_STOOD_IN * joined[-1]] = np.nan
+    load[missing > MOST_STOOD_IN * joined[-1]] = np.nan
     most_joined = int(np.argmax(joined >= _LEAST_JOINED * joined[-1]))
     first = min(most_joined, max(len(load) - _LEAST_HISTORY // plan.step, 0))
     meter = Meter(pd.Series(load, plan.grid[:-1], name="load_kw").iloc[first:], plan.step, plan.timezone, name)

@@ -48,7 +48,7 @@ class Candidate:
     weeks: Backtest | None = None
     """The champion beside the baselines over the last weeks, where the contest is too short to decide a takeover."""
     on_trust: bool = False
-    """Whether, as a site's first model, it serves unless a baseline is clearly better."""
+    """Whether, with no champion to beat, it serves unless a baseline is clearly better."""
 
     @property
     def is_refitted(self) -> bool:

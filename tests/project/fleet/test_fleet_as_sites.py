@@ -193,3 +193,15 @@ def test_a_clone_of_a_fleets_backup_has_its_models_and_posts(campus, tmp_path):
     shutil.rmtree(campus)
     assert invoke("-C", clone, "forecast", "--meter", "gym").stdout == wanted
     assert "void" in invoke("-C", clone, "ledger", "--meter", "gym").stdout
+
+
+def test_a_void_renews_the_meters_score_and_the_models_of_the_totals_that_it_weighs_on(campus):
+    out = campus / "out"
+    before = pd.read_csv(out / "summary.csv", index_col="meter")["nrmse_pct"]
+    assert "totals follow" in invoke("-C", out, "void", "2023-04-17..2023-04-23", "--meter", "gym").stderr
+    run_fleet_here(campus, **LIVE)
+    after = pd.read_csv(out / "summary.csv", index_col="meter")["nrmse_pct"]
+    assert (after != before).to_dict() == {"gym": True, "hall": False, "lab/2": False}
+    for name in ("north", "total"):
+        versions = json.loads(invoke("-C", out, "models", "--meter", name, "--json").stdout)
+        assert [(each["voided"], "champion" in each["aliases"]) for each in versions] == [(True, False), (False, True)]

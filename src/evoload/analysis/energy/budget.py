@@ -88,6 +88,10 @@ def budget_of(meter: Meter, year: int | None, settings: ForecastSettings, progre
         rows.append(row | {"peak_kw": found["q50"], "peak_q10": found["q10"], "peak_q90": found["q90"]})
     earlier = [_as_read(meter, months, back, name) for back, name in ((1, "last_year"), (2, "year_before"))]
     table = pd.concat([pd.DataFrame(rows), *earlier], axis=1)
+    is_blank = table["last_year_kwh"].head(12).isna().to_numpy()
+    if is_blank.any() and not is_blank.all():
+        names = ", ".join((months[:-1] + DAY).tz_convert(meter.timezone)[is_blank].month_name())
+        notes.append(f"Last year has no total, as under {_LEAST_READ:.0%} of these months has sound readings: {names}.")
     table.attrs["notes"] = [*notes, *made.notes]
     return table
 

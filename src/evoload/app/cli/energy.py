@@ -11,7 +11,7 @@ from evoload.app.cli.options import FORECASTING, MODEL, READING, AsJson, MaybeFi
 from evoload.app.cli.output import print_json, refuse_to_overwrite, say, say_notes, write_and_say
 from evoload.core.errors import SettingsError
 from evoload.core.progress import ConsoleProgress
-from evoload.core.wording import number
+from evoload.core.wording import counted, listed, number
 
 if TYPE_CHECKING:
     from evoload.core.config.settings import Settings
@@ -52,6 +52,12 @@ def budget(
     refuse_to_overwrite([file, weather], [report])
     meter, settings = _readings(context, "budget", file, weather, {"forecast": forecasting, "data": reading})
     table = budget_of(meter, year, settings.forecast, ConsoleProgress())
+    year_total = table.iloc[-1]
+    say(
+        f"The twelve months from {table['month'].iloc[0]}: {number(year_total['energy_kwh'])} kWh (80% band "
+        f"{number(year_total['energy_q10'])} to {number(year_total['energy_q90'])}), with a peak of "
+        f"{number(year_total['peak_kw'])} kW."
+    )
     say_notes(table.attrs["notes"])
     if as_json:
         *months, total = json_rows(table, meter.timezone)
@@ -133,6 +139,15 @@ def _rank(folder: Path, baseline: str | None, period: str | None, report: Path |
     table = rank_meters(folder, open_fleet(folder).settings, baseline, period, ConsoleProgress())
     if table["excess_sd"].isna().all():
         raise SettingsError(f"No meter can be judged. {next(iter(table['message']), 'Run `evoload monitor` first.')}")
+    over = table[table["actual_kwh"] > table["q90"]]
+    if len(over):
+        first = over.iloc[0]
+        say(
+            f"{counted(len(over), 'meter')} used more than the 80% band allows. The clearest is "
+            f"{listed([first['meter']])}, with {number(first['difference_kwh'])} kWh more than expected."
+        )
+    else:
+        say("No meter used more than the 80% band allows.")
     if as_json:
         print_json({"baseline": baseline, "period": period or "month", "rows": json_rows(table, "UTC")})
     else:

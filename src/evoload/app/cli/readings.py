@@ -1,5 +1,6 @@
 """Commands that change a project's readings: add, void and pull."""
 
+import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -126,8 +127,8 @@ def void(
         return
     print(done.sentence)
     if why_due:
-        say(f"{why_due} Run `evoload retrain`, or leave that to `evoload up`.")
-    elif meter:
+        say(f"{why_due} Run `evoload -C {shlex.quote(str(context.obj))} retrain`, or leave that to `evoload up`.")
+    if meter:
         say(FLEET_FOLLOWS)
 
 

@@ -1,18 +1,23 @@
 """One meter's line in the summary."""
 
-from typing import Literal, Self
+from collections.abc import Mapping
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import AwareDatetime, BaseModel
 
 from evoload.core.durations import format_gap
 from evoload.evaluation.backtest import Backtest
+from evoload.evaluation.baselines import ALL_BASELINES
+from evoload.evaluation.metrics import Scores, gain_over
+from evoload.fleet.candidates import method_of
 from evoload.meter.intake import set_aside_trouble
 from evoload.meter.meter import Meter
 from evoload.meter.screen.suspicion import GAP, GOOD
 from evoload.models.model import Model
 from evoload.project.data.reading import tells_of_guess_or_loss
 from evoload.report.summary import ScoredWeather, scored_weather
+from evoload.site.promotion import Decision
 
 _LONGEST_TEXT = 400
 """Characters of a message or a note. An error may quote a whole line of a damaged file."""
@@ -57,17 +62,21 @@ class MeterSummary(BaseModel, frozen=True):
 
     def scored(self, test: Backtest, name: str, model: Model, meter: Meter) -> Self:
         """A copy with the scores of the forecasts that go by `name` in a test, and that stand for `model`."""
-        scores, best, windows = test.scores(), test.best_baseline, test.windows
-        facts = {
-            "nrmse_pct": scores[name]["cv_pct"],
-            "best_baseline": best,
-            "baseline_nrmse_pct": scores[best]["cv_pct"],
-            "skill_pct": 100 * test.gain(name, over=best).share if test.rmse(best) else None,
+        windows = test.windows
+        facts = _errors_of(name, test.best_baseline, test.scores()) | {
             "tested_until": meter.end.to_pydatetime(),
             "tested_gap": format_gap(windows.history.task.gap),
             "tested_weather": scored_weather(model.name, windows),
         }
         return self.model_copy(update=facts)
+
+    def after_retrain(self, won: Decision) -> Self:
+        """A copy with the scores of a retrain's contest, for where the earlier test no longer describes what serves."""
+        best = min(
+            (name for name in ALL_BASELINES if name in won.scores), key=lambda name: won.scores[name]["rmse"] or 0
+        )
+        errors = _errors_of(won.candidate.evaluated.name, best, won.scores)
+        return self.model_copy(update=errors | {"method": method_of(won.candidate.model)})
 
     def renewed(self, meter: Meter, model: Model) -> Self:
         """A copy with the latest readings and the model that now serves. The scores stay those of the test."""
@@ -92,6 +101,16 @@ class MeterSummary(BaseModel, frozen=True):
             "notes": tuple(_short(note) for note in meter.notes if tells_of_guess_or_loss(note))[:5],
         }
         return self.model_copy(update=facts)
+
+
+def _errors_of(name: str, best_baseline: str, scores: Mapping[str, Scores]) -> dict[str, Any]:
+    ours, theirs = scores[name], scores[best_baseline]
+    return {
+        "nrmse_pct": ours["cv_pct"],
+        "best_baseline": best_baseline,
+        "baseline_nrmse_pct": theirs["cv_pct"],
+        "skill_pct": 100 * gain_over(ours["rmse"] or 0.0, theirs["rmse"]) if theirs["rmse"] else None,
+    }
 
 
 def _short(text: str) -> str:

@@ -153,6 +153,8 @@ class MeterTask:
             assessment = site.monitor()
             if assessment.retrain and self.may_retrain and not registry.decisions:
                 retrain = site.retrain()
+                if retrain.promoted and (site.champion_is_void or registry.serving()[0].name != model.name):
+                    summary = summary.after_retrain(next(iter(registry.decisions.values())))
 
         note_delivery(ledger, meter, site.now)
         made = site.predict(start=settings.live.start, day=settings.live.day)

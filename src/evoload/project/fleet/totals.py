@@ -11,7 +11,7 @@ import pandas as pd
 from evoload.core.wording import counted
 from evoload.fleet.plan import Plan, plan_totals
 from evoload.fleet.reconciling import Adjustment, BaseForecast, forecast_from, reconcile, total_label
-from evoload.fleet.summing import Curve, total_meter
+from evoload.fleet.summing import MOST_STOOD_IN, Curve, total_meter
 from evoload.fleet.tree import TOP, MeterTree
 from evoload.fleet.weights import estimate_weights
 from evoload.meter.meter import Meter
@@ -75,9 +75,13 @@ class Totals:
         return hashlib.sha256(ascii([plan.until, plan.step, plan.timezone, members]).encode()).hexdigest()
 
     def readings(self, total: str, store: Store, meter_named: Callable[[str], Meter]) -> TotalReadings:
-        members = self.tree.members[total]
-        largest = max(members, key=lambda name: abs(self.states[name].mean_kw))
-        return TotalReadings(total_meter(total, map(store.sound_readings, members), self.plan, meter_named(largest)))
+        """The summed load. Readings that a large member has voided are void for the total's model too."""
+        sizes = {name: abs(self.states[name].mean_kw) for name in self.tree.members[total]}
+        largest = max(sizes, key=sizes.__getitem__)
+        summed = total_meter(total, map(store.sound_readings, sizes), self.plan, meter_named(largest))
+        least = MOST_STOOD_IN * sum(sizes.values())
+        voided = [each for name, size in sizes.items() if size > least for each in meter_named(name).withdrawals]
+        return TotalReadings(replace(summed, withdrawals=tuple(voided)))
 
     def late_starts(self) -> dict[str, datetime]:
         """Where each meter's forecast should start, if it does not."""
