@@ -37,7 +37,7 @@ PROTOCOLS = {
     "MemoryRegistry": "evoload.site.protocols:SiteRegistry",
 }
 """A method with no docstring of its own is documented by its protocol."""
-REFERENCE = (ROOT / "docs" / "api.md").read_text()
+REFERENCE = (ROOT / "docs" / "python.md").read_text()
 SHOWN = {name: shown.split(", ") for name, shown in re.findall(r"\.(\w+)\n +options: \{members: \[(.*)\]", REFERENCE)}
 """The members that the reference shows of a class. The others are internal."""
 FITTING_EXAMPLES = ["fit", "load", "Model.forecast", "Model.predict", "Model.backtest", "Model.peak", "what_if", "Site"]
@@ -147,10 +147,10 @@ def test_the_example_runs(name, tmp_path, monkeypatch):
     assert tried and not failed
 
 
-def test_what_the_manual_imports_is_exported():
-    manual = "".join((ROOT / "docs" / page).read_text() for page in ("python.md", "analysis.md", "whatif.md"))
-    lines = re.findall(r"(?m)^from evoload\S* import (.*)", manual)
-    assert {name for line in lines for name in line.split(", ")} <= set(evoload.__all__)
+def test_what_the_manual_calls_is_exported():
+    manual = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
+    called = set(re.findall(r"\bevoload\.(\w+)\(", manual))
+    assert "fit" in called and called <= set(evoload.__all__)
 
 
 def test_each_package_says_what_is_public_and_where_to_start():

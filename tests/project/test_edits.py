@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 from stages import retrain_here
-from support import METER, ROOT, edit_params, later_readings
+from support import METER, ROOT, call, edit_params, later_readings
 
 from evoload.core.config.settings import Settings
 from evoload.project.models.versions import open_registry
@@ -87,3 +87,18 @@ def test_manual_says_when_every_setting_applies():
     named = re.findall(r"`([\w.]+)`", "".join(line.split("|")[1] for line in section.splitlines() if "|" in line))
     keys = flatten(Settings().model_dump()).keys() - {"version"}
     assert [key for key in keys if not any(f"{key}.".startswith(f"{name}.") for name in named)] == []
+
+
+def test_an_edit_of_a_learners_code_does_not_change_a_registered_version(project):
+    """Each step is a process of its own, as Python does not import an edited module again."""
+    code = "from sklearn.linear_model import Ridge\n\nclass Mine(Ridge):\n    def predict(self, x):\n"
+    (project / "mine.py").write_text(code + "        return super().predict(x)\n")
+    edit_params(project, train={"learners": [{"class": "mine.Mine"}]})
+    call("evoload", "run", cwd=project)
+    call("evoload", "promote", "2", cwd=project)
+    assert "mine.py" in call("git", "ls-files", cwd=project).stdout
+    assert call("evoload", "forecast", cwd=project).stdout.endswith(",evoload\n")
+
+    (project / "mine.py").write_text(code + "        return super().predict(x) + 0.1\n")
+    refused = call("evoload", "forecast", cwd=project)
+    assert "Mine no longer predicts" in refused.stderr and refused.stdout.endswith("(fallback)\n")
