@@ -1,4 +1,4 @@
-"""Three contests, two published tasks and three grids, each by its own rules and with the default settings.
+"""Three contests, a task of fev-bench and three grids, each by its own rules and with the default settings.
 
     python benchmarks/contests.py [NAME ...] [--dev] [--json]
 
@@ -119,24 +119,6 @@ def fev_gfc14() -> dict[str, Any]:
     return ranked("proenfo_gfc14", scaled_losses(meter, 20))
 
 
-def hamelin() -> dict[str, Any]:
-    """A day ahead over 2020, fitted each month on the 365 days before, with observed weather."""
-    table = pd.read_csv(data("loads/hamelin_heat_pump_homes.csv.gz"))
-    weather = table[["timestamp", "temp_c", "humidity_pct"]]
-    meter, parts = evoload.read_meter(table[["timestamp", "load_kw"]], weather=weather, timezone="Europe/Berlin"), []
-    for month in pd.period_range("2020-01", "2020-12", freq="M"):
-        start, end = (meter.position(each.start_time) for each in (month, month + 1))
-        model = evoload.fit(meter.between(max(start - 365 * 24, 0), start))
-        parts.append(model.backtest(meter.head(end), meter.load.index[start]))
-    found = pd.concat(parts).dropna(subset="actual").set_index("timestamp")
-    rivals = pd.DataFrame({"evoload": found["forecast"], "yesterday": meter.load.shift(24).reindex(found.index)})
-    errors = rivals.sub(found["actual"], axis=0)
-    return {
-        "mape": (100 * errors.abs().div(found["actual"], axis=0).mean()).to_dict(),
-        "rmse": ((errors**2).mean() ** 0.5).to_dict(),
-    }
-
-
 def grid(table: pd.DataFrame, timezone: str, year: int, weather: pd.DataFrame | None = None) -> dict[str, Any]:
     """One fit, before the year. Each local day is forecast from the load until 08:00 on the day before."""
     meter = evoload.read_meter(table[["time", "load_mw"]], weather=weather, timezone=timezone)
@@ -180,7 +162,6 @@ SETS: dict[str, Callable[[], dict[str, Any]]] = {
     "postcovid": postcovid,
     "eunite": eunite,
     "fev_gfc14": fev_gfc14,
-    "hamelin": hamelin,
     "spain": spain,
     "bonneville": bonneville,
     "france": france,

@@ -1,16 +1,13 @@
-"""What the search gains: on four real loads, by each strategy, and on patterns that are planted in real buildings.
+"""What the genetic algorithm and Optuna gain over no search, a day ahead on four real loads.
 
-python benchmarks/search_gain.py [loads] [planted] [--json]
+python benchmarks/search_gain.py [--json]
 """
 
-from dataclasses import replace
 from itertools import product
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from common import data, geometric_mean, log, on_two_cores, rmse_of, run_named
-from sites import Site, held_out_sites
+from common import data, log, on_two_cores, rmse_of, run_named
 
 import evoload
 
@@ -24,18 +21,6 @@ LOADS = {
 }
 
 
-def tested(meter: evoload.Meter, start: Any, **options: Any) -> dict[str, Any]:
-    """Fit before `start`, and score the rest a day ahead."""
-    model = evoload.fit(meter.until(start), workers=1, **options)
-    table = model.backtest(meter, start)
-    last_week = meter.load.shift(7, "D").reindex(table["timestamp"]).to_numpy()
-    return {
-        "rmse": rmse_of(table),
-        "last_week": rmse_of(table.assign(forecast=last_week)),
-        "inputs": model.search.inputs["input"].tolist() if model.search else [],
-    }
-
-
 def one_search(case: tuple[str, int, str]) -> dict[str, Any]:
     """On hourly means, from the first 72% of them."""
     name, seed, strategy = case
@@ -45,7 +30,14 @@ def one_search(case: tuple[str, int, str]) -> dict[str, Any]:
     weather = inputs if inputs.shape[1] > 1 else None
     meter = evoload.read_meter(load, weather=weather, timezone=LOADS[name], resolution="1h")
     start = meter.load.index[int(0.72 * len(meter))].tz_convert(meter.timezone).normalize()
-    found = tested(meter, start, seed=seed, search={"strategy": strategy})
+    model = evoload.fit(meter.until(start), workers=1, seed=seed, search={"strategy": strategy})
+    tested = model.backtest(meter, start)
+    last_week = meter.load.shift(7, "D").reindex(tested["timestamp"]).to_numpy()
+    found = {
+        "rmse": rmse_of(tested),
+        "last_week": rmse_of(tested.assign(forecast=last_week)),
+        "inputs": model.search.inputs["input"].tolist() if model.search else [],
+    }
     log(f"{case}: {found}")
     return found | {"load": name, "seed": seed, "strategy": strategy}
 
@@ -59,34 +51,5 @@ def loads() -> dict[str, Any]:
     return {" ".join(key): values for key, values in ratios.to_dict("index").items()}
 
 
-def planted_meters(meter: evoload.Meter, size: float) -> dict[str, evoload.Meter]:
-    clock = meter.load.index.tz_convert(meter.timezone).tz_localize(None)
-    days, by_day = (clock.normalize() - clock[0].normalize()).days, (clock.hour >= 6) & (clock.hour < 18)
-    is_month_end = (clock.day_of_week < 5) & ((clock.normalize() + 2 * pd.offsets.BDay()).month != clock.month)
-    # Thirteen plans are on for random spells of three hours, and only one of them acts on the load.
-    spells = np.random.default_rng(0).random((len(meter) // 3 + 1, 13)) < 0.25
-    plans = pd.DataFrame(spells.repeat(3, axis=0)[: len(meter)] * 1.0, meter.load.index).add_prefix("plan_")
-    return {
-        "rota": replace(meter, load=meter.load + 3 * size * ((days % 9 < 4) & by_day)),
-        "plan": replace(meter, load=meter.load + 3 * size * plans["plan_7"].shift(5, fill_value=0), known_ahead=plans),
-        "month end": replace(meter, load=meter.load + 5 * size * (is_month_end & by_day)),
-    }
-
-
-def with_patterns(site: Site) -> dict[str, float]:
-    """The RMSE with each pattern over that without it. A pattern's size is a multiple of the latter."""
-    clean, ratios = tested(site.meter, site.test_start, country=site.country)["rmse"], {}
-    for name, meter in planted_meters(site.meter, clean).items():
-        found = tested(meter, site.test_start, country=site.country)
-        ratios[name] = found["rmse"] / clean
-        log(f"{site.name}, {name}: {ratios[name]:.3f} {found['inputs']}")
-    return ratios
-
-
-def planted() -> dict[str, Any]:
-    table = pd.DataFrame(on_two_cores(with_patterns, held_out_sites()[1::6]))
-    return {"mean": table.apply(geometric_mean).to_dict(), "worst": table.max().to_dict()}
-
-
 if __name__ == "__main__":
-    run_named({"loads": loads, "planted": planted})
+    run_named({"loads": loads})
