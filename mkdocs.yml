@@ -4,6 +4,7 @@ use_directory_urls: false
 theme:
   name: readthedocs
   highlightjs: false  # it would come from a CDN
+extra_css: [tables.css]
 plugins:
   - search
   - mkdocstrings:
