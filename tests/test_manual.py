@@ -32,6 +32,8 @@ FENCE = re.compile(r"(?ms)^```(\w*)\n(.*?)^```$")
 COMMANDS = typer.main.get_command(app)
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
+# These two are taken before any test has made the budgets tiny.
+GENERATED = runpy.run_path(str(ROOT / "scripts" / "write_reference.py"))["pages"]()
 PRESETS = {"search": dict(SEARCH_BUDGETS), "train": dict(TRAIN_BUDGETS)}
 # The examples ask for the preset `quick`. These take the place of its budgets.
 SEARCH = {"population": 2, "generations": 1, "survivors": 1, "short_steps": 20, "long_steps": 40, "rows": 4000}
@@ -128,8 +130,7 @@ def test_each_how_to_works(tutorial, prefect):
 
 
 def test_the_reference_is_that_of_the_code():
-    written = runpy.run_path(str(ROOT / "scripts" / "write_reference.py"))
-    assert all(page.read_text() == text for page, text in written["pages"]().items()), "run scripts/write_reference.py"
+    assert all(page.read_text() == text for page, text in GENERATED.items()), "run scripts/write_reference.py"
     assert sorted(re.findall(r"(?m)^::: .*\.(\w+)$", (ROOT / "docs" / "python.md").read_text())) == sorted(
         evoload.__all__
     )

@@ -169,8 +169,10 @@ class MemberJob:
 
         member, (rows, target) = OwnMember(pickle.loads(self.given)), dataset.fit.labelled()
         some = np.sort(np.random.default_rng(self.member.seed).permutation(len(target))[: self.member.rows])
-        member.fit(rows[some], target[some], dataset.fit.batch.regression.names, self.member.seed)
-        return self._fitted(dataset, member, save_learner(member.learner) if self.keep_files else b"")
+        names = dataset.fit.batch.regression.names
+        member.fit(rows[some], target[some], names, self.member.seed)
+        saved = member.with_sample(save_learner(member.learner), rows, names) if self.keep_files else b""
+        return self._fitted(dataset, member, saved)
 
 
 def dataset_of(dataset_spec: DatasetSpec) -> Dataset:

@@ -127,7 +127,8 @@ def void(
         return
     print(done.sentence)
     if why_due:
-        say(f"{why_due} Run `evoload -C {shlex.quote(str(context.obj))} retrain`, or leave that to `evoload up`.")
+        folder = "" if context.obj == Path() else f" -C {shlex.quote(str(context.obj))}"
+        say(f"{why_due} Run `evoload{folder} retrain`, or leave that to `evoload up`.")
     if meter:
         say(FLEET_FOLLOWS)
 

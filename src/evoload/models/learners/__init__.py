@@ -26,7 +26,7 @@ def load_member(member: BlendMember, files: Files) -> Member:
             from evoload.models.learners.trust import load_learner
 
             own = OwnMember(load_learner(content))
-            own.check_unchanged()
+            own.check_unchanged(content)
             return own
         case _:
             return OnnxGraph(content)

@@ -1,19 +1,22 @@
 """A user's own learner as a member of the blend. Only a model that has one imports scikit-learn to forecast."""
 
+import io
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
+from zipfile import ZipFile, ZipInfo
 
 import numpy as np
 import pandas as pd
 
 from evoload.core.errors import IncompatibleModelError
 from evoload.features.windows import Batch
+from evoload.models.architecture import weights_from_bytes, weights_to_bytes
 
-_SAMPLE = "evoload_sample_"
-"""The attribute in which a fitted learner keeps a few of its rows, with what it predicted for them."""
+_SAMPLE_FILE = "evoload_sample.npz"
+"""An entry in a fitted learner's skops archive: a few of its rows, with what it predicted for them."""
 _SAMPLE_ROWS = 32
 
 
@@ -74,15 +77,25 @@ class OwnMember:
                 self.learner.fit(self._inputs(rows, names), target.astype(np.float64))
         finally:
             np.random.set_state(before)
-        some = rows[np.linspace(0, len(rows) - 1, _SAMPLE_ROWS).astype(int)]
-        vars(self.learner)[_SAMPLE] = {"rows": some, "names": list(names), "predicted": self._predict(some, names)}
 
-    def check_unchanged(self) -> None:
+    def with_sample(self, saved: bytes, rows: np.ndarray, names: Sequence[str]) -> bytes:
+        """Its skops file, with what `check_unchanged` needs."""
+        some, content = rows[np.linspace(0, len(rows) - 1, _SAMPLE_ROWS).astype(int)], io.BytesIO(saved)
+        sample = weights_to_bytes({"rows": some, "names": np.array(names), "predicted": self._predict(some, names)})
+        with ZipFile(content, "a") as archive:
+            archive.writestr(ZipInfo(_SAMPLE_FILE), sample)
+        return content.getvalue()
+
+    def check_unchanged(self, saved: bytes) -> None:
         """A saved learner holds no code, so an edit of its class would change the forecasts of a tested model."""
-        if (sample := vars(self.learner).get(_SAMPLE)) is None:
-            return
+        with ZipFile(io.BytesIO(saved)) as archive:
+            if _SAMPLE_FILE not in archive.namelist():
+                return
+            sample = weights_from_bytes(archive.read(_SAMPLE_FILE))
         try:
-            is_same = np.allclose(self._predict(sample["rows"], sample["names"]), sample["predicted"], atol=1e-3)
+            is_same = np.allclose(
+                self._predict(sample["rows"], sample["names"].tolist()), sample["predicted"], atol=1e-3
+            )
         except Exception:  # the user's edited code may raise anything
             is_same = False
         if not is_same:
