@@ -193,7 +193,8 @@ def replace_champion(site: "Site", progress: Progress = silent) -> Decision | No
     contest = recent_contest(meter, model, rival, len(past))
     record, population = record_of(model, meter, past.end, meter.end), population_of(model)
     method = "baseline" if model.manifest.baseline else "search" if population else "refit"
-    # A void says nothing against the kind of model that served, so one week does not hand the site to a baseline.
+    # The champion is being replaced because its readings were withdrawn, and not because it forecast badly. So its
+    # successor serves even if a baseline happens to win the short holdout.
     on_trust = site.champion_is_void and not champion.manifest.baseline
     decision = site.consider(Candidate(model, model, method, contest, record, population, weeks, on_trust))
     days = f"the last {(meter.end - past.end) / DAY:.3g} days"

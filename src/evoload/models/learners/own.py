@@ -79,7 +79,7 @@ class OwnMember:
             np.random.set_state(before)
 
     def with_sample(self, saved: bytes, rows: np.ndarray, names: Sequence[str]) -> bytes:
-        """Its skops file, with what `check_unchanged` needs."""
+        """Add a few training rows, and the learner's predictions for them, to its saved skops archive."""
         some, content = rows[np.linspace(0, len(rows) - 1, _SAMPLE_ROWS).astype(int)], io.BytesIO(saved)
         sample = weights_to_bytes({"rows": some, "names": np.array(names), "predicted": self._predict(some, names)})
         with ZipFile(content, "a") as archive:
@@ -87,7 +87,10 @@ class OwnMember:
         return content.getvalue()
 
     def check_unchanged(self, saved: bytes) -> None:
-        """A saved learner holds no code, so an edit of its class would change the forecasts of a tested model."""
+        """Raise if the learner no longer predicts what it did for the rows that were saved with it.
+
+        A saved learner holds no code, so an edit of its class would otherwise change a tested model's forecasts.
+        """
         with ZipFile(io.BytesIO(saved)) as archive:
             if _SAMPLE_FILE not in archive.namelist():
                 return

@@ -71,7 +71,7 @@ class MeterSummary(BaseModel, frozen=True):
         return self.model_copy(update=facts)
 
     def after_retrain(self, won: Decision) -> Self:
-        """A copy with the scores of a retrain's contest, for where the earlier test no longer describes what serves."""
+        """A copy with the new champion's scores on the retrain's holdout, in place of those of the first test."""
         best = min(
             (name for name in ALL_BASELINES if name in won.scores), key=lambda name: won.scores[name]["rmse"] or 0
         )

@@ -75,7 +75,7 @@ class Totals:
         return hashlib.sha256(ascii([plan.until, plan.step, plan.timezone, members]).encode()).hexdigest()
 
     def readings(self, total: str, store: Store, meter_named: Callable[[str], Meter]) -> TotalReadings:
-        """The summed load. Readings that a large member has voided are void for the total's model too."""
+        """The summed load. It takes over the voided spans of its large meters, so that its model is refitted too."""
         sizes = {name: abs(self.states[name].mean_kw) for name in self.tree.members[total]}
         largest = max(sizes, key=sizes.__getitem__)
         summed = total_meter(total, map(store.sound_readings, sizes), self.plan, meter_named(largest))

@@ -64,7 +64,7 @@ def why_refused(project: Project, champion: Champion, meter: Meter, is_new: bool
 
 
 def _why_a_learner_fails(champion: Champion) -> str | None:
-    """The code of a user's own learner lies outside the version, and may have been edited or removed since."""
+    """Why a user's own learner cannot be loaded, if so. Its code may have been edited or removed since the fit."""
     try:
         for member in champion.model.manifest.members:
             if member.kind == "own" and member.is_learner:
