@@ -13,7 +13,7 @@ from evoload.fleet.plan import ReadSpan, plan_totals
 from evoload.fleet.reconciling import BaseForecast, reconcile
 from evoload.fleet.summing import Curve, total_meter
 from evoload.fleet.tree import MOST_METERS, MeterTree, check_size, totals_above
-from evoload.fleet.weights import MintWeights, mint_shares
+from evoload.fleet.weights import MintWeights, estimate_weights, mint_shares
 
 END, HOUR, DAY = pd.Timestamp("2024-06-03", tz="UTC"), timedelta(hours=1), timedelta(days=1)
 TWO = MeterTree({"a": ("total",), "b": ("total",)})
@@ -27,9 +27,9 @@ def curve(values, end=END, step=HOUR):
     return Curve.on(end - len(values) * step, step, "UTC", np.asarray(values, float))
 
 
-def flat(kw, step=HOUR, **more):
-    count = DAY // step
-    return BaseForecast(curve(np.full(count, kw), END + DAY, step), np.ones(count), 0.0, **more)
+def flat(kw, step=HOUR, half_band=50, **more):
+    values = np.full(DAY // step, kw)
+    return BaseForecast(curve(values, END + DAY, step), values - half_band, values + half_band, 0.0, **more)
 
 
 def test_parents_make_a_chain_and_what_would_count_twice_is_refused():
@@ -108,7 +108,7 @@ def test_no_meter_goes_below_its_floor_or_follows_a_total_that_is_far_off():
 
 def test_a_meter_without_a_forecast_counts_by_its_last_week_and_widens_the_totals_band():
     readings = curve(np.repeat([20.0, 24, 20, 24, 20], 168), END - 3 * DAY)
-    found = reconciled({"a": flat(10), "total": flat(30)}, readings=readings)
+    found = reconciled({"a": flat(10), "total": flat(30, half_band=1)}, readings=readings)
     assert found["total"].mean == pytest.approx(30)
     assert found["total"].widening == pytest.approx(np.hypot(1, 1.2816 * 4), rel=1e-3)
 
@@ -118,3 +118,18 @@ def test_tested_forecasts_are_kept_for_a_year():
     overlapping, much_later = (tested.assign(origin=tested["origin"] + days * DAY) for days in (3, 400))
     assert extended(tested, overlapping).groupby("origin").size().tolist() == [24] * 8
     assert extended(tested, much_later).equals(much_later)
+
+
+def test_a_meter_moves_at_most_halfway_to_the_edge_of_its_band():
+    lopsided = BaseForecast(curve(np.full(24, 10.0), END + DAY), np.full(24, 9.0), np.full(24, 30.0), 0.0)
+    for total, wanted in ((22, 9.5), (110, 20)):
+        found = reconciled({"a": lopsided, "b": flat(20), "total": flat(total)})
+        assert found["a"].mean == pytest.approx(wanted)
+        assert found["total"].mean == pytest.approx(found["a"].mean + found["b"].mean)
+
+
+@pytest.mark.parametrize(("factor", "share"), [(1.5, 0), (0.6, 1)])
+def test_a_total_lies_between_its_own_forecast_and_the_sum_of_its_meters(factor, share):
+    meters = np.random.default_rng(0).normal(size=(2, 500))
+    errors = {"a": curve(meters[0]), "b": curve(meters[1]), "total": curve(factor * meters.sum(axis=0))}
+    assert estimate_weights(TWO, plan_totals({"a": span()}), errors.get).shares.sum() == pytest.approx(share)

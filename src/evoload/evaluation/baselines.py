@@ -1,9 +1,11 @@
 """The naive forecasts that every score stands beside."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from evoload.evaluation.metrics import Scores
 from evoload.evaluation.protocol import Forecaster
 from evoload.features.history import known, weighted_mean
 from evoload.features.windows import Windows
@@ -53,3 +55,8 @@ BASELINES: dict[str, Forecaster] = {
 """Those that every score stands beside."""
 ALL_BASELINES = BASELINES | {"last_year": SameTime("last_year", 364, 1, short_of_history=BASELINES["seasonal_naive"])}
 """A horizon of over a week has one more."""
+
+
+def best_baseline(scores: Mapping[str, Scores]) -> str:
+    """The baseline that has the lowest RMSE among these scores."""
+    return min((name for name in ALL_BASELINES if name in scores), key=lambda name: scores[name]["rmse"] or 0.0)

@@ -198,9 +198,7 @@ class FleetModel:
         for name, each in tables.items():
             places[name] = rows.get_indexer(pd.MultiIndex.from_frame(each[["origin", "timestamp"]]))
             laid = each[["forecast", "q10", "q90"]].set_axis(places[name]).reindex(range(len(rows))).to_numpy().T
-            base[name] = BaseForecast(
-                Curve(edges, laid[0]), (laid[2] - laid[1]) / 2, layout.models[name].manifest.floor
-            )
+            base[name] = BaseForecast(Curve(edges, laid[0]), laid[1], laid[2], layout.models[name].manifest.floor)
 
         def stand_in(name: str, _: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             grid = layout.plan.grid

@@ -35,8 +35,8 @@ class BaseForecast:
     """What one model says, before it is reconciled."""
 
     curve: Curve
-    half_band: np.ndarray
-    """Half the width of the 80% band."""
+    q10: np.ndarray
+    q90: np.ndarray
     floor: float | None
     lateness: timedelta = timedelta(0)
     """By how much its readings end before those of the totals."""
@@ -45,7 +45,17 @@ class BaseForecast:
     @classmethod
     def of(cls, table: pd.DataFrame, step: timedelta, timezone: str, floor: float | None) -> "BaseForecast":
         curve = Curve.on(table["timestamp"].iloc[0], step, timezone, table["forecast"].to_numpy())
-        return cls(curve, (table["q90"].to_numpy() - table["q10"].to_numpy()) / 2, floor)
+        return cls(curve, table["q10"].to_numpy(), table["q90"].to_numpy(), floor)
+
+    @property
+    def half_band(self) -> np.ndarray:
+        return np.asarray(self.q90 - self.q10) / 2
+
+    def moved_by(self, shift: np.ndarray) -> np.ndarray:
+        """A meter's bands stay where they are, so its forecast goes at most halfway to the edge of the 80% band."""
+        mean = self.curve.values
+        moved = mean + np.clip(shift, (self.q10 - mean) / 2, (self.q90 - mean) / 2)
+        return np.asarray(np.clip(moved, self.floor, None))
 
 
 @dataclass(frozen=True)
@@ -111,7 +121,7 @@ def reconcile(
         mean = own.curve.values
         if own.may_move and meter in shares:
             shift = Curve(edges, shares[meter] @ gaps).means(own.curve.edges)
-            mean = np.clip(mean + np.nan_to_num(shift), own.floor, None)
+            mean = own.moved_by(np.nan_to_num(shift))
         found[meter] = Adjustment(own.curve.values, mean)
         moved = np.nan_to_num(Curve(own.curve.edges, mean).means(edges) - values[meter])
         for total in totals:

@@ -49,7 +49,12 @@ def estimate_weights(tree: MeterTree, plan: Plan, tested_errors: Callable[[str],
     rows = np.append(has_a_say, np.ones(len(meters), bool))
     times = is_tested[: len(tree.members)][has_a_say].any(axis=0)
     summing = np.array([[total in above for above in tree.above.values()] for total in totals], np.float32)
-    return MintWeights(tuple(meters), tuple(totals), *mint_shares(errors[np.ix_(rows, times)], summing))
+    shares, usual_gaps = mint_shares(errors[np.ix_(rows, times)], summing)
+    # Where the errors go together, MinT would take a total beyond both its own forecast and its meters' sum. A few odd
+    # days can cause that, so it is held between the two.
+    followed = np.einsum("ij,ji->i", summing, shares)
+    shares = shares * (followed > 0) / np.maximum(followed, 1)
+    return MintWeights(tuple(meters), tuple(totals), shares, usual_gaps)
 
 
 def mint_shares(errors: np.ndarray, summing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

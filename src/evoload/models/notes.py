@@ -7,6 +7,7 @@ from evoload.core.wording import listed
 from evoload.features.windows import Windows
 from evoload.meter.meter import Meter
 from evoload.meter.screen.suspicion import GAP
+from evoload.meter.surge import surge_trouble
 from evoload.models.fallback import input_is_short
 from evoload.models.manifest import BaselineRecord, LongRangeRecord, Manifest
 from evoload.models.period import local
@@ -31,11 +32,12 @@ def notes_on(manifest: Manifest, windows: Windows) -> list[str]:
 
 
 def suspect_notes(known: Meter) -> list[str]:
-    """Name the latest stretch that is set aside, if it reaches into the last day."""
-    if not (known.flags[-(DAY // known.step) :] > GAP).any():
-        return []
-    start, end, reason = known.suspect.iloc[-1]
-    return [f"The readings from {local(start, known)} to {local(end, known)} are set aside: {reason}."]
+    """Name any recent surge, and the latest stretch that is set aside, if that reaches into the last day."""
+    notes = list(filter(None, [surge_trouble(known)]))
+    if (known.flags[-(DAY // known.step) :] > GAP).any():
+        start, end, reason = known.suspect.iloc[-1]
+        notes.append(f"The readings from {local(start, known)} to {local(end, known)} are set aside: {reason}.")
+    return notes
 
 
 def _on_missing_inputs(windows: Windows) -> list[str]:

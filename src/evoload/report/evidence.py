@@ -9,7 +9,7 @@ import pandas as pd
 from evoload.core.durations import DAY
 from evoload.core.errors import NotEnoughHistoryError
 from evoload.evaluation.backtest import Backtest, backtest, beside_baselines
-from evoload.evaluation.baselines import ALL_BASELINES
+from evoload.evaluation.baselines import best_baseline
 from evoload.evaluation.metrics import Scores, coverage_pct, gain_over, mean_pinball
 from evoload.evaluation.quantiles import BANDS, LEVELS
 from evoload.features.history import History
@@ -57,7 +57,7 @@ class Evidence:
 
     @property
     def best_baseline(self) -> str:
-        return min((name for name in ALL_BASELINES if name in self.scores), key=self.rmse)
+        return best_baseline(self.scores)
 
     @property
     def pinball(self) -> tuple[float, float] | None:

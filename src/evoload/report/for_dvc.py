@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from evoload.evaluation.baselines import ALL_BASELINES
+from evoload.evaluation.baselines import best_baseline
 from evoload.meter.text import to_csv
 from evoload.models.blend import NAME
 from evoload.report.plots import BLUE, INK, SERIES
@@ -36,7 +36,7 @@ def dvc_files(
 
 def _scores(summary: RunSummary) -> dict[str, float]:
     ours = summary.test[NAME]
-    naive = min(each["rmse"] or 0.0 for name, each in summary.test.items() if name in ALL_BASELINES)
+    naive = summary.test[best_baseline(summary.test)]["rmse"]
     scores = {
         "test_rmse_kw": ours["rmse"],
         "test_mae_kw": ours["mae"],

@@ -7,7 +7,7 @@ from pydantic import BaseModel, model_validator
 from evoload.core.durations import parse_gap
 from evoload.core.wording import number
 from evoload.evaluation.backtest import Backtest
-from evoload.evaluation.baselines import ALL_BASELINES
+from evoload.evaluation.baselines import ALL_BASELINES, best_baseline
 from evoload.evaluation.metrics import Scores, gain_over
 from evoload.evaluation.verdict import against_text
 from evoload.features.windows import Windows
@@ -141,7 +141,7 @@ def significance_of(test: Backtest) -> Significance:
 def against_best_baseline(scores: dict[str, Scores], name: str = NAME) -> str:
     """For example 'RMSE 0.52 kW, 8.1% under the best baseline (week_mean, 0.57 kW)'."""
     rmse = {model: float(each["rmse"] or 0.0) for model, each in scores.items()}
-    best = min((each for each in ALL_BASELINES if each in rmse), key=rmse.__getitem__)
+    best = best_baseline(scores)
     gain = gain_over(rmse[name], rmse[best])
     return f"RMSE {number(rmse[name])} kW, {against_text(gain)} the best baseline ({best}, {number(rmse[best])} kW)"
 

@@ -61,7 +61,7 @@ def examine(site: "Site") -> Findings:
     found = assess(champion, meter, forecasts, settings.drift)
     note_delivery(ledger, meter, site.now)
     troubles = {
-        "stale": site.staleness() if site.now - meter.end < ARCHIVE_AGE else None,
+        "stale": stale_trouble(site),
         **_serving_troubles(site, recorded),
         "band": outside_band(champion.model, meter, forecasts, settings.live.outside_band_after, before.get("until")),
         "worse": lasting_loss(champion, found, settings.drift),
@@ -75,6 +75,11 @@ def examine(site: "Site") -> Findings:
     read = forecasts[meter.load.reindex(forecasts["timestamp"]).notna().to_numpy()]
     scored = {source: int(count) for source, count in read.groupby("source")["timestamp"].nunique().items()}
     return Findings(found, scored, troubles)
+
+
+def stale_trouble(site: "Site") -> str | None:
+    """A sentence, if the feed has stopped. An archive is no feed."""
+    return site.staleness() if site.now - site.meter.end < ARCHIVE_AGE else None
 
 
 def record_findings(site: "Site", findings: Findings) -> None:

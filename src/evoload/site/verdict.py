@@ -10,6 +10,7 @@ from evoload.core.wording import number
 from evoload.meter.intake import set_aside_trouble
 from evoload.meter.meter import Meter
 from evoload.meter.screen.suspicion import GOOD
+from evoload.meter.surge import surge_trouble
 from evoload.meter.unread import is_never_read, unread_note
 from evoload.models.forecast import Forecast
 from evoload.models.model import Model
@@ -56,6 +57,7 @@ def forecast_troubles(made: Forecast, meter: Meter, model: Model) -> Troubles:
         "implausible": _implausible(made, meter),
         "fallback": fallback_trouble(made.label, made.readings_until, made.origin, meter),
         "set_aside": set_aside_trouble(meter),
+        "surge": surge_trouble(meter),
         "unread": unread_note(meter) if is_never_read(meter, made.timestamps).any() else None,
         "weather": weather if is_unusually_blind and not serves_without_weather(model, meter) else None,
     }

@@ -11,7 +11,7 @@ from fastapi.testclient import TestClient
 from fleets import RIDGE, coordinator_of, run_fleet_here
 from servers import free_ports, mosquitto, retained
 from stages import retrain_here, train_here, use_model
-from support import GIT_NAME, METER, call, invoke, office, with_load, write_meter
+from support import GIT_NAME, METER, call, invoke, late_office, office, with_load, write_meter
 
 from evoload.app.server.app import create_app
 from evoload.project.layout import Project
@@ -198,10 +198,35 @@ def test_a_clone_of_a_fleets_backup_has_its_models_and_posts(campus, tmp_path):
 def test_a_void_renews_the_meters_score_and_the_models_of_the_totals_that_it_weighs_on(campus):
     out = campus / "out"
     before = pd.read_csv(out / "summary.csv", index_col="meter")["nrmse_pct"]
-    assert "totals follow" in invoke("-C", out, "void", "2023-04-17..2023-04-23", "--meter", "gym").stderr
+    assert "files follow" in invoke("-C", out, "void", "2023-04-17..2023-04-23", "--meter", "gym").stderr
     run_fleet_here(campus, **LIVE)
     after = pd.read_csv(out / "summary.csv", index_col="meter")["nrmse_pct"]
     assert (after != before).to_dict() == {"gym": True, "hall": False, "lab/2": False}
     for name in ("north", "total"):
         versions = json.loads(invoke("-C", out, "models", "--meter", name, "--json").stdout)
         assert [(each["voided"], "champion" in each["aliases"]) for each in versions] == [(True, False), (False, True)]
+
+
+def test_a_void_counts_at_once_in_the_totals_above_its_meter(campus):
+    def used(name):
+        answer = invoke("-C", campus / "out", "expected", "--period", "2023-04-17..2023-04-30", "--meter", name)
+        return table(answer.stdout).iloc[0]["read_pct"]
+
+    def void(*flags):
+        invoke("-C", campus / "out", "void", "2023-04-17..2023-04-23", "--meter", "gym", *flags)
+        return [used(name) for name in ("gym", "north", "total", "hall")]
+
+    assert void() == pytest.approx([50, 50, 50, 100], abs=1)
+    assert void("--undo") == pytest.approx([100, 100, 100, 100], abs=1)
+
+
+def test_a_first_runs_pages_and_commands_have_the_same_doubts(tmp_path):
+    late = late_office(100, pd.Timedelta(hours=40))
+    is_wrong = (np.arange(len(late))[::-1] // 168) == 1
+    write_meter(with_load(late, late.load * (1 + 2 * is_wrong)), tmp_path / "meters/hall.csv")
+    write_meter(late, tmp_path / "meters/gym.csv")
+    figures = run_fleet_here(tmp_path, live={"day": "tomorrow"})
+    assert figures["alerts"] == {"stale": ["gym", "hall", "total"], "surge": ["hall", "total"]}
+    said, page = invoke("-C", tmp_path / "out", "peak").stderr, (tmp_path / "out/fleet.html").read_text()
+    assert "with care" in page and all(words in text for words in ("are stale", "fell back") for text in (said, page))
+    assert page.count("are stale") == 2, "in the verdict and at the total, and not again for each meter"

@@ -185,8 +185,9 @@ def _describe_run(project: "Project") -> None:
         print(f"Champion:  {champion or 'none that suits these settings'}")
         print(f"           version {outcome.version} was not promoted: {outcome.reason}")
         start, end = summary.promotion_period.start[:10], summary.promotion_period.end[:10]
-        print(f"           That is judged on {start} to {end}, and not on the test period.")
-        print(f"           To serve it all the same, run `evoload promote {outcome.version}`.")
+        print(f"           Promotion goes by {start} to {end}, and never by the test period.")
+        if (command := f"`evoload promote {outcome.version}`") not in outcome.reason:
+            print(f"           {command} makes it the champion.")
     print(f"Forecast:  {os.path.relpath(project.reports / 'forecast.csv')}")
     print(f"Report:    {os.path.relpath(project.reports / 'report.html')}")
 

@@ -130,7 +130,7 @@ def void(
         folder = "" if context.obj == Path() else f" -C {shlex.quote(str(context.obj))}"
         say(f"{why_due} Run `evoload{folder} retrain`, or leave that to `evoload up`.")
     if meter:
-        say(FLEET_FOLLOWS)
+        say("The fleet's files follow at its next run, such as `evoload monitor`.")
 
 
 def pull(context: typer.Context, as_json: AsJson = False) -> None:

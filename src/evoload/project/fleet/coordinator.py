@@ -20,7 +20,7 @@ from evoload.project.fleet.meter_task import MeterChampion, MeterInput, MeterRes
 from evoload.project.fleet.publishing import publish_run
 from evoload.project.fleet.registry import FleetRegistry, MeterRegistry
 from evoload.project.fleet.request import Request
-from evoload.project.fleet.roster import roster_of, save_roster, tree_of
+from evoload.project.fleet.roster import current_meter, roster_of, save_roster, tree_of
 from evoload.project.fleet.sources import MeterSource
 from evoload.project.fleet.store import CHECKED_REGISTRY, MeterState, Store, ledger_of, posts_of
 from evoload.project.fleet.totals import LateForecast, Totals
@@ -177,9 +177,7 @@ class Coordinator:
                 yield name, LateForecast(model, self._meter(name), start, self.roster[name].limit)
 
     def _meter(self, name: str) -> Meter:
-        meter, listed = self.store.meter(name), self.roster[name]
-        options = listed.settings(self._settings, meter.timezone).data
-        return Arrived.kept_in(posts_of(self._out, listed.safe_name)).on(meter, options)
+        return current_meter(self._out, name, self.roster[name], self._settings)
 
     def _states(self) -> dict[str, MeterState]:
         """Every meter's state, without the fingerprints, which would be most of the memory."""

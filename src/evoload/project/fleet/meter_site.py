@@ -34,7 +34,7 @@ from evoload.project.data.voiding import Voided, announced, restoring, ruling_on
 from evoload.project.fleet.arrived import Arrived
 from evoload.project.fleet.registry import FleetRegistry, MeterRegistry
 from evoload.project.fleet.request import Request, last_request
-from evoload.project.fleet.roster import Listed, load_roster
+from evoload.project.fleet.roster import Listed, current_meter, load_roster, tree_of
 from evoload.project.fleet.store import MeterState, Store, ledger_file, posts_of
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite, ReadState
@@ -153,6 +153,8 @@ class MeterSite(LiveSite):
             meter = self._own_meter()
             ruling = ruling_on(span, undo, meter, self._stored(), self.project.settings.data)
             Arrivals(self.project.arrivals).append([ruling])
+            for total in self._known.listed.above:
+                self._store.note_ruling(total, self.name)
         is_due = self.site().champion_is_void
         return announced(self.project, ruling, meter), "The champion was fitted on them." if is_due else None
 
@@ -230,15 +232,28 @@ class MeterSite(LiveSite):
         with self._reading:
             self._follow_settings()
             state = self._known.state
-            mark = f"{state.readings_digest} {state.failure} {Arrivals(self.project.arrivals).head()}"
+            ruled = self._store.ruled_since_run(self.name) if self._known.listed.is_total else []
+            mark = f"{state.readings_digest} {state.failure} {Arrivals(self.project.arrivals).head()} {len(ruled)}"
             if self._meter is None or self._meter.state != mark:
-                arrived = Arrived.kept_in(self.project.arrivals)
-                meter = arrived.on(self._store.meter(self.name), self.project.settings.data)
+                meter = self._summed_again(ruled) if ruled else self._meter_named(self.name)
                 failure = (
                     state.failure and f"The last run failed for it, so its earlier readings serve. {state.failure}"
                 )
                 self._meter = ReadState(mark, meter, failure, None, set_aside_trouble(meter))
             return self._meter
+
+    def _meter_named(self, name: str) -> Meter:
+        return current_meter(self._out, name, load_roster(self._store)[name], self._known.request.settings)
+
+    def _summed_again(self, ruled: Sequence[str]) -> Meter:
+        """A total's load, with what has been voided or declared real in these meters since the last run."""
+        from evoload.project.fleet.totals import Totals
+
+        roster = load_roster(self._store)
+        totals = Totals.of(tree_of(roster), {name: self._store.state(name) for name in roster})
+        if totals is None or self.name not in totals.tree.members:
+            return self._meter_named(self.name)
+        return totals.readings(self.name, self._store, self._meter_named, ruled).meter
 
     def _registry(self) -> MeterRegistry:
         return MeterRegistry(FleetRegistry(self._out, self._known.request), self._known.listed.safe_name)

@@ -8,7 +8,7 @@ from pydantic import AwareDatetime, BaseModel
 
 from evoload.core.durations import format_gap
 from evoload.evaluation.backtest import Backtest
-from evoload.evaluation.baselines import ALL_BASELINES
+from evoload.evaluation.baselines import best_baseline
 from evoload.evaluation.metrics import Scores, gain_over
 from evoload.fleet.candidates import method_of
 from evoload.meter.intake import set_aside_trouble
@@ -63,7 +63,7 @@ class MeterSummary(BaseModel, frozen=True):
     def scored(self, test: Backtest, name: str, model: Model, meter: Meter) -> Self:
         """A copy with the scores of the forecasts that go by `name` in a test, and that stand for `model`."""
         windows = test.windows
-        facts = _errors_of(name, test.best_baseline, test.scores()) | {
+        facts = _errors_of(name, test.scores()) | {
             "tested_until": meter.end.to_pydatetime(),
             "tested_gap": format_gap(windows.history.task.gap),
             "tested_weather": scored_weather(model.name, windows),
@@ -72,10 +72,7 @@ class MeterSummary(BaseModel, frozen=True):
 
     def after_retrain(self, won: Decision) -> Self:
         """A copy with the new champion's scores on the retrain's holdout, in place of those of the first test."""
-        best = min(
-            (name for name in ALL_BASELINES if name in won.scores), key=lambda name: won.scores[name]["rmse"] or 0
-        )
-        errors = _errors_of(won.candidate.evaluated.name, best, won.scores)
+        errors = _errors_of(won.candidate.evaluated.name, won.scores)
         return self.model_copy(update=errors | {"method": method_of(won.candidate.model)})
 
     def renewed(self, meter: Meter, model: Model) -> Self:
@@ -103,11 +100,12 @@ class MeterSummary(BaseModel, frozen=True):
         return self.model_copy(update=facts)
 
 
-def _errors_of(name: str, best_baseline: str, scores: Mapping[str, Scores]) -> dict[str, Any]:
-    ours, theirs = scores[name], scores[best_baseline]
+def _errors_of(name: str, scores: Mapping[str, Scores]) -> dict[str, Any]:
+    best = best_baseline(scores)
+    ours, theirs = scores[name], scores[best]
     return {
         "nrmse_pct": ours["cv_pct"],
-        "best_baseline": best_baseline,
+        "best_baseline": best,
         "baseline_nrmse_pct": theirs["cv_pct"],
         "skill_pct": 100 * gain_over(ours["rmse"] or 0.0, theirs["rmse"]) if theirs["rmse"] else None,
     }

@@ -22,6 +22,7 @@ from evoload.meter.fingerprint import Fingerprint, fingerprint_of, were_replaced
 from evoload.meter.intake import set_aside_trouble
 from evoload.meter.meter import Meter
 from evoload.meter.store import read_parquet
+from evoload.meter.surge import surge_trouble
 from evoload.models.forecast import Forecast
 from evoload.models.model import Model
 from evoload.models.peaks import peak_trouble
@@ -31,6 +32,7 @@ from evoload.project.fleet.meter_summary import MeterSummary
 from evoload.project.fleet.store import PackedMeter
 from evoload.registry.provenance import Provenance, withdrawal_tags
 from evoload.report.answer import PeakOutlook
+from evoload.site.checkup import stale_trouble
 from evoload.site.delays import Deliveries, deliveries_in, note_delivery, serving_gap, with_gap
 from evoload.site.issuing import fallback_trouble, lacks_weather, serves_without_weather, with_calendar
 from evoload.site.lifecycle import Site
@@ -169,7 +171,7 @@ class MeterTask:
             floor=made.distribution.floor,
             packed=PackedMeter.of(from_files, meter, issued_table(made, serving, meter), tested),
             withdrawal_tags=withdrawal_tags(meter),
-            alerts=_alerts(site, made, is_total),
+            alerts=_alerts(replace(site, settings=with_gap(settings, self.settings.forecast.gap)), made, is_total),
             fingerprint=fingerprint_of(meter),
             ledger=MemoryLedger(events=events, state=ledger.state),
             assessment=assessment,
@@ -206,7 +208,10 @@ def issued_table(made: Forecast, model: Model, meter: Meter) -> pd.DataFrame:
 
 
 def _alerts(site: Site, made: Forecast, is_total: bool) -> dict[str, str]:
-    """A total's troubles are its meters'. Its limit is for its reconciled forecast, which comes later."""
+    """A total leaves most troubles to its meters. Its limit is for its reconciled forecast, which comes later.
+
+    The site must have the gap as the user gave it, since an inferred one does not excuse stale readings.
+    """
     meter, live, found = site.meter, site.settings.live, dict[str, str | None]()
     if not is_total:
         found |= (site.ledger.recall(ASSESSMENT) or {}).get("alerts", {})
@@ -214,6 +219,8 @@ def _alerts(site: Site, made: Forecast, is_total: bool) -> dict[str, str]:
         found["fallback"] = fallback_trouble(made.label, made.readings_until, made.origin, meter)
         if live.peak_limit is not None:
             found["peak"] = peak_trouble(made.peak(live.peak_limit), live.peak_limit, live.peak_probability, meter)
+    found["stale"] = stale_trouble(site)
+    found["surge"] = surge_trouble(meter)
     found["excess"] = excess_alert(site)
     return {kind: why for kind, why in found.items() if why}
 

@@ -12,7 +12,7 @@ from evoload.project.fleet.store import MeterState
 from evoload.project.fleet.totals import Totals
 from evoload.site.verdict import ForecastVerdict, Troubles
 
-_DOUBTS = ("stale", "fallback", "set_aside")
+_DOUBTS = ("stale", "fallback", "set_aside", "surge")
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,11 @@ class FleetOverview:
         if totals and state.span and name not in totals.plan.covered:
             found.append(f"It is in no total: {totals.plan.why_left_out(state.span)}.")
         return [*found, *(why for why in state.alerts.values() if why not in state.reason)]
+
+    def own_troubles(self, name: str) -> list[str]:
+        """Its troubles, but for one that the top total has too, as when all the readings are late."""
+        shared = () if name == TOP else self.troubles(TOP)
+        return [why for why in self.troubles(name) if why not in shared]
 
     def verdict(self, name: str) -> ForecastVerdict:
         """Judge this run's forecast. An alert of a peak or an excess is about the load, and casts no doubt on it."""

@@ -47,7 +47,7 @@ def headlines(overview: FleetOverview) -> list[str]:
         if (limit := overview.roster[TOP].limit) is not None:
             lines.append(f"The chance that it passes {limit:g} kW is {peak.probability:.0%}.")
         lines.append(_of_test(overview.states[TOP].line(TOP), "The total's own model"))
-    lines += [overview.covers(), *overview.warnings]
+    lines += [overview.covers(), *overview.warnings, *_doubts(overview)]
     return ["".join(c if c.isprintable() else " " for c in line) for line in lines if line]
 
 
@@ -79,7 +79,7 @@ def write_pages(out: Path, overview: FleetOverview, store: Store) -> None:
 def render_fleet(overview: FleetOverview, openings: dict[str, dict[str, Any]]) -> str:
     """The fleet's page. `openings` has the figures and the chart of each total."""
     summaries, roster, totals = overview.summaries, overview.roster, overview.totals
-    troubled = [(name, why) for name in roster if (why := overview.troubles(name))]
+    troubled = [(name, why) for name in roster if (why := overview.own_troubles(name))]
     troubled.sort(key=lambda each: -abs(overview.states[each[0]].mean_kw))
     return render(
         "fleet.html",
@@ -119,6 +119,15 @@ def _opening(name: str, overview: FleetOverview, store: Store) -> dict[str, Any]
         "read_until": meter.end.tz_convert(span.timezone),
         "chart": forecast_chart(meter, table, unit, peak, overview.roster[name].limit),
     }
+
+
+def _doubts(overview: FleetOverview) -> list[str]:
+    """What the page opens with, for those who read only the terminal."""
+    verdict = overview.verdict(TOP)
+    lines = [f"{verdict.heading}. {why}" for why in verdict.reasons if why != overview.covers()]
+    if names := [name for name, each in overview.roster.items() if not each.is_total and overview.own_troubles(name)]:
+        lines.append(f"fleet.html says why these need attention: {listed(names, 5)}.")
+    return lines
 
 
 def _reading_notes(summaries: Sequence[MeterSummary]) -> list[tuple[str, int]]:

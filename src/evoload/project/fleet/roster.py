@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, TypeAdapter
@@ -10,8 +11,10 @@ from evoload.core.config.settings import Settings
 from evoload.core.errors import SettingsError
 from evoload.core.wording import listed
 from evoload.fleet.tree import TOP, MeterTree, check_size
+from evoload.meter.meter import Meter
+from evoload.project.fleet.arrived import Arrived
 from evoload.project.fleet.sources import MeterSource
-from evoload.project.fleet.store import Store, safe_names
+from evoload.project.fleet.store import Store, posts_of, safe_names
 
 _KEY = "roster"
 
@@ -69,6 +72,12 @@ def roster_of(sources: Sequence[MeterSource], settings: Settings) -> Roster:
 
 def tree_of(roster: Mapping[str, Listed]) -> MeterTree:
     return MeterTree({name: each.above for name, each in roster.items() if not each.is_total})
+
+
+def current_meter(out: Path, name: str, own: Listed, fleet: Settings) -> Meter:
+    """The readings of the last run, with whatever has been posted or voided since."""
+    meter = Store(out).meter(name)
+    return Arrived.kept_in(posts_of(out, own.safe_name)).on(meter, own.settings(fleet, meter.timezone).data)
 
 
 def save_roster(store: Store, roster: Roster) -> str:

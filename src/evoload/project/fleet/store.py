@@ -237,6 +237,17 @@ class Store:
     def remember(self, key: str, value: str) -> None:
         self._ask("INSERT OR REPLACE INTO state VALUES (?, ?)", key, value)
 
+    def note_ruling(self, total: str, meter: str) -> None:
+        """Remember that readings of a total's meter were voided or declared real, until its load is stored again."""
+        self.remember(self._rulings_key(total), json.dumps([*self.ruled_since_run(total), meter]))
+
+    def ruled_since_run(self, total: str) -> list[str]:
+        """The meter of each such ruling."""
+        return list(json.loads(self.recall(self._rulings_key(total)) or "[]"))
+
+    def _rulings_key(self, total: str) -> str:
+        return f"rulings {total} {self.state(total).readings_digest}"
+
     def _part(self, name: str, kind: str) -> bytes:
         row = self._ask("SELECT content FROM parts WHERE name = ? AND kind = ?", name, kind)
         return bytes(row[0]) if row else b""

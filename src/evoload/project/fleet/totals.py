@@ -1,7 +1,7 @@
 """A fleet's totals, from what its store holds of each meter: their load, and the forecasts that add up."""
 
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
@@ -74,14 +74,24 @@ class Totals:
         plan = self.plan
         return hashlib.sha256(ascii([plan.until, plan.step, plan.timezone, members]).encode()).hexdigest()
 
-    def readings(self, total: str, store: Store, meter_named: Callable[[str], Meter]) -> TotalReadings:
-        """The summed load. It takes over the voided spans of its large meters, so that its model is refitted too."""
+    def readings(
+        self, total: str, store: Store, meter_named: Callable[[str], Meter], changed: Collection[str] = ()
+    ) -> TotalReadings:
+        """The summed load, with the rulings on its large meters, so that a void refits its model too.
+
+        The meters that have `changed` since the last run are read again, and the others come from the store.
+        """
         sizes = {name: abs(self.states[name].mean_kw) for name in self.tree.members[total]}
-        largest = max(sizes, key=sizes.__getitem__)
-        summed = total_meter(total, map(store.sound_readings, sizes), self.plan, meter_named(largest))
-        least = MOST_STOOD_IN * sum(sizes.values())
-        voided = [each for name, size in sizes.items() if size > least for each in meter_named(name).withdrawals]
-        return TotalReadings(replace(summed, withdrawals=tuple(voided)))
+        largest, least = max(sizes, key=sizes.__getitem__), MOST_STOOD_IN * sum(sizes.values())
+        large = {name: meter_named(name) for name, size in sizes.items() if size > least}
+        curves = (
+            Curve.of_sound_readings(meter_named(name)) if name in changed else store.sound_readings(name)
+            for name in sizes
+        )
+        summed = total_meter(total, curves, self.plan, large.get(largest) or meter_named(largest))
+        voided = tuple(span for meter in large.values() for span in meter.withdrawals)
+        confirmed = tuple(span for meter in large.values() for span in meter.confirmed)
+        return TotalReadings(replace(summed, withdrawals=voided, confirmed=confirmed))
 
     def late_starts(self) -> dict[str, datetime]:
         """Where each meter's forecast should start, if it does not."""

@@ -38,8 +38,7 @@ class Screen:
         self.is_usable = ~np.isnan(history.scored[self.positions]) & ~holiday & ~np.roll(holiday, 1, axis=0)
         self.is_usable[:_REACH] = False
         calendar, at = history.calendar, self.positions
-        time_of_day = (calendar.day_fraction[at] * day + 1e-3).astype(int)
-        self._time_of_week = day * calendar.weekday[at].astype(int) + time_of_day
+        self._time_of_week = day * calendar.weekday[at].astype(int) + calendar.part_of_day(at, day)
         self._weekly_counts = np.bincount(self._time_of_week[self.is_usable], minlength=7 * day).clip(1)
         self._load = history.filled[self.positions] - sum(self.effect(each) for each in taken)
         self._load = self._less_weekly(self._load)
