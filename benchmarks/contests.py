@@ -57,7 +57,7 @@ def gefcom() -> dict[str, Any]:
 
 
 def postcovid() -> dict[str, Any]:
-    """One fit. Its weather is the contest's forecasts throughout; the observed temperature is known only afterwards."""
+    """One fit for each of three seeds, as a month is short. The observed temperature is known only afterwards."""
     table = pd.read_csv(data("contests/postcovid/load.csv.gz"))
     first, end = ("2020-11-01", "2020-12-16") if IS_DEV else ("2021-01-18", "2021-02-17")
     table.loc[table["time"].str.startswith(("2019-09-02", "2019-09-03")), "fc_temp_c"] = np.nan
@@ -66,12 +66,13 @@ def postcovid() -> dict[str, Any]:
     meter = evoload.read_meter(
         table[["time", "load_kw", "observed"]], weather=weather, sensors=["observed"], timezone="UTC"
     )
-    model = evoload.fit(meter.until(pd.Timestamp(first) - pd.Timedelta(hours=GAP_HOURS)), country="none", gap="16h")
-    found = model.backtest(meter, first).dropna(subset="actual").set_index("timestamp")
-    errors = pd.DataFrame({"evoload": found["forecast"], "last_week": meter.load.shift(168)}).sub(
-        found["actual"], axis=0
-    )
-    return {"hours": len(found), "mae": errors.abs().mean().to_dict()}
+    known, forecasts = meter.until(pd.Timestamp(first) - pd.Timedelta(hours=GAP_HOURS)), {}
+    for seed in range(3):
+        model = evoload.fit(known, country="none", gap="16h", seed=seed)
+        forecasts[f"seed {seed}"] = model.backtest(meter, first).set_index("timestamp")["forecast"]
+    table = pd.DataFrame(forecasts).assign(last_week=meter.load.shift(168), actual=meter.load).dropna(subset="actual")
+    errors = table.drop(columns="actual").sub(table["actual"], axis=0)
+    return {"hours": len(errors), "mae": errors.abs().mean().to_dict()}
 
 
 def eunite() -> dict[str, Any]:

@@ -15,7 +15,7 @@ import pandas as pd
 from evoload.core.durations import DAY, HOUR, WEEK, format_duration
 from evoload.core.errors import EvoloadError
 from evoload.core.wording import counted
-from evoload.meter.meter import Meter
+from evoload.meter.meter import Caution, Meter
 
 _LARGEST_KW = 2e9
 """As in the default expectations, which a larger reading would fail at every retrain."""
@@ -133,7 +133,7 @@ def without_strays(meter: Meter, now: datetime) -> Meter:
     if is_stray.all() or not is_stray.any():
         return meter
     first, last = meter.load.index.searchsorted(times[~is_stray][[0, -1]])
-    note = (
+    note = Caution(
         f"Left out, as in the future or far from the rest: {counted(int(is_stray.sum()), 'reading')} from "
         f"{times[is_stray][0].tz_convert(meter.timezone).isoformat()}. Check the meter's clock and the time zone."
     )

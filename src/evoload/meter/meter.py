@@ -15,6 +15,10 @@ from evoload.meter.screen.suspicion import Reason
 from evoload.meter.weather_forecast import WeatherForecast
 
 
+class Caution(str):
+    """A note of a guess, or of readings that are left out. The other notes only say how a file was read."""
+
+
 @dataclass(frozen=True)
 class Withdrawal:
     """A span whose readings the user took back, and when."""
@@ -78,6 +82,11 @@ class Meter:
     def energy_kwh(self) -> float:
         """The energy of the readings that are present."""
         return float(np.nansum(self.load.to_numpy() * interval_hours(self.load.index, self.step, self.timezone)))
+
+    @property
+    def cautions(self) -> list[str]:
+        """Those notes of the reader's that may call for action. A meter that was stored has none."""
+        return [note for note in self.notes if isinstance(note, Caution)]
 
     @property
     def suspect(self) -> pd.DataFrame:

@@ -89,7 +89,7 @@ def read_despite_questions(
     for name, values in meter.known_ahead.items():
         share = values.iloc[: len(meter)].notna().mean()
         if share < _WELL_COVERED and name not in context.options.sensors and values.notna().any():
-            context.note(f"{name!r} covers only {share:.0%} of the readings' time.")
+            context.caution(f"{name!r} covers only {share:.0%} of the readings' time.")
     if note := unread_note(meter):
         context.note(note)
     meter = replace(meter, weather_forecasts=forecasts_among(inputs))

@@ -14,7 +14,7 @@ from evoload.core.config.reading import ReadingOptions
 from evoload.core.durations import DAY
 from evoload.core.errors import SettingsError
 from evoload.meter.grid import to_utc
-from evoload.meter.meter import Meter, Withdrawal
+from evoload.meter.meter import Caution, Meter, Withdrawal
 from evoload.meter.screen.suspicion import GAP
 
 Action = Literal["void", "confirm", "restore"]
@@ -92,7 +92,7 @@ def without_withdrawn(meter: Meter, options: ReadingOptions, rulings: Sequence[R
 
     notes = meter.notes
     if count := int((is_void & meter.load.notna()).sum()):
-        notes = (*notes, f"Readings that you have voided count as missing: {count:,} in all.")
+        notes = (*notes, Caution(f"Readings that you have voided count as missing: {count:,} in all."))
     edges = meter.grid(1)
     changes = np.flatnonzero(np.diff(is_confirmed, prepend=False, append=False))
     return replace(

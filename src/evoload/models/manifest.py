@@ -224,6 +224,8 @@ class Manifest(BaseModel, frozen=True):
         text = self.forecaster.describe()
         if isinstance(self.forecaster, LongRangeRecord) and self.task.known_ahead:
             text = "an additive model of trend, calendar and weather, run over the weather of earlier years"
-        if self.pretrained is None or self.pretrained.weight < _LEAST_WEIGHT:
-            return text
-        return f"{text}; Chronos-2 has a weight of {self.pretrained.weight:.0%}"
+        weights = {member.name: member.weight for member in self.members if member.kind == "own"}
+        if self.pretrained is not None and self.pretrained.weight >= _LEAST_WEIGHT:
+            weights = {name: weight * (1 - self.pretrained.weight) for name, weight in weights.items()}
+            weights["Chronos-2"] = self.pretrained.weight
+        return "; ".join([text, *(f"{name} has a weight of {weight:.0%}" for name, weight in weights.items())])

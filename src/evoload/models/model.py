@@ -101,6 +101,16 @@ class Model:
             f"members forecast alone. {member.source.remedy}"
         )
 
+    @property
+    def broken_learner(self) -> str | None:
+        """A sentence, if a user's own learner cannot be loaded. Its code may have been edited since the fit."""
+        if any(member.kind == "own" for member in self.manifest.members):
+            try:
+                _ = self._forecasters
+            except IncompatibleModelError as error:
+                return str(error)
+        return None
+
     def predict(
         self,
         meter: Meter,

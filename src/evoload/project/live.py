@@ -107,6 +107,11 @@ class LiveSite:
         self._follower = Follower()
         self._reading = threading.Lock()
 
+    @property
+    def is_total(self) -> bool:
+        """Whether its load is the sum of a fleet's meters."""
+        return False
+
     def settings(self) -> Settings:
         """The settings of params.yaml, or the last that had no mistake."""
         self._follow_settings()

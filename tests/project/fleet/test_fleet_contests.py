@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import re
 from dataclasses import replace
 from datetime import timedelta
 from types import SimpleNamespace
@@ -9,9 +10,11 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from fleets import run_fleet_here
 from kinds import FITTED_UNTIL, IDLE_KW, OFFICE, WORKING_KW
-from support import TINY, late_office, office, with_load
+from support import TINY, late_office, office, with_load, write_meter
 
+import evoload
 from evoload.core.config.settings import Settings
 from evoload.core.progress import silent
 from evoload.core.workers import in_this_process
@@ -166,3 +169,17 @@ def test_the_fleet_learns_at_each_gap_that_its_meters_are_served_at():
     with in_this_process():
         learned = fit_global_models(meters, Settings.parse(TINY | {"live": {"day": "tomorrow"}}), silent)
     assert {(each.gap_steps, each.meters) for each in learned.models} == {(24, 2), (72, 3)}
+
+
+def test_a_meter_whose_learner_has_been_edited_is_fitted_anew(tmp_path, monkeypatch):
+    from sklearn.linear_model import Ridge
+
+    settings, whole = BLEND | {"train": TINY["train"] | {"learners": [OWN_LEARNER]}}, office(61)
+    write_meter(whole.head(60 * 24), tmp_path / "meters/hall.csv")
+    run_fleet_here(tmp_path, **settings)
+    assert re.search(r"Ridge has a weight of [1-9]", evoload.load(tmp_path / "out/models/hall").manifest.describe())
+
+    monkeypatch.setattr(Ridge, "predict", lambda self, rows: rows @ self.coef_ + self.intercept_ + 0.1)
+    write_meter(whole, tmp_path / "meters/hall.csv")
+    figures = run_fleet_here(tmp_path, **settings)
+    assert (figures["failed"], figures["fitted"]) == ({}, 1)

@@ -224,4 +224,6 @@ def _readings(
     site = site_without_file(context, command, blocks.pop("data"), blocks.pop("forecast"), blocks)
     meter, trouble = site.readings() if weather is None else (site.with_weather(weather), None)
     say_notes(filter(None, [trouble]))
+    if command != "score" and site.is_total:
+        say_notes(["A total is modelled on its own summed load, so its meters' figures need not add up to it."])
     return meter, site.settings()

@@ -55,7 +55,10 @@ def forecast(
     report: Annotated[Path | None, typer.Option(metavar="HTML", help="Also write a report.")] = None,
     weather: Weather = None,
     from_now: Annotated[
-        bool, typer.Option("--from-now", help="In a project whose readings have stopped, forecast from the present.")
+        bool,
+        typer.Option(
+            "--from-now", metavar="", help="In a project whose readings have stopped, forecast from the present."
+        ),
     ] = False,
     day: Day = None,
     start: Start = None,

@@ -83,7 +83,9 @@ def _show_version(asked: bool) -> None:
 def _options(
     context: typer.Context,
     directory: Annotated[Path | None, typer.Option("-C", metavar="DIR", help="Work on the project in DIR.")] = None,
-    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", metavar="", callback=_show_version, help="Show the version.")
+    ] = False,
 ) -> None:
     """Forecast electricity load from a meter file, and keep that forecast good.
 

@@ -15,7 +15,7 @@ from evoload.core.errors import AmbiguousFileError, SettingsError
 FILE_HELP = "A meter file, or a folder of downloads."
 File = Annotated[Path, typer.Argument(metavar="FILE", help=FILE_HELP)]
 MaybeFile = Annotated[Path | None, typer.Argument(metavar="FILE", help=FILE_HELP)]
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON value.")]
+AsJson = Annotated[bool, typer.Option("--json", metavar="", help="Print one JSON value.")]
 MeterName = Annotated[
     str | None, typer.Option("--meter", metavar="NAME", help="In a fleet's folder, the meter or the total.")
 ]
@@ -139,7 +139,7 @@ def flag(name: str) -> str:
 def _parameter(name: str, kind: Any, value: str | None, text: str, heading: str) -> inspect.Parameter:
     spelling = [flag(name)]
     if kind is bool:  # Typer adds a --no- form, whose column would squeeze the other flags of the panel
-        spelling = []
+        spelling, value = [], ""
         heading = "What the values are"
     option = typer.Option(*spelling, metavar=value, help=text, show_default=False, rich_help_panel=heading)
     annotation = Annotated[kind | None, option]

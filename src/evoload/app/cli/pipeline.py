@@ -91,7 +91,7 @@ def live_site(context: typer.Context, meter: str | None = None, unwatched: bool 
 
 def run(
     context: typer.Context,
-    force: Annotated[bool, typer.Option("--force", help="Run every stage, changed or not.")] = False,
+    force: Annotated[bool, typer.Option("--force", metavar="", help="Run every stage, changed or not.")] = False,
 ) -> None:
     """Train the project's model, and write its forecast and report.
 
@@ -195,7 +195,9 @@ def _describe_run(project: "Project") -> None:
 def models(
     context: typer.Context,
     as_json: AsJson = False,
-    history: Annotated[bool, typer.Option("--history", help="List each change of champion instead.")] = False,
+    history: Annotated[
+        bool, typer.Option("--history", metavar="", help="List each change of champion instead.")
+    ] = False,
     meter: MeterName = None,
 ) -> None:
     """List the project's model versions.
@@ -253,6 +255,8 @@ def models(
                 f"Each RMSE is of {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M}. The best baseline there, "
                 f"{compared.baseline}, has {number(compared.baseline_rmse)} kW."
             )
+            if any(each.model == compared.baseline for each in versions):
+                print("A version that is a baseline also allows for days off and a new level, so its RMSE can differ.")
             print("The figures in a verdict are of that version's own contest, on another period.")
         if len(errors) < len(versions):
             print("A version with no RMSE is too new to be scored, is for another horizon or gap, or is long past.")
@@ -287,11 +291,11 @@ def stage(context: typer.Context, name: Literal["ingest", "validate", "search", 
 
 def _run_stage(project: "Project", name: str) -> None:
     if name == "ingest":
-        from evoload.project.pipeline.data import ingest, notes_to_repeat
+        from evoload.project.pipeline.data import ingest
 
         meter = ingest(project)
         say(f"  {meter.load.count():,} readings, {meter.load.isna().sum():,} missing")
-        say_notes(notes_to_repeat(meter))
+        say_notes(meter.cautions)
     elif name == "validate":
         from evoload.project.pipeline.data import check
 

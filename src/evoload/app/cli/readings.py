@@ -28,7 +28,10 @@ def add(
     file: MaybeFile = None,
     weather: Weather = None,
     replace: Annotated[
-        bool, typer.Option("--replace", help="These readings replace the stored ones, though their scale differs.")
+        bool,
+        typer.Option(
+            "--replace", metavar="", help="These readings replace the stored ones, though their scale differs."
+        ),
     ] = False,
 ) -> None:
     """Add new readings or weather to the project.
@@ -99,7 +102,9 @@ def _add_to_meter(
 def void(
     context: typer.Context,
     span: Annotated[str, typer.Argument(metavar="SPAN", help=_SPAN)],
-    undo: Annotated[bool, typer.Option("--undo", help="The readings are real, whatever was said of them.")] = False,
+    undo: Annotated[
+        bool, typer.Option("--undo", metavar="", help="The readings are real, whatever was said of them.")
+    ] = False,
     as_json: AsJson = False,
     meter: MeterName = None,
 ) -> None:

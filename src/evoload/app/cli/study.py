@@ -33,8 +33,10 @@ def study(
     country: Annotated[str | None, typer.Option(metavar="CODE", help="Whose holidays apply, or 'none'.")] = None,
     seed: Annotated[int, typer.Option(metavar="N", min=0, max=2**31 - 1, help="For every random choice.")] = 0,
     workers: Annotated[int, typer.Option(metavar="N", min=1, max=64, help="Processes that fit.")] = 2,
-    estimate: Annotated[bool, typer.Option("--estimate", help="Only measure how long it would take.")] = False,
-    show: Annotated[bool, typer.Option("--list", help="List the studies.")] = False,
+    estimate: Annotated[
+        bool, typer.Option("--estimate", metavar="", help="Only measure how long it would take.")
+    ] = False,
+    show: Annotated[bool, typer.Option("--list", metavar="", help="List the studies.")] = False,
 ) -> None:
     """Rerun a paper's experiment, on its data or on yours.
 

@@ -199,7 +199,7 @@ def _electricity_only(timed: Timed, context: Context) -> Timed:
         if at == unit_column(timed.table, [at]) and any(map(is_energy, units.values())) and _splits_time(timed, labels):
             unwanted += [name for name, unit in units.items() if not is_energy(unit)]
         if 0 < len(unwanted) < len(names):
-            context.note(f"The rows of {listed(unwanted)} are left out.")
+            context.caution(f"The rows of {listed(unwanted)} are left out.")
             timed = timed.rows(~labels.isin(unwanted))
     return timed
 
@@ -212,7 +212,9 @@ def _imports_and_exports(timed: Timed, wants_net: bool, context: Context) -> tup
         exports = list(filter(words.is_export, names)) if len(names) <= _MOST_CHANNELS else []
         if 0 < len(exports) < len(names):
             if not wants_net:
-                context.note(f"The export rows ({listed(exports)}) are left out; --column net takes them off the load.")
+                context.caution(
+                    f"The export rows ({listed(exports)}) are left out; --column net takes them off the load."
+                )
             imports = _tariffs(timed.rows(~labels.isin(exports)), context)
             taken_off = _tariffs(timed.rows(labels.isin(exports)), context) if wants_net else []
             return imports, [(rows, f"export {label}") for rows, label in taken_off]

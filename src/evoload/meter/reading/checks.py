@@ -162,7 +162,9 @@ def _totals(axis: np.ndarray, values: np.ndarray, context: Context) -> np.ndarra
     elif unmatched:
         context.doubt("subtotals", text)
     elif found.any():
-        context.note(f"{counted(int(found.sum()), 'total')} among the readings left out. The readings add up to them.")
+        context.caution(
+            f"{counted(int(found.sum()), 'total')} among the readings left out. The readings add up to them."
+        )
     return found
 
 

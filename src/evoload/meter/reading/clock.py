@@ -61,7 +61,7 @@ def _take_zone(times: Times, aware: np.ndarray, context: Context) -> None:
     if times.zone not in (None, "UTC"):
         context.zone = times.zone
     elif not times.offset[aware].any():
-        context.note("The times are in UTC. Pass --timezone so that hours, days and holidays are the site's own.")
+        context.caution("The times are in UTC. Pass --timezone so that hours, days and holidays are the site's own.")
     else:
         rows = np.flatnonzero(aware)[:: 1 + aware.sum() // 5000]
         context.zone = _zone_with(times.wall[rows], times.offset[rows])
@@ -118,12 +118,12 @@ def _shifts_to_utc(wall_bytes: bytes, zone: str) -> np.ndarray:
 def note_clock_changes(placed: Placed, wall: np.ndarray, values: np.ndarray, context: Context) -> None:
     skipped = np.isnan(placed.utc)
     if np.any(real := skipped & (np.nan_to_num(values) != 0)):
-        context.note(
+        context.caution(
             f"{counted(int(real.sum()), 'reading')} in hours that {context.zone} skips in spring (the first at "
             f"{show(wall[real][0])}) left out."
         )
     elif skipped.any():
-        context.note(f"{counted(int(skipped.sum()), 'empty row')} that pad the hour skipped in spring left out.")
+        context.caution(f"{counted(int(skipped.sum()), 'empty row')} that pad the hour skipped in spring left out.")
     if placed.lone.any():
         context.note(
             f"Where the clock goes back, an hour comes only once (first at {show(wall[placed.lone][0])}). "
@@ -142,7 +142,7 @@ def newest_of_repeats(utc: np.ndarray, values: np.ndarray, context: Context) -> 
     if differs.any():
         _check_conflicts(utc[rows[differs]], len(rows), context)
     if np.any(copies := replaced & ~differs):
-        context.note(f"{counted(int(copies.sum()), 'repeated row')} left out.")
+        context.caution(f"{counted(int(copies.sum()), 'repeated row')} left out.")
     if differs.any() and context.bad_rows is not None:  # nobody is there to say which of the two is right
         replaced |= np.isin(utc[rows], utc[rows[differs]])
     return rows[~replaced]

@@ -85,7 +85,7 @@ def load_columns(timed: Timed, wants_net: bool, context: Context) -> dict[int, i
         best += [at for at in alike if words.TARIFF(headings[at]) and not words.REGISTER(headings[at])]
     exports = [at for at in exports if at not in best]
     if exports and not wants_net:
-        context.note(f"{listed(headings[at] for at in exports)} left out; --column net takes export off the load.")
+        context.caution(f"{listed(headings[at] for at in exports)} left out; --column net takes export off the load.")
     return dict.fromkeys(best, 1) | dict.fromkeys(exports if wants_net else [], -1)
 
 
@@ -113,7 +113,7 @@ def _likeliest(table: Table, columns: list[int], context: Context) -> list[int]:
     columns = [at for at in columns if not words.REGISTER(table.headings[at])] or columns
     empty = [at for at in columns if table.is_constant(at) and not np.nansum(np.abs(table.numbers(at, context)))]
     if 0 < len(empty) < len(columns):
-        context.note(f"{listed(table.headings[at] for at in empty)} left out, for holding only zeros.")
+        context.caution(f"{listed(table.headings[at] for at in empty)} left out, for holding only zeros.")
         columns = [at for at in columns if at not in empty]
     gross = [at for at in columns if not words.NET(table.headings[at])]
     return gross if any(words.IMPORT(table.headings[at]) for at in gross) else columns

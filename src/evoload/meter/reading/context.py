@@ -11,6 +11,7 @@ from pydantic import BaseModel
 
 from evoload.core.config.reading import ReadingOptions
 from evoload.core.errors import UnreadableFileError
+from evoload.meter.meter import Caution
 from evoload.meter.reading.questions import PLACEHOLDERS, OpenQuestionsError, Question
 
 Stamp = Literal["start", "end"]
@@ -126,9 +127,12 @@ class Context:
         if text not in self.notes:
             self.notes.append(text)
 
+    def caution(self, text: str) -> None:
+        self.note(Caution(text))
+
     def leave_out(self, text: str) -> None:
         """Tell of rows that cannot be used."""
-        self.note(text)
+        self.caution(text)
         if self.bad_rows is not None and text not in self.bad_rows:
             self.bad_rows.append(text)
 

@@ -179,7 +179,7 @@ def _read_each(location: Location, read: Callable[[Timed, Context], Download], c
         except OtherSupplyError as error:
             del context.notes[notes_before:], context.questions[questions_before:]
             context.stated_units.pop(source.name, None)
-            context.note(f"{source.name!r} is left out: it is of gas, water, export, the account or another meter.")
+            context.caution(f"{source.name!r} is left out: it is of gas, water, export, the account or another meter.")
             passed_over[at] = error
         except AmbiguousFileError:
             if len(sources) == 1 or turn >= len(sources):
@@ -226,7 +226,7 @@ def _table(source: Source, context: Context) -> Table:
         read = {"xml": read_green_button, "sheet": read_workbook, "parquet": read_parquet}[source.kind]
     table = read(source.content, context)
     if guess:
-        context.note(f"The text is read as {guess}; --encoding changes that.")
+        context.caution(f"The text is read as {guess}; --encoding changes that.")
         context.encoding_hint = (
             f" Read as {guess}, its headings are {listed(table.headings, 6)}; if they are garbled, pass --encoding."
         )

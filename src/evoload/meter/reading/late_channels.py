@@ -114,7 +114,7 @@ def accepts(name: str, download: Download, context: Context) -> bool:
 
 def tell_missing(first: float, is_overdue: bool, context: Context) -> None:
     """A source's notes reach nobody, so a channel that is overdue is reported like a row that cannot be used."""
-    tell = context.leave_out if is_overdue else context.note
+    tell = context.leave_out if is_overdue else context.caution
     tell(
         f"A channel has no readings where the others have (first at {show(first)} UTC), so the load is missing there. "
         f"If it drew nothing meanwhile, or is gone for good, pass --accept {PARTIAL_CHANNELS}, or set data.accept."

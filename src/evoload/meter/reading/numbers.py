@@ -99,7 +99,7 @@ def without_codes(values: np.ndarray, heading: str, context: Context, is_load: b
     is_code = (low & (values < 2 * others.min())) | (high & is_far_above)
     if is_code.any():
         cells = counted(int(is_code.sum()), "cell")
-        context.note(f"{cells} of {heading!r} held a code such as {values[is_code][0]:g}, and count as missing.")
+        context.caution(f"{cells} of {heading!r} held a code such as {values[is_code][0]:g}, and count as missing.")
     return np.where(is_code, np.nan, values)
 
 

@@ -64,7 +64,7 @@ def energy_between(times: np.ndarray, readings: np.ndarray, context: Context) ->
     trusted = _without_glitches(times, readings, fastest)
     if not trusted.all():
         first = show(times[~trusted][0])
-        context.note(
+        context.caution(
             f"{counted(int((~trusted).sum()), 'reading')} in a passing dip or jump (first {first} UTC) left out."
         )
     times, readings = times[trusted], readings[trusted]
@@ -76,7 +76,7 @@ def energy_between(times: np.ndarray, readings: np.ndarray, context: Context) ->
         context.note(f"The register restarts {counted(len(resets), 'time')} (first {show(times[resets[0] + 1])} UTC).")
     leaps = energy > _LEAP * fastest * np.maximum(seconds, np.median(seconds))
     if fastest and leaps.any():
-        context.note(
+        context.caution(
             f"The register leaps at {show(times[1:][leaps][0])} UTC, as in a meter swap; that interval is missing."
         )
         energy[leaps] = np.nan

@@ -286,7 +286,7 @@ def _without_timeless_rows(timed: Timed, chosen: int, context: Context) -> Timed
     is_total = holds_number.copy()
     is_total[holds_number] = [any(map(words.TOTAL, row)) for row in dropped[holds_number].to_numpy()]
     if is_total.any():
-        context.note(f"{counted(int(is_total.sum()), 'row')} of totals left out.")
+        context.caution(f"{counted(int(is_total.sum()), 'row')} of totals left out.")
         timed = replace(timed, totals=dropped[is_total])
     lost = dropped[holds_number & ~is_total]
     examples = listed(lost.iloc[:, sorted(timed.spent)].head(2).agg(" ".join, axis=1)) if len(lost) else ""

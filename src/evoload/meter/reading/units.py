@@ -163,7 +163,7 @@ def settle_unit(stated: str | None, place: str, heading: str, cumulative: bool, 
     if not context.own_options.get("unit"):
         context.stated_units[context.name] = stated
     if asked and stated and asked != stated:
-        context.note(f"Values are read as {asked}, as asked, although {place} says {stated}.")
+        context.caution(f"Values are read as {asked}, as asked, although {place} says {stated}.")
     elif stated and context.options.unit not in (None, stated):
         context.note(
             f"{context.name!r} is in {stated}, by {place}. The unit {context.options.unit} is for files that state "

@@ -10,7 +10,7 @@ from evoload.core.errors import AmbiguousFileError
 from evoload.core.wording import listed
 from evoload.meter.gate import without_strays
 from evoload.meter.layers import split_inputs
-from evoload.meter.meter import Meter
+from evoload.meter.meter import Caution, Meter
 from evoload.meter.reader import read_layer
 from evoload.meter.reading.context import Context, Precedents
 from evoload.meter.reading.files import NUMBERED
@@ -20,16 +20,6 @@ from evoload.meter.withdrawals import without_withdrawn
 from evoload.project.data.folders import mend_names
 from evoload.project.data.mirror import missing_files, read_rulings
 from evoload.project.layout import Project, check_raw
-
-_GUESS_OR_LOSS = (
-    "in UTC. Pass",
-    "--encoding",
-    "left out",
-    "Left out",
-    "leaves it out",
-    "count as missing",
-    "load is missing",
-)
 
 
 @dataclass(frozen=True)
@@ -41,11 +31,6 @@ class RawFiles:
     precedents: Precedents
     held_back: str | None = None
     """Which files are left out, and the question that they raise."""
-
-
-def tells_of_guess_or_loss(note: str) -> bool:
-    """Whether a note of the reader's is worth repeating. The others only describe how a file was read."""
-    return any(mark in note for mark in _GUESS_OR_LOSS)
 
 
 def read_raw(project: Project, weather: Sequence[Path] = ()) -> Meter:
@@ -97,4 +82,4 @@ def read_files(
             raise
         asked = question.for_project() if isinstance(question, OpenQuestionsError) else question
         why = f"Held back in data/raw, until this is settled: {listed([file.name for file in held])}. {asked}"
-        return RawFiles(replace(found.meter, notes=(*found.meter.notes, why)), found.precedents, why)
+        return RawFiles(replace(found.meter, notes=(*found.meter.notes, Caution(why))), found.precedents, why)

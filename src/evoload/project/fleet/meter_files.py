@@ -16,7 +16,7 @@ from evoload.features.calendar import check_country
 from evoload.features.regions import UnknownSubdivisionError
 from evoload.meter.fleet.pieces import tidy
 from evoload.meter.gate import without_strays
-from evoload.meter.meter import Meter
+from evoload.meter.meter import Caution, Meter
 from evoload.meter.reader import read_meter
 from evoload.meter.reading.questions import OpenQuestionsError
 from evoload.project.fleet.sites import UNLISTED, SiteListing
@@ -54,7 +54,8 @@ class MeterFiles:
         meter = without_strays(meter, datetime.now(UTC))
         first = meter.load.first_valid_index()  # a table has blank rows for the time before a meter was there
         inputs = {name: each.loc[first:] for name in ("known_ahead", "sensors") if len(each := getattr(meter, name))}
-        return replace(meter, load=meter.load.loc[first:], name=self.name, notes=self.notes + meter.notes, **inputs)
+        notes = (*map(Caution, self.notes), *meter.notes)
+        return replace(meter, load=meter.load.loc[first:], name=self.name, notes=notes, **inputs)
 
     @contextmanager
     def unpacked(self) -> Iterator[tuple[list[Path], list[Path]]]:

@@ -114,6 +114,10 @@ class MeterSite(LiveSite):
         self._follow_settings()
         super().__init__(self.project)
 
+    @property
+    def is_total(self) -> bool:
+        return self._known.listed.is_total
+
     def site(self, meter: Meter | None = None) -> Site:
         own = self.meter()
         champion = self._serving(own).champion
@@ -194,7 +198,7 @@ class MeterSite(LiveSite):
 
     def _own_meter(self) -> Meter:
         meter = self.meter()
-        if self._known.listed.is_total:
+        if self.is_total:
             raise SettingsError(
                 f"{listed([self.name])} is a total, with no readings of its own. Name one of its meters."
             )
@@ -232,7 +236,7 @@ class MeterSite(LiveSite):
         with self._reading:
             self._follow_settings()
             state = self._known.state
-            ruled = self._store.ruled_since_run(self.name) if self._known.listed.is_total else []
+            ruled = self._store.ruled_since_run(self.name) if self.is_total else []
             mark = f"{state.readings_digest} {state.failure} {Arrivals(self.project.arrivals).head()} {len(ruled)}"
             if self._meter is None or self._meter.state != mark:
                 meter = self._summed_again(ruled) if ruled else self._meter_named(self.name)

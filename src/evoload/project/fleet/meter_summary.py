@@ -15,7 +15,6 @@ from evoload.meter.intake import set_aside_trouble
 from evoload.meter.meter import Meter
 from evoload.meter.screen.suspicion import GAP, GOOD
 from evoload.models.model import Model
-from evoload.project.data.reading import tells_of_guess_or_loss
 from evoload.report.summary import ScoredWeather, scored_weather
 from evoload.site.promotion import Decision
 
@@ -95,7 +94,7 @@ class MeterSummary(BaseModel, frozen=True):
             "step_seconds": round(meter.step.total_seconds()),
             "start": meter.start.to_pydatetime(),
             "end": meter.end.to_pydatetime(),
-            "notes": tuple(_short(note) for note in meter.notes if tells_of_guess_or_loss(note))[:5],
+            "notes": tuple(map(_short, meter.cautions[:5])),
         }
         return self.model_copy(update=facts)
 

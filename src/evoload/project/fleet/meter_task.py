@@ -236,11 +236,12 @@ def _at_serving_gap(
 
 
 def _can_serve(champion: MeterChampion, meter: Meter) -> bool:
-    """False if the step has changed, the readings were replaced, or the champion was fitted on future readings."""
-    manifest = champion.monitored.model.manifest
+    """False after a change of the step, the readings or a learner's code, or if it was fitted on future readings."""
+    model = champion.monitored.model
+    manifest = model.manifest
     if manifest.task.step != meter.step or manifest.fitted_until > max(meter.end, datetime.now(UTC)):
         return False
-    return not were_replaced(champion.fingerprint, meter)
+    return not (were_replaced(champion.fingerprint, meter) or model.broken_learner)
 
 
 def _needs_a_fit(champion: MeterChampion, site: Site) -> bool:

@@ -7,11 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from evoload.core.durations import format_duration
-from evoload.core.errors import IncompatibleModelError, UnfitVersionError, WriteError
+from evoload.core.errors import UnfitVersionError, WriteError
 from evoload.core.wording import listed
 from evoload.meter.meter import Meter
 from evoload.migrations.recorded import with_guesses
-from evoload.models.learners import load_member
 from evoload.models.model import load
 from evoload.project.data.checkpoint import best_reading
 from evoload.project.layout import Project
@@ -48,8 +47,8 @@ def why_refused(project: Project, champion: Champion, meter: Meter, is_new: bool
 
     One that is serving already may go on without an input, as it does whenever the weather runs out.
     """
-    if why := _why_a_learner_fails(champion):
-        return why
+    if why := champion.model.broken_learner:
+        return f"it cannot be loaded ({why.rstrip('.')})"
     if champion.provenance.asked:
         return None
     if not is_own(project, meter, champion.provenance):
@@ -61,17 +60,6 @@ def why_refused(project: Project, champion: Champion, meter: Meter, is_new: bool
     if lacking := [name for name in (*task.known_ahead, *task.sensors) if name not in inputs]:
         return f"it needs inputs that the project lacks: {listed(lacking)}"
     return why_outdated(project, champion, meter) or why_broken(champion, meter)
-
-
-def _why_a_learner_fails(champion: Champion) -> str | None:
-    """Why a user's own learner cannot be loaded, if so. Its code may have been edited or removed since the fit."""
-    try:
-        for member in champion.model.manifest.members:
-            if member.kind == "own" and member.is_learner:
-                load_member(member, champion.model.files)
-    except IncompatibleModelError as error:
-        return f"it cannot be loaded ({str(error).rstrip('.')})"
-    return None
 
 
 def why_outdated(project: Project, champion: Champion, meter: Meter) -> str | None:
@@ -118,6 +106,6 @@ def last_good(project: Project) -> Champion | None:
     with suppress(OSError, ValueError, KeyError):
         version = json.loads(project.summary.read_bytes())["registry"]["champion_version"]
         kept = Champion(load(project.models / "champion"), version)
-        if version and kept.model.manifest != refused and not _why_a_learner_fails(kept):
+        if version and kept.model.manifest != refused and not kept.model.broken_learner:
             return kept
     return None

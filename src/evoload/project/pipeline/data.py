@@ -9,11 +9,8 @@ from evoload.meter.meter import Meter
 from evoload.meter.quality import summarise_flags
 from evoload.meter.store import load_meter, load_table, save_meter
 from evoload.meter.validation import raise_on_failure, validate
-from evoload.project.data.reading import read_with, tells_of_guess_or_loss
+from evoload.project.data.reading import read_with
 from evoload.project.layout import Project
-
-_DOUBTS = ("Held back", "covers only", "cut short", "although")
-"""Marks of the reader's notes that say that the files may be incomplete, or in another unit."""
 
 
 def ingest(project: Project) -> Meter:
@@ -21,11 +18,6 @@ def ingest(project: Project) -> Meter:
     meter = read_with(project)
     save_meter(meter, project.prepared)
     return meter
-
-
-def notes_to_repeat(meter: Meter) -> list[str]:
-    """The reader's notes that may call for action. The report lists them all."""
-    return [note for note in meter.notes if tells_of_guess_or_loss(note) or any(mark in note for mark in _DOUBTS)]
 
 
 def check(project: Project) -> str:

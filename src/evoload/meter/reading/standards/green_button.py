@@ -166,7 +166,9 @@ def _counted_once(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
         holds_finer = np.searchsorted(finer, starts + lengths) > np.searchsorted(finer, starts)
         keep &= ~(holds_finer & (lengths > _LONGER * length) & (length > 0))
     if left_out := before - int(keep.sum()):
-        context.note(f"{counted(left_out, 'sum, register or demand reading')} beside the interval readings left out.")
+        context.caution(
+            f"{counted(left_out, 'sum, register or demand reading')} beside the interval readings left out."
+        )
     return _tiers_added(rows[keep], context)
 
 

@@ -68,7 +68,7 @@ def read_nem12(content: bytes, context: Context) -> Table:
     if not streams:
         context.fail("this NEM12 file has no readings, or a record is damaged or cut short. Download it again.")
     if not re.search(r"(?m)^\W*900\b", text):
-        context.note("The closing 900 record is missing. If the download was cut short, a channel may be too.")
+        context.caution("The closing 900 record is missing. If the download was cut short, a channel may be too.")
     if context.zone is None:
         context.zone = _ZONE
         context.note("NEM12 is in market time, UTC+10 all year. Pass --timezone to give the site's own clock.")

@@ -35,7 +35,7 @@ def streams_as_table(streams: list[Stream], heading: str, context: Context) -> T
         streams = _of_the_load(streams, context)
     rows = pd.concat([each.rows.assign(meter=each.meter, **{STREAM: each.label}) for each in streams])
     if projected := int(rows["projected"].sum()):
-        context.note(f"{counted(projected, 'value')} that the supplier forecast, and did not measure, left out.")
+        context.caution(f"{counted(projected, 'value')} that the supplier forecast, and did not measure, left out.")
     if estimated := int(rows["estimated"].sum()):
         context.note(f"{counted(estimated, 'value')} that the supplier filled in or corrected taken as measured.")
     rows = rows.assign(value=rows["value"].mask(rows["projected"].to_numpy())).drop(columns=["estimated", "projected"])
