@@ -20,7 +20,7 @@ from evoload.project.data.reading import read_raw
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
 from evoload.project.pipeline.create import create_project
-from evoload.site.stores.arrivals import Arrivals
+from evoload.site.stores.arrivals import Arrivals, ArrivalsError
 
 pytestmark = pytest.mark.slow
 HOUR = timedelta(hours=1)
@@ -122,6 +122,16 @@ def test_corrections_and_weather_forecasts_keep_their_arrival_times(hall):
     assert set(store.table(since=times[1])["value"]) == {7}
     with closing(sqlite3.connect(hall.arrivals)) as database, pytest.raises(sqlite3.IntegrityError):
         database.execute("DELETE FROM arrivals")
+
+
+@pytest.mark.parametrize("read", [Arrivals.table, Arrivals.posts, lambda store: store.get(1)])
+def test_damaged_arrival_is_reported_however_it_is_read(tmp_path, read):
+    store = Arrivals(tmp_path / "arrivals.db")
+    store.append([])
+    with closing(sqlite3.connect(tmp_path / "arrivals.db")) as database, database:
+        database.execute("INSERT INTO arrivals VALUES (1, '2024-06-01T00:00:00+00:00', 'readings', '{}', x'00')")
+    with pytest.raises(ArrivalsError, match="restore it from a backup"):
+        read(store)
 
 
 @pytest.mark.parametrize("damaged", ["notes.txt", "000001_meter.csv", "000002_evoload-posted.csv"])

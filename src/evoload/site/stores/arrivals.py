@@ -26,6 +26,7 @@ from evoload.site.stores.database import transaction
 FORMAT_VERSION = 2
 LOAD = "load_kw"
 
+_IS_POSTED = "kind IN ('readings', 'weather')"
 _SCHEMA = """
     CREATE TABLE IF NOT EXISTS store (id TEXT);
     INSERT INTO store SELECT lower(hex(randomblob(8))) WHERE NOT EXISTS (SELECT 1 FROM store);
@@ -107,27 +108,17 @@ class Arrivals:
 
     def posts(self) -> list[Delivery]:
         """All posted readings and weather, oldest first."""
-        query = "SELECT kind, facts, content FROM arrivals WHERE kind IN ('readings', 'weather') ORDER BY id"
-        try:
-            return [_decode(*row) for row in self._rows(query)]
-        except (zlib.error, ValueError, LookupError, TypeError) as error:
-            raise self._unusable(error) from error
+        return [posted for _, posted in self._arrivals(_IS_POSTED)]
 
     def rulings_after(self, arrival: int) -> list[Ruling]:
         """The user's withdrawals and confirmations since the arrival with this id, oldest first."""
-        rows = self._rows("SELECT content FROM arrivals WHERE id > ? AND kind = 'ruling' ORDER BY id", arrival)
-        try:
-            return [Ruling.model_validate_json(zlib.decompress(content)) for (content,) in rows]
-        except (zlib.error, ValueError) as error:
-            raise self._unusable(error) from error
+        return [ruling for _, ruling in self._arrivals("id > ? AND kind = 'ruling'", arrival)]
 
     def get(self, arrival: int) -> tuple[datetime, Delivery]:
         """When it came, and what."""
-        rows = self._rows("SELECT arrived, kind, facts, content FROM arrivals WHERE id = ?", arrival)
-        try:
-            return datetime.fromisoformat(rows[0][0]), _decode(*rows[0][1:])
-        except (zlib.error, ValueError, LookupError, TypeError) as error:
-            raise self._unusable(error) from error
+        if not (found := self._arrivals("id = ? AND kind != 'ruling'", arrival)):
+            raise self._unusable(f"it has no delivery {arrival}")
+        return found[0]
 
     def weather_ids(self, since: datetime) -> list[int]:
         """The ids of the weather that came since then, posted or as a file, oldest first."""
@@ -145,16 +136,20 @@ class Arrivals:
 
         The columns are `arrived`, `series` (`load_kw` or an input's name), `timestamp` and `value`.
         """
-        query = """SELECT arrived, kind, facts, content FROM arrivals
-            WHERE kind IN ('readings', 'weather') AND arrived >= ? ORDER BY id"""
         parts = []
-        for arrived, *row in self._rows(query, _text(since) if since else ""):
-            posted = _decode(*row)
-            assert not isinstance(posted, AddedFile)
+        for arrived, posted in self._arrivals(f"{_IS_POSTED} AND arrived >= ?", _text(since) if since else ""):
             values = posted.table.rename_axis(columns="series").unstack().dropna()
-            parts.append(values.rename("value").reset_index().assign(arrived=datetime.fromisoformat(arrived)))
+            parts.append(values.rename("value").reset_index().assign(arrived=arrived))
         columns = ["arrived", "series", "timestamp", "value"]
         return pd.concat(parts, ignore_index=True)[columns] if parts else pd.DataFrame(columns=columns)
+
+    def _arrivals(self, where: str, *values: object) -> list[tuple[datetime, Any]]:
+        """The time and the content of those that meet a condition, oldest first."""
+        rows = self._rows(f"SELECT arrived, kind, facts, content FROM arrivals WHERE {where} ORDER BY id", *values)
+        try:
+            return [(datetime.fromisoformat(arrived), _decode(*row)) for arrived, *row in rows]
+        except (zlib.error, ValueError, LookupError, TypeError) as error:
+            raise self._unusable(error) from error
 
     def _rows(self, query: str, *values: object) -> list[Any]:
         if not self._path.exists():
@@ -171,7 +166,7 @@ class Arrivals:
         except (sqlite3.Error, OSError) as error:
             raise self._unusable(error) from error
 
-    def _unusable(self, error: Exception) -> ArrivalsError:
+    def _unusable(self, error: Exception | str) -> ArrivalsError:
         return ArrivalsError(
             f"Cannot use the arrivals store {self._path}: {error}. Check its permissions and free space; "
             "if it is damaged, restore it from a backup or move it aside."
@@ -210,9 +205,11 @@ def _encode(delivery: Delivery | Ruling) -> tuple[str, dict[str, Any], bytes]:
     return "readings", {"columns": list(table)} | grid, content
 
 
-def _decode(kind: str, text: str, packed: bytes) -> Delivery:
+def _decode(kind: str, text: str, packed: bytes) -> Delivery | Ruling:
     facts = json.loads(text)
     content = zlib.decompress(packed)
+    if kind == "ruling":
+        return Ruling.model_validate_json(content)
     if kind == "file":
         return AddedFile(content=content, **facts)
     seconds, *values = np.frombuffer(content, "<f8").reshape(len(facts["columns"]) + 1, -1)
