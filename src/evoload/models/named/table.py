@@ -1,7 +1,6 @@
 """What a named model sees: a row for each origin and lead, of lags and then of inputs at the target."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cached_property
 
@@ -52,22 +51,15 @@ _AT_TARGET: dict[str, dict[str, Callable[[Windows], np.ndarray]]] = {
 _BUILDERS = {name: build for group in _AT_TARGET.values() for name, build in group.items()}
 
 
-@dataclass(frozen=True)
-class Choice:
-    """The inputs that a spec asks for, among those that the task has."""
-
-    sensors: tuple[str, ...]
-    derived: tuple[str, ...]
-    weather: tuple[str, ...]
-
-
-def choose_inputs(inputs: tuple[str, ...], task: ForecastTask) -> Choice:
+def choose_inputs(inputs: tuple[str, ...], task: ForecastTask, lags: tuple[int, ...] = ()) -> "InputTable":
+    """The table of these lags, and of the inputs that a spec asks for among those that the task has."""
     groups = {group: tuple(names) for group, names in _AT_TARGET.items()}
     groups |= {"weather": task.known_ahead, "sensors": task.sensors}
     _refuse_unknown("inputs", inputs, [*INPUT_GROUPS, *(name for names in groups.values() for name in names)])
     asked = {*inputs, *(["lead"] if task.horizon_steps > 1 else [])}
     found = {group: tuple(name for name in names if asked & {group, name}) for group, names in groups.items()}
-    return Choice(found["sensors"], found["lead"] + found["calendar"] + found["seasonal"], found["weather"])
+    derived = found["lead"] + found["calendar"] + found["seasonal"]
+    return InputTable(lags=lags, sensors=found["sensors"], derived=derived, weather=found["weather"])
 
 
 def _refuse_unknown(key: str, names: tuple[str, ...], known: list[str]) -> None:
@@ -163,10 +155,11 @@ class InputTable(BaseModel, frozen=True):
 
 def table_for(spec: ModelSpec, task: ForecastTask, lags: tuple[int, ...]) -> InputTable:
     """The columns that a spec asks for, not yet scaled."""
-    choice, without = choose_inputs(spec.inputs or (), task), spec.without or ()
-    whole = InputTable(lags=tuple(sorted(set(lags), reverse=True)), **vars(choice))
-    _refuse_unknown("without", without, [*choice.sensors, *reversed(whole.columns)])
-    kept = {key: tuple(name for name in names if name not in without) for key, names in vars(choice).items()}
+    whole = choose_inputs(spec.inputs or (), task, tuple(sorted(set(lags), reverse=True)))
+    without = spec.without or ()
+    _refuse_unknown("without", without, [*whole.sensors, *reversed(whole.columns)])
+    groups = whole.model_dump(include={"sensors", "derived", "weather"})
+    kept = {key: tuple(name for name in names if name not in without) for key, names in groups.items()}
     table = InputTable(lags=whole.lags, dropped=tuple(name for name in whole.lag_names if name in without), **kept)
     if not table.columns:
         raise SettingsError("model.without leaves no input. Keep at least one.")

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from evoload.core.config.settings import Settings
-from evoload.core.durations import WEEK, parse_duration
 from evoload.core.errors import EvoloadError, TrainingError
 from evoload.core.progress import Progress
 from evoload.core.workers import run_all, succeeded
@@ -88,7 +87,7 @@ def choose_training_meters(names: Sequence[str]) -> list[str]:
 
 def fit_global_models(meters: Sequence[TrainingMeter], settings: Settings, progress: Progress) -> GlobalModels:
     """A global model for each step and gap that the training meters have. None of their test periods is used."""
-    if settings.model.is_named or parse_duration(settings.forecast.horizon) > WEEK or not meters:
+    if not settings.is_blend or not meters:
         return GlobalModels(offered=len(meters))
     budget = settings.train_budget.rows
     rows = max(200, min(budget, _POOL_ROWS * budget // len(meters)))
