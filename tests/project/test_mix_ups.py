@@ -37,7 +37,7 @@ def test_weather_given_as_readings_is_refused(hall, tmp_path):
 
 
 def test_readings_given_as_weather_are_refused(hall, tmp_path):
-    with pytest.raises(UnreadableFileError, match="'Hall' is the project's load"):
+    with pytest.raises(UnreadableFileError, match="'Hall' is the load"):
         add_files(hall, None, table(tmp_path / "new.csv", "2024-01-02", "Hall"), {})
     assert not hall.weather.exists()
 

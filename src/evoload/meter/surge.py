@@ -51,7 +51,7 @@ def surge_trouble(meter: Meter) -> str | None:
             return (
                 f"From {since} to {until} the load was {means[first:after].sum() / usual.sum():.1f} times the usual, "
                 f"and then fell back. That distorts the forecast. If those readings are wrong, run "
-                f"`evoload void {since}..{until}`; if they are real, add --undo."
+                f"`evoload void {since}..{until}`; if they are real, add `--undo`."
             )
     return None
 

@@ -107,8 +107,12 @@ def decide(
         f"the trained model did not clearly beat the baselines: {skill.reason}", contest.best_baseline
     )
     if champion is None:
-        if skill.passed or (candidate.on_trust and not _baseline_is_clearly_better(contest, name, rule).passed):
+        if skill.passed:
             return Promote(f"{skill.reason}, and there is no champion for this task")
+        if candidate.on_trust and not _baseline_is_clearly_better(contest, name, rule).passed:
+            best = contest.best_baseline
+            against = f"its RMSE is {against_text(contest.gain(name, over=best).share)} that of {best}"
+            return Promote(f"there is no champion for this task, and no baseline is clearly better: {against}")
         return use_baseline
     if CHAMPION not in contest.forecasts:
         why = "the champion was fitted, or retrained, on the promotion period"

@@ -22,7 +22,7 @@ _SLOW_ROWS = 5000
 _SLOW_MODULES = ("sklearn.svm", "sklearn.neighbors", "sklearn.gaussian_process", "sklearn.kernel_ridge")
 """Their work grows with the square of the rows, or faster."""
 _QUICK_MODULES = ("sklearn.linear_model", "sklearn.ensemble._hist_gradient_boosting", "lightgbm")
-_RESERVED = r"(?i)seasonal|boosting|no_weather|fleet_trees|late|(network|additive|kernel)(_\d+)?"
+_RESERVED = r"(?i)seasonal|boosting|direct|no_weather|fleet_trees|late|(network|additive|kernel)(_\d+)?"
 
 
 def unfitted_member(spec: LearnerSpec, seed: int, taken: Collection[str]) -> tuple[BlendMember, bytes]:

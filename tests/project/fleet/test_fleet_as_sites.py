@@ -13,7 +13,9 @@ from servers import free_ports, mosquitto, retained
 from stages import retrain_here, train_here, use_model
 from support import GIT_NAME, METER, call, invoke, late_office, office, with_load, write_meter
 
+import evoload
 from evoload.app.server.app import create_app
+from evoload.project.fleet.store import Store
 from evoload.project.layout import Project
 
 pytestmark = pytest.mark.slow
@@ -202,6 +204,9 @@ def test_a_void_renews_the_meters_score_and_the_models_of_the_totals_that_it_wei
     run_fleet_here(campus, **LIVE)
     after = pd.read_csv(out / "summary.csv", index_col="meter")["nrmse_pct"]
     assert (after != before).to_dict() == {"gym": True, "hall": False, "lab/2": False}
+    tested = pd.read_parquet(io.BytesIO(Store(out).tested("gym"))).set_index("timestamp")
+    assert tested.loc["2023-04-18":"2023-04-22", "actual"].isna().all(), "the weights must not rest on voided readings"
+    assert evoload.load(out / "models/gym").manifest.fitted_until == METER.end
     for name in ("north", "total"):
         versions = json.loads(invoke("-C", out, "models", "--meter", name, "--json").stdout)
         assert [(each["voided"], "champion" in each["aliases"]) for each in versions] == [(True, False), (False, True)]
@@ -230,3 +235,11 @@ def test_a_first_runs_pages_and_commands_have_the_same_doubts(tmp_path):
     said, page = invoke("-C", tmp_path / "out", "peak").stderr, (tmp_path / "out/fleet.html").read_text()
     assert "with care" in page and all(words in text for words in ("are stale", "fell back") for text in (said, page))
     assert page.count("are stale") == 2, "in the verdict and at the total, and not again for each meter"
+    assert "need attention: 'hall'." in figures["text"]
+
+
+def test_a_meter_takes_no_weather_as_readings(campus, tmp_path):
+    warmth = np.random.default_rng(0).uniform(5, 25, len(LATER))
+    pd.DataFrame({"temperature (C)": warmth, "dewpt": warmth - 3}, LATER.index).to_csv(tmp_path / "weather.csv")
+    refused = invoke("-C", campus / "out", "add", tmp_path / "weather.csv", "--unit", "kW", "--meter", "hall", status=2)
+    assert "looks like weather" in refused.stderr

@@ -115,7 +115,7 @@ def ranking_page(ranked: pd.DataFrame) -> str:
     judged, unit = ranked.dropna(subset="excess_sd"), Unit.fitting(ranked["expected_kwh"])
     shown = {
         "Meter": ranked["meter"],
-        "Standard deviations": ranked["excess_sd"].round(1),
+        "Standard deviations": ranked["excess_sd"].map("{:.1f}".format, na_action="ignore"),
         f"Actual, {unit.name}h": _numbers(ranked["actual_kwh"], unit),
         "Expected": _numbers(ranked["expected_kwh"], unit),
         "Difference": _numbers(ranked["difference_kwh"], unit),

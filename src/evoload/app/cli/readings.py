@@ -85,6 +85,7 @@ def _add_to_project(
 def _add_to_meter(
     context: typer.Context, file: Path | None, weather: Path | None, replace: bool, reading: dict[str, Any]
 ) -> "Added":
+    from evoload.core.config.reading import ReadingOptions
     from evoload.meter.intake import Added
     from evoload.project.fleet.meter_site import MeterSite
 
@@ -92,6 +93,7 @@ def _add_to_meter(
     assert isinstance(site, MeterSite)
     if whole := reading.keys() & _FOR_ALL_FILES:
         raise SettingsError(f"{', '.join(sorted(whole))} applies to the whole fleet. Give it to `evoload fleet`.")
+    reading = ReadingOptions.parse(reading).model_dump(include=set(reading))
     if weather is not None:
         site.add_weather(weather, reading)
     added = site.add_file(file, replace, reading) if file else Added(site.meter(), site.meter().load.index[:0])

@@ -36,7 +36,7 @@ def refuse_readings_as_weather(before: Meter, after: Meter) -> None:
     for name in after.known_ahead.columns.difference(before.known_ahead.columns):
         if repr(name) in usual:
             raise UnreadableFileError(
-                f"{name!r} is the project's load and not weather, so nothing was added. Add the file without --weather."
+                f"{name!r} is the load and not weather, so nothing was added. Add the file without --weather."
             )
 
 

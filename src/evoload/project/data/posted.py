@@ -136,11 +136,16 @@ def read_posted_weather(project: Project, file: Path, options: ReadingOptions) -
     units = Arrivals(project.arrivals).guessed_units() | shown.temperature_units
     context = Context(options, zone=meter.timezone, precedents=shown.model_copy(update={"temperature_units": units}))
     inputs = read_weather(file, context, None if len(meter.known_ahead.columns) else meter)
+    return PostedWeather(checked_weather(file, inputs, meter), units)
+
+
+def checked_weather(file: Path, inputs: list[Input], meter: Meter) -> pd.DataFrame:
+    """A file's weather as a table, unless it is too large, empty, or the meter's own readings."""
     check_new_inputs(file.name, inputs, meter)
     refuse_readings_as_weather(meter, with_inputs(meter.head(1).load_only(), inputs, DAY))
     if (table := as_table(inputs)).empty:
         raise UnreadableFileError(f"{file.name}: its weather cells are all empty. Send some values.")
-    return PostedWeather(table, units)
+    return table
 
 
 def _changed_span(meter: Meter, table: pd.DataFrame) -> pd.DataFrame:

@@ -20,7 +20,6 @@ from evoload.core.errors import EvoloadError, IncompatibleModelError, ProjectErr
 from evoload.core.wording import listed
 from evoload.fleet.reconciling import Adjustment, forecast_from
 from evoload.meter.grid import Moment
-from evoload.meter.inputs import as_table
 from evoload.meter.intake import Added, set_aside_trouble, take_in
 from evoload.meter.layers import check_room_for_inputs
 from evoload.meter.meter import Meter
@@ -29,7 +28,8 @@ from evoload.meter.reading.context import Context
 from evoload.models.forecast import Forecast
 from evoload.models.period import Day
 from evoload.project.alerts.events import ProjectLedger
-from evoload.project.data.posted import readings_series
+from evoload.project.data.mix_ups import refuse_weather_as_readings
+from evoload.project.data.posted import checked_weather, readings_series
 from evoload.project.data.voiding import Voided, announced, restoring, ruling_on
 from evoload.project.fleet.arrived import Arrived
 from evoload.project.fleet.registry import FleetRegistry, MeterRegistry
@@ -142,8 +142,10 @@ class MeterSite(LiveSite):
     def add_file(self, path: Path, replace: bool = False, options: dict[str, Any] | None = None) -> Added:
         meter = self.meter()
         known = {"timezone": meter.timezone, "resolution": format_duration(meter.step)}
-        own = ReadingOptions.parse(self._known.listed.options | known).for_arrival().model_dump()
-        return self._add(read_meter(path, **own | (options or {})).load.dropna(), replace)
+        own = ReadingOptions.parse(self._known.listed.options | known).for_arrival().changed(options or {})
+        new = read_meter(path, **own.model_dump())
+        refuse_weather_as_readings([path], own, meter, new)
+        return self._add(new.load.dropna(), replace)
 
     def add_weather(self, path: Path, options: dict[str, Any] | None = None) -> None:
         with self._taking(), raw_lock(self.project):
@@ -209,9 +211,7 @@ class MeterSite(LiveSite):
 
     def _weather_in(self, file: Path, meter: Meter, options: dict[str, Any] | None = None) -> pd.DataFrame:
         context = Context(self.project.settings.data.for_arrival().changed(options or {}), zone=meter.timezone)
-        if (table := as_table(read_weather(file, context, meter))).empty:
-            raise UnreadableFileError(f"{file.name}: its weather cells are all empty. Send some values.")
-        return table
+        return checked_weather(file, read_weather(file, context, meter), meter)
 
     def _follow_settings(self) -> None:
         """Look up what the fleet's last run stored of this meter."""

@@ -144,7 +144,7 @@ class MeterTask:
         )
 
         tested = assessment = retrain = None
-        if champion is None or _needs_a_fit(champion, site):
+        if champion is None or _needs_a_fit(champion, site, self.may_retrain):
             summary, tested = self._fit(site, summary)
         if champion is not None and registry.alias() == champion.version:
             if tested is None:
@@ -244,13 +244,15 @@ def _can_serve(champion: MeterChampion, meter: Meter) -> bool:
     return not (were_replaced(champion.fingerprint, meter) or model.broken_learner)
 
 
-def _needs_a_fit(champion: MeterChampion, site: Site) -> bool:
+def _needs_a_fit(champion: MeterChampion, site: Site, may_retrain: bool) -> bool:
     meter, settings, model = site.meter, site.settings, site.registry.serving()[0]
     manifest = model.manifest
     if champion.is_outdated:
         return True
     if champion.refit_after is not None and meter.end < champion.refit_after:
         return False
+    if site.champion_is_void and may_retrain:  # its test had those readings too, and a retrain's holdout is too short
+        return True
     if not manifest.task.suits(meter, settings.forecast) or has_enough_history(meter, model, settings):
         return True
     # Its scores are too good if it was tested with weather and serves without. A source may only have failed for now.

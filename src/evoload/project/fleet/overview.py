@@ -61,9 +61,10 @@ class FleetOverview:
         return [*found, *(why for why in state.alerts.values() if why not in state.reason)]
 
     def own_troubles(self, name: str) -> list[str]:
-        """Its troubles, but for one that the top total has too, as when all the readings are late."""
-        shared = () if name == TOP else self.troubles(TOP)
-        return [why for why in self.troubles(name) if why not in shared]
+        """Its troubles, but for stale readings that are no later than the top total's, which says so for all."""
+        own, top = self.states[name], self.states[TOP]
+        is_told = name != TOP and "stale" in top.alerts and own.span and top.span and own.span.end >= top.span.end
+        return [why for why in self.troubles(name) if not (is_told and why == own.alerts.get("stale"))]
 
     def verdict(self, name: str) -> ForecastVerdict:
         """Judge this run's forecast. An alert of a peak or an excess is about the load, and casts no doubt on it."""

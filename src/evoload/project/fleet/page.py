@@ -87,6 +87,7 @@ def render_fleet(overview: FleetOverview, openings: dict[str, dict[str, Any]]) -
         covered=len(totals.plan.covered) if totals else 0,
         verdict=overview.verdict(TOP),
         opening=openings.get(TOP),
+        is_stale="stale" in overview.states[TOP].alerts,
         totals={name: (each, len(totals.tree.members[name])) for name, each in openings.items() if totals},
         safe_names={name: roster[name].safe_name for name in (*openings, *dict(troubled[:_MOST_LISTED]))},
         tested=_of_test(overview.states[TOP].line(TOP), "The total's own model"),
@@ -165,5 +166,5 @@ def _row(each: MeterSummary, safe_name: str) -> list[Any]:
     how = each.status if each.status != "ok" else each.method if each.model == "evoload" else each.model
     if each.drift in ("drift", "data_fault"):
         how += f", {each.drift}"
-    rounded = [None if value is None else float(f"{value:.4g}") for value in figures]
+    rounded = [None if value is None else float(f"{value:.6g}") for value in figures]
     return [each.meter, "" if safe_name == each.meter else safe_name, how.replace("_", " "), *rounded]
