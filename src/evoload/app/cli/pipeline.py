@@ -163,13 +163,16 @@ def _catch_up(project: "Project") -> bool:
 
 def _describe_run(project: "Project") -> None:
     from evoload.core.config.search import TITLES
-    from evoload.report.summary import RunSummary, against_best_baseline, conditions_text
+    from evoload.report.summary import OBSERVED_WEATHER, RunSummary, against_best_baseline, conditions_text
 
     summary = RunSummary.model_validate_json((project.reports / "metrics.json").read_bytes())
     outcome = summary.registry
     say_notes(summary.notes)
     print(f"\nWinner:    {summary.winner}")
     print(f"Test:      {against_best_baseline(summary.test)}{conditions_text(summary.gap, summary.weather)}")
+    if given := summary.test.get(OBSERVED_WEATHER):
+        print(f"Weather:   given the weather that came, the RMSE is {number(given['rmse'])} kW, which flatters it.")
+        print("           To use a weather forecast, run `evoload add --weather FILE`, and then `evoload run`.")
     for at, (strategy, each) in enumerate(summary.searches.items()):
         if at:
             against = each.against_first(TITLES[next(iter(summary.searches))])
