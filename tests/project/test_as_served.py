@@ -9,6 +9,7 @@ import pytest
 from stages import metrics, retrain_here, run_stages_here, use_model
 from support import METER, edit_params, invoke, late_office, office, with_load
 
+from evoload.app.cli.pipeline import describe_run
 from evoload.project.gap import record_gap
 from evoload.project.layout import Project
 from evoload.project.live import LiveSite
@@ -32,7 +33,7 @@ UNFORESEEN_KW = 3 * 25 / 12**0.5
 """The deviation of that load around anything that can be known without the day's temperature."""
 
 
-def test_a_run_scores_at_the_gap_and_with_the_weather_of_serving(project):
+def test_a_run_scores_at_the_gap_and_with_the_weather_of_serving(project, capsys):
     write_heated_office(late_office(120, timedelta(days=2)), project / RAW)
     use_model(project, live={"day": "tomorrow"}, forecast={"gap": "auto"})
     assert "auto 72h" in record_gap(Project(project))
@@ -42,6 +43,8 @@ def test_a_run_scores_at_the_gap_and_with_the_weather_of_serving(project):
     assert found["promotion"]["ridge"]["rmse"] > 0.6 * UNFORESEEN_KW
     assert found["test"]["evoload_observed_weather"]["rmse"] < UNFORESEEN_KW / 2
     assert conditions_text(found["gap"], found["weather"]) == ", at a gap of 72h, with no weather forecast"
+    describe_run(Project(project))
+    assert re.search(r"Weather: .* the RMSE is \d.*\n.*`evoload add --weather FILE`", capsys.readouterr().out)
     assert record_gap(Project(project)) is None  # so the next run has no stage to repeat
 
 

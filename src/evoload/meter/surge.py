@@ -11,7 +11,7 @@ from evoload.meter.meter import Meter
 from evoload.meter.screen.suspicion import GOOD
 
 _LEAST_RATIO, _FEWEST_DAYS = 1.3, 3
-"""So many days in a row must each be this far above their reference. Real buildings then have about one in 8 years."""
+"""So many days in a row must each be this far above their reference. Real buildings do that in 1% of fortnights."""
 _REFERENCE_WEEKS = np.array([*range(1, 9), 51, 52, 53])
 """A day's reference is the highest mean load of the same weekday, so many weeks earlier."""
 _FEWEST_REFERENCES = 4

@@ -133,7 +133,7 @@ def run(
             commit_lock(project, "Run the pipeline")
     if status:
         raise typer.Exit(status)
-    _describe_run(project)
+    describe_run(project)
 
 
 def _is_upgraded(project: "Project") -> bool:
@@ -161,7 +161,7 @@ def _catch_up(project: "Project") -> bool:
     return catch_up(project)
 
 
-def _describe_run(project: "Project") -> None:
+def describe_run(project: "Project") -> None:
     from evoload.core.config.search import TITLES
     from evoload.report.summary import OBSERVED_WEATHER, RunSummary, against_best_baseline, conditions_text
 
