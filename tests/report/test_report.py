@@ -189,7 +189,7 @@ def test_a_users_learner_is_listed_and_members_without_weight_do_not_describe_th
     members = tuple(each.model_copy(update={"weight": weights.get(each.kind, 0.0)}) for each in record.members)
     manifest = model.manifest.model_copy(update={"forecaster": record.model_copy(update={"members": members})})
     text = text_of(report_of(METER, evoload.Model(manifest, model.files, model.search)))
-    assert f"The forecast is made by: {own.name}, blended with the seasonal regression." in text
+    assert f"made by: {own.name}, blended with the seasonal regression; {own.name} has a weight of 75%." in text
     assert "No network has any weight in the blend" in text
 
 
