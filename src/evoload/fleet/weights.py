@@ -50,8 +50,8 @@ def estimate_weights(tree: MeterTree, plan: Plan, tested_errors: Callable[[str],
     times = is_tested[: len(tree.members)][has_a_say].any(axis=0)
     summing = np.array([[total in above for above in tree.above.values()] for total in totals], np.float32)
     shares, usual_gaps = mint_shares(errors[np.ix_(rows, times)], summing)
-    # Where the errors go together, MinT would take a total beyond both its own forecast and its meters' sum. A few odd
-    # days can cause that, so it is held between the two.
+    # `followed` is how far each total moves from its meters' sum (0) towards its own model's forecast (1). A few odd
+    # days of correlated errors can make MinT overshoot either end, so it is held between the two.
     followed = np.einsum("ij,ji->i", summing, shares)
     shares = shares * (followed > 0) / np.maximum(followed, 1)
     return MintWeights(tuple(meters), tuple(totals), shares, usual_gaps)

@@ -11,9 +11,9 @@ from evoload.meter.meter import Meter
 from evoload.meter.screen.suspicion import GOOD
 
 _LEAST_RATIO, _FEWEST_DAYS = 1.3, 3
-"""So many days in a row must each be this far above their reference. Real buildings do that in 1% of fortnights."""
+"""A surge is three or more days in a row, each with over 1.3 times the highest load of earlier days like it."""
 _REFERENCE_WEEKS = np.array([*range(1, 9), 51, 52, 53])
-"""A day's reference is the highest mean load of the same weekday, so many weeks earlier."""
+"""A day's mean load is compared with the same weekday's in the last eight weeks, and at that time last year."""
 _FEWEST_REFERENCES = 4
 _LEAST_READ = 0.75
 """The share of a day that must have sound readings."""
@@ -38,7 +38,7 @@ def surge_trouble(meter: Meter) -> str | None:
     for first in np.flatnonzero(means > limits).tolist():
         if first < after:
             continue
-        # From its second week on, a surge would be its own reference, so the limits of its first week hold.
+        # A surge of over a week would be compared with its own first days, so the first week's limits apply throughout.
         later_limits = np.resize(limits[first : first + 7], _JUDGED_DAYS - first)
         after = first + int(np.cumprod(means[first:] > later_limits).sum())
         has_fallen_back = (means[after:] <= later_limits[after - first :]).any()

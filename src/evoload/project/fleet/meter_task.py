@@ -251,7 +251,8 @@ def _needs_a_fit(champion: MeterChampion, site: Site, may_retrain: bool) -> bool
         return True
     if champion.refit_after is not None and meter.end < champion.refit_after:
         return False
-    if site.champion_is_void and may_retrain:  # its test had those readings too, and a retrain's holdout is too short
+    # Voided readings also spoil the champion's test scores. A new fit repeats that test; a retrain scores only days.
+    if site.champion_is_void and may_retrain:
         return True
     if not manifest.task.suits(meter, settings.forecast) or has_enough_history(meter, model, settings):
         return True

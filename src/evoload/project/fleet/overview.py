@@ -61,7 +61,7 @@ class FleetOverview:
         return [*found, *(why for why in state.alerts.values() if why not in state.reason)]
 
     def own_troubles(self, name: str) -> list[str]:
-        """Its troubles, but for stale readings that are no later than the top total's, which says so for all."""
+        """Why a meter or a total needs attention. Stale readings are left out if the whole fleet's are as late."""
         own, top = self.states[name], self.states[TOP]
         is_told = name != TOP and "stale" in top.alerts and own.span and top.span and own.span.end >= top.span.end
         return [why for why in self.troubles(name) if not (is_told and why == own.alerts.get("stale"))]

@@ -123,7 +123,7 @@ def _opening(name: str, overview: FleetOverview, store: Store) -> dict[str, Any]
 
 
 def _doubts(overview: FleetOverview) -> list[str]:
-    """What the page opens with, for those who read only the terminal."""
+    """Lines for the terminal: why the total's forecast is in doubt, and which meters need attention."""
     verdict = overview.verdict(TOP)
     lines = [f"{verdict.heading}. {why}" for why in verdict.reasons if why != overview.covers()]
     if names := [name for name, each in overview.roster.items() if not each.is_total and overview.own_troubles(name)]:

@@ -242,7 +242,7 @@ class Store:
         self.remember(self._rulings_key(total), json.dumps([*self.ruled_since_run(total), meter]))
 
     def ruled_since_run(self, total: str) -> list[str]:
-        """The meter of each such ruling."""
+        """The total's meters in which readings were voided or declared real since its load was stored."""
         return list(json.loads(self.recall(self._rulings_key(total)) or "[]"))
 
     def _rulings_key(self, total: str) -> str:

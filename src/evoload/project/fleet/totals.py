@@ -77,18 +77,22 @@ class Totals:
     def readings(
         self, total: str, store: Store, meter_named: Callable[[str], Meter], changed: Collection[str] = ()
     ) -> TotalReadings:
-        """The summed load, with the rulings on its large meters, so that a void refits its model too.
+        """Sum a total's load. Meters that have `changed` since the last run are read again; the rest are as stored.
 
-        The meters that have `changed` since the last run are read again, and the others come from the store.
+        The total inherits the spans that were voided or declared real in any meter with over a tenth of its load. A
+        void there thus has the total's model fitted again too.
         """
         sizes = {name: abs(self.states[name].mean_kw) for name in self.tree.members[total]}
         largest, least = max(sizes, key=sizes.__getitem__), MOST_STOOD_IN * sum(sizes.values())
         large = {name: meter_named(name) for name, size in sizes.items() if size > least}
+
+        def meter_of(name: str) -> Meter:
+            return large[name] if name in large else meter_named(name)
+
         curves = (
-            Curve.of_sound_readings(meter_named(name)) if name in changed else store.sound_readings(name)
-            for name in sizes
+            Curve.of_sound_readings(meter_of(name)) if name in changed else store.sound_readings(name) for name in sizes
         )
-        summed = total_meter(total, curves, self.plan, large.get(largest) or meter_named(largest))
+        summed = total_meter(total, curves, self.plan, meter_of(largest))
         voided = tuple(span for meter in large.values() for span in meter.withdrawals)
         confirmed = tuple(span for meter in large.values() for span in meter.confirmed)
         return TotalReadings(replace(summed, withdrawals=voided, confirmed=confirmed))
